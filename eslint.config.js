@@ -1,0 +1,56 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import globals from 'globals';
+import ts from 'typescript-eslint';
+
+/** A folder may import from the layers after its own, and from no other. */
+const layers = [
+  ['cli'],
+  ['runtime'],
+  ['topology'],
+  ['operators', 'sources', 'sinks'],
+  ['state'],
+  ['kafka'],
+  ['formats'],
+  ['query'],
+  ['geo'],
+  ['model'],
+];
+
+/** Packages that one folder wraps for all the others. */
+const facades = { kafkajs: 'kafka', jsts: 'geo', rbush: 'geo' };
+
+function importRules(folder, depth) {
+  const barred = layers
+    .slice(0, depth + 1)
+    .flat()
+    .filter((other) => other !== folder);
+  const patterns = [
+    {
+      regex: `^(\\.\\./)+(${[...barred, 'api', 'index\\.js'].join('|')})(/|$)`,
+      message: 'Imports point down the list of folders in docs/architecture.md.',
+    },
+    ...Object.entries(facades)
+      .filter(([, owner]) => owner !== folder)
+      .map(([name, owner]) => ({ regex: `^${name}(/|$)`, message: `Only src/${owner} imports ${name}.` })),
+  ];
+  return { files: [`src/${folder}/**/*.ts`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
+}
+
+export default defineConfig(
+  { ignores: ['dist', '.cache', 'out'] },
+  js.configs.recommended,
+  { languageOptions: { globals: globals.node }, rules: { eqeqeq: 'error' } },
+  {
+    files: ['src/**/*.ts'],
+    extends: [ts.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
+    rules: {
+      '@typescript-eslint/explicit-module-boundary-types': 'error',
+      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+    },
+  },
+  { files: ['assembly/**/*.ts', 'test/**/*.ts'], extends: [ts.configs.recommended] },
+  layers.flatMap((folders, depth) => folders.map((folder) => importRules(folder, depth))),
+);

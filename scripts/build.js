@@ -1,0 +1,36 @@
+// Compiles src/ to dist/, and each kernel in assembly/ to WebAssembly. Types are checked by `npm run typecheck`.
+import { build } from 'esbuild';
+import { existsSync, mkdirSync, readdirSync, rmSync, statSync, copyFileSync } from 'node:fs';
+import { basename, join, resolve } from 'node:path';
+
+const root = resolve(import.meta.dirname, '..');
+const dist = join(root, 'dist');
+
+async function compileKernel(source) {
+  const name = `${basename(source, '.ts')}.wasm`;
+  const cached = join(root, '.cache', 'wasm', name);
+  if (!existsSync(cached) || statSync(cached).mtimeMs < statSync(source).mtimeMs) {
+    const { main } = await import('assemblyscript/asc');
+    const flags = ['-O3', '--noAssert', '--enable', 'simd', '--runtime', 'stub'];
+    const { error, stderr } = await main([source, '--outFile', cached, ...flags]);
+    if (error) throw new Error(`${source} does not compile:\n${stderr.toString()}`);
+  }
+  mkdirSync(join(dist, 'wasm'), { recursive: true });
+  copyFileSync(cached, join(dist, 'wasm', name));
+}
+
+rmSync(dist, { recursive: true, force: true });
+await build({
+  absWorkingDir: root,
+  entryPoints: ['src/**/*.ts'],
+  outbase: 'src',
+  outdir: dist,
+  format: 'esm',
+  platform: 'node',
+  target: 'node20',
+  logLevel: 'warning',
+});
+const kernels = join(root, 'assembly');
+for (const name of existsSync(kernels) ? readdirSync(kernels) : []) {
+  if (name.endsWith('.ts')) await compileKernel(join(kernels, name));
+}

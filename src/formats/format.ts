@@ -1,0 +1,80 @@
+import type { Log } from '../model/log.js';
+import type { Column, Schema } from '../model/schema.js';
+import type { Row, Value } from '../model/value.js';
+
+/** A file or a pipe. The source has undone any gzip. */
+export interface Input {
+  /** For messages, and for telling the format by its ending. */
+  readonly name: string;
+  /** Where a regular file lies, for formats that seek or read the files beside it. */
+  readonly path?: string;
+  /**
+   * The bytes from `offset` on. A chunk is valid until the next is asked for. A pipe keeps what a caller
+   * saw with `peek`, so that the next call starts from the beginning again.
+   */
+  bytes(offset: number, mode?: 'peek'): AsyncIterable<Uint8Array>;
+}
+
+export interface ReadOptions {
+  /** The user's `schema`. It may be partial, and with no header it names the leading columns. */
+  readonly declared: readonly Column[];
+  /** The name of the time field: a date, unless `declared` says otherwise or there is no such column. */
+  readonly timeField?: string;
+  /** The IANA zone of times that name none. */
+  readonly zone: string;
+  readonly log: Log;
+}
+
+/** Where a record came from. */
+export interface Origin {
+  /** The line on which the record starts, from 1; in a format with no lines, the record's number. */
+  readonly line: number;
+  readonly raw: Uint8Array;
+}
+
+export interface BadRecord extends Origin {
+  readonly reason: string;
+}
+
+/** The records of one stretch of input. `origin` works until the next stretch is asked for. */
+export interface Records {
+  readonly rows: Row[];
+  readonly bad: readonly BadRecord[];
+  origin(rowIndex: number): Origin;
+  /** Where to resume, just past these records. Checkpoints store it, so its shape is a stored format. */
+  readonly cursor: Value;
+}
+
+export interface Selection {
+  /**
+   * The columns to convert, in the order wanted, as the types given. They are found by name, since the
+   * files of one source may order them differently.
+   */
+  readonly columns: readonly Column[];
+  /** The length of each row. Places past `columns` are null, for the source to fill with computed fields. */
+  readonly width: number;
+}
+
+/** What the start of an input shows. */
+export interface Layout {
+  /** For `explain`, such as `CSV`. */
+  readonly description: string;
+  /** Declared and inferred columns. Undefined where the input is empty and so shows none. */
+  readonly columns: readonly Column[] | undefined;
+  read(selection: Selection, cursor?: Value): AsyncIterable<Records>;
+}
+
+/** Reads one message, the bytes from `start` to `end`. Throws a `RowError` if it is bad. */
+export type MessageDecoder = (bytes: Buffer, start: number, end: number) => Row;
+
+/** Turns rows into the text of one output. */
+export interface Encoder {
+  /** What comes before the first row. */
+  header(): string;
+  /** `before` is how many rows the output already holds. */
+  rows(rows: readonly Row[], before: number): string;
+  /** What comes after the last row. */
+  footer(): string;
+}
+
+export type EncoderFactory = (schema: Schema) => Encoder;

@@ -1,0 +1,91 @@
+export const geometryTypes = [
+  'geometry',
+  'point',
+  'linestring',
+  'polygon',
+  'multipoint',
+  'multilinestring',
+  'multipolygon',
+  'geometrycollection',
+] as const;
+
+/** The types that a user can declare. */
+export const declarableTypes = [
+  'string',
+  'int',
+  'long',
+  'double',
+  'boolean',
+  'date',
+  'bytes',
+  'list',
+  'map',
+  ...geometryTypes,
+] as const;
+
+export type GeometryType = (typeof geometryTypes)[number];
+
+/** `null` is the type of the null literal and of a column that nothing is known about. It fits anywhere. */
+export type Type = (typeof declarableTypes)[number] | 'null';
+
+export function isGeometryType(type: Type): type is GeometryType {
+  return geometryTypes.some((each) => each === type);
+}
+
+export function isNumericType(type: Type): boolean {
+  return type === 'int' || type === 'long' || type === 'double';
+}
+
+export interface Column {
+  readonly name: string;
+  readonly type: Type;
+  /** The alias of the join that brought the column in. It is then called `alias.name`. */
+  readonly alias?: string;
+  /** The type was told from a sample. An inferred `long` also holds any decimals that come after the sample. */
+  readonly inferred?: boolean;
+  /**
+   * An inferred `string` whose sampled values mostly read as this type, or were all empty (`any`).
+   * An expression that needs that type converts row by row.
+   */
+  readonly readsAs?: Type | 'any';
+  /** Carried for the engine's own use. Expressions and sinks do not see it. */
+  readonly hidden?: boolean;
+}
+
+/** The columns of a stream, and the positions of those that play a part. */
+export interface Schema {
+  readonly columns: readonly Column[];
+  /** The default geometry. */
+  readonly geometry?: number;
+  /** Event time, which is never null. */
+  readonly time?: number;
+  /** The window that a row sums up. */
+  readonly window?: { readonly start: number; readonly end: number };
+  /** What tells one aggregated row from another: the window's start, then the group's key. */
+  readonly key?: readonly number[];
+  /** Present on a stream of updates: a boolean that is true where the row with this key is withdrawn. */
+  readonly deleted?: number;
+  /**
+   * Aliases (or `''`, for plain names) whose columns are unknown, as those of an empty file are.
+   * Any name there is a null of type `null`.
+   */
+  readonly open?: readonly string[];
+}
+
+export function fullName(column: Column): string {
+  return column.alias === undefined ? column.name : `${column.alias}.${column.name}`;
+}
+
+/** The positions of the columns that `name` may mean: the exact match, else all that match in any letter case. */
+export function matchColumns(columns: readonly Column[], name: string): number[] {
+  const where = (test: (candidate: string) => boolean): number[] =>
+    columns.flatMap((column, index) => (!column.hidden && test(fullName(column)) ? [index] : []));
+  const exact = where((candidate) => candidate === name);
+  const lower = name.toLowerCase();
+  return exact.length > 0 ? exact : where((candidate) => candidate.toLowerCase() === lower);
+}
+
+/** The positions of the columns that users see. */
+export function visibleColumns(schema: Schema): number[] {
+  return schema.columns.flatMap((column, index) => (column.hidden ? [] : [index]));
+}

@@ -1,0 +1,40 @@
+import type { Geometry } from './geometry.js';
+
+/**
+ * One cell. The column's type says how to read it:
+ *
+ * - `date` is a number of milliseconds since 1970.
+ * - `long` is a number while that is exact and a bigint beyond, so equal longs are `===`.
+ * - `list` is an array, and `map` is a `Map`.
+ */
+export type Value =
+  | null
+  | boolean
+  | number
+  | bigint
+  | string
+  | Uint8Array
+  | Geometry
+  | readonly Value[]
+  | ReadonlyMap<string, Value>;
+
+/** Values in the order of their schema's columns. A row that has been emitted never changes. */
+export type Row = Value[];
+
+/** The one form of a whole number: a number where that is exact, else a bigint. */
+export function canonicalLong(value: bigint): number | bigint {
+  const asNumber = Number(value);
+  return Number.isSafeInteger(asNumber) ? asNumber : value;
+}
+
+export function isList(value: Value): value is readonly Value[] {
+  return Array.isArray(value);
+}
+
+export function isMap(value: Value): value is ReadonlyMap<string, Value> {
+  return value instanceof Map;
+}
+
+export function isGeometry(value: Value): value is Geometry {
+  return typeof value === 'object' && value !== null && 'type' in value;
+}
