@@ -1,0 +1,127 @@
+import { RowError } from '../model/errors.js';
+import { Point, type Geometry, type Position } from '../model/geometry.js';
+
+/** A line or a ring. */
+export type Path = readonly Position[];
+
+/** A polygon's shell, then its holes. An empty polygon has no rings. */
+export type Rings = readonly Path[];
+
+export const EMPTY_POINT = new Point(NaN, NaN);
+
+export function pointAt(position: Position): Point {
+  return new Point(position[0], position[1], position.at(2));
+}
+
+export function positionOf(point: Point): Position {
+  return point.z === undefined ? [point.x, point.y] : [point.x, point.y, point.z];
+}
+
+/** A position from outside. A height that is NaN stands for none. */
+export function checkedPosition(x: number, y: number, z = NaN): Position {
+  if (!Number.isFinite(x) || !Number.isFinite(y) || Math.abs(z) === Infinity) {
+    throw new RowError(
+      `coordinates must be finite numbers, not (${x} ${y}${Number.isNaN(z) ? '' : ` ${z}`})`,
+    );
+  }
+  return Number.isNaN(z) ? [x, y] : [x, y, z];
+}
+
+export function checkedLine(path: Path): Path {
+  if (path.length === 1) throw new RowError('a line needs at least 2 points, and this one has 1');
+  return path;
+}
+
+export function isClosedPath(path: Path): boolean {
+  const last = path.at(-1);
+  return last !== undefined && path[0][0] === last[0] && path[0][1] === last[1];
+}
+
+/** Checks that each ring is closed, and leaves out the empty ones. */
+export function checkedRings(rings: Rings): Rings {
+  const filled = rings.filter((ring) => ring.length > 0);
+  if (filled.length > 0 && rings[0].length === 0) throw new RowError('a polygon has holes but no shell');
+  for (const ring of filled) {
+    if (!isClosedPath(ring)) {
+      throw new RowError(`a polygon ring is not closed: it must end at its start, (${ring[0].join(' ')})`);
+    }
+    if (ring.length < 4) {
+      throw new RowError(`a polygon ring needs at least 4 points, and this one has ${ring.length}`);
+    }
+  }
+  return filled;
+}
+
+/** The direct members of a collection or Multi geometry. Any other geometry is its own one member. */
+export function membersOf(geometry: Geometry): readonly Geometry[] {
+  switch (geometry.type) {
+    case 'MultiPoint':
+      return geometry.coordinates.map(pointAt);
+    case 'MultiLineString':
+      return geometry.coordinates.map((coordinates) => ({ type: 'LineString', coordinates }));
+    case 'MultiPolygon':
+      return geometry.coordinates.map((coordinates) => ({ type: 'Polygon', coordinates }));
+    case 'GeometryCollection':
+      return geometry.geometries;
+    default:
+      return [geometry];
+  }
+}
+
+/** Every line and ring of a geometry, and each of its points as a path of one. None is empty. */
+export function pathsOf(geometry: Geometry): readonly Path[] {
+  switch (geometry.type) {
+    case 'Point':
+      return Number.isNaN(geometry.x) ? [] : [[positionOf(geometry)]];
+    case 'MultiPoint':
+      return geometry.coordinates.map((position) => [position]);
+    case 'LineString':
+      return geometry.coordinates.length === 0 ? [] : [geometry.coordinates];
+    case 'MultiLineString':
+    case 'Polygon':
+      return geometry.coordinates.filter((path) => path.length > 0);
+    case 'MultiPolygon':
+      return geometry.coordinates.flat().filter((path) => path.length > 0);
+    case 'GeometryCollection':
+      return geometry.geometries.flatMap(pathsOf);
+  }
+}
+
+/** Every polygon of a geometry that is not empty. */
+export function polygonsOf(geometry: Geometry): readonly Rings[] {
+  switch (geometry.type) {
+    case 'Polygon':
+      return geometry.coordinates.length === 0 ? [] : [geometry.coordinates];
+    case 'MultiPolygon':
+      return geometry.coordinates.filter((rings) => rings.length > 0);
+    case 'GeometryCollection':
+      return geometry.geometries.flatMap(polygonsOf);
+    default:
+      return [];
+  }
+}
+
+/** Whether any vertex has a height. */
+export function hasHeight(geometry: Geometry): boolean {
+  if (geometry.type === 'Point') return geometry.z !== undefined;
+  return pathsOf(geometry).some((path) => path.some((position) => position.length > 2));
+}
+
+/** The same geometry with each vertex moved. */
+export function mapPositions(geometry: Geometry, move: (position: Position) => Position): Geometry {
+  const movePath = (path: Path): Path => path.map((position) => move(position));
+  switch (geometry.type) {
+    case 'Point':
+      return Number.isNaN(geometry.x) ? geometry : pointAt(move(positionOf(geometry)));
+    case 'MultiPoint':
+    case 'LineString':
+      return { type: geometry.type, coordinates: movePath(geometry.coordinates) };
+    case 'MultiLineString':
+    case 'Polygon':
+      return { type: geometry.type, coordinates: geometry.coordinates.map(movePath) };
+    case 'MultiPolygon':
+      return { type: geometry.type, coordinates: geometry.coordinates.map((rings) => rings.map(movePath)) };
+    case 'GeometryCollection':
+      return { type: geometry.type, geometries: geometry.geometries.map((part) => mapPositions(part, move)) };
+  }
+}

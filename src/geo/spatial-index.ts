@@ -1,0 +1,25 @@
+import type { Geometry } from '../model/geometry.js';
+
+/** An index over the geometries of a table, which never changes. A row's id is its place in the table. */
+export interface SpatialIndex {
+  /**
+   * Writes the ids of exactly the matching rows, ascending and each once, to `hits[0..n)`, and returns `n`.
+   * What lies in `hits` past `n` means nothing.
+   */
+  search(geometry: Geometry, hits: number[]): number;
+}
+
+/** Sorts `hits[0..count)` in place. Most searches find a handful, which needs no allocation. */
+export function sortHits(hits: number[], count: number): void {
+  if (count > 32) {
+    const sorted = Int32Array.from(hits.slice(0, count)).sort();
+    for (let i = 0; i < count; i++) hits[i] = sorted[i];
+    return;
+  }
+  for (let i = 1; i < count; i++) {
+    const id = hits[i];
+    let j = i;
+    for (; j > 0 && hits[j - 1] > id; j--) hits[j] = hits[j - 1];
+    hits[j] = id;
+  }
+}
