@@ -35,7 +35,12 @@ function namedOffsets(timeZone: string): Offsets | undefined {
     return undefined;
   }
   const ask = (instantMs: number): number =>
-    parseOffset(format.format(instantMs).replace(/^.*GMT/, 'GMT').replace('\u2212', '-')) ?? 0;
+    parseOffset(
+      format
+        .format(instantMs)
+        .replace(/^.*GMT/, 'GMT')
+        .replace('\u2212', '-'),
+    ) ?? 0;
   const survey = (day: number): DayOffsets => {
     let [low, high] = [day * DAY_MS, (day + 1) * DAY_MS];
     const [beforeMs, afterMs] = [ask(low), ask(high)];

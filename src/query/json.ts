@@ -20,7 +20,10 @@ function valueOf(parsed: unknown, tagged: boolean, depth: number): Value {
   if (typeof parsed !== 'object' || parsed === null) return null;
   if (Array.isArray(parsed)) return parsed.map((item) => valueOf(item, tagged, depth + 1));
   return new Map(
-    Object.entries(parsed).map(([key, item]) => [tagged ? key.slice(1) : key, valueOf(item, tagged, depth + 1)]),
+    Object.entries(parsed).map(([key, item]) => [
+      tagged ? key.slice(1) : key,
+      valueOf(item, tagged, depth + 1),
+    ]),
   );
 }
 
@@ -35,7 +38,9 @@ export function parseJson(text: string): Value | undefined {
   }
   if (tagged)
     parsed = JSON.parse(
-      text.replace(STRING_OR_LONG, (found) => (found.startsWith('"') ? `"s${found.slice(1)}` : `"n${found}"`)),
+      text.replace(STRING_OR_LONG, (found) =>
+        found.startsWith('"') ? `"s${found.slice(1)}` : `"n${found}"`,
+      ),
     );
   return valueOf(parsed, tagged, 0);
 }

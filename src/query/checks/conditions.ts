@@ -1,0 +1,115 @@
+import { ExpressionError } from '../../model/errors.js';
+import { isGeometryType } from '../../model/schema.js';
+import type { Value } from '../../model/value.js';
+import { coerce, leadingType, unify, unifyResults } from '../coerce.js';
+import { compareValues } from '../compare.js';
+import { remembered } from '../functions/declare.js';
+import { likeMatcher } from '../like.js';
+import { apply, applyToNulls, bind, compare, junction, node } from '../nodes.js';
+import type { Comparison } from '../tree.js';
+import type { Facts, Typed } from '../typed.js';
+
+export function checkComparison(
+  operator: Comparison,
+  left: Typed,
+  right: Typed,
+  offset: number,
+  zone: string,
+): Typed {
+  const [a, b] = unify([left, right], zone, `\`${operator}\``);
+  if (operator !== '=' && operator !== '<>' && (isGeometryType(a.type) || a.type === 'map'))
+    throw new ExpressionError(
+      `\`${operator}\` needs values that have an order, and a ${a.type} has none.`,
+      offset,
+    );
+  return compare(operator, a, b, offset);
+}
+
+export function checkNullSafeEquality(args: readonly Typed[], offset: number, zone: string): Typed {
+  const same = (a: Value, b: Value): boolean => compareValues(a, b) === 0;
+  return applyToNulls('<=>', same, unify(args, zone, '`<=>`'), { type: 'boolean', offset });
+}
+
+export function checkBetween([value, low, high]: readonly Typed[], offset: number, zone: string): Typed {
+  return bind(value, (bound) =>
+    junction(
+      'and',
+      [checkComparison('>=', bound, low, offset, zone), checkComparison('<=', bound, high, offset, zone)],
+      offset,
+    ),
+  );
+}
+
+/** The constants of the list are found by one look-up, however many there are. */
+export function checkIn(args: readonly Typed[], offset: number, zone: string): Typed {
+  const [value, ...items] = unify(args, zone, '`in`');
+  const constants = new Set<Value>();
+  const others = items.filter((item) => {
+    const isPrimitive = item.kind === 'constant' && (item.value === null || typeof item.value !== 'object');
+    if (isPrimitive) constants.add(item.value);
+    return !isPrimitive;
+  });
+  const missing = constants.has(null) ? null : false;
+  const lookUp = (each: Value): boolean | null => constants.has(each) || missing;
+  return bind(value, (bound) => {
+    const tests = others.map((item) => compare('=', bound, item, offset));
+    if (constants.size > 0) tests.unshift(apply('in', lookUp, [bound], { type: 'boolean', offset }));
+    return junction('or', tests, offset);
+  });
+}
+
+export function checkLike(
+  name: 'like' | 'ilike',
+  args: readonly Typed[],
+  offset: number,
+  zone: string,
+): Typed {
+  const [text, pattern] = args.map((arg) => coerce(arg, 'string', zone, `\`${name}\``));
+  const given = args.at(2);
+  const escape = given === undefined ? '\\' : given.kind === 'constant' ? given.value : null;
+  if (typeof escape !== 'string' || escape.length !== 1)
+    throw new ExpressionError('`escape` needs one character, in quotes.', given?.offset ?? offset);
+  const matcher = remembered(
+    (each: string) => likeMatcher(each, escape, name === 'ilike'),
+    pattern.kind === 'constant' && typeof pattern.value === 'string' ? pattern.value : undefined,
+  );
+  const matches = (value: string, each: string): boolean => matcher(each)(value);
+  return apply(name, matches, [text, pattern], { type: 'boolean', offset });
+}
+
+/** What is known of a value that is one of `choices`, which have one type. */
+export function factsOfChoice(choices: readonly Typed[], offset: number): Facts {
+  const present = choices.filter((choice) => choice.kind !== 'constant' || choice.value !== null);
+  const varying = present.filter((choice) => choice.kind !== 'constant');
+  const shared = <Key extends keyof Facts>(among: Typed[], key: Key): Facts[Key] | undefined =>
+    among.every((choice) => choice[key] === among[0][key]) ? among.at(0)?.[key] : undefined;
+  return {
+    type: leadingType(choices),
+    offset,
+    readsAs: shared(varying, 'readsAs'),
+    element: shared(present, 'element'),
+    duration: shared(present, 'duration'),
+  };
+}
+
+/** The result whose condition is the first to be true. `results` has one more, for when none is. */
+export function choose(
+  conditions: readonly Typed[],
+  results: readonly Typed[],
+  offset: number,
+  zone: string,
+  who: string,
+): Typed {
+  const unified = unifyResults(results, zone, who);
+  const args = unified.flatMap((result, index) =>
+    index < conditions.length
+      ? [coerce(conditions[index], 'boolean', zone, 'A condition'), result]
+      : [result],
+  );
+  return node({ kind: 'case', args }, factsOfChoice(unified, offset));
+}
+
+export function coalesce(values: readonly Typed[], offset: number, zone: string, who: string): Typed {
+  const args = unifyResults(values, zone, who);
+  return node({ kind: 'coalesce', args }, factsOfChoice(args, offset));
+}

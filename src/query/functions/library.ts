@@ -1,0 +1,49 @@
+import { ExpressionError } from '../../model/errors.js';
+import { nearestName } from '../../model/suggest.js';
+import { conditionalFunctions } from './conditional.js';
+import type { Declaration } from './declare.js';
+import { spatialFunctions } from './spatial/index.js';
+
+/** The SQL functions, under the headings of the reference page. */
+export const functionGroups: Readonly<Record<string, readonly Declaration[]>> = {
+  Conditions: conditionalFunctions,
+  ...spatialFunctions,
+};
+
+/** Functions of many rows. The steps that group rows take them out of an expression before it is checked. */
+const aggregateNames = (
+  'count count_if sum avg mean min max min_by max_by first last any_value stddev variance median ' +
+  'collect_list collect_set approx_count_distinct'
+).split(' ');
+
+/** Makes the look-up of a language's functions, by any of their names and in any letter case. */
+export function functionFinder(
+  declarations: readonly Declaration[],
+  otherNames: readonly string[] = [],
+): (name: string, offset: number) => Declaration {
+  const named = declarations.flatMap((each) =>
+    [each.name, ...(each.aliases ?? [])].map((name) => [name, each] as const),
+  );
+  const byName = new Map(named.map(([name, each]) => [name.toLowerCase(), each]));
+  return (name, offset) => {
+    const found = byName.get(name.toLowerCase());
+    if (found) return found;
+    const nearest = nearestName(name, [...named.map(([each]) => each), ...otherNames]);
+    const advice =
+      nearest === undefined ? 'docs/functions.md lists them all.' : `Did you mean \`${nearest}\`?`;
+    throw new ExpressionError(`There is no function \`${name}\`. ${advice}`, offset);
+  };
+}
+
+const findScalar = functionFinder(Object.values(functionGroups).flat(), aggregateNames);
+
+/** The SQL function of this name, or else an `ExpressionError` at `offset`. */
+export function findFunction(name: string, offset: number): Declaration {
+  if (!aggregateNames.includes(name)) return findScalar(name, offset);
+  const ofOneRow = name === 'min' ? 'least' : name === 'max' ? 'greatest' : undefined;
+  throw new ExpressionError(
+    `\`${name}\` sums up many rows, so it belongs in the \`fields\` of an \`aggregate\` step, and not inside ` +
+      `another aggregate.${ofOneRow ? ` For values of one row, use \`${ofOneRow}\`.` : ''}`,
+    offset,
+  );
+}

@@ -1,0 +1,10 @@
+import type { Schema } from '../model/schema.js';
+
+/** What an expression can see. */
+export interface Scope {
+  readonly schema: Schema;
+  /** The zone of times that have no offset, and of `hour`, `date_trunc` and their like. The default is UTC. */
+  readonly zone?: string;
+  /** Told of each place in the row that the expression reads. */
+  use(index: number): void;
+}

@@ -1,0 +1,152 @@
+import type { Type } from '../model/schema.js';
+import type { Value } from '../model/value.js';
+import type { Declaration } from './functions/declare.js';
+
+export type Comparison = '=' | '<>' | '<' | '<=' | '>' | '>=';
+export type Arithmetic = '+' | '-' | '*' | '/' | '%' | 'div' | '&' | '|' | '^';
+
+/**
+ * `and` and `or` take any number of operands, and `in` takes the value and then the list. `like` and `ilike` may
+ * have an escape character as a third. `not in`, `is not null` and their like are `not` around the plain form.
+ */
+export type OperatorName =
+  | Comparison
+  | Arithmetic
+  | '<=>'
+  | '||'
+  | 'and'
+  | 'or'
+  | 'not'
+  | 'negate'
+  | 'is null'
+  | 'in'
+  | 'between'
+  | 'like'
+  | 'ilike'
+  | 'index';
+
+interface Located {
+  /** Where the node is in the text that it was parsed from, in characters. */
+  readonly offset: number;
+}
+
+export interface Literal extends Located {
+  readonly kind: 'literal';
+  readonly type: Type;
+  readonly value: Value;
+}
+
+export interface Interval extends Located {
+  readonly kind: 'interval';
+  readonly months: number;
+  readonly ms: number;
+}
+
+/** A column, as `name` or `alias.name`, perhaps followed by the keys that lead into a map. */
+export interface Name extends Located {
+  readonly kind: 'name';
+  readonly parts: readonly string[];
+}
+
+/** A place in the row whose type is already known, such as the result of an aggregate. */
+export interface Slot extends Located {
+  readonly kind: 'slot';
+  readonly index: number;
+  readonly type: Type;
+}
+
+export interface Call extends Located {
+  readonly kind: 'call';
+  /** In lower case. A function of another language has a prefix, as `cql:min` does. */
+  readonly name: string;
+  readonly args: readonly Expr[];
+  /** `count(distinct x)` */
+  readonly distinct: boolean;
+  /** `count(*)` */
+  readonly star: boolean;
+  /** Set by the parser of a language that has its own functions. Without it, `name` is a SQL function. */
+  readonly declaration?: Declaration;
+}
+
+export interface Operation extends Located {
+  readonly kind: 'operation';
+  readonly operator: OperatorName;
+  readonly args: readonly Expr[];
+}
+
+export interface Case extends Located {
+  readonly kind: 'case';
+  /** Present in `case x when 1 then ...`. */
+  readonly subject?: Expr;
+  readonly branches: readonly { readonly when: Expr; readonly then: Expr }[];
+  readonly otherwise: Expr;
+}
+
+export interface Cast extends Located {
+  readonly kind: 'cast';
+  readonly operand: Expr;
+  /** `timestamp` is the type `date`, but never drops the time of day. */
+  readonly to: Exclude<Type, 'null'> | 'timestamp';
+  /** `try_cast`: a value that does not convert becomes null. */
+  readonly lenient: boolean;
+}
+
+/** The syntax tree that every expression language parses into. */
+export type Expr = Literal | Interval | Name | Slot | Call | Operation | Case | Cast;
+
+export function literal(value: Value, type: Type, offset: number): Literal {
+  return { kind: 'literal', type, value, offset };
+}
+
+export function operation(operator: OperatorName, args: readonly Expr[], offset: number): Operation {
+  return { kind: 'operation', operator, args, offset };
+}
+
+export function call(name: string, args: readonly Expr[], offset: number, declaration?: Declaration): Call {
+  const plain: Call = { kind: 'call', name: name.toLowerCase(), args, distinct: false, star: false, offset };
+  return declaration ? { ...plain, declaration } : plain;
+}
+
+export function children(expr: Expr): readonly Expr[] {
+  switch (expr.kind) {
+    case 'call':
+    case 'operation':
+      return expr.args;
+    case 'cast':
+      return [expr.operand];
+    case 'case':
+      return [
+        ...(expr.subject ? [expr.subject] : []),
+        ...expr.branches.flatMap(({ when, then }) => [when, then]),
+        expr.otherwise,
+      ];
+    default:
+      return [];
+  }
+}
+
+/**
+ * Copies a tree from the top down. Where `replace` gives a node, that node takes the place and is not looked into.
+ * Where it gives `undefined`, the walk goes on into the children.
+ */
+export function rewrite(expr: Expr, replace: (node: Expr) => Expr | undefined): Expr {
+  const replacement = replace(expr);
+  if (replacement) return replacement;
+  const visit = (child: Expr): Expr => rewrite(child, replace);
+  switch (expr.kind) {
+    case 'call':
+    case 'operation':
+      return { ...expr, args: expr.args.map(visit) };
+    case 'cast':
+      return { ...expr, operand: visit(expr.operand) };
+    case 'case':
+      return {
+        ...expr,
+        ...(expr.subject && { subject: visit(expr.subject) }),
+        branches: expr.branches.map(({ when, then }) => ({ when: visit(when), then: visit(then) })),
+        otherwise: visit(expr.otherwise),
+      };
+    default:
+      return expr;
+  }
+}
