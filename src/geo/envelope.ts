@@ -1,3 +1,4 @@
+import { RowError } from '../model/errors.js';
 import type { Geometry } from '../model/geometry.js';
 import { pathsOf } from './shapes.js';
 
@@ -79,4 +80,10 @@ export function outOfRange(geometry: Geometry): string | undefined {
 
 function cause(x: number, y: number): string {
   return Math.abs(x) <= MAX_X ? `latitude ${y} is outside -90..90` : `longitude ${x} is outside -180..180`;
+}
+
+/** Refuses a geometry that is not in degrees of longitude and latitude, since it has no distance in metres. */
+export function checkInRange(geometry: Geometry): void {
+  const problem = outOfRange(geometry);
+  if (problem !== undefined) throw new RowError(problem);
 }

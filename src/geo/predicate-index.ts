@@ -1,0 +1,77 @@
+import type { Geometry } from '../model/geometry.js';
+import { BoxIndex } from './box-index.js';
+import type { RowBox } from './box-tree.js';
+import { BOUNDARY, INTERIOR } from './edge-index.js';
+import { envelopeOf } from './envelope.js';
+import { predicates, prepare, type PredicateName, type PreparedGeometry } from './predicates.js';
+import type { SpatialIndex } from './spatial-index.js';
+
+/** A predicate that holds only for geometries that meet. */
+export type IndexedPredicate = Exclude<PredicateName, 'disjoint'>;
+
+/** Finds the rows for which `predicate(searched, row)` holds. A null or empty geometry matches nothing. */
+export function predicateIndex(
+  geometries: readonly (Geometry | null)[],
+  predicate: IndexedPredicate,
+): SpatialIndex {
+  return new PredicateIndex(geometries, predicate);
+}
+
+/** For the predicates that a point's location in the row decides, a bit for each location that matches. */
+const MATCHING_LOCATIONS: Partial<Record<IndexedPredicate, number>> = {
+  intersects: (1 << INTERIOR) | (1 << BOUNDARY),
+  coveredBy: (1 << INTERIOR) | (1 << BOUNDARY),
+  within: 1 << INTERIOR,
+  touches: 1 << BOUNDARY,
+};
+
+class PredicateIndex implements SpatialIndex {
+  private readonly rows: (PreparedGeometry | null)[];
+  /** The rows' envelopes again, four numbers each, so that most candidates fail without a visit to the heap. */
+  private readonly envelopes: Float64Array;
+  private readonly boxes: BoxIndex;
+  private readonly holds: (searched: Geometry, row: Geometry) => boolean;
+  private readonly locations: number;
+
+  constructor(geometries: readonly (Geometry | null)[], predicate: IndexedPredicate) {
+    this.rows = geometries.map((geometry) => geometry && prepare(geometry));
+    this.envelopes = new Float64Array(4 * geometries.length);
+    const boxes: RowBox[] = [];
+    this.rows.forEach((row, id) => {
+      if (row === null || row.minX > row.maxX) return;
+      const { minX, minY, maxX, maxY } = row;
+      this.envelopes.set([minX, minY, maxX, maxY], 4 * id);
+      boxes.push({ minX, minY, maxX, maxY, id });
+    });
+    this.boxes = new BoxIndex(boxes);
+    this.holds = predicates[predicate];
+    this.locations = MATCHING_LOCATIONS[predicate] ?? 0;
+  }
+
+  search(geometry: Geometry, hits: number[]): number {
+    if (geometry.type === 'Point' && this.locations !== 0)
+      return this.searchPoint(geometry.x, geometry.y, hits);
+    const candidates = this.boxes.candidatesIn(envelopeOf(geometry), hits);
+    let count = 0;
+    for (let i = 0; i < candidates; i++) {
+      const row = this.rows[hits[i]];
+      if (row !== null && this.holds(geometry, row.geometry)) hits[count++] = hits[i];
+    }
+    return count;
+  }
+
+  private searchPoint(x: number, y: number, hits: number[]): number {
+    const { envelopes, rows, locations } = this;
+    const candidates = this.boxes.candidatesAt(x, y, hits);
+    let count = 0;
+    for (let i = 0; i < candidates; i++) {
+      const id = hits[i];
+      const at = 4 * id;
+      if (x < envelopes[at] || y < envelopes[at + 1] || x > envelopes[at + 2] || y > envelopes[at + 3])
+        continue;
+      const row = rows[id];
+      if (row !== null && (locations >> row.locate(x, y)) & 1) hits[count++] = id;
+    }
+    return count;
+  }
+}

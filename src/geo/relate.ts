@@ -1,0 +1,55 @@
+import { RowError } from '../model/errors.js';
+import type { Geometry } from '../model/geometry.js';
+import { isEmpty } from './envelope.js';
+import { attempt, jsts, toJsts } from './jsts.js';
+import type { JstsGeometry } from './jsts-types.js';
+import { EMPTY_POINT, membersOf } from './shapes.js';
+
+/**
+ * The DE-9IM matrix of two geometries, as nine characters of `F012`. A collection stands for the union of its
+ * members, and throws a `RowError` when that union mixes points, lines and polygons.
+ */
+export function relate(a: Geometry, b: Geometry): string {
+  return attempt('relate these geometries', () =>
+    jsts('operation/relate/RelateOp').relate(operand(a), operand(b)).toString(),
+  );
+}
+
+/** Whether a DE-9IM matrix fits a pattern of nine characters of `TF*012`. */
+export function matchesPattern(matrix: string, pattern: string): boolean {
+  if (!/^[TF*012]{9}$/i.test(pattern)) {
+    throw new RowError(
+      `a DE-9IM pattern is nine characters of TF*012, not ${JSON.stringify(pattern.slice(0, 20))}`,
+    );
+  }
+  return Array.from(pattern.toUpperCase()).every(
+    (wanted, i) => wanted === '*' || wanted === matrix[i] || (wanted === 'T' && matrix[i] !== 'F'),
+  );
+}
+
+function operand(geometry: Geometry): JstsGeometry {
+  if (isEmpty(geometry)) return toJsts(EMPTY_POINT);
+  const filled = withoutEmptyMembers(geometry);
+  if (filled.type !== 'GeometryCollection') return toJsts(filled);
+  const union = jsts('operation/union/UnaryUnionOp').union(toJsts(filled));
+  if (union.getGeometryType() === 'GeometryCollection') {
+    throw new RowError('cannot relate a collection that mixes points, lines and polygons: test its members');
+  }
+  return union;
+}
+
+/** jsts trips over the empty members of a collection. */
+export function withoutEmptyMembers(geometry: Geometry): Geometry {
+  switch (geometry.type) {
+    case 'MultiLineString':
+      return { type: geometry.type, coordinates: geometry.coordinates.filter((line) => line.length > 0) };
+    case 'MultiPolygon':
+      return { type: geometry.type, coordinates: geometry.coordinates.filter((rings) => rings.length > 0) };
+    case 'GeometryCollection': {
+      const filled = membersOf(geometry).filter((member) => !isEmpty(member));
+      return { type: geometry.type, geometries: filled.map(withoutEmptyMembers) };
+    }
+    default:
+      return geometry;
+  }
+}
