@@ -6,10 +6,17 @@ import { basename, join, resolve } from 'node:path';
 const root = resolve(import.meta.dirname, '..');
 const dist = join(root, 'dist');
 
+/** When a kernel last changed. Its parts lie in the folder of the same name. */
+function changedMs(source) {
+  const folder = source.slice(0, -'.ts'.length);
+  const parts = existsSync(folder) ? readdirSync(folder).map((name) => join(folder, name)) : [];
+  return Math.max(...[source, ...parts].map((path) => statSync(path).mtimeMs));
+}
+
 async function compileKernel(source) {
   const name = `${basename(source, '.ts')}.wasm`;
   const cached = join(root, '.cache', 'wasm', name);
-  if (!existsSync(cached) || statSync(cached).mtimeMs < statSync(source).mtimeMs) {
+  if (!existsSync(cached) || statSync(cached).mtimeMs < changedMs(source)) {
     const { main } = await import('assemblyscript/asc');
     const flags = ['-O3', '--noAssert', '--enable', 'simd', '--runtime', 'stub'];
     const { error, stderr } = await main([source, '--outFile', cached, ...flags]);

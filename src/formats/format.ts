@@ -2,12 +2,20 @@ import type { Log } from '../model/log.js';
 import type { Column, Schema } from '../model/schema.js';
 import type { Row, Value } from '../model/value.js';
 
+/** The column that holds a feature's id, under GeoMesa's name for it. */
+export const FEATURE_ID = '__fid__';
+
+/** The column of an output that marks a withdrawn row. */
+export const DELETED = '_deleted';
+
 /** A file or a pipe. The source has undone any gzip. */
 export interface Input {
   /** For messages, and for telling the format by its ending. */
   readonly name: string;
   /** Where a regular file lies, for formats that seek or read the files beside it. */
   readonly path?: string;
+  /** Bytes may come slowly, as on a pipe. A `peek` may then be left with a read under way, whose chunk is kept. */
+  readonly live?: boolean;
   /**
    * The bytes from `offset` on. A chunk is valid until the next is asked for. A pipe keeps what a caller
    * saw with `peek`, so that the next call starts from the beginning again.
@@ -61,10 +69,15 @@ export interface Layout {
   readonly description: string;
   /** Declared and inferred columns. Undefined where the input is empty and so shows none. */
   readonly columns: readonly Column[] | undefined;
+  /** The coordinate system that the input names for its geometries. */
+  readonly crs?: string;
   read(selection: Selection, cursor?: Value): AsyncIterable<Records>;
 }
 
-/** Reads one message, the bytes from `start` to `end`. Throws a `RowError` if it is bad. */
+/**
+ * Reads one message, the bytes from `start` to `end`. Throws a `RowError` if it is bad. It reads ahead, so
+ * `bytes` must not change between calls for its messages.
+ */
 export type MessageDecoder = (bytes: Buffer, start: number, end: number) => Row;
 
 /** Turns rows into the text of one output. */
@@ -77,4 +90,9 @@ export interface Encoder {
   footer(): string;
 }
 
-export type EncoderFactory = (schema: Schema) => Encoder;
+export interface EncoderOptions {
+  /** CSV and TSV: puts `'` before text that a spreadsheet would run as a formula. True by default. */
+  readonly escapeFormulas?: boolean;
+}
+
+export type EncoderFactory = (schema: Schema, options?: EncoderOptions) => Encoder;

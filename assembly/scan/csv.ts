@@ -1,0 +1,195 @@
+import { MEMOISED, convert, ticketFor } from './cells';
+import { CELLS, MAX_COLUMNS, OUT, PLAN } from './memory';
+import { columnCount, stopAt, writeHead } from './records';
+
+const CR = 13;
+const SPACE = 32;
+const END_OF_FILE_MARK = 26;
+
+/** What `closeQuote` finds in place of a closing quote. The last is also a record's cell count. */
+const NEEDS_MORE = -3;
+const PLAIN_TEXT = -2;
+const UNCLOSED = -1;
+
+let delimiter = 44;
+let quote = 34;
+let newline = 10;
+let maxRecordBytes = 0;
+let maxQuotedLines = 0;
+
+/** With no quoting, `quoteByte` is `newlineByte`. */
+export function setDialect(
+  delimiterByte: i32,
+  quoteByte: i32,
+  newlineByte: i32,
+  bytes: i32,
+  lines: i32,
+): void {
+  delimiter = delimiterByte;
+  quote = quoteByte;
+  newline = newlineByte;
+  maxRecordBytes = bytes;
+  maxQuotedLines = lines;
+}
+
+/** The first quote or line break from `at` on, or `end`. */
+function nextSpecial(at: i32, end: i32): i32 {
+  const quotes = i8x16.splat(<i8>quote);
+  const newlines = i8x16.splat(<i8>newline);
+  for (; at < end; at += 16) {
+    const bytes = v128.load(at);
+    const found = i8x16.bitmask(v128.or(i8x16.eq(bytes, quotes), i8x16.eq(bytes, newlines)));
+    if (found !== 0) return min(at + ctz(found), end);
+  }
+  return end;
+}
+
+let quotedLines = 0;
+
+/** The end of the cell whose quote opens at `open`. Adds the line breaks in it to `quotedLines`. */
+function closeQuote(open: i32, end: i32, final: bool): i32 {
+  let lines = 0;
+  for (let at = nextSpecial(open + 1, end); at < end; at = nextSpecial(at + 1, end)) {
+    if (<i32>load<u8>(at) === newline) {
+      if (++lines > maxQuotedLines) return UNCLOSED;
+    } else if (at + 1 < end && <i32>load<u8>(at, 1) === quote) {
+      at++;
+    } else {
+      for (at++; at < end; at++) {
+        const byte = <i32>load<u8>(at);
+        if (byte === delimiter || byte === newline) break;
+        if (byte !== SPACE && byte !== CR) return lines === 0 ? PLAIN_TEXT : UNCLOSED;
+      }
+      if (at === end && !final) return NEEDS_MORE;
+      quotedLines += lines;
+      return at;
+    }
+  }
+  return final ? UNCLOSED : NEEDS_MORE;
+}
+
+function isAllSpaces(at: i32, end: i32): bool {
+  while (at < end && load<u8>(at) === SPACE) at++;
+  return at === end;
+}
+
+/** Spreadsheets save an empty row as a run of delimiters. */
+function isBlank(at: i32, end: i32): bool {
+  for (; at < end; at++) {
+    const byte = <i32>load<u8>(at);
+    if (byte !== delimiter && byte !== SPACE && byte !== 9 && byte !== END_OF_FILE_MARK) return false;
+  }
+  return true;
+}
+
+function maskOf(a: v128, b: v128): u32 {
+  return (<u32>i8x16.bitmask(a)) | ((<u32>i8x16.bitmask(b)) << 16);
+}
+
+let cellCount = 0;
+
+/** Fills `CELLS` and `cellCount` for the record at `start`, and gives its end or `NEEDS_MORE`. */
+function locateCells(start: i32, end: i32, final: bool): i32 {
+  const delimiters = i8x16.splat(<i8>delimiter);
+  const quotes = i8x16.splat(<i8>quote);
+  const newlines = i8x16.splat(<i8>newline);
+  let count = 1;
+  let unclosed = false;
+  let at = start;
+  store<i32>(CELLS, start - 1);
+  quotedLines = 0;
+  while (true) {
+    const a = v128.load(at);
+    const b = v128.load(at, 16);
+    let found = maskOf(i8x16.eq(a, delimiters), i8x16.eq(b, delimiters));
+    let special = maskOf(
+      v128.or(i8x16.eq(a, quotes), i8x16.eq(a, newlines)),
+      v128.or(i8x16.eq(b, quotes), i8x16.eq(b, newlines)),
+    );
+    if (end - at < 32) special |= u32(1 << (end - at));
+    found &= (special - 1) & ~special;
+
+    // Four stores that need no test cost less than a loop whose length the processor cannot foresee.
+    let out = CELLS + (count << 2);
+    count = min(count + <i32>popcnt(found), MAX_COLUMNS + 1);
+    do {
+      store<i32>(out, at + ctz(found));
+      found &= found - 1;
+      store<i32>(out, at + ctz(found), 4);
+      found &= found - 1;
+      store<i32>(out, at + ctz(found), 8);
+      found &= found - 1;
+      store<i32>(out, at + ctz(found), 12);
+      found &= found - 1;
+      out += 16;
+    } while (found !== 0);
+
+    at += ctz(special);
+    if (special === 0) continue;
+    if (at === end && !final) return NEEDS_MORE;
+    if (at === end || <i32>load<u8>(at) === newline) break;
+
+    let after = PLAIN_TEXT;
+    if (!unclosed && isAllSpaces(load<i32>(CELLS + (count << 2) - 4) + 1, at)) {
+      const limited = end - start > maxRecordBytes;
+      after = closeQuote(at, limited ? start + maxRecordBytes : end, final || limited);
+    }
+    if (after === NEEDS_MORE) return NEEDS_MORE;
+    if (after === UNCLOSED) unclosed = true;
+    at = after < 0 ? at + 1 : after;
+  }
+  cellCount = unclosed ? UNCLOSED : count;
+  return at;
+}
+
+function convertCells(out: i32): void {
+  for (let column = 0; column < columnCount; column++) {
+    out += 16;
+    const conversion = load<i32>(PLAN + (column << 3));
+    const cell = load<i32>(PLAN + (column << 3), 4);
+    let start = 0;
+    let end = 0;
+    if (<u32>cell < <u32>cellCount) {
+      start = load<i32>(CELLS + (cell << 2)) + 1;
+      end = load<i32>(CELLS + (cell << 2), 4);
+    }
+    store<i32>(out, start, 8);
+    store<i32>(out, end, 12);
+    let value = NaN;
+    if (start < end && conversion === MEMOISED) {
+      value = ticketFor(column, start, end);
+    } else if (start < end) {
+      const quoted = <i32>(
+        (<i32>load<u8>(start) === quote && end - start > 2 && <i32>load<u8>(end - 1) === quote)
+      );
+      value = convert(conversion, start + quoted, end - quoted);
+    }
+    store<f64>(out, value);
+  }
+}
+
+/** Writes up to `most` records to `OUT`, and counts them. `final` says that no text follows `end`. */
+export function scanCsv(start: i32, end: i32, final: bool, most: i32): i32 {
+  let records = 0;
+  let lines = 0;
+  let out = OUT;
+  while (start < end && records < most) {
+    const lineEnd = locateCells(start, end, final);
+    if (lineEnd === NEEDS_MORE) break;
+    let textEnd = lineEnd;
+    while (textEnd > start && load<u8>(textEnd - 1) === CR) textEnd--;
+    if (!isBlank(start, textEnd)) {
+      writeHead(out, start, textEnd, lines, cellCount);
+      if (cellCount > 0) {
+        store<i32>(CELLS + (cellCount << 2), textEnd);
+        convertCells(out);
+      }
+      out += (columnCount + 1) << 4;
+      records++;
+    }
+    lines += quotedLines + 1;
+    start = min(lineEnd + 1, end);
+  }
+  stopAt(start, lines);
+  return records;
+}

@@ -1,0 +1,27 @@
+// The map of the module's memory. The first page holds the compiler's own data.
+
+export const MAX_COLUMNS: i32 = 16384;
+
+/** For each column in use, two i32: how to convert it, and which CSV cell it is. */
+export const PLAN: i32 = 0x10000;
+
+/** The position just before each cell of the CSV record in hand, and then the record's end. */
+export const CELLS: i32 = 0x30000;
+
+/** The hash table of JSON keys, and their bytes. */
+export const KEYS: i32 = 0x50000;
+export const KEY_TEXT: i32 = 0x70000;
+export const KEY_TEXT_END: i32 = 0xb0000;
+
+/** The short cells that were seen last, 64 bytes each. */
+export const MEMO: i32 = 0x100000;
+
+/**
+ * The records found. Each is a 16-byte head (start, end, line, cell count), then for each column in use a
+ * 16-byte slot: an f64, and the start and end of the cell.
+ */
+export const OUT: i32 = 0x500000;
+export const OUT_BYTES: i32 = 0x80000;
+
+/** The input. At least 128 bytes that may be read follow it. */
+export const TEXT: i32 = 0x580000;

@@ -1,0 +1,88 @@
+import { RowError } from '../../model/errors.js';
+import type { Column } from '../../model/schema.js';
+import { Conversion, type Kernel } from '../kernel.js';
+import type { Field, RowBuilder } from '../row-builder.js';
+import type { Spelling } from '../text/spelling.js';
+import { conversionFor, textReader } from '../text/text-reader.js';
+import { UNCLOSED_QUOTE, unquoted, type Dialect } from './dialect.js';
+
+/** How the cells of one file are written. */
+export interface CellStyle {
+  readonly quote: Dialect['quote'];
+  readonly trim: boolean;
+  readonly nulls: readonly string[];
+  /** Where every cell is quoted, `""` is the only way to write a null. Elsewhere it is the empty text. */
+  readonly allQuoted: boolean;
+}
+
+/** The text of a cell, or null. */
+export function textIn(cell: string, style: CellStyle): string | null {
+  const inner = unquoted(cell, style.quote);
+  const text = inner ?? (style.trim ? cell.trim() : cell);
+  if (inner !== undefined && !style.allQuoted) return inner;
+  return text === '' || (style.nulls.length > 0 && style.nulls.includes(text.trim())) ? null : text;
+}
+
+export function csvField(
+  column: Column,
+  cell: number,
+  spelling: Spelling,
+  style: CellStyle,
+  zone: string,
+): Field {
+  const readText = textReader(column, spelling, zone);
+  // The kernel would take a marker such as -999 for a number.
+  const numericNulls = style.nulls.some((marker) => /\d/.test(marker));
+  return {
+    name: column.name,
+    cell,
+    conversion: numericNulls ? Conversion.memoised : conversionFor(column, spelling, zone),
+    read(written) {
+      const text = textIn(written, style);
+      return text === null ? null : readText(text);
+    },
+  };
+}
+
+/** How many cells a record must have. Past `most`, only empty cells may follow. */
+export interface CellCounts {
+  readonly least: number;
+  readonly most: number;
+}
+
+/** Whether the last `count` cells of the text are empty, blank or an empty pair of quotes. */
+function endsWithEmptyCells(bytes: Buffer, end: number, count: number, dialect: Dialect): boolean {
+  const delimiter = dialect.delimiter.charCodeAt(0);
+  const quote = (dialect.quote || '').charCodeAt(0);
+  for (let at = end - 1; count > 0; at--) {
+    if (bytes[at] === delimiter) count--;
+    else if (bytes[at] === quote && bytes[at - 1] === quote && bytes[at - 2] === delimiter) at--;
+    else if (bytes[at] !== 32) return false;
+  }
+  return true;
+}
+
+/** Refuses a record with the wrong number of cells, and otherwise builds its row. */
+export function checkingCounts(
+  kernel: Kernel,
+  dialect: Dialect,
+  counts: CellCounts,
+  build: RowBuilder,
+): RowBuilder {
+  const { least, most } = counts;
+  const check = (head: number, count: number): void => {
+    if (count === UNCLOSED_QUOTE) throw new RowError('a quote opens and never closes');
+    if (count > most && endsWithEmptyCells(kernel.bytes, kernel.i32[head + 1], count - most, dialect)) return;
+    const cells = `the row has ${count} ${count === 1 ? 'cell' : 'cells'}, not ${count > most ? most : least}`;
+    const cause =
+      count > most
+        ? `text that holds ${JSON.stringify(dialect.delimiter)} needs quotes`
+        : 'it may be cut off. To accept short rows, set `format: {ragged: true}`';
+    throw new RowError(`${cells}: ${cause}`);
+  };
+  return (head) => {
+    const count = kernel.i32[head + 3];
+    if (count < least || count > most) check(head, count);
+    return build(head);
+  };
+}

@@ -1,0 +1,62 @@
+import { GeoweirError } from '../model/errors.js';
+import { csvLayout } from './csv/layout.js';
+import { settingsOf, type FormatName, type FormatSettings, type FormatSpec } from './format-spec.js';
+import type { Input, Layout, ReadOptions } from './format.js';
+import { jsonHead, jsonLayout } from './json/layout.js';
+import { takeSample, type Sample } from './sample.js';
+import { inUtf8 } from './text/encoding.js';
+
+export { formatSpec, type FormatSpec } from './format-spec.js';
+
+const SNIFFED_BYTES = 4096;
+
+/** Content comes before the name: a `.csv` often holds tabs, and a `.json` may hold any kind of JSON. */
+function textFormatOf({ input, bytes }: Sample, settings: FormatSettings): FormatName {
+  const ending = /\.(\w+)(?:\.gz)?$/.exec(input.name.toLowerCase())?.[1] ?? '';
+  if (/^geojson/.test(ending)) return 'geojson';
+  if (/json/.test(ending) || settings.records !== undefined) return 'json';
+  const head = jsonHead(bytes, SNIFFED_BYTES);
+  if (/^(?:\{\s*(?:"[^"]*"\s*:|\}|$)|\[\s*(?:\{|\]|$))/.test(head) && settings.delimiter === undefined)
+    return 'json';
+  if (/^<[?!a-z][^]*>/i.test(head) && !/[ct]sv/.test(ending))
+    throw new GeoweirError('BAD_FILE', `${input.name} is XML or HTML. XML is read with a \`converter\`.`);
+  return 'csv';
+}
+
+const BINARY_FORMATS = [
+  ['PAR1', 'a Parquet file'],
+  ['SQLite format 3', 'a GeoPackage or SQLite database'],
+  ['\xd0\xcf\x11\xe0', 'an Excel workbook'],
+  ['%PDF-', 'a PDF document'],
+  ['\x1f\x8b', 'compressed with gzip twice'],
+  ['BZh91AY', 'compressed with bzip2'],
+  ['\xfd7zXZ', 'compressed with xz'],
+  ['\x28\xb5\x2f\xfd', 'compressed with zstd'],
+  ['7z\xbc\xaf', 'a 7-Zip archive'],
+];
+
+function refuseBinary({ input, bytes }: Sample): void {
+  const head = bytes.toString('latin1', 0, SNIFFED_BYTES);
+  const named = BINARY_FORMATS.find(([magic]) => head.startsWith(magic))?.[1];
+  // eslint-disable-next-line no-control-regex -- Text has few of these.
+  const controls = head.match(/[\0-\x08\x0e-\x19]/g)?.length ?? 0;
+  if (named === undefined && (controls < 16 || controls < head.length / 20)) return;
+  throw new GeoweirError(
+    'BAD_FILE',
+    `${input.name} is ${named ?? 'not text'}, which cannot be read. Save it as CSV, JSON Lines or GeoJSON.`,
+  );
+}
+
+/** Looks at the start of an input, to tell its format and columns. What `format` leaves out is found there. */
+export async function inspect(
+  input: Input,
+  format: FormatSpec | undefined,
+  options: ReadOptions,
+): Promise<Layout> {
+  const settings = settingsOf(format);
+  const text = await inUtf8(await takeSample(input), settings.encoding);
+  if (settings.delimiter === undefined) refuseBinary(text);
+  const type = settings.type ?? textFormatOf(text, settings);
+  if (type === 'csv' || type === 'tsv') return csvLayout(text, settings, options);
+  return jsonLayout(text, { ...settings, type }, options);
+}

@@ -1,0 +1,121 @@
+import { RowError } from '../../model/errors.js';
+import { isGeometryType, isNumericType, type Column } from '../../model/schema.js';
+import type { Value } from '../../model/value.js';
+import { converterTo, shown, withArticle } from '../../query/convert.js';
+import { jsonOf, parseJson } from '../../query/json.js';
+import { FEATURE_ID } from '../format.js';
+import { Kernel } from '../kernel.js';
+import { MAX_JSON_DEPTH } from '../limits.js';
+import type { Field } from '../row-builder.js';
+import { lenientText } from '../text/encoding.js';
+import { kindOfNumber } from '../text/inference.js';
+import type { Spelling } from '../text/spelling.js';
+import { conversionFor, misfit, numberReader, textReader } from '../text/text-reader.js';
+import { membersOf, stringIn } from './members.js';
+
+/** What the kernel is told of a key. These agree with assembly/scan/json.ts. */
+const UNUSED = -1;
+const NESTED = -2;
+const LOOSE = 0x10000;
+
+/** The NaN and Infinity that Python writes are null inside a list or map, as JSON has no such numbers. */
+function nestedValue(token: string): Value {
+  const finite = (): string =>
+    token.replace(/("(?:[^"\\]|\\.)*")|NaN|-?Infinity/g, (_, text?: string) => text ?? 'null');
+  return parseJson(token) ?? parseJson(finite()) ?? null;
+}
+
+function nestedReader(column: Column, zone: string): (token: string) => Value {
+  const cast = converterTo(column.type, zone);
+  if (column.type === 'string') return (token) => jsonOf(nestedValue(token));
+  if (isGeometryType(column.type)) return cast;
+  return (token) => {
+    const value = nestedValue(token);
+    if (column.inferred && column.type !== (token.startsWith('[') ? 'list' : 'map'))
+      throw misfit(column, value);
+    return cast(value);
+  };
+}
+
+/** Reads a number, `true` or `false`. */
+function literalReader(column: Column, zone: string): (token: string) => Value {
+  if (column.type === 'string') return (token) => token;
+  const cast = converterTo(column.type, zone);
+  const readNumber = isNumericType(column.type) ? numberReader(column, kindOfNumber) : undefined;
+  return (token) => {
+    const isBoolean = token === 'true' || token === 'false';
+    if (readNumber && !isBoolean) return readNumber(token);
+    const value = isBoolean ? token === 'true' : Number(token);
+    if (column.inferred && !(isBoolean && column.type === 'boolean')) throw misfit(column, value);
+    return cast(value);
+  };
+}
+
+export function jsonField(column: Column, spelling: Spelling, zone: string): Field {
+  const readText = textReader(column, spelling, zone);
+  const readNested = nestedReader(column, zone);
+  const readLiteral = literalReader(column, zone);
+  return {
+    name: column.name,
+    cell: 0,
+    conversion: conversionFor(column, spelling, zone),
+    read(token) {
+      if (token.startsWith('"')) return readText(stringIn(token));
+      if (token.startsWith('{') || token.startsWith('[')) return readNested(token);
+      return token === 'null' ? null : readLiteral(token);
+    },
+  };
+}
+
+/** The geometry of a feature. GeoJSON may also hold bare geometries, each of which is a row. */
+export function geometryField(column: Column, zone: string): Field {
+  const field = jsonField(column, {}, zone);
+  return {
+    ...field,
+    whenAbsent(record) {
+      const members = membersOf(record);
+      if (members.has('coordinates') || members.has('geometries')) return field.read(record);
+      if (members.has('properties') || members.get('type') === '"Feature"') return null;
+      throw new RowError(`${shown(record)} is not ${withArticle('GeoJSON feature')}`);
+    },
+  };
+}
+
+/** A feature's property becomes a column of its own name, unless the geometry or the id has that name. */
+export function propertyColumn(key: string, geometryName: string): string {
+  return key === geometryName || key === FEATURE_ID ? `${key}_property` : key;
+}
+
+export interface KeyRules {
+  /** The column of a GeoJSON feature's geometry, or `undefined` where the records are plain objects. */
+  readonly geometryName: string | undefined;
+  /** The names that the input is known to have. */
+  readonly known: ReadonlySet<string>;
+  /** Called for a key that is neither known nor in use. */
+  readonly onUnknown: (name: string) => void;
+}
+
+/** A kernel that finds the fields by their names, in any letter case where none matches exactly. */
+export function jsonKernel(fields: readonly Field[], { geometryName, known, onUnknown }: KeyRules): Kernel {
+  const kernel = Kernel.acquire(fields);
+  const names = fields.map((field) => field.name);
+  const meaningOf = (name: string): number => {
+    if (names.includes(name)) return names.indexOf(name);
+    const lower = name.toLowerCase();
+    const loose = names.findIndex(
+      (each) => each.toLowerCase() === lower && !(known.has(each) && known.has(name)),
+    );
+    if (loose < 0 && !known.has(name)) onUnknown(name);
+    return loose < 0 ? UNUSED : loose + LOOSE;
+  };
+  kernel.exports.forgetKeys(MAX_JSON_DEPTH);
+  kernel.resolveKey = (scope, start, end) => {
+    const key = stringIn(lenientText(kernel.bytes, start, end));
+    if (geometryName === undefined) return meaningOf(key);
+    if (scope > 0) return meaningOf(propertyColumn(key, geometryName));
+    if (key === 'properties') return NESTED;
+    if (key === 'geometry') return meaningOf(geometryName);
+    return key === 'id' ? meaningOf(FEATURE_ID) : UNUSED;
+  };
+  return kernel;
+}

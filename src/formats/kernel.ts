@@ -1,0 +1,165 @@
+import { readFileSync } from 'node:fs';
+import { BATCH_ROWS } from '../model/stream.js';
+import type { Value } from '../model/value.js';
+import { MIB } from './limits.js';
+
+interface Global {
+  readonly value: number;
+}
+
+/** What assembly/scan.ts exports. Its functions are described there. */
+interface Exports {
+  readonly memory: { readonly buffer: ArrayBuffer; grow(pages: number): number };
+  readonly PLAN: Global;
+  readonly CELLS: Global;
+  readonly OUT: Global;
+  readonly OUT_BYTES: Global;
+  readonly TEXT: Global;
+  readonly position: Global;
+  readonly line: Global;
+  plan(columns: number): void;
+  setDialect(delimiter: number, quote: number, newline: number, maxBytes: number, maxLines: number): void;
+  scanCsv(start: number, end: number, final: boolean, most: number): number;
+  forgetKeys(maxDepth: number): void;
+  scanJson(start: number, end: number, most: number): number;
+  scanJsonMessage(start: number, end: number): number;
+  skipJson(start: number, end: number): number;
+}
+
+/** Node's type definitions lack WebAssembly. */
+declare const WebAssembly: {
+  Module: new (bytes: Uint8Array) => object;
+  Instance: new (module: object, imports: object) => { exports: Exports };
+};
+
+/** What the kernel does with a cell. These agree with assembly/scan/cells.ts. */
+export const Conversion = {
+  memoised: 0,
+  int: 1,
+  long: 2,
+  decimalPoint: 3,
+  decimalComma: 4,
+  date: 5,
+  dateOrEpoch: 6,
+} as const;
+
+export interface PlannedColumn {
+  readonly conversion: number;
+  /** Which cell of a CSV record holds the column. */
+  readonly cell: number;
+}
+
+export const MEMO_PLACES = 65_536;
+const PAGE_BYTES = 65_536;
+const SLOT_BYTES = 16;
+/** The kernel reads a little past the end of its text, and writes a zero there. */
+const SLACK_BYTES = 128;
+const MOST_IDLE = 4;
+const LARGEST_IDLE_BYTES = 16 * MIB;
+
+let compiled: object | undefined;
+const idle: Kernel[] = [];
+
+/** One instance of the scanning kernel, with a window of the input in its memory. */
+export class Kernel {
+  readonly exports: Exports;
+  /** Views of the memory. Adding text may replace them. */
+  bytes = Buffer.alloc(0);
+  f64 = new Float64Array(0);
+  i32 = new Int32Array(0);
+
+  /** The text that is still to be scanned, as positions in memory. */
+  start = 0;
+  end = 0;
+  /** Where `start` lies in the input. */
+  offset = 0;
+  line = 1;
+
+  /** The last ticket seen at each place of the kernel's memo, and the value of its text. */
+  readonly tickets = new Float64Array(MEMO_PLACES);
+  readonly remembered = new Array<Value>(MEMO_PLACES).fill(null);
+
+  /** How many records one scan may find. */
+  capacity = 0;
+  /** The first record found and the distance between records, as indexes of `i32`. */
+  readonly firstHead: number;
+  stride = 0;
+
+  resolveKey: (scope: number, start: number, end: number) => number = () => -1;
+
+  private readonly textStart: number;
+
+  private constructor() {
+    compiled ??= new WebAssembly.Module(readFileSync(new URL('../../dist/wasm/scan.wasm', import.meta.url)));
+    const resolveKey = (scope: number, start: number, end: number): number =>
+      this.resolveKey(scope, start, end);
+    this.exports = new WebAssembly.Instance(compiled, { json: { resolveKey } }).exports;
+    this.firstHead = this.exports.OUT.value / 4;
+    this.textStart = this.exports.TEXT.value;
+    this.reserve(MIB);
+  }
+
+  /** Instances are reused, since each reserves gigabytes of address space until it is collected. */
+  static acquire(columns: readonly PlannedColumn[]): Kernel {
+    const kernel = idle.pop() ?? new Kernel();
+    const { exports, i32 } = kernel;
+    columns.forEach(({ conversion, cell }, index) =>
+      i32.set([conversion, cell], exports.PLAN.value / 4 + index * 2),
+    );
+    exports.plan(columns.length);
+    const recordBytes = (columns.length + 1) * SLOT_BYTES;
+    kernel.stride = recordBytes / 4;
+    kernel.capacity = Math.min(BATCH_ROWS, Math.floor(exports.OUT_BYTES.value / recordBytes));
+    kernel.tickets.fill(0);
+    kernel.restart(0, 1);
+    return kernel;
+  }
+
+  release(): void {
+    this.resolveKey = () => -1;
+    if (idle.length < MOST_IDLE && this.bytes.length <= LARGEST_IDLE_BYTES) idle.push(this);
+  }
+
+  /** Empties the window. The next text added lies at this place in the input. */
+  restart(offset: number, line: number): void {
+    this.start = this.end = this.textStart;
+    this.offset = offset;
+    this.line = line;
+  }
+
+  /** Adds text after what is still to be scanned. Records found earlier are lost. */
+  append(text: Uint8Array): void {
+    const waiting = this.end - this.start;
+    if (this.start > this.textStart) this.bytes.copyWithin(this.textStart, this.start, this.end);
+    this.reserve(waiting + text.length);
+    this.bytes.set(text, this.textStart + waiting);
+    this.start = this.textStart;
+    this.end = this.textStart + waiting + text.length;
+  }
+
+  /** Moves on to `position`, past this many line breaks. */
+  advance(position: number, lines: number): void {
+    this.offset += position - this.start;
+    this.start = position;
+    this.line += lines;
+  }
+
+  /** Moves on to where the last scan stopped. */
+  advancePastScan(): void {
+    this.advance(this.exports.position.value, this.exports.line.value);
+  }
+
+  copyOf(start: number, end: number): Buffer {
+    return Buffer.from(this.bytes.subarray(start, end));
+  }
+
+  private reserve(textBytes: number): void {
+    const { memory } = this.exports;
+    const needed = this.textStart + textBytes + SLACK_BYTES;
+    if (needed <= this.bytes.length) return;
+    memory.grow(Math.ceil((needed + textBytes / 4 - memory.buffer.byteLength) / PAGE_BYTES));
+    this.bytes = Buffer.from(memory.buffer);
+    this.f64 = new Float64Array(memory.buffer);
+    this.i32 = new Int32Array(memory.buffer);
+  }
+}

@@ -1,0 +1,63 @@
+import type { Input } from './format.js';
+import { MAX_RECORD_BYTES, MIB, recordTooLarge } from './limits.js';
+
+/** Types are told from this many records at most. */
+export const SAMPLE_RECORDS = 5000;
+
+const FIRST_SAMPLE_BYTES = MIB;
+/** A sample of fewer records than this is doubled, up to `LARGEST_WANTED_BYTES`. */
+const WANTED_RECORDS = 100;
+const LARGEST_WANTED_BYTES = 4 * MIB;
+/** How long a pipe has to fill a sample, once it has begun. */
+const PATIENCE_MS = 1000;
+
+/** The first bytes of an input. Unless a pipe paused, they do not depend on the sizes of its chunks. */
+export interface Sample {
+  readonly input: Input;
+  readonly bytes: Buffer;
+  /** `end`: this is the whole input. `size`: the sample is full. `pause`: a pipe had no more to give in time. */
+  readonly stoppedBy: 'end' | 'size' | 'pause';
+}
+
+/** Reads up to `size` bytes. A pipe is waited for until it has given more than `known`. */
+export async function takeSample(input: Input, size = FIRST_SAMPLE_BYTES, known = 0): Promise<Sample> {
+  const chunks = input.bytes(0, 'peek')[Symbol.asyncIterator]();
+  const parts: Buffer[] = [];
+  let length = 0;
+  let timer: NodeJS.Timeout | undefined;
+  let pause: Promise<'pause'> | undefined;
+  let stoppedBy: Sample['stoppedBy'] = 'size';
+  try {
+    while (length < size && stoppedBy === 'size') {
+      const next = await (pause ? Promise.race([chunks.next(), pause]) : chunks.next());
+      if (next === 'pause') stoppedBy = 'pause';
+      else if (next.done) stoppedBy = 'end';
+      else length += parts[parts.push(Buffer.from(next.value.subarray(0, size - length))) - 1].length;
+      if (input.live && length > known)
+        pause ??= new Promise((resolve) => (timer = setTimeout(resolve, PATIENCE_MS, 'pause')));
+    }
+  } finally {
+    clearTimeout(timer);
+    // After a pause a read is still under way, and closing waits for it. Its failure shows in the next read.
+    const closed = chunks.return?.();
+    if (stoppedBy === 'pause') closed?.catch(() => undefined);
+    else await closed;
+  }
+  return { input, bytes: Buffer.concat(parts), stoppedBy };
+}
+
+/** Studies ever larger samples until one shows enough whole records. */
+export async function studied<T extends { readonly recordCount: number }>(
+  first: Sample,
+  study: (sample: Sample) => T,
+): Promise<T> {
+  for (let sample = first; ;) {
+    const result = study(sample);
+    const { input, bytes, stoppedBy } = sample;
+    const enough = stoppedBy === 'pause' || bytes.length >= LARGEST_WANTED_BYTES ? 1 : WANTED_RECORDS;
+    if (stoppedBy === 'end' || result.recordCount >= enough) return result;
+    if (bytes.length > MAX_RECORD_BYTES) throw recordTooLarge(`${input.name}:1`);
+    const size = Math.min(Math.max(FIRST_SAMPLE_BYTES, 4 * bytes.length), MAX_RECORD_BYTES + MIB);
+    sample = await takeSample(input, size, bytes.length);
+  }
+}
