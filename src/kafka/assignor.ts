@@ -1,0 +1,42 @@
+export interface Claim {
+  readonly memberId: string;
+  /** The partition numbers that it was given in `generation`. */
+  readonly owned: readonly number[];
+  readonly generation: number;
+}
+
+/**
+ * Shares out partition numbers: whoever has a number has that partition of every topic. Numbers that are
+ * in the same topics weigh the same, and each such tier is spread evenly. Within that, a number stays with
+ * its owner, whose state is already in memory.
+ */
+export function assignNumbers(
+  claims: readonly Claim[],
+  partitionCounts: readonly number[],
+): Map<string, number[]> {
+  // Of two members that claim a number, the one that was given it later has the live state.
+  const owners = new Map<number, string>();
+  for (const { memberId, owned } of claims.toSorted((a, b) => a.generation - b.generation))
+    for (const number of owned) owners.set(number, memberId);
+  const shares = claims.map(({ memberId }) => ({ memberId, numbers: new Array<number>() }));
+
+  let start = 0;
+  for (const end of [...new Set(partitionCounts)].sort((a, b) => a - b)) {
+    const tier = Array.from({ length: end - start }, (_, index) => start + index);
+    const even = Math.floor(tier.length / shares.length);
+    const hands = shares
+      .map((share) => ({ share, kept: tier.filter((number) => owners.get(number) === share.memberId) }))
+      // The odd numbers go to those with the least so far, then to those who have one too many already.
+      .sort((a, b) => a.share.numbers.length - b.share.numbers.length || b.kept.length - a.kept.length)
+      .map(({ share, kept }, rank) => {
+        const quota = even + (rank < tier.length % shares.length ? 1 : 0);
+        return { share, quota, kept: kept.slice(0, quota) };
+      });
+    const taken = new Set(hands.flatMap(({ kept }) => kept));
+    const free = tier.filter((number) => !taken.has(number));
+    for (const { share, quota, kept } of hands)
+      share.numbers.push(...kept, ...free.splice(0, quota - kept.length));
+    start = end;
+  }
+  return new Map(shares.map(({ memberId, numbers }) => [memberId, numbers.sort((a, b) => a - b)]));
+}

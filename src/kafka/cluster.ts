@@ -1,0 +1,176 @@
+import { setMaxListeners } from 'node:events';
+import { createSecureContext, type SecureContext } from 'node:tls';
+import { messageOf, UsageError } from '../model/errors.js';
+import type { Log } from '../model/log.js';
+import { isKafkaError, KafkaError, NO_ANSWER } from './errors.js';
+import { Links, type Credentials, type Link } from './link.js';
+import { askMetadata, type Metadata, type TopicMetadata } from './metadata.js';
+import { BackOff, Outage } from './outage.js';
+import { readPem } from './pem.js';
+import type { Address, KafkaSettings } from './spec.js';
+import { partitionName, refusalFor, type TopicPartition } from './wire.js';
+
+export interface ClusterOptions {
+  readonly clientId: string;
+  readonly log: Log;
+  /** How long to keep trying while Kafka is away. By default, for ever. */
+  readonly patienceMs?: number;
+}
+
+export const coordinatorKinds = { group: 0, transaction: 1 } as const;
+
+const UNKNOWN_TOPIC = 3;
+/** A new topic takes a moment to reach every broker, and a broker that has just started knows none. */
+const MISSING_TOPIC_GRACE_MS = 20_000;
+
+function secureContextOf(ssl: KafkaSettings['ssl']): SecureContext | undefined {
+  if (!ssl) return undefined;
+  if (ssl === true) return createSecureContext();
+  const [ca, cert, key] = (['ca', 'cert', 'key'] as const).map((name) =>
+    readPem(ssl[name], `kafka.ssl.${name}`),
+  );
+  try {
+    return createSecureContext({ ca, cert, key, passphrase: ssl.passphrase });
+  } catch (error) {
+    throw new UsageError(`The certificates of \`kafka.ssl\` cannot be used: ${messageOf(error)}`);
+  }
+}
+
+/** Knows the brokers, and which of them leads what. It connects when it is first needed. */
+export class Cluster {
+  readonly outage: Outage;
+  /** For requests that are answered at once. */
+  readonly links: Links;
+  readonly #credentials: Credentials;
+  readonly #closing = new AbortController();
+  readonly #topics = new Set<string>();
+  readonly #missingSince = new Map<string, number>();
+  #metadata: Metadata = { brokers: new Map(), controller: -1, topics: new Map() };
+  #isStale = true;
+  #refreshing?: Promise<void>;
+  #favourite = 0;
+
+  constructor(
+    readonly settings: KafkaSettings,
+    private readonly options: ClusterOptions,
+  ) {
+    setMaxListeners(0, this.#closing.signal);
+    this.outage = new Outage('Kafka', options.log);
+    this.#credentials = {
+      clientId: options.clientId,
+      sasl: settings.sasl,
+      tls: secureContextOf(settings.ssl),
+    };
+    this.links = new Links(this.#credentials, this.#closing.signal);
+  }
+
+  /** Connections of the caller's own, which last until `close` is called or the cluster is closed. */
+  openLinks(): { links: Links; close: () => void } {
+    const closing = new AbortController();
+    const parent = this.#closing.signal;
+    const close = (): void => {
+      parent.removeEventListener('abort', close);
+      closing.abort();
+    };
+    setMaxListeners(0, closing.signal);
+    parent.addEventListener('abort', close);
+    if (parent.aborted) close();
+    return { links: new Links(this.#credentials, closing.signal), close };
+  }
+
+  close(): void {
+    this.#closing.abort();
+  }
+
+  /** Runs `work` until it has no passing failure, with fresh metadata for each new try. */
+  async retrying<T>(work: () => Promise<T>, signal = this.#closing.signal): Promise<T> {
+    const backOff = new BackOff(this.outage);
+    for (;;) {
+      try {
+        const result = await work();
+        backOff.reset();
+        return result;
+      } catch (error) {
+        await this.recover(error, backOff, signal);
+      }
+    }
+  }
+
+  /** Waits before the next try if `error` may pass, and throws it if not. */
+  async recover(error: unknown, backOff: BackOff, signal: AbortSignal): Promise<void> {
+    const mayPass = error instanceof KafkaError && error.remedy === 'retry' && !signal.aborted;
+    if (!mayPass || backOff.failingMs > (this.options.patienceMs ?? Infinity)) {
+      backOff.reset(false);
+      signal.throwIfAborted();
+      throw error;
+    }
+    await backOff.wait(error.message, signal);
+    if (error.type !== 'CONCURRENT_TRANSACTIONS') this.#isStale = true;
+  }
+
+  /** Asks any broker that answers. */
+  async anyBroker<T>(request: (link: Link) => Promise<T>): Promise<T> {
+    const addresses = [...this.settings.brokers, ...this.#metadata.brokers.values()];
+    for (let tries = 1; ; tries++) {
+      const favourite = this.#favourite;
+      try {
+        return await request(this.links.to(addresses[favourite % addresses.length]));
+      } catch (error) {
+        if (!isKafkaError(error, NO_ANSWER)) throw error;
+        if (this.#favourite === favourite) this.#favourite++;
+        if (tries >= addresses.length) throw error;
+      }
+    }
+  }
+
+  /** The brokers, and the topics that have been asked about, these included. */
+  async metadata(topics: readonly string[] = [], freshness?: 'fresh'): Promise<Metadata> {
+    for (const topic of topics) this.#topics.add(topic);
+    if (freshness) this.#isStale = true;
+    if (this.#isStale || this.#refreshing) await this.#refresh();
+    while (topics.some((topic) => !this.#metadata.topics.has(topic))) await this.#refresh();
+    return this.#metadata;
+  }
+
+  #refresh(): Promise<void> {
+    this.#refreshing ??= this.anyBroker(async (link) => {
+      this.#metadata = await askMetadata(link, [...this.#topics]);
+      this.#isStale = false;
+    }).finally(() => (this.#refreshing = undefined));
+    return this.#refreshing;
+  }
+
+  /** A topic as the broker knows it now, or undefined if there is none. */
+  async describe(topic: string): Promise<TopicMetadata | undefined> {
+    const found = (await this.metadata([topic], 'fresh')).topics.get(topic);
+    if (!found || found.errorCode === UNKNOWN_TOPIC) return undefined;
+    if (found.errorCode !== 0) throw refusalFor(found.errorCode, `a description of \`${topic}\``);
+    return found;
+  }
+
+  /** The same object for each partition that one broker leads, until the metadata is refreshed. */
+  async leaderOf(place: TopicPartition): Promise<Address> {
+    const { topic, partition } = place;
+    const { topics, brokers } = await this.metadata([topic]);
+    const { errorCode, leaders } = topics.get(topic) ?? { errorCode: UNKNOWN_TOPIC, leaders: [] };
+    if (errorCode === UNKNOWN_TOPIC || (errorCode === 0 && partition >= leaders.length)) {
+      const since = this.#missingSince.get(topic) ?? Date.now();
+      this.#missingSince.set(topic, since);
+      const remedy = Date.now() - since > MISSING_TOPIC_GRACE_MS ? 'stop' : 'retry';
+      throw new KafkaError('TOPIC_GONE', `Kafka has no ${partitionName(place)}. Was it deleted?`, remedy);
+    }
+    if (errorCode !== 0) throw refusalFor(errorCode, `a description of \`${topic}\``);
+    this.#missingSince.delete(topic);
+    const address = brokers.get(leaders[partition]);
+    if (!address) throw new KafkaError('LEADER_NOT_AVAILABLE', `No broker leads ${partitionName(place)}.`);
+    return address;
+  }
+
+  async coordinatorOf(kind: keyof typeof coordinatorKinds, id: string): Promise<Address> {
+    const request = { groupId: id, coordinatorType: coordinatorKinds[kind] };
+    const { coordinator } = await this.anyBroker((link) =>
+      link.ask(`the ${kind} \`${id}\``, ({ broker }) => broker.findGroupCoordinator(request)),
+    );
+    return coordinator;
+  }
+}

@@ -1,0 +1,67 @@
+import { crc32c } from '@node-rs/crc32';
+import { attribute, header, MAGIC } from './batch-layout.js';
+import { KafkaError } from './errors.js';
+import { partitionName, readInt64, type TopicPartition } from './wire.js';
+
+export interface AbortedTransaction {
+  readonly producerId: number;
+  readonly firstOffset: number;
+}
+
+/** A marker's record is a few one-byte fields, then its key: a 16-bit version and a 16-bit type. */
+function isAbortMarker(batch: Buffer): boolean {
+  if (batch.readInt32BE(header.recordCount) === 0) return false;
+  let at = header.records;
+  // Its length, attributes, timestamp, offset and key length.
+  for (let field = 0; field < 5; field++) while (batch[at++] & 0x80);
+  return batch.readInt16BE(at + 2) === 0;
+}
+
+/**
+ * Splits one partition's share of a fetch into the batches that a reader of committed records may see.
+ * `nextOffset` comes from the batch headers, so it passes markers, aborted batches and the holes and empty
+ * batches that compaction leaves.
+ */
+export function committedBatches(
+  place: TopicPartition,
+  fetchOffset: number,
+  bytes: Buffer,
+  aborted: readonly AbortedTransaction[],
+): { batches: Buffer[]; nextOffset: number } {
+  // The broker lists them in the order in which they were aborted.
+  const ahead = aborted.toSorted((a, b) => b.firstOffset - a.firstOffset);
+  const aborting = new Set<number>();
+  const batches: Buffer[] = [];
+  let nextOffset = fetchOffset;
+
+  for (let at = 0; at + header.leaderEpoch <= bytes.length;) {
+    const size = header.leaderEpoch + bytes.readUInt32BE(at + header.length);
+    // The broker cuts the last batch at the size that was asked for.
+    if (at + size > bytes.length) break;
+    const batch = bytes.subarray(at, (at += size));
+    const baseOffset = readInt64(batch, header.baseOffset);
+    if (batch[header.magic] < MAGIC) {
+      const cause = 'is in a message format from before Kafka 0.11, which Geoweir does not read';
+      throw new KafkaError('OLD_FORMAT', `Offset ${baseOffset} of ${partitionName(place)} ${cause}.`);
+    }
+    if (size < header.records || crc32c(batch.subarray(header.attributes)) !== batch.readUInt32BE(header.crc))
+      throw new KafkaError(
+        'DAMAGED',
+        `The batch at offset ${baseOffset} of ${partitionName(place)} fails its checksum.`,
+      );
+
+    const lastOffset = baseOffset + batch.readInt32BE(header.lastOffsetDelta);
+    const attributes = batch.readInt16BE(header.attributes);
+    const producerId = readInt64(batch, header.producerId);
+    nextOffset = Math.max(nextOffset, lastOffset + 1);
+    for (let next; (next = ahead.at(-1)) && next.firstOffset <= lastOffset; ahead.pop())
+      aborting.add(next.producerId);
+
+    if (attributes & attribute.control) {
+      if (isAbortMarker(batch)) aborting.delete(producerId);
+    } else if (!(attributes & attribute.transactional && aborting.has(producerId))) {
+      if (batch.readInt32BE(header.recordCount) > 0) batches.push(batch);
+    }
+  }
+  return { batches, nextOffset };
+}

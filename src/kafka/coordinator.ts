@@ -1,0 +1,43 @@
+import type { Cluster, coordinatorKinds } from './cluster.js';
+import { isKafkaError } from './errors.js';
+import type { Broker } from './kafkajs.js';
+import type { Link, Links } from './link.js';
+import type { Address } from './spec.js';
+
+/** The broker in charge of one group or transactional id. It is looked up again only after a failure. */
+export class Coordinator {
+  #address?: Address;
+
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly links: Links,
+    private readonly kind: keyof typeof coordinatorKinds,
+    private readonly id: string,
+  ) {}
+
+  /** Resolves once a request can be sent. */
+  async link(): Promise<Link> {
+    const address = this.#address ?? (await this.cluster.coordinatorOf(this.kind, this.id));
+    this.#address = undefined;
+    const link = this.links.to(address);
+    await link.ready();
+    this.#address = address;
+    return link;
+  }
+
+  /** One try. */
+  async ask<T>(request: (broker: Broker) => Promise<T>, limitMs?: number): Promise<T> {
+    const link = await this.link();
+    try {
+      return await link.ask(`the ${this.kind} \`${this.id}\``, ({ broker }) => request(broker), limitMs);
+    } catch (error) {
+      if (!isKafkaError(error, 'CONCURRENT_TRANSACTIONS', 'REBALANCE_IN_PROGRESS')) this.#address = undefined;
+      throw error;
+    }
+  }
+
+  /** Tries until there is an answer. Only for requests that do no harm when repeated. */
+  insist<T>(request: (broker: Broker) => Promise<T>): Promise<T> {
+    return this.cluster.retrying(() => this.ask(request), this.links.signal);
+  }
+}

@@ -1,0 +1,75 @@
+import { GeoweirError } from '../model/errors.js';
+
+/**
+ * What to do about a failure:
+ *
+ * - `retry`: it may pass by itself, and the same request can be sent again.
+ * - `restart`: a producer can no longer be trusted. Its task must be fenced and restored.
+ * - `stop`: a person has to act.
+ */
+export type Remedy = 'retry' | 'restart' | 'stop';
+
+/** No answer came, so the request may or may not have taken effect. */
+export const NO_ANSWER = 'NO_ANSWER';
+
+const remedies = new Map<string, Remedy>([
+  ...[
+    NO_ANSWER,
+    'BROKER_NOT_AVAILABLE',
+    'CONCURRENT_TRANSACTIONS',
+    'CORRUPT_MESSAGE',
+    'FENCED_LEADER_EPOCH',
+    'GROUP_COORDINATOR_NOT_AVAILABLE',
+    'GROUP_LOAD_IN_PROGRESS',
+    'KAFKA_STORAGE_ERROR',
+    'LEADER_NOT_AVAILABLE',
+    'NETWORK_EXCEPTION',
+    'NOT_CONTROLLER',
+    'NOT_COORDINATOR_FOR_GROUP',
+    'NOT_ENOUGH_REPLICAS',
+    'NOT_ENOUGH_REPLICAS_AFTER_APPEND',
+    'NOT_LEADER_FOR_PARTITION',
+    'OFFSET_NOT_AVAILABLE',
+    'OPERATION_NOT_ATTEMPTED',
+    'REPLICA_NOT_AVAILABLE',
+    'REQUEST_TIMED_OUT',
+    'UNKNOWN_LEADER_EPOCH',
+    'UNKNOWN_TOPIC_OR_PARTITION',
+  ].map((type) => [type, 'retry'] as const),
+  ...[
+    'ILLEGAL_GENERATION',
+    'INVALID_PRODUCER_EPOCH',
+    'INVALID_PRODUCER_ID_MAPPING',
+    'INVALID_TXN_STATE',
+    'KAFKAJS_UNKNOWN_ERROR_CODE',
+    'OUT_OF_ORDER_SEQUENCE_NUMBER',
+    'REBALANCE_IN_PROGRESS',
+    'TRANSACTION_COORDINATOR_FENCED',
+    'UNKNOWN',
+    'UNKNOWN_MEMBER_ID',
+    'UNKNOWN_PRODUCER_ID',
+  ].map((type) => [type, 'restart'] as const),
+]);
+
+/** A failure of Kafka or of the way to it. `type` is the protocol's name for it, as kafkajs spells it. */
+export class KafkaError extends GeoweirError {
+  constructor(
+    readonly type: string,
+    message: string,
+    readonly remedy: Remedy = remedies.get(type) ?? 'stop',
+  ) {
+    super(`KAFKA_${type}`, message);
+  }
+}
+
+export function isKafkaError(error: unknown, ...types: string[]): error is KafkaError {
+  return error instanceof KafkaError && types.includes(error.type);
+}
+
+/** A broker's refusal of a request. `subject` says what was asked, such as "reading `trips`". */
+export function refusal(type: string, explanation: string, subject: string): KafkaError {
+  const advice = type.endsWith('AUTHORIZATION_FAILED')
+    ? ' docs/deploy.md lists the ACLs that are needed.'
+    : '';
+  return new KafkaError(type, `Kafka refused ${subject}: ${explanation} (${type}).${advice}`);
+}

@@ -1,0 +1,162 @@
+import type { Cluster } from './cluster.js';
+import { committedBatches } from './committed-batches.js';
+import { isKafkaError } from './errors.js';
+import { askRecords, type Fetched } from './fetch-request.js';
+import type { Links } from './link.js';
+import { BackOff } from './outage.js';
+import { PartitionReader } from './partition-reader.js';
+import { loadCodecsOf, RecordCursor } from './record-cursor.js';
+import type { Address } from './spec.js';
+import { partitionName, refusalFor, type TopicPartition } from './wire.js';
+
+/** A partition that catches up joins the next long poll, so this is also the longest that it can wait. */
+const LONG_POLL_MS = 250;
+/** A batch that the network damaged reads well the next time. */
+const CHECKSUM_TRIES = 3;
+
+interface Subscription {
+  readonly reader: PartitionReader;
+  readonly backOff: BackOff;
+  leader?: Address;
+  /** Being fetched, or waiting for its leader. */
+  isBusy: boolean;
+  isAtEnd: boolean;
+  damagedFetches: number;
+}
+
+interface Lane {
+  readonly links: Links;
+  readonly maxWaitMs: number;
+  /** The brokers that have a request of this lane in hand. */
+  readonly asking: Set<string>;
+}
+
+const asError = (error: unknown): Error => (error instanceof Error ? error : new Error(String(error)));
+
+/**
+ * Reads any number of partitions with at most two requests in flight to each broker: one for partitions
+ * that are behind, which returns at once, and a long poll for those at their end. So a quiet partition
+ * never slows a busy one. It serves input, shuffles and restores alike, and lasts as long as its cluster.
+ */
+export class Fetcher {
+  /** In order of who was served longest ago, so that a full response starves nobody. */
+  readonly #subscriptions = new Set<Subscription>();
+  readonly #behind: Lane;
+  readonly #atEnd: Lane;
+
+  constructor(private readonly cluster: Cluster) {
+    const lane = (maxWaitMs: number): Lane => ({ ...cluster.openLinks(), maxWaitMs, asking: new Set() });
+    this.#behind = lane(0);
+    this.#atEnd = lane(LONG_POLL_MS);
+    cluster.links.signal.addEventListener('abort', () => {
+      for (const { reader } of this.#subscriptions) reader.fail(asError(cluster.links.signal.reason));
+    });
+  }
+
+  open(place: TopicPartition, offset: number, onNews: () => void = () => undefined): PartitionReader {
+    const reader = new PartitionReader(place, offset, onNews, () => this.#dispatch());
+    const backOff = new BackOff(this.cluster.outage);
+    const subscription = { reader, backOff, isBusy: true, isAtEnd: false, damagedFetches: 0 };
+    this.#subscriptions.add(subscription);
+    void this.#findLeader(subscription);
+    return reader;
+  }
+
+  /** Frees the subscription once its leader is known, after waiting out `failure` if there was one. */
+  async #findLeader(subscription: Subscription, failure?: unknown): Promise<void> {
+    const { reader, backOff } = subscription;
+    subscription.leader = undefined;
+    subscription.isAtEnd = false;
+    while (!subscription.leader && !reader.isClosed) {
+      try {
+        if (failure) await this.cluster.recover(failure, backOff, this.cluster.links.signal);
+        subscription.leader = await this.cluster.leaderOf(reader).catch((error: unknown) => {
+          failure = error;
+          return undefined;
+        });
+      } catch (error) {
+        reader.fail(asError(error));
+      }
+    }
+    subscription.isBusy = false;
+    this.#dispatch();
+  }
+
+  #dispatch(): void {
+    const requests = new Map<string, { lane: Lane; leader: Address; members: Subscription[] }>();
+    for (const subscription of this.#subscriptions) {
+      const { reader, leader } = subscription;
+      if (subscription.isBusy) continue;
+      if (reader.isClosed || !leader) {
+        subscription.backOff.reset(false);
+        this.#subscriptions.delete(subscription);
+      } else if (!reader.hasRoom) {
+        subscription.isAtEnd = false;
+      } else {
+        const lane = subscription.isAtEnd ? this.#atEnd : this.#behind;
+        const name = `${leader.host}:${leader.port}/${lane.maxWaitMs}`;
+        if (lane.asking.has(name)) continue;
+        const request = requests.get(name) ?? { lane, leader, members: [] };
+        // A request can name a partition only once.
+        if (request.members.some((other) => isSamePartition(other.reader, reader))) continue;
+        requests.set(name, request);
+        request.members.push(subscription);
+        subscription.isBusy = true;
+      }
+    }
+    for (const [name, { lane, leader, members }] of requests) {
+      lane.asking.add(name);
+      void this.#fetch(lane, leader, members).then(() => {
+        lane.asking.delete(name);
+        this.#dispatch();
+      });
+    }
+  }
+
+  async #fetch(lane: Lane, leader: Address, members: Subscription[]): Promise<void> {
+    const askedAt = performance.now();
+    let answers: Fetched[];
+    try {
+      const readers = members.map(({ reader }) => reader);
+      answers = await askRecords(lane.links.to(leader), readers, lane.maxWaitMs);
+    } catch (error) {
+      for (const subscription of members) void this.#findLeader(subscription, error);
+      return;
+    }
+    for (const subscription of members) {
+      // A broker that throttles us answers with no partitions.
+      const answer = answers.find((each) => isSamePartition(each, subscription.reader));
+      try {
+        if (answer) await this.#deliver(subscription, answer, askedAt);
+        subscription.isBusy = false;
+      } catch (error) {
+        const mayPass = isKafkaError(error, 'DAMAGED') && ++subscription.damagedFetches < CHECKSUM_TRIES;
+        void this.#findLeader(subscription, mayPass ? undefined : error);
+      }
+    }
+  }
+
+  async #deliver(subscription: Subscription, answer: Fetched, askedAt: number): Promise<void> {
+    const { reader } = subscription;
+    if (answer.errorCode !== 0) throw refusalFor(answer.errorCode, `to read ${partitionName(reader)}`);
+    const { batches, nextOffset } = committedBatches(
+      reader,
+      reader.fetchOffset,
+      answer.bytes,
+      answer.aborted,
+    );
+    await loadCodecsOf(batches);
+    subscription.backOff.reset();
+    subscription.damagedFetches = 0;
+    subscription.isAtEnd = nextOffset >= answer.stableOffset;
+    if (nextOffset === reader.fetchOffset) { reader.deliver(answer, askedAt); return; }
+    const records = new RecordCursor(reader, batches, reader.fetchOffset);
+    reader.deliver(answer, askedAt, { records, nextOffset, sizeBytes: answer.bytes.length });
+    this.#subscriptions.delete(subscription);
+    this.#subscriptions.add(subscription);
+  }
+}
+
+function isSamePartition(a: TopicPartition, b: TopicPartition): boolean {
+  return a.partition === b.partition && a.topic === b.topic;
+}

@@ -1,0 +1,171 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { z } from 'zod';
+import { assignNumbers, type Claim } from './assignor.js';
+import type { Cluster } from './cluster.js';
+import { Coordinator } from './coordinator.js';
+import { isKafkaError, KafkaError } from './errors.js';
+import { MemberAssignment, MemberMetadata } from './kafkajs.js';
+import { REQUEST_LIMIT_MS, type Links } from './link.js';
+
+export interface GroupOptions {
+  readonly groupId: string;
+  /** Only processes with the same layout can be members at once. */
+  readonly layout: string;
+  /** The partition count of each topic that the group reads. It is asked at each rebalance. */
+  topics(): Promise<ReadonlyMap<string, number>>;
+  /** Called with this member's partition numbers after each rebalance, and with none when it is expelled. */
+  onAssigned(numbers: readonly number[]): void;
+}
+
+/** Others learn of a rebalance by their next heartbeat, so this bounds a takeover. */
+const HEARTBEAT_MS = 500;
+const LEAVE_LIMIT_MS = 3000;
+const PROTOCOL_VERSION = 1;
+
+const claimSpec = z.object({ owned: z.array(z.int()), generation: z.int() });
+
+/**
+ * Membership of a consumer group, on a connection and a timer of its own, so that no restore or stalled
+ * sink holds up a heartbeat. Tasks run on through a rebalance: fencing, not membership, keeps two owners
+ * from both committing.
+ */
+export class GroupMember {
+  readonly #links: Links;
+  readonly #close: () => void;
+  readonly #coordinator: Coordinator;
+  #memberId = '';
+  #generation = -1;
+  #owned: readonly number[] = [];
+  #mustJoin = true;
+  #waiting: (() => void)[] = [];
+
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly options: GroupOptions,
+  ) {
+    ({ links: this.#links, close: this.#close } = cluster.openLinks());
+    this.#coordinator = new Coordinator(cluster, this.#links, 'group', options.groupId);
+  }
+
+  /** Joins, and stays a member until `leave`. Rejects if the group cannot be used. */
+  async run(): Promise<void> {
+    const { signal } = this.#links;
+    try {
+      for (;;) {
+        const waiting = this.#waiting.splice(0);
+        while (!(await this.cluster.retrying(() => this.#step(), signal)));
+        for (const resolve of waiting) resolve();
+        await sleep(Math.min(HEARTBEAT_MS, this.cluster.settings.sessionTimeout / 4), undefined, { signal });
+      }
+    } catch (error) {
+      if (!signal.aborted) throw error;
+    }
+  }
+
+  /** Resolves once the coordinator has vouched for the assignment that was last given out. */
+  confirm(): Promise<void> {
+    return new Promise((resolve) => this.#waiting.push(resolve));
+  }
+
+  /** Asks for a new assignment. */
+  rejoin(): void {
+    this.#mustJoin = true;
+  }
+
+  /** Hands this member's work to the others now. If Kafka is away, the session time-out does it. */
+  async leave(): Promise<void> {
+    this.#close();
+    if (this.#memberId === '') return;
+    const { groupId } = this.options;
+    const { links, close } = this.cluster.openLinks();
+    const leaving = new Coordinator(this.cluster, links, 'group', groupId)
+      .ask((broker) => broker.leaveGroup({ groupId, memberId: this.#memberId }))
+      .catch(() => undefined);
+    await Promise.race([leaving, sleep(LEAVE_LIMIT_MS, undefined, { ref: false })]);
+    close();
+  }
+
+  /** Says whether this is a member of the current generation. */
+  async #step(): Promise<boolean> {
+    const { groupId } = this.options;
+    try {
+      if (this.#mustJoin) await this.#join();
+      else {
+        const request = { groupId, groupGenerationId: this.#generation, memberId: this.#memberId };
+        await this.#coordinator.ask(
+          (broker) => broker.heartbeat(request),
+          this.cluster.settings.sessionTimeout,
+        );
+      }
+      return true;
+    } catch (error) {
+      if (isKafkaError(error, 'UNKNOWN_MEMBER_ID')) {
+        this.#memberId = '';
+        if (this.#owned.length > 0) this.options.onAssigned((this.#owned = []));
+      } else if (!isKafkaError(error, 'REBALANCE_IN_PROGRESS', 'ILLEGAL_GENERATION'))
+        throw this.#explain(error);
+      this.#mustJoin = true;
+      return false;
+    }
+  }
+
+  #explain(error: unknown): unknown {
+    if (isKafkaError(error, 'INVALID_SESSION_TIMEOUT')) {
+      const range = "the broker's `group.min.session.timeout.ms` and `group.max.session.timeout.ms`";
+      return new KafkaError(error.type, `\`kafka.sessionTimeout\` must lie between ${range}.`);
+    }
+    if (isKafkaError(error, 'INCONSISTENT_GROUP_PROTOCOL')) {
+      const others = `The group \`${this.options.groupId}\` has members that run a different topology`;
+      return new KafkaError(error.type, `${others}, and this process waits for them to stop.`, 'retry');
+    }
+    return error instanceof KafkaError && error.remedy === 'restart'
+      ? new KafkaError(error.type, error.message, 'retry')
+      : error;
+  }
+
+  async #join(): Promise<void> {
+    const { groupId, layout } = this.options;
+    const { sessionTimeout } = this.cluster.settings;
+    const topics = await this.options.topics();
+    const userData = Buffer.from(JSON.stringify({ owned: this.#owned, generation: this.#generation }));
+    const metadata = MemberMetadata.encode({ version: 0, topics: [...topics.keys()], userData });
+    const groupProtocols = [{ name: `geoweir-${PROTOCOL_VERSION}-${layout}`, metadata }];
+    const limitMs = sessionTimeout + REQUEST_LIMIT_MS;
+    const request = { groupId, sessionTimeout, rebalanceTimeout: sessionTimeout, groupProtocols };
+
+    const joined = await this.#coordinator.ask(
+      (broker) => broker.joinGroup({ ...request, memberId: this.#memberId }),
+      limitMs,
+    );
+    const { generationId, memberId } = joined;
+    this.#memberId = memberId;
+    const groupAssignment = joined.leaderId === memberId ? assign(joined.members, topics) : [];
+    const { memberAssignment } = await this.#coordinator.ask(
+      (broker) => broker.syncGroup({ groupId, generationId, memberId, groupAssignment }),
+      limitMs,
+    );
+    const assignment = MemberAssignment.decode(memberAssignment)?.assignment ?? {};
+    this.#generation = generationId;
+    this.#owned = [...new Set(Object.values(assignment).flat())].sort((a, b) => a - b);
+    this.#mustJoin = false;
+    this.options.onAssigned(this.#owned);
+  }
+}
+
+/** Writes the assignment by topic, as any consumer does, so that Kafka's tools can show it. */
+function assign(
+  members: readonly { memberId: string; memberMetadata: Buffer }[],
+  topics: ReadonlyMap<string, number>,
+): { memberId: string; memberAssignment: Buffer }[] {
+  const claims = members.map(({ memberId, memberMetadata }): Claim => {
+    const text = MemberMetadata.decode(memberMetadata)?.userData.toString() ?? '';
+    return { memberId, ...claimSpec.parse(JSON.parse(text)) };
+  });
+  return [...assignNumbers(claims, [...topics.values()])].map(([memberId, numbers]) => {
+    const assignment = Object.fromEntries(
+      [...topics].map(([topic, count]) => [topic, numbers.filter((number) => number < count)]),
+    );
+    const memberAssignment = MemberAssignment.encode({ version: 0, assignment, userData: Buffer.alloc(0) });
+    return { memberId, memberAssignment };
+  });
+}

@@ -1,0 +1,184 @@
+/**
+ * The typed face of kafkajs 2.2.4. Geoweir uses its connections (TLS, SASL, versions, throttling) and its
+ * protocol codecs, one broker at a time. Its producer and consumer are not exactly once, and are not loaded.
+ */
+import { createRequire } from 'node:module';
+import type { Socket } from 'node:net';
+
+const load = createRequire(import.meta.url);
+
+interface Producing {
+  transactionalId: string;
+  producerId: string;
+  producerEpoch: number;
+}
+type ByTopic<Partition> = { topic: string; partitions: Partition[] }[];
+interface Configs {
+  resources: { configEntries: { configName: string; configValue: string | null }[] }[];
+}
+
+export interface Broker {
+  connect(): Promise<void>;
+  findGroupCoordinator(request: {
+    groupId: string;
+    coordinatorType: number;
+  }): Promise<{ coordinator: { nodeId: number; host: string; port: number } }>;
+  joinGroup(request: {
+    groupId: string;
+    sessionTimeout: number;
+    rebalanceTimeout: number;
+    memberId: string;
+    groupProtocols: { name: string; metadata: Buffer }[];
+  }): Promise<{
+    generationId: number;
+    leaderId: string;
+    memberId: string;
+    members: { memberId: string; memberMetadata: Buffer }[];
+  }>;
+  syncGroup(request: {
+    groupId: string;
+    generationId: number;
+    memberId: string;
+    groupAssignment: { memberId: string; memberAssignment: Buffer }[];
+  }): Promise<{ memberAssignment: Buffer }>;
+  heartbeat(request: { groupId: string; groupGenerationId: number; memberId: string }): Promise<unknown>;
+  leaveGroup(request: { groupId: string; memberId: string }): Promise<unknown>;
+  describeGroups(request: { groupIds: string[] }): Promise<{ groups: { members: unknown[] }[] }>;
+  deleteGroups(groupIds: string[]): Promise<{ results: { errorCode: number }[] }>;
+  offsetFetch(request: {
+    groupId: string;
+    topics: ByTopic<{ partition: number }>;
+  }): Promise<{ responses: ByTopic<{ partition: number; offset: string; metadata: string | null }> }>;
+  listOffsets(request: {
+    isolationLevel: number;
+    topics: ByTopic<{ partition: number; timestamp: number }>;
+  }): Promise<{ responses: ByTopic<{ offset: string }> }>;
+  createTopics(request: {
+    timeout: number;
+    topics: {
+      topic: string;
+      numPartitions: number;
+      replicationFactor: number;
+      configEntries: { name: string; value: string }[];
+    }[];
+  }): Promise<unknown>;
+  createPartitions(request: {
+    timeout: number;
+    topicPartitions: { topic: string; count: number }[];
+  }): Promise<unknown>;
+  deleteTopics(request: { timeout: number; topics: string[] }): Promise<unknown>;
+  deleteRecords(request: { topics: ByTopic<{ partition: number; offset: number }> }): Promise<unknown>;
+  describeConfigs(request: {
+    resources: { type: number; name: string; configNames: string[] }[];
+  }): Promise<Configs>;
+  initProducerId(request: {
+    transactionalId: string | null;
+    transactionTimeout: number;
+  }): Promise<{ producerId: string; producerEpoch: number }>;
+  addPartitionsToTxn(request: Producing & { topics: ByTopic<number> }): Promise<unknown>;
+  addOffsetsToTxn(request: Producing & { groupId: string }): Promise<unknown>;
+  txnOffsetCommit(
+    request: Producing & {
+      groupId: string;
+      topics: ByTopic<{ partition: number; offset: number; metadata: string }>;
+    },
+  ): Promise<unknown>;
+  endTxn(request: Producing & { transactionResult: boolean }): Promise<unknown>;
+}
+
+export interface Api {
+  readonly apiKey: number;
+  readonly apiVersion: number;
+  readonly apiName: string;
+}
+
+export interface ConnectionOptions {
+  host: string;
+  port: number;
+  clientId: string;
+  sasl?: { mechanism: string; username: string; password: string };
+  socketFactory(options: { onConnect: () => void }): Socket;
+}
+
+interface Connection {
+  send<T>(exchange: {
+    request: Api & { encode(): object };
+    response: { decode(bytes: Buffer): T; parse(decoded: T): T };
+  }): Promise<T>;
+}
+interface Pool {
+  pool: Connection[];
+}
+interface RequestQueue {
+  pending: unknown[];
+  scheduleCheckPendingRequests: (this: RequestQueue) => void;
+}
+interface Silence extends Record<'debug' | 'info' | 'warn' | 'error', () => void> {
+  namespace(): Silence;
+}
+
+const BrokerClass = load('kafkajs/src/broker') as new (options: object) => Broker;
+const PoolClass = load('kafkajs/src/network/connectionPool') as new (options: object) => Pool;
+const Encoder = load('kafkajs/src/protocol/encoder') as new (size: number) => object;
+const queue = (load('kafkajs/src/network/requestQueue') as { prototype: RequestQueue }).prototype;
+
+export const { createErrorFromCode } = load('kafkajs/src/protocol/error') as {
+  createErrorFromCode: (code: number) => Error & { type: string };
+};
+
+export const { MemberMetadata, MemberAssignment } = load('kafkajs/src/consumer/assignerProtocol') as Pick<
+  typeof import('kafkajs').AssignerProtocol,
+  'MemberMetadata' | 'MemberAssignment'
+>;
+
+// Left alone, each open connection wakes the process every millisecond, with nothing to do.
+const schedule = queue.scheduleCheckPendingRequests;
+queue.scheduleCheckPendingRequests = function () {
+  if (this.pending.length > 0) schedule.call(this);
+};
+
+// Every failure comes back as an error, and kafkajs's own log lines can hold credentials.
+const ignore = (): void => undefined;
+const logger: Silence = { namespace: () => logger, debug: ignore, info: ignore, warn: ignore, error: ignore };
+
+/** Past any time-out of ours, which close the socket. kafkajs's own poll ten times a second. */
+const NEVER_MS = 600_000;
+
+export interface KafkajsBroker {
+  readonly broker: Broker;
+  /** Sends a request that we have encoded, on the same connection, and decodes the answer's bytes. */
+  exchange<T extends { clientSideThrottleTime: number }>(
+    api: Api,
+    body: Buffer,
+    decode: (bytes: Buffer) => T,
+  ): Promise<T>;
+}
+
+export function kafkajsBroker(options: ConnectionOptions): KafkajsBroker {
+  const connectionPool = new PoolClass({
+    ...options,
+    logger,
+    connectionTimeout: NEVER_MS,
+    requestTimeout: NEVER_MS,
+    enforceRequestTimeout: false,
+  });
+  return {
+    broker: new BrokerClass({ connectionPool, logger, allowAutoTopicCreation: false }),
+    exchange: (api, body, decode) =>
+      connectionPool.pool[0].send({
+        request: { ...api, encode: () => Object.assign(new Encoder(1), { buf: body, offset: body.length }) },
+        response: { decode, parse: (decoded) => decoded },
+      }),
+  };
+}
+
+/** The protocol error inside one of kafkajs's errors, if a broker answered with one. */
+export function protocolErrorOf(error: unknown): { type: string; message: string } | undefined {
+  if (!(error instanceof Error)) return undefined;
+  const { type, errors, partitions } = error as {
+    type?: string;
+    errors?: unknown[];
+    partitions?: { error: unknown }[];
+  };
+  return type ? { type, message: error.message } : protocolErrorOf(errors?.[0] ?? partitions?.[0].error);
+}

@@ -1,0 +1,142 @@
+import { connect, isIP, type Socket } from 'node:net';
+import { connect as connectSecurely, type SecureContext } from 'node:tls';
+import { codeOf, GeoweirError, messageOf } from '../model/errors.js';
+import { KafkaError, NO_ANSWER, refusal } from './errors.js';
+import { kafkajsBroker, protocolErrorOf, type KafkajsBroker } from './kafkajs.js';
+import type { Address, KafkaSettings } from './spec.js';
+
+export interface Credentials {
+  readonly clientId: string;
+  readonly tls?: SecureContext;
+  readonly sasl?: KafkaSettings['sasl'];
+}
+
+const CONNECT_LIMIT_MS = 10_000;
+export const REQUEST_LIMIT_MS = 30_000;
+
+/**
+ * One connection to one broker, which answers its requests in order. A link never reconnects: after a
+ * time-out or a broken socket it is closed for good, so an old answer cannot be taken for a new one.
+ */
+export class Link {
+  readonly #client: KafkajsBroker;
+  readonly #name: string;
+  readonly #waiting = new Set<(error: Error) => void>();
+  #socket?: Socket;
+  #connecting?: Promise<void>;
+  #isConnected = false;
+  #closedBy?: Error;
+
+  constructor(
+    { host, port }: Address,
+    private readonly credentials: Credentials,
+  ) {
+    const { clientId, sasl, tls } = credentials;
+    this.#name = `${host}:${port}`;
+    this.#client = kafkajsBroker({
+      host,
+      port,
+      clientId,
+      sasl,
+      socketFactory: ({ onConnect }) => {
+        if (this.#socket || this.#closedBy) throw new Error('the connection was closed');
+        const servername = isIP(host) ? undefined : host;
+        this.#socket = tls
+          ? connectSecurely({ host, port, servername, secureContext: tls }, onConnect)
+          : connect({ host, port }, onConnect);
+        return this.#socket
+          .setNoDelay(true)
+          .setKeepAlive(true, 60_000)
+          .on('error', (error) => this.close(error))
+          .on('end', () => this.close(new Error('it closed the connection')));
+      },
+    });
+  }
+
+  get isClosed(): boolean {
+    return this.#closedBy !== undefined;
+  }
+
+  /** Resolves once the broker has answered and accepted our credentials. */
+  async ready(): Promise<void> {
+    this.#connecting ??= this.#guard('signing in', CONNECT_LIMIT_MS, () => this.#client.broker.connect());
+    await this.#connecting;
+    this.#isConnected = true;
+  }
+
+  /** Makes a request. `subject` finishes the sentence "Kafka refused ...". Throws only `GeoweirError`. */
+  async ask<T>(
+    subject: string,
+    request: (client: KafkajsBroker) => Promise<T>,
+    limitMs = REQUEST_LIMIT_MS,
+  ): Promise<T> {
+    if (!this.#isConnected) await this.ready();
+    return this.#guard(subject, limitMs, () => request(this.#client));
+  }
+
+  close(reason = new Error('the connection was closed')): void {
+    if (this.#closedBy) return;
+    this.#closedBy = reason;
+    for (const reject of this.#waiting) reject(reason);
+    // With an error, so that kafkajs drops its timers and its waiting requests.
+    this.#socket?.destroy(reason);
+  }
+
+  async #guard<T>(subject: string, limitMs: number, request: () => Promise<T>): Promise<T> {
+    const timer = setTimeout(() => this.close(new Error(`no answer in ${limitMs / 1000} s`)), limitMs);
+    let abandon: (error: Error) => void = () => undefined;
+    try {
+      if (this.#closedBy) throw this.#closedBy;
+      return await new Promise<T>((resolve, reject) => {
+        this.#waiting.add((abandon = reject));
+        request().then(resolve, reject);
+      });
+    } catch (error) {
+      throw this.#explain(error, subject);
+    } finally {
+      clearTimeout(timer);
+      this.#waiting.delete(abandon);
+    }
+  }
+
+  #explain(error: unknown, subject: string): GeoweirError {
+    if (error instanceof GeoweirError) return error;
+    const answer = protocolErrorOf(error);
+    if (answer && this.#isConnected) return refusal(answer.type, answer.message, subject);
+    this.close();
+    const { sasl, tls } = this.credentials;
+    const cause = messageOf(error) || (codeOf(error) ?? 'no connection');
+    if (sasl && (answer || (error instanceof Error && error.name === 'KafkaJSSASLAuthenticationError'))) {
+      const who = `\`${sasl.username}\` with ${sasl.mechanism}`;
+      const message = `Kafka at ${this.#name} did not let in ${who}. Check \`kafka.sasl\`. (${cause})`;
+      return new KafkaError('SASL_AUTHENTICATION_FAILED', message);
+    }
+    if (tls && /CERT|SIGNATURE|^ERR_SSL|^ERR_TLS/.test(codeOf(error) ?? ''))
+      return new KafkaError('TLS', `TLS to Kafka at ${this.#name} failed: ${cause}. Check \`kafka.ssl\`.`);
+    const isMute =
+      !this.#isConnected && Boolean(this.#socket?.bytesWritten) && codeOf(error) !== 'ECONNREFUSED';
+    const hint = isMute ? ' If it is up, check `kafka.ssl` and `kafka.sasl`.' : '';
+    return new KafkaError(NO_ANSWER, `Kafka at ${this.#name} cannot be reached: ${cause}.${hint}`);
+  }
+}
+
+/** A link to each broker that is needed. Whoever makes requests that block has a set of their own. */
+export class Links {
+  readonly #links = new Map<string, Link>();
+
+  /** When `signal` aborts, every link closes and every waiting request fails. */
+  constructor(
+    private readonly credentials: Credentials,
+    readonly signal: AbortSignal,
+  ) {
+    signal.addEventListener('abort', () => this.#links.forEach((link) => link.close()), { once: true });
+  }
+
+  to(address: Address): Link {
+    this.signal.throwIfAborted();
+    const name = `${address.host}:${address.port}`;
+    let link = this.#links.get(name);
+    if (!link || link.isClosed) this.#links.set(name, (link = new Link(address, this.credentials)));
+    return link;
+  }
+}

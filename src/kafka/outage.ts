@@ -1,0 +1,69 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Log } from '../model/log.js';
+
+const FIRST_WAIT_MS = 4;
+const LONGEST_WAIT_MS = 2000;
+/** Leader elections and transactions in a row fail for a moment as a matter of course. */
+const GRACE_MS = 1500;
+const REMINDER_MS = 30_000;
+
+/** Knows whether anything is waiting for a service, and says so in the log, once for all who wait. */
+export class Outage {
+  readonly #causes = new Map<BackOff, string>();
+  #loggedAt?: number;
+
+  constructor(
+    private readonly service: string,
+    private readonly log: Log,
+  ) {}
+
+  /** Why the service cannot be used now. */
+  get cause(): string | undefined {
+    return [...this.#causes.values()].at(-1);
+  }
+
+  note(waiter: BackOff, cause: string): void {
+    this.#causes.set(waiter, cause);
+    if (this.#loggedAt !== undefined && Date.now() - this.#loggedAt < REMINDER_MS) return;
+    this.#loggedAt = Date.now();
+    this.log.warn(`${cause} Trying again.`);
+  }
+
+  clear(waiter: BackOff, hasRecovered: boolean): void {
+    if (!this.#causes.delete(waiter) || this.#causes.size > 0 || this.#loggedAt === undefined) return;
+    if (!hasRecovered) return;
+    this.#loggedAt = undefined;
+    this.log.info(`${this.service} answers again.`);
+  }
+}
+
+/** The waits between the tries of one piece of work. They double, with jitter, up to two seconds. */
+export class BackOff {
+  #waitMs = FIRST_WAIT_MS;
+  #failingSince?: number;
+
+  constructor(private readonly outage: Outage) {}
+
+  get failingMs(): number {
+    return this.#failingSince === undefined ? 0 : Date.now() - this.#failingSince;
+  }
+
+  async wait(cause: string, signal: AbortSignal): Promise<void> {
+    this.#failingSince ??= Date.now();
+    if (this.failingMs >= GRACE_MS) this.outage.note(this, cause);
+    try {
+      await sleep(this.#waitMs * (0.75 + Math.random() / 2), undefined, { signal });
+    } catch {
+      this.reset(false);
+      signal.throwIfAborted();
+    }
+    this.#waitMs = Math.min(LONGEST_WAIT_MS, this.#waitMs * 2);
+  }
+
+  /** Call when the work has succeeded, or has been given up. */
+  reset(hasSucceeded = true): void {
+    this.#waitMs = FIRST_WAIT_MS;
+    this.#failingSince = undefined;
+    this.outage.clear(this, hasSucceeded);
+  }
+}

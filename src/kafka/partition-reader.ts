@@ -1,0 +1,117 @@
+import { PARTITION_BYTES } from './fetch-request.js';
+import type { RecordCursor } from './record-cursor.js';
+import type { TopicPartition } from './wire.js';
+
+/** A stretch of one partition. It has no records where only markers or aborted records lie. */
+export interface Stretch {
+  readonly records: RecordCursor;
+  /** Where to resume after it. */
+  readonly nextOffset: number;
+  readonly sizeBytes: number;
+}
+
+/** A caught-up reader hears from the broker several times a second, so older news means trouble. */
+const NEWS_LASTS_MS = 2000;
+
+/** The committed records of one partition, fetched a little ahead of whoever takes them. */
+export class PartitionReader implements TopicPartition {
+  readonly topic: string;
+  readonly partition: number;
+  /** Where a reader of committed records had to stop, when the broker last said. */
+  stableOffset?: number;
+  #highWatermark = Infinity;
+  #askedAt = -Infinity;
+  readonly #stretches: Stretch[] = [];
+  #heldBytes = 0;
+  #failure?: Error;
+  #wake?: () => void;
+  #isClosed = false;
+
+  /**
+   * @param fetchOffset Where the next fetch starts.
+   * @param onNews Called when there may be something to take.
+   * @param onRoom Tells the fetcher that this reader has changed.
+   */
+  constructor(
+    place: TopicPartition,
+    public fetchOffset: number,
+    private readonly onNews: () => void,
+    private readonly onRoom: () => void,
+  ) {
+    this.topic = place.topic;
+    this.partition = place.partition;
+  }
+
+  get isClosed(): boolean {
+    return this.#isClosed || this.#failure !== undefined;
+  }
+
+  /** A reader that nobody takes from stops fetching: this is the back pressure. */
+  get hasRoom(): boolean {
+    return this.#heldBytes < 1.5 * PARTITION_BYTES && this.#stretches.length < 1024;
+  }
+
+  /** Whether all that the broker has was taken, as of a moment ago. An open transaction is not all. */
+  get isCaughtUp(): boolean {
+    return (
+      this.#stretches.length === 0 &&
+      this.fetchOffset >= this.#highWatermark &&
+      performance.now() - this.#askedAt < NEWS_LASTS_MS
+    );
+  }
+
+  /** The next stretch, if one has arrived. Throws once the partition cannot be read any further. */
+  take(): Stretch | undefined {
+    const stretch = this.#stretches.shift();
+    if (!stretch && this.#failure) throw this.#failure;
+    if (!stretch) return undefined;
+    const hadRoom = this.hasRoom && this.#stretches.length < 1023;
+    this.#heldBytes -= stretch.sizeBytes;
+    if (!hadRoom) this.onRoom();
+    return stretch;
+  }
+
+  /** Waits for the next stretch. */
+  async next(): Promise<Stretch> {
+    for (;;) {
+      const stretch = this.take();
+      if (stretch) return stretch;
+      await new Promise<void>((resolve) => (this.#wake = resolve));
+    }
+  }
+
+  /** Drops what was fetched. Whoever waits in `next` gets `reason`. */
+  close(reason: Error = new Error('The reader was closed.')): void {
+    this.#isClosed = true;
+    this.#stretches.length = 0;
+    this.#failure ??= reason;
+    this.#wake?.();
+  }
+
+  /** For the fetcher: the answer to a request made at `askedAt`. */
+  deliver(news: { highWatermark: number; stableOffset: number }, askedAt: number, stretch?: Stretch): void {
+    if (this.isClosed) return;
+    this.#highWatermark = news.highWatermark;
+    this.stableOffset = news.stableOffset;
+    this.#askedAt = askedAt;
+    if (!stretch) return;
+    this.fetchOffset = stretch.nextOffset;
+    this.#stretches.push(stretch);
+    this.#heldBytes += stretch.sizeBytes;
+    this.#announce();
+  }
+
+  /** For the fetcher. */
+  fail(error: Error): void {
+    this.#failure ??= error;
+    this.#announce();
+  }
+
+  #announce(): void {
+    // Not at once, so that the next fetch is on its way before these records are decoded.
+    setImmediate(() => {
+      this.#wake?.();
+      this.onNews();
+    });
+  }
+}

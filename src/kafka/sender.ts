@@ -1,0 +1,145 @@
+import type { Cluster } from './cluster.js';
+import { KafkaError, NO_ANSWER } from './errors.js';
+import type { Links } from './link.js';
+import type { Parcel } from './outbox.js';
+import type { Address } from './spec.js';
+import {
+  byTopic,
+  groupedBy,
+  partitionName,
+  refusalFor,
+  WireReader,
+  WireWriter,
+  type TopicPartition,
+} from './wire.js';
+
+const PRODUCE = { apiKey: 0, apiVersion: 7, apiName: 'Produce' };
+const ALL_REPLICAS = -1;
+const REPLICATION_LIMIT_MS = 20_000;
+const BATCHES_PER_REQUEST = 16;
+const DUPLICATE_SEQUENCE_NUMBER = 46;
+const SEQUENCE_WRAP = 2 ** 31;
+
+/** Who writes. A null `transactionalId` is a producer that is idempotent only. */
+export interface ProducerIdentity {
+  readonly transactionalId: string | null;
+  readonly producerId: string;
+  readonly producerEpoch: number;
+}
+
+/** Where the first record of a parcel was written, or -1 if the broker no longer knew. */
+export interface Receipt extends TopicPartition {
+  firstOffset?: number;
+}
+
+interface Delivery extends Receipt {
+  readonly sealed: Buffer[];
+}
+
+/**
+ * Sends batches so that each is written once and in order. A batch gets its sequence number once and is
+ * sent again byte for byte, and a partition has one batch in flight, so the broker can tell every repeat.
+ */
+export class Sender {
+  readonly #sequences = new Map<string, number>();
+
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly links: Links,
+    private readonly identity: ProducerIdentity,
+  ) {}
+
+  /** A producer that writes outside transactions. */
+  static async idempotent(cluster: Cluster): Promise<Sender> {
+    const request = { transactionalId: null, transactionTimeout: REPLICATION_LIMIT_MS };
+    const { producerId, producerEpoch } = await cluster.retrying(() =>
+      cluster.anyBroker((link) => link.ask('a producer', ({ broker }) => broker.initProducerId(request))),
+    );
+    return new Sender(cluster, cluster.openLinks().links, {
+      transactionalId: null,
+      producerId,
+      producerEpoch,
+    });
+  }
+
+  /** Resolves when every replica in sync has every batch. One call at a time, and none after a failure. */
+  async send(parcels: readonly Parcel[]): Promise<Receipt[]> {
+    const deliveries = parcels.map((parcel) => this.#seal(parcel));
+    for (let left = deliveries; left.length > 0; left = left.filter(({ sealed }) => sealed.length > 0))
+      await this.cluster.retrying(() => this.#sendRound(left), this.links.signal);
+    return deliveries;
+  }
+
+  #seal({ topic, partition, batches }: Parcel): Delivery {
+    const { producerEpoch, transactionalId } = this.identity;
+    const producerId = Number(this.identity.producerId);
+    const name = `${topic}/${partition}`;
+    const sealed = batches.map((batch) => {
+      const baseSequence = this.#sequences.get(name) ?? 0;
+      this.#sequences.set(name, (baseSequence + batch.recordCount) % SEQUENCE_WRAP);
+      const isTransactional = transactionalId !== null;
+      return batch.seal({ producerId, producerEpoch, baseSequence, isTransactional }, Date.now());
+    });
+    return { topic, partition, sealed };
+  }
+
+  /** Sends the next batch of each partition. Nothing is in flight when it settles. */
+  async #sendRound(deliveries: readonly Delivery[]): Promise<void> {
+    const routes = [];
+    for (const delivery of deliveries.filter(({ sealed }) => sealed.length > 0))
+      routes.push({ delivery, leader: await this.cluster.leaderOf(delivery) });
+    const outcomes = await Promise.allSettled(
+      groupedBy(routes, ({ leader }) => leader).map(async ([leader, group]) => {
+        for (let at = 0; at < group.length; at += BATCHES_PER_REQUEST) {
+          const some = group.slice(at, at + BATCHES_PER_REQUEST).map(({ delivery }) => delivery);
+          await this.#produce(leader, some);
+        }
+      }),
+    );
+    for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
+  }
+
+  async #produce(leader: Address, deliveries: readonly Delivery[]): Promise<void> {
+    const request = new WireWriter();
+    request.string(this.identity.transactionalId).int16(ALL_REPLICAS).int32(REPLICATION_LIMIT_MS);
+    request.array(byTopic(deliveries), ([topic, partitions]) =>
+      request.string(topic).array(partitions, (each) => request.int32(each.partition).bytes(each.sealed[0])),
+    );
+    const { answers } = await this.links
+      .to(leader)
+      .ask('a write', (client) => client.exchange(PRODUCE, request.finish(), decode));
+
+    let failure: KafkaError | undefined;
+    for (const delivery of deliveries) {
+      const answer = answers.find(
+        (each) => each.topic === delivery.topic && each.partition === delivery.partition,
+      );
+      if (!answer) {
+        failure ??= new KafkaError(NO_ANSWER, `Kafka said nothing of a write to ${partitionName(delivery)}.`);
+      } else if (answer.errorCode === 0 || answer.errorCode === DUPLICATE_SEQUENCE_NUMBER) {
+        delivery.firstOffset ??= answer.baseOffset;
+        delivery.sealed.shift();
+      } else {
+        failure ??= refusalFor(answer.errorCode, `a write to ${partitionName(delivery)}`);
+      }
+    }
+    if (failure) throw failure;
+  }
+}
+
+interface Answer extends TopicPartition {
+  readonly errorCode: number;
+  readonly baseOffset: number;
+}
+
+function decode(bytes: Buffer): { answers: Answer[]; clientSideThrottleTime: number } {
+  const wire = new WireReader(bytes);
+  const topics = wire.array(() => {
+    const topic = wire.string();
+    return wire.array(() => {
+      const [partition, errorCode, baseOffset] = [wire.int32(), wire.int16(), wire.int64(), wire.skip(16)];
+      return { topic, partition, errorCode, baseOffset };
+    });
+  });
+  return { answers: topics.flat(), clientSideThrottleTime: wire.int32() };
+}

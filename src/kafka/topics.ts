@@ -1,0 +1,166 @@
+import { suggest } from '../model/suggest.js';
+import type { Cluster } from './cluster.js';
+import { isKafkaError, KafkaError } from './errors.js';
+import type { Broker } from './kafkajs.js';
+import { askMetadata } from './metadata.js';
+import { partitionName, type TopicPartition } from './wire.js';
+
+const TOPIC_RESOURCE = 2;
+const ADMIN_TIMEOUT_MS = 20_000;
+/** Kafka's default `max.message.bytes`. */
+const USUAL_BATCH_LIMIT_BYTES = 1_048_588;
+
+/** The number of partitions, or undefined if there is no such topic. */
+export async function partitionCount(cluster: Cluster, topic: string): Promise<number | undefined> {
+  return (await cluster.retrying(() => cluster.describe(topic)))?.leaders.length;
+}
+
+export async function listTopics(cluster: Cluster): Promise<string[]> {
+  const { topics } = await cluster.retrying(() => cluster.anyBroker((link) => askMetadata(link, undefined)));
+  return [...topics.keys()].filter((name) => !name.startsWith('__')).sort();
+}
+
+/** The number of partitions of a topic that has to exist. */
+export async function requireTopic(cluster: Cluster, topic: string): Promise<number> {
+  const count = await partitionCount(cluster, topic);
+  if (count !== undefined) return count;
+  const advice = suggest(topic, await listTopics(cluster));
+  throw new KafkaError('NO_SUCH_TOPIC', `Kafka has no topic \`${topic}\`. ${advice}`);
+}
+
+/** Asks the controller for a change. The answer `done` means that it had been made already. */
+async function change(
+  cluster: Cluster,
+  subject: string,
+  done: string,
+  request: (broker: Broker, brokerCount: number) => Promise<unknown>,
+): Promise<void> {
+  await cluster.retrying(async () => {
+    const { brokers, controller } = await cluster.metadata();
+    const address = brokers.get(controller);
+    if (!address) throw new KafkaError('NOT_CONTROLLER', 'Kafka has no controller.');
+    try {
+      await cluster.links.to(address).ask(subject, ({ broker }) => request(broker, brokers.size));
+    } catch (error) {
+      if (!isKafkaError(error, done)) throw error;
+    }
+  });
+}
+
+/** Waits until the broker that we ask shows a change, and gives the partition count that it shows. */
+function awaitCount(cluster: Cluster, topic: string, isDone: (count: number) => boolean): Promise<number> {
+  return cluster.retrying(async () => {
+    const count = (await cluster.describe(topic))?.leaders.length ?? 0;
+    if (isDone(count)) return count;
+    throw new KafkaError('PENDING', `Kafka has yet to show the change to \`${topic}\`.`, 'retry');
+  });
+}
+
+export interface TopicShape {
+  /** By default, the broker's `num.partitions`. */
+  readonly partitions?: number;
+  readonly config?: (replicas: number) => Record<string, string>;
+}
+
+/** Creates the topic unless it exists. Gives the number of partitions that it has. */
+export async function ensureTopic(cluster: Cluster, topic: string, shape: TopicShape): Promise<number> {
+  const count = await partitionCount(cluster, topic);
+  if (count !== undefined) return count;
+  await change(cluster, `to create \`${topic}\``, 'TOPIC_ALREADY_EXISTS', (broker, brokerCount) => {
+    const replicationFactor = cluster.settings.replicationFactor ?? Math.min(3, brokerCount);
+    const config = Object.entries(shape.config?.(replicationFactor) ?? {});
+    const configEntries = config.map(([name, value]) => ({ name, value }));
+    return broker.createTopics({
+      timeout: ADMIN_TIMEOUT_MS,
+      topics: [{ topic, numPartitions: shape.partitions ?? -1, replicationFactor, configEntries }],
+    });
+  });
+  return awaitCount(cluster, topic, (shown) => shown > 0);
+}
+
+export async function growTopic(cluster: Cluster, topic: string, count: number): Promise<void> {
+  await change(cluster, `to add partitions to \`${topic}\``, 'INVALID_PARTITIONS', (broker) =>
+    broker.createPartitions({ timeout: ADMIN_TIMEOUT_MS, topicPartitions: [{ topic, count }] }),
+  );
+  await awaitCount(cluster, topic, (shown) => shown >= count);
+}
+
+export async function deleteTopic(cluster: Cluster, topic: string): Promise<void> {
+  await change(cluster, `to delete \`${topic}\``, 'UNKNOWN_TOPIC_OR_PARTITION', (broker) =>
+    broker.deleteTopics({ timeout: ADMIN_TIMEOUT_MS, topics: [topic] }),
+  );
+  await awaitCount(cluster, topic, (shown) => shown === 0);
+}
+
+/** Some of a topic's settings. There are none where the user may not read them. */
+export async function topicConfig(
+  cluster: Cluster,
+  topic: string,
+  configNames: string[],
+): Promise<Map<string, string | null>> {
+  const request = { resources: [{ type: TOPIC_RESOURCE, name: topic, configNames }] };
+  try {
+    const { resources } = await cluster.retrying(() =>
+      cluster.anyBroker((link) =>
+        link.ask(`the settings of \`${topic}\``, ({ broker }) => broker.describeConfigs(request)),
+      ),
+    );
+    return new Map(resources[0].configEntries.map((entry) => [entry.configName, entry.configValue]));
+  } catch (error) {
+    if (isKafkaError(error, 'TOPIC_AUTHORIZATION_FAILED')) return new Map();
+    throw error;
+  }
+}
+
+export interface TopicRules {
+  /** The largest batch that the topic takes. */
+  readonly limitBytes: number;
+  /** A compacted topic refuses records with no key. */
+  readonly isCompacted: boolean;
+}
+
+export async function topicRules(cluster: Cluster, topic: string): Promise<TopicRules> {
+  const config = await topicConfig(cluster, topic, ['max.message.bytes', 'cleanup.policy']);
+  return {
+    limitBytes: Number(config.get('max.message.bytes') ?? USUAL_BATCH_LIMIT_BYTES),
+    isCompacted: config.get('cleanup.policy')?.includes('compact') ?? false,
+  };
+}
+
+/**
+ * - `start`: the oldest offset that is kept.
+ * - `stable`: where a reader of committed records has to stop for now.
+ * - `end`: past all that is written, open transactions included.
+ * - A time: the first record stamped then or later, or else `stable`.
+ */
+export type Landmark = 'start' | 'stable' | 'end' | number;
+
+export async function offsetAt(cluster: Cluster, place: TopicPartition, landmark: Landmark): Promise<number> {
+  const timestamp = typeof landmark === 'number' ? Math.max(0, landmark) : landmark === 'start' ? -2 : -1;
+  // Asked first, so that a record which arrives between the two requests is not passed over.
+  const stable = typeof landmark === 'number' ? await offsetAt(cluster, place, 'stable') : -1;
+  const request = {
+    isolationLevel: landmark === 'end' ? 0 : 1,
+    topics: [{ topic: place.topic, partitions: [{ partition: place.partition, timestamp }] }],
+  };
+  const { responses } = await cluster.retrying(async () =>
+    cluster.links
+      .to(await cluster.leaderOf(place))
+      .ask(`the offsets of ${partitionName(place)}`, ({ broker }) => broker.listOffsets(request)),
+  );
+  const offset = Number(responses[0].partitions[0].offset);
+  return offset < 0 ? stable : offset;
+}
+
+/** Deletes the records before `offset`. One try: the broker answers when every replica has done it. */
+export async function trimPartition(cluster: Cluster, place: TopicPartition, offset: number): Promise<void> {
+  const request = { topics: [{ topic: place.topic, partitions: [{ partition: place.partition, offset }] }] };
+  const { links, close } = cluster.openLinks();
+  try {
+    await links
+      .to(await cluster.leaderOf(place))
+      .ask(`to trim ${partitionName(place)}`, ({ broker }) => broker.deleteRecords(request));
+  } finally {
+    close();
+  }
+}
