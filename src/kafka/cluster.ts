@@ -83,7 +83,7 @@ export class Cluster {
   }
 
   /** Runs `work` until it has no passing failure, with fresh metadata for each new try. */
-  async retrying<T>(work: () => Promise<T>, signal = this.#closing.signal): Promise<T> {
+  async retrying<T>(work: () => Promise<T>, signal: AbortSignal = this.#closing.signal): Promise<T> {
     const backOff = new BackOff(this.outage);
     for (;;) {
       try {
