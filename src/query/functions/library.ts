@@ -1,12 +1,28 @@
 import { ExpressionError } from '../../model/errors.js';
 import { nearestName } from '../../model/suggest.js';
+import { collectionFunctions } from './collections.js';
 import { conditionalFunctions } from './conditional.js';
+import { dateArithmeticFunctions } from './date-arithmetic.js';
+import { dateConversionFunctions } from './date-conversions.js';
+import { datePartFunctions } from './date-parts.js';
 import type { Declaration } from './declare.js';
+import { encodingFunctions } from './encodings.js';
+import { mathFunctions } from './math.js';
+import { patternFunctions } from './patterns.js';
 import { spatialFunctions } from './spatial/index.js';
+import { stringFunctions } from './strings.js';
 
 /** The SQL functions, under the headings of the reference page. */
 export const functionGroups: Readonly<Record<string, readonly Declaration[]>> = {
   Conditions: conditionalFunctions,
+  Numbers: mathFunctions,
+  Text: stringFunctions,
+  'Regular expressions': patternFunctions,
+  'Encodings and digests': encodingFunctions,
+  'Parts of dates': datePartFunctions,
+  'Date arithmetic': dateArithmeticFunctions,
+  'Reading and writing dates': dateConversionFunctions,
+  'Lists, maps and JSON': collectionFunctions,
   ...spatialFunctions,
 };
 
