@@ -1,6 +1,6 @@
 import { z } from 'zod';
 
-export const formatNames = ['csv', 'tsv', 'json', 'jsonl', 'geojson'] as const;
+export const formatNames = ['csv', 'tsv', 'json', 'jsonl', 'geojson', 'avro', 'shapefile'] as const;
 
 export type FormatName = (typeof formatNames)[number];
 
@@ -61,6 +61,7 @@ const settingsSpec = z
       .enum(['dayFirst', 'monthFirst'])
       .optional()
       .describe('How to read dates such as `01/02/2024`, where the file does not show it.'),
+    member: z.string().optional().describe('Which files of a zip archive to read. It may hold `*`.'),
     records: z
       .string()
       .optional()

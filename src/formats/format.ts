@@ -16,6 +16,8 @@ export interface Input {
   readonly path?: string;
   /** Bytes may come slowly, as on a pipe. A `peek` may then be left with a read under way, whose chunk is kept. */
   readonly live?: boolean;
+  /** In an archive, finds the file of the same name with another ending, such as `.dbf`. */
+  readonly beside?: (ending: string) => Promise<Input | undefined>;
   /**
    * The bytes from `offset` on. A chunk is valid until the next is asked for. A pipe keeps what a caller
    * saw with `peek`, so that the next call starts from the beginning again.
@@ -30,6 +32,8 @@ export interface ReadOptions {
   readonly timeField?: string;
   /** The IANA zone of times that name none. */
   readonly zone: string;
+  /** The user's `crs`: the coordinate system of the geometries, whatever the input says. */
+  readonly crs?: string;
   readonly log: Log;
 }
 
@@ -38,6 +42,8 @@ export interface Origin {
   /** The line on which the record starts, from 1; in a format with no lines, the record's number. */
   readonly line: number;
   readonly raw: Uint8Array;
+  /** Which file of an archive, where several are read. */
+  readonly member?: string;
 }
 
 export interface BadRecord extends Origin {
@@ -80,14 +86,14 @@ export interface Layout {
  */
 export type MessageDecoder = (bytes: Buffer, start: number, end: number) => Row;
 
-/** Turns rows into the text of one output. */
-export interface Encoder {
+/** Turns rows into the text, or the bytes, of one output. */
+export interface Encoder<Piece = string> {
   /** What comes before the first row. */
-  header(): string;
+  header(): Piece;
   /** `before` is how many rows the output already holds. */
-  rows(rows: readonly Row[], before: number): string;
+  rows(rows: readonly Row[], before: number): Piece;
   /** What comes after the last row. */
-  footer(): string;
+  footer(): Piece;
 }
 
 export interface EncoderOptions {

@@ -47,6 +47,33 @@ function refuseBinary({ input, bytes }: Sample): void {
   );
 }
 
+// eslint-disable-next-line no-control-regex -- These are a zip archive's first bytes.
+const ZIP = /^PK(?:\x03\x04|\x05\x06)/;
+
+/** The binary format that the first bytes show. A name counts too, so that a damaged file fails as what it is. */
+function binaryFormatOf({ input, bytes }: Sample): 'zip' | 'avro' | 'shapefile' | undefined {
+  const magic = bytes.toString('latin1', 0, 4);
+  if (ZIP.test(magic) || /\.zip$/i.test(input.name)) return 'zip';
+  if (magic === 'Obj\x01' || /\.avro$/i.test(input.name)) return 'avro';
+  return magic === '\0\0\x27\n' || /\.shp$/i.test(input.name) ? 'shapefile' : undefined;
+}
+
+async function layoutOf(sample: Sample, settings: FormatSettings, options: ReadOptions): Promise<Layout> {
+  const binary = settings.type ?? binaryFormatOf(sample);
+  if (binary === 'avro')
+    return (await import('./avro/container-layout.js')).avroLayout(sample.input, options);
+  if (binary === 'shapefile')
+    return (await import('./shapefile/layout.js')).shapefileLayout(sample, settings, options);
+  if (binary === 'zip')
+    throw new GeoweirError('BAD_FILE', `${sample.input.name} is an archive in an archive. Unpack it first.`);
+  const text = await inUtf8(sample, settings.encoding);
+  if (settings.delimiter === undefined) refuseBinary(text);
+  const type = settings.type ?? textFormatOf(text, settings);
+  return type === 'csv' || type === 'tsv'
+    ? csvLayout(text, settings, options)
+    : jsonLayout(text, { ...settings, type }, options);
+}
+
 /** Looks at the start of an input, to tell its format and columns. What `format` leaves out is found there. */
 export async function inspect(
   input: Input,
@@ -54,9 +81,10 @@ export async function inspect(
   options: ReadOptions,
 ): Promise<Layout> {
   const settings = settingsOf(format);
-  const text = await inUtf8(await takeSample(input), settings.encoding);
-  if (settings.delimiter === undefined) refuseBinary(text);
-  const type = settings.type ?? textFormatOf(text, settings);
-  if (type === 'csv' || type === 'tsv') return csvLayout(text, settings, options);
-  return jsonLayout(text, { ...settings, type }, options);
+  const sample = await takeSample(input);
+  if (binaryFormatOf(sample) !== 'zip') return layoutOf(sample, settings, options);
+  const { zipLayout } = await import('./zip/layout.js');
+  return zipLayout(input, settings.member, options, async (member, asked) =>
+    layoutOf(await takeSample(member), settings, asked),
+  );
 }

@@ -118,6 +118,8 @@ export function messageDecoder(
   options: MessageOptions,
 ): MessageDecoder {
   const settings = settingsOf(format);
+  if (settings.type === 'avro' || settings.type === 'shapefile')
+    throw new SpecError(`These messages cannot be read as \`${settings.type}\`.`, ['format']);
   const isCsv =
     settings.type === 'csv' ||
     settings.type === 'tsv' ||

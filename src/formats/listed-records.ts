@@ -1,0 +1,37 @@
+import { RowError } from '../model/errors.js';
+import type { Row, Value } from '../model/value.js';
+import type { BadRecord, Origin, Records } from './format.js';
+
+/** Gathers the records of a format that is read one record at a time. */
+export class RecordList {
+  private readonly rows: Row[] = [];
+  private readonly origins: Origin[] = [];
+  private readonly bad: BadRecord[] = [];
+
+  get size(): number {
+    return this.rows.length + this.bad.length;
+  }
+
+  add(origin: Origin, outcome: Row | RowError): void {
+    if (outcome instanceof RowError) {
+      this.bad.push({ ...origin, reason: outcome.message });
+    } else {
+      this.rows.push(outcome);
+      this.origins.push(origin);
+    }
+  }
+
+  records(cursor: Value): Records {
+    return { rows: this.rows, bad: this.bad, origin: (rowIndex) => this.origins[rowIndex], cursor };
+  }
+}
+
+/** The row that `build` makes, or the `RowError` that it throws. */
+export function outcomeOf(build: () => Row): Row | RowError {
+  try {
+    return build();
+  } catch (error) {
+    if (error instanceof RowError) return error;
+    throw error;
+  }
+}

@@ -1,0 +1,119 @@
+import { crc32 } from 'node:zlib';
+import yauzl from 'yauzl';
+import { GeoweirError, messageOf, SpecError } from '../../model/errors.js';
+import { suggest } from '../../model/suggest.js';
+import type { Input } from '../format.js';
+import { checkExpansion } from '../limits.js';
+import { skipping } from '../text/encoding.js';
+
+/** A file in a zip archive. Nothing is ever unpacked to disk. */
+export interface Member extends Input {
+  /** Its path in the archive. */
+  readonly member: string;
+}
+
+const OPTIONS = { autoClose: false, lazyEntries: true };
+
+function damaged(name: string, cause: unknown): unknown {
+  if (cause instanceof GeoweirError) return cause;
+  return new GeoweirError('BAD_FILE', `${name} is cut off or damaged: ${messageOf(cause)}`, { cause });
+}
+
+async function* contentOf(path: string, name: string, entry: yauzl.Entry): AsyncGenerator<Uint8Array> {
+  if (!entry.canDecodeFileData()) {
+    const why = entry.isEncrypted()
+      ? 'is encrypted'
+      : `is compressed by method ${entry.compressionMethod}, not deflate`;
+    throw new GeoweirError('BAD_FILE', `${name} ${why}. Unpack it first.`);
+  }
+  let archive: yauzl.ZipFile | undefined;
+  try {
+    archive = await yauzl.openPromise(path, OPTIONS);
+    const chunks: AsyncIterable<Buffer> = await archive.openReadStreamPromise(entry);
+    let checksum = 0;
+    for await (const chunk of chunks) {
+      checksum = crc32(chunk, checksum);
+      yield chunk;
+    }
+    if (checksum !== entry.crc32) throw new Error('its checksum is wrong');
+  } catch (error) {
+    throw damaged(name, error);
+  } finally {
+    archive?.close();
+  }
+}
+
+/** Folders, and what macOS adds. */
+const NOT_CONTENT = /\/$|(?:^|\/)(?:__MACOSX\/|\.[^./])/;
+
+/** The files of an archive, in order of name. */
+export async function membersOf({ name, path }: Input): Promise<Member[]> {
+  if (path === undefined)
+    throw new GeoweirError(
+      'BAD_FILE',
+      `${name} is a zip archive, which can only be read from a plain file. Unpack it first.`,
+    );
+  const entries: yauzl.Entry[] = [];
+  let archive: yauzl.ZipFile | undefined;
+  try {
+    archive = await yauzl.openPromise(path, OPTIONS);
+    for await (const entry of archive.eachEntry()) if (!NOT_CONTENT.test(entry.fileName)) entries.push(entry);
+    // yauzl holds each entry to its stated size. Entries can overlap, so it is their sum that counts.
+    checkExpansion(
+      name,
+      archive.fileSize,
+      entries.reduce((sum, entry) => sum + entry.uncompressedSize, 0),
+    );
+  } catch (error) {
+    throw damaged(name, error);
+  } finally {
+    archive?.close();
+  }
+  entries.sort((a, b) => Number(a.fileName > b.fileName) - Number(a.fileName < b.fileName));
+  const byLowerName = new Map<string, Member>();
+  return entries.map((entry) => {
+    const member: Member = {
+      name: `${name}/${entry.fileName}`,
+      member: entry.fileName,
+      bytes: (offset) => skipping(contentOf(path, member.name, entry), offset),
+      beside: (ending) =>
+        Promise.resolve(byLowerName.get(entry.fileName.toLowerCase().replace(/\.[^./]*$/, ending))),
+    };
+    byLowerName.set(entry.fileName.toLowerCase(), member);
+    return member;
+  });
+}
+
+const NOTES =
+  /(?:^|\/)(?:read_?me|licen[cs]e|copying|notice|changelog|credits)[^/]*$|\.(?:md|pdf|html?|docx?|png|jpe?g)$/i;
+const DATA = /\.(?:[ctp]sv|txt|dat|tab|\w*json\w*|avro)$/i;
+
+function matching(pattern: string, members: readonly Member[]): Member[] {
+  const wildcard = pattern.split(/\*+/).map((part) => part.replace(/\W/g, '\\$&'));
+  const test = new RegExp(`(?:^|/)${wildcard.join('[^/]*')}$`, 'i');
+  return members.filter(({ member }) => test.test(member));
+}
+
+/** The members that hold records: those that `pattern` names, else the shapefiles, else all but the notes. */
+export async function dataMembersOf(archive: Input, pattern: string | undefined): Promise<Member[]> {
+  const members = await membersOf(archive);
+  const names = members.map(({ member }) => member);
+  if (pattern !== undefined) {
+    const chosen = matching(pattern, members);
+    if (chosen.length > 0) return chosen;
+    throw new SpecError(`${archive.name} holds no \`${pattern}\`. ${suggest(pattern, names)}`, [
+      'format',
+      'member',
+    ]);
+  }
+  if (names.includes('[Content_Types].xml') || names.includes('mimetype'))
+    throw new GeoweirError(
+      'BAD_FILE',
+      `${archive.name} is a spreadsheet or another office document. Save it as CSV.`,
+    );
+  const content = members.filter(({ member }) => !NOTES.test(member));
+  const choices = [matching('*.shp', content), content.filter(({ member }) => DATA.test(member)), content];
+  const chosen = choices.find((each) => each.length > 0);
+  if (chosen === undefined) throw new GeoweirError('BAD_FILE', `${archive.name} holds no data file.`);
+  return chosen;
+}
