@@ -144,17 +144,22 @@ class Parts {
         if (!Number.isNaN(geometry.x)) this.addPoint([geometry.x, geometry.y]);
         return;
       case 'MultiPoint':
-        return geometry.coordinates.forEach((position) => this.addPoint(position));
+        for (const position of geometry.coordinates) this.addPoint(position);
+ return;
       case 'LineString':
-        return this.addLine(geometry.coordinates);
+        this.addLine(geometry.coordinates);
+ return;
       case 'MultiLineString':
-        return geometry.coordinates.forEach((line) => this.addLine(line));
+        for (const line of geometry.coordinates) this.addLine(line);
+ return;
       case 'Polygon':
-        return this.addPolygon(geometry.coordinates);
+        this.addPolygon(geometry.coordinates);
+ return;
       case 'MultiPolygon':
-        return geometry.coordinates.forEach((rings) => this.addPolygon(rings));
+        for (const rings of geometry.coordinates) this.addPolygon(rings);
+ return;
       case 'GeometryCollection':
-        return geometry.geometries.forEach((member) => this.add(member));
+        for (const member of geometry.geometries) this.add(member);
     }
   }
 

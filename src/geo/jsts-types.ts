@@ -9,7 +9,6 @@ export interface JstsCoordinate {
 
 export interface JstsGeometry {
   getGeometryType(): Geometry['type'] | 'LinearRing';
-  getDimension(): number;
   isEmpty(): boolean;
   getCoordinates(): JstsCoordinate[];
   getNumGeometries(): number;
@@ -31,10 +30,37 @@ export interface JstsFactory {
   createGeometryCollection(members: JstsGeometry[]): JstsGeometry;
 }
 
+type Binary = (a: JstsGeometry, b: JstsGeometry) => JstsGeometry;
+
+interface Simplifier {
+  simplify(geometry: JstsGeometry, tolerance: number): JstsGeometry;
+}
+
+interface Polygonizer {
+  add(lines: JstsGeometry): void;
+  getGeometry(): JstsGeometry;
+}
+
 /** Each class, by its path under `org/locationtech/jts`. */
 export interface JstsClasses {
   'geom/Coordinate': new (x: number, y: number, z: number) => JstsCoordinate;
   'geom/GeometryFactory': new () => JstsFactory;
+  'algorithm/Centroid': { getCentroid(geometry: JstsGeometry): JstsCoordinate };
+  'algorithm/InteriorPoint': { getInteriorPoint(geometry: JstsGeometry): JstsCoordinate };
+  'operation/BoundaryOp': { getBoundary(geometry: JstsGeometry): JstsGeometry };
+  'operation/IsSimpleOp': new (geometry: JstsGeometry) => { isSimple(): boolean };
+  'operation/buffer/BufferOp': {
+    bufferOp(geometry: JstsGeometry, distance: number, quadrantSegments: number): JstsGeometry;
+  };
+  'operation/distance/DistanceOp': {
+    distance(a: JstsGeometry, b: JstsGeometry): number;
+    nearestPoints(a: JstsGeometry, b: JstsGeometry): JstsCoordinate[];
+  };
+  'operation/overlay/OverlayOp': Record<'intersection' | 'difference', Binary>;
+  'operation/polygonize/Polygonizer': new () => Polygonizer;
+  'operation/valid/IsValidOp': new (geometry: JstsGeometry) => { isValid(): boolean };
+  'simplify/DouglasPeuckerSimplifier': Simplifier;
+  'simplify/TopologyPreservingSimplifier': Simplifier;
   'operation/relate/RelateOp': { relate(a: JstsGeometry, b: JstsGeometry): { toString(): string } };
   'operation/union/UnaryUnionOp': { union(geometry: JstsGeometry): JstsGeometry };
 }

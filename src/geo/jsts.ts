@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import { GeoweirError, messageOf, RowError } from '../model/errors.js';
 import type { Geometry, Position } from '../model/geometry.js';
+import { isEmpty } from './envelope.js';
 import type { JstsClasses, JstsCoordinate, JstsFactory, JstsGeometry } from './jsts-types.js';
 import { EMPTY_POINT, membersOf, pointAt, positionOf, type Path } from './shapes.js';
 
@@ -30,6 +31,7 @@ export function attempt<T>(action: string, work: () => T): T {
   }
 }
 
+/** Empty members of a collection are left out, because jsts trips over them. */
 export function toJsts(geometry: Geometry): JstsGeometry {
   const factory = (sharedFactory ??= new (jsts('geom/GeometryFactory'))());
   switch (geometry.type) {
@@ -43,7 +45,7 @@ export function toJsts(geometry: Geometry): JstsGeometry {
       return rings.length === 0 ? factory.createPolygon() : factory.createPolygon(rings[0], rings.slice(1));
     }
     default:
-      return factory[`create${geometry.type}`](membersOf(geometry).map(toJsts));
+      return factory[`create${geometry.type}`](membersOf(geometry).filter((member) => !isEmpty(member)).map(toJsts));
   }
 }
 

@@ -3,7 +3,7 @@ import type { Geometry } from '../model/geometry.js';
 import { isEmpty } from './envelope.js';
 import { attempt, jsts, toJsts } from './jsts.js';
 import type { JstsGeometry } from './jsts-types.js';
-import { EMPTY_POINT, membersOf } from './shapes.js';
+import { EMPTY_POINT } from './shapes.js';
 
 /**
  * The DE-9IM matrix of two geometries, as nine characters of `F012`. A collection stands for the union of its
@@ -29,27 +29,11 @@ export function matchesPattern(matrix: string, pattern: string): boolean {
 
 function operand(geometry: Geometry): JstsGeometry {
   if (isEmpty(geometry)) return toJsts(EMPTY_POINT);
-  const filled = withoutEmptyMembers(geometry);
-  if (filled.type !== 'GeometryCollection') return toJsts(filled);
-  const union = jsts('operation/union/UnaryUnionOp').union(toJsts(filled));
+  if (geometry.type !== 'GeometryCollection') return toJsts(geometry);
+  const union = jsts('operation/union/UnaryUnionOp').union(toJsts(geometry));
   if (union.getGeometryType() === 'GeometryCollection') {
     throw new RowError('cannot relate a collection that mixes points, lines and polygons: test its members');
   }
   return union;
 }
 
-/** jsts trips over the empty members of a collection. */
-export function withoutEmptyMembers(geometry: Geometry): Geometry {
-  switch (geometry.type) {
-    case 'MultiLineString':
-      return { type: geometry.type, coordinates: geometry.coordinates.filter((line) => line.length > 0) };
-    case 'MultiPolygon':
-      return { type: geometry.type, coordinates: geometry.coordinates.filter((rings) => rings.length > 0) };
-    case 'GeometryCollection': {
-      const filled = membersOf(geometry).filter((member) => !isEmpty(member));
-      return { type: geometry.type, geometries: filled.map(withoutEmptyMembers) };
-    }
-    default:
-      return geometry;
-  }
-}

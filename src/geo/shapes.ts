@@ -109,19 +109,61 @@ export function hasHeight(geometry: Geometry): boolean {
 
 /** The same geometry with each vertex moved. */
 export function mapPositions(geometry: Geometry, move: (position: Position) => Position): Geometry {
-  const movePath = (path: Path): Path => path.map((position) => move(position));
   switch (geometry.type) {
     case 'Point':
       return Number.isNaN(geometry.x) ? geometry : pointAt(move(positionOf(geometry)));
     case 'MultiPoint':
-    case 'LineString':
-      return { type: geometry.type, coordinates: movePath(geometry.coordinates) };
-    case 'MultiLineString':
-    case 'Polygon':
-      return { type: geometry.type, coordinates: geometry.coordinates.map(movePath) };
-    case 'MultiPolygon':
-      return { type: geometry.type, coordinates: geometry.coordinates.map((rings) => rings.map(movePath)) };
+      return { type: geometry.type, coordinates: geometry.coordinates.map((position) => move(position)) };
     case 'GeometryCollection':
       return { type: geometry.type, geometries: geometry.geometries.map((part) => mapPositions(part, move)) };
+    default:
+      return mapPaths(geometry, (path) => path.map((position) => move(position)));
   }
+}
+
+/** The same geometry with each line and ring replaced. Points stay as they are. */
+export function mapPaths(geometry: Geometry, replace: (path: Path) => Path): Geometry {
+  switch (geometry.type) {
+    case 'LineString':
+      return { type: geometry.type, coordinates: replace(geometry.coordinates) };
+    case 'MultiLineString':
+    case 'Polygon':
+      return { type: geometry.type, coordinates: geometry.coordinates.map((path) => replace(path)) };
+    case 'MultiPolygon':
+      return { type: geometry.type, coordinates: geometry.coordinates.map((rings) => rings.map((ring) => replace(ring))) };
+    case 'GeometryCollection':
+      return { type: geometry.type, geometries: geometry.geometries.map((part) => mapPaths(part, replace)) };
+    default:
+      return geometry;
+  }
+}
+
+/** 0 for points, 1 for lines and 2 for polygons. A collection has the highest of its members'. */
+export function dimensionOf(geometry: Geometry): number {
+  if (geometry.type === 'GeometryCollection') {
+    return geometry.geometries.reduce((highest, member) => Math.max(highest, dimensionOf(member)), 0);
+  }
+  return geometry.type.endsWith('Point') ? 0 : geometry.type.endsWith('Polygon') ? 2 : 1;
+}
+
+/** One polygon as itself, none as the empty polygon, and several as a MultiPolygon. */
+export function polygonal(polygons: readonly Rings[]): Geometry {
+  return polygons.length > 1
+    ? { type: 'MultiPolygon', coordinates: polygons }
+    : { type: 'Polygon', coordinates: polygons.at(0) ?? [] };
+}
+
+/** A rectangle, clockwise from its south-west corner, or the line, point or empty point that it comes down to. */
+export function rectangle(minX: number, minY: number, maxX: number, maxY: number): Geometry {
+  if (minX > maxX) return EMPTY_POINT;
+  if (minX === maxX && minY === maxY) return new Point(minX, minY);
+  const southWest = [minX, minY];
+  const northEast = [maxX, maxY];
+  if (minX === maxX || minY === maxY) return { type: 'LineString', coordinates: [southWest, northEast] };
+  return { type: 'Polygon', coordinates: [[southWest, [minX, maxY], northEast, [maxX, minY], southWest]] };
+}
+
+/** The point halfway along an edge. */
+export function midpoint(from: Position, to: Position): Position {
+  return [(from[0] + to[0]) / 2, (from[1] + to[1]) / 2];
 }
