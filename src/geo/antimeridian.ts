@@ -52,7 +52,8 @@ export function enclosedOnMap(ring: Path, poleY: number): Geometry {
   const flat = polygonal([[windingOf(ring) === 0 ? ring : closedOverPole(ring, poleY)]]);
   const { minX, minY, maxX, maxY } = envelopeOf(flat);
   if (minX >= -180 && maxX <= 180) return flat;
-  if (maxX - minX > 360 * MAX_TURNS) throw new RowError(`a ring goes round the earth more than ${MAX_TURNS} times`);
+  if (maxX - minX > 360 * MAX_TURNS)
+    throw new RowError(`a ring goes round the earth more than ${MAX_TURNS} times`);
   const parts: Rings[] = [];
   for (let turn = turnsOf(minX); turn <= turnsOf(maxX); turn++) {
     const part = intersection(flat, rectangle(360 * turn - 180, minY - 1, 360 * turn + 180, maxY + 1));
@@ -95,9 +96,13 @@ function closedOverPole(ring: Path, poleY: number): Path {
   if (Math.abs(winding) > 1) throw new RowError('a ring goes round a pole more than once');
   const crossings = ring.slice(1).flatMap((to, i) => {
     const [before, after] = [turnsOf(ring[i][0]), turnsOf(to[0])];
-    return before === after ? [] : [{ edge: i, at: crossing(ring[i], to, 360 * Math.max(before, after) - 180) }];
+    return before === after
+      ? []
+      : [{ edge: i, at: crossing(ring[i], to, 360 * Math.max(before, after) - 180) }];
   });
-  const { edge, at } = crossings.reduce((best, next) => (next.at[1] * poleY > best.at[1] * poleY ? next : best));
+  const { edge, at } = crossings.reduce((best, next) =>
+    next.at[1] * poleY > best.at[1] * poleY ? next : best,
+  );
   const end = shifted(at, winding);
   const rest = ring.slice(1, edge + 1).map((position) => shifted(position, winding));
   const closed = [at, ...ring.slice(edge + 1), ...rest, end, [end[0], poleY], [at[0], poleY], at];

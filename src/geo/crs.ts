@@ -5,6 +5,8 @@ import { mapPositions } from './shapes.js';
 
 interface Projection {
   readonly names: readonly string[];
+  readonly datumCode?: string;
+  datum: unknown;
 }
 
 /** The part of proj4 that we call, and the table of EPSG codes: each is its own name and a PROJ string. */
@@ -20,11 +22,14 @@ interface Packages {
 const load: <Name extends keyof Packages>(name: Name) => Packages[Name] = createRequire(import.meta.url);
 
 const WGS84_CODE = 'EPSG:4326';
-const EPSG_CODE = /^(?:EPSG:|urn:ogc:def:crs:EPSG:[\d.]*:|https?:\/\/www\.opengis\.net\/def\/crs\/EPSG\/0\/)?(\d+)$/i;
+const EPSG_CODE =
+  /^(?:EPSG:|urn:ogc:def:crs:EPSG:[\d.]*:|https?:\/\/www\.opengis\.net\/def\/crs\/EPSG\/0\/)?(\d+)$/i;
 const WGS84_NAME = /^(?:WGS ?84|CRS:84|OGC:CRS84|urn:ogc:def:crs:OGC:[\d.]*:CRS84|https?:\S+\/CRS84)$/i;
 
 /** NAD27 needs a grid file, which proj4 lacks. This is its mean shift over the contiguous states, good to 10 m. */
-const NAD27_SHIFT = '+ellps=clrk66 +towgs84=-8,160,176';
+const NAD27_BY_SHIFT = '+proj=longlat +ellps=clrk66 +towgs84=-8,160,176';
+
+const NAD27 = /^(?:nad27|north.american.(?:datum.)?1927)$/i;
 
 export type Transform = (geometry: Geometry) => Geometry;
 
@@ -43,9 +48,12 @@ export function transformer(from: string, to: string): Transform {
   const isInDegrees = origin.names.includes('longlat');
 
   const move = (position: Position): Position => {
-    const [x, y] = isInDegrees && Math.abs(position[1]) > 90 ? [NaN, NaN] : converter.forward([position[0], position[1]]);
+    const [x, y] =
+      isInDegrees && Math.abs(position[1]) > 90 ? [NaN, NaN] : converter.forward([position[0], position[1]]);
     if (!Number.isFinite(x) || !Number.isFinite(y)) {
-      throw new RowError(`(${position[0]} ${position[1]}) in ${brief(source)} has no place in ${brief(target)}`);
+      throw new RowError(
+        `(${position[0]} ${position[1]}) in ${brief(source)} has no place in ${brief(target)}`,
+      );
     }
     return [x, y, ...position.slice(2)];
   };
@@ -80,16 +88,17 @@ function projectionOf(system: string): Projection {
     );
   }
   try {
-    return new proj4.Proj(withoutGrids(definition));
+    const projection = new proj4.Proj(definition.replace(/\+nadgrids=(?!@null\b)[^\s"]*/gi, ''));
+    if (NAD27.test(projection.datumCode ?? '')) projection.datum = new proj4.Proj(NAD27_BY_SHIFT).datum;
+    return projection;
   } catch (error) {
-    throw new RowError(`cannot use the reference system ${brief(system)}: ${messageOf(error).slice(0, 100)}`, {
-      cause: error,
-    });
+    throw new RowError(
+      `cannot use the reference system ${brief(system)}: ${messageOf(error).slice(0, 100)}`,
+      {
+        cause: error,
+      },
+    );
   }
-}
-
-function withoutGrids(definition: string): string {
-  return definition.replace(/\+datum=NAD27\b/gi, NAD27_SHIFT).replace(/\+nadgrids=(?!@null\b)[^\s"]*/gi, '');
 }
 
 function brief(system: string): string {

@@ -145,19 +145,19 @@ class Parts {
         return;
       case 'MultiPoint':
         for (const position of geometry.coordinates) this.addPoint(position);
- return;
+        return;
       case 'LineString':
         this.addLine(geometry.coordinates);
- return;
+        return;
       case 'MultiLineString':
         for (const line of geometry.coordinates) this.addLine(line);
- return;
+        return;
       case 'Polygon':
         this.addPolygon(geometry.coordinates);
- return;
+        return;
       case 'MultiPolygon':
         for (const rings of geometry.coordinates) this.addPolygon(rings);
- return;
+        return;
       case 'GeometryCollection':
         for (const member of geometry.geometries) this.add(member);
     }

@@ -60,7 +60,7 @@ function cellOf(value: number, limit: number): number {
   return Math.max(0, Math.min(CELLS - 1, cell));
 }
 
-function checkBits(bits: number): void {
+export function checkBits(bits: number): void {
   if (!Number.isInteger(bits) || bits < 0 || bits > MAX_BITS) {
     throw new RowError(`geohash precision is in bits, from 0 to ${MAX_BITS}, not ${bits}`);
   }

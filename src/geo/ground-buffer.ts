@@ -7,7 +7,16 @@ import { checkVertexCount } from './limits.js';
 import { signedArea } from './measures.js';
 import { buffer, difference, unionOf } from './overlay.js';
 import { degreesApart } from './point-distance.js';
-import { mapPaths, mapPositions, membersOf, midpoint, pathsOf, polygonal, rectangle, type Path } from './shapes.js';
+import {
+  mapPaths,
+  mapPositions,
+  membersOf,
+  midpoint,
+  pathsOf,
+  polygonal,
+  rectangle,
+  type Path,
+} from './shapes.js';
 
 const CIRCLE_VERTICES = 100;
 
@@ -33,13 +42,18 @@ export function circleOnGround(centre: Point, metres: number): Geometry {
   if (isEmpty(centre)) return polygonal([]);
   checkInRange(centre);
   const at = ([azimuth]: Position): Position => travel([centre.x, centre.y], azimuth, metres);
-  const azimuths = Array.from({ length: CIRCLE_VERTICES + 1 }, (_, i) => [90 - (360 * i) / CIRCLE_VERTICES, 0]);
+  const azimuths = Array.from({ length: CIRCLE_VERTICES + 1 }, (_, i) => [
+    90 - (360 * i) / CIRCLE_VERTICES,
+    0,
+  ]);
   const ring = unwrap(trace(azimuths, at, (from, to) => degreesApart(from[0], to[0]) > MAX_EDGE_DEGREES));
 
   // The inside is on the left: of a ring that goes east round the earth, that is the north.
   const winding = windingOf(ring);
   const enclosed = enclosedOnMap(ring, 90 * winding);
-  return winding !== 0 || signedArea(ring) >= 0 ? enclosed : difference(rectangle(-180, -90, 180, 90), enclosed);
+  return winding !== 0 || signedArea(ring) >= 0
+    ? enclosed
+    : difference(rectangle(-180, -90, 180, 90), enclosed);
 }
 
 /**
@@ -59,7 +73,9 @@ export function bufferOnGround(geometry: Geometry, metres: number): Geometry {
   const project = ([x, y]: Position): Position => {
     const { s12 = NaN, azi1 = NaN } = WGS84.geodesic.Inverse(centre[1], centre[0], clampLatitude(y), x);
     if (s12 + Math.max(0, metres) > MAX_EXTENT_METRES) {
-      throw new RowError(`the buffer of a line or polygon may reach ${MAX_EXTENT_METRES / 1000} km from its middle`);
+      throw new RowError(
+        `the buffer of a line or polygon may reach ${MAX_EXTENT_METRES / 1000} km from its middle`,
+      );
     }
     return [s12 * Math.sin(azi1 * RADIANS_PER_DEGREE), s12 * Math.cos(azi1 * RADIANS_PER_DEGREE)];
   };
@@ -72,7 +88,13 @@ export function bufferOnGround(geometry: Geometry, metres: number): Geometry {
   const isLong = (degreesEast: number, degreesNorth: number): boolean =>
     Math.abs(degreesEast) + Math.abs(degreesNorth) > stepDegrees;
 
-  const dense = mapPaths(geometry, (path) => trace(path, (at) => at, (a, b) => isLong(a[0] - b[0], a[1] - b[1])));
+  const dense = mapPaths(geometry, (path) =>
+    trace(
+      path,
+      (at) => at,
+      (a, b) => isLong(a[0] - b[0], a[1] - b[1]),
+    ),
+  );
   const flat = buffer(mapPositions(dense, project), metres, CIRCLE_VERTICES / 4);
   return cutAtAntimeridian(
     mapPaths(flat, (ring) => trace(ring, unproject, (a, b) => isLong(degreesApart(a[0], b[0]), a[1] - b[1]))),
@@ -100,7 +122,11 @@ function middleOf(path: Path): Position {
 }
 
 /** The image of a path, with each edge halved until the images of its ends are no longer too far apart. */
-function trace(path: Path, image: (at: Position) => Position, isTooFar: (a: Position, b: Position) => boolean): Path {
+function trace(
+  path: Path,
+  image: (at: Position) => Position,
+  isTooFar: (a: Position, b: Position) => boolean,
+): Path {
   const traced = [image(path[0])];
   const extend = (from: Position, to: Position, end: Position, splits: number): void => {
     if (splits === MAX_SPLITS || !isTooFar(traced[traced.length - 1], end)) {

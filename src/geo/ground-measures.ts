@@ -36,7 +36,8 @@ function ringSquareMetres(ring: Path): number {
     const radians = ((to[0] - from[0]) * RADIANS_PER_DEGREE) / steps;
     for (let step = 0; step < steps; step++) {
       for (const [node, weight] of QUADRATURE) {
-        area += weight * radians * (zoneSquareMetres(from[1] + ((to[1] - from[1]) * (step + node)) / steps) - base);
+        area +=
+          weight * radians * (zoneSquareMetres(from[1] + ((to[1] - from[1]) * (step + node)) / steps) - base);
       }
     }
   }

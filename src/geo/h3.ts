@@ -38,7 +38,8 @@ export function h3Outline(cell: string): Geometry {
 export function h3Parent(cell: string, resolution: number): string {
   checkResolution(resolution);
   const own = h3().getResolution(checkedCell(cell));
-  if (resolution > own) throw new RowError(`${cell} has resolution ${own}, so it has no parent at ${resolution}`);
+  if (resolution > own)
+    throw new RowError(`${cell} has resolution ${own}, so it has no parent at ${resolution}`);
   return h3().cellToParent(cell, resolution);
 }
 
@@ -55,11 +56,16 @@ export function h3CellsIn(geometry: Geometry, resolution: number): string[] {
   const polygons = polygonsOf(geometry);
   // H3 walks each outline, and then reserves room for all the cells of each bounding box.
   const boxes = polygons.map((rings) => envelopeOf(polygonal([rings])));
-  const area = boxes.reduce((sum, box) => sum + areaSquareMetres(rectangle(box.minX, box.minY, box.maxX, box.maxY)), 0);
+  const area = boxes.reduce(
+    (sum, box) => sum + areaSquareMetres(rectangle(box.minX, box.minY, box.maxX, box.maxY)),
+    0,
+  );
   checkCellCount(area / h3().getHexagonAreaAvg(resolution, 'm2'));
   checkCellCount(lengthMetres(geometry, WGS84) / h3().getHexagonEdgeLengthAvg(resolution, 'm'));
   try {
-    const cells = polygons.flatMap((rings) => h3().polygonToCells(rings.map(withShortEdges), resolution, true));
+    const cells = polygons.flatMap((rings) =>
+      h3().polygonToCells(rings.map(withShortEdges), resolution, true),
+    );
     return [...new Set(cells)].sort();
   } catch (error) {
     throw new RowError(`H3 cannot fill this polygon: ${messageOf(error)}`, { cause: error });
@@ -69,7 +75,9 @@ export function h3CellsIn(geometry: Geometry, resolution: number): string[] {
 /** H3 takes an edge of more than 180 degrees to cross the antimeridian, and we do not. */
 function withShortEdges(ring: Path): number[][] {
   return ring
-    .flatMap((to, i) => (i > 0 && Math.abs(to[0] - ring[i - 1][0]) > 180 ? [midpoint(ring[i - 1], to), to] : [to]))
+    .flatMap((to, i) =>
+      i > 0 && Math.abs(to[0] - ring[i - 1][0]) > 180 ? [midpoint(ring[i - 1], to), to] : [to],
+    )
     .map(([x, y]) => [x, y]);
 }
 
@@ -78,7 +86,7 @@ function checkedCell(cell: string): string {
   throw new RowError(`${JSON.stringify(cell.slice(0, 20))} is not an H3 cell, such as 892a100d2c3ffff`);
 }
 
-function checkResolution(resolution: number): void {
+export function checkResolution(resolution: number): void {
   if (!Number.isInteger(resolution) || resolution < 0 || resolution > FINEST_RESOLUTION) {
     throw new RowError(`an H3 resolution is from 0 to ${FINEST_RESOLUTION}, not ${resolution}`);
   }

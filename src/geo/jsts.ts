@@ -45,7 +45,11 @@ export function toJsts(geometry: Geometry): JstsGeometry {
       return rings.length === 0 ? factory.createPolygon() : factory.createPolygon(rings[0], rings.slice(1));
     }
     default:
-      return factory[`create${geometry.type}`](membersOf(geometry).filter((member) => !isEmpty(member)).map(toJsts));
+      return factory[`create${geometry.type}`](
+        membersOf(geometry)
+          .filter((member) => !isEmpty(member))
+          .map(toJsts),
+      );
   }
 }
 

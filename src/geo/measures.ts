@@ -9,7 +9,8 @@ import { EMPTY_POINT, pathsOf, pointAt, polygonsOf, type Path } from './shapes.j
 export function signedArea(ring: Path): number {
   let twice = 0;
   // Measuring from the first vertex keeps the digits of a small ring that lies far from the origin.
-  for (let i = 1; i < ring.length - 1; i++) twice += (ring[i][0] - ring[0][0]) * (ring[i + 1][1] - ring[i - 1][1]);
+  for (let i = 1; i < ring.length - 1; i++)
+    twice += (ring[i][0] - ring[0][0]) * (ring[i + 1][1] - ring[i - 1][1]);
   return twice / 2;
 }
 
@@ -25,7 +26,8 @@ export function areaOf(geometry: Geometry, ringArea: (ring: Path) => number = si
 /** The length of all lines and rings, by the given measure of an edge. */
 export function lengthOf(geometry: Geometry, edgeLength = planarLength): number {
   let length = 0;
-  for (const path of pathsOf(geometry)) for (let i = 1; i < path.length; i++) length += edgeLength(path[i - 1], path[i]);
+  for (const path of pathsOf(geometry))
+    for (let i = 1; i < path.length; i++) length += edgeLength(path[i - 1], path[i]);
   return length;
 }
 
@@ -54,7 +56,9 @@ export function planarDistance(a: Geometry, b: Geometry): number {
   if (isEmpty(a) || isEmpty(b)) return 0;
   if (a.type === 'Point' && b.type === 'Point') return Math.hypot(a.x - b.x, a.y - b.y);
   if (intersects(a, b)) return 0;
-  return attempt('measure the distance', () => jsts('operation/distance/DistanceOp').distance(toJsts(a), toJsts(b)));
+  return attempt('measure the distance', () =>
+    jsts('operation/distance/DistanceOp').distance(toJsts(a), toJsts(b)),
+  );
 }
 
 /** The point of `a` that is nearest to `b`. It is empty when either is. */

@@ -13,7 +13,8 @@ export function unionOf(geometries: readonly Geometry[]): Geometry {
 }
 
 export function intersection(a: Geometry, b: Geometry): Geometry {
-  if (!isEmpty(a) && a.type === 'GeometryCollection') return unionOf(membersOf(a).map((part) => intersection(part, b)));
+  if (!isEmpty(a) && a.type === 'GeometryCollection')
+    return unionOf(membersOf(a).map((part) => intersection(part, b)));
   if (!isEmpty(b) && b.type === 'GeometryCollection') return intersection(b, a);
   return overlay('intersection', a, b);
 }
@@ -47,14 +48,21 @@ export function buffer(geometry: Geometry, distance: number, segmentsPerQuarter 
 export function simplify(geometry: Geometry, tolerance: number, keepTopology: boolean): Geometry {
   if (!(tolerance >= 0)) throw new RowError(`the tolerance must be zero or more, not ${tolerance}`);
   if (isEmpty(geometry)) return geometry;
-  const simplifier = keepTopology ? 'simplify/TopologyPreservingSimplifier' : 'simplify/DouglasPeuckerSimplifier';
+  const simplifier = keepTopology
+    ? 'simplify/TopologyPreservingSimplifier'
+    : 'simplify/DouglasPeuckerSimplifier';
   return attempt('simplify', () => fromJsts(jsts(simplifier).simplify(toJsts(geometry), tolerance)));
 }
 
 /** The ends of lines and the rings of polygons. That of a collection is the collection of its members'. */
 export function boundaryOf(geometry: Geometry): Geometry {
   if (geometry.type === 'GeometryCollection') {
-    return { type: geometry.type, geometries: geometry.geometries.map(boundaryOf).filter((part) => !isEmpty(part)) };
+    return {
+      type: geometry.type,
+      geometries: geometry.geometries.map(boundaryOf).filter((part) => !isEmpty(part)),
+    };
   }
-  return attempt('find the boundary', () => fromJsts(jsts('operation/BoundaryOp').getBoundary(toJsts(geometry))));
+  return attempt('find the boundary', () =>
+    fromJsts(jsts('operation/BoundaryOp').getBoundary(toJsts(geometry))),
+  );
 }

@@ -63,3 +63,15 @@ export const predicates = {
 };
 
 export type PredicateName = keyof typeof predicates;
+
+const CONVERSES: Partial<Record<PredicateName, PredicateName>> = {
+  contains: 'within',
+  within: 'contains',
+  covers: 'coveredBy',
+  coveredBy: 'covers',
+};
+
+/** The predicate that gives the same answer with its arguments swapped. */
+export function converseOf(name: PredicateName): PredicateName {
+  return CONVERSES[name] ?? name;
+}

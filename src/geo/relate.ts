@@ -17,14 +17,18 @@ export function relate(a: Geometry, b: Geometry): string {
 
 /** Whether a DE-9IM matrix fits a pattern of nine characters of `TF*012`. */
 export function matchesPattern(matrix: string, pattern: string): boolean {
+  checkPattern(pattern);
+  return Array.from(pattern.toUpperCase()).every(
+    (wanted, i) => wanted === '*' || wanted === matrix[i] || (wanted === 'T' && matrix[i] !== 'F'),
+  );
+}
+
+export function checkPattern(pattern: string): void {
   if (!/^[TF*012]{9}$/i.test(pattern)) {
     throw new RowError(
       `a DE-9IM pattern is nine characters of TF*012, not ${JSON.stringify(pattern.slice(0, 20))}`,
     );
   }
-  return Array.from(pattern.toUpperCase()).every(
-    (wanted, i) => wanted === '*' || wanted === matrix[i] || (wanted === 'T' && matrix[i] !== 'F'),
-  );
 }
 
 function operand(geometry: Geometry): JstsGeometry {
@@ -36,4 +40,3 @@ function operand(geometry: Geometry): JstsGeometry {
   }
   return union;
 }
-

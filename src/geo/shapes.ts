@@ -130,7 +130,10 @@ export function mapPaths(geometry: Geometry, replace: (path: Path) => Path): Geo
     case 'Polygon':
       return { type: geometry.type, coordinates: geometry.coordinates.map((path) => replace(path)) };
     case 'MultiPolygon':
-      return { type: geometry.type, coordinates: geometry.coordinates.map((rings) => rings.map((ring) => replace(ring))) };
+      return {
+        type: geometry.type,
+        coordinates: geometry.coordinates.map((rings) => rings.map((ring) => replace(ring))),
+      };
     case 'GeometryCollection':
       return { type: geometry.type, geometries: geometry.geometries.map((part) => mapPaths(part, replace)) };
     default:

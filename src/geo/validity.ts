@@ -27,13 +27,19 @@ export function makeValid(geometry: Geometry): Geometry {
   if (isValid(geometry)) return geometry;
   switch (geometry.type) {
     case 'LineString':
-      return { type: geometry.type, coordinates: hasLength(geometry.coordinates) ? geometry.coordinates : [] };
+      return {
+        type: geometry.type,
+        coordinates: hasLength(geometry.coordinates) ? geometry.coordinates : [],
+      };
     case 'MultiLineString':
       return { type: geometry.type, coordinates: geometry.coordinates.filter(hasLength) };
     case 'Polygon':
       return repairPolygon(geometry.coordinates);
     case 'MultiPolygon':
-      return { type: geometry.type, coordinates: polygonsOf(unionOf(polygonsOf(geometry).map(repairPolygon))) };
+      return {
+        type: geometry.type,
+        coordinates: polygonsOf(unionOf(polygonsOf(geometry).map(repairPolygon))),
+      };
     case 'GeometryCollection':
       return { type: geometry.type, geometries: geometry.geometries.map(makeValid) };
     default:
@@ -60,7 +66,9 @@ function enclosedBy(ring: Path): Geometry {
     polygonizer.add(toJsts(unionOf([{ type: 'LineString', coordinates: ring }])));
     return polygonsOf(fromJsts(polygonizer.getGeometry())).map((face) => polygonal([face]));
   });
-  return polygonal(polygonsOf(unionOf(faces.filter((face) => windingNumber(ring, interiorPointOf(face)) !== 0))));
+  return polygonal(
+    polygonsOf(unionOf(faces.filter((face) => windingNumber(ring, interiorPointOf(face)) !== 0))),
+  );
 }
 
 function windingNumber(ring: Path, { x, y }: Point): number {
