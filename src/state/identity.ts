@@ -1,0 +1,44 @@
+import { toWkt } from '../geo/wkt.js';
+import { isList, isMap, type Value } from '../model/value.js';
+
+/** Stands for a value in a `Map` or `Set`: two values of one type are equal when their identities are. */
+export type Identity = string | number | bigint | boolean | null;
+
+export function identityOf(value: Value): Identity {
+  return typeof value === 'object' && value !== null ? spell(value) : value;
+}
+
+/** Makes the function that gives the identity of the values at `positions`, taken together. */
+export function identityAt(positions: readonly number[]): (row: readonly Value[]) => Identity {
+  if (positions.length === 1) {
+    const [only] = positions;
+    return (row) => identityOf(row[only]);
+  }
+  return (row) => {
+    let identity = '';
+    for (const position of positions) identity += `${spell(row[position])},`;
+    return identity;
+  };
+}
+
+/**
+ * The partition that owns a key. Stored state lies where this put it, so neither this hash (32-bit FNV-1a
+ * with a final mix) nor the spelling of identities may change.
+ */
+export function partitionOf(identity: Identity, partitions: number): number {
+  const text = String(identity);
+  let hash = 0x811c9dc5;
+  for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
+  hash = Math.imul(hash ^ (hash >>> 15), 0x2c1b3c6d);
+  return ((hash ^ (hash >>> 16)) >>> 0) % partitions;
+}
+
+/** Text carries its length, so that no two values, or runs of values, are spelt alike. */
+function spell(value: Value): string {
+  if (typeof value === 'string') return `${value.length}:${value}`;
+  if (typeof value !== 'object' || value === null) return String(value);
+  if (isList(value)) return `[${value.map(spell).join()}]`;
+  if (value instanceof Uint8Array) return `x${Buffer.from(value).toString('hex')}`;
+  if (isMap(value)) return `{${[...value].map(spell).sort().join()}}`;
+  return toWkt(value);
+}

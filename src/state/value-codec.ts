@@ -1,0 +1,221 @@
+import { parseWkb, toWkb } from '../geo/wkb.js';
+import { Point } from '../model/geometry.js';
+import { isList, isMap, type Row, type Value } from '../model/value.js';
+import { DamagedStateError } from './stored.js';
+
+/** Each value starts with one of these bytes. They are a stored format: add to them, never change them. */
+const NULL = 0;
+const FALSE = 1;
+const TRUE = 2;
+const INT32 = 3;
+const DOUBLE = 4;
+const BIGINT = 5;
+const UTF8 = 6;
+const BYTES = 7;
+const POINT = 8;
+const WKB = 9;
+const LIST = 10;
+const MAP = 11;
+const UTF16 = 12;
+
+/** Below this length a loop copies ASCII faster than a call into Node does. */
+const SHORT_TEXT = 48;
+const loneSurrogate = /\p{Surrogate}/u;
+
+/** Writes values, with their types, to a buffer that grows. */
+export class ValueWriter {
+  private buffer = Buffer.allocUnsafe(4096);
+  private view = viewOf(this.buffer);
+  length = 0;
+
+  /** What has been written. It shares memory with the writer. */
+  bytes(): Buffer {
+    return this.buffer.subarray(0, this.length);
+  }
+
+  write(value: Value): void {
+    this.reserve(24);
+    if (typeof value === 'number') this.number(value);
+    else if (typeof value === 'string') this.text(value);
+    else if (value === null) this.tag(NULL);
+    else if (typeof value === 'boolean') this.tag(value ? TRUE : FALSE);
+    else if (typeof value === 'bigint') this.blob(BIGINT, Buffer.from(value.toString(), 'latin1'));
+    else if (isList(value)) {
+      this.counted(LIST, value.length);
+      for (const item of value) this.write(item);
+    } else if (value instanceof Uint8Array) this.blob(BYTES, value);
+    else if (isMap(value)) {
+      this.counted(MAP, value.size);
+      for (const [key, item] of value) {
+        this.write(key);
+        this.write(item);
+      }
+    } else if (value.type === 'Point' && value.z === undefined) {
+      this.tag(POINT);
+      this.double(value.x);
+      this.double(value.y);
+    } else this.blob(WKB, toWkb(value));
+  }
+
+  private number(value: number): void {
+    if (Object.is(value | 0, value)) this.counted(INT32, ((value << 1) ^ (value >> 31)) >>> 0);
+    else {
+      this.tag(DOUBLE);
+      this.double(value);
+    }
+  }
+
+  private text(value: string): void {
+    if (value.length < SHORT_TEXT && this.shortAscii(value)) return;
+    if (loneSurrogate.test(value)) this.blob(UTF16, Buffer.from(value, 'utf16le'));
+    else this.blob(UTF8, Buffer.from(value));
+  }
+
+  private shortAscii(value: string): boolean {
+    this.reserve(2 + value.length);
+    const { buffer, length: start } = this;
+    for (let i = 0; i < value.length; i++) {
+      const code = value.charCodeAt(i);
+      if (code > 127) return false;
+      buffer[start + 2 + i] = code;
+    }
+    this.counted(UTF8, value.length);
+    this.length += value.length;
+    return true;
+  }
+
+  private blob(tag: number, bytes: Uint8Array): void {
+    this.reserve(6 + bytes.length);
+    this.counted(tag, bytes.length);
+    this.buffer.set(bytes, this.length);
+    this.length += bytes.length;
+  }
+
+  /** A tag, then an unsigned 32-bit number in groups of seven bits, lowest first. */
+  private counted(tag: number, count: number): void {
+    this.tag(tag);
+    for (; count > 127; count >>>= 7) this.buffer[this.length++] = count | 128;
+    this.buffer[this.length++] = count;
+  }
+
+  private tag(tag: number): void {
+    this.buffer[this.length++] = tag;
+  }
+
+  private double(value: number): void {
+    this.view.setFloat64(this.length, value, true);
+    this.length += 8;
+  }
+
+  private reserve(bytes: number): void {
+    if (this.length + bytes <= this.buffer.length) return;
+    const grown = Buffer.allocUnsafe(Math.max(this.buffer.length * 2, this.length + bytes));
+    this.buffer.copy(grown, 0, 0, this.length);
+    this.buffer = grown;
+    this.view = viewOf(grown);
+  }
+}
+
+/** Reads what a `ValueWriter` wrote. No value shares memory with the bytes. */
+export class ValueReader {
+  private readonly buffer: Buffer;
+  private readonly view: DataView;
+  private at = 0;
+
+  constructor(bytes: Uint8Array) {
+    this.buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+    this.view = viewOf(bytes);
+  }
+
+  get done(): boolean {
+    return this.at >= this.buffer.length;
+  }
+
+  readRow(): Row {
+    if (this.buffer[this.skip(1)] !== LIST) throw new DamagedStateError('a row was expected');
+    return this.list();
+  }
+
+  read(): Value {
+    const tag = this.buffer[this.skip(1)];
+    switch (tag) {
+      case NULL:
+        return null;
+      case FALSE:
+      case TRUE:
+        return tag === TRUE;
+      case INT32: {
+        const zigzag = this.count();
+        return (zigzag >>> 1) ^ -(zigzag & 1);
+      }
+      case DOUBLE:
+        return this.double();
+      case BIGINT:
+        return BigInt(this.text('latin1'));
+      case UTF8:
+        return this.text('utf8');
+      case UTF16:
+        return this.text('utf16le');
+      case BYTES:
+        return new Uint8Array(this.blob());
+      case POINT:
+        return new Point(this.double(), this.double());
+      case WKB:
+        return parseWkb(this.blob());
+      case LIST:
+        return this.list();
+      case MAP:
+        return this.map();
+      default:
+        throw new DamagedStateError(`no value starts with byte ${tag}`);
+    }
+  }
+
+  private list(): Row {
+    const items: Row = [];
+    for (let left = this.count(); left > 0; left--) items.push(this.read());
+    return items;
+  }
+
+  private map(): Map<string, Value> {
+    const map = new Map<string, Value>();
+    for (let left = this.count(); left > 0; left--) {
+      const key = this.read();
+      if (typeof key !== 'string') throw new DamagedStateError('the key of a map is not text');
+      map.set(key, this.read());
+    }
+    return map;
+  }
+
+  private text(encoding: BufferEncoding): string {
+    return this.buffer.toString(encoding, this.skip(this.count()), this.at);
+  }
+
+  private blob(): Buffer {
+    return this.buffer.subarray(this.skip(this.count()), this.at);
+  }
+
+  private double(): number {
+    return this.view.getFloat64(this.skip(8), true);
+  }
+
+  private count(): number {
+    for (let count = 0, shift = 0; ; shift += 7) {
+      const byte = this.buffer[this.skip(1)];
+      count |= (byte & 127) << shift;
+      if (byte < 128) return count >>> 0;
+    }
+  }
+
+  /** Moves past `bytes`, and returns where they start. */
+  private skip(bytes: number): number {
+    const start = this.at;
+    this.at += bytes;
+    if (this.at > this.buffer.length) throw new DamagedStateError('a value is cut off');
+    return start;
+  }
+}
+
+function viewOf(bytes: Uint8Array): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+}
