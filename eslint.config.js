@@ -5,7 +5,7 @@ import ts from 'typescript-eslint';
 
 /** A folder may import from the layers after its own, and from no other. */
 const layers = [
-  ['cli'],
+  ['cli', 'api'],
   ['runtime'],
   ['topology'],
   ['operators', 'sources', 'sinks'],
@@ -27,7 +27,7 @@ function importRules(folder, depth) {
     .filter((other) => other !== folder);
   const patterns = [
     {
-      regex: `^(\\.\\./)+(${[...barred, 'api', 'index\\.js'].join('|')})(/|$)`,
+      regex: `^(\\.\\./)+(${[...barred, 'index\\.js'].join('|')})(/|$)`,
       message: 'Imports point down the list of folders in docs/architecture.md.',
     },
     ...Object.entries(facades)

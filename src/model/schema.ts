@@ -89,3 +89,32 @@ export function matchColumns(columns: readonly Column[], name: string): number[]
 export function visibleColumns(schema: Schema): number[] {
   return schema.columns.flatMap((column, index) => (column.hidden ? [] : [index]));
 }
+
+/** The position of the first visible geometry column, or else of one that nothing is known about. */
+export function defaultGeometry(columns: readonly Column[]): number | undefined {
+  const first = (fits: (type: Type) => boolean): number =>
+    columns.findIndex(({ hidden, type }) => !hidden && fits(type));
+  return [first(isGeometryType), first((type) => type === 'null')].find((position) => position >= 0);
+}
+
+/** The positions of the columns that stay with a row whatever a step selects: time, window, key and deletion. */
+export function rolePositions({ time, window, key = [], deleted }: Schema): number[] {
+  return [time, window?.start, window?.end, ...key, deleted].filter((position) => position !== undefined);
+}
+
+/** Those same parts, for a schema in which the columns have moved. */
+export function remapRoles(
+  { time, window, key, deleted }: Schema,
+  move: (position: number) => number,
+): Pick<Schema, 'time' | 'window' | 'key' | 'deleted'> {
+  return {
+    time: time === undefined ? undefined : move(time),
+    window: window && { start: move(window.start), end: move(window.end) },
+    key: key?.map(move),
+    deleted: deleted === undefined ? undefined : move(deleted),
+  };
+}
+
+export function describeColumns(columns: readonly Column[]): string {
+  return columns.map((column) => `${fullName(column)} ${column.type}`).join(', ');
+}

@@ -38,3 +38,9 @@ export function isMap(value: Value): value is ReadonlyMap<string, Value> {
 export function isGeometry(value: Value): value is Geometry {
   return typeof value === 'object' && value !== null && 'type' in value;
 }
+
+/** The geometry at `position`, or null where there is none. */
+export function geometryAt(row: readonly Value[], position: number | undefined): Geometry | null {
+  const value = position === undefined ? null : row[position];
+  return isGeometry(value) ? value : null;
+}

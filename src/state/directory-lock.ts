@@ -63,7 +63,9 @@ async function takeSocket(directory: string): Promise<Unlock | undefined> {
 
 async function takePipe(directory: string): Promise<Unlock | undefined> {
   try {
-    const server = await listen(`\\\\.\\pipe\\geoweir-${createHash('sha256').update(directory).digest('hex')}`);
+    const server = await listen(
+      `\\\\.\\pipe\\geoweir-${createHash('sha256').update(directory).digest('hex')}`,
+    );
     return async () => void (await once(server.close(), 'close'));
   } catch (error) {
     if (codeOf(error) === 'EADDRINUSE') return undefined;
@@ -73,7 +75,9 @@ async function takePipe(directory: string): Promise<Unlock | undefined> {
 
 async function withShortPath<T>(directory: string, work: (short: string) => Promise<T>): Promise<T> {
   if (Buffer.byteLength(directory) <= LONGEST_DIRECTORY_BYTES) return work(directory);
-  const parent = await mkdtemp(join(tmpdir().length < LONGEST_DIRECTORY_BYTES - 12 ? tmpdir() : '/tmp', 'gw'));
+  const parent = await mkdtemp(
+    join(tmpdir().length < LONGEST_DIRECTORY_BYTES - 12 ? tmpdir() : '/tmp', 'gw'),
+  );
   try {
     await symlink(directory, join(parent, 'd'));
     return await work(join(parent, 'd'));

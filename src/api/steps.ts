@@ -1,0 +1,41 @@
+import type { z } from 'zod';
+import { aggregateStep } from '../operators/aggregate/aggregate.js';
+import { joinStep } from '../operators/join/join.js';
+import { selectStep } from '../operators/select.js';
+import { setStep } from '../operators/set.js';
+import { topStep } from '../operators/top.js';
+import { whereStep } from '../operators/where.js';
+import type { Step } from './element.js';
+import { stepOperator } from './step-operator.js';
+import type { Table } from './table.js';
+
+/** Keeps the rows for which a SQL expression is true: `where('speed > 3')`. */
+export function where(condition: string): Step {
+  return stepOperator('where', whereStep, condition);
+}
+
+/** Replaces the columns: `select({ id: 'mmsi', kmh: 'knots * 1.852' })`. */
+export function select(columns: z.input<typeof selectStep>): Step {
+  return stepOperator('select', selectStep, columns);
+}
+
+/** Adds or replaces columns: `set({ cell: 'st_geoHash(geom, 30)' })`. */
+export function set(columns: z.input<typeof setStep>): Step {
+  return stepOperator('set', setStep, columns);
+}
+
+/** Pairs each row with the rows of a table that match it: `join({ table: places, as: 'place', within: '50 m' })`. */
+export function join(settings: Omit<z.input<typeof joinStep>, 'table'> & { table: Table; as: string }): Step {
+  const { planned } = settings.table;
+  return stepOperator('join', joinStep, { ...settings, table: planned.name }, planned);
+}
+
+/** Sums rows up by window and key: `aggregate({ window: { tumbling: '1 h' }, by: ['cell'], fields: { n: 'count(*)' } })`. */
+export function aggregate(settings: z.input<typeof aggregateStep>): Step {
+  return stepOperator('aggregate', aggregateStep, settings);
+}
+
+/** Keeps the first rows of each window: `top({ n: 10, by: 'n desc' })`. */
+export function top(settings: z.input<typeof topStep>): Step {
+  return stepOperator('top', topStep, settings);
+}

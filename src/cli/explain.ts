@@ -1,0 +1,10 @@
+import { printable } from '../model/printable.js';
+import { explainPlan } from '../topology/explain.js';
+import { planTopology } from '../topology/planner.js';
+import { log } from './logger.js';
+import { openTopology, type TopologyOptions } from './open-topology.js';
+
+export async function explain(file: string, options: TopologyOptions): Promise<void> {
+  const plan = await planTopology(await openTopology(file, options), { log, offline: true });
+  process.stdout.write(explainPlan(plan).split('\n').map(printable).join('\n'));
+}

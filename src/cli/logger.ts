@@ -1,0 +1,47 @@
+import { createRequire } from 'node:module';
+import type { Logger } from 'pino';
+import { GeoweirError } from '../model/errors.js';
+import type { Log } from '../model/log.js';
+import { printable } from '../model/printable.js';
+import { isTerminal, writeLine } from './terminal.js';
+
+const require = createRequire(import.meta.url);
+const levels = ['debug', 'info', 'warn', 'error', 'silent'];
+
+let logger: Logger | undefined;
+
+/** The pino logger on stderr: readable on a terminal, and JSON otherwise. It is loaded with the first message. */
+export function pinoLogger(): Logger {
+  if (logger) return logger;
+  const { pino } = require('pino') as typeof import('pino');
+  const asked = process.env.GEOWEIR_LOG_LEVEL?.toLowerCase() ?? '';
+  const options = {
+    level: levels.includes(asked) ? asked : 'info',
+    base: undefined,
+    timestamp: pino.stdTimeFunctions.isoTime,
+    formatters: { level: (level: string) => ({ level }) },
+  };
+  if (!isTerminal) return (logger = pino(options, { write: writeLine }));
+  const { prettyFactory } = require('pino-pretty') as typeof import('pino-pretty');
+  const pretty = prettyFactory({
+    colorize: process.stderr.hasColors(),
+    ignore: 'time,code',
+    singleLine: true,
+  });
+  return (logger = pino(options, { write: (line) => writeLine(pretty(line)) }));
+}
+
+const shown = (message: string): string => (isTerminal ? printable(message) : message);
+
+export const log: Log = {
+  debug: (message) => pinoLogger().debug(shown(message)),
+  info: (message) => pinoLogger().info(shown(message)),
+  warn: (message) => pinoLogger().warn(shown(message)),
+  error: (message) => pinoLogger().error(shown(message)),
+};
+
+/** Logs what ended the process. Of an unexpected error it logs the stack alone, as its properties may hold secrets. */
+export function logFailure(error: unknown): void {
+  if (error instanceof GeoweirError) pinoLogger().error({ code: error.code }, shown(error.message));
+  else pinoLogger().error({ code: 'UNEXPECTED' }, (error instanceof Error && error.stack) || String(error));
+}

@@ -1,0 +1,71 @@
+import { Command, CommanderError } from 'commander';
+import { readFileSync } from 'node:fs';
+import { GeoweirError, UsageError } from '../model/errors.js';
+import { printable } from '../model/printable.js';
+import { addressOption, setOption, stateDirOption } from './options.js';
+import type { ResetOptions } from './reset.js';
+import type { RunOptions } from './run.js';
+import type { TopologyOptions } from './open-topology.js';
+
+// Each command's code is loaded only when it is run, so that `--help` is instant.
+const program = new Command('geoweir')
+  .description(
+    'Runs spatial filters, joins and windowed counts over streams of positions, from a YAML topology.',
+  )
+  .version(packageVersion())
+  .showHelpAfterError('Run `geoweir --help` for the commands, or `geoweir COMMAND --help` for its options.')
+  .exitOverride();
+
+function topologyCommand(name: string, description: string): Command {
+  return program
+    .command(name)
+    .description(description)
+    .argument('<file>', 'the topology')
+    .addOption(setOption());
+}
+
+topologyCommand('run', 'run a topology, going on from its last checkpoint')
+  .addOption(stateDirOption())
+  .addOption(addressOption())
+  .action(async (file: string, options: RunOptions) => (await import('./run.js')).run(file, options));
+
+topologyCommand('check', 'find the mistakes in a topology, with no connection').action(
+  async (file: string, options: TopologyOptions) => (await import('./check.js')).check(file, options),
+);
+
+topologyCommand('explain', 'print the stages, shuffles, indexes and columns of a topology').action(
+  async (file: string, options: TopologyOptions) => (await import('./explain.js')).explain(file, options),
+);
+
+topologyCommand('reset', "forget an application's state, so that its next run starts from the beginning")
+  .addOption(stateDirOption())
+  .option('-y, --yes', 'do not ask first')
+  .action(async (file: string, options: ResetOptions) => (await import('./reset.js')).reset(file, options));
+
+function packageVersion(): string {
+  const manifest: unknown = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
+  return String(Reflect.get(Object(manifest), 'version'));
+}
+
+/** Reports a failure, and returns the exit status. */
+async function report(error: unknown): Promise<number> {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
+  if (error instanceof GeoweirError && error.code === 'PIPE_CLOSED') return 0;
+  if (error instanceof UsageError) {
+    process.stderr.write(`${error.message.split('\n').map(printable).join('\n')}\n`);
+    return 2;
+  }
+  const { logFailure } = await import('./logger.js');
+  logFailure(error);
+  return 1;
+}
+
+// A write that fails tells its own callback, and a log that nobody reads must not end the job.
+for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
+
+const status = await program.parseAsync().then(() => 0, report);
+// A read of stdin may still be waiting, and would keep the process alive.
+await Promise.all(
+  [process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done))),
+);
+process.exit(status);

@@ -1,0 +1,30 @@
+import { InvalidArgumentError, Option } from 'commander';
+import { UsageError } from '../model/errors.js';
+import type { Address } from '../runtime/http.js';
+
+export function setOption(): Option {
+  return new Option('--set <NAME=VALUE>', 'give a variable its value; can be repeated').argParser(
+    (text: string, earlier: ReadonlyMap<string, string> | undefined) => {
+      const parts = /^([A-Za-z_]\w*)=(.*)$/s.exec(text);
+      // Commander's own error would repeat the text, which may be a secret.
+      if (!parts) throw new UsageError('Write `--set NAME=VALUE`, with a name of letters, digits and `_`.');
+      return new Map(earlier).set(parts[1], parts[2]);
+    },
+  );
+}
+
+export function stateDirOption(): Option {
+  return new Option('--state-dir <dir>', 'where checkpoints are kept (default: .geoweir/NAME)');
+}
+
+export function addressOption(): Option {
+  return new Option(
+    '--http <[host:]port>',
+    'serve /metrics, /healthz and /readyz (default host: 127.0.0.1)',
+  ).argParser((text: string): Address => {
+    const parts = /^(?:\[?(.+?)\]?:)?(\d{1,5})$/.exec(text);
+    if (!parts || Number(parts[2]) > 65535)
+      throw new InvalidArgumentError('Write a port, such as 9464, or 0.0.0.0:9464.');
+    return { host: parts.at(1) ?? '127.0.0.1', port: Number(parts[2]) };
+  });
+}

@@ -1,0 +1,36 @@
+import { existsSync } from 'node:fs';
+import { createInterface } from 'node:readline/promises';
+import { UsageError } from '../model/errors.js';
+import { lockDirectory } from '../state/directory-lock.js';
+import { DirectoryLog } from '../state/directory-log.js';
+import { log } from './logger.js';
+import { openTopology, stateDirectory, type TopologyOptions } from './open-topology.js';
+
+export interface ResetOptions extends TopologyOptions {
+  readonly stateDir?: string;
+  readonly yes?: boolean;
+}
+
+export async function reset(file: string, options: ResetOptions): Promise<void> {
+  const topology = await openTopology(file, options);
+  const { name } = topology.settings;
+  const directory = stateDirectory(topology, options);
+  if (!existsSync(directory)) return log.info(`\`${name}\` has no state in ${directory}.`);
+  const unlock = await lockDirectory(directory);
+  try {
+    if (!options.yes && !(await confirm(`Forget the state of \`${name}\` in ${directory}?`))) {
+      return log.info('Nothing was changed.');
+    }
+    await new DirectoryLog(directory, log).clear();
+    log.info(`The state of \`${name}\` is forgotten. What it wrote to its sinks is still there.`);
+  } finally {
+    await unlock();
+  }
+}
+
+async function confirm(question: string): Promise<boolean> {
+  process.stderr.write(`${question} [y/N] `);
+  for await (const answer of createInterface({ input: process.stdin }))
+    return /^y(es)?$/i.test(answer.trim());
+  throw new UsageError('\nThere was no answer. Pass `--yes` to reset without being asked.');
+}

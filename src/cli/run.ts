@@ -1,0 +1,45 @@
+import type { Address } from '../runtime/http.js';
+import { runLocal, type Outcome } from '../runtime/local/run-local.js';
+import { createServices, type Services } from '../runtime/services.js';
+import { lockDirectory } from '../state/directory-lock.js';
+import { DirectoryLog } from '../state/directory-log.js';
+import type { Plan } from '../topology/plan.js';
+import { planTopology } from '../topology/planner.js';
+import { log } from './logger.js';
+import { openTopology, stateDirectory, type TopologyOptions } from './open-topology.js';
+import { ProgressBar } from './progress-bar.js';
+import { onStopSignals } from './signals.js';
+import { printSummary } from './summary.js';
+
+export interface RunOptions extends TopologyOptions {
+  readonly stateDir?: string;
+  readonly http?: Address;
+}
+
+export async function run(file: string, options: RunOptions): Promise<void> {
+  const startMs = performance.now();
+  const topology = await openTopology(file, options);
+  const stop = onStopSignals();
+  const plan = await planTopology(topology, { log, offline: false });
+  const services = createServices(plan, log);
+  if (options.http) await (await import('../runtime/http.js')).serveHttp(options.http, services);
+  const outcome = await runInDirectory(plan, services, stateDirectory(topology, options), stop.signal());
+  printSummary(outcome, (performance.now() - startMs) / 1000);
+}
+
+async function runInDirectory(
+  plan: Plan,
+  services: Services,
+  directory: string,
+  signal: AbortSignal,
+): Promise<Outcome> {
+  const unlock = await lockDirectory(directory);
+  const bar = new ProgressBar();
+  try {
+    const checkpoints = new DirectoryLog(directory, log);
+    return await runLocal(plan, { services, checkpoints, signal, onStart: (gauge) => bar.start(gauge) });
+  } finally {
+    bar.stop();
+    await unlock();
+  }
+}

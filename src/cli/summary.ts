@@ -1,0 +1,47 @@
+import { countNames, type CountName } from '../runtime/counts.js';
+import type { Outcome } from '../runtime/local/run-local.js';
+import { textTable } from '../sinks/text-table.js';
+import { log, pinoLogger } from './logger.js';
+import { formatCount, isTerminal, writeLine } from './terminal.js';
+
+const kindOrder = ['source', 'table', 'step', 'sink'];
+
+const headlines = {
+  finished: 'Finished in',
+  stopped: 'Stopped at a checkpoint after',
+  'up to date': 'Found up to date in',
+};
+
+/** Says what became of the rows: in all, and for each source, table, step and sink. */
+export function printSummary({ status, totals }: Outcome, seconds: number): void {
+  const components = [...totals]
+    .map(([{ kind, id }, counts]) => ({ kind, name: id, ...counts }))
+    .sort((a, b) => kindOrder.indexOf(a.kind) - kindOrder.indexOf(b.kind));
+  const sum = (count: CountName, ...kinds: string[]): number =>
+    components.reduce(
+      (total, each) => total + (kinds.includes(each.kind) && each.name !== 'deadLetters' ? each[count] : 0),
+      0,
+    );
+  const headline = {
+    read: sum('in', 'source'),
+    filtered: sum('filtered', 'source', 'step'),
+    late: sum('late', ...kindOrder),
+    rejected: sum('rejected', ...kindOrder),
+    written: sum('out', 'sink'),
+  };
+  const counted = Object.entries(headline).map(([word, count]) => `${formatCount(count)} ${word}`);
+  const message = `${headlines[status]} ${seconds.toFixed(1)} s: ${counted.join(', ')}.`;
+  if (!isTerminal) return pinoLogger().info({ status, ...headline, components }, message);
+  if (!pinoLogger().isLevelEnabled('info')) return;
+
+  const columns = [
+    { name: '', type: 'string' } as const,
+    ...countNames.map((name) => ({ name, type: 'long' }) as const),
+  ];
+  const rows = components.map((each) => [
+    `${each.kind} ${each.name}`,
+    ...countNames.map((name) => each[name]),
+  ]);
+  writeLine(`\n${textTable({ columns }).rows(rows, 0)}\n`);
+  log.info(message);
+}

@@ -1,0 +1,147 @@
+import { z } from 'zod';
+import { at, SpecError, UsageError } from '../../model/errors.js';
+import { defaultGeometry, describeColumns, type Column, type Schema } from '../../model/schema.js';
+import type { Row } from '../../model/value.js';
+import { checkExpression } from '../../query/check.js';
+import { compileRow } from '../../query/compile.js';
+import { computedColumn, printNamed, slotAt } from '../../query/fields.js';
+import { namedExpressionsSpec, type NamedExpression } from '../../query/specs.js';
+import { literal } from '../../query/tree.js';
+import { identityAt, partitionOf } from '../../state/identity.js';
+import { stepKind, type Planner, type Stream } from '../step.js';
+import { AggregateCalls } from './calls.js';
+import { finalAggregate } from './final-aggregate.js';
+import { keyPositions, type Group } from './groups.js';
+import { partialAggregate } from './partial-aggregate.js';
+import { checkResults } from './results.js';
+import { windowSpec } from './windows.js';
+
+const aggregateSpec = z
+  .strictObject({
+    window: windowSpec.optional().describe('Groups by event time too. Without it, a group covers all time.'),
+    by: namedExpressionsSpec
+      .prefault({})
+      .describe('The key of a group: names and SQL expressions, or columns.'),
+    fields: namedExpressionsSpec
+      .prefault({})
+      .describe('What to compute for each group, such as `n: count(*)`.'),
+    emit: z
+      .enum(['final', 'updates'])
+      .optional()
+      .describe(
+        '`final` gives each row once, when its window closes. `updates` gives changes at each checkpoint.',
+      ),
+  })
+  .refine(({ by, fields }) => by.length + fields.length > 0, 'needs `fields`, such as `{ n: count(*) }`.')
+  .describe('Sums rows up by window and key.');
+
+export const aggregateStep = stepKind(aggregateSpec, planAggregate);
+
+export type AggregateSettings = z.output<typeof aggregateSpec>;
+
+const windowColumns: readonly Column[] = [
+  { name: 'window_start', type: 'date' },
+  { name: 'window_end', type: 'date' },
+];
+
+/**
+ * Gives a row for each window and key that has any rows. Rows are first summed up where they are, and only those
+ * partial aggregates move to the task that owns the key.
+ */
+export function planAggregate(settings: AggregateSettings, input: Stream, planner: Planner): Stream {
+  const { window: windows, by, fields } = settings;
+  if (input.schema.deleted !== undefined) {
+    throw new UsageError('`aggregate` cannot follow updates. Give the `aggregate` before it `emit: final`.');
+  }
+  const time = windows ? at(['window'], () => planner.requireTime(input, 'A window')) : input.schema.time;
+  const updates = settings.emit ? settings.emit === 'updates' : !input.bounded && !windows;
+  checkNames(settings);
+
+  const scope = planner.scope(input.schema);
+  const keys = by.map(({ name, expr, path }) =>
+    at(['by', ...(path ?? [name])], () => checkExpression(expr, scope)),
+  );
+  const keyColumns = keys.map((key, i) => computedColumn(by[i].name, key));
+  const heading = [...(windows ? windowColumns.map((column) => ({ ...column })) : []), ...keyColumns];
+  const timeValue = checkExpression(
+    time === undefined ? literal(0, 'date', 0) : slotAt(input.schema, time),
+    scope,
+  );
+  const inputs = [timeValue, ...keys];
+  const calls = new AggregateCalls(inputs, scope);
+  const results = at(['fields'], () => checkResults(fields, { input: scope, heading, by, calls }));
+  const columns = [...heading, ...results.map((result, i) => computedColumn(fields[i].name, result))];
+  const schema = outputSchema(columns, heading.length, windows !== undefined, updates);
+
+  const finish = compileRow(results);
+  const rowOf = ({ key, accumulators }: Group, start: number, end: number): Row => {
+    const row: Row = windows ? [start, end, ...key] : [...key];
+    const answers = calls.results.map(({ accumulator, call }) => accumulators[accumulator].result(call));
+    row.push(...finish([...row, ...answers]));
+    if (windows) row.push(end - 1);
+    if (updates) row.push(false);
+    return row;
+  };
+
+  const accumulators = calls.accumulators();
+  const partialSchema: Schema = {
+    columns: [
+      { name: 'time', type: 'date', hidden: !windows },
+      ...keyColumns,
+      { name: 'rows', type: 'long', hidden: true },
+      ...accumulators.map((_, i): Column => ({ name: `partial${i}`, type: 'list', hidden: true })),
+    ],
+  };
+  const shared = { keyCount: keys.length, accumulators, windows, partialSchema };
+  const sending = { ...shared, inputSchema: input.schema, inputsOf: compileRow(inputs) };
+  const keyOf = identityAt(keyPositions(shared));
+  const grouping = `${windows?.toString() ?? 'all time'}${by.length > 0 ? ` by ${printNamed(by)}` : ''}`;
+  const computed = calls.results.map(({ text, column }) => `${text} ${column.type}`).join(', ');
+  return planner.add({
+    inputs: [input],
+    schema,
+    description: `aggregate ${grouping}; ${printNamed(fields) || 'no fields'}; emit ${updates ? 'updates' : 'final'}`,
+    state: `${grouping} (${describeColumns(keyColumns)}); ${computed}`,
+    exchange: {
+      schema: partialSchema,
+      description: `partial aggregates ${by.length > 0 ? `by ${by.map(({ name }) => name).join(', ')}` : 'to one task'}`,
+      senders: [
+        {
+          operator: (context) => partialAggregate(sending, context),
+          partitionOf: (partial, partitions) => partitionOf(keyOf(partial), partitions),
+        },
+      ],
+    },
+    operator: (context) => finalAggregate({ ...shared, schema, rowOf }, context),
+  });
+}
+
+function checkNames({ window, by, fields }: AggregateSettings): void {
+  const taken = new Set(window ? windowColumns.map(({ name }) => name) : []);
+  const claim = (section: string, { name, path }: NamedExpression): void => {
+    if (taken.has(name)) {
+      throw new SpecError(`The result already has a column \`${name}\`.`, [section, ...(path ?? [name])]);
+    }
+    taken.add(name);
+  };
+  for (const key of by) claim('by', key);
+  for (const field of fields) claim('fields', field);
+}
+
+/** After the visible columns come, hidden, the last millisecond of the window and whether the row is withdrawn. */
+function outputSchema(
+  visible: readonly Column[],
+  headingCount: number,
+  windowed: boolean,
+  updates: boolean,
+): Schema {
+  const columns = [...visible];
+  const hide = (name: string, type: Column['type']): number => columns.push({ name, type, hidden: true }) - 1;
+  return {
+    columns,
+    geometry: defaultGeometry(visible),
+    key: Array.from({ length: headingCount }, (_, i) => i).filter((position) => !windowed || position !== 1),
+    ...(windowed && { window: { start: 0, end: 1 }, time: hide('time', 'date') }),
+    ...(updates && { deleted: hide('_deleted', 'boolean') }),
+  };
+}

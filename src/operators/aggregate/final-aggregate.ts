@@ -1,0 +1,71 @@
+import { formatDate } from '../../model/dates.js';
+import type { Schema } from '../../model/schema.js';
+import type { Operator } from '../../model/stream.js';
+import type { Row } from '../../model/value.js';
+import { compareValues } from '../../query/compare.js';
+import { storedNumber } from '../../state/stored.js';
+import { operator, rejectRow } from '../operator.js';
+import type { StepContext } from '../step.js';
+import { GroupStore } from './group-store.js';
+import type { Group, Grouping } from './groups.js';
+import type { Windows } from './windows.js';
+
+export interface FinalAggregate extends Grouping {
+  readonly schema: Schema;
+  readonly partialSchema: Schema;
+  readonly windows: Windows | undefined;
+  /** The output row of a group in the window from `start` to `end`. */
+  readonly rowOf: (group: Group, start: number, end: number) => Row;
+}
+
+/**
+ * Merges partial aggregates into their windows. It emits a window's groups, in the order of their keys, when
+ * the watermark reaches its end; on a stream of updates, also those that have changed at each checkpoint.
+ */
+export function finalAggregate(plan: FinalAggregate, context: StepContext): Operator {
+  const { schema, partialSchema, windows } = plan;
+  const updates = schema.deleted !== undefined;
+  return operator(schema, (output) => {
+    const store = context.declare('groups', new GroupStore(plan));
+    const changed = new Map<number, Set<Group>>();
+
+    const emit = (end: number, groups: Iterable<Group>): void => {
+      const start = windows ? end - windows.sizeMs : 0;
+      for (const group of [...groups].sort((a, b) => compareValues(a.key, b.key))) {
+        try {
+          output.row(plan.rowOf(group, start, end));
+        } catch (error) {
+          rejectRow(context, partialSchema, group.partial(start), error);
+        }
+      }
+      changed.delete(end);
+    };
+
+    return {
+      batch(partials) {
+        for (const partial of partials) {
+          const ends = windows ? windows.endsOver(storedNumber(partial[0])) : [Infinity];
+          if (ends[0] <= store.watermark) {
+            const reason = windows ? `its window closed at ${formatDate(ends[0])}` : 'the input had ended';
+            const count = storedNumber(partial[1 + plan.keyCount]);
+            context.reject({ schema: partialSchema, row: partial, reason, late: true, count });
+            continue;
+          }
+          for (const end of ends) {
+            const group = store.merge(end, partial);
+            if (updates) changed.set(end, (changed.get(end) ?? new Set<Group>()).add(group));
+          }
+        }
+      },
+      watermark(time) {
+        for (const [end, groups] of store.close(time)) {
+          emit(end, updates ? (changed.get(end) ?? []) : groups.values());
+        }
+        output.watermark(time);
+      },
+      checkpoint() {
+        for (const [end, groups] of [...changed].sort(([a], [b]) => a - b)) emit(end, groups);
+      },
+    };
+  });
+}

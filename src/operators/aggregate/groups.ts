@@ -1,0 +1,49 @@
+import type { Row, Value } from '../../model/value.js';
+import type { Identity } from '../../state/identity.js';
+import type { Accumulator } from './accumulator.js';
+
+/** What the two halves of an aggregate agree on. */
+export interface Grouping {
+  readonly keyCount: number;
+  readonly accumulators: readonly (() => Accumulator)[];
+}
+
+/**
+ * A partial aggregate is a row: a time, the key, the number of rows that it sums up, and each accumulator's
+ * partial. A row's inputs begin the same way, with a time and the key.
+ */
+export function keyPositions({ keyCount }: Grouping): number[] {
+  return Array.from({ length: keyCount }, (_, i) => 1 + i);
+}
+
+/** The accumulators of one key in one pane or window. */
+export class Group {
+  readonly key: readonly Value[];
+  readonly accumulators: readonly Accumulator[];
+  rows = 0;
+
+  /** `keyed` is a row's inputs or a partial aggregate. */
+  constructor(grouping: Grouping, keyed: readonly Value[]) {
+    this.key = keyed.slice(1, 1 + grouping.keyCount);
+    this.accumulators = grouping.accumulators.map((create) => create());
+  }
+
+  add(inputs: Row): void {
+    this.rows++;
+    for (const accumulator of this.accumulators) accumulator.add(inputs);
+  }
+
+  partial(time: number): Row {
+    const partial: Row = [time, ...this.key, this.rows];
+    for (const accumulator of this.accumulators) partial.push(accumulator.partial());
+    return partial;
+  }
+
+  merge(partial: readonly Value[]): void {
+    let position = 1 + this.key.length;
+    this.rows += Number(partial[position]);
+    for (const accumulator of this.accumulators) accumulator.merge(partial[++position]);
+  }
+}
+
+export type Groups = Map<Identity, Group>;

@@ -1,0 +1,75 @@
+import type { Schema } from '../../model/schema.js';
+import type { Operator } from '../../model/stream.js';
+import type { Row } from '../../model/value.js';
+import { identityAt } from '../../state/identity.js';
+import { storedNumber } from '../../state/stored.js';
+import { operator, rejectRow } from '../operator.js';
+import type { StepContext } from '../step.js';
+import { Group, keyPositions, type Grouping, type Groups } from './groups.js';
+import type { Windows } from './windows.js';
+
+/** Past this many groups, all are sent on, which bounds the memory of a sender. */
+const MOST_GROUPS = 100_000;
+
+export interface PartialAggregate extends Grouping {
+  readonly inputSchema: Schema;
+  readonly partialSchema: Schema;
+  readonly windows: Windows | undefined;
+  /** A row's time (or 0), key and arguments. */
+  readonly inputsOf: (row: Row) => Row;
+}
+
+/** Sums rows up by pane and key. It sends a pane on before any watermark or checkpoint that needs it. */
+export function partialAggregate(plan: PartialAggregate, context: StepContext): Operator {
+  const { windows, inputsOf } = plan;
+  const keyOf = identityAt(keyPositions(plan));
+  return operator(plan.partialSchema, (output) => {
+    const panes = new Map<number, Groups>();
+    let groupCount = 0;
+
+    const groupsOf = (pane: number): Groups => {
+      let groups = panes.get(pane);
+      if (!groups) panes.set(pane, (groups = new Map()));
+      return groups;
+    };
+    const send = (upTo: number): void => {
+      for (const [pane, groups] of panes) {
+        if ((windows ? pane + windows.paneMs : Infinity) > upTo) continue;
+        for (const group of groups.values()) output.row(group.partial(pane));
+        groupCount -= groups.size;
+        panes.delete(pane);
+      }
+    };
+
+    return {
+      batch(rows) {
+        let pane = NaN;
+        let groups: Groups | undefined;
+        for (const row of rows) {
+          let inputs: Row;
+          try {
+            inputs = inputsOf(row);
+          } catch (error) {
+            rejectRow(context, plan.inputSchema, row, error);
+            continue;
+          }
+          const rowPane = windows ? windows.paneOf(storedNumber(inputs[0])) : 0;
+          if (rowPane !== pane || !groups) groups = groupsOf((pane = rowPane));
+          const key = keyOf(inputs);
+          let group = groups.get(key);
+          if (!group) {
+            groups.set(key, (group = new Group(plan, inputs)));
+            groupCount++;
+          }
+          group.add(inputs);
+        }
+        if (groupCount > MOST_GROUPS) send(Infinity);
+      },
+      watermark(time) {
+        send(time);
+        output.watermark(time);
+      },
+      checkpoint: () => send(Infinity),
+    };
+  });
+}

@@ -1,0 +1,69 @@
+import { at, ExpressionError } from '../../model/errors.js';
+import { matchColumns, type Column } from '../../model/schema.js';
+import { checkExpression, type Scope, type Typed } from '../../query/check.js';
+import { printExpression } from '../../query/print.js';
+import type { NamedExpression } from '../../query/specs.js';
+import { rewrite, type Expr } from '../../query/tree.js';
+import { aggregateFunctionOf, type AggregateCalls } from './calls.js';
+
+export interface ResultScope {
+  /** The step's input. */
+  readonly input: Scope;
+  /** The columns that every group has: the window's, if any, then one for each of `by`. */
+  readonly heading: readonly Column[];
+  readonly by: readonly NamedExpression[];
+  readonly calls: AggregateCalls;
+}
+
+/**
+ * Checks `fields` over a row that holds the heading and then the result of each aggregate call. Outside a call,
+ * a field may use the heading's columns, the expressions of `by`, and the fields before it.
+ */
+export function checkResults(fields: readonly NamedExpression[], scope: ResultScope): Typed[] {
+  const { input, heading, by, calls } = scope;
+  const placeName = (position: number): string => `#${position}`;
+  const earlier: NamedExpression[] = [];
+
+  const inputColumn = (expr: Expr): number | undefined => {
+    const typed = expr.kind === 'name' ? checkExpression(expr, input) : undefined;
+    return typed?.kind === 'column' ? typed.index : undefined;
+  };
+  const lift = (node: Expr): Expr | undefined => {
+    const { offset } = node;
+    const place = (position: number): Expr => ({ kind: 'name', parts: [placeName(position)], offset });
+    const keyPlace = (index: number): Expr => place(heading.length - by.length + index);
+    const declared = aggregateFunctionOf(node);
+    if (declared && node.kind === 'call') return place(heading.length + calls.add(node, declared));
+    const text = printExpression(node);
+    const sameText = by.findIndex(({ expr }) => printExpression(expr) === text);
+    if (sameText >= 0) return keyPlace(sameText);
+    if (node.kind !== 'name') return undefined;
+
+    const name = node.parts.join('.');
+    const named = matchColumns(
+      [...heading, ...earlier.map((each) => ({ ...each, type: 'null' as const }))],
+      name,
+    ).at(0);
+    if (named !== undefined)
+      return named < heading.length ? place(named) : earlier[named - heading.length].expr;
+    const column = inputColumn(node);
+    const sameColumn = column === undefined ? -1 : by.findIndex(({ expr }) => inputColumn(expr) === column);
+    if (sameColumn >= 0) return keyPlace(sameColumn);
+    throw new ExpressionError(
+      `\`${name}\` can differ within a group. Group by it, or sum it up, as in \`first(${text})\`.`,
+      offset,
+    );
+  };
+
+  return fields.map(({ name, expr, path }) =>
+    at(path ?? [name], () => {
+      const lifted = rewrite(expr, lift);
+      earlier.push({ name, expr: lifted });
+      const columns = [...heading, ...calls.results.map(({ column }) => column)].map((column, position) => ({
+        ...column,
+        name: placeName(position),
+      }));
+      return checkExpression(lifted, { schema: { columns }, use: () => undefined });
+    }),
+  );
+}

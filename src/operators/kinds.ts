@@ -1,0 +1,16 @@
+import { aggregateStep } from './aggregate/aggregate.js';
+import { joinStep } from './join/join.js';
+import { selectStep } from './select.js';
+import { setStep } from './set.js';
+import { topStep } from './top.js';
+import { whereStep } from './where.js';
+
+/** The steps of a pipeline, by their keys in a topology. */
+export const stepKinds = {
+  where: whereStep,
+  select: selectStep,
+  set: setStep,
+  join: joinStep,
+  aggregate: aggregateStep,
+  top: topStep,
+};

@@ -1,0 +1,46 @@
+import { at } from '../model/errors.js';
+import { defaultGeometry, remapRoles, rolePositions, type Column } from '../model/schema.js';
+import { checkExpression } from '../query/check.js';
+import { compileRow } from '../query/compile.js';
+import { computedColumn, printNamed, slotAt } from '../query/fields.js';
+import { namedExpressionsSpec, type NamedExpression } from '../query/specs.js';
+import { rowByRow } from './row-by-row.js';
+import { stepKind, type Planner, type Stream } from './step.js';
+
+export const selectStep = stepKind(
+  namedExpressionsSpec
+    .refine((fields) => fields.length > 0, 'needs at least one column.')
+    .describe('Replaces the columns with these, each a name and a SQL expression.'),
+  planSelect,
+);
+
+/** Replaces the columns. Event time, the window and the key stay with the row, hidden unless selected. */
+export function planSelect(fields: readonly NamedExpression[], input: Stream, planner: Planner): Stream {
+  const scope = planner.scope(input.schema);
+  const values = fields.map(({ name, expr, path }) => at(path ?? [name], () => checkExpression(expr, scope)));
+  const columns: Column[] = values.map((value, i) => computedColumn(fields[i].name, value));
+  const from = values.map((value) => (value.kind === 'column' ? value.index : undefined));
+  for (const position of rolePositions(input.schema)) {
+    if (from.includes(position)) continue;
+    from.push(position);
+    values.push(checkExpression(slotAt(input.schema, position), scope));
+    columns.push({ ...input.schema.columns[position], hidden: true });
+  }
+  const kept = input.schema.geometry === undefined ? -1 : from.indexOf(input.schema.geometry);
+  const build = compileRow(values);
+  return planner.add(
+    rowByRow({
+      input,
+      schema: {
+        ...remapRoles(input.schema, (position) => from.indexOf(position)),
+        columns,
+        geometry: kept >= 0 ? kept : defaultGeometry(columns),
+      },
+      description: `select ${printNamed(fields)}`,
+      start: () => (row, taker) => {
+        taker.row(build(row));
+        return 1;
+      },
+    }),
+  );
+}

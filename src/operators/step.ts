@@ -1,0 +1,102 @@
+import type { z } from 'zod';
+import type { Log } from '../model/log.js';
+import type { Column, Schema } from '../model/schema.js';
+import type { Operator } from '../model/stream.js';
+import type { Row } from '../model/value.js';
+import type { Scope } from '../query/check.js';
+import type { Store } from '../state/store.js';
+
+/** The output of a source or a step, as the steps that read it see it while they are planned. */
+export interface Stream {
+  readonly id: string;
+  readonly schema: Schema;
+  /** Whether it has an end. */
+  readonly bounded: boolean;
+}
+
+export interface Table {
+  readonly name: string;
+  readonly schema: Schema;
+  /** The rows, once the job runs. */
+  rows(): readonly Row[];
+}
+
+/** A row that a step cannot use. */
+export interface Rejection {
+  readonly schema: Schema;
+  readonly row: Row;
+  readonly reason: string;
+  readonly late?: boolean;
+  /** How many rows it stands for, where it sums up several. */
+  readonly count?: number;
+}
+
+/** What the task gives a running operator. */
+export interface StepContext {
+  readonly log: Log;
+  /** Puts a store into the task's checkpoints. It is restored before the first event. */
+  declare<S extends Store>(name: string, store: S): S;
+  /** Tells of rows that were dropped on purpose. */
+  filtered(count: number): void;
+  reject(rejection: Rejection): void;
+}
+
+/** The half of a step that runs beside one of its inputs, before rows move to the task that owns them. */
+export interface Sender {
+  /** Holds no state at a checkpoint. Without one, the input's rows move as they are. */
+  operator?(context: StepContext, partitions: number): Operator;
+  partitionOf(row: Row, partitions: number): number;
+}
+
+/** Brings rows that belong together to one task: through memory in one process, else through a topic. */
+export interface Exchange {
+  /** The shape of the rows that move. */
+  readonly schema: Schema;
+  /** For `explain`, such as `partial aggregates by place_id`. */
+  readonly description: string;
+  /** One for each input. The step's operator gets all their rows, and the least of their watermarks. */
+  readonly senders: readonly Sender[];
+}
+
+export interface PlannedStep {
+  /** One, unless there is an exchange. */
+  readonly inputs: readonly Stream[];
+  readonly schema: Schema;
+  /** What the step does, in a line, for `explain`. */
+  readonly description: string;
+  /** Of a step with state: all that gives the state its meaning. State stored under another text is refused. */
+  readonly state?: string;
+  readonly exchange?: Exchange;
+  operator(context: StepContext): Operator;
+}
+
+/** What a step may ask while it is planned. It is planned twice: with every column, then with those in use. */
+export interface Planner {
+  /** Where expressions over `schema` are checked. It notes the columns that they read. */
+  scope(schema: Schema): Scope;
+  /** The columns under an alias. Reading one counts as reading its original. */
+  aliased(columns: readonly Column[], alias: string): Column[];
+  table(name: string): Table;
+  /** A source or a pipeline. */
+  stream(name: string): Stream;
+  /** Throws unless the stream has event time and a watermark that moves. `need` names what asks for it. */
+  requireTime(stream: Stream, need: string): number;
+  /** Adds a node to the graph. A step may add several. */
+  add(step: PlannedStep): Stream;
+}
+
+export type PlanStep = (input: Stream, planner: Planner) => Stream;
+
+/** A step's spec, which reads its settings into the function that plans it. */
+export type StepKind<Settings = unknown> = z.ZodType<PlanStep, Settings>;
+
+export function stepKind<Parsed, Settings>(
+  spec: z.ZodType<Parsed, Settings>,
+  plan: (settings: Parsed, input: Stream, planner: Planner) => Stream,
+): StepKind<Settings> {
+  return spec.transform(
+    (settings): PlanStep =>
+      (input, planner) =>
+        plan(settings, input, planner),
+  );
+}

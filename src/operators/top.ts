@@ -1,0 +1,197 @@
+import { z } from 'zod';
+import { at, UsageError } from '../model/errors.js';
+import { describeColumns, type Schema } from '../model/schema.js';
+import type { Operator } from '../model/stream.js';
+import type { Row } from '../model/value.js';
+import { checkExpression } from '../query/check.js';
+import { compareValues } from '../query/compare.js';
+import { compileRow } from '../query/compile.js';
+import { orderingSpec } from '../query/specs.js';
+import { printExpression } from '../query/print.js';
+import { identityAt, partitionOf, type Identity } from '../state/identity.js';
+import { storedList } from '../state/stored.js';
+import { WindowedStore } from '../state/windowed-store.js';
+import { operator, rejectRow, type Output } from './operator.js';
+import { isDeleted, windowEnd, withdrawn } from './row-by-row.js';
+import { stepKind, type Planner, type StepContext, type Stream } from './step.js';
+
+const topSpec = z
+  .strictObject({
+    n: z.int().positive().describe('How many rows to keep in each window.'),
+    by: orderingSpec.describe('Sort order, such as `pickups desc`.'),
+  })
+  .describe('Keeps the first rows of each window.');
+
+export const topStep = stepKind(topSpec, planTop);
+
+type TopSettings = z.output<typeof topSpec>;
+
+/** A row, after the values that it is sorted by. */
+type Ranked = readonly [order: Row, row: Row];
+
+interface Ranking {
+  readonly n: number;
+  readonly schema: Schema;
+  readonly orderOf: (row: Row) => Row;
+  readonly compare: (a: Ranked, b: Ranked) => number;
+}
+
+/**
+ * Emits the first `n` rows of each window, in order, when the watermark passes its end. Ties go to the
+ * smaller group key. After updates, it emits at each checkpoint how the first `n` have changed.
+ */
+export function planTop({ n, by }: TopSettings, input: Stream, planner: Planner): Stream {
+  const { schema } = input;
+  if (!input.bounded && !schema.key) {
+    throw new UsageError('`top` would wait for ever on a stream with no end. Put an `aggregate` before it.');
+  }
+  const scope = planner.scope(schema);
+  const orderOf = compileRow(by.map(({ expr }) => at(['by'], () => checkExpression(expr, scope))));
+  const ranking = { n, schema, orderOf, compare: comparer(by, schema) };
+  const order = by.map(
+    ({ expr, descending, nullsFirst }) =>
+      `${printExpression(expr)}${descending ? ' desc' : ''}${nullsFirst === descending ? ` nulls ${nullsFirst ? 'first' : 'last'}` : ''}`,
+  );
+  const description = `top ${n} by ${order.join(', ')}`;
+  return planner.add({
+    inputs: [input],
+    schema,
+    description,
+    state: `${description} of ${describeColumns(schema.columns)}`,
+    exchange: {
+      schema,
+      description: schema.window ? 'rows by window' : 'all rows to one task',
+      senders: [{ partitionOf: (row, partitions) => partitionOf(windowEnd(schema, row), partitions) }],
+    },
+    operator: (context) => (schema.deleted === undefined ? finalTop : updatingTop)(ranking, context),
+  });
+}
+
+function comparer(by: TopSettings['by'], schema: Schema): Ranking['compare'] {
+  const tieBreak = schema.key ?? schema.columns.map((_, position) => position);
+  return ([orderA, rowA], [orderB, rowB]) => {
+    for (let i = 0; i < by.length; i++) {
+      const [a, b] = [orderA[i], orderB[i]];
+      const difference = compareValues(a, b);
+      if (difference === 0) continue;
+      const reversed = a === null || b === null ? !by[i].nullsFirst : by[i].descending;
+      return reversed ? -difference : difference;
+    }
+    for (const position of tieBreak) {
+      const difference = compareValues(rowA[position], rowB[position]);
+      if (difference !== 0) return difference;
+    }
+    return 0;
+  };
+}
+
+function rankedStore(): WindowedStore<Ranked> {
+  return new WindowedStore<Ranked>({
+    encode: (ranked) => ranked,
+    decode(stored) {
+      const [order, row] = storedList(stored);
+      return [[...storedList(order)], [...storedList(row)]];
+    },
+  });
+}
+
+function best({ n, compare }: Ranking, items: ReadonlyMap<Identity, Ranked>): [Identity, Ranked][] {
+  let kept: [Identity, Ranked][] = [];
+  let worst: Ranked | undefined;
+  const trim = (): void => {
+    kept = kept.sort((a, b) => compare(a[1], b[1])).slice(0, n);
+    worst = kept.at(n - 1)?.[1];
+  };
+  for (const item of items) {
+    if (worst && compare(item[1], worst) >= 0) continue;
+    if (kept.push(item) >= 2 * n) trim();
+  }
+  trim();
+  return kept;
+}
+
+/** With no window, rows keep their own times and come out only at the end, so the watermark waits too. */
+function passWatermark({ schema }: Ranking, output: Output, time: number): void {
+  if (schema.window || time === Infinity) output.watermark(time);
+}
+
+function finalTop(ranking: Ranking, context: StepContext): Operator {
+  const { n, schema, orderOf } = ranking;
+  return operator(schema, (output) => {
+    const candidates = context.declare('candidates', rankedStore());
+    /** Keeps the best `n`. Candidates are keyed 0, 1, 2 and so on, so that a window's size is its next key. */
+    const trim = (end: number): Ranked[] => {
+      const items = candidates.items(end);
+      const kept = best(ranking, items).map(([, ranked]) => ranked);
+      context.filtered(items.size - kept.length);
+      candidates.drop(end);
+      return kept;
+    };
+    return {
+      batch(rows) {
+        for (const row of rows) {
+          const end = windowEnd(schema, row);
+          try {
+            candidates.set(end, candidates.items(end).size, [orderOf(row), row]);
+          } catch (error) {
+            rejectRow(context, schema, row, error);
+          }
+          if (candidates.items(end).size >= 2 * n + 64) {
+            trim(end).forEach((ranked, key) => candidates.set(end, key, ranked));
+          }
+        }
+      },
+      watermark(time) {
+        for (const end of candidates.due(time)) for (const [, row] of trim(end)) output.row(row);
+        passWatermark(ranking, output, time);
+      },
+    };
+  });
+}
+
+function updatingTop(ranking: Ranking, context: StepContext): Operator {
+  const { schema, orderOf } = ranking;
+  const keyOf = identityAt(schema.key ?? []);
+  return operator(schema, (output) => {
+    const current = context.declare('current', rankedStore());
+    const shown = context.declare('shown', rankedStore());
+    const touched = new Set<number>();
+    const publish = (end: number): void => {
+      if (!touched.delete(end)) return;
+      const top = new Map(best(ranking, current.items(end)));
+      for (const [key, [, row]] of shown.items(end)) {
+        if (top.has(key)) continue;
+        output.row(withdrawn(schema, row));
+        shown.delete(end, key);
+      }
+      for (const [key, ranked] of top) {
+        if (compareValues(shown.get(end, key)?.[1] ?? null, ranked[1]) === 0) continue;
+        output.row(ranked[1]);
+        shown.set(end, key, ranked);
+      }
+    };
+    return {
+      batch(rows) {
+        for (const row of rows) {
+          const end = windowEnd(schema, row);
+          touched.add(end);
+          current.delete(end, keyOf(row));
+          try {
+            if (!isDeleted(schema, row)) current.set(end, keyOf(row), [orderOf(row), row]);
+          } catch (error) {
+            rejectRow(context, schema, row, error);
+          }
+        }
+      },
+      checkpoint: () => [...touched].sort((a, b) => a - b).forEach(publish),
+      watermark(time) {
+        for (const end of current.due(time)) {
+          publish(end);
+          current.drop(end);
+          shown.drop(end);
+        }
+        passWatermark(ranking, output, time);
+      },
+    };
+  });
+}

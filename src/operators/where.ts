@@ -1,0 +1,29 @@
+import { checkAs } from '../query/check.js';
+import { compilePredicate } from '../query/compile.js';
+import { expressionSpec } from '../query/specs.js';
+import { printExpression } from '../query/print.js';
+import type { Expr } from '../query/tree.js';
+import { rowByRow } from './row-by-row.js';
+import { stepKind, type Planner, type Stream } from './step.js';
+
+export const whereStep = stepKind(
+  expressionSpec.describe('Keeps the rows for which a SQL expression is true.'),
+  planWhere,
+);
+
+/** Keeps the rows for which `condition` is true, and drops those for which it is false or null. */
+export function planWhere(condition: Expr, input: Stream, planner: Planner): Stream {
+  const holds = compilePredicate(checkAs(condition, planner.scope(input.schema), 'boolean'));
+  return planner.add(
+    rowByRow({
+      input,
+      schema: input.schema,
+      description: `where ${printExpression(condition)}`,
+      start: () => (row, taker) => {
+        if (!holds(row)) return 0;
+        taker.row(row);
+        return 1;
+      },
+    }),
+  );
+}

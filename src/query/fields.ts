@@ -1,0 +1,73 @@
+import { at } from '../model/errors.js';
+import {
+  defaultGeometry,
+  isGeometryType,
+  matchColumns,
+  remapRoles,
+  rolePositions,
+  type Column,
+  type Schema,
+} from '../model/schema.js';
+import type { Row, Value } from '../model/value.js';
+import { checkExpression, type Scope } from './check.js';
+import { compile } from './compile.js';
+import { printExpression } from './print.js';
+import type { NamedExpression } from './specs.js';
+import type { Expr } from './tree.js';
+import type { Typed } from './typed.js';
+
+export interface Fields {
+  readonly schema: Schema;
+  /** Computes the fields into a row that has room for them. May throw a `RowError`. */
+  readonly fill: (row: Row) => void;
+}
+
+/**
+ * Adds computed columns in order, so that each sees the ones before it. A field with the name of a column
+ * takes its place; if that column was the row's time, window or key, its value is kept, hidden.
+ */
+export function planFields(
+  fields: readonly NamedExpression[],
+  input: Schema,
+  scopeOf: (schema: Schema) => Scope,
+): Fields {
+  let schema = input;
+  const writes: { position: number; value: (row: Row) => Value }[] = [];
+  for (const { name, expr, path } of fields) {
+    const scope = scopeOf(schema);
+    const typed = at(path ?? [name], () => checkExpression(expr, scope));
+    const columns = [...schema.columns];
+    const matches = matchColumns(columns, name);
+    const position = matches.length === 1 ? matches[0] : columns.length;
+    // A replaced column is read even so, to hold its place among the others.
+    if (position < columns.length) scope.use(position);
+    if (rolePositions(schema).includes(position)) {
+      const kept = columns.push({ ...columns[position], hidden: true }) - 1;
+      writes.push({ position: kept, value: (row) => row[position] });
+      schema = { ...schema, ...remapRoles(schema, (each) => (each === position ? kept : each)) };
+    }
+    columns[position] = computedColumn(name, typed);
+    writes.push({ position, value: compile(typed) });
+    const stillGeometry = schema.geometry !== undefined && isGeometryType(columns[schema.geometry].type);
+    schema = { ...schema, columns, geometry: stillGeometry ? schema.geometry : defaultGeometry(columns) };
+  }
+  const fill = (row: Row): void => {
+    for (const { position, value } of writes) row[position] = value(row);
+  };
+  return { schema, fill };
+}
+
+export function computedColumn(name: string, { type, inferred, readsAs }: Typed): Column {
+  return { name, type, inferred, readsAs };
+}
+
+/** The expression that reads a place in the row, hidden or not. */
+export function slotAt(schema: Schema, index: number): Expr {
+  return { kind: 'slot', index, type: schema.columns[index].type, offset: 0 };
+}
+
+export function printNamed(fields: readonly NamedExpression[]): string {
+  return fields
+    .map(({ name, expr }) => (printExpression(expr) === name ? name : `${name}: ${printExpression(expr)}`))
+    .join(', ');
+}

@@ -1,0 +1,184 @@
+import { Subject, Subscription, tap, type Observable } from 'rxjs';
+import type { StreamEvent } from '../model/stream.js';
+import type { Exchange, StepContext } from '../operators/step.js';
+import type { StepNode } from '../topology/plan.js';
+import { WatermarkMerger } from './watermark-merger.js';
+
+/** Carries rows and watermarks to the tasks that run another stage. */
+export interface Shuffle {
+  partitionsOf(node: StepNode): number;
+  /** `input` says which of the node's senders the event is from. */
+  send(node: StepNode, input: number, event: StreamEvent): void;
+}
+
+export interface DataflowOptions {
+  /** The steps that run here. */
+  readonly steps: readonly StepNode[];
+  /** Where exchanges go between tasks: the steps whose senders may run here, and the way to them. */
+  readonly remote?: {
+    readonly steps: readonly StepNode[];
+    readonly heads: readonly string[];
+    readonly shuffle: Shuffle;
+  };
+  readonly contextOf: (node: StepNode) => StepContext;
+  /** Sees what enters and what leaves each step. */
+  readonly watch?: (node: StepNode, side: 'in' | 'out', event: StreamEvent) => void;
+  /** The watermarks of the exchanges in memory, as `watermarks` gave them before a restart. */
+  readonly watermarks?: ReadonlyMap<string, number>;
+}
+
+interface LocalExchange {
+  readonly node: StepNode;
+  readonly merger: WatermarkMerger;
+  /** Passes the watermark on if it `rose`. */
+  readonly announce: (rose: boolean) => void;
+}
+
+/** Steps wired together. An event that is pushed in has gone all the way through when `push` returns. */
+export class Dataflow {
+  private readonly streams = new Map<string, Subject<StreamEvent>>();
+  private readonly receivers = new Map<string, Subject<StreamEvent>>();
+  private readonly exchanges: LocalExchange[] = [];
+  private readonly subscription = new Subscription();
+  private readonly idleSources = new Set<string>();
+  private failure: { readonly error: unknown } | undefined;
+
+  constructor(private readonly options: DataflowOptions) {
+    const { steps, remote, contextOf } = options;
+    for (const node of steps) {
+      const { exchange, inputs } = node.step;
+      const input = exchange ? new Subject<StreamEvent>() : this.stream(inputs[0].id);
+      const output = this.stream(node.id);
+      const rows = exchange ? input : input.pipe(this.watching(node, 'in'));
+      this.drain(rows.pipe(node.step.operator(contextOf(node)), this.watching(node, 'out')), (event) =>
+        output.next(event),
+      );
+      if (exchange && remote) this.receivers.set(node.id, input);
+      else if (exchange) this.exchangeLocally(node, exchange, input);
+    }
+    if (!remote) return;
+    const here = new Set([...remote.heads, ...steps.map(({ id }) => id)]);
+    for (const node of remote.steps) {
+      node.step.inputs.forEach(({ id }, input) => {
+        if (!node.step.exchange || !here.has(id)) return;
+        const sent = this.sender(node, node.step.exchange, input, remote.shuffle.partitionsOf(node));
+        this.drain(sent, (event) => remote.shuffle.send(node, input, event));
+      });
+    }
+  }
+
+  /** Takes an event from a source, or from the shuffle of the step that heads a stage. Throws what a step throws. */
+  push(id: string, event: StreamEvent): void {
+    this.guarded(() => (this.receivers.get(id) ?? this.stream(id)).next(event));
+  }
+
+  /** Calls `take` with each event of a source or a step. */
+  listen(id: string, take: (event: StreamEvent) => void): void {
+    this.drain(this.stream(id), take);
+  }
+
+  /** An input of an exchange is idle when all the sources behind it are. */
+  setIdle(sourceId: string, idle: boolean): void {
+    if (idle) this.idleSources.add(sourceId);
+    else this.idleSources.delete(sourceId);
+    for (const { node, merger, announce } of this.exchanges) {
+      node.step.inputs.forEach((stream, input) => {
+        const sources = this.options.steps.find(({ id }) => id === stream.id)?.sources ?? [stream];
+        this.guarded(() =>
+          announce(
+            merger.setIdle(
+              input,
+              sources.every(({ id }) => this.idleSources.has(id)),
+            ),
+          ),
+        );
+      });
+    }
+  }
+
+  /** Lets time run on where all inputs are idle and a source asks for that. Returns whether it did. */
+  tick(nowMs: number): boolean {
+    let moved = false;
+    for (const { merger, announce } of this.exchanges) {
+      const rose = merger.tick(nowMs);
+      this.guarded(() => announce(rose));
+      moved ||= rose;
+    }
+    return moved;
+  }
+
+  watermarks(): Map<string, number> {
+    return new Map(this.exchanges.map(({ node, merger }) => [node.id, merger.watermark]));
+  }
+
+  close(): void {
+    this.subscription.unsubscribe();
+  }
+
+  private exchangeLocally(node: StepNode, exchange: Exchange, receiver: Subject<StreamEvent>): void {
+    const { length } = exchange.senders;
+    const merger = new WatermarkMerger(
+      length,
+      advancesWhenIdle(node, this.options.steps),
+      this.options.watermarks?.get(node.id),
+    );
+    const announce = (rose: boolean): void => {
+      if (rose) receiver.next({ kind: 'watermark', time: merger.watermark });
+    };
+    let checkpoints = 0;
+    for (let input = 0; input < length; input++) {
+      this.drain(this.sender(node, exchange, input, 1), (event) => {
+        if (event.kind === 'watermark') announce(merger.set(input, event.time));
+        else if (event.kind === 'batch' || ++checkpoints % length === 0) receiver.next(event);
+      });
+    }
+    this.exchanges.push({ node, merger, announce });
+  }
+
+  private sender(
+    node: StepNode,
+    exchange: Exchange,
+    input: number,
+    partitions: number,
+  ): Observable<StreamEvent> {
+    const rows = this.stream(node.step.inputs[input].id).pipe(this.watching(node, 'in'));
+    const operator = exchange.senders[input].operator?.(this.options.contextOf(node), partitions);
+    return operator ? rows.pipe(operator) : rows;
+  }
+
+  private watching(
+    node: StepNode,
+    side: 'in' | 'out',
+  ): (events: Observable<StreamEvent>) => Observable<StreamEvent> {
+    return tap((event) => this.options.watch?.(node, side, event));
+  }
+
+  /** RxJS reports what a subscriber throws on a later tick. Here it is kept, for `push` to throw. */
+  private drain(events: Observable<StreamEvent>, take: (event: StreamEvent) => void): void {
+    const error = (cause: unknown): void => void (this.failure ??= { error: cause });
+    this.subscription.add(events.pipe(tap(take)).subscribe({ error }));
+  }
+
+  private guarded(work: () => void): void {
+    if (!this.failure) work();
+    if (this.failure) throw this.failure.error;
+  }
+
+  private stream(id: string): Subject<StreamEvent> {
+    let stream = this.streams.get(id);
+    if (!stream) this.streams.set(id, (stream = new Subject()));
+    return stream;
+  }
+}
+
+/**
+ * Whether an exchange lets time run on with the clock. Only the first one after such a source does: those
+ * after it must wait for the rows that its watermark releases.
+ */
+export function advancesWhenIdle(node: StepNode, steps: readonly StepNode[]): boolean {
+  return node.step.inputs.some(({ id }) => {
+    const before = steps.find((step) => step.id === id);
+    if (before) return !before.step.exchange && advancesWhenIdle(before, steps);
+    return node.sources.some((source) => source.id === id && source.source.time.whenIdle === 'advance');
+  });
+}

@@ -1,0 +1,36 @@
+import { formatDate } from '../model/dates.js';
+import { describePlace } from '../model/dead-letter.js';
+import type { Log } from '../model/log.js';
+import type { Intake, Taken } from '../sources/intake.js';
+
+const JUDGED_EVERY_RECORDS = 100;
+const WARN_EVERY_MS = 60_000;
+
+/** When most records are late, names the record that moved time: one bad clock is the usual cause. */
+export class LateWatch {
+  private records = 0;
+  private late = 0;
+  private warnedAtMs = -Infinity;
+
+  constructor(
+    private readonly source: string,
+    private readonly log: Log,
+  ) {}
+
+  see({ rows, dead }: Taken, { newest, newestPlace }: Intake): void {
+    this.records += rows.length + dead.length;
+    for (const { kind } of dead) if (kind === 'late') this.late++;
+    if (this.records < JUDGED_EVERY_RECORDS) return;
+    if (this.late > this.records / 2 && performance.now() - this.warnedAtMs > WARN_EVERY_MS) {
+      this.warnedAtMs = performance.now();
+      const mover = newestPlace
+        ? `The record at ${describePlace(newestPlace)}`
+        : 'A record before the last restart';
+      this.log.warn(
+        `Most records of source \`${this.source}\` are late. ${mover} moved time to ${formatDate(newest)}. ` +
+          'If that time is right, raise `time.maxDelay`, or leave it out for an unsorted file.',
+      );
+    }
+    this.records = this.late = 0;
+  }
+}

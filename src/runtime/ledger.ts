@@ -1,0 +1,91 @@
+import type { DeadLetter } from '../model/dead-letter.js';
+import { fullName, visibleColumns, type Schema } from '../model/schema.js';
+import type { Row, Value } from '../model/value.js';
+import type { Rejection } from '../operators/step.js';
+import { textOf } from '../query/convert.js';
+import type { Taken } from '../sources/intake.js';
+import { keyOf, type Component } from '../topology/plan.js';
+import { countNames, decodeCounts, encodeCounts, type CountName, type Counts } from './counts.js';
+import { FirstRows } from './first-rows.js';
+import type { Services } from './services.js';
+
+/** Accounts for every row of one task: it counts them by component, and hands on the dead letters. */
+export class Ledger {
+  private readonly accounts = new Map<Component, { counts: Counts; firstRows: FirstRows }>();
+
+  /** `saved` is what `save` gave at the checkpoint that the task resumes from. */
+  constructor(
+    private readonly services: Services,
+    private readonly saved: ReadonlyMap<string, Value> | undefined,
+    private readonly send: (letter: DeadLetter, from: string) => void,
+  ) {}
+
+  /** Starts a component's account, so that its metrics exist before its first row. */
+  open(component: Component): { counts: Counts; firstRows: FirstRows } {
+    let account = this.accounts.get(component);
+    if (!account) {
+      const counts = decodeCounts(this.saved?.get(keyOf(component)));
+      this.accounts.set(component, (account = { counts, firstRows: new FirstRows(component, counts) }));
+      for (const name of countNames) this.services.metrics.count(component, name, 0);
+    }
+    return account;
+  }
+
+  count(component: Component, name: CountName, rows: number): void {
+    if (rows === 0) return;
+    this.open(component).counts[name] += rows;
+    this.services.metrics.count(component, name, rows);
+  }
+
+  reject(component: Component, letter: DeadLetter): void {
+    this.count(component, letter.kind, letter.count ?? 1);
+    this.open(component).firstRows.note(letter);
+    this.services.deadLetterLog.note(letter, component.id);
+    this.send(letter, component.id);
+  }
+
+  /** Accounts for a stretch of a source or a table. Throws, before it sends any, if nearly all first rows fail. */
+  take(component: Component, { rows, filtered, dead }: Taken, ended = false): void {
+    this.count(component, 'in', rows.length + filtered + dead.length);
+    this.count(component, 'out', rows.length);
+    this.count(component, 'filtered', filtered);
+    const { firstRows } = this.open(component);
+    for (const letter of dead) {
+      this.count(component, letter.kind, 1);
+      firstRows.note(letter);
+    }
+    firstRows.judge(ended);
+    for (const letter of dead) {
+      this.services.deadLetterLog.note(letter, component.id);
+      this.send(letter, component.id);
+    }
+  }
+
+  /** Throws if nearly all of the first rows of any component fail. */
+  judge(ended: boolean): void {
+    for (const { firstRows } of this.accounts.values()) firstRows.judge(ended);
+  }
+
+  totals(): Map<Component, Counts> {
+    return new Map([...this.accounts].map(([component, { counts }]) => [component, { ...counts }]));
+  }
+
+  save(): Map<string, Value> {
+    return new Map(
+      [...this.accounts].map(([component, { counts }]) => [keyOf(component), encodeCounts(counts)]),
+    );
+  }
+}
+
+export function deadLetterOf({ schema, row, reason, late, count }: Rejection): DeadLetter {
+  return { kind: late ? 'late' : 'rejected', reason, values: valuesOf(schema, row), count };
+}
+
+function valuesOf(schema: Schema, row: Row): Map<string, Value> {
+  return new Map(
+    visibleColumns(schema).map((position) => {
+      const [column, value] = [schema.columns[position], row[position]];
+      return [fullName(column), column.type === 'date' && value !== null ? textOf(value, 'date') : value];
+    }),
+  );
+}

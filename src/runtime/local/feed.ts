@@ -1,0 +1,126 @@
+import type { Records } from '../../formats/format.js';
+import type { Value } from '../../model/value.js';
+import { Intake, type Taken } from '../../sources/intake.js';
+import type { Partition } from '../../sources/source.js';
+import { storedList, storedNumber } from '../../state/stored.js';
+import type { SourceNode } from '../../topology/plan.js';
+
+const nothing: Taken = { rows: [], filtered: 0, dead: [] };
+
+/** A partition, with a time that none of its rows can be before. */
+interface Queued {
+  readonly partition: Partition;
+  readonly floor: number;
+}
+
+/**
+ * Reads the partitions of one source, one after another. With `maxDelay` they go in the order of their first
+ * times, and each that is yet to come holds the watermark only to its own first time, so windows close on the way.
+ */
+export class Feed {
+  /** Whether a read can wait for ever, as on a pipe. */
+  readonly live: boolean;
+  intake: Intake | undefined;
+  private records: AsyncIterator<Records> | undefined;
+  private fetched: IteratorResult<Records> | undefined;
+  private index: number;
+  private cursor: Value | undefined;
+  private newest: number;
+
+  /** `saved` is what `position` gave at the checkpoint to resume from. */
+  static async open(node: SourceNode, saved: Value | undefined): Promise<Feed> {
+    const { partitions } = node.connector;
+    const ordered = partitions.length > 1 && node.source.time.maxDelay !== undefined;
+    const queue: Queued[] = [];
+    for (const partition of partitions)
+      queue.push({ partition, floor: ordered ? await floorOf(node, partition) : -Infinity });
+    return new Feed(
+      node,
+      queue.sort((a, b) => (a.floor === b.floor ? 0 : a.floor - b.floor)),
+      saved,
+    );
+  }
+
+  private constructor(
+    readonly node: SourceNode,
+    private readonly queue: readonly Queued[],
+    saved: Value | undefined,
+  ) {
+    this.live = !node.bounded || queue.some(({ partition }) => partition.fingerprint === undefined);
+    const [index, cursor, newest] = storedList(saved ?? [0, null, -Infinity]);
+    this.index = storedNumber(index);
+    this.cursor = cursor ?? undefined;
+    this.newest = storedNumber(newest);
+  }
+
+  get ended(): boolean {
+    return this.index >= this.queue.length;
+  }
+
+  get watermark(): number {
+    if (this.ended) return Infinity;
+    const current = this.newest - (this.node.source.time.maxDelay ?? Infinity);
+    return Math.min(
+      Math.max(current, this.queue[this.index].floor),
+      this.queue.at(this.index + 1)?.floor ?? Infinity,
+    );
+  }
+
+  /** How many bytes have been read and how many there are, as far as the partitions know. */
+  get bytes(): { read: number; total: number } {
+    let [read, total] = [0, 0];
+    this.queue.forEach(({ partition }, index) => {
+      total += partition.sizeBytes ?? 0;
+      if (index < this.index) read += partition.sizeBytes ?? 0;
+      else if (index === this.index) read += partition.readBytes?.() ?? 0;
+    });
+    return { read, total };
+  }
+
+  /** Where the records that `take` has given end. A stored format. */
+  position(): Value {
+    return [this.index, this.cursor ?? null, this.newest];
+  }
+
+  /** Reads the next stretch. The position stays until `take`, so a checkpoint can be made meanwhile. */
+  async fetch(): Promise<void> {
+    const { partition } = this.queue[this.index];
+    this.records ??= partition.read(this.node.source.selection, this.cursor)[Symbol.asyncIterator]();
+    this.fetched = await this.records.next();
+  }
+
+  take(nowMs: number): Taken {
+    const { fetched } = this;
+    this.fetched = undefined;
+    if (!fetched) return nothing;
+    if (fetched.done) {
+      this.index++;
+      this.records = this.intake = this.cursor = undefined;
+      this.newest = -Infinity;
+      return nothing;
+    }
+    this.intake ??= intakeOf(this.node, this.queue[this.index].partition, this.newest);
+    const taken = this.intake.take(fetched.value, nowMs);
+    this.cursor = fetched.value.cursor;
+    this.newest = this.intake.newest;
+    return taken;
+  }
+
+  async close(): Promise<void> {
+    // Ending a read of a pipe would wait for the writer.
+    if (!this.live) await this.records?.return?.();
+  }
+}
+
+function intakeOf({ source }: SourceNode, { name }: Partition, newest?: number): Intake {
+  return new Intake(source, { placeOf: (line) => ({ file: name, line }), newest });
+}
+
+async function floorOf(node: SourceNode, partition: Partition): Promise<number> {
+  const intake = intakeOf(node, partition);
+  for await (const records of partition.read(node.source.selection)) {
+    const time = intake.take(records, Date.now()).rows.at(0)?.[node.schema.time ?? 0];
+    if (typeof time === 'number') return time - (node.source.time.maxDelay ?? Infinity);
+  }
+  return Infinity;
+}

@@ -1,0 +1,136 @@
+import { randomUUID } from 'node:crypto';
+import { GeoweirError } from '../../model/errors.js';
+import { ClosedPipeError } from '../../sinks/stdout.js';
+import type { CheckpointLog } from '../../state/checkpoint-log.js';
+import type { Entry } from '../../state/entry.js';
+import { DamagedStateError } from '../../state/stored.js';
+import { allSinks, keyOf, type Component, type Plan } from '../../topology/plan.js';
+import { decodeCounts, type Counts } from '../counts.js';
+import type { Services } from '../services.js';
+import { loadTable } from '../tables.js';
+import { decodeFacts } from '../task-facts.js';
+import { Task } from '../task.js';
+import { Feed } from './feed.js';
+import { decodeProgress, describePlan, encodeProgress } from './progress.js';
+import { pump } from './pump.js';
+import { canRestart, decide } from './resume.js';
+
+export interface LocalOptions {
+  readonly services: Services;
+  /** The caller has made sure that no other process uses it. */
+  readonly checkpoints: CheckpointLog & { clear(): Promise<void> };
+  /** Makes the run checkpoint and stop. */
+  readonly signal: AbortSignal;
+  /** Is given a way to ask how far the run has come. */
+  readonly onStart?: (gauge: () => Headway) => void;
+}
+
+export interface Headway {
+  readonly rows: number;
+  readonly readBytes: number;
+  /** Zero where no source knows its size. */
+  readonly totalBytes: number;
+}
+
+export interface Outcome {
+  readonly status: 'finished' | 'stopped' | 'up to date';
+  /** Since the application began, over all restarts. */
+  readonly totals: ReadonlyMap<Component, Counts>;
+}
+
+/** Runs a whole plan as one task, going on from its last checkpoint where that makes sense. */
+export async function runLocal(plan: Plan, options: LocalOptions): Promise<Outcome> {
+  const { services, checkpoints } = options;
+  let entries = await readEntries(plan, options);
+  const last = entries.at(-1);
+  if (last) {
+    const facts = decodeFacts(last);
+    const { action, message } = await decide(plan, facts);
+    services.log.info(message);
+    if (action === 'nothing') {
+      const components = [...plan.sources, ...plan.tables, ...plan.steps, ...allSinks(plan)];
+      const totals = new Map(components.map((each) => [each, decodeCounts(facts.counts.get(keyOf(each)))]));
+      return { status: 'up to date', totals };
+    }
+    if (action === 'restart') {
+      await checkpoints.clear();
+      entries = [];
+    }
+  }
+
+  try {
+    return await runTask(plan, entries, options);
+  } catch (error) {
+    // Whoever closed the pipe has had enough. The next run is for another reader, who wants it all.
+    if (error instanceof ClosedPipeError && canRestart(plan)) await checkpoints.clear();
+    throw error;
+  }
+}
+
+async function readEntries(plan: Plan, { checkpoints, services }: LocalOptions): Promise<Entry[]> {
+  try {
+    return await checkpoints.read();
+  } catch (cause) {
+    if (!(cause instanceof DamagedStateError)) throw cause;
+    if (!canRestart(plan)) {
+      const advice = 'Restore the state directory from a copy, or forget it with `geoweir reset`.';
+      throw new GeoweirError(cause.code, `${cause.message} ${advice}`, { cause });
+    }
+    services.log.warn(`${cause.message} None of it is used: starting from the beginning.`);
+    await checkpoints.clear();
+    return [];
+  }
+}
+
+async function runTask(plan: Plan, entries: Entry[], options: LocalOptions): Promise<Outcome> {
+  const { services, checkpoints, signal } = options;
+  const tables = [];
+  for (const table of plan.tables) tables.push({ table, taken: await loadTable(table) });
+  const task = new Task({ plan, services, checkpoints, entries, runId: randomUUID() });
+  const feeds: Feed[] = [];
+  try {
+    await task.start();
+    entries.length = 0;
+    for (const { table, taken } of tables) {
+      // A resumed run has accounted for its tables already.
+      if (task.restored) task.ledger.open(table);
+      else task.ledger.take(table, taken, true);
+    }
+    const saved = task.restored && decodeProgress(task.restored.progress).positions;
+    for (const source of plan.sources) feeds.push(await Feed.open(source, saved?.get(source.id)));
+
+    const described = describePlan(plan);
+    const checkpoint = (finished: boolean, last: boolean): Promise<void> => {
+      const positions = new Map(feeds.map((feed) => [feed.node.id, feed.position()]));
+      return task.checkpoint(encodeProgress({ ...described, finished, positions }), last);
+    };
+    options.onStart?.(() => headway(task, feeds));
+    services.health.notReady = undefined;
+    const { checkpointEveryMs } = plan;
+    await pump({
+      task,
+      feeds,
+      log: services.log,
+      checkpointEveryMs,
+      checkpoint: () => checkpoint(false, false),
+      signal,
+    });
+    services.health.notReady = 'stopping';
+    const finished = feeds.every((feed) => feed.ended);
+    if (finished) task.ledger.judge(true);
+    await checkpoint(finished, true);
+    return { status: finished ? 'finished' : 'stopped', totals: task.ledger.totals() };
+  } finally {
+    await task.close();
+    await Promise.allSettled(feeds.map((feed) => feed.close()));
+  }
+}
+
+function headway(task: Task, feeds: readonly Feed[]): Headway {
+  const sum = (of: (feed: Feed) => number): number => feeds.reduce((total, feed) => total + of(feed), 0);
+  return {
+    rows: sum(({ node }) => task.ledger.open(node).counts.in),
+    readBytes: sum(({ bytes }) => bytes.read),
+    totalBytes: sum(({ bytes }) => bytes.total),
+  };
+}

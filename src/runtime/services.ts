@@ -1,0 +1,22 @@
+import type { Log } from '../model/log.js';
+import type { Plan } from '../topology/plan.js';
+import { DeadLetterLog } from './dead-letter-log.js';
+import { Metrics } from './metrics.js';
+
+/** What all the tasks of a process share. */
+export interface Services {
+  readonly log: Log;
+  readonly metrics: Metrics;
+  readonly deadLetterLog: DeadLetterLog;
+  /** `notReady` says why the job is not moving, for `/readyz`. */
+  readonly health: { notReady: string | undefined };
+}
+
+export function createServices(plan: Plan, log: Log): Services {
+  return {
+    log,
+    metrics: new Metrics(plan.name),
+    deadLetterLog: new DeadLetterLog(log, plan.deadLetters),
+    health: { notReady: 'starting' },
+  };
+}

@@ -1,0 +1,270 @@
+import { deadLetterRow } from '../model/dead-letter.js';
+import type { StreamEvent } from '../model/stream.js';
+import type { Row, Value } from '../model/value.js';
+import type { StepContext } from '../operators/step.js';
+import type { SinkWriter } from '../sinks/sink.js';
+import type { Taken } from '../sources/intake.js';
+import type { CheckpointLog } from '../state/checkpoint-log.js';
+import { encodeEntry, restoreEntry, type Entry } from '../state/entry.js';
+import type { Store } from '../state/store.js';
+import {
+  allSinks,
+  type Component,
+  type Plan,
+  type SinkNode,
+  type SourceNode,
+  type Stage,
+  type StepNode,
+} from '../topology/plan.js';
+import { Dataflow, type Shuffle } from './dataflow.js';
+import { deadLetterOf, Ledger } from './ledger.js';
+import type { Measured } from './metrics.js';
+import type { Services } from './services.js';
+import { checkStateFits, stateShapes } from './state-fit.js';
+import { decodeFacts, encodeFacts, type TaskFacts } from './task-facts.js';
+
+export interface TaskOptions {
+  readonly plan: Plan;
+  readonly services: Services;
+  readonly checkpoints: CheckpointLog;
+  /** What `checkpoints.read` gave. */
+  readonly entries: readonly Entry[];
+  /** Used unless the task resumes, and so has one. */
+  readonly runId: string;
+  /** Where the task is one of many. Without it, the task runs every stage, and exchanges go through memory. */
+  readonly part?: { readonly name: string; readonly stage: Stage; readonly shuffle: Shuffle };
+}
+
+type State = 'new' | 'restoring' | 'running' | 'checkpointing' | 'failed' | 'closed';
+
+const transitions: Record<State, readonly State[]> = {
+  new: ['restoring', 'closed'],
+  restoring: ['running', 'failed'],
+  running: ['running', 'checkpointing', 'failed', 'closed'],
+  checkpointing: ['running', 'failed'],
+  failed: ['closed'],
+  closed: ['closed'],
+};
+
+/** A snapshot is due when the changes since the last outweigh it this many times, and this many bytes. */
+const SNAPSHOT_RATIO = 2;
+const SNAPSHOT_AFTER_BYTES = 1 << 20;
+
+/**
+ * Operators, their state and their sinks. Events go through one at a time, so between two the state is
+ * consistent and a checkpoint needs no barrier. After any failure a task can only be closed.
+ */
+export class Task implements Measured {
+  readonly ledger: Ledger;
+  /** The last checkpoint before this task was made. */
+  readonly restored: TaskFacts | undefined;
+  /** Whether anything has happened since the last checkpoint. */
+  hasNews = false;
+  private state: State = 'new';
+  private readonly heads: readonly string[];
+  private readonly steps: readonly StepNode[];
+  private readonly flow: Dataflow;
+  private readonly stores = new Map<string, Store>();
+  private readonly storeOwners = new Map<Store, StepNode>();
+  private readonly writers = new Map<SinkNode, SinkWriter>();
+  private readonly times = new Map<Component, number>();
+  private sequence: number;
+  private snapshotBytes: number;
+  private changeBytes: number;
+
+  /** The tables must be loaded. Throws if the topology does not fit the state. */
+  constructor(private readonly options: TaskOptions) {
+    const { plan, entries, part, services } = options;
+    const last = entries.at(-1);
+    this.restored = last && decodeFacts(last);
+    this.sequence = last?.sequence ?? 0;
+    this.snapshotBytes = entries.at(0)?.bytes.length ?? 0;
+    this.changeBytes = entries.slice(1).reduce((sum, { bytes }) => sum + bytes.length, 0);
+    this.heads = part ? [part.stage.head.id] : plan.sources.map(({ id }) => id);
+    this.steps = part?.stage.steps ?? plan.steps;
+    if (this.restored) checkStateFits(this.restored.shapes, this.steps);
+    this.ledger = new Ledger(services, this.restored?.counts, (letter, from) => {
+      if (plan.deadLetters) this.write(plan.deadLetters, [deadLetterRow(letter, from)]);
+    });
+    for (const node of [...plan.sources.filter(({ id }) => this.heads.includes(id)), ...this.steps])
+      this.ledger.open(node);
+    this.flow = new Dataflow({
+      steps: this.steps,
+      remote: part && { steps: plan.steps, heads: this.heads, shuffle: part.shuffle },
+      watermarks: this.restored?.watermarks,
+      contextOf: (node) => this.contextOf(node),
+      watch: (node, side, event) => {
+        if (event.kind === 'batch') this.ledger.count(node, side, event.rows.length);
+        else if (event.kind === 'watermark' && side === 'out') this.times.set(node, event.time);
+      },
+    });
+  }
+
+  /** Restores the stores and opens the sinks. `onEntry` is awaited after each entry, so that others can run. */
+  async start(onEntry?: (entry: Entry) => Promise<void>): Promise<void> {
+    await this.during('restoring', async () => {
+      for (const entry of this.options.entries) {
+        restoreEntry(entry, this.stores);
+        await onEntry?.(entry);
+      }
+      for (const node of allSinks(this.options.plan)) await this.openSink(node);
+    });
+    this.options.services.metrics.tasks.add(this);
+  }
+
+  /** Takes a stretch of a source, and the source's watermark after it. */
+  take(source: SourceNode, taken: Taken, watermark: number): void {
+    this.work(() => {
+      this.ledger.take(source, taken, watermark === Infinity);
+      if (taken.rows.length > 0)
+        this.flow.push(source.id, { kind: 'batch', schema: source.schema, rows: taken.rows });
+      if (watermark <= (this.times.get(source) ?? -Infinity)) return;
+      this.times.set(source, watermark);
+      this.flow.push(source.id, { kind: 'watermark', time: watermark });
+    });
+  }
+
+  /** Takes rows, or the merged watermark, from the shuffle of the step that heads the stage. */
+  receive(event: StreamEvent): void {
+    this.work(() => this.flow.push(this.heads[0], event));
+  }
+
+  setIdle(source: SourceNode, idle: boolean): void {
+    this.work(() => this.flow.setIdle(source.id, idle));
+  }
+
+  tick(nowMs: number): void {
+    const { hasNews } = this;
+    this.work(() => (this.hasNews = this.flow.tick(nowMs) || hasNews));
+  }
+
+  /** Resolves when every sink has room for more. */
+  async ready(): Promise<void> {
+    await this.during('running', async () => {
+      for (const writer of this.writers.values()) await writer.ready();
+    });
+  }
+
+  /** `progress` comes back in `restored`. `last` says that this process gives the task nothing more. */
+  async checkpoint(progress: Value, last = false): Promise<void> {
+    const { plan, services, checkpoints, runId } = this.options;
+    const startMs = performance.now();
+    try {
+      await this.during('checkpointing', async () => {
+        for (const id of this.heads) this.flow.push(id, { kind: 'checkpoint' });
+        const sinks = new Map<string, Value>();
+        for (const [{ id }, writer] of this.writers)
+          sinks.set(id, await writer.prepare(this.sequence + 1, last));
+        const facts = encodeFacts({
+          application: plan.name,
+          runId: this.restored?.runId ?? runId,
+          shapes: stateShapes(this.steps),
+          counts: this.ledger.save(),
+          sinks,
+          watermarks: this.flow.watermarks(),
+          progress,
+        });
+        const snapshot =
+          this.sequence === 0 ||
+          this.changeBytes > Math.max(SNAPSHOT_AFTER_BYTES, this.snapshotBytes * SNAPSHOT_RATIO);
+        const entry = encodeEntry(++this.sequence, snapshot, facts, this.stores);
+        this.hasNews = false;
+        await checkpoints.append(entry);
+        if (snapshot) this.snapshotBytes = entry.bytes.length;
+        this.changeBytes = snapshot ? 0 : this.changeBytes + entry.bytes.length;
+        for (const writer of this.writers.values()) await writer.commit?.();
+        services.metrics.checkpointed((performance.now() - startMs) / 1000, entry.bytes.length);
+      });
+    } catch (error) {
+      services.metrics.checkpointFailed();
+      throw error;
+    }
+  }
+
+  /** Drops whatever the last checkpoint does not hold. */
+  async close(): Promise<void> {
+    this.enter('closed');
+    this.options.services.metrics.tasks.delete(this);
+    this.flow.close();
+    await Promise.allSettled([...this.writers.values()].map((writer) => writer.close()));
+    this.writers.clear();
+  }
+
+  stateSizes(): [Component, number][] {
+    return [...this.storeOwners].map(([store, node]) => [node, store.size]);
+  }
+
+  watermarks(): Iterable<[Component, number]> {
+    return this.times;
+  }
+
+  private contextOf(node: StepNode): StepContext {
+    return {
+      log: this.options.services.log,
+      declare: (name, store) => {
+        this.stores.set(`${node.id}/${name}`, store);
+        this.storeOwners.set(store, node);
+        return store;
+      },
+      filtered: (count) => this.ledger.count(node, 'filtered', count),
+      reject: (rejection) => this.ledger.reject(node, deadLetterOf(rejection)),
+    };
+  }
+
+  private async openSink(node: SinkNode): Promise<void> {
+    const { plan, services, part, runId } = this.options;
+    const inputs = node.inputs.filter(
+      ({ stream: { id } }) => this.heads.includes(id) || this.steps.some((step) => step.id === id),
+    );
+    if (inputs.length === 0 && node !== plan.deadLetters) return;
+    this.ledger.open(node);
+    const writer = await node.sink.open({
+      log: services.log,
+      runId: this.restored?.runId ?? runId,
+      task: part?.name,
+      saved: this.restored?.sinks.get(node.id),
+      reject: (row, reason) => this.ledger.reject(node, deadLetterOf({ schema: node.schema, row, reason })),
+    });
+    this.writers.set(node, writer);
+    for (const { stream, reshape } of inputs) {
+      this.flow.listen(stream.id, (event) => {
+        if (event.kind === 'batch') this.write(node, reshape ? event.rows.map(reshape) : event.rows);
+      });
+    }
+  }
+
+  private write(node: SinkNode, rows: readonly Row[]): void {
+    this.ledger.count(node, 'in', rows.length);
+    this.writers.get(node)?.write(rows);
+    this.ledger.count(node, 'out', rows.length);
+  }
+
+  private work(work: () => unknown): void {
+    if (this.state !== 'running') throw new Error(`A task that is ${this.state} takes no input.`);
+    this.hasNews = true;
+    try {
+      work();
+      this.ledger.judge(false);
+    } catch (error) {
+      this.enter('failed');
+      throw error;
+    }
+  }
+
+  private async during(state: State, work: () => Promise<void>): Promise<void> {
+    this.enter(state);
+    try {
+      await work();
+    } catch (error) {
+      this.enter('failed');
+      throw error;
+    }
+    this.enter('running');
+  }
+
+  private enter(state: State): void {
+    if (!transitions[this.state].includes(state))
+      throw new Error(`A task cannot go from ${this.state} to ${state}.`);
+    this.state = state;
+  }
+}

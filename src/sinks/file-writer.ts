@@ -1,0 +1,158 @@
+import {
+  closeSync,
+  constants,
+  fdatasync,
+  fstatSync,
+  ftruncateSync,
+  mkdirSync,
+  openSync,
+  writeSync,
+} from 'node:fs';
+import { open, stat } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { promisify } from 'node:util';
+import { gzipSync } from 'node:zlib';
+import { GeoweirError } from '../model/errors.js';
+import { fileFault, shownPath } from '../model/paths.js';
+import type { Row, Value } from '../model/value.js';
+import { storedList, storedNumber, storedText } from '../state/stored.js';
+import { syncDirectory } from '../state/sync-directory.js';
+import type { SinkWriter } from './sink.js';
+import type { TextOutput } from './text-output.js';
+
+/** How much of the end of the file a checkpoint keeps, to recognise the file by. */
+const TAIL_BYTES = 64;
+const FLUSH_CHARACTERS = 1 << 18;
+
+/** What a checkpoint holds of the file. All is zero or empty until the file is first touched. */
+interface Saved {
+  readonly lengthBytes: number;
+  readonly rowCount: number;
+  readonly tail: Buffer;
+}
+
+function parseSaved(saved: Value | undefined): Saved {
+  const [lengthBytes, rowCount, tail] = storedList(saved ?? [0, 0, '']);
+  return {
+    lengthBytes: storedNumber(lengthBytes),
+    rowCount: storedNumber(rowCount),
+    tail: Buffer.from(storedText(tail), 'base64'),
+  };
+}
+
+export function savedRowCount(saved: Value | undefined): number {
+  return parseSaved(saved).rowCount;
+}
+
+/** Whether the file still starts with what was written up to a checkpoint, as far as its length and tail show. */
+export async function holdsSaved(path: string, saved: Value | undefined): Promise<boolean> {
+  const { lengthBytes, tail } = parseSaved(saved);
+  if (lengthBytes === 0) return true;
+  const stats = await stat(path).catch(() => undefined);
+  if (!stats?.isFile()) return stats !== undefined;
+  const file = await open(path);
+  try {
+    const { buffer } = await file.read(Buffer.alloc(tail.length), 0, tail.length, lengthBytes - tail.length);
+    return stats.size >= lengthBytes && buffer.equals(tail);
+  } finally {
+    await file.close();
+  }
+}
+
+/**
+ * Writes rows straight into the file. A checkpoint records the length after the last row, and a resumed
+ * run cuts the file back to that. The footer is written past that length, so the file is whole at each checkpoint.
+ * Under `.gz`, each write is a gzip member of its own.
+ */
+export class FileWriter implements SinkWriter {
+  private lengthBytes: number;
+  private tail: Buffer;
+  private pending = '';
+  private file: { readonly fd: number; readonly regular: boolean } | undefined;
+  private synced: 'never' | 'before' | 'now' = 'never';
+
+  static async open(path: string, text: TextOutput, saved: Value | undefined): Promise<FileWriter> {
+    if (!(await holdsSaved(path, saved))) {
+      const message = `${shownPath(path)} has changed since the checkpoint. Put it back, or run \`geoweir reset\`.`;
+      throw new GeoweirError('OUTPUT_CHANGED', message);
+    }
+    return new FileWriter(path, text, parseSaved(saved));
+  }
+
+  private constructor(
+    private readonly path: string,
+    private readonly text: TextOutput,
+    saved: Saved,
+  ) {
+    this.lengthBytes = saved.lengthBytes;
+    this.tail = saved.tail;
+  }
+
+  write(rows: readonly Row[]): void {
+    this.pending += this.text.add(rows);
+    if (this.pending.length >= FLUSH_CHARACTERS) this.flush();
+  }
+
+  ready(): undefined {
+    if (this.pending !== '') this.flush();
+  }
+
+  async prepare(_: number, last: boolean): Promise<Value> {
+    this.pending += this.text.rest();
+    // An earlier run's output stays until this one has a row, or ends.
+    if (this.pending !== '' || (!this.file && (last || this.lengthBytes > 0))) this.flush();
+    try {
+      if (this.file?.regular && this.synced !== 'now') {
+        this.put(this.text.footer());
+        await promisify(fdatasync)(this.file.fd);
+        if (this.synced === 'never') await syncDirectory(dirname(this.path));
+        this.synced = 'now';
+      } else if (last && !this.file?.regular) this.put(this.text.footer());
+    } catch (error) {
+      throw this.failure(error);
+    }
+    return [this.lengthBytes, this.text.rowCount, this.tail.toString('base64')];
+  }
+
+  close(): Promise<void> {
+    if (this.file) closeSync(this.file.fd);
+    this.file = undefined;
+    return Promise.resolve();
+  }
+
+  private flush(): void {
+    try {
+      const bytes = this.put((this.lengthBytes === 0 ? this.text.header() : '') + this.pending);
+      this.lengthBytes += bytes.length;
+      this.tail = Buffer.concat([this.tail, bytes.subarray(-TAIL_BYTES)]).subarray(-TAIL_BYTES);
+      this.pending = '';
+      if (this.synced === 'now') this.synced = 'before';
+    } catch (error) {
+      throw this.failure(error);
+    }
+  }
+
+  /** Writes text after the last row, in place of whatever is there, and returns its bytes. */
+  private put(text: string): Buffer {
+    const { fd, regular } = (this.file ??= this.openFile());
+    const packs = /\.gz$/i.test(this.path) && (text !== '' || this.lengthBytes === 0);
+    const bytes = packs ? gzipSync(text) : Buffer.from(text);
+    if (regular) ftruncateSync(fd, this.lengthBytes);
+    for (let done = 0; done < bytes.length;) {
+      done += writeSync(fd, bytes, done, bytes.length - done, regular ? this.lengthBytes + done : null);
+    }
+    return bytes;
+  }
+
+  private openFile(): { fd: number; regular: boolean } {
+    mkdirSync(dirname(this.path), { recursive: true });
+    const fd = openSync(this.path, constants.O_WRONLY | constants.O_CREAT);
+    return { fd, regular: fstatSync(fd).isFile() };
+  }
+
+  private failure(cause: unknown): GeoweirError {
+    return new GeoweirError('OUTPUT_FAILED', `Cannot write ${shownPath(this.path)}: ${fileFault(cause)}.`, {
+      cause,
+    });
+  }
+}

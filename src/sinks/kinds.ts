@@ -1,0 +1,5 @@
+import { fileSink } from './file.js';
+import { stdoutSink } from './stdout.js';
+
+/** Where a sink can write, by its key in a topology. */
+export const sinkKinds = { stdout: stdoutSink, file: fileSink };

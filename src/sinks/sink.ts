@@ -1,0 +1,65 @@
+import type { z } from 'zod';
+import type { Log } from '../model/log.js';
+import type { Schema } from '../model/schema.js';
+import type { Row, Value } from '../model/value.js';
+
+/**
+ * One task's way into a sink. A checkpoint calls `prepare`, stores what that returns, then calls `commit`.
+ * After a crash the writer is opened with the last value stored, and must undo or finish whatever followed it.
+ */
+export interface SinkWriter {
+  write(rows: readonly Row[]): void;
+  /** Called between batches. The task reads on when it resolves, which is the back pressure. */
+  ready(): Promise<void> | undefined;
+  /** Makes all that was written survive a crash. `last` says that no row follows, in this process. */
+  prepare(checkpoint: number, last: boolean): Promise<Value>;
+  commit?(): Promise<void>;
+  /** Lets go of what it holds. Writes nothing. */
+  close(): Promise<void>;
+}
+
+export interface WriterContext {
+  readonly log: Log;
+  /** The same in every process of one run of an application, and new after a reset or a fresh start. */
+  readonly runId: string;
+  /** The task's name where several tasks write to the sink. */
+  readonly task: string | undefined;
+  /** What `prepare` returned at the checkpoint that the task resumes from. */
+  readonly saved: Value | undefined;
+  reject(row: Row, reason: string): void;
+}
+
+export interface PlannedSink {
+  /** For `explain`. Holds no secret. */
+  readonly description: string;
+  /** What a fresh run does with the output of an earlier one. */
+  readonly rerun: 'prints' | 'replaces' | 'adds';
+  /** The file that it writes, if any. */
+  readonly path?: string;
+  /** Whether the output still holds what it held at a checkpoint. */
+  isIntact?(saved: Value): Promise<boolean>;
+  open(context: WriterContext): Promise<SinkWriter>;
+}
+
+export interface SinkContext {
+  readonly schema: Schema;
+  /** The folder that a relative path in the sink's settings starts from. */
+  folderOf(path: string): string;
+}
+
+/** Checks the settings against the rows. It connects to nothing, and writes nothing. */
+export type PlanSink = (context: SinkContext) => PlannedSink;
+
+/** A sink's spec, which reads its settings into the function that plans it. */
+export type SinkKind = z.ZodType<PlanSink>;
+
+export function sinkKind<Parsed>(
+  spec: z.ZodType<Parsed>,
+  plan: (settings: Parsed, context: SinkContext) => PlannedSink,
+): SinkKind {
+  return spec.transform(
+    (settings): PlanSink =>
+      (context) =>
+        plan(settings, context),
+  );
+}

@@ -1,0 +1,79 @@
+import { z } from 'zod';
+import { codeOf, GeoweirError } from '../model/errors.js';
+import { fileFault } from '../model/paths.js';
+import type { Row, Value } from '../model/value.js';
+import { sinkKind, type SinkWriter } from './sink.js';
+import { TextOutput, textSettings } from './text-output.js';
+
+export const stdoutSink = sinkKind(
+  z
+    .strictObject(textSettings)
+    .nullable()
+    .describe('Prints rows, at least once. The default format is `table` on a terminal, else `jsonl`.'),
+  (given, { schema }) => {
+    const format = given?.format ?? (process.stdout.isTTY ? 'table' : 'jsonl');
+    const start = (): TextOutput => new TextOutput({ escapeFormulas: true, ...given, format }, schema);
+    start();
+    return {
+      description: `stdout (${format})`,
+      rerun: 'prints',
+      open: () => Promise.resolve(new StdoutWriter(start())),
+    };
+  },
+);
+
+/** The reader of stdout has gone, as `head` does when it has enough. */
+export class ClosedPipeError extends GeoweirError {
+  constructor() {
+    super('PIPE_CLOSED', 'The reader of stdout has closed it.');
+  }
+}
+
+/** Each process prints a whole document, with its own header, of the rows that it gave. */
+class StdoutWriter implements SinkWriter {
+  private started = false;
+  private written: Promise<void> | undefined;
+  private failure: GeoweirError | undefined;
+
+  constructor(private readonly text: TextOutput) {}
+
+  write(rows: readonly Row[]): void {
+    this.print(this.text.add(rows));
+  }
+
+  ready(): Promise<void> | undefined {
+    const { written } = this;
+    this.written = undefined;
+    return written?.then(() => {
+      if (this.failure) throw this.failure;
+    });
+  }
+
+  async prepare(_: number, last: boolean): Promise<Value> {
+    this.print(this.text.rest());
+    if (last) this.print(this.text.footer(), true);
+    await this.ready();
+    return null;
+  }
+
+  close(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  private print(text: string, evenIfEmpty = false): void {
+    if (text === '' && !evenIfEmpty) return;
+    const header = this.started ? '' : this.text.header();
+    this.started = true;
+    this.written = new Promise((resolve) => {
+      process.stdout.write(header + text, (error) => {
+        if (error) this.failure ??= failureOf(error);
+        resolve();
+      });
+    });
+  }
+}
+
+function failureOf(cause: Error): GeoweirError {
+  if (codeOf(cause) === 'EPIPE') return new ClosedPipeError();
+  return new GeoweirError('OUTPUT_FAILED', `Cannot write to stdout: ${fileFault(cause)}.`, { cause });
+}

@@ -1,0 +1,56 @@
+import { open, type FileHandle } from 'node:fs/promises';
+import type { Input } from '../formats/format.js';
+import { GeoweirError } from '../model/errors.js';
+import { fileFault, shownPath } from '../model/paths.js';
+import { gunzip, isGzip } from './gunzip.js';
+
+const CHUNK_BYTES = 1 << 20;
+
+/** A regular file, plain or gzip. */
+export class FileInput implements Input {
+  readonly name: string;
+  /** How far into the file, as it is stored, the latest read has come. */
+  readBytes = 0;
+
+  constructor(readonly path: string) {
+    this.name = shownPath(path);
+  }
+
+  async *bytes(offset: number): AsyncGenerator<Uint8Array> {
+    let file: FileHandle | undefined;
+    try {
+      file = await open(this.path);
+      const { buffer: start } = await file.read(Buffer.alloc(2), 0, 2, 0);
+      yield* isGzip(start)
+        ? skip(gunzip(this.chunks(file, 0), this.name), offset)
+        : this.chunks(file, offset);
+    } catch (cause) {
+      if (cause instanceof GeoweirError) throw cause;
+      throw new GeoweirError('INPUT_UNREADABLE', `Cannot read ${this.name}: ${fileFault(cause)}.`, { cause });
+    } finally {
+      await file?.close();
+    }
+  }
+
+  /** Reads the next chunk while the last is in use, in two buffers that take turns. */
+  private async *chunks(file: FileHandle, offset: number): AsyncGenerator<Uint8Array> {
+    const buffers = [Buffer.allocUnsafe(CHUNK_BYTES), Buffer.allocUnsafe(CHUNK_BYTES)];
+    let next = file.read(buffers[0], 0, CHUNK_BYTES, offset);
+    for (let turn = 1; ; turn ^= 1) {
+      const { buffer, bytesRead } = await next;
+      if (bytesRead === 0) return;
+      this.readBytes = offset += bytesRead;
+      next = file.read(buffers[turn], 0, CHUNK_BYTES, offset);
+      // If the reader stops here, nobody waits for this read.
+      next.catch(() => undefined);
+      yield buffer.subarray(0, bytesRead);
+    }
+  }
+}
+
+async function* skip(chunks: AsyncIterable<Uint8Array>, bytes: number): AsyncGenerator<Uint8Array> {
+  for await (const chunk of chunks) {
+    if (bytes < chunk.length) yield chunk.subarray(Math.max(bytes, 0));
+    bytes -= chunk.length;
+  }
+}

@@ -1,0 +1,81 @@
+import { createReadStream, type Stats } from 'node:fs';
+import { readdir, stat } from 'node:fs/promises';
+import { basename, dirname, join, resolve } from 'node:path';
+import { z } from 'zod';
+import type { Layout } from '../formats/format.js';
+import { inspect } from '../formats/inspect.js';
+import { codeOf, SpecError } from '../model/errors.js';
+import { fileFault, shownPath } from '../model/paths.js';
+import { nearestName } from '../model/suggest.js';
+import { FileInput } from './file-input.js';
+import { sourceKind, type Connector, type Partition, type SourceContext } from './source.js';
+import { connectPipe } from './stdin.js';
+
+export const fileSource = sourceKind(
+  z.string().min(1).describe('Reads a file, or every file that a glob matches, plain or gzip.'),
+  connectFiles,
+);
+
+interface Found {
+  readonly path: string;
+  readonly stats: Stats;
+}
+
+async function connectFiles(pattern: string, context: SourceContext): Promise<Connector> {
+  const found = await findFiles(pattern, context.folderOf(pattern));
+  const [{ path, stats }] = found;
+  if (!stats.isFile()) return connectPipe(shownPath(path), () => createReadStream(path), context);
+
+  const inputs = found.map((each) => new FileInput(each.path));
+  // The first file that is not empty gives the columns. The others are looked at when their turn comes.
+  let shown = 0;
+  let layout = await inspect(inputs[0], context.format, context);
+  while (!layout.columns && shown + 1 < inputs.length)
+    layout = await inspect(inputs[++shown], context.format, context);
+  const layoutOf = (index: number): Layout | Promise<Layout> =>
+    index === shown ? layout : inspect(inputs[index], context.format, context);
+
+  const partitions = found.map(({ path, stats }, index): Partition => ({
+    name: inputs[index].name,
+    fingerprint: `${path} ${stats.size} ${stats.mtimeMs}`,
+    path,
+    sizeBytes: stats.size,
+    readBytes: () => inputs[index].readBytes,
+    async *read(selection, cursor) {
+      yield* (await layoutOf(index)).read(selection, cursor);
+    },
+  }));
+  const files = found.length === 1 ? `file ${inputs[0].name}` : `${found.length} files ${pattern}`;
+  return {
+    description: `${files} (${layout.description})`,
+    bounded: true,
+    columns: layout.columns,
+    partitions,
+  };
+}
+
+/** The file of that very name if there is one, else the matches of the glob in the order of their names. */
+async function findFiles(pattern: string, folder: string): Promise<Found[]> {
+  const path = resolve(folder, pattern);
+  const refuse = (message: string): never => {
+    throw new SpecError(message, ['file']);
+  };
+  const stats = await stat(path).catch((error: unknown) =>
+    codeOf(error) === 'ENOENT' ? undefined : refuse(`Cannot read ${shownPath(path)}: ${fileFault(error)}.`),
+  );
+  if (stats?.isDirectory()) {
+    refuse(`${shownPath(path)} is a folder. Name a file, or a glob such as \`${join(pattern, '*.csv')}\`.`);
+  }
+  if (stats) return [{ path, stats }];
+
+  const { glob, isDynamicPattern } = await import('tinyglobby');
+  if (!isDynamicPattern(pattern)) {
+    const nearest = nearestName(basename(path), await readdir(dirname(path)).catch(() => []));
+    refuse(
+      `There is no file ${shownPath(path)}.${nearest === undefined ? '' : ` Did you mean \`${nearest}\`?`}`,
+    );
+  }
+  const paths = await glob(pattern, { cwd: folder, absolute: true, expandDirectories: false });
+  if (paths.length === 0) refuse(`No file matches ${shownPath(path)}.`);
+  return Promise.all(paths.sort().map(async (each) => ({ path: each, stats: await stat(each) })));
+}

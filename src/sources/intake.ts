@@ -1,0 +1,113 @@
+import type { Records } from '../formats/format.js';
+import { outOfRange } from '../geo/envelope.js';
+import { formatDate } from '../model/dates.js';
+import type { DeadLetter, Place } from '../model/dead-letter.js';
+import { RowError } from '../model/errors.js';
+import { Point, type Geometry } from '../model/geometry.js';
+import { formatDuration } from '../model/units.js';
+import { geometryAt, type Row } from '../model/value.js';
+import type { PlannedSource } from './plan-source.js';
+
+/** What became of a stretch of records. Each is in `rows`, counted in `filtered`, or in `dead`. */
+export interface Taken {
+  readonly rows: Row[];
+  readonly filtered: number;
+  /** In the order of the input. */
+  readonly dead: readonly DeadLetter[];
+}
+
+export interface IntakeOptions {
+  /** The place of the record whose origin has this `line`. */
+  readonly placeOf: (line: number) => Place;
+  /** The newest time accepted before, when resuming. */
+  readonly newest?: number;
+}
+
+/**
+ * Turns the records of one partition into rows, and judges each in turn: fields, `where`, the range of the
+ * geometry, then time. No verdict depends on how the records are cut into stretches.
+ */
+export class Intake {
+  /** The newest event time accepted. */
+  newest: number;
+  /** Where the record with that time lies. */
+  newestPlace: Place | undefined;
+  private readonly placeOf: (line: number) => Place;
+
+  constructor(
+    private readonly source: PlannedSource,
+    { placeOf, newest = -Infinity }: IntakeOptions,
+  ) {
+    this.placeOf = placeOf;
+    this.newest = newest;
+  }
+
+  /** No record that is accepted from now on has an earlier time. */
+  get watermark(): number {
+    return this.newest - (this.source.time.maxDelay ?? Infinity);
+  }
+
+  /** `stampOf` gives the time at which a row's record was logged, where the input knows it. */
+  take(records: Omit<Records, 'cursor'>, nowMs: number, stampOf?: (rowIndex: number) => number): Taken {
+    const { fill, keeps, schema, time: settings } = this.source;
+    const { maxDelay, maxAhead } = settings;
+    const rows: Row[] = [];
+    const faults = records.bad.map((bad) => ({ ...bad, late: false }));
+    let filtered = 0;
+    let newestIndex = -1;
+    for (let index = 0; index < records.rows.length; index++) {
+      const row = records.rows[index];
+      let reason: string | undefined;
+      let late = false;
+      try {
+        fill(row);
+        if (keeps && !keeps(row)) {
+          filtered++;
+          continue;
+        }
+        const geometry = geometryAt(row, schema.geometry);
+        const fault = geometry ? outOfRange(geometry) : undefined;
+        if (geometry && fault !== undefined) reason = this.rangeReason(geometry, fault);
+      } catch (error) {
+        if (!(error instanceof RowError)) throw error;
+        reason = error.message;
+      }
+      if (reason === undefined && schema.time !== undefined) {
+        const time = row[schema.time];
+        if (typeof time !== 'number')
+          reason = `${schema.columns[schema.time].name} is empty, and event time is needed`;
+        else if (maxDelay !== undefined) {
+          if (time < this.newest - maxDelay) {
+            late = true;
+            reason = `${formatDate(time)} is more than ${formatDuration(maxDelay)} behind ${formatDate(this.newest)}`;
+          } else if (time > nowMs + maxAhead) reason = aheadReason(time, maxAhead, 'the clock');
+          else if (stampOf && time > stampOf(index) + maxAhead) {
+            reason = aheadReason(time, maxAhead, "the record's timestamp");
+          } else if (time > this.newest) {
+            this.newest = time;
+            newestIndex = index;
+          }
+        }
+      }
+      if (reason === undefined) rows.push(row);
+      else faults.push({ ...records.origin(index), reason, late });
+    }
+    if (newestIndex >= 0) this.newestPlace = this.placeOf(records.origin(newestIndex).line);
+    const dead = faults
+      .sort((a, b) => a.line - b.line)
+      .map(({ line, raw, reason, late }): DeadLetter => {
+        return { kind: late ? 'late' : 'rejected', reason, raw, place: this.placeOf(line) };
+      });
+    return { rows, filtered, dead };
+  }
+
+  private rangeReason(geometry: Geometry, fault: string): string {
+    const { columns, geometry: position = 0 } = this.source.schema;
+    const swapped = geometry.type === 'Point' && outOfRange(new Point(geometry.y, geometry.x)) === undefined;
+    return `${columns[position].name}: ${fault}${swapped ? '; longitude and latitude may be swapped' : ''}`;
+  }
+}
+
+function aheadReason(time: number, maxAheadMs: number, reference: string): string {
+  return `${formatDate(time)} is more than ${formatDuration(maxAheadMs)} ahead of ${reference}`;
+}

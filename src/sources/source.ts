@@ -1,0 +1,52 @@
+import type { z } from 'zod';
+import type { ReadOptions, Records, Selection } from '../formats/format.js';
+import type { FormatSpec } from '../formats/inspect.js';
+import type { Column } from '../model/schema.js';
+import type { Value } from '../model/value.js';
+
+/** A run of records in a fixed order, such as one file. Lateness is judged within it. */
+export interface Partition {
+  readonly name: string;
+  /** Changes when the content does. A partition without one cannot be read twice, and may make a reader wait. */
+  readonly fingerprint?: string;
+  /** Where it lies, if it is a file. */
+  readonly path?: string;
+  readonly sizeBytes?: number;
+  /** How many of those bytes the current read has passed. */
+  readBytes?(): number;
+  read(selection: Selection, cursor?: Value): AsyncIterable<Records>;
+}
+
+/** An input that has been found and looked at. */
+export interface Connector {
+  /** For `explain`. Holds no secret. */
+  readonly description: string;
+  readonly bounded: boolean;
+  /** Undefined where nothing shows the columns, as with an empty file. */
+  readonly columns: readonly Column[] | undefined;
+  readonly partitions: readonly Partition[];
+}
+
+export interface SourceContext extends ReadOptions {
+  readonly format: FormatSpec | undefined;
+  /** Whether to keep off the network and stdin, as `check` does. */
+  readonly offline: boolean;
+  /** The folder that a relative path in the source's settings starts from. */
+  folderOf(path: string): string;
+}
+
+export type Connect = (context: SourceContext) => Promise<Connector>;
+
+/** A source's spec, which reads its settings into the function that connects to it. */
+export type SourceKind = z.ZodType<Connect>;
+
+export function sourceKind<Parsed>(
+  spec: z.ZodType<Parsed>,
+  connect: (settings: Parsed, context: SourceContext) => Promise<Connector>,
+): SourceKind {
+  return spec.transform(
+    (settings): Connect =>
+      (context) =>
+        connect(settings, context),
+  );
+}

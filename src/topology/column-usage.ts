@@ -1,0 +1,28 @@
+import type { Column, Schema } from '../model/schema.js';
+import type { Scope } from '../query/check.js';
+
+/** Notes which columns a plan reads. Columns pass through steps as the same objects, so no names are needed. */
+export class ColumnUsage {
+  private readonly used = new Set<Column>();
+  private readonly originals = new Map<Column, Column>();
+
+  scope(schema: Schema): Scope {
+    return { schema, use: (position) => this.use(schema.columns[position]) };
+  }
+
+  aliased(columns: readonly Column[], alias: string): Column[] {
+    return columns.map((column) => {
+      const copy = { ...column, alias: column.alias === undefined ? alias : `${alias}.${column.alias}` };
+      this.originals.set(copy, column);
+      return copy;
+    });
+  }
+
+  has(column: Column): boolean {
+    return this.used.has(column);
+  }
+
+  private use(column: Column | undefined): void {
+    for (; column; column = this.originals.get(column)) this.used.add(column);
+  }
+}

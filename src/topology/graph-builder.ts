@@ -1,0 +1,74 @@
+import { UsageError } from '../model/errors.js';
+import type { Column, Schema } from '../model/schema.js';
+import type { PlannedStep, Planner, PlanStep, Stream, Table } from '../operators/step.js';
+import type { Scope } from '../query/check.js';
+import type { ColumnUsage } from './column-usage.js';
+import type { SourceNode, StepNode } from './plan.js';
+
+/** How steps find what they name. Both throw a usage error for a name that is unknown. */
+export interface Names {
+  table(name: string): Table;
+  stream(name: string): Stream;
+}
+
+/** Gathers the nodes that steps add as they are planned. */
+export class GraphBuilder {
+  /** Each after its inputs. */
+  readonly steps: StepNode[] = [];
+
+  constructor(
+    private readonly sources: readonly SourceNode[],
+    private readonly usage: ColumnUsage,
+    private readonly names: Names,
+  ) {}
+
+  /** Plans one step. Its first node is called `id`, and any others `id.2`, `id.3` and so on. */
+  plan(planStep: PlanStep, input: Stream, id: string, digest: string): Stream {
+    let added = 0;
+    const planner: Planner = {
+      scope: (schema: Schema): Scope => this.usage.scope(schema),
+      aliased: (columns: readonly Column[], alias: string) => this.usage.aliased(columns, alias),
+      table: (name) => this.names.table(name),
+      stream: (name) => this.names.stream(name),
+      requireTime: (stream, need) => this.requireTime(stream, need),
+      add: (step) => this.add(step, ++added === 1 ? id : `${id}.${added}`, digest),
+    };
+    return planStep(input, planner);
+  }
+
+  private sourcesOf(stream: Stream): readonly SourceNode[] {
+    const step = this.steps.find((node) => node.id === stream.id);
+    const source = this.sources.find((node) => node.id === stream.id);
+    // A stream that was planned elsewhere, as by an exported operator, may come from any of the sources.
+    return step?.sources ?? (source ? [source] : this.sources);
+  }
+
+  private add(step: PlannedStep, id: string, digest: string): Stream {
+    const { inputs, schema, description } = step;
+    const sources = [...new Set(inputs.flatMap((input) => this.sourcesOf(input)))];
+    const bounded = inputs.every((input) => input.bounded);
+    const node: StepNode = { kind: 'step', id, description, digest, schema, bounded, step, sources };
+    this.steps.push(node);
+    return node;
+  }
+
+  private requireTime(stream: Stream, need: string): number {
+    const sources = this.sourcesOf(stream);
+    if (stream.schema.time === undefined) {
+      const untimed = sources.find(({ schema }) => schema.time === undefined);
+      throw new UsageError(
+        untimed
+          ? `${need} needs event time. Give source \`${untimed.id}\` a \`time: { field: ... }\`.`
+          : `${need} needs event time, and the rows of an \`aggregate\` with no window have none.`,
+      );
+    }
+    const endless = sources.find(({ bounded, source }) => !bounded && source.time.maxDelay === undefined);
+    if (endless) {
+      throw new UsageError(
+        `${need} would wait for ever, as source \`${endless.id}\` has no end. ` +
+          'Say how far out of order its records can be, as in `time: { maxDelay: 1 min }`.',
+      );
+    }
+    return stream.schema.time;
+  }
+}

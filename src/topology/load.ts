@@ -1,0 +1,140 @@
+import { createHash } from 'node:crypto';
+import { readFile, stat } from 'node:fs/promises';
+import { dirname, resolve } from 'node:path';
+import { SpecError, UsageError, type SpecPath } from '../model/errors.js';
+import type { Log } from '../model/log.js';
+import { fileFault } from '../model/paths.js';
+import { suggest } from '../model/suggest.js';
+import { checkSettings, SettingError } from './check-settings.js';
+import { topologySpec, type TopologySettings } from './spec.js';
+import { substitute, type Substitution } from './variables.js';
+import { YamlFile } from './yaml-file.js';
+
+const LARGEST_TOPOLOGY_BYTES = 4_000_000;
+const MOST_ERRORS_SHOWN = 10;
+
+/** A topology whose settings fit their specs. */
+export interface Topology {
+  readonly settings: TopologySettings;
+  /** The folder that a relative path, among the settings under `component`, starts from. */
+  folderOf(component: SpecPath, path: string): string;
+  /** Changes when any of the settings under `component` does, and gives none of them away. */
+  digestOf(component: SpecPath): string;
+  /** Turns the path of a `SpecError` into file, line and column. Other errors come back unchanged. */
+  located(error: unknown): unknown;
+}
+
+export interface LoadOptions {
+  /** The values of `--set`. */
+  readonly set: ReadonlyMap<string, string>;
+  readonly environment: Readonly<Record<string, string | undefined>>;
+  readonly log: Log;
+}
+
+export async function loadTopology(file: string, options: LoadOptions): Promise<Topology> {
+  return parseTopology(file, await readText(file), options);
+}
+
+/** `file` names the text in errors, and relative paths start from its folder. */
+export function parseTopology(file: string, text: string, { set, environment, log }: LoadOptions): Topology {
+  const yaml = new YamlFile(file, text);
+  const raw = yaml.settings();
+  let substitutions: Substitution[] = [];
+  const lineOf = (error: SpecError): string => {
+    // An offset into a value that variables have changed does not fit the file's text.
+    const changed = substitutions.some(({ path }) => samePath(path, error.path));
+    const aboutKey = error instanceof SettingError && error.detail.aboutKey;
+    return `${yaml.locate(error.path, { offset: changed ? undefined : error.offset, aboutKey })}: ${error.message}`;
+  };
+  const located = (error: unknown): unknown =>
+    error instanceof SpecError ? new UsageError(lineOf(error)) : error;
+
+  const asked = new Set<string>();
+  try {
+    substitutions = substitute(raw, (name) => {
+      asked.add(name);
+      return set.get(name) ?? (Object.hasOwn(environment, name) ? environment[name] : undefined);
+    });
+  } catch (error) {
+    throw located(error);
+  }
+  for (const name of set.keys()) {
+    if (!asked.has(name))
+      log.warn(`${file} does not use the variable \`${name}\`. ${suggest(name, [...asked])}`);
+  }
+
+  let checked = checkSettings(topologySpec, raw);
+  while ('errors' in checked && retype(checked.errors, substitutions))
+    checked = checkSettings(topologySpec, raw);
+  if ('errors' in checked) {
+    const lines = checked.errors.map(lineOf).sort((a, b) => a.localeCompare(b, 'en', { numeric: true }));
+    throw new UsageError(lines.slice(0, MOST_ERRORS_SHOWN).join('\n'));
+  }
+
+  return {
+    settings: checked.value,
+    located,
+    folderOf(component, path) {
+      const supplied = substitutions.some(
+        (each) =>
+          each.supplied && each.text === path && samePath(each.path.slice(0, component.length), component),
+      );
+      return supplied ? process.cwd() : dirname(resolve(file));
+    },
+    digestOf(component) {
+      const part = component.reduce<unknown>((parent, key) => Reflect.get(Object(parent), key), raw);
+      return createHash('sha256')
+        .update(JSON.stringify([part]))
+        .digest('base64')
+        .slice(0, 12);
+    },
+  };
+}
+
+/** A variable is text. Where a spec wants a number or a boolean, this reads it as one. Says whether it did. */
+function retype(errors: readonly SettingError[], substitutions: Substitution[]): boolean {
+  let changed = false;
+  for (const { path, detail } of errors) {
+    const index = substitutions.findIndex((each) => samePath(each.path, path));
+    if (index < 0) continue;
+    const text = substitutions[index].text.trim();
+    if (detail.wanted?.includes('boolean') && /^(true|false)$/.test(text))
+      substitutions[index].replace(text === 'true');
+    else if (detail.wanted?.includes('number') && /^-?\d+(\.\d+)?$/.test(text))
+      substitutions[index].replace(Number(text));
+    else continue;
+    substitutions.splice(index, 1);
+    changed = true;
+  }
+  return changed;
+}
+
+function samePath(a: SpecPath, b: SpecPath): boolean {
+  return a.length === b.length && a.every((key, i) => key === b[i]);
+}
+
+async function readText(file: string): Promise<string> {
+  let bytes: Buffer | undefined;
+  try {
+    if ((await stat(file)).size <= LARGEST_TOPOLOGY_BYTES) bytes = await readFile(file);
+  } catch (cause) {
+    throw new UsageError(`Cannot read ${file}: ${fileFault(cause)}.`, { cause });
+  }
+  if (!bytes)
+    throw new UsageError(`${file} is over ${LARGEST_TOPOLOGY_BYTES / 1e6} MB, too large for a topology.`);
+  const encoding =
+    bytes[0] === 0xff || bytes[1] === 0
+      ? 'utf-16le'
+      : bytes[0] === 0xfe || bytes[0] === 0
+        ? 'utf-16be'
+        : 'utf-8';
+  const text = new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, '\n');
+  const bad = text.indexOf('\ufffd');
+  if (bad >= 0) {
+    const lines = text.slice(0, bad).split('\n');
+    throw new UsageError(
+      `${file}:${lines.length}:${(lines.at(-1)?.length ?? 0) + 1}: This is not UTF-8. Save the file as UTF-8.`,
+    );
+  }
+  return text;
+}

@@ -1,0 +1,157 @@
+import { realpathSync, statSync } from 'node:fs';
+import { deadLetterSchema } from '../model/dead-letter.js';
+import { at, SpecError, UsageError, type SpecPath } from '../model/errors.js';
+import { shownPath } from '../model/paths.js';
+import {
+  defaultGeometry,
+  fullName,
+  isGeometryType,
+  isNumericType,
+  visibleColumns,
+  type Column,
+  type Schema,
+  type Type,
+} from '../model/schema.js';
+import { suggest } from '../model/suggest.js';
+import type { Stream } from '../operators/step.js';
+import type { ColumnUsage } from './column-usage.js';
+import type { Topology } from './load.js';
+import type { Pipelines } from './plan-pipelines.js';
+import type { SinkInput, SinkNode, SourceNode, TableNode } from './plan.js';
+import type { SinkEntry } from './spec.js';
+
+export interface Sinks {
+  readonly sinks: SinkNode[];
+  readonly deadLetters: SinkNode | undefined;
+}
+
+/** Plans the sinks that pipelines write to. */
+export function planSinks(
+  topology: Topology,
+  pipelines: Pipelines,
+  inputs: readonly (SourceNode | TableNode)[],
+  usage: ColumnUsage,
+): Sinks {
+  const { settings } = topology;
+  const owners = new Map<string, string>();
+  for (const { kind, id, connector } of inputs) {
+    for (const { path } of connector.partitions)
+      if (path) owners.set(realFile(path) ?? path, `${kind} \`${id}\` reads`);
+  }
+
+  const plan = (
+    id: string,
+    path: SpecPath,
+    entry: SinkEntry,
+    shape: Pick<SinkNode, 'schema' | 'inputs'>,
+  ): SinkNode =>
+    at([...path, entry.kind], () => {
+      const sink = entry.use({ schema: shape.schema, folderOf: (file) => topology.folderOf(path, file) });
+      const file = sink.path === undefined ? undefined : realFile(sink.path);
+      if (file !== undefined) {
+        const owner = owners.get(file);
+        if (owner !== undefined)
+          throw new UsageError(`This would overwrite ${shownPath(file)}, which ${owner}.`);
+        owners.set(file, `sink \`${id}\` writes`);
+      }
+      const digest = `${shape.inputs.map(({ stream }) => stream.id).join()} ${topology.digestOf(path)}`;
+      return { kind: 'sink', id, description: sink.description, digest, sink, ...shape };
+    });
+
+  const sinks = [...streamsBySink(topology, pipelines)].map(([id, streams]) => {
+    if (id === 'deadLetters')
+      throw new SpecError('That name is taken. Put dead letters under the top-level key `deadLetters`.', [
+        'sinks',
+        id,
+      ]);
+    for (const { schema } of streams)
+      visibleColumns(schema).forEach((position) => usage.scope(schema).use(position));
+    return plan(
+      id,
+      ['sinks', id],
+      settings.sinks[id],
+      at(['sinks', id], () => shapeOf(streams)),
+    );
+  });
+  const deadLetters =
+    settings.deadLetters &&
+    plan('deadLetters', ['deadLetters'], settings.deadLetters, { schema: deadLetterSchema, inputs: [] });
+  return { sinks, deadLetters };
+}
+
+/** One name for a file however it is reached. Undefined for a device or a pipe, which can be shared. */
+function realFile(path: string): string | undefined {
+  const stats = statSync(path, { throwIfNoEntry: false });
+  return !stats ? path : stats.isFile() ? realpathSync(path) : undefined;
+}
+
+function streamsBySink({ settings }: Topology, { ends, streamsRead }: Pipelines): Map<string, Stream[]> {
+  const streams = new Map<string, Stream[]>();
+  const names = Object.keys(settings.sinks);
+  for (const [pipeline, end] of ends) {
+    const to = [settings.pipelines[pipeline].to].flat();
+    if (to.length === 0 && !streamsRead.has(pipeline)) {
+      throw new SpecError(`The rows of \`${pipeline}\` go nowhere. Name a sink with \`to\`.`, [
+        'pipelines',
+        pipeline,
+      ]);
+    }
+    to.forEach((name, index) => {
+      const refuse = (message: string): never => {
+        throw new SpecError(message, ['pipelines', pipeline, 'to', ...(to.length > 1 ? [index] : [])]);
+      };
+      if (ends.has(name) && !names.includes(name))
+        refuse(`\`${name}\` is a pipeline. Give it \`from: ${pipeline}\` instead.`);
+      if (!names.includes(name)) refuse(`There is no sink \`${name}\`. ${suggest(name, names)}`);
+      if (to.indexOf(name) < index) refuse(`\`${name}\` is listed twice.`);
+      streams.set(name, [...(streams.get(name) ?? []), end]);
+    });
+  }
+  return streams;
+}
+
+/** A sink that several pipelines share has all their columns, matched by name. */
+function shapeOf(streams: readonly Stream[]): Pick<SinkNode, 'schema' | 'inputs'> {
+  if (streams.length === 1) return { schema: streams[0].schema, inputs: [{ stream: streams[0] }] };
+  const columns: Column[] = [];
+  const places = streams.map(({ id, schema }) => {
+    if (schema.deleted !== undefined) {
+      throw new UsageError(
+        `\`${id}\` gives updates, which replace rows by key, so it needs a sink of its own.`,
+      );
+    }
+    return visibleColumns(schema).map((from) => {
+      const column = schema.columns[from];
+      const to = columns.findIndex((each) => fullName(each) === fullName(column));
+      if (to < 0) return { from, to: columns.push(column) - 1 };
+      columns[to] = {
+        ...column,
+        type: commonType(columns[to], column.type),
+        inferred: column.inferred ?? columns[to].inferred,
+      };
+      return { from, to };
+    });
+  });
+  const inputs = streams.map((stream, index): SinkInput => {
+    const origins = columns.map((_, position) => places[index].find(({ to }) => to === position)?.from);
+    return { stream, reshape: (row) => origins.map((from) => (from === undefined ? null : row[from])) };
+  });
+  const schema: Schema = {
+    columns,
+    geometry: defaultGeometry(columns),
+    open: streams.flatMap(({ schema }) => schema.open ?? []),
+  };
+  return { schema, inputs };
+}
+
+function commonType(column: Column, other: Type): Type {
+  const { type } = column;
+  if (type === other || other === 'null') return type;
+  if (type === 'null') return other;
+  if (isGeometryType(type) && isGeometryType(other)) return 'geometry';
+  if (isNumericType(type) && isNumericType(other))
+    return type === 'double' || other === 'double' ? 'double' : 'long';
+  throw new UsageError(
+    `Pipelines give this sink \`${fullName(column)}\` both as ${type} and as ${other}. Cast or rename one.`,
+  );
+}

@@ -1,0 +1,113 @@
+import { at, placed, SpecError } from '../model/errors.js';
+import type { Log } from '../model/log.js';
+import type { Column } from '../model/schema.js';
+import { planSource } from '../sources/plan-source.js';
+import type { Connector } from '../sources/source.js';
+import { ColumnUsage } from './column-usage.js';
+import type { Topology } from './load.js';
+import { planPipelines } from './plan-pipelines.js';
+import { planSinks } from './plan-sinks.js';
+import { cutStages, type Plan, type SourceNode, type TableNode } from './plan.js';
+import type { SourceEntry } from './spec.js';
+
+export interface PlanOptions {
+  readonly log: Log;
+  /** Keeps off the network and stdin. Such a plan can be explained but not run. */
+  readonly offline: boolean;
+}
+
+interface Connected {
+  readonly section: 'sources' | 'tables';
+  readonly id: string;
+  readonly entry: SourceEntry;
+  readonly connector: Connector;
+}
+
+/**
+ * Looks at the inputs and plans the topology twice. The first plan has every column, and finds the mistakes and
+ * the columns in use. The second has only those, so sources convert no others.
+ */
+export async function planTopology(topology: Topology, options: PlanOptions): Promise<Plan> {
+  try {
+    const inputs = await connectAll(topology, options);
+    const usage = new ColumnUsage();
+    warnOfUnused(
+      topology,
+      build(topology, inputs, usage, () => true),
+      options.log,
+    );
+    return build(topology, inputs, new ColumnUsage(), (column) => usage.has(column));
+  } catch (error) {
+    throw topology.located(error);
+  }
+}
+
+async function connectAll(topology: Topology, options: PlanOptions): Promise<Connected[]> {
+  const entries = (['sources', 'tables'] as const).flatMap((section) =>
+    Object.entries(topology.settings[section]).map(([id, entry]) => ({ section, id, entry })),
+  );
+  const secondStdin = entries.filter(({ entry }) => entry.kind === 'stdin').at(1);
+  if (secondStdin)
+    throw new SpecError('Only one source or table can read stdin.', [secondStdin.section, secondStdin.id]);
+
+  const connected: Connected[] = [];
+  for (const { section, id, entry } of entries) {
+    try {
+      const connector = await entry.use({
+        ...options,
+        format: entry.format,
+        declared: entry.schema?.columns ?? [],
+        timeField: entry.time.field,
+        zone: entry.time.zone,
+        folderOf: (path) => topology.folderOf([section, id], path),
+      });
+      connected.push({ section, id, entry, connector });
+    } catch (error) {
+      throw placed([section, id], error);
+    }
+  }
+  return connected;
+}
+
+function build(
+  topology: Topology,
+  inputs: readonly Connected[],
+  usage: ColumnUsage,
+  isNeeded: (column: Column) => boolean,
+): Plan {
+  const allSources: SourceNode[] = [];
+  const allTables: TableNode[] = [];
+  for (const { section, id, entry, connector } of inputs) {
+    const columns = connector.columns?.filter(isNeeded);
+    const source = at([section, id], () => planSource(entry, columns, (schema) => usage.scope(schema)));
+    const node = {
+      id,
+      description: connector.description,
+      digest: topology.digestOf([section, id]),
+      connector,
+      source,
+    };
+    if (section === 'tables') allTables.push({ ...node, kind: 'table', rows: [] });
+    else allSources.push({ ...node, kind: 'source', schema: source.schema, bounded: connector.bounded });
+  }
+  const pipelines = planPipelines(topology, allSources, allTables, usage);
+  const sources = allSources.filter(({ id }) => pipelines.streamsRead.has(id));
+  return {
+    name: topology.settings.name,
+    sources,
+    tables: allTables.filter((table) => pipelines.tablesRead.has(table)),
+    steps: pipelines.steps,
+    stages: cutStages(sources, pipelines.steps),
+    ...planSinks(topology, pipelines, [...allSources, ...allTables], usage),
+    checkpointEveryMs: topology.settings.checkpoint.every,
+  };
+}
+
+function warnOfUnused({ settings }: Topology, plan: Plan, log: Log): void {
+  for (const section of ['sources', 'tables', 'sinks'] as const) {
+    for (const id of Object.keys(settings[section])) {
+      if (!plan[section].some((node) => node.id === id))
+        log.warn(`No pipeline uses \`${id}\`, under \`${section}\`.`);
+    }
+  }
+}

@@ -1,0 +1,80 @@
+import { z } from 'zod';
+import { positiveDurationSpec } from '../model/units.js';
+import { stepKinds } from '../operators/kinds.js';
+import { sinkKinds } from '../sinks/kinds.js';
+import { sourceKinds } from '../sources/kinds.js';
+import { sourceSettingsSpec } from '../sources/settings.js';
+
+/** The one key of a component that says what kind it is, and what its settings were read into. */
+export interface Chosen<T> {
+  readonly kind: string;
+  readonly use: T;
+}
+
+/** A mapping with the keys of `common`, and exactly one of the keys of `kinds`. */
+function oneOf<T, Common extends z.ZodRawShape>(
+  kinds: Readonly<Record<string, z.ZodType<T>>>,
+  common: Common,
+): z.ZodType<z.output<z.ZodObject<Common>> & Chosen<T>> {
+  const names = Object.keys(kinds);
+  const optional = Object.fromEntries(names.map((name) => [name, kinds[name].optional()]));
+  const mapping: z.ZodType<Record<string, unknown>> = z.strictObject({ ...optional, ...common });
+  return mapping.transform((settings, context) => {
+    const given = names.filter((name) => settings[name] !== undefined);
+    // The mapping has checked both halves, but its type cannot say so.
+    if (given.length === 1) {
+      return { ...settings, kind: given[0], use: settings[given[0]] } as z.output<z.ZodObject<Common>> &
+        Chosen<T>;
+    }
+    const message =
+      given.length === 0
+        ? `needs one of ${names.map((name) => `\`${name}\``).join(', ')}.`
+        : `cannot stand beside \`${given[0]}\`. Give each an entry of its own.`;
+    context.addIssue({ code: 'custom', message, path: given.slice(1, 2) });
+    return z.NEVER;
+  });
+}
+
+const nameSpec = z.string().regex(/^[\p{L}\p{N}_-]+$/u, 'may hold only letters, digits, `_` and `-`.');
+
+const sourceSpec = oneOf(sourceKinds, sourceSettingsSpec.shape);
+
+const sinkSpec = oneOf(sinkKinds, {});
+
+const stepSpec = oneOf(stepKinds, {
+  name: nameSpec.optional().describe('Names the step in metrics and state. The default is its kind.'),
+});
+
+const pipelineSpec = z.strictObject({
+  from: z.string().describe('A source, or another pipeline.'),
+  steps: z.array(stepSpec).default([]).describe('What is done to the rows, in order.'),
+  to: z
+    .union([z.string(), z.array(z.string())])
+    .default([])
+    .describe('A sink, or a list of sinks.'),
+});
+
+const notEmpty = (mapping: object): boolean => Object.keys(mapping).length > 0;
+
+export const topologySpec = z.strictObject({
+  version: z.literal(1).describe('The version of the topology format.'),
+  name: z
+    .string()
+    .regex(
+      /^[A-Za-z0-9][\w.-]{0,99}$/,
+      'may hold only ASCII letters, digits, `_`, `.` and `-`, up to 100 of them.',
+    )
+    .describe("The application's name, under which its state is kept."),
+  sources: z.record(nameSpec, sourceSpec).refine(notEmpty, 'needs at least one source.').describe('Streams.'),
+  tables: z.record(nameSpec, sourceSpec).default({}).describe('Reference data, indexed in memory.'),
+  pipelines: z.record(nameSpec, pipelineSpec).refine(notEmpty, 'needs at least one pipeline.'),
+  sinks: z.record(nameSpec, sinkSpec).describe('Where results go.'),
+  deadLetters: sinkSpec.optional().describe('The sink for records that are rejected or late.'),
+  checkpoint: z
+    .strictObject({ every: positiveDurationSpec.prefault('1 s').describe('How often state is saved.') })
+    .prefault({}),
+});
+
+export type TopologySettings = z.output<typeof topologySpec>;
+export type SourceEntry = z.output<typeof sourceSpec>;
+export type SinkEntry = z.output<typeof sinkSpec>;

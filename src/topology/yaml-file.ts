@@ -1,0 +1,119 @@
+import {
+  isAlias,
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  LineCounter,
+  parseDocument,
+  visit,
+  type Document,
+  type Node,
+} from 'yaml';
+import { messageOf, UsageError, type SpecPath } from '../model/errors.js';
+import { canonicalLong } from '../model/value.js';
+
+/** A parsed YAML file that can say where each of its settings stands. */
+export class YamlFile {
+  private readonly lines = new LineCounter();
+  private readonly document: Document;
+
+  /** Throws a located error if `text` is not YAML. */
+  constructor(
+    private readonly name: string,
+    private readonly text: string,
+  ) {
+    const options = {
+      lineCounter: this.lines,
+      prettyErrors: false,
+      merge: true,
+      intAsBigInt: true,
+      stringKeys: true,
+    };
+    this.document = parseDocument(text, options);
+    const fault =
+      this.document.errors.at(0) ?? this.document.warnings.find(({ code }) => code === 'TAG_RESOLVE_FAILED');
+    if (fault) {
+      const { line } = this.lines.linePos(fault.pos[0]);
+      const cause = fault.code === 'MULTIPLE_DOCS' ? 'A file holds one topology' : fault.message;
+      throw new UsageError(
+        `${this.place(fault.pos[0])}: ${cause}.${quotingAdvice(text.split('\n')[line - 1] ?? '')}`,
+      );
+    }
+    visit(this.document, {
+      Scalar: (key, node) => {
+        if (key === 'key' && node.value === '__proto__') {
+          throw new UsageError(`${this.place(node.range?.[0] ?? 0)}: \`__proto__\` cannot be a key.`);
+        }
+        if (typeof node.value !== 'bigint') return;
+        // Digits that a double cannot hold stay text, which an expression reads exactly.
+        const whole = canonicalLong(node.value);
+        node.value = typeof whole === 'number' ? whole : String(whole);
+      },
+    });
+  }
+
+  /** The content as plain values, in which an alias is a copy of its anchor. */
+  settings(): unknown {
+    try {
+      return JSON.parse(JSON.stringify(this.document.toJS({ maxAliasCount: 1000 }) ?? null));
+    } catch (error) {
+      const cause = error instanceof TypeError ? 'An alias stands inside its own anchor' : messageOf(error);
+      throw new UsageError(`${this.place(0)}: ${cause}.`);
+    }
+  }
+
+  /** `file:line:column` of a setting's value, of a character in it, or of its key. */
+  locate(path: SpecPath, { offset, aboutKey }: { offset?: number; aboutKey?: boolean } = {}): string {
+    let node: unknown = this.document.contents;
+    let key: unknown;
+    let found = true;
+    for (const step of path) {
+      const parent = isAlias(node) ? node.resolve(this.document) : node;
+      const pair = isMap(parent)
+        ? parent.items.find((each) => isScalar(each.key) && each.key.value === step)
+        : undefined;
+      const item = isSeq(parent) && typeof step === 'number' ? parent.items[step] : undefined;
+      found = pair !== undefined || item !== undefined;
+      if (!found) break;
+      [key, node] = pair ? [pair.key, pair.value] : [undefined, item];
+    }
+    const hasValue = isScalar(node) && node.value !== null;
+    const target = isNode(key) && ((found && aboutKey) || !hasValue) ? key : node;
+    if (!isNode(target)) return this.place(0);
+    return this.place(
+      target === node && found && offset !== undefined
+        ? this.within(target, offset)
+        : (target.range?.[0] ?? 0),
+    );
+  }
+
+  /** Finds a character of a scalar's value in the source, where quotes, escapes and indentation come between. */
+  private within(node: Node, offset: number): number {
+    const [start, end] = node.range ?? [0, 0];
+    if (!isScalar(node) || typeof node.value !== 'string') return start;
+    let at = node.type?.startsWith('BLOCK')
+      ? this.text.indexOf('\n', start)
+      : start + Number(node.type !== 'PLAIN');
+    for (let i = 0; i <= offset && i < node.value.length; i++) {
+      if (/\s/.test(node.value[i])) continue;
+      const next = this.text.indexOf(node.value[i], at);
+      if (next < 0 || next >= end) return start;
+      if (i === offset) return next;
+      at = next + 1;
+    }
+    return at;
+  }
+
+  private place(offset: number): string {
+    const { line, col } = this.lines.linePos(offset);
+    return `${this.name}:${Math.max(line, 1)}:${Math.max(col, 1)}`;
+  }
+}
+
+function quotingAdvice(line: string): string {
+  if (/[{[].*[\s,]\$\{/.test(line)) return ' Inside `{ }` or `[ ]`, put quotes around a `${VARIABLE}`.';
+  return /:\s+["'].*["']\s*[^\s,}\]#]/.test(line)
+    ? ' Put quotes around the whole of a value that starts with a quote.'
+    : '';
+}
