@@ -12,7 +12,7 @@ export function readSettings<T>(name: string, spec: z.ZodType<T>, settings: unkn
 /** With no file to point into, a mistake names the function and the way to the setting. */
 export function named(name: string, error: unknown): unknown {
   if (!(error instanceof UsageError)) return error;
-  const { path = [], offset = undefined } = error instanceof SpecError ? error : {};
+  const { path, offset } = error instanceof SpecError ? error : new SpecError('');
   const character = offset === undefined ? '' : `, character ${offset + 1}`;
   return new UsageError(`${[name, ...path].join('.')}${character}: ${error.message}`, { cause: error });
 }

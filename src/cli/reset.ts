@@ -15,11 +15,15 @@ export async function reset(file: string, options: ResetOptions): Promise<void> 
   const topology = await openTopology(file, options);
   const { name } = topology.settings;
   const directory = stateDirectory(topology, options);
-  if (!existsSync(directory)) return log.info(`\`${name}\` has no state in ${directory}.`);
+  if (!existsSync(directory)) {
+    log.info(`\`${name}\` has no state in ${directory}.`);
+    return;
+  }
   const unlock = await lockDirectory(directory);
   try {
     if (!options.yes && !(await confirm(`Forget the state of \`${name}\` in ${directory}?`))) {
-      return log.info('Nothing was changed.');
+      log.info('Nothing was changed.');
+      return;
     }
     await new DirectoryLog(directory, log).clear();
     log.info(`The state of \`${name}\` is forgotten. What it wrote to its sinks is still there.`);

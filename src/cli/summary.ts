@@ -31,7 +31,10 @@ export function printSummary({ status, totals }: Outcome, seconds: number): void
   };
   const counted = Object.entries(headline).map(([word, count]) => `${formatCount(count)} ${word}`);
   const message = `${headlines[status]} ${seconds.toFixed(1)} s: ${counted.join(', ')}.`;
-  if (!isTerminal) return pinoLogger().info({ status, ...headline, components }, message);
+  if (!isTerminal) {
+    pinoLogger().info({ status, ...headline, components }, message);
+    return;
+  }
   if (!pinoLogger().isLevelEnabled('info')) return;
 
   const columns = [

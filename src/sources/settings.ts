@@ -30,7 +30,7 @@ const timeSpec = z
       .describe('When all partitions are idle, windows `wait`, or time will `advance` with the clock.'),
   })
   .refine(({ field, maxDelay }) => field !== undefined || maxDelay === undefined, {
-    message: 'needs `field`, the column that holds event time.',
+    error: 'needs `field`, the column that holds event time.',
   })
   .describe('Event time.');
 

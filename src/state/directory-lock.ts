@@ -66,7 +66,9 @@ async function takePipe(directory: string): Promise<Unlock | undefined> {
     const server = await listen(
       `\\\\.\\pipe\\geoweir-${createHash('sha256').update(directory).digest('hex')}`,
     );
-    return async () => void (await once(server.close(), 'close'));
+    return async () => {
+      await once(server.close(), 'close');
+    };
   } catch (error) {
     if (codeOf(error) === 'EADDRINUSE') return undefined;
     throw error;

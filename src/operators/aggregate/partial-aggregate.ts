@@ -1,7 +1,7 @@
 import type { Schema } from '../../model/schema.js';
 import type { Operator } from '../../model/stream.js';
 import type { Row } from '../../model/value.js';
-import { identityAt } from '../../state/identity.js';
+import { identityAt, type Identity } from '../../state/identity.js';
 import { storedNumber } from '../../state/stored.js';
 import { operator, rejectRow } from '../operator.js';
 import type { StepContext } from '../step.js';
@@ -29,7 +29,7 @@ export function partialAggregate(plan: PartialAggregate, context: StepContext): 
 
     const groupsOf = (pane: number): Groups => {
       let groups = panes.get(pane);
-      if (!groups) panes.set(pane, (groups = new Map()));
+      if (!groups) panes.set(pane, (groups = new Map<Identity, Group>()));
       return groups;
     };
     const send = (upTo: number): void => {

@@ -25,11 +25,11 @@ const joinSpec = z
     where: expressionSpec.optional().describe('What else a pair must meet to be a match.'),
   })
   .refine(({ within, on }) => (within === undefined) !== (on === undefined), {
-    message: 'needs either `within`, such as `within: 50 m`, or `on`, such as `on: intersects`.',
+    error: 'needs either `within`, such as `within: 50 m`, or `on`, such as `on: intersects`.',
   })
   .refine(({ type, distance }) => type !== 'anti' || distance === undefined, {
     path: ['distance'],
-    message: 'has no meaning in an `anti` join, whose rows have no match.',
+    error: 'has no meaning in an `anti` join, whose rows have no match.',
   })
   .describe('Pairs each row with the rows of a table whose default geometry matches its own.');
 
