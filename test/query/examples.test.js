@@ -1,12 +1,22 @@
+import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
+import { cql2Functions } from '../../src/query/cql2/functions.js';
+import { parseCql2 } from '../../src/query/cql2/parse.js';
+import { ecqlFunctionGroups } from '../../src/query/ecql/functions/library.js';
+import { parseEcql } from '../../src/query/ecql/parse.js';
+import { forms } from '../../src/query/ecql/syntax.js';
 import { functionGroups } from '../../src/query/functions/library.js';
+import { functionReference } from '../../src/query/reference.js';
+import { parseExpression } from '../../src/query/sql/parse.js';
 import { evaluateToText } from './evaluate.js';
 
-const declarations = Object.values(functionGroups).flat();
-
-describe('the declared SQL functions', () => {
+describe.each([
+  ['SQL', parseExpression, Object.values(functionGroups).flat()],
+  ['ECQL', parseEcql, [...Object.values(ecqlFunctionGroups).flat(), ...Object.values(forms)]],
+  ['CQL2', parseCql2, cql2Functions],
+])('the functions of %s', (_, parse, declarations) => {
   it.each(declarations)('$name gives the result of its example', ({ example: [text, result] }) => {
-    expect(evaluateToText(text)).toBe(result);
+    expect(evaluateToText(text, {}, { parse })).toBe(result);
   });
 
   it('have no name twice', () => {
@@ -14,4 +24,8 @@ describe('the declared SQL functions', () => {
     const lower = names.map((name) => name.toLowerCase());
     expect(lower.filter((name, index) => lower.indexOf(name) !== index)).toEqual([]);
   });
+});
+
+it('docs/functions.md is as `npm run build && node scripts/write-function-docs.js` writes it', () => {
+  expect(readFileSync(new URL('../../docs/functions.md', import.meta.url), 'utf8')).toBe(functionReference());
 });

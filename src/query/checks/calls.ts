@@ -33,7 +33,11 @@ function costOf(arg: Typed, { type }: Parameter, declaration: Declaration): numb
 
 function mismatch(args: readonly Typed[], { declaration, offset }: Site): ExpressionError {
   const { name, signatures } = declaration;
-  const usage = `Write ${signatures.map((each) => `\`${signatureText(name, each)}\``).join(' or ')}.`;
+  const forms =
+    declaration.usage === undefined
+      ? signatures.map((each) => signatureText(name, each))
+      : [declaration.usage];
+  const usage = `Write ${forms.map((form) => `\`${form}\``).join(' or ')}.`;
   const candidates = signatures.filter((each) => takesCount(each, args.length));
   if (candidates.length === 0) {
     const count = `${args.length} argument${args.length === 1 ? '' : 's'}`;

@@ -82,9 +82,11 @@ export interface Declaration {
   readonly name: string;
   readonly aliases?: readonly string[];
   readonly description: string;
-  /** A SQL expression, and its value as `textOf` writes it, or `null`. */
+  /** An expression in the function's language, and its value as `textOf` writes it, or `null`. */
   readonly example: readonly [expression: string, result: string];
   readonly signatures: readonly Signature[];
+  /** How a call is written, where a parser makes the arguments of the signatures from another syntax. */
+  readonly usage?: string;
   /** The result may differ between calls with the same arguments, so it is never folded. */
   readonly volatile?: boolean;
   /** Arguments are converted to the parameters' types even where SQL would ask for a cast. */

@@ -53,6 +53,13 @@ export function functionFinder(
 
 const findScalar = functionFinder(Object.values(functionGroups).flat(), aggregateNames);
 
+export function isSqlFunction(name: string): boolean {
+  const isCalled = (each: string): boolean => each.toLowerCase() === name;
+  return Object.values(functionGroups).some((group) =>
+    group.some((each) => isCalled(each.name) || each.aliases?.some(isCalled)),
+  );
+}
+
 /** The SQL function of this name, or else an `ExpressionError` at `offset`. */
 export function findFunction(name: string, offset: number): Declaration {
   if (!aggregateNames.includes(name)) return findScalar(name, offset);
