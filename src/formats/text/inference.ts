@@ -34,7 +34,7 @@ const CODE = /^[+-]?0\d|^\+\d+$|^\d+e\d+$/i;
 const NOT_FINITE = /^(?:NaN|nan|[+-]?(?:Infinity|inf|Inf))$/;
 const FINER_THAN_MS = /[.,]\d{3}0*[1-9]/;
 const WKT =
-  /^\s*(?:SRID=\d+;\s*)?(?:(?:MULTI)?(?:POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION)\s*(?:ZM?|M)?\s*(?:\(\s*(?:[-+.\d(]|[A-Z]+\s*[(ZME])|EMPTY\s*$)/i;
+  /^\s*(?:SRID=\d+;\s*)?(?:(?:MULTI)?(?:POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION)\s*(?:ZM?|M)?\s*(?:\(\s*(?:[-+.\d(]|EMPTY|POINT|LINESTRING|POLYGON|MULTI|GEOMETRY)|EMPTY\s*$)/i;
 const HEX_WKB = /^(?:\\x|0x)?(0[01](?:[\da-f]{2}){8,})$/i;
 const LONGEST_CHECKED_WKB = 4096;
 
