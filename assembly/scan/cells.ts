@@ -152,7 +152,7 @@ export function ticketFor(column: i32, start: i32, end: i32): f64 {
   const b = loadOnly(start + 16, length - 16);
   const c = loadOnly(start + 32, length - 32);
   const tag = (column << 8) | length;
-  const mix: u64 = 0x9e3779b97f4a7c15;
+  const mix = (u64(0x9e3779b9) << 32) | 0x7f4a7c15;
   let hash = (i64x2.extract_lane(a, 0) ^ tag) * mix;
   hash = (rotl<u64>(hash, 29) ^ i64x2.extract_lane(a, 1)) * mix;
   hash = (rotl<u64>(hash, 29) ^ i64x2.extract_lane(b, 0) ^ rotl<u64>(i64x2.extract_lane(c, 1), 4)) * mix;

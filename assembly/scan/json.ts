@@ -91,7 +91,7 @@ function skipWord(at: i32, word: u64): i32 {
 function skipNumber(at: i32): i32 {
   if (load<u8>(at) === 78) return skipWord(at, 0x4e614e);
   if (load<u8>(at) === 45) at++;
-  if (load<u8>(at) === 73) return skipWord(at, 0x7974696e69666e49);
+  if (load<u8>(at) === 73) return skipWord(at, (u64(0x7974696e) << 32) | 0x69666e49);
   at = load<u8>(at) === 48 ? at + 1 : skipDigits(at);
   if (at > 0 && load<u8>(at) === 46) at = skipDigits(at + 1);
   if (at < 0 || (load<u8>(at) | 32) !== 101) return at;

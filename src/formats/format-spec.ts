@@ -69,7 +69,7 @@ const settingsSpec = z
   })
   .refine((settings) => settings.delimiter === undefined || settings.delimiter !== (settings.quote ?? '"'), {
     path: ['delimiter'],
-    message: 'cannot be the same as the quote.',
+    error: 'cannot be the same as the quote.',
   });
 
 export const formatSpec = z

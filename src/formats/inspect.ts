@@ -2,7 +2,8 @@ import { GeoweirError } from '../model/errors.js';
 import { csvLayout } from './csv/layout.js';
 import { settingsOf, type FormatName, type FormatSettings, type FormatSpec } from './format-spec.js';
 import type { Input, Layout, ReadOptions } from './format.js';
-import { jsonHead, jsonLayout } from './json/layout.js';
+import { jsonLayout } from './json/layout.js';
+import { jsonHead } from './json/outline.js';
 import { takeSample, type Sample } from './sample.js';
 import { inUtf8 } from './text/encoding.js';
 

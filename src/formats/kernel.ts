@@ -22,7 +22,7 @@ interface Exports {
   scanCsv(start: number, end: number, final: boolean, most: number): number;
   forgetKeys(maxDepth: number): void;
   scanJson(start: number, end: number, most: number): number;
-  scanJsonMessage(start: number, end: number): number;
+  readonly scanJsonMessage: (start: number, end: number) => number;
   skipJson(start: number, end: number): number;
 }
 

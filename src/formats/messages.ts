@@ -56,7 +56,7 @@ function jsonDecoder(
     column.name === geometryName ? geometryField(column, zone) : jsonField(column, spelling, zone),
   );
   const known = new Set(declared.map((column) => column.name));
-  const kernel = jsonKernel(fields, { geometryName, known, onUnknown: () => undefined });
+  const kernel = jsonKernel(fields, { geometryName, known });
   const build = rowBuilder(kernel, { fields, width: selection.width, decode: strictUtf8, zone });
   const load = loaderFor(kernel);
   const { firstHead } = kernel;

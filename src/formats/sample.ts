@@ -1,12 +1,13 @@
 import type { Input } from './format.js';
+import type { Kernel } from './kernel.js';
 import { MAX_RECORD_BYTES, MIB, recordTooLarge } from './limits.js';
 
 /** Types are told from this many records at most. */
-export const SAMPLE_RECORDS = 5000;
+export const SAMPLE_RECORDS = 20_000;
 
 const FIRST_SAMPLE_BYTES = MIB;
-/** A sample of fewer records than this is doubled, up to `LARGEST_WANTED_BYTES`. */
-const WANTED_RECORDS = 100;
+/** A sample of fewer records than this is enlarged, up to `LARGEST_WANTED_BYTES`. */
+export const WANTED_RECORDS = 100;
 const LARGEST_WANTED_BYTES = 4 * MIB;
 /** How long a pipe has to fill a sample, once it has begun. */
 const PATIENCE_MS = 1000;
@@ -59,5 +60,25 @@ export async function studied<T extends { readonly recordCount: number }>(
     if (bytes.length > MAX_RECORD_BYTES) throw recordTooLarge(`${input.name}:1`);
     const size = Math.min(Math.max(FIRST_SAMPLE_BYTES, 4 * bytes.length), MAX_RECORD_BYTES + MIB);
     sample = await takeSample(input, size, bytes.length);
+  }
+}
+
+/**
+ * Visits up to `SAMPLE_RECORDS` records while `visit` says to, then releases the kernel. `scan` counts the next
+ * records that it finds, and gives `undefined` at the end.
+ */
+export function visitSample(
+  kernel: Kernel,
+  visit: (kernel: Kernel, head: number) => boolean,
+  scan: () => number | undefined,
+): void {
+  try {
+    let left = SAMPLE_RECORDS;
+    for (let count = scan(); count !== undefined; count = scan()) {
+      for (let record = 0; record < count; record++)
+        if (!visit(kernel, kernel.firstHead + record * kernel.stride) || --left === 0) return;
+    }
+  } finally {
+    kernel.release();
   }
 }

@@ -25,7 +25,7 @@ function slowCell(text, at, quotesCount) {
 /** The obvious parser, for three columns of text. */
 function slowParse(text, firstLine) {
   const result = { rows: [], lines: [], bad: [] };
-  for (let start = 0; start < text.length; ) {
+  for (let start = 0; start < text.length;) {
     const cells = [];
     for (let at = start; cells.length === 0 || text[at - 1] === ','; at = cells.at(-1).end + 1)
       cells.push(slowCell(text, at, !cells.some((cell) => cell.unclosed)));
@@ -47,7 +47,21 @@ function slowParse(text, firstLine) {
 }
 
 const sizes = fc.array(fc.integer({ min: 1, max: 70 }), { minLength: 1, maxLength: 4 });
-const piece = fc.constantFrom(',', ',', ',', '"', '""', '\n', '\r\n', ' ', 'a', 'é', '河', '7', 'x'.repeat(31));
+const piece = fc.constantFrom(
+  ',',
+  ',',
+  ',',
+  '"',
+  '""',
+  '\n',
+  '\r\n',
+  ' ',
+  'a',
+  'é',
+  '河',
+  '7',
+  'x'.repeat(31),
+);
 const noise = fc.array(piece, { maxLength: 12 }).map((parts) => parts.join(''));
 const goodCell = fc.oneof(
   fc.constantFrom('', 'b', 'long '.repeat(12)),
@@ -77,7 +91,11 @@ describe('the CSV kernel', () => {
         const whole = await read(`a,b,c\n${text}`, { ...asText, sizes });
         for (const { cursor, rows, bad } of whole.stops) {
           const rest = await read(`a,b,c\n${text}`, { ...asText, cursor });
-          expect([rest.rows, rest.lines, rest.bad]).toEqual([whole.rows.slice(rows), whole.lines.slice(rows), whole.bad.slice(bad)]);
+          expect([rest.rows, rest.lines, rest.bad]).toEqual([
+            whole.rows.slice(rows),
+            whole.lines.slice(rows),
+            whole.bad.slice(bad),
+          ]);
         }
       }),
     );
@@ -85,7 +103,12 @@ describe('the CSV kernel', () => {
 
   async function expectLikeCast(cells, type, zone = 'UTC') {
     const text = cells.map((cell) => `${cell};x\n`).join('');
-    const { rows } = await read(text, { format: { delimiter: ';', header: false }, schema: { v: type }, select: ['v'], zone });
+    const { rows } = await read(text, {
+      format: { delimiter: ';', header: false },
+      schema: { v: type },
+      select: ['v'],
+      zone,
+    });
     const cast = converterTo(type, zone);
     const expected = cells.flatMap((cell) => {
       try {
@@ -98,15 +121,27 @@ describe('the CSV kernel', () => {
     expect(rows).toEqual(expected);
   }
 
-  const digits = (most) => fc.string({ unit: fc.constantFrom(...'0123456789'), maxLength: most, size: 'max' });
+  const digits = (most) =>
+    fc.string({ unit: fc.constantFrom(...'0123456789'), maxLength: most, size: 'max' });
   const numerals = fc.oneof(
-    fc.tuple(fc.constantFrom('', '-'), digits(6), digits(18)).map(([sign, whole, part]) => `${sign}${whole}.${part}`),
+    fc
+      .tuple(fc.constantFrom('', '-'), digits(6), digits(18))
+      .map(([sign, whole, part]) => `${sign}${whole}.${part}`),
     fc.tuple(fc.constantFrom('', '-', '+'), digits(21)).map((parts) => parts.join('')),
     fc.double({ min: -180, max: 180, noNaN: true }).map(String),
     // Half-way between two doubles, where rounding is hardest.
     fc.bigInt(2n ** 52n, 2n ** 53n).map((whole) => `${whole}.5`),
     fc.bigInt(2n ** 51n, 2n ** 52n).map((whole) => `${whole}.75`),
-    fc.constantFrom('2147483647', '2147483648', '-2147483648', '-2147483649', '9007199254740993', '1e3', '1.2.3', '-0'),
+    fc.constantFrom(
+      '2147483647',
+      '2147483648',
+      '-2147483648',
+      '-2147483649',
+      '9007199254740993',
+      '1e3',
+      '1.2.3',
+      '-0',
+    ),
   );
 
   it.each(['double', 'long', 'int'])('reads a %s exactly as a cast does', async (type) => {
@@ -119,7 +154,16 @@ describe('the CSV kernel', () => {
   const dates = fc.oneof(
     fc.tuple(year, part(13, 2), part(32, 2)).map((parts) => parts.join('-')),
     fc
-      .tuple(year, part(13, 2), part(32, 2), fc.constantFrom(' ', 'T'), part(24, 2), part(60, 2), part(60, 2), ending)
+      .tuple(
+        year,
+        part(13, 2),
+        part(32, 2),
+        fc.constantFrom(' ', 'T'),
+        part(24, 2),
+        part(60, 2),
+        part(60, 2),
+        ending,
+      )
       .map(([y, m, d, gap, h, min, s, end]) => `${y}-${m}-${d}${gap}${h}:${min}:${s}${end}`),
     fc.integer({ min: -4e12, max: 4e12 }).map(String),
   );

@@ -63,13 +63,18 @@ describe('what a CSV file leaves in doubt', () => {
   const twoWay = 'id,day\n1,01/02/2024\n2,03/04/2024\n';
 
   it('stops a time field whose day and month could be swapped, and names the setting', async () => {
-    await expect(read(twoWay, { timeField: 'day', select: ['id'] })).rejects.toThrow(/01\/02\/2024.*dateOrder/);
+    await expect(read(twoWay, { timeField: 'day', select: ['id'] })).rejects.toThrow(
+      /01\/02\/2024.*dateOrder/,
+    );
     const { rows } = await read(twoWay, { timeField: 'day', format: { dateOrder: 'dayFirst' } });
     expect(rows[0]).toEqual([1, Date.UTC(2024, 1, 1)]);
   });
 
   it('says nothing of such dates in a column that is not used', async () => {
-    expect(await read(twoWay, { schema: { day: 'date' }, select: ['id'] })).toMatchObject({ rows: [[1], [2]], messages: [] });
+    expect(await read(twoWay, { schema: { day: 'date' }, select: ['id'] })).toMatchObject({
+      rows: [[1], [2]],
+      messages: [],
+    });
   });
 
   it('keeps such dates as text, with a warning, where no type is declared', async () => {
@@ -86,7 +91,9 @@ describe('what a CSV file leaves in doubt', () => {
   it('reads two-digit years only when the order is set', async () => {
     const text = 'day\n1/13/13 4:00\n';
     await expect(read(text, { timeField: 'day' })).rejects.toThrow(/dateOrder/);
-    expect((await read(text, { format: { dateOrder: 'monthFirst' } })).rows).toEqual([[Date.UTC(2013, 0, 13, 4)]]);
+    expect((await read(text, { format: { dateOrder: 'monthFirst' } })).rows).toEqual([
+      [Date.UTC(2013, 0, 13, 4)],
+    ]);
   });
 
   it('asks what the comma of 1,234 means', async () => {
@@ -101,14 +108,20 @@ describe('what a CSV file leaves in doubt', () => {
   });
 
   it('warns when it assumes windows-1252, and refuses to guess at other scripts', async () => {
-    expect((await read(Buffer.from('a,b\n1,Zo\xeb\n', 'latin1'))).messages).toEqual([expect.stringMatching(/windows-1252.*Zoë/)]);
+    expect((await read(Buffer.from('a,b\n1,Zo\xeb\n', 'latin1'))).messages).toEqual([
+      expect.stringMatching(/windows-1252.*Zoë/),
+    ]);
     const cyrillic = Buffer.from('a,b\n1,\xcc\xee\xf1\xea\xe2\xe0\n', 'latin1');
-    expect((await read(cyrillic)).bad).toMatchObject([{ line: 2, reason: expect.stringMatching(/^b: .*encoding/) }]);
+    expect((await read(cyrillic)).bad).toMatchObject([
+      { line: 2, reason: expect.stringMatching(/^b: .*encoding/) },
+    ]);
     expect((await read(cyrillic, { format: { encoding: 'windows-1251' } })).rows).toEqual([[1, 'Москва']]);
   });
 
   it('warns of a time field that looks like epoch seconds', async () => {
-    expect((await read('t\n1358049600\n', { timeField: 't' })).messages).toEqual([expect.stringContaining('epoch seconds')]);
+    expect((await read('t\n1358049600\n', { timeField: 't' })).messages).toEqual([
+      expect.stringContaining('epoch seconds'),
+    ]);
   });
 
   it('keeps a first row of data, and says so', async () => {
@@ -124,11 +137,16 @@ describe('what a CSV file leaves in doubt', () => {
 
 describe('CSV columns', () => {
   it('are matched to a schema in any letter case', async () => {
-    expect((await read('ID,Zip\n1,501\n', { schema: { zip: 'string' } })).objects).toEqual([{ ID: 1, zip: '501' }]);
+    expect((await read('ID,Zip\n1,501\n', { schema: { zip: 'string' } })).objects).toEqual([
+      { ID: 1, zip: '501' },
+    ]);
   });
 
   it('are named by the schema where there is no header', async () => {
-    const { objects } = await read('a,1,x\n', { format: { header: false }, schema: { cab: 'string', n: 'int' } });
+    const { objects } = await read('a,1,x\n', {
+      format: { header: false },
+      schema: { cab: 'string', n: 'int' },
+    });
     expect(objects).toEqual([{ cab: 'a', n: 1, column3: 'x' }]);
   });
 
@@ -144,13 +162,21 @@ describe('CSV columns', () => {
   });
 
   it('are unknown in an empty file, and known from a header alone', async () => {
-    expect(await read('', { schema: { a: 'int' } })).toMatchObject({ layout: { columns: undefined }, rows: [] });
+    expect(await read('', { schema: { a: 'int' } })).toMatchObject({
+      layout: { columns: undefined },
+      rows: [],
+    });
     expect((await read('a,b\n')).types).toEqual({ a: 'string as any', b: 'string as any' });
   });
 
   it('have nulls for empty cells and for the markers that are set', async () => {
     const { rows } = await read('a,b\n,-999\nNA,2\n"",3\n"NA",4\n', { format: { nulls: ['NA', '-999'] } });
-    expect(rows).toEqual([[null, null], [null, 2], ['', 3], ['NA', 4]]);
+    expect(rows).toEqual([
+      [null, null],
+      [null, 2],
+      ['', 3],
+      ['NA', 4],
+    ]);
     expect((await read('"a","b"\n"","1"\n')).rows).toEqual([[null, 1]]);
   });
 });
@@ -166,19 +192,30 @@ describe('bad CSV', () => {
 
   it('loses only its own row to a stray opening quote', async () => {
     const { rows, bad } = await read('a,b\n1,"stray\n2,plain\n3,"quoted"\n4,5" pipe\n');
-    expect(rows).toEqual([[2, 'plain'], [3, 'quoted'], [4, '5" pipe']]);
+    expect(rows).toEqual([
+      [2, 'plain'],
+      [3, 'quoted'],
+      [4, '5" pipe'],
+    ]);
     expect(bad).toEqual([{ line: 2, raw: '1,"stray', reason: 'a quote opens and never closes' }]);
   });
 
   it('names the column and the value, and only for columns in use', async () => {
     const text = 'a,b\n1,2\n3,abc\n5,6\n';
     const options = { schema: { b: 'double' } };
-    expect(await read(text, options)).toMatchObject({ lines: [2, 4], raws: ['1,2', '5,6'], bad: [{ line: 3, reason: 'b: "abc" is not a double' }] });
+    expect(await read(text, options)).toMatchObject({
+      lines: [2, 4],
+      raws: ['1,2', '5,6'],
+      bad: [{ line: 3, reason: 'b: "abc" is not a double' }],
+    });
     expect((await read(text, { ...options, select: ['a'] })).bad).toEqual([]);
   });
 
   it('takes short rows when it is told to', async () => {
-    expect((await read('a,b,c\n1,2,3\n4\n', { format: { ragged: true } })).rows).toEqual([[1, 2, 3], [4, null, null]]);
+    expect((await read('a,b,c\n1,2,3\n4\n', { format: { ragged: true } })).rows).toEqual([
+      [1, 2, 3],
+      [4, null, null],
+    ]);
   });
 
   it('refuses an endless record once it passes the limit', async () => {
@@ -188,7 +225,11 @@ describe('bad CSV', () => {
       yield Buffer.from(`a\n${'1\n'.repeat(600_000)}`).subarray(offset);
       for (; ; given += filler.length) yield filler;
     }
-    const layout = await inspect({ name: 'endless.csv', bytes }, undefined, { declared: [], zone: 'UTC', log: console });
+    const layout = await inspect({ name: 'endless.csv', bytes }, undefined, {
+      declared: [],
+      zone: 'UTC',
+      log: console,
+    });
     const drain = async () => {
       for await (const records of layout.read({ columns: [], width: 0 })) expect(records.bad).toEqual([]);
     };
@@ -208,7 +249,11 @@ describe('a live pipe', () => {
       yield Buffer.from('a,b\n1,x\n2,');
       await new Promise(() => {});
     }
-    const { columns } = await inspect({ name: 'stdin', live: true, bytes }, undefined, { declared: [], zone: 'UTC', log: console });
+    const { columns } = await inspect({ name: 'stdin', live: true, bytes }, undefined, {
+      declared: [],
+      zone: 'UTC',
+      log: console,
+    });
     expect(columns.map((column) => column.type)).toEqual(['long', 'string']);
   });
 });
@@ -218,9 +263,13 @@ describe.skipIf(!hasShared)('real CSV files', () => {
     const names = readdirSync(sharedPath('data/csv-spectrum/csvs'));
     expect(names).toHaveLength(11);
     for (const name of names) {
-      const wanted = JSON.parse(readFileSync(sharedPath('data/csv-spectrum/json', name.replace('.csv', '.json')), 'utf8'));
+      const wanted = JSON.parse(
+        readFileSync(sharedPath('data/csv-spectrum/json', name.replace('.csv', '.json')), 'utf8'),
+      );
       const schema = Object.fromEntries(Object.keys(wanted[0]).map((key) => [key, 'string']));
-      expect((await readFile(sharedPath('data/csv-spectrum/csvs', name), { schema })).objects, name).toEqual(wanted);
+      expect((await readFile(sharedPath('data/csv-spectrum/csvs', name), { schema })).objects, name).toEqual(
+        wanted,
+      );
     }
   });
 

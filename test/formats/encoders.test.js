@@ -8,11 +8,25 @@ import { canonicalLong } from '../../src/model/value.js';
 import { declare, read } from './reading.js';
 
 function written(encoder, rows) {
-  const pieces = [encoder.header(), encoder.rows(rows.slice(0, 1), 0), encoder.rows(rows.slice(1), 1), encoder.footer()];
+  const pieces = [
+    encoder.header(),
+    encoder.rows(rows.slice(0, 1), 0),
+    encoder.rows(rows.slice(1), 1),
+    encoder.footer(),
+  ];
   return Buffer.concat(pieces.map((piece) => Buffer.from(piece)));
 }
 
-const types = { n: 'long', text: 'string', x: 'double', at: 'date', flag: 'boolean', blob: 'bytes', items: 'list', geom: 'point' };
+const types = {
+  n: 'long',
+  text: 'string',
+  x: 'double',
+  at: 'date',
+  flag: 'boolean',
+  blob: 'bytes',
+  items: 'list',
+  geom: 'point',
+};
 const schema = { columns: declare(types), geometry: 7 };
 const finite = fc.double({ noNaN: true, noDefaultInfinity: true }).map((number) => number + 0);
 const row = fc.tuple(
@@ -58,21 +72,40 @@ describe('encoders', () => {
   it('keep CSV text from running as a formula, and leave numbers alone', () => {
     const columns = declare({ '=name': 'string', n: 'double' });
     const cells = ['=1+1', ' @SUM(A1)', '+cmd', '-2+3', '\tx', '-2.5', 'a;=1'].map((cell) => [cell, -1]);
-    expect(text('csv', { columns }, cells).split('\n')).toEqual(
-      ["'=name,n", "'=1+1,-1", "' @SUM(A1),-1", "'+cmd,-1", "'-2+3,-1", `"'\tx",-1`, '-2.5,-1', '"a;=1",-1', ''],
-    );
+    expect(text('csv', { columns }, cells).split('\n')).toEqual([
+      "'=name,n",
+      "'=1+1,-1",
+      "' @SUM(A1),-1",
+      "'+cmd,-1",
+      "'-2+3,-1",
+      `"'\tx",-1`,
+      '-2.5,-1',
+      '"a;=1",-1',
+      '',
+    ]);
   });
 
   it('write visible columns under their full names, and mark withdrawn rows', () => {
-    const columns = [{ name: 'id', alias: 'place', type: 'int' }, { name: 'gone', type: 'boolean', hidden: true }];
-    const updates = [[1, false], [2, true]];
+    const columns = [
+      { name: 'id', alias: 'place', type: 'int' },
+      { name: 'gone', type: 'boolean', hidden: true },
+    ];
+    const updates = [
+      [1, false],
+      [2, true],
+    ];
     expect(text('csv', { columns, deleted: 1 }, updates)).toBe('place.id,_deleted\n1,false\n2,true\n');
-    expect(text('jsonl', { columns, deleted: 1 }, updates)).toBe('{"place.id":1}\n{"place.id":2,"_deleted":true}\n');
+    expect(text('jsonl', { columns, deleted: 1 }, updates)).toBe(
+      '{"place.id":1}\n{"place.id":2,"_deleted":true}\n',
+    );
   });
 
   it('write NaN as itself in CSV and as null in JSON', () => {
     const columns = declare({ x: 'double' });
-    expect([text('csv', { columns }, [[NaN]]), text('jsonl', { columns }, [[NaN]])]).toEqual(['x\nNaN\n', '{"x":null}\n']);
+    expect([text('csv', { columns }, [[NaN]]), text('jsonl', { columns }, [[NaN]])]).toEqual([
+      'x\nNaN\n',
+      '{"x":null}\n',
+    ]);
   });
 
   it('write valid JSON for no rows', () => {

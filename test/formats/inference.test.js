@@ -34,7 +34,29 @@ describe('the type of a column of text', () => {
 
   it('reads a geometry from WKT, hex WKB and GeoJSON alike', async () => {
     const { rows } = await read(csvOf(['POINT (1 2)', POINT_WKB, '{"coordinates":[1,2],"type":"Point"}']));
-    expect(rows.map(([point]) => [point.x, point.y])).toEqual([[1, 2], [1, 2], [1, 2]]);
+    expect(rows.map(([point]) => [point.x, point.y])).toEqual([
+      [1, 2],
+      [1, 2],
+      [1, 2],
+    ]);
+  });
+});
+
+describe('one odd value deep in the sample', () => {
+  it.each([
+    ['1', '2.5', 'double'],
+    ['1', '007', 'string as long'],
+    ['1.5', 'n/a', 'string as double'],
+    ['', '7', 'long'],
+    ['01/02/2013', '13/02/2013', 'date'],
+  ])('among %j, %j makes the column %s', async (usual, odd, type) => {
+    const cells = [...Array(3000).fill(usual), odd];
+    expect((await read(`v,other\n${cells.join(',x\n')},x\n`)).types.v).toBe(type);
+  });
+
+  it('may be a new key of JSON, or a new type for one', async () => {
+    const { types } = await read(`${'{"a":1,"b":1}\n'.repeat(3000)}{"a":1.5,"b":"x","c":true}`);
+    expect(types).toEqual({ a: 'double', b: 'string as long', c: 'boolean' });
   });
 });
 
@@ -69,14 +91,28 @@ describe('a value after the sample', () => {
 
 describe('a schema setting', () => {
   it('is a mapping', () => {
-    expect(schemaSpec.parse({ a: 'double', b: 'Point' })).toEqual({ columns: [{ name: 'a', type: 'double' }, { name: 'b', type: 'point' }] });
+    expect(schemaSpec.parse({ a: 'double', b: 'Point' })).toEqual({
+      columns: [
+        { name: 'a', type: 'double' },
+        { name: 'b', type: 'point' },
+      ],
+    });
   });
 
   it('is a GeoMesa spec string', () => {
     const { columns, geometry } = schemaSpec.parse(
       "n:Integer:index=true, f:Float,u:UUID,l:List[String],m:Map[String,Int]:x='a,b;c',t:java.util.Date,line:LineString,*geom:Point:srid=4326;geomesa.index.dtg='t',k=v",
     );
-    expect(columns.map(({ type }) => type)).toEqual(['int', 'double', 'string', 'list', 'map', 'date', 'linestring', 'point']);
+    expect(columns.map(({ type }) => type)).toEqual([
+      'int',
+      'double',
+      'string',
+      'list',
+      'map',
+      'date',
+      'linestring',
+      'point',
+    ]);
     expect(geometry).toBe('geom');
   });
 
@@ -87,12 +123,17 @@ describe('a schema setting', () => {
     ['*a:Int', /default geometry/, []],
     ['*g:Point:srid=3857', /crs/, []],
   ])('refuses %j', (setting, message, path) => {
-    expect(schemaSpec.safeParse(setting).error.issues).toMatchObject([{ message: expect.stringMatching(message), path }]);
+    expect(schemaSpec.safeParse(setting).error.issues).toMatchObject([
+      { message: expect.stringMatching(message), path },
+    ]);
   });
 });
 
 describe('a format setting', () => {
-  it.each(['xlsx', { seperator: ';' }, { delimiter: '::' }, { delimiter: '"' }, { encoding: 'klingon' }])('refuses %j', (setting) => {
-    expect(formatSpec.safeParse(setting).success).toBe(false);
-  });
+  it.each(['xlsx', { seperator: ';' }, { delimiter: '::' }, { delimiter: '"' }, { encoding: 'klingon' }])(
+    'refuses %j',
+    (setting) => {
+      expect(formatSpec.safeParse(setting).success).toBe(false);
+    },
+  );
 });

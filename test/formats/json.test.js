@@ -34,25 +34,41 @@ const framings = {
 };
 
 describe('the JSON kernel', () => {
-  it.each(Object.keys(framings))('reads %s as JSON.parse does, at any chunk boundary and from any cursor', async (framing) => {
-    await fc.assert(
-      fc.asyncProperty(fc.array(record, { minLength: 1, maxLength: 5 }), fc.nat(2), sizes, async (records, indent, sizes) => {
-        const texts = records.map((each) => JSON.stringify(each, null, indent));
-        const content = framings[framing](texts);
-        const options = { format: framing === 'wrapped' ? { records: 'rows' } : 'json', schema, select };
-        const whole = await read(content, { ...options, sizes });
-        expect([whole.rows, whole.raws, whole.bad]).toEqual([texts.map(rowOf), texts, []]);
-        let at = 0;
-        const starts = texts.map((text) => (at = content.indexOf(text, Math.max(at, content.indexOf('"rows" :'))) + text.length) - text.length);
-        expect(whole.lines).toEqual(starts.map((start) => content.slice(0, start).split('\n').length));
-        for (const { cursor, rows } of whole.stops) {
-          const rest = await read(content, { ...options, cursor });
-          expect([rest.rows, rest.lines, rest.bad]).toEqual([whole.rows.slice(rows), whole.lines.slice(rows), []]);
-        }
-      }),
-      { numRuns: 60 },
-    );
-  });
+  it.each(Object.keys(framings))(
+    'reads %s as JSON.parse does, at any chunk boundary and from any cursor',
+    async (framing) => {
+      await fc.assert(
+        fc.asyncProperty(
+          fc.array(record, { minLength: 1, maxLength: 5 }),
+          fc.nat(2),
+          sizes,
+          async (records, indent, sizes) => {
+            const texts = records.map((each) => JSON.stringify(each, null, indent));
+            const content = framings[framing](texts);
+            const options = { format: framing === 'wrapped' ? { records: 'rows' } : 'json', schema, select };
+            const whole = await read(content, { ...options, sizes });
+            expect([whole.rows, whole.raws, whole.bad]).toEqual([texts.map(rowOf), texts, []]);
+            let at = 0;
+            const starts = texts.map(
+              (text) =>
+                (at = content.indexOf(text, Math.max(at, content.indexOf('"rows" :'))) + text.length) -
+                text.length,
+            );
+            expect(whole.lines).toEqual(starts.map((start) => content.slice(0, start).split('\n').length));
+            for (const { cursor, rows } of whole.stops) {
+              const rest = await read(content, { ...options, cursor });
+              expect([rest.rows, rest.lines, rest.bad]).toEqual([
+                whole.rows.slice(rows),
+                whole.lines.slice(rows),
+                [],
+              ]);
+            }
+          },
+        ),
+        { numRuns: 60 },
+      );
+    },
+  );
 
   it('accepts just the messages that JSON.parse accepts', () => {
     const decode = messageDecoder('json', { columns: [], width: 0 }, { declared: [], zone: 'UTC' });
@@ -80,7 +96,11 @@ describe('the JSON kernel', () => {
 
   it('finds its keys among more than its table holds', async () => {
     const lines = Array.from({ length: 3000 }, (_, index) => `{"k${index}":0,"late${index % 2}":${index}}`);
-    const decode = messageDecoder('json', { columns: declare({ late1: 'int' }), width: 1 }, { declared: [], zone: 'UTC' });
+    const decode = messageDecoder(
+      'json',
+      { columns: declare({ late1: 'int' }), width: 1 },
+      { declared: [], zone: 'UTC' },
+    );
     const filler = Buffer.from(JSON.stringify(Object.fromEntries(lines.map((_, index) => [`f${index}`, 1]))));
     decode(filler, 0, filler.length);
     const values = lines.map((line) => decode(Buffer.from(line), 0, line.length)[0]);
@@ -91,15 +111,34 @@ describe('the JSON kernel', () => {
 describe('JSON records', () => {
   it('keep all 64 bits of a long, also inside a list', async () => {
     const { rows } = await read('{"id":9007199254740993,"in":[9007199254740993]}\n{"id":9007199254740992}');
-    expect(rows).toEqual([[9007199254740993n, [9007199254740993n]], [9007199254740992n, null]]);
+    expect(rows).toEqual([
+      [9007199254740993n, [9007199254740993n]],
+      [9007199254740992n, null],
+    ]);
   });
 
   it('have types told from their values, and quoted numbers stay text', async () => {
     const { types, rows } = await read(
       '{"n":1.0,"code":"12","at":"2013-01-13T04:00:00Z","m":{"a":[1,NaN]},"g":{"type":"Point","coordinates":[1,2]},"none":null,"mixed":1}\n{"mixed":"a","n":NaN}',
     );
-    expect(types).toEqual({ n: 'double', code: 'string as long', at: 'date', m: 'map', g: 'geometry', none: 'string as any', mixed: 'string as long' });
-    expect(rows[0]).toEqual([1, '12', Date.UTC(2013, 0, 13, 4), new Map([['a', [1, null]]]), new Point(1, 2), null, '1']);
+    expect(types).toEqual({
+      n: 'double',
+      code: 'string as long',
+      at: 'date',
+      m: 'map',
+      g: 'geometry',
+      none: 'string as any',
+      mixed: 'string as long',
+    });
+    expect(rows[0]).toEqual([
+      1,
+      '12',
+      Date.UTC(2013, 0, 13, 4),
+      new Map([['a', [1, null]]]),
+      new Point(1, 2),
+      null,
+      '1',
+    ]);
     expect(rows[1][0]).toBeNaN();
   });
 
@@ -110,14 +149,16 @@ describe('JSON records', () => {
   });
 
   it('warn once of a key that first comes after the sample, unless it is declared', async () => {
-    const text = `${'{"a":1}\n'.repeat(SAMPLE_RECORDS)}{"a":1,"b":2}\n{"b":3}`;
+    const text = `${'{"a":1}\n'.repeat(2 * SAMPLE_RECORDS)}{"a":1,"b":2}\n{"b":3}`;
     expect((await read(text)).messages).toEqual([expect.stringContaining('"b"')]);
     const { rows, messages } = await read(text, { schema: { b: 'int' } });
     expect([rows[0], rows.at(-1), messages]).toEqual([[1, null], [null, 3], []]);
   });
 
   it('go on after a bad line', async () => {
-    const { lines, bad } = await read('{"a":1}\n{"a":\n{"a":3}\n[4]\n{"a":5,}\n{"a":6}\n{"a":"cut', { sizes: [3] });
+    const { lines, bad } = await read('{"a":1}\n{"a":\n{"a":3}\n[4]\n{"a":5,}\n{"a":6}\n{"a":"cut', {
+      sizes: [3],
+    });
     expect(lines).toEqual([1, 3, 6]);
     expect(bad.map(({ line, reason }) => `${line} ${reason}`)).toEqual([
       '2 not valid JSON: it is cut off',
@@ -140,7 +181,9 @@ describe('JSON records', () => {
   });
 
   it('fail the run where brackets leave the rest of an array in doubt', async () => {
-    await expect(read('[{"a":1},\n{"a":[{,\n{"a":2}]', { name: 'x.json' })).rejects.toThrow(/^x\.json:2: not valid JSON/);
+    await expect(read('[{"a":1},\n{"a":[{,\n{"a":2}]', { name: 'x.json' })).rejects.toThrow(
+      /^x\.json:2: not valid JSON/,
+    );
   });
 
   it('are refused past the limit of nesting', async () => {
@@ -159,7 +202,12 @@ describe('JSON records', () => {
 
 describe('GeoJSON', () => {
   const features = [
-    { type: 'Feature', id: 7, properties: { id: 'own', geom: 'word' }, geometry: { type: 'Point', coordinates: [1, 2] } },
+    {
+      type: 'Feature',
+      id: 7,
+      properties: { id: 'own', geom: 'word' },
+      geometry: { type: 'Point', coordinates: [1, 2] },
+    },
     { geometry: null, properties: null, type: 'Feature' },
   ];
   const texts = features.map((feature) => JSON.stringify(feature));
@@ -167,7 +215,11 @@ describe('GeoJSON', () => {
   it.each(
     Object.entries({
       'a collection': JSON.stringify({ type: 'FeatureCollection', bbox: [0, 0, 1, 1], features }),
-      'an indented collection with its type last': JSON.stringify({ features, type: 'FeatureCollection' }, null, 2),
+      'an indented collection with its type last': JSON.stringify(
+        { features, type: 'FeatureCollection' },
+        null,
+        2,
+      ),
       'an array': framings.array(texts),
       lines: framings.lines(texts),
       'a text sequence': framings.sequence(texts),
@@ -191,8 +243,13 @@ describe('GeoJSON', () => {
   });
 
   it('makes a bad record of a bad geometry, and of an object that is no feature', async () => {
-    const { bad } = await read('{"geometry":{"type":"Point","coordinates":["a"]}}\n{"x":1}', { format: 'geojson' });
-    expect(bad.map(({ reason }) => reason)).toEqual([expect.stringMatching(/^geom: .*position/), expect.stringMatching(/not a GeoJSON feature/)]);
+    const { bad } = await read('{"geometry":{"type":"Point","coordinates":["a"]}}\n{"x":1}', {
+      format: 'geojson',
+    });
+    expect(bad.map(({ reason }) => reason)).toEqual([
+      expect.stringMatching(/^geom: .*position/),
+      expect.stringMatching(/not a GeoJSON feature/),
+    ]);
   });
 
   it('has no rows in an empty collection', async () => {
@@ -202,7 +259,9 @@ describe('GeoJSON', () => {
   it('reads a feature that is larger than the first sample', async () => {
     const coordinates = Array.from({ length: 200_000 }, (_, index) => [index / 2000, 45.123456]);
     const feature = { type: 'Feature', geometry: { type: 'LineString', coordinates }, properties: { n: 1 } };
-    const { objects } = await read(JSON.stringify({ type: 'FeatureCollection', features: [feature] }), { sizes: [65_536] });
+    const { objects } = await read(JSON.stringify({ type: 'FeatureCollection', features: [feature] }), {
+      sizes: [65_536],
+    });
     expect([objects[0].n, objects[0].geom.coordinates.length]).toEqual([1, 200_000]);
   });
 });
@@ -216,14 +275,18 @@ describe('messages', () => {
 
   it('are read in any order from one buffer', () => {
     const decode = decoderOf('json', { n: 'long' });
-    const bytes = Buffer.from(Array.from({ length: 20_000 }, (_, index) => `{"n":${10_000 + index}}`).join(''));
+    const bytes = Buffer.from(
+      Array.from({ length: 20_000 }, (_, index) => `{"n":${10_000 + index}}`).join(''),
+    );
     const order = [...Array(20_000).keys(), 5, 3, 19_999, 0];
     expect(order.map((index) => decode(bytes, index * 11, index * 11 + 11)[0] - 10_000)).toEqual(order);
   });
 
   it('match keys in any letter case, and prefer the exact one', () => {
     const decode = decoderOf('json', { lat: 'double' });
-    expect(['{"LAT":1}', '{"lat":2,"LAT":1}', '{"LAT":1,"lat":2}'].map((text) => one(decode, text)[0])).toEqual([1, 2, 2]);
+    expect(
+      ['{"LAT":1}', '{"lat":2,"LAT":1}', '{"LAT":1,"lat":2}'].map((text) => one(decode, text)[0]),
+    ).toEqual([1, 2, 2]);
   });
 
   it('may hold a feature or a CSV row', () => {

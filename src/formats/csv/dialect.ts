@@ -1,6 +1,7 @@
 import type { FormatSettings } from '../format-spec.js';
 import { Kernel, type PlannedColumn } from '../kernel.js';
 import { MAX_QUOTED_LINES, MAX_RECORD_BYTES } from '../limits.js';
+import { visitSample } from '../sample.js';
 import { lenientText, type TextDecoding } from '../text/encoding.js';
 
 /** The characters that shape a CSV file. */
@@ -97,6 +98,22 @@ export function sampleRows(
   }
   kernel.release();
   return rows;
+}
+
+/** Scans the records of a sample, up to `SAMPLE_RECORDS`, while `visit` says to. */
+export function scanSample(
+  { bytes, from, final }: SampledText,
+  dialect: Dialect,
+  plan: readonly PlannedColumn[],
+  visit: (kernel: Kernel, head: number) => boolean,
+): void {
+  const kernel = csvKernel(dialect, plan);
+  kernel.append(bytes.subarray(from.offset));
+  visitSample(kernel, visit, () => {
+    const count = kernel.exports.scanCsv(kernel.start, kernel.end, final, kernel.capacity);
+    kernel.advancePastScan();
+    return count === 0 ? undefined : count;
+  });
 }
 
 /** The most frequent of some counts, and the largest of those that tie. */

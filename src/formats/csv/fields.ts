@@ -62,6 +62,23 @@ function endsWithEmptyCells(bytes: Buffer, end: number, count: number, dialect: 
   return true;
 }
 
+/** What is wrong with the number of cells in a record, if anything. */
+export function countFault(
+  kernel: Kernel,
+  head: number,
+  dialect: Dialect,
+  { least, most }: CellCounts,
+): string | undefined {
+  const count = kernel.i32[head + 3];
+  if (count === UNCLOSED_QUOTE) return 'a quote opens and never closes';
+  if (count >= least && endsWithEmptyCells(kernel.bytes, kernel.i32[head + 1], count - most, dialect))
+    return undefined;
+  const cells = `the row has ${count} ${count === 1 ? 'cell' : 'cells'}`;
+  return count > most
+    ? `${cells}, not ${most}: text that holds ${JSON.stringify(dialect.delimiter)} needs quotes`
+    : `${cells}, not ${least}: it may be cut off. To accept short rows, set \`format: {ragged: true}\``;
+}
+
 /** Refuses a record with the wrong number of cells, and otherwise builds its row. */
 export function checkingCounts(
   kernel: Kernel,
@@ -70,19 +87,10 @@ export function checkingCounts(
   build: RowBuilder,
 ): RowBuilder {
   const { least, most } = counts;
-  const check = (head: number, count: number): void => {
-    if (count === UNCLOSED_QUOTE) throw new RowError('a quote opens and never closes');
-    if (count > most && endsWithEmptyCells(kernel.bytes, kernel.i32[head + 1], count - most, dialect)) return;
-    const cells = `the row has ${count} ${count === 1 ? 'cell' : 'cells'}, not ${count > most ? most : least}`;
-    const cause =
-      count > most
-        ? `text that holds ${JSON.stringify(dialect.delimiter)} needs quotes`
-        : 'it may be cut off. To accept short rows, set `format: {ragged: true}`';
-    throw new RowError(`${cells}: ${cause}`);
-  };
   return (head) => {
     const count = kernel.i32[head + 3];
-    if (count < least || count > most) check(head, count);
+    const fault = count < least || count > most ? countFault(kernel, head, dialect, counts) : undefined;
+    if (fault !== undefined) throw new RowError(fault);
     return build(head);
   };
 }

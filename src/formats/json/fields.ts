@@ -4,7 +4,7 @@ import type { Value } from '../../model/value.js';
 import { converterTo, shown, withArticle } from '../../query/convert.js';
 import { jsonOf, parseJson } from '../../query/json.js';
 import { FEATURE_ID } from '../format.js';
-import { Kernel } from '../kernel.js';
+import { Kernel, type PlannedColumn } from '../kernel.js';
 import { MAX_JSON_DEPTH } from '../limits.js';
 import type { Field } from '../row-builder.js';
 import { lenientText } from '../text/encoding.js';
@@ -92,21 +92,25 @@ export interface KeyRules {
   /** The names that the input is known to have. */
   readonly known: ReadonlySet<string>;
   /** Called for a key that is neither known nor in use. */
-  readonly onUnknown: (name: string) => void;
+  readonly onUnknown?: (name: string) => void;
 }
 
 /** A kernel that finds the fields by their names, in any letter case where none matches exactly. */
-export function jsonKernel(fields: readonly Field[], { geometryName, known, onUnknown }: KeyRules): Kernel {
+export function jsonKernel(
+  fields: readonly (PlannedColumn & { readonly name: string })[],
+  { geometryName, known, onUnknown }: KeyRules,
+): Kernel {
   const kernel = Kernel.acquire(fields);
-  const names = fields.map((field) => field.name);
+  const exact = new Map(fields.map(({ name }, index) => [name, index]));
+  const anyCase = new Map(fields.map(({ name }, index) => [name.toLowerCase(), index]));
   const meaningOf = (name: string): number => {
-    if (names.includes(name)) return names.indexOf(name);
-    const lower = name.toLowerCase();
-    const loose = names.findIndex(
-      (each) => each.toLowerCase() === lower && !(known.has(each) && known.has(name)),
-    );
-    if (loose < 0 && !known.has(name)) onUnknown(name);
-    return loose < 0 ? UNUSED : loose + LOOSE;
+    const index = exact.get(name) ?? anyCase.get(name.toLowerCase());
+    if (index === undefined) {
+      if (!known.has(name)) onUnknown?.(name);
+      return UNUSED;
+    }
+    if (fields[index].name === name) return index;
+    return known.has(name) && known.has(fields[index].name) ? UNUSED : index + LOOSE;
   };
   kernel.exports.forgetKeys(MAX_JSON_DEPTH);
   kernel.resolveKey = (scope, start, end) => {

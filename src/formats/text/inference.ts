@@ -1,5 +1,5 @@
 import { parseWkb } from '../../geo/wkb.js';
-import type { Column, Type } from '../../model/schema.js';
+import { isNumericType, type Column, type Type } from '../../model/schema.js';
 import { plainNumber, spelledDate, type Spelling } from './spelling.js';
 
 /** What one sampled value is. */
@@ -104,25 +104,26 @@ export function kindOfText(text: string, spelling: Spelling): Kind {
   return WKT.test(text) ? kinds.geometry : kinds.string;
 }
 
-/** The narrowest type that keeps every sampled value. Nulls are not among `sampled`. */
-export function inferColumn(name: string, sampled: readonly Kind[]): Column {
+/**
+ * The narrowest type that keeps every sampled value. Nulls are not among `sampled`. Its first `fairCount` are a
+ * fair sample, and the rest were picked for being unusual.
+ */
+export function inferColumn(name: string, sampled: readonly Kind[], fairCount: number): Column {
   if (sampled.length === 0) return { name, type: 'string', inferred: true, readsAs: 'any' };
-  const counts = new Map<Kind, number>();
-  for (const kind of sampled) counts.set(kind, (counts.get(kind) ?? 0) + 1);
-  const seen = [...counts.keys()];
-
+  const seen = [...new Set(sampled)];
   // An inferred long holds decimals too, so it is the type that keeps both those and the widest longs.
-  const decimals = seen.some((kind) => kind.type === 'double') && !seen.some((kind) => kind.wide);
-  const typeOf = ({ type }: Kind): Type =>
-    type === 'long' || type === 'double' ? (decimals ? 'double' : 'long') : type;
-  const shares = new Map<Type, number>();
-  for (const [kind, count] of counts) shares.set(typeOf(kind), (shares.get(typeOf(kind)) ?? 0) + count);
+  const numeric =
+    seen.some((kind) => kind.type === 'double') && !seen.some((kind) => kind.wide) ? 'double' : 'long';
+  const typeOf = ({ type }: Kind): Type => (isNumericType(type) ? numeric : type);
+  const types = [...new Set(seen.map(typeOf))];
+  if (types.length === 1 && !seen.some((kind) => kind.lossy)) return { name, type: types[0], inferred: true };
   // A geometry among other objects is one more object.
-  if (shares.size === 2 && shares.has('map') && shares.has('geometry'))
+  if (types.every((type) => type === 'map' || type === 'geometry'))
     return { name, type: 'map', inferred: true };
 
-  const [type] = shares.keys();
-  if (shares.size === 1 && !seen.some((kind) => kind.lossy)) return { name, type, inferred: true };
-  const mostly = [...shares].find(([each, count]) => each !== 'string' && count >= sampled.length / 2);
-  return { name, type: 'string', inferred: true, ...(mostly && { readsAs: mostly[0] }) };
+  const fair = sampled.slice(0, fairCount).map(typeOf);
+  const readsAs = types.find(
+    (type) => type !== 'string' && fair.filter((each) => each === type).length >= fairCount / 2,
+  );
+  return { name, type: 'string', inferred: true, ...(readsAs && { readsAs }) };
 }

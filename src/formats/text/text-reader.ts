@@ -1,5 +1,4 @@
-import { RowError, SpecError } from '../../model/errors.js';
-import type { Log } from '../../model/log.js';
+import { RowError } from '../../model/errors.js';
 import { isNumericType, type Column } from '../../model/schema.js';
 import type { Value } from '../../model/value.js';
 import { converterTo, shown, toNumber, withArticle } from '../../query/convert.js';
@@ -52,15 +51,14 @@ function numeralReader(column: Column, spelling: Spelling): TextReader {
     const plain = plainNumber(text, spelling.decimal);
     if (plain !== undefined) return convert(plain);
     if (plainNumber(text, ',') !== undefined || plainNumber(text, '.') !== undefined)
-      throw new RowError(
-        `${shown(text)} needs its decimal mark named: set \`format: {decimal: ","}\` or \`"."\``,
-      );
+      throw new RowError(`${shown(text)} needs its decimal mark named: ${DECIMAL_ADVICE}`);
     if (column.inferred && !isNotFinite(text.trim())) throw misfit(column, text);
     return cast(text);
   };
 }
 
-const ORDER_ADVICE = 'set `format: {dateOrder: dayFirst}` or `monthFirst`';
+export const DECIMAL_ADVICE = 'set `format: {decimal: ","}` or `"."`';
+export const ORDER_ADVICE = 'set `format: {dateOrder: dayFirst}` or `monthFirst`';
 
 function dateReader(column: Column, spelling: Spelling, zone: string): TextReader {
   const cast = converterTo('date', zone);
@@ -92,48 +90,4 @@ export function textReader(column: Column, spelling: Spelling, zone: string): Te
   if (isNumericType(column.type)) read = numeralReader(column, spelling);
   else read = column.type === 'date' ? dateReader(column, spelling, zone) : otherReader(column, zone);
   return (text) => (text.trim() === '' ? null : read(text));
-}
-
-/** What a number would be if it were meant as a date in some other way than epoch milliseconds. */
-function likelyMeaning(example: string): string | undefined {
-  if (/^1\d{9}(?:\.\d+)?$/.test(example)) return 'epoch seconds';
-  if (/^(?:19|20)\d\d[01]\d[0-3]\d(?:\d{6})?$/.test(example)) return 'a year, month and day';
-  return /^[3-5]\d{4}(?:[.,]\d+)?$/.test(example) ? 'the day number of a spreadsheet' : undefined;
-}
-
-/** A column of one file, with what its sample showed. */
-export interface SampledColumn {
-  readonly spelling: Spelling;
-  readonly example: string | undefined;
-}
-
-/**
- * Speaks up about a column that is about to be read and could be misread. Where it is wanted as the type in
- * doubt, that is a mistake in the settings. Where it stays text, a warning is enough.
- */
-export function checkReadable(file: string, column: Column, sampled: SampledColumn, log: Log): void {
-  const { ambiguousDate, ambiguousNumber } = sampled.spelling;
-  const report = (fatal: boolean, doubt: string, advice: string): void => {
-    const message = `${file}: \`${column.name}\` has ${doubt}`;
-    if (fatal) throw new SpecError(`${message}: ${advice}.`, ['format']);
-    if (column.inferred) log.warn(`${message}, so it stays text. To convert it, ${advice}.`);
-  };
-  if (ambiguousDate !== undefined)
-    report(
-      column.type === 'date',
-      `dates such as ${ambiguousDate}, whose order of day and month is not certain`,
-      ORDER_ADVICE,
-    );
-  if (ambiguousNumber !== undefined)
-    report(
-      isNumericType(column.type),
-      `numbers such as ${ambiguousNumber}, whose comma may mark decimals or thousands`,
-      'set `format: {decimal: ","}` or `"."`',
-    );
-  const meaning = column.type === 'date' ? likelyMeaning(sampled.example ?? '') : undefined;
-  if (meaning !== undefined)
-    log.warn(
-      `${file}: \`${column.name}\` is read as epoch milliseconds, but ${String(sampled.example)} looks like ${meaning}. ` +
-        'If so, compute the date in `fields`.',
-    );
 }

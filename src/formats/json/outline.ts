@@ -1,0 +1,91 @@
+import { SpecError } from '../../model/errors.js';
+import { suggest } from '../../model/suggest.js';
+import type { FormatSettings } from '../format-spec.js';
+import type { Kernel } from '../kernel.js';
+import { visitSample, WANTED_RECORDS, type Sample } from '../sample.js';
+import { lenientText, textStart } from '../text/encoding.js';
+import { isGeoJsonGeometry } from '../text/inference.js';
+import { jsonKernel } from './fields.js';
+import { JsonFramer, Within } from './framer.js';
+import { membersOf, stringIn } from './members.js';
+
+/** Spaces, record separators, and lines of comment or code fence. */
+// eslint-disable-next-line no-control-regex -- RFC 7464 puts that control character before each record.
+const PREAMBLE = /^(?:[\s\x1e]+|(?:\/\/|```)[^\n]*\n)*/;
+
+/** The start of the first JSON value in a sample. */
+export function jsonHead(bytes: Buffer, length: number): string {
+  return bytes.toString('utf8', textStart(bytes), length).replace(PREAMBLE, '');
+}
+
+/** What surrounds the records of a sampled file. */
+export interface Outline {
+  readonly within: number;
+  readonly recordsKey: string | undefined;
+  readonly crs: string | undefined;
+  /** The records are GeoJSON. */
+  readonly features: boolean;
+  /** Good and bad, as far as they were counted. */
+  readonly recordCount: number;
+  readonly hasGoodRecord: boolean;
+  /** Visits the sample's good records with this kernel, and releases it. */
+  readonly scan: (kernel: Kernel, visit: (kernel: Kernel, head: number) => boolean) => void;
+}
+
+function isGeoJson(record: string): boolean {
+  const members = membersOf(record);
+  if (members.get('type') === '"Feature"') return members.has('geometry') || members.has('properties');
+  return isGeoJsonGeometry(record) && members.size === 2;
+}
+
+function isCollection(members: ReadonlyMap<string, string>, settings: FormatSettings): boolean {
+  if (members.get('type') === '"FeatureCollection"') return true;
+  const features = members.get('features');
+  if (!features?.startsWith('[')) return false;
+  const first = membersOf(features.slice(1).trimStart());
+  return settings.type === 'geojson' || first.has('geometry') || first.get('type') === '"Feature"';
+}
+
+/** The coordinate system that GeoJSON of 2008 may name. */
+function crsIn(wrapper: ReadonlyMap<string, string>): string | undefined {
+  const name = membersOf(membersOf(wrapper.get('crs') ?? '').get('properties') ?? '').get('name');
+  return name === undefined || /CRS:?84|\b4326"/i.test(name) ? undefined : stringIn(name);
+}
+
+export function outlineOf({ input, bytes, stoppedBy }: Sample, settings: FormatSettings): Outline {
+  const head = jsonHead(bytes, bytes.length);
+  const members = membersOf(head);
+  const recordsKey = settings.records ?? (isCollection(members, settings) ? 'features' : undefined);
+  if (
+    settings.records !== undefined &&
+    stoppedBy === 'end' &&
+    head !== '' &&
+    !members.get(settings.records)?.startsWith('[')
+  ) {
+    const arrays = [...members].flatMap(([key, token]) => (token.startsWith('[') ? [key] : []));
+    const message = `${input.name} has no array \`${settings.records}\` at its top. ${suggest(settings.records, arrays)}`;
+    throw new SpecError(message, ['format', 'records']);
+  }
+  const within = recordsKey !== undefined || head.startsWith('[') ? Within.top : Within.sequence;
+
+  let recordCount = 0;
+  const scan: Outline['scan'] = (kernel, visit) => {
+    kernel.append(bytes.subarray(textStart(bytes)));
+    const framer = new JsonFramer(kernel, input.name, within, recordsKey);
+    visitSample(kernel, visit, () => {
+      const found = framer.next(stoppedBy === 'end');
+      if (found === undefined || 'count' in found) return found?.count;
+      recordCount++;
+      return 0;
+    });
+  };
+  const firsts: string[] = [];
+  scan(jsonKernel([], { geometryName: undefined, known: new Set() }), ({ bytes, i32 }, head) => {
+    if (firsts.length === 0) firsts.push(lenientText(bytes, i32[head], i32[head + 1]));
+    return ++recordCount < WANTED_RECORDS;
+  });
+  const collected = recordsKey !== undefined && settings.records === undefined;
+  const features = settings.type === 'geojson' || collected || firsts.some(isGeoJson);
+  const crs = features ? crsIn(members) : undefined;
+  return { within, recordsKey, crs, features, recordCount, hasGoodRecord: firsts.length > 0, scan };
+}

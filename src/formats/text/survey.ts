@@ -1,0 +1,100 @@
+import type { Column } from '../../model/schema.js';
+import { Conversion, MEMO_PLACES, type Kernel, type PlannedColumn } from '../kernel.js';
+import { lenientText } from './encoding.js';
+import { inferColumn, type Kind } from './inference.js';
+import type { Spelling } from './spelling.js';
+import { conversionFor } from './text-reader.js';
+
+/** How a format shows the columns of its sample. */
+export interface Surveyed {
+  readonly names: readonly string[];
+  /** Scans the sample's whole records with this plan, whose cells are positions in `names`, while `visit` says to. */
+  scan(plan: readonly PlannedColumn[], visit: (kernel: Kernel, head: number) => boolean): void;
+  /** What to judge of a cell as it is written, or `undefined` for a null. */
+  valueIn(cell: string): string | undefined;
+  spellingsOf(values: readonly (readonly string[])[]): Spelling[];
+  kindOf(value: string, spelling: Spelling): Kind;
+}
+
+export interface SurveyedColumn {
+  readonly column: Column;
+  readonly spelling: Spelling;
+  readonly example: string | undefined;
+}
+
+/** Every cell of this many records is judged. */
+const TYPICAL_RECORDS = 100;
+
+function typicalValues(source: Surveyed): string[][] {
+  const values = source.names.map((): string[] => []);
+  let records = 0;
+  const plan = values.map((_, cell) => ({ cell, conversion: Conversion.memoised }));
+  source.scan(plan, (kernel, head) => {
+    values.forEach((list, index) => addValue(source, list, kernel, head + 4 * index + 4));
+    return ++records < TYPICAL_RECORDS;
+  });
+  return values;
+}
+
+function addValue(source: Surveyed, values: string[], { bytes, i32 }: Kernel, slot: number): void {
+  if (i32[slot + 2] === i32[slot + 3]) return;
+  const value = source.valueIn(lenientText(bytes, i32[slot + 2], i32[slot + 3]));
+  if (value !== undefined) values.push(value);
+}
+
+/** The later values that the kernel can neither convert as `plan` says nor remember. */
+function unusualValues(source: Surveyed, plan: readonly PlannedColumn[]): string[][] {
+  const values = source.names.map((): string[] => []);
+  let records = 0;
+  source.scan(plan, (kernel, head) => {
+    if (records++ < TYPICAL_RECORDS) return true;
+    const { f64, tickets } = kernel;
+    for (let index = 0; index < plan.length; index++) {
+      const slot = head + 4 * index + 4;
+      const result = f64[slot >> 1];
+      if (!Number.isNaN(result)) {
+        const place = result & (MEMO_PLACES - 1);
+        if (plan[index].conversion !== Conversion.memoised || tickets[place] === result) continue;
+        tickets[place] = result;
+      }
+      addValue(source, values[plan[index].cell], kernel, slot);
+    }
+    return true;
+  });
+  return values.map((list) => [...new Set(list)]);
+}
+
+function judged(
+  source: Surveyed,
+  typical: readonly string[][],
+  unusual: readonly string[][],
+): SurveyedColumn[] {
+  const values = typical.map((list, index) => list.concat(unusual.at(index) ?? []));
+  return source.spellingsOf(values).map((spelling, index) => {
+    const kinds = values[index].map((value) => source.kindOf(value, spelling));
+    const column = inferColumn(source.names[index], kinds, typical[index].length || kinds.length);
+    return { column, spelling, example: values[index].at(0) };
+  });
+}
+
+/** Whether no later value can change a column. A geometry stays one, and its bad values become bad records. */
+function isSettled({ column, spelling }: SurveyedColumn): boolean {
+  if (column.type !== 'string') return column.type === 'geometry';
+  return column.readsAs !== 'any' && (spelling.ambiguousDate ?? spelling.ambiguousNumber) === undefined;
+}
+
+/**
+ * Tells each column's type and spelling. The first records suggest a type, and the kernel then picks out the few
+ * cells in the rest of the sample that might contradict it, which takes a tenth of the time of judging them all.
+ */
+export function survey(source: Surveyed): SurveyedColumn[] {
+  const typical = typicalValues(source);
+  const plan = judged(source, typical, []).flatMap((each, cell) => {
+    if (isSettled(each)) return [];
+    const { column, spelling } = each;
+    return [
+      { cell, conversion: column.type === 'long' ? Conversion.long : conversionFor(column, spelling, 'UTC') },
+    ];
+  });
+  return judged(source, typical, unusualValues(source, plan));
+}
