@@ -1,4 +1,4 @@
-// Makes a checkout runnable: installs the locked packages unless they are there, then builds.
+// Makes a checkout runnable: installs the locked packages unless they are there, builds, and simulates the example trips.
 import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
@@ -27,3 +27,4 @@ if (!isInstalled()) {
   if (status !== 0) process.exit(1);
 }
 await import('./build.js');
+await import('./simulate/example-trips.js');

@@ -1,0 +1,21 @@
+// `npm run bench -- [NAME...] [--rows N] [--rounds N]` runs the named benchmarks, or all. docs/benchmarks.md has the method.
+import { parseArgs } from 'node:util';
+import { hotspots, scale } from './hotspots.js';
+
+const benchmarks = {
+  hotspots,
+  scale,
+};
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { rows: { type: 'string', default: '5000000' }, rounds: { type: 'string', default: '3' } },
+});
+const unknown = positionals.find((name) => !Object.hasOwn(benchmarks, name));
+if (unknown !== undefined) {
+  console.error(`There is no benchmark \`${unknown}\`. Choose from ${Object.keys(benchmarks).join(', ')}.`);
+  process.exit(2);
+}
+for (const name of positionals.length > 0 ? positionals : Object.keys(benchmarks)) {
+  await benchmarks[name]({ rows: Number(values.rows), rounds: Number(values.rounds) });
+}
