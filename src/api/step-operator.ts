@@ -23,7 +23,12 @@ const log: Log = {
  * Runs the very step that a topology would, with state in memory. Mistakes in the settings throw at once. The
  * step is planned when a subscriber's stream starts, as only then are its columns known.
  */
-export function stepOperator(name: string, kind: StepKind, settings: unknown, table?: Table): Step {
+export function stepOperator(
+  name: string,
+  kind: StepKind,
+  settings: unknown,
+  tables: readonly Table[] = [],
+): Step {
   const planStep = readSettings(name, kind, settings);
   return (elements) =>
     defer(() => {
@@ -46,8 +51,9 @@ export function stepOperator(name: string, kind: StepKind, settings: unknown, ta
           throw new UsageError(`There is no \`${what}\` to read here.`);
         };
         const builder = new GraphBuilder(sources, new ColumnUsage(), {
-          table: (each) => table ?? unknown(each),
+          table: (each) => tables.find((table) => table.name === each) ?? unknown(each),
           stream: unknown,
+          known: { tables: tables.map((table) => table.name), streams: [] },
         });
         let stream: Stream;
         try {

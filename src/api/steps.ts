@@ -27,7 +27,7 @@ export function set(columns: z.input<typeof setStep>): Step {
 /** Pairs each row with the rows of a table that match it: `join({ table: places, as: 'place', within: '50 m' })`. */
 export function join(settings: Omit<z.input<typeof joinStep>, 'table'> & { table: Table; as: string }): Step {
   const { planned } = settings.table;
-  return stepOperator('join', joinStep, { ...settings, table: planned.name }, planned);
+  return stepOperator('join', joinStep, { ...settings, table: planned.name }, [planned]);
 }
 
 /** Sums rows up by window and key: `aggregate({ window: { tumbling: '1 h' }, by: ['cell'], fields: { n: 'count(*)' } })`. */

@@ -79,6 +79,8 @@ export interface Planner {
   table(name: string): Table;
   /** A source or a pipeline. */
   stream(name: string): Stream;
+  /** The names that `table` and `stream` know. */
+  readonly names: { readonly tables: readonly string[]; readonly streams: readonly string[] };
   /** Throws unless the stream has event time and a watermark that moves. `need` names what asks for it. */
   requireTime(stream: Stream, need: string): number;
   /** Adds a node to the graph. A step may add several. */

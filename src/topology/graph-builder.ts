@@ -9,6 +9,7 @@ import type { SourceNode, StepNode } from './plan.js';
 export interface Names {
   table(name: string): Table;
   stream(name: string): Stream;
+  readonly known: Planner['names'];
 }
 
 /** Gathers the nodes that steps add as they are planned. */
@@ -30,6 +31,7 @@ export class GraphBuilder {
       aliased: (columns: readonly Column[], alias: string) => this.usage.aliased(columns, alias),
       table: (name) => this.names.table(name),
       stream: (name) => this.names.stream(name),
+      names: this.names.known,
       requireTime: (stream, need) => this.requireTime(stream, need),
       add: (step) => this.add(step, ++added === 1 ? id : `${id}.${added}`, digest),
     };

@@ -56,7 +56,8 @@ export function planPipelines(
     return sources.find(({ id }) => id === name) ?? pipeline(name);
   };
 
-  const builder = new GraphBuilder(sources, usage, { table, stream });
+  const known = { tables: tables.map(({ id }) => id), streams: streamNames };
+  const builder = new GraphBuilder(sources, usage, { table, stream, known });
 
   const planSteps = (name: string): Stream => {
     const { from = '', steps = [] } = pipelines.get(name) ?? {};

@@ -5,24 +5,29 @@ import type { Row, Value } from '../../model/value.js';
 export interface Accumulator {
   /** Takes one row's inputs: its time at 0, and the arguments where the aggregate was told. Never throws. */
   add(inputs: Row): void;
-  /** What another accumulator needs to take over these rows. A stored format, and never changed later. */
+  /** What another accumulator needs to take over these rows, even if there are none. A stored format, and never changed later. */
   partial(): Value;
   merge(partial: Value): void;
   /** `call` numbers the calls that share this accumulator. May throw a `RowError`. */
   result(call: number): Value;
 }
 
+/** What an argument is converted to. `number` is any numeric type, and `any` is left as it is. */
+export type Parameter = Type | 'number' | 'any';
+
+/** How an aggregate that `query/functions/aggregates.ts` declares is computed. */
 export interface AggregateFunction {
-  readonly name: string;
-  readonly signature: string;
-  readonly description: string;
-  /** What its one argument is converted to, if anything. `number` is any numeric type. */
-  readonly takes?: Type | 'number';
+  readonly takes: readonly Parameter[];
+  /** The range of a constant number that follows those arguments. */
+  readonly setting?: { readonly least: number; readonly most: number };
+  /** Whether the last argument can be left out. */
+  readonly lastOptional?: boolean;
   /** Whether it can be called with `*` in place of an argument. */
   readonly star?: boolean;
   /** Whether all its calls in a step share one accumulator, which then gets all their arguments. */
   readonly shared?: boolean;
-  resultType(argument: Type): Type;
-  /** `positions` says where the arguments are among a row's inputs. */
-  create(positions: readonly number[], argument: Type): Accumulator;
+  /** `argument` is the type of the first argument, and `total` the widest of its kind. */
+  readonly returns: Type | 'argument' | 'total';
+  /** `positions` says where the arguments are among a row's inputs, and `argument` is the type of the first. */
+  create(positions: readonly number[], argument: Type, setting?: number): Accumulator;
 }

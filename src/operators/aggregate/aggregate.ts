@@ -37,7 +37,10 @@ const aggregateSpec = z
 
 export const aggregateStep = stepKind(aggregateSpec, planAggregate);
 
-export type AggregateSettings = z.output<typeof aggregateSpec>;
+export type AggregateSettings = z.output<typeof aggregateSpec> & {
+  /** With no window and no key: gives its one row even if the input ends with none, as SQL does. */
+  readonly evenIfEmpty?: boolean;
+};
 
 const windowColumns: readonly Column[] = [
   { name: 'window_start', type: 'date' },
@@ -107,7 +110,7 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
       description: `partial aggregates ${by.length > 0 ? `by ${by.map(({ name }) => name).join(', ')}` : 'to one task'}`,
       senders: [
         {
-          operator: (context) => partialAggregate(sending, context),
+          operator: (context) => partialAggregate(sending, context, settings.evenIfEmpty),
           partitionOf: (partial, partitions) => partitionOf(keyOf(partial), partitions),
         },
       ],

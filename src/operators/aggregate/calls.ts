@@ -1,9 +1,11 @@
 import { ExpressionError } from '../../model/errors.js';
 import type { Column } from '../../model/schema.js';
-import { checkExpression, type Scope, type Typed } from '../../query/check.js';
+import { checkAs, checkExpression, type Scope, type Typed } from '../../query/check.js';
 import { coerce, numericTypeOf } from '../../query/coerce.js';
+import { aggregates, findAggregate, type AggregateName } from '../../query/functions/aggregates.js';
+import { isSqlFunction } from '../../query/functions/library.js';
 import { printExpression } from '../../query/print.js';
-import type { Call, Expr } from '../../query/tree.js';
+import { children, type Call, type Expr } from '../../query/tree.js';
 import type { Accumulator, AggregateFunction } from './accumulator.js';
 import { Distinct } from './distinct.js';
 import { aggregateFunctions } from './functions.js';
@@ -13,6 +15,7 @@ interface Slot {
   readonly distinct: boolean;
   readonly positions: number[];
   readonly argument: Typed | undefined;
+  readonly setting: number | undefined;
 }
 
 /** One aggregate call: which accumulator answers it, and as which of that accumulator's calls. */
@@ -23,8 +26,24 @@ export interface Result {
   readonly call: number;
 }
 
-export function aggregateFunctionOf(expr: Expr): AggregateFunction | undefined {
-  return expr.kind === 'call' ? aggregateFunctions.find(({ name }) => name === expr.name) : undefined;
+/** The aggregate that a node calls. A name that is a function of one row too means that function around an aggregate. */
+export function aggregateOf(expr: Expr): AggregateName | undefined {
+  const name = expr.kind === 'call' ? findAggregate(expr.name) : undefined;
+  if (name === undefined || !isSqlFunction(name.toLowerCase())) return name;
+  return children(expr).some(callsAggregate) ? undefined : name;
+}
+
+function callsAggregate(expr: Expr): boolean {
+  return (
+    (expr.kind === 'call' && findAggregate(expr.name) !== undefined) || children(expr).some(callsAggregate)
+  );
+}
+
+function resultColumn({ returns }: AggregateFunction, argument: Typed | undefined): Result['column'] {
+  if (returns !== 'argument' && returns !== 'total') return { type: returns };
+  const { type = 'null', inferred, readsAs } = argument ?? {};
+  if (returns === 'argument') return { type, inferred, readsAs };
+  return { type: type === 'double' ? type : 'long', inferred };
 }
 
 /** Gathers the aggregate calls of one step. A call that is written twice is computed once. */
@@ -32,52 +51,72 @@ export class AggregateCalls {
   readonly results: Result[] = [];
   private readonly slots: Slot[] = [];
 
-  /** Each call's argument is added to `inputs`, the values that are computed for every row. */
+  /** Each call's arguments are added to `inputs`, the values that are computed for every row. */
   constructor(
     private readonly inputs: Typed[],
     private readonly scope: Scope,
   ) {}
 
   /** Returns the call's place in `results`. */
-  add(call: Call, declared: AggregateFunction): number {
+  add(call: Call, name: AggregateName): number {
     const text = printExpression(call);
     const known = this.results.findIndex((result) => result.text === text);
     if (known >= 0) return known;
 
-    const argument = this.checkArgument(call, declared);
+    const declared = aggregateFunctions[name];
+    const args = this.checkArguments(call, name);
+    const argument = args.at(0);
     let accumulator = declared.shared ? this.slots.findIndex((slot) => slot.declared === declared) : -1;
-    if (accumulator < 0)
-      accumulator = this.slots.push({ declared, distinct: call.distinct, positions: [], argument }) - 1;
+    if (accumulator < 0) {
+      const setting = this.checkSetting(call, declared);
+      accumulator =
+        this.slots.push({ declared, distinct: call.distinct, positions: [], argument, setting }) - 1;
+    }
     const { positions } = this.slots[accumulator];
-    if (argument) positions.push(this.inputs.push(argument) - 1);
-    const type = declared.resultType(argument?.type ?? 'null');
-    const facts =
-      argument?.type === type && !declared.star
-        ? { inferred: argument.inferred, readsAs: argument.readsAs }
-        : {};
-    return (
-      this.results.push({ text, column: { type, ...facts }, accumulator, call: positions.length - 1 }) - 1
-    );
+    for (const arg of args) positions.push(this.inputs.push(arg) - 1);
+    const column = resultColumn(declared, argument);
+    return this.results.push({ text, column, accumulator, call: positions.length - 1 }) - 1;
   }
 
   accumulators(): (() => Accumulator)[] {
-    return this.slots.map(({ declared, distinct, positions, argument }) => {
+    return this.slots.map(({ declared, distinct, positions, argument, setting }) => {
       const type = argument?.type ?? 'null';
-      if (!distinct) return () => declared.create(positions, type);
-      return () => new Distinct(positions[0], () => declared.create([1], type));
+      if (!distinct) return () => declared.create(positions, type, setting);
+      return () => new Distinct(positions[0], () => declared.create([1], type, setting));
     });
   }
 
-  private checkArgument(
-    { name, args, star, distinct, offset }: Call,
-    declared: AggregateFunction,
-  ): Typed | undefined {
-    if (star ? !declared.star || distinct : args.length !== 1 || (distinct && declared.shared)) {
-      throw new ExpressionError(`Write \`${name}\` as ${declared.signature}.`, offset);
+  private checkArguments({ args, star, distinct, offset }: Call, name: AggregateName): Typed[] {
+    const { takes, setting, lastOptional, shared, star: takesStar } = aggregateFunctions[name];
+    const missing = takes.length + (setting ? 1 : 0) - args.length;
+    const fits = star ? takesStar : missing === 0 || (missing === 1 && lastOptional);
+    if (!fits || (distinct && (shared || args.length > 1))) {
+      const forms = aggregates[name].usage.map((form) => `\`${form}\``);
+      const advice = distinct && args.length > 1 ? ' For several values, write `distinct array(a, b)`.' : '';
+      throw new ExpressionError(`Write \`${name}\` as ${forms.join(' or ')}.${advice}`, offset);
     }
-    if (star) return undefined;
-    const typed = checkExpression(args[0], this.scope);
-    const wanted = declared.takes === 'number' ? (numericTypeOf(typed) ?? 'double') : declared.takes;
-    return wanted === undefined ? typed : coerce(typed, wanted, 'UTC', `\`${name}\``);
+    return args.slice(0, takes.length).map((arg, index) => {
+      const typed = checkExpression(arg, this.scope);
+      const wanted = takes[index];
+      if (wanted === 'any') return typed;
+      return coerce(
+        typed,
+        wanted === 'number' ? (numericTypeOf(typed) ?? 'double') : wanted,
+        'UTC',
+        `\`${name}\``,
+      );
+    });
+  }
+
+  private checkSetting({ name, args }: Call, { takes, setting }: AggregateFunction): number | undefined {
+    const given = args.at(takes.length);
+    if (!setting || !given) return undefined;
+    const typed = checkAs(given, this.scope, 'double');
+    const value = typed.kind === 'constant' ? typed.value : null;
+    if (typeof value === 'number' && value >= setting.least && value <= setting.most) return value;
+    throw new ExpressionError(
+      `\`${name}\` needs a constant from ${setting.least} to ${setting.most} here.`,
+      given.offset,
+    );
   }
 }

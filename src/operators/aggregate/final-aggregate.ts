@@ -48,7 +48,7 @@ export function finalAggregate(plan: FinalAggregate, context: StepContext): Oper
           if (ends[0] <= store.watermark) {
             const reason = windows ? `its window closed at ${formatDate(ends[0])}` : 'the input had ended';
             const count = storedNumber(partial[1 + plan.keyCount]);
-            context.reject({ schema: partialSchema, row: partial, reason, late: true, count });
+            if (count > 0) context.reject({ schema: partialSchema, row: partial, reason, late: true, count });
             continue;
           }
           for (const end of ends) {

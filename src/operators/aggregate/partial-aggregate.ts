@@ -20,7 +20,11 @@ export interface PartialAggregate extends Grouping {
 }
 
 /** Sums rows up by pane and key. It sends a pane on before any watermark or checkpoint that needs it. */
-export function partialAggregate(plan: PartialAggregate, context: StepContext): Operator {
+export function partialAggregate(
+  plan: PartialAggregate,
+  context: StepContext,
+  evenIfEmpty = false,
+): Operator {
   const { windows, inputsOf } = plan;
   const keyOf = identityAt(keyPositions(plan));
   return operator(plan.partialSchema, (output) => {
@@ -67,6 +71,7 @@ export function partialAggregate(plan: PartialAggregate, context: StepContext): 
       },
       watermark(time) {
         send(time);
+        if (evenIfEmpty && time === Infinity) output.row(new Group(plan, []).partial(0));
         output.watermark(time);
       },
       checkpoint: () => send(Infinity),

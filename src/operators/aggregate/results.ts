@@ -4,7 +4,7 @@ import { checkExpression, type Scope, type Typed } from '../../query/check.js';
 import { printExpression } from '../../query/print.js';
 import type { NamedExpression } from '../../query/specs.js';
 import { rewrite, type Expr } from '../../query/tree.js';
-import { aggregateFunctionOf, type AggregateCalls } from './calls.js';
+import { aggregateOf, type AggregateCalls } from './calls.js';
 
 export interface ResultScope {
   /** The step's input. */
@@ -32,11 +32,11 @@ export function checkResults(fields: readonly NamedExpression[], scope: ResultSc
     const { offset } = node;
     const place = (position: number): Expr => ({ kind: 'name', parts: [placeName(position)], offset });
     const keyPlace = (index: number): Expr => place(heading.length - by.length + index);
-    const declared = aggregateFunctionOf(node);
-    if (declared && node.kind === 'call') return place(heading.length + calls.add(node, declared));
     const text = printExpression(node);
     const sameText = by.findIndex(({ expr }) => printExpression(expr) === text);
     if (sameText >= 0) return keyPlace(sameText);
+    const aggregate = aggregateOf(node);
+    if (aggregate && node.kind === 'call') return place(heading.length + calls.add(node, aggregate));
     if (node.kind !== 'name') return undefined;
 
     const name = node.parts.join('.');

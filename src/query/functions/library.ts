@@ -1,5 +1,6 @@
 import { ExpressionError } from '../../model/errors.js';
 import { nearestName } from '../../model/suggest.js';
+import { aggregateNames } from './aggregates.js';
 import { collectionFunctions } from './collections.js';
 import { conditionalFunctions } from './conditional.js';
 import { dateArithmeticFunctions } from './date-arithmetic.js';
@@ -25,12 +26,6 @@ export const functionGroups: Readonly<Record<string, readonly Declaration[]>> = 
   'Lists, maps and JSON': collectionFunctions,
   ...spatialFunctions,
 };
-
-/** Functions of many rows. The steps that group rows take them out of an expression before it is checked. */
-const aggregateNames = (
-  'count count_if sum avg mean min max min_by max_by first last any_value stddev variance median ' +
-  'collect_list collect_set approx_count_distinct'
-).split(' ');
 
 /** Makes the look-up of a language's functions, by any of their names and in any letter case. */
 export function functionFinder(
@@ -62,11 +57,11 @@ export function isSqlFunction(name: string): boolean {
 
 /** The SQL function of this name, or else an `ExpressionError` at `offset`. */
 export function findFunction(name: string, offset: number): Declaration {
-  if (!aggregateNames.includes(name)) return findScalar(name, offset);
+  if (!aggregateNames.includes(name) || isSqlFunction(name)) return findScalar(name, offset);
   const ofOneRow = name === 'min' ? 'least' : name === 'max' ? 'greatest' : undefined;
   throw new ExpressionError(
-    `\`${name}\` sums up many rows, so it belongs in the \`fields\` of an \`aggregate\` step, and not inside ` +
-      `another aggregate.${ofOneRow ? ` For values of one row, use \`${ofOneRow}\`.` : ''}`,
+    `\`${name}\` sums up many rows, so it belongs in the \`fields\` of an \`aggregate\` step, or in a query's ` +
+      `\`select\` or \`having\`, and not inside another aggregate.${ofOneRow ? ` For values of one row, use \`${ofOneRow}\`.` : ''}`,
     offset,
   );
 }

@@ -1,0 +1,103 @@
+import type { Row, Value } from '../../model/value.js';
+import { compareValues } from '../../query/compare.js';
+import { storedList, storedNumber } from '../../state/stored.js';
+import type { Accumulator } from './accumulator.js';
+
+/** The least value (sign -1) or the greatest (sign 1). */
+export class Extreme implements Accumulator {
+  private value: Value = null;
+
+  constructor(
+    private readonly position: number,
+    private readonly sign: number,
+  ) {}
+
+  add(inputs: Row): void {
+    this.merge(inputs[this.position]);
+  }
+
+  partial(): Value {
+    return this.value;
+  }
+
+  merge(value: Value): void {
+    if (value === null) return;
+    if (this.value === null || compareValues(value, this.value) * this.sign > 0) this.value = value;
+  }
+
+  result(): Value {
+    return this.value;
+  }
+}
+
+/**
+ * The values of the earliest row (sign -1) or the latest (sign 1). Rows of one time are ordered by those
+ * values, so the choice depends on neither arrival nor partition, and all of them come from one row.
+ */
+export class Endmost implements Accumulator {
+  private time = NaN;
+  private values: readonly Value[] = [];
+
+  constructor(
+    private readonly positions: readonly number[],
+    private readonly sign: number,
+  ) {}
+
+  add(inputs: Row): void {
+    const time = storedNumber(inputs[0]);
+    if ((time - this.time) * this.sign < 0) return;
+    this.offer(
+      time,
+      this.positions.map((position) => inputs[position]),
+    );
+  }
+
+  partial(): Value {
+    return [this.time, this.values];
+  }
+
+  merge(partial: Value): void {
+    const [time, values] = storedList(partial);
+    if (!Number.isNaN(time)) this.offer(storedNumber(time), storedList(values));
+  }
+
+  result(call: number): Value {
+    return this.values[call] ?? null;
+  }
+
+  private offer(time: number, values: readonly Value[]): void {
+    const order = time === this.time ? compareValues(values, this.values) : time - this.time;
+    if (order * this.sign <= 0) return;
+    this.time = time;
+    this.values = values;
+  }
+}
+
+/** The value in the row whose order is the least (sign -1) or the greatest (sign 1). Values break ties. */
+export class ExtremeBy implements Accumulator {
+  private best: readonly Value[] | null = null;
+
+  constructor(
+    private readonly positions: readonly number[],
+    private readonly sign: number,
+  ) {}
+
+  add(inputs: Row): void {
+    const order = inputs[this.positions[1]];
+    if (order !== null) this.merge([order, inputs[this.positions[0]]]);
+  }
+
+  partial(): Value {
+    return this.best;
+  }
+
+  merge(partial: Value): void {
+    if (partial === null) return;
+    if (this.best === null || compareValues(partial, this.best) * this.sign > 0)
+      this.best = storedList(partial);
+  }
+
+  result(): Value {
+    return this.best && this.best[1];
+  }
+}
