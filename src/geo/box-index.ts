@@ -7,22 +7,28 @@ const LEAST_CELL_SIZE = 1e-6;
 /** About how many entries the grid of a small table may spend on finer cells. They fit a processor's cache. */
 const SPARE_ENTRIES = 2 ** 17;
 
+/** Each cell is cut into this many strips each way: one for each bit of half an integer. */
+const STRIPS = 16;
+
 /**
  * Finds the rows whose boxes may hold a point, or that meet another box.
  *
  * Points go through a grid with cells about the size of a typical box. Each box is listed in all the cells that it
  * meets, so a search reads one list, which is already in order. Cells are hashed into buckets, so memory follows
- * the number of boxes and not their spread. Boxes far larger than the rest, and searches by box, use an R-tree.
+ * the number of boxes and not their spread. An entry also marks the strips of its cell that the box meets, so most
+ * misses cost no other memory access.
+ *
+ * Boxes far larger than the rest, and searches by box, use an R-tree.
  */
 export class BoxIndex {
-  private readonly cellsPerX: number;
-  private readonly cellsPerY: number;
+  private readonly stripsPerX: number;
+  private readonly stripsPerY: number;
   private readonly mask: number;
   /** Steps of the golden ratio spread the grid's rows evenly over the buckets, and keep each row together. */
   private readonly rowStep: number;
-  /** Bucket `b` is `ids[starts[b]..starts[b + 1])`. */
+  /** Bucket `b` is `entries[starts[b]..starts[b + 1])`, in pairs: a row's id, then the bits of its strips. */
   private readonly starts: Int32Array;
-  private readonly ids: Int32Array;
+  private readonly entries: Int32Array;
   private readonly oversized: BoxTree | undefined;
   private tree: BoxTree | undefined = undefined;
 
@@ -30,35 +36,47 @@ export class BoxIndex {
   constructor(private readonly boxes: readonly RowBox[]) {
     const spare = SPARE_ENTRIES / Math.max(1, boxes.length);
     const cellsAcross = Math.max(1, Math.min(6, Math.floor(Math.sqrt(spare)) - 1));
-    this.cellsPerX = cellsAcross / typicalSize(boxes, (box) => box.maxX - box.minX);
-    this.cellsPerY = cellsAcross / typicalSize(boxes, (box) => box.maxY - box.minY);
+    this.stripsPerX = (STRIPS * cellsAcross) / typicalSize(boxes, (box) => box.maxX - box.minX);
+    this.stripsPerY = (STRIPS * cellsAcross) / typicalSize(boxes, (box) => box.maxY - box.minY);
 
     const fits = (box: Envelope): boolean => this.cellCount(box) <= Math.max(64, 8 * spare);
     const gridded = boxes.filter(fits);
     this.oversized =
       gridded.length < boxes.length ? new BoxTree(boxes.filter((box) => !fits(box))) : undefined;
 
-    const entries = gridded.reduce((sum, box) => sum + this.cellCount(box), 0);
-    const buckets = 2 ** Math.ceil(Math.log2(2 * entries + 1));
+    const cells = gridded.reduce((sum, box) => sum + this.cellCount(box), 0);
+    const buckets = 2 ** Math.ceil(Math.log2(cells + 1));
     this.mask = buckets - 1;
     this.rowStep = Math.round(buckets * 0.618034) | 1;
 
     const starts = new Int32Array(buckets + 1);
-    this.forEachEntry(gridded, (bucket) => starts[bucket + 1]++);
+    this.forEachCell(gridded, (bucket, isRepeat) => (starts[bucket + 1] += isRepeat ? 0 : 2));
     for (let bucket = 0; bucket < buckets; bucket++) starts[bucket + 1] += starts[bucket];
-    const ids = new Int32Array(starts[buckets]);
-    const next = starts.slice();
-    this.forEachEntry(gridded, (bucket, id) => (ids[next[bucket]++] = id));
+    const entries = new Int32Array(starts[buckets]);
+    const ends = starts.slice();
+    this.forEachCell(gridded, (bucket, isRepeat, id, strips) => {
+      if (!isRepeat) ends[bucket] += 2;
+      entries[ends[bucket] - 2] = id;
+      entries[ends[bucket] - 1] |= strips;
+    });
     this.starts = starts;
-    this.ids = ids;
+    this.entries = entries;
   }
 
   /** Writes, ascending and each once, every row with a box that holds the point, and maybe some others. */
   candidatesAt(x: number, y: number, hits: number[]): number {
-    const { starts, ids } = this;
-    const bucket = this.bucketOf(Math.floor(x * this.cellsPerX), Math.floor(y * this.cellsPerY));
+    const { starts, entries } = this;
+    const stripX = Math.floor(x * this.stripsPerX) | 0;
+    const stripY = Math.floor(y * this.stripsPerY) | 0;
+    const bucket = this.bucketOf(stripX >> 4, stripY >> 4);
+    const bitX = stripX & 15;
+    const bitY = (stripY & 15) + STRIPS;
     let count = 0;
-    for (let i = starts[bucket], end = starts[bucket + 1]; i < end; i++) hits[count++] = ids[i];
+    for (let i = starts[bucket], end = starts[bucket + 1]; i < end; i += 2) {
+      // A branch here would be mispredicted half of the time.
+      hits[count] = entries[i];
+      count += (entries[i + 1] >> bitX) & (entries[i + 1] >> bitY) & 1;
+    }
     return this.oversized === undefined ? count : this.oversized.addRows(x, y, x, y, hits, count);
   }
 
@@ -73,38 +91,52 @@ export class BoxIndex {
     return ((column | 0) + Math.imul(row, this.rowStep)) & this.mask;
   }
 
-  /** The first and last column, then the first and last row. */
-  private cellsOf(box: Envelope): [number, number, number, number] {
-    const { cellsPerX, cellsPerY } = this;
+  /** The first and last strip from west to east, then from south to north. */
+  private stripsOf(box: Envelope): [number, number, number, number] {
+    const { stripsPerX, stripsPerY } = this;
     return [
-      Math.floor(box.minX * cellsPerX),
-      Math.floor(box.maxX * cellsPerX),
-      Math.floor(box.minY * cellsPerY),
-      Math.floor(box.maxY * cellsPerY),
+      Math.floor(box.minX * stripsPerX),
+      Math.floor(box.maxX * stripsPerX),
+      Math.floor(box.minY * stripsPerY),
+      Math.floor(box.maxY * stripsPerY),
     ];
   }
 
   private cellCount(box: Envelope): number {
-    const cells = this.cellsOf(box);
-    return cells.every(Number.isSafeInteger)
-      ? (cells[1] - cells[0] + 1) * (cells[3] - cells[2] + 1)
-      : Infinity;
+    const strips = this.stripsOf(box);
+    if (!strips.every(Number.isSafeInteger)) return Infinity;
+    return (cellOf(strips[1]) - cellOf(strips[0]) + 1) * (cellOf(strips[3]) - cellOf(strips[2]) + 1);
   }
 
-  /** Visits a row once for each bucket, even when several of its cells share one. */
-  private forEachEntry(boxes: readonly RowBox[], visit: (bucket: number, id: number) => void): void {
+  /** `isRepeat` says that another cell of the same row has fallen into this bucket. */
+  private forEachCell(
+    boxes: readonly RowBox[],
+    visit: (bucket: number, isRepeat: boolean, id: number, strips: number) => void,
+  ): void {
     const lastId = new Int32Array(this.mask + 1).fill(-1);
     for (const box of boxes) {
-      const cells = this.cellsOf(box);
-      for (let row = cells[2]; row <= cells[3]; row++) {
-        for (let column = cells[0]; column <= cells[1]; column++) {
+      const [west, east, south, north] = this.stripsOf(box);
+      for (let row = cellOf(south); row <= cellOf(north); row++) {
+        for (let column = cellOf(west); column <= cellOf(east); column++) {
           const bucket = this.bucketOf(column, row);
-          if (lastId[bucket] !== box.id) visit(bucket, box.id);
+          const strips = stripBits(west, east, column) | (stripBits(south, north, row) << STRIPS);
+          visit(bucket, lastId[bucket] === box.id, box.id, strips);
           lastId[bucket] = box.id;
         }
       }
     }
   }
+}
+
+function cellOf(strip: number): number {
+  return Math.floor(strip / STRIPS);
+}
+
+/** A bit for each of the strips from `first` to `last` that lies in the cell. */
+function stripBits(first: number, last: number, cell: number): number {
+  const low = Math.max(0, first - cell * STRIPS);
+  const high = Math.min(STRIPS - 1, last - cell * STRIPS);
+  return (2 << high) - (1 << low);
 }
 
 /** The upper quartile of a sample of the boxes' sizes. */

@@ -1,12 +1,14 @@
 import { createRequire } from 'node:module';
 import type * as H3 from 'h3-js';
-import { messageOf, RowError } from '../model/errors.js';
+import { RowError } from '../model/errors.js';
 import { Point, type Geometry } from '../model/geometry.js';
 import { cutAtAntimeridian } from './antimeridian.js';
+import { isWithinMetres } from './distance.js';
 import { clampLatitude, WGS84 } from './earth.js';
-import { checkInRange, envelopeOf } from './envelope.js';
+import { checkInRange } from './envelope.js';
 import { areaSquareMetres, lengthMetres } from './ground-measures.js';
-import { midpoint, polygonal, polygonsOf, rectangle, type Path } from './shapes.js';
+import { intersects } from './predicates.js';
+import { polygonal, polygonsOf } from './shapes.js';
 
 const load: (name: 'h3-js') => typeof H3 = createRequire(import.meta.url);
 let library: typeof H3 | undefined;
@@ -17,6 +19,9 @@ const FINEST_RESOLUTION = 15;
 
 /** How many cells one call may list, or search. */
 const MAX_CELLS = 1_000_000;
+
+/** All that descends from a cell lies within this many mean edge lengths of its centre, with room to spare. */
+const DESCENDANT_REACH_EDGES = 1.6;
 
 /** The id, in hexadecimal, of the H3 cell that holds a point, which may not be empty. */
 export function h3Cell(point: Point, resolution: number): string {
@@ -50,35 +55,24 @@ export function h3Disk(cell: string, steps: number): string[] {
   return h3().gridDisk(checkedCell(cell), steps).sort();
 }
 
-/** The cells whose centres lie in the polygons of a geometry, in order of id. */
+/**
+ * The cells whose centres lie in the polygons of a geometry, in order of id. The search goes down from the coarsest
+ * cells, because H3's own fill goes wrong for polygons that span half the earth or reach a pole.
+ */
 export function h3CellsIn(geometry: Geometry, resolution: number): string[] {
   checkResolution(resolution);
-  const polygons = polygonsOf(geometry);
-  // H3 walks each outline, and then reserves room for all the cells of each bounding box.
-  const boxes = polygons.map((rings) => envelopeOf(polygonal([rings])));
-  const area = boxes.reduce(
-    (sum, box) => sum + areaSquareMetres(rectangle(box.minX, box.minY, box.maxX, box.maxY)),
-    0,
-  );
-  checkCellCount(area / h3().getHexagonAreaAvg(resolution, 'm2'));
-  checkCellCount(lengthMetres(geometry, WGS84) / h3().getHexagonEdgeLengthAvg(resolution, 'm'));
-  try {
-    const cells = polygons.flatMap((rings) =>
-      h3().polygonToCells(rings.map(withShortEdges), resolution, true),
-    );
-    return [...new Set(cells)].sort();
-  } catch (error) {
-    throw new RowError(`H3 cannot fill this polygon: ${messageOf(error)}`, { cause: error });
+  const area = polygonal(polygonsOf(geometry));
+  checkCellCount(areaSquareMetres(area) / h3().getHexagonAreaAvg(resolution, 'm2'));
+  checkCellCount(lengthMetres(area, WGS84) / h3().getHexagonEdgeLengthAvg(resolution, 'm'));
+  let cells = h3().getRes0Cells();
+  for (let level = 0; level < resolution; level++) {
+    const reachMetres = DESCENDANT_REACH_EDGES * h3().getHexagonEdgeLengthAvg(level, 'm');
+    cells = cells
+      .filter((cell) => isWithinMetres(h3Centre(cell), area, reachMetres))
+      .flatMap((cell) => h3().cellToChildren(cell, level + 1));
+    checkCellCount(cells.length / 2);
   }
-}
-
-/** H3 takes an edge of more than 180 degrees to cross the antimeridian, and we do not. */
-function withShortEdges(ring: Path): number[][] {
-  return ring
-    .flatMap((to, i) =>
-      i > 0 && Math.abs(to[0] - ring[i - 1][0]) > 180 ? [midpoint(ring[i - 1], to), to] : [to],
-    )
-    .map(([x, y]) => [x, y]);
+  return cells.filter((cell) => intersects(area, h3Centre(cell))).sort();
 }
 
 function checkedCell(cell: string): string {

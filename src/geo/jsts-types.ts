@@ -45,6 +45,8 @@ interface Polygonizer {
 export interface JstsClasses {
   'geom/Coordinate': new (x: number, y: number, z: number) => JstsCoordinate;
   'geom/GeometryFactory': new () => JstsFactory;
+  'algorithm/CGAlgorithmsDD': { readonly intersection: unknown };
+  'algorithm/Intersection': { intersection: unknown };
   'algorithm/Centroid': { getCentroid(geometry: JstsGeometry): JstsCoordinate };
   'algorithm/InteriorPoint': { getInteriorPoint(geometry: JstsGeometry): JstsCoordinate };
   'operation/BoundaryOp': { getBoundary(geometry: JstsGeometry): JstsGeometry };

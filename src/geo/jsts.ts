@@ -3,7 +3,16 @@ import { GeoweirError, messageOf, RowError } from '../model/errors.js';
 import type { Geometry, Position } from '../model/geometry.js';
 import { isEmpty } from './envelope.js';
 import type { JstsClasses, JstsCoordinate, JstsFactory, JstsGeometry } from './jsts-types.js';
-import { EMPTY_POINT, membersOf, pointAt, positionOf, type Path } from './shapes.js';
+import {
+  EMPTY_POINT,
+  hasHeight,
+  mapPositions,
+  membersOf,
+  pathsOf,
+  pointAt,
+  positionOf,
+  type Path,
+} from './shapes.js';
 
 const require = createRequire(import.meta.url);
 const loaded = new Map<string, unknown>();
@@ -33,7 +42,7 @@ export function attempt<T>(action: string, work: () => T): T {
 
 /** Empty members of a collection are left out, because jsts trips over them. */
 export function toJsts(geometry: Geometry): JstsGeometry {
-  const factory = (sharedFactory ??= new (jsts('geom/GeometryFactory'))());
+  const factory = (sharedFactory ??= setUp());
   switch (geometry.type) {
     case 'Point':
       if (Number.isNaN(geometry.x)) return factory.createPoint();
@@ -53,7 +62,14 @@ export function toJsts(geometry: Geometry): JstsGeometry {
   }
 }
 
+/** jsts gives no height to the vertices that it adds, so a result keeps its heights only if it has them all. */
 export function fromJsts(geometry: JstsGeometry): Geometry {
+  const result = converted(geometry);
+  if (!hasHeight(result) || pathsOf(result).every((path) => path.every((at) => at.length > 2))) return result;
+  return mapPositions(result, (at) => at.slice(0, 2));
+}
+
+function converted(geometry: JstsGeometry): Geometry {
   const type = geometry.getGeometryType();
   switch (type) {
     case 'Point':
@@ -70,12 +86,21 @@ export function fromJsts(geometry: JstsGeometry): Geometry {
     case 'MultiPolygon':
       return { type, coordinates: partsOf(geometry).map(ringsOf) };
     case 'GeometryCollection':
-      return { type, geometries: partsOf(geometry).map(fromJsts) };
+      return { type, geometries: partsOf(geometry).map(converted) };
   }
 }
 
 export function fromCoordinate({ x, y, z }: JstsCoordinate): Position {
   return Number.isFinite(z) ? [x, y, z] : [x, y];
+}
+
+/**
+ * jsts finds where two edges cross in plain doubles, so one crossing can come out as two points, and the DE-9IM
+ * matrix goes wrong (locationtech/jts#396). Its double-double routine, which newer JTS uses, takes that place.
+ */
+function setUp(): JstsFactory {
+  jsts('algorithm/Intersection').intersection = jsts('algorithm/CGAlgorithmsDD').intersection;
+  return new (jsts('geom/GeometryFactory'))();
 }
 
 function toCoordinates(path: Path): JstsCoordinate[] {

@@ -82,15 +82,15 @@ function piecesBefore(path: Path, i: number): number {
 }
 
 /**
- * A curve strays from its chord by at most an eighth of its greatest second derivative, and that of an edge is
- * at most R (|Δλ| + |Δφ|)². The extra 2% covers the change in the radii of curvature along it.
+ * A curve strays from its chord by at most an eighth of its greatest second derivative. That of an edge is at most
+ * p Δλ² + R (2 |Δλ Δφ| + Δφ²), where p is the radius of its parallel. The extra 2% covers how these change along it.
  */
 function joinToNext(outline: Outline, at: number, earth: Earth): void {
   const next = at + STRIDE;
-  const degrees =
-    Math.abs(outline[next + LONGITUDE] - outline[at + LONGITUDE]) +
-    Math.abs(outline[next + LATITUDE] - outline[at + LATITUDE]);
-  const sag = (1.02 * earth.greatestRadiusMetres * (degrees * RADIANS_PER_DEGREE) ** 2) / 8;
+  const east = Math.abs(outline[next + LONGITUDE] - outline[at + LONGITUDE]) * RADIANS_PER_DEGREE;
+  const north = Math.abs(outline[next + LATITUDE] - outline[at + LATITUDE]) * RADIANS_PER_DEGREE;
+  const parallel = Math.sqrt(outline[at] ** 2 + outline[at + 1] ** 2) + earth.greatestRadiusMetres * north;
+  const sag = (1.02 * (parallel * east * east + earth.greatestRadiusMetres * north * (2 * east + north))) / 8;
   outline[at + SAG] = sag;
   outline[at + EDGE_RADIUS] = chordBetween(outline, at, outline, next) + sag;
 }

@@ -3,6 +3,7 @@ import { BoxIndex } from './box-index.js';
 import type { RowBox } from './box-tree.js';
 import { BOUNDARY, INTERIOR } from './edge-index.js';
 import { envelopeOf } from './envelope.js';
+import { PointLocator } from './point-locator.js';
 import { predicates, prepare, type PredicateName, type PreparedGeometry } from './predicates.js';
 import type { SpatialIndex } from './spatial-index.js';
 
@@ -27,20 +28,18 @@ const MATCHING_LOCATIONS: Partial<Record<IndexedPredicate, number>> = {
 
 class PredicateIndex implements SpatialIndex {
   private readonly rows: (PreparedGeometry | null)[];
-  /** The rows' envelopes again, four numbers each, so that most candidates fail without a visit to the heap. */
-  private readonly envelopes: Float64Array;
+  private readonly locator: PointLocator;
   private readonly boxes: BoxIndex;
   private readonly holds: (searched: Geometry, row: Geometry) => boolean;
   private readonly locations: number;
 
   constructor(geometries: readonly (Geometry | null)[], predicate: IndexedPredicate) {
     this.rows = geometries.map((geometry) => geometry && prepare(geometry));
-    this.envelopes = new Float64Array(4 * geometries.length);
+    this.locator = new PointLocator(this.rows);
     const boxes: RowBox[] = [];
     this.rows.forEach((row, id) => {
       if (row === null || row.minX > row.maxX) return;
       const { minX, minY, maxX, maxY } = row;
-      this.envelopes.set([minX, minY, maxX, maxY], 4 * id);
       boxes.push({ minX, minY, maxX, maxY, id });
     });
     this.boxes = new BoxIndex(boxes);
@@ -61,16 +60,12 @@ class PredicateIndex implements SpatialIndex {
   }
 
   private searchPoint(x: number, y: number, hits: number[]): number {
-    const { envelopes, rows, locations } = this;
+    const { locator, locations } = this;
     const candidates = this.boxes.candidatesAt(x, y, hits);
     let count = 0;
     for (let i = 0; i < candidates; i++) {
       const id = hits[i];
-      const at = 4 * id;
-      if (x < envelopes[at] || y < envelopes[at + 1] || x > envelopes[at + 2] || y > envelopes[at + 3])
-        continue;
-      const row = rows[id];
-      if (row !== null && (locations >> row.locate(x, y)) & 1) hits[count++] = id;
+      if ((locations >> locator.locate(id, x, y)) & 1) hits[count++] = id;
     }
     return count;
   }

@@ -10,8 +10,20 @@ import { EMPTY_POINT } from './shapes.js';
  * members, and throws a `RowError` when that union mixes points, lines and polygons.
  */
 export function relate(a: Geometry, b: Geometry): string {
-  return attempt('relate these geometries', () =>
-    jsts('operation/relate/RelateOp').relate(operand(a), operand(b)).toString(),
+  return attempt('relate these geometries', () => {
+    const [first, second] = [operand(a), operand(b)];
+    const cells = Array.from(jsts('operation/relate/RelateOp').relate(first, second).toString());
+    // When the boxes are apart, jsts gives ends to lines that only close a loop together.
+    if (isLoopOfLines(first)) cells[5] = 'F';
+    if (isLoopOfLines(second)) cells[7] = 'F';
+    return cells.join('');
+  });
+}
+
+function isLoopOfLines(geometry: JstsGeometry): boolean {
+  return (
+    geometry.getGeometryType() === 'MultiLineString' &&
+    jsts('operation/BoundaryOp').getBoundary(geometry).isEmpty()
   );
 }
 

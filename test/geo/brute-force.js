@@ -43,6 +43,9 @@ export function edgesOf(geometry) {
 
 export const along = ([from, to], t) => [from[0] + t * (to[0] - from[0]), from[1] + t * (to[1] - from[1])];
 
+/** A stretch that is level to within this counts as one dip. */
+const NOISE_METRES = 1e-7;
+
 /** The least of `measure` along an edge: samples, then a golden-section search about each dip. */
 export function leastAlong(edge, measure) {
   const [from, to] = edge;
@@ -51,7 +54,7 @@ export function leastAlong(edge, measure) {
   const at = (t) => measure(along(edge, t));
   const samples = Array.from({ length: steps + 1 }, (_, i) => at(i / steps));
   const dips = samples.flatMap((value, i) =>
-    value > samples[i - 1] || value > samples[i + 1]
+    value > samples[i - 1] - NOISE_METRES || value > samples[i + 1] + NOISE_METRES
       ? []
       : goldenSection(at, Math.max(0, i - 1) / steps, Math.min(steps, i + 1) / steps),
   );

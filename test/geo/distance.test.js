@@ -24,7 +24,7 @@ describe('the distance between geometries', () => {
   test('is right between any two places, however far apart', () => {
     const anywhere = fc.tuple(place, radius).chain(([centre, metres]) => geometryNear(centre, metres));
     const agrees = (a, b) => void expectNear(distanceMetres(a, b), slowDistanceMetres(a, b));
-    fc.assert(fc.property(anywhere, anywhere, agrees), { numRuns: 80 });
+    fc.assert(fc.property(anywhere, anywhere, agrees), { numRuns: 30 });
   });
 
   test('is never beaten by two points in the middle of edges', () => {

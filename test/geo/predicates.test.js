@@ -74,6 +74,32 @@ describe('the predicates', () => {
 describe('a search by predicate', () => {
   const indexed = names.filter((name) => name !== 'disjoint');
 
+  test('locates points in jagged polygons with holes as the full matrix does', () => {
+    const star = fc
+      .tuple(between(-1, 1), between(-1, 1), fc.array(between(0.5, 1), { minLength: 30, maxLength: 30 }))
+      .map(([x, y, sizes]) => {
+        const ring = (scale) =>
+          close(
+            sizes.map((size, i) => [
+              x + scale * size * Math.cos(i * 0.209),
+              y + scale * size * Math.sin(i * 0.209),
+            ]),
+          );
+        return polygon(ring(1), ring(0.4));
+      });
+    const probes = fc.array(fc.tuple(between(-2, 2), between(-2, 2)), { minLength: 30 });
+    const agrees = (rows, anywhere) => {
+      const index = predicateIndex(rows, 'intersects');
+      const hits = [];
+      for (const searched of [...anywhere, ...rows[0].coordinates[0]].map(point)) {
+        const count = index.search(searched, hits);
+        const expected = rows.flatMap((row, id) => (slowPredicates(searched, row).intersects ? [id] : []));
+        expect(hits.slice(0, count)).toEqual(expected);
+      }
+    };
+    fc.assert(fc.property(fc.tuple(star, star), probes, agrees), { numRuns: 25 });
+  });
+
   test('finds what a scan of the table finds', () => {
     const oddity = fc.constantFrom(
       null,

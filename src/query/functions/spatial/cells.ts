@@ -71,8 +71,7 @@ export const cellFunctions: Declaration[] = [
   },
   {
     name: 'st_h3Cells',
-    description:
-      'The H3 cells whose centres lie in a polygon, in order. Its box may hold up to a million cells.',
+    description: 'The H3 cells whose centres lie in a polygon, in order: up to about a million.',
     example: ["st_h3Cells(st_geomFromH3('87283472bffffff'), 7)", '["87283472bffffff"]'],
     signatures: [signature(['geom: geometry', 'resolution: int'], 'list<string>', h3CellsIn)],
   },

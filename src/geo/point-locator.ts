@@ -1,0 +1,99 @@
+import { EXTERIOR, INTERIOR, type Location } from './edge-index.js';
+import type { PreparedGeometry } from './prepared.js';
+import { pathsOf } from './shapes.js';
+
+/** What is known of a cell. */
+const UNDRAWN = 0;
+const INSIDE = 1;
+const OUTSIDE = 2;
+const NEAR_EDGE = 3;
+
+/** A row's least x and y, its cells per unit of each, its cells across, and where they start. */
+const STRIDE = 6;
+
+const MAX_CELLS_ACROSS = 256;
+
+/** A large table's rasters shrink to about this many bytes in all. */
+const MAX_CELLS = 2 ** 25;
+
+/**
+ * Locates points in the rows of a table. In a large table, the time goes to reaching a row's edges in memory and
+ * not to arithmetic. So each row has a small raster over its box, all in one flat array, and only a point in a cell
+ * near an edge goes on to the edges. A raster is drawn when its row first meets a point.
+ */
+export class PointLocator {
+  private readonly frames: Float64Array;
+  private readonly cells: Uint8Array;
+
+  constructor(private readonly rows: readonly (PreparedGeometry | null)[]) {
+    const wanted = rows.map((row) => (row?.geometry.type.endsWith('Polygon') ? wantedCells(row) : 0));
+    const share = Math.min(1, MAX_CELLS / wanted.reduce((sum, cells) => sum + cells, 1));
+    this.frames = new Float64Array(rows.length * STRIDE);
+    let start = 0;
+    rows.forEach((row, id) => {
+      if (row === null) return;
+      const across = Math.floor(Math.sqrt(wanted[id] * share));
+      // Half a cell is spare, so that the box's far edges fall inside the raster.
+      const scales = [row.maxX - row.minX, row.maxY - row.minY].map((size) => (across - 0.5) / size);
+      if (!scales.every((scale) => scale > 0 && scale < Infinity)) return;
+      this.frames.set([row.minX, row.minY, ...scales, across, start], id * STRIDE);
+      start += across * across;
+    });
+    this.cells = new Uint8Array(start);
+  }
+
+  locate(id: number, x: number, y: number): Location {
+    const { frames } = this;
+    const at = id * STRIDE;
+    const across = frames[at + 4];
+    if (across > 0) {
+      const column = (x - frames[at]) * frames[at + 2];
+      const line = (y - frames[at + 1]) * frames[at + 3];
+      if (!(column >= 0 && column < across && line >= 0 && line < across)) return EXTERIOR;
+      const cell = this.cells[(frames[at + 5] + (line | 0) * across + (column | 0)) | 0];
+      if (cell === INSIDE) return INTERIOR;
+      if (cell === OUTSIDE) return EXTERIOR;
+      if (cell === UNDRAWN) this.draw(id);
+    }
+    return this.rows[id]?.locate(x, y) ?? EXTERIOR;
+  }
+
+  private draw(id: number): void {
+    const row = this.rows[id];
+    if (row === null) return;
+    const [minX, minY, perX, perY, across, start] = this.frames.subarray(id * STRIDE, (id + 1) * STRIDE);
+    const cells = this.cells.subarray(start, start + across * across);
+    const columnOf = (x: number): number => Math.floor((x - minX) * perX);
+    const lineOf = (y: number): number => Math.floor((y - minY) * perY);
+
+    // Rounding keeps the order of numbers, so an edge stays among the cells between those of its ends.
+    for (const ring of pathsOf(row.geometry)) {
+      for (let i = 1; i < ring.length; i++) {
+        const [from, to] = [ring[i - 1], ring[i]];
+        const [west, east] = [columnOf(Math.min(from[0], to[0])), columnOf(Math.max(from[0], to[0]))];
+        for (let line = lineOf(Math.min(from[1], to[1])); line <= lineOf(Math.max(from[1], to[1])); line++) {
+          for (let column = west; column <= east; column++) cells[line * across + column] = NEAR_EDGE;
+        }
+      }
+    }
+
+    // Neighbouring cells that no edge enters lie on the same side, so few need a test of their own.
+    for (let cell = 0; cell < cells.length; cell++) {
+      if (cells[cell] === NEAR_EDGE) continue;
+      const [column, line] = [cell % across, Math.floor(cell / across)];
+      if (column > 0 && cells[cell - 1] !== NEAR_EDGE) cells[cell] = cells[cell - 1];
+      else if (line > 0 && cells[cell - across] !== NEAR_EDGE) cells[cell] = cells[cell - across];
+      else {
+        const [x, y] = [minX + (column + 0.5) / perX, minY + (line + 0.5) / perY];
+        const isInCell = columnOf(x) === column && lineOf(y) === line;
+        cells[cell] = !isInCell ? NEAR_EDGE : row.locate(x, y) === INTERIOR ? INSIDE : OUTSIDE;
+      }
+    }
+  }
+}
+
+/** Sixteen cells for each vertex leave about a fifth of a round polygon's cells near an edge. */
+function wantedCells(row: PreparedGeometry): number {
+  const vertices = pathsOf(row.geometry).reduce((sum, ring) => sum + ring.length, 0);
+  return Math.min(16 * vertices, MAX_CELLS_ACROSS ** 2);
+}
