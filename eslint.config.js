@@ -9,6 +9,7 @@ const layers = [
   ['runtime'],
   ['topology'],
   ['operators', 'sources', 'sinks'],
+  ['stores'],
   ['state'],
   ['kafka'],
   ['formats'],

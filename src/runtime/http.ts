@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer, type Server, type ServerResponse } from 'node:http';
 import { collectDefaultMetrics } from 'prom-client';
 import { codeOf, GeoweirError, messageOf } from '../model/errors.js';
+import { storeOutage } from '../stores/outage.js';
 import type { Services } from './services.js';
 
 export interface Address {
@@ -24,7 +25,7 @@ export async function serveHttp({ host, port }: Address, services: Services): Pr
 
   const server = createServer((request, response) => {
     const path = request.url?.split('?')[0];
-    const { notReady } = services.health;
+    const notReady = storeOutage() ?? services.health.notReady;
     if (request.method !== 'GET' && request.method !== 'HEAD')
       answer(response.setHeader('allow', 'GET, HEAD'), 405, 'Use GET.');
     else if (path === '/healthz') answer(response, 200, 'ok');

@@ -2,6 +2,7 @@ import { deadLetterRow } from '../model/dead-letter.js';
 import type { StreamEvent } from '../model/stream.js';
 import type { Row, Value } from '../model/value.js';
 import type { StepContext } from '../operators/step.js';
+import { jsonOf } from '../query/json.js';
 import type { SinkWriter } from '../sinks/sink.js';
 import type { Taken } from '../sources/intake.js';
 import type { CheckpointLog } from '../state/checkpoint-log.js';
@@ -31,6 +32,8 @@ export interface TaskOptions {
   readonly entries: readonly Entry[];
   /** Used unless the task resumes, and so has one. */
   readonly runId: string;
+  /** Aborts when the task is to stop. A sink then gives up waiting for a store that is down. */
+  readonly signal?: AbortSignal;
   /** Where the task is one of many. Without it, the task runs every stage, and exchanges go through memory. */
   readonly part?: { readonly name: string; readonly stage: Stage; readonly shuffle: Shuffle };
 }
@@ -108,6 +111,7 @@ export class Task implements Measured {
         await onEntry?.(entry);
       }
       for (const node of allSinks(this.options.plan)) await this.openSink(node);
+      for (const writer of this.writers.values()) await writer.recover?.();
     });
     this.options.services.metrics.tasks.add(this);
   }
@@ -143,6 +147,22 @@ export class Task implements Measured {
     await this.during('running', async () => {
       for (const writer of this.writers.values()) await writer.ready();
     });
+  }
+
+  /** Whether a sink needs a checkpoint now, news or not. */
+  get isDue(): boolean {
+    return [...this.writers.values()].some((writer) => writer.isDue?.());
+  }
+
+  /**
+   * Checkpoints until every store has published all its rows, and those that it refused are dead letters. It comes
+   * before the checkpoint that says that the job has finished, since nothing recovers that one.
+   */
+  async settle(progress: Value): Promise<void> {
+    const drain = (): boolean[] => [...this.writers.values()].flatMap((writer) => writer.drain?.() ?? []);
+    if (drain().length === 0) return;
+    do await this.checkpoint(progress);
+    while (drain().includes(true));
   }
 
   /** `progress` comes back in `restored`. `last` says that this process gives the task nothing more. */
@@ -212,7 +232,7 @@ export class Task implements Measured {
   }
 
   private async openSink(node: SinkNode): Promise<void> {
-    const { plan, services, part, runId } = this.options;
+    const { plan, services, part, runId, signal } = this.options;
     const inputs = node.inputs.filter(
       ({ stream: { id } }) => this.heads.includes(id) || this.steps.some((step) => step.id === id),
     );
@@ -220,10 +240,24 @@ export class Task implements Measured {
     this.ledger.open(node);
     const writer = await node.sink.open({
       log: services.log,
+      name: `${plan.name}/${node.id}`,
       runId: this.restored?.runId ?? runId,
       task: part?.name,
       saved: this.restored?.sinks.get(node.id),
-      reject: (row, reason) => this.ledger.reject(node, deadLetterOf({ schema: node.schema, row, reason })),
+      signal,
+      reject: (row, reason) => {
+        this.hasNews = true;
+        const letter = deadLetterOf({ schema: node.schema, row, reason });
+        if (node !== plan.deadLetters) return this.ledger.reject(node, letter);
+        this.ledger.count(node, 'rejected', 1);
+        services.log.error(
+          `The sink of dead letters refused one (${reason}): ${jsonOf(letter.values ?? null)}`,
+        );
+      },
+      written: (count) => {
+        this.hasNews = true;
+        this.ledger.count(node, 'out', count);
+      },
     });
     this.writers.set(node, writer);
     for (const { stream, reshape } of inputs) {
@@ -235,8 +269,11 @@ export class Task implements Measured {
 
   private write(node: SinkNode, rows: readonly Row[]): void {
     this.ledger.count(node, 'in', rows.length);
-    this.writers.get(node)?.write(rows);
-    this.ledger.count(node, 'out', rows.length);
+    const { counts } = this.ledger.open(node);
+    const rejectedBefore = counts.rejected;
+    const writer = this.writers.get(node);
+    writer?.write(rows);
+    if (!writer?.drain) this.ledger.count(node, 'out', rows.length - (counts.rejected - rejectedBefore));
   }
 
   private work(work: () => unknown): void {

@@ -14,19 +14,34 @@ export interface SinkWriter {
   /** Makes all that was written survive a crash. `last` says that no row follows, in this process. */
   prepare(checkpoint: number, last: boolean): Promise<Value>;
   commit?(): Promise<void>;
+  /** Finishes the commit that `saved` stands for. Called once all the task's sinks are open, so it can reject rows. */
+  recover?(): Promise<void>;
+  /** Whether it needs a checkpoint now, as when it holds all that it should. */
+  isDue?(): boolean;
+  /**
+   * Marks a writer that holds rows back until a commit, and counts them itself with `written`. From this call on,
+   * it holds none past a commit. Returns whether it holds any now.
+   */
+  drain?(): boolean;
   /** Lets go of what it holds. Writes nothing. */
   close(): Promise<void>;
 }
 
 export interface WriterContext {
   readonly log: Log;
+  /** `application/sink`: the same in every run. */
+  readonly name: string;
   /** The same in every process of one run of an application, and new after a reset or a fresh start. */
   readonly runId: string;
   /** The task's name where several tasks write to the sink. */
   readonly task: string | undefined;
   /** What `prepare` returned at the checkpoint that the task resumes from. */
   readonly saved: Value | undefined;
+  /** Aborts when the process is asked to stop, which ends any wait for a store that is down. */
+  readonly signal: AbortSignal | undefined;
   reject(row: Row, reason: string): void;
+  /** For a writer with `drain`. After a crash it tells again of the commit that it recovers, as with `reject`. */
+  written(count: number): void;
 }
 
 export interface PlannedSink {
@@ -36,6 +51,8 @@ export interface PlannedSink {
   readonly rerun: 'prints' | 'replaces' | 'adds';
   /** The file that it writes, if any. */
   readonly path?: string;
+  /** The folder that it writes, if any. */
+  readonly folder?: string;
   /** Whether the output still holds what it held at a checkpoint. */
   isIntact?(saved: Value): Promise<boolean>;
   open(context: WriterContext): Promise<SinkWriter>;

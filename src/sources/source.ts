@@ -9,6 +9,11 @@ export interface Partition {
   readonly name: string;
   /** Changes when the content does. A partition without one cannot be read twice, and may make a reader wait. */
   readonly fingerprint?: string;
+  /**
+   * The content can change though the fingerprint does not, as a database's can. A read that was cut off either
+   * `resumes` after its last record, or only `restarts`.
+   */
+  readonly volatile?: 'resumes' | 'restarts';
   /** Where it lies, if it is a file. */
   readonly path?: string;
   readonly sizeBytes?: number;

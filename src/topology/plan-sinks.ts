@@ -1,4 +1,5 @@
-import { realpathSync, statSync } from 'node:fs';
+import { existsSync, realpathSync, statSync } from 'node:fs';
+import { sep } from 'node:path';
 import { deadLetterSchema } from '../model/dead-letter.js';
 import { at, SpecError, UsageError, type SpecPath } from '../model/errors.js';
 import { shownPath } from '../model/paths.js';
@@ -53,6 +54,15 @@ export function planSinks(
         if (owner !== undefined)
           throw new UsageError(`This would overwrite ${shownPath(file)}, which ${owner}.`);
         owners.set(file, `sink \`${id}\` writes`);
+      }
+      if (sink.folder !== undefined) {
+        const real = existsSync(sink.folder) ? realpathSync(sink.folder) : sink.folder;
+        const owner = [...owners].find(([owned]) => `${owned}${sep}`.startsWith(`${real}${sep}`));
+        if (owner)
+          throw new UsageError(
+            `This folder holds ${shownPath(owner[0])}, which ${owner[1]}. Choose another.`,
+          );
+        owners.set(real, `sink \`${id}\` writes`);
       }
       const digest = `${shape.inputs.map(({ stream }) => stream.id).join()} ${topology.digestOf(path)}`;
       return { kind: 'sink', id, description: sink.description, digest, sink, ...shape };

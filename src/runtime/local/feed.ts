@@ -112,6 +112,11 @@ export class Feed {
   }
 }
 
+/** Whether a feed's saved position lies inside a partition, and not between two. */
+export function isMidPartition(saved: Value | undefined): boolean {
+  return saved !== undefined && storedList(saved)[1] !== null;
+}
+
 function intakeOf({ source }: SourceNode, { name }: Partition, newest?: number): Intake {
   return new Intake(source, { placeOf: (line) => ({ file: name, line }), newest });
 }

@@ -91,8 +91,9 @@ export async function pump({
       open.forEach(serve);
       task.tick(performance.now());
       await task.ready();
-      if (performance.now() < checkpointAtMs) continue;
-      if (task.hasNews) await checkpoint();
+      const { isDue } = task;
+      if (performance.now() < checkpointAtMs && !isDue) continue;
+      if (task.hasNews || isDue) await checkpoint();
       checkpointAtMs = performance.now() + checkpointEveryMs;
     }
   } finally {

@@ -2,6 +2,7 @@ import { UsageError } from '../../model/errors.js';
 import { allSinks, keyOf, type Plan } from '../../topology/plan.js';
 import { misfit } from '../state-fit.js';
 import type { TaskFacts } from '../task-facts.js';
+import { isMidPartition } from './feed.js';
 import { decodeProgress, describePlan, type Progress } from './progress.js';
 
 /** What to do about the checkpoint of an earlier run, and what to tell the user. */
@@ -32,7 +33,13 @@ export async function decide(plan: Plan, facts: TaskFacts): Promise<Decision> {
         ? []
         : [`the input of ${node.kind} \`${node.id}\` has changed`];
     });
-  const stale = [...changed(plan.sources), ...changed(plan.tables), ...(await brokenOutputs(plan, facts))];
+  const broken = await brokenOutputs(plan, facts);
+  const lostInputs = [...changed(plan.sources), ...cutOffReads(plan, before)];
+  const stale = [
+    ...lostInputs,
+    ...changed(plan.tables),
+    ...broken.map((id) => `the output of sink \`${id}\` has changed or gone`),
+  ];
   const edits = differences(before.components, now.components);
   const restart = (reason: string): Decision => ({
     action: 'restart',
@@ -43,8 +50,22 @@ export async function decide(plan: Plan, facts: TaskFacts): Promise<Decision> {
     if (facts.application !== plan.name)
       return restart(`the state was that of \`${facts.application}\`, which had finished`);
     if (!isReplayable(plan)) return restart('the last run reached the end of its input');
-    if (stale.length > 0) return restart(`${stale[0]} since the last run`);
-    if (edits.length > 0) return restart('the topology has changed since the last run');
+    const volatile = [...plan.sources, ...plan.tables].find(({ connector }) =>
+      connector.partitions.some((partition) => partition.volatile),
+    );
+    const change =
+      stale.at(0) ??
+      (edits.length > 0
+        ? 'the topology has changed'
+        : volatile && `the input of ${volatile.kind} \`${volatile.id}\` may have changed`);
+    if (change !== undefined) {
+      const adding = allSinks(plan).find(({ id, sink }) => sink.rerun === 'adds' && !broken.includes(id));
+      if (!adding) return restart(`${change} since the last run`);
+      throw new UsageError(
+        `The job has already finished, and ${change} since. Another run would add all its rows to those that sink ` +
+          `\`${adding.id}\` has from the last one. If that is what you want, use \`geoweir reset\` first.`,
+      );
+    }
     if (canRestart(plan) && allSinks(plan).some(({ sink }) => sink.rerun === 'prints')) {
       return restart('the job has already finished, and is run again to print its results');
     }
@@ -61,7 +82,7 @@ export async function decide(plan: Plan, facts: TaskFacts): Promise<Decision> {
   // A stream goes on with new tables and filters. A job with an end must give the answer of one topology and input.
   const isJob = isReplayable(plan) && plan.sources.every(({ bounded }) => bounded);
   if (stale.length > 0 && canRestart(plan)) return restart(`the last run did not finish, and ${stale[0]}`);
-  const obstacles = isJob ? [...stale, ...edits] : changed(plan.sources);
+  const obstacles = isJob ? [...stale, ...edits] : lostInputs;
   if (obstacles.length > 0) throw misfit(obstacles);
   const notes = [
     ...(isReplayable(plan) ? [] : [' What the pipe gives now is added to what it gave before.']),
@@ -75,12 +96,21 @@ export async function decide(plan: Plan, facts: TaskFacts): Promise<Decision> {
   };
 }
 
+/** Names each source that was stopped in the middle of a read which cannot go on. */
+function cutOffReads({ sources }: Plan, { positions }: Progress): string[] {
+  return sources.flatMap(({ id, connector }) =>
+    isMidPartition(positions.get(id)) && connector.partitions.some(({ volatile }) => volatile === 'restarts')
+      ? [`source \`${id}\` has no key by which to go on from where it stopped`]
+      : [],
+  );
+}
+
+/** The names of the sinks whose output no longer holds what it held at the checkpoint. */
 async function brokenOutputs(plan: Plan, facts: TaskFacts): Promise<string[]> {
   const broken: string[] = [];
   for (const { id, sink } of allSinks(plan)) {
     const saved = facts.sinks.get(id);
-    if (saved !== undefined && (await sink.isIntact?.(saved)) === false)
-      broken.push(`the output of sink \`${id}\` has changed or gone`);
+    if (saved !== undefined && (await sink.isIntact?.(saved)) === false) broken.push(id);
   }
   return broken;
 }

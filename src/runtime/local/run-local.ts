@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { GeoweirError } from '../../model/errors.js';
+import type { Value } from '../../model/value.js';
 import { ClosedPipeError } from '../../sinks/stdout.js';
 import type { CheckpointLog } from '../../state/checkpoint-log.js';
 import type { Entry } from '../../state/entry.js';
@@ -86,7 +87,7 @@ async function runTask(plan: Plan, entries: Entry[], options: LocalOptions): Pro
   const { services, checkpoints, signal } = options;
   const tables = [];
   for (const table of plan.tables) tables.push({ table, taken: await loadTable(table) });
-  const task = new Task({ plan, services, checkpoints, entries, runId: randomUUID() });
+  const task = new Task({ plan, services, checkpoints, entries, runId: randomUUID(), signal });
   const feeds: Feed[] = [];
   try {
     await task.start();
@@ -100,9 +101,9 @@ async function runTask(plan: Plan, entries: Entry[], options: LocalOptions): Pro
     for (const source of plan.sources) feeds.push(await Feed.open(source, saved?.get(source.id)));
 
     const described = describePlan(plan);
-    const checkpoint = (finished: boolean, last: boolean): Promise<void> => {
+    const progress = (finished: boolean): Value => {
       const positions = new Map(feeds.map((feed) => [feed.node.id, feed.position()]));
-      return task.checkpoint(encodeProgress({ ...described, finished, positions }), last);
+      return encodeProgress({ ...described, finished, positions });
     };
     options.onStart?.(() => headway(task, feeds));
     services.health.notReady = undefined;
@@ -112,13 +113,14 @@ async function runTask(plan: Plan, entries: Entry[], options: LocalOptions): Pro
       feeds,
       log: services.log,
       checkpointEveryMs,
-      checkpoint: () => checkpoint(false, false),
+      checkpoint: () => task.checkpoint(progress(false)),
       signal,
     });
     services.health.notReady = 'stopping';
     const finished = feeds.every((feed) => feed.ended);
     if (finished) task.ledger.judge(true);
-    await checkpoint(finished, true);
+    await task.settle(progress(false));
+    await task.checkpoint(progress(finished), true);
     return { status: finished ? 'finished' : 'stopped', totals: task.ledger.totals() };
   } finally {
     await task.close();

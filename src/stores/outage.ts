@@ -1,0 +1,124 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { codeOf, GeoweirError, messageOf } from '../model/errors.js';
+import type { Log } from '../model/log.js';
+
+const FIRST_WAIT_MS = 100;
+const LONGEST_WAIT_MS = 5000;
+/** A try that takes this long counts as an outage, though it goes on. The log repeats itself this often. */
+const SILENCE_MS = 30_000;
+/** How long a try that is under way may go on, once the process has been asked to stop. */
+const STOP_GRACE_MS = 10_000;
+
+/** A failure that may pass, so that the same work is worth another try. */
+export class Unavailable extends Error {
+  constructor(
+    message: string,
+    /** How long the store asks to be left alone. */
+    readonly retryAfterMs = 0,
+  ) {
+    super(message);
+  }
+}
+
+const NETWORK_CODE =
+  /^(?:ECONN\w+|ETIMEDOUT|ENOTFOUND|EAI_AGAIN|EPIPE|E(?:HOST|NET)(?:UNREACH|DOWN)|EADDRNOTAVAIL|UND_ERR_(?:SOCKET|\w+_TIMEOUT))$/;
+
+/** What went wrong, if it was the network. A refused certificate is not: no wait mends that. */
+export function networkFault(error: unknown): string | undefined {
+  const code = codeOf(error);
+  if (code !== undefined && NETWORK_CODE.test(code)) return messageOf(error) || code;
+  return error instanceof Error ? networkFault(error.cause) : undefined;
+}
+
+const outages = new Map<object, string>();
+
+/** What this process is waiting for, if any store is down. */
+export function storeOutage(): string | undefined {
+  return [...outages.values()].at(0);
+}
+
+export interface Patience {
+  /** Names the store. Holds no secret. */
+  readonly store: string;
+  readonly log: Log;
+  /** Ends the waiting. */
+  readonly signal?: AbortSignal;
+}
+
+/** Tries until `attempt` throws no `Unavailable`, with waits that double. It must be safe to repeat, and to abandon. */
+export async function persist<T>({ store, log, signal }: Patience, attempt: () => Promise<T>): Promise<T> {
+  const waiter = {};
+  let loggedAtMs: number | undefined;
+  const note = (fault: string): void => {
+    outages.set(waiter, `waiting for ${store}: ${fault}`);
+    if (loggedAtMs !== undefined && performance.now() - loggedAtMs < SILENCE_MS) return;
+    loggedAtMs = performance.now();
+    log.warn(`Waiting for ${store}: ${fault}. The job goes on when it answers.`);
+  };
+  const stopped = (): GeoweirError =>
+    new GeoweirError(
+      'STORE_UNAVAILABLE',
+      `Stopped while ${store} was not answering. Nothing is lost: the next run goes on from the last checkpoint.`,
+    );
+  try {
+    for (let waitMs = FIRST_WAIT_MS; ; waitMs = Math.min(LONGEST_WAIT_MS, 2 * waitMs)) {
+      const silence = setInterval(() => note('it is slow to answer'), SILENCE_MS);
+      try {
+        const result = await withinGrace(attempt(), signal, stopped).finally(() => clearInterval(silence));
+        if (loggedAtMs !== undefined) log.info(`${store} answers again.`);
+        return result;
+      } catch (error) {
+        if (!(error instanceof Unavailable)) throw error;
+        const isFirst = waitMs === FIRST_WAIT_MS;
+        // A connection that has lain idle often fails once, which is no outage.
+        if (!isFirst || error.retryAfterMs > 0) note(error.message);
+        const pauseMs = Math.max(error.retryAfterMs, waitMs * (0.75 + Math.random() / 2));
+        await sleep(pauseMs, undefined, { signal: pauseMs > 2 * FIRST_WAIT_MS ? signal : undefined }).catch(
+          () => {
+            throw stopped();
+          },
+        );
+      }
+    }
+  } finally {
+    outages.delete(waiter);
+  }
+}
+
+async function withinGrace<T>(
+  work: Promise<T>,
+  signal: AbortSignal | undefined,
+  stopped: () => Error,
+): Promise<T> {
+  let timer: NodeJS.Timeout | undefined;
+  let onAbort = (): void => undefined;
+  const overdue = new Promise<never>((_, reject) => {
+    onAbort = () => void (timer = setTimeout(() => reject(stopped()), STOP_GRACE_MS));
+  });
+  if (signal?.aborted) onAbort();
+  else signal?.addEventListener('abort', onAbort);
+  try {
+    return await Promise.race([work, overdue]);
+  } finally {
+    clearTimeout(timer);
+    signal?.removeEventListener('abort', onAbort);
+  }
+}
+
+/** A read whose `return` ends any wait for the store at once, where a plain generator's would queue behind it. */
+export function abandonable<T>(read: (signal: AbortSignal) => AsyncGenerator<T>): AsyncIterable<T> {
+  return {
+    [Symbol.asyncIterator]() {
+      const controller = new AbortController();
+      const items = read(controller.signal);
+      return {
+        next: () => items.next(),
+        return() {
+          controller.abort();
+          items.return(undefined).catch(() => undefined);
+          return Promise.resolve({ done: true, value: undefined });
+        },
+      };
+    },
+  };
+}

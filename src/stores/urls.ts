@@ -1,0 +1,41 @@
+import { UsageError } from '../model/errors.js';
+
+type Settings = Record<string, unknown>;
+
+/** Splits `address#name`. The message of a mistake never shows the URL, which may hold a password. */
+function named(url: string, example: string): [address: string, name: string] {
+  const at = url.lastIndexOf('#');
+  if (at < 0 || at === url.length - 1)
+    throw new UsageError(`The URL needs a name after \`#\`, as in \`${example}\`.`);
+  const name = url.slice(at + 1);
+  try {
+    return [url.slice(0, at), decodeURIComponent(name)];
+  } catch {
+    return [url.slice(0, at), name];
+  }
+}
+
+function eitherWay(url: string): Settings | undefined {
+  if (/^geoparquet:/i.test(url)) return { geoparquet: url.replace(/^geoparquet:(?:\/\/)?/i, '') };
+  if (!/^postgres(?:ql)?:\/\//i.test(url)) return undefined;
+  const [address, table] = named(url, 'postgres://user@host/database#table');
+  return { postgis: { url: address, table } };
+}
+
+/** The settings of the source that a store's URL stands for, as a topology has them. Undefined for any other text. */
+export function sourceOfUrl(url: string): Settings | undefined {
+  if (/^wfs\+https?:/i.test(url)) {
+    const [address, type] = named(url.slice('wfs+'.length), 'wfs+https://host/geoserver/wfs#prefix:type');
+    return { wfs: { url: address, type } };
+  }
+  if (/^ogcapi\+https?:/i.test(url)) {
+    const [address, collection] = named(url.slice('ogcapi+'.length), 'ogcapi+https://host/path#collection');
+    return { ogcapi: { url: address, collection } };
+  }
+  return eitherWay(url);
+}
+
+/** The settings of the sink that a store's URL stands for, as a topology has them. Undefined for any other text. */
+export function sinkOfUrl(url: string): Settings | undefined {
+  return /^webhook\+https?:/i.test(url) ? { webhook: { url: url.slice('webhook+'.length) } } : eitherWay(url);
+}
