@@ -25,6 +25,9 @@ export interface Input {
   bytes(offset: number, mode?: 'peek'): AsyncIterable<Uint8Array>;
 }
 
+/** Thrown by `bytes` at the present end of a file that may grow, so that its last record is not taken as whole. */
+export class NothingYet extends Error {}
+
 export interface ReadOptions {
   /** The user's `schema`. It may be partial, and with no header it names the leading columns. */
   readonly declared: readonly Column[];
@@ -32,7 +35,7 @@ export interface ReadOptions {
   readonly timeField?: string;
   /** The IANA zone of times that name none. */
   readonly zone: string;
-  /** The user's `crs`: the coordinate system of the geometries, whatever the input says. */
+  /** The user's `crs`. The source applies it, so whatever system the input names is ignored. */
   readonly crs?: string;
   readonly log: Log;
 }
@@ -42,8 +45,8 @@ export interface Origin {
   /** The line on which the record starts, from 1; in a format with no lines, the record's number. */
   readonly line: number;
   readonly raw: Uint8Array;
-  /** Which file of an archive, where several are read. */
-  readonly member?: string;
+  /** The record's own file, where the input is several. */
+  readonly file?: string;
 }
 
 export interface BadRecord extends Origin {
@@ -75,7 +78,7 @@ export interface Layout {
   readonly description: string;
   /** Declared and inferred columns. Undefined where the input is empty and so shows none. */
   readonly columns: readonly Column[] | undefined;
-  /** The coordinate system that the input names for its geometries. */
+  /** The coordinate system that the input names for its geometries. `inspect` applies it. */
   readonly crs?: string;
   read(selection: Selection, cursor?: Value): AsyncIterable<Records>;
 }

@@ -59,7 +59,11 @@ function binaryFormatOf({ input, bytes }: Sample): 'zip' | 'avro' | 'shapefile' 
   return magic === '\0\0\x27\n' || /\.shp$/i.test(input.name) ? 'shapefile' : undefined;
 }
 
-async function layoutOf(sample: Sample, settings: FormatSettings, options: ReadOptions): Promise<Layout> {
+async function layoutAsWritten(
+  sample: Sample,
+  settings: FormatSettings,
+  options: ReadOptions,
+): Promise<Layout> {
   const binary = settings.type ?? binaryFormatOf(sample);
   if (binary === 'avro')
     return (await import('./avro/container-layout.js')).avroLayout(sample.input, options);
@@ -73,6 +77,12 @@ async function layoutOf(sample: Sample, settings: FormatSettings, options: ReadO
   return type === 'csv' || type === 'tsv'
     ? csvLayout(text, settings, options)
     : jsonLayout(text, { ...settings, type }, options);
+}
+
+async function layoutOf(sample: Sample, settings: FormatSettings, options: ReadOptions): Promise<Layout> {
+  const layout = await layoutAsWritten(sample, settings, options);
+  if (layout.crs === undefined || options.crs !== undefined) return layout;
+  return (await import('./reprojection.js')).reprojected(sample.input.name, layout, layout.crs);
 }
 
 /** Looks at the start of an input, to tell its format and columns. What `format` leaves out is found there. */

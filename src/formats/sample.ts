@@ -1,4 +1,4 @@
-import type { Input } from './format.js';
+import { NothingYet, type Input } from './format.js';
 import type { Kernel } from './kernel.js';
 import { MAX_RECORD_BYTES, MIB, recordTooLarge } from './limits.js';
 
@@ -37,6 +37,9 @@ export async function takeSample(input: Input, size = FIRST_SAMPLE_BYTES, known 
       if (input.live && length > known)
         pause ??= new Promise((resolve) => (timer = setTimeout(resolve, PATIENCE_MS, 'pause')));
     }
+  } catch (error) {
+    if (!(error instanceof NothingYet) || length <= known) throw error;
+    stoppedBy = 'pause';
   } finally {
     clearTimeout(timer);
     // After a pause a read is still under way, and closing waits for it. Its failure shows in the next read.

@@ -18,11 +18,25 @@ import type { Row, Value } from '../model/value.js';
 import { storedList, storedNumber, storedText } from '../state/stored.js';
 import { syncDirectory } from '../state/sync-directory.js';
 import type { SinkWriter } from './sink.js';
-import type { TextOutput } from './text-output.js';
 
 /** How much of the end of the file a checkpoint keeps, to recognise the file by. */
 const TAIL_BYTES = 64;
-const FLUSH_CHARACTERS = 1 << 18;
+const FLUSH_LENGTH = 1 << 18;
+
+type Piece = string | Buffer;
+
+/** Rows on their way to becoming the content of a file. `add` may hold some back until `rest`. */
+export interface FileOutput {
+  readonly rowCount: number;
+  header(): Piece;
+  add(rows: readonly Row[]): Piece;
+  rest(): Piece;
+  footer(): Piece;
+}
+
+function joined(pieces: readonly Piece[]): Buffer {
+  return Buffer.concat(pieces.map((piece) => (typeof piece === 'string' ? Buffer.from(piece) : piece)));
+}
 
 /** What a checkpoint holds of the file. All is zero or empty until the file is first touched. */
 interface Saved {
@@ -67,21 +81,22 @@ export async function holdsSaved(path: string, saved: Value | undefined): Promis
 export class FileWriter implements SinkWriter {
   private lengthBytes: number;
   private tail: Buffer;
-  private pending = '';
+  private pending: Piece[] = [];
+  private pendingLength = 0;
   private file: { readonly fd: number; readonly regular: boolean } | undefined;
   private synced: 'never' | 'before' | 'now' = 'never';
 
-  static async open(path: string, text: TextOutput, saved: Value | undefined): Promise<FileWriter> {
+  static async open(path: string, output: FileOutput, saved: Value | undefined): Promise<FileWriter> {
     if (!(await holdsSaved(path, saved))) {
       const message = `${shownPath(path)} has changed since the checkpoint. Put it back, or run \`geoweir reset\`.`;
       throw new GeoweirError('OUTPUT_CHANGED', message);
     }
-    return new FileWriter(path, text, parseSaved(saved));
+    return new FileWriter(path, output, parseSaved(saved));
   }
 
   private constructor(
     private readonly path: string,
-    private readonly text: TextOutput,
+    private readonly output: FileOutput,
     saved: Saved,
   ) {
     this.lengthBytes = saved.lengthBytes;
@@ -89,29 +104,29 @@ export class FileWriter implements SinkWriter {
   }
 
   write(rows: readonly Row[]): void {
-    this.pending += this.text.add(rows);
-    if (this.pending.length >= FLUSH_CHARACTERS) this.flush();
+    this.hold(this.output.add(rows));
+    if (this.pendingLength >= FLUSH_LENGTH) this.flush();
   }
 
   ready(): undefined {
-    if (this.pending !== '') this.flush();
+    if (this.pendingLength > 0) this.flush();
   }
 
   async prepare(_: number, last: boolean): Promise<Value> {
-    this.pending += this.text.rest();
+    this.hold(this.output.rest());
     // An earlier run's output stays until this one has a row, or ends.
-    if (this.pending !== '' || (!this.file && (last || this.lengthBytes > 0))) this.flush();
+    if (this.pendingLength > 0 || (!this.file && (last || this.lengthBytes > 0))) this.flush();
     try {
       if (this.file?.regular && this.synced !== 'now') {
-        this.put(this.text.footer());
+        this.put([this.output.footer()]);
         await promisify(fdatasync)(this.file.fd);
         if (this.synced === 'never') await syncDirectory(dirname(this.path));
         this.synced = 'now';
-      } else if (last && !this.file?.regular) this.put(this.text.footer());
+      } else if (last && !this.file?.regular) this.put([this.output.footer()]);
     } catch (error) {
       throw this.failure(error);
     }
-    return [this.lengthBytes, this.text.rowCount, this.tail.toString('base64')];
+    return [this.lengthBytes, this.output.rowCount, this.tail.toString('base64')];
   }
 
   close(): Promise<void> {
@@ -120,23 +135,30 @@ export class FileWriter implements SinkWriter {
     return Promise.resolve();
   }
 
+  private hold(piece: Piece): void {
+    if (piece.length > 0) this.pending.push(piece);
+    this.pendingLength += piece.length;
+  }
+
   private flush(): void {
     try {
-      const bytes = this.put((this.lengthBytes === 0 ? this.text.header() : '') + this.pending);
+      const bytes = this.put([this.lengthBytes === 0 ? this.output.header() : '', ...this.pending]);
       this.lengthBytes += bytes.length;
       this.tail = Buffer.concat([this.tail, bytes.subarray(-TAIL_BYTES)]).subarray(-TAIL_BYTES);
-      this.pending = '';
+      this.pending = [];
+      this.pendingLength = 0;
       if (this.synced === 'now') this.synced = 'before';
     } catch (error) {
       throw this.failure(error);
     }
   }
 
-  /** Writes text after the last row, in place of whatever is there, and returns its bytes. */
-  private put(text: string): Buffer {
+  /** Writes after the last row, in place of whatever is there, and returns its bytes. */
+  private put(pieces: readonly Piece[]): Buffer {
+    const content = joined(pieces);
     const { fd, regular } = (this.file ??= this.openFile());
-    const packs = /\.gz$/i.test(this.path) && (text !== '' || this.lengthBytes === 0);
-    const bytes = packs ? gzipSync(text) : Buffer.from(text);
+    const packs = /\.gz$/i.test(this.path) && (content.length > 0 || this.lengthBytes === 0);
+    const bytes = packs ? gzipSync(content) : content;
     if (regular) ftruncateSync(fd, this.lengthBytes);
     for (let done = 0; done < bytes.length;) {
       done += writeSync(fd, bytes, done, bytes.length - done, regular ? this.lengthBytes + done : null);

@@ -3,9 +3,11 @@ import { dirname, extname, resolve } from 'node:path';
 import { z } from 'zod';
 import { SpecError } from '../model/errors.js';
 import { fileFault, shownPath } from '../model/paths.js';
-import { FileWriter, holdsSaved, savedRowCount } from './file-writer.js';
+import { FileWriter, holdsSaved, savedRowCount, type FileOutput } from './file-writer.js';
 import { sinkKind, type PlannedSink, type SinkContext } from './sink.js';
-import { textFormats, TextOutput, textSettings, type TextFormat } from './text-output.js';
+import { textFormats, TextOutput, textSettings } from './text-output.js';
+
+const fileFormats = [...textFormats, 'avro'] as const;
 
 const longFormSpec = z.strictObject({
   path: z
@@ -13,6 +15,11 @@ const longFormSpec = z.strictObject({
     .min(1)
     .describe('The file. Its ending tells the format, and `.gz` after that compresses it.'),
   ...textSettings,
+  format: z.enum(fileFormats).optional().describe('How rows are written.'),
+  compression: z
+    .enum(['none', 'deflate', 'snappy', 'zstd'])
+    .optional()
+    .describe('In Avro, how blocks are compressed. The default is `deflate`.'),
 });
 
 export const fileSink = sinkKind(
@@ -28,7 +35,8 @@ export const fileSink = sinkKind(
   planFile,
 );
 
-const formatByEnding = new Map<string, TextFormat>([
+const formatByEnding = new Map<string, (typeof fileFormats)[number]>([
+  ['avro', 'avro'],
   ['csv', 'csv'],
   ['tsv', 'tsv'],
   ['jsonl', 'jsonl'],
@@ -46,18 +54,26 @@ function planFile(settings: z.output<typeof longFormSpec>, context: SinkContext)
   if (format === undefined) {
     throw new SpecError(
       `The name of ${shownPath(path)} does not tell its format. ` +
-        `Write \`file: { path: ..., format: csv }\`, with one of ${textFormats.join(', ')}.`,
+        `Write \`file: { path: ..., format: csv }\`, with one of ${fileFormats.join(', ')}.`,
     );
   }
-  const start = (rowCount?: number): TextOutput =>
-    new TextOutput({ ...settings, format }, context.schema, rowCount);
-  start();
+  if (format !== 'avro' && settings.compression !== undefined)
+    throw new SpecError('`compression` is for Avro. To compress text, end its path with `.gz`.', [
+      'compression',
+    ]);
+  const { schema } = context;
+  // Making the output finds the rows that its format cannot hold.
+  if (format !== 'avro') new TextOutput({ ...settings, format }, schema);
+  const start = async (rowCount: number): Promise<FileOutput> =>
+    format === 'avro'
+      ? (await import('./file-avro.js')).avroOutput(schema, settings.compression ?? 'deflate', rowCount)
+      : new TextOutput({ ...settings, format }, schema, rowCount);
   return {
     description: `file ${shownPath(path)} (${format})`,
     rerun: 'replaces',
     path,
     isIntact: (saved) => holdsSaved(path, saved),
-    open: ({ saved }) => FileWriter.open(path, start(savedRowCount(saved)), saved),
+    open: async ({ saved }) => FileWriter.open(path, await start(savedRowCount(saved)), saved),
   };
 }
 

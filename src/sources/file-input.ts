@@ -1,5 +1,6 @@
 import { open, type FileHandle } from 'node:fs/promises';
 import type { Input } from '../formats/format.js';
+import { skipping } from '../formats/text/encoding.js';
 import { GeoweirError } from '../model/errors.js';
 import { fileFault, shownPath } from '../model/paths.js';
 import { gunzip, isGzip } from './gunzip.js';
@@ -22,7 +23,7 @@ export class FileInput implements Input {
       file = await open(this.path);
       const { buffer: start } = await file.read(Buffer.alloc(2), 0, 2, 0);
       yield* isGzip(start)
-        ? skip(gunzip(this.chunks(file, 0), this.name), offset)
+        ? skipping(gunzip(this.chunks(file, 0), this.name), offset)
         : this.chunks(file, offset);
     } catch (cause) {
       if (cause instanceof GeoweirError) throw cause;
@@ -45,12 +46,5 @@ export class FileInput implements Input {
       next.catch(() => undefined);
       yield buffer.subarray(0, bytesRead);
     }
-  }
-}
-
-async function* skip(chunks: AsyncIterable<Uint8Array>, bytes: number): AsyncGenerator<Uint8Array> {
-  for await (const chunk of chunks) {
-    if (bytes < chunk.length) yield chunk.subarray(Math.max(bytes, 0));
-    bytes -= chunk.length;
   }
 }

@@ -2,7 +2,7 @@ import { createReadStream, type Stats } from 'node:fs';
 import { readdir, stat } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { z } from 'zod';
-import type { Layout } from '../formats/format.js';
+import type { Input, Layout } from '../formats/format.js';
 import { inspect } from '../formats/inspect.js';
 import { codeOf, SpecError } from '../model/errors.js';
 import { fileFault, shownPath } from '../model/paths.js';
@@ -22,6 +22,8 @@ interface Found {
 }
 
 async function connectFiles(pattern: string, context: SourceContext): Promise<Connector> {
+  const look = (input: Input): Promise<Layout> => inspect(input, context.format, context);
+  if (context.follow) return (await import('./follow.js')).connectFollowed(pattern, context, look);
   const found = await findFiles(pattern, context.folderOf(pattern));
   const [{ path, stats }] = found;
   if (!stats.isFile()) return connectPipe(shownPath(path), () => createReadStream(path), context);
@@ -29,15 +31,15 @@ async function connectFiles(pattern: string, context: SourceContext): Promise<Co
   const inputs = found.map((each) => new FileInput(each.path));
   // The first file that is not empty gives the columns. The others are looked at when their turn comes.
   let shown = 0;
-  let layout = await inspect(inputs[0], context.format, context);
-  while (!layout.columns && shown + 1 < inputs.length)
-    layout = await inspect(inputs[++shown], context.format, context);
+  let layout = await look(inputs[0]);
+  while (!layout.columns && shown + 1 < inputs.length) layout = await look(inputs[++shown]);
   const layoutOf = (index: number): Layout | Promise<Layout> =>
-    index === shown ? layout : inspect(inputs[index], context.format, context);
+    index === shown ? layout : look(inputs[index]);
 
+  const fingerprints = await Promise.all(found.map(fingerprintOf));
   const partitions = found.map(({ path, stats }, index): Partition => ({
     name: inputs[index].name,
-    fingerprint: `${path} ${stats.size} ${stats.mtimeMs}`,
+    fingerprint: fingerprints[index],
     path,
     sizeBytes: stats.size,
     readBytes: () => inputs[index].readBytes,
@@ -52,6 +54,13 @@ async function connectFiles(pattern: string, context: SourceContext): Promise<Co
     columns: layout.columns,
     partitions,
   };
+}
+
+/** A shapefile also changes when one of its other parts does. */
+async function fingerprintOf({ path, stats }: Found): Promise<string> {
+  const endings = /\.shp$/i.test(path) ? ['dbf', 'prj', 'cpg', 'DBF', 'PRJ', 'CPG'] : [];
+  const parts = await Promise.all(endings.map((ending) => stat(path.slice(0, -3) + ending).catch(() => [])));
+  return [path, ...[stats, ...parts.flat()].map(({ size, mtimeMs }) => `${size} ${mtimeMs}`)].join(' ');
 }
 
 /** The file of that very name if there is one, else the matches of the glob in the order of their names. */

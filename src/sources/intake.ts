@@ -1,4 +1,4 @@
-import type { Records } from '../formats/format.js';
+import type { Origin, Records } from '../formats/format.js';
 import { outOfRange } from '../geo/envelope.js';
 import { formatDate } from '../model/dates.js';
 import type { DeadLetter, Place } from '../model/dead-letter.js';
@@ -32,13 +32,13 @@ export class Intake {
   newest: number;
   /** Where the record with that time lies. */
   newestPlace: Place | undefined;
-  private readonly placeOf: (line: number) => Place;
+  private readonly placeOf: (origin: Origin) => Place;
 
   constructor(
     private readonly source: PlannedSource,
     { placeOf, newest = -Infinity }: IntakeOptions,
   ) {
-    this.placeOf = placeOf;
+    this.placeOf = ({ file, line }) => (file === undefined ? placeOf(line) : { file, line });
     this.newest = newest;
   }
 
@@ -92,11 +92,12 @@ export class Intake {
       if (reason === undefined) rows.push(row);
       else faults.push({ ...records.origin(index), reason, late });
     }
-    if (newestIndex >= 0) this.newestPlace = this.placeOf(records.origin(newestIndex).line);
+    if (newestIndex >= 0) this.newestPlace = this.placeOf(records.origin(newestIndex));
     const dead = faults
       .sort((a, b) => a.line - b.line)
-      .map(({ line, raw, reason, late }): DeadLetter => {
-        return { kind: late ? 'late' : 'rejected', reason, raw, place: this.placeOf(line) };
+      .map((fault): DeadLetter => {
+        const { raw, reason, late } = fault;
+        return { kind: late ? 'late' : 'rejected', reason, raw, place: this.placeOf(fault) };
       });
     return { rows, filtered, dead };
   }

@@ -17,6 +17,7 @@ import { compilePredicate } from '../query/compile.js';
 import { converterTo } from '../query/convert.js';
 import { planFields, printNamed } from '../query/fields.js';
 import { printExpression } from '../query/print.js';
+import { planFieldsIn } from './crs.js';
 import type { SourceSettings, TimeSettings } from './settings.js';
 
 /** How the records of a source or a table become its rows. */
@@ -40,9 +41,11 @@ export function planSource(
   const { fields = [], where, time } = settings;
   const zoned = (schema: Schema): Scope => ({ ...scopeOf(schema), zone: time.zone });
   const read = columns ?? settings.schema?.columns ?? [];
-  const computed = at(['fields'], () =>
-    planFields(fields, { columns: read, open: columns ? [] : [''] }, zoned),
-  );
+  const input = { columns: read, open: columns ? [] : [''] };
+  const computed =
+    settings.crs === undefined
+      ? at(['fields'], () => planFields(fields, input, zoned))
+      : planFieldsIn(settings.crs, fields, input, zoned);
   const timed = at(['time', 'field'], () => withTime(computed.schema, time, zoned));
   const geometry = at(['geometry'], () => findGeometry(timed.schema, settings));
   const schema = { ...timed.schema, geometry };
@@ -50,6 +53,7 @@ export function planSource(
   const keeps = where && compilePredicate(at(['where'], () => checkAs(where, zoned(schema), 'boolean')));
 
   const details = [`reads ${read.map(fullName).join(', ') || 'no columns'}`];
+  if (settings.crs !== undefined) details.push(`reprojects from ${settings.crs}`);
   if (fields.length > 0) details.push(`computes ${printNamed(fields)}`);
   if (where) details.push(`keeps ${printExpression(where)}`);
   if (time.field !== undefined) {

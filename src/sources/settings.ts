@@ -43,6 +43,16 @@ export const sourceSettingsSpec = z.strictObject({
     .describe("How records are written. A file's is told from its name and content."),
   schema: schemaSpec.optional().describe("Columns and their types. The rest of a file's are inferred."),
   fields: namedExpressionsSpec.optional().describe('Computed columns, each a name and a SQL expression.'),
+  crs: z
+    .union([z.string().min(1), z.int().transform(String)])
+    .optional()
+    .describe(
+      'The coordinate system of the input, such as `EPSG:2263`. Geometries are moved to longitude and latitude.',
+    ),
+  follow: z
+    .boolean()
+    .optional()
+    .describe('Goes on reading a `file` as it grows, or new files as they match it.'),
   geometry: z.string().optional().describe('The default geometry, unless it is the first geometry column.'),
   where: expressionSpec.optional().describe('Keeps only the records for which this SQL expression is true.'),
   time: timeSpec.prefault({}),

@@ -34,6 +34,8 @@ export interface Connector {
 
 export interface SourceContext extends ReadOptions {
   readonly format: FormatSpec | undefined;
+  /** Whether to go on reading files as they grow or come. */
+  readonly follow?: boolean;
   /** Whether to keep off the network and stdin, as `check` does. */
   readonly offline: boolean;
   /** The folder that a relative path in the source's settings starts from. */

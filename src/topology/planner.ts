@@ -53,9 +53,13 @@ async function connectAll(topology: Topology, options: PlanOptions): Promise<Con
   const connected: Connected[] = [];
   for (const { section, id, entry } of entries) {
     try {
+      if (entry.follow && (entry.kind !== 'file' || section === 'tables'))
+        throw new SpecError('Only a source that reads a `file` can follow it.', ['follow']);
       const connector = await entry.use({
         ...options,
         format: entry.format,
+        crs: entry.crs,
+        follow: entry.follow,
         declared: entry.schema?.columns ?? [],
         timeField: entry.time.field,
         zone: entry.time.zone,

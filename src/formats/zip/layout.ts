@@ -48,9 +48,8 @@ export async function zipLayout(
     const [resumeIndex] = numbersIn(place, archive.name);
     for (let index = resumeIndex; index < members.length; index++) {
       const layout = index === firstIndex ? first : await inspect(members[index], options);
-      const { member } = members[index];
-      const placed = <T extends Origin>(origin: T): T =>
-        members.length > 1 ? { ...origin, member } : origin;
+      const file = members[index].name;
+      const placed = <T extends Origin>(origin: T): T => (members.length > 1 ? { ...origin, file } : origin);
       for await (const records of layout.read(selection, index === resumeIndex ? inner : undefined)) {
         yield {
           rows: records.rows,

@@ -85,7 +85,7 @@ export async function decide(plan: Plan, facts: TaskFacts): Promise<Decision> {
   const obstacles = isJob ? [...stale, ...edits] : lostInputs;
   if (obstacles.length > 0) throw misfit(obstacles);
   const notes = [
-    ...(isReplayable(plan) ? [] : [' What the pipe gives now is added to what it gave before.']),
+    ...(isReplayable(plan) ? [] : [' What the input gives now is added to what it gave before.']),
     ...(allSinks(plan).some(({ sink }) => sink.rerun === 'prints')
       ? [' Rows printed before it are not printed again.']
       : []),

@@ -1,0 +1,62 @@
+import { toLongitudeLatitude, type Transform } from '../geo/crs.js';
+import { GeoweirError, messageOf, RowError } from '../model/errors.js';
+import { isGeometryType, type Column } from '../model/schema.js';
+import { isGeometry, type Row, type Value } from '../model/value.js';
+import type { Layout, Records, Selection } from './format.js';
+
+/** Moves the geometries at these positions of a row, in place. May throw a `RowError`. */
+export function rowReprojection(
+  columns: readonly Column[],
+  positions: readonly number[],
+  transform: Transform,
+): (row: Row) => void {
+  return (row) => {
+    for (const position of positions) {
+      const value = row[position];
+      try {
+        if (isGeometry(value)) row[position] = transform(value);
+      } catch (cause) {
+        throw cause instanceof RowError
+          ? new RowError(`${columns[position].name}: ${cause.message}`, { cause })
+          : cause;
+      }
+    }
+  };
+}
+
+export function geometryPositions(columns: readonly Column[]): number[] {
+  return columns.flatMap(({ type }, position) => (isGeometryType(type) ? [position] : []));
+}
+
+function reprojectedRecords(records: Records, reproject: (row: Row) => void): Records {
+  const bad = [...records.bad];
+  const kept = records.rows.flatMap((row, index) => {
+    try {
+      reproject(row);
+      return [index];
+    } catch (error) {
+      if (!(error instanceof RowError)) throw error;
+      bad.push({ ...records.origin(index), reason: error.message });
+      return [];
+    }
+  });
+  const rows = kept.map((index) => records.rows[index]);
+  return { rows, bad, origin: (rowIndex) => records.origin(kept[rowIndex]), cursor: records.cursor };
+}
+
+/** Reads in longitude and latitude an input that names another coordinate system. */
+export function reprojected(file: string, layout: Layout, crs: string): Layout {
+  let transform: Transform;
+  try {
+    transform = toLongitudeLatitude(crs);
+  } catch (cause) {
+    throw new GeoweirError('BAD_FILE', `${file}: ${messageOf(cause)}. Name the system with \`crs\`.`, {
+      cause,
+    });
+  }
+  async function* read(selection: Selection, cursor?: Value): AsyncGenerator<Records> {
+    const reproject = rowReprojection(selection.columns, geometryPositions(selection.columns), transform);
+    for await (const records of layout.read(selection, cursor)) yield reprojectedRecords(records, reproject);
+  }
+  return { description: layout.description, columns: layout.columns, read };
+}

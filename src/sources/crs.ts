@@ -1,0 +1,45 @@
+import { geometryPositions, rowReprojection } from '../formats/reprojection.js';
+import { toLongitudeLatitude, type Transform } from '../geo/crs.js';
+import { at, RowError, SpecError } from '../model/errors.js';
+import { isGeometryType, type Schema, type Type } from '../model/schema.js';
+import { checkExpression, type Scope } from '../query/check.js';
+import { planFields, type Fields } from '../query/fields.js';
+import type { NamedExpression } from '../query/specs.js';
+
+function transformFrom(crs: string): Transform {
+  try {
+    return toLongitudeLatitude(crs);
+  } catch (error) {
+    throw error instanceof RowError ? new SpecError(`${error.message}.`, ['crs']) : error;
+  }
+}
+
+/**
+ * Plans the fields of a source whose coordinates are in `crs`. A geometry moves to longitude and latitude as soon
+ * as it is read, or is made from columns that are not geometries. So every expression sees moved ones.
+ */
+export function planFieldsIn(
+  crs: string,
+  fields: readonly NamedExpression[],
+  input: Schema,
+  scopeOf: (schema: Schema) => Scope,
+): Fields {
+  const transform = transformFrom(crs);
+  const steps = [rowReprojection(input.columns, geometryPositions(input.columns), transform)];
+  let schema = input;
+  for (const field of fields) {
+    const before = schema;
+    const planned = at(['fields'], () => planFields([field], before, scopeOf));
+    schema = planned.schema;
+    steps.push(planned.fill);
+    const used: Type[] = [];
+    checkExpression(field.expr, {
+      ...scopeOf(before),
+      use: (position) => used.push(before.columns[position].type),
+    });
+    const made = schema.columns.findIndex((column, position) => column !== before.columns.at(position));
+    if (used.length > 0 && !used.some(isGeometryType))
+      steps.push(rowReprojection(schema.columns, [made], transform));
+  }
+  return { schema, fill: (row) => steps.forEach((step) => step(row)) };
+}

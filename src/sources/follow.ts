@@ -1,0 +1,70 @@
+import { stat } from 'node:fs/promises';
+import { basename, resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { glob, isDynamicPattern } from 'tinyglobby';
+import type { Input, Layout } from '../formats/format.js';
+import { SpecError } from '../model/errors.js';
+import { shownPath } from '../model/paths.js';
+import { Follower, type FollowerOptions } from './follower.js';
+import type { Connector, SourceContext } from './source.js';
+
+const POLL_MS = 200;
+
+/** Files that are hidden, still being copied, or the lesser parts of a shapefile. */
+const PASSED_OVER =
+  /^[._]|~$|\.(?:tmp|part|partial|filepart|crdownload|swp|dbf|shx|prj|cpg|sb[nx]|qix|shp\.xml)$/i;
+
+/** Reads a file as it grows, or the files of a glob or a folder as they come, as one endless partition. */
+export async function connectFollowed(
+  pattern: string,
+  context: SourceContext,
+  inspect: (input: Input) => Promise<Layout>,
+): Promise<Connector> {
+  const folder = context.folderOf(pattern);
+  const path = resolve(folder, pattern);
+  const stats = await stat(path).catch(() => undefined);
+  if (stats && !stats.isFile() && !stats.isDirectory())
+    throw new SpecError(
+      `${shownPath(path)} is a pipe or a device, which is read as it comes without \`follow\`.`,
+      ['follow'],
+    );
+  const isGlob = !stats && isDynamicPattern(pattern);
+  const single = !isGlob && !(stats?.isDirectory() ?? pattern.endsWith('/'));
+  const list = async (): Promise<string[]> => {
+    if (single) return [path];
+    const paths = await glob(isGlob ? pattern : '*', {
+      cwd: isGlob ? folder : path,
+      absolute: true,
+      expandDirectories: false,
+    });
+    return paths.filter((each) => !PASSED_OVER.test(basename(each))).sort();
+  };
+  const options: FollowerOptions = { list, single, inspect, log: context.log };
+
+  const name = shownPath(path);
+  const scout = new Follower(options);
+  let layout = await scout.firstLayout();
+  if (!layout && !context.offline)
+    context.log.info(`Waiting for the first record in ${name}, to see its columns.`);
+  while (!layout && !context.offline) layout = await sleep(POLL_MS).then(() => scout.firstLayout());
+
+  return {
+    description: `${single ? 'file' : 'files'} ${name}, followed`,
+    bounded: false,
+    columns: layout?.columns,
+    partitions: [
+      {
+        name,
+        path: single ? path : undefined,
+        async *read(selection, cursor) {
+          const follower = new Follower(options, cursor);
+          for (;;) {
+            yield* follower.poll(selection);
+            // A run that has stopped leaves this wait behind, and must still be able to exit.
+            await sleep(POLL_MS, undefined, { ref: false });
+          }
+        },
+      },
+    ],
+  };
+}
