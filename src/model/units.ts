@@ -49,6 +49,11 @@ function quantity(units: Map<string, number>, shown: string[]): z.ZodType<number
 /** A distance with its unit, read as metres. */
 export const distanceSpec = quantity(metresPer, ['m', 'km', 'ft', 'nmi']);
 
+/** The name of a unit of distance, read as the metres in one. */
+export const distanceUnitSpec = z
+  .enum(['m', 'km', 'ft', 'mi', 'nmi'])
+  .transform((unit) => metresPer.get(unit) ?? 1);
+
 /** A length of time with its unit, read as whole milliseconds. */
 export const durationSpec = quantity(msPer, ['s', 'min', 'h', 'd']).transform((ms) => Math.round(ms));
 

@@ -1,4 +1,5 @@
 import { Observable } from 'rxjs';
+import { formatDate } from '../model/dates.js';
 import { RowError } from '../model/errors.js';
 import type { Schema } from '../model/schema.js';
 import { BATCH_ROWS, type Operator, type StreamEvent } from '../model/stream.js';
@@ -70,4 +71,11 @@ export function operator(schema: Schema, start: (output: Output) => Hooks): Oper
 export function rejectRow(context: StepContext, schema: Schema, row: Row, error: unknown): void {
   if (!(error instanceof RowError)) throw error;
   context.reject({ schema, row, reason: error.message });
+}
+
+/** Why a row is late at a step, which happens when it comes from a partition that had been idle. */
+export function lateReason(time: number, watermark: number): string {
+  return watermark === Infinity
+    ? 'the input had ended'
+    : `${formatDate(time)} is behind ${formatDate(watermark)}, which this step had reached`;
 }

@@ -1,5 +1,5 @@
 import { GeoweirError } from '../model/errors.js';
-import { isList, isMap, type Value } from '../model/value.js';
+import { isList, isMap, type Row, type Value } from '../model/value.js';
 
 /** Stored state that fails its checksum or does not have the shape that was written. */
 export class DamagedStateError extends GeoweirError {
@@ -22,6 +22,11 @@ export function storedText(value: Value | undefined): string {
 
 export function storedList(value: Value | undefined): readonly Value[] {
   return value !== undefined && isList(value) ? value : unexpected('a list');
+}
+
+/** A list that was a row when it was stored or sent. */
+export function storedRow(value: Value | undefined): Row {
+  return storedList(value) as Row;
 }
 
 export function storedMap(value: Value | undefined): ReadonlyMap<string, Value> {

@@ -26,9 +26,18 @@ export class Windows {
   /** The ends of the windows that hold a pane, earliest first. */
   endsOver(pane: number): number[] {
     const ends: number[] = [];
-    const first = floorTo(pane - this.sizeMs, this.everyMs) + this.everyMs;
-    for (let start = first; start <= pane; start += this.everyMs) ends.push(start + this.sizeMs);
+    for (let start = this.firstStart(pane); start <= pane; start += this.everyMs) ends.push(start + this.sizeMs);
     return ends;
+  }
+
+  /** The start of the earliest window that holds `time`. */
+  firstStart(time: number): number {
+    return floorTo(time - this.sizeMs, this.everyMs) + this.everyMs;
+  }
+
+  /** The end of the latest window that holds `time`. */
+  lastEnd(time: number): number {
+    return floorTo(time, this.everyMs) + this.sizeMs;
   }
 
   toString(): string {

@@ -1,22 +1,37 @@
 import { z } from 'zod';
-import { distanceSpec } from '../../model/units.js';
+import { at, SpecError } from '../../model/errors.js';
+import { durationSpec } from '../../model/units.js';
 import { expressionSpec } from '../../query/specs.js';
-import { stepKind } from '../step.js';
+import { Windows, windowSpec } from '../aggregate/windows.js';
+import { stepKind, type Planner, type Stream } from '../step.js';
+import { radiusSpec } from './radius.js';
+import { planStreamJoin } from './stream-join.js';
 import { planTableJoin } from './table-join.js';
+import { apartAtMost, sharingWindow, type TimeSpan } from './time-span.js';
 
 const joinSpec = z
   .strictObject({
-    table: z.string().describe('The table to join.'),
-    as: z.string().min(1).optional().describe("Prefixes the table's columns. The default is its name."),
-    within: distanceSpec.optional().describe('Matches geometries at most this far apart, such as `50 m`.'),
+    table: z.string().optional().describe('The table to join.'),
+    stream: z.string().optional().describe("The source or pipeline to join. It may be the step's own input."),
+    as: z.string().min(1).optional().describe("Prefixes the other side's columns. The default is its name."),
+    within: radiusSpec
+      .optional()
+      .describe("Matches geometries at most this far apart: a distance such as `50 m`, or a table's column."),
     on: z
       .enum(['intersects', 'within', 'contains'])
       .optional()
-      .describe("Matches where the row's geometry intersects, is within or contains the table's."),
+      .describe("Matches where the row's geometry intersects, is within or contains the other's."),
+    time: durationSpec.optional().describe('With `stream`: matches records at most this far apart in time.'),
+    window: windowSpec.optional().describe('With `stream`: matches records that share a window.'),
     type: z
       .enum(['inner', 'left', 'anti'])
       .default('inner')
       .describe('`left` also keeps the rows with no match, and `anti` keeps only those.'),
+    nearest: z
+      .int()
+      .positive()
+      .optional()
+      .describe("Keeps only this many of each row's matches, the nearest."),
     distance: z
       .string()
       .min(1)
@@ -24,15 +39,59 @@ const joinSpec = z
       .describe('Adds a column of this name, with the distance in metres.'),
     where: expressionSpec.optional().describe('What else a pair must meet to be a match.'),
   })
-  .refine(({ within, on }) => (within === undefined) !== (on === undefined), {
-    error: 'needs either `within`, such as `within: 50 m`, or `on`, such as `on: intersects`.',
+  .superRefine((settings, context) => {
+    const { table, stream, within, on, time, window, type } = settings;
+    const refuse = (message: string, ...path: string[]): void =>
+      context.addIssue({ code: 'custom', message, path });
+    const refuseGiven = (keys: readonly (keyof typeof settings)[], message: string): void => {
+      for (const key of keys) if (settings[key] !== undefined) refuse(message, key);
+    };
+    if ((table === undefined) === (stream === undefined)) refuse('needs either `table` or `stream`.');
+    else if ((within === undefined) === (on === undefined)) {
+      refuse('needs either `within`, such as `within: 50 m`, or `on`, such as `on: intersects`.');
+    } else if (table !== undefined)
+      refuseGiven(['time', 'window'], 'is for a join to a `stream`. A table has no time.');
+    else if (time === undefined && window === undefined) {
+      refuse(
+        'needs a time bound, or it would keep every record for ever. Add `time`, such as `time: 2 min`, or `window`.',
+      );
+    } else if (time !== undefined) refuseGiven(['window'], 'cannot stand beside `time`.');
+    if (type === 'anti')
+      refuseGiven(['distance', 'nearest'], 'has no meaning in an `anti` join, whose rows have no match.');
+    else if (on !== undefined)
+      refuseGiven(['nearest'], 'needs `within`: geometries that meet are all at no distance.');
   })
-  .refine(({ type, distance }) => type !== 'anti' || distance === undefined, {
-    path: ['distance'],
-    error: 'has no meaning in an `anti` join, whose rows have no match.',
-  })
-  .describe('Pairs each row with the rows of a table whose default geometry matches its own.');
+  .describe(
+    'Pairs each row with the rows of a table, or of a stream, whose default geometry matches its own.',
+  );
 
-export type JoinSettings = z.output<typeof joinSpec>;
+type JoinSettings = z.output<typeof joinSpec>;
 
-export const joinStep = stepKind(joinSpec, planTableJoin);
+export const joinStep = stepKind(joinSpec, planJoin);
+
+function planJoin(settings: JoinSettings, input: Stream, planner: Planner): Stream {
+  const { table: tableName, stream: streamName = '', within } = settings;
+  const alias = settings.as ?? tableName ?? streamName;
+  if (tableName !== undefined) {
+    const table = at(['table'], () => planner.table(tableName));
+    return planTableJoin({ ...settings, table, alias }, input, planner);
+  }
+  if (typeof within === 'object') {
+    throw new SpecError(
+      'A join of streams needs one distance, such as `200 m`. Narrow it with `distance` and `where`.',
+      ['within'],
+    );
+  }
+  const stream = at(['stream'], () => planner.stream(streamName));
+  const join = { ...settings, stream, alias, within, span: spanOf(settings), self: stream.id === input.id };
+  return planStreamJoin(join, input, planner);
+}
+
+function spanOf({ time = 0, window }: JoinSettings): TimeSpan {
+  if (window === undefined) return apartAtMost(time);
+  if (window instanceof Windows) return sharingWindow(window);
+  throw new SpecError(
+    'A join takes tumbling or hopping windows. For a gap between two records, use `time`.',
+    ['window'],
+  );
+}

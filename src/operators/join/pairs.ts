@@ -1,17 +1,91 @@
-import { SpecError, UsageError } from '../../model/errors.js';
+import { distanceMetres } from '../../geo/distance.js';
+import type { IndexedPredicate } from '../../geo/predicate-index.js';
+import { at, SpecError, UsageError } from '../../model/errors.js';
+import type { Geometry } from '../../model/geometry.js';
 import { fullName, matchColumns, type Column, type Schema } from '../../model/schema.js';
 import type { Row, Value } from '../../model/value.js';
+import { checkAs } from '../../query/check.js';
+import { compilePredicate } from '../../query/compile.js';
+import { printExpression } from '../../query/print.js';
+import type { Expr } from '../../query/tree.js';
 import type { Planner } from '../step.js';
 
+/** What every spatial join is told. The step's input is the left side. */
+export interface Join {
+  /** Prefixes the right side's columns. */
+  readonly alias: string;
+  readonly type: 'inner' | 'left' | 'anti';
+  /** In metres. A join has this or `on`. */
+  readonly within?: number;
+  /** Takes the left geometry first. */
+  readonly on?: IndexedPredicate;
+  /** The positions of the geometries to join on, where they are not the default ones. */
+  readonly leftGeometry?: number;
+  readonly rightGeometry?: number;
+  /** Over the columns of a pair. */
+  readonly where?: Expr;
+  /** The name of a column for the distance. */
+  readonly distance?: string;
+  readonly nearest?: number;
+}
+
 /** The position of the geometry that a join uses. Undefined where the input is empty and shows no columns. */
-export function joinedGeometry(schema: Schema, owner: string, planner: Planner): number | undefined {
-  if (schema.geometry !== undefined) planner.scope(schema).use(schema.geometry);
+export function joinedGeometry(
+  schema: Schema,
+  owner: string,
+  planner: Planner,
+  position = schema.geometry,
+): number | undefined {
+  if (position !== undefined) planner.scope(schema).use(position);
   else if (!schema.open?.includes('')) {
     throw new UsageError(
       `${owner} has no geometry to join on. Declare one in \`schema\`, or make one, as in \`fields: { geom: "st_point(lon, lat)" }\`.`,
     );
   }
-  return schema.geometry;
+  return position;
+}
+
+/** The end of a join's line in `explain`. */
+export function describeChoice({ where, nearest }: Pick<Join, 'where' | 'nearest'>): string {
+  return `${where ? ` where ${printExpression(where)}` : ''}${nearest ? `, nearest ${nearest}` : ''}`;
+}
+
+/** Gives the pair of two rows whose geometries match, unless it fails `where`. May throw a `RowError`. */
+export type MakePair = (left: Row, right: Row, id: Value, metres?: number) => Row | undefined;
+
+/** Measures the distance of a pair only if it has a column for that, and after `where` unless `where` reads it. */
+export function pairMaker(
+  { where, distance }: Pick<Join, 'where' | 'distance'>,
+  { pairs, combine, distanceAt, geometries }: PairShape,
+  planner: Planner,
+): MakePair {
+  const read = new Set<number>();
+  const scope = planner.scope(pairs);
+  const use = (position: number): void => scope.use((read.add(position), position));
+  const holds = where && compilePredicate(at(['where'], () => checkAs(where, { ...scope, use }, 'boolean')));
+  if (distance === undefined) {
+    return (left, right, id) => {
+      const pair = combine(left, right, null, id);
+      return !holds || holds(pair) ? pair : undefined;
+    };
+  }
+  const before = read.has(distanceAt) ? undefined : holds;
+  const after = read.has(distanceAt) ? holds : undefined;
+  return (left, right, id, metres) => {
+    const pair = combine(left, right, null, id);
+    if (before && !before(pair)) return undefined;
+    const [a, b] = geometries(left, right);
+    pair[distanceAt] = metres ?? (a && b && distanceMetres(a, b));
+    return !after || after(pair) ? pair : undefined;
+  };
+}
+
+interface PairShape {
+  readonly pairs: Schema;
+  readonly combine: Combine;
+  /** Where the distance is in a pair that has one. */
+  readonly distanceAt: number;
+  readonly geometries: (left: Row, right: Row) => readonly [Geometry | null, Geometry | null];
 }
 
 /** The left row's columns and parts, then the right row's columns under `alias`, then the distance if it is named. */

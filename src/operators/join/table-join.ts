@@ -1,4 +1,3 @@
-import { distanceMetres } from '../../geo/distance.js';
 import { predicateIndex } from '../../geo/predicate-index.js';
 import type { SpatialIndex } from '../../geo/spatial-index.js';
 import { withinIndex } from '../../geo/within-index.js';
@@ -6,14 +5,18 @@ import { at } from '../../model/errors.js';
 import type { Geometry } from '../../model/geometry.js';
 import type { Schema } from '../../model/schema.js';
 import { geometryAt, type Row } from '../../model/value.js';
-import { checkAs } from '../../query/check.js';
-import { compilePredicate } from '../../query/compile.js';
-import { printExpression } from '../../query/print.js';
 import { rowByRow, type Expand } from '../row-by-row.js';
-import type { Planner, StepContext, Stream } from '../step.js';
-import type { JoinSettings } from './join.js';
-import { combiner, joinedGeometry, pairSchema } from './pairs.js';
+import type { Planner, StepContext, Stream, Table } from '../step.js';
+import { tableView } from '../table-view.js';
+import { nearestOf } from './nearest.js';
+import { combiner, describeChoice, joinedGeometry, pairMaker, pairSchema, type Join } from './pairs.js';
+import { describeRadius, planRadii, type Radius } from './radius.js';
 import { SwapWatch } from './swap-watch.js';
+
+export interface TableJoin extends Omit<Join, 'within'> {
+  readonly table: Table;
+  readonly within?: Radius;
+}
 
 interface Indexed {
   readonly rows: readonly Row[];
@@ -21,46 +24,82 @@ interface Indexed {
   readonly index: SpatialIndex;
 }
 
-/** Pairs each row with its matches in the table, in the table's order. A null geometry matches nothing. */
-export function planTableJoin(settings: JoinSettings, input: Stream, planner: Planner): Stream {
-  const { within: radiusMetres, on, type, distance, where } = settings;
-  const table = at(['table'], () => planner.table(settings.table));
-  const leftAt = joinedGeometry(input.schema, `\`${input.id}\``, planner);
-  const rightAt = at(['table'], () => joinedGeometry(table.schema, `Table \`${table.name}\``, planner));
-  const alias = settings.as ?? table.name;
-  const pairs = withTableRow(pairSchema(input.schema, table.schema, { alias, distance }, planner));
-  const holds =
-    where && compilePredicate(at(['where'], () => checkAs(where, planner.scope(pairs), 'boolean')));
+/**
+ * Pairs each row with its matches in the table, in the table's order. A null geometry matches nothing. Of rows that
+ * are equally near, `nearest` takes the earlier.
+ */
+export function planTableJoin(join: TableJoin, input: Stream, planner: Planner): Stream {
+  const { table, alias, within = 0, on, type, distance, nearest = Infinity } = join;
+  const leftAt = joinedGeometry(input.schema, `\`${input.id}\``, planner, join.leftGeometry);
+  const rightAt = at(['table'], () =>
+    joinedGeometry(table.schema, `Table \`${table.name}\``, planner, join.rightGeometry),
+  );
+  const pairs = withTableRow(pairSchema(input.schema, table.schema, join, planner));
   const combine = combiner(input.schema.columns.length, table.schema.columns.length, [
     ...(distance === undefined ? [] : (['first'] as const)),
     ...(pairs.key ? (['second'] as const) : []),
   ]);
+  const pairOf = pairMaker(
+    join,
+    {
+      pairs,
+      combine,
+      distanceAt: input.schema.columns.length + table.schema.columns.length,
+      geometries: (left, right) => [geometryAt(left, leftAt), geometryAt(right, rightAt)],
+    },
+    planner,
+  );
   const nothing = table.schema.columns.map(() => null);
+  const radiiOf = planRadii(within, table, planner);
 
-  let shared: Indexed | undefined;
-  const indexTable = (): Indexed => {
-    const rows = table.rows();
-    const geometries = rows.map((row) => geometryAt(row, rightAt));
-    const index = on ? predicateIndex(geometries, on) : withinIndex(geometries, radiusMetres ?? 0);
-    return { rows, geometries, index };
-  };
-
+  let shared: (() => Indexed) | undefined;
   const start = (context: StepContext): Expand => {
-    const { rows, geometries, index } = (shared ??= indexTable());
-    const watch = new SwapWatch(index, table.name, context.log);
+    const { log } = context;
+    const current = (shared ??= tableView(table, (rows) => {
+      const geometries = rows.map((row) => geometryAt(row, rightAt));
+      const index = on ? predicateIndex(geometries, on) : withinIndex(geometries, radiiOf(rows, { log }));
+      return { rows, geometries, index };
+    }));
+    const watch = new SwapWatch(current().index, table.name, log);
     const hits: number[] = [];
     const matches: Row[] = [];
+
+    /** Cuts `hits[0..found)` down to the nearest that meet `where`, and makes their pairs. */
+    const matchNearest = (
+      row: Row,
+      geometry: Geometry,
+      found: number,
+      { rows, geometries }: Indexed,
+    ): number => {
+      const ids = hits.slice(0, found).filter((id) => !join.where || pairOf(row, rows[id], id));
+      const best = nearestOf(
+        geometry,
+        ids,
+        nearest,
+        (id) => geometries[id],
+        (a, b) => a - b,
+      );
+      let count = 0;
+      for (const { id, metres } of best) {
+        const pair = pairOf(row, rows[id], id, metres);
+        if (pair) matches[count++] = pair;
+      }
+      return count;
+    };
+
     return (row, taker) => {
       const geometry = geometryAt(row, leftAt);
       let count = 0;
       if (geometry) {
-        const found = index.search(geometry, hits);
+        const indexed = current();
+        const found = indexed.index.search(geometry, hits);
         if (watch.undecided) watch.see(geometry, found);
-        for (let i = 0; i < found; i++) {
-          const id = hits[i];
-          const other = distance === undefined ? null : geometries[id];
-          const pair = combine(row, rows[id], other && distanceMetres(geometry, other), id);
-          if (!holds || holds(pair)) matches[count++] = pair;
+        if (found > nearest) count = matchNearest(row, geometry, found, indexed);
+        else {
+          for (let i = 0; i < found; i++) {
+            const pair = pairOf(row, indexed.rows[hits[i]], hits[i]);
+            if (pair) matches[count++] = pair;
+          }
         }
       }
       if (count === 0 && type !== 'inner') {
@@ -73,14 +112,13 @@ export function planTableJoin(settings: JoinSettings, input: Stream, planner: Pl
     };
   };
 
-  const match = on ?? `within ${radiusMetres ?? 0} m`;
+  const match = on ?? `within ${describeRadius(within)}`;
   const index = on ? 'R-tree' : 'grid for points, R-tree for other shapes';
-  const condition = where ? ` where ${printExpression(where)}` : '';
   return planner.add(
     rowByRow({
       input,
       schema: type === 'anti' ? input.schema : pairs,
-      description: `${type} join to table ${table.name} as ${alias}, ${match}${condition} (index: ${index})`,
+      description: `${type} join to table ${table.name} as ${alias}, ${match}${describeChoice(join)} (index: ${index})`,
       start,
     }),
   );

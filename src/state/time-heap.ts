@@ -1,0 +1,44 @@
+/** Items by time, earliest first: a binary heap. Items of one time come out in no set order. */
+export class TimeHeap<T> {
+  private readonly times: number[] = [];
+  private readonly items: T[] = [];
+
+  /** `Infinity` when there is nothing. */
+  get earliest(): number {
+    return this.times.length > 0 ? this.times[0] : Infinity;
+  }
+
+  push(time: number, item: T): void {
+    const { times, items } = this;
+    let at = times.length;
+    while (at > 0 && times[(at - 1) >> 1] > time) {
+      const parent = (at - 1) >> 1;
+      times[at] = times[parent];
+      items[at] = items[parent];
+      at = parent;
+    }
+    times[at] = time;
+    items[at] = item;
+  }
+
+  /** Removes the earliest item. There must be one. */
+  pop(): T {
+    const { times, items } = this;
+    const first = items[0];
+    const size = times.length - 1;
+    const time = times[size];
+    let at = 0;
+    for (let child = 1; child < size; child = 2 * at + 1) {
+      if (child + 1 < size && times[child + 1] < times[child]) child++;
+      if (times[child] >= time) break;
+      times[at] = times[child];
+      items[at] = items[child];
+      at = child;
+    }
+    times[at] = time;
+    items[at] = items[size];
+    times.pop();
+    items.pop();
+    return first;
+  }
+}
