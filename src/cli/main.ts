@@ -2,7 +2,8 @@ import { Command, CommanderError } from 'commander';
 import { readFileSync } from 'node:fs';
 import { GeoweirError, UsageError } from '../model/errors.js';
 import { printable } from '../model/printable.js';
-import { addressOption, setOption, stateDirOption } from './options.js';
+import { addressOption, positiveNumber, setOption, stateDirOption } from './options.js';
+import type { LoadOptions } from './load.js';
 import type { ResetOptions } from './reset.js';
 import type { RunOptions } from './run.js';
 import type { TopologyOptions } from './open-topology.js';
@@ -27,6 +28,7 @@ function topologyCommand(name: string, description: string): Command {
 topologyCommand('run', 'run a topology, going on from its last checkpoint')
   .addOption(stateDirOption())
   .addOption(addressOption())
+  .option('--until-end', 'read each topic to where it ends now, close all windows, and exit')
   .action(async (file: string, options: RunOptions) => (await import('./run.js')).run(file, options));
 
 topologyCommand('check', 'find the mistakes in a topology, with no connection').action(
@@ -41,6 +43,16 @@ topologyCommand('reset', "forget an application's state, so that its next run st
   .addOption(stateDirOption())
   .option('-y, --yes', 'do not ask first')
   .action(async (file: string, options: ResetOptions) => (await import('./reset.js')).reset(file, options));
+
+program
+  .command('load')
+  .description('copy a file to a topic or a store, at once or as a replay')
+  .argument('<path>', 'a file, a glob, or - for stdin')
+  .requiredOption('--to <url>', 'where to, such as kafka://localhost:9092/trips')
+  .option('--time <column>', 'the column that holds event time')
+  .option('--speed <factor>', 'replay this many times as fast as --time runs', positiveNumber)
+  .option('--rate <rows>', 'write at most this many rows a second', positiveNumber)
+  .action(async (path: string, options: LoadOptions) => (await import('./load.js')).load(path, options));
 
 function packageVersion(): string {
   const manifest: unknown = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));

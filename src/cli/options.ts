@@ -28,3 +28,9 @@ export function addressOption(): Option {
     return { host: parts.at(1) ?? '127.0.0.1', port: Number(parts[2]) };
   });
 }
+
+export function positiveNumber(text: string): number {
+  const number = Number(text);
+  if (number > 0 && Number.isFinite(number)) return number;
+  throw new InvalidArgumentError('Write a number above zero.');
+}

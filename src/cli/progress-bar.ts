@@ -14,6 +14,7 @@ export class ProgressBar {
   private restoreStdout = (): void => undefined;
 
   start(gauge: () => Headway): void {
+    this.stop();
     const startMs = performance.now();
     let from: (Headway & { atMs: number }) | undefined;
     const show = (): void => {

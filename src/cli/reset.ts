@@ -1,8 +1,10 @@
 import { existsSync } from 'node:fs';
 import { createInterface } from 'node:readline/promises';
+import type { KafkaSettings } from '../kafka/spec.js';
 import { UsageError } from '../model/errors.js';
 import { lockDirectory } from '../state/directory-lock.js';
 import { DirectoryLog } from '../state/directory-log.js';
+import { kafkaSettingsOf, usesKafka } from '../topology/kafka.js';
 import { log } from './logger.js';
 import { openTopology, stateDirectory, type TopologyOptions } from './open-topology.js';
 
@@ -14,6 +16,8 @@ export interface ResetOptions extends TopologyOptions {
 export async function reset(file: string, options: ResetOptions): Promise<void> {
   const topology = await openTopology(file, options);
   const { name } = topology.settings;
+  const kafka = usesKafka(topology) && kafkaSettingsOf(topology);
+  if (kafka) return resetInKafka(name, kafka, options);
   const directory = stateDirectory(topology, options);
   if (!existsSync(directory)) {
     log.info(`\`${name}\` has no state in ${directory}.`);
@@ -29,6 +33,23 @@ export async function reset(file: string, options: ResetOptions): Promise<void> 
     log.info(`The state of \`${name}\` is forgotten. What it wrote to its sinks is still there.`);
   } finally {
     await unlock();
+  }
+}
+
+async function resetInKafka(name: string, settings: KafkaSettings, { yes }: ResetOptions): Promise<void> {
+  const { COMMAND_PATIENCE_MS, openSession } = await import('../kafka/session.js');
+  const { findState } = await import('../runtime/kafka/reset.js');
+  const session = openSession(settings, name, log, COMMAND_PATIENCE_MS);
+  try {
+    const state = await findState(session, name);
+    if (!state) return log.info(`\`${name}\` has no state in Kafka.`);
+    const topics = state.topics.map((topic) => `  ${topic}\n`).join('');
+    const question = `The state of \`${name}\` is its consumer group and these topics:\n${topics}Delete them?`;
+    if (!yes && !(await confirm(question))) return log.info('Nothing was changed.');
+    await state.forget();
+    log.info(`The state of \`${name}\` is forgotten. What it wrote to its sinks is still there.`);
+  } finally {
+    session.cluster.close();
   }
 }
 

@@ -1,4 +1,6 @@
+import type { KafkaSettings } from '../kafka/spec.js';
 import type { Address } from '../runtime/http.js';
+import type { KafkaRunOptions } from '../runtime/kafka/run-kafka.js';
 import { runLocal, type Outcome } from '../runtime/local/run-local.js';
 import { createServices, type Services } from '../runtime/services.js';
 import { lockDirectory } from '../state/directory-lock.js';
@@ -14,6 +16,7 @@ import { printSummary } from './summary.js';
 export interface RunOptions extends TopologyOptions {
   readonly stateDir?: string;
   readonly http?: Address;
+  readonly untilEnd?: boolean;
 }
 
 export async function run(file: string, options: RunOptions): Promise<void> {
@@ -23,8 +26,24 @@ export async function run(file: string, options: RunOptions): Promise<void> {
   const plan = await planTopology(topology, { log, offline: false });
   const services = createServices(plan, log);
   if (options.http) await (await import('../runtime/http.js')).serveHttp(options.http, services);
-  const outcome = await runInDirectory(plan, services, stateDirectory(topology, options), stop.signal());
+  const outcome = plan.kafka
+    ? await runInKafka(plan, plan.kafka, {
+        services,
+        signal: stop.signal(),
+        untilEnd: options.untilEnd ?? false,
+      })
+    : await runInDirectory(plan, services, stateDirectory(topology, options), stop.signal());
   printSummary(outcome, (performance.now() - startMs) / 1000);
+}
+
+async function runInKafka(plan: Plan, settings: KafkaSettings, options: KafkaRunOptions): Promise<Outcome> {
+  const { runKafka } = await import('../runtime/kafka/run-kafka.js');
+  const bar = new ProgressBar();
+  try {
+    return await runKafka(plan, settings, { ...options, onStart: (gauge) => bar.start(gauge) });
+  } finally {
+    bar.stop();
+  }
 }
 
 async function runInDirectory(

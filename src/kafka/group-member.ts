@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
-import { assignNumbers, type Claim } from './assignor.js';
+import { assignNumbers } from './assignor.js';
 import type { Cluster } from './cluster.js';
 import { Coordinator } from './coordinator.js';
 import { isKafkaError, KafkaError } from './errors.js';
@@ -11,10 +11,12 @@ export interface GroupOptions {
   readonly groupId: string;
   /** Only processes with the same layout can be members at once. */
   readonly layout: string;
-  /** The partition count of each topic that the group reads. It is asked at each rebalance. */
-  topics(): Promise<ReadonlyMap<string, number>>;
-  /** Called with this member's partition numbers after each rebalance, and with none when it is expelled. */
-  onAssigned(numbers: readonly number[]): void;
+  /** The partition count of each topic that the group reads. */
+  readonly topics: ReadonlyMap<string, number>;
+  /** Gives this member's partition numbers after each rebalance. Resolves once it has let go of any others. */
+  onAssigned(numbers: readonly number[]): Promise<void>;
+  /** The group took this member for dead, and others may have its numbers already. */
+  onExpelled(): void;
 }
 
 /** Others learn of a rebalance by their next heartbeat, so this bounds a takeover. */
@@ -22,12 +24,12 @@ const HEARTBEAT_MS = 500;
 const LEAVE_LIMIT_MS = 3000;
 const PROTOCOL_VERSION = 1;
 
-const claimSpec = z.object({ owned: z.array(z.int()), generation: z.int() });
+const claimSpec = z.object({ owned: z.array(z.int()), releasing: z.array(z.int()), generation: z.int() });
 
 /**
  * Membership of a consumer group, on a connection and a timer of its own, so that no restore or stalled
- * sink holds up a heartbeat. Tasks run on through a rebalance: fencing, not membership, keeps two owners
- * from both committing.
+ * sink holds up a heartbeat. Tasks run on through a rebalance. A number moves in two rounds, so that its
+ * owner can checkpoint in between, but it is fencing that keeps two owners from both committing.
  */
 export class GroupMember {
   readonly #links: Links;
@@ -36,6 +38,7 @@ export class GroupMember {
   #memberId = '';
   #generation = -1;
   #owned: readonly number[] = [];
+  readonly #releasing = new Set<number>();
   #mustJoin = true;
   #waiting: (() => void)[] = [];
 
@@ -67,11 +70,6 @@ export class GroupMember {
     return new Promise((resolve) => this.#waiting.push(resolve));
   }
 
-  /** Asks for a new assignment. */
-  rejoin(): void {
-    this.#mustJoin = true;
-  }
-
   /** Hands this member's work to the others now. If Kafka is away, the session time-out does it. */
   async leave(): Promise<void> {
     this.#close();
@@ -88,8 +86,9 @@ export class GroupMember {
   /** Says whether this is a member of the current generation. */
   async #step(): Promise<boolean> {
     const { groupId } = this.options;
+    const isJoining = this.#mustJoin;
     try {
-      if (this.#mustJoin) await this.#join();
+      if (isJoining) await this.#join();
       else {
         const request = { groupId, groupGenerationId: this.#generation, memberId: this.#memberId };
         await this.#coordinator.ask(
@@ -99,9 +98,11 @@ export class GroupMember {
       }
       return true;
     } catch (error) {
+      this.#mustJoin ||= isJoining;
       if (isKafkaError(error, 'UNKNOWN_MEMBER_ID')) {
         this.#memberId = '';
-        if (this.#owned.length > 0) this.options.onAssigned((this.#owned = []));
+        this.#owned = [];
+        this.options.onExpelled();
       } else if (!isKafkaError(error, 'REBALANCE_IN_PROGRESS', 'ILLEGAL_GENERATION'))
         throw this.#explain(error);
       this.#mustJoin = true;
@@ -124,10 +125,11 @@ export class GroupMember {
   }
 
   async #join(): Promise<void> {
-    const { groupId, layout } = this.options;
+    const { groupId, layout, topics } = this.options;
     const { sessionTimeout } = this.cluster.settings;
-    const topics = await this.options.topics();
-    const userData = Buffer.from(JSON.stringify({ owned: this.#owned, generation: this.#generation }));
+    this.#mustJoin = false;
+    const claim = { owned: this.#owned, releasing: [...this.#releasing], generation: this.#generation };
+    const userData = Buffer.from(JSON.stringify(claim));
     const metadata = MemberMetadata.encode({ version: 0, topics: [...topics.keys()], userData });
     const groupProtocols = [{ name: `geoweir-${PROTOCOL_VERSION}-${layout}`, metadata }];
     const limitMs = sessionTimeout + REQUEST_LIMIT_MS;
@@ -146,9 +148,17 @@ export class GroupMember {
     );
     const assignment = MemberAssignment.decode(memberAssignment)?.assignment ?? {};
     this.#generation = generationId;
-    this.#owned = [...new Set(Object.values(assignment).flat())].sort((a, b) => a - b);
-    this.#mustJoin = false;
-    this.options.onAssigned(this.#owned);
+    this.#take([...new Set(Object.values(assignment).flat())].sort((a, b) => a - b));
+  }
+
+  #take(numbers: readonly number[]): void {
+    const lost = this.#owned.filter((number) => !numbers.includes(number));
+    for (const number of lost) this.#releasing.add(number);
+    this.#owned = numbers;
+    void this.options.onAssigned(numbers).then(() => {
+      for (const number of lost) this.#releasing.delete(number);
+      if (lost.length > 0) this.#mustJoin = true;
+    });
   }
 }
 
@@ -157,11 +167,14 @@ function assign(
   members: readonly { memberId: string; memberMetadata: Buffer }[],
   topics: ReadonlyMap<string, number>,
 ): { memberId: string; memberAssignment: Buffer }[] {
-  const claims = members.map(({ memberId, memberMetadata }): Claim => {
+  const claims = members.map(({ memberId, memberMetadata }) => {
     const text = MemberMetadata.decode(memberMetadata)?.userData.toString() ?? '';
     return { memberId, ...claimSpec.parse(JSON.parse(text)) };
   });
-  return [...assignNumbers(claims, [...topics.values()])].map(([memberId, numbers]) => {
+  return [...assignNumbers(claims, [...topics.values()])].map(([memberId, share]) => {
+    const others = claims.filter((claim) => claim.memberId !== memberId);
+    const held = new Set(others.flatMap(({ owned, releasing }) => [...owned, ...releasing]));
+    const numbers = share.filter((number) => !held.has(number));
     const assignment = Object.fromEntries(
       [...topics].map(([topic, count]) => [topic, numbers.filter((number) => number < count)]),
     );

@@ -60,6 +60,11 @@ export class BackOff {
     this.#waitMs = Math.min(LONGEST_WAIT_MS, this.#waitMs * 2);
   }
 
+  /** Stops counting as an outage, but keeps the length of the next wait. */
+  withdraw(): void {
+    this.outage.clear(this, false);
+  }
+
   /** Call when the work has succeeded, or has been given up. */
   reset(hasSucceeded = true): void {
     this.#waitMs = FIRST_WAIT_MS;

@@ -25,6 +25,7 @@ export interface Parcel extends TopicPartition {
   readonly batches: BatchBuilder[];
 }
 
+const FULL_BYTES = 16 << 20;
 const FULL_BATCH_BYTES = 1_000_000;
 const FIRST_BATCH_BYTES = 2048;
 const NO_HEADERS: Headers = [];
@@ -36,8 +37,13 @@ export function recordLimitBytes({ limitBytes }: Pick<Destination, 'limitBytes'>
 
 /** Records that wait to be sent, already encoded and cut into batches that their topics take. */
 export class Outbox {
-  sizeBytes = 0;
+  #sizeBytes = 0;
   #topics = new Map<string, (Parcel | undefined)[]>();
+
+  /** Whether to send what waits without delay, so that memory stays bounded and transactions short. */
+  get isFull(): boolean {
+    return this.#sizeBytes >= FULL_BYTES;
+  }
 
   /** Throws a `RowError`, and adds nothing, if the record is too large for the topic. */
   add(to: Destination, partition: number, key: Payload, value: Payload, headers = NO_HEADERS): void {
@@ -56,14 +62,14 @@ export class Outbox {
     if (!batch || batch.sizeBytes + size + RECORD_OVERHEAD_BYTES > fullBytes)
       batches.push((batch = new BatchBuilder(to.packing, batch ? fullBytes : FIRST_BATCH_BYTES)));
     batch.add(key, keyBytes, value, valueBytes, headers, size);
-    this.sizeBytes += size + RECORD_OVERHEAD_BYTES;
+    this.#sizeBytes += size + RECORD_OVERHEAD_BYTES;
   }
 
   /** Hands over all that waits, and starts again empty. */
   take(): Parcel[] {
     const parcels = [...this.#topics.values()].flat().filter((parcel) => parcel !== undefined);
     this.#topics = new Map();
-    this.sizeBytes = 0;
+    this.#sizeBytes = 0;
     return parcels;
   }
 }

@@ -12,6 +12,7 @@ export interface Stretch {
 
 /** A caught-up reader hears from the broker several times a second, so older news means trouble. */
 const NEWS_LASTS_MS = 2000;
+const MOST_STRETCHES = 1024;
 
 /** The committed records of one partition, fetched a little ahead of whoever takes them. */
 export class PartitionReader implements TopicPartition {
@@ -48,16 +49,16 @@ export class PartitionReader implements TopicPartition {
 
   /** A reader that nobody takes from stops fetching: this is the back pressure. */
   get hasRoom(): boolean {
-    return this.#heldBytes < 1.5 * PARTITION_BYTES && this.#stretches.length < 1024;
+    return this.#heldBytes < 1.5 * PARTITION_BYTES && this.#stretches.length < MOST_STRETCHES;
+  }
+
+  get heardLately(): boolean {
+    return performance.now() - this.#askedAt < NEWS_LASTS_MS;
   }
 
   /** Whether all that the broker has was taken, as of a moment ago. An open transaction is not all. */
   get isCaughtUp(): boolean {
-    return (
-      this.#stretches.length === 0 &&
-      this.fetchOffset >= this.#highWatermark &&
-      performance.now() - this.#askedAt < NEWS_LASTS_MS
-    );
+    return this.#stretches.length === 0 && this.fetchOffset >= this.#highWatermark && this.heardLately;
   }
 
   /** The next stretch, if one has arrived. Throws once the partition cannot be read any further. */
@@ -65,7 +66,7 @@ export class PartitionReader implements TopicPartition {
     const stretch = this.#stretches.shift();
     if (!stretch && this.#failure) throw this.#failure;
     if (!stretch) return undefined;
-    const hadRoom = this.hasRoom && this.#stretches.length < 1023;
+    const hadRoom = this.#stretches.length + 1 < MOST_STRETCHES && this.hasRoom;
     this.#heldBytes -= stretch.sizeBytes;
     if (!hadRoom) this.onRoom();
     return stretch;

@@ -44,7 +44,7 @@ export class RecordCursor {
 
   /** Records before `firstOffset` are passed over, as a fetch starts with the whole batch that holds it. */
   constructor(
-    private readonly place: TopicPartition,
+    readonly place: TopicPartition,
     private readonly batches: readonly Buffer[],
     private readonly firstOffset: number,
   ) {}

@@ -64,6 +64,13 @@ export const topicNameSpec = z
   .string()
   .regex(/^(?!\.\.?$)[\w.-]{1,249}$/, 'may hold only letters, digits, `.`, `_` and `-`, 249 at most.');
 
+export const framingSpec = z
+  .enum(['confluent', 'plain'])
+  .optional()
+  .describe(
+    'Avro: whether each record starts with the id of its schema, as it does by default with a `schemaRegistry`.',
+  );
+
 export const kafkaSpec = z
   .strictObject({
     brokers: brokersSpec.describe('Where to find the cluster: `host:port`, or several.'),

@@ -25,7 +25,8 @@ export async function serveHttp({ host, port }: Address, services: Services): Pr
 
   const server = createServer((request, response) => {
     const path = request.url?.split('?')[0];
-    const notReady = storeOutage() ?? services.health.notReady;
+    const { health } = services;
+    const notReady = [storeOutage, ...health.checks].map((check) => check()).find(Boolean) ?? health.notReady;
     if (request.method !== 'GET' && request.method !== 'HEAD')
       answer(response.setHeader('allow', 'GET, HEAD'), 405, 'Use GET.');
     else if (path === '/healthz') answer(response, 200, 'ok');

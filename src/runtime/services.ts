@@ -8,8 +8,8 @@ export interface Services {
   readonly log: Log;
   readonly metrics: Metrics;
   readonly deadLetterLog: DeadLetterLog;
-  /** `notReady` says why the job is not moving, for `/readyz`. */
-  readonly health: { notReady: string | undefined };
+  /** `notReady`, or else any of the `checks`, says why the job is not moving, for `/readyz`. */
+  readonly health: { notReady: string | undefined; readonly checks: (() => string | undefined)[] };
 }
 
 export function createServices(plan: Plan, log: Log): Services {
@@ -17,6 +17,6 @@ export function createServices(plan: Plan, log: Log): Services {
     log,
     metrics: new Metrics(plan.name),
     deadLetterLog: new DeadLetterLog(log, plan.deadLetters),
-    health: { notReady: 'starting' },
+    health: { notReady: 'starting', checks: [] },
   };
 }

@@ -1,3 +1,4 @@
+import type { KafkaOutput } from '../kafka/session.js';
 import { deadLetterRow } from '../model/dead-letter.js';
 import type { StreamEvent } from '../model/stream.js';
 import type { Row, Value } from '../model/value.js';
@@ -36,15 +37,17 @@ export interface TaskOptions {
   readonly signal?: AbortSignal;
   /** Where the task is one of many. Without it, the task runs every stage, and exchanges go through memory. */
   readonly part?: { readonly name: string; readonly stage: Stage; readonly shuffle: Shuffle };
+  /** Where `checkpoints` is in Kafka: what its transactions write beside the entries. */
+  readonly kafka?: KafkaOutput;
 }
 
 type State = 'new' | 'restoring' | 'running' | 'checkpointing' | 'failed' | 'closed';
 
 const transitions: Record<State, readonly State[]> = {
   new: ['restoring', 'closed'],
-  restoring: ['running', 'failed'],
+  restoring: ['running', 'failed', 'closed'],
   running: ['running', 'checkpointing', 'failed', 'closed'],
-  checkpointing: ['running', 'failed'],
+  checkpointing: ['running', 'failed', 'closed'],
   failed: ['closed'],
   closed: ['closed'],
 };
@@ -175,6 +178,7 @@ export class Task implements Measured {
         const sinks = new Map<string, Value>();
         for (const [{ id }, writer] of this.writers)
           sinks.set(id, await writer.prepare(this.sequence + 1, last));
+        if (this.state === 'closed') throw new Error('The task was closed while its sinks prepared.');
         const facts = encodeFacts({
           application: plan.name,
           runId: this.restored?.runId ?? runId,
@@ -201,13 +205,14 @@ export class Task implements Measured {
     }
   }
 
-  /** Drops whatever the last checkpoint does not hold. */
+  /** Drops whatever the last checkpoint does not hold. Any call that is under way then fails. */
   async close(): Promise<void> {
     this.enter('closed');
     this.options.services.metrics.tasks.delete(this);
     this.flow.close();
-    await Promise.allSettled([...this.writers.values()].map((writer) => writer.close()));
+    const writers = [...this.writers.values()];
     this.writers.clear();
+    await Promise.allSettled(writers.map((writer) => writer.close()));
   }
 
   stateSizes(): [Component, number][] {
@@ -243,6 +248,7 @@ export class Task implements Measured {
       name: `${plan.name}/${node.id}`,
       runId: this.restored?.runId ?? runId,
       task: part?.name,
+      kafka: this.options.kafka,
       saved: this.restored?.sinks.get(node.id),
       signal,
       reject: (row, reason) => {
@@ -259,6 +265,7 @@ export class Task implements Measured {
         this.ledger.count(node, 'out', count);
       },
     });
+    if (this.state === 'closed') return writer.close();
     this.writers.set(node, writer);
     for (const { stream, reshape } of inputs) {
       this.flow.listen(stream.id, (event) => {
@@ -293,7 +300,7 @@ export class Task implements Measured {
     try {
       await work();
     } catch (error) {
-      this.enter('failed');
+      if (this.state !== 'closed') this.enter('failed');
       throw error;
     }
     this.enter('running');

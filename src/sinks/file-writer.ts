@@ -94,6 +94,11 @@ export class FileWriter implements SinkWriter {
     return new FileWriter(path, output, parseSaved(saved));
   }
 
+  /** For a file that is new. */
+  static create(path: string, output: FileOutput): FileWriter {
+    return new FileWriter(path, output, parseSaved(undefined));
+  }
+
   private constructor(
     private readonly path: string,
     private readonly output: FileOutput,

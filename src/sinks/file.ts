@@ -1,9 +1,10 @@
 import { accessSync, constants, existsSync, statSync } from 'node:fs';
-import { dirname, extname, resolve } from 'node:path';
+import { basename, dirname, extname, resolve } from 'node:path';
 import { z } from 'zod';
 import { SpecError } from '../model/errors.js';
 import { fileFault, shownPath } from '../model/paths.js';
 import { FileWriter, holdsSaved, savedRowCount, type FileOutput } from './file-writer.js';
+import { PartWriter } from './part-writer.js';
 import { sinkKind, type PlannedSink, type SinkContext } from './sink.js';
 import { textFormats, TextOutput, textSettings } from './text-output.js';
 
@@ -31,7 +32,9 @@ export const fileSink = sinkKind(
         .transform((path) => longFormSpec.parse({ path })),
       longFormSpec,
     ])
-    .describe('Writes a file, with every row exactly once. A fresh run replaces it.'),
+    .describe(
+      'Writes a file, with every row exactly once. A fresh run replaces it. From Kafka, a folder of part files.',
+    ),
   planFile,
 );
 
@@ -48,7 +51,7 @@ const formatByEnding = new Map<string, (typeof fileFormats)[number]>([
 
 function planFile(settings: z.output<typeof longFormSpec>, context: SinkContext): PlannedSink {
   const path = resolve(context.folderOf(settings.path), settings.path);
-  checkWritable(path);
+  checkWritable(path, context.shared ?? false);
   const format =
     settings.format ?? formatByEnding.get(extname(path.toLowerCase().replace(/\.gz$/, '')).slice(1));
   if (format === undefined) {
@@ -68,6 +71,15 @@ function planFile(settings: z.output<typeof longFormSpec>, context: SinkContext)
     format === 'avro'
       ? (await import('./file-avro.js')).avroOutput(schema, settings.compression ?? 'deflate', rowCount)
       : new TextOutput({ ...settings, format }, schema, rowCount);
+  if (context.shared) {
+    const ending = /\.\w+(\.gz)?$/i.exec(basename(path))?.[0] ?? `.${format}`;
+    return {
+      description: `part files in ${shownPath(path)} (${format})`,
+      rerun: 'adds',
+      path,
+      open: (writing) => PartWriter.open(path, ending, () => start(0), writing),
+    };
+  }
   return {
     description: `file ${shownPath(path)} (${format})`,
     rerun: 'replaces',
@@ -78,14 +90,17 @@ function planFile(settings: z.output<typeof longFormSpec>, context: SinkContext)
 }
 
 /** Looks at the file, or else at the nearest folder above it that exists. */
-function checkWritable(path: string): void {
+function checkWritable(path: string, isFolder: boolean): void {
   let existing = path;
   while (!existsSync(existing)) existing = dirname(existing);
   let fault: string | undefined;
   try {
     accessSync(existing, constants.W_OK);
-    if (statSync(existing).isDirectory() === (existing === path)) {
-      fault = existing === path ? 'it is a folder' : `${shownPath(existing)} is not a folder`;
+    const wantsFolder = isFolder || existing !== path;
+    if (statSync(existing).isDirectory() !== wantsFolder) {
+      fault = wantsFolder ? `${shownPath(existing)} is not a folder` : 'it is a folder';
+      if (isFolder && existing === path)
+        fault += ', and a topology that reads Kafka writes a folder of part files';
     }
   } catch (error) {
     fault = fileFault(error);

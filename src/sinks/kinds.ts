@@ -1,5 +1,6 @@
 import { fileSink } from './file.js';
+import { kafkaSink } from './kafka.js';
 import { stdoutSink } from './stdout.js';
 
 /** Where a sink can write, by its key in a topology. */
-export const sinkKinds = { stdout: stdoutSink, file: fileSink };
+export const sinkKinds = { stdout: stdoutSink, file: fileSink, kafka: kafkaSink };

@@ -1,4 +1,6 @@
 import type { z } from 'zod';
+import type { KafkaOutput } from '../kafka/session.js';
+import type { KafkaSettings } from '../kafka/spec.js';
 import type { Log } from '../model/log.js';
 import type { Schema } from '../model/schema.js';
 import type { Row, Value } from '../model/value.js';
@@ -39,6 +41,8 @@ export interface WriterContext {
   readonly saved: Value | undefined;
   /** Aborts when the process is asked to stop, which ends any wait for a store that is down. */
   readonly signal: AbortSignal | undefined;
+  /** The task's transaction, where its checkpoints are in Kafka. */
+  readonly kafka?: KafkaOutput;
   reject(row: Row, reason: string): void;
   /** For a writer with `drain`. After a crash it tells again of the commit that it recovers, as with `reject`. */
   written(count: number): void;
@@ -53,13 +57,20 @@ export interface PlannedSink {
   readonly path?: string;
   /** The folder that it writes, if any. */
   readonly folder?: string;
+  /** The topic that it writes, if any. */
+  readonly topic?: string;
   /** Whether the output still holds what it held at a checkpoint. */
   isIntact?(saved: Value): Promise<boolean>;
   open(context: WriterContext): Promise<SinkWriter>;
+  /** Where several tasks write to the sink: called once, after the last of them in this process has closed. */
+  end?(): Promise<void>;
 }
 
 export interface SinkContext {
   readonly schema: Schema;
+  readonly kafka?: KafkaSettings;
+  /** Whether several tasks, in any number of processes, will write to it. */
+  readonly shared?: boolean;
   /** The folder that a relative path in the sink's settings starts from. */
   folderOf(path: string): string;
 }

@@ -10,14 +10,15 @@ export const stdoutSink = sinkKind(
     .strictObject(textSettings)
     .nullable()
     .describe('Prints rows, at least once. The default format is `table` on a terminal, else `jsonl`.'),
-  (given, { schema }) => {
+  (given, { schema, shared }) => {
     const format = given?.format ?? (process.stdout.isTTY ? 'table' : 'jsonl');
     const start = (): TextOutput => new TextOutput({ escapeFormulas: true, ...given, format }, schema);
-    start();
+    const document = new StdoutWriter(start(), false);
     return {
       description: `stdout (${format})`,
       rerun: 'prints',
-      open: () => Promise.resolve(new StdoutWriter(start())),
+      open: () => Promise.resolve(shared ? document : new StdoutWriter(start(), true)),
+      end: () => document.end(),
     };
   },
 );
@@ -35,25 +36,31 @@ class StdoutWriter implements SinkWriter {
   private written: Promise<void> | undefined;
   private failure: GeoweirError | undefined;
 
-  constructor(private readonly text: TextOutput) {}
+  /** Tasks that share a writer come and go, so none of them ends the document. */
+  constructor(
+    private readonly text: TextOutput,
+    private readonly endsWithTask: boolean,
+  ) {}
 
   write(rows: readonly Row[]): void {
     this.print(this.text.add(rows));
   }
 
   ready(): Promise<void> | undefined {
-    const { written } = this;
-    this.written = undefined;
-    return written?.then(() => {
+    return this.written?.then(() => {
       if (this.failure) throw this.failure;
     });
   }
 
   async prepare(_: number, last: boolean): Promise<Value> {
     this.print(this.text.rest());
-    if (last) this.print(this.text.footer(), true);
-    await this.ready();
+    await (last && this.endsWithTask ? this.end() : this.ready());
     return null;
+  }
+
+  async end(): Promise<void> {
+    this.print(this.text.footer(), true);
+    await this.ready();
   }
 
   close(): Promise<void> {

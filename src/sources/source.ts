@@ -1,8 +1,10 @@
 import type { z } from 'zod';
 import type { ReadOptions, Records, Selection } from '../formats/format.js';
 import type { FormatSpec } from '../formats/inspect.js';
+import type { KafkaSettings } from '../kafka/spec.js';
 import type { Column } from '../model/schema.js';
 import type { Value } from '../model/value.js';
+import type { TopicInput } from './kafka.js';
 
 /** A run of records in a fixed order, such as one file. Lateness is judged within it. */
 export interface Partition {
@@ -30,12 +32,15 @@ export interface Connector {
   /** Undefined where nothing shows the columns, as with an empty file. */
   readonly columns: readonly Column[] | undefined;
   readonly partitions: readonly Partition[];
+  /** In place of partitions, where the input is a Kafka topic. */
+  readonly topic?: TopicInput;
 }
 
 export interface SourceContext extends ReadOptions {
   readonly format: FormatSpec | undefined;
   /** Whether to go on reading files as they grow or come. */
   readonly follow?: boolean;
+  readonly kafka?: KafkaSettings;
   /** Whether to keep off the network and stdin, as `check` does. */
   readonly offline: boolean;
   /** The folder that a relative path in the source's settings starts from. */

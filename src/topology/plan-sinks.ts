@@ -16,6 +16,7 @@ import {
 import { suggest } from '../model/suggest.js';
 import type { Stream } from '../operators/step.js';
 import type { ColumnUsage } from './column-usage.js';
+import { kafkaSettingsOf } from './kafka.js';
 import type { Topology } from './load.js';
 import type { Pipelines } from './plan-pipelines.js';
 import type { SinkInput, SinkNode, SourceNode, TableNode } from './plan.js';
@@ -34,6 +35,10 @@ export function planSinks(
   usage: ColumnUsage,
 ): Sinks {
   const { settings } = topology;
+  const kafka = kafkaSettingsOf(topology);
+  const shared = inputs.some(
+    ({ kind, id, connector }) => kind === 'source' && connector.topic && pipelines.streamsRead.has(id),
+  );
   const owners = new Map<string, string>();
   for (const { kind, id, connector } of inputs) {
     for (const { path } of connector.partitions)
@@ -47,7 +52,12 @@ export function planSinks(
     shape: Pick<SinkNode, 'schema' | 'inputs'>,
   ): SinkNode =>
     at([...path, entry.kind], () => {
-      const sink = entry.use({ schema: shape.schema, folderOf: (file) => topology.folderOf(path, file) });
+      const sink = entry.use({
+        schema: shape.schema,
+        kafka,
+        shared,
+        folderOf: (file) => topology.folderOf(path, file),
+      });
       const file = sink.path === undefined ? undefined : realFile(sink.path);
       if (file !== undefined) {
         const owner = owners.get(file);

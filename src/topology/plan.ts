@@ -1,3 +1,4 @@
+import type { KafkaSettings } from '../kafka/spec.js';
 import type { Schema } from '../model/schema.js';
 import type { Row } from '../model/value.js';
 import type { PlannedStep, Stream } from '../operators/step.js';
@@ -69,6 +70,8 @@ export interface Plan {
   readonly sinks: readonly SinkNode[];
   readonly deadLetters: SinkNode | undefined;
   readonly checkpointEveryMs: number;
+  /** Present where the plan reads or writes a topic. Its state is then kept in Kafka. */
+  readonly kafka?: KafkaSettings;
 }
 
 /** Every sink, with that of the dead letters last. */

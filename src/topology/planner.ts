@@ -4,6 +4,7 @@ import type { Column } from '../model/schema.js';
 import { planSource } from '../sources/plan-source.js';
 import type { Connector } from '../sources/source.js';
 import { ColumnUsage } from './column-usage.js';
+import { checkTopics, kafkaSettingsOf } from './kafka.js';
 import type { Topology } from './load.js';
 import { planPipelines } from './plan-pipelines.js';
 import { planSinks } from './plan-sinks.js';
@@ -57,6 +58,7 @@ async function connectAll(topology: Topology, options: PlanOptions): Promise<Con
         throw new SpecError('Only a source that reads a `file` can follow it.', ['follow']);
       const connector = await entry.use({
         ...options,
+        kafka: kafkaSettingsOf(topology),
         format: entry.format,
         crs: entry.crs,
         follow: entry.follow,
@@ -96,7 +98,7 @@ function build(
   }
   const pipelines = planPipelines(topology, allSources, allTables, usage);
   const sources = allSources.filter(({ id }) => pipelines.streamsRead.has(id));
-  return {
+  const plan = {
     name: topology.settings.name,
     sources,
     tables: allTables.filter((table) => pipelines.tablesRead.has(table)),
@@ -105,6 +107,7 @@ function build(
     ...planSinks(topology, pipelines, [...allSources, ...allTables], usage),
     checkpointEveryMs: topology.settings.checkpoint.every,
   };
+  return checkTopics(plan) ? { ...plan, kafka: kafkaSettingsOf(topology) } : plan;
 }
 
 function warnOfUnused({ settings }: Topology, plan: Plan, log: Log): void {

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { kafkaSpec } from '../kafka/spec.js';
 import { positiveDurationSpec } from '../model/units.js';
 import { stepKinds } from '../operators/kinds.js';
 import { sinkKinds } from '../sinks/kinds.js';
@@ -65,6 +66,7 @@ export const topologySpec = z.strictObject({
       'may hold only ASCII letters, digits, `_`, `.` and `-`, up to 100 of them.',
     )
     .describe("The application's name, under which its state is kept."),
+  kafka: kafkaSpec.optional(),
   sources: z.record(nameSpec, sourceSpec).refine(notEmpty, 'needs at least one source.').describe('Streams.'),
   tables: z.record(nameSpec, sourceSpec).default({}).describe('Reference data, indexed in memory.'),
   pipelines: z.record(nameSpec, pipelineSpec).refine(notEmpty, 'needs at least one pipeline.'),

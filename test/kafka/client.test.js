@@ -181,7 +181,7 @@ describe.skipIf(!hasKafka)('the Kafka client', () => {
     const topics = new Map([[await createTopic(brokers, 6), 6]]);
     const join = () => {
       const state = { numbers: [] };
-      const onAssigned = (numbers) => (state.numbers = numbers);
+      const onAssigned = async (numbers) => (state.numbers = numbers);
       state.member = new GroupMember(cluster, {
         groupId,
         layout: 'a',

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import type { KafkaOutput } from '../../kafka/session.js';
 import { GeoweirError } from '../../model/errors.js';
 import type { Value } from '../../model/value.js';
 import { ClosedPipeError } from '../../sinks/stdout.js';
@@ -20,6 +21,8 @@ export interface LocalOptions {
   readonly services: Services;
   /** The caller has made sure that no other process uses it. */
   readonly checkpoints: CheckpointLog & { clear(): Promise<void> };
+  /** Where `checkpoints` is in Kafka: what its transactions write beside the entries. */
+  readonly kafka?: KafkaOutput;
   /** Makes the run checkpoint and stop. */
   readonly signal: AbortSignal;
   /** Is given a way to ask how far the run has come. */
@@ -87,7 +90,15 @@ async function runTask(plan: Plan, entries: Entry[], options: LocalOptions): Pro
   const { services, checkpoints, signal } = options;
   const tables = [];
   for (const table of plan.tables) tables.push({ table, taken: await loadTable(table) });
-  const task = new Task({ plan, services, checkpoints, entries, runId: randomUUID(), signal });
+  const task = new Task({
+    plan,
+    services,
+    checkpoints,
+    entries,
+    runId: randomUUID(),
+    signal,
+    kafka: options.kafka,
+  });
   const feeds: Feed[] = [];
   try {
     await task.start();

@@ -1,0 +1,71 @@
+import { unescape } from 'node:querystring';
+import { UsageError } from '../model/errors.js';
+import { suggest } from '../model/suggest.js';
+import { sinkOfUrl } from '../stores/urls.js';
+
+/** Settings as a topology would give them: a sink's, and any top-level ones that it needs. */
+export interface Destination {
+  readonly sink: Record<string, unknown>;
+  readonly kafka?: Record<string, unknown>;
+}
+
+/** An error never repeats the URL, which may hold a password. */
+export function destinationOf(url: string): Destination {
+  if (/^kafka:/i.test(url)) return topicAt(url);
+  const sink = sinkOfUrl(url);
+  if (sink) return { sink };
+  throw new UsageError(
+    '--to takes a URL such as kafka://localhost:9092/trips or postgres://localhost/db#trips.',
+  );
+}
+
+const topicOptions = [
+  'key',
+  'format',
+  'compression',
+  'partitions',
+  'ssl',
+  'ca',
+  'mechanism',
+  'schemaRegistry',
+];
+
+/** `URL` does not take a list of hosts. */
+function topicAt(url: string): Destination {
+  const parts = /^kafka:\/\/(?:([^/?#]*)@)?([^/?#@]+)\/([^/?#]+)(?:\?(.*))?$/i.exec(url);
+  if (!parts) throw new UsageError('Write --to as kafka://HOST:PORT/TOPIC, with any options after a `?`.');
+  const given = new Map(new URLSearchParams(parts.at(4)));
+  for (const name of given.keys())
+    if (!topicOptions.includes(name))
+      throw new UsageError(`--to has no option \`${name}\`. ${suggest(name, topicOptions)}`);
+  const [key, format, compression, partitions, ssl, ca, mechanism = 'plain', schemaRegistry] =
+    topicOptions.map((name) => given.get(name));
+  if (ssl !== undefined && ssl !== 'true' && ssl !== 'false')
+    throw new UsageError('In --to, `ssl` is `true` or `false`.');
+  const [username, ...password] = parts
+    .at(1)
+    ?.split(':')
+    .map((part) => unescape(part)) ?? [''];
+  const sasl = {
+    mechanism,
+    username,
+    password: password.length > 0 ? password.join(':') : process.env.KAFKA_PASSWORD,
+  };
+  return {
+    kafka: {
+      brokers: parts[2],
+      ssl: ca === undefined ? ssl === 'true' : { ca },
+      sasl: username ? sasl : undefined,
+      schemaRegistry,
+    },
+    sink: {
+      kafka: {
+        topic: parts[3],
+        key: key?.includes(',') ? key.split(',') : key,
+        format,
+        compression,
+        partitions: partitions === undefined ? undefined : Number(partitions),
+      },
+    },
+  };
+}

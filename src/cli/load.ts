@@ -1,0 +1,57 @@
+import { UsageError } from '../model/errors.js';
+import { runCopy } from '../runtime/copy.js';
+import { paced } from '../runtime/pace.js';
+import { createServices } from '../runtime/services.js';
+import { topologyOf } from '../topology/from-settings.js';
+import { planTopology } from '../topology/planner.js';
+import { destinationOf } from './load-destinations.js';
+import { log } from './logger.js';
+import { ProgressBar } from './progress-bar.js';
+import { onStopSignals } from './signals.js';
+import { printSummary } from './summary.js';
+import { tableSettings } from './table-settings.js';
+
+export interface LoadOptions {
+  readonly to: string;
+  readonly time?: string;
+  readonly speed?: number;
+  readonly rate?: number;
+}
+
+/** A replay is sent in small steps, and a plain copy in large ones. */
+const WRITE_EVERY = { replay: '50 ms', copy: '1 s' };
+
+export async function load(path: string, { to, time, speed, rate }: LoadOptions): Promise<void> {
+  const startMs = performance.now();
+  if (speed !== undefined && time === undefined)
+    throw new UsageError('--speed needs --time, the column that holds event time.');
+  const isReplay = speed !== undefined || rate !== undefined;
+  const { sink, ...shared } = destinationOf(to);
+  const stop = onStopSignals();
+  const topology = topologyOf({
+    version: 1,
+    name: 'load',
+    ...shared,
+    sources: {
+      input: { ...(await tableSettings(path)), ...(time !== undefined && { time: { field: time } }) },
+    },
+    pipelines: { copy: { from: 'input', to: 'output' } },
+    sinks: { output: sink },
+    checkpoint: { every: isReplay || path === '-' ? WRITE_EVERY.replay : WRITE_EVERY.copy },
+  });
+  const plan = await planTopology(topology, { log, offline: false });
+  const signal = stop.signal();
+  const sources = plan.sources.map((source) => (isReplay ? paced(source, { speed, rate }, signal) : source));
+  const bar = new ProgressBar();
+  try {
+    const services = createServices(plan, log);
+    const outcome = await runCopy(
+      { ...plan, sources },
+      { services, signal, onStart: (gauge) => bar.start(gauge) },
+    );
+    bar.stop();
+    printSummary(outcome, (performance.now() - startMs) / 1000);
+  } finally {
+    bar.stop();
+  }
+}

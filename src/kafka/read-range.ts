@@ -1,0 +1,42 @@
+import type { RecordCursor } from './record-cursor.js';
+import type { Session } from './session.js';
+import { offsetAt } from './topics.js';
+import type { TopicPartition } from './wire.js';
+
+export interface RangeOptions {
+  readonly signal?: AbortSignal;
+  readonly onProgress?: (offsetsLeft: number) => void;
+}
+
+/**
+ * Visits the committed records of a partition from `start` to at least where it ends now, and returns where
+ * it stopped. The last offset is often a marker, so it is the position that tells the end, not a record.
+ */
+export async function readToEnd(
+  { cluster, fetcher }: Session,
+  place: TopicPartition,
+  start: number,
+  visit: (record: RecordCursor) => void,
+  { signal, onProgress }: RangeOptions = {},
+): Promise<number> {
+  const end = await offsetAt(cluster, place, 'end');
+  signal?.throwIfAborted();
+  if (start >= end) return start;
+  const reader = fetcher.open(place, start);
+  const close = (): void => reader.close();
+  signal?.addEventListener('abort', close);
+  try {
+    let position = start;
+    while (position < end) {
+      onProgress?.(end - position);
+      const { records, nextOffset } = await reader.next();
+      while (records.next()) visit(records);
+      position = nextOffset;
+    }
+    return position;
+  } finally {
+    onProgress?.(0);
+    signal?.removeEventListener('abort', close);
+    close();
+  }
+}

@@ -1,0 +1,137 @@
+import { randomUUID } from 'node:crypto';
+import type { Session } from '../../kafka/session.js';
+import { ensureTopic, growTopic, requireTopic } from '../../kafka/topics.js';
+import { GeoweirError, UsageError } from '../../model/errors.js';
+import type { Plan, SourceNode } from '../../topology/plan.js';
+import type { Services } from '../services.js';
+import { misfit } from '../state-fit.js';
+import { Manifest, type StageNote } from './manifest.js';
+import { FILES_STAGE, Names } from './names.js';
+
+/** A plan, and its place in Kafka. */
+export interface Application {
+  readonly plan: Plan;
+  readonly services: Services;
+  readonly session: Session;
+  readonly names: Names;
+  readonly manifest: Manifest;
+  readonly runId: string;
+  /** How many tasks each stage has. */
+  readonly widths: ReadonlyMap<string, number>;
+}
+
+/** Nothing may leave these topics unless Geoweir trims it, and nothing acknowledged may be lost. */
+const internalConfig = (replicas: number): Record<string, string> => ({
+  'cleanup.policy': 'delete',
+  'retention.ms': '-1',
+  'retention.bytes': '-1',
+  'segment.bytes': String(64 << 20),
+  'max.message.bytes': '1048588',
+  'min.insync.replicas': replicas >= 3 ? '2' : '1',
+  'unclean.leader.election.enable': 'false',
+});
+
+export function internalTopics(names: Names, { id, kind }: StageNote): string[] {
+  return [names.checkpoints(id), ...(kind === 'shuffle' ? [names.shuffle(id)] : [])];
+}
+
+/** Checks the plan against what is in Kafka, and creates what is missing. Any number of processes may do so at once. */
+export async function openApplication(
+  plan: Plan,
+  services: Services,
+  session: Session,
+  untilEnd: boolean,
+): Promise<Application> {
+  const { cluster } = session;
+  const names = new Names(plan.name);
+  const wanted = await wantedStages(plan, session);
+  await ensureTopic(cluster, names.manifest, { partitions: 1, config: internalConfig });
+  const manifest = new Manifest(session, names.manifest);
+  await manifest.refresh();
+  if (manifest.isResetting)
+    throw new UsageError(`A reset of \`${plan.name}\` did not finish. Run \`geoweir reset\` again.`);
+  if (manifest.runId === undefined) await manifest.add({ runId: randomUUID(), stages: wanted });
+  checkStages(wanted, manifest, cluster.settings.partitions);
+  if (wanted.some(({ id }) => !manifest.stages.has(id))) await manifest.add({ stages: wanted });
+
+  const widths = new Map(wanted.map((stage) => [stage.id, widthOf(stage, plan, manifest)]));
+  const lacking = [...widths].filter(([id, tasks]) => tasks > (manifest.created.get(id) ?? 0));
+  for (const stage of wanted) {
+    const partitions = lacking.find(([id]) => id === stage.id)?.[1];
+    if (partitions === undefined) continue;
+    for (const topic of internalTopics(names, stage)) {
+      const count = await ensureTopic(cluster, topic, { partitions, config: internalConfig });
+      if (count < partitions) await growTopic(cluster, topic, partitions);
+    }
+  }
+  if (lacking.length > 0) await manifest.add({ created: lacking });
+  if (untilEnd && !manifest.isEnding) await manifest.add({ ending: true });
+  return { plan, services, session, names, manifest, widths, runId: manifest.runId ?? '' };
+}
+
+async function wantedStages(plan: Plan, { cluster }: Session): Promise<StageNote[]> {
+  const sources: StageNote[] = [];
+  for (const { id, connector } of plan.sources) {
+    if (!connector.topic) return [{ id: FILES_STAGE, kind: 'files', tasks: 1 }];
+    const { topic, partitions } = connector.topic;
+    const tasks = await requireTopic(cluster, topic);
+    if (partitions !== undefined && partitions !== tasks)
+      throw changedCount(
+        `The topic \`${topic}\` has ${tasks} partitions, and source \`${id}\` says ${partitions}.`,
+      );
+    sources.push({ id, kind: 'source', topic, tasks });
+  }
+  const tasks = cluster.settings.partitions ?? Math.max(...sources.map((source) => source.tasks));
+  const shuffled = plan.stages.filter(({ head }) => head.kind === 'step');
+  return [...sources, ...shuffled.map(({ head }): StageNote => ({ id: head.id, kind: 'shuffle', tasks }))];
+}
+
+/** Sources may come and go. What holds keyed state, or offsets into a topic, has to stay as it was. */
+function checkStages(wanted: readonly StageNote[], manifest: Manifest, partitions: number | undefined): void {
+  const readsFiles = wanted[0].kind === 'files';
+  if (readsFiles !== manifest.stages.has(FILES_STAGE))
+    throw misfit([
+      readsFiles ? 'it read topics, and now reads files' : 'it read files, and now reads topics',
+    ]);
+  const differences = [...manifest.stages.values()]
+    .filter(({ id, kind }) => kind === 'shuffle' && !wanted.some((stage) => stage.id === id))
+    .map(({ id }) => `step ${id} has gone`);
+  for (const { id, kind, topic = '' } of wanted) {
+    const was = manifest.stages.get(id);
+    if (!was && kind === 'shuffle') differences.push(`step ${id} is new`);
+    if (was?.topic !== undefined && was.topic !== topic)
+      differences.push(`source ${id} read the topic ${was.topic}, and now reads ${topic}`);
+    if (was?.kind === 'shuffle' && partitions !== undefined && partitions !== was.tasks)
+      differences.push(
+        `the keys of step ${id} lie in ${was.tasks} partitions, and \`kafka.partitions\` is ${partitions}`,
+      );
+  }
+  if (differences.length > 0) throw misfit(differences);
+}
+
+function widthOf({ id, kind, topic = '', tasks }: StageNote, plan: Plan, manifest: Manifest): number {
+  const before = manifest.created.get(id) ?? manifest.stages.get(id)?.tasks ?? tasks;
+  const source = plan.sources.find((node) => node.id === id);
+  // Partitions that were added after the ends were fixed hold nothing from before them.
+  if (kind !== 'source' || !source || tasks === before || (manifest.isEnding && tasks > before))
+    return before;
+  const change = `The topic \`${topic}\` had ${before} partitions, and now has ${tasks}`;
+  if (tasks < before)
+    throw changedCount(`${change}, so it was deleted and made again. Start afresh with \`geoweir reset\`.`);
+  if (feedsKeyedState(source, plan) && source.connector.topic?.partitions !== tasks) {
+    throw changedCount(
+      `${change}. Records in the new ones may be behind windows that have closed, and would then be late. ` +
+        `To go on with the state as it is, add \`partitions: ${tasks}\` beside \`topic\` in source \`${id}\`. ` +
+        'To count everything again, run `geoweir reset`.',
+    );
+  }
+  return tasks;
+}
+
+function feedsKeyedState(source: SourceNode, { steps }: Plan): boolean {
+  return steps.some(
+    ({ step, sources }) => (step.exchange ?? step.state) !== undefined && sources.includes(source),
+  );
+}
+
+const changedCount = (message: string): Error => new GeoweirError('PARTITIONS_CHANGED', message);

@@ -1,0 +1,92 @@
+import { Counter, Gauge, type Registry } from 'prom-client';
+import type { Session } from '../../kafka/session.js';
+import type { TaskInput } from './task-input.js';
+import { phases, type TaskOwner } from './task-owner.js';
+
+type Labels = Record<string, string | number>;
+
+/** The metrics of running on Kafka. The gauges are read from the tasks at each scrape. */
+export class KafkaMetrics {
+  readonly rebalances: Counter;
+  readonly restarts: Counter;
+
+  constructor(registry: Registry, session: Session, owners: () => TaskOwner[]) {
+    const registers = [registry];
+    const gauge = (
+      name: string,
+      help: string,
+      labelNames: string[],
+      read: () => [Labels, number][],
+    ): void => {
+      new Gauge({
+        name: `geoweir_${name}`,
+        help,
+        labelNames,
+        registers,
+        collect() {
+          this.reset();
+          for (const [labels, value] of read()) if (Number.isFinite(value)) this.inc(labels, value);
+        },
+      });
+    };
+    const taskLabels = ({ assignment: { stage, partition } }: TaskOwner): Labels => ({
+      stage: stage.head.id,
+      partition,
+    });
+    const inputGauge = (name: string, help: string, read: (input: TaskInput) => number): void =>
+      gauge(name, help, ['stage', 'partition', 'topic'], () =>
+        owners().flatMap((owner): [Labels, number][] =>
+          owner.input ? [[{ ...taskLabels(owner), topic: owner.input.reader.topic }, read(owner.input)]] : [],
+        ),
+      );
+
+    this.rebalances = new Counter({
+      name: 'geoweir_rebalances_total',
+      help: 'Assignments that this process has had from its group.',
+      registers,
+    });
+    this.restarts = new Counter({
+      name: 'geoweir_task_restarts_total',
+      help: 'Tasks taken over afresh after they were fenced, or a commit had no answer.',
+      registers,
+    });
+    gauge('kafka_up', '1 unless something has been waiting for Kafka for over a second.', [], () => [
+      [{}, Number(session.cluster.outage.cause === undefined)],
+    ]);
+    gauge('tasks', 'Tasks of this process, by what they are doing.', ['phase'], () =>
+      phases.map((phase) => [{ phase }, owners().filter((owner) => owner.phase === phase).length]),
+    );
+    gauge(
+      'restore_progress_ratio',
+      'How much of its state a task that is restoring has.',
+      ['stage', 'partition'],
+      () =>
+        owners()
+          .filter(({ phase }) => phase === 'restoring')
+          .map((owner) => [taskLabels(owner), 1 - owner.restoreLeft]),
+    );
+    inputGauge('lag_offsets', 'Committed offsets that a task has yet to read.', ({ reader, position }) =>
+      Math.max(0, (reader.stableOffset ?? NaN) - position),
+    );
+    inputGauge(
+      'watermark_delay_seconds',
+      "How far the watermark of a task's input is behind the clock.",
+      ({ watermark }) => (Date.now() - watermark) / 1000,
+    );
+    inputGauge('partition_idle', '1 while a task is idle, so that windows do not wait for it.', (input) =>
+      Number(input.idleForMs() > 0),
+    );
+    gauge(
+      'tasks_held_back',
+      'Tasks of a stage whose watermark is that of one partition of an earlier stage.',
+      ['stage', 'by_stage', 'by_partition'],
+      () =>
+        owners().flatMap(({ input, assignment }): [Labels, number][] => {
+          const by = input?.slowestSender?.();
+          return by
+            ? [[{ stage: assignment.stage.head.id, by_stage: by.stage, by_partition: by.partition }, 1]]
+            : [];
+        }),
+    );
+  }
+}

@@ -1,0 +1,44 @@
+import { createHash } from 'node:crypto';
+
+const LONGEST_STAGE_NAME = 100;
+
+/** The one stage of a topology that reads files. No source or step can have this id. */
+export const FILES_STAGE = 'all.files.local';
+
+export const digestOf = (text: string): string => createHash('sha256').update(text).digest('hex').slice(0, 8);
+
+/** A stage's id in the characters that Kafka allows. */
+function stageName(stage: string): string {
+  const plain = stage.replace(/[^\w.-]/g, '').slice(0, LONGEST_STAGE_NAME);
+  return plain === stage ? stage : `${plain}-${digestOf(stage)}`;
+}
+
+/** What an application's things are called in Kafka. State is found by these names, so they cannot change. */
+export class Names {
+  readonly group: string;
+  readonly manifest: string;
+  /** Of every internal topic and transactional id. */
+  readonly prefix: string;
+
+  constructor(application: string) {
+    this.group = application;
+    this.prefix = `${application}-geoweir-`;
+    this.manifest = `${this.prefix}manifest`;
+  }
+
+  checkpoints(stage: string): string {
+    return `${this.prefix}${stageName(stage)}-checkpoints`;
+  }
+
+  shuffle(stage: string): string {
+    return `${this.prefix}${stageName(stage)}-shuffle`;
+  }
+
+  task(stage: string, partition: number): string {
+    return `${stageName(stage)}-${partition}`;
+  }
+
+  transactionalId(stage: string, partition: number): string {
+    return this.prefix + this.task(stage, partition);
+  }
+}

@@ -1,0 +1,64 @@
+import { once } from 'node:events';
+import { GroupMember } from '../../kafka/group-member.js';
+import { runLocal, type LocalOptions, type Outcome } from '../local/run-local.js';
+import type { Application } from './application.js';
+import { claimTask } from './claim.js';
+import { FILES_STAGE } from './names.js';
+import { needsRestart, STOP_LIMIT_MS } from './task-keeper.js';
+
+/**
+ * Runs a plan that reads files and writes to a topic. It is one task, whose checkpoints are in Kafka, so that
+ * they commit with its output. The group makes a second process stand by, where it would else fence the first.
+ */
+export async function runFiles(
+  application: Application,
+  options: Pick<LocalOptions, 'services' | 'signal' | 'onStart'>,
+): Promise<Outcome> {
+  const { plan, session, names, services } = application;
+  const { signal } = options;
+  let isOwner = false;
+  const member = new GroupMember(session.cluster, {
+    groupId: names.group,
+    layout: 'files',
+    topics: new Map([[names.checkpoints(FILES_STAGE), 1]]),
+    onAssigned(numbers) {
+      isOwner = numbers.length > 0;
+      if (!isOwner) services.log.info(`Another process is running \`${plan.name}\`. Waiting for it to stop.`);
+      return Promise.resolve();
+    },
+    onExpelled: () => (isOwner = false),
+  });
+  const ended = Promise.race([member.run(), signal.aborted || once(signal, 'abort')]).then(() => false);
+  const awaitTurn = async (): Promise<boolean> => {
+    while (await Promise.race([ended, member.confirm().then(() => true)])) if (isOwner) return true;
+    return false;
+  };
+  // What was read from a pipe cannot be read again, so only a new process can go on after a failed commit.
+  const canReplay = plan.sources.every(({ connector }) =>
+    connector.partitions.every(({ fingerprint }) => fingerprint !== undefined),
+  );
+  signal.addEventListener('abort', () => setTimeout(() => session.cluster.close(), STOP_LIMIT_MS).unref());
+
+  try {
+    while (await awaitTurn()) {
+      const dropping = new AbortController();
+      try {
+        const claim = await claimTask(application, {
+          stage: FILES_STAGE,
+          partition: 0,
+          signal: dropping.signal,
+        });
+        return await runLocal(plan, { ...options, checkpoints: claim.checkpoints, kafka: claim.output });
+      } catch (error) {
+        if (session.cluster.links.signal.aborted) break;
+        if (!needsRestart(error) || !canReplay) throw error;
+        services.log.warn(`Starting again from the last checkpoint. ${error.message}`);
+      } finally {
+        dropping.abort();
+      }
+    }
+    return { status: 'stopped', totals: new Map() };
+  } finally {
+    await member.leave();
+  }
+}

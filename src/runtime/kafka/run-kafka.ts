@@ -1,0 +1,146 @@
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { openSession, type Session } from '../../kafka/session.js';
+import type { KafkaSettings } from '../../kafka/spec.js';
+import { offsetAt, partitionCount } from '../../kafka/topics.js';
+import { UsageError } from '../../model/errors.js';
+import type { Taken } from '../../sources/intake.js';
+import { allSinks, type Component, type Plan, type TableNode } from '../../topology/plan.js';
+import { countNames, decodeCounts, type Counts } from '../counts.js';
+import type { LocalOptions, Outcome } from '../local/run-local.js';
+import type { Services } from '../services.js';
+import { loadTable } from '../tables.js';
+import { openApplication, type Application } from './application.js';
+import { Crew } from './crew.js';
+import { KafkaMetrics } from './metrics.js';
+import { runFiles } from './run-files.js';
+
+export interface KafkaRunOptions extends Pick<LocalOptions, 'services' | 'signal' | 'onStart'> {
+  readonly untilEnd: boolean;
+}
+
+const SURVEY_EVERY_MS = 5000;
+const FINISH_POLL_MS = 50;
+
+/** Runs this process's share of a plan that reads or writes topics, until it is stopped or the application ends. */
+export async function runKafka(
+  plan: Plan,
+  settings: KafkaSettings,
+  options: KafkaRunOptions,
+): Promise<Outcome> {
+  const { services, signal } = options;
+  const session = openSession(settings, plan.name, services.log);
+  const { cluster, registry } = session;
+  let crew: Crew | undefined;
+  const metrics = new KafkaMetrics(
+    services.metrics.registry,
+    session,
+    () => crew?.tasks.map(({ owner }) => owner) ?? [],
+  );
+  services.health.checks.push(() => cluster.outage.cause ?? registry?.outage.cause ?? crew?.notReady);
+  const stopped = signal.aborted ? Promise.resolve(undefined) : once(signal, 'abort').then(() => undefined);
+
+  try {
+    const readsTopics = plan.sources.some(({ connector }) => connector.topic);
+    const tables = new Map<TableNode, Taken>();
+    if (readsTopics) for (const table of plan.tables) tables.set(table, await loadTable(table));
+    for (;;) {
+      const opening = openApplication(plan, services, session, options.untilEnd && readsTopics);
+      const application = await Promise.race([opening, stopped]);
+      if (!application) return { status: 'stopped', totals: new Map() };
+      if (!readsTopics) return await runFiles(application, options);
+      if (isFinished(application)) return alreadyFinished(plan, services, options.untilEnd);
+      if (application.manifest.isEnding && !options.untilEnd)
+        services.log.warn('An earlier run had --until-end, so this one ends where that would have.');
+
+      const watching = new AbortController();
+      const verdict = new Promise<Verdict>((resolve, reject) => {
+        const members = (crew = new Crew(application, tables, metrics, reject));
+        const watch = application.manifest.isEnding ? awaitFinish : awaitNewPartitions;
+        watch(application, members, watching.signal).then(resolve, reject);
+        refreshLag(session, members, watching.signal).catch(reject);
+        void stopped.then(() => resolve('stopped'));
+      });
+      services.health.notReady = undefined;
+      let status: Verdict | undefined;
+      try {
+        status = await verdict;
+      } finally {
+        watching.abort();
+        services.health.notReady = 'stopping';
+        await crew?.leave(status !== undefined);
+      }
+      if (status === 'widened') continue;
+      for (const { sink } of allSinks(plan)) await sink.end?.();
+      return { status, totals: totalsOf(crew) };
+    }
+  } finally {
+    cluster.close();
+  }
+}
+
+type Verdict = 'finished' | 'stopped' | 'widened';
+
+function isFinished({ widths, manifest, names }: Application): boolean {
+  return [...widths].every(([stage, tasks]) =>
+    Array.from({ length: tasks }).every((_, partition) =>
+      manifest.finishedTasks.has(names.task(stage, partition)),
+    ),
+  );
+}
+
+function alreadyFinished({ name }: Plan, { log }: Services, untilEnd: boolean): Outcome {
+  const message = `\`${name}\` has run to its end, and closed all its windows. To run it again, use \`geoweir reset\` first.`;
+  if (!untilEnd) throw new UsageError(message);
+  log.info(message);
+  return { status: 'up to date', totals: new Map() };
+}
+
+/** A process whose own tasks have ended stays until all have, since it may have to take one over. */
+async function awaitFinish(application: Application, crew: Crew, signal: AbortSignal): Promise<Verdict> {
+  while (!isFinished(application)) {
+    await sleep(FINISH_POLL_MS, undefined, { signal });
+    if (crew.tasks.some(({ owner }) => owner.phase !== 'finished') || isFinished(application)) continue;
+    await sleep(FINISH_POLL_MS * 4, undefined, { signal });
+    await application.manifest.refresh();
+  }
+  return 'finished';
+}
+
+async function awaitNewPartitions(application: Application, _: Crew, signal: AbortSignal): Promise<Verdict> {
+  const { plan, session, widths, services } = application;
+  for (;;) {
+    await sleep(SURVEY_EVERY_MS, undefined, { signal });
+    for (const { id, connector } of plan.sources) {
+      const topic = connector.topic?.topic ?? '';
+      if (((await partitionCount(session.cluster, topic)) ?? 0) <= (widths.get(id) ?? 0)) continue;
+      services.log.info(`The topic \`${topic}\` has new partitions.`);
+      return 'widened';
+    }
+  }
+}
+
+/** A task that is held up fetches nothing, so it does not hear how far behind it falls. */
+async function refreshLag({ cluster }: Session, crew: Crew, signal: AbortSignal): Promise<void> {
+  for (;;) {
+    await sleep(SURVEY_EVERY_MS, undefined, { signal });
+    for (const { owner } of crew.tasks) {
+      const reader = owner.input?.reader;
+      if (reader && !reader.isClosed && !reader.heardLately)
+        reader.stableOffset = await offsetAt(cluster, reader, 'stable');
+    }
+  }
+}
+
+/** Of the tasks that this process had last, since the application began. */
+function totalsOf(crew: Crew | undefined): Map<Component, Counts> {
+  const totals = new Map<Component, Counts>();
+  for (const { owner } of crew?.tasks ?? []) {
+    for (const [component, counts] of owner.totals) {
+      const sum = totals.get(component) ?? decodeCounts();
+      for (const name of countNames) sum[name] += counts[name];
+      totals.set(component, sum);
+    }
+  }
+  return totals;
+}

@@ -1,0 +1,162 @@
+import { isKafkaError, KafkaError } from '../../kafka/errors.js';
+import type { PartitionReader, Stretch } from '../../kafka/partition-reader.js';
+import { offsetAt } from '../../kafka/topics.js';
+import { partitionName, type TopicPartition } from '../../kafka/wire.js';
+import { GeoweirError } from '../../model/errors.js';
+import type { Value } from '../../model/value.js';
+import { Intake, type Taken } from '../../sources/intake.js';
+import type { MessageReader } from '../../sources/kafka-messages.js';
+import type { TopicInput } from '../../sources/kafka.js';
+import { storedList, storedNumber } from '../../state/stored.js';
+import type { SourceNode } from '../../topology/plan.js';
+import { LateWatch } from '../late-watch.js';
+import type { Task } from '../task.js';
+import type { Application } from './application.js';
+import type { TaskInput } from './task-input.js';
+
+/** A claim to be idle must outlast a few missed renewals. */
+const SHORTEST_CLAIM_MS = 6000;
+
+const nothing: Taken = { rows: [], filtered: 0, dead: [] };
+
+interface Progress {
+  readonly position: number;
+  /** Infinity, unless the application has been asked to end. */
+  readonly endOffset: number;
+  readonly newest: number;
+}
+
+/** Reads one partition of a source. */
+export class SourceInput implements TaskInput {
+  position: number;
+  private readonly endOffset: number;
+  private readonly intake: Intake;
+  private readonly lateWatch: LateWatch;
+  private stretch: Stretch | undefined;
+  private obstacle: 'waiting' | { readonly error: unknown } | undefined;
+  private heardAtMs = performance.now();
+  private hasStarted = false;
+
+  static async open(
+    application: Application,
+    node: SourceNode,
+    input: TopicInput,
+    partition: number,
+    saved: Value | undefined,
+    onNews: () => void,
+  ): Promise<SourceInput> {
+    const { session, services } = application;
+    const place = { topic: input.topic, partition };
+    const messages = input.reader(node.source.selection, session.registry);
+    const progress = await resume(application, node, input, place, saved);
+    const reader = session.fetcher.open(place, progress.position, onNews);
+    return new SourceInput(node, reader, messages, onNews, progress, new LateWatch(node.id, services.log));
+  }
+
+  private constructor(
+    private readonly node: SourceNode,
+    readonly reader: PartitionReader,
+    private readonly messages: MessageReader,
+    private readonly onNews: () => void,
+    { position, endOffset, newest }: Progress,
+    lateWatch: LateWatch,
+  ) {
+    const { topic, partition } = reader;
+    this.position = position;
+    this.endOffset = endOffset;
+    this.lateWatch = lateWatch;
+    this.intake = new Intake(node.source, { placeOf: (offset) => ({ topic, partition, offset }), newest });
+  }
+
+  get watermark(): number {
+    return this.position >= this.endOffset ? Infinity : this.intake.watermark;
+  }
+
+  feed(task: Task): boolean {
+    if (!this.hasStarted) {
+      task.take(this.node, nothing, this.watermark);
+      return (this.hasStarted = true);
+    }
+    if (typeof this.obstacle === 'object') throw this.obstacle.error;
+    const stretch = this.obstacle ? undefined : (this.stretch ??= this.take());
+    if (!stretch) return false;
+
+    const read = this.messages.read(stretch.records, this.endOffset);
+    if (read.obstacle) this.waitFor(read.obstacle);
+    if (read.nextOffset === undefined) this.stretch = undefined;
+    this.position = Math.min(read.nextOffset ?? stretch.nextOffset, this.endOffset);
+    if (read.rows.length + read.bad.length + read.tombstones > 0) this.heardAtMs = performance.now();
+    const taken = this.intake.take(read, Date.now(), read.stampOf);
+    this.lateWatch.see(taken, this.intake);
+    task.take(this.node, { ...taken, filtered: taken.filtered + read.tombstones }, this.watermark);
+    return true;
+  }
+
+  idleForMs(): number {
+    const { idleAfter } = this.node.source.time;
+    const isQuiet = performance.now() - this.heardAtMs >= idleAfter && this.watermark < Infinity;
+    return isQuiet && !this.stretch && this.reader.isCaughtUp ? Math.max(SHORTEST_CLAIM_MS, idleAfter) : 0;
+  }
+
+  save(): Value {
+    return [this.position, this.endOffset, this.intake.newest];
+  }
+
+  private waitFor(obstacle: Promise<void>): void {
+    this.obstacle = 'waiting';
+    void obstacle
+      .then(
+        () => (this.obstacle = undefined),
+        (error: unknown) => (this.obstacle = { error }),
+      )
+      .then(this.onNews);
+  }
+
+  private take(): Stretch | undefined {
+    try {
+      return this.reader.take();
+    } catch (error) {
+      // The next start of the task finds out what is gone, and says so.
+      throw isKafkaError(error, 'OFFSET_OUT_OF_RANGE')
+        ? new KafkaError(error.type, error.message, 'restart')
+        : error;
+    }
+  }
+}
+
+async function resume(
+  { session: { cluster }, manifest, services }: Application,
+  { id }: SourceNode,
+  input: TopicInput,
+  place: TopicPartition,
+  saved: Value | undefined,
+): Promise<Progress> {
+  // A partition that was added later is read whole, whatever `start` says.
+  const start = place.partition < (manifest.stages.get(id)?.tasks ?? 0) ? input.start : 'start';
+  const [position, savedEnd, newest] = storedList(
+    saved ?? [await offsetAt(cluster, place, start), Infinity, -Infinity],
+  ).map((value) => storedNumber(value));
+  if (position >= savedEnd) return { position, endOffset: savedEnd, newest };
+
+  const [first, end] = [await offsetAt(cluster, place, 'start'), await offsetAt(cluster, place, 'end')];
+  if (position > end) {
+    throw new GeoweirError(
+      'INPUT_REWOUND',
+      `Source \`${id}\` had read to offset ${position} of ${partitionName(place)}, which now ends at ${end}. ` +
+        'The topic was made again, or has lost records. Start afresh with `geoweir reset`.',
+    );
+  }
+  if (position < first) {
+    const loss = `Offsets ${position} to ${first - 1} of ${partitionName(place)} were deleted before they were read.`;
+    if (input.agedOut === 'stop') {
+      throw new GeoweirError(
+        'INPUT_AGED_OUT',
+        `${loss} To go on without them, add \`agedOut: skip\` beside \`topic\` in source \`${id}\`. ` +
+          "To start afresh, run `geoweir reset`. Either way, raise the topic's retention.",
+      );
+    }
+    services.log.warn(`${loss} They are skipped.`);
+  }
+  const endOffset = savedEnd === Infinity && manifest.isEnding ? end : savedEnd;
+  return { position: Math.max(position, first), endOffset, newest };
+}

@@ -1,0 +1,100 @@
+import { once, setMaxListeners } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { KafkaError } from '../../kafka/errors.js';
+import type { GroupMember } from '../../kafka/group-member.js';
+import { BackOff } from '../../kafka/outage.js';
+import { codeOf } from '../../model/errors.js';
+import { TaskOwner, type Assignment } from './task-owner.js';
+
+export interface KeeperOptions {
+  readonly member: GroupMember;
+  readonly onRestart: () => void;
+  readonly onFailure: (error: unknown) => void;
+}
+
+/** How long a last checkpoint may take. Past that the next owner starts from the one before. */
+export const STOP_LIMIT_MS = 10_000;
+/** How long to wait for the group's word on whether a failure is that of a stale owner. */
+const CONFIRM_LIMIT_MS = 3000;
+
+/** Whether Kafka or a store has said that this may no longer be the task's owner, or that its commit is in doubt. */
+export const needsRestart = (error: unknown): error is Error =>
+  error instanceof KafkaError ? error.remedy === 'restart' : codeOf(error) === 'STALE_WRITER';
+
+/** Keeps one task running for as long as this process has it, taking it over afresh whenever Kafka demands that. */
+export class TaskKeeper {
+  owner: TaskOwner;
+  private readonly leaving = new AbortController();
+  private readonly ended: Promise<void>;
+
+  constructor(
+    private readonly assignment: Assignment,
+    private readonly options: KeeperOptions,
+  ) {
+    this.owner = new TaskOwner(assignment);
+    setMaxListeners(0, this.leaving.signal);
+    this.ended = this.keep().catch((error: unknown) => {
+      if (!this.leaving.signal.aborted) options.onFailure(error);
+    });
+  }
+
+  get name(): string {
+    const { application, stage, partition } = this.assignment;
+    return application.names.task(stage.head.id, partition);
+  }
+
+  /** Stops at a checkpoint, if one can be made in time. */
+  async stop(): Promise<void> {
+    this.leaving.abort();
+    this.owner.stop();
+    const waiting = new AbortController();
+    const timeOut = sleep(STOP_LIMIT_MS, 'late', waiting).catch(() => undefined);
+    if ((await Promise.race([this.ended, timeOut])) === 'late')
+      this.warn('could not make a last checkpoint in time. It will go on from the one before.');
+    waiting.abort();
+    this.drop();
+  }
+
+  drop(): void {
+    this.leaving.abort();
+    void this.owner.drop();
+  }
+
+  private async keep(): Promise<void> {
+    const { session, manifest } = this.assignment.application;
+    const { member, onRestart } = this.options;
+    const { signal } = this.leaving;
+    const backOff = new BackOff(session.cluster.outage);
+    for (let wasRefused = false; ;) {
+      try {
+        await this.owner.run();
+        const isNews = this.owner.phase === 'finished' && !manifest.finishedTasks.has(this.name);
+        if (isNews) await manifest.add({ finishedTask: this.name });
+        return;
+      } catch (error) {
+        if (signal.aborted && error instanceof Error) this.warn(`made no last checkpoint: ${error.message}`);
+        signal.throwIfAborted();
+        // A store that twice refuses an owner who has just been fenced in is ahead of the checkpoints.
+        const isRefused = codeOf(error) === 'STALE_WRITER' && !this.owner.hasCommitted;
+        if (!needsRestart(error) || (isRefused && wasRefused)) {
+          await Promise.race([member.confirm(), sleep(CONFIRM_LIMIT_MS, undefined, { signal })]);
+          throw error;
+        }
+        this.warn(`starts again from its last checkpoint. ${error.message}`);
+        wasRefused = isRefused;
+        onRestart();
+        if (this.owner.hasCommitted) backOff.reset();
+        this.owner = new TaskOwner(this.assignment);
+        await backOff.wait(error.message, signal);
+        backOff.withdraw();
+        // Fencing back without the group's word would have two owners take turns for ever.
+        await Promise.race([member.confirm(), once(signal, 'abort')]);
+        signal.throwIfAborted();
+      }
+    }
+  }
+
+  private warn(what: string): void {
+    this.assignment.application.services.log.warn(`Task ${this.name} ${what}`);
+  }
+}

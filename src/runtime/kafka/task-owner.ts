@@ -1,0 +1,199 @@
+import { setImmediate as yieldTurn } from 'node:timers/promises';
+import { GeoweirError } from '../../model/errors.js';
+import type { Value } from '../../model/value.js';
+import type { Taken } from '../../sources/intake.js';
+import { DamagedStateError, storedList } from '../../state/stored.js';
+import type { Component, Stage, TableNode } from '../../topology/plan.js';
+import type { Counts } from '../counts.js';
+import { Task } from '../task.js';
+import type { Application } from './application.js';
+import { claimTask, trimBehind } from './claim.js';
+import { ShuffleInput } from './shuffle-input.js';
+import { ShuffleWriter } from './shuffle-writer.js';
+import { SourceInput } from './source-input.js';
+import type { TaskInput } from './task-input.js';
+
+export interface Assignment {
+  readonly application: Application;
+  readonly stage: Stage;
+  readonly partition: number;
+  /** What became of the records of the tables, for the one task that accounts for them. */
+  readonly tables: ReadonlyMap<TableNode, Taken>;
+}
+
+export const phases = ['fencing', 'restoring', 'running', 'finished'] as const;
+
+/** How often a task with nothing to read looks at the clock. */
+const TICK_MS = 500;
+const TRIM_EVERY_MS = 10_000;
+
+/** One spell of owning a task: fence, restore, then process and commit. After any error it is of no more use. */
+export class TaskOwner {
+  phase: (typeof phases)[number] = 'fencing';
+  /** How much of the checkpoint log has yet to be read or applied, from 1 to 0. */
+  restoreLeft = 1;
+  input: TaskInput | undefined;
+  hasCommitted = false;
+  /** As of the last checkpoint. */
+  totals = new Map<Component, Counts>();
+  private readonly dropping = new AbortController();
+  private readonly stopping = new AbortController();
+  private task: Task | undefined;
+  private wake = (): void => undefined;
+
+  constructor(readonly assignment: Assignment) {}
+
+  /** Resolves when the task has ended or has stopped at a checkpoint. */
+  async run(): Promise<void> {
+    try {
+      await this.own();
+    } catch (error) {
+      if (this.dropping.signal.aborted) return;
+      if (!(error instanceof DamagedStateError)) throw error;
+      throw new GeoweirError(error.code, `${error.message} Start afresh with \`geoweir reset\`.`, {
+        cause: error,
+      });
+    } finally {
+      await this.drop();
+    }
+  }
+
+  /** Asks for a last checkpoint. A task that has read nothing yet needs none. */
+  stop(): void {
+    this.stopping.abort();
+    if (this.phase === 'running') this.wake();
+    else void this.drop();
+  }
+
+  /** Lets go at once of all that the last checkpoint does not hold. */
+  async drop(): Promise<void> {
+    this.dropping.abort();
+    this.stopping.abort();
+    this.input?.reader.close();
+    this.wake();
+    await this.task?.close();
+  }
+
+  private async own(): Promise<void> {
+    const { application, stage, partition, tables } = this.assignment;
+    const { plan, services, names, runId } = application;
+    const { signal } = this.dropping;
+    let offsetsInAll = 1;
+    const { checkpoints, output } = await claimTask(application, {
+      stage: stage.head.id,
+      partition,
+      signal,
+      offsets: () => {
+        const { input } = this;
+        return input ? [{ topic: input.reader.topic, partition, offset: input.position, metadata: '' }] : [];
+      },
+      onProgress: (left) =>
+        (this.restoreLeft = 0.5 + left / (offsetsInAll = Math.max(offsetsInAll, left)) / 2),
+    });
+    this.enter('restoring');
+    const entries = await checkpoints.read();
+    signal.throwIfAborted();
+
+    const streams = [stage.head, ...stage.steps].map(({ id }) => id);
+    const shuffle = new ShuffleWriter(application, output.outbox, streams, partition);
+    const part = { name: names.task(stage.head.id, partition), stage, shuffle };
+    const task = (this.task = new Task({
+      plan,
+      services,
+      checkpoints,
+      entries,
+      runId,
+      part,
+      kafka: output,
+      signal: this.stopping.signal,
+    }));
+    const bytesInAll = entries.reduce((sum, { bytes }) => sum + bytes.length, 0);
+    await task.start(async ({ bytes }) => {
+      this.restoreLeft -= bytes.length / bytesInAll / 2;
+      await yieldTurn(undefined, { signal });
+    });
+    entries.length = this.restoreLeft = 0;
+    for (const [table, taken] of tables) {
+      if (task.restored) task.ledger.open(table);
+      else task.ledger.take(table, taken, true);
+    }
+    this.totals = task.ledger.totals();
+
+    const [hadFinished, saved] = task.restored ? storedList(task.restored.progress) : [];
+    if (hadFinished !== true) {
+      const input = (this.input = await this.openInput(saved));
+      signal.throwIfAborted();
+      this.enter('running');
+      await this.process(task, input, shuffle, () => output.outbox.isFull || task.isDue);
+      if (input.watermark < Infinity) return;
+    }
+    this.enter('finished');
+  }
+
+  private enter(phase: TaskOwner['phase']): void {
+    const { application, stage, partition } = this.assignment;
+    this.phase = phase;
+    application.services.log.debug(`Task ${application.names.task(stage.head.id, partition)} is ${phase}.`);
+  }
+
+  private async openInput(saved: Value | undefined): Promise<TaskInput> {
+    const { application, stage, partition } = this.assignment;
+    const { head } = stage;
+    const onNews = (): void => this.wake();
+    if (head.kind === 'source' && head.connector.topic)
+      return SourceInput.open(application, head, head.connector.topic, partition, saved, onNews);
+    if (head.kind === 'step' && head.step.exchange)
+      return new ShuffleInput(application, head, head.step.exchange, partition, saved, onNews);
+    throw new Error(`Stage ${head.id} reads no topic.`);
+  }
+
+  private async process(
+    task: Task,
+    input: TaskInput,
+    shuffle: ShuffleWriter,
+    isDue: () => boolean,
+  ): Promise<void> {
+    const { application, stage } = this.assignment;
+    const { checkpointEveryMs } = application.plan;
+    // The first checkpoint is made at once. It fixes where the task starts and ends, and says that it is not idle.
+    let dueAtMs = 0;
+    let trimmed = { atMs: performance.now(), offset: 0 };
+    task.hasNews = true;
+
+    for (let isLast = false; !isLast;) {
+      this.dropping.signal.throwIfAborted();
+      const wasFed = input.feed(task);
+      const hasEnded = input.watermark === Infinity;
+      isLast = hasEnded || this.stopping.signal.aborted;
+      if (wasFed) await task.ready();
+      const nowMs = performance.now();
+      const mustTell = shuffle.setIdle(input.idleForMs(), nowMs);
+
+      if (isLast || mustTell || (task.hasNews && nowMs >= dueAtMs) || isDue()) {
+        if (hasEnded) task.ledger.judge(true);
+        dueAtMs = nowMs + checkpointEveryMs;
+        if (isLast) await task.settle([false, input.save()]);
+        await task.checkpoint([hasEnded, input.save()], isLast);
+        this.hasCommitted = true;
+        this.totals = task.ledger.totals();
+      } else if (wasFed) await yieldTurn();
+      else await this.rest(task.hasNews ? Math.min(TICK_MS, dueAtMs - nowMs) : TICK_MS);
+
+      const isCommitted = !task.hasNews && input.position > trimmed.offset;
+      if (stage.head.kind === 'step' && isCommitted && (hasEnded || nowMs - trimmed.atMs >= TRIM_EVERY_MS)) {
+        trimmed = { atMs: nowMs, offset: input.position };
+        trimBehind(application, input.reader, input.position);
+      }
+    }
+  }
+
+  private rest(ms: number): Promise<void> {
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, Math.ceil(ms));
+      this.wake = () => {
+        clearTimeout(timer);
+        resolve();
+      };
+    });
+  }
+}

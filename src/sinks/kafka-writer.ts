@@ -1,0 +1,141 @@
+import { packingFor, type Payload } from '../kafka/batch-builder.js';
+import { recordLimitBytes, type Destination } from '../kafka/outbox.js';
+import { partitionOfKey } from '../kafka/partitioner.js';
+import type { KafkaOutput, Session } from '../kafka/session.js';
+import { ensureTopic, partitionCount, topicRules, type TopicRules } from '../kafka/topics.js';
+import { deadLetterSchema } from '../model/dead-letter.js';
+import { GeoweirError, RowError } from '../model/errors.js';
+import { visibleColumns, type Schema } from '../model/schema.js';
+import type { Row } from '../model/value.js';
+import { textOf } from '../query/convert.js';
+import type { KafkaSinkSettings, KeyEncoder } from './kafka.js';
+import type { SinkWriter, WriterContext } from './sink.js';
+
+export interface RecordShape {
+  readonly schema: Schema;
+  readonly keyOf: KeyEncoder | undefined;
+  /** Undefined for Avro. */
+  readonly encode: ((row: Row) => string) | undefined;
+}
+
+const HEADER_CHARACTERS = 1000;
+/** What is kept free for the headers of a dead letter. */
+const HEADER_ROOM_BYTES = 16_384;
+
+interface Target extends KafkaOutput {
+  readonly to: Destination & TopicRules;
+  /** Records with no key go to one partition after another, a batch of rows at a time. */
+  readonly nextPartition: () => number;
+}
+
+async function openTarget(
+  settings: KafkaSinkSettings,
+  context: WriterContext,
+  compacts: boolean,
+): Promise<Target> {
+  const { topic } = settings;
+  if (!context.kafka)
+    throw new GeoweirError('NO_TRANSACTION', `This command cannot write to the topic \`${topic}\`.`);
+  const { cluster } = context.kafka.session;
+  let partitions = await partitionCount(cluster, topic);
+  if (partitions === undefined) {
+    const config = (): Record<string, string> => (compacts ? { 'cleanup.policy': 'compact' } : {});
+    partitions = await ensureTopic(cluster, topic, { partitions: settings.partitions, config });
+    context.log.info(
+      `Created the topic \`${topic}\`, with ${partitions} partition${partitions > 1 ? 's' : ''}.`,
+    );
+  }
+  const to = {
+    topic,
+    partitions,
+    packing: await packingFor(settings.compression),
+    ...(await topicRules(cluster, topic)),
+  };
+  let turn = Math.floor(Math.random() * partitions);
+  return { ...context.kafka, to, nextPartition: () => turn++ % to.partitions };
+}
+
+/** The records wait in the task's outbox, and its checkpoint commits them, so there is nothing to save. */
+function writerOf({ outbox }: Target, write: SinkWriter['write']): SinkWriter {
+  return {
+    write,
+    ready: () => undefined,
+    isDue: () => outbox.isFull,
+    prepare: () => Promise.resolve(null),
+    close: () => Promise.resolve(),
+  };
+}
+
+function needKeys({ to }: Target, remedy: string): void {
+  if (to.isCompacted)
+    throw new GeoweirError(
+      'KAFKA_NO_KEY',
+      `The topic \`${to.topic}\` is compacted, so its records need keys. ${remedy}`,
+    );
+}
+
+export async function openTopic(
+  settings: KafkaSinkSettings,
+  { schema, keyOf, encode }: RecordShape,
+  context: WriterContext,
+): Promise<SinkWriter> {
+  const { deleted } = schema;
+  const target = await openTarget(settings, context, deleted !== undefined);
+  const { to, outbox } = target;
+  if (!keyOf) needKeys(target, 'Give the sink a `key`.');
+  const valueOf = encode ?? (await avroEncoder(settings, schema, target.session));
+  return writerOf(target, (rows) => {
+    const unkeyed = target.nextPartition();
+    for (const row of rows) {
+      try {
+        const key = keyOf ? keyOf(row) : null;
+        if (!key && (to.isCompacted || deleted !== undefined)) throw new RowError('its key is null');
+        const value = deleted !== undefined && row[deleted] === true ? null : valueOf(row);
+        outbox.add(to, key ? partitionOfKey(key, to.partitions) : unkeyed, key, value);
+      } catch (error) {
+        if (!(error instanceof RowError)) throw error;
+        context.reject(row, error.message);
+      }
+    }
+  });
+}
+
+async function avroEncoder(
+  { topic, framing }: KafkaSinkSettings,
+  schema: Schema,
+  { registry }: Session,
+): Promise<(row: Row) => Payload> {
+  const { avroWriter } = await import('../formats/avro/types-writer.js');
+  const { withSchemaId } = await import('../formats/avro/message.js');
+  const positions = visibleColumns(schema).filter((position) => position !== schema.deleted);
+  const { schemaText, encode } = avroWriter(schema, positions, topic);
+  if (framing === 'plain' || !registry) return encode;
+  const id = await registry.register(`${topic}-value`, schemaText);
+  return (row) => withSchemaId(id, encode(row));
+}
+
+/** A dead letter's value is the record as it was read, or a derived row as JSON. The rest goes in headers. */
+export async function openDeadLetterTopic(
+  settings: KafkaSinkSettings,
+  context: WriterContext,
+): Promise<SinkWriter> {
+  const target = await openTarget(settings, context, false);
+  const { to, outbox } = target;
+  needKeys(target, 'Dead letters have none: choose another topic.');
+  const mostBytes = Math.max(0, recordLimitBytes(to) - HEADER_ROOM_BYTES);
+  return writerOf(target, (rows) => {
+    for (const row of rows) {
+      const headers: [string, string][] = [];
+      let value: Uint8Array = new Uint8Array(0);
+      deadLetterSchema.columns.forEach(({ name, type }, position) => {
+        const cell = row[position];
+        if (cell === null) return;
+        if (cell instanceof Uint8Array) value = cell;
+        else if (name === 'raw' || name === 'values') value = Buffer.from(textOf(cell, type));
+        else headers.push([`geoweir.${name}`, textOf(cell, type).slice(0, HEADER_CHARACTERS)]);
+      });
+      if (value.length > mostBytes) headers.push(['geoweir.cut_from_bytes', String(value.length)]);
+      outbox.add(to, target.nextPartition(), null, value.subarray(0, mostBytes), headers);
+    }
+  });
+}

@@ -1,0 +1,97 @@
+import { z } from 'zod';
+import { recordEncoders } from '../formats/encoders.js';
+import { compressions } from '../kafka/batch-layout.js';
+import { framingSpec, topicNameSpec } from '../kafka/spec.js';
+import { deadLetterSchema } from '../model/dead-letter.js';
+import { SpecError, UsageError } from '../model/errors.js';
+import { fullName, matchColumns, visibleColumns, type Schema } from '../model/schema.js';
+import { suggest } from '../model/suggest.js';
+import type { Row } from '../model/value.js';
+import { textOf } from '../query/convert.js';
+import { sinkKind, type PlannedSink, type SinkContext } from './sink.js';
+
+const settingsSpec = z.strictObject({
+  topic: topicNameSpec.describe('The topic. It is created if it is missing.'),
+  format: z
+    .enum(['json', 'geojson', 'avro'])
+    .optional()
+    .describe('How each row is written. The default is `json`.'),
+  key: z
+    .union([z.string(), z.array(z.string()).min(1)])
+    .optional()
+    .describe(
+      "The key: one column as text, or a list of them as a JSON object. By default, an aggregate's key.",
+    ),
+  compression: z.enum(compressions).default('none').describe('How batches are compressed.'),
+  framing: framingSpec,
+  partitions: z
+    .int()
+    .positive()
+    .optional()
+    .describe("For a topic that is created. The default is the broker's."),
+});
+
+export type KafkaSinkSettings = z.output<typeof settingsSpec>;
+
+export type KeyEncoder = (row: Row) => Uint8Array | null;
+
+export const kafkaSink = sinkKind(
+  settingsSpec.describe('Writes each row as a record, exactly once for readers of committed records.'),
+  planTopic,
+);
+
+function planTopic(settings: KafkaSinkSettings, { schema, kafka }: SinkContext): PlannedSink {
+  if (!kafka) throw new UsageError('Say where Kafka is, with a top-level `kafka: { brokers: ... }`.');
+  const { topic, format = 'json', framing = kafka.schemaRegistry ? 'confluent' : 'plain' } = settings;
+  const isForDeadLetters = schema === deadLetterSchema;
+  for (const name of isForDeadLetters ? (['format', 'key'] as const) : []) {
+    if (settings[name] !== undefined)
+      throw new SpecError(`A dead letter is written as its raw bytes, so \`${name}\` has no use here.`, [
+        name,
+      ]);
+  }
+  if (settings.framing !== undefined && format !== 'avro')
+    throw new SpecError('`framing` is only for `format: avro`.', ['framing']);
+  if (settings.framing === 'confluent' && !kafka.schemaRegistry)
+    throw new SpecError('This needs a top-level `kafka.schemaRegistry`.', ['framing']);
+  const encode = format === 'avro' ? undefined : recordEncoders[format](schema);
+  const keyOf = keyEncoder(schema, settings.key);
+
+  return {
+    description: `topic ${topic} (${isForDeadLetters ? 'raw bytes' : format})`,
+    rerun: 'adds',
+    topic,
+    async open(context) {
+      const writers = await import('./kafka-writer.js');
+      return isForDeadLetters
+        ? writers.openDeadLetterTopic(settings, context)
+        : writers.openTopic({ ...settings, framing }, { schema, keyOf, encode }, context);
+    },
+  };
+}
+
+function keyEncoder(schema: Schema, key: KafkaSinkSettings['key']): KeyEncoder | undefined {
+  const isUpdates = schema.deleted !== undefined;
+  const positions = key === undefined ? schema.key : [key].flat().map((name) => columnCalled(schema, name));
+  if (!positions || (positions.length === 0 && !isUpdates)) return undefined;
+  if (isUpdates && positions.toSorted().join() !== schema.key?.toSorted().join()) {
+    const names = schema.key?.map((position) => `\`${fullName(schema.columns[position])}\``).join(', ') ?? '';
+    throw new SpecError(`Updates replace one another by ${names}, so that must be the key.`, ['key']);
+  }
+  if (typeof key === 'string') {
+    const [position] = positions;
+    const { type } = schema.columns[position];
+    return ({ [position]: value }) =>
+      value === null || value instanceof Uint8Array ? value : Buffer.from(textOf(value, type));
+  }
+  const columns = positions.map((position) => ({ ...schema.columns[position], hidden: false }));
+  const toJson = recordEncoders.json({ columns });
+  return (row) => Buffer.from(toJson(positions.map((position) => row[position])));
+}
+
+function columnCalled(schema: Schema, name: string): number {
+  const matches = matchColumns(schema.columns, name);
+  if (matches.length === 1 || (matches.length === 0 && schema.open?.length)) return matches.at(0) ?? 0;
+  const names = visibleColumns(schema).map((position) => fullName(schema.columns[position]));
+  throw new SpecError(`There is no single column \`${name}\`. ${suggest(name, names)}`, ['key']);
+}

@@ -1,0 +1,147 @@
+import { isUtf8 } from 'node:buffer';
+import { SchemaNeeded } from '../formats/avro/message.js';
+import type { BadRecord, MessageDecoder, Records, Selection } from '../formats/format.js';
+import type { RecordCursor } from '../kafka/record-cursor.js';
+import type { SchemaRegistry } from '../kafka/schema-registry.js';
+import { RowError } from '../model/errors.js';
+import type { Column, Type } from '../model/schema.js';
+import { BATCH_ROWS } from '../model/stream.js';
+import type { Row, Value } from '../model/value.js';
+import { converterTo } from '../query/convert.js';
+
+export interface ValueDecoder {
+  /** May throw `SchemaNeeded`, and then `learn` is called before the record is tried again. */
+  readonly decode: MessageDecoder;
+  learn?(schemaId: number, recordAgeMs: number): Promise<void>;
+}
+
+/** How the values of a topic are written. */
+export interface ValueFormat {
+  /** Undefined where only the registry knows, and it may not be asked. */
+  readonly columns: readonly Column[] | undefined;
+  open(selection: Selection, registry: SchemaRegistry | undefined): ValueDecoder;
+}
+
+function keyOf(record: RecordCursor, type: Type): Value {
+  const key = record.key();
+  if (key === null || type === 'bytes') return key && new Uint8Array(key);
+  if (!isUtf8(key)) throw new RowError('the key is not text; declare its column as `bytes`');
+  return key.toString();
+}
+
+/** A header that is not text stays bytes. */
+function headersOf(record: RecordCursor): Value {
+  const valueOf = (bytes: Buffer | null): Value =>
+    bytes && (isUtf8(bytes) ? bytes.toString() : new Uint8Array(bytes));
+  return new Map([...record.headers()].map(([name, bytes]) => [name, valueOf(bytes)]));
+}
+
+export interface RecordPart {
+  readonly name: 'key' | 'headers' | 'partition' | 'offset' | 'timestamp';
+  readonly type: Type;
+  read(record: RecordCursor, type: Type): Value;
+}
+
+export const recordParts: readonly RecordPart[] = [
+  { name: 'key', type: 'string', read: keyOf },
+  { name: 'headers', type: 'map', read: headersOf },
+  { name: 'partition', type: 'int', read: ({ place }) => place.partition },
+  { name: 'offset', type: 'long', read: ({ offset }) => offset },
+  { name: 'timestamp', type: 'date', read: ({ timestamp }) => (timestamp < 0 ? null : timestamp) },
+];
+
+/** Some of a cursor's records. An origin's `line` is an offset. All is valid until the next read. */
+export interface Messages extends Omit<Records, 'cursor'> {
+  /** How many records had no value. */
+  readonly tombstones: number;
+  /** Past the last of these records, unless the cursor has no more. */
+  readonly nextOffset: number | undefined;
+  /** Nothing more can be read until this resolves. */
+  readonly obstacle?: Promise<void>;
+  readonly stampOf: (rowIndex: number) => number;
+}
+
+/** Turns the records of one partition into rows, a batch at a time. */
+export class MessageReader {
+  private readonly values: ValueDecoder;
+  private readonly fillers: ((row: Row, record: RecordCursor) => void)[] = [];
+  private readonly buffers: Buffer[] = [];
+  /** For each row: where its value starts and ends, its offset, and its timestamp. */
+  private readonly facts = new Float64Array(4 * BATCH_ROWS);
+  /** The cursor that is on a record which has yet to be read. */
+  private held: RecordCursor | undefined;
+
+  /** The columns that `parts` names come last in `selection`. */
+  constructor(
+    selection: Selection,
+    parts: ReadonlyMap<string, RecordPart>,
+    zone: string,
+    open: (values: Selection) => ValueDecoder,
+  ) {
+    this.values = open({ ...selection, columns: selection.columns.filter(({ name }) => !parts.has(name)) });
+    selection.columns.forEach(({ name, type }, position) => {
+      const part = parts.get(name);
+      const convert = converterTo(type, zone);
+      if (part) this.fillers.push((row, record) => (row[position] = convert(part.read(record, type))));
+    });
+  }
+
+  /** Reads no record from `endOffset` on. */
+  read(cursor: RecordCursor, endOffset: number): Messages {
+    const { buffers, facts, fillers } = this;
+    const { decode } = this.values;
+    const rows: Row[] = [];
+    const bad: BadRecord[] = [];
+    let tombstones = 0;
+    let nextOffset: number | undefined;
+    let obstacle: Promise<void> | undefined;
+    buffers.length = 0;
+
+    for (let onRecord = this.held === cursor || cursor.next(); onRecord; onRecord = cursor.next()) {
+      const { bytes, valueStart, valueEnd, offset } = cursor;
+      if (offset >= endOffset) break;
+      if (rows.length + bad.length === BATCH_ROWS) {
+        nextOffset = offset;
+        break;
+      }
+      if (valueStart < 0) {
+        tombstones++;
+        continue;
+      }
+      try {
+        const row = decode(bytes, valueStart, valueEnd);
+        for (const fill of fillers) fill(row, cursor);
+        const at = 4 * rows.length;
+        facts[at] = valueStart;
+        facts[at + 1] = valueEnd;
+        facts[at + 2] = offset;
+        facts[at + 3] = cursor.timestamp;
+        buffers.push(bytes);
+        rows.push(row);
+      } catch (error) {
+        if (error instanceof SchemaNeeded) {
+          obstacle = this.values.learn?.(error.id, Date.now() - cursor.timestamp);
+          nextOffset = offset;
+          break;
+        }
+        if (!(error instanceof RowError)) throw error;
+        bad.push({ line: offset, raw: bytes.subarray(valueStart, valueEnd), reason: error.message });
+      }
+    }
+    this.held = nextOffset === undefined ? undefined : cursor;
+
+    return {
+      rows,
+      bad,
+      tombstones,
+      nextOffset,
+      obstacle,
+      origin: (index) => ({
+        line: facts[4 * index + 2],
+        raw: buffers[index].subarray(facts[4 * index], facts[4 * index + 1]),
+      }),
+      // A record with no timestamp is ahead of nothing.
+      stampOf: (index) => (facts[4 * index + 3] < 0 ? Infinity : facts[4 * index + 3]),
+    };
+  }
+}

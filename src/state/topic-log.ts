@@ -1,0 +1,97 @@
+import type { Destination } from '../kafka/outbox.js';
+import { readToEnd, type RangeOptions } from '../kafka/read-range.js';
+import type { KafkaOutput } from '../kafka/session.js';
+import { offsetAt } from '../kafka/topics.js';
+import type { GroupOffset, Transactor } from '../kafka/transactor.js';
+import { partitionName, type TopicPartition } from '../kafka/wire.js';
+import type { CheckpointLog } from './checkpoint-log.js';
+import { checkUnbroken, decodeEntry, type Entry } from './entry.js';
+import { DamagedStateError } from './stored.js';
+
+/**
+ * An entry is stored as records of at most `PIECE_BYTES`. Each key is the version of this layout (1 byte), the
+ * number of the piece (4) and the number of pieces (4), big-endian.
+ */
+const VERSION = 1;
+const KEY_BYTES = 9;
+export const PIECE_BYTES = 900_000;
+
+/** How Geoweir's own topics are written. */
+export function internalDestination(topic: string, partitions: number): Destination {
+  return { topic, partitions, limitBytes: 1_000_000, packing: { compression: 'none' } };
+}
+
+export interface TopicLogOptions extends RangeOptions {
+  readonly place: TopicPartition;
+  readonly output: KafkaOutput;
+  /** It has fenced every earlier owner. */
+  readonly transactor: Transactor;
+  /** The group's offsets at the checkpoint that is being written. They are for lag tools, and never read back. */
+  readonly offsets: () => GroupOffset[];
+  /** Says that the records before `offset` are no longer needed. */
+  readonly onSnapshot: (offset: number) => void;
+}
+
+/** A checkpoint log in one partition. Each entry is committed in one transaction with the task's output. */
+export class TopicLog implements CheckpointLog {
+  constructor(private readonly options: TopicLogOptions) {}
+
+  async read(): Promise<Entry[]> {
+    const { place, output } = this.options;
+    const damage = (what: string): Error => new DamagedStateError(`${partitionName(place)} ${what}`);
+    const start = await offsetAt(output.session.cluster, place, 'start');
+    let entries: Entry[] = [];
+    let pieces: Buffer[] = [];
+    await readToEnd(
+      output.session,
+      place,
+      start,
+      (record) => {
+        const [key, value] = [record.key(), record.value()];
+        if (
+          key?.length !== KEY_BYTES ||
+          key[0] !== VERSION ||
+          key.readUInt32BE(1) !== pieces.length ||
+          !value
+        )
+          throw damage(`has a stray record at offset ${record.offset}`);
+        if (pieces.push(value) < key.readUInt32BE(5)) return;
+        const entry = decodeEntry(Buffer.concat(pieces));
+        if (!entry) throw damage(`has an entry that is cut short at offset ${record.offset}`);
+        pieces = [];
+        if (entry.snapshot) entries = [];
+        entries.push(entry);
+      },
+      this.options,
+    );
+    if (pieces.length > 0 || (entries.length === 0 && start > 0))
+      throw damage('has lost records, as it does when its topic is given a retention limit');
+    checkUnbroken(entries);
+    return entries;
+  }
+
+  async append({ bytes, snapshot }: Entry): Promise<void> {
+    const { place, output, transactor, offsets, onSnapshot } = this.options;
+    const to = internalDestination(place.topic, place.partition + 1);
+    const count = Math.ceil(bytes.length / PIECE_BYTES);
+    const key = Buffer.alloc(KEY_BYTES, VERSION);
+    key.writeUInt32BE(count, 5);
+    for (let index = 0; index < count; index++) {
+      key.writeUInt32BE(index, 1);
+      output.outbox.add(
+        to,
+        place.partition,
+        key,
+        bytes.subarray(index * PIECE_BYTES, (index + 1) * PIECE_BYTES),
+      );
+    }
+    const receipts = await transactor.commit(output.outbox.take(), offsets());
+    const firstOffset = receipts.find(({ topic }) => topic === place.topic)?.firstOffset ?? -1;
+    if (snapshot && firstOffset > 0) onSnapshot(firstOffset);
+  }
+
+  /** The next entry will be a snapshot, which is all that it takes to forget the others. */
+  clear(): Promise<void> {
+    return Promise.resolve();
+  }
+}

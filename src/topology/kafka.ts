@@ -1,0 +1,56 @@
+import { resolve } from 'node:path';
+import { isPemText } from '../kafka/pem.js';
+import type { KafkaSettings } from '../kafka/spec.js';
+import { SpecError } from '../model/errors.js';
+import type { Topology } from './load.js';
+import { allSinks, type Plan } from './plan.js';
+
+/** The topology's `kafka` settings, with the paths of certificates made absolute. */
+export function kafkaSettingsOf(topology: Topology): KafkaSettings | undefined {
+  const { kafka } = topology.settings;
+  if (!kafka) return undefined;
+  const pem = (setting: string | undefined): string | undefined =>
+    setting === undefined || isPemText(setting)
+      ? setting
+      : resolve(topology.folderOf(['kafka'], setting), setting);
+  const { ssl, schemaRegistry } = kafka;
+  return {
+    ...kafka,
+    ssl: typeof ssl === 'object' ? { ...ssl, ca: pem(ssl.ca), cert: pem(ssl.cert), key: pem(ssl.key) } : ssl,
+    schemaRegistry: schemaRegistry && { ...schemaRegistry, ca: pem(schemaRegistry.ca) },
+  };
+}
+
+/** Whether a run keeps its state in Kafka, told without looking at any input. */
+export function usesKafka({ settings: { sources, sinks, pipelines, deadLetters } }: Topology): boolean {
+  const written = Object.values(pipelines).flatMap(({ to }) => to);
+  const used = Object.entries(sinks).flatMap(([id, sink]) => (written.includes(id) ? [sink] : []));
+  return [...Object.values(sources), ...used, deadLetters].some((entry) => entry?.kind === 'kafka');
+}
+
+/** Refuses what cannot run on Kafka. Returns whether the plan reads or writes any topic. */
+export function checkTopics(plan: Plan): boolean {
+  const table = plan.tables.find(({ connector }) => connector.topic);
+  if (table) throw new SpecError('A table cannot be read from a topic.', ['tables', table.id, 'kafka']);
+  const reader = plan.sources.find(({ connector }) => connector.topic);
+  const other = plan.sources.find(({ connector }) => !connector.topic);
+  if (reader && other) {
+    throw new SpecError(
+      `Source \`${reader.id}\` reads a topic and \`${other.id}\` does not, so they cannot be shared out in the same way. ` +
+        `Put \`${other.id}\` in a topic with \`geoweir load\`, or under \`tables\` if it is reference data.`,
+      ['sources', other.id],
+    );
+  }
+  const writers = allSinks(plan).filter(({ sink }) => sink.topic !== undefined);
+  for (const node of writers) {
+    const source = plan.sources.find(({ connector }) => connector.topic?.topic === node.sink.topic);
+    const path = node === plan.deadLetters ? ['deadLetters'] : ['sinks', node.id];
+    if (source)
+      throw new SpecError(`Source \`${source.id}\` reads this topic, so rows would go round for ever.`, [
+        ...path,
+        'kafka',
+        'topic',
+      ]);
+  }
+  return reader !== undefined || writers.length > 0;
+}
