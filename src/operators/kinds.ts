@@ -1,4 +1,6 @@
 import { aggregateStep } from './aggregate/aggregate.js';
+import { dedupeStep } from './dedupe.js';
+import { geofenceStep } from './geofence/geofence.js';
 import { joinStep } from './join/join.js';
 import { selectStep } from './select.js';
 import { setStep } from './set.js';
@@ -13,4 +15,6 @@ export const stepKinds = {
   join: joinStep,
   aggregate: aggregateStep,
   top: topStep,
+  geofence: geofenceStep,
+  dedupe: dedupeStep,
 };

@@ -6,15 +6,16 @@ import { checkExpression } from '../../query/check.js';
 import { compileRow } from '../../query/compile.js';
 import { computedColumn, printNamed, slotAt } from '../../query/fields.js';
 import { namedExpressionsSpec, type NamedExpression } from '../../query/specs.js';
-import { literal } from '../../query/tree.js';
+import { children, literal, type Expr } from '../../query/tree.js';
 import { identityAt, partitionOf } from '../../state/identity.js';
 import { stepKind, type Planner, type Stream } from '../step.js';
-import { AggregateCalls } from './calls.js';
+import { AggregateCalls, aggregateOf } from './calls.js';
 import { finalAggregate } from './final-aggregate.js';
 import { keyPositions, type Group } from './groups.js';
 import { partialAggregate } from './partial-aggregate.js';
 import { checkResults } from './results.js';
-import { windowSpec } from './windows.js';
+import { sessionAggregate, TimeRange } from './session-aggregate.js';
+import { Sessions, windowSpec } from './windows.js';
 
 const aggregateSpec = z
   .strictObject({
@@ -59,6 +60,7 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
   const time = windows ? at(['window'], () => planner.requireTime(input, 'A window')) : input.schema.time;
   const updates = settings.emit ? settings.emit === 'updates' : !input.bounded && !windows;
   checkNames(settings);
+  if (time === undefined) refuseTracks(fields, input, planner);
 
   const scope = planner.scope(input.schema);
   const keys = by.map(({ name, expr, path }) =>
@@ -86,7 +88,8 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
     return row;
   };
 
-  const accumulators = calls.accumulators();
+  const sessions = windows instanceof Sessions ? windows : undefined;
+  const accumulators = [...calls.accumulators(), ...(sessions ? [() => new TimeRange()] : [])];
   const partialSchema: Schema = {
     columns: [
       { name: 'time', type: 'date', hidden: !windows },
@@ -95,8 +98,18 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
       ...accumulators.map((_, i): Column => ({ name: `partial${i}`, type: 'list', hidden: true })),
     ],
   };
-  const shared = { keyCount: keys.length, accumulators, windows, partialSchema };
-  const sending = { ...shared, inputSchema: input.schema, inputsOf: compileRow(inputs) };
+  const shared = {
+    keyCount: keys.length,
+    accumulators,
+    windows: windows instanceof Sessions ? windows.panes : windows,
+    partialSchema,
+  };
+  const sending = {
+    ...shared,
+    inputSchema: input.schema,
+    inputsOf: compileRow(inputs),
+    sendsOpenPanes: sessions !== undefined,
+  };
   const keyOf = identityAt(keyPositions(shared));
   const grouping = `${windows?.toString() ?? 'all time'}${by.length > 0 ? ` by ${printNamed(by)}` : ''}`;
   const computed = calls.results.map(({ text, column }) => `${text} ${column.type}`).join(', ');
@@ -115,8 +128,19 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
         },
       ],
     },
-    operator: (context) => finalAggregate({ ...shared, schema, rowOf }, context),
+    operator: (context) =>
+      sessions
+        ? sessionAggregate({ ...shared, schema, rowOf }, sessions.gapMs, context)
+        : finalAggregate({ ...shared, schema, rowOf }, context),
   });
+}
+
+/** Without event time a track would be drawn in the order of its coordinates. */
+function refuseTracks(fields: readonly NamedExpression[], input: Stream, planner: Planner): void {
+  const drawsTrack = (expr: Expr): boolean =>
+    aggregateOf(expr)?.startsWith('track_') === true || children(expr).some(drawsTrack);
+  const field = fields.find(({ expr }) => drawsTrack(expr));
+  if (field) at(['fields', ...(field.path ?? [field.name])], () => planner.requireTime(input, 'A track'));
 }
 
 function checkNames({ window, by, fields }: AggregateSettings): void {

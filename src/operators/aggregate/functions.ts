@@ -7,6 +7,7 @@ import { Hull } from './hull.js';
 import { HyperLogLog } from './hyper-log-log.js';
 import { Spread } from './spread.js';
 import { Mean, Sum } from './sum.js';
+import { trackLength, trackLine } from './track.js';
 
 function spread(of: 'sample' | 'population', finish: (variance: number) => number): AggregateFunction {
   return {
@@ -84,5 +85,7 @@ export const aggregateFunctions: Readonly<Record<AggregateName, AggregateFunctio
     create: ([position, order = 0]) => new CollectedList(position, order),
   },
   collect_set: { takes: ['any'], returns: 'list', create: ([position]) => new CollectedSet(position) },
+  track_line: trackLine,
+  track_length: trackLength,
   st_convexHull: { takes: ['geometry'], returns: 'geometry', create: ([position]) => new Hull(position) },
 };

@@ -15,6 +15,8 @@ export interface PartialAggregate extends Grouping {
   readonly inputSchema: Schema;
   readonly partialSchema: Schema;
   readonly windows: Windows | undefined;
+  /** Whether a watermark needs every pane that it has entered, as the end of a session can lie anywhere. */
+  readonly sendsOpenPanes: boolean;
   /** A row's time (or 0), key and arguments. */
   readonly inputsOf: (row: Row) => Row;
 }
@@ -70,7 +72,7 @@ export function partialAggregate(
         if (groupCount > MOST_GROUPS) send(Infinity);
       },
       watermark(time) {
-        send(time);
+        send(windows && plan.sendsOpenPanes ? time + windows.paneMs - 1 : time);
         if (evenIfEmpty && time === Infinity) output.row(new Group(plan, []).partial(0));
         output.watermark(time);
       },

@@ -26,7 +26,8 @@ export class Windows {
   /** The ends of the windows that hold a pane, earliest first. */
   endsOver(pane: number): number[] {
     const ends: number[] = [];
-    for (let start = this.firstStart(pane); start <= pane; start += this.everyMs) ends.push(start + this.sizeMs);
+    for (let start = this.firstStart(pane); start <= pane; start += this.everyMs)
+      ends.push(start + this.sizeMs);
     return ends;
   }
 
@@ -48,6 +49,20 @@ export class Windows {
   }
 }
 
+/** A window for each run of a key's rows that are less than `gapMs` apart. It ends that long after the last. */
+export class Sessions {
+  /** Rows that share a pane as long as the gap are in one session, so they are summed up by such panes first. */
+  readonly panes: Windows;
+
+  constructor(readonly gapMs: number) {
+    this.panes = new Windows(gapMs, gapMs);
+  }
+
+  toString(): string {
+    return `session ${formatDuration(this.gapMs)}`;
+  }
+}
+
 function floorTo(time: number, stepMs: number): number {
   return Math.floor(time / stepMs) * stepMs + 0;
 }
@@ -57,17 +72,22 @@ export const windowSpec = z
     tumbling: positiveDurationSpec.optional().describe('Windows of this length, one after another.'),
     hopping: positiveDurationSpec.optional().describe('Windows of this length that overlap.'),
     every: positiveDurationSpec.optional().describe('How often a hopping window starts.'),
+    session: positiveDurationSpec
+      .optional()
+      .describe("A window for each run of a key's rows, which a gap this long ends."),
   })
-  .transform(({ tumbling, hopping, every }, context) => {
+  .transform(({ tumbling, hopping, every, session }, context): Windows | Sessions => {
     const refuse = (message: string, ...path: string[]): never => {
       context.addIssue({ code: 'custom', message, path });
       return z.NEVER;
     };
-    if (tumbling !== undefined && hopping === undefined && every === undefined) {
-      return new Windows(tumbling, tumbling);
-    }
-    if (tumbling !== undefined || hopping === undefined || every === undefined) {
-      return refuse('must be either `{ tumbling: 1 h }` or `{ hopping: 1 h, every: 5 min }`.');
+    const given = [tumbling, hopping, every, session].filter((length) => length !== undefined).length;
+    if (given === 1 && tumbling !== undefined) return new Windows(tumbling, tumbling);
+    if (given === 1 && session !== undefined) return new Sessions(session);
+    if (given > 2 || hopping === undefined || every === undefined) {
+      return refuse(
+        'must be `{ tumbling: 1 h }`, `{ hopping: 1 h, every: 5 min }` or `{ session: 10 min }`.',
+      );
     }
     if (every > hopping)
       return refuse('cannot be longer than `hopping`: rows would fall between windows.', 'every');

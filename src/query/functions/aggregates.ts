@@ -125,6 +125,17 @@ const declarations = {
     description: 'The different values as a sorted list. With no values it is empty.',
     example: ['collect_set(x)', '[1,3]'],
   },
+  track_line: {
+    usage: ['track_line(point)'],
+    description:
+      'The line through the points in the order of event time, cut where it crosses the antimeridian. Of one point it is null.',
+    example: ['track_line(st_point(x, 0))', 'LINESTRING (3 0, 1 0, 3 0)'],
+  },
+  track_length: {
+    usage: ['track_length(point)'],
+    description: 'The metres from each point to the next in the order of event time, along WGS84 geodesics.',
+    example: ['round(track_length(st_point(x, 0)))', '445278'],
+  },
   st_convexHull: {
     usage: ['st_convexHull(geom)'],
     description:

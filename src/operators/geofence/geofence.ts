@@ -1,0 +1,131 @@
+import { z } from 'zod';
+import { at, ExpressionError, SpecError, UsageError } from '../../model/errors.js';
+import { describeColumns, matchColumns, type Schema } from '../../model/schema.js';
+import { distanceSpec, durationSpec, formatDuration, positiveDurationSpec } from '../../model/units.js';
+import type { Row, Value } from '../../model/value.js';
+import { checkExpression } from '../../query/check.js';
+import { printExpression } from '../../query/print.js';
+import { expressionSpec } from '../../query/specs.js';
+import type { Expr } from '../../query/tree.js';
+import { combiner, joinedGeometry, pairSchema } from '../join/pairs.js';
+import { describeRadius, planRadii, radiusSpec } from '../join/radius.js';
+import { keySpec, planKeyed } from '../keyed.js';
+import { operator } from '../operator.js';
+import { stepKind, type Planner, type Stream, type Table } from '../step.js';
+import { tableView } from '../table-view.js';
+import { fenceNamer, Fences } from './fences.js';
+import { FenceWatch } from './watch-fences.js';
+
+const geofenceSpec = z
+  .strictObject({
+    table: z.string().describe('The table of fences.'),
+    as: z
+      .string()
+      .min(1)
+      .optional()
+      .describe("Prefixes the fence's columns. The default is the table's name."),
+    key: keySpec.describe('What tells one moving object from another: a SQL expression, or a list of them.'),
+    id: expressionSpec
+      .optional()
+      .describe("The table's column that names a fence, so that it stays the same fence when it is edited."),
+    within: radiusSpec
+      .optional()
+      .describe(
+        "How far each fence reaches from its geometry: a distance such as `200 m`, or the table's column.",
+      ),
+    margin: distanceSpec.optional().describe('How far outside a fence an object must be to have left it.'),
+    minStay: durationSpec
+      .optional()
+      .describe('How long an object must stay to have entered. Shorter visits give no events.'),
+    dwell: positiveDurationSpec.optional().describe('How long an object must stay for a `dwell` event.'),
+    lostAfter: positiveDurationSpec
+      .optional()
+      .describe('How long an object in a fence may be silent before it is `lost`.'),
+  })
+  .describe('Gives an `enter`, `exit`, `dwell` or `lost` event for each object and fence.');
+
+type GeofenceSettings = z.output<typeof geofenceSpec>;
+
+export const geofenceStep = stepKind(geofenceSpec, planGeofence);
+
+/** Turns reports of position into events, in the order of event time. Each has its report's columns and its fence's. */
+function planGeofence(settings: GeofenceSettings, input: Stream, planner: Planner): Stream {
+  const { within, margin = 0, minStay = 0, dwell = Infinity, lostAfter = Infinity } = settings;
+  const keyed = planKeyed('geofence', 'key', settings.key, input, planner);
+  const table = at(['table'], () => planner.table(settings.table));
+  const alias = settings.as ?? table.name;
+  const geometryAt = joinedGeometry(input.schema, `\`${input.id}\``, planner);
+  const fenceAt = at(['table'], () => joinedGeometry(table.schema, `Table \`${table.name}\``, planner));
+  if (within === undefined && fenceAt !== undefined && table.schema.columns[fenceAt].type === 'point') {
+    throw new SpecError(
+      `Table \`${table.name}\` holds points. Give them a radius, as in \`within: 200 m\`.`,
+      ['table'],
+    );
+  }
+  const schema = eventSchema(input.schema, table.schema, alias, planner);
+  const combine = combiner(input.schema.columns.length, table.schema.columns.length, ['first']);
+  const radiiOf = within === undefined ? undefined : planRadii(within, table, planner);
+  const nameOf = fenceNamer(at(['id'], () => namingValue(settings.id, table, planner)));
+
+  let fences: (() => Fences) | undefined;
+  const rules = {
+    reports: input.schema,
+    keyed,
+    geometryAt,
+    marginMetres: margin,
+    minStayMs: minStay,
+    dwellMs: dwell,
+    lostAfterMs: lostAfter,
+    eventOf: (report: Row, fence: Row, event: string) => combine(report, fence, event, null),
+  };
+  const shapes = `(${describeColumns(keyed.exchange.schema.columns)}) at column ${keyed.timeAt} in (${describeColumns(table.schema.columns)})`;
+  return planner.add({
+    inputs: [input],
+    schema,
+    description: `geofence ${keyed.text} in table ${table.name} as ${alias}${describeRules(settings)}`,
+    state: `geofence by ${keyed.text} of ${shapes}${settings.id ? ` named by ${printExpression(settings.id)}` : ''}${lostAfter < Infinity ? ', with lostAfter' : ''}`,
+    exchange: keyed.exchange,
+    operator(context) {
+      const { log } = context;
+      fences ??= tableView(table, (rows) => new Fences(rows, fenceAt, radiiOf?.(rows, { log }), nameOf));
+      const all = { ...rules, fences };
+      return operator(schema, (output) => new FenceWatch(all, context, output));
+    },
+  });
+}
+
+/** One report can give several events, so they have no key. A `lost` event lies past its report's window. */
+function eventSchema(reports: Schema, fences: Schema, alias: string, planner: Planner): Schema {
+  if (matchColumns(reports.columns, 'event').length > 0) {
+    throw new UsageError(
+      '`geofence` adds the column `event`, and the reports have one. Rename theirs with `select`.',
+    );
+  }
+  const pairs = pairSchema(reports, fences, { alias }, planner);
+  return {
+    ...pairs,
+    columns: [...pairs.columns, { name: 'event', type: 'string' }],
+    key: undefined,
+    window: undefined,
+  };
+}
+
+/** What makes a fence the same one: its `id`, or else all that the topology reads of it. */
+function namingValue(id: Expr | undefined, table: Table, planner: Planner): (row: Row) => Value {
+  if (!id) return (row) => row;
+  const typed = checkExpression(id, planner.scope(table.schema));
+  if (typed.kind !== 'column')
+    throw new ExpressionError('`id` must be a column. Compute one in the `fields` of the table.', 0);
+  return (row) => row[typed.index];
+}
+
+function describeRules({ within, margin, minStay, dwell, lostAfter }: GeofenceSettings): string {
+  const rules = [
+    within !== undefined && `within ${describeRadius(within)}`,
+    margin !== undefined && `margin ${margin} m`,
+    minStay !== undefined && `least stay ${formatDuration(minStay)}`,
+    dwell !== undefined && `dwell after ${formatDuration(dwell)}`,
+    lostAfter !== undefined && `lost after ${formatDuration(lostAfter)}`,
+  ];
+  return rules.map((rule) => (rule ? `, ${rule}` : '')).join('');
+}
