@@ -32,6 +32,11 @@ describe('the type of a column of text', () => {
     expect([types.v, bad]).toEqual([type, []]);
   });
 
+  it('is explained when one dirty value keeps numbers as text, but not when they are codes', async () => {
+    expect((await read(csvOf(['1.5', '2', '(3.5)']))).messages).toEqual([expect.stringMatching(/\(3\.5\).*schema: \{v: double\}/)]);
+    expect((await read(csvOf(['00501', '10001']))).messages).toEqual([]);
+  });
+
   it('reads a geometry from WKT, hex WKB and GeoJSON alike', async () => {
     const { rows } = await read(csvOf(['POINT (1 2)', POINT_WKB, '{"coordinates":[1,2],"type":"Point"}']));
     expect(rows.map(([point]) => [point.x, point.y])).toEqual([

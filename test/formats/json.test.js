@@ -195,6 +195,10 @@ describe('JSON records', () => {
     expect((await read(Buffer.from('\ufeff// note\r\n[{"a":"é"},]', 'utf16le'))).rows).toEqual([['é']]);
   });
 
+  it('inside one object are pointed out', async () => {
+    expect((await read('{"count":1,"data":[{"a":1}]}')).messages).toEqual([expect.stringContaining('records: data')]);
+  });
+
   it('are not mistaken for GeoJSON because of a key called features', async () => {
     expect((await read('{"features":[1,2],"label":3}')).rows).toEqual([[[1, 2], 3]]);
   });

@@ -36,6 +36,14 @@ function checkReadable(file: string, column: Column, sampled: SurveyedColumn, lo
       `numbers such as ${ambiguousNumber}, whose comma may mark decimals or thousands`,
       DECIMAL_ADVICE,
     );
+  const { oddValue } = sampled;
+  if (oddValue !== undefined && column.inferred && column.type === 'string') {
+    const type = String(sampled.column.readsAs);
+    log.warn(
+      `${file}: \`${column.name}\` is mostly of type ${type}, but stays text because of values such as ${oddValue.slice(0, 60)}. ` +
+        `To reject those rows, declare \`schema: {${column.name}: ${type}}\`.`,
+    );
+  }
   const meaning = column.type === 'date' ? likelyMeaning(sampled.example ?? '') : undefined;
   if (meaning !== undefined)
     log.warn(

@@ -20,6 +20,8 @@ export interface SurveyedColumn {
   readonly column: Column;
   readonly spelling: Spelling;
   readonly example: string | undefined;
+  /** A value that keeps as text a column whose others have a type. */
+  readonly oddValue: string | undefined;
 }
 
 /** Every cell of this many records is judged. */
@@ -73,7 +75,8 @@ function judged(
   return source.spellingsOf(values).map((spelling, index) => {
     const kinds = values[index].map((value) => source.kindOf(value, spelling));
     const column = inferColumn(source.names[index], kinds, typical[index].length || kinds.length);
-    return { column, spelling, example: values[index].at(0) };
+    const oddValue = column.readsAs && values[index].find((_, at) => kinds[at].type === 'string');
+    return { column, spelling, example: values[index].at(0), oddValue };
   });
 }
 
