@@ -33,7 +33,9 @@ describe('the type of a column of text', () => {
   });
 
   it('is explained when one dirty value keeps numbers as text, but not when they are codes', async () => {
-    expect((await read(csvOf(['1.5', '2', '(3.5)']))).messages).toEqual([expect.stringMatching(/\(3\.5\).*schema: \{v: double\}/)]);
+    expect((await read(csvOf(['1.5', '2', '(3.5)']))).messages).toEqual([
+      expect.stringMatching(/\(3\.5\).*schema: \{v: double\}/),
+    ]);
     expect((await read(csvOf(['00501', '10001']))).messages).toEqual([]);
   });
 

@@ -196,7 +196,9 @@ describe('JSON records', () => {
   });
 
   it('inside one object are pointed out', async () => {
-    expect((await read('{"count":1,"data":[{"a":1}]}')).messages).toEqual([expect.stringContaining('records: data')]);
+    expect((await read('{"count":1,"data":[{"a":1}]}')).messages).toEqual([
+      expect.stringContaining('records: data'),
+    ]);
   });
 
   it('are not mistaken for GeoJSON because of a key called features', async () => {

@@ -106,9 +106,13 @@ export async function jsonLayout(
   if (geometryName !== undefined) found.push({ name: geometryName, type: 'geometry' });
   const columns = withDeclared(input.name, found, options, 'add');
   const checkDoubts = doubtChecker(input.name, surveyed, columns, options);
-  const list = found.find(({ type }, index) => type === 'list' && /^\[\s*\{/.test(surveyed[index].example ?? ''));
+  const list = found.find(
+    ({ type }, index) => type === 'list' && /^\[\s*\{/.test(surveyed[index].example ?? ''),
+  );
   if (list && outline.recordCount === 1 && within === Within.sequence && !input.live)
-    log.warn(`${input.name} is one JSON object, and so one row. For a row of each item, set \`format: {records: ${list.name}}\`.`);
+    log.warn(
+      `${input.name} is one JSON object, and so one row. For a row of each item, set \`format: {records: ${list.name}}\`.`,
+    );
   const known = new Set(found.map(({ name }) => name));
   const onUnknown = unknownKeyWarner(input.name, columns, log);
   const start = [textStart(sample.bytes), 1, within];
