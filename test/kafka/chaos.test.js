@@ -1,0 +1,121 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { startKafka } from '../../scripts/kafka/local-kafka.js';
+import { jsonLines } from '../support/cli.js';
+import { hasJavaKafka } from './support/broker.js';
+import {
+  brokerFaults,
+  chaosRounds,
+  chaosSessionTimeout,
+  processFaults,
+  runChaos,
+  startLoad,
+} from './support/chaos.js';
+import { consume, consumeJson, createTopic } from './support/clients.js';
+import { countLines, expectedCounts, jobOn } from './support/job.js';
+
+const ZONES = 97;
+const BAD_EVERY = 500;
+
+/** Event time runs a minute to each 600 records, up to 5 s out of order. A few records are bad. */
+const recordOf = (id) => ({
+  id,
+  at: id % BAD_EVERY === BAD_EVERY - 1 ? 'never' : id * 100 + ((id * 7919) % 5000),
+  zone: `zone ${(id * id) % ZONES}`,
+});
+
+/** Three stages, with state that grows, and a topic, a folder and dead letters as sinks. */
+const topologyFor = (topic) => ({
+  kafka: { sessionTimeout: chaosSessionTimeout },
+  sources: {
+    events: {
+      kafka: { topic },
+      schema: { id: 'long', at: 'date', zone: 'string' },
+      time: { field: 'at', maxDelay: '5 s', idleAfter: '1 h' },
+    },
+  },
+  pipelines: {
+    copy: { from: 'events', steps: [{ select: ['id'] }], to: ['copies', 'parts'] },
+    counts: {
+      from: 'events',
+      steps: [
+        { aggregate: { window: { tumbling: '1 min' }, by: { zone: 'zone' }, fields: { n: 'count(*)' } } },
+      ],
+      to: 'counts',
+    },
+    totals: {
+      from: 'counts',
+      steps: [
+        {
+          aggregate: {
+            by: { zone: 'zone' },
+            fields: { n: 'sum(n)', minutes: 'count(distinct window_start)' },
+            emit: 'final',
+          },
+        },
+      ],
+      to: 'totals',
+    },
+  },
+  sinks: {
+    copies: { kafka: { topic: 'copies', key: 'id', partitions: 4, compression: 'lz4' } },
+    parts: { file: 'parts.jsonl' },
+    counts: { kafka: { topic: 'counts', partitions: 3 } },
+    totals: { kafka: { topic: 'totals' } },
+  },
+  deadLetters: { kafka: { topic: 'dead' } },
+  checkpoint: { every: '300 ms' },
+});
+
+/** Says how two long lists differ, in a few words. */
+function difference(got, wanted) {
+  const left = new Map();
+  for (const item of wanted) left.set(item, (left.get(item) ?? 0) + 1);
+  for (const item of got) left.set(item, (left.get(item) ?? 0) - 1);
+  return [...left]
+    .flatMap(([item, n]) => (n === 0 ? [] : `${item}: ${n > 0 ? 'missing' : 'extra'}`))
+    .slice(0, 10);
+}
+
+describe.skipIf(!hasJavaKafka)('under chaos', () => {
+  it('each result is written exactly once', { timeout: chaosRounds * 900_000 }, async () => {
+    const kafka = await startKafka({ size: chaosRounds > 1 ? 3 : 1 });
+    onTestFinished(() => kafka.stop());
+    const { brokers } = kafka;
+    const topic = await createTopic(brokers, 4);
+    const job = jobOn(brokers, topologyFor(topic));
+    const load = startLoad(brokers, topic, recordOf);
+
+    const faults = { ...processFaults, ...brokerFaults(kafka) };
+    const { fleet, done } = await runChaos(job, faults);
+    expect(done).toHaveLength(Object.keys(faults).length * chaosRounds);
+    const sent = await load.stop();
+    await Promise.all(fleet.runners.map((runner) => runner.stop('SIGKILL')));
+    const closedLive = (await consume(brokers, 'counts')).length;
+    const [{ summary }] = await job.finish();
+
+    const input = await consumeJson(brokers, topic);
+    const good = input.filter(({ at }) => at !== 'never');
+    const idsOf = (rows) => rows.map(({ id }) => id);
+    const folder = job.folder.at('parts.jsonl');
+    const parts = readdirSync(folder).filter((name) => name.startsWith('part-'));
+    const inParts = parts.flatMap((name) => jsonLines(readFileSync(join(folder, name), 'utf8')));
+    const counts = expectedCounts(good);
+    const totals = [...new Set(good.map(({ zone }) => zone))].map((zone) => {
+      const minutes = good.filter((record) => record.zone === zone).map(({ at }) => Math.floor(at / 60_000));
+      return JSON.stringify({ zone, n: minutes.length, minutes: new Set(minutes).size });
+    });
+
+    expect(input).toHaveLength(sent);
+    expect(closedLive).toBeGreaterThan(counts.length / 2);
+    expect(difference(idsOf(await consumeJson(brokers, 'copies')), idsOf(good))).toEqual([]);
+    expect(difference(idsOf(inParts), idsOf(good))).toEqual([]);
+    expect(difference(countLines(await consumeJson(brokers, 'counts')), counts)).toEqual([]);
+    expect(difference(await consume(brokers, 'totals'), totals)).toEqual([]);
+    const bad = input.filter(({ at }) => at === 'never');
+    expect(difference(idsOf(await consumeJson(brokers, 'dead')), idsOf(bad))).toEqual([]);
+    expect(summary).toMatchObject({ read: sent, late: 0, rejected: bad.length });
+    console.log(`${done.length} faults, ${sent} records: each result was found once.`);
+  });
+});
