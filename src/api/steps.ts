@@ -3,6 +3,7 @@ import { aggregateStep } from '../operators/aggregate/aggregate.js';
 import { joinStep } from '../operators/join/join.js';
 import { selectStep } from '../operators/select.js';
 import { setStep } from '../operators/set.js';
+import { sqlStep } from '../operators/sql/sql.js';
 import { topStep } from '../operators/top.js';
 import { whereStep } from '../operators/where.js';
 import type { Step } from './element.js';
@@ -38,4 +39,10 @@ export function aggregate(settings: z.input<typeof aggregateStep>): Step {
 /** Keeps the first rows of each window: `top({ n: 10, by: 'n desc' })`. */
 export function top(settings: z.input<typeof topStep>): Step {
   return stepOperator('top', topStep, settings);
+}
+
+/** Runs a query over `input` and some tables: `sql('select p.name from input t join places p on ...', { places })`. */
+export function sql(query: string, tables: Readonly<Record<string, Table>> = {}): Step {
+  const named = Object.entries(tables).map(([name, { planned }]) => ({ ...planned, name }));
+  return stepOperator('sql', sqlStep, query, named);
 }

@@ -1,11 +1,12 @@
-import { Command, CommanderError } from 'commander';
+import { Command, CommanderError, Option } from 'commander';
 import { readFileSync } from 'node:fs';
 import { GeoweirError, UsageError } from '../model/errors.js';
 import { printable } from '../model/printable.js';
-import { addressOption, positiveNumber, setOption, stateDirOption } from './options.js';
+import { addressOption, positiveNumber, setOption, stateDirOption, tableOption } from './options.js';
 import type { LoadOptions } from './load.js';
 import type { ResetOptions } from './reset.js';
 import type { RunOptions } from './run.js';
+import type { SqlOptions } from './sql.js';
 import type { TopologyOptions } from './open-topology.js';
 
 // Each command's code is loaded only when it is run, so that `--help` is instant.
@@ -53,6 +54,24 @@ program
   .option('--speed <factor>', 'replay this many times as fast as --time runs', positiveNumber)
   .option('--rate <rows>', 'write at most this many rows a second', positiveNumber)
   .action(async (path: string, options: LoadOptions) => (await import('./load.js')).load(path, options));
+
+program
+  .command('sql')
+  .description('run one SQL query over files or stores')
+  .argument('<query>', 'a select statement')
+  .addOption(tableOption())
+  .addOption(
+    new Option('--format <format>', 'how rows are written (default: table)').choices([
+      'table',
+      'csv',
+      'tsv',
+      'jsonl',
+      'json',
+      'geojson',
+    ]),
+  )
+  .option('--explain', 'print the plan, and do not run it')
+  .action(async (query: string, options: SqlOptions) => (await import('./sql.js')).sql(query, options));
 
 function packageVersion(): string {
   const manifest: unknown = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));

@@ -13,6 +13,19 @@ export function setOption(): Option {
   );
 }
 
+export function tableOption(): Option {
+  return new Option(
+    '--table <NAME=PATH>',
+    'name a file, a glob, a store or `-` for stdin; can be repeated',
+  ).argParser((text: string, earlier: ReadonlyMap<string, string> | undefined) => {
+    const parts = /^([\p{L}\p{N}_-]+)=(.+)$/su.exec(text);
+    if (!parts || parts[1] === '__proto__')
+      throw new UsageError('Write `--table NAME=PATH`, with a name of letters, digits, `_` and `-`.');
+    if (earlier?.has(parts[1])) throw new UsageError(`\`--table ${parts[1]}\` is given twice.`);
+    return new Map(earlier).set(parts[1], parts[2]);
+  });
+}
+
 export function stateDirOption(): Option {
   return new Option('--state-dir <dir>', 'where checkpoints are kept (default: .geoweir/NAME)');
 }

@@ -4,6 +4,7 @@ import { geofenceStep } from './geofence/geofence.js';
 import { joinStep } from './join/join.js';
 import { selectStep } from './select.js';
 import { setStep } from './set.js';
+import { sqlStep } from './sql/sql.js';
 import { topStep } from './top.js';
 import { whereStep } from './where.js';
 
@@ -17,4 +18,5 @@ export const stepKinds = {
   top: topStep,
   geofence: geofenceStep,
   dedupe: dedupeStep,
+  sql: sqlStep,
 };

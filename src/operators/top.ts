@@ -52,7 +52,7 @@ export function planTop({ n, by }: TopSettings, input: Stream, planner: Planner)
     ({ expr, descending, nullsFirst }) =>
       `${printExpression(expr)}${descending ? ' desc' : ''}${nullsFirst === descending ? ` nulls ${nullsFirst ? 'first' : 'last'}` : ''}`,
   );
-  const description = `top ${n} by ${order.join(', ')}`;
+  const description = `${n === Infinity ? 'sort' : `top ${n}`} by ${order.join(', ') || 'key'}`;
   return planner.add({
     inputs: [input],
     schema,

@@ -1,0 +1,69 @@
+import { ExpressionError, SpecError, UsageError } from '../model/errors.js';
+import { nearestName } from '../model/suggest.js';
+import { matchName, planWholeQuery } from '../operators/sql/sql.js';
+import type { PlanStep } from '../operators/step.js';
+import { referencesIn, type Select } from '../query/sql/statement.js';
+import type { Connect } from '../sources/source.js';
+import { checkSettings } from '../topology/check-settings.js';
+import type { Topology } from '../topology/load.js';
+import { topologySpec } from '../topology/spec.js';
+import { tableSettings } from './table-settings.js';
+
+export interface QueryOptions {
+  /** The path or URL of each table, by its name. */
+  readonly table?: ReadonlyMap<string, string>;
+  readonly format?: string;
+}
+
+const NO_INPUT = 'input';
+
+const connectNothing: Connect = () =>
+  Promise.resolve({ description: 'nothing', bounded: true, columns: [], partitions: [] });
+
+/**
+ * The topology that runs one query. The table that leads its `from` is the source, and so is streamed. The others are
+ * tables. A mistake in the query comes out as a `SpecError` with an offset.
+ */
+export async function queryTopology(
+  select: Select,
+  options: QueryOptions,
+  onEnough: () => void,
+): Promise<Topology> {
+  const { table: paths = new Map<string, string>(), format } = options;
+  const inputs = { sources: new Map<string, unknown>(), tables: new Map<string, unknown>() };
+  const settingsByName = new Map<string, unknown>();
+  for (const { name: written, offset, leads } of referencesIn(select)) {
+    const name = matchName([...paths.keys()], written);
+    if (name === undefined) {
+      const nearest = nearestName(written, [...paths.keys()]);
+      const advice =
+        nearest === undefined ? `Add \`--table ${written}=PATH\`.` : `Did you mean \`${nearest}\`?`;
+      throw new ExpressionError(`There is no table \`${written}\`. ${advice}`, offset);
+    }
+    if (!settingsByName.has(name)) settingsByName.set(name, await tableSettings(paths.get(name) ?? ''));
+    inputs[leads ? 'sources' : 'tables'].set(name, settingsByName.get(name));
+  }
+  const streamed = [...inputs.sources.keys()].at(0);
+  const from = streamed ?? NO_INPUT;
+  const pipeline = from === 'query' ? 'result' : 'query';
+  const located = (error: unknown): unknown => {
+    if (!(error instanceof SpecError) || !['sources', 'tables'].includes(String(error.path[0]))) return error;
+    return new UsageError(`--table ${error.path[1]}: ${error.message}`);
+  };
+
+  const checked = checkSettings(topologySpec, {
+    version: 1,
+    name: 'query',
+    sources: { [from]: inputs.sources.get(from) ?? { stdin: {} } },
+    tables: Object.fromEntries(inputs.tables),
+    pipelines: { [pipeline]: { from, to: 'stdout' } },
+    sinks: { stdout: { stdout: { format: format ?? 'table' } } },
+  });
+  if ('errors' in checked) throw located(checked.errors[0]);
+  const settings = checked.value;
+  const use: PlanStep = (input, planner) => planWholeQuery(select, input, planner, onEnough);
+  settings.pipelines[pipeline].steps.push({ kind: 'sql', use });
+  if (streamed === undefined)
+    settings.sources[from] = { ...settings.sources[from], kind: 'nothing', use: connectNothing };
+  return { settings, located, folderOf: () => process.cwd(), digestOf: () => '' };
+}

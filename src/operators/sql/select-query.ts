@@ -1,0 +1,185 @@
+import { ExpressionError } from '../../model/errors.js';
+import { fullName, visibleColumns } from '../../model/schema.js';
+import { printExpression } from '../../query/print.js';
+import type { NamedExpression } from '../../query/specs.js';
+import type { SortKey } from '../../query/sql/parse.js';
+import { leadingItem, type FromItem, type Select } from '../../query/sql/statement.js';
+import { rewrite, type Expr } from '../../query/tree.js';
+import { planAggregate } from '../aggregate/aggregate.js';
+import { planSelect } from '../select.js';
+import type { Stream } from '../step.js';
+import { planWhere } from '../where.js';
+import { planFrom, type Joined } from './from.js';
+import { Grouping, isGrouped, refuseUpdates } from './grouping.js';
+import type { Namespace, Rows } from './namespace.js';
+import { planOrdering } from './ordering.js';
+import { columnNamed, outputAt, outputNamed, outputsOf } from './outputs.js';
+import { inQuery, isStatic, oneEmptyRow, type QueryPlanner } from './query-planner.js';
+
+/** What all the selects of one query share. */
+export interface Query {
+  readonly planner: QueryPlanner;
+  /** Finds a table or a stream. One that `leads` is a stream if it can be. */
+  read(name: string, leads: boolean): Stream;
+  /** Whether the query may name a column anywhere. */
+  readonly mentions: (column: string) => boolean;
+  /** Called when a `limit` needs no more of the stream. */
+  readonly onEnough?: () => void;
+}
+
+export interface Place {
+  /** Whether the select is reached through leading items alone. */
+  readonly leads: boolean;
+  /** Whether all its columns are needed, and not just those that are named. */
+  readonly whole: boolean;
+}
+
+/** The rows of a select before its last steps, and how to make its columns and its order from them. */
+interface Shaped {
+  readonly stream: Stream;
+  readonly columns: readonly NamedExpression[];
+  readonly order: readonly SortKey[];
+  /** Whether the rows are those of an aggregate, and no two can give the same columns. */
+  readonly unique: boolean;
+}
+
+export function planSelectQuery(select: Select, query: Query, place: Place): Rows {
+  const { planner } = query;
+  const { items, distinct } = select;
+  const grouped = isGrouped(select);
+  const hasStar = items.some(({ kind }) => kind === 'star');
+  const whole = hasStar && (place.whole || distinct || grouped || countsColumns(select));
+  const joined = planSources(select, query, { leads: place.leads, whole });
+  const { relations } = joined.names;
+  const outputs = outputsOf(items, joined.names, whole ? () => true : query.mentions);
+
+  let shaped = (grouped ? groupedShape : plainShape)(select, outputs.columns, joined, planner);
+  if (distinct && !shaped.unique) shaped = distinctShape(select, shaped, planner);
+  const { stream, order, columns } = shaped;
+  const ordered = inQuery(select.offset, () =>
+    planOrdering(select, order, stream, planner, isStatic(stream) ? undefined : query.onEnough),
+  );
+  // With no `select` step, a column that nothing reads later is never converted.
+  if (items.length === 1 && hasStar && relations.length === 1 && !grouped && !distinct)
+    return { ...relations[0], stream: ordered };
+  const selected =
+    (grouped || distinct) && hasJust(ordered, columns)
+      ? ordered
+      : inQuery(select.offset, () => planSelect(columns, ordered, planner));
+  const schema = { ...selected.schema, ...(outputs.open && { open: [''] }) };
+  return { stream: { ...selected, schema }, omitted: outputs.omitted, whole: false };
+}
+
+function countsColumns({ orderBy }: Select): boolean {
+  return (orderBy?.value ?? []).some(({ expr }) => expr.kind === 'literal');
+}
+
+function planSources(select: Select, query: Query, { leads, whole }: Place): Joined {
+  const { from, where, offset } = select;
+  if (from.length === 0) {
+    const star = select.items.find((item) => item.kind === 'star');
+    if (star) throw new ExpressionError('`*` needs a `from`.', star.offset);
+    const item: FromItem = { source: '', type: 'inner', offset };
+    return planFrom([item], [{ stream: oneEmptyRow(), omitted: [], whole: false }], where, query.planner);
+  }
+  const leader = leads ? leadingItem(select) : undefined;
+  const rows = from.map((item): Rows => {
+    const { source } = item;
+    if (typeof source !== 'string') return planSelectQuery(source, query, { leads: item === leader, whole });
+    return {
+      stream: inQuery(item.offset, () => query.read(source, item === leader)),
+      omitted: [],
+      whole: true,
+    };
+  });
+  return planFrom(from, rows, where, query.planner);
+}
+
+/** Gives the expression of the selected column that a node names. */
+function aliasesOf(columns: readonly NamedExpression[], names: Namespace): (node: Expr) => Expr | undefined {
+  return (node) => {
+    const name = names.asWritten(node);
+    return name && outputNamed(columns, name)?.expr;
+  };
+}
+
+function orderOf(
+  { orderBy }: Select,
+  columns: readonly NamedExpression[],
+  read: (expr: Expr) => Expr,
+): SortKey[] {
+  return (orderBy?.value ?? []).map((key) => ({
+    ...key,
+    expr: outputAt(columns, key.expr)?.expr ?? read(key.expr),
+  }));
+}
+
+function plainShape(select: Select, outputs: readonly NamedExpression[], { stream, names }: Joined): Shaped {
+  const columns = outputs.map(({ name, expr }) => ({ name, expr: names.resolve(expr) }));
+  const order = orderOf(select, columns, (expr) => names.resolve(expr, aliasesOf(columns, names)));
+  return { stream, columns, order, unique: false };
+}
+
+function groupedShape(
+  select: Select,
+  outputs: readonly NamedExpression[],
+  { stream: input, names }: Joined,
+  planner: QueryPlanner,
+): Shaped {
+  const { groupBy, having } = select;
+  const offset = groupBy?.offset ?? select.offset;
+  refuseUpdates(input, groupBy ? '`group by`' : 'An aggregate', offset);
+  const grouping = new Grouping(groupBy?.value ?? [], outputs, names);
+  const lifted = outputs.map(({ name, expr }) => ({ name, expr: grouping.lift(expr) }));
+  const aliases = aliasesOf(lifted, names);
+  const condition = having && grouping.lift(having, aliases);
+  const order = orderOf(select, lifted, (expr) => grouping.lift(expr, aliases, true));
+  const columns = lifted.flatMap((column, index) => {
+    const { expr } = outputs[index];
+    if (!grouping.isWindow(expr)) return [column];
+    return ['start', 'end'].map((part) => ({
+      name: `${column.name}_${part}`,
+      expr: columnNamed(`window_${part}`, expr.offset),
+    }));
+  });
+  const twice = columns.find(({ name }, index) => columns.findIndex((other) => other.name === name) < index);
+  if (twice)
+    throw new ExpressionError(`The result already has a column \`${twice.name}\`.`, twice.expr.offset);
+
+  const groups = inQuery(offset, () => grouping.plan(input, planner));
+  const selected = new Set(columns.map(({ expr }) => (expr.kind === 'name' ? expr.parts[0] : undefined)));
+  const unique = grouping.keyNames.every((name) => selected.has(name));
+  return { stream: condition ? planWhere(condition, groups, planner) : groups, columns, order, unique };
+}
+
+function distinctShape(
+  { offset }: Select,
+  { stream: input, columns, order }: Shaped,
+  planner: QueryPlanner,
+): Shaped {
+  refuseUpdates(input, '`distinct`', offset);
+  const byText = new Map(columns.map(({ name, expr }) => [printExpression(expr), name]));
+  const lift = (node: Expr): Expr | undefined => {
+    const name = byText.get(printExpression(node));
+    if (name !== undefined) return columnNamed(name, node.offset);
+    if (node.kind !== 'name') return undefined;
+    throw new ExpressionError('With `distinct`, rows can be sorted only by what is selected.', node.offset);
+  };
+  return {
+    stream: inQuery(offset, () => planAggregate({ by: [...columns], fields: [] }, input, planner)),
+    columns: columns.map(({ name, expr }) => ({ name, expr: columnNamed(name, expr.offset) })),
+    order: order.map((key) => ({ ...key, expr: rewrite(key.expr, lift) })),
+    unique: true,
+  };
+}
+
+/** Whether the rows already have these columns, and no others. */
+function hasJust({ schema }: Stream, columns: readonly NamedExpression[]): boolean {
+  const present = visibleColumns(schema).map((position) => fullName(schema.columns[position]));
+  return (
+    present.length === columns.length &&
+    columns.every(
+      ({ name, expr }, i) => name === present[i] && expr.kind === 'name' && expr.parts[0] === name,
+    )
+  );
+}

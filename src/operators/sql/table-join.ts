@@ -1,0 +1,158 @@
+import { RowError } from '../../model/errors.js';
+import type { Log } from '../../model/log.js';
+import type { Schema } from '../../model/schema.js';
+import type { Row } from '../../model/value.js';
+import { checkAs, type Scope } from '../../query/check.js';
+import { compilePredicate } from '../../query/compile.js';
+import type { JoinType } from '../../query/sql/statement.js';
+import type { Expr } from '../../query/tree.js';
+import { identityOf } from '../../state/identity.js';
+import { WindowedStore } from '../../state/windowed-store.js';
+import { combiner, pairSchema, type Combine } from '../join/pairs.js';
+import { rowByRow, type Expand } from '../row-by-row.js';
+import type { Rejection, StepContext, Stream } from '../step.js';
+import { allOf, equalKeysIn, printAll, type SideOf } from './conditions.js';
+import { everyRow, hashableKeys, hashLookup, type Lookup, type Search } from './lookup.js';
+import { whenChanged, type Contents, type StaticRows, type QueryPlanner } from './query-planner.js';
+import { spatialLookup } from './spatial-lookup.js';
+import { findSpatialMatch } from './spatial-match.js';
+
+export interface SqlJoin {
+  readonly type: JoinType;
+  /** Goes before the names of the right side's columns. */
+  readonly alias: string;
+  /** What a pair must meet, over the columns of the pair. */
+  readonly conditions: readonly Expr[];
+  readonly sideOf: SideOf;
+}
+
+interface Indexed extends Contents {
+  readonly search: Search;
+}
+
+/** A cross join to a smaller table than this is not worth a line in the log. */
+const WARN_FROM_ROWS = 100;
+
+export const CROSS_JOIN = 'warning: cross join, as no condition can use an index';
+
+/** Pairs each row with its matches among static rows, in their order, through the best index that a condition allows. */
+export function planStaticJoin(
+  join: SqlJoin,
+  input: Stream,
+  table: StaticRows,
+  planner: QueryPlanner,
+): Stream {
+  const { type, alias, conditions } = join;
+  const pairs = withTableRow(pairSchema(input.schema, table.schema, { alias }, planner));
+  const scope = planner.scope(pairs);
+  for (const condition of conditions) checkAs(condition, scope, 'boolean');
+  const lookup = chooseLookup(join, scope);
+  const others = conditions.filter((condition) => !lookup.serves.includes(condition));
+  const test = allOf([...others, ...(lookup.recheck ? [lookup.recheck] : [])]);
+  const holds = test && compilePredicate(checkAs(test, scope, 'boolean'));
+  const combine = combiner(
+    input.schema.columns.length,
+    table.schema.columns.length,
+    pairs.key ? ['first'] : [],
+  );
+  const nothing = table.schema.columns.map(() => null);
+  const givesPairs = type === 'inner' || type === 'left';
+
+  let shared: (() => Indexed) | undefined;
+  const start = (context: StepContext): Expand => {
+    const view = (shared ??= whenChanged(table.origins, () =>
+      indexRows(table, lookup, input.schema, combine, context.log),
+    ));
+    const report = reporter(context);
+    const hits: number[] = [];
+    const matches: Row[] = [];
+    let seen: Indexed | undefined;
+    return (row, taker) => {
+      const indexed = view();
+      if (indexed !== seen) report((seen = indexed).rejections);
+      const candidates = indexed.search(row, hits);
+      let count = 0;
+      for (let i = 0; i < candidates && (givesPairs || count === 0); i++) {
+        const pair = combine(row, indexed.rows[hits[i]], hits[i], null);
+        if (!holds || holds(pair)) matches[count++] = pair;
+      }
+      if (givesPairs && count > 0) {
+        for (let i = 0; i < count; i++) taker.row(matches[i]);
+        return count;
+      }
+      if (type === 'inner' || (type === 'semi' ? count === 0 : count > 0)) return 0;
+      taker.row(type === 'left' ? combine(row, nothing, null, null) : row);
+      return 1;
+    };
+  };
+
+  const description = [
+    `${type} join to table ${table.id} as ${alias}`,
+    table.steps.length > 0 ? ` [first: ${table.steps.join('; ')}]` : '',
+    lookup.serves.length > 0 ? `, on ${printAll(lookup.serves)}` : '',
+    others.length > 0 ? ` where ${printAll(others)}` : '',
+    ` (${lookup.index === undefined ? CROSS_JOIN : `index: ${lookup.index}`})`,
+  ].join('');
+  return planner.add(
+    rowByRow({ input, schema: givesPairs ? pairs : input.schema, description, start }),
+    table,
+  );
+}
+
+/** Nearness comes before equal keys, which are often few, as kinds and days are. */
+function chooseLookup({ conditions, sideOf }: SqlJoin, scope: Scope): Lookup {
+  const match = findSpatialMatch(conditions, { sideOf, scope });
+  if (match) return spatialLookup(match, scope, sideOf);
+  const keys = hashableKeys(equalKeysIn(conditions, sideOf), scope);
+  return keys.length > 0 ? hashLookup(keys, scope) : everyRow;
+}
+
+function indexRows(table: StaticRows, lookup: Lookup, left: Schema, combine: Combine, log: Log): Indexed {
+  const { rows, rejections: earlier } = table.contents();
+  const rejections = [...earlier];
+  const blank = left.columns.map(() => null);
+  if (lookup.index === undefined && rows.length >= WARN_FROM_ROWS) {
+    log.warn(
+      `Cross join: no condition can use an index, so each row meets all ${rows.length} of \`${table.id}\`.`,
+    );
+  }
+  const search = lookup.build({
+    name: table.id,
+    log,
+    map: (of) =>
+      rows.map((row) => {
+        try {
+          return of(combine(blank, row, null, null));
+        } catch (error) {
+          if (!(error instanceof RowError)) throw error;
+          rejections.push({ schema: table.schema, row, reason: error.message });
+          return null;
+        }
+      }),
+  });
+  return { rows, rejections, search };
+}
+
+/** Dead-letters the rows of the table that have failed, but not again after a restart or a change of the table. */
+function reporter(context: StepContext): (rejections: readonly Rejection[]) => void {
+  const reported = context.declare(
+    'reported',
+    new WindowedStore<true>({ encode: () => true, decode: () => true }),
+  );
+  return (rejections) => {
+    const failing = rejections.map(({ row, reason }) => identityOf([reason, row]));
+    rejections.forEach((rejection, index) => {
+      if (!reported.get(Infinity, failing[index])) context.reject(rejection);
+    });
+    const now = new Set(failing);
+    for (const key of reported.items(Infinity).keys()) if (!now.has(key)) reported.delete(Infinity, key);
+    for (const key of now) if (!reported.get(Infinity, key)) reported.set(Infinity, key, true);
+  };
+}
+
+/** One keyed row can give several pairs, so the number of the table's row becomes part of their key. */
+function withTableRow(schema: Schema): Schema {
+  if (!schema.key) return schema;
+  const columns = [...schema.columns, { name: 'table_row', type: 'long', hidden: true } as const];
+  return { ...schema, columns, key: [...schema.key, columns.length - 1] };
+}

@@ -1,0 +1,108 @@
+import { ExpressionError } from '../../model/errors.js';
+import type { Schema } from '../../model/schema.js';
+import { checkAs, checkExpression } from '../../query/check.js';
+import { compile } from '../../query/compile.js';
+import { printExpression } from '../../query/print.js';
+import { parseInterval } from '../../query/sql/literals.js';
+import type { Call, Expr } from '../../query/tree.js';
+import type { AggregateSettings } from '../aggregate/aggregate.js';
+import { windowSpec } from '../aggregate/windows.js';
+import { operator, rejectRow } from '../operator.js';
+import type { Stream } from '../step.js';
+import { sameName, type Namespace } from './namespace.js';
+import type { QueryPlanner } from './query-planner.js';
+
+export function isWindowCall(expr: Expr): expr is Call & { name: 'window' | 'session_window' } {
+  return expr.kind === 'call' && (expr.name === 'window' || expr.name === 'session_window');
+}
+
+function lengthOf(expr: Expr): string {
+  const { offset } = expr;
+  const interval =
+    expr.kind === 'literal' && typeof expr.value === 'string'
+      ? parseInterval(expr.value.replace(/^\s*interval\s/i, ''), offset)
+      : expr;
+  if (interval.kind !== 'interval')
+    throw new ExpressionError("A length of time goes here, such as '1 hour'.", offset);
+  if (interval.months !== 0) {
+    const advice = "Group by `date_trunc('month', time)`.";
+    throw new ExpressionError(`Months and years have no fixed length. ${advice}`, offset);
+  }
+  if (interval.ms <= 0) throw new ExpressionError('This must be at least 1 millisecond.', offset);
+  return `${interval.ms} ms`;
+}
+
+/** Reads Spark's `window(time, length[, slide])` and `session_window(time, gap)`. */
+export function windowsOf({ name, args, offset }: Call): AggregateSettings['window'] {
+  const isSession = name === 'session_window';
+  if (args.length < 2 || args.length > (isSession ? 2 : 3)) {
+    const usage = isSession
+      ? "`session_window(time, '5 minutes')`"
+      : "`window(time, '1 hour')` or `window(time, '1 hour', '5 minutes')`";
+    throw new ExpressionError(`Write ${usage}.`, offset);
+  }
+  const [length, slide] = [args[1], args.at(2) ?? args[1]].map(lengthOf);
+  const read = windowSpec.safeParse(isSession ? { session: length } : { hopping: length, every: slide });
+  if (read.success) return read.data;
+  const cause = read.error.issues[0].message.replace('`hopping`', 'the window');
+  throw new ExpressionError(`The slide ${cause}`, args[args.length - 1].offset);
+}
+
+/**
+ * Makes the first argument of a window the event time. Where it is not that already, no watermark speaks for it, so
+ * the windows close at the end of the input. As in Spark, a row with no time is in no window.
+ */
+export function timedBy(
+  { args: [written] }: Call,
+  input: Stream,
+  names: Namespace,
+  planner: QueryPlanner,
+): Stream {
+  const { schema } = input;
+  const isWindow = written.kind === 'name' && sameName(written.parts.at(-1), 'window');
+  if (schema.window && isWindow && !names.has(written)) return input;
+  const scope = planner.scope(schema);
+  const expr = names.resolve(written);
+  const typed = checkExpression(expr, scope);
+  if (typed.kind === 'column' && typed.index === schema.time) return input;
+  const timeOf = compile(checkAs(expr, scope, 'date'));
+  if (!input.bounded) throw new ExpressionError(notEventTime(schema), written.offset);
+
+  const timed: Schema = {
+    ...schema,
+    columns: [...schema.columns, { name: 'time', type: 'date', hidden: true }],
+    time: schema.columns.length,
+  };
+  return planner.add({
+    inputs: [input],
+    schema: timed,
+    description: `time ${printExpression(expr)}; windows close at the end of the input`,
+    operator: (context) =>
+      operator(timed, (output) => ({
+        batch(rows) {
+          for (const row of rows) {
+            try {
+              const time = timeOf(row);
+              if (time === null) context.filtered(1);
+              else output.row([...row, time]);
+            } catch (error) {
+              rejectRow(context, schema, row, error);
+            }
+          }
+        },
+        watermark(time) {
+          if (time === Infinity) output.watermark(time);
+        },
+      })),
+  });
+}
+
+function notEventTime({ columns, time, window }: Schema): string {
+  const column = time === undefined ? undefined : columns[time];
+  const advice = window
+    ? "To group windows into longer ones, write `window(window, '1 day')`."
+    : !column
+      ? 'Give the source a `time: { field: ..., maxDelay: ... }`.'
+      : `That is \`${column.name}\`${column.hidden ? ', which must be selected' : ''}.`;
+  return `On a stream with no end, a window can close only by event time. ${advice}`;
+}
