@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import { aggregateStep } from '../operators/aggregate/aggregate.js';
+import { cql2Step, cqlStep } from '../operators/cql.js';
 import { joinStep } from '../operators/join/join.js';
 import { selectStep } from '../operators/select.js';
 import { setStep } from '../operators/set.js';
@@ -13,6 +14,16 @@ import type { Table } from './table.js';
 /** Keeps the rows for which a SQL expression is true: `where('speed > 3')`. */
 export function where(condition: string): Step {
   return stepOperator('where', whereStep, condition);
+}
+
+/** Keeps the rows that match a filter in GeoMesa's ECQL: `cql('BBOX(geom, -74.3, 40.5, -73.7, 40.95)')`. */
+export function cql(filter: string): Step {
+  return stepOperator('cql', cqlStep, filter);
+}
+
+/** Keeps the rows that match a filter in OGC CQL2 text: `cql2('S_INTERSECTS(geom, BBOX(0, 40, 10, 50))')`. */
+export function cql2(filter: string): Step {
+  return stepOperator('cql2', cql2Step, filter);
 }
 
 /** Replaces the columns: `select({ id: 'mmsi', kmh: 'knots * 1.852' })`. */

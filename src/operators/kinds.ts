@@ -1,6 +1,7 @@
 import { aggregateStep } from './aggregate/aggregate.js';
 import { dedupeStep } from './dedupe.js';
 import { geofenceStep } from './geofence/geofence.js';
+import { cql2Step, cqlStep } from './cql.js';
 import { joinStep } from './join/join.js';
 import { selectStep } from './select.js';
 import { setStep } from './set.js';
@@ -11,6 +12,8 @@ import { whereStep } from './where.js';
 /** The steps of a pipeline, by their keys in a topology. */
 export const stepKinds = {
   where: whereStep,
+  cql: cqlStep,
+  cql2: cql2Step,
   select: selectStep,
   set: setStep,
   join: joinStep,

@@ -136,5 +136,5 @@ export function checkExpression(expr: Expr, scope: Scope): Typed {
 
 /** Checks an expression whose value must be a `wanted`, or must convert to one with no cast. */
 export function checkAs(expr: Expr, scope: Scope, wanted: Type): Typed {
-  return coerce(checkExpression(expr, scope), wanted, scope.zone ?? 'UTC', 'This place');
+  return coerce(checkExpression(expr, scope), wanted, scope.zone ?? 'UTC', 'This setting');
 }

@@ -75,9 +75,11 @@ class Program {
         const decisive = String(node.kind === 'or');
         lines.push(`${local} = !${decisive};`);
         for (const arg of node.args) {
+          // Braces let V8 reuse the operand's registers, so that a long list does not outgrow the stack.
+          lines.push('{');
           const name = this.value(arg);
           lines.push(`if (${name} === ${decisive}) { ${leaveWith(decisive)} }`);
-          lines.push(`if (${name} === null) ${local} = null;`);
+          lines.push(`if (${name} === null) ${local} = null;`, '}');
         }
         return;
       }

@@ -70,8 +70,9 @@ function longIn(value: Value): number | bigint | undefined {
   if (typeof number === 'bigint')
     return BigInt.asIntN(64, number) === number ? canonicalLong(number) : undefined;
   if (number === undefined || !Number.isInteger(number) || Math.abs(number) >= 2 ** 63) return undefined;
-  // Adding zero turns -0 into 0.
-  return Number.isSafeInteger(number) ? number + 0 : BigInt(number);
+  // Adding zero turns -0 into 0. Text that gave a larger double has been rounded, and so is not that long.
+  if (Number.isSafeInteger(number)) return number + 0;
+  return typeof value === 'string' ? undefined : BigInt(number);
 }
 
 function intIn(value: Value): number | undefined {

@@ -6,6 +6,9 @@ import { checkTextLength } from './text.js';
 
 export const LONGEST_REGEX = 4096;
 
+/** In instructions. A search may run each of them for each character. */
+const LARGEST_PROGRAM = 20_000;
+
 const load: (name: 're2js') => { RE2JS: typeof RE2JS } = createRequire(import.meta.url);
 
 /** Compiles a regular expression for RE2, which never backtracks: a search takes time in step with its text. */
@@ -13,7 +16,9 @@ export function compileRegex(pattern: string): RE2JS {
   if (pattern.length > LONGEST_REGEX)
     throw new RowError(`the regular expression is longer than ${LONGEST_REGEX} characters`);
   try {
-    return load('re2js').RE2JS.compile(pattern);
+    const regex = load('re2js').RE2JS.compile(pattern);
+    if (regex.programSize() > LARGEST_PROGRAM) throw new RangeError('its counted repeats make it too large');
+    return regex;
   } catch (cause) {
     const backtracks = /\(\?<?[=!]|\\[1-9]/.test(pattern);
     const reason = backtracks ? 'look-around and back-references are not supported' : messageOf(cause);

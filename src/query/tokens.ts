@@ -4,6 +4,7 @@ import { children, literal, type Expr, type Literal } from './tree.js';
 
 export const LONGEST_EXPRESSION = 1_000_000;
 export const DEEPEST_NESTING = 200;
+export const MOST_TOKENS = 100_000;
 
 export interface Token {
   readonly kind: 'word' | 'quoted' | 'string' | 'number' | 'bytes' | 'date' | 'symbol' | 'end';
@@ -83,6 +84,7 @@ export class Tokens {
   private ahead: Token[] = [];
   private position = 0;
   private depth = 0;
+  private taken = 0;
 
   constructor(
     readonly text: string,
@@ -100,6 +102,11 @@ export class Tokens {
 
   next(): Token {
     const first = this.peek();
+    if (++this.taken > MOST_TOKENS)
+      throw new ExpressionError(
+        `The expression has more than ${MOST_TOKENS} words and symbols. Put a long list in a table, and join to it.`,
+        first.offset,
+      );
     this.ahead.shift();
     this.position = first.end;
     return first;

@@ -1,13 +1,25 @@
 import { ExpressionError } from '../../model/errors.js';
-import { isGeometryType } from '../../model/schema.js';
+import { isGeometryType, isNumericType } from '../../model/schema.js';
 import type { Value } from '../../model/value.js';
-import { coerce, leadingType, unify, unifyResults } from '../coerce.js';
+import { coerce, coercionCost, convert, leadingType, unify, unifyResults } from '../coerce.js';
 import { compareValues } from '../compare.js';
 import { remembered } from '../functions/declare.js';
 import { likeMatcher } from '../like.js';
 import { apply, applyToNulls, bind, compare, junction, node } from '../nodes.js';
 import type { Comparison } from '../tree.js';
 import type { Facts, Typed } from '../typed.js';
+
+/** Text that stands for numbers or dates is put in their order, in which 9 comes before 10. */
+function inTheirOrder(sides: [Typed, Typed], zone: string): Typed[] {
+  const [left, right] = sides;
+  if (left.untyped && right.untyped) return [left.untyped, right.untyped];
+  const type = sides.map(({ readsAs }) => readsAs).find((each) => each !== undefined && each !== 'any');
+  const isAllText = sides.every((side) => side.type === 'string');
+  if (type === undefined || !isAllText || isGeometryType(type)) return sides;
+  const wanted = isNumericType(type) ? 'double' : type;
+  const allFit = sides.every((side) => coercionCost(side, wanted) !== undefined);
+  return allFit ? sides.map((side) => convert(side, wanted, zone)) : sides;
+}
 
 export function checkComparison(
   operator: Comparison,
@@ -16,8 +28,9 @@ export function checkComparison(
   offset: number,
   zone: string,
 ): Typed {
-  const [a, b] = unify([left, right], zone, `\`${operator}\``);
-  if (operator !== '=' && operator !== '<>' && (isGeometryType(a.type) || a.type === 'map'))
+  const isOrder = operator !== '=' && operator !== '<>';
+  const [a, b] = unify(isOrder ? inTheirOrder([left, right], zone) : [left, right], zone, `\`${operator}\``);
+  if (isOrder && (isGeometryType(a.type) || a.type === 'map'))
     throw new ExpressionError(
       `\`${operator}\` needs values that have an order, and a ${a.type} has none.`,
       offset,

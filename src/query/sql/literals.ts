@@ -47,7 +47,7 @@ export function parseInterval(text: string, offset: number): Interval {
       throw new ExpressionError('An interval is numbers with units, such as `1 hour 30 minutes`.', offset);
     const size = intervalUnits.get(singular(unit));
     if (!size) {
-      const advice = suggest(unit, [...intervalUnits.keys()]);
+      const advice = suggest(singular(unit), [...intervalUnits.keys()]);
       throw new ExpressionError(`There is no unit of time \`${unit}\`. ${advice}`, offset);
     }
     months += Number(words[i]) * size[0];

@@ -56,7 +56,7 @@ export const geometryFunctions: Declaration[] = [
       ['a: geometry?', 'b: geometry?', 'degrees: double?'],
       'boolean',
       (a, b, degrees) =>
-        a !== null && b !== null && degrees !== null && (planarDistance(a, b) ?? NaN) <= degrees,
+        a !== null && b !== null && degrees !== null && planarDistance(a, b) <= degrees,
     ),
   ),
   sameAs('dimension', 'st_dimension', one, 'int', `dimension(${LINE}) = 1`),
