@@ -28,6 +28,8 @@ class Program {
   private readonly callNames: string[] = [];
   private readonly variables = new Map<symbol, string>();
   private readonly lines: string[] = [];
+  /** Locals are reused, as a stack is, so that a long expression does not make a frame too large to call. */
+  private localsInUse = 0;
   private localCount = 0;
 
   /** Writes the statements that work out `node`, and gives the name of the local or constant that then holds it. */
@@ -38,13 +40,16 @@ class Program {
       this.variables.set(node.variable, this.value(node.value));
       return this.value(node.body);
     }
-    const local = `v${this.localCount++}`;
+    const place = this.localsInUse++;
+    const local = `v${place}`;
+    this.localCount = Math.max(this.localCount, this.localsInUse);
     if (node.kind === 'column') {
-      this.lines.push(`const ${local} = row[${node.index | 0}];`);
+      this.lines.push(`${local} = row[${node.index | 0}];`);
       return local;
     }
-    this.lines.push(`let ${local} = null;`, `${local}: {`);
+    this.lines.push(`${local} = null;`, `${local}: {`);
     this.block(node, local);
+    this.localsInUse = place + 1;
     this.lines.push('}');
     return local;
   }
@@ -53,6 +58,12 @@ class Program {
   private block(node: Extract<Typed, { args: unknown }>, local: string): void {
     const { lines } = this;
     const leaveWith = (value: string): string => `${local} = ${value}; break ${local};`;
+    const firstFree = this.localsInUse;
+    /** An operand whose value is not needed once the next is begun. */
+    const passing = (arg: Typed): string => {
+      this.localsInUse = firstFree;
+      return this.value(arg);
+    };
     const present = (arg: Typed): string => {
       const name = this.value(arg);
       if (arg.kind !== 'constant' || arg.value === null) lines.push(`if (${name} === null) break ${local};`);
@@ -75,25 +86,23 @@ class Program {
         const decisive = String(node.kind === 'or');
         lines.push(`${local} = !${decisive};`);
         for (const arg of node.args) {
-          // Braces let V8 reuse the operand's registers, so that a long list does not outgrow the stack.
-          lines.push('{');
-          const name = this.value(arg);
+          const name = passing(arg);
           lines.push(`if (${name} === ${decisive}) { ${leaveWith(decisive)} }`);
-          lines.push(`if (${name} === null) ${local} = null;`, '}');
+          lines.push(`if (${name} === null) ${local} = null;`);
         }
         return;
       }
       case 'coalesce':
         for (const arg of node.args) {
-          const name = this.value(arg);
+          const name = passing(arg);
           lines.push(`if (${name} !== null) { ${leaveWith(name)} }`);
         }
         return;
       case 'case':
         for (let i = 0; i < node.args.length; i += 2) {
           const isLast = i === node.args.length - 1;
-          lines.push(isLast ? '{' : `if (${this.value(node.args[i])} === true) {`);
-          lines.push(leaveWith(this.value(node.args[isLast ? i : i + 1])), '}');
+          lines.push(isLast ? '{' : `if (${passing(node.args[i])} === true) {`);
+          lines.push(leaveWith(passing(node.args[isLast ? i : i + 1])), '}');
         }
         return;
       case 'try':
@@ -128,6 +137,7 @@ class Program {
       `'use strict'; // ${programCount++}`,
       ...this.constants.map((_, index) => `const k${index} = k[${index}];`),
       'return (row) => { let at = 0; try {',
+      ...Array.from({ length: this.localCount }, (_, index) => `let v${index};`),
       this.lines.join('\n'),
       `return ${result};`,
       `} catch (error) { throw ${fail}(error, at); } };`,

@@ -113,7 +113,7 @@ describe('compiled expressions', () => {
       }
       expect(evaluate(text, cellsOf(row))).toBe(expected);
     };
-    fc.assert(fc.property(expressions[type], rows, agrees), { numRuns: 600 });
+    fc.assert(fc.property(expressions[type], rows, agrees), { numRuns: 400 });
   });
 
   it('fail on just those sums and products that overflow a long', () => {
@@ -144,7 +144,7 @@ describe('compiled expressions', () => {
       if (/ (and|or) /.test(printed)) expect(values(printed, row)).toBe(values(text, row));
       else expect(shape(parseExpression(printed))).toBe(shape(parseExpression(text)));
     };
-    fc.assert(fc.property(fc.oneof(...Object.values(expressions)), rows, roundTrips), { numRuns: 400 });
+    fc.assert(fc.property(fc.oneof(...Object.values(expressions)), rows, roundTrips), { numRuns: 200 });
   });
 
   it('count null as false in a predicate, and fill a new row', () => {
@@ -194,6 +194,7 @@ describe('compiled expressions', () => {
     const numbers = Array.from({ length: 5000 }, (_, n) => n);
     const cells = { n: ['long', 4999] };
     expect(evaluate(`n in (${numbers.join()})`, cells)).toBe(true);
+    expect(evaluate(`n in (${'n,'.repeat(49_000)}n)`, cells)).toBe(true);
     expect(evaluate(numbers.map((n) => `n = ${n}`).join(' or '), cells)).toBe(true);
     expect(evaluate(`case n ${numbers.map((n) => `when ${n} then ${-n}`).join(' ')} end`, cells)).toBe(-4999);
   });

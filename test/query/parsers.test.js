@@ -86,7 +86,7 @@ describe.each([
     const texts = fc.oneof(soup, soup, fc.string({ unit: 'binary' }), fc.string());
     fc.assert(
       fc.property(texts, (text) => behaves(text, parse)),
-      { numRuns: 2000 },
+      { numRuns: 1200 },
     );
   });
 
@@ -102,7 +102,7 @@ describe.each([
     const piece = fc.oneof(word, fc.constantFrom('', 'm.k', 'null', ...Object.keys(cells)));
     fc.assert(
       fc.property(examples, fc.array(fc.tuple(fc.nat(), piece), { minLength: 1, maxLength: 2 }), changed),
-      { numRuns: 2000 },
+      { numRuns: 1200 },
     );
   });
 

@@ -55,8 +55,7 @@ export const geometryFunctions: Declaration[] = [
     signature(
       ['a: geometry?', 'b: geometry?', 'degrees: double?'],
       'boolean',
-      (a, b, degrees) =>
-        a !== null && b !== null && degrees !== null && planarDistance(a, b) <= degrees,
+      (a, b, degrees) => a !== null && b !== null && degrees !== null && planarDistance(a, b) <= degrees,
     ),
   ),
   sameAs('dimension', 'st_dimension', one, 'int', `dimension(${LINE}) = 1`),
