@@ -31,7 +31,7 @@ export class EdgeIndex {
   constructor(geometry: Geometry, envelope: Envelope) {
     const parts = new Parts();
     parts.add(geometry);
-    this.vertices = Float64Array.from(parts.vertices);
+    this.vertices = new Float64Array(parts.vertices);
     this.lineEnds = parts.lineEnds;
 
     // With this many bands, an edge lies in two of them on average, however much the outline zigzags.

@@ -67,6 +67,9 @@ export class OutlineSearch {
     const radiusA = a[atA + (isLeafA ? EDGE_RADIUS : RANGE_RADIUS)];
     const radiusB = b[atB + (isLeafB ? EDGE_RADIUS : RANGE_RADIUS)];
     if (!this.mayBeNear(atA, atB, radiusA + radiusB)) return;
+    // A ball fits a long edge badly, so a smaller node is also held against the edge itself.
+    if (isLeafA && radiusA > radiusB && !isLeafB && !this.mayBeNearEdge(b, atB, radiusB, a, atA)) return;
+    if (isLeafB && radiusB > radiusA && !isLeafA && !this.mayBeNearEdge(a, atA, radiusA, b, atB)) return;
 
     if (isLeafA && isLeafB) {
       if (a[atA + SAG] !== NO_EDGE) this.visitEdge(b, atB, a, atA);
@@ -91,7 +94,18 @@ export class OutlineSearch {
     if (this.found) return false;
     if (radii >= this.longestChord - this.sureChord) return true;
     // Far apart, chords are too vague to tell small balls apart, and the triangle inequality does better.
-    const metres = this.metresBetween(atA, atB);
+    return this.mayImprove(this.metresBetween(atA, atB), radii);
+  }
+
+  private mayBeNearEdge(points: Outline, at: number, radius: number, edges: Outline, start: number): boolean {
+    const sag = edges[start + SAG];
+    if (chordToEdge(points, at, edges, start) - sag - radius > this.longestChord) return false;
+    if (radius >= this.longestChord - this.sureChord + sag) return true;
+    return this.mayImprove(metresToEdge(this.earth, points, at, edges, start), radius);
+  }
+
+  /** Takes note of a distance, and says whether one that is less by up to `radii` could matter. */
+  private mayImprove(metres: number, radii: number): boolean {
     this.measured(metres);
     return metres - this.earth.longestArc(radii) <= this.limitMetres + MARGIN_METRES;
   }

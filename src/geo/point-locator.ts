@@ -1,8 +1,8 @@
-import { EXTERIOR, INTERIOR, type Location } from './edge-index.js';
+import { EXTERIOR, INTERIOR, type EdgeIndex, type Location } from './edge-index.js';
 import type { PreparedGeometry } from './prepared.js';
 import { pathsOf } from './shapes.js';
 
-/** What is known of a cell. */
+/** What is known of a cell, in two bits. */
 const UNDRAWN = 0;
 const INSIDE = 1;
 const OUTSIDE = 2;
@@ -13,8 +13,8 @@ const STRIDE = 6;
 
 const MAX_CELLS_ACROSS = 256;
 
-/** A large table's rasters shrink to about this many bytes in all. */
-const MAX_CELLS = 2 ** 25;
+/** A large table's rasters shrink to about this many cells in all. */
+const MAX_CELLS = 2 ** 26;
 
 /**
  * Locates points in the rows of a table. In a large table, the time goes to reaching a row's edges in memory and
@@ -24,6 +24,8 @@ const MAX_CELLS = 2 ** 25;
 export class PointLocator {
   private readonly frames: Float64Array;
   private readonly cells: Uint8Array;
+  /** The edges of each row whose raster is drawn. */
+  private readonly edges: (EdgeIndex | undefined)[];
 
   constructor(private readonly rows: readonly (PreparedGeometry | null)[]) {
     const wanted = rows.map((row) => (row?.geometry.type.endsWith('Polygon') ? wantedCells(row) : 0));
@@ -39,30 +41,32 @@ export class PointLocator {
       this.frames.set([row.minX, row.minY, ...scales, across, start], id * STRIDE);
       start += across * across;
     });
-    this.cells = new Uint8Array(start);
+    this.cells = new Uint8Array(Math.ceil(start / 4));
+    this.edges = rows.map(() => undefined);
   }
 
   locate(id: number, x: number, y: number): Location {
     const { frames } = this;
     const at = id * STRIDE;
     const across = frames[at + 4];
-    if (across > 0) {
-      const column = (x - frames[at]) * frames[at + 2];
-      const line = (y - frames[at + 1]) * frames[at + 3];
-      if (!(column >= 0 && column < across && line >= 0 && line < across)) return EXTERIOR;
-      const cell = this.cells[(frames[at + 5] + (line | 0) * across + (column | 0)) | 0];
-      if (cell === INSIDE) return INTERIOR;
-      if (cell === OUTSIDE) return EXTERIOR;
-      if (cell === UNDRAWN) this.draw(id);
-    }
-    return this.rows[id]?.locate(x, y) ?? EXTERIOR;
+    if (across === 0) return this.rows[id]?.locate(x, y) ?? EXTERIOR;
+    const column = (x - frames[at]) * frames[at + 2];
+    const line = (y - frames[at + 1]) * frames[at + 3];
+    if (!(column >= 0 && column < across && line >= 0 && line < across)) return EXTERIOR;
+    const cell = (frames[at + 5] + (line | 0) * across + (column | 0)) | 0;
+    const known = (this.cells[cell >> 2] >> (2 * (cell & 3))) & 3;
+    if (known === INSIDE) return INTERIOR;
+    if (known === OUTSIDE) return EXTERIOR;
+    if (known === UNDRAWN) this.draw(id);
+    return this.edges[id]?.locate(x, y) ?? EXTERIOR;
   }
 
   private draw(id: number): void {
     const row = this.rows[id];
     if (row === null) return;
+    this.edges[id] = row.edges();
     const [minX, minY, perX, perY, across, start] = this.frames.subarray(id * STRIDE, (id + 1) * STRIDE);
-    const cells = this.cells.subarray(start, start + across * across);
+    const cells = new Uint8Array(across * across);
     const columnOf = (x: number): number => Math.floor((x - minX) * perX);
     const lineOf = (y: number): number => Math.floor((y - minY) * perY);
 
@@ -78,15 +82,17 @@ export class PointLocator {
     }
 
     // Neighbouring cells that no edge enters lie on the same side, so few need a test of their own.
-    for (let cell = 0; cell < cells.length; cell++) {
-      if (cells[cell] === NEAR_EDGE) continue;
-      const [column, line] = [cell % across, Math.floor(cell / across)];
-      if (column > 0 && cells[cell - 1] !== NEAR_EDGE) cells[cell] = cells[cell - 1];
-      else if (line > 0 && cells[cell - across] !== NEAR_EDGE) cells[cell] = cells[cell - across];
-      else {
-        const [x, y] = [minX + (column + 0.5) / perX, minY + (line + 0.5) / perY];
-        const isInCell = columnOf(x) === column && lineOf(y) === line;
-        cells[cell] = !isInCell ? NEAR_EDGE : row.locate(x, y) === INTERIOR ? INSIDE : OUTSIDE;
+    const sideOf = (cell: number, column: number, line: number): number => {
+      if (column > 0 && cells[cell - 1] !== NEAR_EDGE) return cells[cell - 1];
+      if (line > 0 && cells[cell - across] !== NEAR_EDGE) return cells[cell - across];
+      const [x, y] = [minX + (column + 0.5) / perX, minY + (line + 0.5) / perY];
+      if (columnOf(x) !== column || lineOf(y) !== line) return NEAR_EDGE;
+      return row.locate(x, y) === INTERIOR ? INSIDE : OUTSIDE;
+    };
+    for (let line = 0, cell = 0; line < across; line++) {
+      for (let column = 0; column < across; column++, cell++) {
+        if (cells[cell] !== NEAR_EDGE) cells[cell] = sideOf(cell, column, line);
+        this.cells[(start + cell) >> 2] |= cells[cell] << (2 * ((start + cell) & 3));
       }
     }
   }

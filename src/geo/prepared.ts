@@ -36,6 +36,11 @@ export class PreparedGeometry implements Envelope {
     this.isRectangle = isRectangle(geometry, envelope);
   }
 
+  /** The index is built on first use. */
+  edges(): EdgeIndex {
+    return (this.index ??= new EdgeIndex(this.geometry, this));
+  }
+
   locate(x: number, y: number): Location {
     if (!(x >= this.minX && x <= this.maxX && y >= this.minY && y <= this.maxY)) return EXTERIOR;
     if (this.isRectangle) {
@@ -139,10 +144,6 @@ export class PreparedGeometry implements Envelope {
     return pathsOf(other.geometry).some((path) =>
       path.some((position, i) => edges.meetsSegment(position, path.at(i + 1) ?? position)),
     );
-  }
-
-  private edges(): EdgeIndex {
-    return (this.index ??= new EdgeIndex(this.geometry, this));
   }
 }
 
