@@ -1,7 +1,7 @@
 import type { Geometry, Position } from '../model/geometry.js';
 import type { Envelope } from './envelope.js';
 import { orientation } from './orientation.js';
-import type { Path } from './shapes.js';
+import { membersOf, pathsOf, type Path } from './shapes.js';
 
 /** Where a point lies in relation to a geometry, as the OGC defines it. */
 export type Location = typeof INTERIOR | typeof BOUNDARY | typeof EXTERIOR;
@@ -9,176 +9,158 @@ export const INTERIOR = 0;
 export const BOUNDARY = 1;
 export const EXTERIOR = 2;
 
+/**
+ * The edges of one geometry, sorted into horizontal bands, so that a ray or a short segment meets only a few.
+ * A point is an edge of no length. In order, the array holds: the three numbers below; where each band's list
+ * starts, and where the last ends; those lists, of the places of edges; and the vertices. Places count from the
+ * index's own start, so that many indexes can be copied into one array.
+ */
+export type EdgeIndex = Float64Array;
+
+const MIN_Y = 0;
+const BANDS_PER_UNIT = 1;
+const LAST_BAND = 2;
+const BAND_STARTS = 3;
+
 /** A vertex is x, y and the owner of the edge that leaves it: a polygon's number, or one of these. */
 const STRIDE = 3;
 const LINE = -1;
-const NO_EDGE = -2;
+const LINE_END = -2;
+const NO_EDGE = -3;
 
-/**
- * The edges of one geometry, sorted into horizontal bands, so that a ray or a short segment meets only a few.
- * A point is an edge of no length. Overlapping parts count as their union.
- */
-export class EdgeIndex {
-  private readonly vertices: Float64Array;
-  /** Where each band's edges start in this same array, and then those edges, as offsets into `vertices`. */
-  private readonly bands: Int32Array;
-  private readonly lastBand: number;
-  private readonly bandsPerUnit: number;
-  private readonly minY: number;
-  /** The ends that an odd number of lines share, which are the boundary of those lines. */
-  private readonly lineEnds: ReadonlySet<string> | undefined;
+export function edgeIndexOf(geometry: Geometry, envelope: Envelope): EdgeIndex {
+  const { vertices, climb } = new Edges(geometry);
 
-  constructor(geometry: Geometry, envelope: Envelope) {
-    const parts = new Parts();
-    parts.add(geometry);
-    this.vertices = new Float64Array(parts.vertices);
-    this.lineEnds = parts.lineEnds;
+  // With this many bands, an edge lies in two of them on average, however much the outline zigzags.
+  const height = envelope.maxY - envelope.minY;
+  const wanted = Math.floor(((vertices.length / STRIDE) * height) / Math.max(climb, height));
+  const bands = wanted > 1 && Number.isFinite(wanted / height) ? wanted : 1;
+  const header = Float64Array.of(envelope.minY, bands > 1 ? bands / height : 0, bands - 1);
 
-    // With this many bands, an edge lies in two of them on average, however much the outline zigzags.
-    const height = envelope.maxY - envelope.minY;
-    const count = Math.floor(((this.vertices.length / STRIDE) * height) / Math.max(parts.climb, height));
-    const isDivisible = count > 1 && Number.isFinite(count / height);
-    this.lastBand = isDivisible ? count - 1 : 0;
-    this.bandsPerUnit = isDivisible ? count / height : 0;
-    this.minY = envelope.minY;
-    this.bands = this.sortIntoBands();
-  }
-
-  /** Counts the edges that cross a ray to the east, for each polygon apart. */
-  locate(x: number, y: number): Location {
-    const { vertices, bands } = this;
-    const band = this.bandOf(y);
-    let polygon = LINE;
-    let isInside = false;
-    let isOnRing = false;
-    let isOnAnyRing = false;
-    let isOnLine = false;
-    for (let i = bands[band], end = bands[band + 1]; i < end; i++) {
-      const at = bands[i];
-      const y1 = vertices[at + 1];
-      const y2 = vertices[at + STRIDE + 1];
-      if (y1 > y ? y2 > y : y1 < y && y2 < y) continue;
-      const x1 = vertices[at];
-      const x2 = vertices[at + STRIDE];
-      if (x1 < x && x2 < x) continue;
-
-      const owner = vertices[at + 2];
-      if (owner !== polygon) {
-        if (isInside && !isOnRing) return INTERIOR;
-        polygon = owner;
-        isInside = isOnRing = false;
-      }
-      const side = x1 > x && x2 > x ? (y2 > y1 ? 1 : -1) : orientation(x1, y1, x2, y2, x, y);
-      if (owner === LINE) isOnLine ||= side === 0;
-      else if (side === 0) isOnRing = isOnAnyRing = true;
-      else if (y1 > y !== y2 > y && side > 0 === y2 > y1) isInside = !isInside;
-    }
-    if (isInside && !isOnRing) return INTERIOR;
-    if (isOnAnyRing) return BOUNDARY;
-    if (!isOnLine) return EXTERIOR;
-    return this.lineEnds?.has(keyOf(x, y)) ? BOUNDARY : INTERIOR;
-  }
-
-  /** Whether any edge has a point in common with the segment from `from` to `to`. */
-  meetsSegment(from: Position, to: Position): boolean {
-    const { vertices, bands } = this;
-    const [ax, ay, bx, by] = [from[0], from[1], to[0], to[1]];
-    const [minX, maxX] = [Math.min(ax, bx), Math.max(ax, bx)];
-    const [minY, maxY] = [Math.min(ay, by), Math.max(ay, by)];
-    for (let i = bands[this.bandOf(minY)], end = bands[this.bandOf(maxY) + 1]; i < end; i++) {
-      const at = bands[i];
-      const x1 = vertices[at];
-      const x2 = vertices[at + STRIDE];
-      if (Math.max(x1, x2) < minX || Math.min(x1, x2) > maxX) continue;
-      const y1 = vertices[at + 1];
-      const y2 = vertices[at + STRIDE + 1];
-      if (Math.max(y1, y2) < minY || Math.min(y1, y2) > maxY) continue;
-      if (
-        straddle(orientation(ax, ay, bx, by, x1, y1), orientation(ax, ay, bx, by, x2, y2)) &&
-        straddle(orientation(x1, y1, x2, y2, ax, ay), orientation(x1, y1, x2, y2, bx, by))
-      ) {
-        return true;
-      }
-    }
-    return false;
-  }
-
-  private bandOf(y: number): number {
-    const band = (y - this.minY) * this.bandsPerUnit;
-    return band > 0 ? Math.min(band, this.lastBand) | 0 : 0;
-  }
-
-  /** A counting sort, which keeps each band's edges in order and so each polygon's together. */
-  private sortIntoBands(): Int32Array {
-    const next = new Int32Array(this.lastBand + 2);
-    next[0] = next.length;
-    this.forEachEntry((band) => next[band + 1]++);
-    for (let band = 1; band < next.length; band++) next[band] += next[band - 1];
-    const bands = new Int32Array(next[next.length - 1]);
-    bands.set(next);
-    this.forEachEntry((band, at) => (bands[next[band]++] = at));
-    return bands;
-  }
-
-  private forEachEntry(visit: (band: number, at: number) => void): void {
-    const { vertices } = this;
+  const forEachEntry = (visit: (band: number, at: number) => void): void => {
     for (let at = 0; at < vertices.length; at += STRIDE) {
       if (vertices[at + 2] === NO_EDGE) continue;
-      const from = this.bandOf(vertices[at + 1]);
-      const to = this.bandOf(vertices[at + STRIDE + 1]);
+      const from = bandOf(header, 0, vertices[at + 1]);
+      const to = bandOf(header, 0, vertices[at + STRIDE + 1]);
       for (let band = Math.min(from, to); band <= Math.max(from, to); band++) visit(band, at);
     }
-  }
+  };
+
+  // A counting sort keeps each band's edges in order, and so each polygon's together.
+  const next = new Array<number>(bands + 1).fill(0);
+  next[0] = BAND_STARTS + next.length;
+  forEachEntry((band) => next[band + 1]++);
+  for (let band = 0; band < bands; band++) next[band + 1] += next[band];
+  const firstVertex = next[bands];
+  const index = new Float64Array(firstVertex + vertices.length);
+  index.set(header);
+  index.set(next, BAND_STARTS);
+  index.set(vertices, firstVertex);
+  forEachEntry((band, at) => (index[next[band]++] = firstVertex + at));
+  return index;
 }
 
-class Parts {
+/**
+ * Locates a point by the index that starts at `base`. It counts the edges that cross a ray to the east, for each
+ * polygon apart, so overlapping parts count as their union.
+ */
+export function locateByEdges(index: EdgeIndex, base: number, x: number, y: number): Location {
+  const band = base + BAND_STARTS + bandOf(index, base, y);
+  let polygon = LINE;
+  let isInside = false;
+  let isOnRing = false;
+  let location: Location = EXTERIOR;
+  for (let i = base + (index[band] | 0), end = base + (index[band + 1] | 0); i < end; i++) {
+    const at = base + (index[i] | 0);
+    const y1 = index[at + 1];
+    const y2 = index[at + STRIDE + 1];
+    if (y1 > y ? y2 > y : y1 < y && y2 < y) continue;
+    const x1 = index[at];
+    const x2 = index[at + STRIDE];
+    if (x1 < x && x2 < x) continue;
+
+    const owner = index[at + 2];
+    if (owner !== polygon) {
+      if (isInside && !isOnRing) return INTERIOR;
+      polygon = owner;
+      isInside = isOnRing = false;
+    }
+    const side = x1 > x && x2 > x ? (y2 > y1 ? 1 : -1) : orientation(x1, y1, x2, y2, x, y);
+    if (side === 0) {
+      isOnRing = true;
+      if (location !== BOUNDARY) location = owner === LINE ? INTERIOR : BOUNDARY;
+    } else if (owner >= 0 && y1 > y !== y2 > y && side > 0 === y2 > y1) {
+      isInside = !isInside;
+    }
+  }
+  return isInside && !isOnRing ? INTERIOR : location;
+}
+
+/** Whether any edge has a point in common with the segment from `from` to `to`. */
+export function meetsSegment(index: EdgeIndex, from: Position, to: Position): boolean {
+  const [ax, ay, bx, by] = [from[0], from[1], to[0], to[1]];
+  const [minX, maxX] = [Math.min(ax, bx), Math.max(ax, bx)];
+  const [minY, maxY] = [Math.min(ay, by), Math.max(ay, by)];
+  const end = index[BAND_STARTS + bandOf(index, 0, maxY) + 1];
+  for (let i = index[BAND_STARTS + bandOf(index, 0, minY)] | 0; i < end; i++) {
+    const at = index[i] | 0;
+    const x1 = index[at];
+    const x2 = index[at + STRIDE];
+    if (Math.max(x1, x2) < minX || Math.min(x1, x2) > maxX) continue;
+    const y1 = index[at + 1];
+    const y2 = index[at + STRIDE + 1];
+    if (Math.max(y1, y2) < minY || Math.min(y1, y2) > maxY) continue;
+    if (
+      straddle(orientation(ax, ay, bx, by, x1, y1), orientation(ax, ay, bx, by, x2, y2)) &&
+      straddle(orientation(x1, y1, x2, y2, ax, ay), orientation(x1, y1, x2, y2, bx, by))
+    ) {
+      return true;
+    }
+  }
+  return false;
+}
+
+function straddle(first: number, second: number): boolean {
+  return !((first > 0 && second > 0) || (first < 0 && second < 0));
+}
+
+function bandOf(index: EdgeIndex, base: number, y: number): number {
+  const band = (y - index[base + MIN_Y]) * index[base + BANDS_PER_UNIT];
+  return band > 0 ? Math.min(band, index[base + LAST_BAND]) | 0 : 0;
+}
+
+class Edges {
   readonly vertices: number[] = [];
-  lineEnds: Set<string> | undefined;
   /** The sum of the heights of all edges. */
   climb = 0;
   private polygons = 0;
+  /** The ends that an odd number of lines share, which are the boundary of those lines. */
+  private readonly lineEnds = new Map<string, Position>();
 
-  add(geometry: Geometry): void {
-    switch (geometry.type) {
-      case 'Point':
-        if (!Number.isNaN(geometry.x)) this.addPoint([geometry.x, geometry.y]);
-        return;
-      case 'MultiPoint':
-        for (const position of geometry.coordinates) this.addPoint(position);
-        return;
-      case 'LineString':
-        this.addLine(geometry.coordinates);
-        return;
-      case 'MultiLineString':
-        for (const line of geometry.coordinates) this.addLine(line);
-        return;
-      case 'Polygon':
-        this.addPolygon(geometry.coordinates);
-        return;
-      case 'MultiPolygon':
-        for (const rings of geometry.coordinates) this.addPolygon(rings);
-        return;
-      case 'GeometryCollection':
-        for (const member of geometry.geometries) this.add(member);
-    }
+  constructor(geometry: Geometry) {
+    this.add(geometry);
+    for (const end of this.lineEnds.values()) this.addPath([end, end], LINE_END);
   }
 
-  private addPoint(position: Position): void {
-    this.addPath([position, position], LINE);
+  private add(geometry: Geometry): void {
+    if (geometry.type === 'Point') {
+      for (const [position] of pathsOf(geometry)) this.addPath([position, position], LINE);
+    } else if (geometry.type === 'LineString') {
+      for (const line of pathsOf(geometry)) this.addLine(line);
+    } else if (geometry.type === 'Polygon') {
+      for (const ring of geometry.coordinates) this.addPath(ring, this.polygons);
+      this.polygons++;
+    } else {
+      for (const member of membersOf(geometry)) this.add(member);
+    }
   }
 
   private addLine(line: Path): void {
-    if (line.length === 0) return;
     this.addPath(line, LINE);
-    this.lineEnds ??= new Set();
-    for (const [x, y] of [line[0], line[line.length - 1]]) {
-      if (!this.lineEnds.delete(keyOf(x, y))) this.lineEnds.add(keyOf(x, y));
+    for (const end of [line[0], line[line.length - 1]]) {
+      const key = `${end[0]} ${end[1]}`;
+      if (!this.lineEnds.delete(key)) this.lineEnds.set(key, end);
     }
-  }
-
-  private addPolygon(rings: readonly Path[]): void {
-    for (const ring of rings) this.addPath(ring, this.polygons);
-    this.polygons++;
   }
 
   private addPath(path: Path, owner: number): void {
@@ -187,12 +169,4 @@ class Parts {
       if (i > 0) this.climb += Math.abs(path[i][1] - path[i - 1][1]);
     }
   }
-}
-
-function keyOf(x: number, y: number): string {
-  return `${x} ${y}`;
-}
-
-function straddle(first: number, second: number): boolean {
-  return !((first > 0 && second > 0) || (first < 0 && second < 0));
 }

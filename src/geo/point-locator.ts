@@ -1,4 +1,11 @@
-import { EXTERIOR, INTERIOR, type EdgeIndex, type Location } from './edge-index.js';
+import {
+  edgeIndexOf,
+  EXTERIOR,
+  INTERIOR,
+  locateByEdges,
+  type EdgeIndex,
+  type Location,
+} from './edge-index.js';
 import type { PreparedGeometry } from './prepared.js';
 import { pathsOf } from './shapes.js';
 
@@ -8,10 +15,13 @@ const INSIDE = 1;
 const OUTSIDE = 2;
 const NEAR_EDGE = 3;
 
-/** A row's least x and y, its cells per unit of each, its cells across, and where they start. */
-const STRIDE = 6;
+/** A row's least x and y, its cells per unit of each, its cells across, and where its cells and edges start. */
+const STRIDE = 7;
 
 const MAX_CELLS_ACROSS = 256;
+
+/** An outline whose edges cover its raster this many times over gains nothing from one. */
+const MAX_MARKS_PER_CELL = 16;
 
 /** A large table's rasters shrink to about this many cells in all. */
 const MAX_CELLS = 2 ** 26;
@@ -24,8 +34,9 @@ const MAX_CELLS = 2 ** 26;
 export class PointLocator {
   private readonly frames: Float64Array;
   private readonly cells: Uint8Array;
-  /** The edges of each row whose raster is drawn. */
-  private readonly edges: (EdgeIndex | undefined)[];
+  /** The edge indexes of the rows that are drawn, one after another. */
+  private edges = new Float64Array(0);
+  private edgesUsed = 0;
 
   constructor(private readonly rows: readonly (PreparedGeometry | null)[]) {
     const wanted = rows.map((row) => (row?.geometry.type.endsWith('Polygon') ? wantedCells(row) : 0));
@@ -42,7 +53,6 @@ export class PointLocator {
       start += across * across;
     });
     this.cells = new Uint8Array(Math.ceil(start / 4));
-    this.edges = rows.map(() => undefined);
   }
 
   locate(id: number, x: number, y: number): Location {
@@ -58,28 +68,31 @@ export class PointLocator {
     if (known === INSIDE) return INTERIOR;
     if (known === OUTSIDE) return EXTERIOR;
     if (known === UNDRAWN) this.draw(id);
-    return this.edges[id]?.locate(x, y) ?? EXTERIOR;
+    return locateByEdges(this.edges, frames[at + 6] | 0, x, y);
+  }
+
+  private keepEdges(id: number, index: EdgeIndex): void {
+    if (this.edgesUsed + index.length > this.edges.length) {
+      const grown = new Float64Array(2 * this.edgesUsed + index.length);
+      grown.set(this.edges.subarray(0, this.edgesUsed));
+      this.edges = grown;
+    }
+    this.edges.set(index, this.edgesUsed);
+    this.frames[id * STRIDE + 6] = this.edgesUsed;
+    this.edgesUsed += index.length;
   }
 
   private draw(id: number): void {
     const row = this.rows[id];
     if (row === null) return;
-    this.edges[id] = row.edges();
+    const index = edgeIndexOf(row.geometry, row);
+    this.keepEdges(id, index);
     const [minX, minY, perX, perY, across, start] = this.frames.subarray(id * STRIDE, (id + 1) * STRIDE);
     const cells = new Uint8Array(across * across);
     const columnOf = (x: number): number => Math.floor((x - minX) * perX);
     const lineOf = (y: number): number => Math.floor((y - minY) * perY);
 
-    // Rounding keeps the order of numbers, so an edge stays among the cells between those of its ends.
-    for (const ring of pathsOf(row.geometry)) {
-      for (let i = 1; i < ring.length; i++) {
-        const [from, to] = [ring[i - 1], ring[i]];
-        const [west, east] = [columnOf(Math.min(from[0], to[0])), columnOf(Math.max(from[0], to[0]))];
-        for (let line = lineOf(Math.min(from[1], to[1])); line <= lineOf(Math.max(from[1], to[1])); line++) {
-          for (let column = west; column <= east; column++) cells[line * across + column] = NEAR_EDGE;
-        }
-      }
-    }
+    markEdges(row, cells, across, columnOf, lineOf);
 
     // Neighbouring cells that no edge enters lie on the same side, so few need a test of their own.
     const sideOf = (cell: number, column: number, line: number): number => {
@@ -87,7 +100,7 @@ export class PointLocator {
       if (line > 0 && cells[cell - across] !== NEAR_EDGE) return cells[cell - across];
       const [x, y] = [minX + (column + 0.5) / perX, minY + (line + 0.5) / perY];
       if (columnOf(x) !== column || lineOf(y) !== line) return NEAR_EDGE;
-      return row.locate(x, y) === INTERIOR ? INSIDE : OUTSIDE;
+      return locateByEdges(index, 0, x, y) === INTERIOR ? INSIDE : OUTSIDE;
     };
     for (let line = 0, cell = 0; line < across; line++) {
       for (let column = 0; column < across; column++, cell++) {
@@ -96,6 +109,29 @@ export class PointLocator {
       }
     }
   }
+}
+
+/** Rounding keeps the order of numbers, so an edge stays among the cells between those of its ends. */
+function markEdges(
+  row: PreparedGeometry,
+  cells: Uint8Array,
+  across: number,
+  columnOf: (x: number) => number,
+  lineOf: (y: number) => number,
+): void {
+  let budget = MAX_MARKS_PER_CELL * cells.length;
+  for (const ring of pathsOf(row.geometry)) {
+    for (let i = 1; i < ring.length && budget >= 0; i++) {
+      const [from, to] = [ring[i - 1], ring[i]];
+      const [west, east] = [columnOf(Math.min(from[0], to[0])), columnOf(Math.max(from[0], to[0]))];
+      const [south, north] = [lineOf(Math.min(from[1], to[1])), lineOf(Math.max(from[1], to[1]))];
+      budget -= (east - west) * (north - south);
+      for (let line = south; line <= north; line++) {
+        for (let column = west; column <= east; column++) cells[line * across + column] = NEAR_EDGE;
+      }
+    }
+  }
+  if (budget < 0) cells.fill(NEAR_EDGE);
 }
 
 /** Sixteen cells for each vertex leave about a fifth of a round polygon's cells near an edge. */

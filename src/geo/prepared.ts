@@ -1,5 +1,6 @@
 import type { Geometry, Position } from '../model/geometry.js';
-import { BOUNDARY, EdgeIndex, EXTERIOR, INTERIOR, type Location } from './edge-index.js';
+import { BOUNDARY, edgeIndexOf, EXTERIOR, INTERIOR, locateByEdges, meetsSegment } from './edge-index.js';
+import type { EdgeIndex, Location } from './edge-index.js';
 import { envelopeCovers, envelopeOf, envelopesMeet, isEmpty, type Envelope } from './envelope.js';
 import { matchesPattern, relate } from './relate.js';
 import { pathsOf } from './shapes.js';
@@ -36,18 +37,13 @@ export class PreparedGeometry implements Envelope {
     this.isRectangle = isRectangle(geometry, envelope);
   }
 
-  /** The index is built on first use. */
-  edges(): EdgeIndex {
-    return (this.index ??= new EdgeIndex(this.geometry, this));
-  }
-
   locate(x: number, y: number): Location {
     if (!(x >= this.minX && x <= this.maxX && y >= this.minY && y <= this.maxY)) return EXTERIOR;
     if (this.isRectangle) {
       return x > this.minX && x < this.maxX && y > this.minY && y < this.maxY ? INTERIOR : BOUNDARY;
     }
-    if (this.index !== undefined) return this.index.locate(x, y);
-    return this.geometry.type === 'Point' ? INTERIOR : this.edges().locate(x, y);
+    if (this.index !== undefined) return locateByEdges(this.index, 0, x, y);
+    return this.geometry.type === 'Point' ? INTERIOR : locateByEdges(this.edges(), 0, x, y);
   }
 
   intersects(other: Geometry): boolean {
@@ -142,8 +138,12 @@ export class PreparedGeometry implements Envelope {
     if (girthOf(this) < girthOf(other)) return other.edgesMeet(this);
     const edges = this.edges();
     return pathsOf(other.geometry).some((path) =>
-      path.some((position, i) => edges.meetsSegment(position, path.at(i + 1) ?? position)),
+      path.some((position, i) => meetsSegment(edges, position, path.at(i + 1) ?? position)),
     );
+  }
+
+  private edges(): EdgeIndex {
+    return (this.index ??= edgeIndexOf(this.geometry, this));
   }
 }
 
