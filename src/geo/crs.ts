@@ -6,6 +6,7 @@ import { mapPositions } from './shapes.js';
 interface Projection {
   readonly names: readonly string[];
   readonly datumCode?: string;
+  readonly axis: string;
   datum: unknown;
 }
 
@@ -44,12 +45,15 @@ export function transformer(from: string, to: string): Transform {
   const [source, target] = [normalName(from), normalName(to)];
   if (source === WGS84_CODE && target === WGS84_CODE) return (geometry) => geometry;
   const origin = projectionOf(source);
-  const converter = load('proj4')(origin, projectionOf(target));
+  const destination = projectionOf(target);
+  const converter = load('proj4')(origin, destination);
   const isInDegrees = origin.names.includes('longlat');
 
   const move = (position: Position): Position => {
-    const [x, y] =
-      isInDegrees && Math.abs(position[1]) > 90 ? [NaN, NaN] : converter.forward([position[0], position[1]]);
+    const isOffEarth = isInDegrees && Math.abs(position[1]) > 90;
+    const [x, y] = isOffEarth
+      ? [NaN, NaN]
+      : oriented(converter.forward(oriented(position, origin)), destination);
     if (!Number.isFinite(x) || !Number.isFinite(y)) {
       throw new RowError(
         `(${position[0]} ${position[1]}) in ${brief(source)} has no place in ${brief(target)}`,
@@ -99,6 +103,11 @@ function projectionOf(system: string): Projection {
       },
     );
   }
+}
+
+/** Some grids, such as South Africa's, count to the west and south. proj4 always counts to the east and north. */
+function oriented([x, y]: Position, { axis }: Projection): number[] {
+  return axis.startsWith('w') ? [-x, axis[1] === 's' ? -y : y] : [x, y];
 }
 
 function brief(system: string): string {

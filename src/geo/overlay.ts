@@ -1,9 +1,12 @@
 // Planar operations that make a new geometry, by jsts.
 import { RowError } from '../model/errors.js';
 import type { Geometry } from '../model/geometry.js';
+import { INTERIOR } from './edge-index.js';
 import { isEmpty } from './envelope.js';
 import { attempt, fromJsts, jsts, toJsts } from './jsts.js';
-import { membersOf } from './shapes.js';
+import { interiorPointOf, planarDistance } from './measures.js';
+import { prepare } from './prepared.js';
+import { membersOf, polygonal, polygonsOf, type Path, type Rings } from './shapes.js';
 
 /** All that lies in any of the geometries. Lines are split where they cross. */
 export function unionOf(geometries: readonly Geometry[]): Geometry {
@@ -39,9 +42,26 @@ function overlay(operation: 'intersection' | 'difference', a: Geometry, b: Geome
 /** All that lies within `distance` of a geometry, in the units of its coordinates. A negative distance shrinks. */
 export function buffer(geometry: Geometry, distance: number, segmentsPerQuarter = 8): Geometry {
   if (!Number.isFinite(distance)) throw new RowError(`the distance must be finite, not ${distance}`);
-  return attempt('take the buffer', () =>
+  const buffered = attempt('take the buffer', () =>
     fromJsts(jsts('operation/buffer/BufferOp').bufferOp(toJsts(geometry), distance, segmentsPerQuarter)),
   );
+  // When a small ring is offset past its own middle, jsts can leave a false hole or island, too near to the input.
+  const source = distance >= 0 ? geometry : boundaryOf(polygonal(polygonsOf(geometry)));
+  const isTrue = (rings: Rings): boolean =>
+    planarDistance(interiorPointOf(polygonal([rings])), source) >= 0.95 * Math.abs(distance);
+  const polygons = polygonsOf(buffered);
+  if (distance < 0) return polygonal(polygons.filter(isTrue));
+  return polygonal(
+    polygons.map((rings) =>
+      rings.filter((ring, i) => i === 0 || isTrue([ring]) || holdsIsland(ring, polygons)),
+    ),
+  );
+}
+
+/** A hole with another polygon in it is true, though its interior point may lie on that polygon. */
+function holdsIsland(hole: Path, polygons: readonly Rings[]): boolean {
+  const inside = prepare(polygonal([[hole]]));
+  return polygons.some(([[start]]) => inside.locate(start[0], start[1]) === INTERIOR);
 }
 
 /** Drops vertices by Douglas-Peucker. With `keepTopology`, no ring collapses and no edges come to cross. */

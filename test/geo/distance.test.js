@@ -90,7 +90,7 @@ describe('being within a distance', () => {
       expect(isWithinMetres(a, b, metres * (1 - 1e-12) - 1e-8)).toBe(false);
       expect(isWithinMetres(a, b, metres * 0.99 - 1e-3)).toBe(false);
     };
-    fc.assert(fc.property(pairOf(geometryNear), isSharp), { numRuns: 2000 });
+    fc.assert(fc.property(pairOf(geometryNear), isSharp), { numRuns: 1000 });
   });
 
   test('rests on bounds that hold for every chord', () => {

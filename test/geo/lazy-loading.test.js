@@ -7,7 +7,9 @@ import { evaluate } from '../query/evaluate.js';
 
 const { cache } = createRequire(import.meta.url);
 const heavyPackages = () =>
-  ['jsts', 'proj4', 'h3-js'].filter((name) => Object.keys(cache).some((path) => path.split(/[\\/]/).includes(name)));
+  ['jsts', 'proj4', 'h3-js'].filter((name) =>
+    Object.keys(cache).some((path) => path.split(/[\\/]/).includes(name)),
+  );
 
 test('jsts, proj4 and H3 load only when a job needs them', () => {
   const table = [parseWkt('POLYGON ((0 0, 3 1, 1 3, 0 0))'), parseWkt('POINT (1 1)')];

@@ -2,8 +2,9 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { convexHull } from '../../src/geo/hull.js';
 import { areaOf } from '../../src/geo/measures.js';
-import { intersection } from '../../src/geo/overlay.js';
+import { buffer, intersection } from '../../src/geo/overlay.js';
 import { covers } from '../../src/geo/predicates.js';
+import { polygonsOf } from '../../src/geo/shapes.js';
 import { isValid, makeValid } from '../../src/geo/validity.js';
 import { parseWkt, toWkt } from '../../src/geo/wkt.js';
 import { RowError } from '../../src/model/errors.js';
@@ -26,6 +27,19 @@ describe('the convex hull', () => {
     ['MULTIPOINT (2 2, 0 0, 1 1, 2 2)', 'LINESTRING (0 0, 2 2)'],
     ['MULTIPOINT (0 0, 1 0, 2 0, 2 2, 0 0)', 'POLYGON ((0 0, 2 2, 2 0, 0 0))'],
   ])('of %s is %s', (given, expected) => expect(toWkt(convexHull([parseWkt(given)]))).toBe(expected));
+});
+
+describe('a buffer', () => {
+  test.each([
+    ['LINESTRING (0 1, 1 3, 2 2, 0 1)', 0.7, [1]],
+    ['LINESTRING (0 1, 1 3, 2 2, 0 1)', 0.3, [2]],
+    ['MULTILINESTRING ((0 0, 9 0, 9 9, 0 9, 0 0), (4 4.5, 5 4.5))', 1, [1, 2]],
+    ['POLYGON ((0 0, 9 0, 9 9, 0 9, 0 0), (4 4, 5 4, 5 5, 4 5, 4 4))', -1, [2]],
+    ['POLYGON ((0 1, 1 3, 1.6 2.5, 2 2, 0 1))', -0.7, []],
+  ])('of %s by %d has polygons of %j rings', (wkt, distance, counts) => {
+    const polygons = polygonsOf(buffer(parseWkt(wkt), distance));
+    expect(polygons.map((rings) => rings.length).sort()).toEqual(counts);
+  });
 });
 
 describe('repair', () => {

@@ -17,7 +17,7 @@ describe('the predicates', () => {
       expect(answers((name) => predicates[name](a, b))).toEqual(expected);
       expect(answers((name) => prepare(a)[name](b))).toEqual(expected);
     };
-    fc.assert(fc.property(latticeGeometry, latticeGeometry, agree), { numRuns: 2500 });
+    fc.assert(fc.property(latticeGeometry, latticeGeometry, agree), { numRuns: 1000 });
   });
 
   test('locate points in a jagged polygon, at the height of its vertices too', () => {

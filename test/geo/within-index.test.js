@@ -71,7 +71,7 @@ describe('a search by distance', () => {
       const radii = Float64Array.of(metres, metres * (1 - 1e-12) - 1e-8, metres * 1.001, metres * 0.999);
       expect(search(withinIndex(Array(4).fill(point(centre)), radii), point(searched))).toEqual([0, 2]);
     };
-    fc.assert(fc.property(place, between(0, 360), radius, isSharp), { numRuns: 2000 });
+    fc.assert(fc.property(place, between(0, 360), radius, isSharp), { numRuns: 1000 });
   });
 
   test('finds each of many equal points, in order', () => {

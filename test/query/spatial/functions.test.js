@@ -1,4 +1,6 @@
 import { describe, expect, test } from 'vitest';
+import { compile } from '../../../src/query/compile.js';
+import { textOf } from '../../../src/query/convert.js';
 import { spatialFunctions } from '../../../src/query/functions/spatial/index.js';
 import { parseWkt } from '../../../src/geo/wkt.js';
 import { ExpressionError, RowError } from '../../../src/model/errors.js';
@@ -75,7 +77,8 @@ describe('an odd geometry', () => {
     .filter(({ name, parameters }) => parameters[0].type === 'geometry' && !name.startsWith('st_castTo'))
     .map(({ name, parameters }) => {
       const args = parameters.map(({ type }, i) => (type === 'geometry' ? 'ab'[i] : '2'));
-      return `${name}(${args.join(', ')})`;
+      const sql = `${name}(${args.join(', ')})`;
+      return [sql, compile(check(sql, { a: ['geometry'], b: ['geometry'] }))];
     });
   const square = 'POLYGON ((0 0, 0 2, 2 2, 2 0, 0 0))';
 
@@ -89,13 +92,13 @@ describe('an odd geometry', () => {
     'MULTIPOLYGON (EMPTY, ((0 0, 0 1, 1 1, 0 0)))',
     'GEOMETRYCOLLECTION (POINT EMPTY, GEOMETRYCOLLECTION (POLYGON Z ((1 1 1, 1 3 2, 3 3 3, 1 1 1))))',
   ])('such as %s has an answer from every function', (wkt) => {
-    for (const sql of calls) {
+    for (const [sql, run] of calls) {
       for (const [a, b] of [
         [wkt, square],
         [square, wkt],
         [wkt, wkt],
       ]) {
-        const answer = () => evaluateToText(sql, { a: geometry(a), b: geometry(b) });
+        const answer = () => textOf(run([parseWkt(a), parseWkt(b)]), 'null');
         expect(answer, `${sql} of ${a} and ${b}`).not.toThrow();
         expect(answer(), sql).not.toMatch(/NaN|Infinity|undefined/);
       }

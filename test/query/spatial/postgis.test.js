@@ -153,6 +153,7 @@ describe.skipIf(!hasPostgis)('beside PostGIS', () => {
     [3035, 10, 50],
     [2154, 2.3, 48.8],
     [25832, 9, 50],
+    [2048, 19, -33],
     [3413, -45, 80],
     [5070, -100, 40],
   ])('st_transform agrees in EPSG:%d', async (code, x, y) => {
