@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { SpecError, UsageError } from '../model/errors.js';
+import { placed, SpecError, UsageError } from '../model/errors.js';
 import { checkSettings } from '../topology/check-settings.js';
 
 /** Reads the settings of the function `name`, or throws their first mistake. */
@@ -12,7 +12,8 @@ export function readSettings<T>(name: string, spec: z.ZodType<T>, settings: unkn
 /** With no file to point into, a mistake names the function and the way to the setting. */
 export function named(name: string, error: unknown): unknown {
   if (!(error instanceof UsageError)) return error;
-  const { path, offset } = error instanceof SpecError ? error : new SpecError('');
+  const located = placed([], error);
+  const { path, offset } = located instanceof SpecError ? located : new SpecError('');
   const character = offset === undefined ? '' : `, character ${offset + 1}`;
   return new UsageError(`${[name, ...path].join('.')}${character}: ${error.message}`, { cause: error });
 }

@@ -137,7 +137,11 @@ export class Task implements Measured {
   }
 
   setIdle(source: SourceNode, idle: boolean): void {
-    this.work(() => this.flow.setIdle(source.id, idle));
+    this.work(() => {
+      // Time no longer waits for an idle source, so senders must first pass on what they hold of it.
+      if (idle) for (const id of this.heads) this.flow.push(id, { kind: 'checkpoint' });
+      this.flow.setIdle(source.id, idle);
+    });
   }
 
   tick(nowMs: number): void {

@@ -70,11 +70,7 @@ function explain(issue: z.core.$ZodIssue, base: SpecPath): SettingError[] {
     case 'unrecognized_keys':
       return issue.keys.map((key) => {
         const advice = suggest(key, issue.message.split(' ').filter(Boolean));
-        // In `{ a: f(x, y) }` YAML ends the value at the comma, and takes the rest for a key.
-        const cutOff = /[()'\s]/.test(key)
-          ? 'Inside `{ }`, put quotes around a value that holds a comma.'
-          : undefined;
-        return new SettingError(`Unknown key \`${key}\`. ${cutOff ?? advice}`, [...path, key], {
+        return new SettingError(`Unknown key \`${key}\`. ${advice}`, [...path, key], {
           aboutKey: true,
         });
       });

@@ -41,6 +41,17 @@ export class YamlFile {
       );
     }
     visit(this.document, {
+      Map: (_, { flow, items }) => {
+        // In `{ a: f(x, y) }` YAML ends the value at the comma, and takes the rest for a key with no value.
+        const rest = items.find(
+          ({ key, value }, index) => flow && index > 0 && value === null && /[()'\s]/.test(String(key)),
+        );
+        if (!isNode(rest?.key)) return;
+        const advice = 'Inside `{ }`, put quotes around a value that holds a comma.';
+        throw new UsageError(
+          `${this.place(rest.key.range?.[0] ?? 0)}: The comma before this ends the value. ${advice}`,
+        );
+      },
       Scalar: (key, node) => {
         if (key === 'key' && node.value === '__proto__') {
           throw new UsageError(`${this.place(node.range?.[0] ?? 0)}: \`__proto__\` cannot be a key.`);

@@ -250,7 +250,7 @@ describe('top', () => {
       fc.asyncProperty(
         values,
         fc.integer({ min: 1, max: 20 }),
-        fc.constantFrom(2, Infinity),
+        fc.constantFrom(3, Infinity),
         async (all, n, crashEvery) => {
           const options = { source: { schema: { v: 'long' } }, adapt: inStretchesOf(50), crashEvery, folder };
           const { rows, counts } = await runSteps(

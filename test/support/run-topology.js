@@ -13,7 +13,7 @@ export function memoryLog() {
 }
 
 /** Plans YAML text, or the same as an object, as if it stood in `folder`. */
-export function plan(topology, folder, { log = memoryLog(), set = {}, offline = false } = {}) {
+export async function plan(topology, folder, { log = memoryLog(), set = {}, offline = false } = {}) {
   const text =
     typeof topology === 'string' ? topology : JSON.stringify({ version: 1, name: 'test', ...topology });
   const options = { set: new Map(Object.entries(set)), environment: {}, log };

@@ -91,7 +91,7 @@ describe('a mistake in a topology', () => {
 
   it.each([
     ['    time: { field: at }\n', '', 'Give source `trips` a `time'],
-    ['    fields: { geom: "st_point(lon, lat)" }\n', '', '`trips` has no geometry'],
+    ['    fields: { geom: "st_point(lon, lat)" }\n', '', 'has no geometry to join on'],
     ['    to: out\n', '', 'go nowhere'],
     [
       '      - top: { n: 3, by: n desc }',
@@ -113,7 +113,7 @@ describe('variables', () => {
   });
 
   it('are never read as YAML, or for other variables', async () => {
-    const text = good.replace('{ id: place.id }', '{ id: "\'${ID} $${ID}\'" }');
+    const text = good.replace('{ id: place.id }', () => '{ id: "\'${ID} $${ID}\'" }');
     expect((await run(text, { ID: 'a }\nname: ${B}' })).results.out[0].id).toBe('a }\nname: ${B} ${ID}');
   });
 
