@@ -29,10 +29,18 @@ async function connectFiles(pattern: string, context: SourceContext): Promise<Co
   if (!stats.isFile()) return connectPipe(shownPath(path), () => createReadStream(path), context);
 
   const inputs = found.map((each) => new FileInput(each.path));
-  // The first file that is not empty gives the columns. The others are looked at when their turn comes.
-  let shown = 0;
-  let layout = await look(inputs[0]);
-  while (!layout.columns && shown + 1 < inputs.length) layout = await look(inputs[++shown]);
+  // The first file with a record gives the columns. The others are looked at when their turn comes.
+  let shown = -1;
+  let layout: Layout;
+  let columns: Layout['columns'];
+  let empty: boolean;
+  do {
+    layout = await look(inputs[++shown]);
+    columns = layout.columns ?? columns;
+    empty = await isEmpty(layout);
+  } while (empty && shown + 1 < inputs.length);
+  // A header alone shows no types, so each of its columns fits anywhere.
+  if (empty) columns = columns?.map((each) => (each.inferred ? { name: each.name, type: 'null' } : each));
   const layoutOf = (index: number): Layout | Promise<Layout> =>
     index === shown ? layout : look(inputs[index]);
 
@@ -51,9 +59,18 @@ async function connectFiles(pattern: string, context: SourceContext): Promise<Co
   return {
     description: `${files} (${layout.description})`,
     bounded: true,
-    columns: layout.columns,
+    columns,
     partitions,
   };
+}
+
+async function isEmpty(layout: Layout): Promise<boolean> {
+  if (!layout.columns) return true;
+  if (layout.columns.some(({ inferred, readsAs }) => inferred && readsAs !== 'any')) return false;
+  for await (const { rows, bad } of layout.read({ columns: [], width: 0 })) {
+    if (rows.length + bad.length > 0) return false;
+  }
+  return true;
 }
 
 /** A shapefile also changes when one of its other parts does. */

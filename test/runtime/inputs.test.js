@@ -131,7 +131,12 @@ describe('a job whose first rows nearly all fail', () => {
 });
 
 describe('the files of a glob', () => {
-  const files = { 'a.csv': 't,v\n30,1\n45,1\n', 'b.csv.gz': gzipSync('v,t\n1,0\n1,15\n1,25\n'), 'c.csv': '' };
+  const files = {
+    'a.csv': 't,v\n30,1\n45,1\n',
+    'b.csv.gz': gzipSync('v,t\n1,0\n1,15\n1,25\n'),
+    'c.csv': '',
+    '0.csv': 't,v\n',
+  };
   const hourly = [{ aggregate: { window: { tumbling: '10 ms' }, fields: { n: 'sum(v)' } } }];
   const topology = onePipeline(hourly, { file: '*.csv*', time: { field: 't', maxDelay: '0 s' } });
 
