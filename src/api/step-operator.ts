@@ -1,12 +1,12 @@
-import { concatMap, defer, finalize } from 'rxjs';
+import { concatMap, defer, finalize, map, merge, type Observable } from 'rxjs';
 import { UsageError } from '../model/errors.js';
 import type { Log } from '../model/log.js';
+import type { StreamEvent } from '../model/stream.js';
 import type { StepContext, StepKind, Stream, Table } from '../operators/step.js';
 import { Dataflow } from '../runtime/dataflow.js';
 import type { Store } from '../state/store.js';
 import { ColumnUsage } from '../topology/column-usage.js';
 import { GraphBuilder } from '../topology/graph-builder.js';
-import type { SourceNode } from '../topology/plan.js';
 import { Element, type Content, type Step } from './element.js';
 import { plainRows } from './plain-values.js';
 import { named, readSettings } from './settings.js';
@@ -19,22 +19,31 @@ const log: Log = {
   error: ignore,
 };
 
+/** The name under which a step finds its second stream. */
+export const OTHER_STREAM = 'stream';
+
+type Start = Extract<Content, { kind: 'start' }>;
+
 /**
  * Runs the very step that a topology would, with state in memory. Mistakes in the settings throw at once. The
- * step is planned when a subscriber's stream starts, as only then are its columns known.
+ * step is planned when a subscriber's streams have started, as only then are their columns known.
  */
 export function stepOperator(
   name: string,
   kind: StepKind,
   settings: unknown,
   tables: readonly Table[] = [],
+  other?: Observable<Element>,
 ): Step {
   const planStep = readSettings(name, kind, settings);
   return (elements) =>
     defer(() => {
+      const inputs = other && other !== elements ? [elements, other] : [elements];
+      const starts = new Map<number, Start>();
+      const early: [input: number, event: StreamEvent][] = [];
       const output: Content[] = [];
       const stores: Store[] = [];
-      let running: { flow: Dataflow; inputId: string } | undefined;
+      let running: { flow: Dataflow; inputIds: readonly string[] } | undefined;
 
       const context: StepContext = {
         log,
@@ -46,13 +55,16 @@ export function stepOperator(
             letter: { kind: late ? 'late' : 'rejected', reason, row: plainRows(schema)(row) },
           }),
       };
-      const start = (input: Stream, sources: readonly SourceNode[]): void => {
+      const start = (first: Start, second: Start | undefined): void => {
         const unknown = (what: string): never => {
           throw new UsageError(`There is no \`${what}\` to read here.`);
         };
+        const input = first.stream;
+        const otherStream = second ? { ...second.stream, id: OTHER_STREAM } : other && input;
+        const sources = [...first.sources, ...(second?.sources ?? [])];
         const builder = new GraphBuilder(sources, new ColumnUsage(), {
           table: (each) => tables.find((table) => table.name === each) ?? unknown(each),
-          stream: unknown,
+          stream: (each) => otherStream ?? unknown(each),
           known: { tables: tables.map((table) => table.name), streams: [] },
         });
         let stream: Stream;
@@ -63,21 +75,34 @@ export function stepOperator(
         }
         running = {
           flow: new Dataflow({ steps: builder.steps, contextOf: () => context }),
-          inputId: input.id,
+          inputIds: second ? [input.id, OTHER_STREAM] : [input.id],
         };
         running.flow.listen(stream.id, (event) => output.push(event));
         output.push({ kind: 'start', stream, sources });
+        for (const [from, event] of early.splice(0)) push(from, event);
       };
-      const handle = ({ content }: Element): Element[] => {
-        if (content.kind === 'start') start(content.stream, content.sources);
-        else if (content.kind === 'deadLetter') output.push(content);
-        else if (running) running.flow.push(running.inputId, content);
-        else throw new UsageError(`\`${name}\` needs \`fromRows\` before it.`);
-        // Nothing is saved, but a store keeps a note of its changes until it is asked for them.
-        if (content.kind === 'checkpoint') for (const store of stores) store.changes(ignore);
+      const push = (input: number, event: StreamEvent): void => {
+        if (!starts.has(input)) throw new UsageError(`\`${name}\` needs \`fromRows\` before it.`);
+        if (!running) early.push([input, event]);
+        else if (event.kind !== 'checkpoint') running.flow.push(running.inputIds[input], event);
+        else {
+          for (const id of running.inputIds) running.flow.push(id, event);
+          // Nothing is saved, but a store keeps a note of its changes until it is asked for them.
+          for (const store of stores) store.changes(ignore);
+        }
+      };
+      const handle = ([input, { content }]: readonly [number, Element]): Element[] => {
+        if (content.kind === 'deadLetter') output.push(content);
+        else if (content.kind !== 'start') push(input, content);
+        else {
+          const first = starts.set(input, content).get(0);
+          if (first && starts.size === inputs.length) start(first, starts.get(1));
+        }
         return output.splice(0).map((each) => new Element(each));
       };
-      return elements.pipe(
+      return merge(
+        ...inputs.map((each, input) => each.pipe(map((element) => [input, element] as const))),
+      ).pipe(
         concatMap(handle),
         finalize(() => running?.flow.close()),
       );

@@ -1,14 +1,17 @@
+import type { Observable } from 'rxjs';
 import type { z } from 'zod';
 import { aggregateStep } from '../operators/aggregate/aggregate.js';
 import { cql2Step, cqlStep } from '../operators/cql.js';
+import { dedupeStep } from '../operators/dedupe.js';
+import { geofenceStep } from '../operators/geofence/geofence.js';
 import { joinStep } from '../operators/join/join.js';
 import { selectStep } from '../operators/select.js';
 import { setStep } from '../operators/set.js';
 import { sqlStep } from '../operators/sql/sql.js';
 import { topStep } from '../operators/top.js';
 import { whereStep } from '../operators/where.js';
-import type { Step } from './element.js';
-import { stepOperator } from './step-operator.js';
+import type { Element, Step } from './element.js';
+import { OTHER_STREAM, stepOperator } from './step-operator.js';
 import type { Table } from './table.js';
 
 /** Keeps the rows for which a SQL expression is true: `where('speed > 3')`. */
@@ -36,10 +39,32 @@ export function set(columns: z.input<typeof setStep>): Step {
   return stepOperator('set', setStep, columns);
 }
 
-/** Pairs each row with the rows of a table that match it: `join({ table: places, as: 'place', within: '50 m' })`. */
-export function join(settings: Omit<z.input<typeof joinStep>, 'table'> & { table: Table; as: string }): Step {
+type JoinSettings = Omit<z.input<typeof joinStep>, 'table' | 'stream'> & { as: string } & (
+    { table: Table; stream?: undefined } | { stream: Observable<Element>; table?: undefined }
+  );
+
+/**
+ * Pairs each row with the rows of a table that match it, as in `join({ table: places, as: 'place', within: '50 m' })`,
+ * or with those of another stream from `fromRows`, as in `join({ stream: drivers, as: 'driver', within: '200 m',
+ * time: '2 min' })`. Given the very observable that it is piped from, it joins that to itself.
+ */
+export function join(settings: JoinSettings): Step {
+  const { table, stream } = settings;
+  const named = { ...settings, table: table?.planned.name, stream: stream && OTHER_STREAM };
+  return stepOperator('join', joinStep, named, table ? [table.planned] : [], stream);
+}
+
+/** Gives `enter`, `exit`, `dwell` and `lost` events: `geofence({ table: zones, as: 'zone', key: 'mmsi' })`. */
+export function geofence(
+  settings: Omit<z.input<typeof geofenceStep>, 'table'> & { table: Table; as: string },
+): Step {
   const { planned } = settings.table;
-  return stepOperator('join', joinStep, { ...settings, table: planned.name }, [planned]);
+  return stepOperator('geofence', geofenceStep, { ...settings, table: planned.name }, [planned]);
+}
+
+/** Drops the repeats that follow a row: `dedupe({ by: 'id', time: '10 min' })`. */
+export function dedupe(settings: z.input<typeof dedupeStep>): Step {
+  return stepOperator('dedupe', dedupeStep, settings);
 }
 
 /** Sums rows up by window and key: `aggregate({ window: { tumbling: '1 h' }, by: ['cell'], fields: { n: 'count(*)' } })`. */

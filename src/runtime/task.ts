@@ -20,6 +20,7 @@ import {
 } from '../topology/plan.js';
 import { Dataflow, type Shuffle } from './dataflow.js';
 import { deadLetterOf, Ledger } from './ledger.js';
+import type { StateHolder } from './memory-guard.js';
 import type { Measured } from './metrics.js';
 import type { Services } from './services.js';
 import { checkStateFits, stateShapes } from './state-fit.js';
@@ -60,7 +61,7 @@ const SNAPSHOT_AFTER_BYTES = 1 << 20;
  * Operators, their state and their sinks. Events go through one at a time, so between two the state is
  * consistent and a checkpoint needs no barrier. After any failure a task can only be closed.
  */
-export class Task implements Measured {
+export class Task implements Measured, StateHolder {
   readonly ledger: Ledger;
   /** The last checkpoint before this task was made. */
   readonly restored: TaskFacts | undefined;
@@ -77,6 +78,7 @@ export class Task implements Measured {
   private sequence: number;
   private snapshotBytes: number;
   private changeBytes: number;
+  private owesSnapshot = false;
 
   /** The tables must be loaded. Throws if the topology does not fit the state. */
   constructor(private readonly options: TaskOptions) {
@@ -117,11 +119,13 @@ export class Task implements Measured {
       for (const writer of this.writers.values()) await writer.recover?.();
     });
     this.options.services.metrics.tasks.add(this);
+    this.options.services.memory.holders.add(this);
   }
 
   /** Takes a stretch of a source, and the source's watermark after it. */
   take(source: SourceNode, taken: Taken, watermark: number): void {
     this.work(() => {
+      this.options.services.tableNews.handTo(this.ledger);
       this.ledger.take(source, taken, watermark === Infinity);
       if (taken.rows.length > 0)
         this.flow.push(source.id, { kind: 'batch', schema: source.schema, rows: taken.rows });
@@ -194,9 +198,10 @@ export class Task implements Measured {
         });
         const snapshot =
           this.sequence === 0 ||
+          this.owesSnapshot ||
           this.changeBytes > Math.max(SNAPSHOT_AFTER_BYTES, this.snapshotBytes * SNAPSHOT_RATIO);
         const entry = encodeEntry(++this.sequence, snapshot, facts, this.stores);
-        this.hasNews = false;
+        this.hasNews = this.owesSnapshot = false;
         await checkpoints.append(entry);
         if (snapshot) this.snapshotBytes = entry.bytes.length;
         this.changeBytes = snapshot ? 0 : this.changeBytes + entry.bytes.length;
@@ -213,6 +218,7 @@ export class Task implements Measured {
   async close(): Promise<void> {
     this.enter('closed');
     this.options.services.metrics.tasks.delete(this);
+    this.options.services.memory.holders.delete(this);
     this.flow.close();
     const writers = [...this.writers.values()];
     this.writers.clear();
@@ -221,6 +227,11 @@ export class Task implements Measured {
 
   stateSizes(): [Component, number][] {
     return [...this.storeOwners].map(([store, node]) => [node, store.size]);
+  }
+
+  lendStores(): Iterable<[Store, Component]> {
+    this.owesSnapshot = true;
+    return this.storeOwners;
   }
 
   watermarks(): Iterable<[Component, number]> {
@@ -293,9 +304,10 @@ export class Task implements Measured {
     try {
       work();
       this.ledger.judge(false);
+      this.options.services.memory.check();
     } catch (error) {
       this.enter('failed');
-      throw error;
+      throw this.options.services.memory.explain(error);
     }
   }
 

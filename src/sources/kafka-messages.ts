@@ -86,8 +86,8 @@ export class MessageReader {
     });
   }
 
-  /** Reads no record from `endOffset` on. */
-  read(cursor: RecordCursor, endOffset: number): Messages {
+  /** Reads no record from `endOffset` on. `see` is shown each record, tombstones too, before it is decoded. */
+  read(cursor: RecordCursor, endOffset: number, see?: (record: RecordCursor) => void): Messages {
     const { buffers, facts, fillers } = this;
     const { decode } = this.values;
     const rows: Row[] = [];
@@ -104,6 +104,7 @@ export class MessageReader {
         nextOffset = offset;
         break;
       }
+      see?.(cursor);
       if (valueStart < 0) {
         tombstones++;
         continue;

@@ -30,8 +30,6 @@ export function usesKafka({ settings: { sources, sinks, pipelines, deadLetters }
 
 /** Refuses what cannot run on Kafka. Returns whether the plan reads or writes any topic. */
 export function checkTopics(plan: Plan): boolean {
-  const table = plan.tables.find(({ connector }) => connector.topic);
-  if (table) throw new SpecError('A table cannot be read from a topic.', ['tables', table.id, 'kafka']);
   const reader = plan.sources.find(({ connector }) => connector.topic);
   const other = plan.sources.find(({ connector }) => !connector.topic);
   if (reader && other) {

@@ -21,11 +21,21 @@ export interface SourceNode extends Component, Stream {
   readonly source: PlannedSource;
 }
 
+/** How a table that changes is kept current. */
+export interface LiveTable {
+  /** Its `refresh`, which only a table in a topic may lack. */
+  readonly everyMs: number | undefined;
+  readonly kafka: KafkaSettings | undefined;
+  /** Finds and looks at its input afresh. */
+  readonly reconnect: () => Promise<Connector>;
+}
+
 export interface TableNode extends Component {
   readonly kind: 'table';
   readonly connector: Connector;
   readonly source: PlannedSource;
-  /** The runtime fills this before any operator starts. */
+  readonly live?: LiveTable;
+  /** The runtime fills this before any operator starts, and puts a new array here for each new version. */
   rows: readonly Row[];
 }
 
@@ -70,6 +80,7 @@ export interface Plan {
   readonly sinks: readonly SinkNode[];
   readonly deadLetters: SinkNode | undefined;
   readonly checkpointEveryMs: number;
+  readonly maxMemoryBytes: number | undefined;
   /** Present where the plan reads or writes a topic. Its state is then kept in Kafka. */
   readonly kafka?: KafkaSettings;
 }

@@ -2,13 +2,14 @@ import { at, placed, SpecError } from '../model/errors.js';
 import type { Log } from '../model/log.js';
 import type { Column } from '../model/schema.js';
 import { planSource } from '../sources/plan-source.js';
-import type { Connector } from '../sources/source.js';
+import type { Connector, SourceContext } from '../sources/source.js';
 import { ColumnUsage } from './column-usage.js';
 import { checkTopics, kafkaSettingsOf } from './kafka.js';
+import { liveTableOf } from './live-table.js';
 import type { Topology } from './load.js';
 import { planPipelines } from './plan-pipelines.js';
 import { planSinks } from './plan-sinks.js';
-import { cutStages, type Plan, type SourceNode, type TableNode } from './plan.js';
+import { cutStages, type LiveTable, type Plan, type SourceNode, type TableNode } from './plan.js';
 import type { SourceEntry } from './spec.js';
 
 export interface PlanOptions {
@@ -22,6 +23,7 @@ interface Connected {
   readonly id: string;
   readonly entry: SourceEntry;
   readonly connector: Connector;
+  readonly live: LiveTable | undefined;
 }
 
 /**
@@ -56,7 +58,7 @@ async function connectAll(topology: Topology, options: PlanOptions): Promise<Con
     try {
       if (entry.follow && (entry.kind !== 'file' || section === 'tables'))
         throw new SpecError('Only a source that reads a `file` can follow it.', ['follow']);
-      const connector = await entry.use({
+      const context: SourceContext = {
         ...options,
         kafka: kafkaSettingsOf(topology),
         format: entry.format,
@@ -66,8 +68,11 @@ async function connectAll(topology: Topology, options: PlanOptions): Promise<Con
         timeField: entry.time.field,
         zone: entry.time.zone,
         folderOf: (path) => topology.folderOf([section, id], path),
-      });
-      connected.push({ section, id, entry, connector });
+      };
+      const reconnect = (): Promise<Connector> => entry.use(context);
+      const connector = await reconnect();
+      const live = section === 'tables' ? liveTableOf(entry, connector, context.kafka, reconnect) : undefined;
+      connected.push({ section, id, entry, connector, live });
     } catch (error) {
       throw placed([section, id], error);
     }
@@ -83,7 +88,7 @@ function build(
 ): Plan {
   const allSources: SourceNode[] = [];
   const allTables: TableNode[] = [];
-  for (const { section, id, entry, connector } of inputs) {
+  for (const { section, id, entry, connector, live } of inputs) {
     const columns = connector.columns?.filter(isNeeded);
     const source = at([section, id], () => planSource(entry, columns, (schema) => usage.scope(schema)));
     const node = {
@@ -93,7 +98,7 @@ function build(
       connector,
       source,
     };
-    if (section === 'tables') allTables.push({ ...node, kind: 'table', rows: [] });
+    if (section === 'tables') allTables.push({ ...node, kind: 'table', live, rows: [] });
     else allSources.push({ ...node, kind: 'source', schema: source.schema, bounded: connector.bounded });
   }
   const pipelines = planPipelines(topology, allSources, allTables, usage);
@@ -106,6 +111,7 @@ function build(
     stages: cutStages(sources, pipelines.steps),
     ...planSinks(topology, pipelines, [...allSources, ...allTables], usage),
     checkpointEveryMs: topology.settings.checkpoint.every,
+    maxMemoryBytes: topology.settings.state.maxMemory,
   };
   return checkTopics(plan) ? { ...plan, kafka: kafkaSettingsOf(topology) } : plan;
 }

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { kafkaSpec } from '../kafka/spec.js';
-import { positiveDurationSpec } from '../model/units.js';
+import { positiveDurationSpec, sizeSpec } from '../model/units.js';
 import { stepKinds } from '../operators/kinds.js';
 import { sinkKinds } from '../sinks/kinds.js';
 import { sourceKinds } from '../sources/kinds.js';
@@ -40,6 +40,13 @@ const nameSpec = z.string().regex(/^[\p{L}\p{N}_-]+$/u, 'may hold only letters, 
 
 const sourceSpec = oneOf(sourceKinds, sourceSettingsSpec.shape);
 
+const tableSpec = oneOf(sourceKinds, {
+  ...sourceSettingsSpec.shape,
+  refresh: positiveDurationSpec
+    .optional()
+    .describe('How often the table is read again. For a topic: how often its changes take effect.'),
+});
+
 const sinkSpec = oneOf(sinkKinds, {});
 
 const stepSpec = oneOf(stepKinds, {
@@ -68,15 +75,24 @@ export const topologySpec = z.strictObject({
     .describe("The application's name, under which its state is kept."),
   kafka: kafkaSpec.optional(),
   sources: z.record(nameSpec, sourceSpec).refine(notEmpty, 'needs at least one source.').describe('Streams.'),
-  tables: z.record(nameSpec, sourceSpec).default({}).describe('Reference data, indexed in memory.'),
+  tables: z.record(nameSpec, tableSpec).default({}).describe('Reference data, indexed in memory.'),
   pipelines: z.record(nameSpec, pipelineSpec).refine(notEmpty, 'needs at least one pipeline.'),
   sinks: z.record(nameSpec, sinkSpec).describe('Where results go.'),
   deadLetters: sinkSpec.optional().describe('The sink for records that are rejected or late.'),
   checkpoint: z
     .strictObject({ every: positiveDurationSpec.prefault('1 s').describe('How often state is saved.') })
     .prefault({}),
+  state: z
+    .strictObject({
+      maxMemory: sizeSpec
+        .optional()
+        .describe(
+          'The memory past which a process stops at its last checkpoint. The default is 60% of what it may use.',
+        ),
+    })
+    .prefault({}),
 });
 
 export type TopologySettings = z.output<typeof topologySpec>;
-export type SourceEntry = z.output<typeof sourceSpec>;
+export type SourceEntry = z.output<typeof sourceSpec> & { readonly refresh?: number };
 export type SinkEntry = z.output<typeof sinkSpec>;

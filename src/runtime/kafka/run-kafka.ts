@@ -4,12 +4,11 @@ import { openSession, type Session } from '../../kafka/session.js';
 import type { KafkaSettings } from '../../kafka/spec.js';
 import { offsetAt, partitionCount } from '../../kafka/topics.js';
 import { UsageError } from '../../model/errors.js';
-import type { Taken } from '../../sources/intake.js';
-import { allSinks, type Component, type Plan, type TableNode } from '../../topology/plan.js';
+import { allSinks, type Component, type Plan } from '../../topology/plan.js';
 import { countNames, decodeCounts, type Counts } from '../counts.js';
 import type { LocalOptions, Outcome } from '../local/run-local.js';
 import type { Services } from '../services.js';
-import { loadTable } from '../tables.js';
+import { openTables, type OpenTables } from '../tables/open-tables.js';
 import { openApplication, type Application } from './application.js';
 import { Crew } from './crew.js';
 import { KafkaMetrics } from './metrics.js';
@@ -32,6 +31,7 @@ export async function runKafka(
   const session = openSession(settings, plan.name, services.log);
   const { cluster, registry } = session;
   let crew: Crew | undefined;
+  let tables: OpenTables | undefined;
   const metrics = new KafkaMetrics(
     services.metrics.registry,
     session,
@@ -42,20 +42,20 @@ export async function runKafka(
 
   try {
     const readsTopics = plan.sources.some(({ connector }) => connector.topic);
-    const tables = new Map<TableNode, Taken>();
-    if (readsTopics) for (const table of plan.tables) tables.set(table, await loadTable(table));
+    if (readsTopics) tables = await openTables(plan, services, signal);
     for (;;) {
       const opening = openApplication(plan, services, session, options.untilEnd && readsTopics);
       const application = await Promise.race([opening, stopped]);
-      if (!application) return { status: 'stopped', totals: new Map() };
-      if (!readsTopics) return await runFiles(application, options);
+      if (application && !readsTopics) return await runFiles(application, options);
+      if (!application || !tables) return { status: 'stopped', totals: new Map() };
+      const { first } = tables;
       if (isFinished(application)) return alreadyFinished(plan, services, options.untilEnd);
       if (application.manifest.isEnding && !options.untilEnd)
         services.log.warn('An earlier run had --until-end, so this one ends where that would have.');
 
       const watching = new AbortController();
       const verdict = new Promise<Verdict>((resolve, reject) => {
-        const members = (crew = new Crew(application, tables, metrics, reject));
+        const members = (crew = new Crew(application, first, metrics, reject));
         const watch = application.manifest.isEnding ? awaitFinish : awaitNewPartitions;
         watch(application, members, watching.signal).then(resolve, reject);
         refreshLag(session, members, watching.signal).catch(reject);
@@ -75,6 +75,7 @@ export async function runKafka(
       return { status, totals: totalsOf(crew) };
     }
   } finally {
+    tables?.close();
     cluster.close();
   }
 }

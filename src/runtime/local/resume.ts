@@ -37,7 +37,7 @@ export async function decide(plan: Plan, facts: TaskFacts): Promise<Decision> {
   const lostInputs = [...changed(plan.sources), ...cutOffReads(plan, before)];
   const stale = [
     ...lostInputs,
-    ...changed(plan.tables),
+    ...changed(plan.tables.filter(({ live }) => before.finished || !live)),
     ...broken.map((id) => `the output of sink \`${id}\` has changed or gone`),
   ];
   const edits = differences(before.components, now.components);
@@ -50,8 +50,8 @@ export async function decide(plan: Plan, facts: TaskFacts): Promise<Decision> {
     if (facts.application !== plan.name)
       return restart(`the state was that of \`${facts.application}\`, which had finished`);
     if (!isReplayable(plan)) return restart('the last run reached the end of its input');
-    const volatile = [...plan.sources, ...plan.tables].find(({ connector }) =>
-      connector.partitions.some((partition) => partition.volatile),
+    const volatile = [...plan.sources, ...plan.tables].find(
+      ({ connector }) => connector.topic ?? connector.partitions.some((partition) => partition.volatile),
     );
     const change =
       stale.at(0) ??

@@ -9,7 +9,7 @@ import { DamagedStateError } from '../../state/stored.js';
 import { allSinks, keyOf, type Component, type Plan } from '../../topology/plan.js';
 import { decodeCounts, type Counts } from '../counts.js';
 import type { Services } from '../services.js';
-import { loadTable } from '../tables.js';
+import { openTables, type OpenTables } from '../tables/open-tables.js';
 import { decodeFacts } from '../task-facts.js';
 import { Task } from '../task.js';
 import { Feed } from './feed.js';
@@ -62,12 +62,16 @@ export async function runLocal(plan: Plan, options: LocalOptions): Promise<Outco
     }
   }
 
+  const tables = await openTables(plan, services, options.signal);
+  if (!tables) return { status: 'stopped', totals: new Map() };
   try {
-    return await runTask(plan, entries, options);
+    return await runTask(plan, entries, tables, options);
   } catch (error) {
     // Whoever closed the pipe has had enough. The next run is for another reader, who wants it all.
     if (error instanceof ClosedPipeError && canRestart(plan)) await checkpoints.clear();
     throw error;
+  } finally {
+    tables.close();
   }
 }
 
@@ -86,10 +90,13 @@ async function readEntries(plan: Plan, { checkpoints, services }: LocalOptions):
   }
 }
 
-async function runTask(plan: Plan, entries: Entry[], options: LocalOptions): Promise<Outcome> {
+async function runTask(
+  plan: Plan,
+  entries: Entry[],
+  tables: OpenTables,
+  options: LocalOptions,
+): Promise<Outcome> {
   const { services, checkpoints, signal } = options;
-  const tables = [];
-  for (const table of plan.tables) tables.push({ table, taken: await loadTable(table) });
   const task = new Task({
     plan,
     services,
@@ -103,7 +110,7 @@ async function runTask(plan: Plan, entries: Entry[], options: LocalOptions): Pro
   try {
     await task.start();
     entries.length = 0;
-    for (const { table, taken } of tables) {
+    for (const [table, taken] of tables.first) {
       // A resumed run has accounted for its tables already.
       if (task.restored) task.ledger.open(table);
       else task.ledger.take(table, taken, true);

@@ -1,0 +1,117 @@
+import { totalmem } from 'node:os';
+import { getHeapStatistics, setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+import { pathsOf } from '../geo/shapes.js';
+import { GeoweirError } from '../model/errors.js';
+import { isList, isMap, type Value } from '../model/value.js';
+import type { Store } from '../state/store.js';
+import type { Component } from '../topology/plan.js';
+
+/** A task, as the guard sees it. */
+export interface StateHolder {
+  /** Its stores, to take snapshots of that are thrown away. Its next checkpoint must then be a snapshot. */
+  lendStores(): Iterable<readonly [Store, Component]>;
+}
+
+/** Of the memory that the process may use. The rest is for garbage, and for writing a snapshot. */
+const DEFAULT_SHARE = 0.6;
+const GREATEST_SHARE = 0.8;
+/** The part of Node's heap limit that only new objects can use. */
+const YOUNG_BYTES = 48 * 2 ** 20;
+/** After a full collection, memory may grow by this share of the limit before the next. */
+const SLACK = 0.1;
+
+/**
+ * Stops a job whose state has outgrown its memory, while it can still say why. It measures the process and not the
+ * stores, so that it covers every step, however large one group or one row may be.
+ */
+export class MemoryGuard {
+  readonly holders = new Set<StateHolder>();
+  private readonly limitBytes: number;
+  private readonly isHeapBound: boolean;
+  private collectAtBytes: number;
+
+  constructor(statedBytes: number | undefined) {
+    const heapBytes = getHeapStatistics().heap_size_limit - YOUNG_BYTES;
+    const usableBytes = Math.min(heapBytes, process.constrainedMemory() || Infinity, totalmem());
+    this.limitBytes = Math.min(statedBytes ?? usableBytes * DEFAULT_SHARE, usableBytes * GREATEST_SHARE);
+    this.isHeapBound = this.limitBytes !== statedBytes && usableBytes === heapBytes;
+    this.collectAtBytes = this.limitBytes;
+  }
+
+  /** Throws if what is alive, and not garbage, is past the limit. */
+  check(): void {
+    if (usedBytes() <= this.collectAtBytes) return;
+    collectGarbage();
+    const liveBytes = usedBytes();
+    this.collectAtBytes = Math.max(this.limitBytes, liveBytes + this.limitBytes * SLACK);
+    if (liveBytes <= this.limitBytes) return;
+    const more = this.isHeapBound
+      ? 'give Node more memory, as in `NODE_OPTIONS=--max-old-space-size=8192`'
+      : 'raise `state.maxMemory`, with as much memory behind it';
+    throw this.stop(
+      `The job holds ${megabytes(liveBytes)} in memory, past its limit of ${megabytes(this.limitBytes)}.`,
+      more,
+    );
+  }
+
+  /** Names the step in the error that JavaScript throws when one `Map` or `Set` can take no more. Others come back as they are. */
+  explain(error: unknown): unknown {
+    if (!(error instanceof RangeError && /^(Map|Set) maximum size/.test(error.message))) return error;
+    return this.stop(
+      'A step holds more keys than the limit of 16.7 million in one task.',
+      'use more partitions',
+    );
+  }
+
+  private stop(cause: string, more: string): GeoweirError {
+    const steps = new Map<string, { weight: number; items: number }>();
+    for (const holder of this.holders) {
+      for (const [store, { id }] of holder.lendStores()) {
+        const step = steps.get(id) ?? { weight: 0, items: 0 };
+        step.items += store.size;
+        store.snapshot((entry) => (step.weight += weightOf(entry)));
+        steps.set(id, step);
+      }
+    }
+    const largest = [...steps]
+      .filter(([, { items }]) => items > 0)
+      .sort(([, a], [, b]) => b.weight - a.weight)
+      .at(0);
+    const culprit = largest
+      ? `Step \`${largest[0]}\` has the most state: ${largest[1].items} rows or groups. To hold less, ` +
+        'shorten its time bound or window, or give its source a smaller `time.maxDelay`.'
+      : 'No step holds any state, so that is its tables and buffers.';
+    return new GeoweirError(
+      'STATE_LIMIT',
+      `${cause} ${culprit} The job stops at its last checkpoint. To go on from there, ${more}.`,
+    );
+  }
+}
+
+function usedBytes(): number {
+  const { used_heap_size: heap, external_memory: buffers } = getHeapStatistics();
+  return heap + buffers;
+}
+
+let collector: unknown;
+
+/** Twice, because buffers are freed only by the end of the collection after the one that finds them dead. */
+function collectGarbage(): void {
+  setFlagsFromString('--expose-gc');
+  collector ??= runInNewContext('gc');
+  for (let i = 0; i < 2; i++) if (typeof collector === 'function') Reflect.apply(collector, undefined, []);
+}
+
+/** Roughly the bytes that a value takes, to compare one step with another. */
+function weightOf(value: Value): number {
+  if (typeof value === 'string' || value instanceof Uint8Array) return 16 + value.length;
+  if (typeof value !== 'object' || value === null) return 16;
+  if (isList(value)) return value.reduce<number>((sum, item) => sum + weightOf(item), 48);
+  if (isMap(value)) return weightOf([...value]);
+  return value.type === 'Point' ? 72 : pathsOf(value).reduce((sum, path) => sum + 72 * path.length, 72);
+}
+
+function megabytes(bytes: number): string {
+  return `${Math.round(bytes / 1e6)} MB`;
+}

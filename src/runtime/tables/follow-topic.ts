@@ -1,0 +1,74 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { openSession } from '../../kafka/session.js';
+import type { KafkaSettings } from '../../kafka/spec.js';
+import type { DeadLetter } from '../../model/dead-letter.js';
+import { messageOf } from '../../model/errors.js';
+import type { Taken } from '../../sources/intake.js';
+import type { TopicInput } from '../../sources/kafka.js';
+import type { TableNode } from '../../topology/plan.js';
+import type { Services } from '../services.js';
+import { LONGEST_TIMER_MS } from './refresh-table.js';
+import { TopicTable } from './topic-table.js';
+
+/** Each version is indexed anew, so by default a large table waits longer: a second for each 50,000 rows. */
+const LEAST_GAP_MS = 1000;
+const GAP_MS_PER_ROW = 0.02;
+const RETRY_MS = 5000;
+
+export interface Following {
+  readonly application: string;
+  readonly kafka: KafkaSettings;
+  readonly services: Services;
+  readonly signal: AbortSignal;
+}
+
+/**
+ * Reads a table's topic to its end, and returns what became of the records, with those that later ones replaced as
+ * filtered out. It then keeps the table current until the signal aborts.
+ */
+export async function followTopic(table: TableNode, input: TopicInput, following: Following): Promise<Taken> {
+  const { services, signal } = following;
+  const { log, tableNews, health } = services;
+  const session = openSession(following.kafka, following.application, log);
+  health.checks.push(() => (signal.aborted ? undefined : session.cluster.outage.cause));
+
+  const dead: DeadLetter[] = [];
+  let others = 0;
+  let account = (taken: Taken): void => {
+    others += taken.rows.length + taken.filtered;
+    for (const letter of taken.dead) dead.push(letter);
+  };
+  const open = (): TopicTable => new TopicTable(table, input, session, (taken) => account(taken));
+  let current = open();
+  signal.addEventListener('abort', () => {
+    current.close();
+    session.cluster.close();
+  });
+  await Promise.race([current.caughtUp, current.failed]);
+  table.rows = current.rows();
+  account = (taken) => tableNews.add(table, taken);
+
+  /** Never resolves. A table that is read afresh shows nothing of that read until it has caught up. */
+  const publish = async (read: TopicTable, stop: AbortSignal): Promise<void> => {
+    for (await read.caughtUp; ;) {
+      if (read.hasChanged) table.rows = read.rows();
+      const gapMs = table.live?.everyMs ?? Math.max(LEAST_GAP_MS, table.rows.length * GAP_MS_PER_ROW);
+      await sleep(Math.min(gapMs, LONGEST_TIMER_MS), undefined, { signal: stop });
+    }
+  };
+  const keepUp = async (): Promise<void> => {
+    for (;;) {
+      const stop = new AbortController();
+      const cause = await Promise.race([current.failed, publish(current, stop.signal)]).catch(messageOf);
+      stop.abort();
+      if (signal.aborted) return;
+      log.warn(
+        `Table \`${table.id}\` keeps the rows that it has while its topic is read afresh. ${String(cause)}`,
+      );
+      if (!(await sleep(RETRY_MS, true, { signal }).catch(() => false))) return;
+      current = open();
+    }
+  };
+  void keepUp();
+  return { rows: [...table.rows], filtered: others - table.rows.length, dead };
+}

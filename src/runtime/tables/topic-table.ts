@@ -1,0 +1,126 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { RecordCursor } from '../../kafka/record-cursor.js';
+import type { Session } from '../../kafka/session.js';
+import { offsetAt, partitionCount, requireTopic } from '../../kafka/topics.js';
+import type { TopicPartition } from '../../kafka/wire.js';
+import type { DeadLetter } from '../../model/dead-letter.js';
+import type { Row } from '../../model/value.js';
+import { Intake, type Taken } from '../../sources/intake.js';
+import type { MessageReader } from '../../sources/kafka-messages.js';
+import type { TopicInput } from '../../sources/kafka.js';
+import type { TableNode } from '../../topology/plan.js';
+import { ownCopy } from './read-table.js';
+
+const SURVEY_EVERY_MS = 30_000;
+
+/**
+ * One read of a topic from its start, which holds the latest record of each key. A tombstone removes its key's row,
+ * and so does a record that is filtered out or bad, so that the table is the same before and after compaction.
+ */
+export class TopicTable {
+  /** Whether anything has changed since `rows` was last called. */
+  hasChanged = true;
+  /** Resolves when all that was committed at the start has been read. */
+  readonly caughtUp: Promise<void>;
+  /** Rejects when the topic can be followed no further, as when the session is closed. It never resolves. */
+  readonly failed: Promise<never>;
+  private readonly byKey = new Map<string, Row>();
+  private sortedKeys: string[] | undefined;
+  private readonly ending = new AbortController();
+
+  constructor(
+    private readonly table: TableNode,
+    private readonly input: TopicInput,
+    private readonly session: Session,
+    private readonly account: (taken: Taken) => void,
+  ) {
+    let reached = (): void => undefined;
+    this.caughtUp = new Promise((resolve) => (reached = resolve));
+    this.failed = this.follow(reached).finally(() => this.close());
+  }
+
+  /** In the order of their keys' bytes, which is the same in every process. */
+  rows(): Row[] {
+    this.hasChanged = false;
+    this.sortedKeys ??= [...this.byKey.keys()].sort();
+    return this.sortedKeys.map((key) => this.byKey.get(key) ?? []);
+  }
+
+  close(): void {
+    this.ending.abort();
+  }
+
+  private async follow(reached: () => void): Promise<never> {
+    const { cluster } = this.session;
+    const { topic } = this.input;
+    const partitions = await requireTopic(cluster, topic);
+    let behind = partitions;
+    const onCaughtUp = (): void => void (--behind === 0 && reached());
+    const survey = async (): Promise<never> => {
+      do await sleep(SURVEY_EVERY_MS, undefined, { signal: this.ending.signal });
+      while ((await partitionCount(cluster, topic)) === partitions);
+      throw new Error(`The number of partitions of \`${topic}\` has changed.`);
+    };
+    const reads = Array.from({ length: partitions }, (_, partition) =>
+      this.read({ topic, partition }, onCaughtUp),
+    );
+    return Promise.race([survey(), ...reads]);
+  }
+
+  private async read(place: TopicPartition, onCaughtUp: () => void): Promise<never> {
+    const { cluster, fetcher, registry } = this.session;
+    const { source } = this.table;
+    const end = await offsetAt(cluster, place, 'stable');
+    let position = await offsetAt(cluster, place, 'start');
+    this.ending.signal.throwIfAborted();
+    const reader = fetcher.open(place, position);
+    this.ending.signal.addEventListener('abort', () => reader.close());
+    const messages = this.input.reader(source.selection, registry);
+    const intake = new Intake(source, { placeOf: (offset) => ({ ...place, offset }) });
+    const readStretch = async (): Promise<void> => {
+      const { records, nextOffset } = await reader.next();
+      while (await this.apply(records, messages, intake));
+      position = nextOffset;
+    };
+    while (position < end) await readStretch();
+    onCaughtUp();
+    for (;;) await readStretch();
+  }
+
+  /** Applies a batch of the records in their order, and returns whether there are more. */
+  private async apply(records: RecordCursor, messages: MessageReader, intake: Intake): Promise<boolean> {
+    const keys = new Map<number, string | undefined>();
+    const read = messages.read(records, Infinity, (record) =>
+      keys.set(record.offset, record.key()?.toString('latin1')),
+    );
+    const keyed = [...read.rows.keys()].filter((index) => keys.get(read.origin(index).line) !== undefined);
+    const keyless = [...read.rows.keys()].filter((index) => keys.get(read.origin(index).line) === undefined);
+    const bad = [
+      ...read.bad,
+      ...keyless.map((index) => ({ ...read.origin(index), reason: 'a record of a table needs a key' })),
+    ];
+    const taken = intake.take(
+      { rows: keyed.map((index) => read.rows[index]), bad, origin: (index) => read.origin(keyed[index]) },
+      Date.now(),
+    );
+    const accepted = new Set(taken.rows);
+    const rowAt = new Map(keyed.map((index) => [read.origin(index).line, read.rows[index]]));
+    for (const [offset, key] of keys) {
+      if (key === undefined || offset >= (read.nextOffset ?? Infinity)) continue;
+      const row = rowAt.get(offset);
+      this.put(key, row && accepted.has(row) ? row : undefined);
+    }
+    const dead: DeadLetter[] = taken.dead.map(ownCopy);
+    this.account({ rows: taken.rows, filtered: taken.filtered + read.tombstones, dead });
+    await read.obstacle;
+    return read.nextOffset !== undefined;
+  }
+
+  private put(key: string, row: Row | undefined): void {
+    const { size } = this.byKey;
+    if (row) this.byKey.set(key, row);
+    else if (!this.byKey.delete(key)) return;
+    if (this.byKey.size !== size) this.sortedKeys = undefined;
+    this.hasChanged = true;
+  }
+}

@@ -1,0 +1,27 @@
+import type { KafkaSettings } from '../kafka/spec.js';
+import { SpecError } from '../model/errors.js';
+import type { Connector } from '../sources/source.js';
+import type { LiveTable } from './plan.js';
+import type { SourceEntry } from './spec.js';
+
+/** How a table is kept current, if it is in a topic or has a `refresh`. Refuses one that cannot be. */
+export function liveTableOf(
+  { refresh, schema }: SourceEntry,
+  { topic, columns, partitions, bounded }: Connector,
+  kafka: KafkaSettings | undefined,
+  reconnect: () => Promise<Connector>,
+): LiveTable | undefined {
+  if (topic && topic.start !== 'start') {
+    throw new SpecError('A table is read from the start of its topic.', ['kafka', 'start']);
+  }
+  if (!topic && refresh === undefined) return undefined;
+  if (!topic && (!bounded || partitions.some(({ fingerprint }) => fingerprint === undefined))) {
+    throw new SpecError('Only a file or a store can be read again.', ['refresh']);
+  }
+  if (!columns && !schema && partitions.some(({ path }) => path !== undefined)) {
+    throw new SpecError('The table is empty, so it needs a `schema` for the rows that it will have.', [
+      'refresh',
+    ]);
+  }
+  return { everyMs: refresh, kafka, reconnect };
+}

@@ -1,0 +1,98 @@
+import { plainRows, fromPlain } from '../../src/api/plain-values.js';
+import { deadLetterSchema } from '../../src/model/dead-letter.js';
+import { converterTo } from '../../src/query/convert.js';
+import { createServices } from '../../src/runtime/services.js';
+import { Simulation } from '../../src/runtime/simulation/simulation.js';
+import { Intake } from '../../src/sources/intake.js';
+import { topologyOf } from '../../src/topology/from-settings.js';
+import { planTopology } from '../../src/topology/planner.js';
+import { seededRandom } from '../../scripts/simulate/random.js';
+import { memoryLog } from './run-topology.js';
+
+function rowsOf({ source: { selection } }, objects) {
+  const readers = selection.columns.map(({ name, type }) => [name, converterTo(type, 'UTC')]);
+  const room = new Array(selection.width - readers.length).fill(null);
+  return objects.map((object) => [...readers.map(([name, read]) => read(fromPlain(object[name]))), ...room]);
+}
+
+/**
+ * Starts `steps` over the first of `sources`, as real tasks on `partitions` partitions. Sources and tables are the keys
+ * of a topology's, with a `schema` and no place to read from. A table has its objects in `rows`. The seed decides the
+ * order of all that the tasks do, and where they crash.
+ */
+export async function simulate({ sources, tables = {}, steps, pipelines }, options = {}) {
+  const { partitions = 1, seed = 1, batchRows = 8, crashChance = 0 } = options;
+  const log = memoryLog();
+  const placed = (entries) =>
+    Object.fromEntries(
+      Object.entries(entries).map(([id, entry]) => {
+        const settings = { ...entry, kafka: { topic: id } };
+        delete settings.rows;
+        return [id, settings];
+      }),
+    );
+  const planned = await planTopology(
+    topologyOf({
+      version: 1,
+      name: 'simulated',
+      kafka: { brokers: 'localhost:9092' },
+      sources: placed(sources),
+      tables: placed(tables),
+      pipelines: { ...pipelines, main: { from: Object.keys(sources)[0], steps, to: 'out' } },
+      sinks: { out: { stdout: {} } },
+      deadLetters: { kafka: { topic: 'dead' } },
+    }),
+    { log, offline: true },
+  );
+  const setTable = (id, objects) => {
+    const table = planned.tables.find((each) => each.id === id);
+    const intake = new Intake(table.source, { placeOf: (line) => ({ file: id, line }) });
+    table.rows = intake.take({ rows: rowsOf(table, objects), bad: [], origin: (line) => ({ line }) }, 0).rows;
+  };
+  for (const { id } of planned.tables) setTable(id, tables[id].rows);
+
+  const simulation = await Simulation.start(planned, createServices(planned, log), () => partitions);
+  const random = seededRandom(seed);
+  const logOf = (id, partition) =>
+    simulation.sourceLog(
+      planned.sources.find((each) => each.id === id),
+      partition,
+    );
+  const results = () => simulation.rowsOf('out').map(plainRows(planned.sinks[0].schema));
+  const job = {
+    simulation,
+    log: log.lines,
+    setTable,
+    results,
+    dead: () => simulation.rowsOf('deadLetters').map(plainRows(deadLetterSchema)),
+    /** Adds records in their order, each to `partition` or else to any. */
+    send(id, objects, partition) {
+      for (const row of rowsOf(
+        planned.sources.find((each) => each.id === id),
+        objects,
+      ))
+        logOf(id, partition ?? random.below(partitions)).records.push(row);
+      return job;
+    },
+    setIdle: (id, partition, isIdle) => void (logOf(id, partition).isIdle = isIdle),
+    /** Runs until all that was sent is committed, and gives every result so far. */
+    async settle() {
+      await simulation.settle({ random: random.uniform, batchRows, crashChance });
+      return results();
+    },
+    async finish() {
+      simulation.endSources();
+      return job.settle();
+    },
+    async restartAll() {
+      for (const task of [...simulation.tasks]) await simulation.restart(task);
+    },
+    /** How many rows, groups or objects the tasks hold, for each task that runs a step. */
+    stateSizes: (step) =>
+      simulation.tasks
+        .map(({ task }) => task.stateSizes().filter(([{ id }]) => id === step))
+        .filter((sizes) => sizes.length > 0)
+        .map((sizes) => sizes.reduce((sum, [, size]) => sum + size, 0)),
+  };
+  return job;
+}
