@@ -174,6 +174,11 @@ export function scanCsv(start: i32, end: i32, final: bool, most: i32): i32 {
   let lines = 0;
   let out = OUT;
   while (start < end && records < most) {
+    if (<i32>load<u8>(start) === newline) {
+      start++;
+      lines++;
+      continue;
+    }
     const lineEnd = locateCells(start, end, final);
     if (lineEnd === NEEDS_MORE) break;
     let textEnd = lineEnd;

@@ -8,7 +8,7 @@ export const SAMPLE_RECORDS = 20_000;
 const FIRST_SAMPLE_BYTES = MIB;
 /** A sample of fewer records than this is enlarged, up to `LARGEST_WANTED_BYTES`. */
 export const WANTED_RECORDS = 100;
-const LARGEST_WANTED_BYTES = 4 * MIB;
+export const LARGEST_WANTED_BYTES = 4 * MIB;
 /** How long a pipe has to fill a sample, once it has begun. */
 const PATIENCE_MS = 1000;
 
@@ -23,7 +23,7 @@ export interface Sample {
 /** Reads up to `size` bytes. A pipe is waited for until it has given more than `known`. */
 export async function takeSample(input: Input, size = FIRST_SAMPLE_BYTES, known = 0): Promise<Sample> {
   const chunks = input.bytes(0, 'peek')[Symbol.asyncIterator]();
-  const parts: Buffer[] = [];
+  const bytes = Buffer.allocUnsafe(size);
   let length = 0;
   let timer: NodeJS.Timeout | undefined;
   let pause: Promise<'pause'> | undefined;
@@ -31,9 +31,13 @@ export async function takeSample(input: Input, size = FIRST_SAMPLE_BYTES, known 
   try {
     while (length < size && stoppedBy === 'size') {
       const next = await (pause ? Promise.race([chunks.next(), pause]) : chunks.next());
-      if (next === 'pause') stoppedBy = 'pause';
-      else if (next.done) stoppedBy = 'end';
-      else length += parts[parts.push(Buffer.from(next.value.subarray(0, size - length))) - 1].length;
+      if (next === 'pause' || next.done) {
+        stoppedBy = next === 'pause' ? next : 'end';
+      } else {
+        const part = next.value.subarray(0, size - length);
+        bytes.set(part, length);
+        length += part.length;
+      }
       if (input.live && length > known)
         pause ??= new Promise((resolve) => (timer = setTimeout(resolve, PATIENCE_MS, 'pause')));
     }
@@ -47,7 +51,7 @@ export async function takeSample(input: Input, size = FIRST_SAMPLE_BYTES, known 
     if (stoppedBy === 'pause') closed?.catch(() => undefined);
     else await closed;
   }
-  return { input, bytes: Buffer.concat(parts), stoppedBy };
+  return { input, bytes: bytes.subarray(0, length), stoppedBy };
 }
 
 /** Studies ever larger samples until one shows enough whole records. */
@@ -60,8 +64,8 @@ export async function studied<T extends { readonly recordCount: number }>(
     const { input, bytes, stoppedBy } = sample;
     const enough = stoppedBy === 'pause' || bytes.length >= LARGEST_WANTED_BYTES ? 1 : WANTED_RECORDS;
     if (stoppedBy === 'end' || result.recordCount >= enough) return result;
-    if (bytes.length > MAX_RECORD_BYTES) throw recordTooLarge(`${input.name}:1`);
-    const size = Math.min(Math.max(FIRST_SAMPLE_BYTES, 4 * bytes.length), MAX_RECORD_BYTES + MIB);
+    if (bytes.length >= MAX_RECORD_BYTES) throw recordTooLarge(`${input.name}, before its first row`);
+    const size = Math.min(Math.max(FIRST_SAMPLE_BYTES, 4 * bytes.length), MAX_RECORD_BYTES);
     sample = await takeSample(input, size, bytes.length);
   }
 }

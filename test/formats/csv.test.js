@@ -237,6 +237,12 @@ describe('bad CSV', () => {
     expect(given).toBeLessThan(1.1 * MAX_RECORD_BYTES);
   });
 
+  it('refuses an endless first record too', async () => {
+    await expect(read(Buffer.alloc(MAX_RECORD_BYTES + 1, 'x'), { name: 'a.csv' })).rejects.toThrow(
+      /^a\.csv.*limit of 64 MiB/,
+    );
+  });
+
   it('refuses too many columns, and files that are not text', async () => {
     await expect(read(`${'c,'.repeat(20_000)}c\n`)).rejects.toThrow(/more columns than the limit/);
     await expect(read('PAR1\x15\x04')).rejects.toThrow(/Parquet/);

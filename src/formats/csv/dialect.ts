@@ -1,7 +1,7 @@
 import type { FormatSettings } from '../format-spec.js';
 import { Kernel, type PlannedColumn } from '../kernel.js';
 import { MAX_QUOTED_LINES, MAX_RECORD_BYTES } from '../limits.js';
-import { visitSample } from '../sample.js';
+import { LARGEST_WANTED_BYTES, visitSample } from '../sample.js';
 import { lenientText, type TextDecoding } from '../text/encoding.js';
 
 /** The characters that shape a CSV file. */
@@ -172,6 +172,12 @@ export function sniffDialect(text: SampledText, settings: FormatSettings): { dia
   const delimiter =
     settings.delimiter ??
     hint?.[1] ??
-    (settings.type === 'tsv' ? '\t' : likeliestDelimiter({ ...text, from }, rest, ','));
+    (settings.type === 'tsv'
+      ? '\t'
+      : likeliestDelimiter(
+          { ...text, bytes: text.bytes.subarray(0, LARGEST_WANTED_BYTES), from },
+          rest,
+          ',',
+        ));
   return { dialect: { ...rest, delimiter }, from };
 }

@@ -2,7 +2,7 @@ import { SpecError } from '../../model/errors.js';
 import { suggest } from '../../model/suggest.js';
 import type { FormatSettings } from '../format-spec.js';
 import type { Kernel } from '../kernel.js';
-import { visitSample, WANTED_RECORDS, type Sample } from '../sample.js';
+import { LARGEST_WANTED_BYTES, visitSample, WANTED_RECORDS, type Sample } from '../sample.js';
 import { lenientText, textStart } from '../text/encoding.js';
 import { isGeoJsonGeometry } from '../text/inference.js';
 import { jsonKernel } from './fields.js';
@@ -53,12 +53,13 @@ function crsIn(wrapper: ReadonlyMap<string, string>): string | undefined {
 }
 
 export function outlineOf({ input, bytes, stoppedBy }: Sample, settings: FormatSettings): Outline {
-  const head = jsonHead(bytes, bytes.length);
+  const head = jsonHead(bytes, LARGEST_WANTED_BYTES);
   const members = membersOf(head);
   const recordsKey = settings.records ?? (isCollection(members, settings) ? 'features' : undefined);
   if (
     settings.records !== undefined &&
     stoppedBy === 'end' &&
+    bytes.length <= LARGEST_WANTED_BYTES &&
     head !== '' &&
     !members.get(settings.records)?.startsWith('[')
   ) {
