@@ -116,7 +116,7 @@ export class GroupMember {
       return new KafkaError(error.type, `\`kafka.sessionTimeout\` must lie between ${range}.`);
     }
     if (isKafkaError(error, 'INCONSISTENT_GROUP_PROTOCOL')) {
-      const others = `The group \`${this.options.groupId}\` has members that run a different topology`;
+      const others = `The group \`${this.options.groupId}\` has members that run a different topology, or differ in --until-end`;
       return new KafkaError(error.type, `${others}, and this process waits for them to stop.`, 'retry');
     }
     return error instanceof KafkaError && error.remedy === 'restart'

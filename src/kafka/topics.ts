@@ -59,6 +59,8 @@ function awaitCount(cluster: Cluster, topic: string, isDone: (count: number) => 
 export interface TopicShape {
   /** By default, the broker's `num.partitions`. */
   readonly partitions?: number;
+  /** Called unless somebody else created it. */
+  readonly onCreated?: () => void;
   readonly config?: (replicas: number) => Record<string, string>;
 }
 
@@ -66,14 +68,15 @@ export interface TopicShape {
 export async function ensureTopic(cluster: Cluster, topic: string, shape: TopicShape): Promise<number> {
   const count = await partitionCount(cluster, topic);
   if (count !== undefined) return count;
-  await change(cluster, `to create \`${topic}\``, 'TOPIC_ALREADY_EXISTS', (broker, brokerCount) => {
+  await change(cluster, `to create \`${topic}\``, 'TOPIC_ALREADY_EXISTS', async (broker, brokerCount) => {
     const replicationFactor = cluster.settings.replicationFactor ?? Math.min(3, brokerCount);
     const config = Object.entries(shape.config?.(replicationFactor) ?? {});
     const configEntries = config.map(([name, value]) => ({ name, value }));
-    return broker.createTopics({
+    await broker.createTopics({
       timeout: ADMIN_TIMEOUT_MS,
       topics: [{ topic, numPartitions: shape.partitions ?? -1, replicationFactor, configEntries }],
     });
+    shape.onCreated?.();
   });
   return awaitCount(cluster, topic, (shown) => shown > 0);
 }

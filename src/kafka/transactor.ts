@@ -57,8 +57,15 @@ export class Transactor {
     );
   }
 
-  /** Writes the records and the group's offsets in one transaction. There must be some of either. */
-  async commit(parcels: readonly Parcel[], offsets: readonly GroupOffset[]): Promise<Receipt[]> {
+  /**
+   * Writes the records and the group's offsets in one transaction. There must be some of either.
+   * `vet` sees where the records were written, and can throw to leave them uncommitted.
+   */
+  async commit(
+    parcels: readonly Parcel[],
+    offsets: readonly GroupOffset[],
+    vet?: (receipts: Receipt[]) => void,
+  ): Promise<void> {
     if (!this.#isSound) throw new KafkaError('INVALID_TXN_STATE', 'An earlier transaction has not ended.');
     this.#isSound = false;
     const { identity, groupId, coordinator } = this;
@@ -72,9 +79,9 @@ export class Transactor {
     if (offsets.length > 0)
       await coordinator.insist((broker) => broker.addOffsetsToTxn({ ...identity, groupId }));
     const [receipts] = await Promise.all([this.#sender.send(parcels), this.#commitOffsets(offsets)]);
+    vet?.(receipts);
     await this.cluster.retrying(() => this.#end(), this.links.signal);
     this.#isSound = true;
-    return receipts;
   }
 
   async #commitOffsets(offsets: readonly GroupOffset[]): Promise<void> {

@@ -126,7 +126,7 @@ export class Task implements Measured, StateHolder {
   take(source: SourceNode, taken: Taken, watermark: number): void {
     this.work(() => {
       this.options.services.tableNews.handTo(this.ledger);
-      this.ledger.take(source, taken, watermark === Infinity);
+      this.ledger.take(source, taken, watermark === Infinity && !this.options.part);
       if (taken.rows.length > 0)
         this.flow.push(source.id, { kind: 'batch', schema: source.schema, rows: taken.rows });
       if (watermark <= (this.times.get(source) ?? -Infinity)) return;

@@ -2,7 +2,7 @@ import { packingFor, type Payload } from '../kafka/batch-builder.js';
 import { recordLimitBytes, type Destination } from '../kafka/outbox.js';
 import { partitionOfKey } from '../kafka/partitioner.js';
 import type { KafkaOutput, Session } from '../kafka/session.js';
-import { ensureTopic, partitionCount, topicRules, type TopicRules } from '../kafka/topics.js';
+import { ensureTopic, topicRules, type TopicRules } from '../kafka/topics.js';
 import { deadLetterSchema } from '../model/dead-letter.js';
 import { GeoweirError, RowError } from '../model/errors.js';
 import { visibleColumns, type Schema } from '../model/schema.js';
@@ -37,14 +37,11 @@ async function openTarget(
   if (!context.kafka)
     throw new GeoweirError('NO_TRANSACTION', `This command cannot write to the topic \`${topic}\`.`);
   const { cluster } = context.kafka.session;
-  let partitions = await partitionCount(cluster, topic);
-  if (partitions === undefined) {
-    const config = (): Record<string, string> => (compacts ? { 'cleanup.policy': 'compact' } : {});
-    partitions = await ensureTopic(cluster, topic, { partitions: settings.partitions, config });
-    context.log.info(
-      `Created the topic \`${topic}\`, with ${partitions} partition${partitions > 1 ? 's' : ''}.`,
-    );
-  }
+  const partitions = await ensureTopic(cluster, topic, {
+    partitions: settings.partitions,
+    config: (): Record<string, string> => (compacts ? { 'cleanup.policy': 'compact' } : {}),
+    onCreated: () => context.log.info(`Created the topic \`${topic}\`.`),
+  });
   const to = {
     topic,
     partitions,

@@ -1,3 +1,4 @@
+import { KafkaError } from '../kafka/errors.js';
 import type { Destination } from '../kafka/outbox.js';
 import { readToEnd, type RangeOptions } from '../kafka/read-range.js';
 import type { KafkaOutput } from '../kafka/session.js';
@@ -34,6 +35,9 @@ export interface TopicLogOptions extends RangeOptions {
 
 /** A checkpoint log in one partition. Each entry is committed in one transaction with the task's output. */
 export class TopicLog implements CheckpointLog {
+  /** Where `read` found the end, until the first entry has been appended. */
+  private readTo: number | undefined;
+
   constructor(private readonly options: TopicLogOptions) {}
 
   async read(): Promise<Entry[]> {
@@ -42,7 +46,7 @@ export class TopicLog implements CheckpointLog {
     const start = await offsetAt(output.session.cluster, place, 'start');
     let entries: Entry[] = [];
     let pieces: Buffer[] = [];
-    await readToEnd(
+    this.readTo = await readToEnd(
       output.session,
       place,
       start,
@@ -85,8 +89,18 @@ export class TopicLog implements CheckpointLog {
         bytes.subarray(index * PIECE_BYTES, (index + 1) * PIECE_BYTES),
       );
     }
-    const receipts = await transactor.commit(output.outbox.take(), offsets());
-    const firstOffset = receipts.find(({ topic }) => topic === place.topic)?.firstOffset ?? -1;
+    let firstOffset = -1;
+    await transactor.commit(output.outbox.take(), offsets(), (receipts) => {
+      firstOffset = receipts.find(({ topic }) => topic === place.topic)?.firstOffset ?? -1;
+      // A broker that has lost the lead, and does not know it yet, shows a log that ends too soon.
+      if (firstOffset !== (this.readTo ?? firstOffset))
+        throw new KafkaError(
+          'STALE_READ',
+          `More is in ${partitionName(place)} than was restored.`,
+          'restart',
+        );
+    });
+    this.readTo = undefined;
     if (snapshot && firstOffset > 0) onSnapshot(firstOffset);
   }
 

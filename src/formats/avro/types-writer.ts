@@ -1,4 +1,5 @@
 import { toWkb } from '../../geo/wkb.js';
+import { messageOf, RowError } from '../../model/errors.js';
 import { fullName, isGeometryType, type Column, type Schema } from '../../model/schema.js';
 import { isGeometry, isList, isMap, type Row, type Value } from '../../model/value.js';
 import { AvroSchema } from './types.js';
@@ -8,6 +9,7 @@ const NAMESPACE = 'geoweir';
 export interface AvroWriter {
   /** The schema, as JSON. */
   readonly schemaText: string;
+  /** May throw a `RowError`. */
   readonly encode: (row: Row) => Buffer;
 }
 
@@ -97,7 +99,11 @@ export function avroWriter(schema: Schema, positions: readonly number[], recordN
     encode(row) {
       const record: Record<string, unknown> = {};
       for (const { key, position, wrap } of cells) record[key] = wrap(row[position]);
-      return type.toBuffer(record);
+      try {
+        return type.toBuffer(record);
+      } catch (error) {
+        throw new RowError(`the row does not fit its Avro schema: ${messageOf(error)}`);
+      }
     },
   };
 }

@@ -16,6 +16,8 @@ export interface Application {
   readonly names: Names;
   readonly manifest: Manifest;
   readonly runId: string;
+  /** Whether its sources stop where their topics end. */
+  readonly isEnding: boolean;
   /** How many tasks each stage has. */
   readonly widths: ReadonlyMap<string, number>;
 }
@@ -65,8 +67,16 @@ export async function openApplication(
     }
   }
   if (lacking.length > 0) await manifest.add({ created: lacking });
-  if (untilEnd && !manifest.isEnding) await manifest.add({ ending: true });
-  return { plan, services, session, names, manifest, widths, runId: manifest.runId ?? '' };
+  return {
+    plan,
+    services,
+    session,
+    names,
+    manifest,
+    widths,
+    isEnding: untilEnd || manifest.isEnding,
+    runId: manifest.runId ?? '',
+  };
 }
 
 async function wantedStages(plan: Plan, { cluster }: Session): Promise<StageNote[]> {

@@ -8,11 +8,11 @@ import { shapeOf } from './shuffle-block.js';
 import { TaskKeeper } from './task-keeper.js';
 
 /** What processes must share to work side by side: the stages, their widths and the rows between them. */
-function layoutOf({ plan, widths, manifest }: Application): string {
+function layoutOf({ plan, widths, isEnding }: Application): string {
   const exchanges = plan.steps.map(
     ({ id, step }) => step.exchange && [id, step.state, shapeOf(step.exchange)],
   );
-  return digestOf(JSON.stringify([[...widths].sort(), exchanges.filter(Boolean).sort(), manifest.isEnding]));
+  return digestOf(JSON.stringify([[...widths].sort(), exchanges.filter(Boolean).sort(), isEnding]));
 }
 
 /** The tasks of this process: those of every stage whose partition numbers the group gives it. */

@@ -50,13 +50,13 @@ export async function runKafka(
       if (!application || !tables) return { status: 'stopped', totals: new Map() };
       const { first } = tables;
       if (isFinished(application)) return alreadyFinished(plan, services, options.untilEnd);
-      if (application.manifest.isEnding && !options.untilEnd)
+      if (application.isEnding && !options.untilEnd)
         services.log.warn('An earlier run had --until-end, so this one ends where that would have.');
 
       const watching = new AbortController();
       const verdict = new Promise<Verdict>((resolve, reject) => {
         const members = (crew = new Crew(application, first, metrics, reject));
-        const watch = application.manifest.isEnding ? awaitFinish : awaitNewPartitions;
+        const watch = application.isEnding ? awaitFinish : awaitNewPartitions;
         watch(application, members, watching.signal).then(resolve, reject);
         refreshLag(session, members, watching.signal).catch(reject);
         void stopped.then(() => resolve('stopped'));

@@ -125,7 +125,7 @@ export class SourceInput implements TaskInput {
 }
 
 async function resume(
-  { session: { cluster }, manifest, services }: Application,
+  { session: { cluster }, manifest, services, isEnding }: Application,
   { id }: SourceNode,
   input: TopicInput,
   place: TopicPartition,
@@ -157,6 +157,8 @@ async function resume(
     }
     services.log.warn(`${loss} They are skipped.`);
   }
-  const endOffset = savedEnd === Infinity && manifest.isEnding ? end : savedEnd;
+  // Only a process that has been given work makes the ending binding, not one that waits beside a live job.
+  if (isEnding && !manifest.isEnding) await manifest.add({ ending: true });
+  const endOffset = savedEnd === Infinity && isEnding ? end : savedEnd;
   return { position: Math.max(position, first), endOffset, newest };
 }

@@ -170,7 +170,8 @@ export class TaskOwner {
       const mustTell = shuffle.setIdle(input.idleForMs(), nowMs);
 
       if (isLast || mustTell || (task.hasNews && nowMs >= dueAtMs) || isDue()) {
-        if (hasEnded) task.ledger.judge(true);
+        // A few bad records that share a partition say nothing of the whole input.
+        if (hasEnded && application.widths.get(stage.head.id) === 1) task.ledger.judge(true);
         dueAtMs = nowMs + checkpointEveryMs;
         if (isLast) await task.settle([false, input.save()]);
         await task.checkpoint([hasEnded, input.save()], isLast);
