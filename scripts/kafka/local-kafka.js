@@ -14,7 +14,7 @@ const run = promisify(execFile);
 const HOST = '127.0.0.1';
 const START_LIMIT_MS = 150_000;
 
-async function freePorts(count) {
+export async function freePorts(count) {
   const servers = Array.from({ length: count }, () => createServer().listen(0, HOST));
   await Promise.all(servers.map((server) => once(server, 'listening')));
   const ports = servers.map((server) => server.address().port);
@@ -71,13 +71,16 @@ function properties(node, nodes, credentials) {
     const security = 'org.apache.kafka.common.security';
     listeners.push(`SASL_SSL://${HOST}:${node.securePort}`);
     Object.assign(settings, {
+      'authorizer.class.name': 'org.apache.kafka.metadata.authorizer.StandardAuthorizer',
+      'super.users': `User:ANONYMOUS;User:${credentials.username}`,
       'ssl.keystore.type': 'PEM',
       'ssl.keystore.location': credentials.keyStore,
       'sasl.enabled.mechanisms': 'PLAIN,SCRAM-SHA-256,SCRAM-SHA-512',
       [jaas('scram-sha-256')]: `${security}.scram.ScramLoginModule required;`,
       [jaas('scram-sha-512')]: `${security}.scram.ScramLoginModule required;`,
       [jaas('plain')]:
-        `${security}.plain.PlainLoginModule required user_${credentials.username}="${credentials.password}";`,
+        `${security}.plain.PlainLoginModule required user_${credentials.username}="${credentials.password}" ` +
+        `user_guest="${credentials.password}";`,
     });
   }
   return Object.entries({ ...settings, listeners: listeners.join() })
@@ -123,7 +126,8 @@ class LocalBroker {
 
 /**
  * Starts a cluster whose data lasts until `stop`. The first broker listens on `port`, or on a free one.
- * With `secure`, each broker has a second listener with TLS, PLAIN and SCRAM.
+ * With `secure`, each broker has a second listener with TLS, PLAIN and SCRAM. A second PLAIN user,
+ * `guest`, has the same password and may do only what ACLs allow.
  */
 export async function startKafka({ size = 1, port, secure = false } = {}) {
   if (port && (await isOpen(port))) throw new Error(`Port ${port} is in use.`);

@@ -2,10 +2,13 @@ import { beforeAll, describe, expect, it } from 'vitest';
 import { Fetcher } from '../../src/kafka/fetcher.js';
 import { GroupMember } from '../../src/kafka/group-member.js';
 import { committedOffsets, deleteGroup, memberCount } from '../../src/kafka/groups.js';
+import { Outbox } from '../../src/kafka/outbox.js';
 import { partitionOfKey } from '../../src/kafka/partitioner.js';
 import { Sender } from '../../src/kafka/sender.js';
 import { offsetAt, partitionCount, requireTopic, trimPartition } from '../../src/kafka/topics.js';
 import { Transactor } from '../../src/kafka/transactor.js';
+import { encodeEntry } from '../../src/state/entry.js';
+import { internalDestination, TopicLog } from '../../src/state/topic-log.js';
 import { hasJavaKafka, hasKafka, localKafka, sharedBrokers, uniqueName } from './support/broker.js';
 import { consume, createTopic, javaTool, linesOf, openCluster, produce, until } from './support/clients.js';
 import { handWriter, parcelsOf } from './support/writer.js';
@@ -158,6 +161,26 @@ describe.skipIf(!hasKafka)('the Kafka client', () => {
       async () => (await committedOffsets(cluster, group, offsets))[0].offset === 5,
     );
     expect(await consume(brokers, topic)).toEqual(['whole']);
+  });
+
+  it('commits nothing on top of checkpoints that it has not read', async () => {
+    const [topic, out] = [await createTopic(brokers), await createTopic(brokers)];
+    const cluster = openCluster(brokers);
+    const output = { session: { cluster, fetcher: new Fetcher(cluster) }, outbox: new Outbox() };
+    const transactor = await Transactor.fence(cluster, cluster.links, uniqueName('id'), 'unused');
+    const log = new TopicLog({
+      place: { topic, partition: 0 },
+      output,
+      transactor,
+      offsets: () => [],
+      onSnapshot() {},
+    });
+    expect(await log.read()).toEqual([]);
+    await produce(brokers, topic, ['what a stale leader did not show']);
+    output.outbox.add(internalDestination(out, 1), 0, null, 'a repeat');
+    const entry = encodeEntry(1, true, new Map(), new Map());
+    await expect(log.append(entry)).rejects.toMatchObject({ type: 'STALE_READ', remedy: 'restart' });
+    expect(await offsetAt(cluster, { topic: out, partition: 0 }, 'stable')).toBe(0);
   });
 
   it('fails on an offset that is gone, and does not jump', async () => {

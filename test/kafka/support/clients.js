@@ -20,7 +20,7 @@ export async function until(what, check, limitMs = 120_000) {
   throw new Error(`Gave up waiting until ${typeof what === 'function' ? what() : what}`);
 }
 
-async function output(program, args, input = '') {
+async function output(program, args, input = '', encoding = 'utf8') {
   const child = spawn(program, args);
   const [out, err] = [[], []];
   child.stdout.on('data', (chunk) => out.push(chunk));
@@ -28,10 +28,10 @@ async function output(program, args, input = '') {
   child.stdin.on('error', () => undefined).end(input);
   const [status] = await once(child, 'close');
   if (status !== 0) throw new Error(`${program} failed: ${Buffer.concat(err)}`);
-  return Buffer.concat(out).toString();
+  return Buffer.concat(out).toString(encoding);
 }
 
-export const kcat = (brokers, args, input) => output('kcat', ['-b', brokers, '-m', '30', ...args], input);
+export const kcat = (brokers, args, ...rest) => output('kcat', ['-b', brokers, '-m', '30', ...args], ...rest);
 
 /** `tool` is a class under org.apache.kafka.tools. */
 export const javaTool = (brokers, tool, args, input) =>
@@ -71,8 +71,7 @@ export function openCluster(brokers, settings = {}, options = {}) {
   return cluster;
 }
 
-export async function createTopic(brokers, partitions = 1, config = {}) {
-  const topic = uniqueName('topic');
+export async function createTopic(brokers, partitions = 1, config = {}, topic = uniqueName('topic')) {
   const cluster = new Cluster(kafkaSpec.parse({ brokers }), { clientId: 'test', log: quietLog });
   await ensureTopic(cluster, topic, { partitions, config: () => config }).finally(() => cluster.close());
   return topic;

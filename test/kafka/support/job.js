@@ -34,7 +34,7 @@ export function jobOn(brokers, settings, files = {}) {
 }
 
 /** One process that runs on. */
-class Runner {
+export class Runner {
   constructor(started) {
     Object.assign(this, started);
   }

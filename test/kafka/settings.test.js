@@ -1,0 +1,71 @@
+import { expect, it } from 'vitest';
+import { destinationOf } from '../../src/cli/load-destinations.js';
+import { explainPlan } from '../../src/topology/explain.js';
+import { parseTopology } from '../../src/topology/load.js';
+import { planTopology } from '../../src/topology/planner.js';
+import { quietLog } from './support/clients.js';
+import { countsByMinute } from './support/job.js';
+
+function check(change) {
+  const sasl = { mechanism: 'PLAIN', username: 'app', password: 'hunter2' };
+  const settings = {
+    version: 1,
+    name: 'app',
+    kafka: { brokers: 'localhost:1', sasl },
+    ...countsByMinute('in', 'out'),
+  };
+  change(settings, settings.sources.events, settings.sinks.out.kafka);
+  const options = { set: new Map(), environment: {}, log: quietLog, offline: true };
+  return Promise.resolve().then(() =>
+    planTopology(parseTopology('app.yaml', JSON.stringify(settings, null, 1), options), options),
+  );
+}
+
+it('a topology is checked and explained with no connection, and no secret', async () => {
+  const text = explainPlan(await check(() => undefined));
+  expect(text).toMatch(/source events: topic in \(json\)[^]*shuffle to stage 2[^]*sink out: topic out/);
+  expect(text).not.toContain('hunter2');
+});
+
+it.each([
+  ['no `kafka`', (all) => delete all.kafka, 'Say where Kafka is'],
+  ['a bad address', (all) => (all.kafka.brokers = 'kafka://host'), 'must be `host:port`'],
+  ['no schema', (_, source) => delete source.schema, 'no header to tell its columns'],
+  ['no maxDelay', (_, source) => delete source.time.maxDelay, 'would wait for ever'],
+  ['a bad start', (_, source) => (source.kafka.start = 'soon'), 'must be `earliest`'],
+  ['Avro with no schema', (_, source) => (source.format = 'avro'), 'Avro needs `avroSchema`'],
+  ['an unknown key', (_, __, sink) => (sink.key = 'zoen'), 'Did you mean `zone`?'],
+  ['a loop', (_, __, sink) => (sink.topic = 'in'), 'go round for ever'],
+  [
+    'updates under another key',
+    (all, _, sink) => {
+      all.pipelines.counts.steps[0].aggregate.emit = 'updates';
+      sink.key = 'zone';
+    },
+    'so that must be the key',
+  ],
+  [
+    'a pipe beside a topic',
+    (all) => {
+      all.sources.more = { stdin: {} };
+      all.pipelines.copy = { from: 'more', to: 'out' };
+    },
+    'with `geoweir load`',
+  ],
+])('%s is refused, with its place', async (_, change, cause) => {
+  const { message } = await check(change).catch((error) => error);
+  expect(message).toMatch(/^app.yaml:\d+:\d+: /);
+  expect(message).toContain(cause);
+});
+
+it("load's URL takes several hosts and credentials, and an error never repeats it", () => {
+  expect(
+    destinationOf('kafka://me:p%40ss:word@a:1,b:2/trips?ssl=true&mechanism=scram-sha-256').kafka,
+  ).toEqual({
+    brokers: 'a:1,b:2',
+    ssl: true,
+    sasl: { mechanism: 'scram-sha-256', username: 'me', password: 'p@ss:word' },
+  });
+  for (const url of ['kafka://me:secret@a', 'kafka://me:secret@a/t?kye=id', 'kafak://me:secret@a/t'])
+    expect(() => destinationOf(url)).toThrow(/^(?!.*secret).*--to/);
+});
