@@ -22,9 +22,11 @@ export function printSummary({ status, totals }: Outcome, seconds: number): void
       (total, each) => total + (kinds.includes(each.kind) && each.name !== 'deadLetters' ? each[count] : 0),
       0,
     );
+  const hidden = sum('hidden', 'source', 'table');
   const headline = {
     read: sum('in', 'source'),
     filtered: sum('filtered', 'source', 'step'),
+    ...(hidden > 0 && { hidden }),
     late: sum('late', ...kindOrder),
     rejected: sum('rejected', ...kindOrder),
     written: sum('out', 'sink'),
@@ -37,13 +39,14 @@ export function printSummary({ status, totals }: Outcome, seconds: number): void
   }
   if (!pinoLogger().isLevelEnabled('info')) return;
 
+  const shownCounts = countNames.filter((name) => name !== 'hidden' || hidden > 0);
   const columns = [
     { name: '', type: 'string' } as const,
-    ...countNames.map((name) => ({ name, type: 'long' }) as const),
+    ...shownCounts.map((name) => ({ name, type: 'long' }) as const),
   ];
   const rows = components.map((each) => [
     `${each.kind} ${each.name}`,
-    ...countNames.map((name) => each[name]),
+    ...shownCounts.map((name) => each[name]),
   ]);
   writeLine(`\n${textTable({ columns }).rows(rows, 0)}\n`);
   log.info(message);

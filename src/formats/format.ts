@@ -1,9 +1,13 @@
 import type { Log } from '../model/log.js';
 import type { Column, Schema } from '../model/schema.js';
 import type { Row, Value } from '../model/value.js';
+import type { Converter } from './converters/converter.js';
 
 /** The column that holds a feature's id, under GeoMesa's name for it. */
 export const FEATURE_ID = '__fid__';
+
+/** The hidden column that holds the visibility label which a converter gives. */
+export const LABEL = '__visibility__';
 
 /** The column of an output that marks a withdrawn row. */
 export const DELETED = '_deleted';
@@ -37,6 +41,8 @@ export interface ReadOptions {
   readonly zone: string;
   /** The user's `crs`. The source applies it, so whatever system the input names is ignored. */
   readonly crs?: string;
+  /** Reads the records, in place of any format. */
+  readonly converter?: Converter;
   readonly log: Log;
 }
 
@@ -51,6 +57,8 @@ export interface Origin {
 
 export interface BadRecord extends Origin {
   readonly reason: string;
+  /** Where only some values are bad: the selected columns, with `undefined` for those. Labels are judged by it. */
+  readonly cells?: readonly (Value | undefined)[];
 }
 
 /** The records of one stretch of input. `origin` works until the next stretch is asked for. */

@@ -93,9 +93,11 @@ export async function inspect(
 ): Promise<Layout> {
   const settings = settingsOf(format);
   const sample = await takeSample(input);
-  if (binaryFormatOf(sample) !== 'zip') return layoutOf(sample, settings, options);
+  const open = (each: Sample, asked: ReadOptions): Layout | Promise<Layout> =>
+    options.converter?.layoutOf(each) ?? layoutOf(each, settings, asked);
+  if (binaryFormatOf(sample) !== 'zip') return open(sample, options);
   const { zipLayout } = await import('./zip/layout.js');
   return zipLayout(input, settings.member, options, async (member, asked) =>
-    layoutOf(await takeSample(member), settings, asked),
+    open(await takeSample(member), asked),
   );
 }

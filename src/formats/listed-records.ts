@@ -1,6 +1,10 @@
 import { RowError } from '../model/errors.js';
 import type { Row, Value } from '../model/value.js';
 import type { BadRecord, Origin, Records } from './format.js';
+import { faultOf } from './partly-read.js';
+
+/** Takes what became of each record. */
+export type Outcomes = Pick<RecordList, 'add'>;
 
 /** Gathers the records of a format that is read one record at a time. */
 export class RecordList {
@@ -14,7 +18,7 @@ export class RecordList {
 
   add(origin: Origin, outcome: Row | RowError): void {
     if (outcome instanceof RowError) {
-      this.bad.push({ ...origin, reason: outcome.message });
+      this.bad.push({ ...origin, ...faultOf(outcome) });
     } else {
       this.rows.push(outcome);
       this.origins.push(origin);

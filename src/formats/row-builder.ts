@@ -3,6 +3,7 @@ import { RowError } from '../model/errors.js';
 import { instantOf } from '../model/time-zones.js';
 import type { Row, Value } from '../model/value.js';
 import { Conversion, MEMO_PLACES, type Kernel, type PlannedColumn } from './kernel.js';
+import { partlyRead } from './partly-read.js';
 import type { TextDecoding } from './text/encoding.js';
 
 export interface Field extends PlannedColumn {
@@ -40,16 +41,22 @@ function codeFor(field: Field, index: number, zone: string): string {
 
 /** Compiles one array literal for the plan, so that a row costs one allocation and no loop. */
 export function rowBuilder(kernel: Kernel, { fields, width, decode, zone }: RowPlan): RowBuilder {
-  const read = (head: number, index: number): Value => {
+  const readCell = (head: number, index: number): Value => {
     const { i32, bytes } = kernel;
     const field = fields[index];
     const start = i32[head + 4 * index + 6];
     const end = i32[head + 4 * index + 7];
+    if (start < end) return field.read(decode(bytes, start, end));
+    return field.whenAbsent?.(decode(bytes, i32[head], i32[head + 1])) ?? null;
+  };
+  const read = (head: number, index: number): Value => {
     try {
-      if (start < end) return field.read(decode(bytes, start, end));
-      return field.whenAbsent?.(decode(bytes, i32[head], i32[head + 1])) ?? null;
-    } catch (cause) {
-      throw cause instanceof RowError ? new RowError(`${field.name}: ${cause.message}`, { cause }) : cause;
+      return readCell(head, index);
+    } catch (error) {
+      if (!(error instanceof RowError)) throw error;
+      throw partlyRead(`${fields[index].name}: ${error.message}`, fields.length, (each) =>
+        readCell(head, each),
+      );
     }
   };
   const remember = (head: number, index: number, ticket: number): Value => {

@@ -3,6 +3,7 @@ import { isList, type Row, type Value } from '../model/value.js';
 import type { BadRecord, Input, Origin, Records } from './format.js';
 import type { Kernel } from './kernel.js';
 import { MAX_RECORD_BYTES, recordTooLarge } from './limits.js';
+import { faultOf } from './partly-read.js';
 import type { RowBuilder } from './row-builder.js';
 
 /** Small enough that the text is still in the processor's cache when its cells are converted. */
@@ -80,7 +81,7 @@ export function recordsOf(
       made++;
     } catch (error) {
       if (!(error instanceof RowError)) throw error;
-      bad.push({ ...originOf(record), reason: error.message });
+      bad.push({ ...originOf(record), ...faultOf(error) });
       gaps.push(made);
     }
   }

@@ -2,7 +2,7 @@ import type { Value } from '../model/value.js';
 import { storedList, storedNumber } from '../state/stored.js';
 
 /** In the order in which checkpoints store them. */
-export const countNames = ['in', 'out', 'filtered', 'late', 'rejected'] as const;
+export const countNames = ['in', 'out', 'filtered', 'late', 'rejected', 'hidden'] as const;
 
 export type CountName = (typeof countNames)[number];
 
@@ -15,8 +15,8 @@ export function encodeCounts(counts: Counts): Value {
 
 /** All zero where nothing is stored. */
 export function decodeCounts(stored?: Value): Counts {
-  const [rowsIn, out, filtered, late, rejected] = storedList(stored ?? [0, 0, 0, 0, 0]).map((count) =>
-    storedNumber(count),
+  const [rowsIn, out, filtered, late, rejected, hidden = 0] = storedList(stored ?? [0, 0, 0, 0, 0]).map(
+    (count) => storedNumber(count),
   );
-  return { in: rowsIn, out, filtered, late, rejected };
+  return { in: rowsIn, out, filtered, late, rejected, hidden };
 }

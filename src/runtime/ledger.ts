@@ -45,10 +45,11 @@ export class Ledger {
   }
 
   /** Accounts for a stretch of a source or a table. Throws, before it sends any, if nearly all first rows fail. */
-  take(component: Component, { rows, filtered, dead }: Taken, ended = false): void {
+  take(component: Component, { rows, filtered, hidden = 0, dead }: Taken, ended = false): void {
     this.count(component, 'in', rows.length + filtered + dead.length);
     this.count(component, 'out', rows.length);
-    this.count(component, 'filtered', filtered);
+    this.count(component, 'filtered', filtered - hidden);
+    this.count(component, 'hidden', hidden);
     const { firstRows } = this.open(component);
     for (const letter of dead) {
       this.count(component, letter.kind, 1);

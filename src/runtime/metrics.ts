@@ -32,6 +32,7 @@ export class Metrics {
       filtered: rows('filtered', 'Rows dropped on purpose.'),
       late: rows('late', 'Dead letters that came too late.'),
       rejected: rows('rejected', 'Dead letters that could not be used.'),
+      hidden: rows('hidden', 'Records that their visibility labels hide.'),
     };
     this.checkpointSeconds = new Histogram({
       name: 'geoweir_checkpoint_duration_seconds',

@@ -1,8 +1,8 @@
-import type { Origin, Records } from '../formats/format.js';
+import type { BadRecord, Origin, Records } from '../formats/format.js';
 import { outOfRange } from '../geo/envelope.js';
 import { formatDate } from '../model/dates.js';
-import type { DeadLetter, Place } from '../model/dead-letter.js';
-import { RowError } from '../model/errors.js';
+import { describePlace, type DeadLetter, type Place } from '../model/dead-letter.js';
+import { GeoweirError, RowError } from '../model/errors.js';
 import { Point, type Geometry } from '../model/geometry.js';
 import { formatDuration } from '../model/units.js';
 import { geometryAt, type Row } from '../model/value.js';
@@ -12,9 +12,23 @@ import type { PlannedSource } from './plan-source.js';
 export interface Taken {
   readonly rows: Row[];
   readonly filtered: number;
+  /** How many of those were hidden by their visibility labels. */
+  readonly hidden?: number;
   /** In the order of the input. */
   readonly dead: readonly DeadLetter[];
 }
+
+interface Fault extends Omit<Origin, 'raw'> {
+  readonly raw: Uint8Array | undefined;
+  readonly reason: string;
+  readonly late: boolean;
+}
+
+const WITHHELD = {
+  part: 'the record is bad; the cause and the record are withheld, as some of its attributes are hidden',
+  unknown:
+    'the record is too bad for its visibility label to be read, so the cause and the record are withheld',
+};
 
 export interface IntakeOptions {
   /** The place of the record whose origin has this `line`. */
@@ -24,7 +38,7 @@ export interface IntakeOptions {
 }
 
 /**
- * Turns the records of one partition into rows, and judges each in turn: fields, `where`, the range of the
+ * Turns the records of one partition into rows, and judges each in turn: its label, fields, `where`, the range of the
  * geometry, then time. No verdict depends on how the records are cut into stretches.
  */
 export class Intake {
@@ -32,7 +46,7 @@ export class Intake {
   newest: number;
   /** Where the record with that time lies. */
   newestPlace: Place | undefined;
-  private readonly placeOf: (origin: Origin) => Place;
+  private readonly placeOf: (origin: Omit<Origin, 'raw'>) => Place;
 
   constructor(
     private readonly source: PlannedSource,
@@ -49,14 +63,20 @@ export class Intake {
 
   /** `stampOf` gives the time at which a row's record was logged, where the input knows it. */
   take(records: Omit<Records, 'cursor'>, nowMs: number, stampOf?: (rowIndex: number) => number): Taken {
-    const { fill, keeps, schema, time: settings } = this.source;
+    const { fill, keeps, guard, schema, time: settings } = this.source;
     const { maxDelay, maxAhead } = settings;
     const rows: Row[] = [];
-    const faults = records.bad.map((bad) => ({ ...bad, late: false }));
+    const faults = records.bad.flatMap((bad) => this.faultOf(bad) ?? []);
+    let hidden = records.bad.length - faults.length;
     let filtered = 0;
     let newestIndex = -1;
     for (let index = 0; index < records.rows.length; index++) {
       const row = records.rows[index];
+      const sight = guard ? guard.judge(row) : 'all';
+      if (sight === 'none') {
+        hidden++;
+        continue;
+      }
       let reason: string | undefined;
       let late = false;
       try {
@@ -90,7 +110,8 @@ export class Intake {
         }
       }
       if (reason === undefined) rows.push(row);
-      else faults.push({ ...records.origin(index), reason, late });
+      else
+        faults.push({ ...records.origin(index), reason, late, ...(sight === 'part' && { raw: undefined }) });
     }
     if (newestIndex >= 0) this.newestPlace = this.placeOf(records.origin(newestIndex));
     const dead = faults
@@ -99,7 +120,23 @@ export class Intake {
         const { raw, reason, late } = fault;
         return { kind: late ? 'late' : 'rejected', reason, raw, place: this.placeOf(fault) };
       });
-    return { rows, filtered, dead };
+    return { rows, filtered: filtered + hidden, hidden, dead };
+  }
+
+  /** A record that could not be read, as far as its label lets it be seen. A reason may quote any of its values. */
+  private faultOf(bad: BadRecord): Fault | undefined {
+    const sight = this.source.guard?.judgeBad(bad) ?? 'all';
+    if (sight === 'none') return undefined;
+    const fault = {
+      ...bad,
+      late: false,
+      ...(sight !== 'all' && { raw: undefined, reason: WITHHELD[sight] }),
+    };
+    if (!this.source.raisesErrors) return fault;
+    throw new GeoweirError(
+      'BAD_RECORD',
+      `${describePlace(this.placeOf(fault))}: ${fault.reason}. The converter's \`error-mode\` is \`raise-errors\`.`,
+    );
   }
 
   private rangeReason(geometry: Geometry, fault: string): string {

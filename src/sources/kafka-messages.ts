@@ -1,6 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import { SchemaNeeded } from '../formats/avro/message.js';
-import type { BadRecord, MessageDecoder, Records, Selection } from '../formats/format.js';
+import type { BadRecord, MessageDecoder, Origin, Records, Selection } from '../formats/format.js';
+import { outcomeOf, RecordList, type Outcomes } from '../formats/listed-records.js';
+import { faultOf } from '../formats/partly-read.js';
 import type { RecordCursor } from '../kafka/record-cursor.js';
 import type { SchemaRegistry } from '../kafka/schema-registry.js';
 import { RowError } from '../model/errors.js';
@@ -15,11 +17,16 @@ export interface ValueDecoder {
   learn?(schemaId: number, recordAgeMs: number): Promise<void>;
 }
 
+/** A converter may find several records in one value, or none. */
+export interface ValueConverter {
+  readonly convert: (origin: Origin, into: Outcomes) => void;
+}
+
 /** How the values of a topic are written. */
 export interface ValueFormat {
   /** Undefined where only the registry knows, and it may not be asked. */
   readonly columns: readonly Column[] | undefined;
-  open(selection: Selection, registry: SchemaRegistry | undefined): ValueDecoder;
+  open(selection: Selection, registry: SchemaRegistry | undefined): ValueDecoder | ValueConverter;
 }
 
 function keyOf(record: RecordCursor, type: Type): Value {
@@ -52,7 +59,7 @@ export const recordParts: readonly RecordPart[] = [
 
 /** Some of a cursor's records. An origin's `line` is an offset. All is valid until the next read. */
 export interface Messages extends Omit<Records, 'cursor'> {
-  /** How many records had no value. */
+  /** How many records had no value, or one in which a converter found no records. */
   readonly tombstones: number;
   /** Past the last of these records, unless the cursor has no more. */
   readonly nextOffset: number | undefined;
@@ -63,7 +70,7 @@ export interface Messages extends Omit<Records, 'cursor'> {
 
 /** Turns the records of one partition into rows, a batch at a time. */
 export class MessageReader {
-  private readonly values: ValueDecoder;
+  private readonly values: ValueDecoder | ValueConverter;
   private readonly fillers: ((row: Row, record: RecordCursor) => void)[] = [];
   private readonly buffers: Buffer[] = [];
   /** For each row: where its value starts and ends, its offset, and its timestamp. */
@@ -76,7 +83,7 @@ export class MessageReader {
     selection: Selection,
     parts: ReadonlyMap<string, RecordPart>,
     zone: string,
-    open: (values: Selection) => ValueDecoder,
+    open: (values: Selection) => ValueDecoder | ValueConverter,
   ) {
     this.values = open({ ...selection, columns: selection.columns.filter(({ name }) => !parts.has(name)) });
     selection.columns.forEach(({ name, type }, position) => {
@@ -88,8 +95,9 @@ export class MessageReader {
 
   /** Reads no record from `endOffset` on. `see` is shown each record, tombstones too, before it is decoded. */
   read(cursor: RecordCursor, endOffset: number, see?: (record: RecordCursor) => void): Messages {
-    const { buffers, facts, fillers } = this;
-    const { decode } = this.values;
+    const { buffers, facts, fillers, values } = this;
+    if ('convert' in values) return this.readConverted(cursor, endOffset, values, see);
+    const { decode } = values;
     const rows: Row[] = [];
     const bad: BadRecord[] = [];
     let tombstones = 0;
@@ -121,12 +129,12 @@ export class MessageReader {
         rows.push(row);
       } catch (error) {
         if (error instanceof SchemaNeeded) {
-          obstacle = this.values.learn?.(error.id, Date.now() - cursor.timestamp);
+          obstacle = values.learn?.(error.id, Date.now() - cursor.timestamp);
           nextOffset = offset;
           break;
         }
         if (!(error instanceof RowError)) throw error;
-        bad.push({ line: offset, raw: bytes.subarray(valueStart, valueEnd), reason: error.message });
+        bad.push({ line: offset, raw: bytes.subarray(valueStart, valueEnd), ...faultOf(error) });
       }
     }
     this.held = nextOffset === undefined ? undefined : cursor;
@@ -144,5 +152,44 @@ export class MessageReader {
       // A record with no timestamp is ahead of nothing.
       stampOf: (index) => (facts[4 * index + 3] < 0 ? Infinity : facts[4 * index + 3]),
     };
+  }
+
+  private readConverted(
+    cursor: RecordCursor,
+    endOffset: number,
+    { convert }: ValueConverter,
+    see?: (record: RecordCursor) => void,
+  ): Messages {
+    const list = new RecordList();
+    const stamps: number[] = [];
+    let tombstones = 0;
+    let nextOffset: number | undefined;
+    for (let onRecord = this.held === cursor || cursor.next(); onRecord; onRecord = cursor.next()) {
+      const { bytes, valueStart, valueEnd, offset, timestamp } = cursor;
+      if (offset >= endOffset) break;
+      if (list.size >= BATCH_ROWS) {
+        nextOffset = offset;
+        break;
+      }
+      see?.(cursor);
+      const before = list.size;
+      const into = {
+        add: (origin: Origin, converted: Row | RowError): void => {
+          const outcome =
+            converted instanceof RowError
+              ? converted
+              : outcomeOf(() => {
+                  for (const fill of this.fillers) fill(converted, cursor);
+                  stamps.push(timestamp < 0 ? Infinity : timestamp);
+                  return converted;
+                });
+          list.add(origin, outcome);
+        },
+      };
+      if (valueStart >= 0) convert({ line: offset, raw: bytes.subarray(valueStart, valueEnd) }, into);
+      if (list.size === before) tombstones++;
+    }
+    this.held = nextOffset === undefined ? undefined : cursor;
+    return { ...list.records(null), tombstones, nextOffset, stampOf: (index) => stamps[index] };
   }
 }

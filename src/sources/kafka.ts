@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import type { Converter } from '../formats/converters/converter.js';
 import { settingsOf } from '../formats/format-spec.js';
 import type { Selection } from '../formats/format.js';
 import { messageDecoder } from '../formats/messages.js';
@@ -70,8 +71,9 @@ async function connectTopic(settings: KafkaSourceSettings, context: SourceContex
   const parts = partColumns(settings, context.declared);
   const declared = context.declared.filter(({ name }) => matchColumns([...parts.keys()], name).length === 0);
   const { type = settings.avroSchema === undefined ? undefined : 'avro' } = settingsOf(context.format);
-  const format =
-    type === 'avro'
+  const format = context.converter
+    ? convertedFormat(context.converter, settings.topic)
+    : type === 'avro'
       ? await (await import('./kafka-avro.js')).avroFormat(settings, { ...context, declared })
       : textFormat(settings, { ...context, declared });
   const { topic, partitions, agedOut } = settings;
@@ -82,9 +84,10 @@ async function connectTopic(settings: KafkaSourceSettings, context: SourceContex
     ...parts.keys(),
   ];
   return {
-    description: `topic ${topic} (${type ?? 'json'})`,
+    description: `topic ${topic} (${context.converter ? 'converter' : (type ?? 'json')})`,
     bounded: false,
     columns,
+    attributes: format.columns?.filter(({ name }) => !partsByName.has(name)),
     partitions: [],
     topic: {
       topic,
@@ -94,6 +97,15 @@ async function connectTopic(settings: KafkaSourceSettings, context: SourceContex
       reader: (selection, registry) =>
         new MessageReader(selection, partsByName, context.zone, (values) => format.open(values, registry)),
     },
+  };
+}
+
+function convertedFormat(converter: Converter, topic: string): ValueFormat {
+  // This fails now, and not on the first record, if the converter needs files.
+  converter.messageReader({ columns: [], width: 0 }, topic);
+  return {
+    columns: converter.columns,
+    open: (selection) => ({ convert: converter.messageReader(selection, topic) }),
   };
 }
 

@@ -1,4 +1,5 @@
-import type { Selection } from '../formats/format.js';
+import type { Converter } from '../formats/converters/converter.js';
+import { FEATURE_ID, LABEL, type Selection } from '../formats/format.js';
 import { at, SpecError, UsageError } from '../model/errors.js';
 import {
   defaultGeometry,
@@ -19,6 +20,8 @@ import { planFields, printNamed } from '../query/fields.js';
 import { printExpression } from '../query/print.js';
 import { planFieldsIn } from './crs.js';
 import type { SourceSettings, TimeSettings } from './settings.js';
+import type { Connector } from './source.js';
+import { planGuard, type Guard } from './visibility.js';
 
 /** How the records of a source or a table become its rows. */
 export interface PlannedSource {
@@ -30,18 +33,28 @@ export interface PlannedSource {
   /** Computes the fields in place. May throw a `RowError`, as may `keeps`. */
   readonly fill: (row: Row) => void;
   readonly keeps?: (row: Row) => boolean;
+  /** Present where records have visibility labels. */
+  readonly guard?: Guard;
+  /** A record that cannot be read ends the run, as a converter's `raise-errors` asks. */
+  readonly raisesErrors?: boolean;
 }
 
 /** Plans the reading of `columns`. Where they are undefined, the declared ones stand, and any other name is null. */
 export function planSource(
-  settings: SourceSettings,
+  given: SourceSettings,
   columns: readonly Column[] | undefined,
   scopeOf: (schema: Schema) => Scope,
+  connector?: Connector,
 ): PlannedSource {
+  const converter = connector?.converter;
+  const settings = converter ? withDefaultsOf(converter, given) : given;
   const { fields = [], where, time } = settings;
   const zoned = (schema: Schema): Scope => ({ ...scopeOf(schema), zone: time.zone });
   const read = columns ?? settings.schema?.columns ?? [];
   const input = { columns: read, open: columns ? [] : [''] };
+  const attributes =
+    connector?.attributes ?? (connector?.columns ?? read).filter(({ name }) => name !== FEATURE_ID);
+  const guard = planGuard(settings.visibility, input, attributes, zoned(input));
   const computed =
     settings.crs === undefined
       ? at(['fields'], () => planFields(fields, input, zoned))
@@ -52,7 +65,15 @@ export function planSource(
   if (geometry !== undefined) zoned(schema).use(geometry);
   const keeps = where && compilePredicate(at(['where'], () => checkAs(where, zoned(schema), 'boolean')));
 
-  const details = [`reads ${read.map(fullName).join(', ') || 'no columns'}`];
+  const details = [
+    `reads ${
+      read
+        .filter(({ hidden }) => !hidden)
+        .map(fullName)
+        .join(', ') || 'no columns'
+    }`,
+  ];
+  if (guard) details.push(guard.description);
   if (settings.crs !== undefined) details.push(`reprojects from ${settings.crs}`);
   if (fields.length > 0) details.push(`computes ${printNamed(fields)}`);
   if (where) details.push(`keeps ${printExpression(where)}`);
@@ -66,7 +87,29 @@ export function planSource(
     computed.fill(row);
     convert?.(row);
   };
-  return { schema, selection: { columns: read, width: schema.columns.length }, time, details, fill, keeps };
+  return {
+    schema,
+    selection: { columns: read, width: schema.columns.length },
+    time,
+    details,
+    fill,
+    keeps,
+    guard,
+    raisesErrors: converter?.raisesErrors,
+  };
+}
+
+/** A feature type's default geometry and date are the source's, unless its settings name or replace them. */
+function withDefaultsOf({ featureType, time, columns }: Converter, settings: SourceSettings): SourceSettings {
+  const unlessReplaced = (name: string | undefined): string | undefined =>
+    settings.fields?.some((field) => field.name.toLowerCase() === name?.toLowerCase()) ? undefined : name;
+  // A label can hide a row's date, and a row with no event time is a dead letter.
+  const isLabelled = settings.visibility !== undefined || columns.some(({ name }) => name === LABEL);
+  return {
+    ...settings,
+    geometry: settings.geometry ?? unlessReplaced(featureType.geometry),
+    time: { ...settings.time, field: settings.time.field ?? (isLabelled ? undefined : unlessReplaced(time)) },
+  };
 }
 
 /** Finds the time column. One that holds text or numbers is turned into a date in place. */

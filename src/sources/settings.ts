@@ -1,9 +1,11 @@
 import { z } from 'zod';
+import { converterSpec } from '../formats/converters/spec.js';
 import { formatSpec } from '../formats/inspect.js';
 import { schemaSpec } from '../formats/schema-spec.js';
 import { isTimeZone } from '../model/dates.js';
 import { durationSpec, positiveDurationSpec } from '../model/units.js';
 import { expressionSpec, namedExpressionsSpec } from '../query/specs.js';
+import { visibilitySpec } from './visibility.js';
 
 const timeSpec = z
   .strictObject({
@@ -42,6 +44,8 @@ export const sourceSettingsSpec = z.strictObject({
     .optional()
     .describe("How records are written. A file's is told from its name and content."),
   schema: schemaSpec.optional().describe("Columns and their types. The rest of a file's are inferred."),
+  converter: converterSpec.optional(),
+  visibility: visibilitySpec.optional(),
   fields: namedExpressionsSpec.optional().describe('Computed columns, each a name and a SQL expression.'),
   crs: z
     .union([z.string().min(1), z.int().transform(String)])

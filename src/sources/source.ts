@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import type { Converter } from '../formats/converters/converter.js';
 import type { ReadOptions, Records, Selection } from '../formats/format.js';
 import type { FormatSpec } from '../formats/inspect.js';
 import type { KafkaSettings } from '../kafka/spec.js';
@@ -31,6 +32,9 @@ export interface Connector {
   readonly bounded: boolean;
   /** Undefined where nothing shows the columns, as with an empty file. */
   readonly columns: readonly Column[] | undefined;
+  /** The columns that a label with commas has one part for each of, where they are not all of them. */
+  readonly attributes?: readonly Column[];
+  readonly converter?: Converter;
   readonly partitions: readonly Partition[];
   /** In place of partitions, where the input is a Kafka topic. */
   readonly topic?: TopicInput;

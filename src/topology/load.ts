@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { readFile, stat } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
+import { settingsText } from '../formats/text/settings-text.js';
 import { SpecError, UsageError, type SpecPath } from '../model/errors.js';
 import type { Log } from '../model/log.js';
 import { fileFault } from '../model/paths.js';
@@ -122,19 +123,5 @@ async function readText(file: string): Promise<string> {
   }
   if (!bytes)
     throw new UsageError(`${file} is over ${LARGEST_TOPOLOGY_BYTES / 1e6} MB, too large for a topology.`);
-  const encoding =
-    bytes[0] === 0xff || bytes[1] === 0
-      ? 'utf-16le'
-      : bytes[0] === 0xfe || bytes[0] === 0
-        ? 'utf-16be'
-        : 'utf-8';
-  const text = new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, '\n');
-  const bad = text.indexOf('\ufffd');
-  if (bad >= 0) {
-    const lines = text.slice(0, bad).split('\n');
-    throw new UsageError(
-      `${file}:${lines.length}:${(lines.at(-1)?.length ?? 0) + 1}: This is not UTF-8. Save the file as UTF-8.`,
-    );
-  }
-  return text;
+  return settingsText(file, bytes);
 }

@@ -1,6 +1,7 @@
 import { at, placed, SpecError } from '../model/errors.js';
 import type { Log } from '../model/log.js';
 import type { Column } from '../model/schema.js';
+import { connectSource } from '../sources/connect.js';
 import { planSource } from '../sources/plan-source.js';
 import type { Connector, SourceContext } from '../sources/source.js';
 import { ColumnUsage } from './column-usage.js';
@@ -69,7 +70,7 @@ async function connectAll(topology: Topology, options: PlanOptions): Promise<Con
         zone: entry.time.zone,
         folderOf: (path) => topology.folderOf([section, id], path),
       };
-      const reconnect = (): Promise<Connector> => entry.use(context);
+      const reconnect = (): Promise<Connector> => connectSource(id, entry, context);
       const connector = await reconnect();
       const live = section === 'tables' ? liveTableOf(entry, connector, context.kafka, reconnect) : undefined;
       connected.push({ section, id, entry, connector, live });
@@ -90,11 +91,13 @@ function build(
   const allTables: TableNode[] = [];
   for (const { section, id, entry, connector, live } of inputs) {
     const columns = connector.columns?.filter(isNeeded);
-    const source = at([section, id], () => planSource(entry, columns, (schema) => usage.scope(schema)));
+    const source = at([section, id], () =>
+      planSource(entry, columns, (schema) => usage.scope(schema), connector),
+    );
     const node = {
       id,
       description: connector.description,
-      digest: topology.digestOf([section, id]),
+      digest: topology.digestOf([section, id]) + (connector.converter?.digest ?? ''),
       connector,
       source,
     };

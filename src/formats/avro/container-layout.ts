@@ -45,12 +45,13 @@ async function takeLong(reader: ByteReader): Promise<number> {
 
 interface Header {
   readonly schema: AvroSchema;
+  readonly schemaText: string;
   readonly codec: Codec;
   readonly sync: Buffer;
   readonly endOffset: number;
 }
 
-async function readHeader(input: Input): Promise<Header> {
+export async function readHeader(input: Input): Promise<Header> {
   const reader = new ByteReader(input, 0, 'peek');
   try {
     if (!(await reader.take(MAGIC.length)).equals(MAGIC))
@@ -67,9 +68,10 @@ async function readHeader(input: Input): Promise<Header> {
       }
     }
     const sync = await takeAll(reader, SYNC_BYTES);
-    const schema = new AvroSchema(metadata.get('avro.schema') ?? '');
+    const schemaText = metadata.get('avro.schema') ?? '';
     return {
-      schema,
+      schema: new AvroSchema(schemaText),
+      schemaText,
       codec: await containerCodec(metadata.get('avro.codec') ?? 'null'),
       sync,
       endOffset: reader.offset,

@@ -9,7 +9,7 @@ import { boundsCheck } from './types-bounds.js';
 import { isJsonObject, isScalar, Translator, type JsonObject } from './types-values.js';
 
 /** avsc's own long is a double: it throws past 2^53, and gets the sign wrong from 2^52. */
-const exactLong = (): avsc.Type =>
+export const exactLong = (): avsc.Type =>
   avsc.types.LongType.__with({
     fromBuffer(bytes: Buffer) {
       const value = bytes.readInt32LE(4) * 2 ** 32 + bytes.readUInt32LE(0);
@@ -155,7 +155,7 @@ function recordOf(name: string | undefined, fields: [string, avsc.Type][]): avsc
 }
 
 /** avsc checks the schema in full. */
-function typeOf(schema: unknown, options: Partial<avsc.ForSchemaOptions>): avsc.Type {
+export function typeOf(schema: unknown, options: Partial<avsc.ForSchemaOptions>): avsc.Type {
   const isSchema = (value: unknown): value is avsc.Schema =>
     typeof value === 'string' || typeof value === 'object';
   if (!isSchema(schema)) throw new Error('it is not a name, an object or a list');

@@ -34,8 +34,10 @@ export async function followTopic(table: TableNode, input: TopicInput, following
 
   const dead: DeadLetter[] = [];
   let others = 0;
+  let hidden = 0;
   let account = (taken: Taken): void => {
     others += taken.rows.length + taken.filtered;
+    hidden += taken.hidden ?? 0;
     for (const letter of taken.dead) dead.push(letter);
   };
   const open = (): TopicTable => new TopicTable(table, input, session, (taken) => account(taken));
@@ -70,5 +72,5 @@ export async function followTopic(table: TableNode, input: TopicInput, following
     }
   };
   void keepUp();
-  return { rows: [...table.rows], filtered: others - table.rows.length, dead };
+  return { rows: [...table.rows], filtered: others - table.rows.length, hidden, dead };
 }

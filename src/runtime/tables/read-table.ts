@@ -12,6 +12,7 @@ export async function readTable(
   const rows: Row[] = [];
   const dead: DeadLetter[] = [];
   let filtered = 0;
+  let hidden = 0;
   for (const partition of connector.partitions) {
     const intake = new Intake(table.source, { placeOf: (line) => ({ file: partition.name, line }) });
     for await (const records of partition.read(table.source.selection)) {
@@ -20,9 +21,10 @@ export async function readTable(
       for (const row of taken.rows) rows.push(row);
       for (const letter of taken.dead) dead.push(ownCopy(letter));
       filtered += taken.filtered;
+      hidden += taken.hidden ?? 0;
     }
   }
-  return { rows, filtered, dead };
+  return { rows, filtered, hidden, dead };
 }
 
 /** A reader uses its buffers again, so a letter that is kept needs bytes of its own. */

@@ -9,6 +9,7 @@ const MOST_LETTERS = 10_000;
 interface News {
   out: number;
   filtered: number;
+  hidden: number;
   unkept: number;
   readonly dead: DeadLetter[];
 }
@@ -17,22 +18,24 @@ interface News {
 export class TableNews {
   private readonly tables = new Map<TableNode, News>();
 
-  add(table: TableNode, { rows, filtered, dead }: Taken): void {
-    const news = this.tables.get(table) ?? { out: 0, filtered: 0, unkept: 0, dead: [] };
+  add(table: TableNode, { rows, filtered, hidden = 0, dead }: Taken): void {
+    const news = this.tables.get(table) ?? { out: 0, filtered: 0, hidden: 0, unkept: 0, dead: [] };
     this.tables.set(table, news);
     const kept = dead.slice(0, MOST_LETTERS - news.dead.length);
     news.out += rows.length;
     news.filtered += filtered;
+    news.hidden += hidden;
     news.unkept += dead.length - kept.length;
     news.dead.push(...kept);
   }
 
   handTo(ledger: Ledger): void {
-    for (const [table, { out, filtered, unkept, dead }] of this.tables) {
+    for (const [table, { out, filtered, hidden, unkept, dead }] of this.tables) {
       this.tables.delete(table);
       ledger.count(table, 'in', out + filtered + unkept + dead.length);
       ledger.count(table, 'out', out);
-      ledger.count(table, 'filtered', filtered);
+      ledger.count(table, 'filtered', filtered - hidden);
+      ledger.count(table, 'hidden', hidden);
       ledger.count(table, 'rejected', unkept);
       for (const letter of dead) ledger.reject(table, letter);
     }

@@ -111,7 +111,7 @@ export class TopicTable {
       this.put(key, row && accepted.has(row) ? row : undefined);
     }
     const dead: DeadLetter[] = taken.dead.map(ownCopy);
-    this.account({ rows: taken.rows, filtered: taken.filtered + read.tombstones, dead });
+    this.account({ ...taken, filtered: taken.filtered + read.tombstones, dead });
     await read.obstacle;
     return read.nextOffset !== undefined;
   }
