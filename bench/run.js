@@ -1,10 +1,12 @@
 // `npm run bench -- [NAME...] [--rows N] [--rounds N]` runs the named benchmarks, or all. docs/benchmarks.md has the method.
 import { parseArgs } from 'node:util';
 import { hotspots, scale } from './hotspots.js';
+import { sql } from './sql.js';
 
 const benchmarks = {
   hotspots,
   scale,
+  sql,
 };
 
 const { values, positionals } = parseArgs({

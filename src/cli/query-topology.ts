@@ -1,3 +1,4 @@
+import { existsSync, statSync } from 'node:fs';
 import { ExpressionError, SpecError, UsageError } from '../model/errors.js';
 import { nearestName } from '../model/suggest.js';
 import { matchName, planWholeQuery } from '../operators/sql/sql.js';
@@ -19,6 +20,10 @@ const NO_INPUT = 'input';
 
 const connectNothing: Connect = () =>
   Promise.resolve({ description: 'nothing', bounded: true, columns: [], partitions: [] });
+
+function isPipe(path: string): boolean {
+  return path === '-' || (existsSync(path) && !statSync(path).isFile() && !statSync(path).isDirectory());
+}
 
 /**
  * The topology that runs one query. The table that leads its `from` is the source, and so is streamed. The others are
@@ -44,6 +49,10 @@ export async function queryTopology(
     inputs[leads ? 'sources' : 'tables'].set(name, settingsByName.get(name));
   }
   const streamed = [...inputs.sources.keys()].at(0);
+  if (streamed !== undefined && inputs.tables.has(streamed) && isPipe(paths.get(streamed) ?? ''))
+    throw new UsageError(
+      `--table ${streamed}: The query reads this twice, and a pipe can be read only once.`,
+    );
   const from = streamed ?? NO_INPUT;
   const pipeline = from === 'query' ? 'result' : 'query';
   const located = (error: unknown): unknown => {

@@ -2,6 +2,13 @@ import { distance } from 'fastest-levenshtein';
 
 const MOST_LISTED = 12;
 
+/** Two letters that have changed places are one slip. */
+function editsBetween(a: string, b: string): number {
+  const edits = distance(a, b);
+  const letters = (text: string): string => text.split('').sort().join('');
+  return edits === 2 && letters(a) === letters(b) ? 1 : edits;
+}
+
 /** The valid name that `name` is most likely a slip for. */
 export function nearestName(name: string, valid: readonly string[]): string | undefined {
   const typed = name.toLowerCase();
@@ -9,7 +16,7 @@ export function nearestName(name: string, valid: readonly string[]): string | un
   let bestEdits = Math.max(2, Math.floor(typed.length / 3)) + 1;
   for (const candidate of valid) {
     const lower = candidate.toLowerCase();
-    const edits = lower.endsWith(`.${typed}`) ? 1 : distance(typed, lower);
+    const edits = lower.endsWith(`.${typed}`) ? 1 : editsBetween(typed, lower);
     if (edits < bestEdits && edits < Math.max(typed.length, lower.length))
       [best, bestEdits] = [candidate, edits];
   }

@@ -7,8 +7,10 @@ import { leadingItem, type FromItem, type Select } from '../../query/sql/stateme
 import { rewrite, type Expr } from '../../query/tree.js';
 import { planAggregate } from '../aggregate/aggregate.js';
 import { planSelect } from '../select.js';
+import { planSet } from '../set.js';
 import type { Stream } from '../step.js';
 import { planWhere } from '../where.js';
+import { isVolatile } from './conditions.js';
 import { planFrom, type Joined } from './from.js';
 import { Grouping, isGrouped, refuseUpdates } from './grouping.js';
 import type { Namespace, Rows } from './namespace.js';
@@ -55,7 +57,7 @@ export function planSelectQuery(select: Select, query: Query, place: Place): Row
 
   let shaped = (grouped ? groupedShape : plainShape)(select, outputs.columns, joined, planner);
   if (distinct && !shaped.unique) shaped = distinctShape(select, shaped, planner);
-  const { stream, order, columns } = shaped;
+  const { stream, order, columns } = settled(shaped, planner);
   const ordered = inQuery(select.offset, () =>
     planOrdering(select, order, stream, planner, isStatic(stream) ? undefined : query.onEnough),
   );
@@ -170,6 +172,25 @@ function distinctShape(
     columns: columns.map(({ name, expr }) => ({ name, expr: columnNamed(name, expr.offset) })),
     order: order.map((key) => ({ ...key, expr: rewrite(key.expr, lift) })),
     unique: true,
+  };
+}
+
+/** Works out a column such as `rand()` before rows are sorted, so that they are sorted by the value that they show. */
+function settled(shaped: Shaped, planner: QueryPlanner): Shaped {
+  const { stream, columns, order } = shaped;
+  const fields = columns
+    .filter(({ expr }) => isVolatile(expr))
+    .map(({ name, expr }) => ({ name: `#${name}`, expr }));
+  if (fields.length === 0 || order.length === 0) return shaped;
+  const read = (node: Expr): Expr | undefined => {
+    const field = fields.find(({ expr }) => expr === node);
+    return field && columnNamed(field.name, node.offset);
+  };
+  return {
+    ...shaped,
+    stream: inQuery(fields[0].expr.offset, () => planSet(fields, stream, planner)),
+    columns: columns.map((column) => ({ ...column, expr: rewrite(column.expr, read) })),
+    order: order.map((key) => ({ ...key, expr: rewrite(key.expr, read) })),
   };
 }
 

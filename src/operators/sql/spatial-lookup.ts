@@ -21,13 +21,17 @@ interface Entry {
 
 type Find = (geometry: Geometry, hits: number[], row: Row) => number;
 
+/** Gives a geometry as the index takes it: null if it matches nothing. May throw a `RowError`. */
+type Admit = (geometry: Geometry) => Geometry | null;
+
 interface Method {
   readonly index: string;
   readonly build: (entries: readonly (Entry | null)[]) => Find;
+  /** Whether it finds more than what is within reach. */
+  readonly approximate?: boolean;
   /** Reads the radius from a row of the table. */
   readonly radiusOf?: (pair: Row) => number;
-  /** Gives a geometry as the index takes it: null if it matches nothing. May throw a `RowError`. */
-  readonly admit?: (geometry: Geometry, side: 'left' | 'right') => Geometry | null;
+  readonly admit?: { readonly left?: Admit; readonly right?: Admit };
   /** Whether a geometry may match what is nowhere near it. It is then paired with every row, and rechecked. */
   readonly isErratic?: (geometry: Geometry) => boolean;
 }
@@ -42,18 +46,19 @@ export function spatialLookup(match: SpatialMatch, scope: Scope, sideOf: SideOf)
   const { implies, condition } = match;
   const method =
     typeof implies === 'string' ? byPredicate(implies) : byReach(implies, scope, sideOf(implies.radius));
-  const { admit, isErratic, radiusOf } = method;
+  const { isErratic, radiusOf } = method;
   const [leftOf, rightOf] = (['left', 'right'] as const).map((side) => {
     const valueOf = compile(checkAs(match[side], scope, 'geometry'));
+    const admit = method.admit?.[side];
     return (row: Row): Geometry | null => {
       const value = valueOf(row);
-      return !isGeometry(value) ? null : admit ? admit(value, side) : value;
+      return !isGeometry(value) ? null : admit ? admit(value) : value;
     };
   });
   return {
     index: method.index,
     serves: [condition],
-    recheck: match.recheck ?? (isErratic && condition),
+    recheck: match.recheck ?? (isErratic || method.approximate ? condition : undefined),
     build(table) {
       const entries = table.map((pair): Entry | null => {
         const geometry = rightOf(pair);
@@ -126,7 +131,7 @@ function byReach(reach: Reach, scope: Scope, radiusSide: Side): Method {
   if (radiusSide === 'left') {
     const build: Method['build'] = (entries) =>
       byBoxes(entries, (geometry, row) => boxesWithin(geometry, read(row)));
-    return { ...onGround, index: 'R-tree', build };
+    return { ...onGround, index: 'R-tree', approximate: true, build };
   }
   return {
     ...onGround,
@@ -141,12 +146,13 @@ function byReach(reach: Reach, scope: Scope, radiusSide: Side): Method {
 
 /** A distance fails for a position that is not on the earth. A planar test against a circle does not. */
 function rangeRules({ centre }: Reach): Pick<Method, 'admit' | 'isErratic'> {
-  if (centre === undefined) return { admit: (geometry) => (checkInRange(geometry), geometry) };
+  const onEarth: Admit = (geometry) => (checkInRange(geometry), geometry);
+  // A search checks its own geometry.
+  if (centre === undefined) return { admit: { right: onEarth } };
+  const inCircle: Admit = (geometry) =>
+    geometry.type === 'Point' && outOfRange(geometry) !== undefined ? null : geometry;
   return {
-    admit(geometry, side) {
-      if (side === centre) checkInRange(geometry);
-      return geometry.type === 'Point' && outOfRange(geometry) !== undefined ? null : geometry;
-    },
+    admit: { left: inCircle, right: inCircle, [centre]: onEarth },
     isErratic: (geometry) => outOfRange(geometry) !== undefined,
   };
 }
