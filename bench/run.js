@@ -2,11 +2,13 @@
 import { parseArgs } from 'node:util';
 import { hotspots, scale } from './hotspots.js';
 import { sql } from './sql.js';
+import { motion } from './motion.js';
 
 const benchmarks = {
   hotspots,
   scale,
   sql,
+  motion,
 };
 
 const { values, positionals } = parseArgs({

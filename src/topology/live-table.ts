@@ -6,8 +6,8 @@ import type { SourceEntry } from './spec.js';
 
 /** How a table is kept current, if it is in a topic or has a `refresh`. Refuses one that cannot be. */
 export function liveTableOf(
-  { refresh, schema }: SourceEntry,
-  { topic, columns, partitions, bounded }: Connector,
+  { kind, refresh, schema }: SourceEntry,
+  { topic, columns, partitions }: Connector,
   kafka: KafkaSettings | undefined,
   reconnect: () => Promise<Connector>,
 ): LiveTable | undefined {
@@ -15,7 +15,7 @@ export function liveTableOf(
     throw new SpecError('A table is read from the start of its topic.', ['kafka', 'start']);
   }
   if (!topic && refresh === undefined) return undefined;
-  if (!topic && (!bounded || partitions.some(({ fingerprint }) => fingerprint === undefined))) {
+  if (!topic && (kind === 'stdin' || partitions.some(({ fingerprint }) => fingerprint === undefined))) {
     throw new SpecError('Only a file or a store can be read again.', ['refresh']);
   }
   if (!columns && !schema && partitions.some(({ path }) => path !== undefined)) {

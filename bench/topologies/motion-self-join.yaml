@@ -1,0 +1,21 @@
+# Pairs of pickups within 50 m and 60 s of each other, in both orders, counted by hour.
+version: 1
+name: bench-motion-self-join
+
+sources:
+  trips:
+    file: ${TRIPS}
+    fields: { geom: "st_point(pickup_longitude, pickup_latitude)" }
+    time: { field: pickup_datetime, maxDelay: 1 min }
+
+pipelines:
+  main:
+    from: trips
+    steps:
+      - join: { stream: trips, as: other, within: 50 m, time: 60 s }
+      - aggregate: { window: { tumbling: 1 h }, fields: { pairs: count(*) } }
+      - select: [window_start, pairs]
+    to: out
+
+sinks:
+  out: { stdout: { format: csv } }

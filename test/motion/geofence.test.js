@@ -1,0 +1,186 @@
+import fc from 'fast-check';
+import { describe, expect, it } from 'vitest';
+import { distanceMetres } from '../../src/geo/distance.js';
+import { parseWkt } from '../../src/geo/wkt.js';
+import { Point } from '../../src/model/geometry.js';
+import { simulate } from '../support/simulate.js';
+import { asTheyArrive, delay, lines, schedule, sourceOf, time, whole } from './scenes.js';
+
+/** Reports lie on the equator, at whole thousandths of a degree: about 111 m each. */
+const strip = (west, east) =>
+  `POLYGON ((${[
+    [west, -1],
+    [east, -1],
+    [east, 1],
+    [west, 1],
+    [west, -1],
+  ]
+    .map(([x, y]) => `${x / 1000} ${y}`)
+    .join(', ')}))`;
+const report = (seconds, x, id = 1) => ({ id, at: seconds * 1000, geom: `POINT (${x / 1000} 0)` });
+const [INSIDE, NEARBY, OUTSIDE] = [1, 3, 9];
+
+function start(settings, { rows = [{ name: 'A', geom: strip(0, 2) }], after, ...options } = {}) {
+  return simulate(
+    {
+      sources: { reports: sourceOf({ id: 'int', geom: 'point' }) },
+      tables: { zones: { schema: { name: 'string', km: 'double', geom: 'geometry' }, rows } },
+      steps: [
+        { geofence: { table: 'zones', as: 'zone', key: 'id', ...settings } },
+        after ?? { select: { id: 'id', at: 'at', event: 'event', zone: 'zone.name' } },
+      ],
+    },
+    options,
+  );
+}
+
+const told = (rows) => rows.map(({ event, zone, at }) => `${event} ${zone} at ${at / 1000}`);
+const eventsOf = async (settings, reports, options) =>
+  told(await (await start(settings, options)).send('reports', reports).finish());
+
+describe('a geofence', () => {
+  it('takes (t=3 inside), (t=1 outside), (t=2 inside) as one `enter`, at t=2', async () => {
+    const reports = [report(3, INSIDE), report(1, OUTSIDE), report(2, INSIDE)];
+    expect(await eventsOf({}, reports, { batchRows: 1 })).toEqual(['enter A at 2']);
+  });
+
+  it('makes no storm of jitter on a border, given a margin or a least stay', async () => {
+    const jitter = [...[1, 2, 3, 4, 5, 6].map((t) => report(t, t % 2 ? INSIDE : NEARBY)), report(7, OUTSIDE)];
+    expect(await eventsOf({}, jitter)).toHaveLength(6);
+    expect(await eventsOf({ margin: '150 m' }, jitter)).toEqual(['enter A at 1', 'exit A at 7']);
+    expect(await eventsOf({ minStay: '2 s' }, jitter)).toEqual([]);
+  });
+
+  it('gives one `dwell` a visit', async () => {
+    const reports = [1, 5, 6, 9].map((t) => report(t, INSIDE));
+    expect(await eventsOf({ dwell: '5 s' }, reports)).toEqual(['enter A at 1', 'dwell A at 6']);
+  });
+
+  it('loses a silent object only in the fences that it was in, as soon as the watermark shows it', async () => {
+    const rows = [
+      { name: 'A', geom: strip(0, 2) },
+      { name: 'B', geom: strip(8, 10) },
+    ];
+    const job = await start({ lostAfter: '10 s' }, { rows });
+    job.send('reports', [report(1, OUTSIDE), report(2, INSIDE), report(2, 5, 2), report(16, 5, 3)]);
+    const before = ['enter B at 1', 'exit B at 2', 'enter A at 2'];
+    expect(told(await job.settle())).toEqual(before);
+    await job.restartAll();
+    expect(told(await job.send('reports', [report(16.001, 5, 3)]).settle())).toEqual([
+      ...before,
+      'lost A at 12',
+    ]);
+    await job.send('reports', [report(30, 5, 3)]).settle();
+    expect(job.stateSizes('main.geofence')).toEqual([1]);
+  });
+
+  it('takes points with a radius from a column, and warns of those that have none', async () => {
+    const rows = [0.2, 1, null].map((km, i) => ({ name: 'ABC'[i], km, geom: 'POINT (0 0)' }));
+    const job = await start({ within: { column: 'km', unit: 'km' } }, { rows });
+    const events = await job.send('reports', [report(1, 0), report(2, NEARBY)]).finish();
+    expect(told(events)).toEqual(['enter A at 1', 'enter B at 1', 'exit A at 2']);
+    expect(job.log.join()).toContain('1 of 3 rows match nothing');
+  });
+
+  it('passes over a report with no position, and rejects one with no key', async () => {
+    const job = await start({});
+    job.send('reports', [report(1, INSIDE), { id: 1, at: 2000 }, report(3, INSIDE, null)]);
+    expect(told(await job.finish())).toEqual(['enter A at 1']);
+    expect(job.dead()).toMatchObject([{ kind: 'rejected', reason: 'the key, id, is empty' }]);
+  });
+
+  it('makes a late dead letter of what an idle partition sends behind the watermark, after a restart too', async () => {
+    const job = await start({}, { partitions: 2 });
+    job.setIdle('reports', 1, true);
+    await job.send('reports', [report(10, INSIDE), report(60, INSIDE)], 0).settle();
+    await job.restartAll();
+    expect(told(await job.send('reports', [report(20, OUTSIDE)], 1).finish())).toEqual(['enter A at 10']);
+    expect(job.dead()).toMatchObject([{ kind: 'late', from: 'main.geofence' }]);
+  });
+
+  it.each([
+    [{ id: 'name' }, ['exit B at 20']],
+    [{}, ['exit A at 20', 'exit B at 20', 'enter A at 20']],
+  ])('with %j, knows its fences again when the table is edited and reordered', async (settings, events) => {
+    const [a, b, c] = ['A', 'B', 'C'].map((name) => ({ name, geom: strip(0, 2) }));
+    const job = await start(settings, { rows: [a, b, c] });
+    expect(await job.send('reports', [report(1, INSIDE), report(20, INSIDE)]).settle()).toHaveLength(3);
+    job.setTable('zones', [c, { ...a, geom: strip(0, 4) }]);
+    await job.restartAll();
+    expect(told(await job.finish()).slice(3)).toEqual(events);
+  });
+});
+
+/** One object and one fence at a time, over all its reports in order. */
+function bruteForce(reports, fences, { margin, minStay, dwell = Infinity, lostAfter = Infinity }) {
+  const events = [];
+  const ordered = reports.toSorted((a, b) => a.at - b.at || a.geom.x - b.geom.x);
+  for (const id of new Set(reports.map((each) => each.id))) {
+    for (const { name, geom } of fences) {
+      let visit;
+      const lose = () => {
+        if (visit.entered) events.push([id, visit.last + lostAfter, 'lost', name]);
+        visit = undefined;
+      };
+      for (const { at, geom: position } of ordered.filter((each) => each.id === id)) {
+        if (visit && at - visit.last > lostAfter) lose();
+        const metres = distanceMetres(position, parseWkt(geom));
+        if (visit && metres > margin) {
+          if (visit.entered) events.push([id, at, 'exit', name]);
+          visit = undefined;
+        }
+        if (metres === 0) visit ??= { since: at };
+        if (!visit) continue;
+        visit.last = at;
+        if (!visit.entered && at - visit.since >= minStay)
+          visit.entered = events.push([id, at, 'enter', name]);
+        if (visit.entered && !visit.dwelt && at - visit.since >= dwell)
+          visit.dwelt = events.push([id, at, 'dwell', name]);
+      }
+      if (visit && lostAfter < Infinity) lose();
+    }
+  }
+  return events;
+}
+
+it('gives the events of brute force, in time order, for any partitions, batches, order and crashes', async () => {
+  const geom = whole(0, 9).map((x) => new Point(x / 1000, 0));
+  const reports = fc.array(fc.record({ id: whole(1, 3), at: time, geom, delay }), {
+    maxLength: 50,
+    size: 'max',
+  });
+  const fence = fc.tuple(fc.constantFrom('A', 'B'), whole(0, 6), whole(1, 5));
+  const fences = fc
+    .array(fence, { minLength: 1, maxLength: 4 })
+    .map((all) => all.map(([name, west, width]) => ({ name, geom: strip(west, west + width) })));
+  const rules = fc.record({
+    margin: fc.constantFrom(0, 150),
+    minStay: fc.constantFrom(0, 2000),
+    dwell: fc.constantFrom(undefined, 1000, 4000),
+    lostAfter: fc.constantFrom(undefined, 1000, 3000),
+  });
+  const kinds = new Set();
+  const holds = async (sent, rows, given, key, options) => {
+    const settings = Object.entries(given).flatMap(([name, value]) =>
+      value === undefined ? [] : [[name, `${value} ${name === 'margin' ? 'm' : 'ms'}`]],
+    );
+    const job = await start({ key, ...Object.fromEntries(settings) }, { rows, ...options });
+    await job.send('reports', asTheyArrive(sent)).settle();
+    const events = await job.finish();
+    expect(job.dead()).toEqual([]);
+    expect(lines(events)).toEqual(lines(bruteForce(sent, rows, given)));
+    for (const id of [1, 2, 3]) {
+      const times = events
+        .filter((event) => options.partitions === 1 || event.id === id)
+        .map(({ at }) => +at);
+      expect(times).toEqual(times.toSorted((a, b) => a - b));
+    }
+    for (const { event } of events) kinds.add(event);
+  };
+  const key = fc.constantFrom('id', ['id * 2', 'id']);
+  await fc.assert(fc.asyncProperty(reports, fences, rules, key, schedule, holds), {
+    numRuns: 120,
+    endOnFailure: true,
+  });
+  expect([...kinds].sort()).toEqual(['dwell', 'enter', 'exit', 'lost']);
+});

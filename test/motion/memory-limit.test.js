@@ -1,0 +1,61 @@
+import { expect, it } from 'vitest';
+import { folderWith, geoweir, jsonLines } from '../support/cli.js';
+
+const ROWS = 100_000;
+const csv = `id,at\n${Array.from({ length: ROWS }, (_, i) => `${i},${i * 1000}\n`).join('')}`;
+
+/** Each row takes a kilobyte or more in state, and with no `maxDelay` none leaves before the end. */
+const topologyOf = (steps, rest) => ({
+  version: 1,
+  name: 'job',
+  sources: {
+    input: {
+      file: 'in.csv',
+      schema: { id: 'long', at: 'date' },
+      fields: { geom: 'st_point(0, 0)', note: "upper(concat(id, repeat('x', 1000)))" },
+      time: { field: 'at' },
+    },
+  },
+  pipelines: {
+    small: {
+      from: 'input',
+      steps: [{ aggregate: { by: { bucket: 'id % 100' }, fields: { n: 'count(*)' } } }],
+      to: 'other',
+    },
+    main: { from: 'input', steps, to: 'out' },
+  },
+  sinks: { out: { file: 'out.jsonl' }, other: { file: 'other.jsonl' } },
+  checkpoint: { every: '50 ms' },
+  ...rest,
+});
+
+it('a join past `state.maxMemory` stops, is named, and goes on from its checkpoint with more', async () => {
+  const steps = [
+    { name: 'nearby', join: { stream: 'input', as: 'b', within: '1 m', time: '1 s' } },
+    { aggregate: { fields: { pairs: 'count(*)' } } },
+  ];
+  const folder = folderWith({
+    'in.csv': csv,
+    'job.yaml': topologyOf(steps, { state: { maxMemory: '${MOST}' } }),
+  });
+  const run = (most) => geoweir(['run', 'job.yaml', '--set', `MOST=${most}`], { cwd: folder.path });
+  const stopped = await run('80 MB');
+  expect(stopped.status).toBe(1);
+  expect(stopped.stderr).toMatch(
+    /past its limit of 80 MB\. Step `main\.nearby` has the most state.*raise `state\.maxMemory`/,
+  );
+  const resumed = await run('1 GB');
+  expect(resumed.stderr).toContain('Resuming from the last checkpoint');
+  expect(jsonLines(folder.read('out.jsonl'))).toEqual([{ pairs: 2 * (ROWS - 1) }]);
+});
+
+it('by default, one group that outgrows the heap stops the job before Node dies', async () => {
+  const steps = [{ aggregate: { fields: { notes: 'count(distinct note)' } } }];
+  const folder = folderWith({ 'in.csv': csv, 'job.yaml': topologyOf(steps) });
+  const { status, stderr } = await geoweir(['run', 'job.yaml'], {
+    cwd: folder.path,
+    nodeArgs: ['--max-old-space-size=100'],
+  });
+  expect(stderr).toMatch(/Step `main\.aggregate` has the most state.*--max-old-space-size/);
+  expect(status).toBe(1);
+});
