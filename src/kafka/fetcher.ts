@@ -149,7 +149,10 @@ export class Fetcher {
     subscription.backOff.reset();
     subscription.damagedFetches = 0;
     subscription.isAtEnd = nextOffset >= answer.stableOffset;
-    if (nextOffset === reader.fetchOffset) { reader.deliver(answer, askedAt); return; }
+    if (nextOffset === reader.fetchOffset) {
+      reader.deliver(answer, askedAt);
+      return;
+    }
     const records = new RecordCursor(reader, batches, reader.fetchOffset);
     reader.deliver(answer, askedAt, { records, nextOffset, sizeBytes: answer.bytes.length });
     this.#subscriptions.delete(subscription);

@@ -16,7 +16,7 @@ import {
 const PRODUCE = { apiKey: 0, apiVersion: 7, apiName: 'Produce' };
 const ALL_REPLICAS = -1;
 const REPLICATION_LIMIT_MS = 20_000;
-const BATCHES_PER_REQUEST = 16;
+const REQUEST_BYTES = 8 << 20;
 const DUPLICATE_SEQUENCE_NUMBER = 46;
 const SEQUENCE_WRAP = 2 ** 31;
 
@@ -90,10 +90,14 @@ export class Sender {
       routes.push({ delivery, leader: await this.cluster.leaderOf(delivery) });
     const outcomes = await Promise.allSettled(
       groupedBy(routes, ({ leader }) => leader).map(async ([leader, group]) => {
-        for (let at = 0; at < group.length; at += BATCHES_PER_REQUEST) {
-          const some = group.slice(at, at + BATCHES_PER_REQUEST).map(({ delivery }) => delivery);
-          await this.#produce(leader, some);
-        }
+        let bytes = 0;
+        const requestOf = ({ sealed }: Delivery): number =>
+          Math.floor((bytes += sealed[0].length) / REQUEST_BYTES);
+        const requests = groupedBy(
+          group.map(({ delivery }) => delivery),
+          requestOf,
+        );
+        for (const [, some] of requests) await this.#produce(leader, some);
       }),
     );
     for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;

@@ -7,6 +7,7 @@ import type { Component, Stage, TableNode } from '../../topology/plan.js';
 import type { Counts } from '../counts.js';
 import { Task } from '../task.js';
 import type { Application } from './application.js';
+import { CheckpointSchedule } from './checkpoint-schedule.js';
 import { claimTask, trimBehind } from './claim.js';
 import { ShuffleInput } from './shuffle-input.js';
 import { ShuffleWriter } from './shuffle-writer.js';
@@ -25,6 +26,8 @@ export const phases = ['fencing', 'restoring', 'running', 'finished'] as const;
 
 /** How often a task with nothing to read looks at the clock. */
 const TICK_MS = 500;
+/** How long a task works before other tasks, fetches and heartbeats get their turn. */
+const TURN_MS = 5;
 const TRIM_EVERY_MS = 10_000;
 
 /** One spell of owning a task: fence, restore, then process and commit. After any error it is of no more use. */
@@ -154,31 +157,40 @@ export class TaskOwner {
     isDue: () => boolean,
   ): Promise<void> {
     const { application, stage } = this.assignment;
-    const { checkpointEveryMs } = application.plan;
     // The first checkpoint is made at once. It fixes where the task starts and ends, and says that it is not idle.
-    let dueAtMs = 0;
+    const schedule = new CheckpointSchedule(application.plan.checkpointEveryMs);
+    let turnMs = 0;
     let trimmed = { atMs: performance.now(), offset: 0 };
     task.hasNews = true;
 
     for (let isLast = false; !isLast;) {
       this.dropping.signal.throwIfAborted();
+      const startMs = performance.now();
       const wasFed = input.feed(task);
+      const workMs = performance.now() - startMs;
+      schedule.worked(workMs);
       const hasEnded = input.watermark === Infinity;
       isLast = hasEnded || this.stopping.signal.aborted;
       if (wasFed) await task.ready();
       const nowMs = performance.now();
+      const waitMs = task.hasNews
+        ? schedule.waitMs(nowMs, input.position < (input.reader.stableOffset ?? 0))
+        : Infinity;
       const mustTell = shuffle.setIdle(input.idleForMs(), nowMs);
 
-      if (isLast || mustTell || (task.hasNews && nowMs >= dueAtMs) || isDue()) {
+      if (isLast || mustTell || waitMs <= 0 || isDue()) {
         // A few bad records that share a partition say nothing of the whole input.
         if (hasEnded && application.widths.get(stage.head.id) === 1) task.ledger.judge(true);
-        dueAtMs = nowMs + checkpointEveryMs;
+        schedule.restart(nowMs);
         if (isLast) await task.settle([false, input.save()]);
         await task.checkpoint([hasEnded, input.save()], isLast);
         this.hasCommitted = true;
         this.totals = task.ledger.totals();
-      } else if (wasFed) await yieldTurn();
-      else await this.rest(task.hasNews ? Math.min(TICK_MS, dueAtMs - nowMs) : TICK_MS);
+      } else if (!wasFed) await this.rest(Math.min(TICK_MS, waitMs));
+      else if ((turnMs += workMs) >= TURN_MS) {
+        turnMs = 0;
+        await yieldTurn();
+      }
 
       const isCommitted = !task.hasNews && input.position > trimmed.offset;
       if (stage.head.kind === 'step' && isCommitted && (hasEnded || nowMs - trimmed.atMs >= TRIM_EVERY_MS)) {
