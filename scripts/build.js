@@ -1,7 +1,8 @@
-// Compiles src/ to dist/, and each kernel in assembly/ to WebAssembly. Types are checked by `npm run typecheck`.
+// Compiles src/ and browser/ to dist/, and each kernel in assembly/ to WebAssembly. Types are checked by `npm run typecheck`.
 import { build } from 'esbuild';
 import { existsSync, mkdirSync, readdirSync, rmSync, statSync, copyFileSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
+import { buildBrowser } from './build-browser.js';
 
 const root = resolve(import.meta.dirname, '..');
 const dist = join(root, 'dist');
@@ -27,6 +28,7 @@ async function compileKernel(source) {
 }
 
 rmSync(dist, { recursive: true, force: true });
+const browser = buildBrowser(root);
 await build({
   absWorkingDir: root,
   entryPoints: ['src/**/*.ts'],
@@ -37,6 +39,7 @@ await build({
   target: 'node20',
   logLevel: 'warning',
 });
+await browser;
 const kernels = join(root, 'assembly');
 for (const name of existsSync(kernels) ? readdirSync(kernels) : []) {
   if (name.endsWith('.ts')) await compileKernel(join(kernels, name));

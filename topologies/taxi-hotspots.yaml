@@ -21,7 +21,7 @@ pipelines:
       - aggregate:
           by: { id: place.placeid }
           fields: { name: first(place.name), pickups: count(*), geom: first(place.the_geom) }
-    to: map
+    to: [map, geojson]
   busiest:
     from: hotspots
     steps:
@@ -30,7 +30,8 @@ pipelines:
     to: console
 
 sinks:
-  map: { file: "${OUT:-../out}/hotspots.geojson" }
+  map: { map: "${OUT:-../out}/hotspots.html" }
+  geojson: { file: "${OUT:-../out}/hotspots.geojson" }
   console: { stdout: { format: table } }
 
 deadLetters: { file: "${OUT:-../out}/rejected.jsonl" }

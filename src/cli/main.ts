@@ -2,11 +2,20 @@ import { Command, CommanderError, Option } from 'commander';
 import { readFileSync } from 'node:fs';
 import { GeoweirError, UsageError } from '../model/errors.js';
 import { printable } from '../model/printable.js';
-import { addressOption, positiveNumber, setOption, stateDirOption, tableOption } from './options.js';
+import {
+  addressOption,
+  jobOption,
+  positiveInteger,
+  positiveNumber,
+  setOption,
+  stateDirOption,
+  tableOption,
+} from './options.js';
 import type { LoadOptions } from './load.js';
 import type { ResetOptions } from './reset.js';
 import type { RunOptions } from './run.js';
 import type { SqlOptions } from './sql.js';
+import type { TapOptions } from './tap.js';
 import type { TopologyOptions } from './open-topology.js';
 
 // Each command's code is loaded only when it is run, so that `--help` is instant.
@@ -29,6 +38,8 @@ function topologyCommand(name: string, description: string): Command {
 topologyCommand('run', 'run a topology, going on from its last checkpoint')
   .addOption(stateDirOption())
   .addOption(addressOption())
+  .option('--tiles <url>', 'a background for the live map, such as https://host/{z}/{x}/{y}.png')
+  .option('--tiles-credit <text>', 'who made those tiles')
   .option('--until-end', 'read each topic to where it ends now, close all windows, and exit')
   .action(async (file: string, options: RunOptions) => (await import('./run.js')).run(file, options));
 
@@ -72,6 +83,17 @@ program
   )
   .option('--explain', 'print the plan, and do not run it')
   .action(async (query: string, options: SqlOptions) => (await import('./sql.js')).sql(query, options));
+
+program
+  .command('tap')
+  .description('print a sample of the rows at any step of a running job, as JSON lines')
+  .argument('[name]', 'a source, a pipeline, a step or a sink; without it they are listed')
+  .addOption(jobOption())
+  .option('--rate <rows>', 'print at most this many rows a second', positiveNumber, 20)
+  .option('-n, --limit <rows>', 'stop after this many rows', positiveInteger)
+  .action(async (name: string | undefined, options: TapOptions) =>
+    (await import('./tap.js')).tap(name, options),
+  );
 
 function packageVersion(): string {
   const manifest: unknown = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));

@@ -30,16 +30,42 @@ export function stateDirOption(): Option {
   return new Option('--state-dir <dir>', 'where checkpoints are kept (default: .geoweir/NAME)');
 }
 
+function parseAddress(text: string): Address | undefined {
+  const parts = /^(?:\[?(.+?)\]?:)?(\d{1,5})$/.exec(text);
+  if (!parts || Number(parts[2]) > 65535) return undefined;
+  return { host: parts.at(1) ?? '127.0.0.1', port: Number(parts[2]) };
+}
+
 export function addressOption(): Option {
   return new Option(
     '--http <[host:]port>',
-    'serve /metrics, /healthz and /readyz (default host: 127.0.0.1)',
+    'serve the live page, /metrics, /healthz and /readyz (default host: 127.0.0.1)',
   ).argParser((text: string): Address => {
-    const parts = /^(?:\[?(.+?)\]?:)?(\d{1,5})$/.exec(text);
-    if (!parts || Number(parts[2]) > 65535)
-      throw new InvalidArgumentError('Write a port, such as 9464, or 0.0.0.0:9464.');
-    return { host: parts.at(1) ?? '127.0.0.1', port: Number(parts[2]) };
+    const address = parseAddress(text);
+    if (!address) throw new InvalidArgumentError('Write a port, such as 9464, or 0.0.0.0:9464.');
+    return address;
   });
+}
+
+export function jobOption(): Option {
+  return new Option('--http <[host:]port>', 'where the job serves its live page; or the URL of that page')
+    .makeOptionMandatory()
+    .argParser((text: string): URL => {
+      const { host, port } = parseAddress(text) ?? { host: '', port: 0 };
+      const origin = `http://${host.includes(':') ? `[${host}]` : host}:${port}`;
+      const url = URL.parse((/^https?:\/\//.test(text) ? text : origin).replace(/\/?$/, '/'));
+      // Commander's own error would repeat the text, which may hold a password.
+      if (!url || url.username || url.password || url.search || url.hash)
+        throw new UsageError(
+          'Write `--http` as a port, as HOST:PORT or as a plain URL, such as https://host/job.',
+        );
+      return url;
+    });
+}
+
+export function positiveInteger(text: string): number {
+  if (/^[1-9]\d*$/.test(text)) return Number(text);
+  throw new InvalidArgumentError('Write a whole number above zero.');
 }
 
 export function positiveNumber(text: string): number {

@@ -1,5 +1,4 @@
 import type { KafkaSettings } from '../kafka/spec.js';
-import type { Address } from '../runtime/http.js';
 import type { KafkaRunOptions } from '../runtime/kafka/run-kafka.js';
 import { runLocal, type Outcome } from '../runtime/local/run-local.js';
 import { createServices, type Services } from '../runtime/services.js';
@@ -10,12 +9,12 @@ import { planTopology } from '../topology/planner.js';
 import { log } from './logger.js';
 import { openTopology, stateDirectory, type TopologyOptions } from './open-topology.js';
 import { ProgressBar } from './progress-bar.js';
+import { serve, type ServeOptions } from './serve.js';
 import { onStopSignals } from './signals.js';
 import { printSummary } from './summary.js';
 
-export interface RunOptions extends TopologyOptions {
+export interface RunOptions extends TopologyOptions, ServeOptions {
   readonly stateDir?: string;
-  readonly http?: Address;
   readonly untilEnd?: boolean;
 }
 
@@ -25,7 +24,7 @@ export async function run(file: string, options: RunOptions): Promise<void> {
   const stop = onStopSignals();
   const plan = await planTopology(topology, { log, offline: false });
   const services = createServices(plan, log);
-  if (options.http) await (await import('../runtime/http.js')).serveHttp(options.http, services);
+  await serve(plan, services, options);
   const outcome = plan.kafka
     ? await runInKafka(plan, plan.kafka, {
         services,

@@ -59,8 +59,8 @@ export interface Schema {
   readonly geometry?: number;
   /** Event time, which is never null. */
   readonly time?: number;
-  /** The window that a row sums up. */
-  readonly window?: { readonly start: number; readonly end: number };
+  /** The window that a row sums up. A session is a window of one key's own. */
+  readonly window?: { readonly start: number; readonly end: number; readonly isSession?: boolean };
   /** What tells one aggregated row from another: the window's start, then the group's key. */
   readonly key?: readonly number[];
   /** Present on a stream of updates: a boolean that is true where the row with this key is withdrawn. */
@@ -109,7 +109,7 @@ export function remapRoles(
 ): Pick<Schema, 'time' | 'window' | 'key' | 'deleted'> {
   return {
     time: time === undefined ? undefined : move(time),
-    window: window && { start: move(window.start), end: move(window.end) },
+    window: window && { ...window, start: move(window.start), end: move(window.end) },
     key: key?.map(move),
     deleted: deleted === undefined ? undefined : move(deleted),
   };

@@ -1,6 +1,8 @@
 import type { Log } from '../model/log.js';
+import { storeOutage } from '../stores/outage.js';
 import type { Plan } from '../topology/plan.js';
 import { DeadLetterLog } from './dead-letter-log.js';
+import type { Watch } from './live/watch.js';
 import { MemoryGuard } from './memory-guard.js';
 import { Metrics } from './metrics.js';
 import { TableNews } from './tables/table-news.js';
@@ -12,6 +14,7 @@ export interface Services {
   readonly deadLetterLog: DeadLetterLog;
   readonly memory: MemoryGuard;
   readonly tableNews: TableNews;
+  readonly watch: Watch;
   /** `notReady`, or else any of the `checks`, says why the job is not moving, for `/readyz`. */
   readonly health: { notReady: string | undefined; readonly checks: (() => string | undefined)[] };
 }
@@ -23,6 +26,11 @@ export function createServices(plan: Plan, log: Log): Services {
     deadLetterLog: new DeadLetterLog(log, plan.deadLetters),
     memory: new MemoryGuard(plan.maxMemoryBytes),
     tableNews: new TableNews(),
+    watch: { isOn: false, lookouts: new Set() },
     health: { notReady: 'starting', checks: [] },
   };
+}
+
+export function whyNotReady({ health }: Services): string | undefined {
+  return [storeOutage, ...health.checks].map((check) => check()).find(Boolean) ?? health.notReady;
 }

@@ -21,6 +21,7 @@ import {
 import { Dataflow, type Shuffle } from './dataflow.js';
 import { deadLetterOf, Ledger } from './ledger.js';
 import type { StateHolder } from './memory-guard.js';
+import { TaskLookout } from './live/task-lookout.js';
 import type { Measured } from './metrics.js';
 import type { Services } from './services.js';
 import { checkStateFits, stateShapes } from './state-fit.js';
@@ -75,6 +76,7 @@ export class Task implements Measured, StateHolder {
   private readonly storeOwners = new Map<Store, StepNode>();
   private readonly writers = new Map<SinkNode, SinkWriter>();
   private readonly times = new Map<Component, number>();
+  private readonly lookout: TaskLookout | undefined;
   private sequence: number;
   private snapshotBytes: number;
   private changeBytes: number;
@@ -91,7 +93,9 @@ export class Task implements Measured, StateHolder {
     this.heads = part ? [part.stage.head.id] : plan.sources.map(({ id }) => id);
     this.steps = part?.stage.steps ?? plan.steps;
     if (this.restored) checkStateFits(this.restored.shapes, this.steps);
+    this.lookout = services.watch.isOn ? new TaskLookout(plan) : undefined;
     this.ledger = new Ledger(services, this.restored?.counts, (letter, from) => {
+      this.lookout?.letters.note(letter, from);
       if (plan.deadLetters) this.write(plan.deadLetters, [deadLetterRow(letter, from)]);
     });
     for (const node of [...plan.sources.filter(({ id }) => this.heads.includes(id)), ...this.steps])
@@ -102,6 +106,7 @@ export class Task implements Measured, StateHolder {
       watermarks: this.restored?.watermarks,
       contextOf: (node) => this.contextOf(node),
       watch: (node, side, event) => {
+        if (event.kind === 'batch' && side === 'out') this.lookout?.see(node, event.rows);
         if (event.kind === 'batch') this.ledger.count(node, side, event.rows.length);
         else if (event.kind === 'watermark' && side === 'out') this.times.set(node, event.time);
       },
@@ -119,6 +124,7 @@ export class Task implements Measured, StateHolder {
       for (const writer of this.writers.values()) await writer.recover?.();
     });
     this.options.services.metrics.tasks.add(this);
+    if (this.lookout) this.options.services.watch.lookouts.add(this.lookout);
     this.options.services.memory.holders.add(this);
   }
 
@@ -127,6 +133,7 @@ export class Task implements Measured, StateHolder {
     this.work(() => {
       this.options.services.tableNews.handTo(this.ledger);
       this.ledger.take(source, taken, watermark === Infinity && !this.options.part);
+      this.lookout?.see(source, taken.rows);
       if (taken.rows.length > 0)
         this.flow.push(source.id, { kind: 'batch', schema: source.schema, rows: taken.rows });
       if (watermark <= (this.times.get(source) ?? -Infinity)) return;
@@ -218,6 +225,7 @@ export class Task implements Measured, StateHolder {
   async close(): Promise<void> {
     this.enter('closed');
     this.options.services.metrics.tasks.delete(this);
+    if (this.lookout) this.options.services.watch.lookouts.delete(this.lookout);
     this.options.services.memory.holders.delete(this);
     this.flow.close();
     const writers = [...this.writers.values()];
@@ -291,6 +299,7 @@ export class Task implements Measured, StateHolder {
 
   private write(node: SinkNode, rows: readonly Row[]): void {
     this.ledger.count(node, 'in', rows.length);
+    this.lookout?.see(node, rows);
     const { counts } = this.ledger.open(node);
     const rejectedBefore = counts.rejected;
     const writer = this.writers.get(node);

@@ -90,7 +90,7 @@ function planFile(settings: z.output<typeof longFormSpec>, context: SinkContext)
 }
 
 /** Looks at the file, or else at the nearest folder above it that exists. */
-function checkWritable(path: string, isFolder: boolean): void {
+export function checkWritable(path: string, isFolder: boolean): void {
   let existing = path;
   while (!existsSync(existing)) existing = dirname(existing);
   let fault: string | undefined;

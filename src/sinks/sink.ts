@@ -4,6 +4,7 @@ import type { KafkaSettings } from '../kafka/spec.js';
 import type { Log } from '../model/log.js';
 import type { Schema } from '../model/schema.js';
 import type { Row, Value } from '../model/value.js';
+import type { Roles } from './map/layer.js';
 
 /**
  * One task's way into a sink. A checkpoint calls `prepare`, stores what that returns, then calls `commit`.
@@ -59,6 +60,8 @@ export interface PlannedSink {
   readonly folder?: string;
   /** The topic that it writes, if any. */
   readonly topic?: string;
+  /** The columns that a map of its rows should go by, if the user has named them. */
+  readonly roles?: Roles;
   /** Whether the output still holds what it held at a checkpoint. */
   isIntact?(saved: Value): Promise<boolean>;
   open(context: WriterContext): Promise<SinkWriter>;

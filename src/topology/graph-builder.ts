@@ -26,14 +26,18 @@ export class GraphBuilder {
   /** Plans one step. Its first node is called `id`, and any others `id.2`, `id.3` and so on. */
   plan(planStep: PlanStep, input: Stream, id: string, digest: string): Stream {
     let added = 0;
+    const tables: string[] = [];
     const planner: Planner = {
       scope: (schema: Schema): Scope => this.usage.scope(schema),
       aliased: (columns: readonly Column[], alias: string) => this.usage.aliased(columns, alias),
-      table: (name) => this.names.table(name),
+      table: (name) => {
+        tables.push(name);
+        return this.names.table(name);
+      },
       stream: (name) => this.names.stream(name),
       names: this.names.known,
       requireTime: (stream, need) => this.requireTime(stream, need),
-      add: (step) => this.add(step, ++added === 1 ? id : `${id}.${added}`, digest),
+      add: (step) => this.add(step, ++added === 1 ? id : `${id}.${added}`, digest, tables.splice(0)),
     };
     return planStep(input, planner);
   }
@@ -45,11 +49,11 @@ export class GraphBuilder {
     return step?.sources ?? (source ? [source] : this.sources);
   }
 
-  private add(step: PlannedStep, id: string, digest: string): Stream {
+  private add(step: PlannedStep, id: string, digest: string, tables: readonly string[]): Stream {
     const { inputs, schema, description } = step;
     const sources = [...new Set(inputs.flatMap((input) => this.sourcesOf(input)))];
     const bounded = inputs.every((input) => input.bounded);
-    const node: StepNode = { kind: 'step', id, description, digest, schema, bounded, step, sources };
+    const node: StepNode = { kind: 'step', id, description, digest, schema, bounded, step, sources, tables };
     this.steps.push(node);
     return node;
   }

@@ -44,6 +44,8 @@ export interface StepNode extends Component, Stream {
   readonly step: PlannedStep;
   /** The sources whose rows reach it. */
   readonly sources: readonly SourceNode[];
+  /** The names of the tables that were looked up to plan it. */
+  readonly tables: readonly string[];
 }
 
 export type StreamNode = SourceNode | StepNode;

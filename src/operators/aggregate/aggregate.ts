@@ -76,7 +76,7 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
   const calls = new AggregateCalls(inputs, scope);
   const results = at(['fields'], () => checkResults(fields, { input: scope, heading, by, calls }));
   const columns = [...heading, ...results.map((result, i) => computedColumn(fields[i].name, result))];
-  const schema = outputSchema(columns, heading.length, windows !== undefined, updates);
+  const schema = outputSchema(columns, heading.length, windows, updates);
 
   const finish = compileRow(results);
   const rowOf = ({ key, accumulators }: Group, start: number, end: number): Row => {
@@ -159,16 +159,18 @@ function checkNames({ window, by, fields }: AggregateSettings): void {
 function outputSchema(
   visible: readonly Column[],
   headingCount: number,
-  windowed: boolean,
+  windows: AggregateSettings['window'],
   updates: boolean,
 ): Schema {
+  const windowed = windows !== undefined;
+  const window = { start: 0, end: 1, isSession: windows instanceof Sessions };
   const columns = [...visible];
   const hide = (name: string, type: Column['type']): number => columns.push({ name, type, hidden: true }) - 1;
   return {
     columns,
     geometry: defaultGeometry(visible),
     key: Array.from({ length: headingCount }, (_, i) => i).filter((position) => !windowed || position !== 1),
-    ...(windowed && { window: { start: 0, end: 1 }, time: hide('time', 'date') }),
+    ...(windowed && { window, time: hide('time', 'date') }),
     ...(updates && { deleted: hide('_deleted', 'boolean') }),
   };
 }

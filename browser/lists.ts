@@ -1,0 +1,55 @@
+import type { Layer, Sheet } from '../src/sinks/map/view.js';
+import { element, styled } from './elements.js';
+import { cellText, counted, labelOf, numberText, valueOf } from './format.js';
+import type { Drawing } from './map/drawing.js';
+
+const TOP_ROWS = 10;
+const TABLE_ROWS = 200;
+
+/** The leading rows, each a button whose `data-row` is its place in the drawing. */
+export function topList({ layer, features, value, scale }: Drawing): HTMLElement[] {
+  const widest = Math.max(Math.abs(scale?.least ?? 0), Math.abs(scale?.most ?? 0)) || 1;
+  return features.slice(0, TOP_ROWS).map((feature, index) => {
+    const amount = valueOf(feature, value);
+    const label = layer.label === null ? feature.cells.map(cellText).join(' · ') : labelOf(layer, feature);
+    return element(
+      'li',
+      {},
+      element(
+        'button',
+        { 'data-row': String(index), title: label },
+        element('span', 'rank', String(index + 1)),
+        element('span', 'name', label),
+        amount !== undefined && element('span', 'amount', numberText(amount)),
+        amount !== undefined && styled(element('i', 'bar'), { '--share': String(Math.abs(amount) / widest) }),
+      ),
+    );
+  });
+}
+
+/** Stands in for the map where rows have no geometry. */
+export function rowTable({ layer: { columns }, features }: Drawing): HTMLElement[] {
+  const row = (tag: 'th' | 'td', cells: readonly string[]): HTMLElement =>
+    element('tr', {}, ...cells.map((cell, i) => element(tag, columns[i].isNumeric ? 'number' : {}, cell)));
+  const head = row(
+    'th',
+    columns.map(({ name }) => name),
+  );
+  const body = features.slice(0, TABLE_ROWS).map(({ cells }) => row('td', cells.map(cellText)));
+  const cut = features.length > TABLE_ROWS ? ` The first ${TABLE_ROWS} are listed.` : '';
+  return [
+    element('p', 'note', `These rows have no geometry, so they are not on the map.${cut}`),
+    element('table', {}, element('thead', {}, head), element('tbody', {}, ...body)),
+  ];
+}
+
+/** Says how many rows there are, and which were left out. */
+export function countText({ keeps, value, columns }: Layer, { total }: Sheet, shown: number): string {
+  if (total === shown) return `${counted(shown, 'row')}.`;
+  const some = numberText(shown);
+  const all = total === null ? 'more rows' : counted(total, 'row');
+  const rest = 'The rest are left out.';
+  if (keeps === 'sample') return `An even sample of ${some} of ${all}. ${rest}`;
+  if (keeps !== 'largest' || value === null) return `The ${keeps} ${some} of ${all}. ${rest}`;
+  return `The ${some} ${total === null ? 'rows' : `of ${all}`} that lead in ${columns[value].name}. ${rest}`;
+}

@@ -1,0 +1,173 @@
+import * as L from 'leaflet';
+import type { Feature, Layer, Tiles } from '../../src/sinks/map/view.js';
+import { element, render } from '../elements.js';
+import { cellText, labelOf, valueOf } from '../format.js';
+import { addBasemap } from './basemap.js';
+import { CanvasLayer } from './canvas-layer.js';
+import { boundsOfMost, centreOf, geometryOf, isHeat, verticesOf, type Drawing } from './drawing.js';
+import { paintHeat } from './heat.js';
+import { paintLabels, type Label } from './labels.js';
+import { radiusIn, shapesOf } from './shapes.js';
+
+const MOST_LABELS = 12;
+const CLICK_PIXELS = 16;
+const CLOSEST_FIT_ZOOM = 15;
+
+/** Draws layers on a Leaflet map. It follows the results until the user moves it. */
+export class ResultMap {
+  private readonly map: L.Map;
+  private readonly shapes = L.layerGroup();
+  private readonly canvases: readonly CanvasLayer[];
+  private readonly card = element('div');
+  private readonly popup = L.popup({ maxWidth: 300, minWidth: 180, autoPan: false }).setContent(this.card);
+  private drawings: readonly Drawing[] = [];
+  private picked: { readonly layer: Layer; readonly id: string } | undefined;
+  private fitted: L.LatLngBounds | undefined;
+  private isMovedByUser = false;
+
+  /** `container` must be in the document. */
+  constructor(container: HTMLElement, tiles: Tiles | undefined) {
+    const options = { renderer: L.canvas({ tolerance: 3 }), zoomSnap: 0.25, minZoom: 0, maxZoom: 20 };
+    const map = (this.map = L.map(container, options).setView([25, 0], 1.5));
+    addBasemap(map, tiles);
+    L.control.scale({ position: 'bottomright', imperial: false }).addTo(map);
+    this.shapes.addTo(map);
+    this.canvases = [
+      new CanvasLayer(map, 'heat', 350, (context, size) => this.paintHeat(context, size)),
+      new CanvasLayer(map, 'labels', 450, (context, size) => paintLabels(context, size, this.labels())),
+    ];
+    map.on('click', ({ containerPoint }) => this.pickNearest(containerPoint));
+    for (const type of ['pointerdown', 'wheel', 'keydown'])
+      container.addEventListener(type, () => (this.isMovedByUser = true), { capture: true, passive: true });
+    new ResizeObserver(() => {
+      map.invalidateSize();
+      if (!this.isMovedByUser) this.fit();
+    }).observe(container);
+  }
+
+  /** Later drawings lie on top. */
+  draw(drawings: readonly Drawing[]): void {
+    this.drawings = drawings;
+    if (!this.isMovedByUser) this.follow();
+    this.shapes.clearLayers();
+    for (const drawing of drawings) {
+      const onClick = (feature: Feature, at: L.LatLng): void => this.open(drawing.layer, feature, at);
+      for (const shape of shapesOf(drawing, onClick)) this.shapes.addLayer(shape);
+    }
+    for (const canvas of this.canvases) canvas.redraw();
+    this.fillPopup();
+  }
+
+  /** Goes to a feature, and opens its pop-up. */
+  show(layer: Layer, feature: Feature): void {
+    const centre = centreOf(feature);
+    if (!centre) return;
+    this.isMovedByUser = true;
+    this.map.getContainer().scrollIntoView({ block: 'nearest' });
+    if (!this.map.getBounds().contains(centre)) this.map.panTo(centre, { animate: false });
+    this.open(layer, feature, centre);
+  }
+
+  /** Shows the results, and follows them again. */
+  fit(): void {
+    this.isMovedByUser = false;
+    this.fitted = undefined;
+    this.follow();
+  }
+
+  /** The view only ever widens, so that it does not twitch with each update. */
+  private follow(): void {
+    const of = (isTable: boolean): Feature[] =>
+      this.drawings.flatMap((drawing) => (drawing.isTable === isTable ? drawing.features : []));
+    const results = boundsOfMost(of(false));
+    const bounds = results ?? (this.fitted ? undefined : boundsOfMost(of(true)));
+    if (!bounds || (this.fitted && this.map.getBounds().pad(0.05).contains(bounds))) return;
+    this.fitted = results && (this.fitted?.extend(results) ?? results);
+    this.map.fitBounds(this.fitted ?? bounds, {
+      padding: [24, 24],
+      maxZoom: CLOSEST_FIT_ZOOM,
+      animate: false,
+    });
+  }
+
+  private open(layer: Layer, feature: Feature, at: L.LatLng): void {
+    this.picked = { layer, id: feature.id };
+    const centre = geometryOf(feature)?.type === 'Point' ? centreOf(feature) : undefined;
+    this.popup.setLatLng(centre ?? at).openOn(this.map);
+    this.fillPopup();
+    const { offsetHeight, offsetWidth } = this.card;
+    const [paddingTopLeft, paddingBottomRight]: L.PointTuple[] = [
+      [offsetWidth / 2 + 24, offsetHeight + 60],
+      [offsetWidth / 2 + 24, 10],
+    ];
+    this.map.panInside(centre ?? at, { paddingTopLeft, paddingBottomRight });
+  }
+
+  /** The pop-up changes with its row, and closes when that is withdrawn. */
+  private fillPopup(): void {
+    const { picked, popup } = this;
+    if (!picked || !popup.isOpen()) return;
+    const { layer } = picked;
+    const feature = this.drawings
+      .find((each) => each.layer === layer)
+      ?.features.find(({ id }) => id === picked.id);
+    if (!feature) {
+      popup.close();
+      return;
+    }
+    const rows = layer.columns.flatMap(({ name }, index) =>
+      index === layer.label
+        ? []
+        : [element('dt', {}, name), element('dd', {}, cellText(feature.cells[index]))],
+    );
+    render(this.card, element('h3', {}, labelOf(layer, feature)), element('dl', {}, ...rows));
+    popup.update();
+  }
+
+  /** Heat has no shapes to click. */
+  private pickNearest(click: L.Point): void {
+    let best: { layer: Layer; feature: Feature; at: L.LatLng } | undefined;
+    let bestPixels = CLICK_PIXELS;
+    for (const { layer, features } of this.drawings.filter(isHeat)) {
+      for (const feature of features) {
+        for (const at of verticesOf(feature)) {
+          const pixels = this.map.latLngToContainerPoint(at).distanceTo(click);
+          if (pixels < bestPixels) [best, bestPixels] = [{ layer, feature, at }, pixels];
+        }
+      }
+    }
+    if (best) this.open(best.layer, best.feature, best.at);
+  }
+
+  private paintHeat(context: CanvasRenderingContext2D, size: L.Point): void {
+    for (const { features, value, scale } of this.drawings.filter(isHeat)) {
+      const zero = Math.min(0, scale?.least ?? 0);
+      const spots = features.flatMap((feature) => {
+        const weight = value === null ? 1 : (valueOf(feature, value) ?? zero) - zero;
+        return verticesOf(feature).map((at) => ({ at: this.map.latLngToContainerPoint(at), weight }));
+      });
+      paintHeat(context, size, spots);
+    }
+  }
+
+  /** The names of the leading places in view, and of a table's areas if they are few. */
+  private labels(): Label[] {
+    const view = this.map.getBounds();
+    const ordered = this.drawings.toSorted((a, b) => Number(a.isTable) - Number(b.isTable));
+    return ordered.flatMap((drawing) => {
+      const { layer, features, shape, isTable, scale } = drawing;
+      const isNamed = layer.label !== null && !layer.columns[layer.label].isNumeric;
+      const isWorthIt = isTable ? shape === 'areas' && features.length <= 50 : shape === 'points' && scale;
+      if (!isNamed || !isWorthIt) return [];
+      const labels: Label[] = [];
+      for (const feature of features) {
+        const centre = centreOf(feature);
+        if (!centre || !view.contains(centre)) continue;
+        const gap = isTable ? 0 : Math.max(5, radiusIn(drawing, feature));
+        const at = this.map.latLngToContainerPoint(centre);
+        if (labels.push({ at, text: labelOf(layer, feature), gap, isFaint: isTable }) >= MOST_LABELS) break;
+      }
+      return labels;
+    });
+  }
+}

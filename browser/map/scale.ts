@@ -1,0 +1,32 @@
+/** Places the values of a column between 0 and 1. */
+export interface Scale {
+  readonly least: number;
+  readonly most: number;
+  shareOf(value: number): number;
+  valueAt(share: number): number;
+}
+
+/** It is a square-root scale where most values are small, as counts are, and linear otherwise. */
+export function scaleOf(values: readonly number[]): Scale | undefined {
+  if (values.length === 0) return undefined;
+  const sorted = Float64Array.from(values).sort();
+  const [least, most] = [sorted[0], sorted[sorted.length - 1]];
+  const span = most - least;
+  const power = sorted[sorted.length >> 1] - least < span / 4 ? 0.5 : 1;
+  return {
+    least,
+    most,
+    shareOf: (value) => (span === 0 ? 0.6 : ((value - least) / span) ** power),
+    valueAt: (share) => least + span * share ** (1 / power),
+  };
+}
+
+const LARGEST_RADIUS = 17;
+const SMALLEST_RADIUS = 2.5;
+
+/** Area stands for the value. Circles are smaller where there are many. */
+export function radiusOf(value: number, { least, most }: Scale, count: number): number {
+  const zero = Math.min(0, least);
+  const largest = count > 500 ? LARGEST_RADIUS * 0.7 : LARGEST_RADIUS;
+  return Math.max(SMALLEST_RADIUS, largest * Math.sqrt(most === zero ? 0 : (value - zero) / (most - zero)));
+}

@@ -1,0 +1,61 @@
+import * as L from 'leaflet';
+import type { Feature } from '../../src/sinks/map/view.js';
+import { valueOf } from '../format.js';
+import { colour, rampColour } from '../theme.js';
+import { geometryOf, isHeat, type Drawing } from './drawing.js';
+import { radiusOf } from './scale.js';
+
+/** Under heat, points get a dot only where there are so few that the dots would not hide it. */
+const MOST_DOTS = 300;
+
+export function radiusIn(drawing: Drawing, feature: Feature): number {
+  const { isTable, scale, features } = drawing;
+  const value = valueOf(feature, drawing.value);
+  if (isTable || isHeat(drawing)) return features.length > MOST_DOTS ? 1.2 : 2;
+  if (scale && value !== undefined) return radiusOf(value, scale, features.length);
+  return features.length > MOST_DOTS ? 2.5 : 4.5;
+}
+
+/** A drawing's features as Leaflet's shapes. `onClick` is given the one that is clicked. */
+export function shapesOf(drawing: Drawing, onClick: (feature: Feature, at: L.LatLng) => void): L.Layer[] {
+  const { features, scale, shape, isTable } = drawing;
+  if (isHeat(drawing) && features.length > MOST_DOTS) return [];
+  const [mark, fence, halo, ink] = ['mark', 'fence', 'halo', 'ink'].map(colour);
+  const isCrowded = features.length > MOST_DOTS;
+
+  const styleOf = (feature: Feature, isPoint: boolean): L.PathOptions => {
+    const value = valueOf(feature, drawing.value);
+    const share = scale && value !== undefined ? scale.shareOf(value) : undefined;
+    if (isTable && isPoint) return { stroke: false, fillColor: fence, fillOpacity: 0.6 };
+    if (isTable) return { color: fence, weight: 1.2, dashArray: '5 3', fill: false };
+    if (isPoint && isHeat(drawing)) return { color: halo, weight: 1, fillColor: ink, fillOpacity: 1 };
+    if (isPoint) return { color: halo, weight: isCrowded ? 0.4 : 1.2, fillColor: mark, fillOpacity: 0.75 };
+    if (shape === 'lines')
+      return {
+        color: share === undefined ? mark : rampColour(0.25 + share * 0.75),
+        weight: 2,
+        opacity: 0.85,
+      };
+    if (share === undefined) return { color: mark, weight: 1.2, fillOpacity: 0.15 };
+    const fillColor = rampColour(share);
+    const isArea = !geometryOf(feature)?.type.includes('Line');
+    return { color: isArea ? halo : fillColor, weight: isArea ? 0.5 : 2, fillColor, fillOpacity: 0.88 };
+  };
+
+  // Small circles lie on large ones, and the strongest areas and lines on the rest.
+  return (shape === 'points' ? features : features.toReversed()).flatMap((feature) => {
+    const geometry = geometryOf(feature);
+    if (!geometry) return [];
+    const common = { bubblingMouseEvents: false };
+    const made = L.GeoJSON.geometryToLayer(
+      { type: 'Feature', geometry, properties: null },
+      {
+        ...common,
+        ...styleOf(feature, false),
+        pointToLayer: (_, at) =>
+          L.circleMarker(at, { ...common, ...styleOf(feature, true), radius: radiusIn(drawing, feature) }),
+      },
+    );
+    return made.on('click', ({ latlng }) => onClick(feature, latlng));
+  });
+}

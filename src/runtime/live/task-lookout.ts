@@ -1,0 +1,117 @@
+import { randomBytes } from 'node:crypto';
+import type { Row } from '../../model/value.js';
+import { encode, fitting, type Entry } from '../../sinks/map/features.js';
+import { layoutOf, type Layout } from '../../sinks/map/layer.js';
+import { Results, type Limits } from '../../sinks/map/results.js';
+import {
+  allSinks,
+  keyOf,
+  type Component,
+  type Plan,
+  type SinkNode,
+  type TableNode,
+} from '../../topology/plan.js';
+import { LatestRows } from './latest-rows.js';
+import { RecentLetters } from './recent-letters.js';
+import { spread, Taps, type Tappable } from './taps.js';
+import { MOST_CHARACTERS, MOST_ROWS } from './watch.js';
+import type { Answers, Lookout, Questions, Rows, Topic } from './watch.js';
+
+const LIMITS: Limits = { rowsPerWindow: MOST_ROWS, rows: 10 * MOST_ROWS, windows: 100 };
+
+export function resultLayout({ id, schema, sink }: SinkNode): Layout {
+  return layoutOf(id, schema, 'latest', sink.roles);
+}
+
+export function tableLayout({ id, source }: TableNode): Layout {
+  return layoutOf(id, source.schema, 'sample');
+}
+
+export function tappablesOf(plan: Plan): Tappable[] {
+  return [...plan.sources, ...plan.steps, ...allSinks(plan)];
+}
+
+/** Keeps a bounded share of one task's results, as the rows that they are. It converts nothing until it is asked. */
+export class TaskLookout implements Lookout {
+  readonly letters = new RecentLetters();
+  private readonly name = `${randomBytes(4).toString('hex')}.`;
+  private readonly taps = new Taps();
+  private readonly results = new Map<Component, { layout: Layout; kept: Results | LatestRows }>();
+  /** Tells each array of rows that a table has had from the others. */
+  private readonly tableVersions = new WeakMap<readonly Row[], string>();
+
+  constructor(private readonly plan: Plan) {
+    for (const sink of plan.sinks) {
+      const layout = resultLayout(sink);
+      const isPlain = layout.layer.keeps === 'latest' && sink.schema.deleted === undefined;
+      const kept = isPlain ? new LatestRows(MOST_ROWS, this.name) : new Results(layout, LIMITS, this.name);
+      this.results.set(sink, { layout, kept });
+    }
+  }
+
+  /** Takes the rows that leave a source or a step, or enter a sink. */
+  see(node: Component, rows: readonly Row[]): void {
+    if (rows.length === 0) return;
+    this.taps.see(node, rows);
+    if (node.kind === 'sink') this.results.get(node)?.kept.add(rows);
+  }
+
+  ask<T extends Topic>(topic: T, question: Questions[T]): Promise<Answers[T][]> {
+    const answer = this.answers[topic](question);
+    return Promise.resolve(answer ? [answer] : []);
+  }
+
+  private readonly answers: { [T in Topic]: (question: Questions[T]) => Answers[T] | undefined } = {
+    overview: () => ({
+      listings: [...this.results.values()].map(({ kept }) => ({
+        sheets: kept
+          .sheets()
+          .map(({ start, end, total, version }) => ({
+            start,
+            end,
+            total,
+            version: this.name + String(version),
+          })),
+        hasDropped: kept.droppedUpTo !== null,
+      })),
+      tableVersions: this.plan.tables.map(({ rows }) => this.versionOf(rows)),
+      letters: this.letters.shown(),
+    }),
+
+    results: ({ sink, start }) => {
+      const result = [...this.results.values()].find(({ layout }) => layout.layer.name === sink);
+      const sheet = result?.kept.sheets().find((each) => each.start === start);
+      return result && sheet && rowsOf(sheet, sheet.entries(), result.layout);
+    },
+
+    table: ({ table }) => {
+      const node = this.plan.tables.find(({ id }) => id === table);
+      if (!node) return undefined;
+      const entries = spread(node.rows, MOST_ROWS).map((content, id) => ({
+        id: String(id),
+        rank: 0,
+        content,
+      }));
+      return rowsOf({ start: null, end: null, total: node.rows.length }, entries, tableLayout(node));
+    },
+
+    tap: ({ id, key, limit }) => {
+      const node = tappablesOf(this.plan).find((each) => keyOf(each) === key);
+      return node && this.taps.empty(id, node, limit);
+    },
+  };
+
+  private versionOf(rows: readonly Row[]): string {
+    const version = this.tableVersions.get(rows) ?? randomBytes(4).toString('hex');
+    this.tableVersions.set(rows, version);
+    return version;
+  }
+}
+
+function rowsOf(
+  { start, end, total }: Omit<Rows, 'features'>,
+  entries: readonly Entry[],
+  layout: Layout,
+): Rows {
+  return { start, end, total, features: fitting(entries, MOST_CHARACTERS, (entry) => encode(entry, layout)) };
+}

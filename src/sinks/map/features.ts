@@ -1,0 +1,92 @@
+import { envelopeOf, isEmpty } from '../../geo/envelope.js';
+import { toGeoJson } from '../../geo/geojson.js';
+import { mapPaths, mapPositions, type Path } from '../../geo/shapes.js';
+import type { Geometry } from '../../model/geometry.js';
+import type { Type } from '../../model/schema.js';
+import { geometryAt, type Row, type Value } from '../../model/value.js';
+import { textOf } from '../../query/convert.js';
+import type { Layout } from './layer.js';
+import type { Cell, Feature } from './view.js';
+
+const LONGEST_TEXT = 300;
+/** A long path keeps a vertex for each such share of its geometry's size. */
+const DETAIL = 1 / 2000;
+const SHORT_PATH = 16;
+
+/** A row that may be shown. It is turned into the JSON of a feature when it first is. */
+export interface Entry {
+  readonly id: string;
+  readonly rank: number;
+  content: Row | string;
+}
+
+/** A feature as it travels between threads. */
+export interface Encoded {
+  readonly rank: number;
+  readonly json: string;
+}
+
+export function clipped(text: string): string {
+  // Joining makes a copy, where a slice would keep all of the long text alive.
+  return text.length > LONGEST_TEXT ? [text.slice(0, LONGEST_TEXT), '…'].join('') : text;
+}
+
+export function encode(entry: Entry, { schema, positions }: Layout): Encoded {
+  const { id, rank, content } = entry;
+  if (typeof content === 'string') return { rank, json: content };
+  const geometry = geometryAt(content, schema.geometry);
+  const feature: Feature = {
+    id,
+    rank,
+    geometry: geometry && !isEmpty(geometry) ? toGeoJson(forDrawing(geometry)) : null,
+    cells: positions.map((position) => cellOf(content[position], schema.columns[position].type)),
+  };
+  return { rank, json: (entry.content = JSON.stringify(feature)) };
+}
+
+/** The leading items whose features fit in `characters`. One that could never fit is passed over. */
+export function fitting<Item>(
+  items: Iterable<Item>,
+  characters: number,
+  of: (item: Item) => Encoded,
+): Encoded[] {
+  const taken: Encoded[] = [];
+  let room = characters;
+  for (const item of items) {
+    const feature = of(item);
+    if (feature.json.length > characters) continue;
+    if ((room -= feature.json.length) < 0) break;
+    taken.push(feature);
+  }
+  return taken;
+}
+
+/** The JSON of an object, with one more member: a list whose items are JSON already. */
+export function jsonWith(object: object, name: string, items: readonly string[]): string {
+  return `${JSON.stringify(object).slice(0, -1)},"${name}":[\n${items.join(',\n')}]}`;
+}
+
+function cellOf(value: Value, type: Type): Cell {
+  if (value === null || typeof value === 'boolean') return value;
+  if (typeof value === 'number' && type !== 'date' && Number.isFinite(value)) return value;
+  return clipped(textOf(value, type));
+}
+
+/** Drops what no screen would show: heights, fractions of a decimetre, and vertices that crowd each other. */
+function forDrawing(geometry: Geometry): Geometry {
+  const { minX, minY, maxX, maxY } = envelopeOf(geometry);
+  const gap = Math.max(maxX - minX, maxY - minY) * DETAIL;
+  const rounded = (degrees: number): number => Math.round(degrees * 1e6) / 1e6;
+  const thin = mapPaths(geometry, (path) => (path.length > SHORT_PATH ? thinned(path, gap) : path));
+  return mapPositions(thin, ([x, y]) => [rounded(x), rounded(y)]);
+}
+
+function thinned(path: Path, gap: number): Path {
+  let last = path[0];
+  return path.filter((position, index) => {
+    const isEnd = index < 2 || index >= path.length - 2;
+    if (!isEnd && Math.hypot(position[0] - last[0], position[1] - last[1]) < gap) return false;
+    last = position;
+    return true;
+  });
+}

@@ -1,0 +1,80 @@
+import { SpecError } from '../../model/errors.js';
+import {
+  fullName,
+  isNumericType,
+  matchColumns,
+  rolePositions,
+  visibleColumns,
+  type Schema,
+} from '../../model/schema.js';
+import { suggest } from '../../model/suggest.js';
+import type { Layer } from './view.js';
+
+/** How the rows of a schema appear on a map. Positions are those in a row. */
+export interface Layout {
+  readonly schema: Schema;
+  /** Of the columns in `layer.columns`. */
+  readonly positions: readonly number[];
+  readonly value: number | undefined;
+  /** Absent for sessions, which no two keys share, so that they are shown together. */
+  readonly window: Schema['window'];
+  readonly layer: Layer;
+}
+
+/** The columns that a user has named. */
+export interface Roles {
+  readonly value?: string;
+  readonly label?: string;
+}
+
+/** `otherwise` says which rows stay, unless they are aggregates with a value, of which the largest do. */
+export function layoutOf(name: string, schema: Schema, otherwise: Layer['keeps'], roles: Roles = {}): Layout {
+  const { columns, key } = schema;
+  const positions = visibleColumns(schema).filter((position) => position !== schema.geometry);
+  const parts = rolePositions(schema);
+  const isNumeric = (position: number): boolean => isNumericType(columns[position].type);
+  const isText = (position: number): boolean => columns[position].type === 'string';
+  const isWindow = (position: number): boolean =>
+    position === schema.window?.start || position === schema.window?.end;
+
+  // The first number of a plain record is as likely an id as a measure.
+  const measures = key
+    ? positions.filter((position) => isNumeric(position) && !parts.includes(position))
+    : [];
+  const value = named(schema, roles, 'value') ?? measures.at(0);
+  if (value !== undefined && !isNumeric(value) && columns[value].type !== 'null')
+    throw new SpecError(
+      `\`value\` must be a number, and \`${roles.value}\` is of type ${columns[value].type}.`,
+      ['value'],
+    );
+  const label =
+    named(schema, roles, 'label') ??
+    positions.find((position) => isText(position) && /name$|^title$|^label$/i.test(columns[position].name)) ??
+    positions.find((position) => key?.includes(position) && !isWindow(position)) ??
+    positions.find(isText);
+  const placeOf = (position: number | undefined): number | null =>
+    position !== undefined && positions.includes(position) ? positions.indexOf(position) : null;
+
+  const isSessions = schema.window?.isSession ?? false;
+  const layer: Layer = {
+    name,
+    columns: positions.map((position) => ({
+      name: fullName(columns[position]),
+      isNumeric: isNumeric(position),
+    })),
+    value: placeOf(value),
+    label: placeOf(label),
+    hasGeometry: schema.geometry !== undefined,
+    keeps: key && !isSessions ? (value === undefined ? 'first' : 'largest') : otherwise,
+  };
+  return { schema, positions, value, window: isSessions ? undefined : schema.window, layer };
+}
+
+function named(schema: Schema, roles: Roles, role: keyof Roles): number | undefined {
+  const name = roles[role];
+  if (name === undefined) return undefined;
+  const matches = matchColumns(schema.columns, name);
+  if (matches.length === 1 || schema.open?.length) return matches.at(0);
+  const names = visibleColumns(schema).map((position) => fullName(schema.columns[position]));
+  throw new SpecError(`There is no column \`${name}\`. ${suggest(name, names)}`, [role]);
+}
