@@ -23,18 +23,21 @@ const WRITE_EVERY = { replay: '50 ms', copy: '1 s' };
 
 export async function load(path: string, { to, time, speed, rate }: LoadOptions): Promise<void> {
   const startMs = performance.now();
-  if (speed !== undefined && time === undefined)
-    throw new UsageError('--speed needs --time, the column that holds event time.');
   const isReplay = speed !== undefined || rate !== undefined;
   const { sink, ...shared } = destinationOf(to);
+  const found = await tableSettings(path, {
+    geometry: true,
+    time: speed !== undefined && time === undefined,
+  });
+  const input = { ...found, ...(time !== undefined && { time: { field: time } }) };
+  if (speed !== undefined && !('time' in input))
+    throw new UsageError('--speed needs --time, the column that holds event time.');
   const stop = onStopSignals();
   const topology = topologyOf({
     version: 1,
     name: 'load',
     ...shared,
-    sources: {
-      input: { ...(await tableSettings(path)), ...(time !== undefined && { time: { field: time } }) },
-    },
+    sources: { input },
     pipelines: { copy: { from: 'input', to: 'output' } },
     sinks: { output: sink },
     checkpoint: { every: isReplay || path === '-' ? WRITE_EVERY.replay : WRITE_EVERY.copy },

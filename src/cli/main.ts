@@ -11,6 +11,7 @@ import {
   stateDirOption,
   tableOption,
 } from './options.js';
+import type { InitOptions } from './init.js';
 import type { LoadOptions } from './load.js';
 import type { ResetOptions } from './reset.js';
 import type { RunOptions } from './run.js';
@@ -57,11 +58,24 @@ topologyCommand('reset', "forget an application's state, so that its next run st
   .action(async (file: string, options: ResetOptions) => (await import('./reset.js')).reset(file, options));
 
 program
+  .command('init')
+  .description('look at a data file, and write a topology that reads it')
+  .argument('<path>', 'a file or a glob')
+  .option(
+    '-o, --output <file>',
+    'where the topology goes, or - for stdout (default: a new file named after the data)',
+  )
+  .action(async (path: string, options: InitOptions) => (await import('./init.js')).init(path, options));
+
+program
   .command('load')
   .description('copy a file to a topic or a store, at once or as a replay')
   .argument('<path>', 'a file, a glob, or - for stdin')
   .requiredOption('--to <url>', 'where to, such as kafka://localhost:9092/trips')
-  .option('--time <column>', 'the column that holds event time')
+  .option(
+    '--time <column>',
+    'the column that holds event time (default for --speed: the one that init finds)',
+  )
   .option('--speed <factor>', 'replay this many times as fast as --time runs', positiveNumber)
   .option('--rate <rows>', 'write at most this many rows a second', positiveNumber)
   .action(async (path: string, options: LoadOptions) => (await import('./load.js')).load(path, options));

@@ -8,7 +8,7 @@ import type { Connect } from '../sources/source.js';
 import { checkSettings } from '../topology/check-settings.js';
 import type { Topology } from '../topology/load.js';
 import { topologySpec } from '../topology/spec.js';
-import { tableSettings } from './table-settings.js';
+import { tableSettings, type Needs } from './table-settings.js';
 
 export interface QueryOptions {
   /** The path or URL of each table, by its name. */
@@ -25,11 +25,20 @@ function isPipe(path: string): boolean {
   return path === '-' || (existsSync(path) && !statSync(path).isFile() && !statSync(path).isDirectory());
 }
 
+/** A point is made, and event time set, only for a query that shows a use for them, as each costs a column. */
+function needsOf(text: string, format: string | undefined): Needs {
+  return {
+    geometry: format === 'geojson' || /(?<!\bas\s{1,9})\bgeom\b|\bcql2?\s*\(/i.test(text),
+    time: /\b(?:first|last|collect_list|track_\w+)\s*\(/i.test(text),
+  };
+}
+
 /**
  * The topology that runs one query. The table that leads its `from` is the source, and so is streamed. The others are
  * tables. A mistake in the query comes out as a `SpecError` with an offset.
  */
 export async function queryTopology(
+  text: string,
   select: Select,
   options: QueryOptions,
   onEnough: () => void,
@@ -45,7 +54,8 @@ export async function queryTopology(
         nearest === undefined ? `Add \`--table ${written}=PATH\`.` : `Did you mean \`${nearest}\`?`;
       throw new ExpressionError(`There is no table \`${written}\`. ${advice}`, offset);
     }
-    if (!settingsByName.has(name)) settingsByName.set(name, await tableSettings(paths.get(name) ?? ''));
+    if (!settingsByName.has(name))
+      settingsByName.set(name, await tableSettings(paths.get(name) ?? '', needsOf(text, format)));
     inputs[leads ? 'sources' : 'tables'].set(name, settingsByName.get(name));
   }
   const streamed = [...inputs.sources.keys()].at(0);

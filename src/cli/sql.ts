@@ -26,7 +26,7 @@ const noCheckpoints: LocalOptions['checkpoints'] = {
 export async function sql(query: string, options: SqlOptions): Promise<void> {
   const enough = new AbortController();
   const plan = await pointingInto(query, async () => {
-    const topology = await queryTopology(parseSelect(query), options, () => enough.abort());
+    const topology = await queryTopology(query, parseSelect(query), options, () => enough.abort());
     return planTopology(topology, { log, offline: false });
   });
   if (options.explain) {

@@ -1,6 +1,45 @@
+import { UsageError } from '../model/errors.js';
+import { discover } from '../sources/discovery/discover.js';
 import { sourceOfUrl } from '../stores/urls.js';
+import { log } from './logger.js';
 
-/** The settings of a source that reads what a command's PATH names. */
-export function tableSettings(path: string): Promise<Record<string, unknown>> {
-  return Promise.resolve(path === '-' ? { stdin: {} } : (sourceOfUrl(path) ?? { file: path }));
+/** What a command needs to have found in a file. */
+export interface Needs {
+  readonly geometry: boolean;
+  readonly time: boolean;
+}
+
+/** The settings of a source that reads what a command's PATH names, with columns found as `init` finds them. */
+export async function tableSettings(path: string, needs: Needs): Promise<Record<string, unknown>> {
+  const elsewhere = path === '-' ? { stdin: {} } : sourceOfUrl(path);
+  if (elsewhere) return elsewhere;
+  const discovery = await discover(path).catch((error: unknown) => {
+    // The plan meets the same mistake, and can say whose path it is.
+    if (error instanceof UsageError) return undefined;
+    throw error;
+  });
+  if (!discovery) return { file: path };
+  const { converter, geometry, time } = discovery;
+  if (converter) log.info(`${path}: ${discovery.found}`);
+  for (const { found, doubts } of [...(needs.geometry ? [geometry] : []), ...(needs.time ? [time] : [])])
+    if (doubts.length > 0)
+      log.warn(`${path}: ${[found, ...doubts].join(' ')} To choose, start from \`geoweir init\`.`);
+
+  const fields: [string, string][] = [];
+  if (needs.geometry && geometry.name !== undefined && geometry.point) {
+    // Nobody asked for this point, so a row with impossible coordinates goes without it and is not lost.
+    const [x, y] = [geometry.point.x, geometry.point.y].map((column) => `try_cast(${column} as double)`);
+    fields.push([
+      geometry.name,
+      `case when abs(${x}) <= 180 and abs(${y}) <= 90 then st_point(${x}, ${y}) end`,
+    ]);
+  }
+  const field = needs.time ? time.name : undefined;
+  if (field !== undefined && time.expression !== undefined) fields.push([field, time.expression]);
+  return {
+    file: path,
+    ...(converter && { converter }),
+    ...(fields.length > 0 && { fields: Object.fromEntries(fields) }),
+    ...(field !== undefined && { time: { field } }),
+  };
 }

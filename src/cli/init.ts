@@ -1,0 +1,74 @@
+import { writeFile } from 'node:fs/promises';
+import { basename, dirname, isAbsolute, relative, resolve, sep } from 'node:path';
+import { codeOf, UsageError } from '../model/errors.js';
+import { fileFault } from '../model/paths.js';
+import { printable } from '../model/printable.js';
+import { discover } from '../sources/discovery/discover.js';
+import { starterTopology } from './starter-topology.js';
+
+export interface InitOptions {
+  /** Where the topology goes, or `-` for stdout. */
+  readonly output?: string;
+}
+
+const LONGEST_NAME = 60;
+
+/** The file's name without its endings, in the letters that a topology's name may have. */
+function nameFor(path: string): string {
+  const stem = basename(path).replace(/(?:\.[a-z]\w{0,9})+$/i, '');
+  const words = stem
+    .normalize('NFKD')
+    .replace(/\p{M}/gu, '')
+    .match(/[a-z\d_]+/gi);
+  return words?.join('-').slice(0, LONGEST_NAME) ?? 'topology';
+}
+
+/** Creates a file, and gives false if one is there already. */
+async function created(path: string, text: string): Promise<boolean> {
+  try {
+    await writeFile(path, text, { flag: 'wx' });
+    return true;
+  } catch (cause) {
+    if (codeOf(cause) === 'EEXIST') return false;
+    throw new UsageError(
+      `Cannot write ${path}: ${codeOf(cause) === 'ENOENT' ? 'there is no such folder' : fileFault(cause)}.`,
+      { cause },
+    );
+  }
+}
+
+export async function init(path: string, { output }: InitOptions): Promise<void> {
+  if (path === '-') throw new UsageError('`init` needs a file to look at. Save some of the input to one.');
+  const discovery = await discover(path);
+  const { found, geometry, time } = discovery;
+  const say = (...lines: string[]): void =>
+    void process.stderr.write(lines.map((line) => `${printable(line)}\n`).join(''));
+  const topologyFor = (target: string, name: string): string => {
+    // A topology's paths start from its own folder.
+    const file = isAbsolute(path)
+      ? path
+      : relative(dirname(resolve(target)), resolve(path)).replaceAll(sep, '/');
+    return starterTopology(name, file, discovery);
+  };
+
+  let target = output ?? `${nameFor(path)}.yaml`;
+  if (output === '-') process.stdout.write(topologyFor('topology.yaml', nameFor(path)));
+  else {
+    // State is kept by name, so each new file names its topology after itself.
+    for (let number = 2; !(await created(target, topologyFor(target, nameFor(target)))); number++) {
+      if (output !== undefined)
+        throw new UsageError(`${output} exists already, and \`init\` overwrites nothing.`);
+      target = `${nameFor(path)}-${number}.yaml`;
+    }
+  }
+  say(
+    `${path}: ${found}`,
+    ...[geometry, time].map((finding) => [finding.found, ...finding.doubts].join(' ')),
+  );
+  if (discovery.label !== undefined)
+    say('A column seems to hold visibility labels, which are not applied until you set `visibility`.');
+  if (output !== '-')
+    say(
+      `Wrote ${target}. Run it with: geoweir run ${/^[\w./-]+$/.test(target) ? target : JSON.stringify(target)}`,
+    );
+}

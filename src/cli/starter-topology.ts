@@ -1,0 +1,120 @@
+import { stringify } from 'yaml';
+import { printable } from '../model/printable.js';
+import { printExpression } from '../query/print.js';
+import type { Discovery } from '../sources/discovery/discover.js';
+
+const WIDTH = 110;
+const MOST_COLUMNS_LISTED = 80;
+
+/** Text as a YAML scalar on one line. It comes from a data file, so it must never be taken for YAML or a variable. */
+function scalar(text: string): string {
+  const plain = stringify(text, { lineWidth: 0, version: '1.1' }).trimEnd();
+  return plain === text && /^[\w./][\w./ -]*$/.test(text) ? text : JSON.stringify(text);
+}
+
+const value = (text: string): string => scalar(text.replaceAll('${', () => '$${'));
+
+function comment(indent: string, ...sentences: string[]): string[] {
+  const lines: string[] = [];
+  for (const word of printable(sentences.join(' ')).split(' ')) {
+    const last = lines.length - 1;
+    if (last >= 0 && lines[last].length + word.length < WIDTH) lines[last] += ` ${word}`;
+    else lines.push(`${indent}# ${word}`);
+  }
+  return lines;
+}
+
+function sourceLines(
+  file: string,
+  { found, columns, converter, isHeaderless, geometry, time, label }: Discovery,
+): string[] {
+  const note = (...sentences: string[]): string[] => comment('    ', ...sentences);
+  const listed = columns.slice(0, MOST_COLUMNS_LISTED).map(({ name, type }) => `${name} (${type})`);
+  const lines = [...note(found), `    file: ${value(file)}`];
+  if (converter) lines.push(`    converter: ${converter}`);
+  if (isHeaderless)
+    lines.push(
+      '    format: { header: false }',
+      ...note('To name the columns, list them in order under `schema`.'),
+    );
+  if (listed.length > 0)
+    lines.push(
+      ...note(
+        `Columns: ${listed.join(', ')}${columns.length > listed.length ? ' and more' : ''}.`,
+        'To change a type, declare it under `schema`.',
+      ),
+    );
+
+  const fields = [
+    ...(geometry.point ? [[geometry.name ?? '', `st_point(${geometry.point.x}, ${geometry.point.y})`]] : []),
+    ...(time.expression === undefined ? [] : [[time.name ?? '', time.expression]]),
+  ];
+  lines.push('', ...note(geometry.found, ...geometry.doubts));
+  if (fields.length > 0)
+    lines.push('    fields:', ...fields.map(([name, sql]) => `      ${scalar(name)}: ${value(sql)}`));
+  if (geometry.name === undefined)
+    lines.push(...note('To make one, add to `fields`: geom: "st_point(LONGITUDE, LATITUDE)"'));
+  else if (!geometry.point && !converter) lines.push(`    geometry: ${value(geometry.name)}`);
+
+  lines.push('', ...note(time.found, ...time.doubts));
+  if (time.name !== undefined)
+    lines.push(
+      '    time:',
+      `      field: ${value(time.name)}`,
+      '      # zone: America/New_York  # Times that name no zone are UTC without this.',
+    );
+  if (label !== undefined)
+    lines.push(
+      '',
+      ...note('A column seems to hold visibility labels. Until you turn this on, all rows are shown.'),
+      `    # visibility: { label: ${printable(value(label))}, auths: [] }`,
+    );
+  return lines;
+}
+
+function stepLines({ geometry, time }: Discovery): string[] {
+  const shape =
+    geometry.name === undefined
+      ? undefined
+      : printExpression({ kind: 'name', parts: [geometry.name], offset: 0 });
+  const steps = [
+    'steps:',
+    ...(shape === undefined
+      ? []
+      : [`  - where: ${value(`st_intersects(${shape}, st_makeBBOX(-180, -90, 180, 90))`)}`]),
+    '  - aggregate:',
+    ...(time.name === undefined ? [] : ['      window: { tumbling: 1 h }']),
+    ...(shape === undefined ? [] : [`      by: { cell: ${value(`st_geoHash(${shape}, 25)`)} }`]),
+    '      fields: { rows: count(*) }',
+  ];
+  return [
+    '    # All rows pass as they are. To count them instead, take the `# ` off these lines.',
+    ...steps.map((line) => `    # ${printable(line)}`),
+  ];
+}
+
+/** A commented topology that copies the rows of `file` to stdout. */
+export function starterTopology(name: string, file: string, discovery: Discovery): string {
+  const lines = [
+    '# Written by `geoweir init`. Check what it found, and then add your own steps.',
+    'version: 1',
+    `name: ${scalar(name)}`,
+    '',
+    'sources:',
+    '  input:',
+    ...sourceLines(file, discovery),
+    '',
+    'pipelines:',
+    '  main:',
+    '    from: input',
+    ...stepLines(discovery),
+    '    to: console',
+    '',
+    'sinks:',
+    '  console: { stdout: { format: jsonl } } # Or csv, table or geojson.',
+    '',
+    '# Rows that cannot be used are counted, and some are logged. This keeps them all:',
+    '# deadLetters: { file: rejected.jsonl }',
+  ];
+  return `${lines.join('\n')}\n`;
+}

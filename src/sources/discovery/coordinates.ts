@@ -1,0 +1,94 @@
+import type { Value } from '../../model/value.js';
+import { parseNumber } from '../../query/convert.js';
+import { listed, mostly, wordsOf, type Sampled, type SampledColumn } from './sampled.js';
+
+export interface Pair {
+  readonly x: SampledColumn;
+  readonly y: SampledColumn;
+}
+
+export interface Coordinates {
+  /** The pairs of longitude and latitude, the likeliest first. */
+  readonly pairs: readonly Pair[];
+  readonly doubts: readonly string[];
+}
+
+const axes = {
+  x: /^(?:lon|lng|long|longitud[eo]?|longitudine|länge|laenge|längengrad|долгота|经度|経度|x|easting)$/,
+  y: /^(?:lat|latitud[eo]?|latitudine|breite|breitengrad|широта|纬度|緯度|y|northing)$/,
+};
+
+/** Names such as `pickuplongitude` and `xcoord` have no mark between their words. */
+const GLUED = /longitude|latitude|^[xy](?=coord)|(?<=^(?:gps|start|end|intpt))(?:lon|lng|lat)$/g;
+
+/** The words of a name apart from the one that names this axis, if it has one. */
+function stemOf({ name }: SampledColumn, axis: 'x' | 'y'): string | undefined {
+  const words = wordsOf(name).flatMap((word) => word.replace(GLUED, ' $& ').trim().split(' '));
+  const rest = words.filter((word) => !axes[axis].test(word));
+  return rest.length < words.length ? rest.join(' ') : undefined;
+}
+
+function numberIn(value: Value): number {
+  return typeof value === 'string' ? Number(parseNumber(value)) : typeof value === 'number' ? value : NaN;
+}
+
+const isWithin = (column: SampledColumn, degrees: number): boolean =>
+  mostly(column, (value) => Math.abs(numberIn(value)) <= degrees, 0.6);
+
+const areDegrees = ({ x, y }: Pair): boolean => isWithin(x, 180) && isWithin(y, 90);
+
+/** `x` and `y` can be anything, so longitude and latitude come before them. */
+const isVague = ({ x }: Pair): boolean => !/lon|lng/i.test(x.name);
+
+function byName(columns: readonly SampledColumn[]): Coordinates {
+  const candidates = columns.filter(({ type }) => ['string', 'int', 'long', 'double'].includes(type));
+  const ys = candidates.map((y) => ({ y, stem: stemOf(y, 'y') })).filter(({ stem }) => stem !== undefined);
+  const named = candidates
+    .flatMap((x) => {
+      const stem = stemOf(x, 'x');
+      const partners = ys.filter((each) => each.stem === stem && each.y !== x).map(({ y }) => y);
+      const isLetter = (column: SampledColumn): boolean =>
+        wordsOf(column.name).some((word) => /^[xy]$/.test(word));
+      const y = partners.find((each) => isLetter(each) === isLetter(x));
+      return y ? [{ x, y }] : [];
+    })
+    .sort((a, b) => Number(isVague(a)) - Number(isVague(b)));
+  // With no values to go by, as in a file of nothing but a header, clear names are enough.
+  const pairs = named.filter((pair) => areDegrees(pair) || (pair.x.values.length === 0 && !isVague(pair)));
+  const unfit = pairs.length > 0 ? undefined : named.at(0);
+  if (!unfit) return { pairs, doubts: [] };
+  const { x, y } = unfit;
+  const advice = areDegrees({ x: y, y: x })
+    ? 'They may be swapped: if so, make the point in `fields`, with the longitude first.'
+    : 'If they are projected, make the point in `fields` and name their system with `crs`.';
+  return { pairs, doubts: [`${listed([x, y])} are not longitude and latitude in degrees. ${advice}`] };
+}
+
+/** Measured degrees have four decimals or more, and prices and distances seldom do. */
+function looksMeasured(column: SampledColumn): boolean {
+  const isFine = (value: Value): boolean => /\.\d{4}/.test(String(numberIn(value)));
+  return column.type === 'double' && isWithin(column, 180) && mostly(column, isFine, 0.5);
+}
+
+function byValue(columns: readonly SampledColumn[]): Coordinates {
+  const pairs: Pair[] = [];
+  for (let at = 0; at + 1 < columns.length; at++) {
+    const [x, y] = [columns[at], columns[at + 1]];
+    const pair = [
+      { x, y },
+      { x: y, y: x },
+    ].find(areDegrees);
+    if (!pair || !looksMeasured(x) || !looksMeasured(y)) continue;
+    pairs.push(pair);
+    at++;
+  }
+  const first = pairs.at(0);
+  if (!first || !areDegrees({ x: first.y, y: first.x })) return { pairs, doubts: [] };
+  const doubt = `Nothing shows which of ${listed([first.x, first.y])} is the longitude. The first is taken to be: if it is the latitude, swap them in \`st_point\`.`;
+  return { pairs, doubts: [doubt] };
+}
+
+/** Finds longitudes and latitudes by their names, or with no header by their values. */
+export function coordinatesIn({ columns, isHeaderless }: Sampled): Coordinates {
+  return isHeaderless ? byValue(columns) : byName(columns);
+}
