@@ -4,6 +4,7 @@ import { ecqlFunctionGroups } from './ecql/functions/library.js';
 import { aggregates, EXAMPLE_ROWS } from './functions/aggregates.js';
 import type { Declaration } from './functions/declare.js';
 import { functionGroups } from './functions/library.js';
+import { transformFunctionGroups } from './transform/functions/library.js';
 
 const INTRODUCTION = `# Functions
 
@@ -53,7 +54,12 @@ function aggregateSection(): string {
 
 /** The text of docs/functions.md. */
 export function functionReference(): string {
-  const groups = Object.entries({ ...functionGroups, ...ecqlFunctionGroups, CQL2: cql2Functions });
+  const groups = Object.entries({
+    ...functionGroups,
+    ...ecqlFunctionGroups,
+    CQL2: cql2Functions,
+    ...transformFunctionGroups,
+  });
   const link = (heading: string): string =>
     `- [${heading}](#${heading
       .toLowerCase()
@@ -63,7 +69,9 @@ export function functionReference(): string {
     [
       `## ${heading}\n`,
       ...TABLE_HEAD,
-      ...declarations.map((each) => tableRow(each, heading in functionGroups)),
+      ...declarations.map((each) =>
+        tableRow(each, heading in functionGroups || heading in transformFunctionGroups),
+      ),
     ].join('\n'),
   );
   const contents = ['Aggregates', ...groups.map(([heading]) => heading)].map(link).join('\n');
