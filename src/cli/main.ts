@@ -10,6 +10,7 @@ import {
   setOption,
   stateDirOption,
   tableOption,
+  threadsOption,
 } from './options.js';
 import type { InitOptions } from './init.js';
 import type { LoadOptions } from './load.js';
@@ -38,6 +39,7 @@ function topologyCommand(name: string, description: string): Command {
 
 topologyCommand('run', 'run a topology, going on from its last checkpoint')
   .addOption(stateDirOption())
+  .addOption(threadsOption())
   .addOption(addressOption())
   .option('--tiles <url>', 'a background for the live map, such as https://host/{z}/{x}/{y}.png')
   .option('--tiles-credit <text>', 'who made those tiles')

@@ -1,7 +1,9 @@
 import type { KafkaSettings } from '../kafka/spec.js';
 import type { KafkaRunOptions } from '../runtime/kafka/run-kafka.js';
-import { runLocal, type Outcome } from '../runtime/local/run-local.js';
-import { createServices, type Services } from '../runtime/services.js';
+import { runLocal, type Headway, type LocalOptions, type Outcome } from '../runtime/local/run-local.js';
+import { createServices } from '../runtime/services.js';
+import { defaultThreads } from '../runtime/threads/core-count.js';
+import { ReaderPool } from '../runtime/threads/reader-pool.js';
 import { lockDirectory } from '../state/directory-lock.js';
 import { DirectoryLog } from '../state/directory-log.js';
 import type { Plan } from '../topology/plan.js';
@@ -15,6 +17,7 @@ import { printSummary } from './summary.js';
 
 export interface RunOptions extends TopologyOptions, ServeOptions {
   readonly stateDir?: string;
+  readonly threads?: number;
   readonly untilEnd?: boolean;
 }
 
@@ -25,39 +28,33 @@ export async function run(file: string, options: RunOptions): Promise<void> {
   const plan = await planTopology(topology, { log, offline: false });
   const services = createServices(plan, log);
   await serve(plan, services, options);
-  const outcome = plan.kafka
-    ? await runInKafka(plan, plan.kafka, {
-        services,
-        signal: stop.signal(),
-        untilEnd: options.untilEnd ?? false,
-      })
-    : await runInDirectory(plan, services, stateDirectory(topology, options), stop.signal());
-  printSummary(outcome, (performance.now() - startMs) / 1000);
+  const threads = options.threads ?? defaultThreads();
+  const bar = new ProgressBar();
+  const shared = {
+    services,
+    signal: stop.signal(),
+    startReaders: (each: Plan) => ReaderPool.start(each, threads),
+    onStart: (gauge: () => Headway) => bar.start(gauge),
+  };
+  const running = plan.kafka
+    ? runInKafka(plan, plan.kafka, { ...shared, untilEnd: options.untilEnd ?? false })
+    : runInDirectory(plan, stateDirectory(topology, options), shared);
+  printSummary(await running.finally(() => bar.stop()), (performance.now() - startMs) / 1000);
 }
 
 async function runInKafka(plan: Plan, settings: KafkaSettings, options: KafkaRunOptions): Promise<Outcome> {
-  const { runKafka } = await import('../runtime/kafka/run-kafka.js');
-  const bar = new ProgressBar();
-  try {
-    return await runKafka(plan, settings, { ...options, onStart: (gauge) => bar.start(gauge) });
-  } finally {
-    bar.stop();
-  }
+  return (await import('../runtime/kafka/run-kafka.js')).runKafka(plan, settings, options);
 }
 
 async function runInDirectory(
   plan: Plan,
-  services: Services,
   directory: string,
-  signal: AbortSignal,
+  options: Omit<LocalOptions, 'checkpoints'>,
 ): Promise<Outcome> {
   const unlock = await lockDirectory(directory);
-  const bar = new ProgressBar();
   try {
-    const checkpoints = new DirectoryLog(directory, log);
-    return await runLocal(plan, { services, checkpoints, signal, onStart: (gauge) => bar.start(gauge) });
+    return await runLocal(plan, { ...options, checkpoints: new DirectoryLog(directory, log) });
   } finally {
-    bar.stop();
     await unlock();
   }
 }

@@ -80,6 +80,21 @@ export interface Selection {
   readonly width: number;
 }
 
+/** A place in a text: a byte, and the number of its line. */
+export interface TextPlace {
+  readonly offset: number;
+  readonly line: number;
+}
+
+/** The cursors of a text in which any line may start a record, so that reading can be tried from the middle. */
+export interface LineCursors {
+  /** The cursor of a record that starts there. */
+  at(place: TextPlace): Value;
+  /** Undefined where a record could not start the same way, as inside an array. */
+  placeOf(cursor: Value): TextPlace | undefined;
+  readonly first: Value;
+}
+
 /** What the start of an input shows. */
 export interface Layout {
   /** For `explain`, such as `CSV`. */
@@ -88,6 +103,8 @@ export interface Layout {
   readonly columns: readonly Column[] | undefined;
   /** The coordinate system that the input names for its geometries. `inspect` applies it. */
   readonly crs?: string;
+  /** Present where offsets are those of the input's own bytes, and a row does not depend on its line's number. */
+  readonly lines?: LineCursors;
   read(selection: Selection, cursor?: Value): AsyncIterable<Records>;
 }
 

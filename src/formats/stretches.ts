@@ -1,6 +1,6 @@
 import { GeoweirError, RowError } from '../model/errors.js';
 import { isList, type Row, type Value } from '../model/value.js';
-import type { BadRecord, Input, Origin, Records } from './format.js';
+import type { BadRecord, Input, LineCursors, Origin, Records, TextPlace } from './format.js';
 import type { Kernel } from './kernel.js';
 import { MAX_RECORD_BYTES, recordTooLarge } from './limits.js';
 import { faultOf } from './partly-read.js';
@@ -23,6 +23,18 @@ export function numbersIn(cursor: Value, name: string): number[] {
     'BAD_CURSOR',
     `The saved position in ${name} is not one that this version can read.`,
   );
+}
+
+/** For a format whose cursors are an offset, its line, and then `rest` at the start of a record. */
+export function lineCursors(input: Input, first: TextPlace, ...rest: number[]): LineCursors | undefined {
+  // Only a file that is read as it lies has a path.
+  if (input.path === undefined) return undefined;
+  const at = ({ offset, line }: TextPlace): Value => cursorOf(offset, line, ...rest);
+  const placeOf = (cursor: Value): TextPlace | undefined => {
+    const [offset, line, ...others] = numbersIn(cursor, input.name);
+    return others.join() === rest.join() ? { offset, line } : undefined;
+  };
+  return { at, placeOf, first: at(first) };
 }
 
 /**

@@ -1,5 +1,5 @@
 import { Subject, Subscription, tap, type Observable } from 'rxjs';
-import type { StreamEvent } from '../model/stream.js';
+import type { Batch, StreamEvent } from '../model/stream.js';
 import type { Exchange, StepContext } from '../operators/step.js';
 import type { StepNode } from '../topology/plan.js';
 import { WatermarkMerger } from './watermark-merger.js';
@@ -29,6 +29,7 @@ export interface DataflowOptions {
 
 interface LocalExchange {
   readonly node: StepNode;
+  readonly receiver: Subject<StreamEvent>;
   readonly merger: WatermarkMerger;
   /** Passes the watermark on if it `rose`. */
   readonly announce: (rose: boolean) => void;
@@ -70,6 +71,11 @@ export class Dataflow {
   /** Takes an event from a source, or from the shuffle of the step that heads a stage. Throws what a step throws. */
   push(id: string, event: StreamEvent): void {
     this.guarded(() => (this.receivers.get(id) ?? this.stream(id)).next(event));
+  }
+
+  /** Hands a step with an exchange in memory the rows that its senders gave in another thread. */
+  inject(id: string, batch: Batch): void {
+    this.guarded(() => this.exchanges.find(({ node }) => node.id === id)?.receiver.next(batch));
   }
 
   /** Calls `take` with each event of a source or a step. */
@@ -132,7 +138,7 @@ export class Dataflow {
         else if (event.kind === 'batch' || ++checkpoints % length === 0) receiver.next(event);
       });
     }
-    this.exchanges.push({ node, merger, announce });
+    this.exchanges.push({ node, receiver, merger, announce });
   }
 
   private sender(

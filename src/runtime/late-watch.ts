@@ -17,15 +17,21 @@ export class LateWatch {
     private readonly log: Log,
   ) {}
 
-  see({ rows, dead }: Taken, { newest, newestPlace }: Intake): void {
-    this.records += rows.length + dead.length;
-    for (const { kind } of dead) if (kind === 'late') this.late++;
+  see({ rows, dead }: Taken, intake: Intake): void {
+    this.count(rows.length + dead.length, dead.filter(({ kind }) => kind === 'late').length, intake);
+  }
+
+  count(
+    records: number,
+    late: number,
+    { newest, newestPlace }: Pick<Intake, 'newest' | 'newestPlace'>,
+  ): void {
+    this.records += records;
+    this.late += late;
     if (this.records < JUDGED_EVERY_RECORDS) return;
     if (this.late > this.records / 2 && performance.now() - this.warnedAtMs > WARN_EVERY_MS) {
       this.warnedAtMs = performance.now();
-      const mover = newestPlace
-        ? `The record at ${describePlace(newestPlace)}`
-        : 'A record before the last restart';
+      const mover = newestPlace ? `The record at ${describePlace(newestPlace)}` : 'An earlier record';
       this.log.warn(
         `Most records of source \`${this.source}\` are late. ${mover} moved time to ${formatDate(newest)}. ` +
           'If that time is right, raise `time.maxDelay`, or leave it out for an unsorted file.',

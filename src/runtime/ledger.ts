@@ -45,11 +45,9 @@ export class Ledger {
   }
 
   /** Accounts for a stretch of a source or a table. Throws, before it sends any, if nearly all first rows fail. */
-  take(component: Component, { rows, filtered, hidden = 0, dead }: Taken, ended = false): void {
-    this.count(component, 'in', rows.length + filtered + dead.length);
-    this.count(component, 'out', rows.length);
-    this.count(component, 'filtered', filtered - hidden);
-    this.count(component, 'hidden', hidden);
+  take(component: Component, taken: Taken, ended = false): void {
+    const { dead } = taken;
+    for (const [name, rows] of countsOf(taken)) this.count(component, name, rows);
     const { firstRows } = this.open(component);
     for (const letter of dead) {
       this.count(component, letter.kind, 1);
@@ -76,6 +74,16 @@ export class Ledger {
       [...this.accounts].map(([component, { counts }]) => [keyOf(component), encodeCounts(counts)]),
     );
   }
+}
+
+/** What a stretch adds to its source's counts, but for those of its dead letters' kinds. */
+export function countsOf({ rows, filtered, hidden = 0, dead }: Taken): [CountName, number][] {
+  return [
+    ['in', rows.length + filtered + dead.length],
+    ['out', rows.length],
+    ['filtered', filtered - hidden],
+    ['hidden', hidden],
+  ];
 }
 
 export function deadLetterOf({ schema, row, reason, late, count }: Rejection): DeadLetter {

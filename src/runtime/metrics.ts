@@ -14,6 +14,7 @@ const labelNames = ['kind', 'name'] as const;
 export class Metrics {
   readonly registry = new Registry();
   readonly tasks = new Set<Measured>();
+  readonly pieces: Counter;
   private readonly rows: Record<CountName, Counter<(typeof labelNames)[number]>>;
   private readonly checkpointSeconds: Histogram;
   private readonly checkpointBytes: Counter;
@@ -34,6 +35,11 @@ export class Metrics {
       rejected: rows('rejected', 'Dead letters that could not be used.'),
       hidden: rows('hidden', 'Records that their visibility labels hide.'),
     };
+    this.pieces = new Counter({
+      name: 'geoweir_worker_pieces_total',
+      help: 'Pieces of files that worker threads have read.',
+      registers,
+    });
     this.checkpointSeconds = new Histogram({
       name: 'geoweir_checkpoint_duration_seconds',
       help: 'How long checkpoints take.',

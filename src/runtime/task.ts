@@ -5,12 +5,15 @@ import type { Row, Value } from '../model/value.js';
 import type { StepContext } from '../operators/step.js';
 import { jsonOf } from '../query/json.js';
 import type { SinkWriter } from '../sinks/sink.js';
-import type { Taken } from '../sources/intake.js';
+import { nothingTaken, type Taken } from '../sources/intake.js';
 import type { CheckpointLog } from '../state/checkpoint-log.js';
 import { encodeEntry, restoreEntry, type Entry } from '../state/entry.js';
 import type { Store } from '../state/store.js';
+import { storedMap } from '../state/stored.js';
+import { decodeRows } from '../state/value-codec.js';
 import {
   allSinks,
+  keyOf,
   type Component,
   type Plan,
   type SinkNode,
@@ -26,6 +29,7 @@ import type { Measured } from './metrics.js';
 import type { Services } from './services.js';
 import { checkStateFits, stateShapes } from './state-fit.js';
 import { decodeFacts, encodeFacts, type TaskFacts } from './task-facts.js';
+import type { PieceOutput } from './threads/piece.js';
 
 export interface TaskOptions {
   readonly plan: Plan;
@@ -140,6 +144,29 @@ export class Task implements Measured, StateHolder {
       this.times.set(source, watermark);
       this.flow.push(source.id, { kind: 'watermark', time: watermark });
     });
+  }
+
+  /** Takes what another thread made of a piece of a source, and the source's watermark after it. */
+  merge(source: SourceNode, { counts, letters, blocks }: PieceOutput, watermark: number): void {
+    const { plan } = this.options;
+    const components = new Map([source, ...plan.steps].map((node) => [keyOf(node), node]));
+    const named = (key: string): Component => components.get(key) ?? source;
+    this.work(() => {
+      for (const [key, name, rows] of counts) this.ledger.count(named(key), name, rows);
+      for (const [key, letter, values] of letters) {
+        this.ledger.reject(named(key), { ...letter, values: values && storedMap(decodeRows(values)[0][0]) });
+      }
+      for (const { exit, bytes } of blocks) {
+        const rows = decodeRows(bytes);
+        if (exit.kind === 'sink') this.write(plan.sinks[exit.index], rows);
+        else {
+          const { id, step } = plan.steps[exit.index];
+          this.flow.inject(id, { kind: 'batch', schema: (step.exchange ?? step).schema, rows });
+        }
+      }
+    });
+    this.options.services.metrics.pieces.inc();
+    this.take(source, nothingTaken, watermark);
   }
 
   /** Takes rows, or the merged watermark, from the shuffle of the step that heads the stage. */

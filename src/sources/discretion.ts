@@ -35,6 +35,7 @@ export function withoutValues(error: unknown): unknown {
 export function discreetConnector(connector: Connector): Connector {
   const partitions = connector.partitions.map((partition): typeof partition => ({
     ...partition,
+    cut: undefined,
     async *read(selection, cursor) {
       try {
         yield* partition.read(selection, cursor);

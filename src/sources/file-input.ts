@@ -1,5 +1,5 @@
 import { open, type FileHandle } from 'node:fs/promises';
-import type { Input } from '../formats/format.js';
+import { NothingYet, type Input } from '../formats/format.js';
 import { skipping } from '../formats/text/encoding.js';
 import { GeoweirError } from '../model/errors.js';
 import { fileFault, shownPath } from '../model/paths.js';
@@ -12,21 +12,24 @@ export class FileInput implements Input {
   readonly name: string;
   /** How far into the file, as it is stored, the latest read has come. */
   readBytes = 0;
+  /** A read of a plain file that starts while this is set stops there, with `NothingYet`. */
+  endOffset = Infinity;
 
   constructor(readonly path: string) {
     this.name = shownPath(path);
   }
 
   async *bytes(offset: number): AsyncGenerator<Uint8Array> {
+    const { endOffset } = this;
     let file: FileHandle | undefined;
     try {
       file = await open(this.path);
       const { buffer: start } = await file.read(Buffer.alloc(2), 0, 2, 0);
       yield* isGzip(start)
         ? skipping(gunzip(this.chunks(file, 0), this.name), offset)
-        : this.chunks(file, offset);
+        : this.chunks(file, offset, endOffset);
     } catch (cause) {
-      if (cause instanceof GeoweirError) throw cause;
+      if (cause instanceof GeoweirError || cause instanceof NothingYet) throw cause;
       throw new GeoweirError('INPUT_UNREADABLE', `Cannot read ${this.name}: ${fileFault(cause)}.`, { cause });
     } finally {
       await file?.close();
@@ -34,14 +37,16 @@ export class FileInput implements Input {
   }
 
   /** Reads the next chunk while the last is in use, in two buffers that take turns. */
-  private async *chunks(file: FileHandle, offset: number): AsyncGenerator<Uint8Array> {
+  private async *chunks(file: FileHandle, offset: number, end = Infinity): AsyncGenerator<Uint8Array> {
+    const length = (): number => Math.min(CHUNK_BYTES, end - offset);
     const buffers = [Buffer.allocUnsafe(CHUNK_BYTES), Buffer.allocUnsafe(CHUNK_BYTES)];
-    let next = file.read(buffers[0], 0, CHUNK_BYTES, offset);
+    let next = file.read(buffers[0], 0, length(), offset);
     for (let turn = 1; ; turn ^= 1) {
       const { buffer, bytesRead } = await next;
+      if (offset >= end) throw new NothingYet();
       if (bytesRead === 0) return;
       this.readBytes = offset += bytesRead;
-      next = file.read(buffers[turn], 0, CHUNK_BYTES, offset);
+      next = file.read(buffers[turn], 0, length(), offset);
       // If the reader stops here, nobody waits for this read.
       next.catch(() => undefined);
       yield buffer.subarray(0, bytesRead);

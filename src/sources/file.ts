@@ -7,6 +7,7 @@ import { inspect } from '../formats/inspect.js';
 import { codeOf, SpecError } from '../model/errors.js';
 import { fileFault, shownPath } from '../model/paths.js';
 import { nearestName } from '../model/suggest.js';
+import { CutFile } from './cut-file.js';
 import { FileInput } from './file-input.js';
 import { sourceKind, type Connector, type Partition, type SourceContext } from './source.js';
 import { connectPipe } from './stdin.js';
@@ -51,6 +52,7 @@ async function connectFiles(pattern: string, context: SourceContext): Promise<Co
     path,
     sizeBytes: stats.size,
     readBytes: () => inputs[index].readBytes,
+    cut: async () => CutFile.of(inputs[index], await layoutOf(index), stats.size),
     async *read(selection, cursor) {
       yield* (await layoutOf(index)).read(selection, cursor);
     },

@@ -30,6 +30,8 @@ const WITHHELD = {
     'the record is too bad for its visibility label to be read, so the cause and the record are withheld',
 };
 
+export const nothingTaken: Taken = { rows: [], filtered: 0, dead: [] };
+
 export interface IntakeOptions {
   /** The place of the record whose origin has this `line`. */
   readonly placeOf: (line: number) => Place;

@@ -5,6 +5,7 @@ import type { FormatSpec } from '../formats/inspect.js';
 import type { KafkaSettings } from '../kafka/spec.js';
 import type { Column } from '../model/schema.js';
 import type { Value } from '../model/value.js';
+import type { CutFile } from './cut-file.js';
 import type { TopicInput } from './kafka.js';
 
 /** A run of records in a fixed order, such as one file. Lateness is judged within it. */
@@ -22,6 +23,8 @@ export interface Partition {
   readonly sizeBytes?: number;
   /** How many of those bytes the current read has passed. */
   readBytes?(): number;
+  /** Gives a way to read it in pieces, if its format allows that. */
+  cut?(): Promise<CutFile | undefined>;
   read(selection: Selection, cursor?: Value): AsyncIterable<Records>;
 }
 

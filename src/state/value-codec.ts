@@ -219,3 +219,16 @@ export class ValueReader {
 function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
+
+/** The rows as one block of bytes that it owns. */
+export function encodeRows(rows: readonly Row[], writer = new ValueWriter()): Uint8Array<ArrayBuffer> {
+  writer.length = 0;
+  for (const row of rows) writer.write(row);
+  return new Uint8Array(writer.bytes());
+}
+
+export function decodeRows(bytes: Uint8Array): Row[] {
+  const rows: Row[] = [];
+  for (const reader = new ValueReader(bytes); !reader.done;) rows.push(reader.readRow());
+  return rows;
+}

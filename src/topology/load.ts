@@ -17,6 +17,12 @@ const MOST_ERRORS_SHOWN = 10;
 /** A topology whose settings fit their specs. */
 export interface Topology {
   readonly settings: TopologySettings;
+  /** What it was parsed from, so that another thread can parse it again. */
+  readonly origin?: {
+    readonly file: string;
+    readonly text: string;
+    readonly set: ReadonlyMap<string, string>;
+  };
   /** The folder that a relative path, among the settings under `component`, starts from. */
   folderOf(component: SpecPath, path: string): string;
   /** Changes when any of the settings under `component` does, and gives none of them away. */
@@ -74,6 +80,7 @@ export function parseTopology(file: string, text: string, { set, environment, lo
 
   return {
     settings: checked.value,
+    origin: { file, text, set },
     located,
     folderOf(component, path) {
       const supplied = substitutions.some(

@@ -5,6 +5,7 @@ import type { PlannedStep, Stream } from '../operators/step.js';
 import type { PlannedSink } from '../sinks/sink.js';
 import type { PlannedSource } from '../sources/plan-source.js';
 import type { Connector } from '../sources/source.js';
+import type { Topology } from './load.js';
 
 export interface Component {
   readonly kind: 'source' | 'table' | 'step' | 'sink';
@@ -74,6 +75,7 @@ export interface Stage {
 /** A checked topology, ready to run. It holds only what some sink depends on. */
 export interface Plan {
   readonly name: string;
+  readonly origin?: Topology['origin'];
   readonly sources: readonly SourceNode[];
   readonly tables: readonly TableNode[];
   /** Each after its inputs. */

@@ -108,6 +108,7 @@ function build(
   const sources = allSources.filter(({ id }) => pipelines.streamsRead.has(id));
   const plan = {
     name: topology.settings.name,
+    origin: topology.origin,
     sources,
     tables: allTables.filter((table) => pipelines.tablesRead.has(table)),
     steps: pipelines.steps,

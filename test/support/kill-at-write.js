@@ -1,6 +1,7 @@
 // Loaded with `node --import`: sends this process SIGKILL in the middle of its nth call of one kind, as KILL_AT=kind:n says.
 import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
+import { isMainThread } from 'node:worker_threads';
 
 const [kind, nth] = process.env.KILL_AT.split(':');
 const { writeSync } = fs;
@@ -29,11 +30,12 @@ const moments = {
 const [owner, name, begin] = moments[kind];
 const original = owner[name];
 let calls = 0;
-owner[name] = function (...args) {
-  if (++calls === Number(nth)) {
-    begin?.(this, ...args);
-    process.kill(process.pid, 'SIGKILL');
-  }
-  return original.apply(this, args);
-};
+if (isMainThread)
+  owner[name] = function (...args) {
+    if (++calls === Number(nth)) {
+      begin?.(this, ...args);
+      process.kill(process.pid, 'SIGKILL');
+    }
+    return original.apply(this, args);
+  };
 syncBuiltinESMExports();

@@ -52,7 +52,7 @@ function memorySink(schema, rows) {
 export async function runTopology(
   topology,
   folder,
-  { adapt = (each) => each, crashEvery = Infinity, set } = {},
+  { adapt = (each) => each, crashEvery = Infinity, set, startReaders } = {},
 ) {
   const log = memoryLog();
   const results = {};
@@ -86,11 +86,12 @@ export async function runTopology(
       const services = createServices(swapped, log);
       const { totals } = await runLocal(swapped, {
         services,
+        startReaders,
         checkpoints,
         signal: new AbortController().signal,
       });
       const counts = Object.fromEntries([...totals].map(([{ id }, each]) => [id, each]));
-      return { results, dead, counts, restarts, log: log.lines };
+      return { results, dead, counts, restarts, log: log.lines, metrics: services.metrics };
     } catch (error) {
       if (error !== crash) throw error;
     }

@@ -6,7 +6,7 @@ import type { Layout, ReadOptions, Records, Selection } from '../format.js';
 import { checkColumnCount } from '../limits.js';
 import { rowBuilder } from '../row-builder.js';
 import { studied, type Sample } from '../sample.js';
-import { cursorOf, numbersIn, recordsOf, stretches } from '../stretches.js';
+import { cursorOf, lineCursors, numbersIn, recordsOf, stretches } from '../stretches.js';
 import { doubtChecker } from '../text/doubts.js';
 import { decodingFor } from '../text/encoding.js';
 import { kindOfText } from '../text/inference.js';
@@ -50,6 +50,7 @@ export async function csvLayout(
   const columns = withDeclared(input.name, found, options, 'refuse');
   const checkDoubts = doubtChecker(input.name, surveyed, columns, options);
   const start = bodyText.from;
+  const decode = decodingFor(input.name, settings.encoding, log);
 
   async function* read({ columns: wanted, width }: Selection, cursor?: Value): AsyncGenerator<Records> {
     if (empty) return;
@@ -62,7 +63,6 @@ export async function csvLayout(
     const [offset, line] = cursor === undefined ? [start.offset, start.line] : numbersIn(cursor, input.name);
     const kernel = csvKernel(dialect, fields);
     try {
-      const decode = decodingFor(input.name, settings.encoding, log);
       const build = checkingCounts(
         kernel,
         dialect,
@@ -83,5 +83,6 @@ export async function csvLayout(
   }
 
   const description = dialect.delimiter === '\t' ? 'TSV' : 'CSV';
-  return { description, columns: empty ? undefined : columns, read };
+  const lines = dialect.newline === '\n' ? lineCursors(input, start) : undefined;
+  return { description, columns: empty ? undefined : columns, lines, read };
 }

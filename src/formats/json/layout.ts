@@ -8,7 +8,7 @@ import { FEATURE_ID, type Layout, type ReadOptions, type Records, type Selection
 import { checkColumnCount } from '../limits.js';
 import { rowBuilder, type Field } from '../row-builder.js';
 import { studied, type Sample } from '../sample.js';
-import { cursorOf, numbersIn, recordsOf, stretches } from '../stretches.js';
+import { cursorOf, lineCursors, numbersIn, recordsOf, stretches } from '../stretches.js';
 import { doubtChecker } from '../text/doubts.js';
 import { decodingFor, textStart } from '../text/encoding.js';
 import { isGeoJsonGeometry, kindOfNumber, kindOfText, kinds, type Kind } from '../text/inference.js';
@@ -116,6 +116,7 @@ export async function jsonLayout(
   const known = new Set(found.map(({ name }) => name));
   const onUnknown = unknownKeyWarner(input.name, columns, log);
   const start = [textStart(sample.bytes), 1, within];
+  const decode = decodingFor(input.name, settings.encoding, log);
 
   function fieldFor(column: Column): Field {
     if (column.name === geometryName) return geometryField(column, zone);
@@ -130,7 +131,6 @@ export async function jsonLayout(
     const [offset, line, state] = cursor === undefined ? start : numbersIn(cursor, input.name);
     const kernel = jsonKernel(fields, { geometryName, known, onUnknown });
     try {
-      const decode = decodingFor(input.name, settings.encoding, log);
       const build = rowBuilder(kernel, { fields, width, decode, zone });
       const framer = new JsonFramer(kernel, input.name, state, recordsKey);
       kernel.restart(offset, line);
@@ -147,5 +147,7 @@ export async function jsonLayout(
   }
 
   const description = features ? 'GeoJSON' : within === Within.sequence ? 'JSON Lines' : 'JSON array';
-  return { description, columns: hasGoodRecord ? columns : undefined, crs: outline.crs, read };
+  const lines =
+    within === Within.sequence ? lineCursors(input, { offset: start[0], line: 1 }, within) : undefined;
+  return { description, columns: hasGoodRecord ? columns : undefined, crs: outline.crs, lines, read };
 }

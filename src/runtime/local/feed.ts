@@ -1,11 +1,11 @@
 import type { Records } from '../../formats/format.js';
 import type { Value } from '../../model/value.js';
-import { Intake, type Taken } from '../../sources/intake.js';
+import { Intake, nothingTaken, type Taken } from '../../sources/intake.js';
 import type { Partition } from '../../sources/source.js';
 import { storedList, storedNumber } from '../../state/stored.js';
 import type { SourceNode } from '../../topology/plan.js';
-
-const nothing: Taken = { rows: [], filtered: 0, dead: [] };
+import type { Piece, Readers } from '../threads/piece.js';
+import { splitRead } from '../threads/split-read.js';
 
 /** A partition, with a time that none of its rows can be before. */
 interface Queued {
@@ -21,14 +21,14 @@ export class Feed {
   /** Whether a read can wait for ever, as on a pipe. */
   readonly live: boolean;
   intake: Intake | undefined;
-  private records: AsyncIterator<Records> | undefined;
-  private fetched: IteratorResult<Records> | undefined;
+  private records: AsyncIterator<Records | Piece> | undefined;
+  private fetched: IteratorResult<Records | Piece> | undefined;
   private index: number;
   private cursor: Value | undefined;
   private newest: number;
 
   /** `saved` is what `position` gave at the checkpoint to resume from. */
-  static async open(node: SourceNode, saved: Value | undefined): Promise<Feed> {
+  static async open(node: SourceNode, saved: Value | undefined, readers?: Readers): Promise<Feed> {
     const { partitions } = node.connector;
     const ordered = partitions.length > 1 && node.source.time.maxDelay !== undefined;
     const queue: Queued[] = [];
@@ -38,6 +38,7 @@ export class Feed {
       node,
       queue.sort((a, b) => (a.floor === b.floor ? 0 : a.floor - b.floor)),
       saved,
+      readers,
     );
   }
 
@@ -45,6 +46,7 @@ export class Feed {
     readonly node: SourceNode,
     private readonly queue: readonly Queued[],
     saved: Value | undefined,
+    private readonly readers: Readers | undefined,
   ) {
     this.live = !node.bounded || queue.some(({ partition }) => partition.fingerprint === undefined);
     const [index, cursor, newest] = storedList(saved ?? [0, null, -Infinity]);
@@ -84,20 +86,24 @@ export class Feed {
 
   /** Reads the next stretch. The position stays until `take`, so a checkpoint can be made meanwhile. */
   async fetch(): Promise<void> {
-    const { partition } = this.queue[this.index];
-    this.records ??= partition.read(this.node.source.selection, this.cursor)[Symbol.asyncIterator]();
+    this.records ??= (await this.open(this.queue[this.index].partition))[Symbol.asyncIterator]();
     this.fetched = await this.records.next();
   }
 
-  take(nowMs: number): Taken {
+  take(nowMs: number): Taken | Piece {
     const { fetched } = this;
     this.fetched = undefined;
-    if (!fetched) return nothing;
+    if (!fetched) return nothingTaken;
     if (fetched.done) {
       this.index++;
       this.records = this.intake = this.cursor = undefined;
       this.newest = -Infinity;
-      return nothing;
+      return nothingTaken;
+    }
+    if ('output' in fetched.value) {
+      ({ cursor: this.cursor, newest: this.newest } = fetched.value);
+      this.intake = undefined;
+      return fetched.value;
     }
     this.intake ??= intakeOf(this.node, this.queue[this.index].partition, this.newest);
     const taken = this.intake.take(fetched.value, nowMs);
@@ -109,6 +115,13 @@ export class Feed {
   async close(): Promise<void> {
     // Ending a read of a pipe would wait for the writer.
     if (!this.live) await this.records?.return?.();
+  }
+
+  private async open(partition: Partition): Promise<AsyncIterable<Records | Piece>> {
+    const { node, readers, cursor } = this;
+    const file = readers?.wants(node, partition) ? await partition.cut?.() : undefined;
+    if (!readers || !file) return partition.read(node.source.selection, cursor);
+    return splitRead({ node, file, readers, cursor: cursor ?? file.lines.first, newest: () => this.newest });
   }
 }
 

@@ -1,4 +1,5 @@
 import type { Log } from '../../model/log.js';
+import { nothingTaken } from '../../sources/intake.js';
 import { LateWatch } from '../late-watch.js';
 import type { Task } from '../task.js';
 import type { Feed } from './feed.js';
@@ -73,12 +74,17 @@ export async function pump({
     if (read !== 'done') return;
     lane.read = 'none';
     const taken = feed.take(Date.now());
-    if (feed.intake) lane.lateWatch.see(taken, feed.intake);
-    task.take(feed.node, taken, feed.watermark);
+    if ('output' in taken) {
+      lane.lateWatch.count(taken.output.judged, taken.output.late, taken);
+      task.merge(feed.node, taken.output, feed.watermark);
+    } else {
+      if (feed.intake) lane.lateWatch.see(taken, feed.intake);
+      task.take(feed.node, taken, feed.watermark);
+    }
   };
 
   try {
-    for (const feed of feeds) task.take(feed.node, feed.take(Date.now()), feed.watermark);
+    for (const feed of feeds) task.take(feed.node, nothingTaken, feed.watermark);
     while (!signal.aborted) {
       const open = lanes.filter(({ feed }) => !feed.ended);
       if (open.length === 0) return;

@@ -12,6 +12,7 @@ import type { Services } from '../services.js';
 import { openTables, type OpenTables } from '../tables/open-tables.js';
 import { decodeFacts } from '../task-facts.js';
 import { Task } from '../task.js';
+import type { Readers } from '../threads/piece.js';
 import { Feed } from './feed.js';
 import { decodeProgress, describePlan, encodeProgress } from './progress.js';
 import { pump } from './pump.js';
@@ -25,6 +26,8 @@ export interface LocalOptions {
   readonly kafka?: KafkaOutput;
   /** Makes the run checkpoint and stop. */
   readonly signal: AbortSignal;
+  /** Starts the threads that help to read large files, if there are to be any. */
+  readonly startReaders?: (plan: Plan) => Readers | undefined;
   /** Is given a way to ask how far the run has come. */
   readonly onStart?: (gauge: () => Headway) => void;
 }
@@ -62,16 +65,20 @@ export async function runLocal(plan: Plan, options: LocalOptions): Promise<Outco
     }
   }
 
-  const tables = await openTables(plan, services, options.signal);
-  if (!tables) return { status: 'stopped', totals: new Map() };
+  const readers = options.startReaders?.(plan);
+  let tables: OpenTables | undefined;
   try {
-    return await runTask(plan, entries, tables, options);
+    tables = await openTables(plan, services, options.signal);
+    if (!tables) return { status: 'stopped', totals: new Map() };
+    readers?.shareTables();
+    return await runTask(plan, entries, tables, { ...options, readers });
   } catch (error) {
     // Whoever closed the pipe has had enough. The next run is for another reader, who wants it all.
     if (error instanceof ClosedPipeError && canRestart(plan)) await checkpoints.clear();
     throw error;
   } finally {
-    tables.close();
+    tables?.close();
+    await readers?.close();
   }
 }
 
@@ -94,7 +101,7 @@ async function runTask(
   plan: Plan,
   entries: Entry[],
   tables: OpenTables,
-  options: LocalOptions,
+  options: LocalOptions & { readonly readers: Readers | undefined },
 ): Promise<Outcome> {
   const { services, checkpoints, signal } = options;
   const task = new Task({
@@ -116,7 +123,8 @@ async function runTask(
       else task.ledger.take(table, taken, true);
     }
     const saved = task.restored && decodeProgress(task.restored.progress).positions;
-    for (const source of plan.sources) feeds.push(await Feed.open(source, saved?.get(source.id)));
+    for (const source of plan.sources)
+      feeds.push(await Feed.open(source, saved?.get(source.id), options.readers));
 
     const described = describePlan(plan);
     const progress = (finished: boolean): Value => {

@@ -1,0 +1,68 @@
+import type { TextPlace } from '../../formats/format.js';
+import type { DeadLetter, Place } from '../../model/dead-letter.js';
+import type { Value } from '../../model/value.js';
+import type { Partition } from '../../sources/source.js';
+import type { SourceNode } from '../../topology/plan.js';
+import type { CountName } from '../counts.js';
+
+/** Asks a reader to take a source's stage over part of a file, on the guess that a record starts at `from`. */
+export interface PieceRequest {
+  readonly source: string;
+  readonly path: string;
+  readonly from: number;
+  readonly to: number;
+  /** A time that some accepted record before `from` is known to have. */
+  readonly newest: number;
+}
+
+/** Where rows leave a source's stage: an index into the plan's sinks, or into its steps. */
+export interface Exit {
+  readonly kind: 'sink' | 'exchange';
+  readonly index: number;
+}
+
+/** All that a piece gave. Components go by `keyOf`. */
+export interface PieceOutput {
+  /** All but those of the dead letters. */
+  readonly counts: readonly (readonly [component: string, name: CountName, rows: number])[];
+  /** A derived row's `values` come encoded, as a copy between threads would not keep its points. */
+  readonly letters: readonly (readonly [component: string, letter: DeadLetter, values?: Uint8Array])[];
+  readonly blocks: readonly { readonly exit: Exit; readonly bytes: Uint8Array<ArrayBuffer> }[];
+  /** How many records the source accepted or made dead letters of, and how many of those were late. */
+  readonly judged: number;
+  readonly late: number;
+}
+
+/** A piece as it was read on its reader's guesses. Its lines count from 1. */
+export interface Attempt {
+  /** Where the reader stopped, which may be before `to`. */
+  readonly end: TextPlace;
+  /** The newest time that the reader supposed had come before the piece. */
+  readonly supposedNewest: number;
+  readonly oldest: number;
+  readonly newest: number;
+  readonly newestPlace: Place | undefined;
+  readonly output: PieceOutput;
+}
+
+/** An attempt whose guesses have proved right, with true line numbers. */
+export interface Piece {
+  readonly cursor: Value;
+  readonly newest: number;
+  readonly newestPlace: Place | undefined;
+  readonly output: PieceOutput;
+}
+
+/** Gives nothing where the piece failed or had something to log: the main thread then reads it, and reports that. */
+export type ReadPiece = (request: PieceRequest) => Promise<Attempt | undefined>;
+
+/** The other threads, as a feed sees them. */
+export interface Readers {
+  /** Hands over the tables, which this thread has now read. */
+  shareTables(): void;
+  close(): Promise<void>;
+  /** Those that have started up. Throws if one has died. */
+  ready(): readonly ReadPiece[];
+  wants(node: SourceNode, partition: Partition): boolean;
+  readonly pieceBytes: { readonly least: number; readonly most: number };
+}

@@ -1,0 +1,126 @@
+import type { Records, TextPlace } from '../../formats/format.js';
+import type { Place } from '../../model/dead-letter.js';
+import type { Value } from '../../model/value.js';
+import type { CutFile } from '../../sources/cut-file.js';
+import type { SourceNode } from '../../topology/plan.js';
+import type { Attempt, Piece, Readers } from './piece.js';
+import { Shares } from './shares.js';
+
+export interface SplitRead {
+  readonly node: SourceNode;
+  readonly file: CutFile;
+  readonly readers: Readers;
+  readonly cursor: Value;
+  /** The newest time accepted in all that has been yielded. */
+  newest(): number;
+}
+
+/** The bytes up to a line start. One that a reader was asked for has an `attempt`. */
+interface Segment {
+  readonly from: number;
+  readonly to: number;
+  readonly attempt?: Promise<Attempt | undefined>;
+  arrived?: boolean;
+}
+
+/**
+ * Reads a file in order, with other threads working ahead on pieces of it.
+ *
+ * A reader has to guess that its piece starts with a record, and what the newest time before it was. Both are known by
+ * the time that the piece's turn comes, and if either guess changed a verdict, the piece is read again here. So
+ * where a file is cut never shows in a row, a late count or a line number.
+ */
+export async function* splitRead(read: SplitRead): AsyncGenerator<Records | Piece> {
+  const { node, file, readers } = read;
+  const shares = new Shares(readers.pieceBytes);
+  const queue: Segment[] = [];
+  let { cursor } = read;
+  let frontier = file.lines.placeOf(cursor)?.offset ?? file.sizeBytes;
+
+  const cut = async (bytes: number): Promise<Segment> => {
+    const from = frontier;
+    frontier = await file.lineStartAfter(from + bytes);
+    return { from, to: frontier };
+  };
+  /** A round is a segment for this thread and then one for each reader. Two are planned, so no reader waits. */
+  const planRounds = async (): Promise<void> => {
+    const helping = shares.isWorthIt ? readers.ready() : [];
+    while (frontier < Infinity && queue.length <= (helping.length && helping.length + 1)) {
+      const { own, piece } = shares.sizes(file.sizeBytes - frontier, helping.length);
+      queue.push(await cut(own));
+      for (const readPiece of helping) {
+        const range = await cut(piece);
+        // Only a read that goes on to the end of the file knows a last record from one that is not yet whole.
+        if (range.to === Infinity) {
+          if (range.from < Infinity) queue.push(range);
+          return;
+        }
+        const attempt = readPiece({
+          ...range,
+          source: node.id,
+          path: file.input.path,
+          newest: read.newest(),
+        });
+        const segment: Segment = { ...range, attempt };
+        // A failure is thrown where the attempt is awaited.
+        attempt.then(
+          () => (segment.arrived = true),
+          () => undefined,
+        );
+        queue.push(segment);
+      }
+    }
+  };
+
+  for (;;) {
+    await planRounds();
+    const next = queue.shift();
+    if (!next) return;
+    const { from, to, attempt, arrived } = next;
+    const start = file.lines.placeOf(cursor);
+    if (attempt && start?.offset === from) {
+      shares.noteLead(
+        arrived ? (queue.every((each) => !each.attempt || each.arrived) ? 'readers' : 'even') : 'main',
+      );
+      const tried = await attempt;
+      if (tried && holds(tried, read.newest(), node.source.time.maxDelay)) {
+        const piece = proved(tried, start, read);
+        const startMs = performance.now();
+        ({ cursor } = piece);
+        file.input.readBytes = tried.end.offset;
+        yield piece;
+        shares.noteCost('merged', tried.end.offset - from, performance.now() - startMs);
+        if (tried.end.offset === to) continue;
+      }
+    }
+    const startMs = performance.now();
+    for await (const records of file.read(node.source.selection, cursor, to)) {
+      ({ cursor } = records);
+      yield records;
+    }
+    if (!attempt && to < Infinity) shares.noteCost('read', to - from, performance.now() - startMs);
+  }
+}
+
+/** Whether the attempt judged each record as it would have with the true newest time before it. */
+function holds({ supposedNewest, oldest, output }: Attempt, newest: number, maxDelayMs = Infinity): boolean {
+  // A late record's reason quotes the newest time, so with any of those the guess must be exact.
+  return (
+    supposedNewest === newest ||
+    (supposedNewest < newest && output.late === 0 && oldest >= newest - maxDelayMs)
+  );
+}
+
+function proved({ end, newest, newestPlace, output }: Attempt, start: TextPlace, read: SplitRead): Piece {
+  const moved = (place: Place | undefined): Place | undefined =>
+    place && 'line' in place ? { ...place, line: place.line + start.line - 1 } : place;
+  const letters = output.letters.map(
+    ([key, letter, values]) => [key, { ...letter, place: moved(letter.place) }, values] as const,
+  );
+  return {
+    cursor: read.file.lines.at({ offset: end.offset, line: end.line + start.line - 1 }),
+    newest: Math.max(newest, read.newest()),
+    newestPlace: newest > read.newest() ? moved(newestPlace) : undefined,
+    output: { ...output, letters },
+  };
+}
