@@ -42,10 +42,16 @@ async function resetInKafka(name: string, settings: KafkaSettings, { yes }: Rese
   const session = openSession(settings, name, log, COMMAND_PATIENCE_MS);
   try {
     const state = await findState(session, name);
-    if (!state) return log.info(`\`${name}\` has no state in Kafka.`);
+    if (!state) {
+      log.info(`\`${name}\` has no state in Kafka.`);
+      return;
+    }
     const topics = state.topics.map((topic) => `  ${topic}\n`).join('');
     const question = `The state of \`${name}\` is its consumer group and these topics:\n${topics}Delete them?`;
-    if (!yes && !(await confirm(question))) return log.info('Nothing was changed.');
+    if (!yes && !(await confirm(question))) {
+      log.info('Nothing was changed.');
+      return;
+    }
     await state.forget();
     log.info(`The state of \`${name}\` is forgotten. What it wrote to its sinks is still there.`);
   } finally {

@@ -20,6 +20,8 @@ export interface ClusterOptions {
 export const coordinatorKinds = { group: 0, transaction: 1 } as const;
 
 const UNKNOWN_TOPIC = 3;
+/** Each transaction waits for the markers of the one before, which is no outage unless it lasts. */
+const BUSY_GRACE_MS = 15_000;
 /** A new topic takes a moment to reach every broker, and a broker that has just started knows none. */
 const MISSING_TOPIC_GRACE_MS = 20_000;
 
@@ -104,8 +106,9 @@ export class Cluster {
       signal.throwIfAborted();
       throw error;
     }
-    await backOff.wait(error.message, signal);
-    if (error.type !== 'CONCURRENT_TRANSACTIONS') this.#isStale = true;
+    const isBusy = error.type === 'CONCURRENT_TRANSACTIONS';
+    await backOff.wait(error.message, signal, isBusy ? BUSY_GRACE_MS : undefined);
+    if (!isBusy) this.#isStale = true;
   }
 
   /** Asks any broker that answers. */

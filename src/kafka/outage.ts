@@ -3,7 +3,7 @@ import type { Log } from '../model/log.js';
 
 const FIRST_WAIT_MS = 4;
 const LONGEST_WAIT_MS = 2000;
-/** Leader elections and transactions in a row fail for a moment as a matter of course. */
+/** Leader elections fail for a moment as a matter of course. */
 const GRACE_MS = 1500;
 const REMINDER_MS = 30_000;
 
@@ -48,9 +48,9 @@ export class BackOff {
     return this.#failingSince === undefined ? 0 : Date.now() - this.#failingSince;
   }
 
-  async wait(cause: string, signal: AbortSignal): Promise<void> {
+  async wait(cause: string, signal: AbortSignal, graceMs = GRACE_MS): Promise<void> {
     this.#failingSince ??= Date.now();
-    if (this.failingMs >= GRACE_MS) this.outage.note(this, cause);
+    if (this.failingMs >= graceMs) this.outage.note(this, cause);
     try {
       await sleep(this.#waitMs * (0.75 + Math.random() / 2), undefined, { signal });
     } catch {

@@ -17,7 +17,7 @@ export async function runCopy(
   try {
     const outbox = new Outbox();
     const sender = await Sender.idempotent(session.cluster);
-    const append = async (): Promise<void> => void (await sender.send(outbox.take()));
+    const append = (): Promise<void> => sender.send(outbox.take()).then(nothing);
     return await runLocal(plan, {
       ...options,
       checkpoints: { ...checkpoints, append },

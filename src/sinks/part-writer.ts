@@ -61,7 +61,11 @@ export class PartWriter implements SinkWriter {
     this.staged = file ? this.nextName() : '';
     this.checkpoint = checkpoint;
     this.file = undefined;
-    await file?.prepare(checkpoint, true).finally(() => file.close());
+    try {
+      await file?.prepare(checkpoint, true);
+    } finally {
+      await file?.close();
+    }
     if (file) this.output = await this.start();
     return [checkpoint, this.staged];
   }

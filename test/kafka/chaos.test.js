@@ -65,7 +65,7 @@ const topologyFor = (topic) => ({
     totals: { kafka: { topic: 'totals' } },
   },
   deadLetters: { kafka: { topic: 'dead' } },
-  checkpoint: { every: '300 ms' },
+  checkpoint: { every: chaosRounds > 1 ? '1 s' : '300 ms' },
 });
 
 /** Says how two long lists differ, in a few words. */

@@ -4,10 +4,11 @@ const MOST_INTERVALS = 10;
 
 /**
  * When a task's next checkpoint is due. A task that is behind may have spent its interval waiting for its turn
- * among many, and if each then committed the little that it had read, commits would crowd the work out.
+ * among many, or for a slow commit. If it then committed the little that it had read, it would never catch up.
  */
 export class CheckpointSchedule {
-  private lastAtMs = -Infinity;
+  private startedAtMs = -Infinity;
+  private endedAtMs = -Infinity;
   private workedMs = 0;
 
   constructor(private readonly everyMs: number) {}
@@ -18,12 +19,14 @@ export class CheckpointSchedule {
 
   /** Zero or less when it is due, as the first is at once. */
   waitMs(nowMs: number, isBehind: boolean): number {
-    const intervals = isBehind && this.workedMs < this.everyMs * LEAST_WORK ? MOST_INTERVALS : 1;
-    return this.lastAtMs + intervals * this.everyMs - nowMs;
+    const { everyMs, startedAtMs, endedAtMs } = this;
+    if (isBehind && this.workedMs < everyMs * LEAST_WORK) return endedAtMs + MOST_INTERVALS * everyMs - nowMs;
+    return Math.max(startedAtMs + everyMs, endedAtMs + everyMs / 2) - nowMs;
   }
 
-  restart(nowMs: number): void {
-    this.lastAtMs = nowMs;
+  checkpointed(startedAtMs: number, endedAtMs: number): void {
+    this.startedAtMs = startedAtMs;
+    this.endedAtMs = endedAtMs;
     this.workedMs = 0;
   }
 }

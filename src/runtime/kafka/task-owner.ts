@@ -163,14 +163,14 @@ export class TaskOwner {
     let trimmed = { atMs: performance.now(), offset: 0 };
     task.hasNews = true;
 
-    for (let isLast = false; !isLast;) {
+    for (;;) {
       this.dropping.signal.throwIfAborted();
       const startMs = performance.now();
       const wasFed = input.feed(task);
       const workMs = performance.now() - startMs;
       schedule.worked(workMs);
       const hasEnded = input.watermark === Infinity;
-      isLast = hasEnded || this.stopping.signal.aborted;
+      const isLast = hasEnded || this.stopping.signal.aborted;
       if (wasFed) await task.ready();
       const nowMs = performance.now();
       const waitMs = task.hasNews
@@ -181,9 +181,9 @@ export class TaskOwner {
       if (isLast || mustTell || waitMs <= 0 || isDue()) {
         // A few bad records that share a partition say nothing of the whole input.
         if (hasEnded && application.widths.get(stage.head.id) === 1) task.ledger.judge(true);
-        schedule.restart(nowMs);
         if (isLast) await task.settle([false, input.save()]);
         await task.checkpoint([hasEnded, input.save()], isLast);
+        schedule.checkpointed(nowMs, performance.now());
         this.hasCommitted = true;
         this.totals = task.ledger.totals();
       } else if (!wasFed) await this.rest(Math.min(TICK_MS, waitMs));
@@ -197,6 +197,7 @@ export class TaskOwner {
         trimmed = { atMs: nowMs, offset: input.position };
         trimBehind(application, input.reader, input.position);
       }
+      if (isLast) return;
     }
   }
 
