@@ -3,9 +3,6 @@ import type { StreamEvent } from '../model/stream.js';
 import type { Stream } from '../operators/step.js';
 import type { SourceNode } from '../topology/plan.js';
 
-/** A record as programs give and get it. Dates are `Date`s, geometries GeoJSON, and longs past 2^53 `bigint`s. */
-export type PlainRow = Record<string, unknown>;
-
 /** A row that could not be used, or came too late. */
 export interface DeadLetter {
   readonly kind: 'rejected' | 'late';

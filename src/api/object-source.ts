@@ -7,7 +7,7 @@ import { Intake } from '../sources/intake.js';
 import { planSource, type PlannedSource } from '../sources/plan-source.js';
 import { sourceSettingsSpec } from '../sources/settings.js';
 import type { DeadLetter } from './element.js';
-import { fromPlain } from './plain-values.js';
+import { fromPlain } from '../query/plain-values.js';
 import { named, readSettings } from './settings.js';
 
 const objectSourceSpec = sourceSettingsSpec.pick({

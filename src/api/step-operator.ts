@@ -8,7 +8,7 @@ import type { Store } from '../state/store.js';
 import { ColumnUsage } from '../topology/column-usage.js';
 import { GraphBuilder } from '../topology/graph-builder.js';
 import { Element, type Content, type Step } from './element.js';
-import { plainRows } from './plain-values.js';
+import { plainRows } from '../query/plain-values.js';
 import { named, readSettings } from './settings.js';
 
 const ignore = (): void => undefined;

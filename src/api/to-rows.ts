@@ -1,7 +1,7 @@
 import { concatMap, type OperatorFunction } from 'rxjs';
 import { RowError } from '../model/errors.js';
-import type { DeadLetter, Element, PlainRow } from './element.js';
-import { plainRows } from './plain-values.js';
+import type { DeadLetter, Element } from './element.js';
+import { plainRows, type PlainRow } from '../query/plain-values.js';
 
 export interface ToRowsOptions {
   /** Gets each row that was rejected or late. Without it, the first such row is an error, so none goes unseen. */

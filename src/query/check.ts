@@ -82,7 +82,7 @@ function checkCase({ subject, branches, otherwise, offset }: Case, scope: Scope,
 
 function checkFunction(expr: Call, scope: Scope, zone: string): Typed {
   const { name, offset } = expr;
-  const declaration = expr.declaration ?? findFunction(name, offset);
+  const declaration = expr.declaration ?? findFunction(name, offset, scope.functions);
   if (expr.star || expr.distinct)
     throw new ExpressionError(
       `Only an aggregate takes \`${expr.star ? '*' : 'distinct'}\`, and \`${name}\` is not one.`,

@@ -1,13 +1,17 @@
 import type { Column, Schema } from '../model/schema.js';
 import type { Scope } from '../query/check.js';
+import type { AddedFunctions } from '../query/functions/library.js';
 
 /** Notes which columns a plan reads. Columns pass through steps as the same objects, so no names are needed. */
 export class ColumnUsage {
   private readonly used = new Set<Column>();
   private readonly originals = new Map<Column, Column>();
 
+  /** `functions` are offered in every scope that it makes. */
+  constructor(private readonly functions: AddedFunctions = []) {}
+
   scope(schema: Schema): Scope {
-    return { schema, use: (position) => this.use(schema.columns[position]) };
+    return { schema, functions: this.functions, use: (position) => this.use(schema.columns[position]) };
   }
 
   aliased(columns: readonly Column[], alias: string): Column[] {

@@ -6,8 +6,10 @@ import { SpecError, UsageError, type SpecPath } from '../model/errors.js';
 import type { Log } from '../model/log.js';
 import { fileFault } from '../model/paths.js';
 import { suggest } from '../model/suggest.js';
+import type { AddedFunctions } from '../query/functions/library.js';
 import { checkSettings, SettingError } from './check-settings.js';
-import { topologySpec, type TopologySettings } from './spec.js';
+import { loadExtensions, type Extensions } from './extensions.js';
+import { topologySpecWith, type TopologySettings } from './spec.js';
 import { substitute, type Substitution } from './variables.js';
 import { YamlFile } from './yaml-file.js';
 
@@ -23,6 +25,7 @@ export interface Topology {
     readonly text: string;
     readonly set: ReadonlyMap<string, string>;
   };
+  readonly functions?: AddedFunctions;
   /** The folder that a relative path, among the settings under `component`, starts from. */
   folderOf(component: SpecPath, path: string): string;
   /** Changes when any of the settings under `component` does, and gives none of them away. */
@@ -34,6 +37,8 @@ export interface Topology {
 export interface LoadOptions {
   /** The values of `--set`. */
   readonly set: ReadonlyMap<string, string>;
+  /** Where relative paths among those values start. The default is the working directory. */
+  readonly setFolder?: string;
   readonly environment: Readonly<Record<string, string | undefined>>;
   readonly log: Log;
 }
@@ -43,7 +48,11 @@ export async function loadTopology(file: string, options: LoadOptions): Promise<
 }
 
 /** `file` names the text in errors, and relative paths start from its folder. */
-export function parseTopology(file: string, text: string, { set, environment, log }: LoadOptions): Topology {
+export function parseTopology(
+  file: string,
+  text: string,
+  { set, setFolder, environment, log }: LoadOptions,
+): Topology {
   const yaml = new YamlFile(file, text);
   const raw = yaml.settings();
   let substitutions: Substitution[] = [];
@@ -56,12 +65,24 @@ export function parseTopology(file: string, text: string, { set, environment, lo
   const located = (error: unknown): unknown =>
     error instanceof SpecError ? new UsageError(lineOf(error)) : error;
 
+  const folderOf: Topology['folderOf'] = (component, path) => {
+    const supplied = substitutions.some(
+      (each) =>
+        each.supplied && each.text === path && samePath(each.path.slice(0, component.length), component),
+    );
+    return supplied ? (setFolder ?? process.cwd()) : dirname(resolve(file));
+  };
+
   const asked = new Set<string>();
+  let extensions: Extensions;
   try {
     substitutions = substitute(raw, (name) => {
       asked.add(name);
       return set.get(name) ?? (Object.hasOwn(environment, name) ? environment[name] : undefined);
     });
+    extensions = loadExtensions(Reflect.get(Object(raw), 'extensions'), (path) =>
+      folderOf(['extensions'], path),
+    );
   } catch (error) {
     throw located(error);
   }
@@ -70,9 +91,9 @@ export function parseTopology(file: string, text: string, { set, environment, lo
       log.warn(`${file} does not use the variable \`${name}\`. ${suggest(name, [...asked])}`);
   }
 
-  let checked = checkSettings(topologySpec, raw);
-  while ('errors' in checked && retype(checked.errors, substitutions))
-    checked = checkSettings(topologySpec, raw);
+  const spec = topologySpecWith(extensions.steps);
+  let checked = checkSettings(spec, raw);
+  while ('errors' in checked && retype(checked.errors, substitutions)) checked = checkSettings(spec, raw);
   if ('errors' in checked) {
     const lines = checked.errors.map(lineOf).sort((a, b) => a.localeCompare(b, 'en', { numeric: true }));
     throw new UsageError(lines.slice(0, MOST_ERRORS_SHOWN).join('\n'));
@@ -81,18 +102,13 @@ export function parseTopology(file: string, text: string, { set, environment, lo
   return {
     settings: checked.value,
     origin: { file, text, set },
+    functions: extensions.functions,
     located,
-    folderOf(component, path) {
-      const supplied = substitutions.some(
-        (each) =>
-          each.supplied && each.text === path && samePath(each.path.slice(0, component.length), component),
-      );
-      return supplied ? process.cwd() : dirname(resolve(file));
-    },
+    folderOf,
     digestOf(component) {
       const part = component.reduce<unknown>((parent, key) => Reflect.get(Object(parent), key), raw);
       return createHash('sha256')
-        .update(JSON.stringify([part]))
+        .update(JSON.stringify([part, ...extensions.digests]))
         .digest('base64')
         .slice(0, 12);
     },

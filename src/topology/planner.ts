@@ -34,13 +34,13 @@ interface Connected {
 export async function planTopology(topology: Topology, options: PlanOptions): Promise<Plan> {
   try {
     const inputs = await connectAll(topology, options);
-    const usage = new ColumnUsage();
+    const usage = new ColumnUsage(topology.functions);
     warnOfUnused(
       topology,
       build(topology, inputs, usage, () => true),
       options.log,
     );
-    return build(topology, inputs, new ColumnUsage(), (column) => usage.has(column));
+    return build(topology, inputs, new ColumnUsage(topology.functions), (column) => usage.has(column));
   } catch (error) {
     throw topology.located(error);
   }

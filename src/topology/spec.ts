@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { kafkaSpec } from '../kafka/spec.js';
 import { positiveDurationSpec, sizeSpec } from '../model/units.js';
 import { stepKinds } from '../operators/kinds.js';
+import type { StepKind } from '../operators/step.js';
 import { sinkKinds } from '../sinks/kinds.js';
 import { sourceKinds } from '../sources/kinds.js';
 import { sourceSettingsSpec } from '../sources/settings.js';
@@ -49,18 +50,29 @@ const tableSpec = oneOf(sourceKinds, {
 
 const sinkSpec = oneOf(sinkKinds, {});
 
-const stepSpec = oneOf(stepKinds, {
-  name: nameSpec.optional().describe('Names the step in metrics and state. The default is its kind.'),
-});
+function pipelinesSpec(added: Readonly<Record<string, StepKind>>) {
+  const stepSpec = oneOf(
+    { ...stepKinds, ...added },
+    { name: nameSpec.optional().describe('Names the step in metrics and state. The default is its kind.') },
+  );
+  const pipelineSpec = z.strictObject({
+    from: z.string().describe('A source, or another pipeline.'),
+    steps: z.array(stepSpec).default([]).describe('What is done to the rows, in order.'),
+    to: z
+      .union([z.string(), z.array(z.string())])
+      .default([])
+      .describe('A sink, or a list of sinks.'),
+  });
+  return z
+    .record(nameSpec, pipelineSpec)
+    .refine(notEmpty, 'needs at least one pipeline.')
+    .describe('What is done to streams, and where the results go.');
+}
 
-const pipelineSpec = z.strictObject({
-  from: z.string().describe('A source, or another pipeline.'),
-  steps: z.array(stepSpec).default([]).describe('What is done to the rows, in order.'),
-  to: z
-    .union([z.string(), z.array(z.string())])
-    .default([])
-    .describe('A sink, or a list of sinks.'),
-});
+export const extensionsSpec = z
+  .array(z.string().min(1))
+  .default([])
+  .describe('Paths of JavaScript modules that add functions and steps. Every command runs their code.');
 
 const notEmpty = (mapping: object): boolean => Object.keys(mapping).length > 0;
 
@@ -73,10 +85,11 @@ export const topologySpec = z.strictObject({
       'may hold only ASCII letters, digits, `_`, `.` and `-`, up to 100 of them.',
     )
     .describe("The application's name, under which its state is kept."),
+  extensions: extensionsSpec,
   kafka: kafkaSpec.optional(),
   sources: z.record(nameSpec, sourceSpec).refine(notEmpty, 'needs at least one source.').describe('Streams.'),
   tables: z.record(nameSpec, tableSpec).default({}).describe('Reference data, indexed in memory.'),
-  pipelines: z.record(nameSpec, pipelineSpec).refine(notEmpty, 'needs at least one pipeline.'),
+  pipelines: pipelinesSpec({}),
   sinks: z.record(nameSpec, sinkSpec).describe('Where results go.'),
   deadLetters: sinkSpec.optional().describe('The sink for records that are rejected or late.'),
   checkpoint: z
@@ -92,6 +105,13 @@ export const topologySpec = z.strictObject({
     })
     .prefault({}),
 });
+
+/** The spec of a topology whose extensions add these steps. */
+export function topologySpecWith(steps: Readonly<Record<string, StepKind>>): typeof topologySpec {
+  return Object.keys(steps).length === 0
+    ? topologySpec
+    : topologySpec.extend({ pipelines: pipelinesSpec(steps) });
+}
 
 export type TopologySettings = z.output<typeof topologySpec>;
 export type SourceEntry = z.output<typeof sourceSpec> & { readonly refresh?: number };

@@ -1,7 +1,7 @@
 import { runLocal } from '../../src/runtime/local/run-local.js';
 import { createServices } from '../../src/runtime/services.js';
 import { deadLetterSchema } from '../../src/model/dead-letter.js';
-import { plainRows } from '../../src/api/plain-values.js';
+import { plainRows } from '../../src/query/plain-values.js';
 import { parseTopology } from '../../src/topology/load.js';
 import { planTopology } from '../../src/topology/planner.js';
 import { decodeEntry } from '../../src/state/entry.js';

@@ -1,4 +1,4 @@
-import { plainRows, fromPlain } from '../../src/api/plain-values.js';
+import { plainRows, fromPlain } from '../../src/query/plain-values.js';
 import { deadLetterSchema } from '../../src/model/dead-letter.js';
 import { converterTo } from '../../src/query/convert.js';
 import { createServices } from '../../src/runtime/services.js';

@@ -63,7 +63,7 @@ export function checkResults(fields: readonly NamedExpression[], scope: ResultSc
         ...column,
         name: placeName(position),
       }));
-      return checkExpression(lifted, { schema: { columns }, use: () => undefined });
+      return checkExpression(lifted, { ...input, schema: { columns }, use: () => undefined });
     }),
   );
 }

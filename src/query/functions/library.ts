@@ -55,8 +55,13 @@ export function isSqlFunction(name: string): boolean {
   );
 }
 
+/** The functions that a topology's extensions add. No name among them is that of a built-in one. */
+export type AddedFunctions = readonly Declaration[];
+
 /** The SQL function of this name, or else an `ExpressionError` at `offset`. */
-export function findFunction(name: string, offset: number): Declaration {
+export function findFunction(name: string, offset: number, added: AddedFunctions = []): Declaration {
+  if (added.length > 0 && !aggregateNames.includes(name) && !isSqlFunction(name.toLowerCase()))
+    return functionFinder([...Object.values(functionGroups).flat(), ...added], aggregateNames)(name, offset);
   if (!aggregateNames.includes(name) || isSqlFunction(name)) return findScalar(name, offset);
   const ofOneRow = name === 'min' ? 'least' : name === 'max' ? 'greatest' : undefined;
   throw new ExpressionError(

@@ -2,7 +2,9 @@ import { toGeoJson } from '../geo/geojson.js';
 import { RowError } from '../model/errors.js';
 import { fullName, visibleColumns, type Schema, type Type } from '../model/schema.js';
 import { canonicalLong, isGeometry, isList, isMap, type Row, type Value } from '../model/value.js';
-import type { PlainRow } from './element.js';
+
+/** A record as programs give and get it. Dates are `Date`s, geometries GeoJSON, and longs past 2^53 `bigint`s. */
+export type PlainRow = Record<string, unknown>;
 
 const DEEPEST = 128;
 
@@ -20,11 +22,13 @@ export function fromPlain(plain: unknown, depth = 0): Value {
   return new Map(entries.map(([key, item]) => [String(key), fromPlain(item, depth + 1)]));
 }
 
-function toPlain(value: Value, type?: Type): unknown {
+/** A value as programs get it. It shares no list with the engine, so they are free to change it. */
+export function toPlain(value: Value, type?: Type): unknown {
   if (type === 'date' && typeof value === 'number') return new Date(value);
   if (isList(value)) return value.map((item) => toPlain(item));
   if (isMap(value)) return Object.fromEntries([...value].map(([key, item]) => [key, toPlain(item)]));
-  return isGeometry(value) ? toGeoJson(value) : value;
+  if (!isGeometry(value)) return value;
+  return value.type === 'Point' ? toGeoJson(value) : structuredClone(toGeoJson(value));
 }
 
 /** Makes the function that turns a row into an object of its visible columns. */

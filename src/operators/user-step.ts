@@ -1,0 +1,182 @@
+import { z } from 'zod';
+import { at, RowError, SpecError, UsageError } from '../model/errors.js';
+import { defaultGeometry, describeColumns, matchColumns, type Schema } from '../model/schema.js';
+import { formatDuration, positiveDurationSpec } from '../model/units.js';
+import type { Row } from '../model/value.js';
+import { checkExpression } from '../query/check.js';
+import { compareValues } from '../query/compare.js';
+import { compileRow } from '../query/compile.js';
+import { converterTo } from '../query/convert.js';
+import { callForRow, codeSpec, typeNameSpec, type TypeName } from '../query/functions/user-function.js';
+import { fromPlain, toPlain, type PlainRow } from '../query/plain-values.js';
+import { expressionSpec } from '../query/specs.js';
+import { storedNumber } from '../state/stored.js';
+import { UserState } from '../state/user-state.js';
+import { WaitingRows } from '../state/waiting-rows.js';
+import { keySpec, planKeyed } from './keyed.js';
+import { lateReason, operator, rejectRow } from './operator.js';
+import { rowByRow } from './row-by-row.js';
+import type { PlannedStep, Planner, Stream } from './step.js';
+
+/** What a step remembers of one key. */
+export interface UserStepState<Memory = unknown> {
+  /** What the key's last row left here, or `undefined`. It may hold plain objects, arrays, dates, bytes and scalars. */
+  value: Memory | undefined;
+}
+
+/** A step that an extension adds, as its function makes it from the settings in a topology. */
+export interface UserStep<Inputs = PlainRow, Memory = unknown> {
+  /** What `run` is given: a SQL expression under each name. */
+  readonly inputs: Readonly<Record<keyof Inputs, string>>;
+  /** The columns that the step adds to a row. */
+  readonly outputs: Readonly<Record<string, TypeName>>;
+  /**
+   * `false` if each row stands alone. Otherwise the rows of each key `by` come in the order of event time, and a key
+   * with no row for `keepFor` is forgotten. State that was stored under another `version` is refused.
+   */
+  readonly state:
+    false | { readonly by: string | readonly string[]; readonly keepFor: string; readonly version?: number };
+  /** Gives the outputs: nothing drops the row, and a list repeats it. If it throws, the row is a dead letter. */
+  run(inputs: Inputs, state: UserStepState<Memory>): PlainRow | readonly PlainRow[] | null | undefined;
+}
+
+const stateSpec = z.strictObject({ by: keySpec, keepFor: positiveDurationSpec, version: z.int().default(1) });
+
+export const userStepSpec = z.strictObject({
+  inputs: z.record(z.string(), expressionSpec),
+  outputs: z.record(z.string().min(1), typeNameSpec),
+  state: z.union([z.literal(false), stateSpec]),
+  run: codeSpec,
+});
+
+type Definition = z.output<typeof userStepSpec>;
+
+interface Work {
+  readonly schema: Schema;
+  /** The rows that one row turns into. May throw a `RowError`. */
+  readonly expand: (row: Row, state: UserStepState) => Row[];
+}
+
+const noState: UserStepState = {
+  get value(): never {
+    throw new RowError('the step has `state: false`');
+  },
+  set value(_) {
+    throw new RowError('the step has `state: false`');
+  },
+};
+
+/** The path of a `SpecError` from here leads into the definition, and not into the topology. */
+export function planUserStep(name: string, definition: Definition, input: Stream, planner: Planner): Stream {
+  if (input.schema.deleted !== undefined)
+    throw new UsageError(
+      `\`${name}\` cannot follow updates. Give the \`aggregate\` before it \`emit: final\`.`,
+    );
+  const work = planWork(definition, input, planner);
+  if (definition.state) return planner.add(withState(name, definition.state, work, input, planner));
+  return planner.add(
+    rowByRow({
+      input,
+      schema: work.schema,
+      description: `${name}, an extension`,
+      start: () => (row, taker) => {
+        const rows = work.expand(row, noState);
+        for (const each of rows) taker.row(each);
+        return rows.length;
+      },
+    }),
+  );
+}
+
+function planWork({ inputs, outputs, run }: Definition, input: Stream, planner: Planner): Work {
+  const scope = planner.scope(input.schema);
+  const names = Object.keys(inputs);
+  const typed = names.map((name) => at(['inputs', name], () => checkExpression(inputs[name], scope)));
+  const read = compileRow(typed);
+  const added = Object.entries(outputs).map(([name, type]) => ({ name, type }));
+  const taken = added.find(({ name }) => matchColumns(input.schema.columns, name).length > 0);
+  if (taken) throw new SpecError('The rows already have a column of this name.', ['outputs', taken.name]);
+  const converters = added.map(({ type }) => converterTo(type, 'UTC'));
+  const width = input.schema.columns.length;
+  const columns = [...input.schema.columns, ...added];
+
+  const extend = (row: Row, given: unknown): Row => {
+    if (typeof given !== 'object' || given === null)
+      throw new RowError('`run` must return an object, a list of objects or nothing');
+    const stray = Object.keys(given).find((key) => !Object.hasOwn(outputs, key));
+    if (stray !== undefined) throw new RowError(`\`run\` returned \`${stray}\`, which is not in \`outputs\``);
+    const extended = row.slice(0, width);
+    added.forEach(({ name }, index) => {
+      try {
+        extended.push(
+          Object.hasOwn(given, name) ? converters[index](fromPlain(Reflect.get(given, name))) : null,
+        );
+      } catch (cause) {
+        throw cause instanceof RowError ? new RowError(`${name}: ${cause.message}`, { cause }) : cause;
+      }
+    });
+    return extended;
+  };
+  return {
+    schema: { ...input.schema, columns, geometry: input.schema.geometry ?? defaultGeometry(columns) },
+    expand(row, state) {
+      const values = read(row).map((value, index) => [names[index], toPlain(value, typed[index].type)]);
+      const given = callForRow(run, [Object.fromEntries(values), state]) ?? [];
+      return Array.isArray(given) ? given.map((each) => extend(row, each)) : [extend(row, given)];
+    },
+  };
+}
+
+/** Rows wait for the watermark, and those of one time go in the order of their values, so arrival cannot matter. */
+function withState(
+  name: string,
+  { by, keepFor, version }: z.output<typeof stateSpec>,
+  { schema, expand }: Work,
+  input: Stream,
+  planner: Planner,
+): PlannedStep {
+  const { exchange, timeAt, keyOf, text } = at(['state'], () => planKeyed(name, 'by', by, input, planner));
+  return {
+    inputs: [input],
+    schema,
+    description: `${name}, an extension, with state by ${text} for ${formatDuration(keepFor)}`,
+    state: `${name} version ${version} by ${text} of ${describeColumns(exchange.schema.columns)} at column ${timeAt}`,
+    exchange,
+    operator: (context) =>
+      operator(schema, (output) => {
+        const waiting = context.declare('waiting', new WaitingRows());
+        const memory = context.declare('memory', new UserState(keepFor));
+        const take = (row: Row, time: number): void => {
+          try {
+            const key = keyOf(row);
+            const state = { value: memory.get(key, time) };
+            const rows = expand(row, state);
+            memory.set(key, time, state.value);
+            if (rows.length === 0) context.filtered(1);
+            for (const each of rows) output.row(each);
+          } catch (error) {
+            rejectRow(context, input.schema, row, error);
+          }
+        };
+        return {
+          batch(rows) {
+            for (const row of rows) {
+              const time = storedNumber(row[timeAt]);
+              if (time >= waiting.releasedBefore) waiting.add(time, row);
+              else {
+                const reason = lateReason(time, waiting.releasedBefore);
+                context.reject({ schema: input.schema, row, reason, late: true });
+              }
+            }
+          },
+          watermark(watermark) {
+            waiting.release(watermark, (rows, time) => {
+              for (const row of rows.sort(compareValues)) take(row, time);
+            });
+            memory.sweep(waiting.releasedBefore);
+            output.watermark(waiting.releasedBefore);
+          },
+        };
+      }),
+  };
+}

@@ -1,0 +1,110 @@
+import { createHash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { resolve } from 'node:path';
+import { z } from 'zod';
+import { at, codeOf, messageOf, placed, SpecError, UsageError } from '../model/errors.js';
+import { fileFault, shownPath } from '../model/paths.js';
+import { stepKinds } from '../operators/kinds.js';
+import { stepKind, type StepKind } from '../operators/step.js';
+import { planUserStep, userStepSpec } from '../operators/user-step.js';
+import { aggregateNames } from '../query/functions/aggregates.js';
+import type { Declaration } from '../query/functions/declare.js';
+import { isSqlFunction } from '../query/functions/library.js';
+import {
+  codeSpec,
+  declareUserFunction,
+  identifierSpec,
+  userFunctionSpec,
+} from '../query/functions/user-function.js';
+import { checkSettings } from './check-settings.js';
+import { extensionsSpec } from './spec.js';
+
+/** What the modules that a topology names add to it. */
+export interface Extensions {
+  readonly functions: Declaration[];
+  readonly steps: Record<string, StepKind>;
+  /** Each changes when the text of its module does. */
+  readonly digests: string[];
+}
+
+const moduleSpec = z.object({
+  functions: z.record(identifierSpec, userFunctionSpec).optional(),
+  steps: z.record(identifierSpec, codeSpec).optional(),
+});
+
+/** Runs the modules that the setting `extensions` names. A setting of the wrong shape is left for the spec to refuse. */
+export function loadExtensions(setting: unknown, folderOf: (path: string) => string): Extensions {
+  const all: Extensions = { functions: [], steps: {}, digests: [] };
+  (extensionsSpec.safeParse(setting).data ?? []).forEach((path, index) =>
+    at(['extensions', index], () => addModule(resolve(folderOf(path), path), all)),
+  );
+  return all;
+}
+
+function addModule(path: string, all: Extensions): void {
+  const file = shownPath(path);
+  try {
+    all.digests.push(createHash('sha256').update(readFileSync(path)).digest('base64'));
+  } catch (cause) {
+    throw new UsageError(`Cannot read ${file}: ${fileFault(cause)}.`, { cause });
+  }
+  const exported = exportsOf(path);
+  const { functions, steps } = inModule(file, [], () => checked(moduleSpec, exported));
+  if (!functions && !steps) throw new UsageError(`${file} exports neither \`functions\` nor \`steps\`.`);
+  const refuse = (what: string, name: string): never => {
+    throw new UsageError(`${file}: There is already a ${what} \`${name}\`. Give yours another name.`);
+  };
+  for (const [name, definition] of Object.entries(functions ?? {})) {
+    const lower = name.toLowerCase();
+    const isAdded = all.functions.some((other) => other.name.toLowerCase() === lower);
+    if (isAdded || isSqlFunction(lower) || aggregateNames.includes(lower)) refuse('function', name);
+    all.functions.push(declareUserFunction(name, definition));
+  }
+  for (const [name, define] of Object.entries(steps ?? {})) {
+    if (name === 'name' || name in stepKinds || name in all.steps) refuse('step', name);
+    all.steps[name] = stepKind(z.unknown(), (settings, input, planner) => {
+      let definition: unknown;
+      try {
+        definition = define(structuredClone(settings ?? {}));
+      } catch (cause) {
+        throw new UsageError(messageOf(cause), { cause });
+      }
+      return inModule(file, ['steps', name], () =>
+        planUserStep(name, checked(userStepSpec, definition), input, planner),
+      );
+    });
+  }
+}
+
+function exportsOf(path: string): object {
+  try {
+    const exported: unknown = createRequire(path)(path);
+    return { ...Object(exported) } as object;
+  } catch (cause) {
+    const fault =
+      codeOf(cause) === 'ERR_REQUIRE_ASYNC_MODULE'
+        ? 'An extension cannot use `await` at its top level. Read files with `readFileSync`.'
+        : String(cause).split('\n')[0];
+    const stack = cause instanceof Error ? (cause.stack ?? '') : '';
+    const line = /^:\d+/.exec(stack.split(path).at(1) ?? '')?.[0] ?? '';
+    throw new UsageError(`Cannot load ${shownPath(path)}${line}: ${fault}`, { cause });
+  }
+}
+
+function checked<T>(spec: z.ZodType<T>, given: unknown): T {
+  const result = checkSettings(spec, given);
+  if ('errors' in result) throw result.errors[0];
+  return result.value;
+}
+
+/** Runs `work`, and puts the module and the way into its exports in front of any mistake that has a place there. */
+function inModule<T>(file: string, path: readonly string[], work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    const inside = error instanceof SpecError ? placed(path, error) : error;
+    if (!(inside instanceof SpecError)) throw error;
+    throw new UsageError(`In ${file}, at \`${inside.path.join('.')}\`: ${inside.message}`, { cause: error });
+  }
+}
