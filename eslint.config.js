@@ -6,6 +6,7 @@ import ts from 'typescript-eslint';
 /** A folder may import from the layers after its own, and from no other. */
 const layers = [
   ['cli', 'api'],
+  ['testing'],
   ['runtime'],
   ['topology'],
   ['operators', 'sources', 'sinks'],

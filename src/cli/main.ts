@@ -18,6 +18,7 @@ import type { ResetOptions } from './reset.js';
 import type { RunOptions } from './run.js';
 import type { SqlOptions } from './sql.js';
 import type { TapOptions } from './tap.js';
+import type { TestOptions } from './test.js';
 import type { TopologyOptions } from './open-topology.js';
 
 // Each command's code is loaded only when it is run, so that `--help` is instant.
@@ -111,6 +112,13 @@ program
     (await import('./tap.js')).tap(name, options),
   );
 
+program
+  .command('test')
+  .description('run the YAML tests of topologies, with no broker or store')
+  .argument('[paths...]', 'test files, their topologies, or folders to search for *.test.yaml', ['.'])
+  .option('--match <text>', 'run only the tests whose names hold this text')
+  .action(async (paths: string[], options: TestOptions) => (await import('./test.js')).test(paths, options));
+
 function packageVersion(): string {
   const manifest: unknown = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
   return String(Reflect.get(Object(manifest), 'version'));
@@ -120,6 +128,7 @@ function packageVersion(): string {
 async function report(error: unknown): Promise<number> {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
   if (error instanceof GeoweirError && error.code === 'PIPE_CLOSED') return 0;
+  if (error instanceof GeoweirError && error.code === 'TESTS_FAILED') return 1;
   if (error instanceof UsageError) {
     process.stderr.write(`${error.message.split('\n').map(printable).join('\n')}\n`);
     return 2;

@@ -137,7 +137,7 @@ function samePath(a: SpecPath, b: SpecPath): boolean {
   return a.length === b.length && a.every((key, i) => key === b[i]);
 }
 
-async function readText(file: string): Promise<string> {
+export async function readText(file: string): Promise<string> {
   let bytes: Buffer | undefined;
   try {
     if ((await stat(file)).size <= LARGEST_TOPOLOGY_BYTES) bytes = await readFile(file);

@@ -1,3 +1,4 @@
+import type { BadRecord, Records } from '../../formats/format.js';
 import type { StreamEvent } from '../../model/stream.js';
 import type { Row, Value } from '../../model/value.js';
 import type { PlannedSink } from '../../sinks/sink.js';
@@ -20,7 +21,9 @@ export interface Block {
 
 /** One partition of a source. Its records have the columns of the source's `selection`. */
 export interface SourceLog {
-  readonly records: Row[];
+  readonly records: (Row | BadRecord)[];
+  /** What each record was read from, where that is known. */
+  readonly raws: Uint8Array[];
   hasEnded: boolean;
   isIdle: boolean;
 }
@@ -133,11 +136,9 @@ export class SimulatedTask {
   read(most: number, pick: (count: number) => number): void {
     const { reader, positions, task, source, stage } = this;
     if (source && reader instanceof Intake) {
-      const start = positions[0];
-      const rows = source.log.records.slice(start, start + most).map((row) => [...row]);
-      positions[0] += rows.length;
-      const origin = (index: number) => ({ line: start + index, raw: noBytes });
-      const taken = reader.take({ rows, bad: [], origin }, this.world.nowMs);
+      const end = Math.min(positions[0] + most, source.log.records.length);
+      const taken = reader.take(stretchOf(source.log, positions[0], end), this.world.nowMs);
+      positions[0] = end;
       task.take(source.node, taken, (this.announced = this.watermark));
     } else if (reader instanceof SenderClock && stage.head.kind === 'step' && stage.head.step.exchange) {
       const ready = [...this.lanes.keys()].filter((lane) => positions[lane] < this.lanes[lane].blocks.length);
@@ -213,6 +214,23 @@ export class SimulatedTask {
     if (event.kind !== 'batch' || !sender) return;
     for (const row of event.rows) channel.writers[sender.partitionOf(row, partitions)].write(row);
   }
+}
+
+/** Some of a log's records. The `line` of each is its place in the log. */
+export function stretchOf(
+  { records, raws }: Pick<SourceLog, 'records' | 'raws'>,
+  start: number,
+  end: number,
+): Omit<Records, 'cursor'> {
+  const rows: Row[] = [];
+  const lines: number[] = [];
+  const bad: BadRecord[] = [];
+  for (let line = start; line < end; line++) {
+    const record = records[line];
+    if (Array.isArray(record)) lines[rows.push([...record]) - 1] = line;
+    else bad.push({ ...record, line });
+  }
+  return { rows, bad, origin: (index) => ({ line: lines[index], raw: raws.at(lines[index]) ?? noBytes }) };
 }
 
 export function stageOf({ stages }: Plan, streamId: string): Stage | undefined {

@@ -92,7 +92,12 @@ export class Simulation implements World {
   }
 
   sourceLog({ id }: SourceNode, partition: number): SourceLog {
-    return entryOf(this.sourceLogs, `${partition} ${id}`, { records: [], hasEnded: false, isIdle: false });
+    return entryOf(this.sourceLogs, `${partition} ${id}`, {
+      records: [],
+      raws: [],
+      hasEnded: false,
+      isIdle: false,
+    });
   }
 
   blocks({ id }: StepNode, input: number, sender: number, receiver: number): Block[] {
