@@ -8,7 +8,7 @@ import { transformFunctionGroups } from './transform/functions/library.js';
 
 const INTRODUCTION = `# Functions
 
-<!-- Written by scripts/write-function-docs.js from the declarations in src/query. -->
+<!-- Written by \`npm run docs\` from the declarations in src/query. -->
 
 Names match in any letter case. A null argument gives null unless the entry says otherwise, and a function that fails
 on a row dead-letters that row. [Expressions](expressions.md) has the operators, the types and the date patterns.

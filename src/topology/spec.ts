@@ -94,7 +94,8 @@ export const topologySpec = z.strictObject({
   deadLetters: sinkSpec.optional().describe('The sink for records that are rejected or late.'),
   checkpoint: z
     .strictObject({ every: positiveDurationSpec.prefault('1 s').describe('How often state is saved.') })
-    .prefault({}),
+    .prefault({})
+    .describe('Checkpoints, at which output is committed and updates are emitted.'),
   state: z
     .strictObject({
       maxMemory: sizeSpec
@@ -103,7 +104,8 @@ export const topologySpec = z.strictObject({
           'The memory past which a process stops at its last checkpoint. The default is 60% of what it may use.',
         ),
     })
-    .prefault({}),
+    .prefault({})
+    .describe('Limits on what steps hold.'),
 });
 
 /** The spec of a topology whose extensions add these steps. */

@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { cql2Functions } from '../../src/query/cql2/functions.js';
 import { parseCql2 } from '../../src/query/cql2/parse.js';
@@ -6,7 +5,6 @@ import { ecqlFunctionGroups } from '../../src/query/ecql/functions/library.js';
 import { parseEcql } from '../../src/query/ecql/parse.js';
 import { forms } from '../../src/query/ecql/syntax.js';
 import { functionGroups } from '../../src/query/functions/library.js';
-import { functionReference } from '../../src/query/reference.js';
 import { parseExpression } from '../../src/query/sql/parse.js';
 import { evaluateToText } from './evaluate.js';
 
@@ -24,8 +22,4 @@ describe.each([
     const lower = names.map((name) => name.toLowerCase());
     expect(lower.filter((name, index) => lower.indexOf(name) !== index)).toEqual([]);
   });
-});
-
-it('docs/functions.md is as `npm run build && node scripts/write-function-docs.js` writes it', () => {
-  expect(readFileSync(new URL('../../docs/functions.md', import.meta.url), 'utf8')).toBe(functionReference());
 });
