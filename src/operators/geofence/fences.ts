@@ -13,6 +13,16 @@ export interface Fence {
   /** Null for a fence that is known only from state. */
   readonly geometry: Geometry | null;
   readonly radiusMetres: number;
+  /** The version of the table that it is part of, if any. */
+  readonly version: object | undefined;
+}
+
+/** The fences that hold a position. One or none, as is usual, takes no list. */
+export type Holding = Fence | Fence[] | undefined;
+
+/** A fence that is known only from state. */
+export function goneFence(id: string, row: Row): Fence {
+  return { id, row, geometry: null, radiusMetres: 0, version: undefined };
 }
 
 /** What state remembers of a fence, so that it can be named in an `exit` after it has left the table. */
@@ -23,8 +33,11 @@ export function withoutGeometries(row: Row): Row {
 /** One version of a table of fences. */
 export class Fences {
   /** In the table's order, which is that of the index. */
-  readonly all: readonly Fence[];
-  readonly index: SpatialIndex;
+  private readonly all: readonly Fence[];
+  private readonly index: SpatialIndex;
+  /** Stands for this version, so that a fence in state does not keep all the others in memory. */
+  readonly version = {};
+  private readonly hits: number[] = [];
   private readonly byId = new Map<string, Fence>();
 
   /** With no radii, a fence holds what meets its geometry. Rows with equal names are told apart by their order. */
@@ -44,15 +57,22 @@ export class Fences {
       const repeat = repeats.get(name) ?? 0;
       repeats.set(name, repeat + 1);
       const id = repeat === 0 ? name : `${name} ${repeat}`;
-      const fence = { id, row, geometry: geometries[position], radiusMetres: radiiMetres?.[position] ?? 0 };
+      const fence = { id, row, geometry: geometries[position], radiusMetres: radiiMetres?.[position] ?? 0, version: this.version };
       this.byId.set(id, fence);
       return fence;
     });
   }
 
+  holding(geometry: Geometry): Holding {
+    const { all, hits } = this;
+    const found = this.index.search(geometry, hits);
+    return found === 0 ? undefined : found === 1 ? all[hits[0]] : hits.slice(0, found).map((id) => all[id]);
+  }
+
   /** What this version has for a fence of any version. One that has gone holds nothing. */
   current(fence: Fence): Fence {
-    return this.byId.get(fence.id) ?? { ...fence, row: withoutGeometries(fence.row), geometry: null };
+    if (fence.version === this.version) return fence;
+    return this.byId.get(fence.id) ?? goneFence(fence.id, withoutGeometries(fence.row));
   }
 }
 

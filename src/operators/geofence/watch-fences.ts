@@ -8,7 +8,7 @@ import { WaitingRows } from '../../state/waiting-rows.js';
 import type { Keyed } from '../keyed.js';
 import { lateReason, type Hooks, type Output } from '../operator.js';
 import type { StepContext } from '../step.js';
-import type { Fence, Fences } from './fences.js';
+import type { Fence, Fences, Holding } from './fences.js';
 import { DWELT, ENTERED, Tracks, UNCONFIRMED, type Track, type Visit } from './tracks.js';
 
 export type FenceEvent = 'enter' | 'exit' | 'dwell' | 'lost';
@@ -26,24 +26,30 @@ export interface FenceRules {
   readonly eventOf: (report: Row, fence: Row, event: FenceEvent) => Row;
 }
 
+/**
+ * Of the reports of one time, the track of each and the fences that hold it. They are found as a report arrives, while
+ * it is in the processor's cache, so that one which changes nothing is never read again.
+ */
+interface Notes {
+  readonly version: object;
+  readonly tracks: Track[];
+  readonly holdings: Holding[];
+}
+
 /** Holds reports until the watermark has passed them, and then follows each object through them in order. */
 export class FenceWatch implements Hooks {
-  private readonly waiting: WaitingRows;
+  private readonly waiting: WaitingRows<Notes>;
   private readonly tracks: Tracks;
   private fences: Fences;
   private events = 0;
-  private readonly hits: number[] = [];
-  /** Of the reports of one time: the track of each, and where its fences end in `inside`. */
-  private readonly owners: (Track | undefined)[] = [];
-  private readonly ends: number[] = [0];
-  private readonly inside: Fence[] = [];
+  private mark = 0;
 
   constructor(
     private readonly rules: FenceRules,
     private readonly context: StepContext,
     private readonly output: Output,
   ) {
-    this.waiting = context.declare('waiting', new WaitingRows());
+    this.waiting = context.declare('waiting', new WaitingRows<Notes>());
     this.tracks = context.declare('tracks', new Tracks());
     this.fences = rules.fences();
   }
@@ -51,6 +57,7 @@ export class FenceWatch implements Hooks {
   batch(rows: readonly Row[]): void {
     const { rules, context, waiting } = this;
     const { reports: schema, keyed } = rules;
+    this.fences = rules.fences();
     for (const row of rows) {
       const time = storedNumber(row[keyed.timeAt]);
       const geometry = geometryAt(row, rules.geometryAt);
@@ -59,112 +66,118 @@ export class FenceWatch implements Hooks {
         context.filtered(1);
         continue;
       }
-      const reason = hasNull(row, keyed.positions)
-        ? `the key, ${keyed.text}, is empty`
-        : outOfRange(geometry);
+      const reason = hasNull(row, keyed.positions) ? `the key, ${keyed.text}, is empty` : outOfRange(geometry);
       if (reason !== undefined) context.reject({ schema, row, reason });
-      else if (time >= waiting.releasedBefore) waiting.add(time, row);
+      else if (time >= waiting.releasedBefore) this.note(row, (waiting.add(time, row).notes ??= this.noNotes()));
       else context.reject({ schema, row, reason: lateReason(time, waiting.releasedBefore), late: true });
     }
+    this.tracks.sweep();
   }
 
   watermark(time: number): void {
     this.fences = this.rules.fences();
     let quiet = 0;
-    this.waiting.release(time, (reports, reportTime) => {
+    this.waiting.release(time, (reports, reportTime, notes) => {
       this.loseSilent(reportTime);
-      quiet += this.takeTogether(reports, reportTime);
+      quiet += this.takeTogether(reports, reportTime, notes);
     });
     this.loseSilent(time);
     this.context.filtered(quiet);
     this.output.watermark(this.waiting.releasedBefore);
   }
 
+  private noNotes(): Notes {
+    return { version: this.fences.version, tracks: [], holdings: [] };
+  }
+
+  private note(report: Row, { tracks, holdings }: Notes): void {
+    const geometry = geometryAt(report, this.rules.geometryAt);
+    tracks.push(this.tracks.open(this.rules.keyed.keyOf(report)));
+    holdings.push(geometry ? this.fences.holding(geometry) : undefined);
+  }
+
   /** Takes the reports of one time, and returns how many made no event. */
-  private takeTogether(reports: Row[], time: number): number {
-    const { owners, ends, tracks } = this;
-    // Arrival must not decide between two reports of one object. That is rare, so only then are they sorted.
-    if (this.locate(reports, time)) this.locate(reports.sort(compareValues), time);
+  private takeTogether(reports: Row[], time: number, given: Notes | undefined): number {
+    // Notes fail after a restart or a change of the table. And arrival must not decide between two reports of one object.
+    const isUsable = given?.version === this.fences.version && given.tracks.length === reports.length;
+    const notes = isUsable && !this.hasRepeats(given.tracks) ? given : this.noNotes();
+    if (notes !== given) for (const report of reports.sort(compareValues)) this.note(report, notes);
+    const { tracks, holdings } = notes;
     let quiet = 0;
     for (let i = 0; i < reports.length; i++) {
+      const track = tracks[i];
+      const holding = holdings[i];
       const before = this.events;
-      const track = owners[i];
-      if (track) this.follow(track, reports[i], time, ends[i], ends[i + 1]);
+      if (holding ? holding !== track.restsIn : track.visits) this.follow(track, reports[i], time, holding);
       if (this.events === before) quiet++;
-    }
-    for (let i = 0; i < reports.length; i++) {
-      const track = owners[i];
-      if (track?.visits.length === 0) tracks.close(track);
     }
     return quiet;
   }
 
-  /** Finds each report's fences and track, and returns whether any track has more than one. */
-  private locate(reports: readonly Row[], time: number): boolean {
-    const { rules, tracks, hits, owners, ends, inside } = this;
-    const { index, all } = this.fences;
-    const { keyOf } = rules.keyed;
-    let end = 0;
-    for (let i = 0; i < reports.length; i++) {
-      const geometry = geometryAt(reports[i], rules.geometryAt);
-      const found = geometry ? index.search(geometry, hits) : 0;
-      for (let hit = 0; hit < found; hit++) inside[end++] = all[hits[hit]];
-      ends[i + 1] = end;
-      owners[i] = found > 0 ? tracks.open(keyOf(reports[i])) : undefined;
+  /** Whether any track is listed twice. Those that were swept out meanwhile are first replaced. */
+  private hasRepeats(tracks: Track[]): boolean {
+    // A mark that comes round again only costs a needless sort.
+    const mark = (this.mark = (this.mark + 1) & 0x3fffffff);
+    for (let i = 0; i < tracks.length; i++) {
+      const track = tracks[i].isSwept ? (tracks[i] = this.tracks.open(tracks[i].key)) : tracks[i];
+      if (track.mark === mark) return true;
+      track.mark = mark;
     }
-    let repeats = false;
-    for (let i = 0; i < reports.length; i++) {
-      const track = (owners[i] ??= tracks.get(keyOf(reports[i])));
-      if (!track) continue;
-      repeats ||= track.heardAt === time;
-      track.heardAt = time;
-    }
-    return repeats;
-  }
-
-  /** The report lies in the fences `inside[start..end)`. */
-  private follow(track: Track, report: Row, time: number, start: number, end: number): void {
-    const { rules, tracks, inside } = this;
-    const { visits } = track;
-    for (let i = 0; i < visits.length; i++) {
-      const visit = visits[i];
-      if (this.isAmong(visit.fence, start, end) || this.goesOn(visit, report, start, end)) continue;
-      if (visit.stage !== UNCONFIRMED) this.emit(report, visit.fence, 'exit');
-      visits.splice(i--, 1);
-      tracks.touch(track);
-    }
-    for (let i = start; i < end; i++) {
-      let known = 0;
-      while (known < visits.length && visits[known].fence !== inside[i]) known++;
-      if (known < visits.length) continue;
-      visits.push({ fence: inside[i], since: time, stage: UNCONFIRMED });
-      tracks.touch(track);
-    }
-    for (const visit of visits) {
-      if (visit.stage === UNCONFIRMED && time - visit.since >= rules.minStayMs) {
-        this.advance(track, visit, report, 'enter');
-      }
-      if (visit.stage === ENTERED && time - visit.since >= rules.dwellMs)
-        this.advance(track, visit, report, 'dwell');
-    }
-    if (rules.lostAfterMs === Infinity || visits.length === 0) return;
-    tracks.remember(track, report, time);
-    tracks.touch(track);
-  }
-
-  /** Whether a visit outlasts a report that is not in its fence as it knew it. The fence may have changed. */
-  private goesOn(visit: Visit, report: Row, start: number, end: number): boolean {
-    const { marginMetres } = this.rules;
-    const fence = (visit.fence = this.fences.current(visit.fence));
-    if (this.isAmong(fence, start, end)) return true;
-    const geometry = geometryAt(report, this.rules.geometryAt);
-    if (marginMetres === 0 || !geometry || !fence.geometry) return false;
-    return isWithinMetres(geometry, fence.geometry, fence.radiusMetres + marginMetres);
-  }
-
-  private isAmong(fence: Fence, start: number, end: number): boolean {
-    for (let i = start; i < end; i++) if (this.inside[i] === fence) return true;
     return false;
+  }
+
+  private follow(track: Track, report: Row, time: number, holding: Holding): void {
+    const { minStayMs, dwellMs, lostAfterMs } = this.rules;
+    this.leave(track, report, holding);
+    if (Array.isArray(holding)) for (const fence of holding) this.arrive(track, fence, time);
+    else if (holding) this.arrive(track, holding, time);
+    const { visits } = track;
+    for (let visit = visits; visit; visit = visit.next) {
+      const stayMs = time - visit.since;
+      if (visit.stage === UNCONFIRMED && stayMs >= minStayMs) this.advance(track, visit, report, 'enter');
+      if (visit.stage === ENTERED && stayMs >= dwellMs) this.advance(track, visit, report, 'dwell');
+    }
+    if (!visits) return;
+    if (lostAfterMs < Infinity) {
+      this.tracks.remember(track, report, time);
+      this.tracks.touch(track);
+    } else {
+      const rests = !visits.next && visits.stage === (dwellMs < Infinity ? DWELT : ENTERED);
+      track.restsIn = rests ? visits.fence : undefined;
+    }
+  }
+
+  /** Ends the visits that the report is neither inside nor within the margin of. */
+  private leave(track: Track, report: Row, holding: Holding): void {
+    let kept: Visit | undefined;
+    for (let visit = track.visits; visit; visit = visit.next) {
+      const fence = (visit.fence = this.fences.current(visit.fence));
+      if (fence === holding || (Array.isArray(holding) && holding.includes(fence)) || this.isNear(report, fence)) {
+        kept = visit;
+        continue;
+      }
+      if (visit.stage !== UNCONFIRMED) this.emit(report, fence, 'exit');
+      if (kept) kept.next = visit.next;
+      else this.tracks.setVisits(track, visit.next);
+      this.tracks.touch(track);
+    }
+  }
+
+  private isNear(report: Row, { geometry: outline, radiusMetres }: Fence): boolean {
+    const { marginMetres } = this.rules;
+    const geometry = marginMetres > 0 ? geometryAt(report, this.rules.geometryAt) : null;
+    return geometry !== null && outline !== null && isWithinMetres(geometry, outline, radiusMetres + marginMetres);
+  }
+
+  /** Starts a visit to the fence, unless there is one. */
+  private arrive(track: Track, fence: Fence, time: number): void {
+    let last = track.visits;
+    while (last?.next && last.fence !== fence) last = last.next;
+    if (last?.fence === fence) return;
+    const visit: Visit = { fence, since: time, stage: UNCONFIRMED, next: undefined };
+    if (last) last.next = visit;
+    else this.tracks.setVisits(track, visit);
+    this.tracks.touch(track);
   }
 
   private advance(track: Track, visit: Visit, report: Row, event: 'enter' | 'dwell'): void {
@@ -177,12 +190,13 @@ export class FenceWatch implements Hooks {
   private loseSilent(time: number): void {
     const { lostAfterMs, keyed } = this.rules;
     if (lostAfterMs === Infinity) return;
-    this.tracks.forEachSilent(time - lostAfterMs, (track, last) => {
-      const report = last.with(keyed.timeAt, track.lastTime + lostAfterMs);
-      for (const { fence, stage } of track.visits.splice(0)) {
-        if (stage !== UNCONFIRMED) this.emit(report, this.fences.current(fence), 'lost');
+    this.tracks.forEachSilent(time - lostAfterMs, (track, last, lastTime) => {
+      const report = last.with(keyed.timeAt, lastTime + lostAfterMs);
+      for (let visit = track.visits; visit; visit = visit.next) {
+        if (visit.stage !== UNCONFIRMED) this.emit(report, this.fences.current(visit.fence), 'lost');
       }
-      this.tracks.close(track);
+      this.tracks.setVisits(track, undefined);
+      this.tracks.touch(track);
     });
   }
 
