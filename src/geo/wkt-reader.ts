@@ -7,6 +7,7 @@ const SRID = /SRID\s*=\s*-?\d+\s*;/iy;
 const KEYWORD = /(GEOMETRYCOLLECTION|(?:MULTI)?(?:POINT|LINESTRING|POLYGON)|LINEARRING)(?:\s*(ZM|Z|M))?\b/iy;
 const EMPTY = /EMPTY\b/iy;
 const NUMBER = /(?:[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|NaN)(?![\w.+-])/iy;
+const [SPACE, CLOSE, COMMA, MINUS, DOT, ZERO] = [0x20, 0x29, 0x2c, 0x2d, 0x2e, 0x30];
 
 /** A recursive-descent reader of one geometry's well-known text. */
 export class WktReader {
@@ -99,8 +100,38 @@ export class WktReader {
   }
 
   private number(): number | undefined {
+    this.skipSpace();
+    const next = this.text.charCodeAt(this.offset);
+    if (next === COMMA || next === CLOSE) return undefined;
+    const plain = this.plainNumber();
+    if (plain !== undefined) return plain;
     const found = this.match(NUMBER);
     return found ? Number(found[0]) : undefined;
+  }
+
+  /** Reads up to 15 digits with no exponent. Both sides of the division are then exact, so it rounds as `Number` does. */
+  private plainNumber(): number | undefined {
+    const { text } = this;
+    const isNegative = text.charCodeAt(this.offset) === MINUS;
+    let at = this.offset + Number(isNegative);
+    let whole = 0;
+    let digits = 0;
+    let scale = 0;
+    let code = text.charCodeAt(at);
+    for (
+      ;
+      (code >= ZERO && code <= ZERO + 9) || (code === DOT && scale === 0);
+      code = text.charCodeAt(++at)
+    ) {
+      scale = code === DOT ? 1 : scale * 10;
+      if (code === DOT) continue;
+      whole = whole * 10 + (code - ZERO);
+      digits++;
+    }
+    if (digits === 0 || digits > 15 || !(code === SPACE || code === COMMA || code === CLOSE))
+      return undefined;
+    this.offset = at;
+    return (isNegative ? -whole : whole) / (scale || 1);
   }
 
   private match(pattern: RegExp): RegExpExecArray | null {

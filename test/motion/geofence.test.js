@@ -74,6 +74,18 @@ describe('a geofence', () => {
     expect(job.stateSizes('main.geofence')).toEqual([1]);
   });
 
+  it('misses no event among tens of thousands of objects that are in no fence', async () => {
+    const job = await start({}, { batchRows: 4000 });
+    const ids = Array.from({ length: 20_000 }, (_, id) => id);
+    const round = (seconds, inside) =>
+      ids.map((id) => report(seconds, id % 1000 === 0 ? inside : OUTSIDE, id));
+    const events = await job
+      .send('reports', [...round(1, INSIDE), ...round(2, INSIDE), ...round(3, OUTSIDE)])
+      .finish();
+    expect(told(events)).toEqual([...Array(20).fill('enter A at 1'), ...Array(20).fill('exit A at 3')]);
+    expect(job.stateSizes('main.geofence')).toEqual([0]);
+  });
+
   it('takes points with a radius from a column, and warns of those that have none', async () => {
     const rows = [0.2, 1, null].map((km, i) => ({ name: 'ABC'[i], km, geom: 'POINT (0 0)' }));
     const job = await start({ within: { column: 'km', unit: 'km' } }, { rows });

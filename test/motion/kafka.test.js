@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { acceptanceJob, expectAnswer } from '../kafka/support/acceptance.js';
 import { hasKafka, sharedBrokers, uniqueName } from '../kafka/support/broker.js';
-import { consumeJson, createTopic, produce } from '../kafka/support/clients.js';
+import { consume, consumeJson, createTopic, produce } from '../kafka/support/clients.js';
 import { jobOn } from '../kafka/support/job.js';
 import { hasShared } from '../support/shared.js';
 
@@ -94,11 +94,9 @@ describe.skipIf(!hasKafka)('a table in a compacted topic', () => {
     let id = 0;
     await runner.until('a trip meets the new version', async () => {
       await produce(brokers, trips, [{ id: ++id, geom: 'POINT (0 0)' }]);
-      return (await namesFor(id)) === 'a,b' && (await consumeJson(brokers, dead)).length > 0;
+      return (await namesFor(id)) === 'a,b' && (await consume(brokers, dead)).length > 0;
     });
-    expect(await consumeJson(brokers, dead)).toMatchObject([
-      { from: 'places', topic: places, raw: 'not json' },
-    ]);
+    expect(await consume(brokers, dead)).toEqual(['not json']);
     const { status, summary } = await runner.stop();
     expect(status).toBe(0);
     expect(summary.components.find(({ kind }) => kind === 'table')).toMatchObject({

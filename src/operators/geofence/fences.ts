@@ -57,7 +57,13 @@ export class Fences {
       const repeat = repeats.get(name) ?? 0;
       repeats.set(name, repeat + 1);
       const id = repeat === 0 ? name : `${name} ${repeat}`;
-      const fence = { id, row, geometry: geometries[position], radiusMetres: radiiMetres?.[position] ?? 0, version: this.version };
+      const fence = {
+        id,
+        row,
+        geometry: geometries[position],
+        radiusMetres: radiiMetres?.[position] ?? 0,
+        version: this.version,
+      };
       this.byId.set(id, fence);
       return fence;
     });

@@ -66,9 +66,12 @@ export class FenceWatch implements Hooks {
         context.filtered(1);
         continue;
       }
-      const reason = hasNull(row, keyed.positions) ? `the key, ${keyed.text}, is empty` : outOfRange(geometry);
+      const reason = hasNull(row, keyed.positions)
+        ? `the key, ${keyed.text}, is empty`
+        : outOfRange(geometry);
       if (reason !== undefined) context.reject({ schema, row, reason });
-      else if (time >= waiting.releasedBefore) this.note(row, (waiting.add(time, row).notes ??= this.noNotes()));
+      else if (time >= waiting.releasedBefore)
+        this.note(row, (waiting.add(time, row).notes ??= this.noNotes()));
       else context.reject({ schema, row, reason: lateReason(time, waiting.releasedBefore), late: true });
     }
     this.tracks.sweep();
@@ -152,7 +155,11 @@ export class FenceWatch implements Hooks {
     let kept: Visit | undefined;
     for (let visit = track.visits; visit; visit = visit.next) {
       const fence = (visit.fence = this.fences.current(visit.fence));
-      if (fence === holding || (Array.isArray(holding) && holding.includes(fence)) || this.isNear(report, fence)) {
+      if (
+        fence === holding ||
+        (Array.isArray(holding) && holding.includes(fence)) ||
+        this.isNear(report, fence)
+      ) {
         kept = visit;
         continue;
       }
@@ -166,7 +173,9 @@ export class FenceWatch implements Hooks {
   private isNear(report: Row, { geometry: outline, radiusMetres }: Fence): boolean {
     const { marginMetres } = this.rules;
     const geometry = marginMetres > 0 ? geometryAt(report, this.rules.geometryAt) : null;
-    return geometry !== null && outline !== null && isWithinMetres(geometry, outline, radiusMetres + marginMetres);
+    return (
+      geometry !== null && outline !== null && isWithinMetres(geometry, outline, radiusMetres + marginMetres)
+    );
   }
 
   /** Starts a visit to the fence, unless there is one. */

@@ -51,7 +51,7 @@ export async function acceptanceJob(brokers, name, partitions, change = (setting
 /** Rows may come in any order, and numbers agree to six digits. */
 export function expectAnswer(name, rows) {
   const cellsOf = (line) =>
-    [...line.matchAll(/(?:^|,)(?:"((?:[^"]|"")*)"|([^,]*))/g)].map(
+    [...`,${line}`.matchAll(/,(?:"((?:[^"]|"")*)"|([^,]*))/g)].map(
       ([, quoted, plain]) => quoted?.replaceAll('""', '"') ?? plain,
     );
   const [names, ...wanted] = readFileSync(sharedPath('acceptance', `${name}.csv`), 'utf8')
