@@ -69,16 +69,17 @@ export function planTop({ n, by }: TopSettings, input: Stream, planner: Planner)
 
 function comparer(by: TopSettings['by'], schema: Schema): Ranking['compare'] {
   const tieBreak = schema.key ?? schema.columns.map((_, position) => position);
-  return ([orderA, rowA], [orderB, rowB]) => {
+  return (first, second) => {
     for (let i = 0; i < by.length; i++) {
-      const [a, b] = [orderA[i], orderB[i]];
+      const a = first[0][i];
+      const b = second[0][i];
       const difference = compareValues(a, b);
       if (difference === 0) continue;
       const reversed = a === null || b === null ? !by[i].nullsFirst : by[i].descending;
       return reversed ? -difference : difference;
     }
     for (const position of tieBreak) {
-      const difference = compareValues(rowA[position], rowB[position]);
+      const difference = compareValues(first[1][position], second[1][position]);
       if (difference !== 0) return difference;
     }
     return 0;

@@ -200,7 +200,7 @@ function wellInside({ args: [centre, radius], offset }: Call, point: Expr): Expr
     operation('between', [radius, number(0.1), number(100_000)], offset),
     below('st_x', 179.999999),
     below('st_y', 80),
-    call('st_dwithin', [centre, point, operation('*', [radius, number(0.99)], offset)], offset),
+    call('st_dwithin', [centre, point, operation('*', [radius, number(0.997)], offset)], offset),
   ];
   return operation('and', tests, offset);
 }
