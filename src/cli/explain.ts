@@ -4,7 +4,11 @@ import { planTopology } from '../topology/planner.js';
 import { log } from './logger.js';
 import { openTopology, type TopologyOptions } from './open-topology.js';
 
-export async function explain(file: string, options: TopologyOptions): Promise<void> {
-  const plan = await planTopology(await openTopology(file, options), { log, offline: true });
+export interface ExplainOptions extends TopologyOptions {
+  readonly connect?: boolean;
+}
+
+export async function explain(file: string, options: ExplainOptions): Promise<void> {
+  const plan = await planTopology(await openTopology(file, options), { log, offline: !options.connect });
   process.stdout.write(explainPlan(plan).split('\n').map(printable).join('\n'));
 }

@@ -14,6 +14,7 @@ import {
 } from './options.js';
 import type { InitOptions } from './init.js';
 import type { LoadOptions } from './load.js';
+import type { ExplainOptions } from './explain.js';
 import type { ResetOptions } from './reset.js';
 import type { RunOptions } from './run.js';
 import type { SqlOptions } from './sql.js';
@@ -51,9 +52,11 @@ topologyCommand('check', 'find the mistakes in a topology, with no connection').
   async (file: string, options: TopologyOptions) => (await import('./check.js')).check(file, options),
 );
 
-topologyCommand('explain', 'print the stages, shuffles, indexes and columns of a topology').action(
-  async (file: string, options: TopologyOptions) => (await import('./explain.js')).explain(file, options),
-);
+topologyCommand('explain', 'print the stages, shuffles, indexes and columns of a topology')
+  .option('--connect', 'ask the stores for their columns, and for the filters that they can do')
+  .action(async (file: string, options: ExplainOptions) =>
+    (await import('./explain.js')).explain(file, options),
+  );
 
 topologyCommand('reset', "forget an application's state, so that its next run starts from the beginning")
   .addOption(stateDirOption())

@@ -57,3 +57,8 @@ export function withDeclared(
   }
   return columns;
 }
+
+/** `name`, with as many `_` after it as it takes to differ from all of `taken`. */
+export function freeName(name: string, taken: readonly string[]): string {
+  return taken.some((each) => each.toLowerCase() === name) ? freeName(`${name}_`, taken) : name;
+}

@@ -1,6 +1,15 @@
 import { z } from 'zod';
 
-export const formatNames = ['csv', 'tsv', 'json', 'jsonl', 'geojson', 'avro', 'shapefile'] as const;
+export const formatNames = [
+  'csv',
+  'tsv',
+  'json',
+  'jsonl',
+  'geojson',
+  'avro',
+  'shapefile',
+  'parquet',
+] as const;
 
 export type FormatName = (typeof formatNames)[number];
 

@@ -2,6 +2,7 @@ import type { Log } from '../model/log.js';
 import type { Column, Schema } from '../model/schema.js';
 import type { Row, Value } from '../model/value.js';
 import type { Converter } from './converters/converter.js';
+import type { Condition } from '../query/condition.js';
 
 /** The column that holds a feature's id, under GeoMesa's name for it. */
 export const FEATURE_ID = '__fid__';
@@ -78,6 +79,8 @@ export interface Selection {
   readonly columns: readonly Column[];
   /** The length of each row. Places past `columns` are null, for the source to fill with computed fields. */
   readonly width: number;
+  /** Records that do not meet it may be left out. It has only parts that the input `accepts`. */
+  readonly filter?: Condition;
 }
 
 /** A place in a text: a byte, and the number of its line. */
@@ -105,6 +108,8 @@ export interface Layout {
   readonly crs?: string;
   /** Present where offsets are those of the input's own bytes, and a row does not depend on its line's number. */
   readonly lines?: LineCursors;
+  /** Whether the input can use this test, or this kind of junction, to leave records out. */
+  readonly accepts?: (part: Condition) => boolean;
   read(selection: Selection, cursor?: Value): AsyncIterable<Records>;
 }
 

@@ -25,7 +25,6 @@ function textFormatOf({ input, bytes }: Sample, settings: FormatSettings): Forma
 }
 
 const BINARY_FORMATS = [
-  ['PAR1', 'a Parquet file'],
   ['SQLite format 3', 'a GeoPackage or SQLite database'],
   ['\xd0\xcf\x11\xe0', 'an Excel workbook'],
   ['%PDF-', 'a PDF document'],
@@ -52,9 +51,11 @@ function refuseBinary({ input, bytes }: Sample): void {
 const ZIP = /^PK(?:\x03\x04|\x05\x06)/;
 
 /** The binary format that the first bytes show. A name counts too, so that a damaged file fails as what it is. */
-function binaryFormatOf({ input, bytes }: Sample): 'zip' | 'avro' | 'shapefile' | undefined {
+function binaryFormatOf({ input, bytes }: Sample): 'zip' | 'avro' | 'parquet' | 'shapefile' | undefined {
   const magic = bytes.toString('latin1', 0, 4);
   if (ZIP.test(magic) || /\.zip$/i.test(input.name)) return 'zip';
+  // eslint-disable-next-line no-control-regex -- A CSV header can start with these letters too.
+  if (magic === 'PAR1' && /[\0-\x08\x15]/.test(bytes.toString('latin1', 4, 64))) return 'parquet';
   if (magic === 'Obj\x01' || /\.avro$/i.test(input.name)) return 'avro';
   return magic === '\0\0\x27\n' || /\.shp$/i.test(input.name) ? 'shapefile' : undefined;
 }
@@ -67,6 +68,7 @@ async function layoutAsWritten(
   const binary = settings.type ?? binaryFormatOf(sample);
   if (binary === 'avro')
     return (await import('./avro/container-layout.js')).avroLayout(sample.input, options);
+  if (binary === 'parquet') return (await import('./parquet/layout.js')).parquetLayout(sample.input, options);
   if (binary === 'shapefile')
     return (await import('./shapefile/layout.js')).shapefileLayout(sample, settings, options);
   if (binary === 'zip')
@@ -92,6 +94,12 @@ export async function inspect(
   options: ReadOptions,
 ): Promise<Layout> {
   const settings = settingsOf(format);
+  // Parquet is read from its end, and a filter may spare all the rest of it.
+  if (
+    (settings.type ?? /\.(?:geo)?(parquet)$/i.exec(input.name)?.[1].toLowerCase()) === 'parquet' &&
+    !/\.zip$/i.test(input.name)
+  )
+    return layoutOf({ input, bytes: Buffer.alloc(0), stoppedBy: 'size' }, { type: 'parquet' }, options);
   const sample = await takeSample(input);
   const open = (each: Sample, asked: ReadOptions): Layout | Promise<Layout> =>
     options.converter?.layoutOf(each) ?? layoutOf(each, settings, asked);

@@ -39,3 +39,26 @@ export function outcomeOf(build: () => Row): Row | RowError {
     throw error;
   }
 }
+
+/** A run of records that have numbers in place of lines, and no bytes of their own. */
+export interface NumberedRun {
+  /** How many records came before them. */
+  readonly before: number;
+  readonly rows: Row[];
+  /** What is wrong with the row at each of these places. */
+  readonly faults: ReadonlyMap<number, RowError>;
+  /** Called only for a record that becomes a dead letter. */
+  readonly rawOf: (index: number) => Uint8Array;
+}
+
+export function numberedRecords({ before, rows, faults, rawOf }: NumberedRun, cursor: Value): Records {
+  const origin = (index: number): Origin => ({ line: before + index + 1, raw: rawOf(index) });
+  if (faults.size === 0) return { rows, bad: [], origin, cursor };
+  const good = [...rows.keys()].filter((index) => !faults.has(index));
+  return {
+    rows: good.map((index) => rows[index]),
+    bad: [...faults].map(([index, { message }]) => ({ ...origin(index), reason: message })),
+    origin: (rowIndex) => origin(good[rowIndex]),
+    cursor,
+  };
+}

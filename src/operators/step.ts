@@ -4,6 +4,7 @@ import type { Column, Schema } from '../model/schema.js';
 import type { Operator } from '../model/stream.js';
 import type { Row } from '../model/value.js';
 import type { Scope } from '../query/check.js';
+import type { Typed } from '../query/typed.js';
 import type { Store } from '../state/store.js';
 
 /** The output of a source or a step, as the steps that read it see it while they are planned. */
@@ -67,6 +68,8 @@ export interface PlannedStep {
   /** Of a step with state: all that gives the state its meaning. State stored under another text is refused. */
   readonly state?: string;
   readonly exchange?: Exchange;
+  /** Of a step that only drops rows: its test, which a store may then be asked to make too. */
+  readonly keeps?: Typed;
   operator(context: StepContext): Operator;
 }
 

@@ -13,9 +13,11 @@ export const whereStep = stepKind(
 
 /** Keeps the rows for which `condition` is true, and drops those for which it is false or null. */
 export function planWhere(condition: Expr, input: Stream, planner: Planner): Stream {
-  const holds = compilePredicate(checkAs(condition, planner.scope(input.schema), 'boolean'));
-  return planner.add(
-    rowByRow({
+  const keeps = checkAs(condition, planner.scope(input.schema), 'boolean');
+  const holds = compilePredicate(keeps);
+  return planner.add({
+    keeps,
+    ...rowByRow({
       input,
       schema: input.schema,
       description: `where ${printExpression(condition)}`,
@@ -25,5 +27,5 @@ export function planWhere(condition: Expr, input: Stream, planner: Planner): Str
         return 1;
       },
     }),
-  );
+  });
 }

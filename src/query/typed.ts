@@ -18,6 +18,8 @@ export interface Facts {
   readonly element?: Type;
   /** This number is a length of time in milliseconds, and so can be added to a date. */
   readonly duration?: boolean;
+  /** Of a test by `in`: the constants that its argument must be among. */
+  readonly among?: readonly Value[];
   /** Where only the row tells the type, as of an entry of a map, this `string` is the text of `untyped`. */
   readonly untyped?: Typed;
 }

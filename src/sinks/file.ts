@@ -8,7 +8,7 @@ import { PartWriter } from './part-writer.js';
 import { sinkKind, type PlannedSink, type SinkContext } from './sink.js';
 import { textFormats, TextOutput, textSettings } from './text-output.js';
 
-const fileFormats = [...textFormats, 'avro'] as const;
+const fileFormats = [...textFormats, 'avro', 'parquet'] as const;
 
 const longFormSpec = z.strictObject({
   path: z
@@ -40,6 +40,8 @@ export const fileSink = sinkKind(
 
 const formatByEnding = new Map<string, (typeof fileFormats)[number]>([
   ['avro', 'avro'],
+  ['parquet', 'parquet'],
+  ['geoparquet', 'parquet'],
   ['csv', 'csv'],
   ['tsv', 'tsv'],
   ['jsonl', 'jsonl'],
@@ -65,6 +67,7 @@ function planFile(settings: z.output<typeof longFormSpec>, context: SinkContext)
       'compression',
     ]);
   const { schema } = context;
+  if (format === 'parquet') return planParquetFile(path, context);
   // Making the output finds the rows that its format cannot hold.
   if (format !== 'avro') new TextOutput({ ...settings, format }, schema);
   const start = async (rowCount: number): Promise<FileOutput> =>
@@ -89,6 +92,22 @@ function planFile(settings: z.output<typeof longFormSpec>, context: SinkContext)
   };
 }
 
+function planParquetFile(path: string, { schema, shared }: SinkContext): PlannedSink {
+  if (shared) throw new SpecError('From Kafka, Parquet is written by a `geoparquet` sink.');
+  if (/\.gz$/i.test(path)) throw new SpecError('Parquet is compressed already. Leave out `.gz`.');
+  const staging = () => import('./geoparquet/staging-writer.js');
+  return {
+    description: `file ${shownPath(path)} (parquet)`,
+    rerun: 'replaces',
+    path,
+    isIntact: async (saved) => (await staging()).isIntact(dirname(path), saved, path),
+    async open(context) {
+      const { SingleFiling } = await import('./geoparquet/single-filing.js');
+      return new (await staging()).StagingWriter(new SingleFiling(path, schema, context), context);
+    },
+  };
+}
+
 /** Looks at the file, or else at the nearest folder above it that exists. */
 export function checkWritable(path: string, isFolder: boolean): void {
   let existing = path;
@@ -99,8 +118,7 @@ export function checkWritable(path: string, isFolder: boolean): void {
     const wantsFolder = isFolder || existing !== path;
     if (statSync(existing).isDirectory() !== wantsFolder) {
       fault = wantsFolder ? `${shownPath(existing)} is not a folder` : 'it is a folder';
-      if (isFolder && existing === path)
-        fault += ', and a topology that reads Kafka writes a folder of part files';
+      if (isFolder && existing === path) fault += ', and this sink writes a folder of part files';
     }
   } catch (error) {
     fault = fileFault(error);

@@ -17,18 +17,31 @@ export const fileSource = sourceKind(
   connectFiles,
 );
 
-interface Found {
+export interface Found {
   readonly path: string;
   readonly stats: Stats;
 }
 
 async function connectFiles(pattern: string, context: SourceContext): Promise<Connector> {
-  const look = (input: Input): Promise<Layout> => inspect(input, context.format, context);
-  if (context.follow) return (await import('./follow.js')).connectFollowed(pattern, context, look);
+  if (context.follow)
+    return (await import('./follow.js')).connectFollowed(pattern, context, lookWith(context));
   const found = await findFiles(pattern, context.folderOf(pattern));
   const [{ path, stats }] = found;
   if (!stats.isFile()) return connectPipe(shownPath(path), () => createReadStream(path), context);
+  return connectFound(found, pattern, context);
+}
 
+function lookWith(context: SourceContext): (input: Input) => Promise<Layout> {
+  return (input) => inspect(input, context.format, context);
+}
+
+/** Makes a partition of each of these regular files. There must be at least one. */
+export async function connectFound(
+  found: readonly Found[],
+  pattern: string,
+  context: SourceContext,
+): Promise<Connector> {
+  const look = lookWith(context);
   const inputs = found.map((each) => new FileInput(each.path));
   // The first file with a record gives the columns. The others are looked at when their turn comes.
   let shown = -1;
@@ -62,6 +75,7 @@ async function connectFiles(pattern: string, context: SourceContext): Promise<Co
     description: `${files} (${layout.description})`,
     bounded: true,
     columns,
+    accepts: layout.accepts,
     partitions,
   };
 }

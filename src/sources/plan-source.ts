@@ -18,6 +18,7 @@ import { compilePredicate } from '../query/compile.js';
 import { converterTo } from '../query/convert.js';
 import { planFields, printNamed } from '../query/fields.js';
 import { printExpression } from '../query/print.js';
+import type { Typed } from '../query/typed.js';
 import { planFieldsIn } from './crs.js';
 import type { SourceSettings, TimeSettings } from './settings.js';
 import type { Connector } from './source.js';
@@ -33,6 +34,8 @@ export interface PlannedSource {
   /** Computes the fields in place. May throw a `RowError`, as may `keeps`. */
   readonly fill: (row: Row) => void;
   readonly keeps?: (row: Row) => boolean;
+  /** The test that `keeps` makes. */
+  readonly where?: Typed;
   /** Present where records have visibility labels. */
   readonly guard?: Guard;
   /** A record that cannot be read ends the run, as a converter's `raise-errors` asks. */
@@ -63,7 +66,8 @@ export function planSource(
   const geometry = at(['geometry'], () => findGeometry(timed.schema, settings));
   const schema = { ...timed.schema, geometry };
   if (geometry !== undefined) zoned(schema).use(geometry);
-  const keeps = where && compilePredicate(at(['where'], () => checkAs(where, zoned(schema), 'boolean')));
+  const test = where && at(['where'], () => checkAs(where, zoned(schema), 'boolean'));
+  const keeps = test && compilePredicate(test);
 
   const details = [
     `reads ${
@@ -94,6 +98,7 @@ export function planSource(
     details,
     fill,
     keeps,
+    where: test,
     guard,
     raisesErrors: converter?.raisesErrors,
   };

@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 import type { Converter } from '../formats/converters/converter.js';
-import type { ReadOptions, Records, Selection } from '../formats/format.js';
+import type { Layout, ReadOptions, Records, Selection } from '../formats/format.js';
 import type { FormatSpec } from '../formats/inspect.js';
 import type { KafkaSettings } from '../kafka/spec.js';
 import type { Column } from '../model/schema.js';
@@ -39,6 +39,7 @@ export interface Connector {
   readonly attributes?: readonly Column[];
   readonly converter?: Converter;
   readonly partitions: readonly Partition[];
+  readonly accepts?: Layout['accepts'];
   /** In place of partitions, where the input is a Kafka topic. */
   readonly topic?: TopicInput;
 }

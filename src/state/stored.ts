@@ -32,3 +32,7 @@ export function storedRow(value: Value | undefined): Row {
 export function storedMap(value: Value | undefined): ReadonlyMap<string, Value> {
   return value !== undefined && isMap(value) ? value : unexpected('a map');
 }
+
+export function storedBytes(value: Value | undefined): Uint8Array {
+  return value instanceof Uint8Array ? value : unexpected('a run of bytes');
+}

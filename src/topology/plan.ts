@@ -19,7 +19,8 @@ export interface Component {
 export interface SourceNode extends Component, Stream {
   readonly kind: 'source';
   readonly connector: Connector;
-  readonly source: PlannedSource;
+  /** The planner's last act is to give it the filter that is pushed down. */
+  source: PlannedSource;
 }
 
 /** How a table that changes is kept current. */
@@ -34,7 +35,7 @@ export interface LiveTable {
 export interface TableNode extends Component {
   readonly kind: 'table';
   readonly connector: Connector;
-  readonly source: PlannedSource;
+  source: PlannedSource;
   readonly live?: LiveTable;
   /** The runtime fills this before any operator starts, and puts a new array here for each new version. */
   rows: readonly Row[];

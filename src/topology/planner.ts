@@ -11,6 +11,7 @@ import type { Topology } from './load.js';
 import { planPipelines } from './plan-pipelines.js';
 import { planSinks } from './plan-sinks.js';
 import { cutStages, type LiveTable, type Plan, type SourceNode, type TableNode } from './plan.js';
+import { pushFiltersDown } from './push-down.js';
 import type { SourceEntry } from './spec.js';
 
 export interface PlanOptions {
@@ -40,7 +41,8 @@ export async function planTopology(topology: Topology, options: PlanOptions): Pr
       build(topology, inputs, usage, () => true),
       options.log,
     );
-    return build(topology, inputs, new ColumnUsage(topology.functions), (column) => usage.has(column));
+    const narrow = build(topology, inputs, new ColumnUsage(topology.functions), (column) => usage.has(column));
+    return pushFiltersDown(narrow);
   } catch (error) {
     throw topology.located(error);
   }

@@ -66,7 +66,8 @@ export function checkIn(args: readonly Typed[], offset: number, zone: string): T
   const lookUp = (each: Value): boolean | null => constants.has(each) || missing;
   return bind(value, (bound) => {
     const tests = others.map((item) => compare('=', bound, item, offset));
-    if (constants.size > 0) tests.unshift(apply('in', lookUp, [bound], { type: 'boolean', offset }));
+    if (constants.size > 0)
+      tests.unshift(apply('in', lookUp, [bound], { type: 'boolean', offset, among: [...constants] }));
     return junction('or', tests, offset);
   });
 }

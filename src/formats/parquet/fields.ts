@@ -1,0 +1,145 @@
+import { parquetSchema, type FileMetaData, type SchemaElement, type SchemaTree } from 'hyparquet';
+import { z } from 'zod';
+import { declarableTypes, geometryTypes, type Column } from '../../model/schema.js';
+
+export const OWN_KEY = 'geoweir';
+export const OWN_VERSION = 1;
+
+/** Our entry in a footer: the types that Parquet's own do not tell apart. A stored format. */
+const ownSpec = z.object({
+  version: z.number(),
+  columns: z.array(
+    z.object({ name: z.string(), type: z.enum(declarableTypes), hidden: z.boolean().optional() }),
+  ),
+});
+
+const pathSpec = z.array(z.string());
+
+const geoColumnSpec = z.object({
+  encoding: z.string(),
+  crs: z.unknown().optional(),
+  bbox: z.array(z.number()).optional().catch(undefined),
+  covering: z
+    .object({ bbox: z.object({ xmin: pathSpec, ymin: pathSpec, xmax: pathSpec, ymax: pathSpec }) })
+    .optional()
+    .catch(undefined),
+});
+
+const geoSpec = z.object({
+  primary_column: z.string().optional(),
+  columns: z.record(z.string(), geoColumnSpec),
+});
+
+const idSpec = z.object({ authority: z.string(), code: z.union([z.string(), z.number()]) });
+const projJsonSpec = z.object({
+  name: z.string().optional(),
+  id: idSpec.optional(),
+  ids: z.array(idSpec).optional(),
+});
+
+export type GeoColumn = z.output<typeof geoColumnSpec>;
+
+/** A top-level column of a file. */
+export interface Field {
+  readonly column: Column;
+  readonly tree: SchemaTree;
+  readonly geo: GeoColumn | undefined;
+  /** The system of its geometries, unless that is longitude and latitude. */
+  readonly crs: string | undefined;
+  /** Its times are as a clock on the wall shows them, and not instants. */
+  readonly isLocalTime: boolean;
+}
+
+function entry<T>({ key_value_metadata }: FileMetaData, key: string, spec: z.ZodType<T>): T | undefined {
+  const text = key_value_metadata?.find((each) => each.key === key)?.value;
+  if (text === undefined) return undefined;
+  try {
+    return spec.parse(JSON.parse(text));
+  } catch {
+    throw new Error(`its \`${key}\` metadata is not valid`);
+  }
+}
+
+/** Names a system that is given as PROJJSON, or as Parquet's geometry type gives it. */
+function crsOf(given: unknown): string | undefined {
+  if (typeof given === 'string' && given.startsWith('{')) return crsOf(JSON.parse(given));
+  const { name, id, ids } = projJsonSpec.safeParse(given).data ?? {};
+  const first = id ?? ids?.at(0);
+  const text =
+    typeof given === 'string'
+      ? given.replace(/^srid:/i, 'EPSG:')
+      : first
+        ? `${first.authority}:${first.code}`
+        : name;
+  return text === undefined || /^(?:EPSG:(?:0|4326|4979)|OGC:CRS84h?|WGS 84(?: \(CRS84\))?|)$/.test(text)
+    ? undefined
+    : text;
+}
+
+export function decimalScale({ converted_type, logical_type, scale = 0 }: SchemaElement): number | undefined {
+  return logical_type?.type === 'DECIMAL'
+    ? logical_type.scale
+    : converted_type === 'DECIMAL'
+      ? scale
+      : undefined;
+}
+
+export function isUnsigned({ converted_type, logical_type }: SchemaElement): boolean {
+  return /^UINT/.test(converted_type ?? '') || (logical_type?.type === 'INTEGER' && !logical_type.isSigned);
+}
+
+export function isTime({ type, converted_type, logical_type }: SchemaElement): boolean {
+  return type === 'INT96' || /^(?:DATE|TIMESTAMP)/.test(logical_type?.type ?? converted_type ?? '');
+}
+
+function columnOf({ element, children }: SchemaTree): Column {
+  const { name, type } = element;
+  const annotation = element.logical_type?.type ?? element.converted_type;
+  if (annotation === 'LIST' || element.repetition_type === 'REPEATED') return { name, type: 'list' };
+  if (children.length > 0) return { name, type: 'map' };
+  if (isTime(element)) return { name, type: 'date' };
+  const scale = decimalScale(element);
+  if (scale === 0 && (element.precision ?? 38) <= 18) return { name, type: 'long' };
+  // Some of these are too large for a long.
+  if (scale === 0 || (type === 'INT64' && isUnsigned(element))) return { name, type: 'long', inferred: true };
+  if (scale !== undefined || type === 'FLOAT' || type === 'DOUBLE' || annotation === 'FLOAT16')
+    return { name, type: 'double' };
+  if (type === 'BOOLEAN') return { name, type: 'boolean' };
+  if (type === 'INT32' || type === 'INT64')
+    return { name, type: type === 'INT64' || isUnsigned(element) ? 'long' : 'int' };
+  return { name, type: /^(?:STRING|UTF8|ENUM|JSON|UUID)$/.test(annotation ?? '') ? 'string' : 'bytes' };
+}
+
+/** The file's columns in order, but that its primary geometry comes before any other geometry. */
+export function fieldsOf(metadata: FileMetaData): Field[] {
+  const geo = entry(metadata, 'geo', geoSpec);
+  const own = entry(metadata, OWN_KEY, ownSpec);
+  if (own && own.version > OWN_VERSION) throw new Error('it was written by a later release of Geoweir');
+  const geoColumns = new Map(Object.entries(geo?.columns ?? {}));
+  const coverings = [...geoColumns.values()].map(({ covering }) => covering?.bbox.xmin);
+
+  const fields = parquetSchema(metadata).children.map((tree): Field => {
+    const { name, logical_type: logical } = tree.element;
+    const isSpatial = logical?.type === 'GEOMETRY' || logical?.type === 'GEOGRAPHY';
+    const geoColumn = geoColumns.get(name) ?? (isSpatial ? { encoding: 'WKB', crs: logical.crs } : undefined);
+    // What `geometry_types` says of one file need not hold of the next in its folder.
+    const shape = geoColumn && (geometryTypes.find((type) => type === geoColumn.encoding) ?? 'geometry');
+    const column =
+      own?.columns.find((each) => each.name === name) ?? (shape ? { name, type: shape } : columnOf(tree));
+    const isCovering = coverings.some((path) => path?.[0] === name && path.length > 1);
+    return {
+      column: isCovering ? { ...column, hidden: true } : column,
+      tree,
+      geo: geoColumn,
+      crs: crsOf(geoColumn?.crs),
+      isLocalTime:
+        logical?.type === 'TIMESTAMP'
+          ? !logical.isAdjustedToUTC
+          : (logical?.type ?? tree.element.converted_type) === 'DATE',
+    };
+  });
+  const primary = fields.findIndex(({ column }) => column.name === geo?.primary_column);
+  const first = fields.findIndex((field) => field.geo);
+  if (first >= 0 && primary > first) fields.splice(first, 0, ...fields.splice(primary, 1));
+  return fields;
+}

@@ -1,0 +1,170 @@
+import type {
+  ColumnMetaData,
+  Compressors,
+  DataReader,
+  DecodedArray,
+  SchemaElement,
+  SchemaTree,
+} from 'hyparquet';
+import { parquetHeader } from 'hyparquet/src/column.js';
+import { convert, DEFAULT_PARSERS } from 'hyparquet/src/convert.js';
+import { decompressPage, readDataPage, readDataPageV2 } from 'hyparquet/src/datapage.js';
+import { readPlain } from 'hyparquet/src/plain.js';
+import { DAY_MS } from '../../model/dates.js';
+import type { RowError } from '../../model/errors.js';
+import { canonicalLong, type Value } from '../../model/value.js';
+import { decimalScale, isTime, isUnsigned } from './fields.js';
+import { asBuffer, parsers } from './file.js';
+
+/** Values of one column, for rows in a run. An error stands in for a value that could not be converted. */
+export type Page = ArrayLike<Value | RowError>;
+
+const WORD = 2 ** 32;
+/** Below this, a long's upper word leaves it exact as a double. */
+const SAFE_HIGH = 2 ** 21 - 1;
+
+/** A bigint for each value would cost more than all the rest of reading it. Words are little-endian, as Parquet's are. */
+const wordsOf = (longs: BigInt64Array): Int32Array =>
+  new Int32Array(longs.buffer, longs.byteOffset, 2 * longs.length);
+
+function longsOf(longs: BigInt64Array): ArrayLike<Value> {
+  const words = wordsOf(longs);
+  const numbers = new Float64Array(longs.length);
+  for (let index = 0; index < numbers.length; index++) {
+    const high = words[2 * index + 1];
+    if (Math.abs(high) >= SAFE_HIGH) return Array.from(longs, canonicalLong);
+    numbers[index] = high * WORD + (words[2 * index] >>> 0);
+  }
+  return numbers;
+}
+
+/** Divides each long by `perMs` and rounds down. 2^32 is split by `perMs`, so that no product passes 2^53. */
+function millisecondsOf(longs: BigInt64Array, perMs: number): Float64Array {
+  const words = wordsOf(longs);
+  const [whole, rest] = [Math.floor(WORD / perMs), WORD % perMs];
+  const times = new Float64Array(longs.length);
+  for (let index = 0; index < times.length; index++) {
+    const high = words[2 * index + 1];
+    times[index] = high * whole + Math.floor((high * rest + (words[2 * index] >>> 0)) / perMs);
+  }
+  return times;
+}
+
+function wholeNumberOf(value: unknown): Value {
+  if (typeof value === 'number') return value;
+  const whole =
+    value instanceof Uint8Array
+      ? BigInt.asIntN(8 * value.length, BigInt(`0x0${asBuffer(value).toString('hex')}`))
+      : BigInt(String(value));
+  return BigInt.asIntN(64, whole) === whole ? canonicalLong(whole) : Number(whole);
+}
+
+type Decoder = Parameters<typeof convert>[1];
+
+function unitsPerMs({ logical_type, converted_type }: SchemaElement): number {
+  const unit = logical_type?.type === 'TIMESTAMP' ? logical_type.unit : (converted_type ?? '');
+  return unit.endsWith('NANOS') ? 1e6 : unit.endsWith('MICROS') ? 1e3 : 1;
+}
+
+/** Turns what a page stores into our values. */
+function valuesOf(stored: DecodedArray, decoder: Decoder): ArrayLike<Value> {
+  const { element } = decoder;
+  const scale = decimalScale(element);
+  const isPlain = scale === undefined && !isUnsigned(element);
+  if (stored instanceof BigInt64Array && isPlain)
+    return isTime(element) ? millisecondsOf(stored, unitsPerMs(element)) : longsOf(stored);
+  if (stored instanceof Int32Array && isTime(element))
+    return Float64Array.from(stored, (days) => days * DAY_MS);
+  if (scale === 0) return Array.from<unknown, Value>(stored, wholeNumberOf);
+  const isEnum = (element.logical_type?.type ?? element.converted_type) === 'ENUM';
+  const annotated: SchemaElement =
+    scale === undefined ? element : { ...element, converted_type: 'DECIMAL', scale };
+  const values = convert(stored, { ...decoder, element: annotated, utf8: isEnum });
+  return values instanceof BigInt64Array || values instanceof BigUint64Array
+    ? Array.from(values, wholeNumberOf)
+    : values;
+}
+
+export interface FlatChunk {
+  readonly bytes: ArrayBuffer;
+  readonly metadata: ColumnMetaData;
+  readonly tree: SchemaTree;
+  readonly compressors: Compressors;
+  readonly rowCount: number;
+  /** The last step for each value that is not null. A value in a dictionary takes it once. */
+  readonly finish: ((value: Value) => Value | RowError) | undefined;
+}
+
+/** Decodes a column that has no nesting, one page at a time. */
+export function* flatPages({
+  bytes,
+  metadata,
+  tree,
+  compressors,
+  rowCount,
+  finish,
+}: FlatChunk): Generator<Page> {
+  const { element } = tree;
+  const decoder: Decoder = {
+    pathInSchema: tree.path,
+    type: metadata.type,
+    element,
+    schemaPath: [{ element: { name: '' }, children: [tree], count: 2, path: [] }, tree],
+    codec: metadata.codec,
+    compressors,
+    parsers: { ...DEFAULT_PARSERS, ...parsers },
+  };
+  const finished = (stored: DecodedArray): Page =>
+    finish ? Array.from(valuesOf(stored, decoder), finish) : valuesOf(stored, decoder);
+  const reader: DataReader = { view: new DataView(bytes), offset: 0 };
+  let dictionary: Page = [];
+
+  for (let left = rowCount; left > 0;) {
+    const header = parquetHeader(reader);
+    const packed = new Uint8Array(bytes, reader.offset, header.compressed_page_size);
+    reader.offset += packed.length;
+    const unpacked = (): Uint8Array =>
+      decompressPage(packed, header.uncompressed_page_size, metadata.codec, compressors);
+    if (header.dictionary_page_header) {
+      const page = unpacked();
+      const count = header.dictionary_page_header.num_values;
+      if (count > 8 * page.length) throw new Error('a dictionary is damaged');
+      const view = new DataView(page.buffer, page.byteOffset, page.length);
+      dictionary = finished(readPlain({ view, offset: 0 }, metadata.type, count, element.type_length));
+      continue;
+    }
+    const data = header.data_page_header ?? header.data_page_header_v2;
+    if (!data || !(data.num_values >= 0 && data.num_values <= left)) throw new Error('a page is damaged');
+    const { dataPage, definitionLevels = [] } = header.data_page_header
+      ? readDataPage(unpacked(), header.data_page_header, decoder)
+      : readDataPageV2(packed, header, decoder);
+    const present = data.encoding.endsWith('_DICTIONARY')
+      ? lookedUp(dataPage, dictionary)
+      : finished(dataPage);
+    left -= data.num_values;
+    yield present.length === data.num_values
+      ? present
+      : withNulls(present, definitionLevels, data.num_values);
+  }
+}
+
+function lookedUp(indexes: ArrayLike<unknown>, dictionary: Page): Page {
+  const values =
+    dictionary instanceof Float64Array
+      ? new Float64Array(indexes.length)
+      : new Array<Page[number]>(indexes.length);
+  for (let at = 0; at < indexes.length; at++) {
+    const index = indexes[at];
+    if (typeof index !== 'number' || !(index >= 0 && index < dictionary.length))
+      throw new Error('a page is damaged');
+    values[at] = dictionary[index];
+  }
+  return values;
+}
+
+function withNulls(present: Page, levels: readonly number[], count: number): Page {
+  let next = 0;
+  const values = levels.map((level) => (level === 0 ? null : present[next++]));
+  if (values.length !== count || next !== present.length) throw new Error('a page is damaged');
+  return values;
+}

@@ -1,0 +1,49 @@
+import { isJunction } from '../../query/condition.js';
+import { withDeclared } from '../columns.js';
+import type { Input, Layout, ReadOptions } from '../format.js';
+import { checkColumnCount } from '../limits.js';
+import { fieldsOf, type Field } from './fields.js';
+import { ParquetFile, seekable, unreadable } from './file.js';
+import { canPrune } from './pruning.js';
+import { fieldNamed, readRecords } from './reader.js';
+
+/** Reads Parquet, and GeoParquet in its WKB and native encodings. Looking at a file reads only its footer. */
+export async function parquetLayout(input: Input, options: ReadOptions): Promise<Layout> {
+  const { name } = input;
+  const openBytes = await seekable(input);
+  let fields: Field[];
+  try {
+    const file = await ParquetFile.open(await openBytes());
+    await file.bytes.close();
+    fields = fieldsOf(file.metadata);
+  } catch (error) {
+    throw unreadable(name, error);
+  }
+  checkColumnCount(name, fields.length);
+  const geometries = fields.filter(({ geo }) => geo);
+  if (geometries.some(({ crs }) => crs !== geometries[0].crs))
+    throw unreadable(name, new Error('its geometry columns are in different coordinate systems'));
+  const shown = fields.map(({ column }) => column).filter(({ hidden }) => !hidden);
+
+  return {
+    description: geometries.length > 0 ? 'GeoParquet' : 'Parquet',
+    columns: withDeclared(name, shown, options, 'refuse'),
+    crs: geometries.at(0)?.crs,
+    accepts(part) {
+      if (isJunction(part)) return true;
+      const field = fieldNamed(fields, part.column.name);
+      return field !== undefined && canPrune(field, part, options);
+    },
+    async *read(selection, cursor) {
+      let file: ParquetFile | undefined;
+      try {
+        file = await ParquetFile.open(await openBytes());
+        yield* readRecords(file, selection, Number(cursor ?? 0), options);
+      } catch (error) {
+        throw unreadable(name, error);
+      } finally {
+        await file?.bytes.close();
+      }
+    },
+  };
+}

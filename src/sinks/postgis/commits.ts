@@ -1,0 +1,178 @@
+import { createHash } from 'node:crypto';
+import { codeOf, GeoweirError } from '../../model/errors.js';
+import { parseJson } from '../../query/json.js';
+import { storedList, storedNumber, storedText } from '../../state/stored.js';
+import { Unavailable } from '../../stores/outage.js';
+import { describeTable } from '../../stores/postgis/catalog.js';
+import { Database } from '../../stores/postgis/database.js';
+import { qualified } from '../../stores/postgis/spec.js';
+import type { Refusal } from '../publishing-writer.js';
+import type { PostgisSettings } from './postgis.js';
+
+const COMMITS = 'geoweir_commits';
+const VERSION = 1;
+const LOCK_TIMED_OUT = '55P03';
+/** How long a process that holds a lock has before it is taken for frozen. This doubles each time. */
+const FIRST_PATIENCE_MS = 3000;
+
+/** Whose batches one row of the table follows. */
+export interface Author {
+  readonly table: string;
+  /** Of the runs that share this name, only the newest may write. */
+  readonly writer: string;
+  readonly task: string;
+  readonly runId: string;
+}
+
+export interface LastCommit {
+  readonly batch: string;
+  readonly refusals: Refusal[];
+}
+
+const lockNumber = (text: string): number => createHash('sha256').update(text).digest().readUInt32BE() >>> 1;
+
+/**
+ * The table `geoweir_commits`, beside the one that is written. It holds the last batch of each task, and what was
+ * refused of it, and changes in the transaction that writes the batch. A stored format.
+ */
+export class Commits {
+  private name = '';
+  private patienceMs = FIRST_PATIENCE_MS;
+
+  constructor(
+    private readonly database: Database,
+    private readonly author: Author,
+  ) {}
+
+  /** Makes the table if need be. */
+  async openIn(schema: string): Promise<void> {
+    this.name = qualified({ schema, name: COMMITS });
+    if (await describeTable(this.database, { schema, name: COMMITS })) return;
+    await this.database.run(
+      `create table ${this.name} (
+         table_name text, writer text, task text, version integer not null, run_id text not null,
+         batch text not null, refusals text not null, committed_at timestamptz not null,
+         primary key (table_name, writer, task))`,
+    );
+  }
+
+  /** Only one process at a time makes tables. */
+  lockSetUp(): Promise<void> {
+    return this.lock(COMMITS, '');
+  }
+
+  lockTask(task = this.author.task): Promise<void> {
+    return this.lock(`${this.author.table}\n${this.author.writer}`, `task ${task}`);
+  }
+
+  /** Undefined if the run has no row, as when a newer run has taken its place. */
+  async last(): Promise<LastCommit | undefined> {
+    const row = (
+      await this.database.rows(
+        `select version, batch, refusals from ${this.name}
+          where table_name = $1 and writer = $2 and run_id = $3 and task = $4`,
+        [...this.run, this.author.task],
+      )
+    ).at(0);
+    if (!row) return undefined;
+    const [version, batch, refusals] = row;
+    if (Number(version) > VERSION)
+      throw new GeoweirError('STORE_FAILED', `${this.name} was written by a later release of Geoweir.`);
+    return {
+      batch: batch ?? '',
+      refusals: storedList(parseJson(refusals ?? '')).map((refusal) => {
+        const [index, reason] = storedList(refusal);
+        return [storedNumber(index), storedText(reason)];
+      }),
+    };
+  }
+
+  /** Gives the task its row, and shuts out earlier runs. */
+  async claim(): Promise<void> {
+    const earlier = `from ${this.name} where table_name = $1 and writer = $2 and run_id <> $3`;
+    for (const [task] of await this.database.rows(`select task ${earlier} order by 1`, this.run))
+      await this.lockTask(task ?? '');
+    await this.database.rows(`delete ${earlier}`, this.run);
+    await this.database.rows(
+      `insert into ${this.name} (table_name, writer, run_id, task, version, batch, refusals, committed_at)
+       values ($1, $2, $3, $4, ${VERSION}, '', '[]', now()) on conflict do nothing`,
+      [...this.run, this.author.task],
+    );
+  }
+
+  /** Forgets a table that has been dropped. */
+  async forgetTable(): Promise<void> {
+    await this.database.rows(`delete from ${this.name} where table_name = $1`, [this.author.table]);
+  }
+
+  /** True for just one transaction of a run: the first, of any task, to write a batch. */
+  async isFirstOfRun(): Promise<boolean> {
+    const written = `select from ${this.name} where table_name = $1 and writer = $2 and run_id = $3 and batch <> ''`;
+    if ((await this.database.rows(written, this.run)).length > 0) return false;
+    await this.lock(`${this.author.table}\n${this.author.writer}`, 'first');
+    return (await this.database.rows(written, this.run)).length === 0;
+  }
+
+  async record({ batch, refusals }: LastCommit): Promise<void> {
+    await this.database.rows(
+      `update ${this.name} set batch = $5, refusals = $6, committed_at = now()
+        where table_name = $1 and writer = $2 and run_id = $3 and task = $4`,
+      [...this.run, this.author.task, batch, JSON.stringify(refusals)],
+    );
+  }
+
+  private get run(): string[] {
+    return [this.author.table, this.author.writer, this.author.runId];
+  }
+
+  /**
+   * Takes a lock until the transaction ends. A process that froze, or lost its network, while it held the lock
+   * would hold it for ever, so its session is ended. That only ever costs it a retry.
+   */
+  private async lock(scope: string, item: string): Promise<void> {
+    const [high, low] = [lockNumber(scope), lockNumber(item)];
+    for (; ; this.patienceMs *= 2) {
+      try {
+        await this.database.run(
+          `savepoint locking; set local lock_timeout = ${this.patienceMs};
+           select pg_advisory_xact_lock(${high}, ${low}); set local lock_timeout to default; release locking`,
+        );
+        return;
+      } catch (error) {
+        if (codeOf(error) !== LOCK_TIMED_OUT) throw error;
+      }
+      await this.database
+        .run(
+          `rollback to locking;
+           select pg_terminate_backend(pid) from pg_locks
+            where locktype = 'advisory' and granted and classid = ${high} and objid = ${low} and objsubid = 2
+              and database = (select oid from pg_database where datname = current_database())`,
+        )
+        .catch(() => Promise.reject(new Unavailable('a session of another user is writing the same rows')));
+    }
+  }
+}
+
+/** Whether the table is there, and one of these batches was the last of some task. A server that is away is trusted. */
+export async function stillHolds(
+  { url, table }: PostgisSettings,
+  lastIds: readonly string[],
+): Promise<boolean> {
+  if (lastIds.includes('')) return true;
+  const quiet = (): void => undefined;
+  const database = new Database(url, { debug: quiet, info: quiet, warn: quiet, error: quiet });
+  try {
+    return await database.once(async () => {
+      const found = await describeTable(database, table);
+      const commits = found && (await describeTable(database, { schema: found.schema, name: COMMITS }));
+      if (!commits) return false;
+      const sql = `select from ${qualified(commits)} where table_name = $1 and batch = any($2)`;
+      return (await database.rows(sql, [table.name, lastIds])).length > 0;
+    });
+  } catch (error) {
+    if (error instanceof Unavailable) return true;
+    throw error;
+  } finally {
+    database.close();
+  }
+}

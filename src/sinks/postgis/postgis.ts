@@ -1,0 +1,54 @@
+import { z } from 'zod';
+import { UsageError } from '../../model/errors.js';
+import { fullName, visibleColumns, type Schema } from '../../model/schema.js';
+import {
+  databaseUrlSpec,
+  nameFault,
+  shownDatabase,
+  shownTable,
+  tableNameSpec,
+} from '../../stores/postgis/spec.js';
+import { lastIdsOf, PublishingWriter } from '../publishing-writer.js';
+import { sinkKind, type PlannedSink, type SinkContext } from '../sink.js';
+
+const postgisSpec = z
+  .strictObject({
+    url: databaseUrlSpec,
+    table: tableNameSpec,
+    replace: z
+      .boolean()
+      .default(false)
+      .describe('Whether a fresh run removes the rows that the table holds, as it writes its first.'),
+  })
+  .describe('Writes a PostGIS table, exactly once. Aggregates are upserted by window and key.');
+
+export type PostgisSettings = z.output<typeof postgisSpec>;
+
+export const postgisSink = sinkKind(postgisSpec, planPostgis);
+
+const SYSTEM_COLUMNS = ['tableoid', 'xmin', 'cmin', 'xmax', 'cmax', 'ctid'];
+
+function planPostgis(settings: PostgisSettings, { schema }: SinkContext): PlannedSink {
+  checkNames(schema);
+  const { url, table, replace } = settings;
+  const manner = schema.key ? 'upserts by key' : 'appends';
+  return {
+    description: `PostGIS table ${shownTable(table)} at ${shownDatabase(url)} (${replace ? 'empties it, then ' : ''}${manner})`,
+    rerun: replace || schema.key ? 'replaces' : 'adds',
+    isIntact: async (saved) => (await import('./commits.js')).stillHolds(settings, lastIdsOf(saved)),
+    async open(context) {
+      const { PostgisPublisher } = await import('./publisher.js');
+      const destination = { schema, target: `postgis ${shownTable(table)}`, opensWithBatch: replace };
+      return new PublishingWriter(destination, new PostgisPublisher(settings, schema, context), context);
+    },
+  };
+}
+
+function checkNames(schema: Schema): void {
+  for (const position of visibleColumns(schema)) {
+    const name = fullName(schema.columns[position]);
+    const fault = SYSTEM_COLUMNS.includes(name) ? 'is one that PostgreSQL keeps for itself' : nameFault(name);
+    if (fault !== undefined)
+      throw new UsageError(`The column name \`${name}\` ${fault}. Rename it with \`select\`.`);
+  }
+}

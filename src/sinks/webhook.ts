@@ -1,0 +1,82 @@
+import { z } from 'zod';
+import { encoders } from '../formats/encoders.js';
+import type { Encoder } from '../formats/format.js';
+import { HttpService, httpSettings } from '../stores/http.js';
+import { persist } from '../stores/outage.js';
+import { isolateRefusals, PublishingWriter, type Batch, type Refusal } from './publishing-writer.js';
+import { sinkKind, type PlannedSink, type SinkContext, type WriterContext } from './sink.js';
+
+const webhookSpec = z
+  .strictObject({
+    ...httpSettings,
+    format: z
+      .enum(['json', 'jsonl', 'geojson'])
+      .default('json')
+      .describe('The body: an array of objects, one object a line, or a FeatureCollection.'),
+    batchRows: z.int().positive().default(500).describe('The most rows in one request.'),
+  })
+  .describe('Posts rows to a URL, at least once. A request that is repeated has the same `Idempotency-Key`.');
+
+type WebhookSettings = z.output<typeof webhookSpec>;
+
+export const webhookSink = sinkKind(webhookSpec, planWebhook);
+
+const contentTypes = {
+  json: 'application/json',
+  jsonl: 'application/x-ndjson',
+  geojson: 'application/geo+json',
+};
+
+/** The statuses that blame the body. */
+const REFUSING = [400, 413, 422];
+/** The first request with this key is still being worked on. */
+const CONFLICT = 409;
+const ANSWER_BYTES = 1 << 16;
+
+function planWebhook(settings: WebhookSettings, { schema }: SinkContext): PlannedSink {
+  const encoder = encoders[settings.format](schema);
+  // The path of a webhook is often its secret.
+  const { origin } = new URL(settings.url);
+  return {
+    description: `webhook ${origin} (${settings.format})`,
+    rerun: 'adds',
+    open(context) {
+      const service = new HttpService(settings, `the webhook at ${origin}`);
+      const publish = (batch: Batch): Promise<Refusal[]> =>
+        post(batch, { settings, service, encoder, context });
+      return Promise.resolve(new PublishingWriter({ schema, target: 'webhook' }, { publish }, context));
+    },
+  };
+}
+
+interface Hook {
+  readonly settings: WebhookSettings;
+  readonly service: HttpService;
+  readonly encoder: Encoder;
+  readonly context: WriterContext;
+}
+
+/** Sends one request at a time, so that rows arrive in order. A key names a batch and a range of its rows. */
+async function post({ id, rows }: Batch, { settings, service, encoder, context }: Hook): Promise<Refusal[]> {
+  const send = (from: number, to: number): Promise<string | undefined> => {
+    const body = encoder.header() + encoder.rows(rows.slice(from, to), 0) + encoder.footer();
+    const headers = {
+      'content-type': contentTypes[settings.format],
+      'idempotency-key': `${id}-${from}-${to}`,
+    };
+    return persist({ ...context, store: service.store }, async () => {
+      const answer = await service.request(service.url, headers, ANSWER_BYTES, body);
+      const { status } = answer;
+      if (status < 300) return undefined;
+      if (REFUSING.includes(status)) return `the webhook refused the row: ${service.excerpt(answer)}`;
+      if (status === CONFLICT || status >= 500) throw service.busy(answer);
+      throw service.failure(
+        `it answers HTTP ${status}. Check \`url\` and \`headers\`; the rows are kept for the next run`,
+      );
+    });
+  };
+  const refusals: Refusal[][] = [];
+  for (let from = 0; from < rows.length; from += settings.batchRows)
+    refusals.push(await isolateRefusals(from, Math.min(rows.length, from + settings.batchRows), send));
+  return refusals.flat();
+}

@@ -1,0 +1,35 @@
+import { stat } from 'node:fs/promises';
+import { resolve } from 'node:path';
+import { z } from 'zod';
+import { SpecError } from '../model/errors.js';
+import { fileFault, shownPath } from '../model/paths.js';
+import { parquetFilesIn } from '../stores/parquet-folder.js';
+import { connectFound, type Found } from './file.js';
+import { sourceKind, type Connector, type SourceContext } from './source.js';
+
+export const geoparquetSource = sourceKind(
+  z
+    .string()
+    .min(1)
+    .describe('Reads every Parquet file under a folder, but for those that the filter rules out.'),
+  connectStore,
+);
+
+async function connectStore(given: string, context: SourceContext): Promise<Connector> {
+  const path = resolve(context.folderOf(given), given);
+  const found: Found[] = [];
+  try {
+    const stats = await stat(path);
+    if (!stats.isDirectory()) found.push({ path, stats });
+    else for await (const each of parquetFilesIn(path)) found.push({ path: each, stats: await stat(each) });
+  } catch (error) {
+    throw new SpecError(`Cannot read ${shownPath(path)}: ${fileFault(error)}.`, ['geoparquet']);
+  }
+  if (found.length === 0)
+    throw new SpecError(`There is no Parquet file under ${shownPath(path)}.`, ['geoparquet']);
+  const connector = await connectFound(found, given, { ...context, format: 'parquet' });
+  return {
+    ...connector,
+    description: `GeoParquet store ${shownPath(path)} (${found.length} file${found.length === 1 ? '' : 's'})`,
+  };
+}

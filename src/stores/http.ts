@@ -1,0 +1,132 @@
+import { unescape } from 'node:querystring';
+import { z } from 'zod';
+import { GeoweirError, messageOf } from '../model/errors.js';
+import { positiveDurationSpec } from '../model/units.js';
+import { networkFault, Unavailable } from './outage.js';
+
+/** A server that asks for a longer pause than this is asked again sooner. */
+const LONGEST_PAUSE_MS = 3_600_000;
+const BUSY_STATUSES = [408, 425, 429, 502, 503, 504];
+const LONGEST_EXCERPT = 300;
+
+/** The keys of every store that speaks HTTP. */
+export const httpSettings = {
+  url: z
+    .string()
+    .refine(
+      (url) => /^https?:\/\//i.test(url) && URL.canParse(url),
+      'must be an `http://` or `https://` URL.',
+    )
+    .describe('The address. A user and password in it are sent as basic authentication.'),
+  headers: z
+    .record(
+      z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/, 'is not the name of a header.'),
+      z.string().regex(/^[\t\x20-\x7e]*$/, 'may hold only printable ASCII, on one line.'),
+    )
+    .default({})
+    .describe('Headers for every request, such as `Authorization`.'),
+  timeout: positiveDurationSpec
+    .prefault('1 min')
+    .describe('How long one request may take before it is tried again.'),
+};
+
+export type HttpSettings = z.output<z.ZodObject<typeof httpSettings>>;
+
+export interface Answer {
+  readonly status: number;
+  readonly headers: Headers;
+  readonly body: Buffer;
+}
+
+/** A server, and the credentials that go to it. */
+export class HttpService {
+  /** Without its user and password. */
+  readonly url: URL;
+  private readonly headers: Headers;
+  private readonly secrets: string[];
+
+  /** `store` names the service in messages. */
+  constructor(
+    private readonly settings: HttpSettings,
+    readonly store: string,
+  ) {
+    this.url = new URL(settings.url);
+    this.headers = new Headers({ 'user-agent': 'geoweir' });
+    const [user, password] = [this.url.username, this.url.password].map(unescape);
+    if (user !== '' || password !== '')
+      this.headers.set('authorization', `Basic ${Buffer.from(`${user}:${password}`).toString('base64')}`);
+    this.url.username = this.url.password = this.url.hash = '';
+    for (const [name, value] of Object.entries(settings.headers)) this.headers.set(name, value);
+    const sent = [...Object.values(settings.headers), this.headers.get('authorization') ?? ''];
+    this.secrets = [
+      password,
+      ...sent.flatMap((value) => value.split(' ')),
+      ...this.url.searchParams.values(),
+    ].filter((secret) => secret.length >= 6);
+  }
+
+  /** Makes one request, and follows no redirect. Throws `Unavailable` if the server is away or busy. */
+  async request(url: URL, extra: Record<string, string>, limitBytes: number, body?: string): Promise<Answer> {
+    const headers = new Headers(extra);
+    this.headers.forEach((value, name) => headers.set(name, value));
+    try {
+      const response = await fetch(url, {
+        method: body === undefined ? 'GET' : 'POST',
+        headers,
+        body,
+        redirect: 'manual',
+        signal: AbortSignal.timeout(this.settings.timeout),
+      });
+      const answer = {
+        status: response.status,
+        headers: response.headers,
+        body: await bodyOf(response, limitBytes),
+      };
+      if (BUSY_STATUSES.includes(answer.status)) throw this.busy(answer);
+      return answer;
+    } catch (error) {
+      if (error instanceof Unavailable) throw error;
+      const isLate = error instanceof Error && error.name === 'TimeoutError';
+      const fault = isLate ? 'the request timed out' : networkFault(error);
+      if (fault !== undefined) throw new Unavailable(fault);
+      throw this.failure(this.quoted(messageOf((error instanceof Error ? error.cause : undefined) ?? error)));
+    }
+  }
+
+  busy({ status, headers }: Answer): Unavailable {
+    const asked = headers.get('retry-after')?.trim() ?? '';
+    const pauseMs = /^\d+$/.test(asked) ? Number(asked) * 1000 : Date.parse(asked) - Date.now();
+    return new Unavailable(
+      `it answers HTTP ${status}`,
+      pauseMs > 0 ? Math.min(pauseMs, LONGEST_PAUSE_MS) : 0,
+    );
+  }
+
+  /** The status and the start of the answer's text, for a message. */
+  excerpt({ status, body }: Answer): string {
+    const text = this.quoted(body.toString('utf8', 0, 1 << 16).replace(/<[^<>]*>/g, ' '));
+    return `HTTP ${status}${text === '' ? '' : ` (${text})`}`;
+  }
+
+  failure(cause: string): GeoweirError {
+    return new GeoweirError('STORE_FAILED', `${this.store}: ${cause}.`);
+  }
+
+  /** A server's words, cut short and rid of secrets, since a complaint often repeats the request. */
+  quoted(text: string): string {
+    const redacted = this.secrets.reduce((left, secret) => left.replaceAll(secret, '***'), text);
+    return redacted.replace(/\s+/g, ' ').trim().slice(0, LONGEST_EXCERPT);
+  }
+}
+
+/** Stops reading once it has more than `limitBytes`. */
+async function bodyOf(response: Response, limitBytes: number): Promise<Buffer> {
+  const chunks: Uint8Array[] = [];
+  let length = 0;
+  const stream: AsyncIterable<Uint8Array> | null = response.body;
+  for await (const chunk of stream ?? []) {
+    chunks.push(chunk);
+    if ((length += chunk.length) > limitBytes) break;
+  }
+  return Buffer.concat(chunks);
+}

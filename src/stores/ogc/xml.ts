@@ -1,0 +1,44 @@
+import sax from 'sax';
+
+const DEEPEST = 100;
+
+/** Names have no prefix: no two that we look for differ only in their namespace. */
+export interface Element {
+  readonly name: string;
+  readonly attributes: ReadonlyMap<string, string>;
+  readonly children: Element[];
+  text: string;
+}
+
+export const localName = (name: string): string => name.slice(name.indexOf(':') + 1);
+
+/** Throws for text that is not well-formed. It expands no entities but XML's own, and fetches nothing. */
+export function parseXml(text: string): Element {
+  const parser = sax.parser(true, { position: false });
+  const open: Element[] = [{ name: '', attributes: new Map(), children: [], text: '' }];
+  parser.onopentag = ({ name, attributes }) => {
+    if (open.length > DEEPEST) throw new Error(`it is nested more than ${DEEPEST} deep`);
+    const pairs = Object.entries(attributes).map(([key, value]) => [localName(key), String(value)] as const);
+    const element: Element = { name: localName(name), attributes: new Map(pairs), children: [], text: '' };
+    open[open.length - 1].children.push(element);
+    open.push(element);
+  };
+  parser.onclosetag = () => void open.pop();
+  parser.ontext = parser.oncdata = (piece) => void (open[open.length - 1].text += piece);
+  parser.onerror = (error) => {
+    throw error;
+  };
+  parser.write(text).close();
+  const root = open[0].children.at(0);
+  if (!root) throw new Error('it is empty');
+  return root;
+}
+
+/** The outermost elements with one of these names, at any depth below `element`. */
+export function findAll(element: Element, ...names: string[]): Element[] {
+  return element.children.flatMap((child) => (names.includes(child.name) ? child : findAll(child, ...names)));
+}
+
+export function escapedXml(text: string): string {
+  return text.replace(/[<>&"]/g, (character) => `&#${character.charCodeAt(0)};`);
+}

@@ -1,0 +1,15 @@
+import { readdir } from 'node:fs/promises';
+import { join } from 'node:path';
+
+/**
+ * The Parquet files under a folder, in the order of their paths. As for other readers, a name that starts with `_`
+ * or `.` is no part of the data.
+ */
+export async function* parquetFilesIn(folder: string): AsyncGenerator<string> {
+  const entries = await readdir(folder, { withFileTypes: true });
+  for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {
+    if (/^[._]/.test(entry.name)) continue;
+    if (entry.isDirectory()) yield* parquetFilesIn(join(folder, entry.name));
+    else if (/\.(?:geo)?parquet$/i.test(entry.name)) yield join(folder, entry.name);
+  }
+}

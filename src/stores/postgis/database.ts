@@ -1,0 +1,158 @@
+import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import pg from 'pg';
+import { from as copyFrom } from 'pg-copy-streams';
+import { codeOf, GeoweirError, messageOf } from '../../model/errors.js';
+import type { Log } from '../../model/log.js';
+import { networkFault, persist, Unavailable } from '../outage.js';
+import { shownDatabase } from './spec.js';
+
+const CONNECT_TIMEOUT_MS = 10_000;
+const KEEP_ALIVE_MS = 10_000;
+
+/**
+ * SQLSTATEs that a wait may mend: a lost connection, a shutdown or start-up, too many clients, a deadlock or
+ * lock time-out, an idle time-out, and a server that is read-only during a failover. A full disk is not one.
+ */
+const PASSING_STATE = /^(?:08(?!P01)|57P0[1235]|53300|40001|40P01|55P03|25P03|25006)/;
+const LOST_CONNECTION = /^Connection terminated|timeout expired|not queryable/;
+
+/** SQLSTATEs that a row's values cause: bad data, a constraint, a trigger, a size limit or PostGIS's own checks. */
+const ROW_STATE = /^(?:2[1237]|44|P0|54000|XX000)/;
+
+/** These last for one transaction, so they work behind a connection pooler. */
+const SETTINGS =
+  "set local timezone = 'UTC'; set local datestyle = 'ISO'; set local extra_float_digits = 3; " +
+  "set local bytea_output = 'hex'; set local cursor_tuple_fraction = 1";
+
+/** A row as the server writes it, in text. */
+export type Cells = (string | null)[];
+
+export interface Field {
+  readonly name: string;
+  /** As `format_type` gives it, such as `geometry(Point,4326)`. */
+  readonly type: string;
+}
+
+/** Why the server refused, if it was on account of a row. */
+export function rowFault(error: unknown): string | undefined {
+  if (!(error instanceof pg.DatabaseError) || !ROW_STATE.test(error.code ?? '')) return undefined;
+  const column = /^COPY .*?, line \d+, column (.*?): /.exec(error.where ?? '')?.[1];
+  return `PostGIS refused the row: ${column === undefined ? '' : `${column}: `}${error.message}`;
+}
+
+/** One connection, made when it is needed and made again after any failure. */
+export class Database {
+  readonly store: string;
+  private client: pg.Client | undefined;
+  private isClosed = false;
+
+  constructor(
+    private readonly url: string,
+    private readonly log: Log,
+    private readonly signal?: AbortSignal,
+  ) {
+    this.store = `PostGIS at ${shownDatabase(url)}`;
+  }
+
+  /** Does `work`, and does it again on a new connection for as long as the server is away. */
+  patiently<T>(work: () => Promise<T>): Promise<T> {
+    return persist({ store: this.store, log: this.log, signal: this.signal }, () => this.once(work));
+  }
+
+  /** Throws `Unavailable` if the server is away. */
+  async once<T>(work: () => Promise<T>): Promise<T> {
+    try {
+      if (!this.client) await this.connect();
+      return await work();
+    } catch (error) {
+      this.disconnect();
+      throw this.explained(error);
+    }
+  }
+
+  async begin(access: 'read only' | 'read write'): Promise<void> {
+    const level = access === 'read only' ? 'repeatable read' : 'read committed';
+    await this.run(`begin isolation level ${level} ${access}; ${SETTINGS}`);
+  }
+
+  transaction<T>(access: 'read only' | 'read write', work: () => Promise<T>): Promise<T> {
+    return this.patiently(async () => {
+      await this.begin(access);
+      const result = await work();
+      await this.run('commit');
+      return result;
+    });
+  }
+
+  /** Runs statements that take no values and give no rows. */
+  async run(statements: string): Promise<void> {
+    await this.connected.query(statements);
+  }
+
+  async rows(text: string, values: readonly unknown[] = []): Promise<Cells[]> {
+    return (await this.connected.query<Cells>({ text, values: [...values], rowMode: 'array' })).rows;
+  }
+
+  /** The columns of a table or a subquery. */
+  async fields(relation: string): Promise<Field[]> {
+    const { fields } = await this.connected.query(`select * from ${relation} limit $1`, [0]);
+    const types = await this.rows(
+      'select format_type(id, modifier) from unnest($1::oid[], $2::int[]) with ordinality t(id, modifier, n) order by n',
+      [fields.map(({ dataTypeID }) => dataTypeID), fields.map(({ dataTypeModifier }) => dataTypeModifier)],
+    );
+    return fields.map(({ name }, index) => ({ name, type: types[index][0] ?? '' }));
+  }
+
+  /** The next chunk is made while the server works on the last. */
+  async copy(statement: string, chunks: Iterable<string>): Promise<void> {
+    await pipeline(Readable.from(chunks, { highWaterMark: 1 }), this.connected.query(copyFrom(statement)));
+  }
+
+  close(): void {
+    this.isClosed = true;
+    this.disconnect();
+  }
+
+  /** Any open transaction is rolled back. It does not wait, since the server may never answer. */
+  private disconnect(): void {
+    this.client?.end().catch(() => undefined);
+    this.client = undefined;
+  }
+
+  private get connected(): pg.Client {
+    if (!this.client) throw new Unavailable('the connection was closed');
+    return this.client;
+  }
+
+  private async connect(): Promise<void> {
+    if (this.isClosed) throw new Error('the work was given up');
+    this.client = new pg.Client({
+      connectionString: this.url,
+      fallback_application_name: 'geoweir',
+      connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
+      keepAlive: true,
+      keepAliveInitialDelayMillis: KEEP_ALIVE_MS,
+      types: { getTypeParser: () => (text: string) => text },
+    });
+    // The next statement fails too, and is where a lost connection is dealt with.
+    this.client.on('error', () => undefined);
+    await this.client.connect();
+  }
+
+  private explained(error: unknown): Error {
+    if (error instanceof GeoweirError || error instanceof Unavailable) return error;
+    const message = messageOf(error);
+    const code = codeOf(error) ?? '';
+    const isPassing =
+      error instanceof pg.DatabaseError
+        ? PASSING_STATE.test(code)
+        : LOST_CONNECTION.test(message) || code === 'ENOENT';
+    const fault = isPassing ? message : networkFault(error);
+    if (fault !== undefined) return new Unavailable(fault);
+    const advice = /type "geometry" does not exist/.test(message)
+      ? ' Run `CREATE EXTENSION postgis` there.'
+      : '';
+    return new GeoweirError('STORE_FAILED', `${this.store}: ${message}.${advice}`);
+  }
+}

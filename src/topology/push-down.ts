@@ -1,0 +1,47 @@
+import { joined, narrowed, printCondition, type Condition } from '../query/condition.js';
+import { impliedCondition, type StoredColumn } from '../query/implied.js';
+import type { PlannedSource } from '../sources/plan-source.js';
+import type { Plan, SourceNode, TableNode } from './plan.js';
+
+/**
+ * Tells each store which records it may leave out: those that fail its `where`, and those that the filters at the
+ * head of all its readers drop. Those filters still run, so a store need only not leave out too much.
+ */
+export function pushFiltersDown(plan: Plan): Plan {
+  for (const node of [...plan.sources, ...plan.tables]) node.source = withFilter(plan, node);
+  return plan;
+}
+
+function withFilter(plan: Plan, node: SourceNode | TableNode): PlannedSource {
+  const { source, connector } = node;
+  const { accepts } = connector;
+  if (!accepts) return source;
+  const stored: StoredColumn = (position) =>
+    source.selection.columns.find((column) => column === source.schema.columns[position]);
+  // A row that a step drops has still moved event time on, and so has had a say in which rows are late.
+  const mayLookAhead = node.kind === 'source' && source.time.maxDelay === undefined;
+  const wanted = joined('and', [
+    source.where && impliedCondition(source.where, stored),
+    mayLookAhead ? wantedBy(plan, node.id, stored) : undefined,
+  ]);
+  const filter = wanted && narrowed(wanted, accepts);
+  const details = [...source.details];
+  if (filter) details.push(`pushes down ${printCondition(filter)}`);
+  if (connector.partitions.length === 0)
+    details.push('its columns are in the store: `explain --connect` shows all that is read and pushed down');
+  return { ...source, selection: { ...source.selection, filter }, details };
+}
+
+/** What holds of every row of a stream that any of its readers has a use for. */
+function wantedBy(plan: Plan, id: string, stored: StoredColumn): Condition | undefined {
+  if (plan.sinks.some(({ inputs }) => inputs.some(({ stream }) => stream.id === id))) return undefined;
+  const readers = plan.steps.filter(({ step }) => step.inputs.some((input) => input.id === id));
+  return joined(
+    'or',
+    readers.map(
+      (reader) =>
+        reader.step.keeps &&
+        joined('and', [impliedCondition(reader.step.keeps, stored), wantedBy(plan, reader.id, stored)]),
+    ),
+  );
+}

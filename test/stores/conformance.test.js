@@ -1,0 +1,287 @@
+// What every sink must do. A new sink adds one entry to `kinds`.
+import { cpSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { afterAll, describe, expect, it, onTestFinished } from 'vitest';
+import { startKafka } from '../../scripts/kafka/local-kafka.js';
+import { sinkKinds } from '../../src/sinks/kinds.js';
+import { hasJavaKafka, uniqueName } from '../kafka/support/broker.js';
+import { consume, createTopic, produce } from '../kafka/support/clients.js';
+import { folderWith, until } from '../support/cli.js';
+import { hasPostgis, startPostgis } from '../support/postgis.js';
+import { runTopology } from '../support/run-topology.js';
+import { byId, jsonl, rowsOf, startJob } from './support/jobs.js';
+import { startReceiver } from './support/receiver.js';
+import { everyType, everyTypeLines } from './support/samples.js';
+
+const servers = {};
+const postgis = () => (servers.postgis ??= startPostgis());
+const kafka = () => (servers.kafka ??= startKafka());
+afterAll(() => Promise.all(Object.values(servers).map(async (server) => (await server).stop())));
+
+/** A source for the JSON lines that an independent reader has found. */
+function linesSource(folder, lines, schema) {
+  folder.write('found.jsonl', lines.map((line) => `${line}\n`).join(''));
+  return { file: 'found.jsonl', schema };
+}
+
+const inFile = (ending) => ({
+  key: 'file',
+  isLocked: true,
+  open: () => ({
+    sink: (name) => ({ file: `out/${name}.${ending}` }),
+    source: (name, schema) => ({ file: `out/${name}.${ending}`, ...(ending === 'jsonl' && { schema }) }),
+  }),
+});
+
+/**
+ * `open` gives a store's `sink` and `source` settings for a name, and `halt` and `resume` if it can be away.
+ * One that cannot be away is a disk, which can be full.
+ */
+const kinds = {
+  'a JSON Lines file': inFile('jsonl'),
+  'a Parquet file': { ...inFile('parquet'), isHeldBack: true },
+  'a GeoParquet store': {
+    key: 'geoparquet',
+    isHeldBack: true,
+    open: () => ({
+      sink: (name) => ({ geoparquet: { path: `out/${name}`, publishEvery: '1 ms' } }),
+      source: (name) => ({ geoparquet: `out/${name}` }),
+    }),
+  },
+  'a PostGIS table': {
+    key: 'postgis',
+    skip: !hasPostgis,
+    isHeldBack: true,
+    async open() {
+      const { url, halt, resume } = await postgis();
+      const stem = uniqueName('t');
+      const at = (name) => ({ postgis: { url, table: `${stem}-${name}` } });
+      return { sink: at, source: at, halt, resume };
+    },
+  },
+  'a webhook': {
+    key: 'webhook',
+    isHeldBack: true,
+    isAtLeastOnce: true,
+    async open(folder) {
+      const { url, bodies, halt, resume } = await startReceiver();
+      const lines = (name) => bodies(`/${name}`).join('').split('\n').filter(Boolean);
+      return {
+        sink: (name) => ({ webhook: { url: `${url}/${name}`, format: 'jsonl', batchRows: 7 } }),
+        source: (name, schema) => linesSource(folder, lines(name), schema),
+        halt,
+        resume,
+      };
+    },
+  },
+  'a Kafka topic': {
+    key: 'kafka',
+    skip: !hasJavaKafka,
+    readsKafka: true,
+    async open(folder) {
+      const { brokers, nodes } = await kafka();
+      const stem = uniqueName('t');
+      const line = (record) => {
+        const [key, value] = record.split('\t');
+        return value === '' ? key.replace(/}$/, ',"_deleted":true}') : value;
+      };
+      return {
+        sink: (name) => ({ kafka: { topic: `${stem}-${name}`, partitions: 1 } }),
+        source: async (name, schema) =>
+          linesSource(folder, (await consume(brokers, `${stem}-${name}`, '%k\t%s')).map(line), schema),
+        halt: () => nodes[0].stop('SIGKILL'),
+        resume: () => nodes[0].start(),
+      };
+    },
+  },
+  'a folder of part files': {
+    key: 'file',
+    skip: !hasJavaKafka,
+    readsKafka: true,
+    open: (folder) => ({
+      sink: (name) => ({ file: `out/${name}.jsonl` }),
+      source(name, schema) {
+        const parts = readdirSync(folder.at(`out/${name}.jsonl`)).filter((part) => part.startsWith('part-'));
+        const text = parts.sort().map((part) => readFileSync(folder.at(`out/${name}.jsonl/${part}`), 'utf8'));
+        return linesSource(folder, text.join('').split('\n').filter(Boolean), schema);
+      },
+    }),
+  },
+};
+
+const STRETCHES = 24;
+const eventSchema = { id: 'int', at: 'date', zone: 'string', geom: 'point' };
+
+/** The busiest zones change as time goes on, and one zone is null. */
+const stretches = Array.from({ length: STRETCHES }, (_, stretch) =>
+  Array.from({ length: 20 }, (_, i) => {
+    const id = 20 * stretch + i;
+    const zone = i % 7 === 0 ? null : `zone ${i % 4 === 0 ? i % 3 : Math.floor(Math.sqrt(stretch * 2))}`;
+    return { id, at: id * 600_000, zone, geom: `POINT (${((id * 37) % 90) - 45} ${i})` };
+  }),
+);
+
+/** Rows that are appended, final aggregates, and updates of which some are withdrawn. */
+const outputs = {
+  rows: { steps: [], schema: eventSchema },
+  windows: {
+    steps: [{ aggregate: { window: { tumbling: '2 h' }, by: ['zone'], fields: { n: 'count(*)' } } }],
+    schema: { window_start: 'date', window_end: 'date', zone: 'string', n: 'long' },
+  },
+  leaders: {
+    steps: [
+      { aggregate: { by: ['zone'], fields: { n: 'count(*)' }, emit: 'updates' } },
+      { top: { n: 3, by: 'n desc' } },
+    ],
+    schema: { zone: 'string', n: 'long' },
+  },
+};
+
+const topologyOf = (source, sinkOf, pipelines) => ({
+  sources: { input: source },
+  pipelines: Object.fromEntries(
+    Object.entries(pipelines).map(([name, { steps }]) => [name, { from: 'input', steps, to: name }]),
+  ),
+  sinks: Object.fromEntries(Object.keys(pipelines).map((name) => [name, sinkOf(name)])),
+});
+
+const eventSource = { schema: eventSchema, time: { field: 'at', maxDelay: '1 s', idleAfter: '1 h' } };
+const stretchFiles = (texts) => Object.fromEntries(texts.map((text, i) => [`in/${100 + i}.jsonl`, text]));
+
+/** A job that reads `texts`: files that are all there, or stretches of a topic that `feed` adds one by one. */
+async function jobFor(kind, texts, source, pipelines) {
+  const folder = folderWith(kind.readsKafka ? {} : stretchFiles(texts));
+  const store = await kind.open(folder);
+  const brokers = kind.readsKafka && (await kafka()).brokers;
+  const topic = brokers && (await createTopic(brokers));
+  const from = brokers ? { kafka: { topic } } : { file: 'in/*.jsonl' };
+  folder.write('job.yaml', {
+    version: 1,
+    name: uniqueName('job'),
+    ...(brokers && { kafka: { brokers, sessionTimeout: '2 s' } }),
+    ...topologyOf({ ...source, ...from }, store.sink, pipelines),
+  });
+  const unfed = [...texts];
+  const feed = async (count) => {
+    const lines = unfed.splice(0, count).join('').split('\n').filter(Boolean);
+    if (brokers && lines.length > 0) await produce(brokers, topic, lines);
+  };
+  const start = (fault, ...flags) => startJob(folder, { fault, flags: ['--state-dir', 'state', ...flags] });
+  return {
+    folder,
+    store,
+    feed,
+    start,
+    async finish(...flags) {
+      await feed(Infinity);
+      return start(undefined, ...(brokers ? ['--until-end'] : []), ...flags).ends(0);
+    },
+    read: async (name) => rowsOf(await store.source(name, pipelines[name].schema), folder),
+  };
+}
+
+const eventJob = (kind) => jobFor(kind, stretches.map(jsonl), eventSource, outputs);
+
+/** A store that only appends lists every update, so the last of each key is taken. */
+function settled(name, rows) {
+  const latest = name === 'leaders' ? [...new Map(rows.map((row) => [row.zone, row])).values()] : rows;
+  const names = Object.keys(outputs[name].schema);
+  return latest.flatMap((row) => (row._deleted ? [] : JSON.stringify(names.map((each) => row[each])))).sort();
+}
+
+async function expectUndisturbed(job, { orMore = false } = {}) {
+  const topology = topologyOf({ ...eventSource, file: 'in/*.jsonl' }, () => ({ stdout: {} }), outputs);
+  const { results } = await runTopology(topology, folderWith(stretchFiles(stretches.map(jsonl))).path);
+  for (const name of Object.keys(outputs)) {
+    const [found, wanted] = [await job.read(name), settled(name, results[name])];
+    expect(wanted.length).toBeGreaterThan(2);
+    if (orMore) expect(found.flatMap((row) => settled(name, [row]))).toEqual(expect.arrayContaining(wanted));
+    else expect(settled(name, found)).toEqual(wanted);
+  }
+}
+
+it('the suite has every kind of sink that stores rows', () => {
+  const covered = new Set(Object.values(kinds).map(({ key }) => key));
+  expect(Object.keys(sinkKinds).filter((key) => !covered.has(key) && !['stdout', 'map'].includes(key))).toEqual([]);
+});
+
+describe.each(Object.entries(kinds))('%s', (_, kind) => {
+  const test = it.skipIf(kind.skip);
+
+  test('gives back every type as it was', async () => {
+    const text = everyTypeLines.map((line) => `${line}\n`).join('');
+    const job = await jobFor(kind, [text], { schema: everyType }, { rows: { steps: [], schema: everyType } });
+    await job.finish();
+    const wanted = await rowsOf({ file: 'in.jsonl', schema: everyType }, folderWith({ 'in.jsonl': text }));
+    expect(wanted.map(({ long }) => long)).toContain(9223372036854775807n);
+    expect(byId(await job.read('rows'))).toEqual(wanted);
+  });
+
+  test('holds what an undisturbed run leaves, after SIGKILL at each step of a commit', async () => {
+    const job = await eventJob(kind);
+    const publishing = [1, 3, 6, 10, 15, 24].map((count) => `publish ${count}`);
+    const steps = ['write', 'prepare', 'append', 'commit'];
+    if (kind.isHeldBack) steps.push(...publishing, 'first commit', 'append', 'recovery', 'the end');
+    for (const step of steps) {
+      await job.feed(2);
+      await job.start(`SIGKILL at ${step}`).ends('SIGKILL');
+    }
+    const { summary } = await job.finish();
+    await expectUndisturbed(job);
+    const sinks = summary.components.filter((each) => each.kind === 'sink');
+    expect(sinks.map((each) => each.out)).toEqual(sinks.map((each) => each.in));
+    expect(sinks.find(({ name }) => name === 'rows').out).toBe(stretches.flat().length);
+  });
+
+  test('holds the same after an outage, or a full disk', async () => {
+    const job = await eventJob(kind);
+    await job.feed(2);
+    if (job.store.halt) {
+      const running = job.start('SIGSTOP at append', '--http', '0');
+      await running.says(/fault: /);
+      await job.store.halt();
+      try {
+        running.child.kill('SIGCONT');
+        await until(async () => /^503 .*(?:waiting for|cannot be reached)/.test(await running.readiness()));
+      } finally {
+        await job.store.resume();
+      }
+      await running.says(/answers again/);
+      if (kind.readsKafka) running.child.kill('SIGTERM');
+      await running.ends(0);
+    } else {
+      const running = job.start('ENOSPC at commit');
+      await running.says(/fault: /);
+      await job.feed(2);
+      expect((await running.ends(1)).stderr).toMatch(/Cannot write .*out.*: the disk is full/);
+    }
+    await job.finish();
+    await expectUndisturbed(job);
+  });
+
+  test.each(kind.isHeldBack && !kind.isLocked ? ['prepare', 'append', 'publish 6'] : ['prepare'])(
+    'is not harmed by a process that freezes at %s, and wakes after another has finished',
+    async (step) => {
+      const job = await eventJob(kind);
+      await job.feed(4);
+      const stale = job.start(`SIGSTOP at ${step}`);
+      onTestFinished(() => stale.child.kill('SIGCONT'));
+      await stale.says(/fault: /);
+      if (kind.isLocked) {
+        // A plain file is written in place, and the lock on its state is what keeps a second process out.
+        expect((await job.start().done).stderr).toMatch(/another process|in use/i);
+      } else {
+        const filter = (path) => !statSync(path).isSocket();
+        if (!kind.readsKafka) cpSync(job.folder.at('state'), job.folder.at('copy'), { recursive: true, filter });
+        await job.finish('--state-dir', 'copy');
+      }
+      stale.child.kill('SIGCONT');
+      if (kind.readsKafka) {
+        await stale.says(/for dead|fenced|taken over|finished/i);
+        stale.child.kill('SIGTERM');
+      }
+      const { stderr } = await stale.done;
+      if (!kind.isLocked && !kind.isAtLeastOnce && !kind.readsKafka) expect(stderr).toMatch(/STALE_WRITER/);
+      await expectUndisturbed(job, { orMore: kind.isAtLeastOnce });
+    },
+  );
+});
