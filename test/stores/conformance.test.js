@@ -1,6 +1,6 @@
 // What every sink must do. A new sink adds one entry to `kinds`.
 import { cpSync, readdirSync, readFileSync, statSync } from 'node:fs';
-import { afterAll, describe, expect, it, onTestFinished } from 'vitest';
+import { afterAll, describe, expect, it } from 'vitest';
 import { startKafka } from '../../scripts/kafka/local-kafka.js';
 import { sinkKinds } from '../../src/sinks/kinds.js';
 import { hasJavaKafka, uniqueName } from '../kafka/support/broker.js';
@@ -262,13 +262,14 @@ describe.each(Object.entries(kinds))('%s', (_, kind) => {
     'is not harmed by a process that freezes at %s, and wakes after another has finished',
     async (step) => {
       const job = await eventJob(kind);
-      await job.feed(4);
+      await job.feed(2);
+      // A copy of the state stands in for a takeover, so there must be some.
+      if (!kind.readsKafka) await job.start('SIGKILL at commit').ends('SIGKILL');
       const stale = job.start(`SIGSTOP at ${step}`);
-      onTestFinished(() => stale.child.kill('SIGCONT'));
       await stale.says(/fault: /);
       if (kind.isLocked) {
         // A plain file is written in place, and the lock on its state is what keeps a second process out.
-        expect((await job.start().done).stderr).toMatch(/another process|in use/i);
+        expect((await job.start().done).stderr).toMatch(/STATE_LOCKED/);
       } else {
         const filter = (path) => !statSync(path).isSocket();
         if (!kind.readsKafka) cpSync(job.folder.at('state'), job.folder.at('copy'), { recursive: true, filter });

@@ -6,10 +6,11 @@ import { setImmediate as yieldTurn } from 'node:timers/promises';
 import { fieldsOf } from '../../formats/parquet/fields.js';
 import { fileBytes, ParquetFile, unreadable } from '../../formats/parquet/file.js';
 import { ParquetOutput } from '../../formats/parquet/writer.js';
-import { envelopeOf } from '../../geo/envelope.js';
+import { envelopeOf, outOfRange } from '../../geo/envelope.js';
 import { encodeGeohash } from '../../geo/geohash.js';
 import { formatDate } from '../../model/dates.js';
 import { GeoweirError } from '../../model/errors.js';
+import { Point } from '../../model/geometry.js';
 import { shownPath } from '../../model/paths.js';
 import { describeColumns, isGeometryType, type Column, type Schema } from '../../model/schema.js';
 import { geometryAt, type Row } from '../../model/value.js';
@@ -18,6 +19,7 @@ import type { WriterContext } from '../sink.js';
 import { FileRows } from './file-rows.js';
 import type { GeoparquetSettings } from './geoparquet.js';
 import type { Filing } from './staging-writer.js';
+import { tiles } from './tiles.js';
 
 const STAGING = '_geoweir';
 /** Rows are sorted in memory, so they are published when this much waits. */
@@ -25,9 +27,7 @@ const PUBLISH_BYTES = 32 << 20;
 /** A file below this size takes its folder's next rows too, so that a slow stream leaves few files. */
 const SMALL_FILE_BYTES = 256 << 10;
 /** Small enough that a box skips most of a file, and large enough that the footer stays slight. */
-const GROUP_ROWS = 8192;
-/** Rows are ordered by a geohash whose cells are some 30 m across. */
-const ORDER_BITS = 40;
+const GROUP_ROWS = 4096;
 const OWN_FILE = /^part-([\da-f]{12})-[\da-f]{8}-.+\.parquet$/;
 
 /** How much of the end of a formatted date each span leaves out. */
@@ -94,7 +94,7 @@ export class StoreFiling implements Filing {
         const time = this.rows.timeOf(row);
         const place = this.upserts
           ? `${timeFolder(time)}${this.prefix}${typeof time === 'number' ? time : 'all'}.parquet`
-          : timeFolder(time) + this.cellOf(row, this.settings.partition.cellBits);
+          : timeFolder(time) + this.cellOf(row);
         const rows = places.get(place);
         if (rows) rows.push(row);
         else places.set(place, [row]);
@@ -126,13 +126,21 @@ export class StoreFiling implements Filing {
     };
   }
 
-  /** The geohash of the middle of the row's box. No geohash has an `o`, so `nowhere` is none. */
-  private cellOf(row: Row, bits: number): string {
-    if (bits === 0 || this.rows.shape.geometry === undefined) return '';
+  /** The middle of the row's box, unless it has none on the map. */
+  private middleOf(row: Row): Point | undefined {
     const geometry = geometryAt(row, this.rows.shape.geometry);
-    const box = geometry && envelopeOf(geometry);
-    const [x, y] = box ? [(box.minX + box.maxX) / 2, (box.minY + box.maxY) / 2] : [NaN, NaN];
-    return Math.abs(x) <= 180 && Math.abs(y) <= 90 ? encodeGeohash(x, y, bits) : 'nowhere';
+    if (!geometry) return undefined;
+    const box = envelopeOf(geometry);
+    const middle = new Point((box.minX + box.maxX) / 2, (box.minY + box.maxY) / 2);
+    return Number.isNaN(middle.x) || outOfRange(middle) ? undefined : middle;
+  }
+
+  /** No geohash has an `o`, so `nowhere` is none. */
+  private cellOf(row: Row): string {
+    const { cellBits } = this.settings.partition;
+    if (cellBits === 0 || this.rows.shape.geometry === undefined) return '';
+    const middle = this.middleOf(row);
+    return middle ? encodeGeohash(middle.x, middle.y, cellBits) : 'nowhere';
   }
 
   /** The task's newest file in the folder if that is small, or else the next. */
@@ -155,14 +163,9 @@ export class StoreFiling implements Filing {
   }
 
   private async writeFile(path: string, rows: readonly Row[]): Promise<void> {
-    const ordered = rows.map((row) => ({
-      row,
-      cell: rows.length > GROUP_ROWS ? this.cellOf(row, ORDER_BITS) : '',
-    }));
-    ordered.sort((a, b) => (a.cell < b.cell ? -1 : Number(a.cell > b.cell)));
     const output = await ParquetOutput.create(path, this.rows.shape);
-    for (let from = 0; from < ordered.length; from += GROUP_ROWS) {
-      await output.addGroup(ordered.slice(from, from + GROUP_ROWS).map(({ row }) => row));
+    for (const group of tiles(rows, (row) => this.middleOf(row), GROUP_ROWS)) {
+      await output.addGroup(group);
       // Heartbeats and health checks need their turn.
       await yieldTurn();
     }

@@ -12,9 +12,11 @@ const KEEP_ALIVE_MS = 10_000;
 
 /**
  * SQLSTATEs that a wait may mend: a lost connection, a shutdown or start-up, too many clients, a deadlock or
- * lock time-out, an idle time-out, and a server that is read-only during a failover. A full disk is not one.
+ * lock time-out, and an idle time-out. A full disk is not one.
  */
-const PASSING_STATE = /^(?:08(?!P01)|57P0[1235]|53300|40001|40P01|55P03|25P03|25006)/;
+const PASSING_STATE = /^(?:08(?!P01)|57P0[1235]|53300|40001|40P01|55P03|25P03)/;
+/** What a standby says while it is yet to be promoted. */
+const STANDBY = /read-write mode during recovery/;
 const LOST_CONNECTION = /^Connection terminated|timeout expired|not queryable/;
 
 /** SQLSTATEs that a row's values cause: bad data, a constraint, a trigger, a size limit or PostGIS's own checks. */
@@ -146,7 +148,7 @@ export class Database {
     const code = codeOf(error) ?? '';
     const isPassing =
       error instanceof pg.DatabaseError
-        ? PASSING_STATE.test(code)
+        ? PASSING_STATE.test(code) || STANDBY.test(message)
         : LOST_CONNECTION.test(message) || code === 'ENOENT';
     const fault = isPassing ? message : networkFault(error);
     if (fault !== undefined) return new Unavailable(fault);

@@ -46,13 +46,15 @@ export function startJob(folder, { fault = 'none at all', flags = [] } = {}) {
       if (!found && job.child.exitCode !== null) throw new Error(`It ended before ${pattern}:\n${job.seen.stderr}`);
       return found;
     });
+  async function get(path) {
+    const response = await fetch(`${(await says(/Metrics are at (http:\/\/[\d.:]+)/))[1]}${path}`);
+    return `${response.status} ${await response.text()}`;
+  }
   return {
     ...job,
     says,
-    async readiness() {
-      const response = await fetch(`${(await says(/Metrics are at (http:\/\/[\d.:]+)/))[1]}/readyz`);
-      return `${response.status} ${await response.text()}`;
-    },
+    get,
+    readiness: () => get('/readyz'),
     async ends(wanted) {
       const result = await job.done;
       expect(result.signal ?? result.status, `${fault}\n${result.stderr.slice(-3000)}`).toBe(wanted);
