@@ -2,6 +2,7 @@
 import { parseArgs } from 'node:util';
 import { hotspots, scale } from './hotspots.js';
 import { sql } from './sql.js';
+import { parquet, postgis } from './stores.js';
 import { motion } from './motion.js';
 
 const benchmarks = {
@@ -9,6 +10,8 @@ const benchmarks = {
   scale,
   sql,
   motion,
+  postgis,
+  parquet,
 };
 
 const { values, positionals } = parseArgs({

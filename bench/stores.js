@@ -61,5 +61,7 @@ export function parquet({ rows, rounds }) {
   const results = race({ Parquet: scan(file), CSV: scan(csv) }, { rounds });
   printResults(`Three columns of ${rows.toLocaleString('en')} trips, one core`, results, rows);
   checkEqual('Parquet', results.Parquet.stdout, results.CSV.stdout);
-  console.log(`Parquet is ${(results.CSV.seconds / results.Parquet.seconds).toFixed(2)} times as fast as CSV.`);
+  console.log(
+    `Parquet is ${(results.CSV.seconds / results.Parquet.seconds).toFixed(2)} times as fast as CSV.`,
+  );
 }

@@ -28,10 +28,17 @@ pipelines:
       - top: { n: 10, by: pickups desc }
       - select: [name, pickups]
     to: console
+  circles:
+    from: hotspots
+    steps:
+      - select: { name: name, pickups: pickups, geom: "st_bufferSpheroid(geom, 50)" }
+    to: store
 
 sinks:
   map: { map: "${OUT:-../out}/hotspots.html" }
   geojson: { file: "${OUT:-../out}/hotspots.geojson" }
+  # For a database instead: { postgis: { url: "${DATABASE_URL}", table: hotspots, replace: true } }
+  store: { geoparquet: { path: "${OUT:-../out}/hotspots", replace: true } }
   console: { stdout: { format: table } }
 
 deadLetters: { file: "${OUT:-../out}/rejected.jsonl" }

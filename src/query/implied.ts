@@ -10,7 +10,7 @@ import type { Typed } from './typed.js';
 export type StoredColumn = (position: number) => Column | undefined;
 
 /** The predicates, in SQL, ECQL and CQL2, that hold only of geometries which meet. */
-const MEETING = /^(?:st?_)?(?:intersects|contains|within|covers|coveredby|touches|crosses|overlaps|equals)$/i;
+const MEETING = /^(?:ST?_)?(?:INTERSECTS|CONTAINS|WITHIN|COVERS|COVEREDBY|TOUCHES|CROSSES|OVERLAPS|EQUALS)$/;
 
 /** A longer list costs a store more than it saves. */
 const LONGEST_LIST = 1000;
@@ -65,11 +65,13 @@ function ofCall(
 /** Boxes of which a geometry must meet one, for a predicate whose other arguments are these. None says nothing. */
 function boxesOf(name: string, [first = null, ...rest]: readonly Value[]): Envelope[] {
   const [a, b, c, d] = [first, ...rest].filter((value) => typeof value === 'number');
+  // ECQL and CQL2 have capitals, so that a user's own function called `within` is not taken for one of these.
+  const known = name.startsWith('st_') ? name.toUpperCase() : name;
   let boxes: Envelope[] = [];
   if (name === 'BBOX' && Number.isFinite(d)) boxes = [envelopeOf(boxGeometry(a, b, c, d))];
   else if (!isGeometry(first)) return [];
-  else if (MEETING.test(name)) boxes = [envelopeOf(first)];
-  else if (/^(?:st_)?dwithin$/i.test(name) && !outOfRange(first)) boxes = boxesWithin(first, a);
+  else if (MEETING.test(known)) boxes = [envelopeOf(first)];
+  else if (/^(?:ST_)?DWITHIN$/.test(known) && !outOfRange(first)) boxes = boxesWithin(first, a);
   return boxes.every(({ minX, maxX }) => minX <= maxX) ? boxes : [];
 }
 

@@ -23,7 +23,10 @@ const schemaTypes: readonly (readonly [RegExp, Type])[] = [
   [/^boolean$/, 'boolean'],
   [/^(?:date|dateTime|TimeInstant(?:Property)?Type)$/, 'date'],
   [/^base64Binary$/, 'bytes'],
-  [/^(?:Multi)?(?:Geometry|Point|Curve|LineString|Surface|Polygon)(?:Property|Association)Type$/i, 'geometry'],
+  [
+    /^(?:Multi)?(?:Geometry|Point|Curve|LineString|Surface|Polygon)(?:Property|Association)Type$/i,
+    'geometry',
+  ],
 ];
 
 interface Property {

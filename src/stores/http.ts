@@ -123,10 +123,13 @@ export class HttpService {
 async function bodyOf(response: Response, limitBytes: number): Promise<Buffer> {
   const chunks: Uint8Array[] = [];
   let length = 0;
-  const stream: AsyncIterable<Uint8Array> | null = response.body;
-  for await (const chunk of stream ?? []) {
+  const reader: ReadableStreamDefaultReader<Uint8Array> | undefined = response.body?.getReader();
+  while (length <= limitBytes) {
+    const chunk = (await reader?.read())?.value;
+    if (!chunk) break;
     chunks.push(chunk);
-    if ((length += chunk.length) > limitBytes) break;
+    length += chunk.length;
   }
+  await reader?.cancel();
   return Buffer.concat(chunks);
 }

@@ -41,7 +41,9 @@ export async function planTopology(topology: Topology, options: PlanOptions): Pr
       build(topology, inputs, usage, () => true),
       options.log,
     );
-    const narrow = build(topology, inputs, new ColumnUsage(topology.functions), (column) => usage.has(column));
+    const narrow = build(topology, inputs, new ColumnUsage(topology.functions), (column) =>
+      usage.has(column),
+    );
     return pushFiltersDown(narrow);
   } catch (error) {
     throw topology.located(error);

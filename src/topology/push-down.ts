@@ -15,7 +15,8 @@ export function pushFiltersDown(plan: Plan): Plan {
 function withFilter(plan: Plan, node: SourceNode | TableNode): PlannedSource {
   const { source, connector } = node;
   const { accepts } = connector;
-  if (!accepts) return source;
+  // A label can hide a value from the filter, and the store would test the value itself.
+  if (!accepts || source.guard) return source;
   const stored: StoredColumn = (position) =>
     source.selection.columns.find((column) => column === source.schema.columns[position]);
   // A row that a step drops has still moved event time on, and so has had a say in which rows are late.

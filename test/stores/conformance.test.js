@@ -201,7 +201,9 @@ async function expectUndisturbed(job, { orMore = false } = {}) {
 
 it('the suite has every kind of sink that stores rows', () => {
   const covered = new Set(Object.values(kinds).map(({ key }) => key));
-  expect(Object.keys(sinkKinds).filter((key) => !covered.has(key) && !['stdout', 'map'].includes(key))).toEqual([]);
+  expect(
+    Object.keys(sinkKinds).filter((key) => !covered.has(key) && !['stdout', 'map'].includes(key)),
+  ).toEqual([]);
 });
 
 describe.each(Object.entries(kinds))('%s', (_, kind) => {
@@ -272,7 +274,8 @@ describe.each(Object.entries(kinds))('%s', (_, kind) => {
         expect((await job.start().done).stderr).toMatch(/STATE_LOCKED/);
       } else {
         const filter = (path) => !statSync(path).isSocket();
-        if (!kind.readsKafka) cpSync(job.folder.at('state'), job.folder.at('copy'), { recursive: true, filter });
+        if (!kind.readsKafka)
+          cpSync(job.folder.at('state'), job.folder.at('copy'), { recursive: true, filter });
         await job.finish('--state-dir', 'copy');
       }
       stale.child.kill('SIGCONT');

@@ -1,6 +1,12 @@
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { hasKafka, sharedBrokers } from '../kafka/support/broker.js';
-import { chaosRounds, chaosSessionTimeout, processFaults, runChaos, startLoad } from '../kafka/support/chaos.js';
+import {
+  chaosRounds,
+  chaosSessionTimeout,
+  processFaults,
+  runChaos,
+  startLoad,
+} from '../kafka/support/chaos.js';
 import { consumeJson, createTopic } from '../kafka/support/clients.js';
 import { expectedCounts, jobOn } from '../kafka/support/job.js';
 import { hasPostgis, startPostgis } from '../support/postgis.js';
@@ -52,7 +58,9 @@ describe.skipIf(!hasKafka || !hasPostgis)('from Kafka to PostGIS with three proc
   it('each result is in its table exactly once', { timeout: chaosRounds * 900_000 }, async () => {
     const [brokers, db] = await Promise.all([sharedBrokers(), startPostgis()]);
     onTestFinished(() => db.stop());
-    await db.query(`create table copies (id bigint check (id % ${REFUSED_EVERY} <> 7), geom geometry(Point, 4326))`);
+    await db.query(
+      `create table copies (id bigint check (id % ${REFUSED_EVERY} <> 7), geom geometry(Point, 4326))`,
+    );
     await db.query('insert into copies values (-1)');
     const topic = await createTopic(brokers, 3);
     const job = jobOn(brokers, topologyFor(topic, db.url));
@@ -63,7 +71,9 @@ describe.skipIf(!hasKafka || !hasPostgis)('from Kafka to PostGIS with three proc
       async 'the database crashes, and starts again'(fleet) {
         await db.halt();
         for (const runner of fleet.runners)
-          await fleet.until('/readyz tells of it', async () => /waiting for PostGIS/.test((await runner.get('/readyz')).text));
+          await fleet.until('/readyz tells of it', async () =>
+            /waiting for PostGIS/.test((await runner.get('/readyz')).text),
+          );
         await db.resume();
       },
     };
@@ -82,12 +92,18 @@ describe.skipIf(!hasKafka || !hasPostgis)('from Kafka to PostGIS with three proc
     const leaders = [...totals].sort(([a, m], [b, n]) => n - m || (a < b ? -1 : 1)).slice(0, 5);
 
     expect(input).toHaveLength(sent);
-    expect(await column('select id::int from copies order by 1')).toEqual(ids.filter((id) => id % REFUSED_EVERY !== 7));
+    expect(await column('select id::int from copies order by 1')).toEqual(
+      ids.filter((id) => id % REFUSED_EVERY !== 7),
+    );
     expect(await column(`select ("values" ->> 'id')::int from dead order by 1`)).toEqual(refused);
-    const counts = await column("select concat_ws(' ', extract(epoch from window_start)::int / 60, zone, n) from counts");
+    const counts = await column(
+      "select concat_ws(' ', extract(epoch from window_start)::int / 60, zone, n) from counts",
+    );
     expect(counts.sort()).toEqual(expectedCounts(input));
     expect((await column("select zone || ',' || n from leaders")).sort()).toEqual(leaders.map(String).sort());
-    expect((await rowsOf({ geoparquet: 'store' }, job.folder)).map(({ id }) => id).sort((a, b) => a - b)).toEqual(ids);
+    expect(
+      (await rowsOf({ geoparquet: 'store' }, job.folder)).map(({ id }) => id).sort((a, b) => a - b),
+    ).toEqual(ids);
     expect(summary).toMatchObject({ read: sent, late: 0, rejected: refused.length });
   });
 });

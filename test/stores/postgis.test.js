@@ -13,7 +13,9 @@ describe('with no server', () => {
 
   it('check and explain make no connection, and show no password', async () => {
     const source = { postgis: { url, table: 'trips' }, schema: { n: 'int' }, where: 'n > 3 and other = 1' };
-    const text = explainPlan(await plan(copying(source, { postgis: { url, table: 'gis.out' } }), '.', { offline: true }));
+    const text = explainPlan(
+      await plan(copying(source, { postgis: { url, table: 'gis.out' } }), '.', { offline: true }),
+    );
     expect(text).toContain('PostGIS table gis.out at 127.0.0.1:1/gis (appends)');
     expect(text).toContain('pushes down n >= 3');
     expect(text).not.toContain('hunter2');
@@ -25,14 +27,18 @@ describe('with no server', () => {
     [{ url, table: 'a.b.c' }, /`schema.table`/],
     [{ url, table: 'é'.repeat(32) }, /longer than 63 bytes/],
   ])('refuses %j before the run', async (postgis, message) => {
-    const error = await plan(copying({ stdin: {} }, { postgis }), '.', { offline: true }).catch((caught) => caught);
+    const error = await plan(copying({ stdin: {} }, { postgis }), '.', { offline: true }).catch(
+      (caught) => caught,
+    );
     expect(error.message).toMatch(message);
     expect(error.message).not.toContain('hunter2');
   });
 
   it('refuses a column that has the name of a system column', async () => {
     const topology = copying({ stdin: {}, schema: { xmin: 'double' } }, { postgis: { url, table: 't' } });
-    await expect(plan(topology, '.', { offline: true })).rejects.toThrow(/`xmin` is one that PostgreSQL keeps/);
+    await expect(plan(topology, '.', { offline: true })).rejects.toThrow(
+      /`xmin` is one that PostgreSQL keeps/,
+    );
   });
 });
 
@@ -50,13 +56,15 @@ describe.skipIf(!hasPostgis)('PostGIS', () => {
     it('makes a table with a typed geometry, its SRID, a key and a spatial index', async () => {
       const folder = input([{ id: 1, at: '2013-01-13T04:00:00Z', geom: 'POINT (1 2)' }]);
       await runForReal(copying(file({ schema: { geom: 'point' } }), at('made')), folder);
-      expect(await select("select type, srid, coord_dimension from geometry_columns where f_table_name = 'made'")).toEqual([['POINT', 4326, 2]]);
+      expect(
+        await select("select type, srid, coord_dimension from geometry_columns where f_table_name = 'made'"),
+      ).toEqual([['POINT', 4326, 2]]);
       const indexes = (await select("select indexdef from pg_indexes where tablename = 'made'")).join();
       expect(indexes).toMatch(/UNIQUE .*\(_id\)/);
       expect(indexes).toMatch(/gist \(geom\)/);
-      expect(await select('select pg_typeof(id)::text, pg_typeof(at)::text, st_astext(geom) from made')).toEqual([
-        ['bigint', 'timestamp with time zone', 'POINT(1 2)'],
-      ]);
+      expect(
+        await select('select pg_typeof(id)::text, pg_typeof(at)::text, st_astext(geom) from made'),
+      ).toEqual([['bigint', 'timestamp with time zone', 'POINT(1 2)']]);
     });
 
     it('keeps names and values as text', async () => {
@@ -85,26 +93,47 @@ describe.skipIf(!hasPostgis)('PostGIS', () => {
     it('says all that is wrong with an existing table', async () => {
       await db.query('create table misfit (id boolean, geom geometry(Polygon, 4326))');
       const folder = input([{ id: 1, name: 'a', geom: 'POINT (1 2)' }]);
-      await expect(runForReal(copying(file({ schema: { geom: 'point' } }), at('misfit')), folder)).rejects.toThrow(
+      await expect(
+        runForReal(copying(file({ schema: { geom: 'point' } }), at('misfit')), folder),
+      ).rejects.toThrow(
         /`id` is boolean.*no column `name`, which would be text.*`geom` is geometry\(Polygon,4326\)/,
       );
       await db.query('create table unkeyed (name text, n bigint)');
-      await expect(runForReal(copying(file(), at('unkeyed'), countBy('name')), folder)).rejects.toThrow(/unique index on \(name\)/);
+      await expect(runForReal(copying(file(), at('unkeyed'), countBy('name')), folder)).rejects.toThrow(
+        /unique index on \(name\)/,
+      );
     });
 
     it("fits rows to an existing table's letter case, SRID and multi-geometry", async () => {
-      await db.query('create table theirs (fid serial primary key, name varchar(9), geom geometry(MultiPoint, 3857))');
-      await runForReal(copying(file({ schema: { geom: 'point' } }), at('theirs')), input([{ Name: 'a', geom: 'POINT (1 2)' }]));
-      expect(await select('select name, st_astext(st_transform(geom, 4326), 6) from theirs')).toEqual([['a', 'MULTIPOINT((1 2))']]);
+      await db.query(
+        'create table theirs (fid serial primary key, name varchar(9), geom geometry(MultiPoint, 3857))',
+      );
+      await runForReal(
+        copying(file({ schema: { geom: 'point' } }), at('theirs')),
+        input([{ Name: 'a', geom: 'POINT (1 2)' }]),
+      );
+      expect(await select('select name, st_astext(st_transform(geom, 4326), 6) from theirs')).toEqual([
+        ['a', 'MULTIPOINT((1 2))'],
+      ]);
     });
 
     it('upserts by a key that is hidden, null or a geometry, and by the unique index of a table of yours', async () => {
-      const records = [{ k: 'a', g: 'POINT (1 2)' }, { k: null, g: null }, { k: null, g: null }];
+      const records = [
+        { k: 'a', g: 'POINT (1 2)' },
+        { k: null, g: null },
+        { k: null, g: null },
+      ];
       await db.query('create table natural_key (k text primary key, n int, note text)');
       await db.query("insert into natural_key values ('a', 9, 'kept')");
       for (const extra of [[], records]) {
-        const [folder, source] = [input([...records, ...extra]), file({ schema: { k: 'string', g: 'point' } })];
-        await runForReal(copying(source, at('hidden_key'), [...countBy('k', 'g'), { select: ['n'] }]), folder);
+        const [folder, source] = [
+          input([...records, ...extra]),
+          file({ schema: { k: 'string', g: 'point' } }),
+        ];
+        await runForReal(
+          copying(source, at('hidden_key'), [...countBy('k', 'g'), { select: ['n'] }]),
+          folder,
+        );
         const { counts } = await runForReal(copying(source, at('natural_key'), countBy('k')), folder);
         expect(counts.out).toMatchObject({ in: 2, out: 1, rejected: 1 });
       }
@@ -113,16 +142,22 @@ describe.skipIf(!hasPostgis)('PostGIS', () => {
     });
 
     it('makes each refused row a dead letter once, through crashes, and writes the rest', async () => {
-      await db.query('create table picky (id bigint unique deferrable initially deferred check (id % 10 <> 3), note text)');
-      const stretch = (n) => jsonl(range(20, (i) => ({ id: 20 * n + (i === 9 ? 8 : i), note: i === 15 ? 'a\0b' : 'ok' })));
+      await db.query(
+        'create table picky (id bigint unique deferrable initially deferred check (id % 10 <> 3), note text)',
+      );
+      const stretch = (n) =>
+        jsonl(range(20, (i) => ({ id: 20 * n + (i === 9 ? 8 : i), note: i === 15 ? 'a\0b' : 'ok' })));
       const folder = folderWith({
         ...Object.fromEntries(range(6, (n) => [`in/${n}.jsonl`, stretch(n)])),
         'job.yaml': copying({ file: 'in/*.jsonl' }, at('picky'), [], { deadLetters: { file: 'dead.jsonl' } }),
       });
-      for (const step of ['append', 'commit', 'the end']) await startJob(folder, { fault: `SIGKILL at ${step}` }).ends('SIGKILL');
+      for (const step of ['append', 'commit', 'the end'])
+        await startJob(folder, { fault: `SIGKILL at ${step}` }).ends('SIGKILL');
       const { summary } = await startJob(folder).ends(0);
       const dead = jsonLines(folder.read('dead.jsonl'));
-      expect(dead.map(({ values }) => values.id)).toEqual(range(6, (n) => [3, 8, 13, 15].map((i) => 20 * n + i)).flat());
+      expect(dead.map(({ values }) => values.id)).toEqual(
+        range(6, (n) => [3, 8, 13, 15].map((i) => 20 * n + i)).flat(),
+      );
       expect(dead[0]).toMatchObject({ from: 'out', reason: expect.stringContaining('picky_id_check') });
       expect(summary).toMatchObject({ read: 120, written: 96, rejected: 24 });
       expect(await select('select count(*) from picky')).toEqual([['96']]);
@@ -142,8 +177,14 @@ describe.skipIf(!hasPostgis)('PostGIS', () => {
 
     it('with replace, leaves only the rows of the last run, though they be none', async () => {
       const [folder, checkpoints] = [input([{ id: 1 }, { id: 2 }]), memoryCheckpoints()];
-      for (const [where, left] of [['true', 2], ['id > 1', 1], ['false', 0]]) {
-        await runForReal(copying(file({ where }), at('replaced', { replace: true })), folder, { checkpoints });
+      for (const [where, left] of [
+        ['true', 2],
+        ['id > 1', 1],
+        ['false', 0],
+      ]) {
+        await runForReal(copying(file({ where }), at('replaced', { replace: true })), folder, {
+          checkpoints,
+        });
         expect(await select('select * from replaced')).toHaveLength(left);
       }
     });
@@ -192,7 +233,9 @@ describe.skipIf(!hasPostgis)('PostGIS', () => {
 
     it('fails at once for a wrong user, and keeps the password out of the log', async () => {
       const url = db.url.replace('postgres@', 'nobody:hunter2secret@');
-      const { status, stderr } = await geoweir(['load', 'in.jsonl', '--to', `${url}#t`], { cwd: input([{ id: 1 }]).path });
+      const { status, stderr } = await geoweir(['load', 'in.jsonl', '--to', `${url}#t`], {
+        cwd: input([{ id: 1 }]).path,
+      });
       expect([status, stderr]).toEqual([1, expect.stringMatching(/nobody.* does not exist/)]);
       expect(stderr).not.toContain('hunter2');
     });
@@ -213,14 +256,29 @@ print(json.dumps([frame.crs.to_epsg(), frame.name[0], frame.geom[0].wkt]))`;
         1.25::numeric(5,2) price, '2013-01-13 04:00:00.123999'::timestamp wall, '1969-12-31 23:59:59.9999Z'::timestamptz instant,
         '2013-01-13'::date as day, array[1, null] items, '{"a": 9007199254740993}'::jsonb doc, '1 day'::interval span,
         st_transform(st_point(1, 2, 4326), 3857) projected, st_point(3, 4)::geography ground`);
-      await db.query("insert into kinds (id, instant, projected) values (2, 'infinity', null), (3, null, 'CIRCULARSTRING(0 0, 1 1, 2 0)')");
+      await db.query(
+        "insert into kinds (id, instant, projected) values (2, 'infinity', null), (3, null, 'CIRCULARSTRING(0 0, 1 1, 2 0)')",
+      );
       const steps = [{ set: { projected: 'round(st_y(projected), 6)', ground: 'st_asText(ground)' } }];
-      const { rows, dead } = await readAll({ ...at('kinds'), time: { zone: 'America/New_York' } }, folderWith(), steps);
+      const { rows, dead } = await readAll(
+        { ...at('kinds'), time: { zone: 'America/New_York' } },
+        folderWith(),
+        steps,
+      );
       expect(rows).toEqual([
         {
-          id: 1, r: 1.5, whole: 12345678901234567n, price: 1.25,
-          wall: new Date('2013-01-13T09:00:00.123Z'), instant: new Date(-1), day: new Date('2013-01-13T05:00:00Z'),
-          items: [1, null], doc: { a: 9007199254740993n }, span: '1 day', projected: 2, ground: 'POINT (3 4)',
+          id: 1,
+          r: 1.5,
+          whole: 12345678901234567n,
+          price: 1.25,
+          wall: new Date('2013-01-13T09:00:00.123Z'),
+          instant: new Date(-1),
+          day: new Date('2013-01-13T05:00:00Z'),
+          items: [1, null],
+          doc: { a: 9007199254740993n },
+          span: '1 day',
+          projected: 2,
+          ground: 'POINT (3 4)',
         },
       ]);
       expect(dead.map(({ line, reason }) => `${line} ${reason}`)).toEqual([
@@ -232,7 +290,11 @@ print(json.dumps([frame.crs.to_epsg(), frame.name[0], frame.geom[0].wkt]))`;
     it('asks only for the columns in use, and runs a query that cannot write', async () => {
       const query = 'select i as id, 1 / (i - i) as trap from generate_series(1, 3) i;';
       const source = { postgis: { url: db.url, query } };
-      expect(await rowsOf(source, folderWith(), [{ select: ['id'] }])).toEqual([{ id: 1 }, { id: 2 }, { id: 3 }]);
+      expect(await rowsOf(source, folderWith(), [{ select: ['id'] }])).toEqual([
+        { id: 1 },
+        { id: 2 },
+        { id: 3 },
+      ]);
       await db.query('create sequence counter');
       const writing = { postgis: { url: db.url, query: "select nextval('counter')" } };
       await expect(rowsOf(writing, folderWith())).rejects.toThrow(/read-only/);
@@ -241,7 +303,9 @@ print(json.dumps([frame.crs.to_epsg(), frame.name[0], frame.geom[0].wkt]))`;
     const crashing = { crashEvery: 4, adapt: (planned) => ({ ...planned, checkpointEveryMs: 0 }) };
 
     it('resumes by its key, and without one starts again or refuses', async () => {
-      await db.query("create table many as select i % 7 a, 'k' || i b from generate_series(1, 20000) i; alter table many add primary key (a, b)");
+      await db.query(
+        "create table many as select i % 7 a, 'k' || i b from generate_series(1, 20000) i; alter table many add primary key (a, b)",
+      );
       const { rows, restarts } = await readAll(at('many'), folderWith(), [], crashing);
       expect(restarts).toBeGreaterThan(1);
       expect([rows.length, new Set(rows.map(({ b }) => b)).size]).toEqual([20000, 20000]);
@@ -255,7 +319,9 @@ print(json.dumps([frame.crs.to_epsg(), frame.name[0], frame.geom[0].wkt]))`;
         await startJob(folder, { fault: 'SIGKILL at commit' }).ends('SIGKILL');
         expect((await startJob(folder).ends(status)).stderr).toMatch(message);
       }
-      await expect(rowsOf({ postgis: { ...keyless.postgis, key: 'a' } }, folderWith())).rejects.toThrow(/must be unique/);
+      await expect(rowsOf({ postgis: { ...keyless.postgis, key: 'a' } }, folderWith())).rejects.toThrow(
+        /must be unique/,
+      );
     });
 
     it('goes on after a restart of the server if it has a key, and says why not if it has none', async () => {
@@ -274,13 +340,18 @@ print(json.dumps([frame.crs.to_epsg(), frame.name[0], frame.geom[0].wkt]))`;
       };
       const rows = await rowsOf(at('long_read', { key: 'id' }), folderWith(), [], { adapt: restarting });
       expect(rows.map(({ id }) => id)).toEqual(range(20000, (i) => i + 1));
-      await expect(rowsOf(at('long_read'), folderWith(), [], { adapt: restarting })).rejects.toThrow(/cut off after \d+ rows/);
+      await expect(rowsOf(at('long_read'), folderWith(), [], { adapt: restarting })).rejects.toThrow(
+        /cut off after \d+ rows/,
+      );
     });
   });
 
   it('load and sql take a table, and a store, by URL', async () => {
     const { path: cwd } = input(range(5, (id) => ({ id })));
-    for (const [from, to] of [['in.jsonl', `${db.url}#loaded`], [`${db.url}#loaded`, 'geoparquet:store']]) {
+    for (const [from, to] of [
+      ['in.jsonl', `${db.url}#loaded`],
+      [`${db.url}#loaded`, 'geoparquet:store'],
+    ]) {
       const { status, stderr } = await geoweir(['load', from, '--to', to], { cwd });
       expect(status, stderr).toBe(0);
     }

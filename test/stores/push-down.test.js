@@ -11,7 +11,15 @@ import { hasPostgis, startPostgis } from '../support/postgis.js';
 import { plan } from '../support/run-topology.js';
 import { copying, jsonl, readAll, runForReal } from './support/jobs.js';
 
-const schema = { id: 'int', n: 'long', x: 'double', name: 'string', at: 'date', flag: 'boolean', geom: 'geometry' };
+const schema = {
+  id: 'int',
+  n: 'long',
+  x: 'double',
+  name: 'string',
+  at: 'date',
+  flag: 'boolean',
+  geom: 'geometry',
+};
 const names = ['a', 'A', 'b', 'é', 'Z', '\u{1f695}', '\uff5e', 'a<&', ''];
 const numbers = [-1, 0, 0.1, 1, 1.5, 2, 3, 7];
 const timeOf = (step) => new Date(Date.UTC(2013, 0, 13) + step * 21_600_000 + (step % 3) * 499).toISOString();
@@ -32,13 +40,18 @@ const records = Array.from({ length: 105 }, (_, id) => {
 });
 
 const pick = (list) => fc.constantFrom(...list);
-const spaced = (...parts) => fc.tuple(...parts.map((part) => (typeof part === 'string' ? fc.constant(part) : part))).map((words) => words.join(' '));
+const spaced = (...parts) =>
+  fc
+    .tuple(...parts.map((part) => (typeof part === 'string' ? fc.constant(part) : part)))
+    .map((words) => words.join(' '));
 const operator = pick(['=', '<', '<=', '>', '>=', '<>']);
 const [number, text] = [pick(numbers), pick(names.map((name) => `'${name}'`))];
 const time = fc.nat(11).map(timeOf);
 const place = fc.nat(34).map(placeOf);
 const point = place.map(([x, y]) => `POINT(${x} ${y})`);
-const box = fc.tuple(place, place).map(([[a, b], [c, d]]) => [Math.min(a, c), Math.min(b, d), Math.max(a, c), Math.max(b, d)].join(', '));
+const box = fc
+  .tuple(place, place)
+  .map(([[a, b], [c, d]]) => [Math.min(a, c), Math.min(b, d), Math.max(a, c), Math.max(b, d)].join(', '));
 const metres = pick([0, 300, 80_000, 3_000_000]);
 const numeric = pick(['n', 'x']);
 
@@ -54,9 +67,24 @@ const inEveryLanguage = [
 const tests = {
   where: [
     spaced(number, operator, numeric),
-    spaced('`at`', operator, time.map((iso) => `'${iso}'`)),
-    spaced(pick(['st_intersects', 'st_within', 'st_coveredBy', 'st_disjoint', 'st_touches']), '(geom, st_makeBBOX(', box, '))'),
-    spaced('st_dwithin(', point.map((wkt) => `'${wkt}'`), ', geom,', metres, ')'),
+    spaced(
+      '`at`',
+      operator,
+      time.map((iso) => `'${iso}'`),
+    ),
+    spaced(
+      pick(['st_intersects', 'st_within', 'st_coveredBy', 'st_disjoint', 'st_touches']),
+      '(geom, st_makeBBOX(',
+      box,
+      '))',
+    ),
+    spaced(
+      'st_dwithin(',
+      point.map((wkt) => `'${wkt}'`),
+      ', geom,',
+      metres,
+      ')',
+    ),
   ],
   cql: [
     spaced('BBOX(geom,', box, ')'),
@@ -68,14 +96,18 @@ const tests = {
 };
 
 const filterIn = (language) =>
-  fc.letrec((tie) => ({
-    filter: fc.oneof(
-      { maxDepth: 2 },
-      fc.oneof(...tests[language]),
-      fc.oneof(...inEveryLanguage).map((test) => (language === 'where' ? test.replace('"at"', '`at`') : test)),
-      spaced('(', tie('filter'), pick(['AND', 'AND', 'OR', 'AND NOT']), tie('filter'), ')'),
-    ),
-  })).filter.map((filter) => ({ [language]: filter }));
+  fc
+    .letrec((tie) => ({
+      filter: fc.oneof(
+        { maxDepth: 2 },
+        fc.oneof(...tests[language]),
+        fc
+          .oneof(...inEveryLanguage)
+          .map((test) => (language === 'where' ? test.replace('"at"', '`at`') : test)),
+        spaced('(', tie('filter'), pick(['AND', 'AND', 'OR', 'AND NOT']), tie('filter'), ')'),
+      ),
+    }))
+    .filter.map((filter) => ({ [language]: filter }));
 
 const filterStep = fc.oneof(...Object.keys(tests).map(filterIn));
 
@@ -106,7 +138,12 @@ async function expectSameRows(source, numRuns) {
 describe('a filter that is pushed down keeps the rows that it would keep here', () => {
   it('in a GeoParquet store', async () => {
     const source = { ...file, fields: { day: 'coalesce(`at`, to_timestamp(0))' }, time: { field: 'day' } };
-    await runForReal(copying(source, { geoparquet: 'store' }, [{ select: Object.keys(schema).map((name) => `\`${name}\``) }]), folder);
+    await runForReal(
+      copying(source, { geoparquet: 'store' }, [
+        { select: Object.keys(schema).map((name) => `\`${name}\``) },
+      ]),
+      folder,
+    );
     await expectSameRows({ geoparquet: 'store' }, 60);
   });
 
@@ -135,27 +172,40 @@ describe('a filter that is pushed down keeps the rows that it would keep here', 
         geometry: toGeoJson(parseWkt(geom?.startsWith('POINT') ? geom : 'POINT (0.4999999 0.5000001)')),
         properties: { ...properties, x: x === 'NaN' ? 0.99999999 : x },
       }));
-      server = await startMapserver({ things: { features, metadata: { gml_geometries: 'geom', gml_geom_type: 'geometry' } } }, { pageLimit: 200 });
+      server = await startMapserver(
+        { things: { features, metadata: { gml_geometries: 'geom', gml_geom_type: 'geometry' } } },
+        { pageLimit: 200 },
+      );
     });
     afterAll(() => server?.stop());
     const schema = { flag: 'boolean', at: 'date' };
 
     it('as a WFS', () => expectSameRows({ wfs: { url: server.wfsUrl, type: 'things' }, schema }, 25));
-    it('as OGC API Features', () => expectSameRows({ ogcapi: { url: server.apiUrl, collection: 'things' }, schema }, 15));
+    it('as OGC API Features', () =>
+      expectSameRows({ ogcapi: { url: server.apiUrl, collection: 'things' }, schema }, 15));
   });
 });
 
 describe('explain shows', () => {
   async function pushed(source, ...readers) {
     const postgis = { url: 'postgres://127.0.0.1:1/db', table: 't' };
-    const pipelines = Object.fromEntries(readers.map((steps, i) => [`p${i}`, { from: 'input', steps, to: 'out' }]));
+    const pipelines = Object.fromEntries(
+      readers.map((steps, i) => [`p${i}`, { from: 'input', steps, to: 'out' }]),
+    );
     const topology = { ...copying({ postgis, schema, ...source }, { stdout: {} }), pipelines };
     return /pushes down (.*)/.exec(explainPlan(await plan(topology, '.', { offline: true })))?.[1];
   }
 
   it("a source's filter, and the filters that lead its reader", async () => {
-    const steps = [{ cql: "BBOX(geom, 1, 2, 3, 4) AND name LIKE 'a%'" }, { where: "name in ('a', 'b')" }, { set: { k: 'n' } }, { where: 'x > 1' }];
-    expect(await pushed({ where: 'n < 5' }, steps)).toBe("n <= 5 AND BBOX(geom, 1, 2, 3, 4) AND name IN ('a', 'b')");
+    const steps = [
+      { cql: "BBOX(geom, 1, 2, 3, 4) AND name LIKE 'a%'" },
+      { where: "name in ('a', 'b')" },
+      { set: { k: 'n' } },
+      { where: 'x > 1' },
+    ];
+    expect(await pushed({ where: 'n < 5' }, steps)).toBe(
+      "n <= 5 AND BBOX(geom, 1, 2, 3, 4) AND name IN ('a', 'b')",
+    );
   });
 
   it('what any of several readers wants, and nothing if one wants all', async () => {
@@ -168,6 +218,8 @@ describe('explain shows', () => {
   });
 
   it('nothing of a step, where the rows that it drops can make others late', async () => {
-    expect(await pushed({ time: { field: 'at', maxDelay: '1 s' }, where: 'x > 0' }, [{ where: 'n = 1' }])).toBe('x >= 0');
+    expect(
+      await pushed({ time: { field: 'at', maxDelay: '1 s' }, where: 'x > 0' }, [{ where: 'n = 1' }]),
+    ).toBe('x >= 0');
   });
 });

@@ -6,7 +6,8 @@ import { startReceiver } from './support/receiver.js';
 
 const records = Array.from({ length: 5 }, (_, id) => ({ id, geom: `POINT (${id} 1)` }));
 const input = () => folderWith({ 'in.jsonl': jsonl(records) });
-const posting = (webhook, more) => copying({ file: 'in.jsonl', schema: { geom: 'point' } }, { webhook }, [], more);
+const posting = (webhook, more) =>
+  copying({ file: 'in.jsonl', schema: { geom: 'point' } }, { webhook }, [], more);
 const keysOf = ({ requests }) => requests.map(({ headers }) => headers['idempotency-key']);
 
 describe('a webhook', () => {
@@ -14,7 +15,11 @@ describe('a webhook', () => {
     const hook = await startReceiver();
     const url = hook.url.replace('//', '//me:p%40ss@');
     await runForReal(posting({ url, batchRows: 2, headers: { 'X-Token': 't' } }), input());
-    expect(hook.requests.map(({ body }) => JSON.parse(body))).toEqual([records.slice(0, 2), records.slice(2, 4), records.slice(4)]);
+    expect(hook.requests.map(({ body }) => JSON.parse(body))).toEqual([
+      records.slice(0, 2),
+      records.slice(2, 4),
+      records.slice(4),
+    ]);
     expect(new Set(keysOf(hook)).size).toBe(3);
     expect(hook.requests[0].headers).toMatchObject({
       authorization: `Basic ${btoa('me:p@ss')}`,
@@ -26,7 +31,10 @@ describe('a webhook', () => {
   it('can get a FeatureCollection', async () => {
     const hook = await startReceiver();
     await runForReal(posting({ url: hook.url, format: 'geojson' }), input());
-    expect(JSON.parse(hook.requests[0].body).features[4].geometry).toEqual({ type: 'Point', coordinates: [4, 1] });
+    expect(JSON.parse(hook.requests[0].body).features[4].geometry).toEqual({
+      type: 'Point',
+      coordinates: [4, 1],
+    });
   });
 
   it('is asked again under the same key, and not before its Retry-After', async () => {
@@ -62,23 +70,30 @@ describe('a webhook', () => {
   it('that refuses dead letters has them logged, and is not sent them for ever', async () => {
     const hook = await startReceiver(() => [400]);
     const folder = folderWith({ 'in.jsonl': `${jsonl(records)}{"geom":"nowhere"}\n` });
-    const topology = { ...posting({}), sinks: { out: { file: 'out.csv' } }, deadLetters: { webhook: { url: hook.url } } };
+    const topology = {
+      ...posting({}),
+      sinks: { out: { file: 'out.csv' } },
+      deadLetters: { webhook: { url: hook.url } },
+    };
     const { log } = await runForReal(topology, folder);
     expect(hook.requests).toHaveLength(1);
     expect(log.join()).toMatch(/dead letters refused one.*nowhere/);
   });
 
-  it.each([401, 404, 307])('that answers %i stops the job, which keeps the rows and the secret path', async (status) => {
-    let answer = [status, { location: '/elsewhere' }];
-    const hook = await startReceiver(() => answer);
-    const [folder, checkpoints] = [input(), memoryCheckpoints()];
-    const run = () => runForReal(posting({ url: `${hook.url}/hunter2` }), folder, { checkpoints });
-    await expect(run()).rejects.toThrow(`the webhook at ${hook.url}: it answers HTTP ${status}.`);
-    answer = undefined;
-    await run();
-    expect(hook.requests.map(({ path }) => path)).toEqual(['/hunter2', '/hunter2']);
-    expect(new Set(keysOf(hook)).size).toBe(1);
-  });
+  it.each([401, 404, 307])(
+    'that answers %i stops the job, which keeps the rows and the secret path',
+    async (status) => {
+      let answer = [status, { location: '/elsewhere' }];
+      const hook = await startReceiver(() => answer);
+      const [folder, checkpoints] = [input(), memoryCheckpoints()];
+      const run = () => runForReal(posting({ url: `${hook.url}/hunter2` }), folder, { checkpoints });
+      await expect(run()).rejects.toThrow(`the webhook at ${hook.url}: it answers HTTP ${status}.`);
+      answer = undefined;
+      await run();
+      expect(hook.requests.map(({ path }) => path)).toEqual(['/hunter2', '/hunter2']);
+      expect(new Set(keysOf(hook)).size).toBe(1);
+    },
+  );
 
   it('cannot have a header with a line break', async () => {
     const topology = posting({ url: 'http://127.0.0.1:1', headers: { a: 'hunter2\r\nb: c' } });

@@ -18,12 +18,24 @@ export const copying = (source, sink, steps = [], more = {}) => ({
 });
 
 /** Runs a topology in this process, into its real sinks. Pass the same `checkpoints` to run it again. */
-export async function runForReal(topology, folder, { checkpoints = memoryCheckpoints(), adapt = (it) => it } = {}) {
+export async function runForReal(
+  topology,
+  folder,
+  { checkpoints = memoryCheckpoints(), adapt = (it) => it } = {},
+) {
   const log = memoryLog();
   const planned = adapt(await plan(topology, folder.path, { log }));
   const { signal } = new AbortController();
-  const { status, totals } = await runLocal(planned, { services: createServices(planned, log), checkpoints, signal });
-  return { status, log: log.lines, counts: Object.fromEntries([...totals].map(([{ id }, each]) => [id, each])) };
+  const { status, totals } = await runLocal(planned, {
+    services: createServices(planned, log),
+    checkpoints,
+    signal,
+  });
+  return {
+    status,
+    log: log.lines,
+    counts: Object.fromEntries([...totals].map(([{ id }, each]) => [id, each])),
+  };
 }
 
 /** Reads a source in this process, and gives its rows as objects, beside the dead letters and counts. */
@@ -43,7 +55,8 @@ export function startJob(folder, { fault = 'none at all', flags = [] } = {}) {
   const says = (pattern) =>
     until(() => {
       const found = pattern.exec(job.seen.stderr);
-      if (!found && job.child.exitCode !== null) throw new Error(`It ended before ${pattern}:\n${job.seen.stderr}`);
+      if (!found && job.child.exitCode !== null)
+        throw new Error(`It ended before ${pattern}:\n${job.seen.stderr}`);
       return found;
     });
   async function get(path) {

@@ -11,6 +11,9 @@ export const hasPython = existsSync(python) || Boolean(process.env.CI);
 
 /** Runs a script in a folder, and parses what it prints as JSON. */
 export async function runPython(script, folder) {
-  const { stdout } = await promisify(execFile)(python, ['-c', script], { cwd: folder.path, maxBuffer: 1 << 28 });
+  const { stdout } = await promisify(execFile)(python, ['-c', script], {
+    cwd: folder.path,
+    maxBuffer: 1 << 28,
+  });
   return JSON.parse(stdout || 'null');
 }

@@ -27,8 +27,21 @@ export const shapes = [
 
 const longs = ['9223372036854775807', '-9223372036854775808', '9007199254740993', '0', '-1'];
 const doubles = [0.1, -1.7976931348623157e308, 5e-324, 1e21, 123456789.12345679];
-const texts = ['', ' é 漢字 🚕 \u202eabc ', "'); drop table x; --", 'tab\tline\nreturn\r"\\N\\', '\ufeffmarked', '\\.', '\u{10ffff}'];
-const dates = ['2013-01-13T04:00:00.123Z', '1969-12-31T23:59:59.999Z', '0001-01-01T00:00:00.000Z', '9999-12-31T23:59:59.999Z'];
+const texts = [
+  '',
+  ' é 漢字 🚕 \u202eabc ',
+  "'); drop table x; --",
+  'tab\tline\nreturn\r"\\N\\',
+  '\ufeffmarked',
+  '\\.',
+  '\u{10ffff}',
+];
+const dates = [
+  '2013-01-13T04:00:00.123Z',
+  '1969-12-31T23:59:59.999Z',
+  '0001-01-01T00:00:00.000Z',
+  '9999-12-31T23:59:59.999Z',
+];
 
 /** JSON lines with the extremes of every type, and last a record of nulls. */
 export const everyTypeLines = [
