@@ -1,8 +1,8 @@
 // Compiles src/ and browser/ to dist/, and each kernel in assembly/ to WebAssembly. Types are checked by `npm run typecheck`.
-import { build } from 'esbuild';
 import { existsSync, mkdirSync, readdirSync, rmSync, statSync, copyFileSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { buildBrowser } from './build-browser.js';
+import { buildCommand, buildLibrary } from './build-code.js';
 
 const root = resolve(import.meta.dirname, '..');
 const dist = join(root, 'dist');
@@ -28,18 +28,7 @@ async function compileKernel(source) {
 }
 
 rmSync(dist, { recursive: true, force: true });
-const browser = buildBrowser(root);
-await build({
-  absWorkingDir: root,
-  entryPoints: ['src/**/*.ts'],
-  outbase: 'src',
-  outdir: dist,
-  format: 'esm',
-  platform: 'node',
-  target: 'node20',
-  logLevel: 'warning',
-});
-await browser;
+await Promise.all([buildCommand(root), buildLibrary(root), buildBrowser(root)]);
 const kernels = join(root, 'assembly');
 for (const name of existsSync(kernels) ? readdirSync(kernels) : []) {
   if (name.endsWith('.ts')) await compileKernel(join(kernels, name));

@@ -1,6 +1,7 @@
 import { Command, CommanderError, Option } from 'commander';
 import { readFileSync } from 'node:fs';
 import { GeoweirError, UsageError } from '../model/errors.js';
+import { packageFile } from '../model/package-files.js';
 import { printable } from '../model/printable.js';
 import {
   addressOption,
@@ -123,7 +124,7 @@ program
   .action(async (paths: string[], options: TestOptions) => (await import('./test.js')).test(paths, options));
 
 function packageVersion(): string {
-  const manifest: unknown = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
+  const manifest: unknown = JSON.parse(readFileSync(packageFile('package.json'), 'utf8'));
   return String(Reflect.get(Object(manifest), 'version'));
 }
 

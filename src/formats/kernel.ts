@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { packageFile } from '../model/package-files.js';
 import { BATCH_ROWS } from '../model/stream.js';
 import type { Value } from '../model/value.js';
 import { MIB } from './limits.js';
@@ -90,7 +91,7 @@ export class Kernel {
   private readonly textStart: number;
 
   private constructor() {
-    compiled ??= new WebAssembly.Module(readFileSync(new URL('../../dist/wasm/scan.wasm', import.meta.url)));
+    compiled ??= new WebAssembly.Module(readFileSync(packageFile('dist/wasm/scan.wasm')));
     const resolveKey = (scope: number, start: number, end: number): number =>
       this.resolveKey(scope, start, end);
     this.exports = new WebAssembly.Instance(compiled, { json: { resolveKey } }).exports;

@@ -1,5 +1,6 @@
 import { Worker } from 'node:worker_threads';
 import { GeoweirError, messageOf } from '../../model/errors.js';
+import { packageFile } from '../../model/package-files.js';
 import type { Partition } from '../../sources/source.js';
 import type { Plan, SourceNode } from '../../topology/plan.js';
 import type { Attempt, PieceRequest, Readers, ReadPiece } from './piece.js';
@@ -77,7 +78,7 @@ export class ReaderPool implements Readers {
   }
 
   private startWorker(workerData: ReaderData): Worker {
-    const worker = new Worker(new URL('../../../dist/runtime/threads/reader-thread.js', import.meta.url), {
+    const worker = new Worker(packageFile('dist/cli/reader-thread.js'), {
       workerData,
     });
     const waiting: { resolve(attempt: Attempt | undefined): void; reject(error: unknown): void }[] = [];

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
+import { packageFile } from '../../model/package-files.js';
 import { tileSource } from './tiles.js';
 import type { Tiles } from './view.js';
 
@@ -15,7 +16,7 @@ interface Asset {
 let assets: { readonly script: Asset; readonly style: Asset } | undefined;
 
 function asset(name: string): Asset {
-  const text = readFileSync(new URL(`../../../dist/browser/${name}`, import.meta.url), 'utf8');
+  const text = readFileSync(packageFile(`dist/browser/${name}`), 'utf8');
   return { text, source: `'sha256-${createHash('sha256').update(text).digest('base64')}'` };
 }
 
