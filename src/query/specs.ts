@@ -7,7 +7,8 @@ import type { Expr } from './tree.js';
 export function parsedSpec<T>(parse: (text: string) => T): z.ZodType<T, string | number | boolean> {
   return z.union([z.string(), z.number(), z.boolean()]).transform((setting, context) => {
     try {
-      return parse(String(setting));
+      // Some editors save an accent apart from its letter, and text so written would equal none in the data.
+      return parse(String(setting).normalize('NFC'));
     } catch (error) {
       if (!(error instanceof ExpressionError)) throw error;
       context.addIssue({ code: 'custom', message: error.message, params: { offset: error.offset } });

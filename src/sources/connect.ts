@@ -2,6 +2,7 @@ import type { Converter } from '../formats/converters/converter.js';
 import { settingsOf } from '../formats/format-spec.js';
 import { LABEL } from '../formats/format.js';
 import { placed, SpecError } from '../model/errors.js';
+import type { Log } from '../model/log.js';
 import { discreetConnector, discreetLog, withoutValues } from './discretion.js';
 import type { SourceSettings } from './settings.js';
 import type { Connect, Connector, SourceContext } from './source.js';
@@ -9,7 +10,11 @@ import type { Connect, Connector, SourceContext } from './source.js';
 /** What a converter leaves to `format`. */
 const FILE_SETTINGS = ['encoding', 'member'];
 
-async function converterOf(settings: SourceSettings, context: SourceContext): Promise<Converter | undefined> {
+async function converterOf(
+  id: string,
+  settings: SourceSettings,
+  context: SourceContext,
+): Promise<Converter | undefined> {
   const { converter: spec, schema, crs } = settings;
   if (spec === undefined) return undefined;
   const format = settingsOf(settings.format);
@@ -23,9 +28,11 @@ async function converterOf(settings: SourceSettings, context: SourceContext): Pr
       "A converter's geometries are in longitude and latitude. Use `projectFrom` in its transform.",
       ['crs'],
     );
+  const recordLog = (hasLabels: boolean): Log =>
+    hasLabels || settings.visibility ? discreetLog(context.log, id) : context.log;
   const { loadConverter } = await import('../formats/converters/converter.js');
   try {
-    return await loadConverter(spec, { ...context, schema, encoding: format.encoding });
+    return await loadConverter(spec, { ...context, schema, encoding: format.encoding, recordLog });
   } catch (error) {
     throw placed(['converter'], error);
   }
@@ -37,7 +44,7 @@ export async function connectSource(
   settings: SourceSettings & { readonly use: Connect },
   given: SourceContext,
 ): Promise<Connector> {
-  const converter = await converterOf(settings, given);
+  const converter = await converterOf(id, settings, given);
   const isLabelled =
     settings.visibility !== undefined || converter?.columns.some(({ name }) => name === LABEL) === true;
   if (isLabelled && settingsOf(settings.format).ragged)

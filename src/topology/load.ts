@@ -60,7 +60,14 @@ export function parseTopology(
     // An offset into a value that variables have changed does not fit the file's text.
     const changed = substitutions.some(({ path }) => samePath(path, error.path));
     const aboutKey = error instanceof SettingError && error.detail.aboutKey;
-    return `${yaml.locate(error.path, { offset: changed ? undefined : error.offset, aboutKey })}: ${error.message}`;
+    const written = settingAt(raw, error.path);
+    const isQuoted =
+      error instanceof SettingError &&
+      !changed &&
+      typeof written === 'string' &&
+      /^(?:\d+|true|false)$/.test(written);
+    const advice = isQuoted ? ' The quotes around it make it text.' : '';
+    return `${yaml.locate(error.path, { offset: changed ? undefined : error.offset, aboutKey })}: ${error.message}${advice}`;
   };
   const located = (error: unknown): unknown =>
     error instanceof SpecError ? new UsageError(lineOf(error)) : error;
@@ -106,7 +113,7 @@ export function parseTopology(
     located,
     folderOf,
     digestOf(component) {
-      const part = component.reduce<unknown>((parent, key) => Reflect.get(Object(parent), key), raw);
+      const part = settingAt(raw, component);
       return createHash('sha256')
         .update(JSON.stringify([part, ...extensions.digests]))
         .digest('base64')
@@ -131,6 +138,10 @@ function retype(errors: readonly SettingError[], substitutions: Substitution[]):
     changed = true;
   }
   return changed;
+}
+
+function settingAt(settings: unknown, path: SpecPath): unknown {
+  return path.reduce<unknown>((parent, key) => Reflect.get(Object(parent), key), settings);
 }
 
 function samePath(a: SpecPath, b: SpecPath): boolean {

@@ -17,12 +17,14 @@ import { canonicalLong } from '../model/value.js';
 export class YamlFile {
   private readonly lines = new LineCounter();
   private readonly document: Document;
+  private readonly text: string;
 
   /** Throws a located error if `text` is not YAML. */
   constructor(
     private readonly name: string,
-    private readonly text: string,
+    written: string,
   ) {
+    const text = (this.text = withoutPasteMarks(written));
     const options = {
       lineCounter: this.lines,
       prettyErrors: false,
@@ -40,6 +42,7 @@ export class YamlFile {
         `${this.place(fault.pos[0])}: ${cause}.${quotingAdvice(text.split('\n')[line - 1] ?? '')}`,
       );
     }
+    if (this.document.contents === null) throw new UsageError(`${this.place(0)}: The file is empty.`);
     visit(this.document, {
       Map: (_, { flow, items }) => {
         // In `{ a: f(x, y) }` YAML ends the value at the comma, and takes the rest for a key with no value.
@@ -120,6 +123,13 @@ export class YamlFile {
     const { line, col } = this.lines.linePos(offset);
     return `${this.name}:${Math.max(line, 1)}:${Math.max(col, 1)}`;
   }
+}
+
+/** Text that is copied from a page may bring a code fence, and no-break spaces around its keys. No place moves. */
+function withoutPasteMarks(text: string): string {
+  return text
+    .replace(/^```\w*[ \t]*$/gm, '')
+    .replace(/^[ \u00a0-]*(?:\w+[ \u00a0]*:[ \u00a0]*)?/gm, (start) => start.replaceAll('\u00a0', ' '));
 }
 
 function quotingAdvice(line: string): string {

@@ -1,9 +1,11 @@
 import { hash } from 'node:crypto';
+import { appendFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { dialectOf, printRecord, splitRecord } from '../../src/formats/converters/delimited-dialect.js';
 import { configIn } from '../../src/formats/converters/hocon/files.js';
 import { Point } from '../../src/model/geometry.js';
+import { folderWith, start, until } from '../support/cli.js';
 import { memoryLog } from '../support/run-topology.js';
 import { convert, converterOf, copy, fields } from './converting.js';
 
@@ -243,4 +245,25 @@ test('a mistake names the place in the topology too', async () => {
   await expect(copy({ file: 'a.csv', converter: 'geonames', format: 'csv' })).rejects.toThrow(
     /only `encoding` and `member`/,
   );
+});
+
+test('a converter follows a growing file, and skips its header once', async () => {
+  const folder = folderWith({
+    'a.csv': '',
+    'a.conf': people({ options: { 'skip-lines': 1 } }),
+    'job.yaml': {
+      version: 1,
+      name: 'follow',
+      sources: { a: { file: 'a.csv', follow: true, converter: { file: 'a.conf', featureType: TYPE } } },
+      pipelines: { main: { from: 'a', steps: [{ select: ['name'] }], to: 'out' } },
+      sinks: { out: { stdout: { format: 'csv' } } },
+    },
+  });
+  const { seen } = start(['run', 'job.yaml'], { cwd: folder.path });
+  await until(() => seen.stderr.includes('Waiting'));
+  appendFileSync(folder.at('a.csv'), `Header${ANN.slice(3)}\n${ANN}\nB`);
+  await until(() => seen.stdout.includes('Ann'));
+  appendFileSync(folder.at('a.csv'), `o${ANN.slice(3)}\n`);
+  await until(() => seen.stdout.includes('o\n'));
+  expect(seen.stdout).toBe('name\nAnn\nBo\n');
 });

@@ -187,6 +187,20 @@ test.each([
   },
 );
 
+test("a converter's warnings quote no values either", async () => {
+  const definition = {
+    type: 'delimited-text',
+    'user-data': { 'geomesa.feature.visibility': '$2' },
+    fields: fields({ name: '$1' }),
+  };
+  const ran = await copy(
+    { file: 'a.csv', converter: { file: 'a.conf' } },
+    { 'a.csv': Buffer.from('SECRETé,OPS\n', 'latin1'), 'a.conf': definition },
+  );
+  expect(ran.log.join()).toMatch(/withheld/);
+  expect(everythingShown(ran)).not.toMatch(/SECRET/);
+});
+
 test('a table has labels too', async () => {
   const folder = folderWith({
     'a.csv': 'geom\nPOINT (1 1)',

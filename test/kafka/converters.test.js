@@ -3,7 +3,7 @@ import { beforeAll, describe, expect, it } from 'vitest';
 import { fields } from '../converters/converting.js';
 import { folderWith, geoweir, jsonLines, root } from '../support/cli.js';
 import { hasKafka, sharedBrokers } from './support/broker.js';
-import { consumeJson, createTopic, produce } from './support/clients.js';
+import { consume, consumeJson, createTopic, produce } from './support/clients.js';
 import { jobOn, passThrough } from './support/job.js';
 
 const print = { stdout: { format: 'jsonl' } };
@@ -36,8 +36,11 @@ describe.skipIf(!hasKafka)('converters and labels on a topic', () => {
     const [{ stdout, stderr, summary }] = await jobOn(brokers, settings, { 'a.conf': definition }).finish();
     expect(jsonLines(stdout)).toEqual([1, 2].map((n) => ({ n, __fid__: String(n), at: 0 })));
     expect(summary).toMatchObject({ read: 6, hidden: 1, filtered: 1, rejected: 2 });
-    const letters = await consumeJson(brokers, dead);
-    expect(letters).toMatchObject([{ offset: 0, raw: '<s n="x" vis="A"/>' }, { offset: 2 }]);
+    const letters = await consume(brokers, dead, '%s|%h');
+    expect(letters).toEqual([
+      expect.stringMatching(/^<s n="x" vis="A"\/>\|/),
+      expect.stringMatching(/withheld/),
+    ]);
     expect(stderr + JSON.stringify(letters)).not.toMatch(/SECRET/);
   });
 
@@ -67,7 +70,7 @@ describe.skipIf(!hasKafka)('converters and labels on a topic', () => {
   it('load finds the point and the time of a file', async () => {
     const topic = await createTopic(brokers);
     const cwd = folderWith({
-      'a.csv': 'at,lon,lat\n2020-01-01 00:00:00,1,2\n2020-01-01 00:00:01,1,404\n',
+      'a.csv': 'at,lon,lat\n2020-01-01 00:00:00,1,2\n2020-01-01 00:00:01,1,404\n2020-01-01 00:00:02,3,4\n',
     }).path;
     const { status } = await geoweir(
       ['load', 'a.csv', '--to', `kafka://${brokers}/${topic}`, '--speed', '100'],
@@ -75,7 +78,7 @@ describe.skipIf(!hasKafka)('converters and labels on a topic', () => {
     );
     expect([status, await consumeJson(brokers, topic)]).toMatchObject([
       0,
-      [{ geom: expect.anything() }, { lat: 404, geom: null }],
+      [{ geom: expect.anything() }, { lat: 404, geom: null }, { lat: 4 }],
     ]);
   });
 });

@@ -98,7 +98,7 @@ describe('a mistake in a topology', () => {
       '          emit: updates\n      - aggregate: { by: [n] }',
       'cannot follow updates',
     ],
-    [good, '', 'has no value'],
+    [good, '', 'The file is empty'],
   ])('in place of %j, %j, is refused', async (from, to, cause) => {
     await expect(plan(good.replace(from, to), folderWith(files).path)).rejects.toThrow(cause);
   });

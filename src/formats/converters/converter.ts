@@ -43,6 +43,8 @@ export interface ConverterOptions {
   readonly encoding?: string;
   readonly zone: string;
   readonly log: Log;
+  /** Where the warnings about records go, which may quote them. It is told whether the definition gives labels. */
+  readonly recordLog?: (hasLabels: boolean) => Log;
   folderOf(path: string): string;
 }
 
@@ -127,7 +129,14 @@ export async function loadConverter(spec: ConverterSpec, options: ConverterOptio
   const fieldNames = new Set(parts.flatMap((part) => [...fieldsOf(part).keys()]));
   const labelParts = /^'[^']*,[^']*'$/.exec(labels.at(0)?.text ?? '')?.[0].split(',').length;
 
-  const shared = { config, root, files, zone, log, encoding: options.encoding ?? encodingOf(config) };
+  const shared = {
+    config,
+    root,
+    files,
+    zone,
+    log: options.recordLog?.(labels.length > 0) ?? log,
+    encoding: options.encoding ?? encodingOf(config),
+  };
   const { featureType: typeName } = given;
   const featureType =
     (typeName === undefined ? undefined : at(['featureType'], () => featureTypeNamed(typeName, root))) ??

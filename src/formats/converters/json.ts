@@ -88,8 +88,14 @@ function documentsOf(job: Job): Documents {
 
   const convert: Convert = (document, origin, into) => {
     const found = select ? select(document) : document;
-    if (found === null) return into.add(origin, new RowError(`the document has nothing at \`${written}\``));
-    if (found === document && !isList(found)) return convertOne(found, document, origin, into);
+    if (found === null) {
+      into.add(origin, new RowError(`the document has nothing at \`${written}\``));
+      return;
+    }
+    if (found === document && !isList(found)) {
+      convertOne(found, document, origin, into);
+      return;
+    }
     const records = isList(found)
       ? found
       : isMap(found) && written.endsWith('[*]')
@@ -146,6 +152,7 @@ function readerOf(job: Job, { convert, streaming }: Documents): Reader {
     const key = streamed && !isArray ? streaming?.key : undefined;
     const byElement = streaming && (key !== undefined || (isArray && streaming.key === undefined));
     const handle = parsing(byElement ? streaming.convert : convert);
+    let isEmpty = cursor === undefined;
     const kernel = jsonKernel([], { geometryName: undefined, known: new Set() });
     try {
       const framer = new JsonFramer(kernel, job.inputName, within, key);
@@ -153,6 +160,7 @@ function readerOf(job: Job, { convert, streaming }: Documents): Reader {
       yield* stretches(input, kernel, (final) => {
         const next = framer.next(final);
         if (next === undefined) return undefined;
+        isEmpty = false;
         const list = new RecordList();
         if ('count' in next) eachScanned(kernel, next, (origin) => handle(origin, list));
         else list.add({ line: next.line, raw: next.raw }, new RowError(next.reason));
@@ -161,6 +169,10 @@ function readerOf(job: Job, { convert, streaming }: Documents): Reader {
     } finally {
       kernel.release();
     }
+    if (isEmpty && key !== undefined)
+      job.log.warn(
+        `${job.inputName} has no array of records at \`${key}\`. Check the converter's \`feature-path\`.`,
+      );
   }
 
   const setting = job.config.at('feature-path');

@@ -1,5 +1,6 @@
 import { ExpressionError } from '../../model/errors.js';
 import { suggest } from '../../model/suggest.js';
+import { textOf } from '../convert.js';
 import { ecqlCall } from '../ecql/functions/library.js';
 import type { Declaration } from '../functions/declare.js';
 import { numberLiteral, type Token, type Tokens } from '../tokens.js';
@@ -37,7 +38,7 @@ function functionCall(tokens: Tokens, own: OwnFunctions): Expr {
   const declaration = findTransformFunction(name, offset, own);
   const [list, mapping] = args;
   if (declaration.name === 'transformListItems' && args.length === 2 && mapping.kind === 'literal')
-    return call(name, [list], offset, listMapper(parseTransform(String(mapping.value), own)));
+    return call(name, [list], offset, listMapper(parseTransform(textOf(mapping.value, mapping.type), own)));
   return call(name, args, offset, declaration);
 }
 

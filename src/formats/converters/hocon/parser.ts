@@ -77,13 +77,15 @@ export class HoconParser {
     if (++this.depth > DEEPEST_CONFIG)
       throw mistakeAt(opening, `This is nested more than ${DEEPEST_CONFIG} deep.`);
     if (closer) this.advance(1);
-    for (this.skipBlank(); this.text.at(this.at) !== closer; this.skipBlank()) {
+    this.skipBlank();
+    while (this.text.at(this.at) !== closer) {
       if (this.at === this.text.length) throw mistakeAt(opening, 'This bracket is never closed.');
       entry();
       const { line } = this;
       this.skipBlank();
       const ends = this.at === this.text.length || this.text[this.at] === closer;
       if (!this.take(/,/y) && this.line === line && !ends) throw this.unexpected('a comma or a new line');
+      this.skipBlank();
     }
     if (closer) this.advance(1);
     this.depth--;

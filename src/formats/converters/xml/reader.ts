@@ -122,7 +122,8 @@ function readerOf(job: Job, documents: Documents, usesNamespaces: boolean): Read
       finder.builder.end();
     } catch (error) {
       if (!(error instanceof XmlFault)) throw error;
-      return into.add(origin, new RowError(error.message));
+      into.add(origin, new RowError(error.message));
+      return;
     }
     for (const pending of finder.found) pending(into, origin.line);
   };

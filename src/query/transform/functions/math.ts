@@ -1,6 +1,7 @@
 import { RowError } from '../../../model/errors.js';
 import { canonicalLong, isList, type Value } from '../../../model/value.js';
 import { compareValues } from '../../compare.js';
+import { textOf } from '../../convert.js';
 import { lowered, signature, type Declaration } from '../../functions/declare.js';
 import { apply, dynamic } from '../../nodes.js';
 import { strictly } from './casts.js';
@@ -74,7 +75,7 @@ export const mathFunctions: readonly Declaration[] = [
     'The whole remainder, with the sign of `a`.',
     ['modulo(-5, 2)', '-1'],
     signature(['a: any?', 'b: any?'], 'long', (...pair) => {
-      const [a, b] = pair.map((value) => BigInt(String(toLong(value))));
+      const [a, b] = pair.map((value) => BigInt(textOf(toLong(value), 'long')));
       if (b === 0n) throw new RowError('the divisor is zero');
       return canonicalLong(a % b);
     }),
