@@ -13,7 +13,9 @@ export function hotspots({ rows, rounds }) {
   const python = pythonWith('duckdb==1.5.5', 'duckdb-extension-spatial==1.5.5');
   const duckdb = [
     python,
-    join(import.meta.dirname, 'peers/duckdb_hotspots.py'),
+    join(import.meta.dirname, 'peers/duckdb_jobs.py'),
+    'spatial',
+    'hotspots',
     tripsFile(rows),
     placesFile(),
     '1',

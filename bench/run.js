@@ -1,9 +1,15 @@
 // `npm run bench -- [NAME...] [--rows N] [--rounds N]` runs the named benchmarks, or all. docs/benchmarks.md has the method.
 import { parseArgs } from 'node:util';
+import { checkpoints } from './checkpoints.js';
 import { hotspots, scale } from './hotspots.js';
 import { sql } from './sql.js';
 import { parquet, postgis } from './stores.js';
+import { latency } from './latency.js';
 import { motion } from './motion.js';
+import { partitions } from './partitions.js';
+import { sizing } from './sizing.js';
+import { startUp } from './start-up.js';
+import { threads } from './threads.js';
 
 const benchmarks = {
   hotspots,
@@ -12,6 +18,12 @@ const benchmarks = {
   motion,
   postgis,
   parquet,
+  threads,
+  partitions,
+  latency,
+  checkpoints,
+  'start-up': startUp,
+  sizing,
 };
 
 const { values, positionals } = parseArgs({

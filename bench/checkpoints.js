@@ -1,0 +1,131 @@
+// No command says when to checkpoint, so this drives a task of the engine itself, with its real log on disk.
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+import { createServices } from '../dist/runtime/services.js';
+import { Task } from '../dist/runtime/task.js';
+import { DirectoryLog } from '../dist/state/directory-log.js';
+import { loadTopology } from '../dist/topology/load.js';
+import { planTopology } from '../dist/topology/planner.js';
+import { cached } from './inputs.js';
+import { median } from './measure.js';
+
+const MOST_KEYS = 1_000_000;
+const BATCH_ROWS = 2000;
+const log = { debug() {}, info() {}, warn: console.error, error: console.error };
+
+function memoryInUse() {
+  setFlagsFromString('--expose-gc');
+  runInNewContext('gc')();
+  const { heapUsed, arrayBuffers } = process.memoryUsage();
+  return heapUsed + arrayBuffers;
+}
+
+/** Starts from a clean heap, so that no call pays for the garbage of another. */
+async function timeMs(work) {
+  memoryInUse();
+  // The collector goes on sweeping in the background.
+  await sleep(300);
+  const startMs = performance.now();
+  await work();
+  return performance.now() - startMs;
+}
+
+async function openTask(plan, checkpoints) {
+  const entries = await checkpoints.read();
+  const task = new Task({ plan, services: createServices(plan, log), checkpoints, entries, runId: 'bench' });
+  await task.start();
+  return task;
+}
+
+/** Gives the task a row for every `step`th key. */
+function report(task, [source], keys, first, step) {
+  const isKey = source.schema.columns.map(({ name }) => name === 'vehicle');
+  for (let key = first; key < keys;) {
+    const rows = [];
+    for (; key < keys && rows.length < BATCH_ROWS; key += step) {
+      const vehicle = Buffer.from(`vehicle-${String(key).padStart(8, '0')}`).toString();
+      rows.push(isKey.map((is) => (is ? vehicle : key / 7)));
+    }
+    task.take(source, { rows, filtered: 0, dead: [] }, -Infinity);
+  }
+}
+
+async function measure(plan, folder, keys, rounds) {
+  const disk = new DirectoryLog(folder, log);
+  let last;
+  const append = (entry) =>
+    disk.append(entry).then(() => (last = { snapshot: entry.snapshot, bytes: entry.bytes.length }));
+  const checkpoints = { read: () => disk.read(), append };
+  const emptyBytes = memoryInUse();
+  const task = await openTask(plan, checkpoints);
+  report(task, plan.sources, keys, 0, 1);
+  await task.checkpoint(null);
+  const memoryBytes = memoryInUse() - emptyBytes;
+
+  const runs = [];
+  for (let round = 0; round < rounds; round++) {
+    const checkpoint = async (snapshot) => {
+      report(task, plan.sources, keys, (2 * round + Number(snapshot)) % 100, 100);
+      // A task that has lent its stores owes a snapshot.
+      if (snapshot) task.lendStores();
+      const ms = await timeMs(() => task.checkpoint(null));
+      if (last.snapshot !== snapshot) throw new Error('The checkpoint is not of the kind to be measured.');
+      return { ms, bytes: last.bytes };
+    };
+    const [changes, snapshot] = [await checkpoint(false), await checkpoint(true)];
+    let restored;
+    const restoreMs = await timeMs(async () => (restored = await openTask(plan, checkpoints)));
+    const held = Math.max(...restored.stateSizes().map(([, size]) => size));
+    if (held !== keys) throw new Error(`${held} keys were restored, not ${keys}.`);
+    await restored.close();
+    runs.push({
+      changesMs: changes.ms,
+      changesBytes: changes.bytes,
+      snapshotMs: snapshot.ms,
+      snapshotBytes: snapshot.bytes,
+      restoreMs,
+    });
+  }
+  await task.close();
+  return {
+    memoryBytes,
+    ...Object.fromEntries(Object.keys(runs[0]).map((key) => [key, median(runs.map((run) => run[key]))])),
+  };
+}
+
+/** A checkpoint after 1% of the keys have changed, a full snapshot, and a restore from that snapshot. */
+export async function checkpoints({ rows, rounds }) {
+  const keys = Math.min(rows, MOST_KEYS);
+  const set = new Map([
+    ['REPORTS', cached('one-report.csv', () => ['vehicle,metres', 'vehicle-00000000,0.5'])],
+  ]);
+  const topology = await loadTopology(join(import.meta.dirname, 'topologies/keys.yaml'), {
+    set,
+    environment: {},
+    log,
+  });
+  const plan = await planTopology(topology, { log, offline: false });
+  const folder = mkdtempSync(join(tmpdir(), 'geoweir-bench-'));
+  const { memoryBytes, changesMs, changesBytes, snapshotMs, snapshotBytes, restoreMs } = await measure(
+    plan,
+    folder,
+    keys,
+    rounds,
+  ).finally(() => rmSync(folder, { recursive: true, force: true }));
+  const cost = (ms, bytes) => `${ms.toFixed(1)} ms and ${(bytes / 1e6).toFixed(2)} MB`;
+  console.log(
+    [
+      `\nCheckpoints of ${keys.toLocaleString('en')} keys`,
+      `A full snapshot takes ${cost(snapshotMs, snapshotBytes)}.`,
+      `With 1% changed, a checkpoint takes ${cost(changesMs, changesBytes)}: ` +
+        `1/${(snapshotMs / changesMs).toFixed(0)} of the time and 1/${(snapshotBytes / changesBytes).toFixed(0)} of the bytes.`,
+      `A restore takes ${restoreMs.toFixed(1)} ms: ${(restoreMs / snapshotMs).toFixed(2)} times as long as the snapshot.`,
+      `A key of 16 characters, with a count and a sum, takes ${(snapshotBytes / keys).toFixed(0)} bytes in a snapshot ` +
+        `and ${(memoryBytes / keys).toFixed(0)} in memory.`,
+    ].join('\n'),
+  );
+}
