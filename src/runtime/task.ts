@@ -1,6 +1,6 @@
 import type { KafkaOutput } from '../kafka/session.js';
 import { deadLetterRow } from '../model/dead-letter.js';
-import type { StreamEvent } from '../model/stream.js';
+import { BATCH_ROWS, type StreamEvent } from '../model/stream.js';
 import type { Row, Value } from '../model/value.js';
 import type { StepContext } from '../operators/step.js';
 import { jsonOf } from '../query/json.js';
@@ -113,6 +113,9 @@ export class Task implements Measured, StateHolder {
         if (event.kind === 'batch' && side === 'out') this.lookout?.see(node, event.rows);
         if (event.kind === 'batch') this.ledger.count(node, side, event.rows.length);
         else if (event.kind === 'watermark' && side === 'out') this.times.set(node, event.time);
+        // One batch into a join can give any number of pairs, which wait in memory until it has gone through.
+        if (event.kind === 'batch' && side === 'out' && event.rows.length >= BATCH_ROWS)
+          services.memory.check();
       },
     });
   }

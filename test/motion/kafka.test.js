@@ -104,4 +104,29 @@ describe.skipIf(!hasKafka)('a table in a compacted topic', () => {
       rejected: 1,
     });
   });
+
+  it('serves a job on files, which ends by itself', async () => {
+    const brokers = await sharedBrokers();
+    const places = await createTopic(brokers, 3, { 'cleanup.policy': 'compact' });
+    await produce(brokers, places, ['pier|{"geom":"POINT (1 1)"}'], { flags: ['-K', '|'] });
+    const settings = (topic) => ({
+      sources: { trips: { file: 'trips.csv' } },
+      tables: { places: { kafka: { topic, metadata: { key: 'name' } }, schema: { geom: 'point' } } },
+      pipelines: {
+        main: {
+          from: 'trips',
+          steps: [{ join: { table: 'places', within: '1 m' } }, { select: ['places.name'] }],
+          to: 'out',
+        },
+      },
+      sinks: { out: { stdout: { format: 'jsonl' } } },
+    });
+    const job = jobOn(brokers, settings(places), { 'trips.csv': 'id,geom\n1,POINT (1 1)\n' });
+    expect(await job.command('run')).toMatchObject({ status: 0, stdout: '{"name":"pier"}\n' });
+    job.edit(settings(`${places}x`));
+    expect(await job.command('run')).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('Kafka has no topic'),
+    });
+  });
 });

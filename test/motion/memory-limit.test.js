@@ -59,3 +59,17 @@ it('by default, one group that outgrows the heap stops the job before Node dies'
   expect(stderr).toMatch(/Step `main\.aggregate` has the most state.*--max-old-space-size/);
   expect(status).toBe(1);
 });
+
+it('a batch whose pairs would not fit stops the job before Node dies', async () => {
+  const steps = [{ join: { stream: 'input', as: 'b', within: '1 m', time: '1 d' } }, { select: ['b.note'] }];
+  const folder = folderWith({
+    'in.csv': csv.split('\n', 1500).join('\n'),
+    'job.yaml': topologyOf(steps, { state: { maxMemory: '80 MB' } }),
+  });
+  const { status, stderr } = await geoweir(['run', 'job.yaml'], {
+    cwd: folder.path,
+    nodeArgs: ['--max-old-space-size=300'],
+  });
+  expect(stderr).toContain('Step `main.join` has the most state');
+  expect(status).toBe(1);
+});

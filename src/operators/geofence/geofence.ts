@@ -78,7 +78,9 @@ function planGeofence(settings: GeofenceSettings, input: Stream, planner: Planne
     lostAfterMs: lostAfter,
     eventOf: (report: Row, fence: Row, event: string) => combine(report, fence, event, null),
   };
-  const shapes = `(${describeColumns(keyed.exchange.schema.columns)}) at column ${keyed.timeAt} in (${describeColumns(table.schema.columns)})`;
+  // Not their types, which are inferred anew from each edition of a table.
+  const fenceColumns = table.schema.columns.map(({ name }) => name).join(', ');
+  const shapes = `(${describeColumns(keyed.exchange.schema.columns)}) at column ${keyed.timeAt} in (${fenceColumns})`;
   return planner.add({
     inputs: [input],
     schema,

@@ -248,7 +248,10 @@ function memorySink(committed: Row[]): PlannedSink {
         write: (rows) => rows.forEach((row) => pending.push(row)),
         ready: () => undefined,
         prepare: () => Promise.resolve(null),
-        commit: () => Promise.resolve(pending.splice(0).forEach((row) => committed.push(row))),
+        commit() {
+          for (const row of pending.splice(0)) committed.push(row);
+          return Promise.resolve();
+        },
         close: () => Promise.resolve(),
       });
     },

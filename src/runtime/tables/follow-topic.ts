@@ -52,7 +52,8 @@ export async function followTopic(table: TableNode, input: TopicInput, following
 
   /** Never resolves. A table that is read afresh shows nothing of that read until it has caught up. */
   const publish = async (read: TopicTable, stop: AbortSignal): Promise<void> => {
-    for (await read.caughtUp; ;) {
+    await read.caughtUp;
+    for (;;) {
       if (read.hasChanged) table.rows = read.rows();
       const gapMs = table.live?.everyMs ?? Math.max(LEAST_GAP_MS, table.rows.length * GAP_MS_PER_ROW);
       await sleep(Math.min(gapMs, LONGEST_TIMER_MS), undefined, { signal: stop });

@@ -55,7 +55,9 @@ export class TopicTable {
     const { topic } = this.input;
     const partitions = await requireTopic(cluster, topic);
     let behind = partitions;
-    const onCaughtUp = (): void => void (--behind === 0 && reached());
+    const onCaughtUp = (): void => {
+      if (--behind === 0) reached();
+    };
     const survey = async (): Promise<never> => {
       do await sleep(SURVEY_EVERY_MS, undefined, { signal: this.ending.signal });
       while ((await partitionCount(cluster, topic)) === partitions);
