@@ -1,4 +1,6 @@
 import { expect, it } from 'vitest';
+import { hasKafka, sharedBrokers, uniqueName } from '../kafka/support/broker.js';
+import { jobOn } from '../kafka/support/job.js';
 import { folderWith, geoweir, jsonLines } from '../support/cli.js';
 
 const ROWS = 100_000;
@@ -60,16 +62,21 @@ it('by default, one group that outgrows the heap stops the job before Node dies'
   expect(status).toBe(1);
 });
 
-it('a batch whose pairs would not fit stops the job before Node dies', async () => {
-  const steps = [{ join: { stream: 'input', as: 'b', within: '1 m', time: '1 d' } }, { select: ['b.note'] }];
-  const folder = folderWith({
-    'in.csv': csv.split('\n', 1500).join('\n'),
-    'job.yaml': topologyOf(steps, { state: { maxMemory: '80 MB' } }),
-  });
-  const { status, stderr } = await geoweir(['run', 'job.yaml'], {
-    cwd: folder.path,
-    nodeArgs: ['--max-old-space-size=300'],
-  });
-  expect(stderr).toContain('Step `main.join` has the most state');
-  expect(status).toBe(1);
-});
+it.skipIf(!hasKafka)(
+  'a batch whose pairs wait for a commit is stopped near the limit, not at its end',
+  async () => {
+    const steps = [
+      { join: { stream: 'input', as: 'b', within: '1 m', time: '1 d' } },
+      { select: ['b.note'] },
+    ];
+    const sinks = {
+      out: { kafka: { topic: uniqueName('out'), compression: 'none' } },
+      other: { kafka: { topic: uniqueName('other') } },
+    };
+    const settings = topologyOf(steps, { sinks, state: { maxMemory: '100 MB' } });
+    const job = jobOn(await sharedBrokers(), settings, { 'in.csv': csv.split('\n', 700).join('\n') });
+    const { status, stderr } = await job.command('run');
+    expect(stderr).toMatch(/holds 1\d\d MB in memory.*Step `main\.join` has the most state/);
+    expect(status).toBe(1);
+  },
+);
