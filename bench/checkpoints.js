@@ -3,19 +3,33 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { pathToFileURL } from 'node:url';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
-import { createServices } from '../dist/runtime/services.js';
-import { Task } from '../dist/runtime/task.js';
-import { DirectoryLog } from '../dist/state/directory-log.js';
-import { loadTopology } from '../dist/topology/load.js';
-import { planTopology } from '../dist/topology/planner.js';
+import { build } from 'esbuild';
 import { cached } from './inputs.js';
-import { median } from './measure.js';
+import { median, root } from './measure.js';
 
 const MOST_KEYS = 1_000_000;
 const BATCH_ROWS = 2000;
 const log = { debug() {}, info() {}, warn: console.error, error: console.error };
+
+/** The package does not export these parts, so they are bundled from their source. */
+async function loadEngine() {
+  const parts = [
+    'runtime/services',
+    'runtime/task',
+    'state/directory-log',
+    'topology/load',
+    'topology/planner',
+  ];
+  const contents = parts.map((part) => `export * from './src/${part}.js';`).join('\n');
+  const outdir = join(root, '.cache/engine');
+  const how = { bundle: true, splitting: true, format: 'esm', platform: 'node', packages: 'external' };
+  rmSync(outdir, { recursive: true, force: true });
+  await build({ ...how, stdin: { contents, resolveDir: root }, outdir });
+  return import(pathToFileURL(join(outdir, 'stdin.js')));
+}
 
 function memoryInUse() {
   setFlagsFromString('--expose-gc');
@@ -34,7 +48,7 @@ async function timeMs(work) {
   return performance.now() - startMs;
 }
 
-async function openTask(plan, checkpoints) {
+async function openTask({ Task, createServices }, plan, checkpoints) {
   const entries = await checkpoints.read();
   const task = new Task({ plan, services: createServices(plan, log), checkpoints, entries, runId: 'bench' });
   await task.start();
@@ -54,14 +68,14 @@ function report(task, [source], keys, first, step) {
   }
 }
 
-async function measure(plan, folder, keys, rounds) {
-  const disk = new DirectoryLog(folder, log);
+async function measure(engine, plan, folder, keys, rounds) {
+  const disk = new engine.DirectoryLog(folder, log);
   let last;
   const append = (entry) =>
     disk.append(entry).then(() => (last = { snapshot: entry.snapshot, bytes: entry.bytes.length }));
   const checkpoints = { read: () => disk.read(), append };
   const emptyBytes = memoryInUse();
-  const task = await openTask(plan, checkpoints);
+  const task = await openTask(engine, plan, checkpoints);
   report(task, plan.sources, keys, 0, 1);
   await task.checkpoint(null);
   const memoryBytes = memoryInUse() - emptyBytes;
@@ -78,7 +92,7 @@ async function measure(plan, folder, keys, rounds) {
     };
     const [changes, snapshot] = [await checkpoint(false), await checkpoint(true)];
     let restored;
-    const restoreMs = await timeMs(async () => (restored = await openTask(plan, checkpoints)));
+    const restoreMs = await timeMs(async () => (restored = await openTask(engine, plan, checkpoints)));
     const held = Math.max(...restored.stateSizes().map(([, size]) => size));
     if (held !== keys) throw new Error(`${held} keys were restored, not ${keys}.`);
     await restored.close();
@@ -99,18 +113,20 @@ async function measure(plan, folder, keys, rounds) {
 
 /** A checkpoint after 1% of the keys have changed, a full snapshot, and a restore from that snapshot. */
 export async function checkpoints({ rows, rounds }) {
+  const engine = await loadEngine();
   const keys = Math.min(rows, MOST_KEYS);
   const set = new Map([
     ['REPORTS', cached('one-report.csv', () => ['vehicle,metres', 'vehicle-00000000,0.5'])],
   ]);
-  const topology = await loadTopology(join(import.meta.dirname, 'topologies/keys.yaml'), {
+  const topology = await engine.loadTopology(join(import.meta.dirname, 'topologies/keys.yaml'), {
     set,
     environment: {},
     log,
   });
-  const plan = await planTopology(topology, { log, offline: false });
+  const plan = await engine.planTopology(topology, { log, offline: false });
   const folder = mkdtempSync(join(tmpdir(), 'geoweir-bench-'));
   const { memoryBytes, changesMs, changesBytes, snapshotMs, snapshotBytes, restoreMs } = await measure(
+    engine,
     plan,
     folder,
     keys,
