@@ -80,3 +80,15 @@ services:
     volumes:
       - ./deploy/prometheus.yml:/etc/prometheus/prometheus.yml:ro
       - ./deploy/alerts.yml:/etc/prometheus/alerts.yml:ro
+
+  grafana:
+    image: grafana/grafana:11.1.0
+    ports: ['127.0.0.1:3000:3000']
+    environment:
+      GF_AUTH_ANONYMOUS_ENABLED: 'true'
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/geoweir.json
+    volumes:
+      - ./deploy/grafana/datasource.yml:/etc/grafana/provisioning/datasources/geoweir.yml:ro
+      - ./deploy/grafana/provider.yml:/etc/grafana/provisioning/dashboards/geoweir.yml:ro
+      - ./deploy/grafana/dashboard.json:/etc/grafana/dashboards/geoweir.json:ro
+    depends_on: [prometheus]
