@@ -17,7 +17,7 @@ pipelines:
           by: { cell: "st_geoHash(geom, 25)" }
           fields: { events: count(*) }
       - set: { geom: "st_geomFromGeoHash(cell, 25)" }
-    to: map
+    to: [map, parquet]
   busiest:
     from: cells
     steps:
@@ -27,4 +27,5 @@ pipelines:
 
 sinks:
   map: { file: "${OUT:-../out}/gdelt-density.geojson" }
+  parquet: { file: "${OUT:-../out}/gdelt-density.parquet" } # notebooks/gdelt-density.ipynb maps this.
   console: { stdout: { format: table } }
