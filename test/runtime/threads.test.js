@@ -151,6 +151,28 @@ describe('a file that is split between threads', () => {
       expect(tally.asked - tally.merged).toBeGreaterThan(40);
     },
   );
+
+  it('can be joined in SQL, and a failing row of the table is still one dead letter', async () => {
+    const lines = Array.from({ length: 60 }, (_, i) => `${i},${i < 20 ? 0 : 1 + (i % 2)}`);
+    const folder = folderWith({
+      'in.csv': `n,k\n${lines.join('\n')}\n`,
+      'kinds.csv': 'code,name\n1,one\n2,two\nx,bad\n',
+    });
+    const sql = 'select n, name from input join kinds on k = cast(code as int) where k > 0';
+    const topology = {
+      sources: { rows: { file: 'in.csv' } },
+      tables: { kinds: { file: 'kinds.csv' } },
+      pipelines: { main: { from: 'rows', steps: [{ sql }], to: 'out' } },
+      sinks: { out: { file: 'out.csv' } },
+    };
+    const { results, dead, counts } = await runTopology(topology, folder.path);
+    expect([results.out.length, dead.length]).toEqual([40, 1]);
+    const split = await runTopology(topology, folder.path, {
+      startReaders: tinyReaders(3, 12, { asked: 0 }),
+    });
+    expect(split).toMatchObject({ results, dead, counts });
+    expect((await split.metrics.pieces.get()).values[0].value).toBeGreaterThan(8);
+  });
 });
 
 describe('the default number of threads', () => {

@@ -3,6 +3,7 @@ import type { Log } from '../../model/log.js';
 import type { Row } from '../../model/value.js';
 import type { CutFile } from '../../sources/cut-file.js';
 import { Intake, type Taken } from '../../sources/intake.js';
+import type { Store } from '../../state/store.js';
 import { storedNumber } from '../../state/stored.js';
 import { encodeRows, ValueWriter } from '../../state/value-codec.js';
 import { keyOf, type Component, type Plan, type SourceNode } from '../../topology/plan.js';
@@ -49,6 +50,8 @@ export class PieceReader {
   private readonly writer = new ValueWriter();
   private open:
     { readonly path: string; readonly node: SourceNode; readonly file: CutFile | undefined } | undefined;
+  /** A step with no `state` may still keep notes, as of the rows of a table that it has already made dead letters of. */
+  private readonly notes: Store[] = [];
   private gathered = new Gathered();
 
   /** `log` is the one that `plan` was made with. */
@@ -85,8 +88,11 @@ export class PieceReader {
     }
   }
 
+  /** What is to be said or noted once is left to the main thread, which reads the piece again. */
   private wasDoubtful(): boolean {
-    return this.log.wasUsed;
+    let noted = false;
+    for (const store of this.notes) store.changes(() => (noted = true));
+    return this.log.wasUsed || noted;
   }
 
   private async attempt(
@@ -152,8 +158,9 @@ export class PieceReader {
       },
       contextOf: (step) => ({
         log: this.log,
-        declare: () => {
-          throw new Error(`Step ${step.id} declares a store, but its plan has no \`state\`.`);
+        declare: (_, store) => {
+          this.notes.push(store);
+          return store;
         },
         filtered: (rows) => this.gathered.count(step, 'filtered', rows),
         reject: (rejection) => {

@@ -89,7 +89,7 @@ export class ReaderPool implements Readers {
         worker.postMessage(request satisfies ToReader);
       });
     const fail = (cause: unknown): void => {
-      const message = `A worker thread died: ${messageOf(cause)}. The job stops at its last checkpoint.`;
+      const message = `A worker thread died (${messageOf(cause)}). The job stops at its last checkpoint.`;
       this.failure ??= new GeoweirError('THREAD_FAILED', message, { cause });
       for (const each of waiting.splice(0)) each.reject(this.failure);
     };
