@@ -1,5 +1,6 @@
 import { request as plainRequest } from 'node:http';
 import { request as secureRequest } from 'node:https';
+import { unescape } from 'node:querystring';
 import { z } from 'zod';
 import { codeOf, GeoweirError, messageOf } from '../model/errors.js';
 import type { Log } from '../model/log.js';
@@ -41,8 +42,8 @@ export class SchemaRegistry {
     private readonly signal: AbortSignal,
   ) {
     const url = new URL(settings.url);
-    const username = settings.username ?? decodeURIComponent(url.username);
-    if (username !== '') this.#auth = `${username}:${settings.password ?? decodeURIComponent(url.password)}`;
+    const username = settings.username ?? unescape(url.username);
+    if (username !== '') this.#auth = `${username}:${settings.password ?? unescape(url.password)}`;
     this.#base = new URL(url.pathname.replace(/\/*$/, '/'), url.origin);
     this.#ca = readPem(settings.ca, 'kafka.schemaRegistry.ca');
     this.outage = new Outage('The schema registry', log);

@@ -71,6 +71,9 @@ function planTopic(settings: KafkaSinkSettings, { schema, kafka }: SinkContext):
 }
 
 function keyEncoder(schema: Schema, key: KafkaSinkSettings['key']): KeyEncoder | undefined {
+  // The columns are unknown to `check` when only the registry has them, and to all when the input is empty.
+  const isUnknown = (name: string): boolean => matchColumns(schema.columns, name).length === 0;
+  if (schema.open?.length && [key ?? []].flat().some(isUnknown)) return () => null;
   const isUpdates = schema.deleted !== undefined;
   const positions = key === undefined ? schema.key : [key].flat().map((name) => columnCalled(schema, name));
   if (!positions || (positions.length === 0 && !isUpdates)) return undefined;
@@ -91,7 +94,7 @@ function keyEncoder(schema: Schema, key: KafkaSinkSettings['key']): KeyEncoder |
 
 function columnCalled(schema: Schema, name: string): number {
   const matches = matchColumns(schema.columns, name);
-  if (matches.length === 1 || (matches.length === 0 && schema.open?.length)) return matches.at(0) ?? 0;
+  if (matches.length === 1) return matches[0];
   const names = visibleColumns(schema).map((position) => fullName(schema.columns[position]));
   throw new SpecError(`There is no single column \`${name}\`. ${suggest(name, names)}`, ['key']);
 }

@@ -27,6 +27,16 @@ it('a topology is checked and explained with no connection, and no secret', asyn
   expect(text).not.toContain('hunter2');
 });
 
+it('Avro whose columns only the registry knows passes the check', async () => {
+  const plan = await check((all, source, sink) => {
+    all.kafka.schemaRegistry = 'http://localhost:1';
+    all.pipelines.counts.steps = [];
+    Object.assign(source, { format: 'avro', schema: undefined, time: undefined });
+    sink.key = 'cab';
+  });
+  expect(explainPlan(plan)).toContain('topic in (avro)');
+});
+
 it.each([
   ['no `kafka`', (all) => delete all.kafka, 'Say where Kafka is'],
   ['a bad address', (all) => (all.kafka.brokers = 'kafka://host'), 'must be `host:port`'],
