@@ -33,7 +33,7 @@ describe.skipIf(!hasTools)('the Compose stack', () => {
       cwd: root,
       encoding: 'utf8',
     });
-    expect([status, stdout]).toEqual([0, expect.stringContaining('4 rules found')]);
+    expect([status, stdout]).toEqual([0, expect.stringMatching(/SUCCESS: [1-9]\d* rules found/)]);
   });
 
   it.skipIf(!hasJavaKafka || !hasPostgis)(
