@@ -1,5 +1,5 @@
 import type { FilledSheet, Layer, PointStyle, Sheet, Tiles } from '../src/sinks/map/view.js';
-import { element, onClick, render } from './elements.js';
+import { element, onClick, render, svgElement } from './elements.js';
 import { counted, windowText } from './format.js';
 import { countText, rowTable, topList } from './lists.js';
 import { drawingOf, type Drawing } from './map/drawing.js';
@@ -22,6 +22,8 @@ export interface Holding {
 export interface ExplorerOptions {
   readonly tiles: Tiles | undefined;
   readonly points: PointStyle;
+  /** What to say of any rows. */
+  readonly note?: string;
   /** What to say while there are no rows. */
   readonly emptyText: string;
   /** Is called when other sheets are wanted. It sets each holding's `shown`, then calls `update`. */
@@ -54,6 +56,9 @@ export class Explorer {
       title: 'Show the results',
       'aria-label': 'Show the results',
     });
+    const corners = svgElement('svg', { viewBox: '0 0 14 14', width: '14' });
+    corners.append(svgElement('path', { d: 'M1 5V1h4M9 1h4v4M13 9v4H9M5 13H1V9' }));
+    fit.append(corners);
     parent.append(element('section', 'panel stage', canvas, fit, this.legend, this.cover), this.side);
     this.map = new ResultMap(canvas, options.tiles);
     this.points = options.points;
@@ -114,8 +119,8 @@ export class Explorer {
     const results = this.holdings.flatMap(({ isTable, layer }, i): Choice[] =>
       isTable ? [] : [[i, layer.name]],
     );
-    const measures = layer.columns.flatMap(({ name, isNumeric }, i): Choice[] =>
-      isNumeric ? [[i, name]] : [],
+    const measures = layer.columns.flatMap(({ name, isMeasure }, i): Choice[] =>
+      isMeasure ? [[i, name]] : [],
     );
     if (layer.value === null) measures.unshift(['', 'none']);
     const styles: Choice[] = [
@@ -129,6 +134,7 @@ export class Explorer {
     const unplaced = layer.hasGeometry ? drawing.features.filter(({ geometry }) => !geometry).length : 0;
     const notes = [
       shown && countText(layer, shown, shown.features.length),
+      this.options.note,
       unplaced > 0 && `The map lacks ${counted(unplaced, 'row')} with no geometry.`,
       hasDropped && `Windows before the last ${sheets.length} are left out.`,
       ...this.holdings.map(({ layer: other, shown: rows }) => {

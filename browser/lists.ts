@@ -3,7 +3,7 @@ import { element, styled } from './elements.js';
 import { cellText, counted, labelOf, numberText, valueOf } from './format.js';
 import type { Drawing } from './map/drawing.js';
 
-const TOP_ROWS = 10;
+const TOP_ROWS = 25;
 const TABLE_ROWS = 200;
 
 /** The leading rows, each a button whose `data-row` is its place in the drawing. */
@@ -30,7 +30,7 @@ export function topList({ layer, features, value, scale }: Drawing): HTMLElement
 /** Stands in for the map where rows have no geometry. */
 export function rowTable({ layer: { columns }, features }: Drawing): HTMLElement[] {
   const row = (tag: 'th' | 'td', cells: readonly string[]): HTMLElement =>
-    element('tr', {}, ...cells.map((cell, i) => element(tag, columns[i].isNumeric ? 'number' : {}, cell)));
+    element('tr', {}, ...cells.map((cell, i) => element(tag, columns[i].isMeasure ? 'number' : {}, cell)));
   const head = row(
     'th',
     columns.map(({ name }) => name),

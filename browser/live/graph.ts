@@ -1,11 +1,11 @@
 import type { Figures, GraphNode, Status } from '../../src/runtime/live/wire.js';
 import { element, render, styled, svgElement } from '../elements.js';
-import { durationText, numberText, shortNumber } from '../format.js';
+import { counted, durationText, numberText, shortNumber } from '../format.js';
 
 /** Rates are means over this long, which smooths the bursts that checkpoints make. */
 const RATE_OVER_MS = 10_000;
 
-const NODE = { width: 152, height: 62 };
+const NODE = { width: 164, height: 62 };
 const narrow = matchMedia('(max-width: 760px)');
 
 interface Place {
@@ -16,11 +16,13 @@ interface Place {
 /** The topology, left to right or on a phone top to bottom, with what flows through each part. */
 export class Graph {
   readonly element = element('div', { class: 'graph', role: 'list' });
+  /** Tables are listed beside the graph, and named in the steps that look rows up in them. */
+  readonly tables = element('div', 'tables');
   private readonly places: ReadonlyMap<string, Place>;
   private readonly history: Status[] = [];
 
   constructor(private readonly nodes: readonly GraphNode[]) {
-    this.places = placesOf(nodes);
+    this.places = placesOf(nodes.filter(({ kind }) => kind !== 'table'));
   }
 
   /** Rows a second that have entered the sources. */
@@ -38,23 +40,29 @@ export class Graph {
     const height = Math.max(...all.map(({ y }) => y)) + NODE.height;
     const edges = svgElement('svg', { width: String(width), height: String(height), 'aria-hidden': 'true' });
     const cards = nodes.map((node, index) => {
-      const corner = corners.get(node.key) ?? { x: 0, y: 0 };
-      for (const input of node.inputs) {
-        const from = nodes.findIndex(({ key }) => key === input);
-        const kind = nodes[from].kind === 'table' ? 'lookup' : this.rate(from, 'out') > 0 ? 'flowing' : '';
-        edges.append(svgElement('path', { class: kind, d: curve(corners.get(input) ?? corner, corner) }));
-      }
+      const corner = corners.get(node.key);
+      if (!corner) return undefined;
+      nodes.forEach(({ key }, from) => {
+        const start = corners.get(key);
+        if (!start || !node.inputs.includes(key)) return;
+        edges.append(svgElement('path', { class: this.rate(from, 'out') > 0 ? 'flowing' : '', d: curve(start, corner) }));
+      });
       const box = { left: corner.x, top: corner.y, ...NODE };
       const style = Object.fromEntries(Object.entries(box).map(([side, pixels]) => [side, `${pixels}px`]));
       return styled(this.card(node, index, status), style);
     });
     render(styled(this.element, { width: `${width}px`, height: `${height}px` }), edges, ...cards);
+    const tables = nodes.map(({ kind, name, description }, index) => {
+      const { out, dead } = status.figures[index];
+      const text = `${name}: ${counted(out, 'row')}${dead > 0 ? `, ${numberText(dead)} dead` : ''}`;
+      return kind === 'table' && element('span', { class: 'lookup', title: description }, text);
+    });
+    render(this.tables, ...tables);
   }
 
-  private card({ kind, name, description }: GraphNode, index: number, status: Status): HTMLElement {
+  private card({ kind, name, description, inputs }: GraphNode, index: number, status: Status): HTMLElement {
     const figures = status.figures[index];
-    const flow =
-      kind === 'table' ? `${numberText(figures.out)} rows` : `${rateText(this.rate(index, 'out'))} rows/s`;
+    const table = this.nodes.find((node) => node.kind === 'table' && inputs.includes(node.key));
     const totals = `${numberText(figures.in)} in, ${numberText(figures.out)} out`;
     return element(
       'div',
@@ -63,8 +71,10 @@ export class Graph {
       element(
         'span',
         'flow',
-        flow,
-        figures.dead > 0 && element('span', 'dead', `${shortNumber(figures.dead)} dead`),
+        `${rateText(this.rate(index, 'out'))} rows/s`,
+        figures.dead > 0
+          ? element('span', 'dead', `${shortNumber(figures.dead)} dead`)
+          : table && element('span', 'lookup', table.name),
       ),
       element('span', 'muted', delayText(figures, status.nowMs) || kind),
     );
@@ -89,24 +99,18 @@ function delayText({ watermarkMs, lag }: Figures, nowMs: number): string {
 /** A node lies one step beyond its furthest input, in that input's lane or the next that is free. */
 function placesOf(nodes: readonly GraphNode[]): Map<string, Place> {
   const places = new Map<string, Place>();
-  const put = (key: string, depth: number, nearLane: number): void => {
-    let lane = nearLane;
-    while ([...places.values()].some((place) => place.depth === depth && place.lane === lane)) lane++;
-    places.set(key, { depth, lane });
-  };
   const visit = (node: GraphNode): void => {
-    const streams = nodes.filter(({ key, kind }) => kind !== 'table' && node.inputs.includes(key));
+    const streams = nodes.filter(({ key }) => node.inputs.includes(key));
     const before = streams.flatMap(({ key }) => places.get(key) ?? []);
     if (places.has(node.key) || before.length < streams.length) return;
     const depth = Math.max(-1, ...before.map((place) => place.depth)) + 1;
-    put(node.key, depth, before.at(0)?.lane ?? 0);
-    const lane = places.get(node.key)?.lane ?? 0;
-    for (const table of node.inputs) if (!places.has(table)) put(table, depth - 1, lane);
+    let lane = before.at(0)?.lane ?? 0;
+    while ([...places.values()].some((place) => place.depth === depth && place.lane === lane)) lane++;
+    places.set(node.key, { depth, lane });
     // Depth first, so that a pipeline keeps to one lane.
     for (const next of nodes) if (next.inputs.includes(node.key)) visit(next);
   };
-  for (const node of nodes) if (node.kind === 'source') visit(node);
-  for (const { key } of nodes) if (!places.has(key)) put(key, 0, 0);
+  nodes.forEach(visit);
   return places;
 }
 
@@ -117,7 +121,7 @@ interface Corner {
 
 function cornerOf({ depth, lane }: Place): Corner {
   return narrow.matches
-    ? { x: lane * (NODE.width + 12), y: depth * (NODE.height + 24) }
+    ? { x: lane * (NODE.width + 10), y: depth * (NODE.height + 24) }
     : { x: depth * (NODE.width + 30), y: lane * (NODE.height + 8) };
 }
 

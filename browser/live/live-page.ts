@@ -38,16 +38,17 @@ class LivePage {
     this.explorer = new Explorer(main, [...this.results, ...this.tables], {
       tiles: job.tiles,
       points: 'circles',
+      note: job.isShared ? "These are this process's share of the results." : undefined,
       emptyText: 'No results yet. They appear here as the job emits them.',
       onChoice: () => this.wake(),
     });
     this.graph = new Graph(job.nodes);
-    const scope = job.isShared ? "this process's share" : '';
+    const caption = `Rows out, and how far the watermark is behind the clock${job.isShared ? ', in this process' : ''}`;
     main.append(
       element(
         'section',
         'panel topology',
-        element('h2', {}, 'Topology', element('span', 'muted', scope)),
+        element('header', {}, element('h2', {}, 'Topology', element('span', 'muted', caption)), this.graph.tables),
         element('div', { class: 'scroll', tabindex: '0' }, this.graph.element),
       ),
       element(

@@ -11,7 +11,7 @@ const CELL = 2;
 
 /** Paints a Gaussian kernel density of the spots, scaled to its peak in the view. Few spots get a wide kernel. */
 export function paintHeat(context: CanvasRenderingContext2D, size: L.Point, spots: readonly Spot[]): void {
-  const sigma = (spots.length < 200 ? 13 : spots.length < 3000 ? 8 : 5) / CELL;
+  const sigma = (spots.length < 200 ? 11 : spots.length < 3000 ? 6 : 3.5) / CELL;
   const reach = Math.ceil(sigma * 3.5);
   const [width, height] = [size.x, size.y].map((side) => Math.ceil(side / CELL) + 2 * reach);
   const sums = new Float32Array(width * height);

@@ -1,58 +1,63 @@
 import * as L from 'leaflet';
 import { colour } from '../theme.js';
 
-export interface Label {
+/** Something on the map that labels keep clear of, and that may have one. */
+export interface Mark {
   readonly at: L.Point;
-  readonly text: string;
-  /** How far from `at` the text keeps. With none, it is centred there. */
-  readonly gap: number;
-  readonly isFaint: boolean;
+  readonly text: string | undefined;
+  /** An area has none, and its label is centred on `at`. */
+  readonly radius: number | undefined;
 }
 
-const LONGEST_LABEL = 28;
+const LONGEST_LABEL = 30;
 const HALF_HEIGHT = 8;
+/** The corner that the scale bar and the credits take. */
+const CORNER: L.PointTuple = [150, 44];
+/** How far from its mark a label may stand, in pixels, and in which directions. All but the first get a leader. */
+const DISTANCES = [3, 18, 36, 56];
+const ANGLES = [0, 180, -30, 210, 30, 150, -60, 240, 60, 120].map((degrees) => (degrees * Math.PI) / 180);
 
-/** Writes each label on the first side of its place where it covers no earlier one. Those with no room are left out. */
-export function paintLabels(
-  context: CanvasRenderingContext2D,
-  size: L.Point,
-  labels: readonly Label[],
-): void {
+/** Writes each label at the nearest place where it covers no mark and no earlier label, or else leaves it out. */
+export function paintLabels(context: CanvasRenderingContext2D, size: L.Point, marks: readonly Mark[]): void {
   const view = L.bounds([4, 4], size.subtract([4, 4]));
-  const taken = labels
-    .filter(({ gap }) => gap > 0)
-    .map(({ at, gap }) => L.bounds(at.subtract([gap / 2, gap / 2]), at.add([gap / 2, gap / 2])));
-  const [font, ink, faint] = ['font', 'ink', 'muted'].map(colour);
-  Object.assign(context, {
-    textBaseline: 'middle',
-    lineJoin: 'round',
-    lineWidth: 3.5,
-    strokeStyle: colour('halo'),
-  });
-  for (const { at, text, gap, isFaint } of labels) {
+  const taken = marks.flatMap(({ at, radius }) =>
+    radius === undefined ? [] : L.bounds(at.subtract([radius, radius]), at.add([radius, radius])),
+  );
+  taken.push(L.bounds(size.subtract(CORNER), size));
+  const [font, ink, muted, halo] = ['font', 'ink', 'muted', 'halo'].map(colour);
+  Object.assign(context, { textBaseline: 'middle', lineJoin: 'round' });
+  for (const { at, text, radius } of marks) {
+    if (text === undefined) continue;
     const short = text.length > LONGEST_LABEL ? `${text.slice(0, LONGEST_LABEL - 1).trimEnd()}…` : text;
-    context.font = `${isFaint ? 'italic 500 11px' : '600 11.5px'} ${font}`;
-    const { width } = context.measureText(short);
-    const away = gap + HALF_HEIGHT;
-    const offsets: L.PointTuple[] =
-      gap === 0
-        ? [[-width / 2, 0]]
-        : [
-            [gap + 3, 0],
-            [-gap - 3 - width, 0],
-            [-width / 2, -away],
-            [-width / 2, away],
-          ];
-    const box = offsets
-      .map((offset) =>
-        L.bounds(at.add(offset).subtract([0, HALF_HEIGHT]), at.add(offset).add([width, HALF_HEIGHT])),
-      )
-      .find((each) => view.contains(each) && !taken.some((other) => other.overlaps(each)));
-    if (!box) continue;
-    taken.push(box);
-    const { x, y } = box.getTopLeft().add([0, HALF_HEIGHT]);
-    context.fillStyle = isFaint ? faint : ink;
+    context.font = `${radius === undefined ? 'italic 500 11px' : '600 11.5px'} ${font}`;
+    const spot = spotsFor(at, radius, context.measureText(short).width).find(
+      ({ box }) => view.contains(box) && !taken.some((other) => other.overlaps(box)),
+    );
+    if (!spot) continue;
+    taken.push(spot.box);
+    if (spot.leader) {
+      Object.assign(context, { lineWidth: 0.8, strokeStyle: ink });
+      context.beginPath();
+      for (const { x, y } of spot.leader) context.lineTo(x, y);
+      context.stroke();
+    }
+    const { x, y } = spot.box.getTopLeft().add([2, HALF_HEIGHT]);
+    Object.assign(context, { lineWidth: 3.5, strokeStyle: halo, fillStyle: radius === undefined ? muted : ink });
     context.strokeText(short, x, y);
     context.fillText(short, x, y);
   }
+}
+
+function spotsFor(at: L.Point, radius: number | undefined, width: number): { box: L.Bounds; leader?: L.Point[] }[] {
+  const boxFrom = (left: L.Point): L.Bounds =>
+    L.bounds(left.subtract([0, HALF_HEIGHT]), left.add([width + 4, HALF_HEIGHT]));
+  if (radius === undefined) return [{ box: boxFrom(at.subtract([width / 2, 0])) }];
+  return DISTANCES.flatMap((distance, index) =>
+    ANGLES.map((angle) => {
+      const way = L.point(Math.cos(angle), Math.sin(angle));
+      const end = at.add(way.multiplyBy(radius + distance));
+      const box = boxFrom(way.x > 0 ? end : end.subtract([width + 4, 0]));
+      return { box, leader: index > 0 ? [at.add(way.multiplyBy(radius - 1)), end] : undefined };
+    }),
+  );
 }

@@ -6,10 +6,11 @@ import { addBasemap } from './basemap.js';
 import { CanvasLayer } from './canvas-layer.js';
 import { boundsOfMost, centreOf, geometryOf, isHeat, verticesOf, type Drawing } from './drawing.js';
 import { paintHeat } from './heat.js';
-import { paintLabels, type Label } from './labels.js';
+import { paintLabels, type Mark } from './labels.js';
 import { radiusIn, shapesOf } from './shapes.js';
 
-const MOST_LABELS = 12;
+const MOST_LABELS = 10;
+const MOST_MARKS = 50;
 const CLICK_PIXELS = 16;
 const CLOSEST_FIT_ZOOM = 15;
 
@@ -34,7 +35,7 @@ export class ResultMap {
     this.shapes.addTo(map);
     this.canvases = [
       new CanvasLayer(map, 'heat', 350, (context, size) => this.paintHeat(context, size)),
-      new CanvasLayer(map, 'labels', 450, (context, size) => paintLabels(context, size, this.labels())),
+      new CanvasLayer(map, 'labels', 450, (context, size) => paintLabels(context, size, this.marks())),
     ];
     map.on('click', ({ containerPoint }) => this.pickNearest(containerPoint));
     for (const type of ['pointerdown', 'wheel', 'keydown'])
@@ -84,7 +85,7 @@ export class ResultMap {
     if (!bounds || (this.fitted && this.map.getBounds().pad(0.05).contains(bounds))) return;
     this.fitted = results && (this.fitted?.extend(results) ?? results);
     this.map.fitBounds(this.fitted ?? bounds, {
-      padding: [24, 24],
+      padding: [28, 28],
       maxZoom: CLOSEST_FIT_ZOOM,
       animate: false,
     });
@@ -150,24 +151,23 @@ export class ResultMap {
     }
   }
 
-  /** The names of the leading places in view, and of a table's areas if they are few. */
-  private labels(): Label[] {
+  /** The marks in view, with the names of the leading places, and of a table's areas if they are few. */
+  private marks(): Mark[] {
     const view = this.map.getBounds();
     const ordered = this.drawings.toSorted((a, b) => Number(a.isTable) - Number(b.isTable));
     return ordered.flatMap((drawing) => {
       const { layer, features, shape, isTable, scale } = drawing;
-      const isNamed = layer.label !== null && !layer.columns[layer.label].isNumeric;
-      const isWorthIt = isTable ? shape === 'areas' && features.length <= 50 : shape === 'points' && scale;
-      if (!isNamed || !isWorthIt) return [];
-      const labels: Label[] = [];
-      for (const feature of features) {
+      const isWorthIt = isTable ? shape === 'areas' && features.length <= MOST_MARKS : shape === 'points' && scale;
+      const marks: Mark[] = [];
+      for (const feature of isWorthIt ? features : []) {
         const centre = centreOf(feature);
         if (!centre || !view.contains(centre)) continue;
-        const gap = isTable ? 0 : Math.max(5, radiusIn(drawing, feature));
-        const at = this.map.latLngToContainerPoint(centre);
-        if (labels.push({ at, text: labelOf(layer, feature), gap, isFaint: isTable }) >= MOST_LABELS) break;
+        const name = layer.label === null ? null : feature.cells[layer.label];
+        const text = typeof name === 'string' && (isTable || marks.length < MOST_LABELS) ? name : undefined;
+        const radius = isTable ? undefined : radiusIn(drawing, feature) + 1;
+        if (marks.push({ at: this.map.latLngToContainerPoint(centre), text, radius }) >= MOST_MARKS) break;
       }
-      return labels;
+      return marks;
     });
   }
 }

@@ -21,12 +21,12 @@ export function scaleOf(values: readonly number[]): Scale | undefined {
   };
 }
 
-const LARGEST_RADIUS = 17;
-const SMALLEST_RADIUS = 2.5;
+const LARGEST_RADIUS = 12;
+const SMALLEST_RADIUS = 2;
 
 /** Area stands for the value. Circles are smaller where there are many. */
 export function radiusOf(value: number, { least, most }: Scale, count: number): number {
   const zero = Math.min(0, least);
-  const largest = count > 500 ? LARGEST_RADIUS * 0.7 : LARGEST_RADIUS;
+  const largest = count > 500 ? LARGEST_RADIUS * 0.8 : LARGEST_RADIUS;
   return Math.max(SMALLEST_RADIUS, largest * Math.sqrt(most === zero ? 0 : (value - zero) / (most - zero)));
 }

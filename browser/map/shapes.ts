@@ -29,7 +29,7 @@ export function shapesOf(drawing: Drawing, onClick: (feature: Feature, at: L.Lat
     if (isTable && isPoint) return { stroke: false, fillColor: fence, fillOpacity: 0.6 };
     if (isTable) return { color: fence, weight: 1.2, dashArray: '5 3', fill: false };
     if (isPoint && isHeat(drawing)) return { color: halo, weight: 1, fillColor: ink, fillOpacity: 1 };
-    if (isPoint) return { color: halo, weight: isCrowded ? 0.4 : 1.2, fillColor: mark, fillOpacity: 0.75 };
+    if (isPoint) return { color: halo, weight: isCrowded ? 0.3 : 1.2, fillColor: mark, fillOpacity: 0.7 };
     if (shape === 'lines')
       return {
         color: share === undefined ? mark : rampColour(0.25 + share * 0.75),

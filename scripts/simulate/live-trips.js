@@ -17,12 +17,12 @@ export function landmarks() {
 /** Gives a function from a second since 1970 to its simulated pickups, as CSV. The crowds drift with the minutes. */
 export function liveTrips(seed = 2013) {
   const random = seededRandom(seed);
-  // The airports lie outside the districts.
-  const places = landmarks().filter(([lon]) => lon < -73.93);
+  // The others lie outside the districts.
+  const places = landmarks().filter(([lon, lat]) => lon < -73.93 && lat > 40.7);
   const trip = (second) => {
     const index = Math.floor(random.uniform() ** 1.7 * places.length);
     const crowd = 0.06 + 0.04 * Math.sin(second / 45 + index * 2);
-    const metres = random.uniform() < crowd ? 70 : random.below(2) ? 450 : 1500;
+    const metres = random.uniform() < crowd ? 70 : random.below(2) ? 600 : 1900;
     const [lon, lat] = jitter(places[index], metres, random).map((degrees) => degrees.toFixed(6));
     const fault = random.below(FAULT_EVERY);
     const time = new Date((second - random.below(5) - (fault === 0 ? 300 : 0)) * 1000).toISOString();

@@ -3,7 +3,6 @@ import {
   fullName,
   isNumericType,
   matchColumns,
-  rolePositions,
   visibleColumns,
   type Schema,
 } from '../../model/schema.js';
@@ -30,18 +29,16 @@ export interface Roles {
 /** `otherwise` says which rows stay, unless they are aggregates with a value, of which the largest do. */
 export function layoutOf(name: string, schema: Schema, otherwise: Layer['keeps'], roles: Roles = {}): Layout {
   const { columns, key } = schema;
-  const positions = visibleColumns(schema).filter((position) => position !== schema.geometry);
-  const parts = rolePositions(schema);
+  const isSessions = schema.window?.isSession ?? false;
+  const window = isSessions ? undefined : schema.window;
+  const apart = [schema.geometry, window?.start, window?.end];
+  const positions = visibleColumns(schema).filter((position) => !apart.includes(position));
   const isNumeric = (position: number): boolean => isNumericType(columns[position].type);
+  const isMeasure = (position: number): boolean => isNumeric(position) && !key?.includes(position);
   const isText = (position: number): boolean => columns[position].type === 'string';
-  const isWindow = (position: number): boolean =>
-    position === schema.window?.start || position === schema.window?.end;
 
   // The first number of a plain record is as likely an id as a measure.
-  const measures = key
-    ? positions.filter((position) => isNumeric(position) && !parts.includes(position))
-    : [];
-  const value = named(schema, roles, 'value') ?? measures.at(0);
+  const value = named(schema, roles, 'value') ?? (key && positions.find(isMeasure));
   if (value !== undefined && !isNumeric(value) && columns[value].type !== 'null')
     throw new SpecError(
       `\`value\` must be a number, and \`${roles.value}\` is of type ${columns[value].type}.`,
@@ -50,24 +47,23 @@ export function layoutOf(name: string, schema: Schema, otherwise: Layer['keeps']
   const label =
     named(schema, roles, 'label') ??
     positions.find((position) => isText(position) && /name$|^title$|^label$/i.test(columns[position].name)) ??
-    positions.find((position) => key?.includes(position) && !isWindow(position)) ??
+    positions.find((position) => key?.includes(position) && position !== schema.window?.start) ??
     positions.find(isText);
   const placeOf = (position: number | undefined): number | null =>
     position !== undefined && positions.includes(position) ? positions.indexOf(position) : null;
 
-  const isSessions = schema.window?.isSession ?? false;
   const layer: Layer = {
     name,
     columns: positions.map((position) => ({
       name: fullName(columns[position]),
-      isNumeric: isNumeric(position),
+      isMeasure: isMeasure(position) || position === value,
     })),
     value: placeOf(value),
     label: placeOf(label),
     hasGeometry: schema.geometry !== undefined,
     keeps: key && !isSessions ? (value === undefined ? 'first' : 'largest') : otherwise,
   };
-  return { schema, positions, value, window: isSessions ? undefined : schema.window, layer };
+  return { schema, positions, value, window, layer };
 }
 
 function named(schema: Schema, roles: Roles, role: keyof Roles): number | undefined {

@@ -5,8 +5,8 @@ export type Cell = string | number | boolean | null;
 /** The rows of one sink or table. */
 export interface Layer {
   readonly name: string;
-  /** All that users see but the default geometry. */
-  readonly columns: readonly { readonly name: string; readonly isNumeric: boolean }[];
+  /** All that users see but the default geometry and the window. A measure is a number that is no part of the key. */
+  readonly columns: readonly { readonly name: string; readonly isMeasure: boolean }[];
   /** The position in `columns` of the number that gives colour, size and rank. */
   readonly value: number | null;
   /** The position in `columns` of what a row is called. */
