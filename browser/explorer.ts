@@ -22,6 +22,8 @@ export interface Holding {
 export interface ExplorerOptions {
   readonly tiles: Tiles | undefined;
   readonly points: PointStyle;
+  /** The start of the window to show first, if not the latest. */
+  readonly atMs?: number;
   /** What to say of any rows. */
   readonly note?: string;
   /** What to say while there are no rows. */
@@ -62,6 +64,7 @@ export class Explorer {
     parent.append(element('section', 'panel stage', canvas, fit, this.legend, this.cover), this.side);
     this.map = new ResultMap(canvas, options.tiles);
     this.points = options.points;
+    this.atMs = options.atMs;
     const results = holdings.filter(({ isTable }) => !isTable);
     this.chosen = results.find(({ layer }) => layer.hasGeometry) ?? results.at(0);
     fit.addEventListener('click', () => this.map.fit());
@@ -156,7 +159,8 @@ export class Explorer {
       element('ol', 'top', ...topList(drawing)),
       element('p', 'note', notes.filter(Boolean).join(' ') || 'No rows.'),
     );
-    for (const select of this.side.querySelectorAll('select')) select.value = select.dataset.value ?? '';
+    for (const select of this.side.querySelectorAll('select'))
+      if (select.value !== select.dataset.value) select.value = select.dataset.value ?? '';
   }
 
   private windowChoice(sheets: readonly Sheet[]): HTMLElement[] {

@@ -11,9 +11,13 @@ export function showFile({ title, layer, sheets, droppedUpTo, tiles, points }: M
     holding.shown = explorer.wanted(sheets);
     explorer.update();
   };
+  // The last window of a file is often a stub, so the fullest comes first.
+  const fullest = sheets.toSorted((a, b) => a.features.length - b.features.length).at(-1);
+  const atMs = fullest === sheets.at(-1) ? undefined : (fullest?.start ?? undefined);
   const explorer = new Explorer(main, [holding], {
     tiles,
     points,
+    atMs,
     emptyText: 'The job gave no rows.',
     onChoice: show,
   });

@@ -14,15 +14,15 @@ export type Rgb = readonly [number, number, number];
 /** From least to most. Lightness runs one way, away from the background, so that they read in grey too. */
 const ramps: Record<'light' | 'dark', readonly Rgb[]> = {
   light: [
-    [253, 236, 190],
-    [251, 190, 104],
+    [250, 226, 164],
+    [250, 183, 98],
     [242, 127, 70],
     [213, 66, 78],
     [148, 32, 98],
     [74, 20, 92],
   ],
   dark: [
-    [45, 31, 78],
+    [56, 38, 96],
     [104, 38, 114],
     [180, 56, 106],
     [236, 104, 76],

@@ -16,7 +16,15 @@ function run(command, args, options) {
 
 // The package's install script fetches the binary for this platform, which is a package too.
 if (!existsSync(join(bin, 'node')))
-  run('npm', ['install', `node@${major}`, '--prefix', prefix, '--ignore-scripts=false', '--no-audit', '--no-fund']);
+  run('npm', [
+    'install',
+    `node@${major}`,
+    '--prefix',
+    prefix,
+    '--ignore-scripts=false',
+    '--no-audit',
+    '--no-fund',
+  ]);
 run(join(bin, 'node'), ['--version']);
 run(join(bin, 'node'), ['node_modules/vitest/vitest.mjs', 'run', ...args], {
   env: { ...process.env, PATH: `${bin}${delimiter}${process.env.PATH}` },

@@ -5,7 +5,7 @@ import { counted, durationText, numberText, shortNumber } from '../format.js';
 /** Rates are means over this long, which smooths the bursts that checkpoints make. */
 const RATE_OVER_MS = 10_000;
 
-const NODE = { width: 164, height: 62 };
+const NODE = { width: 162, height: 62 };
 const narrow = matchMedia('(max-width: 760px)');
 
 interface Place {
@@ -45,7 +45,9 @@ export class Graph {
       nodes.forEach(({ key }, from) => {
         const start = corners.get(key);
         if (!start || !node.inputs.includes(key)) return;
-        edges.append(svgElement('path', { class: this.rate(from, 'out') > 0 ? 'flowing' : '', d: curve(start, corner) }));
+        edges.append(
+          svgElement('path', { class: this.rate(from, 'out') > 0 ? 'flowing' : '', d: curve(start, corner) }),
+        );
       });
       const box = { left: corner.x, top: corner.y, ...NODE };
       const style = Object.fromEntries(Object.entries(box).map(([side, pixels]) => [side, `${pixels}px`]));

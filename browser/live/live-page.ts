@@ -39,7 +39,8 @@ class LivePage {
       tiles: job.tiles,
       points: 'circles',
       note: job.isShared ? "These are this process's share of the results." : undefined,
-      emptyText: 'No results yet. They appear here as the job emits them.',
+      emptyText:
+        'No results yet. An aggregate waits for its window or its input to end, unless it emits updates.',
       onChoice: () => this.wake(),
     });
     this.graph = new Graph(job.nodes);
@@ -48,7 +49,12 @@ class LivePage {
       element(
         'section',
         'panel topology',
-        element('header', {}, element('h2', {}, 'Topology', element('span', 'muted', caption)), this.graph.tables),
+        element(
+          'header',
+          {},
+          element('h2', {}, 'Topology', element('span', 'muted', caption)),
+          this.graph.tables,
+        ),
         element('div', { class: 'scroll', tabindex: '0' }, this.graph.element),
       ),
       element(
@@ -78,7 +84,10 @@ class LivePage {
 
   private async show(status: Status): Promise<void> {
     // Another process may run another topology.
-    if (status.instance !== this.job.instance) return location.reload();
+    if (status.instance !== this.job.instance) {
+      location.reload();
+      return;
+    }
     const { notReady, figures, letters } = status;
     this.heardAtMs = status.nowMs;
     this.graph.update(status);
@@ -88,7 +97,7 @@ class LivePage {
       notReady === undefined ? pill('running', 'Running') : pill('waiting', 'Not ready'),
     );
     const deadCount = figures.reduce((sum, { dead }) => sum + dead, 0);
-    const some = deadCount > letters.length ? `the latest ${letters.length} of ` : '';
+    const some = deadCount > letters.length ? `${letters.length} recent ones of ` : '';
     render(this.deadCount, deadCount > 0 && `${some}${numberText(deadCount)}`);
     render(this.letters, ...letterList(letters));
     if (await this.fetchRows(status)) this.explorer.update();
@@ -98,9 +107,9 @@ class LivePage {
   private async fetchRows({ listings, tableVersions }: Status): Promise<boolean> {
     let hasNews = false;
     for (const [index, holding] of this.results.entries()) {
-      const { sheets, hasDropped } = listings[index];
+      const { sheets, droppedUpTo } = listings[index];
       hasNews ||= sheets.map(({ start }) => start).join() !== holding.sheets.map(({ start }) => start).join();
-      Object.assign(holding, { sheets, hasDropped });
+      Object.assign(holding, { sheets, hasDropped: droppedUpTo !== null });
       const { start = null, version = '' } = this.explorer.wanted(sheets) ?? {};
       const mark = `${String(start)} ${version}`;
       if (this.versions.get(holding) === mark) continue;

@@ -11,6 +11,8 @@ export interface Mark {
 
 const LONGEST_LABEL = 30;
 const HALF_HEIGHT = 8;
+/** A smaller mark gets a dot with its label. */
+const SMALLEST_SEEN = 3;
 /** The corner that the scale bar and the credits take. */
 const CORNER: L.PointTuple = [150, 44];
 /** How far from its mark a label may stand, in pixels, and in which directions. All but the first get a leader. */
@@ -24,6 +26,7 @@ export function paintLabels(context: CanvasRenderingContext2D, size: L.Point, ma
     radius === undefined ? [] : L.bounds(at.subtract([radius, radius]), at.add([radius, radius])),
   );
   taken.push(L.bounds(size.subtract(CORNER), size));
+  const written: L.Bounds[] = [];
   const [font, ink, muted, halo] = ['font', 'ink', 'muted', 'halo'].map(colour);
   Object.assign(context, { textBaseline: 'middle', lineJoin: 'round' });
   for (const { at, text, radius } of marks) {
@@ -31,24 +34,43 @@ export function paintLabels(context: CanvasRenderingContext2D, size: L.Point, ma
     const short = text.length > LONGEST_LABEL ? `${text.slice(0, LONGEST_LABEL - 1).trimEnd()}…` : text;
     context.font = `${radius === undefined ? 'italic 500 11px' : '600 11.5px'} ${font}`;
     const spot = spotsFor(at, radius, context.measureText(short).width).find(
-      ({ box }) => view.contains(box) && !taken.some((other) => other.overlaps(box)),
+      ({ box, leader }) =>
+        view.contains(box) &&
+        ![...taken, ...written].some((other) => other.overlaps(box)) &&
+        !(leader && written.some((other) => other.overlaps(L.bounds(leader)))),
     );
     if (!spot) continue;
-    taken.push(spot.box);
+    written.push(spot.box);
+    if (radius !== undefined && radius < SMALLEST_SEEN) {
+      Object.assign(context, { lineWidth: 2, strokeStyle: halo, fillStyle: ink });
+      context.beginPath();
+      context.arc(at.x, at.y, 2, 0, 2 * Math.PI);
+      context.stroke();
+      context.fill();
+    }
     if (spot.leader) {
+      taken.push(L.bounds(spot.leader));
       Object.assign(context, { lineWidth: 0.8, strokeStyle: ink });
       context.beginPath();
       for (const { x, y } of spot.leader) context.lineTo(x, y);
       context.stroke();
     }
     const { x, y } = spot.box.getTopLeft().add([2, HALF_HEIGHT]);
-    Object.assign(context, { lineWidth: 3.5, strokeStyle: halo, fillStyle: radius === undefined ? muted : ink });
+    Object.assign(context, {
+      lineWidth: 3.5,
+      strokeStyle: halo,
+      fillStyle: radius === undefined ? muted : ink,
+    });
     context.strokeText(short, x, y);
     context.fillText(short, x, y);
   }
 }
 
-function spotsFor(at: L.Point, radius: number | undefined, width: number): { box: L.Bounds; leader?: L.Point[] }[] {
+function spotsFor(
+  at: L.Point,
+  radius: number | undefined,
+  width: number,
+): { box: L.Bounds; leader?: L.Point[] }[] {
   const boxFrom = (left: L.Point): L.Bounds =>
     L.bounds(left.subtract([0, HALF_HEIGHT]), left.add([width + 4, HALF_HEIGHT]));
   if (radius === undefined) return [{ box: boxFrom(at.subtract([width / 2, 0])) }];

@@ -157,7 +157,9 @@ export class ResultMap {
     const ordered = this.drawings.toSorted((a, b) => Number(a.isTable) - Number(b.isTable));
     return ordered.flatMap((drawing) => {
       const { layer, features, shape, isTable, scale } = drawing;
-      const isWorthIt = isTable ? shape === 'areas' && features.length <= MOST_MARKS : shape === 'points' && scale;
+      const isWorthIt = isTable
+        ? shape === 'areas' && features.length <= MOST_MARKS
+        : shape === 'points' && scale;
       const marks: Mark[] = [];
       for (const feature of isWorthIt ? features : []) {
         const centre = centreOf(feature);

@@ -97,7 +97,7 @@ export class Task implements Measured, StateHolder {
     this.heads = part ? [part.stage.head.id] : plan.sources.map(({ id }) => id);
     this.steps = part?.stage.steps ?? plan.steps;
     if (this.restored) checkStateFits(this.restored.shapes, this.steps);
-    this.lookout = services.watch.isOn ? new TaskLookout(plan) : undefined;
+    this.lookout = services.watch.isOn ? new TaskLookout(plan, services.watch) : undefined;
     this.ledger = new Ledger(services, this.restored?.counts, (letter, from) => {
       this.lookout?.letters.note(letter, from);
       if (plan.deadLetters) this.write(plan.deadLetters, [deadLetterRow(letter, from)]);

@@ -42,10 +42,11 @@ function merged(listings: readonly Listing[]): Listing {
       .digest('base64url')
       .slice(0, 12),
   }));
-  return {
-    sheets: sheets.sort((a, b) => (a.start ?? 0) - (b.start ?? 0)),
-    hasDropped: listings.some(({ hasDropped }) => hasDropped),
-  };
+  // A window that any task has let go would be shown in part.
+  const dropped = listings.flatMap(({ droppedUpTo }) => droppedUpTo ?? []);
+  const droppedUpTo = dropped.length === 0 ? null : Math.max(...dropped);
+  const whole = sheets.filter(({ start }) => (start ?? Infinity) > (droppedUpTo ?? -Infinity));
+  return { sheets: whole.sort((a, b) => (a.start ?? 0) - (b.start ?? 0)), droppedUpTo };
 }
 
 async function figuresOf(nodes: readonly GraphNode[], registry: Registry): Promise<Figures[]> {

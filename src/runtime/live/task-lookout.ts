@@ -15,9 +15,18 @@ import { LatestRows } from './latest-rows.js';
 import { RecentLetters } from './recent-letters.js';
 import { spread, Taps, type Tappable } from './taps.js';
 import { MOST_CHARACTERS, MOST_ROWS } from './watch.js';
-import type { Answers, Lookout, Questions, Rows, Topic } from './watch.js';
+import type { Answers, Lookout, Questions, Rows, Topic, Watch } from './watch.js';
 
-const LIMITS: Limits = { rowsPerWindow: MOST_ROWS, rows: 10 * MOST_ROWS, windows: 100 };
+/** The tasks of a thread share the room for old windows. */
+function limitsAmong({ lookouts }: Watch): Limits {
+  return {
+    rowsPerWindow: MOST_ROWS,
+    windows: 100,
+    get rows() {
+      return MOST_ROWS * Math.max(2, 10 / Math.max(1, lookouts.size));
+    },
+  };
+}
 
 export function resultLayout({ id, schema, sink }: SinkNode): Layout {
   return layoutOf(id, schema, 'latest', sink.roles);
@@ -40,11 +49,16 @@ export class TaskLookout implements Lookout {
   /** Tells each array of rows that a table has had from the others. */
   private readonly tableVersions = new WeakMap<readonly Row[], string>();
 
-  constructor(private readonly plan: Plan) {
+  constructor(
+    private readonly plan: Plan,
+    watch: Watch,
+  ) {
     for (const sink of plan.sinks) {
       const layout = resultLayout(sink);
       const isPlain = layout.layer.keeps === 'latest' && sink.schema.deleted === undefined;
-      const kept = isPlain ? new LatestRows(MOST_ROWS, this.name) : new Results(layout, LIMITS, this.name);
+      const kept = isPlain
+        ? new LatestRows(MOST_ROWS, this.name)
+        : new Results(layout, limitsAmong(watch), this.name);
       this.results.set(sink, { layout, kept });
     }
   }
@@ -64,15 +78,13 @@ export class TaskLookout implements Lookout {
   private readonly answers: { [T in Topic]: (question: Questions[T]) => Answers[T] | undefined } = {
     overview: () => ({
       listings: [...this.results.values()].map(({ kept }) => ({
-        sheets: kept
-          .sheets()
-          .map(({ start, end, total, version }) => ({
-            start,
-            end,
-            total,
-            version: this.name + String(version),
-          })),
-        hasDropped: kept.droppedUpTo !== null,
+        sheets: kept.sheets().map(({ start, end, total, version }) => ({
+          start,
+          end,
+          total,
+          version: this.name + String(version),
+        })),
+        droppedUpTo: kept.droppedUpTo,
       })),
       tableVersions: this.plan.tables.map(({ rows }) => this.versionOf(rows)),
       letters: this.letters.shown(),

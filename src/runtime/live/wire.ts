@@ -43,7 +43,8 @@ export interface VersionedSheet extends Sheet {
 export interface Listing {
   /** Oldest first. */
   readonly sheets: readonly VersionedSheet[];
-  readonly hasDropped: boolean;
+  /** Windows that start at this time or before have been left out. */
+  readonly droppedUpTo: number | null;
 }
 
 export interface ShownLetter {

@@ -12,8 +12,11 @@ const LONGEST_TEXT = 300;
 /** A long path keeps a vertex for each such share of its geometry's size. */
 const DETAIL = 1 / 2000;
 const SHORT_PATH = 16;
+/** A large shape is mostly a table's, which the rows of every window share. As JSON, each would have a copy. */
+const LONGEST_KEPT_JSON = 1024;
+const largeShapes = new WeakMap<Geometry, Geometry>();
 
-/** A row that may be shown. It is turned into the JSON of a feature when it first is. */
+/** A row that may be shown. A small one is turned into the JSON of a feature when it first is. */
 export interface Entry {
   readonly id: string;
   readonly rank: number;
@@ -35,13 +38,17 @@ export function encode(entry: Entry, { schema, positions }: Layout): Encoded {
   const { id, rank, content } = entry;
   if (typeof content === 'string') return { rank, json: content };
   const geometry = geometryAt(content, schema.geometry);
+  const drawn = geometry && (largeShapes.get(geometry) ?? forDrawing(geometry));
   const feature: Feature = {
     id,
     rank,
-    geometry: geometry && !isEmpty(geometry) ? toGeoJson(forDrawing(geometry)) : null,
+    geometry: drawn && toGeoJson(drawn),
     cells: positions.map((position) => cellOf(content[position], schema.columns[position].type)),
   };
-  return { rank, json: (entry.content = JSON.stringify(feature)) };
+  const json = JSON.stringify(feature);
+  if (json.length <= LONGEST_KEPT_JSON) entry.content = json;
+  else if (geometry && drawn) largeShapes.set(geometry, drawn);
+  return { rank, json };
 }
 
 /** The leading items whose features fit in `characters`. One that could never fit is passed over. */
@@ -73,12 +80,33 @@ function cellOf(value: Value, type: Type): Cell {
 }
 
 /** Drops what no screen would show: heights, fractions of a decimetre, and vertices that crowd each other. */
-function forDrawing(geometry: Geometry): Geometry {
+function forDrawing(geometry: Geometry): Geometry | null {
   const { minX, minY, maxX, maxY } = envelopeOf(geometry);
   const gap = Math.max(maxX - minX, maxY - minY) * DETAIL;
+  if (!Number.isFinite(gap)) return null;
   const rounded = (degrees: number): number => Math.round(degrees * 1e6) / 1e6;
-  const thin = mapPaths(geometry, (path) => (path.length > SHORT_PATH ? thinned(path, gap) : path));
+  const thin = mapPaths(withoutEmpties(geometry), (path) =>
+    path.length > SHORT_PATH ? thinned(path, gap) : path,
+  );
   return mapPositions(thin, ([x, y]) => [rounded(x), rounded(y)]);
+}
+
+/** Leaflet throws at an empty member. */
+function withoutEmpties(geometry: Geometry): Geometry {
+  const isFilled = ({ length }: readonly unknown[]): boolean => length > 0;
+  switch (geometry.type) {
+    case 'MultiLineString':
+      return { ...geometry, coordinates: geometry.coordinates.filter(isFilled) };
+    case 'MultiPolygon':
+      return { ...geometry, coordinates: geometry.coordinates.filter(isFilled) };
+    case 'GeometryCollection':
+      return {
+        ...geometry,
+        geometries: geometry.geometries.filter((part) => !isEmpty(part)).map(withoutEmpties),
+      };
+    default:
+      return geometry;
+  }
 }
 
 function thinned(path: Path, gap: number): Path {

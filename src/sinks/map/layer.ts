@@ -1,11 +1,5 @@
 import { SpecError } from '../../model/errors.js';
-import {
-  fullName,
-  isNumericType,
-  matchColumns,
-  visibleColumns,
-  type Schema,
-} from '../../model/schema.js';
+import { fullName, isNumericType, matchColumns, visibleColumns, type Schema } from '../../model/schema.js';
 import { suggest } from '../../model/suggest.js';
 import type { Layer } from './view.js';
 

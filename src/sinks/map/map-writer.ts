@@ -5,7 +5,7 @@ import { z } from 'zod';
 import { GeoweirError } from '../../model/errors.js';
 import { fileFault, shownPath } from '../../model/paths.js';
 import type { Row, Value } from '../../model/value.js';
-import { storedText } from '../../state/stored.js';
+import { storedList, storedRow, storedText } from '../../state/stored.js';
 import { syncDirectory } from '../../state/sync-directory.js';
 import type { SinkWriter, WriterContext } from '../sink.js';
 import { encode, fitting, jsonWith } from './features.js';
@@ -18,6 +18,9 @@ import type { MapDocument } from './view.js';
 /** As much as a browser draws with ease. */
 const LIMITS: Limits = { rowsPerWindow: 25_000, rows: 100_000, windows: 1000 };
 const MOST_CHARACTERS = 64 << 20;
+/** A large map is written less often, so as to spare the disk, unless more rows are waiting than a checkpoint should hold. */
+const BYTES_PER_MS = 2000;
+const MOST_WAITING_ROWS = 5000;
 
 const numberOrNull = z.number().nullable();
 
@@ -52,7 +55,7 @@ async function findSaved(path: string, digest: string): Promise<{ at: string; by
 
 export async function holdsSaved(path: string, saved: Value): Promise<boolean> {
   if (saved === null) return true;
-  const found = await findSaved(path, storedText(saved));
+  const found = await findSaved(path, storedText(storedList(saved)[0]));
   // Nothing opens the sinks of a job that has finished, so its last commit is finished here.
   if (found && found.at !== path) await rename(found.at, path);
   return found !== undefined;
@@ -60,13 +63,17 @@ export async function holdsSaved(path: string, saved: Value): Promise<boolean> {
 
 /**
  * The file is its own state. A checkpoint writes all of it as a draft and records its digest, and the commit
- * renames the draft, so a reader only ever sees the map of a checkpoint. A resumed run reads its rows back.
+ * renames the draft, so a reader only ever sees a whole map. Between two such checkpoints, the others hold the rows
+ * that have come since. A resumed run reads the file's rows back, and adds those.
  */
 export class MapWriter implements SinkWriter {
   private readonly results: Results;
   private digest: string | null = null;
-  private hasNews = false;
+  /** The rows that the file lacks. Undefined where they are too many, so that it must be written. */
+  private waiting: Row[] | undefined = [];
+  private dueAtMs = 0;
   private hasDraft = false;
+  private hasSavedRows = false;
   private isLast = false;
 
   static async open(
@@ -77,7 +84,7 @@ export class MapWriter implements SinkWriter {
   ): Promise<MapWriter> {
     const writer = new MapWriter(path, layout, settings, context);
     const saved = context.saved ?? null;
-    if (saved !== null) await writer.restore(storedText(saved));
+    if (saved !== null) await writer.restore(storedList(saved));
     await writer.attempt(() => rm(draftOf(path), { force: true }));
     return writer;
   }
@@ -93,7 +100,13 @@ export class MapWriter implements SinkWriter {
 
   write(rows: readonly Row[]): void {
     this.results.add(rows);
-    this.hasNews ||= rows.length > 0;
+    if (this.waiting && this.waiting.length + rows.length <= MOST_WAITING_ROWS) this.waiting.push(...rows);
+    else this.waiting = undefined;
+  }
+
+  /** Rows that have been left waiting must reach the file even if no more come. */
+  isDue(): boolean {
+    return this.hasSavedRows && performance.now() >= this.dueAtMs;
   }
 
   ready(): undefined {
@@ -102,23 +115,13 @@ export class MapWriter implements SinkWriter {
 
   async prepare(_: number, last: boolean): Promise<Value> {
     this.isLast = last;
+    const { waiting, digest } = this;
     // An earlier run's map stays until this one has a row, or ends.
-    if (!this.hasNews && !(last && this.digest === null)) return this.digest;
-    const bytes = Buffer.from(pageOf(this.settings.tiles, this.json()).html);
-    this.hasNews = false;
-    await this.attempt(async () => {
-      await mkdir(dirname(this.path), { recursive: true });
-      const draft = await open(draftOf(this.path), 'w');
-      try {
-        await draft.writeFile(bytes);
-        await draft.datasync();
-      } finally {
-        await draft.close();
-      }
-      await syncDirectory(dirname(this.path));
-    });
-    this.hasDraft = true;
-    return (this.digest = digestOf(bytes));
+    const hasNews = waiting?.length !== 0 || (last && digest === null);
+    if (hasNews && (last || !waiting || performance.now() >= this.dueAtMs)) await this.writeDraft();
+    const rows = [...(this.waiting ?? [])];
+    this.hasSavedRows = rows.length > 0;
+    return this.digest === null ? null : [this.digest, rows];
   }
 
   async commit(): Promise<void> {
@@ -131,7 +134,28 @@ export class MapWriter implements SinkWriter {
     return Promise.resolve();
   }
 
-  private async restore(digest: string): Promise<void> {
+  private async writeDraft(): Promise<void> {
+    const bytes = Buffer.from(pageOf(this.settings.tiles, this.json()).html);
+    this.waiting = [];
+    this.dueAtMs = performance.now() + bytes.length / BYTES_PER_MS;
+    await this.attempt(async () => {
+      await mkdir(dirname(this.path), { recursive: true });
+      const draft = await open(draftOf(this.path), 'w');
+      try {
+        await draft.writeFile(bytes);
+        await draft.datasync();
+      } finally {
+        await draft.close();
+      }
+      await syncDirectory(dirname(this.path));
+    });
+    this.hasDraft = true;
+    this.digest = digestOf(bytes);
+  }
+
+  private async restore(saved: readonly Value[]): Promise<void> {
+    const digest = storedText(saved[0]);
+    const waiting = storedList(saved[1]).map(storedRow);
     const { path, results } = this;
     const found = await findSaved(path, digest);
     if (!found) {
@@ -141,7 +165,11 @@ export class MapWriter implements SinkWriter {
     const stored = storedSpec.safeParse(JSON.parse(jsonIn(found.bytes.toString()))).data;
     if (!stored) throw new GeoweirError('OUTPUT_CHANGED', `A later release wrote ${shownPath(path)}.`);
     const names = ({ columns }: typeof stored.layer): string => columns.map(({ name }) => name).join(', ');
-    if (names(stored.layer) !== names(this.layout.layer)) {
+    const { layer, schema } = this.layout;
+    if (
+      names(stored.layer) !== names(layer) ||
+      waiting.some(({ length }) => length !== schema.columns.length)
+    ) {
       const message = `${shownPath(path)} has the columns ${names(stored.layer)}, and the rows no longer do.`;
       throw new GeoweirError('OUTPUT_CHANGED', `${message} Put them back, or run \`geoweir reset\`.`);
     }
@@ -159,6 +187,8 @@ export class MapWriter implements SinkWriter {
         })),
       );
     }
+    this.write(waiting);
+    this.hasSavedRows = waiting.length > 0;
   }
 
   private json(): string {
