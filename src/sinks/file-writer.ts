@@ -7,6 +7,7 @@ import {
   mkdirSync,
   openSync,
   writeSync,
+  type Stats,
 } from 'node:fs';
 import { open, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
@@ -43,15 +44,22 @@ interface Saved {
   readonly lengthBytes: number;
   readonly rowCount: number;
   readonly tail: Buffer;
+  /** The size and time of modification that a regular file had as the run ended. */
+  readonly stamp: string;
 }
 
 function parseSaved(saved: Value | undefined): Saved {
-  const [lengthBytes, rowCount, tail] = storedList(saved ?? [0, 0, '']);
+  const [lengthBytes, rowCount, tail, stamp = ''] = storedList(saved ?? [0, 0, '']);
   return {
     lengthBytes: storedNumber(lengthBytes),
     rowCount: storedNumber(rowCount),
     tail: Buffer.from(storedText(tail), 'base64'),
+    stamp: storedText(stamp),
   };
+}
+
+function stampOf({ size, mtimeMs }: Stats): string {
+  return `${size} ${mtimeMs}`;
 }
 
 export function savedRowCount(saved: Value | undefined): number {
@@ -71,6 +79,13 @@ export async function holdsSaved(path: string, saved: Value | undefined): Promis
   } finally {
     await file.close();
   }
+}
+
+/** Whether the file of a finished job is untouched. No run has written past its checkpoint, so any change shows. */
+export async function isAsLeft(path: string, saved: Value): Promise<boolean> {
+  const { stamp } = parseSaved(saved);
+  if (stamp === '') return holdsSaved(path, saved);
+  return stamp === (await stat(path).then(stampOf, () => undefined));
 }
 
 /**
@@ -131,7 +146,8 @@ export class FileWriter implements SinkWriter {
     } catch (error) {
       throw this.failure(error);
     }
-    return [this.lengthBytes, this.output.rowCount, this.tail.toString('base64')];
+    const stamp = last && this.file?.regular ? stampOf(fstatSync(this.file.fd)) : '';
+    return [this.lengthBytes, this.output.rowCount, this.tail.toString('base64'), stamp];
   }
 
   close(): Promise<void> {

@@ -3,7 +3,7 @@ import { basename, dirname, extname, resolve } from 'node:path';
 import { z } from 'zod';
 import { SpecError } from '../model/errors.js';
 import { fileFault, shownPath } from '../model/paths.js';
-import { FileWriter, holdsSaved, savedRowCount, type FileOutput } from './file-writer.js';
+import { FileWriter, holdsSaved, isAsLeft, savedRowCount, type FileOutput } from './file-writer.js';
 import { PartWriter } from './part-writer.js';
 import { sinkKind, type PlannedSink, type SinkContext } from './sink.js';
 import { textFormats, TextOutput, textSettings } from './text-output.js';
@@ -87,7 +87,7 @@ function planFile(settings: z.output<typeof longFormSpec>, context: SinkContext)
     description: `file ${shownPath(path)} (${format})`,
     rerun: 'replaces',
     path,
-    isIntact: (saved) => holdsSaved(path, saved),
+    isIntact: (saved, finished) => (finished ? isAsLeft : holdsSaved)(path, saved),
     open: async ({ saved }) => FileWriter.open(path, await start(savedRowCount(saved)), saved),
   };
 }

@@ -62,8 +62,8 @@ export interface PlannedSink {
   readonly topic?: string;
   /** The columns that a map of its rows should go by, if the user has named them. */
   readonly roles?: Roles;
-  /** Whether the output still holds what it held at a checkpoint. */
-  isIntact?(saved: Value): Promise<boolean>;
+  /** Whether the output still holds what it held at a checkpoint, which may be the one that `finished` the job. */
+  isIntact?(saved: Value, finished: boolean): Promise<boolean>;
   open(context: WriterContext): Promise<SinkWriter>;
   /** Where several tasks write to the sink: called once, after the last of them in this process has closed. */
   end?(): Promise<void>;

@@ -1,6 +1,7 @@
 import { existsSync, rmSync, statSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
+import { encodeEntry } from '../../src/state/entry.js';
 import { folderWith, geoweir, jsonLines, root, start, until } from '../support/cli.js';
 import { onePipeline } from '../support/pipeline.js';
 
@@ -62,12 +63,54 @@ describe('a finished job that is run again', () => {
     expect(folder.read('out.csv')).toBe('a\n');
   });
 
+  it('writes again a file that was added to, or that was empty and has gone', async () => {
+    const folder = folderWith({
+      'in.jsonl': '{"a":1}\n',
+      'job.yaml': onePipeline(
+        [],
+        {},
+        { sinks: { out: { file: 'out.csv' } }, deadLetters: { file: 'no.jsonl' } },
+      ),
+    });
+    await run(folder);
+    folder.write('out.csv', 'a\n1\n2\n');
+    await run(folder);
+    expect(folder.read('out.csv')).toBe('a\n1\n');
+    rmSync(folder.at('no.jsonl'));
+    await run(folder);
+    expect(folder.read('no.jsonl')).toBe('');
+  });
+
   it('prints its results again', async () => {
     const folder = folderWith({ 'in.jsonl': '{"a":1}\n', 'job.yaml': onePipeline([]) });
     await run(folder);
     expect(await run(folder)).toMatchObject({
       stdout: '{"a":1}\n',
       stderr: expect.stringContaining('run again to print'),
+    });
+  });
+});
+
+describe('state with good checksums and the wrong shape', () => {
+  const withState = (source) =>
+    folderWith({
+      'in.jsonl': '{"a":1}\n',
+      'job.yaml': onePipeline([], source),
+      '.geoweir/test/checkpoints.log': encodeEntry(1, true, new Map([['odd', 1]]), new Map()).bytes,
+    });
+
+  it('is dropped where the job can start again', async () => {
+    expect(await run(withState())).toMatchObject({
+      status: 0,
+      stdout: '{"a":1}\n',
+      stderr: expect.stringContaining('None of it is used'),
+    });
+  });
+
+  it('stops any other job, and says what to do', async () => {
+    expect(await run(withState({ file: undefined, stdin: {} }))).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('geoweir reset'),
     });
   });
 });

@@ -33,7 +33,7 @@ export async function decide(plan: Plan, facts: TaskFacts): Promise<Decision> {
         ? []
         : [`the input of ${node.kind} \`${node.id}\` has changed`];
     });
-  const broken = await brokenOutputs(plan, facts);
+  const broken = await brokenOutputs(plan, facts, before.finished);
   const lostInputs = [...changed(plan.sources), ...cutOffReads(plan, before)];
   const stale = [
     ...lostInputs,
@@ -106,11 +106,11 @@ function cutOffReads({ sources }: Plan, { positions }: Progress): string[] {
 }
 
 /** The names of the sinks whose output no longer holds what it held at the checkpoint. */
-async function brokenOutputs(plan: Plan, facts: TaskFacts): Promise<string[]> {
+async function brokenOutputs(plan: Plan, facts: TaskFacts, finished: boolean): Promise<string[]> {
   const broken: string[] = [];
   for (const { id, sink } of allSinks(plan)) {
     const saved = facts.sinks.get(id);
-    if (saved !== undefined && (await sink.isIntact?.(saved)) === false) broken.push(id);
+    if (saved !== undefined && (await sink.isIntact?.(saved, finished)) === false) broken.push(id);
   }
   return broken;
 }

@@ -47,8 +47,26 @@ export interface Outcome {
 
 /** Runs a whole plan as one task, going on from its last checkpoint where that makes sense. */
 export async function runLocal(plan: Plan, options: LocalOptions): Promise<Outcome> {
+  let hadState = true;
+  try {
+    const entries = await options.checkpoints.read();
+    hadState = entries.length > 0;
+    return await runFrom(entries, plan, options);
+  } catch (cause) {
+    // Besides a checksum, a shape can be wrong, which shows only where that part of the state is used.
+    if (!(cause instanceof DamagedStateError) || !hadState) throw cause;
+    if (!canRestart(plan)) {
+      const advice = 'Restore the state directory from a copy, or forget it with `geoweir reset`.';
+      throw new GeoweirError(cause.code, `${cause.message} ${advice}`, { cause });
+    }
+    options.services.log.warn(`${cause.message} None of it is used: starting from the beginning.`);
+    await options.checkpoints.clear();
+    return runFrom([], plan, options);
+  }
+}
+
+async function runFrom(entries: Entry[], plan: Plan, options: LocalOptions): Promise<Outcome> {
   const { services, checkpoints } = options;
-  let entries = await readEntries(plan, options);
   const last = entries.at(-1);
   if (last) {
     const facts = decodeFacts(last);
@@ -79,21 +97,6 @@ export async function runLocal(plan: Plan, options: LocalOptions): Promise<Outco
   } finally {
     tables?.close();
     await readers?.close();
-  }
-}
-
-async function readEntries(plan: Plan, { checkpoints, services }: LocalOptions): Promise<Entry[]> {
-  try {
-    return await checkpoints.read();
-  } catch (cause) {
-    if (!(cause instanceof DamagedStateError)) throw cause;
-    if (!canRestart(plan)) {
-      const advice = 'Restore the state directory from a copy, or forget it with `geoweir reset`.';
-      throw new GeoweirError(cause.code, `${cause.message} ${advice}`, { cause });
-    }
-    services.log.warn(`${cause.message} None of it is used: starting from the beginning.`);
-    await checkpoints.clear();
-    return [];
   }
 }
 
