@@ -1,7 +1,8 @@
 import { open, readFile, rename, rm, truncate } from 'node:fs/promises';
 import { join } from 'node:path';
-import { codeOf } from '../model/errors.js';
+import { codeOf, GeoweirError } from '../model/errors.js';
 import type { Log } from '../model/log.js';
+import { fileFault } from '../model/paths.js';
 import type { CheckpointLog } from './checkpoint-log.js';
 import { checkUnbroken, decodeEntry, type Entry } from './entry.js';
 import { DamagedStateError } from './stored.js';
@@ -26,7 +27,7 @@ export class DirectoryLog implements CheckpointLog {
       bytes = await readFile(this.path);
     } catch (error) {
       if (codeOf(error) === 'ENOENT') return [];
-      throw error;
+      throw this.failure(error);
     }
     const entries: Entry[] = [];
     let length = 0;
@@ -38,30 +39,46 @@ export class DirectoryLog implements CheckpointLog {
     checkUnbroken(entries);
     if (length < bytes.length) {
       this.log.warn(`The last checkpoint in ${this.path} is torn, so the one before it is used.`);
-      await truncate(this.path, length);
+      await this.onDisk(() => truncate(this.path, length));
     }
     return entries;
   }
 
-  async append({ snapshot, bytes }: Entry): Promise<void> {
-    const file = await (snapshot ? open(this.nextPath, 'w') : open(this.path, 'a'));
-    try {
-      await file.writeFile(bytes);
-      await file.datasync();
-    } finally {
-      await file.close();
-    }
-    if (snapshot) {
-      await rename(this.nextPath, this.path);
-      await syncDirectory(this.directory);
-    }
+  append({ snapshot, bytes }: Entry): Promise<void> {
+    return this.onDisk(async () => {
+      const file = await (snapshot ? open(this.nextPath, 'w') : open(this.path, 'a'));
+      try {
+        await file.writeFile(bytes);
+        await file.datasync();
+      } finally {
+        await file.close();
+      }
+      if (snapshot) {
+        await rename(this.nextPath, this.path);
+        await syncDirectory(this.directory);
+      }
+    });
   }
 
   /** Forgets every checkpoint. Other files in the directory stay. */
-  async clear(): Promise<void> {
-    await rm(this.path, { force: true });
-    await rm(this.nextPath, { force: true });
-    await syncDirectory(this.directory);
+  clear(): Promise<void> {
+    return this.onDisk(async () => {
+      await rm(this.path, { force: true });
+      await rm(this.nextPath, { force: true });
+      await syncDirectory(this.directory);
+    });
+  }
+
+  private onDisk(work: () => Promise<void>): Promise<void> {
+    return work().catch((cause: unknown) => {
+      throw this.failure(cause);
+    });
+  }
+
+  private failure(cause: unknown): GeoweirError {
+    return new GeoweirError('STATE_UNUSABLE', `Cannot keep state in ${this.path}: ${fileFault(cause)}.`, {
+      cause,
+    });
   }
 }
 

@@ -151,6 +151,14 @@ describe('a checkpoint log in a directory', () => {
     await expect(checkpoints.read()).rejects.toMatchObject({ code: 'STATE_TOO_NEW' });
   });
 
+  it('names the file and the cause when the disk refuses', async () => {
+    const folder = folderWith({ 'checkpoints.log/in-the-way': '' });
+    const checkpoints = new DirectoryLog(folder.path, memoryLog());
+    const entry = encodeEntry(2, false, new Map(), new Map());
+    for (const work of [() => checkpoints.read(), () => checkpoints.append(entry), () => checkpoints.clear()])
+      await expect(work()).rejects.toThrow(/^Cannot keep state in .*checkpoints\.log: /);
+  });
+
   it('drops all before a snapshot', async () => {
     const { checkpoints } = await threeEntries();
     await checkpoints.append(encodeEntry(4, true, new Map(), new Map()));
