@@ -41,6 +41,7 @@ describe('SQL expressions', () => {
     ["'100%' like '100!%' escape '!'", 'true'],
     ["tags.lanes + tags['width']", '19'],
     ['tags.lanes < tags.width', 'true'],
+    ['array(size(tags), size(tags.gps), size(tags.gps.fix), size(tags.none))', '[3,1,1,null]'],
     ['tags.gps.fix[0] and tags.gps.fix[1] is null and tags.none.deeper is null', 'true'],
     ["split('a b', ' ')[1]", 'b'],
     ['array(time)[0]', '2013-03-10T06:30:00.000Z'],

@@ -1,15 +1,23 @@
 import { ExpressionError, RowError } from '../../model/errors.js';
-import type { Value } from '../../model/value.js';
+import { isList, isMap, type Value } from '../../model/value.js';
 import { checkIndex } from '../checks/names.js';
-import { coerce, leadingType, unifyResults } from '../coerce.js';
+import { coerce, coercionCost, leadingType, unifyResults } from '../coerce.js';
 import { compareValues } from '../compare.js';
-import { textOf } from '../convert.js';
+import { converterTo, textOf } from '../convert.js';
 import { followJsonPath, jsonPathSteps } from '../json-path.js';
 import { jsonOf } from '../json.js';
 import { apply, applyToNulls, dynamic } from '../nodes.js';
 import { joinTexts } from '../text.js';
 import type { Typed } from '../typed.js';
-import { lowered, prepared, remembered, signature, type Declaration, type Signature } from './declare.js';
+import {
+  lowered,
+  prepared,
+  remembered,
+  signature,
+  type Declaration,
+  type Signature,
+  type Site,
+} from './declare.js';
 
 /** A function of a list that gives some of its items, and so knows their type if the list does. */
 function ofItems(
@@ -48,6 +56,19 @@ function asEntry(value: Typed, zone: string): Typed {
   return value.type === 'date' ? coerce(value, 'string', zone, '`map`') : (value.untyped ?? value);
 }
 
+/** Only the row tells whether an entry of a map is a list or a map itself, so no signature can choose. */
+function checkSize(given: Typed, { zone, offset }: Site): Typed {
+  const [toList, toMap] = [converterTo('list', zone), converterTo('map', zone)];
+  const sizeOf = (value: Value): number | null => {
+    const read = isMap(value) || (typeof value === 'string' && /^\s*\{/.test(value)) ? toMap : toList;
+    const collection = read(value);
+    return isMap(collection) ? collection.size : isList(collection) ? collection.length : null;
+  };
+  const mayBeMap = coercionCost(given, 'map') !== undefined;
+  const collection = mayBeMap ? (given.untyped ?? given) : coerce(given, 'list', zone, '`size`');
+  return apply('size', sizeOf, [collection], { type: 'int', offset });
+}
+
 export const collectionFunctions: Declaration[] = [
   {
     name: 'array',
@@ -84,12 +105,9 @@ export const collectionFunctions: Declaration[] = [
   {
     name: 'size',
     aliases: ['cardinality', 'array_size'],
-    description: 'The number of items or entries.',
+    description: 'The number of items in a list, or of entries in a map.',
     example: ["size(split('a b c', ' '))", '3'],
-    signatures: [
-      signature(['items: list'], 'int', (items) => items.length),
-      signature(['entries: map'], 'int', (entries) => entries.size),
-    ],
+    signatures: [lowered(['collection: any'], 'int', ([given], site) => checkSize(given, site))],
   },
   {
     name: 'element_at',
