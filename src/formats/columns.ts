@@ -1,4 +1,4 @@
-import { SpecError } from '../model/errors.js';
+import { GeoweirError, SpecError } from '../model/errors.js';
 import { matchColumns, type Column } from '../model/schema.js';
 import { suggest } from '../model/suggest.js';
 import type { ReadOptions } from './format.js';
@@ -30,6 +30,17 @@ export function distinctNames(written: readonly string[]): string[] {
 export function noSuchColumn(file: string, name: string, columns: readonly Column[]): string {
   const names = columns.map((column) => column.name);
   return `${file} has no column \`${name}\`. ${suggest(name, names)}`;
+}
+
+/** Where one file of an input has a column that the plan, made from the first file, needs. */
+export function positionNeeded(file: string, columns: readonly Column[], name: string): number {
+  const position = positionOf(columns, name);
+  if (position >= 0) return position;
+  throw new GeoweirError(
+    'BAD_FILE',
+    `${file} has no column \`${name}\`, which the first file had. Mend its header, read it as a source of its own, ` +
+      'or leave that column out of the results.',
+  );
 }
 
 /**

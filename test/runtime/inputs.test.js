@@ -154,6 +154,27 @@ describe('the files of a glob', () => {
     expect(closedAt.slice(0, 2)).toEqual([15, 25]);
   });
 
+  it('are named when one adds a column, which is not read', async () => {
+    const folder = folderWith({ ...files, 'd.csv': 'T,v,w\n50,1,x\n', 'e.csv': 't,v,w\n60,1,x\n' });
+    const { log } = await runTopology(topology, folder.path);
+    expect(log.filter((line) => line.includes('not read'))).toEqual([
+      expect.stringMatching(/d\.csv: .*a\.csv.*: `w`\.$/),
+    ]);
+  });
+
+  it.each([undefined, { v: 'int' }])(
+    'fail the run by name when one lacks a column, with the schema %j',
+    async (schema) => {
+      const lacking = folderWith({ ...files, 'd.csv': 't\n50\n' });
+      await expect(
+        runTopology(onePipeline([], { file: '*.csv', schema }), lacking.path),
+      ).rejects.toMatchObject({
+        code: 'BAD_FILE',
+        message: expect.stringContaining('d.csv has no column `v`'),
+      });
+    },
+  );
+
   it('fail the run by name when one is cut off', async () => {
     const cut = gzipSync(`t,v\n${'1,1\n'.repeat(1000)}`).subarray(0, -12);
     await expect(runTopology(topology, folderWith({ ...files, 'b.csv.gz': cut }).path)).rejects.toThrow(

@@ -1,6 +1,5 @@
-import { GeoweirError } from '../../model/errors.js';
 import type { Value } from '../../model/value.js';
-import { noSuchColumn, positionOf, withDeclared } from '../columns.js';
+import { positionNeeded, withDeclared } from '../columns.js';
 import type { FormatSettings } from '../format-spec.js';
 import type { Layout, ReadOptions, Records, Selection } from '../format.js';
 import { checkColumnCount } from '../limits.js';
@@ -55,8 +54,7 @@ export async function csvLayout(
   async function* read({ columns: wanted, width }: Selection, cursor?: Value): AsyncGenerator<Records> {
     if (empty) return;
     const fields = wanted.map((column) => {
-      const cell = positionOf(found, column.name);
-      if (cell < 0) throw new GeoweirError('BAD_FILE', noSuchColumn(input.name, column.name, found));
+      const cell = positionNeeded(input.name, found, column.name);
       checkDoubts(column, cell);
       return csvField(column, cell, surveyed[cell].spelling, style, zone);
     });

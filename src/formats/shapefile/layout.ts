@@ -7,7 +7,7 @@ import { BATCH_ROWS } from '../../model/stream.js';
 import type { Row, Value } from '../../model/value.js';
 import { converterTo } from '../../query/convert.js';
 import { ByteReader } from '../byte-reader.js';
-import { distinctNames, noSuchColumn, positionOf, withDeclared } from '../columns.js';
+import { distinctNames, positionNeeded, withDeclared } from '../columns.js';
 import type { FormatSettings } from '../format-spec.js';
 import type { Input, Layout, ReadOptions, Records, Selection } from '../format.js';
 import { MAX_RECORD_BYTES, MIB, recordTooLarge } from '../limits.js';
@@ -117,8 +117,7 @@ export async function shapefileLayout(
     decode: TextDecoding,
   ): (shape: Buffer, record: Buffer) => Row {
     const cells = columns.map((column): ((record: Buffer, shape: Buffer) => Value) => {
-      const position = positionOf(found, column.name);
-      if (position < 0) throw new GeoweirError('BAD_FILE', noSuchColumn(input.name, column.name, found));
+      const position = positionNeeded(input.name, found, column.name);
       if (position < fields.length) return dbfReader(fields[position], column, decode, zone);
       const convert = converterTo(column.type, zone);
       return (_, shape) => convert(shapeIn(shape));
