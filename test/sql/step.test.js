@@ -273,7 +273,7 @@ describe('a mistake', () => {
       'The slide cannot be longer than the window',
     ],
     ['select name from places', 'places', 'must read `input`'],
-    ['select 1 from places left join input on cab = name', 'input', 'Put the stream first'],
+    ['select 1 from places left join input on cab = name', 'input', 'Keep the rows of the stream'],
     [
       'select 1 from input a join trips b on a.cab = b.cab and b.time > a.time',
       'trips',

@@ -41,7 +41,7 @@ export function planSqlStreamJoin(join: SqlJoin, left: Stream, right: Stream, pl
   const { type, alias, conditions } = join;
   if (isStatic(left)) {
     throw new UsageError(
-      `This ${type} join would have each row of a table wait for the whole of a stream. Put the stream first, or use an inner join.`,
+      'This join would have each row of a table wait for the whole of a stream. Keep the rows of the stream instead, or use an inner join.',
     );
   }
   if (type === 'semi')
