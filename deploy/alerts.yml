@@ -1,4 +1,4 @@
-# docs/monitoring.md says what to do about each. Test a change with `promtool test rules deploy/alerts.test.yml`.
+# docs/monitoring.md says what to do about each. Test a change with `promtool test rules deploy/alert-tests.yml`.
 groups:
   - name: geoweir
     rules:

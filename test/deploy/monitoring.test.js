@@ -40,7 +40,7 @@ it('the alerts and the dashboard name only metrics and labels that exist', () =>
 });
 
 it('every alert has a test in which it fires, and an entry in the manual', () => {
-  const cases = parse(read('deploy/alerts.test.yml')).tests.flatMap((test) => test.alert_rule_test);
+  const cases = parse(read('deploy/alert-tests.yml')).tests.flatMap((test) => test.alert_rule_test);
   for (const { alert } of rules) {
     expect(
       cases.some(({ alertname, exp_alerts }) => alertname === alert && exp_alerts),
@@ -67,7 +67,7 @@ describe.skipIf(!hasPromtool)('promtool', () => {
     expect(status, error?.message ?? stdout + stderr).toBe(0);
   }
 
-  it('passes the tests of the alerts', () => promtool('test', 'rules', 'deploy/alerts.test.yml'));
+  it('passes the tests of the alerts', () => promtool('test', 'rules', 'deploy/alert-tests.yml'));
 
   it("accepts the dashboard's queries", () => {
     const records = targets.map(({ expr }, i) => ({

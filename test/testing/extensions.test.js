@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { testDriver } from '../../src/index.js';
+import { checkStateFits, stateShapes } from '../../src/runtime/state-fit.js';
 import { TestFile } from '../../src/testing/test-file.js';
 import { folderWith, geoweir, jsonLines } from '../support/cli.js';
 
@@ -178,6 +179,14 @@ describe("an extension's step", () => {
     await job.send('input', [{ id: 'A', x: 3, at: 2000 }]);
     await job.end();
     expect(job.rows('out')[1]).toMatchObject({ total: 5, since: new Date(0) });
+  });
+
+  it('refuses the state of another version', async () => {
+    const stepsOf = async (version) =>
+      (await testDriver(project([{ total: { version } }]).at('job.yaml'))).plan.steps;
+    const [first, same, next] = await Promise.all([1, undefined, 2].map(stepsOf));
+    checkStateFits(stateShapes(first), same);
+    expect(() => checkStateFits(stateShapes(first), next)).toThrow('version 2');
   });
 
   it('cannot put in its state what would not come back', async () => {
