@@ -41,7 +41,15 @@ interface Ranking {
  * smaller group key. After updates, it emits at each checkpoint how the first `n` have changed.
  */
 export function planTop({ n, by }: TopSettings, input: Stream, planner: Planner): Stream {
-  const { schema } = input;
+  // No two keys share a session, so sessions are ranked all together, as rows with no window are.
+  const isSessions = input.schema.window?.isSession === true;
+  const schema = isSessions ? { ...input.schema, window: undefined } : input.schema;
+  if (!input.bounded && isSessions) {
+    throw new UsageError(
+      '`top` ranks all sessions together, and so would wait for ever on a stream with no end. ' +
+        'Put an `aggregate` with a tumbling or hopping window before it.',
+    );
+  }
   if (!input.bounded && !schema.key) {
     throw new UsageError('`top` would wait for ever on a stream with no end. Put an `aggregate` before it.');
   }
@@ -55,7 +63,7 @@ export function planTop({ n, by }: TopSettings, input: Stream, planner: Planner)
   const description = `${n === Infinity ? 'sort' : `top ${n}`} by ${order.join(', ') || 'key'}`;
   return planner.add({
     inputs: [input],
-    schema,
+    schema: input.schema,
     description,
     state: `${description} of ${describeColumns(schema.columns)}`,
     exchange: {

@@ -266,3 +266,28 @@ describe('top', () => {
     );
   });
 });
+
+describe('top after sessions', () => {
+  const sessions = (emit) => ({
+    aggregate: { window: { session: '10 ms' }, by: ['k'], fields: { n: 'count(*)' }, emit },
+  });
+  const top = { top: { n: 2, by: 'n desc' } };
+  const time = { field: 't', maxDelay: '0 s' };
+
+  it.each(['final', 'updates'])('ranks them all together, with emit: %s', async (emit) => {
+    const records = Object.entries({ a: [0], b: [20, 21, 22], c: [40], d: [60, 61] }).flatMap(([k, times]) =>
+      times.map((t) => ({ k, t })),
+    );
+    const { rows } = await runSteps(records, [sessions(emit), top], {
+      source: { time },
+      adapt: inStretchesOf(1),
+    });
+    expect(applyUpdates(rows, (row) => `${row.k} ${row.window_start}`).map(({ k }) => k)).toEqual(['b', 'd']);
+  });
+
+  it('is refused on a stream with no end', async () => {
+    await expect(
+      runSteps([{ k: 'a', t: 0 }], [sessions('final'), top], { source: { time, follow: true } }),
+    ).rejects.toThrow('ranks all sessions together');
+  });
+});

@@ -37,9 +37,10 @@ function refusalOf({ orderBy, limit, skip }: Select, { schema, bounded }: Stream
   if (bounded || (changing && !schema.window)) return undefined;
   if (!orderBy)
     return 'On a stream with no end, the rows that come first depend on timing. Use `where`, or `group by` with `order by`.';
-  const advice = schema.window
-    ? 'For the first rows of each window, put a `top` step after the query.'
-    : 'To keep the best groups so far, write `group by` with `order by` and `limit`.';
+  const advice =
+    schema.window && !schema.window.isSession
+      ? 'For the first rows of each window, put a `top` step after the query.'
+      : 'To keep the best groups so far, write `group by` with `order by` and `limit`.';
   return `\`order by\` would wait for ever on a stream with no end. ${advice}`;
 }
 
