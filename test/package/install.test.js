@@ -121,7 +121,7 @@ describe.each(Object.keys(origins))('installed in an empty folder from %s', (ori
     await run(folder.path, 'npx', '--no', 'geoweir', 'init', 'sightings.csv');
     const rows = jsonLines(await run(folder.path, 'npx', '--no', 'geoweir', 'run', 'sightings.yaml'));
     expect(rows.map(({ bird }) => bird)).toEqual(['heron', 'coot', 'heron']);
-    expect(rows[0].geom).toEqual({ type: 'Point', coordinates: [4.89123, 52.37123] });
+    expect(rows[0].geom).toBe('POINT (4.89123 52.37123)');
 
     const strict = ['--strict', '--module', 'nodenext', '--target', 'es2022'];
     await run(
