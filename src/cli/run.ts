@@ -37,13 +37,17 @@ export async function run(file: string, options: RunOptions): Promise<void> {
     onStart: (gauge: () => Headway) => bar.start(gauge),
   };
   const running = plan.kafka
-    ? runInKafka(plan, plan.kafka, { ...shared, untilEnd: options.untilEnd ?? false })
+    ? runInKafka(plan, plan.kafka, { ...shared, threads, untilEnd: options.untilEnd ?? false })
     : runInDirectory(plan, stateDirectory(topology, options), shared);
   printSummary(await running.finally(() => bar.stop()), (performance.now() - startMs) / 1000);
 }
 
-async function runInKafka(plan: Plan, settings: KafkaSettings, options: KafkaRunOptions): Promise<Outcome> {
-  return (await import('../runtime/kafka/run-kafka.js')).runKafka(plan, settings, options);
+async function runInKafka(
+  plan: Plan,
+  settings: KafkaSettings,
+  options: KafkaRunOptions & { readonly threads: number },
+): Promise<Outcome> {
+  return (await import('../runtime/threads/run-members.js')).runMembers(plan, settings, options);
 }
 
 async function runInDirectory(

@@ -52,7 +52,8 @@ export async function serveHttp(options: HttpOptions, plan: Plan, services: Serv
     else if (path === '/readyz') {
       const notReady = whyNotReady(services);
       answer(response, notReady === undefined ? 200 : 503, notReady ?? 'ready');
-    } else if (path === '/metrics') send(response, registry.contentType, await registry.metrics());
+    } else if (path === '/metrics')
+      send(response, registry.contentType, await (await services.metrics.ofAllThreads()).metrics());
     else if (path === '/') {
       const { bytes, policy } = (page ??= livePage(tiles));
       send(response.setHeader('content-security-policy', policy), 'text/html; charset=utf-8', bytes);

@@ -27,13 +27,22 @@ const SLACK = 0.1;
  */
 export class MemoryGuard {
   readonly holders = new Set<StateHolder>();
-  private readonly limitBytes: number;
-  private readonly isHeapBound: boolean;
-  private collectAtBytes: number;
+  private limitBytes = Infinity;
+  private isHeapBound = false;
+  private collectAtBytes = Infinity;
 
-  constructor(statedBytes: number | undefined) {
+  constructor(private readonly statedBytes: number | undefined) {
+    this.divideAmong(1);
+  }
+
+  /** Each thread has a heap of its own, and an equal share of the process's memory and of the stated limit. */
+  divideAmong(threads: number): void {
     const heapBytes = getHeapStatistics().heap_size_limit - YOUNG_BYTES;
-    const usableBytes = Math.min(heapBytes, process.constrainedMemory() || Infinity, totalmem());
+    const usableBytes = Math.min(
+      heapBytes,
+      Math.min(process.constrainedMemory() || Infinity, totalmem()) / threads,
+    );
+    const statedBytes = this.statedBytes === undefined ? undefined : this.statedBytes / threads;
     this.limitBytes = Math.min(statedBytes ?? usableBytes * DEFAULT_SHARE, usableBytes * GREATEST_SHARE);
     this.isHeapBound = this.limitBytes !== statedBytes && usableBytes === heapBytes;
     this.collectAtBytes = this.limitBytes;

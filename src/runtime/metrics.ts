@@ -1,6 +1,7 @@
-import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import { AggregatorRegistry, Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { Component } from '../topology/plan.js';
 import type { CountName } from './counts.js';
+import type { MetricsSnapshot } from './threads/member.js';
 
 /** What the gauges ask of each task that this process runs. */
 export interface Measured {
@@ -14,6 +15,8 @@ const labelNames = ['kind', 'name'] as const;
 export class Metrics {
   readonly registry = new Registry();
   readonly tasks = new Set<Measured>();
+  /** Each gives the metrics of another thread. */
+  readonly others = new Set<() => Promise<MetricsSnapshot>>();
   readonly pieces: Counter;
   private readonly rows: Record<CountName, Counter<(typeof labelNames)[number]>>;
   private readonly checkpointSeconds: Histogram;
@@ -58,6 +61,7 @@ export class Metrics {
     });
     this.lastCheckpoint = new Gauge({
       name: 'geoweir_last_checkpoint_timestamp_seconds',
+      aggregator: 'max',
       help: 'When the latest checkpoint was made. A task with nothing new makes none.',
       registers,
     });
@@ -74,6 +78,7 @@ export class Metrics {
     });
     new Gauge({
       name: 'geoweir_watermark_timestamp_seconds',
+      aggregator: 'min',
       help: 'The event time before which a source or step gives no more rows: the least among the tasks here.',
       labelNames,
       registers,
@@ -88,6 +93,19 @@ export class Metrics {
           if (Number.isFinite(time)) this.set({ kind, name: id }, time / 1000);
       },
     });
+  }
+
+  /** The metrics of all the threads of the process, added up. */
+  async ofAllThreads(): Promise<Registry> {
+    if (this.others.size === 0) return this.registry;
+    const snapshots = await Promise.all([
+      this.registry.getMetricsAsJSON(),
+      ...[...this.others].map((ask) => ask()),
+    ]);
+    // Only this thread has Node's metrics, some of which prom-client would leave out of a sum.
+    const kept = (metric: MetricsSnapshot[number]): object =>
+      metric.aggregator === 'omit' ? { ...metric, aggregator: 'first' } : metric;
+    return AggregatorRegistry.aggregate(snapshots.map((snapshot) => snapshot.map(kept)));
   }
 
   count({ kind, id }: Component, name: CountName, rows: number): void {

@@ -78,13 +78,13 @@ function difference(got, wanted) {
     .slice(0, 10);
 }
 
-describe.skipIf(!hasJavaKafka)('under chaos', () => {
+describe.skipIf(!hasJavaKafka)('under chaos, with two threads in each process', () => {
   it('each result is written exactly once', { timeout: chaosRounds * 900_000 }, async () => {
     const kafka = await startKafka({ size: chaosRounds > 1 ? 3 : 1 });
     onTestFinished(() => kafka.stop());
     const { brokers } = kafka;
-    const topic = await createTopic(brokers, 4);
-    const job = jobOn(brokers, topologyFor(topic));
+    const topic = await createTopic(brokers, 8);
+    const job = Object.assign(jobOn(brokers, topologyFor(topic)), { threads: 2 });
     const load = startLoad(brokers, topic, recordOf);
 
     const faults = { ...processFaults, ...brokerFaults(kafka) };

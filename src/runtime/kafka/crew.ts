@@ -40,7 +40,7 @@ export class Crew {
       topics: new Map(topics),
       onAssigned: (numbers) => this.take(numbers),
       onExpelled: () => {
-        services.log.warn('The group took this process for dead, and gave its tasks away. Joining again.');
+        services.log.warn('The group took this consumer for dead, and gave its tasks away. Joining again.');
         this.hasJoined = false;
         this.dropAll();
       },
@@ -80,8 +80,8 @@ export class Crew {
       const { log } = this.application.services;
       log.info(
         numbers.length > 0
-          ? `This process has partitions ${numbers.join(', ')}.`
-          : 'This process has no partitions.',
+          ? `This consumer has partitions ${numbers.join(', ')}.`
+          : 'This consumer has no partitions.',
       );
     }
     this.hasJoined = true;

@@ -22,6 +22,8 @@ export class KafkaMetrics {
         name: `geoweir_${name}`,
         help,
         labelNames,
+        // Threads have different tasks, so their other gauges add up.
+        aggregator: name === 'kafka_up' ? 'min' : 'sum',
         registers,
         collect() {
           this.reset();

@@ -16,6 +16,10 @@ import { runFiles } from './run-files.js';
 
 export interface KafkaRunOptions extends Pick<LocalOptions, 'services' | 'signal' | 'onStart'> {
   readonly untilEnd: boolean;
+  /** The tables that another thread has read. */
+  readonly known?: OpenTables['first'];
+  /** Is awaited once, when the application and the tables are open and there is work to do. */
+  readonly beforeJoining?: (application: Application, tables: OpenTables['first']) => Promise<void>;
 }
 
 const SURVEY_EVERY_MS = 5000;
@@ -42,7 +46,7 @@ export async function runKafka(
 
   try {
     const readsTopics = plan.sources.some(({ connector }) => connector.topic);
-    if (readsTopics) tables = await openTables(plan, services, signal);
+    if (readsTopics) tables = await openTables(plan, services, signal, options.known);
     for (;;) {
       const opening = openApplication(plan, services, session, options.untilEnd && readsTopics);
       const application = await Promise.race([opening, stopped]);
@@ -52,6 +56,8 @@ export async function runKafka(
       if (isFinished(application)) return alreadyFinished(plan, services, options.untilEnd);
       if (application.isEnding && !options.untilEnd)
         services.log.warn('An earlier run had --until-end, so this one ends where that would have.');
+
+      if (!crew) await Promise.race([options.beforeJoining?.(application, first), stopped]);
 
       const watching = new AbortController();
       const verdict = new Promise<Verdict>((resolve, reject) => {

@@ -13,7 +13,7 @@ export async function statusOf(job: Job, services: Services): Promise<Status> {
     instance: job.instance,
     nowMs: Date.now(),
     notReady: whyNotReady(services),
-    figures: await figuresOf(job.nodes, services.metrics.registry),
+    figures: await figuresOf(job.nodes, await services.metrics.ofAllThreads()),
     listings: job.results.map((_, index) => merged(overviews.map(({ listings }) => listings[index]))),
     tableVersions: overviews.at(0)?.tableVersions ?? job.tables.map(() => ''),
     letters: overviews

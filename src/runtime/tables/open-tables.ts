@@ -16,6 +16,7 @@ export async function openTables(
   plan: Plan,
   services: Services,
   signal: AbortSignal,
+  known?: OpenTables['first'],
 ): Promise<OpenTables | undefined> {
   const closing = new AbortController();
   const close = (): void => {
@@ -27,7 +28,7 @@ export async function openTables(
   try {
     for (const table of plan.tables) {
       signal.throwIfAborted();
-      first.set(table, await openTable(table, plan.name, services, closing.signal));
+      first.set(table, known?.get(table) ?? (await openTable(table, plan.name, services, closing.signal)));
     }
   } catch (error) {
     close();

@@ -164,7 +164,7 @@ export const processFaults = {
     await fleet.expectProgress();
     runner.child.kill('SIGCONT');
     fleet.runners.push(runner);
-    await runner.says(/took this process for dead/, logged);
+    await runner.says(/took this consumer for dead/, logged);
   },
 
   async 'a process joins, and another leaves'(fleet) {

@@ -13,13 +13,18 @@ export function jobOn(brokers, settings, files = {}) {
     name,
     brokers,
     folder,
+    /** Of each process. Most tests follow which process has which partition, and so use one. */
+    threads: 1,
     edit(next) {
       job.settings = { version: 1, ...next, name, kafka: { brokers, ...next.kafka } };
       folder.write('job.yaml', job.settings);
     },
     command: (command, flags = [], input = '') =>
       geoweir([command, 'job.yaml', ...flags], { ...options, input }),
-    start: (...flags) => new Runner(start(['run', 'job.yaml', '--http', '0', ...flags], options)),
+    start: (...flags) =>
+      new Runner(
+        start(['run', 'job.yaml', '--http', '0', '--threads', String(job.threads), ...flags], options),
+      ),
     /** Runs `count` processes at once with --until-end, and expects each to succeed. */
     async finish(count = 1) {
       const results = await Promise.all(
@@ -43,10 +48,13 @@ export class Runner {
     return this.child.exitCode === null && this.child.signalCode === null;
   }
 
-  /** The partition numbers that it last said it has. */
+  /** The partition numbers that its threads last said they have. */
   get partitions() {
-    const said = this.seen.stderr.match(/has (no )?partitions[\d, ]*|for dead/g)?.at(-1) ?? '';
-    return said.match(/\d+/g)?.map(Number) ?? [];
+    const lines = this.seen.stderr.matchAll(
+      /"(Worker \d+: )?(?:This consumer has (?:no )?partitions([\d, ]*)|[^"]*for dead)/g,
+    );
+    const byThread = new Map([...lines].map(([, thread, numbers]) => [thread, numbers?.match(/\d+/g) ?? []]));
+    return [...byThread.values()].flat().map(Number);
   }
 
   /** Waits for `check`, and fails at once, with the log, if the process ends first. */

@@ -1,0 +1,77 @@
+import { Worker } from 'node:worker_threads';
+import { GeoweirError, messageOf, UsageError } from '../../model/errors.js';
+import { packageFile } from '../../model/package-files.js';
+import type { Answers, Lookout, Questions, Topic } from '../live/watch.js';
+import type { Services } from '../services.js';
+import type { FromMember, MemberData, MetricsSnapshot, Question, ToMember } from './member.js';
+
+type Ended = Extract<FromMember, { kind: 'ended' }>;
+
+/** A worker that runs Kafka tasks. Its logs, metrics, health and rows show as those of this process. */
+export class MemberWorker implements Lookout {
+  /** Settles when the thread is about to join the group, or has failed. */
+  readonly planned: Promise<unknown>;
+  /** Rejects if the thread fails or dies. */
+  readonly ended: Promise<Ended>;
+  private readonly worker: Worker;
+  private readonly asked = new Map<number, (answer: unknown) => void>();
+  private nextId = 0;
+  private hasEnded = false;
+  private notReady: string | undefined = 'starting';
+
+  constructor(workerData: MemberData, { log, metrics, health, watch }: Services) {
+    const worker = (this.worker = new Worker(packageFile('dist/cli/member-thread.js'), { workerData }));
+    const { threadId } = worker;
+    let onPlanned = (): void => undefined;
+    this.ended = new Promise<Ended>((resolve, reject) => {
+      const die = (cause: unknown): void => {
+        const message = `A worker thread died: ${messageOf(cause)}. Its tasks stop at their last checkpoints.`;
+        reject(new GeoweirError('THREAD_FAILED', message, { cause }));
+      };
+      worker.on('error', die).on('exit', (status) => die(`it exited with status ${status}`));
+      worker.on('message', (message: FromMember) => {
+        if (message.kind === 'log') log[message.level](`Worker ${threadId}: ${message.message}`);
+        else if (message.kind === 'health') this.notReady = message.notReady;
+        else if (message.kind === 'answer') this.asked.get(message.id)?.(message.answer);
+        else if (message.kind === 'planned') onPlanned();
+        else if (message.kind === 'ended') resolve(message);
+        else
+          reject(
+            message.code === 'USAGE'
+              ? new UsageError(message.message)
+              : new GeoweirError(message.code, message.message),
+          );
+      });
+    }).finally(() => {
+      this.hasEnded = true;
+      for (const answer of this.asked.values()) answer([]);
+      void worker.terminate();
+    });
+    this.planned = Promise.race([new Promise<void>((resolve) => (onPlanned = resolve)), this.ended]);
+    metrics.others.add(() => this.request<MetricsSnapshot[number]>({ about: 'metrics' }));
+    health.checks.push(() => this.notReady);
+    watch.lookouts.add(this);
+  }
+
+  ask<T extends Topic>(about: T, question: Questions[T]): Promise<Answers[T][]> {
+    return this.request({ about, question });
+  }
+
+  /** Has it checkpoint its tasks and leave the group. */
+  stop(): void {
+    this.worker.postMessage({ kind: 'stop' } satisfies ToMember);
+  }
+
+  private request<Item>(question: Question): Promise<Item[]> {
+    if (this.hasEnded) return Promise.resolve([]);
+    const id = this.nextId++;
+    this.worker.postMessage({ kind: 'ask', id, ...question } satisfies ToMember);
+    return new Promise((resolve) => {
+      this.asked.set(id, (answer) => {
+        this.asked.delete(id);
+        // The thread answers each question with its own kind of item.
+        resolve(answer as Item[]);
+      });
+    });
+  }
+}

@@ -1,0 +1,40 @@
+import type { MetricObjectWithValues, MetricValue } from 'prom-client';
+import type { Log } from '../../model/log.js';
+import type { Taken } from '../../sources/intake.js';
+import type { Counts } from '../counts.js';
+import type { Answers, Questions, Topic } from '../live/watch.js';
+import type { Outcome } from '../local/run-local.js';
+import type { Blueprint } from './replan.js';
+import type { SharedTables } from './shared-tables.js';
+
+/** What a thread is started with, to run tasks as a member of the consumer group. */
+export interface MemberData {
+  readonly blueprint: Blueprint;
+  readonly untilEnd: boolean;
+  /** How many threads share the process's memory. */
+  readonly threads: number;
+  readonly isWatched: boolean;
+  /** The tables that never change, and what became of their records. */
+  readonly tables: SharedTables;
+  readonly taken: ReadonlyMap<string, Omit<Taken, 'rows'>>;
+}
+
+export type MetricsSnapshot = MetricObjectWithValues<MetricValue<string>>[];
+
+export type Question =
+  { readonly about: 'metrics' } | { readonly about: Topic; readonly question: Questions[Topic] };
+
+export type ToMember = { readonly kind: 'stop' } | ({ readonly kind: 'ask'; readonly id: number } & Question);
+
+export type FromMember =
+  | { readonly kind: 'planned' }
+  | { readonly kind: 'log'; readonly level: keyof Log; readonly message: string }
+  | { readonly kind: 'health'; readonly notReady: string | undefined }
+  | { readonly kind: 'answer'; readonly id: number; readonly answer: MetricsSnapshot | Answers[Topic][] }
+  /** The counts go by `keyOf`. */
+  | {
+      readonly kind: 'ended';
+      readonly status: Outcome['status'];
+      readonly totals: ReadonlyMap<string, Counts>;
+    }
+  | { readonly kind: 'failed'; readonly code: string; readonly message: string };
