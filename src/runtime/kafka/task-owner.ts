@@ -127,6 +127,8 @@ export class TaskOwner {
       const input = (this.input = await this.openInput(saved));
       signal.throwIfAborted();
       this.enter('running');
+      // The first checkpoint is made at once. It fixes where the task starts and ends, and says that it is not idle.
+      task.hasNews = true;
       await this.process(task, input, shuffle, () => output.outbox.isFull || task.isDue);
       if (input.watermark < Infinity) return;
     }
@@ -157,11 +159,10 @@ export class TaskOwner {
     isDue: () => boolean,
   ): Promise<void> {
     const { application, stage } = this.assignment;
-    // The first checkpoint is made at once. It fixes where the task starts and ends, and says that it is not idle.
     const schedule = new CheckpointSchedule(application.plan.checkpointEveryMs);
     let turnMs = 0;
     let trimmed = { atMs: performance.now(), offset: 0 };
-    task.hasNews = true;
+    let committed = 0;
 
     for (;;) {
       this.dropping.signal.throwIfAborted();
@@ -184,6 +185,7 @@ export class TaskOwner {
         if (isLast) await task.settle([false, input.save()]);
         await task.checkpoint([hasEnded, input.save()], isLast);
         schedule.checkpointed(nowMs, performance.now());
+        committed = input.position;
         this.hasCommitted = true;
         this.totals = task.ledger.totals();
       } else if (!wasFed) await this.rest(Math.min(TICK_MS, waitMs));
@@ -192,10 +194,10 @@ export class TaskOwner {
         await yieldTurn();
       }
 
-      const isCommitted = !task.hasNews && input.position > trimmed.offset;
-      if (stage.head.kind === 'step' && isCommitted && (hasEnded || nowMs - trimmed.atMs >= TRIM_EVERY_MS)) {
-        trimmed = { atMs: nowMs, offset: input.position };
-        trimBehind(application, input.reader, input.position);
+      const canTrim = stage.head.kind === 'step' && committed > trimmed.offset;
+      if (canTrim && (hasEnded || nowMs - trimmed.atMs >= TRIM_EVERY_MS)) {
+        trimmed = { atMs: nowMs, offset: committed };
+        trimBehind(application, input.reader, committed);
       }
       if (isLast) return;
     }
