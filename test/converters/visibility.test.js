@@ -187,6 +187,20 @@ test.each([
   },
 );
 
+test.each([
+  ['$viss', '$2'],
+  ['$vis', 'trim($viss)'],
+])("a converter's label %s that needs a missing field is refused", async (label, vis) => {
+  const definition = {
+    type: 'delimited-text',
+    'user-data': { 'geomesa.feature.visibility': label },
+    fields: fields({ name: '$1', vis }),
+  };
+  await expect(
+    copy({ file: 'a.csv', converter: { file: 'a.conf' } }, { 'a.csv': 'SECRET,OPS\n', 'a.conf': definition }),
+  ).rejects.toThrow(/a.conf:\d+:\d+: The label needs `viss`.*`vis`/);
+});
+
 test("a converter's warnings quote no values either", async () => {
   const definition = {
     type: 'delimited-text',

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { RowError } from '../../model/errors.js';
 import { isGeometryType, type Column, type Type } from '../../model/schema.js';
+import { suggest } from '../../model/suggest.js';
 import type { Row, Value } from '../../model/value.js';
 import { converterTo } from '../../query/convert.js';
 import { javaText } from '../../query/transform/java-text.js';
@@ -67,8 +68,16 @@ export function planProgram(job: Job, inputs: Inputs): Program {
 
   const claims: [Column, Claimed | undefined][] = [];
   const [id, label] = [config.at('id-field'), labelOf(config)];
-  if (wanted.has(LABEL))
+  if (wanted.has(LABEL)) {
     claims.push([{ name: LABEL, type: 'string' }, label && planner.setting('visibility', label)]);
+    // Only the label has been claimed so far, so these are the names that it depends on.
+    const unknown = planner.unknownNames().at(0);
+    if (label && unknown !== undefined)
+      throw label.mistake(
+        `The label needs \`${unknown}\`, which is no field. It would be null, and hide nothing. ` +
+          suggest(unknown, [...planner.fields.keys()]),
+      );
+  }
   for (const attribute of featureType.attributes.filter(({ name }) => wanted.has(name)))
     claims.push([attribute, planner.field(attribute.name)]);
   if (wanted.has(FEATURE_ID) || (id && !planner.isSafe(id)))
