@@ -75,6 +75,22 @@ describe('a zip archive', () => {
     await expectResumes((cursor) => readFiles({ 'parts.zip': zipOf(parts) }, { cursor }));
   });
 
+  it('does not take data for a licence, and names what it leaves unread', async () => {
+    const files = { 'LICENSE-MIT': 'Text', 'licenses.txt': 'x\n1\n', 'notice_2024.csv': 'x\n2\n' };
+    expect(await readFiles({ 'a.zip': zipOf(files) })).toMatchObject({ rows: [[1], [2]], messages: [] });
+    const { messages } = await readFiles({ 'a.zip': zipOf({ ...files, 'more.csv.gz': '' }) });
+    expect(messages).toEqual([expect.stringMatching(/also holds more.csv.gz, which is not read.*member/)]);
+  });
+
+  it('needs no .prj for its several shapefiles where `crs` is set', async () => {
+    const shp = shpOf(1, [pointShape(5000, 6000)], [5000, 6000, 5000, 6000]);
+    const { rows } = await readFiles(
+      { 'a.zip': zipOf({ 'a.shp': shp, 'b.shp': shp }) },
+      { crs: 'EPSG:2263' },
+    );
+    expect(rows).toHaveLength(2);
+  });
+
   it('asks which of several unlike files to read', async () => {
     const files = { 'feed.zip': zipOf({ ...parts, 'stops.txt': 'stop\nA\n' }) };
     await expect(readFiles(files)).rejects.toThrow(/different columns.*member/);

@@ -1,6 +1,7 @@
 import { crc32 } from 'node:zlib';
 import yauzl from 'yauzl';
 import { GeoweirError, messageOf, SpecError } from '../../model/errors.js';
+import type { Log } from '../../model/log.js';
 import { suggest } from '../../model/suggest.js';
 import type { Input } from '../format.js';
 import { checkExpansion } from '../limits.js';
@@ -84,9 +85,11 @@ export async function membersOf({ name, path }: Input): Promise<Member[]> {
   });
 }
 
+/** `LICENSE-MIT` and `readme.txt` are notes, but `licenses.txt` and `notice_2024.csv` are data. */
 const NOTES =
-  /(?:^|\/)(?:read_?me|licen[cs]e|copying|notice|changelog|credits)[^/]*$|\.(?:md|pdf|html?|docx?|png|jpe?g)$/i;
+  /(?:^|\/)(?:read_?me|licen[cs]e|copying|notice|changelog|credits)(?:[-_ ][^/.]*)?(?:\.(?:txt|rtf|rst))?$|\.(?:md|pdf|html?|docx?|png|jpe?g)$/i;
 const DATA = /\.(?:[ctp]sv|txt|dat|tab|\w*json\w*|avro)$/i;
+const SHAPEFILE_PARTS = /\.(?:dbf|shx|prj|cpg|sb[nx]|qix|qpj|qmd|shp\.xml)$/i;
 
 function matching(pattern: string, members: readonly Member[]): Member[] {
   const wildcard = pattern.split(/\*+/).map((part) => part.replace(/\W/g, '\\$&'));
@@ -95,7 +98,11 @@ function matching(pattern: string, members: readonly Member[]): Member[] {
 }
 
 /** The members that hold records: those that `pattern` names, else the shapefiles, else all but the notes. */
-export async function dataMembersOf(archive: Input, pattern: string | undefined): Promise<Member[]> {
+export async function dataMembersOf(
+  archive: Input,
+  pattern: string | undefined,
+  log: Log,
+): Promise<Member[]> {
   const members = await membersOf(archive);
   const names = members.map(({ member }) => member);
   if (pattern !== undefined) {
@@ -115,5 +122,12 @@ export async function dataMembersOf(archive: Input, pattern: string | undefined)
   const choices = [matching('*.shp', content), content.filter(({ member }) => DATA.test(member)), content];
   const chosen = choices.find((each) => each.length > 0);
   if (chosen === undefined) throw new GeoweirError('BAD_FILE', `${archive.name} holds no data file.`);
+  const read = new Set(chosen);
+  const left = content.filter((each) => !read.has(each) && !SHAPEFILE_PARTS.test(each.member));
+  if (left.length > 0)
+    log.warn(
+      `${archive.name} also holds ${left[0].member}${left.length > 1 ? ` and ${left.length - 1} more` : ''}, which ` +
+        `${left.length > 1 ? 'are' : 'is'} not read. To choose, set \`format: {member: NAME}\`.`,
+    );
   return chosen;
 }

@@ -22,11 +22,12 @@ export async function zipLayout(
   options: ReadOptions,
   inspect: Inspection,
 ): Promise<Layout> {
-  const members = await dataMembersOf(archive, pattern);
+  const members = await dataMembersOf(archive, pattern, options.log);
+  const { zone, crs } = options;
   let shown: { columns: readonly Column[]; member: string } | undefined;
   if (pattern === undefined && members.length > 1) {
     for (const member of members) {
-      const { columns } = await inspect(member, { declared: [], zone: options.zone, log: silent });
+      const { columns } = await inspect(member, { declared: [], zone, crs, log: silent });
       if (columns === undefined) continue;
       shown ??= { columns, member: member.member };
       if (namesOf(columns) === namesOf(shown.columns)) continue;
