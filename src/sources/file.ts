@@ -4,13 +4,12 @@ import { basename, dirname, join, resolve } from 'node:path';
 import { z } from 'zod';
 import type { Input, Layout } from '../formats/format.js';
 import { inspect } from '../formats/inspect.js';
-import { codeOf, GeoweirError, SpecError, UsageError } from '../model/errors.js';
-import type { Log } from '../model/log.js';
+import { codeOf, SpecError } from '../model/errors.js';
 import { fileFault, shownPath } from '../model/paths.js';
-import type { Column } from '../model/schema.js';
 import { nearestName } from '../model/suggest.js';
 import { CutFile } from './cut-file.js';
 import { FileInput } from './file-input.js';
+import { laterFiles } from './later-files.js';
 import { sourceKind, type Connector, type Partition, type SourceContext } from './source.js';
 import { connectPipe } from './stdin.js';
 
@@ -18,8 +17,6 @@ export const fileSource = sourceKind(
   z.string().min(1).describe('Reads a file, or every file that a glob matches, plain or gzip.'),
   connectFiles,
 );
-
-const MOST_NAMES_SHOWN = 10;
 
 export interface Found {
   readonly path: string;
@@ -82,34 +79,6 @@ export async function connectFound(
     columns,
     accepts: layout.accepts,
     partitions,
-  };
-}
-
-/** Looks at the files after the one that gave the columns, and warns once of each column that they add. */
-function laterFiles(
-  look: (input: Input) => Promise<Layout>,
-  first: string,
-  columns: readonly Column[],
-  log: Log,
-): (input: Input) => Promise<Layout> {
-  const known = new Set(columns.map(({ name }) => name.toLowerCase()));
-  return async (input) => {
-    const layout = await look(input).catch((cause: unknown) => {
-      // The run has begun, so this is the file's fault and no longer the topology's.
-      throw cause instanceof UsageError ? new GeoweirError('BAD_FILE', cause.message, { cause }) : cause;
-    });
-    const added = (layout.columns ?? [])
-      .map(({ name }) => name)
-      .filter((name) => !known.has(name.toLowerCase()));
-    for (const name of added) known.add(name.toLowerCase());
-    if (added.length > 0) {
-      const names = added.slice(0, MOST_NAMES_SHOWN).map((name) => `\`${name}\``);
-      const more = added.length > names.length ? ' and more' : '';
-      log.warn(
-        `${input.name}: The columns are those of ${first}, so this is not read: ${names.join(', ')}${more}.`,
-      );
-    }
-    return layout;
   };
 }
 

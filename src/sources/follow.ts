@@ -1,11 +1,13 @@
 import { stat } from 'node:fs/promises';
-import { basename, resolve } from 'node:path';
+import { basename, isAbsolute, posix, relative, resolve, sep } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import picomatch from 'picomatch';
 import { glob, isDynamicPattern } from 'tinyglobby';
 import type { Input, Layout } from '../formats/format.js';
 import { SpecError } from '../model/errors.js';
 import { shownPath } from '../model/paths.js';
 import { Follower, type FollowerOptions } from './follower.js';
+import { laterFiles } from './later-files.js';
 import type { Connector, SourceContext } from './source.js';
 
 const POLL_MS = 200;
@@ -30,13 +32,15 @@ export async function connectFollowed(
     );
   const isGlob = !stats && isDynamicPattern(pattern);
   const single = !isGlob && !(stats?.isDirectory() ?? pattern.endsWith('/'));
+  const [cwd, wildcard] = isGlob ? [folder, posix.normalize(pattern)] : [path, '*'];
+  const follows = (file: string): boolean => {
+    if (single) return file === path;
+    const written = isAbsolute(wildcard) ? file : relative(cwd, file);
+    return !PASSED_OVER.test(basename(file)) && picomatch.isMatch(written.replaceAll(sep, '/'), wildcard);
+  };
   const list = async (): Promise<string[]> => {
     if (single) return [path];
-    const paths = await glob(isGlob ? pattern : '*', {
-      cwd: isGlob ? folder : path,
-      absolute: true,
-      expandDirectories: false,
-    });
+    const paths = await glob(wildcard, { cwd, absolute: true, expandDirectories: false });
     return paths.filter((each) => !PASSED_OVER.test(basename(each))).sort();
   };
   const options: FollowerOptions = { list, single, inspect, log: context.log };
@@ -48,16 +52,21 @@ export async function connectFollowed(
     context.log.info(`Waiting for the first record in ${name}, to see its columns.`);
   while (!layout && !context.offline) layout = await sleep(POLL_MS).then(() => scout.firstLayout());
 
+  const later = {
+    ...options,
+    inspect: laterFiles(inspect, 'the first records', layout?.columns ?? [], context.log),
+  };
   return {
     description: `${single ? 'file' : 'files'} ${name}, followed`,
     bounded: false,
+    follows,
     columns: layout?.columns,
     partitions: [
       {
         name,
         path: single ? path : undefined,
         async *read(selection, cursor) {
-          const follower = new Follower(options, cursor);
+          const follower = new Follower(later, cursor);
           for (;;) {
             yield* follower.poll(selection);
             // A run that has stopped leaves this wait behind, and must still be able to exit.

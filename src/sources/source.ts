@@ -40,6 +40,8 @@ export interface Connector {
   readonly converter?: Converter;
   readonly partitions: readonly Partition[];
   readonly accepts?: Layout['accepts'];
+  /** Whether a file at this absolute path would be read if it came. */
+  readonly follows?: (path: string) => boolean;
   /** In place of partitions, where the input is a Kafka topic. */
   readonly topic?: TopicInput;
 }

@@ -1,5 +1,5 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
-import { sep } from 'node:path';
+import { join, sep } from 'node:path';
 import { deadLetterSchema } from '../model/dead-letter.js';
 import { at, SpecError, UsageError, type SpecPath } from '../model/errors.js';
 import { shownPath } from '../model/paths.js';
@@ -65,6 +65,12 @@ export function planSinks(
           throw new UsageError(`This would overwrite ${shownPath(file)}, which ${owner}.`);
         owners.set(file, `sink \`${id}\` writes`);
       }
+      const written = sink.folder === undefined ? sink.path : join(sink.folder, 'part.parquet');
+      const follower = inputs.find(({ connector }) => written !== undefined && connector.follows?.(written));
+      if (follower)
+        throw new UsageError(
+          `\`${follower.id}\` follows this place, so the job would read its own output. Write it elsewhere.`,
+        );
       if (sink.folder !== undefined) {
         const real = existsSync(sink.folder) ? realpathSync(sink.folder) : sink.folder;
         const owner = [...owners].find(([owned]) => `${owned}${sep}`.startsWith(`${real}${sep}`));

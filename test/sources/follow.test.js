@@ -5,7 +5,7 @@ import { describe, expect, it } from 'vitest';
 import { inspect } from '../../src/formats/inspect.js';
 import { Follower } from '../../src/sources/follower.js';
 import { folderWith, geoweir, jsonLines, start, until } from '../support/cli.js';
-import { memoryLog } from '../support/run-topology.js';
+import { memoryLog, plan } from '../support/run-topology.js';
 
 /** Follows the files of a folder that match, one look at a time. */
 function following(pattern, single = false) {
@@ -130,12 +130,42 @@ describe('a topology that follows a folder', () => {
     await first.done;
 
     folder.write('in/a.csv.part', 'n\n99\n');
-    folder.write('in/c.csv', 'n\n3\n');
+    folder.write('in/c.csv', 'n,more\n3,x\n');
     const second = run();
     await has(3);
     second.child.kill('SIGTERM');
-    expect((await second.done).signal).toBe(null);
+    expect(await second.done).toMatchObject({
+      signal: null,
+      stderr: expect.stringMatching(/c\.csv: .*not read: `more`/),
+    });
     expect(jsonLines(folder.read('out.jsonl'))).toEqual([{ n: 1 }, { n: 2 }, { n: 3 }]);
+  });
+
+  it.each([
+    ['in/', 'in/out.csv', true],
+    ['./*.jsonl', 'out.jsonl', true],
+    ['**/*.{csv,tsv}', 'deep/er/out.csv', true],
+    ['ROOT/*.csv', 'out.csv', true],
+    ['in/', 'in/done/out.csv', false],
+    ['in/', 'in/_out.csv', false],
+    ['*.csv', 'out.jsonl', false],
+  ])('following %s and writing %s is refused: %s', async (pattern, file, isRefused) => {
+    const { path } = folderWith();
+    const topology = { ...topologyWith({ file: pattern.replace('ROOT', path) }), sinks: { out: { file } } };
+    const outcome = await plan(topology, path, { offline: true }).then(() => 'planned', String);
+    expect(outcome).toMatch(isRefused ? /would read its own output/ : /^planned$/);
+  });
+
+  it('reads a Parquet file once it has settled', async () => {
+    const files = following(/\.parquet$/);
+    files.write('a.csv', 'n\n1\n2\n');
+    files.write('job.yaml', {
+      ...topologyWith({ file: 'a.csv', follow: false }),
+      sinks: { out: { file: 'a.parquet' } },
+    });
+    await geoweir(['run', 'job.yaml'], { cwd: files.path });
+    files.age('a.parquet');
+    expect([await files.look(), await files.look()]).toEqual([[1, 2], []]);
   });
 
   it('is checked without waiting, and only a file can be followed', async () => {
