@@ -31,6 +31,11 @@ test.each([
   expect([rows[0].geom.coordinates, geometry.doubts]).toEqual([[-73.5, 40.5], []]);
 });
 
+test('coordinates that stay text are not said to be projected', async () => {
+  const { geometry } = await withContent('lat;lon\n54,32;10,12\nn/a;n/a\n53,55;9,99\n');
+  expect(geometry.doubts).toEqual([expect.stringMatching(/do not read as numbers.*`nulls`/)]);
+});
+
 test('the time that goes with the point is chosen, and the other choices are named', async () => {
   const { text, geometry, time } = await withContent(
     'end_time,start_time,start_lon,start_lat,end_lon,end_lat\n2020-01-02,2020-01-01,1,2,3,4\n',

@@ -144,3 +144,29 @@ describe('a format setting', () => {
     },
   );
 });
+
+describe('a reading that may not be the one meant', () => {
+  const jsonOf = (...values) => values.map((v) => `${JSON.stringify({ v })}\n`).join('');
+
+  it.each([
+    ['town;people\nKiel;246.601\nDorf;950\n', /246.601, whose point.*decimal/],
+    ['price\n$12.50\n$3\n', /\$12.50, which stay text/],
+    ['share;n\n12,5 %;1\n3 %;2\n', /12,5 %, which stay text/],
+    ['sum\n2\n(7.5)\n3.5-\n', /\(7.5\), which stay text/],
+    [jsonOf('9', '10'), /"9", which stay text.*schema: \{v: double\}/],
+    [jsonOf(1.5, '2.5'), /stay text/],
+    ['7,n/a,2.5\n8,1,3.5\n9,2,4.5\n', /header: false/],
+  ])('of %j is reported', async (content, message) => {
+    expect((await read(content)).messages).toEqual([expect.stringMatching(message)]);
+  });
+
+  it.each([
+    ['a,b\n246.601,1\n', {}],
+    ['a;b\n246.601;0.5\n', {}],
+    ['a;b\n246.601;1\n', { format: { decimal: '.' } }],
+    [jsonOf('10001', '11201'), {}],
+    [jsonOf('9', '10'), { schema: { v: 'string' } }],
+  ])('of %j is not, with %j', async (content, options) => {
+    expect((await read(content, options)).messages).toEqual([]);
+  });
+});

@@ -51,6 +51,11 @@ export function hasHeader(
   });
 }
 
+/** Whether a row that was taken for names could as well be data with a gap, such as `7,n/a,2.5`. */
+export function isMostlyData(row: Cells): boolean {
+  return row.filter(isData).length >= row.length / 2;
+}
+
 /** A header cell as a name: invisible marks go, and any run of spaces or line breaks becomes one space. */
 export function nameIn(text: string): string {
   return text

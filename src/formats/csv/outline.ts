@@ -8,7 +8,7 @@ import { textStart } from '../text/encoding.js';
 import { sampleRows, scanSample, sniffDialect, UNCLOSED_QUOTE, unquoted, usualCount } from './dialect.js';
 import type { Dialect, SampledRow, SampledText } from './dialect.js';
 import type { CellStyle } from './fields.js';
-import { hasHeader, nameIn, titleRowCount } from './header.js';
+import { hasHeader, isMostlyData, nameIn, titleRowCount } from './header.js';
 
 /** The parts of a sampled file. */
 export interface Outline {
@@ -105,6 +105,12 @@ export function explainGuesses(
   if (outline.header && outline.titles.length > 0)
     log.info(
       `${file}: the header is on line ${outline.header.line}. If it is not, set \`format: {skipLines: N}\`.`,
+    );
+  const { header, dialect } = outline;
+  const names = header?.cells.map((cell) => (unquoted(cell, dialect.quote) ?? cell).trim());
+  if (names && settings.header === undefined && isMostlyData(names))
+    log.warn(
+      `${file}: the first row is read as names, though it looks much like data. If it is data, set \`format: {header: false}\`.`,
     );
   if (outline.header === undefined && settings.header === undefined)
     log.warn(

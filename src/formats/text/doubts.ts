@@ -18,7 +18,7 @@ function likelyMeaning(example: string): string | undefined {
  * doubt, that is a mistake in the settings. Where it stays text, a warning is enough.
  */
 function checkReadable(file: string, column: Column, sampled: SurveyedColumn, log: Log): void {
-  const { ambiguousDate, ambiguousNumber } = sampled.spelling;
+  const { ambiguousDate, ambiguousNumber, doubtfulPoint } = sampled.spelling;
   const report = (fatal: boolean, doubt: string, advice: string): void => {
     const message = `${file}: \`${column.name}\` has ${doubt}`;
     if (fatal) throw new SpecError(`${message}: ${advice}.`, ['format']);
@@ -36,12 +36,25 @@ function checkReadable(file: string, column: Column, sampled: SurveyedColumn, lo
       `numbers such as ${ambiguousNumber}, whose comma may mark decimals or thousands`,
       DECIMAL_ADVICE,
     );
-  const { oddValue } = sampled;
-  if (oddValue !== undefined && column.inferred && column.type === 'string') {
+  else if (doubtfulPoint !== undefined && isNumericType(column.type))
+    log.warn(
+      `${file}: \`${column.name}\` has numbers such as ${doubtfulPoint}, whose point is read as a decimal mark but may ` +
+        `group thousands. To settle it, ${DECIMAL_ADVICE}.`,
+    );
+  const { oddValue, amount } = sampled;
+  const staysText = column.inferred && column.type === 'string';
+  if (amount !== undefined && staysText) {
+    const advice = /^"-?[\d.]+"$/.test(amount)
+      ? `declare \`schema: {${column.name}: double}\``
+      : 'convert them in `fields`';
+    log.warn(
+      `${file}: \`${column.name}\` has values such as ${amount.slice(0, 60)}, which stay text and sort as text. For numbers, ${advice}.`,
+    );
+  } else if (oddValue !== undefined && staysText) {
     const type = String(sampled.column.readsAs);
     log.warn(
       `${file}: \`${column.name}\` is mostly of type ${type}, but stays text because of values such as ${oddValue.slice(0, 60)}. ` +
-        `To reject those rows, declare \`schema: {${column.name}: ${type}}\`.`,
+        `To reject those rows, declare \`schema: {${column.name}: ${type}}\`. In CSV, \`nulls\` under \`format\` lists texts that mean no value.`,
     );
   }
   const meaning = column.type === 'date' ? likelyMeaning(sampled.example ?? '') : undefined;

@@ -13,6 +13,8 @@ export interface Spelling {
   readonly ambiguousDate?: string;
   /** A sampled number, such as `1,234`, that could be read in two ways. */
   readonly ambiguousNumber?: string;
+  /** A sampled number, such as `1.234`, whose point is taken for a decimal mark though nothing shows that. */
+  readonly doubtfulPoint?: string;
 }
 
 const PLAIN = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
@@ -51,6 +53,7 @@ interface Evidence {
   readonly marks: Set<DecimalMark>;
   readonly orders: Set<DateOrder>;
   twoWayNumber?: string;
+  twoWayPoint?: string;
   yearLastDate?: string;
   shortYearDate?: string;
 }
@@ -61,8 +64,9 @@ function evidenceIn(values: readonly string[]): Evidence {
   let dotted = false;
   for (const value of values) {
     if (PLAIN.test(value)) {
-      if (!evidence.marks.has('.') && value.includes('.') && !TWO_WAY_NUMBER.test(value))
-        evidence.marks.add('.');
+      if (evidence.marks.has('.') || !value.includes('.')) continue;
+      if (TWO_WAY_NUMBER.test(value)) evidence.twoWayPoint ??= value;
+      else evidence.marks.add('.');
       continue;
     }
     const date = YEAR_LAST.exec(value);
@@ -122,6 +126,7 @@ export function spellingsOf(
       dateOrder,
       ambiguousDate: settings.dateOrder === undefined ? unreadDate : undefined,
       ambiguousNumber: decimal === undefined ? own.twoWayNumber : undefined,
+      doubtfulPoint: decimal === undefined && !commasSeparate ? own.twoWayPoint : undefined,
     };
   });
 }

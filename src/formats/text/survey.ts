@@ -22,6 +22,8 @@ export interface SurveyedColumn {
   readonly example: string | undefined;
   /** A value that keeps as text a column whose others have a type. */
   readonly oddValue: string | undefined;
+  /** A value of a text column that a reader would take for a column of numbers. */
+  readonly amount: string | undefined;
 }
 
 /** Every cell of this many records is judged. */
@@ -66,6 +68,18 @@ function unusualValues(source: Surveyed, plan: readonly PlannedColumn[]): string
   return values.map((list) => [...new Set(list)]);
 }
 
+/** A number, perhaps in the quotes of JSON. Codes with leading zeros are not among them. */
+const NUMERAL = /^"?-?(?:0|[1-9]\d{0,14})(?:\.\d+)?"?$/;
+/** As a spreadsheet shows money and shares: `$12`, `5 %`, and for a loss `(12)` or `12-`. */
+const SIGNED = /^"?(?:[-(]?(?:\p{Sc}\s?-?[\d.,]+|[\d.,]+\s?[\p{Sc}%])\)?|\([\d.,]+\)|[\d.,]+-)"?$/u;
+
+function amountIn(values: readonly string[]): string | undefined {
+  if (!values.every((value) => NUMERAL.test(value) || SIGNED.test(value))) return undefined;
+  // Whole numbers of one length are ids, and compare the same either way.
+  if (values.every((value) => value.length === values[0].length && /^"\d+"$/.test(value))) return undefined;
+  return values.find((value) => SIGNED.test(value)) ?? values.find((value) => value.startsWith('"'));
+}
+
 function judged(
   source: Surveyed,
   typical: readonly string[][],
@@ -76,7 +90,8 @@ function judged(
     const kinds = values[index].map((value) => source.kindOf(value, spelling));
     const column = inferColumn(source.names[index], kinds, typical[index].length || kinds.length);
     const oddValue = column.readsAs && values[index].find((_, at) => kinds[at].type === 'string');
-    return { column, spelling, example: values[index].at(0), oddValue };
+    const amount = column.type === 'string' && oddValue === undefined ? amountIn(values[index]) : undefined;
+    return { column, spelling, example: values[index].at(0), oddValue, amount };
   });
 }
 

@@ -58,6 +58,10 @@ function byName(columns: readonly SampledColumn[]): Coordinates {
   const unfit = pairs.length > 0 ? undefined : named.at(0);
   if (!unfit) return { pairs, doubts: [] };
   const { x, y } = unfit;
+  if ([x, y].some((column) => !mostly(column, (value) => !Number.isNaN(numberIn(value)), 0.6))) {
+    const advice = 'In CSV, `nulls` and `decimal` under `format` say how gaps and decimals are written.';
+    return { pairs, doubts: [`${listed([x, y])} do not read as numbers. ${advice}`] };
+  }
   const advice = areDegrees({ x: y, y: x })
     ? 'They may be swapped: if so, make the point in `fields`, with the longitude first.'
     : 'If they are projected, make the point in `fields` and name their system with `crs`.';
