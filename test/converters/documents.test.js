@@ -4,6 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { TreeBuilder } from '../../src/formats/converters/xml/tree.js';
 import { compileXPath, generalXPath } from '../../src/formats/converters/xml/xpath.js';
 import { Point } from '../../src/model/geometry.js';
+import { pointShape, shpOf } from '../formats/binary-samples.js';
 import { convert, converterOf, fields } from './converting.js';
 
 const json = (more) =>
@@ -227,6 +228,11 @@ const avro = () =>
     'id:Long',
     { files: { 'ship.avsc': schema } },
   );
+const composite = (type, id) =>
+  converterOf(
+    { type: `composite-${type}`, converters: [{ predicate: "strEq('a', 'a')", fields: fields({ id }) }] },
+    'id:Long',
+  );
 const ids = [1, 22, 333, 4444];
 
 describe.each([
@@ -246,6 +252,37 @@ describe.each([
   ],
   ['JSON', json, ids.map((id) => `{"ships": [{"id": ${id}, "n": "é"}]}\n`).join('')],
   ['XML', xml, `<d>${ids.map((id) => `<ship id="${id}">é</ship>\r\n`).join('')}</d>`],
+  [
+    'composite lines',
+    () =>
+      converterOf(
+        {
+          type: 'composite-converter',
+          converters: [
+            { converter: 'object', predicate: "strEq(substr($0, 0, 1), '{')" },
+            { converter: 'row', predicate: "strEq(substr($0, 0, 1), 'r')" },
+          ],
+          object: { type: 'json', fields: fields({ id: { path: '$.id', 'json-type': 'long' } }) },
+          row: { type: 'delimited-text', fields: fields({ id: '$2::long' }) },
+        },
+        'id:Long',
+      ),
+    ids.map((id) => (id % 2 ? `{"id": ${id}, "n": "é"}\n` : `r,${id},"é"\r\n`)).join(''),
+  ],
+  ['composite JSON', () => composite('json', { path: '$.id' }), ids.map((id) => `{"id": ${id}}\n`).join('')],
+  [
+    'composite XML',
+    () => composite('xml', { path: '@id' }),
+    ids.map((id) => `<ship id="${id}"/>\n`).join(''),
+  ],
+  [
+    'shapes',
+    () => converterOf({ type: 'shp', fields: fields({ id: 'cql:getX($1)' }) }, 'id:Long'),
+    shpOf(
+      1,
+      ids.map((id) => pointShape(id, 0)),
+    ),
+  ],
   [
     'bare Avro',
     avro,
