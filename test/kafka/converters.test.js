@@ -67,6 +67,32 @@ describe.skipIf(!hasKafka)('converters and labels on a topic', () => {
     );
   });
 
+  it("a table keeps all the records of each key's latest message", async () => {
+    const topic = await createTopic(brokers);
+    const message = (key, ...ns) => `${key}|${JSON.stringify(ns.map((n) => ({ n })))}`;
+    await produce(brokers, topic, [message('a', 1, 2, 3), message('b', 4, 5), message('a', 6, 7)], {
+      flags: ['-K', '|'],
+    });
+    const definition = {
+      type: 'json',
+      fields: fields({ n: { path: '$.n', 'json-type': 'long' }, geom: 'point(1, 1)' }),
+    };
+    const steps = [{ join: { table: 'places', within: '1 m' } }, { select: ['places.n'] }];
+    const settings = {
+      sources: { trips: { file: 'trips.csv' } },
+      tables: { places: { kafka: { topic }, converter: { file: 'a.conf' } } },
+      pipelines: { main: { from: 'trips', steps, to: 'out' } },
+      sinks: { out: print },
+    };
+    const files = { 'trips.csv': 'geom\nPOINT (1 1)\n', 'a.conf': definition };
+    const { stdout } = await jobOn(brokers, settings, files).command('run');
+    expect(
+      jsonLines(stdout)
+        .map(({ n }) => n)
+        .sort(),
+    ).toEqual([4, 5, 6, 7]);
+  });
+
   it('load finds the point and the time of a file', async () => {
     const topic = await createTopic(brokers);
     const cwd = folderWith({

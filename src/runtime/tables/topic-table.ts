@@ -24,7 +24,7 @@ export class TopicTable {
   readonly caughtUp: Promise<void>;
   /** Rejects when the topic can be followed no further, as when the session is closed. It never resolves. */
   readonly failed: Promise<never>;
-  private readonly byKey = new Map<string, Row>();
+  private readonly byKey = new Map<string, readonly Row[]>();
   private sortedKeys: string[] | undefined;
   private readonly ending = new AbortController();
 
@@ -43,7 +43,7 @@ export class TopicTable {
   rows(): Row[] {
     this.hasChanged = false;
     this.sortedKeys ??= [...this.byKey.keys()].sort();
-    return this.sortedKeys.map((key) => this.byKey.get(key) ?? []);
+    return this.sortedKeys.flatMap((key) => this.byKey.get(key) ?? []);
   }
 
   close(): void {
@@ -106,11 +106,17 @@ export class TopicTable {
       Date.now(),
     );
     const accepted = new Set(taken.rows);
-    const rowAt = new Map(keyed.map((index) => [read.origin(index).line, read.rows[index]]));
+    // A converter may find several rows in one record.
+    const rowsAt = new Map<number, Row[]>();
+    for (const index of keyed.filter((each) => accepted.has(read.rows[each]))) {
+      const offset = read.origin(index).line;
+      const rows = rowsAt.get(offset) ?? [];
+      rows.push(read.rows[index]);
+      rowsAt.set(offset, rows);
+    }
     for (const [offset, key] of keys) {
       if (key === undefined || offset >= (read.nextOffset ?? Infinity)) continue;
-      const row = rowAt.get(offset);
-      this.put(key, row && accepted.has(row) ? row : undefined);
+      this.put(key, rowsAt.get(offset));
     }
     const dead: DeadLetter[] = taken.dead.map(ownCopy);
     this.account({ ...taken, filtered: taken.filtered + read.tombstones, dead });
@@ -118,9 +124,9 @@ export class TopicTable {
     return read.nextOffset !== undefined;
   }
 
-  private put(key: string, row: Row | undefined): void {
+  private put(key: string, rows: readonly Row[] | undefined): void {
     const { size } = this.byKey;
-    if (row) this.byKey.set(key, row);
+    if (rows) this.byKey.set(key, rows);
     else if (!this.byKey.delete(key)) return;
     if (this.byKey.size !== size) this.sortedKeys = undefined;
     this.hasChanged = true;
