@@ -24,7 +24,7 @@ const schemaTypes: readonly (readonly [RegExp, Type])[] = [
   [/^(?:date|dateTime|TimeInstant(?:Property)?Type)$/, 'date'],
   [/^base64Binary$/, 'bytes'],
   [
-    /^(?:Multi)?(?:Geometry|Point|Curve|LineString|Surface|Polygon)(?:Property|Association)Type$/i,
+    /^(?:Multi)?(?:Geometry|Point|Curve|LineString|Surface|Polygon)(?:Property|Association)Type$/,
     'geometry',
   ],
 ];

@@ -4,6 +4,7 @@ import { afterAll, describe, expect, it } from 'vitest';
 import { startKafka } from '../../scripts/kafka/local-kafka.js';
 import { sinkKinds } from '../../src/sinks/kinds.js';
 import { hasJavaKafka, uniqueName } from '../kafka/support/broker.js';
+import { chaosSessionTimeout } from '../kafka/support/chaos.js';
 import { consume, createTopic, produce } from '../kafka/support/clients.js';
 import { folderWith, until } from '../support/cli.js';
 import { hasPostgis, startPostgis } from '../support/postgis.js';
@@ -157,7 +158,7 @@ async function jobFor(kind, texts, source, pipelines) {
   folder.write('job.yaml', {
     version: 1,
     name: uniqueName('job'),
-    ...(brokers && { kafka: { brokers, sessionTimeout: '2 s' } }),
+    ...(brokers && { kafka: { brokers, sessionTimeout: chaosSessionTimeout } }),
     ...topologyOf({ ...source, ...from }, store.sink, pipelines),
   });
   const unfed = [...texts];
@@ -280,7 +281,7 @@ describe.each(Object.entries(kinds))('%s', (_, kind) => {
       }
       stale.child.kill('SIGCONT');
       if (kind.readsKafka) {
-        await stale.says(/for dead|fenced|taken over|finished/i);
+        await stale.says(/took this process for dead|finished/i);
         stale.child.kill('SIGTERM');
       }
       const { stderr } = await stale.done;

@@ -23,7 +23,7 @@ const shapes = {
   ],
   POINT: ['POINT (100 2)', 'MULTIPOINT ((1 2), (3 4))'],
 };
-const metadata = { gml_geometries: 'geom', gml_geom_type: 'geometry' };
+const metadata = { gml_geometries: 'geom', gml_geom_type: 'point' };
 
 describe('GML', () => {
   const read = (xml) => toWkt(fromGml(parseXml(xml)));
@@ -61,7 +61,7 @@ describe.skipIf(!hasMapserver)('MapServer', () => {
   beforeAll(async () => {
     const layers = Object.entries(shapes).map(([type, list]) => [
       type,
-      { type, metadata, features: list.map((wkt, id) => feature(wkt, { id })) },
+      { type, features: list.map((wkt, id) => feature(wkt, { id })) },
     ]);
     const features = places.map((place) => feature(`POINT (${place.id} 40)`, place));
     server = await startMapserver(
@@ -112,7 +112,8 @@ describe.skipIf(!hasMapserver)('MapServer', () => {
 
     it('gives every type of geometry, longitude first', async () => {
       for (const [type, list] of Object.entries(shapes)) {
-        const read = (await rowsOf(source(type), folderWith(), asText)).map(({ geom }) => geom);
+        const steps = [{ select: { geom: `st_asText(${kind === 'wfs' ? 'msGeometry' : 'geom'})` } }];
+ const read = (await rowsOf(source(type), folderWith(), steps)).map(({ geom }) => geom);
         if (kind === 'wfs') expect(read).toEqual(list);
         else {
           // MapServer 8.0 gets the rings of a multipolygon wrong in GeoJSON, so this is held to what it sends.

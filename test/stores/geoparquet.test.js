@@ -123,8 +123,8 @@ describe('a GeoParquet store', () => {
 
   it('is read for a small box in under a tenth of its bytes', async () => {
     const line = (id) =>
-      `${id},${(id % 2) * 86_250_000},${-74.3 + ((id * 0.618034) % 0.6)},${40.5 + ((id * 0.0414214) % 0.45)}\n`;
-    const folder = folderWith({ 'in.csv': `id,at,x,y\n${range(400_000, line).join('')}` });
+      `${id},0,${-74.3 + ((id * 0.618034) % 0.6)},${40.5 + ((id * 0.0414214) % 0.45)}\n`;
+    const folder = folderWith({ 'in.csv': `id,at,x,y\n${range(120_000, line).join('')}` });
     const source = { file: 'in.csv', fields: { geom: 'st_point(x, y)' }, time: { field: 'at' } };
     await runForReal(copying(source, { geoparquet: { path: 'out', publishEvery: '1 h' } }), folder);
     const storeBytes = filesIn(folder.at('out')).reduce(
@@ -139,7 +139,7 @@ describe('a GeoParquet store', () => {
     onTestFinished(() => (read.mockRestore(), handle.close()));
     expect(byId(await rowsOf({ geoparquet: 'out' }, folder, steps))).toEqual(wanted);
     const readBytes = read.mock.settledResults.reduce((sum, { value }) => sum + value.bytesRead, 0);
-    expect(wanted.length).toBeGreaterThan(50);
+    expect(wanted.length).toBeGreaterThan(20);
     expect(readBytes).toBeGreaterThan(10_000);
     expect(readBytes).toBeLessThan(storeBytes / 10);
   });

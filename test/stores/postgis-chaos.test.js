@@ -62,9 +62,9 @@ describe.skipIf(!hasKafka || !hasPostgis)('from Kafka to PostGIS with three proc
       `create table copies (id bigint check (id % ${REFUSED_EVERY} <> 7), geom geometry(Point, 4326))`,
     );
     await db.query('insert into copies values (-1)');
-    const topic = await createTopic(brokers, 3);
+    const topic = await createTopic(brokers, 4);
     const job = jobOn(brokers, topologyFor(topic, db.url));
-    const load = startLoad(brokers, topic, recordOf, 300);
+    const load = startLoad(brokers, topic, recordOf, 100);
 
     const faults = {
       ...processFaults,

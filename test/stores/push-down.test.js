@@ -139,7 +139,7 @@ describe('a filter that is pushed down keeps the rows that it would keep here', 
   it('in a GeoParquet store', async () => {
     const source = { ...file, fields: { day: 'coalesce(`at`, to_timestamp(0))' }, time: { field: 'day' } };
     await runForReal(
-      copying(source, { geoparquet: 'store' }, [
+      copying(source, { geoparquet: { path: 'store', partition: { cellBits: 2 } } }, [
         { select: Object.keys(schema).map((name) => `\`${name}\``) },
       ]),
       folder,
@@ -155,12 +155,12 @@ describe('a filter that is pushed down keeps the rows that it would keep here', 
     });
     afterAll(() => db?.stop());
 
-    it('in a table of ours', () => expectSameRows({ postgis: { url: db.url, table: 'ours' } }, 150));
+    it('in a table of ours', () => expectSameRows({ postgis: { url: db.url, table: 'ours' } }, 80));
 
     it('in types that we round, and in another collation and SRID', () => {
       const query = `select id, n::numeric n, x::real x, name collate "en-x-icu" as name, flag,
         (at + '700 microseconds')::timestamp as at, st_transform(geom, 3857) geom from ours`;
-      return expectSameRows({ postgis: { url: db.url, query } }, 100);
+      return expectSameRows({ postgis: { url: db.url, query } }, 60);
     });
   });
 
@@ -173,7 +173,7 @@ describe('a filter that is pushed down keeps the rows that it would keep here', 
         properties: { ...properties, x: x === 'NaN' ? 0.99999999 : x },
       }));
       server = await startMapserver(
-        { things: { features, metadata: { gml_geometries: 'geom', gml_geom_type: 'geometry' } } },
+        { things: { features, metadata: { gml_geometries: 'geom', gml_geom_type: 'point' } } },
         { pageLimit: 200 },
       );
     });

@@ -35,15 +35,34 @@ const storages: Partial<Record<Type, Storage>> = {
   },
 };
 
+const FLOAT_STEP = 2 ** -23;
+const LEAST_FLOAT = 2 ** -149;
+const POINT_BYTES = 21;
 const SIDES = ['xmin', 'ymin', 'xmax', 'ymax'];
 
 function storageOf(type: Type): Storage {
   return storages[isGeometryType(type) ? 'bytes' : type] ?? TEXT;
 }
 
-function stored(value: NonNullable<Value>, type: Type): unknown {
-  if (type === 'long' || type === 'date') return typeof value === 'number' ? BigInt(value) : value;
-  return type in storages ? value : textOf(value, type);
+function storedValues(rows: readonly Row[], position: number, type: Type): Value[] {
+  const values = rows.map((row) => row[position]);
+  if (type === 'long' || type === 'date') return values.map((value) => (typeof value === 'number' ? BigInt(value) : value));
+  return type in storages ? values : values.map((value) => (value === null ? null : textOf(value, type)));
+}
+
+/** Plain points, the common case, are written side by side into one buffer. */
+function wkbValues(geometries: readonly (Geometry | null)[]): (Uint8Array | null)[] {
+  const points = new Uint8Array(POINT_BYTES * geometries.length);
+  const view = new DataView(points.buffer);
+  return geometries.map((geometry, index) => {
+    if (geometry?.type !== 'Point' || geometry.z !== undefined) return geometry && toWkb(geometry);
+    const at = POINT_BYTES * index;
+    // Little-endian, and type 1.
+    points[at] = points[at + 1] = 1;
+    view.setFloat64(at + 5, geometry.x, true);
+    view.setFloat64(at + 13, geometry.y, true);
+    return points.subarray(at, at + POINT_BYTES);
+  });
 }
 
 /** The nearest 32-bit float that is not past `value` on the side given, so that a box still holds its geometry. */
@@ -51,7 +70,7 @@ function outward(value: number, side: -1 | 1): number {
   const near = Math.fround(value);
   return (near - value) * side >= 0
     ? near
-    : Math.fround(near + side * Math.max(Math.abs(near) * 2 ** -23, 2 ** -149));
+    : Math.fround(near + side * Math.max(Math.abs(near) * FLOAT_STEP, LEAST_FLOAT));
 }
 
 /** What the footer says of one geometry column. */
@@ -123,7 +142,7 @@ export class ParquetOutput {
       if (!extent)
         return {
           name,
-          data: rows.map((row) => (row[position] === null ? null : stored(row[position], type))),
+          data: storedValues(rows, position, type),
         };
       const geometries = rows.map((row) => geometryAt(row, position));
       const boxes = geometries.map((geometry) => geometry && extent.add(geometry));
@@ -132,7 +151,7 @@ export class ParquetOutput {
       const encoding = type === 'point' ? 'PLAIN' : undefined;
       return {
         name,
-        data: geometries.map((geometry) => geometry && toWkb(geometry)),
+        data: wkbValues(geometries),
         statistics: false,
         encoding,
       };

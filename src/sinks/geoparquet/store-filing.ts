@@ -6,7 +6,7 @@ import { setImmediate as yieldTurn } from 'node:timers/promises';
 import { fieldsOf } from '../../formats/parquet/fields.js';
 import { fileBytes, ParquetFile, unreadable } from '../../formats/parquet/file.js';
 import { ParquetOutput } from '../../formats/parquet/writer.js';
-import { envelopeOf, outOfRange } from '../../geo/envelope.js';
+import { envelopeOf, outOfRange, type Envelope } from '../../geo/envelope.js';
 import { encodeGeohash } from '../../geo/geohash.js';
 import { formatDate } from '../../model/dates.js';
 import { GeoweirError } from '../../model/errors.js';
@@ -35,6 +35,8 @@ const droppedCharacters = { hour: 11, day: 14, month: 17, year: 20 };
 
 const digest = (text: string, length: number): string =>
   createHash('sha256').update(text).digest('hex').slice(0, length);
+
+const middleOfBox = ({ minX, minY, maxX, maxY }: Envelope): Point => new Point((minX + maxX) / 2, (minY + maxY) / 2);
 
 /**
  * Files rows under `TIME/CELL/part-RUN-TASK-N.parquet`. Updates go under `TIME/part-RUN-TASK-WINDOW.parquet`, where
@@ -130,8 +132,7 @@ export class StoreFiling implements Filing {
   private middleOf(row: Row): Point | undefined {
     const geometry = geometryAt(row, this.rows.shape.geometry);
     if (!geometry) return undefined;
-    const box = envelopeOf(geometry);
-    const middle = new Point((box.minX + box.maxX) / 2, (box.minY + box.maxY) / 2);
+    const middle = geometry.type === 'Point' ? geometry : middleOfBox(envelopeOf(geometry));
     return Number.isNaN(middle.x) || outOfRange(middle) ? undefined : middle;
   }
 
