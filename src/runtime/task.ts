@@ -302,7 +302,7 @@ export class Task implements Measured, StateHolder {
       runId: this.restored?.runId ?? runId,
       task: part?.name,
       kafka: this.options.kafka,
-      saved: this.restored?.sinks.get(node.id),
+      saved: this.restored?.sinks.get(node.id) ?? undefined,
       signal,
       reject: (row, reason) => {
         this.hasNews = true;

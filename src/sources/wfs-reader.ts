@@ -23,10 +23,7 @@ const schemaTypes: readonly (readonly [RegExp, Type])[] = [
   [/^boolean$/, 'boolean'],
   [/^(?:date|dateTime|TimeInstant(?:Property)?Type)$/, 'date'],
   [/^base64Binary$/, 'bytes'],
-  [
-    /^(?:Multi)?(?:Geometry|Point|Curve|LineString|Surface|Polygon)(?:Property|Association)Type$/,
-    'geometry',
-  ],
+  [/^(?:Multi)?(?:Geometry|Point|Curve|LineString|Surface|Polygon)(?:Property|Association)Type$/, 'geometry'],
 ];
 
 interface Property {

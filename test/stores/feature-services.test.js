@@ -113,7 +113,7 @@ describe.skipIf(!hasMapserver)('MapServer', () => {
     it('gives every type of geometry, longitude first', async () => {
       for (const [type, list] of Object.entries(shapes)) {
         const steps = [{ select: { geom: `st_asText(${kind === 'wfs' ? 'msGeometry' : 'geom'})` } }];
- const read = (await rowsOf(source(type), folderWith(), steps)).map(({ geom }) => geom);
+        const read = (await rowsOf(source(type), folderWith(), steps)).map(({ geom }) => geom);
         if (kind === 'wfs') expect(read).toEqual(list);
         else {
           // MapServer 8.0 gets the rings of a multipolygon wrong in GeoJSON, so this is held to what it sends.

@@ -111,6 +111,14 @@ describe('a GeoParquet store', () => {
     );
   });
 
+  it("can take the place of a finished job's file, and give it back", async () => {
+    const [folder, checkpoints] = [folderWith({ 'in.jsonl': jsonl([{ id: 1 }]) }), memoryCheckpoints()];
+    for (const sink of [{ file: 'a.csv' }, { geoparquet: 'b' }, { geoparquet: 'c' }, { file: 'd.csv' }]) {
+      await runForReal(copying({ file: 'in.jsonl' }, sink), folder, { checkpoints });
+      expect(await rowsOf(sink, folder)).toEqual([{ id: 1 }]);
+    }
+  });
+
   it('makes a dead letter of a fraction in a column of longs, and never rounds it', async () => {
     const folder = folderWith({ 'a.csv': 'n\n1\n', 'b.csv': 'n\n0.5\n' });
     const { counts } = await runForReal(
@@ -122,8 +130,7 @@ describe('a GeoParquet store', () => {
   });
 
   it('is read for a small box in under a tenth of its bytes', async () => {
-    const line = (id) =>
-      `${id},0,${-74.3 + ((id * 0.618034) % 0.6)},${40.5 + ((id * 0.0414214) % 0.45)}\n`;
+    const line = (id) => `${id},0,${-74.3 + ((id * 0.618034) % 0.6)},${40.5 + ((id * 0.0414214) % 0.45)}\n`;
     const folder = folderWith({ 'in.csv': `id,at,x,y\n${range(120_000, line).join('')}` });
     const source = { file: 'in.csv', fields: { geom: 'st_point(x, y)' }, time: { field: 'at' } };
     await runForReal(copying(source, { geoparquet: { path: 'out', publishEvery: '1 h' } }), folder);

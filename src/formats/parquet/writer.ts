@@ -46,7 +46,8 @@ function storageOf(type: Type): Storage {
 
 function storedValues(rows: readonly Row[], position: number, type: Type): Value[] {
   const values = rows.map((row) => row[position]);
-  if (type === 'long' || type === 'date') return values.map((value) => (typeof value === 'number' ? BigInt(value) : value));
+  if (type === 'long' || type === 'date')
+    return values.map((value) => (typeof value === 'number' ? BigInt(value) : value));
   return type in storages ? values : values.map((value) => (value === null ? null : textOf(value, type)));
 }
 

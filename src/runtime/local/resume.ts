@@ -1,5 +1,5 @@
 import { UsageError } from '../../model/errors.js';
-import { allSinks, keyOf, type Plan } from '../../topology/plan.js';
+import { allSinks, keyOf, type Plan, type SinkNode } from '../../topology/plan.js';
 import { misfit } from '../state-fit.js';
 import type { TaskFacts } from '../task-facts.js';
 import { isMidPartition } from './feed.js';
@@ -33,7 +33,12 @@ export async function decide(plan: Plan, facts: TaskFacts): Promise<Decision> {
         ? []
         : [`the input of ${node.kind} \`${node.id}\` has changed`];
     });
-  const broken = await brokenOutputs(plan, facts, before.finished);
+  // A sink that is new, or now writes elsewhere, has none of the earlier rows, and may not know what was saved.
+  const moved = allSinks(plan).filter((node) => {
+    const was = before.components.get(keyOf(node));
+    return !was || (was[0] !== node.digest && was[1] !== node.description);
+  });
+  const broken = await brokenOutputs(plan, facts, moved, before.finished);
   const lostInputs = [...changed(plan.sources), ...cutOffReads(plan, before)];
   const stale = [
     ...lostInputs,
@@ -59,7 +64,9 @@ export async function decide(plan: Plan, facts: TaskFacts): Promise<Decision> {
         ? 'the topology has changed'
         : volatile && `the input of ${volatile.kind} \`${volatile.id}\` may have changed`);
     if (change !== undefined) {
-      const adding = allSinks(plan).find(({ id, sink }) => sink.rerun === 'adds' && !broken.includes(id));
+      const adding = allSinks(plan).find(
+        (node) => node.sink.rerun === 'adds' && !broken.includes(node.id) && !moved.includes(node),
+      );
       if (!adding) return restart(`${change} since the last run`);
       throw new UsageError(
         `The job has already finished, and ${change} since. Another run would add all its rows to those that sink ` +
@@ -106,11 +113,17 @@ function cutOffReads({ sources }: Plan, { positions }: Progress): string[] {
 }
 
 /** The names of the sinks whose output no longer holds what it held at the checkpoint. */
-async function brokenOutputs(plan: Plan, facts: TaskFacts, finished: boolean): Promise<string[]> {
+async function brokenOutputs(
+  plan: Plan,
+  facts: TaskFacts,
+  moved: readonly SinkNode[],
+  finished: boolean,
+): Promise<string[]> {
   const broken: string[] = [];
-  for (const { id, sink } of allSinks(plan)) {
-    const saved = facts.sinks.get(id);
-    if (saved !== undefined && (await sink.isIntact?.(saved, finished)) === false) broken.push(id);
+  for (const node of allSinks(plan)) {
+    const saved = facts.sinks.get(node.id) ?? undefined;
+    if (saved === undefined || !node.sink.isIntact) continue;
+    if (moved.includes(node) || !(await node.sink.isIntact(saved, finished))) broken.push(node.id);
   }
   return broken;
 }

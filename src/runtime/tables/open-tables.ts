@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import type { Taken } from '../../sources/intake.js';
 import type { Plan, TableNode } from '../../topology/plan.js';
 import type { Services } from '../services.js';
@@ -25,10 +26,16 @@ export async function openTables(
   };
   signal.addEventListener('abort', close);
   const first = new Map<TableNode, Taken>();
+  // A read of a store that is down would go on waiting for it.
+  const closed = once(closing.signal, 'abort').then(() => undefined);
   try {
     for (const table of plan.tables) {
       signal.throwIfAborted();
-      first.set(table, known?.get(table) ?? (await openTable(table, plan.name, services, closing.signal)));
+      const taken =
+        known?.get(table) ??
+        (await Promise.race([openTable(table, plan.name, services, closing.signal), closed]));
+      if (!taken) return undefined;
+      first.set(table, taken);
     }
   } catch (error) {
     close();

@@ -36,7 +36,8 @@ const droppedCharacters = { hour: 11, day: 14, month: 17, year: 20 };
 const digest = (text: string, length: number): string =>
   createHash('sha256').update(text).digest('hex').slice(0, length);
 
-const middleOfBox = ({ minX, minY, maxX, maxY }: Envelope): Point => new Point((minX + maxX) / 2, (minY + maxY) / 2);
+const middleOfBox = ({ minX, minY, maxX, maxY }: Envelope): Point =>
+  new Point((minX + maxX) / 2, (minY + maxY) / 2);
 
 /**
  * Files rows under `TIME/CELL/part-RUN-TASK-N.parquet`. Updates go under `TIME/part-RUN-TASK-WINDOW.parquet`, where
