@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { existsSync, mkdtempSync, rmSync } from 'node:fs';
+import { existsSync, mkdtempSync, renameSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { startPostgis } from '../test/support/postgis.js';
@@ -55,7 +55,8 @@ export function parquet({ rows, rounds }) {
   const [csv, file] = [tripsFile(rows), join(cache, `trips-${rows}.parquet`)];
   if (!existsSync(file)) {
     const script = 'import duckdb, sys; duckdb.read_csv(sys.argv[1]).write_parquet(sys.argv[2])';
-    execFileSync(pythonWith('duckdb==1.5.5'), ['-c', script, csv, file]);
+    execFileSync(pythonWith('duckdb==1.5.5'), ['-c', script, csv, `${file}.part`]);
+    renameSync(`${file}.part`, file);
   }
   const scan = (TRIPS) => geoweir('scan.yaml', { TRIPS });
   const results = race({ Parquet: scan(file), CSV: scan(csv) }, { rounds });
