@@ -30,7 +30,10 @@ function rowsOf(schema, apart, prefix = '') {
     Object.entries(properties).flatMap(([key, setting]) => {
       const name = required.includes(key) ? `**${code(prefix + key)}**` : code(prefix + key);
       const fallback = typeof setting.default === 'object' ? undefined : setting.default;
-      const meaning = [setting.description ?? [], fallback === undefined ? [] : `Default: ${code(fallback)}.`];
+      const meaning = [
+        setting.description ?? [],
+        fallback === undefined ? [] : `Default: ${code(fallback)}.`,
+      ];
       const row = `| ${name} | ${takes(setting)} | ${meaning.flat().join(' ').replaceAll('|', '\\|')} |`;
       return apart.includes(key) ? [row] : [row, ...rowsOf(setting, [], `${prefix}${key}.`)];
     }),
@@ -77,8 +80,20 @@ export function keyReference(topology, testFile) {
     ),
     '## Pipelines',
     ...table(pipeline),
-    ...section('Steps', 'Each has one key that says its kind.', pipeline.properties.steps.items, stepKinds, 'step'),
-    ...section('Sinks', 'Each has one key that says its kind.', sinks.additionalProperties, sinkKinds, 'sink'),
+    ...section(
+      'Steps',
+      'Each has one key that says its kind.',
+      pipeline.properties.steps.items,
+      stepKinds,
+      'step',
+    ),
+    ...section(
+      'Sinks',
+      'Each has one key that says its kind.',
+      sinks.additionalProperties,
+      sinkKinds,
+      'sink',
+    ),
     '## Test files',
     ...table(testFile),
     'A test has `set`, `tables`, `partitions` and `clock` too, and these:',

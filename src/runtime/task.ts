@@ -307,7 +307,10 @@ export class Task implements Measured, StateHolder {
       reject: (row, reason) => {
         this.hasNews = true;
         const letter = deadLetterOf({ schema: node.schema, row, reason });
-        if (node !== plan.deadLetters) return this.ledger.reject(node, letter);
+        if (node !== plan.deadLetters) {
+          this.ledger.reject(node, letter);
+          return;
+        }
         this.ledger.count(node, 'rejected', 1);
         services.log.error(
           `The sink of dead letters refused one (${reason}): ${jsonOf(letter.values ?? null)}`,

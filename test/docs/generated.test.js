@@ -30,10 +30,14 @@ describe('the JSON Schemas', () => {
   });
 
   it('accept every topology and test in the project', () => {
-    const paths = globSync(['topologies/*.yaml', 'bench/topologies/*.yaml', 'deploy/hotspots.yaml'], { cwd: root });
+    const paths = globSync(['topologies/*.yaml', 'bench/topologies/*.yaml', 'deploy/hotspots.yaml'], {
+      cwd: root,
+    });
     expect(paths.length).toBeGreaterThan(3);
     for (const path of paths)
-      expect((path.endsWith('.test.yaml') ? testFaults : topologyFaults)(parse(read(path))), path).toEqual([]);
+      expect((path.endsWith('.test.yaml') ? testFaults : topologyFaults)(parse(read(path))), path).toEqual(
+        [],
+      );
   });
 
   it('accept a variable for a number, and an unknown step beside `extensions`', () => {

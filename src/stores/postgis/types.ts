@@ -14,7 +14,7 @@ export interface GeometryField {
 export function geometryField(sqlType: string): GeometryField | undefined {
   const parts = /^(?:.*\.)?(geometry|geography)(?:\(([a-z]+?)(Z?M?)(?:,(\d+))?\))?$/i.exec(sqlType);
   if (!parts) return undefined;
-  const [base, shape, extra, srid]: (string | undefined)[] = parts.slice(1);
+  const [base, shape, extra, srid] = [1, 2, 3, 4].map((group) => parts.at(group));
   return {
     type: geometryTypes.find((type) => type === shape?.toLowerCase()) ?? 'geometry',
     srid: srid === undefined ? undefined : Number(srid),
