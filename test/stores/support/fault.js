@@ -3,7 +3,14 @@
 import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 import { Socket } from 'node:net';
-import { Task } from '../../../dist/runtime/task.js';
+
+// The command is a bundle. Both of its runners use `Task`, so that lies in a chunk which exports it.
+const bundle = new URL('../../../dist/cli/', import.meta.url);
+const chunk = fs
+  .readdirSync(bundle)
+  .find((name) => /^export \{[^}]*\bTask\b/m.test(fs.readFileSync(new URL(name, bundle), 'utf8')));
+if (!chunk) throw new Error('No file in dist/cli/ exports `Task`.');
+const { Task } = await import(new URL(chunk, bundle));
 
 const [fault, step] = process.env.FAULT.split(' at ');
 const { writeSync } = fs;
