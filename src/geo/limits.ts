@@ -1,10 +1,10 @@
 import { RowError } from '../model/errors.js';
 
 /** How deep geometry collections may nest in WKT, WKB and GeoJSON. */
-export const MAX_NESTING = 32;
+const MAX_NESTING = 32;
 
 /** How many vertices and parts one geometry may have. */
-export const MAX_VERTICES = 5_000_000;
+const MAX_VERTICES = 5_000_000;
 
 export function checkNesting(depth: number): void {
   if (depth > MAX_NESTING) throw new RowError(`geometry collections nest more than ${MAX_NESTING} deep`);

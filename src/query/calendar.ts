@@ -32,7 +32,7 @@ export function dayNumber(ms: number, zone: string): number {
 }
 
 /** From 0 for Monday. */
-export function weekdayOf(day: number): number {
+function weekdayOf(day: number): number {
   return (((day + 3) % 7) + 7) % 7;
 }
 
@@ -47,7 +47,7 @@ export function isoWeek(clock: Date): number {
 }
 
 /** The same time of day, `days` later on the calendar. */
-export function addDays(ms: number, days: number, zone: string): number {
+function addDays(ms: number, days: number, zone: string): number {
   return days === 0 ? ms : checkedDate(instantOf(checkedDate(wallMsOf(ms, zone) + days * DAY_MS), zone));
 }
 

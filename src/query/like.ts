@@ -1,7 +1,7 @@
 import { RowError } from '../model/errors.js';
 import { shown } from './convert.js';
 
-export const LONGEST_LIKE_PATTERN = 4096;
+const LONGEST_LIKE_PATTERN = 4096;
 
 const ANY_RUN = -1;
 const ANY_ONE = -2;

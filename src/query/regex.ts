@@ -4,7 +4,7 @@ import { messageOf, RowError } from '../model/errors.js';
 import { shown } from './convert.js';
 import { checkTextLength } from './text.js';
 
-export const LONGEST_REGEX = 4096;
+const LONGEST_REGEX = 4096;
 
 /** In instructions. A search may run each of them for each character. */
 const LARGEST_PROGRAM = 20_000;

@@ -1,7 +1,7 @@
 import { RowError } from '../model/errors.js';
 
 /** The longest text that a function may build, so that one row cannot fill the memory. */
-export const LONGEST_BUILT_TEXT = 10_000_000;
+const LONGEST_BUILT_TEXT = 10_000_000;
 
 const SURROGATE = /[\ud800-\udfff]/;
 

@@ -4,7 +4,7 @@ import { children, literal, type Expr, type Literal } from './tree.js';
 
 export const LONGEST_EXPRESSION = 1_000_000;
 export const DEEPEST_NESTING = 200;
-export const MOST_TOKENS = 100_000;
+const MOST_TOKENS = 100_000;
 
 export interface Token {
   readonly kind: 'word' | 'quoted' | 'string' | 'number' | 'bytes' | 'date' | 'symbol' | 'end';

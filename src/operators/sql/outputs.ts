@@ -63,7 +63,7 @@ function namesFor(expr: Expr, alias: string | undefined): string[] {
   return [printExpression(expr)];
 }
 
-export function relationsOf({ qualifier, offset }: Star, { relations }: Namespace): readonly Relation[] {
+function relationsOf({ qualifier, offset }: Star, { relations }: Namespace): readonly Relation[] {
   if (qualifier === undefined) return relations;
   const named = relations.filter(({ alias }) => sameName(alias, qualifier));
   if (named.length > 0) return named;

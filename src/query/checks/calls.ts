@@ -11,7 +11,7 @@ import {
 import type { Typed } from '../typed.js';
 import { canCast, checkCast } from './casts.js';
 
-export const MOST_ARGUMENTS = 10_000;
+const MOST_ARGUMENTS = 10_000;
 
 /** Dearer than any conversion that needs no cast. */
 const CAST_COST = 10;

@@ -17,7 +17,7 @@ export function canCast(from: Type, to: Type): boolean {
 }
 
 /** The rules of `converterTo`, but for those in which a cast that is asked for may lose something. */
-export function caster(from: Type, to: Cast['to'], zone: string): (value: Value) => Value {
+function caster(from: Type, to: Cast['to'], zone: string): (value: Value) => Value {
   const convert = converterTo(to === 'timestamp' ? 'date' : to, zone);
   switch (to) {
     case 'int':

@@ -1,7 +1,7 @@
 import { RowError } from '../../model/errors.js';
 import { shown } from '../convert.js';
 
-export const LONGEST_DATE_PATTERN = 200;
+const LONGEST_DATE_PATTERN = 200;
 
 export const WEEKDAY_NAMES = 'Monday Tuesday Wednesday Thursday Friday Saturday Sunday'.split(' ');
 

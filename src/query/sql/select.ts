@@ -9,7 +9,7 @@ import type { Clause, FromItem, JoinCondition, JoinType, Select, SelectItem } fr
 
 /** How many subqueries and tables a query may hold. One that `with` names counts each time that it is used. */
 export const MOST_PARTS = 100;
-export const MOST_ITEMS = 4000;
+const MOST_ITEMS = 4000;
 
 /** Words that may follow a value or a table, and so are an alias only after `as`. */
 const followers = (
