@@ -29,6 +29,8 @@ export interface Following {
 export async function followTopic(table: TableNode, input: TopicInput, following: Following): Promise<Taken> {
   const { services, signal } = following;
   const { log, tableNews, health } = services;
+  // Only a later abort would close the session.
+  signal.throwIfAborted();
   const session = openSession(following.kafka, following.application, log);
   health.checks.push(() => (signal.aborted ? undefined : session.cluster.outage.cause));
 
