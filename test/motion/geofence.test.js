@@ -94,6 +94,19 @@ describe('a geofence', () => {
     expect(job.log.join()).toContain('1 of 3 rows match nothing');
   });
 
+  it('warns of fences with no area and no radius, and again only when their number changes', async () => {
+    const [area, point] = [strip(0, 2), 'POINT (0 0)'].map((geom) => ({ name: 'A', geom }));
+    const job = await start({}, { rows: [area, point] });
+    for (const rows of [[point, area], [area], [point, point, area]]) {
+      job.setTable('zones', rows);
+      await job.send('reports', [report(1, INSIDE)]).settle();
+    }
+    expect(job.log.filter((line) => line.includes('Give them a radius'))).toEqual([
+      expect.stringContaining('1 of 2 rows are points or lines'),
+      expect.stringContaining('2 of 3 rows are points or lines'),
+    ]);
+  });
+
   it('passes over a report with no position, and rejects one with no key', async () => {
     const job = await start({});
     job.send('reports', [report(1, INSIDE), { id: 1, at: 2000 }, report(3, INSIDE, null)]);

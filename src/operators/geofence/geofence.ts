@@ -1,8 +1,9 @@
 import { z } from 'zod';
+import { dimensionOf } from '../../geo/shapes.js';
 import { at, ExpressionError, SpecError, UsageError } from '../../model/errors.js';
 import { describeColumns, matchColumns, type Schema } from '../../model/schema.js';
 import { distanceSpec, durationSpec, formatDuration, positiveDurationSpec } from '../../model/units.js';
-import type { Row, Value } from '../../model/value.js';
+import { isGeometry, type Row, type Value } from '../../model/value.js';
 import { checkExpression } from '../../query/check.js';
 import { printExpression } from '../../query/print.js';
 import { expressionSpec } from '../../query/specs.js';
@@ -12,7 +13,7 @@ import { describeRadius, planRadii, radiusSpec } from '../join/radius.js';
 import { keySpec, planKeyed } from '../keyed.js';
 import { operator } from '../operator.js';
 import { stepKind, type Planner, type Stream, type Table } from '../step.js';
-import { tableView } from '../table-view.js';
+import { faultWarner, tableView } from '../table-view.js';
 import { fenceNamer, Fences } from './fences.js';
 import { FenceWatch } from './watch-fences.js';
 
@@ -66,6 +67,11 @@ function planGeofence(settings: GeofenceSettings, input: Stream, planner: Planne
   const combine = combiner(input.schema.columns.length, table.schema.columns.length, ['first']);
   const radiiOf = within === undefined ? undefined : planRadii(within, table, planner);
   const nameOf = fenceNamer(at(['id'], () => namingValue(settings.id, table, planner)));
+  // A column that is not declared has the type `geometry`, so only its rows can show that they are points.
+  const warnOfNoArea = faultWarner(
+    table,
+    'are points or lines, which a report must lie exactly on. Give them a radius, as in `within: 200 m`.',
+  );
 
   let fences: (() => Fences) | undefined;
   const rules = {
@@ -89,11 +95,19 @@ function planGeofence(settings: GeofenceSettings, input: Stream, planner: Planne
     exchange: keyed.exchange,
     operator(context) {
       const { log } = context;
-      fences ??= tableView(table, (rows) => new Fences(rows, fenceAt, radiiOf?.(rows, { log }), nameOf));
+      fences ??= tableView(table, (rows) => {
+        if (!radiiOf && fenceAt !== undefined)
+          warnOfNoArea(rows.filter((row) => hasNoArea(row[fenceAt])).length, rows.length, log);
+        return new Fences(rows, fenceAt, radiiOf?.(rows, { log }), nameOf);
+      });
       const all = { ...rules, fences };
       return operator(schema, (output) => new FenceWatch(all, context, output));
     },
   });
+}
+
+function hasNoArea(value: Value): boolean {
+  return isGeometry(value) && dimensionOf(value) < 2;
 }
 
 /** One report can give several events, so they have no key. A `lost` event lies past its report's window. */

@@ -7,6 +7,7 @@ import { compile } from '../../query/compile.js';
 import { printExpression } from '../../query/print.js';
 import { expressionSpec } from '../../query/specs.js';
 import type { Planner, StepContext, Table } from '../step.js';
+import { faultWarner } from '../table-view.js';
 
 /** One distance, or one for each row of a table. */
 export const radiusSpec = z.union([
@@ -42,15 +43,13 @@ export function planRadii(
       throw error;
     }
   };
+  const warn = faultWarner(
+    table,
+    `match nothing, because \`${printExpression(radius.column)}\` is empty, negative or not a number.`,
+  );
   return (rows, { log }) => {
     const radii = Float64Array.from(rows, metresOf);
-    const unusable = radii.filter((metres) => !(metres >= 0)).length;
-    if (unusable > 0) {
-      log.warn(
-        `In table \`${table.name}\`, ${unusable} of ${rows.length} rows match nothing, because ` +
-          `\`${printExpression(radius.column)}\` is empty, negative or not a number.`,
-      );
-    }
+    warn(radii.filter((metres) => !(metres >= 0)).length, rows.length, log);
     return radii;
   };
 }
