@@ -2,13 +2,11 @@ import { z } from 'zod';
 import { describeColumns } from '../model/schema.js';
 import { durationSpec, formatDuration } from '../model/units.js';
 import type { Row } from '../model/value.js';
-import { compareValues } from '../query/compare.js';
 import type { Identity } from '../state/identity.js';
 import { RecentKeys } from '../state/recent-keys.js';
-import { storedNumber } from '../state/stored.js';
 import { WaitingRows } from '../state/waiting-rows.js';
-import { keySpec, planKeyed } from './keyed.js';
-import { lateReason, operator } from './operator.js';
+import { holdIn, keySpec, planKeyed } from './keyed.js';
+import { operator } from './operator.js';
 import { stepKind, type Planner, type Stream } from './step.js';
 
 const dedupeSpec = z
@@ -30,7 +28,8 @@ function planDedupe(
   planner: Planner,
 ): Stream {
   const { schema } = input;
-  const { exchange, timeAt, keyOf, text } = planKeyed('dedupe', 'by', by, input, planner);
+  const keyed = planKeyed('dedupe', 'by', by, input, planner);
+  const { exchange, timeAt, keyOf, order, text } = keyed;
   const width = schema.columns.length;
   return planner.add({
     inputs: [input],
@@ -49,7 +48,7 @@ function planDedupe(
             const key = keyOf(row);
             if (kept.has(key)) continue;
             const rival = firsts.get(key);
-            if (!rival || compareValues(row, rival) < 0) firsts.set(key, row);
+            if (!rival || order(row, rival) < 0) firsts.set(key, row);
           }
           for (const [key, row] of firsts) {
             kept.add(key, time);
@@ -58,14 +57,7 @@ function planDedupe(
           context.filtered(rows.length - firsts.size);
         };
         return {
-          batch(rows) {
-            for (const row of rows) {
-              const time = storedNumber(row[timeAt]);
-              if (time >= waiting.releasedBefore) waiting.add(time, row);
-              else
-                context.reject({ schema, row, reason: lateReason(time, waiting.releasedBefore), late: true });
-            }
-          },
+          batch: holdIn(waiting, keyed, context),
           watermark(time) {
             waiting.release(time, judge);
             kept.forgetBefore(waiting.releasedBefore - gapMs);

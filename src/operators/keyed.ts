@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { at, UsageError } from '../model/errors.js';
+import { at } from '../model/errors.js';
 import type { Column, Schema } from '../model/schema.js';
 import type { Row } from '../model/value.js';
 import { checkExpression } from '../query/check.js';
@@ -8,8 +8,18 @@ import { printExpression } from '../query/print.js';
 import { expressionSpec } from '../query/specs.js';
 import type { Expr } from '../query/tree.js';
 import { identityAt, partitionOf, type Identity } from '../state/identity.js';
-import { operator, rejectRow } from './operator.js';
-import type { Exchange, Planner, Sender, Stream } from './step.js';
+import { storedNumber } from '../state/stored.js';
+import type { WaitingRows } from '../state/waiting-rows.js';
+import { lateReason, operator, rejectRow, type Hooks } from './operator.js';
+import { rowOrder, type RowOrder } from './row-order.js';
+import {
+  refuseUpdates,
+  type Exchange,
+  type Planner,
+  type Sender,
+  type StepContext,
+  type Stream,
+} from './step.js';
 
 /** An expression, or several as a list or, as `aggregate` writes them, a mapping. */
 export const keySpec = z.union([
@@ -25,6 +35,8 @@ export interface Keyed {
   /** Where the parts of the key are in a row that has moved. Those that are computed follow the input's columns. */
   readonly positions: readonly number[];
   readonly keyOf: (row: Row) => Identity;
+  /** For the rows of one time. */
+  readonly order: RowOrder;
   readonly text: string;
 }
 
@@ -36,11 +48,7 @@ export function planKeyed(
   input: Stream,
   planner: Planner,
 ): Keyed {
-  if (input.schema.deleted !== undefined) {
-    throw new UsageError(
-      `\`${step}\` cannot follow updates. Give the \`aggregate\` before it \`emit: final\`.`,
-    );
-  }
+  refuseUpdates(input, `\`${step}\``);
   const timeAt = planner.requireTime(input, `\`${step}\``);
   const scope = planner.scope(input.schema);
   const parts = partsOf(key);
@@ -76,7 +84,24 @@ export function planKeyed(
     timeAt,
     positions,
     keyOf,
+    order: rowOrder(input.schema),
     text,
+  };
+}
+
+/** Makes the hook that lets rows wait for the watermark. Those that it has already passed are late. */
+export function holdIn(
+  waiting: WaitingRows,
+  { exchange, timeAt }: Keyed,
+  context: StepContext,
+): Hooks['batch'] {
+  const { schema } = exchange;
+  return (rows) => {
+    for (const row of rows) {
+      const time = storedNumber(row[timeAt]);
+      if (time >= waiting.releasedBefore) waiting.add(time, row);
+      else context.reject({ schema, row, reason: lateReason(time, waiting.releasedBefore), late: true });
+    }
   };
 }
 

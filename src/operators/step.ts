@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import { UsageError } from '../model/errors.js';
 import type { Log } from '../model/log.js';
 import type { Column, Schema } from '../model/schema.js';
 import type { Operator } from '../model/stream.js';
@@ -13,6 +14,12 @@ export interface Stream {
   readonly schema: Schema;
   /** Whether it has an end. */
   readonly bounded: boolean;
+}
+
+/** For a step that cannot take a row back. `step` begins the error. */
+export function refuseUpdates({ schema }: Stream, step: string): void {
+  if (schema.deleted !== undefined)
+    throw new UsageError(`${step} cannot follow updates. Give the \`aggregate\` before it \`emit: final\`.`);
 }
 
 export interface Table {

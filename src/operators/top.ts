@@ -13,6 +13,7 @@ import { storedList } from '../state/stored.js';
 import { WindowedStore } from '../state/windowed-store.js';
 import { operator, rejectRow, type Output } from './operator.js';
 import { isDeleted, windowEnd, withdrawn } from './row-by-row.js';
+import { rowOrder } from './row-order.js';
 import { stepKind, type Planner, type StepContext, type Stream } from './step.js';
 
 const topSpec = z
@@ -76,7 +77,8 @@ export function planTop({ n, by }: TopSettings, input: Stream, planner: Planner)
 }
 
 function comparer(by: TopSettings['by'], schema: Schema): Ranking['compare'] {
-  const tieBreak = schema.key ?? schema.columns.map((_, position) => position);
+  const { key } = schema;
+  const unkeyedOrder = rowOrder(schema);
   return (first, second) => {
     for (let i = 0; i < by.length; i++) {
       const a = first[0][i];
@@ -86,7 +88,8 @@ function comparer(by: TopSettings['by'], schema: Schema): Ranking['compare'] {
       const reversed = a === null || b === null ? !by[i].nullsFirst : by[i].descending;
       return reversed ? -difference : difference;
     }
-    for (const position of tieBreak) {
+    if (!key) return unkeyedOrder(first[1], second[1]);
+    for (const position of key) {
       const difference = compareValues(first[1][position], second[1][position]);
       if (difference !== 0) return difference;
     }

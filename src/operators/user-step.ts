@@ -1,22 +1,20 @@
 import { z } from 'zod';
-import { at, RowError, SpecError, UsageError } from '../model/errors.js';
+import { at, RowError, SpecError } from '../model/errors.js';
 import { defaultGeometry, describeColumns, matchColumns, type Schema } from '../model/schema.js';
 import { formatDuration, positiveDurationSpec } from '../model/units.js';
 import type { Row } from '../model/value.js';
 import { checkExpression } from '../query/check.js';
-import { compareValues } from '../query/compare.js';
 import { compileRow } from '../query/compile.js';
 import { converterTo } from '../query/convert.js';
 import { callForRow, codeSpec, typeNameSpec, type TypeName } from '../query/functions/user-function.js';
 import { fromPlain, toPlain, type PlainRow } from '../query/plain-values.js';
 import { expressionSpec } from '../query/specs.js';
-import { storedNumber } from '../state/stored.js';
 import { UserState } from '../state/user-state.js';
 import { WaitingRows } from '../state/waiting-rows.js';
-import { keySpec, planKeyed } from './keyed.js';
-import { lateReason, operator, rejectRow } from './operator.js';
+import { holdIn, keySpec, planKeyed } from './keyed.js';
+import { operator, rejectRow } from './operator.js';
 import { rowByRow } from './row-by-row.js';
-import type { PlannedStep, Planner, Stream } from './step.js';
+import { refuseUpdates, type PlannedStep, type Planner, type Stream } from './step.js';
 
 /** What a step remembers of one key. */
 export interface UserStepState<Memory = unknown> {
@@ -68,10 +66,7 @@ const noState: UserStepState = {
 
 /** The path of a `SpecError` from here leads into the definition, and not into the topology. */
 export function planUserStep(name: string, definition: Definition, input: Stream, planner: Planner): Stream {
-  if (input.schema.deleted !== undefined)
-    throw new UsageError(
-      `\`${name}\` cannot follow updates. Give the \`aggregate\` before it \`emit: final\`.`,
-    );
+  refuseUpdates(input, `\`${name}\``);
   const work = planWork(definition, input, planner);
   if (definition.state) return planner.add(withState(name, definition.state, work, input, planner));
   return planner.add(
@@ -135,7 +130,8 @@ function withState(
   input: Stream,
   planner: Planner,
 ): PlannedStep {
-  const { exchange, timeAt, keyOf, text } = at(['state'], () => planKeyed(name, 'by', by, input, planner));
+  const keyed = at(['state'], () => planKeyed(name, 'by', by, input, planner));
+  const { exchange, timeAt, keyOf, order, text } = keyed;
   return {
     inputs: [input],
     schema,
@@ -159,19 +155,10 @@ function withState(
           }
         };
         return {
-          batch(rows) {
-            for (const row of rows) {
-              const time = storedNumber(row[timeAt]);
-              if (time >= waiting.releasedBefore) waiting.add(time, row);
-              else {
-                const reason = lateReason(time, waiting.releasedBefore);
-                context.reject({ schema: input.schema, row, reason, late: true });
-              }
-            }
-          },
+          batch: holdIn(waiting, keyed, context),
           watermark(watermark) {
             waiting.release(watermark, (rows, time) => {
-              for (const row of rows.sort(compareValues)) take(row, time);
+              for (const row of rows.sort(order)) take(row, time);
             });
             memory.sweep(waiting.releasedBefore);
             output.watermark(waiting.releasedBefore);

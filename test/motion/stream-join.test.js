@@ -205,14 +205,22 @@ describe('a join of streams', () => {
     expect(job.dead()).toMatchObject([{ kind: 'late', from: 'main.join', values: { id: 7 }, rows: 1 }]);
   });
 
-  it('makes one dead letter of a pair whose `where` fails, and goes on', async () => {
-    const job = await start({
-      type: 'left',
-      where: "st_x(st_geomFromWKT(if(drivers.id = 7, 'bad', 'POINT (1 1)'))) > 0",
-    });
-    job.send('riders', [at(1, 1)]).send('drivers', [at(1, 7), at(1, 8)]);
-    expect(await job.finish()).toEqual([{ rider: 1, driver: 8 }]);
-    expect(job.dead()).toMatchObject([{ kind: 'rejected', values: { id: 1, 'drivers.id': 7 } }]);
+  it.each([
+    ['left', [{ id: 1 }]],
+    ['anti', []],
+  ])('as `%s`, makes one dead letter of a pair whose `where` fails, in any order', async (type, rows) => {
+    const where = "st_x(st_geomFromWKT(if(drivers.id = 7, 'bad', 'POINT (1 1)'))) > 0";
+    const drivers = [at(1, 7), at(1, 8)];
+    for (const sent of [drivers, drivers.toReversed()]) {
+      const job = await start({ type, where }, {}, [{ select: ['id'] }]);
+      expect(
+        await job
+          .send('riders', [at(1, 1)])
+          .send('drivers', sent)
+          .finish(),
+      ).toEqual(rows);
+      expect(job.dead()).toMatchObject([{ kind: 'rejected', values: { id: 1, 'drivers.id': 7 } }]);
+    }
   });
 
   const city = (count, perSecond, random = seededRandom(3)) =>

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { at, SpecError, UsageError } from '../../model/errors.js';
+import { at, SpecError } from '../../model/errors.js';
 import { defaultGeometry, describeColumns, type Column, type Schema } from '../../model/schema.js';
 import type { Row } from '../../model/value.js';
 import { checkExpression } from '../../query/check.js';
@@ -8,7 +8,7 @@ import { computedColumn, printNamed, slotAt } from '../../query/fields.js';
 import { namedExpressionsSpec, type NamedExpression } from '../../query/specs.js';
 import { children, literal, type Expr } from '../../query/tree.js';
 import { identityAt, partitionOf } from '../../state/identity.js';
-import { stepKind, type Planner, type Stream } from '../step.js';
+import { refuseUpdates, stepKind, type Planner, type Stream } from '../step.js';
 import { AggregateCalls, aggregateOf } from './calls.js';
 import { finalAggregate } from './final-aggregate.js';
 import { keyPositions, type Group } from './groups.js';
@@ -54,9 +54,7 @@ const windowColumns: readonly Column[] = [
  */
 export function planAggregate(settings: AggregateSettings, input: Stream, planner: Planner): Stream {
   const { window: windows, by, fields } = settings;
-  if (input.schema.deleted !== undefined) {
-    throw new UsageError('`aggregate` cannot follow updates. Give the `aggregate` before it `emit: final`.');
-  }
+  refuseUpdates(input, '`aggregate`');
   const time = windows ? at(['window'], () => planner.requireTime(input, 'A window')) : input.schema.time;
   const updates = settings.emit ? settings.emit === 'updates' : !input.bounded && !windows;
   checkNames(settings);

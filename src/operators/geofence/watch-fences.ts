@@ -2,7 +2,6 @@ import { isWithinMetres } from '../../geo/distance.js';
 import { isEmpty, outOfRange } from '../../geo/envelope.js';
 import type { Schema } from '../../model/schema.js';
 import { geometryAt, type Row } from '../../model/value.js';
-import { compareValues } from '../../query/compare.js';
 import { storedNumber } from '../../state/stored.js';
 import { WaitingRows } from '../../state/waiting-rows.js';
 import type { Keyed } from '../keyed.js';
@@ -104,7 +103,7 @@ export class FenceWatch implements Hooks {
     // Notes fail after a restart or a change of the table. And arrival must not decide between two reports of one object.
     const isUsable = given?.version === this.fences.version && given.tracks.length === reports.length;
     const notes = isUsable && !this.hasRepeats(given.tracks) ? given : this.noNotes();
-    if (notes !== given) for (const report of reports.sort(compareValues)) this.note(report, notes);
+    if (notes !== given) for (const report of reports.sort(this.rules.keyed.order)) this.note(report, notes);
     const { tracks, holdings } = notes;
     let quiet = 0;
     for (let i = 0; i < reports.length; i++) {

@@ -1,10 +1,10 @@
 import { predicates } from '../../geo/predicates.js';
-import { at, UsageError } from '../../model/errors.js';
+import { at } from '../../model/errors.js';
 import { describeColumns, type Schema } from '../../model/schema.js';
 import { geometryAt, type Row } from '../../model/value.js';
-import { compareValues } from '../../query/compare.js';
 import { storedNumber } from '../../state/stored.js';
-import type { Planner, Stream } from '../step.js';
+import { rowOrder } from '../row-order.js';
+import { refuseUpdates, type Planner, type Stream } from '../step.js';
 import { cellSender, shuffleCellMetres, type Side } from './cell-sender.js';
 import { BOTH, copySchema, LEFT, RIGHT } from './copies.js';
 import {
@@ -60,10 +60,7 @@ export function planStreamJoin(join: StreamJoin, input: Stream, planner: Planner
   const gathers =
     settles && left.geometryAt !== undefined && left.schema.columns[left.geometryAt].type !== 'point';
   const eager = type !== 'anti' && nearest === undefined && !gathers;
-  const chosen = (row: Row, matches: readonly Row[]): readonly Row[] =>
-    nearest === undefined || matches.length <= nearest
-      ? matches
-      : nearestRows(row, matches, nearest, left, right);
+  const chosen = type === 'anti' ? anyOne : nearestChoice(nearest ?? Infinity, left, right);
   const nothing = right.schema.columns.map(() => null);
   const conclude: Conclude = (row, matches, output, context) => {
     if (matches.length === 0 && type !== 'inner') {
@@ -77,7 +74,8 @@ export function planStreamJoin(join: StreamJoin, input: Stream, planner: Planner
     }
   };
   const verdict: StreamMatching['verdict'] = {
-    most: eager || type === 'anti' ? 1 : Infinity,
+    // Each pair whose `where` fails is a dead letter, whether or not a match has arrived before it.
+    most: eager || (type === 'anti' && !join.where) ? 1 : Infinity,
     give(settled, output, context) {
       if (gathers) sendVerdict({ ...settled, matches: chosen(settled.row, settled.matches) }, left, output);
       else conclude(settled.row, settled.matches, output, context);
@@ -125,28 +123,32 @@ export function planStreamJoin(join: StreamJoin, input: Stream, planner: Planner
 
 function sideOf(stream: Stream, geometry: number | undefined, planner: Planner): Side {
   const { id, schema } = stream;
-  if (schema.deleted !== undefined) {
-    throw new UsageError(
-      'A join of streams cannot follow updates. Give the `aggregate` before it `emit: final`.',
-    );
-  }
+  refuseUpdates(stream, 'A join of streams');
   const timeAt = planner.requireTime(stream, 'A join of streams');
   return { schema, timeAt, geometryAt: joinedGeometry(schema, `\`${id}\``, planner, geometry) };
 }
 
+/** Cuts a left row's matches down to those that matter. */
+type Choice = (row: Row, matches: readonly Row[]) => readonly Row[];
+
+const anyOne: Choice = (_, matches) => matches.slice(0, 1);
+
 /** Of matches that are equally near, the nearer in time wins, then the earlier, then the one with smaller values. */
-function nearestRows(row: Row, matches: readonly Row[], k: number, left: Side, right: Side): Row[] {
-  const geometry = geometryAt(row, left.geometryAt);
-  if (!geometry) return [];
-  const gapOf = (id: number): number =>
-    storedNumber(matches[id][right.timeAt]) - storedNumber(row[left.timeAt]);
-  const best = nearestOf(
-    geometry,
-    [...matches.keys()],
-    k,
-    (id) => geometryAt(matches[id], right.geometryAt),
-    (a, b) =>
-      Math.abs(gapOf(a)) - Math.abs(gapOf(b)) || gapOf(a) - gapOf(b) || compareValues(matches[a], matches[b]),
-  );
-  return best.map(({ id }) => matches[id]);
+function nearestChoice(k: number, left: Side, right: Side): Choice {
+  const order = rowOrder(right.schema);
+  return (row, matches) => {
+    const geometry = geometryAt(row, left.geometryAt);
+    if (!geometry || matches.length <= k) return matches;
+    const gapOf = (id: number): number =>
+      storedNumber(matches[id][right.timeAt]) - storedNumber(row[left.timeAt]);
+    const best = nearestOf(
+      geometry,
+      [...matches.keys()],
+      k,
+      (id) => geometryAt(matches[id], right.geometryAt),
+      (a, b) =>
+        Math.abs(gapOf(a)) - Math.abs(gapOf(b)) || gapOf(a) - gapOf(b) || order(matches[a], matches[b]),
+    );
+    return best.map(({ id }) => matches[id]);
+  };
 }

@@ -125,7 +125,7 @@ export function planTableJoin(join: TableJoin, input: Stream, planner: Planner):
 }
 
 /** One keyed row can give several pairs, so the number of the table's row becomes part of their key. */
-function withTableRow(schema: Schema): Schema {
+export function withTableRow(schema: Schema): Schema {
   if (!schema.key) return schema;
   const columns = [...schema.columns, { name: 'table_row', type: 'long', hidden: true } as const];
   return { ...schema, columns, key: [...schema.key, columns.length - 1] };

@@ -9,6 +9,7 @@ import type { Expr } from '../../query/tree.js';
 import { identityOf } from '../../state/identity.js';
 import { WindowedStore } from '../../state/windowed-store.js';
 import { combiner, pairSchema, type Combine } from '../join/pairs.js';
+import { withTableRow } from '../join/table-join.js';
 import { rowByRow, type Expand } from '../row-by-row.js';
 import type { Rejection, StepContext, Stream } from '../step.js';
 import { allOf, equalKeysIn, printAll, type SideOf } from './conditions.js';
@@ -148,11 +149,4 @@ function reporter(context: StepContext): (rejections: readonly Rejection[]) => v
     for (const key of reported.items(Infinity).keys()) if (!now.has(key)) reported.delete(Infinity, key);
     for (const key of now) if (!reported.get(Infinity, key)) reported.set(Infinity, key, true);
   };
-}
-
-/** One keyed row can give several pairs, so the number of the table's row becomes part of their key. */
-function withTableRow(schema: Schema): Schema {
-  if (!schema.key) return schema;
-  const columns = [...schema.columns, { name: 'table_row', type: 'long', hidden: true } as const];
-  return { ...schema, columns, key: [...schema.key, columns.length - 1] };
 }
