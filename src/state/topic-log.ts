@@ -1,10 +1,11 @@
-import { KafkaError } from '../kafka/errors.js';
+import { isKafkaError, KafkaError } from '../kafka/errors.js';
 import type { Destination } from '../kafka/outbox.js';
 import { readToEnd, type RangeOptions } from '../kafka/read-range.js';
 import type { KafkaOutput } from '../kafka/session.js';
 import { offsetAt } from '../kafka/topics.js';
 import type { GroupOffset, Transactor } from '../kafka/transactor.js';
 import { partitionName, type TopicPartition } from '../kafka/wire.js';
+import { GeoweirError } from '../model/errors.js';
 import type { CheckpointLog } from './checkpoint-log.js';
 import { checkUnbroken, decodeEntry, type Entry } from './entry.js';
 import { DamagedStateError } from './stored.js';
@@ -20,6 +21,11 @@ export const PIECE_BYTES = 900_000;
 /** How Geoweir's own topics are written. */
 export function internalDestination(topic: string, partitions: number): Destination {
   return { topic, partitions, limitBytes: 1_000_000, packing: { compression: 'none' } };
+}
+
+export function foreignRecord(topic: string): GeoweirError {
+  const message = `The topic \`${topic}\` holds a record that this release of Geoweir did not write.`;
+  return new GeoweirError('STATE_TOO_NEW', `${message} If a later release did, upgrade.`);
 }
 
 export interface TopicLogOptions extends RangeOptions {
@@ -42,8 +48,37 @@ export class TopicLog implements CheckpointLog {
 
   async read(): Promise<Entry[]> {
     const { place, output } = this.options;
+    const findStart = (): Promise<number> => offsetAt(output.session.cluster, place, 'start');
+    await this.awaitStable();
+    for (;;) {
+      const start = await findStart();
+      try {
+        return await this.readFrom(start);
+      } catch (error) {
+        // Fencing does not bar a trim, so that of the last owner's last snapshot can land during the read.
+        if (!isKafkaError(error, 'OFFSET_OUT_OF_RANGE') || (await findStart()) === start) throw error;
+      }
+    }
+  }
+
+  /** Fencing has ended the last transaction, so one that is still open would hold the read up with no word of why. */
+  private async awaitStable(): Promise<void> {
+    const { place, output, signal } = this.options;
+    const { cluster } = output.session;
+    const end = await offsetAt(cluster, place, 'end');
+    await cluster.retrying(async () => {
+      const stable = end === 0 ? end : await offsetAt(cluster, place, 'stable');
+      if (stable >= end) return;
+      const message =
+        `Kafka has left a transaction open at offset ${stable} of ${partitionName(place)}, so its task cannot restore. ` +
+        'If that lasts, see "Hanging transactions" in docs/deploy.md.';
+      throw new KafkaError('OPEN_TRANSACTION', message, 'retry');
+    }, signal);
+  }
+
+  private async readFrom(start: number): Promise<Entry[]> {
+    const { place, output } = this.options;
     const damage = (what: string): Error => new DamagedStateError(`${partitionName(place)} ${what}`);
-    const start = await offsetAt(output.session.cluster, place, 'start');
     let entries: Entry[] = [];
     let pieces: Buffer[] = [];
     this.readTo = await readToEnd(

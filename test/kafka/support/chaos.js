@@ -6,7 +6,7 @@ import { seededRandom } from '../../../scripts/simulate/random.js';
 import { committedOffsets } from '../../../src/kafka/groups.js';
 import { listTopics, offsetAt, partitionCount } from '../../../src/kafka/topics.js';
 import { seed } from '../../support/seed.js';
-import { kcat, openCluster, until } from './clients.js';
+import { javaTool, kcat, openCluster, until } from './clients.js';
 
 /** `npm run chaos` sets this, for more rounds and three brokers. */
 export const chaosRounds = Number(process.env.CHAOS_ROUNDS ?? 1);
@@ -47,6 +47,7 @@ export function startLoad(brokers, topic, recordOf, perSecond = 1000) {
 /** The processes of a job, and what can be done to them. */
 export class Fleet {
   runners = [];
+  lastFault = 'the start';
   random = seededRandom(seed);
 
   constructor(job) {
@@ -71,12 +72,14 @@ export class Fleet {
 
   /** Waits for `check`, and fails at once if any process has ended by itself. */
   until(what, check) {
-    const logs = () => this.runners.map(({ seen }) => seen.stderr.slice(-2500)).join('\n---\n');
+    const withoutDeadLetters = (log) => log.replace(/^.*\(rejected row .*\n/gm, '');
+    const logs = () =>
+      this.runners.map(({ seen }) => withoutDeadLetters(seen.stderr).slice(-4000)).join('\n---\n');
     return until(
-      () => `${what}. The logs:\n${logs()}`,
+      () => `${typeof what === 'function' ? what() : what}, after ${this.lastFault}. The logs:\n${logs()}`,
       () => {
         if (this.runners.some(({ isAlive }) => !isAlive))
-          throw new Error(`A process ended before ${what}:\n${logs()}`);
+          throw new Error(`A process ended, after ${this.lastFault}:\n${logs()}`);
         return check();
       },
     );
@@ -113,10 +116,22 @@ export class Fleet {
         }
       }
       if (places.length === 0) continue;
-      await this.until(`the job moves on in ${topics}`, async () =>
-        (await committedOffsets(cluster, job.name, places)).every(
-          ({ topic, partition, offset }) => offset > ends.get(`${topic} ${partition}`),
-        ),
+      let stuck = [];
+      const describe = async (place) => {
+        const [stable, end] = await Promise.all(
+          ['stable', 'end'].map((mark) => offsetAt(cluster, place, mark)),
+        );
+        return `\n${place.topic} ${place.partition}: committed ${place.offset}, stable ${stable}, end ${end}`;
+      };
+      await this.until(
+        () => `the job moves on in${stuck}\n`,
+        async () => {
+          const behind = (await committedOffsets(cluster, job.name, places)).filter(
+            ({ topic, partition, offset }) => offset <= ends.get(`${topic} ${partition}`),
+          );
+          stuck = await Promise.all(behind.map(describe));
+          return behind.length === 0;
+        },
       );
     }
   }
@@ -183,7 +198,15 @@ export function brokerFaults(kafka) {
   if (kafka.nodes.length === 1) {
     return {
       async 'the broker is killed, and starts again'(fleet) {
+        // Kafka 4.4 drops the markers of a commit that it resumes while their partitions have no leader, as they have
+        // when a lone broker starts. So transactions may be open at the kill, but none may be half committed.
+        for (const { child } of fleet.runners) child.kill('SIGSTOP');
+        await fleet.until(
+          'no commit is half done',
+          async () => !/\sPrepare/.test(await javaTool(kafka.brokers, 'TransactionsCommand', ['list'])),
+        );
         await kafka.nodes[0].stop('SIGKILL');
+        for (const { child } of fleet.runners) child.kill('SIGCONT');
         for (const runner of fleet.runners)
           await fleet.until('/readyz tells of it', async () =>
             /cannot be reached/.test((await runner.get('/readyz')).text),
@@ -230,6 +253,7 @@ export async function runChaos(job, faults, rounds = chaosRounds) {
     const order = Object.keys(faults).map((name) => ({ name, rank: fleet.random.uniform() }));
     for (const { name } of order.sort((a, b) => a.rank - b.rank)) {
       if (rounds > 1) console.log(`Round ${round + 1} of ${rounds}: ${name}.`);
+      fleet.lastFault = name;
       await faults[name](fleet);
       await fleet.settle();
       await fleet.expectProgress();
