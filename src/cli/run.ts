@@ -45,7 +45,7 @@ export async function run(file: string, options: RunOptions): Promise<void> {
 async function runInKafka(
   plan: Plan,
   settings: KafkaSettings,
-  options: KafkaRunOptions & { readonly threads: number },
+  options: Omit<KafkaRunOptions, 'beforeJoining'> & { readonly threads: number },
 ): Promise<Outcome> {
   return (await import('../runtime/threads/run-members.js')).runMembers(plan, settings, options);
 }

@@ -8,6 +8,9 @@ const RESPONSE_BYTES = 8 << 20;
 /** A broker sends a larger batch all the same, if it is the first of the response. */
 export const PARTITION_BYTES = 1 << 20;
 
+/** A partition's share of a response is copied out if it is smaller than this part of it. */
+const LEAST_SHARE = 1 / 16;
+
 export interface Fetched extends TopicPartition {
   readonly errorCode: number;
   readonly highWatermark: number;
@@ -50,7 +53,10 @@ function decode(bytes: Buffer): { clientSideThrottleTime: number; errorCode: num
       const [partition, errorCode] = [wire.int32(), wire.int16()];
       const [highWatermark, stableOffset] = [wire.int64(), wire.int64(), wire.skip(8)];
       const aborted = wire.array(() => ({ producerId: wire.int64(), firstOffset: wire.int64() }));
-      return { topic, partition, errorCode, highWatermark, stableOffset, aborted, bytes: wire.bytes() };
+      const share = wire.bytes();
+      // A stalled reader may hold a thousand small shares, and each would keep a whole response alive.
+      const kept = share.length < bytes.length * LEAST_SHARE ? Buffer.from(share) : share;
+      return { topic, partition, errorCode, highWatermark, stableOffset, aborted, bytes: kept };
     });
   });
   return { clientSideThrottleTime, errorCode, partitions: topics.flat() };

@@ -15,6 +15,7 @@ const LONG_POLL_MS = 250;
 const CHECKSUM_TRIES = 3;
 
 interface Subscription {
+  readonly key: string;
   readonly reader: PartitionReader;
   readonly backOff: BackOff;
   leader?: Address;
@@ -24,6 +25,9 @@ interface Subscription {
   damagedFetches: number;
 }
 
+/** By their keys. */
+type Members = Map<string, Subscription>;
+
 interface Lane {
   readonly links: Links;
   readonly maxWaitMs: number;
@@ -31,6 +35,7 @@ interface Lane {
   readonly asking: Set<string>;
 }
 
+const keyOf = ({ topic, partition }: TopicPartition): string => `${topic}/${partition}`;
 const asError = (error: unknown): Error => (error instanceof Error ? error : new Error(String(error)));
 
 /**
@@ -56,7 +61,14 @@ export class Fetcher {
   open(place: TopicPartition, offset: number, onNews: () => void = () => undefined): PartitionReader {
     const reader = new PartitionReader(place, offset, onNews, () => this.#dispatch());
     const backOff = new BackOff(this.cluster.outage);
-    const subscription = { reader, backOff, isBusy: true, isAtEnd: false, damagedFetches: 0 };
+    const subscription = {
+      key: keyOf(place),
+      reader,
+      backOff,
+      isBusy: true,
+      isAtEnd: false,
+      damagedFetches: 0,
+    };
     this.#subscriptions.add(subscription);
     void this.#findLeader(subscription);
     return reader;
@@ -83,7 +95,7 @@ export class Fetcher {
   }
 
   #dispatch(): void {
-    const requests = new Map<string, { lane: Lane; leader: Address; members: Subscription[] }>();
+    const requests = new Map<string, { lane: Lane; leader: Address; members: Members }>();
     for (const subscription of this.#subscriptions) {
       const { reader, leader } = subscription;
       if (subscription.isBusy) continue;
@@ -96,11 +108,11 @@ export class Fetcher {
         const lane = subscription.isAtEnd ? this.#atEnd : this.#behind;
         const name = `${leader.host}:${leader.port}/${lane.maxWaitMs}`;
         if (lane.asking.has(name)) continue;
-        const request = requests.get(name) ?? { lane, leader, members: [] };
+        const request = requests.get(name) ?? { lane, leader, members: new Map<string, Subscription>() };
         // A request can name a partition only once.
-        if (request.members.some((other) => isSamePartition(other.reader, reader))) continue;
+        if (request.members.has(subscription.key)) continue;
         requests.set(name, request);
-        request.members.push(subscription);
+        request.members.set(subscription.key, subscription);
         subscription.isBusy = true;
       }
     }
@@ -113,19 +125,20 @@ export class Fetcher {
     }
   }
 
-  async #fetch(lane: Lane, leader: Address, members: Subscription[]): Promise<void> {
+  async #fetch(lane: Lane, leader: Address, members: Members): Promise<void> {
     const askedAt = performance.now();
-    let answers: Fetched[];
+    let answers: Map<string, Fetched>;
     try {
-      const readers = members.map(({ reader }) => reader);
-      answers = await askRecords(lane.links.to(leader), readers, lane.maxWaitMs);
+      const readers = [...members.values()].map(({ reader }) => reader);
+      const fetched = await askRecords(lane.links.to(leader), readers, lane.maxWaitMs);
+      answers = new Map(fetched.map((answer) => [keyOf(answer), answer]));
     } catch (error) {
-      for (const subscription of members) void this.#findLeader(subscription, error);
+      for (const subscription of members.values()) void this.#findLeader(subscription, error);
       return;
     }
-    for (const subscription of members) {
+    for (const [key, subscription] of members) {
       // A broker that throttles us answers with no partitions.
-      const answer = answers.find((each) => isSamePartition(each, subscription.reader));
+      const answer = answers.get(key);
       try {
         if (answer) await this.#deliver(subscription, answer, askedAt);
         subscription.isBusy = false;
@@ -158,8 +171,4 @@ export class Fetcher {
     this.#subscriptions.delete(subscription);
     this.#subscriptions.add(subscription);
   }
-}
-
-function isSamePartition(a: TopicPartition, b: TopicPartition): boolean {
-  return a.partition === b.partition && a.topic === b.topic;
 }

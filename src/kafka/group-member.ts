@@ -4,7 +4,7 @@ import { assignNumbers } from './assignor.js';
 import type { Cluster } from './cluster.js';
 import { Coordinator } from './coordinator.js';
 import { isKafkaError, KafkaError } from './errors.js';
-import { MemberAssignment, MemberMetadata } from './kafkajs.js';
+import { MemberAssignment, MemberMetadata, type Broker } from './kafkajs.js';
 import { REQUEST_LIMIT_MS, type Links } from './link.js';
 
 export interface GroupOptions {
@@ -13,6 +13,8 @@ export interface GroupOptions {
   readonly layout: string;
   /** The partition count of each topic that the group reads. */
   readonly topics: ReadonlyMap<string, number>;
+  /** How many members are about to join. A new group waits a moment for them, so as not to move tasks at once. */
+  readonly expectedMembers?: number;
   /** Gives this member's partition numbers after each rebalance. Resolves once it has let go of any others. */
   onAssigned(numbers: readonly number[]): Promise<void>;
   /** The group took this member for dead, and others may have its numbers already. */
@@ -22,6 +24,8 @@ export interface GroupOptions {
 /** Others learn of a rebalance by their next heartbeat, so this bounds a takeover. */
 const HEARTBEAT_MS = 500;
 const LEAVE_LIMIT_MS = 3000;
+const GATHERING_LIMIT_MS = 2000;
+const GATHERING_POLL_MS = 15;
 const PROTOCOL_VERSION = 1;
 
 const claimSpec = z.object({ owned: z.array(z.int()), releasing: z.array(z.int()), generation: z.int() });
@@ -40,6 +44,7 @@ export class GroupMember {
   #owned: readonly number[] = [];
   readonly #releasing = new Set<number>();
   #mustJoin = true;
+  #gatherUntilMs?: number;
   #waiting: (() => void)[] = [];
 
   constructor(
@@ -125,7 +130,7 @@ export class GroupMember {
   }
 
   async #join(): Promise<void> {
-    const { groupId, layout, topics } = this.options;
+    const { groupId, layout, topics, expectedMembers = 1 } = this.options;
     const { sessionTimeout } = this.cluster.settings;
     this.#mustJoin = false;
     const claim = { owned: this.#owned, releasing: [...this.#releasing], generation: this.#generation };
@@ -135,13 +140,20 @@ export class GroupMember {
     const limitMs = sessionTimeout + REQUEST_LIMIT_MS;
     const request = { groupId, sessionTimeout, rebalanceTimeout: sessionTimeout, groupProtocols };
 
-    const joined = await this.#coordinator.ask(
-      (broker) => broker.joinGroup({ ...request, memberId: this.#memberId }),
-      limitMs,
-    );
-    const { generationId, memberId } = joined;
-    this.#memberId = memberId;
-    const groupAssignment = joined.leaderId === memberId ? assign(joined.members, topics) : [];
+    const join = async (): ReturnType<Broker['joinGroup']> => {
+      const joined = await this.#coordinator.ask(
+        (broker) => broker.joinGroup({ ...request, memberId: this.#memberId }),
+        limitMs,
+      );
+      this.#memberId = joined.memberId;
+      this.#gatherUntilMs ??= performance.now() + Math.min(GATHERING_LIMIT_MS, sessionTimeout / 2);
+      const isShort = joined.leaderId === joined.memberId && joined.members.length < expectedMembers;
+      if (!isShort || performance.now() > this.#gatherUntilMs) return joined;
+      await sleep(GATHERING_POLL_MS);
+      return join();
+    };
+    const { generationId, memberId, leaderId, members } = await join();
+    const groupAssignment = leaderId === memberId ? assign(members, topics) : [];
     const { memberAssignment } = await this.#coordinator.ask(
       (broker) => broker.syncGroup({ groupId, generationId, memberId, groupAssignment }),
       limitMs,

@@ -33,6 +33,8 @@ export class RecordCursor {
   /** -1 for a tombstone. */
   valueStart = -1;
   valueEnd = -1;
+  /** For a reader that stops early, to note that it has yet to read the record that this is on. */
+  isHeld = false;
 
   private nextBatch = 0;
   private recordsLeft = 0;

@@ -1,9 +1,12 @@
 import { suggest } from '../model/suggest.js';
 import type { Cluster } from './cluster.js';
 import { isKafkaError, KafkaError } from './errors.js';
+import { gathered } from './gathered.js';
 import type { Broker } from './kafkajs.js';
+import type { Link } from './link.js';
 import { askMetadata } from './metadata.js';
-import { partitionName, type TopicPartition } from './wire.js';
+import type { Address } from './spec.js';
+import type { TopicPartition } from './wire.js';
 
 const TOPIC_RESOURCE = 2;
 const ADMIN_TIMEOUT_MS = 20_000;
@@ -139,31 +142,47 @@ export async function topicRules(cluster: Cluster, topic: string): Promise<Topic
 export type Landmark = 'start' | 'stable' | 'end' | number;
 
 export async function offsetAt(cluster: Cluster, place: TopicPartition, landmark: Landmark): Promise<number> {
-  const timestamp = typeof landmark === 'number' ? Math.max(0, landmark) : landmark === 'start' ? -2 : -1;
   // Asked first, so that a record which arrives between the two requests is not passed over.
   const stable = typeof landmark === 'number' ? await offsetAt(cluster, place, 'stable') : -1;
-  const request = {
-    isolationLevel: landmark === 'end' ? 0 : 1,
-    topics: [{ topic: place.topic, partitions: [{ partition: place.partition, timestamp }] }],
-  };
-  const { responses } = await cluster.retrying(async () =>
-    cluster.links
-      .to(await cluster.leaderOf(place))
-      .ask(`the offsets of ${partitionName(place)}`, ({ broker }) => broker.listOffsets(request)),
+  const offsets = await cluster.retrying(async () =>
+    askOffsets(cluster.links.to(await cluster.leaderOf(place)), `${place.topic} ${landmark}`, {
+      place,
+      landmark,
+    }),
   );
-  const offset = Number(responses[0].partitions[0].offset);
+  const offset = Number(offsets.find(({ partition }) => partition === place.partition)?.offset);
   return offset < 0 ? stable : offset;
 }
 
+const askOffsets = gathered(async (link: Link, asked: { place: TopicPartition; landmark: Landmark }[]) => {
+  const [{ place, landmark }] = asked;
+  const timestamp = typeof landmark === 'number' ? Math.max(0, landmark) : landmark === 'start' ? -2 : -1;
+  const numbers = new Set(asked.map((each) => each.place.partition));
+  const request = {
+    isolationLevel: landmark === 'end' ? 0 : 1,
+    topics: [{ topic: place.topic, partitions: [...numbers].map((partition) => ({ partition, timestamp })) }],
+  };
+  const subject = `the offsets of \`${place.topic}\``;
+  return (await link.ask(subject, ({ broker }) => broker.listOffsets(request))).responses[0].partitions;
+});
+
 /** Deletes the records before `offset`. One try: the broker answers when every replica has done it. */
 export async function trimPartition(cluster: Cluster, place: TopicPartition, offset: number): Promise<void> {
-  const request = { topics: [{ topic: place.topic, partitions: [{ partition: place.partition, offset }] }] };
-  const { links, close } = cluster.openLinks();
-  try {
-    await links
-      .to(await cluster.leaderOf(place))
-      .ask(`to trim ${partitionName(place)}`, ({ broker }) => broker.deleteRecords(request));
-  } finally {
-    close();
-  }
+  const leader = await cluster.leaderOf(place);
+  await askTrims(cluster, `${place.topic} ${leader.host}:${leader.port}`, { leader, place, offset });
 }
+
+const askTrims = gathered(
+  async (cluster: Cluster, asked: { leader: Address; place: TopicPartition; offset: number }[]) => {
+    const [{ leader, place }] = asked;
+    const offsets = new Map(asked.map((each) => [each.place.partition, each.offset]));
+    const partitions = [...offsets].map(([partition, offset]) => ({ partition, offset }));
+    const { links, close } = cluster.openLinks();
+    await links
+      .to(leader)
+      .ask(`to trim \`${place.topic}\``, ({ broker }) =>
+        broker.deleteRecords({ topics: [{ topic: place.topic, partitions }] }),
+      )
+      .finally(close);
+  },
+);

@@ -1,8 +1,10 @@
 import { packingFor, type Payload } from '../kafka/batch-builder.js';
+import type { Cluster } from '../kafka/cluster.js';
+import { gathered } from '../kafka/gathered.js';
 import { recordLimitBytes, type Destination } from '../kafka/outbox.js';
 import { partitionOfKey } from '../kafka/partitioner.js';
 import type { KafkaOutput, Session } from '../kafka/session.js';
-import { ensureTopic, topicRules, type TopicRules } from '../kafka/topics.js';
+import { ensureTopic, topicRules, type TopicRules, type TopicShape } from '../kafka/topics.js';
 import { deadLetterSchema } from '../model/dead-letter.js';
 import { GeoweirError, RowError } from '../model/errors.js';
 import { visibleColumns, type Schema } from '../model/schema.js';
@@ -28,6 +30,13 @@ interface Target extends KafkaOutput {
   readonly nextPartition: () => number;
 }
 
+const askTopic = gathered(
+  async (cluster: Cluster, [{ topic, ...shape }]: (TopicShape & { topic: string })[]) => ({
+    partitions: await ensureTopic(cluster, topic, shape),
+    ...(await topicRules(cluster, topic)),
+  }),
+);
+
 async function openTarget(
   settings: KafkaSinkSettings,
   context: WriterContext,
@@ -37,18 +46,14 @@ async function openTarget(
   if (!context.kafka)
     throw new GeoweirError('NO_TRANSACTION', `This command cannot write to the topic \`${topic}\`.`);
   const { cluster } = context.kafka.session;
-  const partitions = await ensureTopic(cluster, topic, {
+  const found = await askTopic(cluster, topic, {
+    topic,
     partitions: settings.partitions,
     config: (): Record<string, string> => (compacts ? { 'cleanup.policy': 'compact' } : {}),
     onCreated: () => context.log.info(`Created the topic \`${topic}\`.`),
   });
-  const to = {
-    topic,
-    partitions,
-    packing: await packingFor(settings.compression),
-    ...(await topicRules(cluster, topic)),
-  };
-  let turn = Math.floor(Math.random() * partitions);
+  const to = { topic, packing: await packingFor(settings.compression), ...found };
+  let turn = Math.floor(Math.random() * to.partitions);
   return { ...context.kafka, to, nextPartition: () => turn++ % to.partitions };
 }
 

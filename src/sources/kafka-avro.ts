@@ -66,15 +66,21 @@ function registeredDecoder(
     });
     setTimeout(() => decoders.delete(id), UNKNOWN_FOR_MS).unref();
   };
+  const lookUp = async (id: number, recordAgeMs: number): Promise<void> => {
+    let found = await registry?.byId(id);
+    if (!found && recordAgeMs < REGISTRY_LAG_MS)
+      found = await sleep(REGISTRY_LAG_MS).then(() => registry?.byId(id));
+    if (!found) refuse(id, `the registry has no schema with the id ${id}`);
+    else if (found.kind !== 'AVRO') refuse(id, `schema ${id} is ${found.kind}, not Avro`);
+    else decoders.set(id, decoderOf(new AvroSchema(found.text, found.references)));
+  };
+  const underWay = new Map<number, Promise<void>>();
   return {
     decode: registeredAvroDecoder(decoders),
-    async learn(id, recordAgeMs) {
-      let found = await registry?.byId(id);
-      if (!found && recordAgeMs < REGISTRY_LAG_MS)
-        found = await sleep(REGISTRY_LAG_MS).then(() => registry?.byId(id));
-      if (!found) refuse(id, `the registry has no schema with the id ${id}`);
-      else if (found.kind !== 'AVRO') refuse(id, `schema ${id} is ${found.kind}, not Avro`);
-      else decoders.set(id, decoderOf(new AvroSchema(found.text, found.references)));
+    learn(id, recordAgeMs) {
+      const lookingUp = underWay.get(id) ?? lookUp(id, recordAgeMs).finally(() => underWay.delete(id));
+      underWay.set(id, lookingUp);
+      return lookingUp;
     },
   };
 }

@@ -68,15 +68,13 @@ export interface Messages extends Omit<Records, 'cursor'> {
   readonly stampOf: (rowIndex: number) => number;
 }
 
-/** Turns the records of one partition into rows, a batch at a time. */
+/** Turns records into rows, a batch at a time. It can serve any number of partitions in turn. */
 export class MessageReader {
   private readonly values: ValueDecoder | ValueConverter;
   private readonly fillers: ((row: Row, record: RecordCursor) => void)[] = [];
   private readonly buffers: Buffer[] = [];
   /** For each row: where its value starts and ends, its offset, and its timestamp. */
   private readonly facts = new Float64Array(4 * BATCH_ROWS);
-  /** The cursor that is on a record which has yet to be read. */
-  private held: RecordCursor | undefined;
 
   /** The columns that `parts` names come last in `selection`. */
   constructor(
@@ -105,7 +103,7 @@ export class MessageReader {
     let obstacle: Promise<void> | undefined;
     buffers.length = 0;
 
-    for (let onRecord = this.held === cursor || cursor.next(); onRecord; onRecord = cursor.next()) {
+    for (let onRecord = cursor.isHeld || cursor.next(); onRecord; onRecord = cursor.next()) {
       const { bytes, valueStart, valueEnd, offset } = cursor;
       if (offset >= endOffset) break;
       if (rows.length + bad.length === BATCH_ROWS) {
@@ -137,7 +135,7 @@ export class MessageReader {
         bad.push({ line: offset, raw: bytes.subarray(valueStart, valueEnd), ...faultOf(error) });
       }
     }
-    this.held = nextOffset === undefined ? undefined : cursor;
+    cursor.isHeld = nextOffset !== undefined;
 
     return {
       rows,
@@ -164,7 +162,7 @@ export class MessageReader {
     const stamps: number[] = [];
     let tombstones = 0;
     let nextOffset: number | undefined;
-    for (let onRecord = this.held === cursor || cursor.next(); onRecord; onRecord = cursor.next()) {
+    for (let onRecord = cursor.isHeld || cursor.next(); onRecord; onRecord = cursor.next()) {
       const { bytes, valueStart, valueEnd, offset, timestamp } = cursor;
       if (offset >= endOffset) break;
       if (list.size >= BATCH_ROWS) {
@@ -189,7 +187,7 @@ export class MessageReader {
       if (valueStart >= 0) convert({ line: offset, raw: bytes.subarray(valueStart, valueEnd) }, into);
       if (list.size === before) tombstones++;
     }
-    this.held = nextOffset === undefined ? undefined : cursor;
+    cursor.isHeld = nextOffset !== undefined;
     return { ...list.records(null), tombstones, nextOffset, stampOf: (index) => stamps[index] };
   }
 }

@@ -1,4 +1,5 @@
 import { beforeAll, describe, expect, it } from 'vitest';
+import { askRecords } from '../../src/kafka/fetch-request.js';
 import { Fetcher } from '../../src/kafka/fetcher.js';
 import { GroupMember } from '../../src/kafka/group-member.js';
 import { committedOffsets, deleteGroup, memberCount } from '../../src/kafka/groups.js';
@@ -183,6 +184,59 @@ describe.skipIf(!hasKafka)('the Kafka client', () => {
     expect(await offsetAt(cluster, { topic: out, partition: 0 }, 'stable')).toBe(0);
   });
 
+  it('restores from the snapshot when its last owner trims the log during the read', async () => {
+    const place = { topic: await createTopic(brokers), partition: 0 };
+    const cluster = openCluster(brokers);
+    const fetcher = new Fetcher(cluster);
+    const transactor = await Transactor.fence(cluster, cluster.links, uniqueName('id'), 'unused');
+    let snapshotAt;
+    const logOn = (session) =>
+      new TopicLog({
+        place,
+        output: { session, outbox: new Outbox() },
+        transactor,
+        offsets: () => [],
+        onSnapshot: (offset) => (snapshotAt = offset),
+      });
+    const entries = [1, 2].map((sequence) => encodeEntry(sequence, true, new Map(), new Map()));
+    for (const entry of entries) await logOn({ cluster, fetcher }).append(entry);
+
+    const openAfterTrim = (...where) => {
+      const opened = trimPartition(cluster, place, snapshotAt).then(() => fetcher.open(...where));
+      return { next: async () => (await opened).next(), close: async () => (await opened).close() };
+    };
+    expect(await logOn({ cluster, fetcher: { open: openAfterTrim } }).read()).toEqual(entries.slice(1));
+  });
+
+  it('says so when a restore waits for a transaction that fencing has not ended', async () => {
+    const place = { topic: await createTopic(brokers), partition: 0 };
+    const cluster = openCluster(brokers);
+    const stray = await handWriter(cluster, place.topic);
+    await stray.write('left open');
+    const reading = new TopicLog({
+      place,
+      output: { session: { cluster, fetcher: new Fetcher(cluster) } },
+    }).read();
+    expect(await until('it is noticed', () => cluster.outage.cause)).toContain(
+      'left a transaction open at offset 0',
+    );
+    await stray.abort();
+    expect(await reading).toEqual([]);
+    expect(cluster.outage.cause).toBeUndefined();
+  });
+
+  it('keeps no large response alive for the few records of a quiet partition', async () => {
+    const topic = await createTopic(brokers, 2);
+    const cluster = openCluster(brokers);
+    const records = ['x'.repeat(500_000), { partition: 1, value: 'quiet' }];
+    await (await Sender.idempotent(cluster)).send(await parcelsOf(topic, records));
+    const place = { topic, partition: 1, fetchOffset: 0 };
+    const leader = await cluster.leaderOf(place);
+    const answers = await askRecords(cluster.links.to(leader), [{ ...place, partition: 0 }, place], 0);
+    expect(answers[1].bytes.includes('quiet')).toBe(true);
+    expect(answers[1].bytes.buffer.byteLength).toBeLessThan(100_000);
+  });
+
   it('fails on an offset that is gone, and does not jump', async () => {
     const topic = await createTopic(brokers);
     const cluster = openCluster(brokers);
@@ -198,6 +252,21 @@ describe.skipIf(!hasKafka)('the Kafka client', () => {
     );
   });
 
+  it('gives no partitions to the first of the members that are expected, only to take them away again', async () => {
+    const cluster = openCluster(brokers);
+    const groupId = uniqueName('group');
+    const topics = new Map([[await createTopic(brokers, 6), 6]]);
+    const shares = [];
+    const onAssigned = async (numbers) => shares.push(numbers.length);
+    const join = () =>
+      void new GroupMember(cluster, { groupId, layout: 'a', topics, onAssigned, expectedMembers: 2 }).run();
+    join();
+    while ((await memberCount(cluster, groupId)) === 0);
+    join();
+    await until('both have joined', () => shares.length >= 2);
+    expect(shares).toEqual([3, 3]);
+  });
+
   it('moves only the partitions that it must as members come and go', async () => {
     const cluster = openCluster(brokers);
     const groupId = uniqueName('group');
@@ -208,7 +277,7 @@ describe.skipIf(!hasKafka)('the Kafka client', () => {
       state.member = new GroupMember(cluster, {
         groupId,
         layout: 'a',
-        topics: async () => topics,
+        topics,
         onAssigned,
       });
       void state.member.run();

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Session } from '../../kafka/session.js';
 import { ensureTopic, growTopic, requireTopic } from '../../kafka/topics.js';
 import { GeoweirError, UsageError } from '../../model/errors.js';
+import type { MessageReader } from '../../sources/kafka-messages.js';
 import type { Plan, SourceNode } from '../../topology/plan.js';
 import type { Services } from '../services.js';
 import { misfit } from '../state-fit.js';
@@ -20,6 +21,8 @@ export interface Application {
   readonly isEnding: boolean;
   /** How many tasks each stage has. */
   readonly widths: ReadonlyMap<string, number>;
+  /** One for all the tasks of a source here, since each has generated code that must be compiled and grow hot. */
+  readonly messageReaders: Map<SourceNode, MessageReader>;
 }
 
 /** Nothing may leave these topics unless Geoweir trims it, and nothing acknowledged may be lost. */
@@ -37,7 +40,7 @@ export function internalTopics(names: Names, { id, kind }: StageNote): string[] 
   return [names.checkpoints(id), ...(kind === 'shuffle' ? [names.shuffle(id)] : [])];
 }
 
-/** Checks the plan against what is in Kafka, and creates what is missing. Any number of processes may do so at once. */
+/** Checks the plan against the manifest, and notes there what is new. Any number of processes may do so at once. */
 export async function openApplication(
   plan: Plan,
   services: Services,
@@ -56,27 +59,40 @@ export async function openApplication(
   checkStages(wanted, manifest, cluster.settings.partitions);
   if (wanted.some(({ id }) => !manifest.stages.has(id))) await manifest.add({ stages: wanted });
 
-  const widths = new Map(wanted.map((stage) => [stage.id, widthOf(stage, plan, manifest)]));
-  const lacking = [...widths].filter(([id, tasks]) => tasks > (manifest.created.get(id) ?? 0));
-  for (const stage of wanted) {
-    const partitions = lacking.find(([id]) => id === stage.id)?.[1];
-    if (partitions === undefined) continue;
-    for (const topic of internalTopics(names, stage)) {
-      const count = await ensureTopic(cluster, topic, { partitions, config: internalConfig });
-      if (count < partitions) await growTopic(cluster, topic, partitions);
-    }
-  }
-  if (lacking.length > 0) await manifest.add({ created: lacking });
   return {
     plan,
     services,
     session,
     names,
     manifest,
-    widths,
+    widths: new Map(wanted.map((stage) => [stage.id, widthOf(stage, plan, manifest)])),
+    messageReaders: new Map(),
     isEnding: untilEnd || manifest.isEnding,
     runId: manifest.runId ?? '',
   };
+}
+
+/** Creates or widens the internal topics that need it. Any number of processes may do so at once. */
+export async function createTopics({
+  session: { cluster },
+  names,
+  manifest,
+  widths,
+}: Application): Promise<void> {
+  const lacking = [...manifest.stages.values()].flatMap((stage) => {
+    const partitions = widths.get(stage.id) ?? 0;
+    return partitions > (manifest.created.get(stage.id) ?? 0) ? [{ stage, partitions }] : [];
+  });
+  if (lacking.length === 0) return;
+  await Promise.all(
+    lacking.flatMap(({ stage, partitions }) =>
+      internalTopics(names, stage).map(async (topic) => {
+        const count = await ensureTopic(cluster, topic, { partitions, config: internalConfig });
+        if (count < partitions) await growTopic(cluster, topic, partitions);
+      }),
+    ),
+  );
+  await manifest.add({ created: lacking.map(({ stage, partitions }) => [stage.id, partitions]) });
 }
 
 async function wantedStages(plan: Plan, { cluster }: Session): Promise<StageNote[]> {

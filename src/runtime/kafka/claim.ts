@@ -37,7 +37,7 @@ export async function claimTask(application: Application, options: ClaimOptions)
   );
   const place = { topic: names.checkpoints(stage), partition };
   const output = { session, outbox: new Outbox() };
-  const onSnapshot = (offset: number): void => trimBehind(application, place, offset);
+  const onSnapshot = (offset: number): void => void trimBehind(application, place, offset);
   return {
     output,
     checkpoints: new TopicLog({ place, output, transactor, offsets, onSnapshot, signal, onProgress }),
@@ -45,8 +45,12 @@ export async function claimTask(application: Application, options: ClaimOptions)
 }
 
 /** Lets records go that a committed checkpoint has made needless. If that fails, a later call does it. */
-export function trimBehind({ session, services }: Application, place: TopicPartition, offset: number): void {
-  trimPartition(session.cluster, place, offset).catch((error: unknown) => {
+export function trimBehind(
+  { session, services }: Application,
+  place: TopicPartition,
+  offset: number,
+): Promise<void> {
+  return trimPartition(session.cluster, place, offset).catch((error: unknown) => {
     if (error instanceof KafkaError && error.type.endsWith('AUTHORIZATION_FAILED'))
       services.log.warn(`${error.message} Until then ${partitionName(place)} keeps growing.`);
   });

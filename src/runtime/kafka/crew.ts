@@ -22,11 +22,12 @@ export class Crew {
   private hasJoined = false;
   private isLeaving = false;
 
-  /** `onFailure` is called with an error that must end the process. */
+  /** `threads` are joining from this process. `onFailure` is called with an error that must end the process. */
   constructor(
     private readonly application: Application,
     private readonly tables: ReadonlyMap<TableNode, Taken>,
     private readonly metrics: KafkaMetrics,
+    threads: number,
     private readonly onFailure: (error: unknown) => void,
   ) {
     const { plan, session, names, widths, services } = application;
@@ -38,6 +39,7 @@ export class Crew {
       groupId: names.group,
       layout: layoutOf(application),
       topics: new Map(topics),
+      expectedMembers: threads,
       onAssigned: (numbers) => this.take(numbers),
       onExpelled: () => {
         services.log.warn('The group took this consumer for dead, and gave its tasks away. Joining again.');

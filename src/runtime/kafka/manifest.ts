@@ -1,11 +1,11 @@
 import { z } from 'zod';
+import { gathered } from '../../kafka/gathered.js';
 import { Outbox } from '../../kafka/outbox.js';
 import { readToEnd } from '../../kafka/read-range.js';
 import { Sender } from '../../kafka/sender.js';
 import type { Session } from '../../kafka/session.js';
-import { GeoweirError } from '../../model/errors.js';
 import { parseJson } from '../../query/json.js';
-import { internalDestination } from '../../state/topic-log.js';
+import { foreignRecord, internalDestination } from '../../state/topic-log.js';
 
 const VERSION = 1;
 
@@ -27,6 +27,8 @@ const noteSpec = z.object({
   resetting: z.literal(true).optional(),
 });
 
+const storedNoteSpec = noteSpec.extend({ version: z.literal(VERSION) });
+
 export type StageNote = z.output<typeof stageSpec>;
 export type Note = z.output<typeof noteSpec>;
 
@@ -46,7 +48,6 @@ export class Manifest {
   isResetting = false;
   private position = 0;
   private sender: Sender | undefined;
-  private last: Promise<unknown> = Promise.resolve();
 
   constructor(
     private readonly session: Session,
@@ -55,40 +56,37 @@ export class Manifest {
 
   /** Reads the notes that are new. */
   refresh(): Promise<void> {
-    return this.inTurn(async () => {
-      const place = { topic: this.topic, partition: 0 };
-      this.position = await readToEnd(this.session, place, this.position, (record) => {
-        this.apply(this.parse(record.value()?.toString() ?? ''));
-      });
-    });
+    return Manifest.read(this, '', undefined);
   }
 
   /** Adds a note, and reads up to it. */
-  async add(note: Note): Promise<void> {
-    await this.inTurn(async () => {
-      const outbox = new Outbox();
-      outbox.add(internalDestination(this.topic, 1), 0, null, JSON.stringify({ version: VERSION, ...note }));
-      // A sender that has failed is not used again.
-      const sender = this.sender ?? (await Sender.idempotent(this.session.cluster));
-      this.sender = undefined;
-      await sender.send(outbox.take());
-      this.sender = sender;
-    });
-    await this.refresh();
+  add(note: Note): Promise<void> {
+    return Manifest.write(this, '', JSON.stringify({ version: VERSION, ...note }));
   }
 
-  private inTurn(work: () => Promise<void>): Promise<void> {
-    const done = this.last.then(work);
-    this.last = done.catch(() => undefined);
-    return done;
-  }
+  private static readonly read = gathered(async (manifest: Manifest) => {
+    const place = { topic: manifest.topic, partition: 0 };
+    manifest.position = await readToEnd(manifest.session, place, manifest.position, (record) => {
+      manifest.apply(manifest.parse(record.value()?.toString() ?? ''));
+    });
+  });
+
+  private static readonly write = gathered(async (manifest: Manifest, notes: string[]) => {
+    const outbox = new Outbox();
+    for (const note of new Set(notes)) outbox.add(internalDestination(manifest.topic, 1), 0, null, note);
+    // A sender that has failed is not used again.
+    const sender = manifest.sender ?? (await Sender.idempotent(manifest.session.cluster));
+    manifest.sender = undefined;
+    await sender.send(outbox.take());
+    manifest.sender = sender;
+    await manifest.refresh();
+  });
 
   private parse(text: string): Note {
     const json: unknown = parseJson(text) === undefined ? undefined : JSON.parse(text);
-    const note = noteSpec.extend({ version: z.literal(VERSION) }).safeParse(json).data;
-    if (note) return note;
-    const message = `The topic \`${this.topic}\` holds a record that this release of Geoweir did not write.`;
-    throw new GeoweirError('STATE_TOO_NEW', `${message} If a later release did, upgrade.`);
+    const note = storedNoteSpec.safeParse(json).data;
+    if (!note) throw foreignRecord(this.topic);
+    return note;
   }
 
   private apply(note: Note): void {

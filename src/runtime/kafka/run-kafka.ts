@@ -9,7 +9,7 @@ import { countNames, decodeCounts, type Counts } from '../counts.js';
 import type { LocalOptions, Outcome } from '../local/run-local.js';
 import type { Services } from '../services.js';
 import { openTables, type OpenTables } from '../tables/open-tables.js';
-import { openApplication, type Application } from './application.js';
+import { createTopics, openApplication, type Application } from './application.js';
 import { Crew } from './crew.js';
 import { KafkaMetrics } from './metrics.js';
 import { runFiles } from './run-files.js';
@@ -18,12 +18,16 @@ export interface KafkaRunOptions extends Pick<LocalOptions, 'services' | 'signal
   readonly untilEnd: boolean;
   /** The tables that another thread has read. */
   readonly known?: OpenTables['first'];
-  /** Is awaited once, when the application and the tables are open and there is work to do. */
-  readonly beforeJoining?: (application: Application, tables: OpenTables['first']) => Promise<void>;
+  /**
+   * Is awaited once, when the application and the tables are open and there is work to do. It gives the number of
+   * this process's threads that are about to join the group, this one included.
+   */
+  readonly beforeJoining: (application: Application, tables: OpenTables['first']) => Promise<number>;
 }
 
 const SURVEY_EVERY_MS = 5000;
-const FINISH_POLL_MS = 50;
+const FINISH_POLL_MS = 20;
+const SLOWEST_FINISH_POLL_MS = 250;
 
 /** Runs this process's share of a plan that reads or writes topics, until it is stopped or the application ends. */
 export async function runKafka(
@@ -50,18 +54,27 @@ export async function runKafka(
     for (;;) {
       const opening = openApplication(plan, services, session, options.untilEnd && readsTopics);
       const application = await Promise.race([opening, stopped]);
-      if (application && !readsTopics) return await runFiles(application, options);
-      if (!application || !tables) return { status: 'stopped', totals: new Map() };
+      if (!application) return nothingDone();
+      if (!readsTopics) {
+        await Promise.race([createTopics(application), stopped]);
+        return await runFiles(application, options);
+      }
+      if (!tables) return nothingDone();
       const { first } = tables;
       if (isFinished(application)) return alreadyFinished(plan, services, options.untilEnd);
       if (application.isEnding && !options.untilEnd)
         services.log.warn('An earlier run had --until-end, so this one ends where that would have.');
 
-      if (!crew) await Promise.race([options.beforeJoining?.(application, first), stopped]);
+      const preparing = Promise.all([
+        crew ? 1 : options.beforeJoining(application, first),
+        createTopics(application),
+      ]);
+      const [threads] = (await Promise.race([preparing, stopped])) ?? [];
+      if (threads === undefined) return nothingDone();
 
       const watching = new AbortController();
       const verdict = new Promise<Verdict>((resolve, reject) => {
-        const members = (crew = new Crew(application, first, metrics, reject));
+        const members = (crew = new Crew(application, first, metrics, threads, reject));
         const watch = application.isEnding ? awaitFinish : awaitNewPartitions;
         watch(application, members, watching.signal).then(resolve, reject);
         refreshLag(session, members, watching.signal).catch(reject);
@@ -88,6 +101,8 @@ export async function runKafka(
 
 type Verdict = 'finished' | 'stopped' | 'widened';
 
+const nothingDone = (): Outcome => ({ status: 'stopped', totals: new Map() });
+
 function isFinished({ widths, manifest, names }: Application): boolean {
   return [...widths].every(([stage, tasks]) =>
     Array.from({ length: tasks }).every((_, partition) =>
@@ -105,11 +120,11 @@ function alreadyFinished({ name }: Plan, { log }: Services, untilEnd: boolean): 
 
 /** A process whose own tasks have ended stays until all have, since it may have to take one over. */
 async function awaitFinish(application: Application, crew: Crew, signal: AbortSignal): Promise<Verdict> {
-  while (!isFinished(application)) {
-    await sleep(FINISH_POLL_MS, undefined, { signal });
-    if (crew.tasks.some(({ owner }) => owner.phase !== 'finished') || isFinished(application)) continue;
-    await sleep(FINISH_POLL_MS * 4, undefined, { signal });
+  for (let waitMs = FINISH_POLL_MS; !isFinished(application);) {
+    await sleep(waitMs, undefined, { signal });
+    if (crew.tasks.some(({ owner }) => owner.phase !== 'finished')) continue;
     await application.manifest.refresh();
+    waitMs = Math.min(SLOWEST_FINISH_POLL_MS, waitMs * 1.1);
   }
   return 'finished';
 }
@@ -131,11 +146,13 @@ async function awaitNewPartitions(application: Application, _: Crew, signal: Abo
 async function refreshLag({ cluster }: Session, crew: Crew, signal: AbortSignal): Promise<void> {
   for (;;) {
     await sleep(SURVEY_EVERY_MS, undefined, { signal });
-    for (const { owner } of crew.tasks) {
-      const reader = owner.input?.reader;
-      if (reader && !reader.isClosed && !reader.heardLately)
-        reader.stableOffset = await offsetAt(cluster, reader, 'stable');
-    }
+    await Promise.all(
+      crew.tasks.map(async ({ owner }) => {
+        const reader = owner.input?.reader;
+        if (reader && !reader.isClosed && !reader.heardLately)
+          reader.stableOffset = await offsetAt(cluster, reader, 'stable');
+      }),
+    );
   }
 }
 

@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
-import { GeoweirError } from '../../model/errors.js';
 import type { Exchange } from '../../operators/step.js';
+import { foreignRecord } from '../../state/topic-log.js';
 
 /**
  * A record of a shuffle topic. Its value is a block of rows, as `ValueWriter` writes them, or a piece of one.
@@ -43,10 +43,7 @@ export function encodeBlockKey(block: BlockKey): Buffer {
 }
 
 export function decodeBlockKey(key: Buffer | null, topic: string): BlockKey {
-  if (key?.length !== KEY_BYTES || key[0] !== VERSION) {
-    const message = `The topic \`${topic}\` holds a record that this release of Geoweir did not write.`;
-    throw new GeoweirError('STATE_TOO_NEW', `${message} If a later release did, upgrade.`);
-  }
+  if (key?.length !== KEY_BYTES || key[0] !== VERSION) throw foreignRecord(topic);
   return {
     continues: key[1] === 1,
     input: key.readUInt16BE(2),

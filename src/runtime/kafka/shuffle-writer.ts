@@ -15,8 +15,6 @@ const NO_ROWS = Buffer.alloc(0);
 /** What one task sends to one input of a step. */
 class Channel {
   watermark = -Infinity;
-  /** The watermark that every receiver has been told. NaN until this owner has said anything. */
-  private told = NaN;
   private readonly blocks: (ValueWriter | undefined)[] = [];
   private readonly shape: number;
 
@@ -25,6 +23,8 @@ class Channel {
     private readonly to: Destination,
     private readonly exchange: Exchange,
     private readonly from: { readonly input: number; readonly sender: number },
+    /** The watermark that every receiver has been told, with no claim to be idle. NaN if that is not known. */
+    private told: number,
   ) {
     this.shape = shapeOf(exchange);
   }
@@ -72,6 +72,7 @@ export class ShuffleWriter implements Shuffle {
     private readonly outbox: Outbox,
     streams: readonly string[],
     private readonly partition: number,
+    private readonly isResumed: boolean,
   ) {
     this.hasReceivers = application.plan.steps.some(
       ({ step }) => step.exchange && step.inputs.some(({ id }) => streams.includes(id)),
@@ -110,7 +111,13 @@ export class ShuffleWriter implements Shuffle {
       const { exchange } = node.step;
       if (!exchange) throw new Error(`Step ${node.id} has no exchange.`);
       const to = internalDestination(this.application.names.shuffle(node.id), this.partitionsOf(node));
-      channel = new Channel(this.outbox, to, exchange, { input, sender: this.partition });
+      channel = new Channel(
+        this.outbox,
+        to,
+        exchange,
+        { input, sender: this.partition },
+        this.isResumed ? NaN : -Infinity,
+      );
       this.channels.set(name, channel);
     }
     return channel;

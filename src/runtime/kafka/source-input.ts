@@ -4,7 +4,7 @@ import { offsetAt } from '../../kafka/topics.js';
 import { partitionName, type TopicPartition } from '../../kafka/wire.js';
 import { GeoweirError } from '../../model/errors.js';
 import type { Value } from '../../model/value.js';
-import { Intake, type Taken } from '../../sources/intake.js';
+import { Intake, nothingTaken } from '../../sources/intake.js';
 import type { MessageReader } from '../../sources/kafka-messages.js';
 import type { TopicInput } from '../../sources/kafka.js';
 import { storedList, storedNumber } from '../../state/stored.js';
@@ -16,8 +16,6 @@ import type { TaskInput } from './task-input.js';
 
 /** A claim to be idle must outlast a few missed renewals. */
 const SHORTEST_CLAIM_MS = 6000;
-
-const nothing: Taken = { rows: [], filtered: 0, dead: [] };
 
 interface Progress {
   readonly position: number;
@@ -45,9 +43,10 @@ export class SourceInput implements TaskInput {
     saved: Value | undefined,
     onNews: () => void,
   ): Promise<SourceInput> {
-    const { session, services } = application;
+    const { session, services, messageReaders } = application;
     const place = { topic: input.topic, partition };
-    const messages = input.reader(node.source.selection, session.registry);
+    const messages = messageReaders.get(node) ?? input.reader(node.source.selection, session.registry);
+    messageReaders.set(node, messages);
     const progress = await resume(application, node, input, place, saved);
     const reader = session.fetcher.open(place, progress.position, onNews);
     return new SourceInput(node, reader, messages, onNews, progress, new LateWatch(node.id, services.log));
@@ -74,7 +73,7 @@ export class SourceInput implements TaskInput {
 
   feed(task: Task): boolean {
     if (!this.hasStarted) {
-      task.take(this.node, nothing, this.watermark);
+      task.take(this.node, nothingTaken, this.watermark);
       return (this.hasStarted = true);
     }
     if (typeof this.obstacle === 'object') throw this.obstacle.error;
@@ -138,7 +137,10 @@ async function resume(
   ).map((value) => storedNumber(value));
   if (position >= savedEnd) return { position, endOffset: savedEnd, newest };
 
-  const [first, end] = [await offsetAt(cluster, place, 'start'), await offsetAt(cluster, place, 'end')];
+  const [first, end] = await Promise.all([
+    offsetAt(cluster, place, 'start'),
+    offsetAt(cluster, place, 'end'),
+  ]);
   if (position > end) {
     throw new GeoweirError(
       'INPUT_REWOUND',

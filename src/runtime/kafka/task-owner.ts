@@ -98,7 +98,7 @@ export class TaskOwner {
     signal.throwIfAborted();
 
     const streams = [stage.head, ...stage.steps].map(({ id }) => id);
-    const shuffle = new ShuffleWriter(application, output.outbox, streams, partition);
+    const shuffle = new ShuffleWriter(application, output.outbox, streams, partition, entries.length > 0);
     const part = { name: names.task(stage.head.id, partition), stage, shuffle };
     const task = (this.task = new Task({
       plan,
@@ -127,8 +127,8 @@ export class TaskOwner {
       const input = (this.input = await this.openInput(saved));
       signal.throwIfAborted();
       this.enter('running');
-      // The first checkpoint is made at once. It fixes where the task starts and ends, and says that it is not idle.
-      task.hasNews = true;
+      // A checkpoint at once fixes where a source starts and ends, and says that a resumed task is not idle.
+      task.hasNews = stage.head.kind === 'source' || task.restored !== undefined;
       await this.process(task, input, shuffle, () => output.outbox.isFull || task.isDue);
       if (input.watermark < Infinity) return;
     }
@@ -197,7 +197,9 @@ export class TaskOwner {
       const canTrim = stage.head.kind === 'step' && committed > trimmed.offset;
       if (canTrim && (hasEnded || nowMs - trimmed.atMs >= TRIM_EVERY_MS)) {
         trimmed = { atMs: nowMs, offset: committed };
-        trimBehind(application, input.reader, committed);
+        const trimming = trimBehind(application, input.reader, committed);
+        // The process may be about to exit.
+        if (hasEnded) await trimming;
       }
       if (isLast) return;
     }

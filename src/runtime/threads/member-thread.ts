@@ -60,6 +60,7 @@ try {
     signal: stop.signal,
     untilEnd,
     known,
+    beforeJoining: () => Promise.resolve(threads),
   });
   post({
     kind: 'ended',

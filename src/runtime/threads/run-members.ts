@@ -20,7 +20,7 @@ const RECORDS_PER_WORKER = 500_000;
 export async function runMembers(
   plan: Plan,
   settings: KafkaSettings,
-  options: KafkaRunOptions & { readonly threads: number },
+  options: Omit<KafkaRunOptions, 'beforeJoining'> & { readonly threads: number },
 ): Promise<Outcome> {
   const { services, untilEnd } = options;
   const workers: MemberWorker[] = [];
@@ -32,12 +32,12 @@ export async function runMembers(
   const startWorkers = async (
     application: Application,
     first: ReadonlyMap<TableNode, Taken>,
-  ): Promise<void> => {
+  ): Promise<number> => {
     const blueprint = blueprintOf(plan);
     // Threads would each print a header, and their rows would not be on stdout by their checkpoint.
-    if (!blueprint || allSinks(plan).some(({ sink }) => sink.rerun === 'prints')) return;
+    if (!blueprint || allSinks(plan).some(({ sink }) => sink.rerun === 'prints')) return 1;
     const threads = 1 + (await workersFor(application, options.threads - 1));
-    if (threads === 1 || signal.aborted) return;
+    if (threads === 1 || signal.aborted) return 1;
     services.memory.divideAmong(threads);
     const fixed = [...first].filter(([{ live }]) => !live);
     const tables = shareTables({ tables: fixed.map(([table]) => table) });
@@ -54,6 +54,7 @@ export async function runMembers(
     }
     // Joining together spares a rebalance.
     await Promise.all(workers.map(({ planned }) => planned));
+    return threads;
   };
 
   let outcome: Outcome;
