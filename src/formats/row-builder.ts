@@ -1,7 +1,7 @@
 import { compileFunction } from 'node:vm';
 import { RowError } from '../model/errors.js';
 import { instantOf } from '../model/time-zones.js';
-import type { Row, Value } from '../model/value.js';
+import { rowOf, type Row, type Value } from '../model/value.js';
 import { Conversion, MEMO_PLACES, type Kernel, type PlannedColumn } from './kernel.js';
 import { partlyRead } from './partly-read.js';
 import type { TextDecoding } from './text/encoding.js';
@@ -39,7 +39,7 @@ function codeFor(field: Field, index: number, zone: string): string {
   return `${slot} if (${value} !== ${value}) ${value} = read(head, ${index}); ${otherwise}`;
 }
 
-/** Compiles one array literal for the plan, so that a row costs one allocation and no loop. */
+/** Compiles one function for the plan, so that a row costs one allocation and no loop. */
 export function rowBuilder(kernel: Kernel, { fields, width, decode, zone }: RowPlan): RowBuilder {
   const readCell = (head: number, index: number): Value => {
     const { i32, bytes } = kernel;
@@ -79,8 +79,8 @@ export function rowBuilder(kernel: Kernel, { fields, width, decode, zone }: RowP
     return (head) => {
       const f64 = kernel.f64, at = head >> 1;
       ${fields.map((field, index) => codeFor(field, index, zone)).join('\n')}
-      return [${cells.join(', ')}];
+      return rowOf(${cells.join(', ')});
     };`;
-  const make = compileFunction(source, ['kernel', 'read', 'remember', 'inZone']);
-  return (make as (...parts: unknown[]) => RowBuilder)(kernel, read, remember, inZone);
+  const make = compileFunction(source, ['kernel', 'read', 'remember', 'inZone', 'rowOf']);
+  return (make as (...parts: unknown[]) => RowBuilder)(kernel, read, remember, inZone, rowOf);
 }

@@ -1,5 +1,7 @@
+import { BATCH_ROWS } from '../model/stream.js';
 import { BoxTree, type RowBox } from './box-tree.js';
 import type { Envelope } from './envelope.js';
+import { MOST_PAIRS, type PointBatch } from './point-batch.js';
 
 /** A table of points has boxes of no size, and its cells need one. */
 const LEAST_CELL_SIZE = 1e-6;
@@ -9,6 +11,13 @@ const SPARE_ENTRIES = 2 ** 17;
 
 /** Each cell is cut into this many strips each way: one for each bit of half an integer. */
 const STRIPS = 16;
+
+/** For each point of a batch: its bucket and then where that starts, where it ends, and the bits of the point's strips. */
+const scratch = {
+  froms: new Int32Array(BATCH_ROWS),
+  tos: new Int32Array(BATCH_ROWS),
+  bits: new Int32Array(BATCH_ROWS),
+};
 
 /**
  * Finds the rows whose boxes may hold a point, or that meet another box.
@@ -52,7 +61,7 @@ export class BoxIndex {
     const starts = new Int32Array(buckets + 1);
     this.forEachCell(gridded, (bucket, isRepeat) => (starts[bucket + 1] += isRepeat ? 0 : 2));
     for (let bucket = 0; bucket < buckets; bucket++) starts[bucket + 1] += starts[bucket];
-    const entries = new Int32Array(starts[buckets]);
+    const entries = new Int32Array(starts[buckets] + 1);
     const ends = starts.slice();
     this.forEachCell(gridded, (bucket, isRepeat, id, strips) => {
       if (!isRepeat) ends[bucket] += 2;
@@ -78,6 +87,39 @@ export class BoxIndex {
       count += (entries[i + 1] >> bitX) & (entries[i + 1] >> bitY) & 1;
     }
     return this.oversized === undefined ? count : this.oversized.addRows(x, y, x, y, hits, count);
+  }
+
+  /** `candidatesAt` for the points of a batch. It cuts the batch short where it cannot take them all. */
+  candidatesFor(batch: PointBatch): void {
+    const { starts, entries, stripsPerX, stripsPerY } = this;
+    const { xs, ys, points, ids } = batch;
+    const { froms, tos, bits } = scratch;
+    const size = this.oversized === undefined ? batch.size : 0;
+    for (let i = 0; i < size; i++) {
+      const stripX = Math.floor(xs[i] * stripsPerX) | 0;
+      const stripY = Math.floor(ys[i] * stripsPerY) | 0;
+      froms[i] = this.bucketOf(stripX >> 4, stripY >> 4);
+      bits[i] = (1 << (stripX & 15)) | (1 << ((stripY & 15) + STRIPS));
+    }
+    for (let i = 0; i < size; i++) {
+      tos[i] = starts[froms[i] + 1];
+      froms[i] = starts[froms[i]];
+    }
+    // This only brings the lists into the cache. The loop after it stops at each one's end, which it cannot foresee.
+    for (let i = 0; i < size; i++) ids[i] = entries[froms[i]] ^ entries[tos[i]];
+    let pairs = 0;
+    let point = 0;
+    for (; point < size && pairs + ((tos[point] - froms[point]) >> 1) <= MOST_PAIRS; point++) {
+      const wanted = bits[point];
+      for (let i = froms[point], end = tos[point]; i < end; i += 2) {
+        points[pairs] = point;
+        ids[pairs] = entries[i];
+        pairs += +((entries[i + 1] & wanted) === wanted);
+      }
+    }
+    batch.isWhole &&= point === batch.size;
+    batch.size = point;
+    batch.pairs = pairs;
   }
 
   /** Writes, ascending and each once, the rows with a box that meets this one. */

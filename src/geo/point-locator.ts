@@ -6,6 +6,7 @@ import {
   type EdgeIndex,
   type Location,
 } from './edge-index.js';
+import { MOST_PAIRS, type PointBatch } from './point-batch.js';
 import type { PreparedGeometry } from './prepared.js';
 import { pathsOf } from './shapes.js';
 
@@ -25,6 +26,9 @@ const MAX_MARKS_PER_CELL = 16;
 
 /** A large table's rasters shrink to about this many cells in all. */
 const MAX_CELLS = 2 ** 26;
+
+/** What the rasters know of each pair of a batch. */
+const knowns = new Uint8Array(MOST_PAIRS);
 
 /**
  * Locates points in the rows of a table. In a large table, the time goes to reaching a row's edges in memory and
@@ -56,18 +60,41 @@ export class PointLocator {
   }
 
   locate(id: number, x: number, y: number): Location {
+    return this.settle(this.knownAt(id, x, y), id, x, y);
+  }
+
+  /** Keeps the pairs of a batch whose point's location in the row has its bit in `locations`. */
+  keepLocated(batch: PointBatch, locations: number): void {
+    const { xs, ys, points, ids, pairs } = batch;
+    for (let i = 0; i < pairs; i++) knowns[i] = this.knownAt(ids[i], xs[points[i]], ys[points[i]]);
+    let kept = 0;
+    for (let i = 0; i < pairs; i++) {
+      const point = (points[kept] = points[i]);
+      const id = (ids[kept] = ids[i]);
+      kept += (locations >> this.settle(knowns[i], id, xs[point], ys[point])) & 1;
+    }
+    batch.pairs = kept;
+  }
+
+  private knownAt(id: number, x: number, y: number): number {
     const { frames } = this;
     const at = id * STRIDE;
     const across = frames[at + 4];
-    if (across === 0) return this.rows[id]?.locate(x, y) ?? EXTERIOR;
+    if (across === 0) return UNDRAWN;
     const column = (x - frames[at]) * frames[at + 2];
     const line = (y - frames[at + 1]) * frames[at + 3];
-    if (!(column >= 0 && column < across && line >= 0 && line < across)) return EXTERIOR;
+    if (!(column >= 0 && column < across && line >= 0 && line < across)) return OUTSIDE;
     const cell = (frames[at + 5] + (line | 0) * across + (column | 0)) | 0;
-    const known = (this.cells[cell >> 2] >> (2 * (cell & 3))) & 3;
+    return (this.cells[cell >> 2] >> (2 * (cell & 3))) & 3;
+  }
+
+  private settle(known: number, id: number, x: number, y: number): Location {
     if (known === INSIDE) return INTERIOR;
     if (known === OUTSIDE) return EXTERIOR;
-    if (known === UNDRAWN) this.draw(id);
+    const { frames } = this;
+    const at = id * STRIDE;
+    if (frames[at + 4] === 0) return this.rows[id]?.locate(x, y) ?? EXTERIOR;
+    if (known === UNDRAWN && this.knownAt(id, x, y) === UNDRAWN) this.draw(id);
     return locateByEdges(this.edges, frames[at + 6] | 0, x, y);
   }
 

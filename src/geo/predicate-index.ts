@@ -1,8 +1,10 @@
 import type { Geometry } from '../model/geometry.js';
+import type { Row } from '../model/value.js';
 import { BoxIndex } from './box-index.js';
 import type { RowBox } from './box-tree.js';
 import { BOUNDARY, INTERIOR } from './edge-index.js';
 import { envelopeOf } from './envelope.js';
+import { PointBatch } from './point-batch.js';
 import { PointLocator } from './point-locator.js';
 import { predicates, prepare, type PredicateName, type PreparedGeometry } from './predicates.js';
 import type { SpatialIndex } from './spatial-index.js';
@@ -32,6 +34,7 @@ class PredicateIndex implements SpatialIndex {
   private readonly boxes: BoxIndex;
   private readonly holds: (searched: Geometry, row: Geometry) => boolean;
   private readonly locations: number;
+  private readonly expected = new PointBatch();
 
   constructor(geometries: readonly (Geometry | null)[], predicate: IndexedPredicate) {
     this.rows = geometries.map((geometry) => geometry && prepare(geometry));
@@ -59,7 +62,18 @@ class PredicateIndex implements SpatialIndex {
     return count;
   }
 
+  expect(rows: readonly Row[], position: number): PointBatch {
+    const { expected, locations } = this;
+    if (locations === 0) return expected;
+    expected.load(rows, position);
+    this.boxes.candidatesFor(expected);
+    this.locator.keepLocated(expected, locations);
+    return expected;
+  }
+
   private searchPoint(x: number, y: number, hits: number[]): number {
+    const known = this.expected.take(x, y, hits);
+    if (known >= 0) return known;
     const { locator, locations } = this;
     const candidates = this.boxes.candidatesAt(x, y, hits);
     let count = 0;

@@ -1,4 +1,6 @@
 import type { Geometry } from '../model/geometry.js';
+import type { Row } from '../model/value.js';
+import type { PointBatch } from './point-batch.js';
 
 /** An index over the geometries of a table, which never changes. A row's id is its place in the table. */
 export interface SpatialIndex {
@@ -7,6 +9,8 @@ export interface SpatialIndex {
    * What lies in `hits` past `n` means nothing.
    */
   search(geometry: Geometry, hits: number[]): number;
+  /** Searches for the rows' points together, which makes it cheap to `search` for them next, in order. */
+  expect(rows: readonly Row[], position: number): PointBatch;
 }
 
 /** Sorts `hits[0..count)` in place. Most searches find a handful, which needs no allocation. */

@@ -1,9 +1,11 @@
-import type { Geometry, Point } from '../model/geometry.js';
+import { Point, type Geometry } from '../model/geometry.js';
+import type { Row } from '../model/value.js';
 import { BoxIndex } from './box-index.js';
 import type { RowBox } from './box-tree.js';
 import { isWithinMetres } from './distance.js';
 import { cosineOfLatitude, WGS84 } from './earth.js';
 import { checkInRange, envelopeOf } from './envelope.js';
+import { PointBatch } from './point-batch.js';
 import {
   areWithinByChord,
   degreesApart,
@@ -38,6 +40,7 @@ const STRIDE = 5;
 class WithinIndex implements SpatialIndex {
   private readonly boxes: BoxIndex;
   private readonly circles: Float64Array;
+  private readonly expected = new PointBatch();
 
   constructor(
     private readonly geometries: readonly (Geometry | null)[],
@@ -57,21 +60,43 @@ class WithinIndex implements SpatialIndex {
 
   search(geometry: Geometry, hits: number[]): number {
     if (geometry.type !== 'Point') return this.searchSlowly(geometry, hits);
-    const { x, y } = geometry;
-    if (!(Math.abs(x) <= 180 && Math.abs(y) <= 90)) return this.searchSlowly(geometry, hits);
+    const known = this.expected.take(geometry.x, geometry.y, hits);
+    return known >= 0 ? known : this.searchPoint(geometry, hits);
+  }
 
-    const { circles } = this;
+  expect(rows: readonly Row[], position: number): PointBatch {
+    const { expected } = this;
+    const { xs, ys, points, ids } = expected;
+    expected.load(rows, position);
+    this.boxes.candidatesFor(expected);
+    let kept = 0;
+    for (let pair = 0, { pairs } = expected; pair < pairs; pair++) {
+      const point = (points[kept] = points[pair]);
+      const id = (ids[kept] = ids[pair]);
+      kept += this.reaches(id, xs[point], ys[point]);
+    }
+    expected.pairs = kept;
+    return expected;
+  }
+
+  private searchPoint(point: Point, hits: number[]): number {
+    const { x, y } = point;
+    if (!(Math.abs(x) <= 180 && Math.abs(y) <= 90)) return this.searchSlowly(point, hits);
     const candidates = this.boxes.candidatesAt(x, y, hits);
     let count = 0;
-    for (let i = 0; i < candidates; i++) {
-      const id = hits[i];
-      const at = id * STRIDE;
-      const east = degreesApart(x, circles[at]);
-      const north = y - circles[at + 1];
-      const squared = east * east * circles[at + 2] + north * north * circles[at + 3];
-      if (squared <= 1 && (squared < circles[at + 4] || this.matches(geometry, id))) hits[count++] = id;
-    }
+    for (let i = 0; i < candidates; i++) count += this.reaches((hits[count] = hits[i]), x, y);
     return count;
+  }
+
+  /** 1 if the row matches a position, or else 0. Its only branch is seldom taken, so the next call need not wait. */
+  private reaches(id: number, x: number, y: number): number {
+    const { circles } = this;
+    const at = id * STRIDE;
+    const east = degreesApart(x, circles[at]);
+    const north = y - circles[at + 1];
+    const squared = east * east * circles[at + 2] + north * north * circles[at + 3];
+    const sure = +(squared < circles[at + 4]);
+    return sure === +(squared <= 1) ? sure : +this.matches(new Point(x, y), id);
   }
 
   private searchSlowly(geometry: Geometry, hits: number[]): number {

@@ -21,6 +21,13 @@ export type Value =
 /** Values in the order of their schema's columns. A row that has been emitted never changes. */
 export type Row = Value[];
 
+/**
+ * Makes a row, for generated code to call in place of writing an array literal. V8 keeps statistics for each literal,
+ * and if one collection meets a batch that is all alive, it puts every later row in the old heap, which halves a
+ * job's speed. A literal's elements also change kind with their values, and these never do.
+ */
+export const rowOf = (...values: Row): Row => values;
+
 /** The one form of a whole number: a number where that is exact, else a bigint. */
 export function canonicalLong(value: bigint): number | bigint {
   const asNumber = Number(value);

@@ -11,8 +11,14 @@ export interface RowTaker {
   row(row: Row): void;
 }
 
-/** Gives the rows that one row turns into, and returns how many. If it throws, it has given none. */
-export type Expand = (row: Row, taker: RowTaker) => number;
+export interface Expand {
+  /** Gives the rows that one row turns into, and returns how many. If it throws, it has given none. */
+  (row: Row, taker: RowTaker): number;
+  batch?: TakeBatch;
+}
+
+/** Is offered each batch first. If it takes it, it returns how many rows gave none. If not, they come one by one. */
+export type TakeBatch = (rows: readonly Row[], taker: RowTaker) => number | undefined;
 
 interface RowByRowStep {
   readonly input: Stream;
@@ -37,19 +43,18 @@ export function rowByRow(step: RowByRowStep): PlannedStep {
 function appending(step: RowByRowStep, context: StepContext): Operator {
   return operator(step.schema, (output) => {
     const expand = step.start(context);
-    return {
-      batch(rows) {
-        let filtered = 0;
-        for (const row of rows) {
-          try {
-            if (expand(row, output) === 0) filtered++;
-          } catch (error) {
-            rejectRow(context, step.input.schema, row, error);
-          }
+    const oneByOne = (rows: readonly Row[]): number => {
+      let filtered = 0;
+      for (const row of rows) {
+        try {
+          if (expand(row, output) === 0) filtered++;
+        } catch (error) {
+          rejectRow(context, step.input.schema, row, error);
         }
-        context.filtered(filtered);
-      },
+      }
+      return filtered;
     };
+    return { batch: (rows) => context.filtered(expand.batch?.(rows, output) ?? oneByOne(rows)) };
   });
 }
 

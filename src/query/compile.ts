@@ -1,6 +1,6 @@
 import { messageOf, RowError } from '../model/errors.js';
 import { isNumericType } from '../model/schema.js';
-import type { Row, Value } from '../model/value.js';
+import { rowOf, type Row, type Value } from '../model/value.js';
 import { compareValues } from './compare.js';
 import type { Comparison } from './tree.js';
 import type { Typed } from './typed.js';
@@ -121,7 +121,7 @@ class Program {
     return `${this.constant(compareValues)}(${a}, ${b}) ${symbols[operator]} 0`;
   }
 
-  private constant(value: unknown): string {
+  constant(value: unknown): string {
     return `k${this.constants.push(value) - 1}`;
   }
 
@@ -163,5 +163,5 @@ export function compilePredicate(typed: Typed): (row: Row) => boolean {
 /** Compiles expressions into one function that makes a new row of their values. */
 export function compileRow(cells: readonly Typed[]): (row: Row) => Row {
   const program = new Program();
-  return program.build(`[${cells.map((cell) => program.value(cell)).join(', ')}]`);
+  return program.build(`${program.constant(rowOf)}(${cells.map((cell) => program.value(cell)).join(', ')})`);
 }

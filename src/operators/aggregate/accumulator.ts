@@ -22,7 +22,7 @@ export interface AggregateFunction {
   readonly setting?: { readonly least: number; readonly most: number };
   /** Whether the last argument can be left out. */
   readonly lastOptional?: boolean;
-  /** Whether it can be called with `*` in place of an argument. */
+  /** Whether it can be called with `*` in place of an argument, and then gives the number of rows. */
   readonly star?: boolean;
   /** Whether all its calls in a step share one accumulator, which then gets all their arguments. */
   readonly shared?: boolean;

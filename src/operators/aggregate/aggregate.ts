@@ -77,9 +77,11 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
   const schema = outputSchema(columns, heading.length, windows, updates);
 
   const finish = compileRow(results);
-  const rowOf = ({ key, accumulators }: Group, start: number, end: number): Row => {
+  const rowOf = ({ key, accumulators, rows }: Group, start: number, end: number): Row => {
     const row: Row = windows ? [start, end, ...key] : [...key];
-    const answers = calls.results.map(({ accumulator, call }) => accumulators[accumulator].result(call));
+    const answers = calls.results.map(({ accumulator, call }) =>
+      accumulator === undefined ? rows : accumulators[accumulator].result(call),
+    );
     row.push(...finish([...row, ...answers]));
     if (windows) row.push(end - 1);
     if (updates) row.push(false);

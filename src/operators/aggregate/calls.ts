@@ -22,7 +22,8 @@ interface Slot {
 export interface Result {
   readonly text: string;
   readonly column: Omit<Column, 'name'>;
-  readonly accumulator: number;
+  /** Absent for `count(*)`, which a group knows by itself. */
+  readonly accumulator?: number;
   readonly call: number;
 }
 
@@ -66,6 +67,7 @@ export class AggregateCalls {
     const declared = aggregateFunctions[name];
     const args = this.checkArguments(call, name);
     const argument = args.at(0);
+    if (call.star) return this.results.push({ text, column: resultColumn(declared, argument), call: 0 }) - 1;
     let accumulator = declared.shared ? this.slots.findIndex((slot) => slot.declared === declared) : -1;
     if (accumulator < 0) {
       const setting = this.checkSetting(call, declared);

@@ -5,7 +5,6 @@ import type { Accumulator } from './accumulator.js';
 export class Count implements Accumulator {
   protected count = 0;
 
-  /** Position 0 is never null, so it stands for `*`. */
   constructor(protected readonly position: number) {}
 
   add(inputs: Row): void {

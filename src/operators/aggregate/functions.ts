@@ -39,7 +39,7 @@ function endmost(sign: number): AggregateFunction {
 }
 
 export const aggregateFunctions: Readonly<Record<AggregateName, AggregateFunction>> = {
-  count: { takes: ['any'], star: true, returns: 'long', create: ([position = 0]) => new Count(position) },
+  count: { takes: ['any'], star: true, returns: 'long', create: ([position]) => new Count(position) },
   count_if: { takes: ['boolean'], returns: 'long', create: ([position]) => new CountIf(position) },
   approx_count_distinct: {
     takes: ['any'],

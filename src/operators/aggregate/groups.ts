@@ -16,6 +16,9 @@ export function keyPositions({ keyCount }: Grouping): number[] {
   return Array.from({ length: keyCount }, (_, i) => 1 + i);
 }
 
+/** Shared, so that a group which only counts is one read from memory. */
+const NONE: readonly Accumulator[] = [];
+
 /** The accumulators of one key in one pane or window. */
 export class Group {
   readonly key: readonly Value[];
@@ -25,7 +28,8 @@ export class Group {
   /** `keyed` is a row's inputs or a partial aggregate. */
   constructor(grouping: Grouping, keyed: readonly Value[]) {
     this.key = keyed.slice(1, 1 + grouping.keyCount);
-    this.accumulators = grouping.accumulators.map((create) => create());
+    this.accumulators =
+      grouping.accumulators.length === 0 ? NONE : grouping.accumulators.map((create) => create());
   }
 
   add(inputs: Row): void {

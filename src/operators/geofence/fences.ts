@@ -69,6 +69,11 @@ export class Fences {
     });
   }
 
+  /** Makes it cheap to ask next for the `holding` of each row's geometry, in order. */
+  expect(rows: readonly Row[], position: number): void {
+    this.index.expect(rows, position);
+  }
+
   holding(geometry: Geometry): Holding {
     const { all, hits } = this;
     const found = this.index.search(geometry, hits);

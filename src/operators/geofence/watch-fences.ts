@@ -57,6 +57,7 @@ export class FenceWatch implements Hooks {
     const { rules, context, waiting } = this;
     const { reports: schema, keyed } = rules;
     this.fences = rules.fences();
+    if (rules.geometryAt !== undefined) this.fences.expect(rows, rules.geometryAt);
     for (const row of rows) {
       const time = storedNumber(row[keyed.timeAt]);
       const geometry = geometryAt(row, rules.geometryAt);

@@ -3,7 +3,7 @@ import type { IndexedPredicate } from '../../geo/predicate-index.js';
 import { at, SpecError, UsageError } from '../../model/errors.js';
 import type { Geometry } from '../../model/geometry.js';
 import { fullName, matchColumns, type Column, type Schema } from '../../model/schema.js';
-import type { Row, Value } from '../../model/value.js';
+import { rowOf, type Row, type Value } from '../../model/value.js';
 import { checkAs } from '../../query/check.js';
 import { compilePredicate } from '../../query/compile.js';
 import { printExpression } from '../../query/print.js';
@@ -116,7 +116,7 @@ export function pairSchema(
 export type Combine = (left: Row, right: Row, first: Value, second: Value) => Row;
 
 /**
- * Makes the function that joins two rows, and up to two more values, into one. It is an array literal, which
+ * Makes the function that joins two rows, and up to two more values, into one. It names each cell, which
  * is several times as fast as `concat`. Only positions enter the code.
  */
 export function combiner(
@@ -128,5 +128,6 @@ export function combiner(
     Array.from({ length: width }, (_, i) => `${row}[${i}]`);
   const all = [...cells('left', leftWidth), ...cells('right', rightWidth), ...extras];
   // eslint-disable-next-line @typescript-eslint/no-implied-eval
-  return new Function('left', 'right', 'first', 'second', `return [${all.join()}];`) as Combine;
+  const make = new Function('rowOf', `return (left, right, first, second) => rowOf(${all.join()});`);
+  return (make as (maker: typeof rowOf) => Combine)(rowOf);
 }

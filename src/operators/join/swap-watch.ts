@@ -13,7 +13,7 @@ export class SwapWatch {
   private swappedMatches = 0;
 
   constructor(
-    private readonly index: SpatialIndex,
+    private readonly index: Pick<SpatialIndex, 'search'>,
     private readonly table: string,
     private readonly log: Log,
   ) {}

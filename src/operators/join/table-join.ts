@@ -5,10 +5,11 @@ import { at } from '../../model/errors.js';
 import type { Geometry } from '../../model/geometry.js';
 import type { Schema } from '../../model/schema.js';
 import { geometryAt, type Row } from '../../model/value.js';
-import { rowByRow, type Expand } from '../row-by-row.js';
+import { rowByRow, type Expand, type TakeBatch } from '../row-by-row.js';
 import type { Planner, StepContext, Stream, Table } from '../step.js';
 import { tableView } from '../table-view.js';
 import { nearestOf } from './nearest.js';
+import { batchPairer } from './pair-batch.js';
 import { combiner, describeChoice, joinedGeometry, pairMaker, pairSchema, type Join } from './pairs.js';
 import { describeRadius, planRadii, type Radius } from './radius.js';
 import { SwapWatch } from './swap-watch.js';
@@ -22,6 +23,7 @@ interface Indexed {
   readonly rows: readonly Row[];
   readonly geometries: readonly (Geometry | null)[];
   readonly index: SpatialIndex;
+  readonly takeBatch: TakeBatch | undefined;
 }
 
 /**
@@ -50,6 +52,8 @@ export function planTableJoin(join: TableJoin, input: Stream, planner: Planner):
     planner,
   );
   const nothing = table.schema.columns.map(() => null);
+  const leftWidth = input.schema.columns.length;
+  const isPlain = type === 'inner' && !join.where && !join.nearest && distance === undefined && !pairs.key;
   const radiiOf = planRadii(within, table, planner);
 
   let shared: (() => Indexed) | undefined;
@@ -58,7 +62,9 @@ export function planTableJoin(join: TableJoin, input: Stream, planner: Planner):
     const current = (shared ??= tableView(table, (rows) => {
       const geometries = rows.map((row) => geometryAt(row, rightAt));
       const index = on ? predicateIndex(geometries, on) : withinIndex(geometries, radiiOf(rows, { log }));
-      return { rows, geometries, index };
+      const takeBatch =
+        leftAt === undefined ? undefined : batchPairer(index, rows, { leftWidth, leftAt, isPlain });
+      return { rows, geometries, index, takeBatch };
     }));
     const watch = new SwapWatch(current().index, table.name, log);
     const hits: number[] = [];
@@ -87,7 +93,7 @@ export function planTableJoin(join: TableJoin, input: Stream, planner: Planner):
       return count;
     };
 
-    return (row, taker) => {
+    const expand: Expand = (row, taker) => {
       const geometry = geometryAt(row, leftAt);
       let count = 0;
       if (geometry) {
@@ -110,6 +116,8 @@ export function planTableJoin(join: TableJoin, input: Stream, planner: Planner):
       for (let i = 0; i < count; i++) taker.row(matches[i]);
       return count;
     };
+    expand.batch = (rows, taker) => (watch.undecided ? undefined : current().takeBatch?.(rows, taker));
+    return expand;
   };
 
   const match = on ?? `within ${describeRadius(within)}`;

@@ -1,3 +1,4 @@
+import type { SpatialIndex } from '../../geo/spatial-index.js';
 import type { Log } from '../../model/log.js';
 import type { Row, Value } from '../../model/value.js';
 import { checkExpression, type Scope } from '../../query/check.js';
@@ -7,8 +8,16 @@ import type { Expr } from '../../query/tree.js';
 import { identityAt, type Identity } from '../../state/identity.js';
 import type { EqualKey } from './conditions.js';
 
-/** Writes the ids of a row's candidates, ascending, to `hits[0..n)`, and returns `n`. May throw a `RowError`. */
-export type Search = (row: Row, hits: number[]) => number;
+export interface Search {
+  /** Writes the ids of a row's candidates, ascending, to `hits[0..n)`, and returns `n`. May throw a `RowError`. */
+  (row: Row, hits: number[]): number;
+  /** Present where all that a search does, once `watch` has decided, is to ask an index about a column. */
+  direct?: {
+    readonly index: SpatialIndex;
+    readonly leftAt: number;
+    readonly watch: { readonly undecided: boolean };
+  };
+}
 
 /** The table that is being indexed. */
 export interface Indexing {

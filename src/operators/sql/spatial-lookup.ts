@@ -2,7 +2,7 @@ import { BoxTree, type RowBox } from '../../geo/box-tree.js';
 import { checkInRange, envelopeOf, isEmpty, outOfRange, type Envelope } from '../../geo/envelope.js';
 import { predicateIndex, type IndexedPredicate } from '../../geo/predicate-index.js';
 import { boxesWithin } from '../../geo/reach.js';
-import { sortHits } from '../../geo/spatial-index.js';
+import { sortHits, type SpatialIndex } from '../../geo/spatial-index.js';
 import { withinIndex } from '../../geo/within-index.js';
 import type { Geometry } from '../../model/geometry.js';
 import { isGeometry, type Row } from '../../model/value.js';
@@ -10,7 +10,7 @@ import { checkAs, type Scope } from '../../query/check.js';
 import { compile } from '../../query/compile.js';
 import { SwapWatch } from '../join/swap-watch.js';
 import type { Side, SideOf } from './conditions.js';
-import { found, type Lookup } from './lookup.js';
+import { found, type Lookup, type Search } from './lookup.js';
 import type { Reach, SpatialMatch } from './spatial-match.js';
 
 /** A geometry of the table, and how far it reaches. */
@@ -19,7 +19,14 @@ interface Entry {
   readonly radius: number;
 }
 
-type Find = (geometry: Geometry, hits: number[], row: Row) => number;
+interface Find {
+  (geometry: Geometry, hits: number[], row: Row): number;
+  /** The index that it asks, if that is all it does. */
+  index?: SpatialIndex;
+}
+
+const asking = (index: SpatialIndex): Find =>
+  Object.assign((geometry: Geometry, hits: number[]) => index.search(geometry, hits), { index });
 
 /** Gives a geometry as the index takes it: null if it matches nothing. May throw a `RowError`. */
 type Admit = (geometry: Geometry) => Geometry | null;
@@ -55,6 +62,7 @@ export function spatialLookup(match: SpatialMatch, scope: Scope, sideOf: SideOf)
       return !isGeometry(value) ? null : admit ? admit(value) : value;
     };
   });
+  const left = checkAs(match.left, scope, 'geometry');
   return {
     index: method.index,
     serves: [condition],
@@ -75,7 +83,7 @@ export function spatialLookup(match: SpatialMatch, scope: Scope, sideOf: SideOf)
         table.name,
         table.log,
       );
-      return (row, hits) => {
+      const search: Search = (row, hits) => {
         const geometry = leftOf(row);
         if (!geometry) return 0;
         if (isErratic?.(geometry)) return found(present, hits);
@@ -89,6 +97,9 @@ export function spatialLookup(match: SpatialMatch, scope: Scope, sideOf: SideOf)
         sortHits(hits, count);
         return count;
       };
+      if (find.index && left.kind === 'column' && !isErratic && !method.admit?.left)
+        search.direct = { index: find.index, leftAt: left.index, watch };
+      return search;
     },
   };
 }
@@ -100,8 +111,7 @@ function byPredicate(predicate: IndexedPredicate): Method {
     index: 'R-tree',
     isErratic: isEquality ? isEmpty : undefined,
     build(entries) {
-      const index = predicateIndex(geometriesOf(entries), isEquality ? 'intersects' : predicate);
-      return (geometry, hits) => index.search(geometry, hits);
+      return asking(predicateIndex(geometriesOf(entries), isEquality ? 'intersects' : predicate));
     },
   };
 }
@@ -138,8 +148,7 @@ function byReach(reach: Reach, scope: Scope, radiusSide: Side): Method {
     index: 'grid for points, R-tree for other shapes',
     build(entries) {
       const radius = radiusOf ? Float64Array.from(entries, (entry) => entry?.radius ?? NaN) : read([]);
-      const index = withinIndex(geometriesOf(entries), radius);
-      return (geometry, hits) => index.search(geometry, hits);
+      return asking(withinIndex(geometriesOf(entries), radius));
     },
   };
 }

@@ -8,9 +8,10 @@ import type { JoinType } from '../../query/sql/statement.js';
 import type { Expr } from '../../query/tree.js';
 import { identityOf } from '../../state/identity.js';
 import { WindowedStore } from '../../state/windowed-store.js';
+import { batchPairer } from '../join/pair-batch.js';
 import { combiner, pairSchema, type Combine } from '../join/pairs.js';
 import { withTableRow } from '../join/table-join.js';
-import { rowByRow, type Expand } from '../row-by-row.js';
+import { rowByRow, type Expand, type TakeBatch } from '../row-by-row.js';
 import type { Rejection, StepContext, Stream } from '../step.js';
 import { allOf, equalKeysIn, printAll, type SideOf } from './conditions.js';
 import { everyRow, hashableKeys, hashLookup, type Lookup, type Search } from './lookup.js';
@@ -59,16 +60,25 @@ export function planStaticJoin(
   const nothing = table.schema.columns.map(() => null);
   const givesPairs = type === 'inner' || type === 'left';
 
-  let shared: (() => Indexed) | undefined;
+  const leftWidth = input.schema.columns.length;
+  const isPlain = type === 'inner' && !holds && !pairs.key;
+  const batchTakerOf = ({ rows: all, search: { direct } }: Indexed): TakeBatch | undefined => {
+    if (!direct) return undefined;
+    const take = batchPairer(direct.index, all, { leftWidth, leftAt: direct.leftAt, isPlain });
+    return (rows, taker) => (direct.watch.undecided ? undefined : take(rows, taker));
+  };
+
+  let shared: (() => Indexed & { readonly takeBatch: TakeBatch | undefined }) | undefined;
   const start = (context: StepContext): Expand => {
-    const view = (shared ??= whenChanged(table.origins, () =>
-      indexRows(table, lookup, input.schema, combine, context.log),
-    ));
+    const view = (shared ??= whenChanged(table.origins, () => {
+      const indexed = indexRows(table, lookup, input.schema, combine, context.log);
+      return { ...indexed, takeBatch: batchTakerOf(indexed) };
+    }));
     const report = reporter(context);
     const hits: number[] = [];
     const matches: Row[] = [];
     let seen: Indexed | undefined;
-    return (row, taker) => {
+    const expand: Expand = (row, taker) => {
       const indexed = view();
       if (indexed !== seen) report((seen = indexed).rejections);
       const candidates = indexed.search(row, hits);
@@ -85,6 +95,11 @@ export function planStaticJoin(
       taker.row(type === 'left' ? combine(row, nothing, null, null) : row);
       return 1;
     };
+    expand.batch = (rows, taker) => {
+      const indexed = view();
+      return indexed === seen ? indexed.takeBatch?.(rows, taker) : undefined;
+    };
+    return expand;
   };
 
   const description = [

@@ -1,0 +1,60 @@
+import { BATCH_ROWS } from '../model/stream.js';
+import { geometryAt, type Row } from '../model/value.js';
+
+/** The points that would bring more candidates than this are left to be searched one at a time. */
+export const MOST_PAIRS = 8 * BATCH_ROWS;
+
+/**
+ * Points that an index has searched for together, before it is asked for each.
+ *
+ * One search is a chain of reads, each of which waits for the memory before it. A loop that takes one link for
+ * all points has no such chain, so the processor waits for many reads at once.
+ */
+export class PointBatch {
+  size = 0;
+  /** Whether every row that has a geometry is among the points. */
+  isWhole = false;
+  /** The place of each point's row. */
+  readonly places = new Int32Array(BATCH_ROWS);
+  readonly xs = new Float64Array(BATCH_ROWS);
+  readonly ys = new Float64Array(BATCH_ROWS);
+
+  /** Pairs of a point's number and a row's id, in the order of both. They are candidates at first, and then matches. */
+  pairs = 0;
+  readonly points = new Int32Array(MOST_PAIRS + 1);
+  readonly ids = new Int32Array(MOST_PAIRS + 1);
+
+  private nextPoint = 0;
+  private nextPair = 0;
+
+  /** Starts afresh with the rows' points that are on the earth. */
+  load(rows: readonly Row[], position: number): void {
+    const { places, xs, ys } = this;
+    let size = 0;
+    let absent = 0;
+    for (let i = 0; i < rows.length && size < BATCH_ROWS; i++) {
+      const geometry = geometryAt(rows[i], position);
+      if (geometry === null) absent++;
+      if (geometry?.type !== 'Point' || !(Math.abs(geometry.x) <= 180 && Math.abs(geometry.y) <= 90))
+        continue;
+      places[size] = i;
+      xs[size] = geometry.x;
+      ys[size++] = geometry.y;
+    }
+    this.size = size;
+    this.isWhole = size + absent === rows.length;
+    this.pairs = this.nextPoint = this.nextPair = 0;
+  }
+
+  /** Writes the matches of a position and returns how many, if it is the next of the batch. Otherwise returns -1. */
+  take(x: number, y: number, hits: number[]): number {
+    const { nextPoint: point, points, ids, pairs } = this;
+    if (point >= this.size || x !== this.xs[point] || y !== this.ys[point]) return -1;
+    let count = 0;
+    let pair = this.nextPair;
+    while (pair < pairs && points[pair] === point) hits[count++] = ids[pair++];
+    this.nextPair = pair;
+    this.nextPoint++;
+    return count;
+  }
+}

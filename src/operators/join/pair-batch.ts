@@ -1,0 +1,46 @@
+import type { SpatialIndex } from '../../geo/spatial-index.js';
+import { rowOf, type Row, type Value } from '../../model/value.js';
+import type { TakeBatch } from '../row-by-row.js';
+
+/**
+ * The fast path of a table join whose rows are points. It has the index search for a whole batch, and where the
+ * join `isPlain` (an inner join, whose pairs are just the two rows) it makes all the pairs in one loop.
+ */
+export function batchPairer(
+  index: SpatialIndex,
+  table: readonly Row[],
+  { leftWidth, leftAt, isPlain }: { leftWidth: number; leftAt: number; isPlain: boolean },
+): TakeBatch {
+  if (!isPlain) return (rows) => void index.expect(rows, leftAt);
+  const width = table.at(0)?.length ?? 0;
+  // In one array, a table's row is one read from memory and not three.
+  const cells: Value[] = [];
+  for (const row of table) for (const cell of row) cells.push(cell);
+  const combine = flatCombiner(leftWidth, width);
+
+  return (rows, taker) => {
+    const { isWhole, pairs, points, ids, places } = index.expect(rows, leftAt);
+    if (!isWhole) return undefined;
+    let matched = 0;
+    for (let pair = 0, last = -1; pair < pairs; pair++) {
+      const point = points[pair];
+      matched += +(point !== last);
+      last = point;
+      taker.row(combine(rows[places[point]], cells, ids[pair] * width));
+    }
+    return rows.length - matched;
+  };
+}
+
+type FlatCombine = (left: Row, cells: readonly Value[], start: number) => Row;
+
+/** Only positions enter the code. */
+function flatCombiner(leftWidth: number, rightWidth: number): FlatCombine {
+  const all = [
+    ...Array.from({ length: leftWidth }, (_, i) => `left[${i}]`),
+    ...Array.from({ length: rightWidth }, (_, i) => `cells[start + ${i}]`),
+  ];
+  // eslint-disable-next-line @typescript-eslint/no-implied-eval
+  const make = new Function('rowOf', `return (left, cells, start) => rowOf(${all.join()});`);
+  return (make as (maker: typeof rowOf) => FlatCombine)(rowOf);
+}
