@@ -53,3 +53,42 @@ it('a table with `refresh` takes each good version of its file, and keeps the la
   expect((await done).status).toBe(0);
   expect(jsonLines(folder.read('dead.jsonl'))).toMatchObject([{ from: 'places', line: 4 }]);
 });
+
+it('fences that are empty at the start take effect when they come, and the log names the columns left null', async () => {
+  const folder = folderWith({
+    'zones.geojson': '{"type":"FeatureCollection","features":[]}',
+    'job.yaml': {
+      version: 1,
+      name: 'job',
+      sources: {
+        ships: { stdin: {}, format: 'jsonl', schema: { at: 'date', geom: 'point' }, time: { field: 'at' } },
+      },
+      tables: {
+        zones: { file: 'zones.geojson', schema: { geom: 'geometry', kind: 'string' }, refresh: '30 ms' },
+      },
+      pipelines: {
+        main: {
+          from: 'ships',
+          steps: [
+            { geofence: { table: 'zones', key: '1', id: 'name', within: '1 m' } },
+            { select: ['event', 'zones.kind', 'zones.name'] },
+          ],
+          to: 'out',
+        },
+      },
+      sinks: { out: { stdout: { format: 'jsonl' } } },
+    },
+  });
+  const { child, seen, done } = start(['run', 'job.yaml'], { cwd: folder.path });
+  child.stdin.write('not json\n');
+  await until(() => seen.stderr.includes('rejected') || child.exitCode);
+  const geometry = { type: 'Point', coordinates: [1, 1] };
+  const features = [{ type: 'Feature', geometry, properties: { name: 'A', kind: 'buoy' } }];
+  folder.write('next', JSON.stringify({ type: 'FeatureCollection', features }));
+  renameSync(folder.at('next'), folder.at('zones.geojson'));
+  await until(() => seen.stderr.includes('has changed') || child.exitCode);
+  child.stdin.end('{"at":0,"geom":"POINT (1 1)"}\n');
+  const { stdout, stderr } = await done;
+  expect(jsonLines(stdout), stderr).toEqual([{ event: 'enter', kind: 'buoy', name: null }]);
+  expect(stderr).toContain('these columns read as null: `name`.');
+});

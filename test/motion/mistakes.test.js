@@ -35,6 +35,7 @@ it.each(
     [[join()], 'Give source `untimed` a `time: { field: ... }`', { from: 'untimed' }],
     [[join({ stream: 'endless' })], 'would wait for ever, as source `endless` has no end'],
     [[join({ stream: 'timd' })], 'Did you mean `timed`?'],
+    [[join({ stream: 'places' })], '`places` is a table. Write `table: places`'],
     [[join({ table: 'places' })], 'needs either `table` or `stream`'],
     [[join({ window: { tumbling: '1 h' } })], '`window` cannot stand beside `time`'],
     [[join({ time: undefined, window: { session: '1 h' } })], 'takes tumbling or hopping windows'],

@@ -130,9 +130,10 @@ function eventSchema(reports: Schema, fences: Schema, alias: string, planner: Pl
 function namingValue(id: Expr | undefined, table: Table, planner: Planner): (row: Row) => Value {
   if (!id) return (row) => row;
   const typed = checkExpression(id, planner.scope(table.schema));
-  if (typed.kind !== 'column')
-    throw new ExpressionError('`id` must be a column. Compute one in the `fields` of the table.', 0);
-  return (row) => row[typed.index];
+  if (typed.kind === 'column') return (row) => row[typed.index];
+  // An empty file shows no columns, and any name in it is null.
+  if (id.kind === 'name' && typed.type === 'null') return (row) => row;
+  throw new ExpressionError('`id` must be a column. Compute one in the `fields` of the table.', 0);
 }
 
 function describeRules({ within, margin, minStay, dwell, lostAfter }: GeofenceSettings): string {

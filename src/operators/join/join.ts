@@ -82,6 +82,12 @@ function planJoin(settings: JoinSettings, input: Stream, planner: Planner): Stre
       ['within'],
     );
   }
+  const { tables, streams } = planner.names;
+  if (tables.includes(streamName) && !streams.includes(streamName)) {
+    throw new SpecError(`\`${streamName}\` is a table. Write \`table: ${streamName}\`, with no time bound.`, [
+      'stream',
+    ]);
+  }
   const stream = at(['stream'], () => planner.stream(streamName));
   const join = { ...settings, stream, alias, within, span: spanOf(settings), self: stream.id === input.id };
   return planStreamJoin(join, input, planner);

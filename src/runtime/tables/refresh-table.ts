@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { FEATURE_ID } from '../../formats/format.js';
 import { messageOf } from '../../model/errors.js';
 import { matchColumns } from '../../model/schema.js';
 import { compareValues } from '../../query/compare.js';
@@ -38,6 +39,12 @@ export async function refreshTable(
     table.rows = taken.rows;
     tableNews.add(table, taken);
     log.info(`Table \`${table.id}\` has changed, and now has ${taken.rows.length} rows.`);
+    const unseen = unseenColumns(table, connector);
+    if (unseen.length === 0) return;
+    log.warn(
+      `Table \`${table.id}\` was empty at the start, so these columns read as null: ${unseen.join(', ')}. ` +
+        'Declare those that the topology reads in `schema`, and start the job again.',
+    );
   };
 
   while (await sleep(Math.min(everyMs, LONGEST_TIMER_MS), true, { signal }).catch(() => false)) {
@@ -59,6 +66,14 @@ export async function refreshTable(
 function fingerprintOf({ partitions }: Connector): string | undefined {
   if (partitions.some(({ fingerprint, volatile }) => fingerprint === undefined || volatile)) return undefined;
   return partitions.map(({ fingerprint }) => fingerprint).join('\n');
+}
+
+/** What a table now has beyond its `schema`, where that was all that the plan had to go by. */
+function unseenColumns({ source: { schema } }: TableNode, { columns = [] }: Connector): string[] {
+  if (!schema.open?.includes('')) return [];
+  return columns.flatMap(({ name, hidden }) =>
+    hidden || name === FEATURE_ID || matchColumns(schema.columns, name).length > 0 ? [] : `\`${name}\``,
+  );
 }
 
 async function readWhole(table: TableNode, connector: Connector, signal: AbortSignal): Promise<Taken> {
