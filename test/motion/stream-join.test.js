@@ -176,6 +176,12 @@ describe('a join of streams', () => {
     expect(await job.send('drivers', [at(19.001, 8, 5000)]).settle()).toEqual([{ rider: 1, driver: null }]);
   });
 
+  it('lets `where` read the distance of the candidates for `nearest`', async () => {
+    const job = await start({ nearest: 1, distance: 'metres', where: 'metres > 20' });
+    job.send('riders', [at(1, 1)]).send('drivers', [at(1, 7, 10), at(1, 8, 90), at(1, 9, 30)]);
+    expect(await job.finish()).toEqual([{ rider: 1, driver: 9 }]);
+  });
+
   it('pairs each of 60 equal records with the 59 others', async () => {
     const join = { stream: 'riders', as: 'b', within: '0 m', time: '0 s' };
     const steps = [{ join }, { aggregate: { fields: { n: 'count(*)' }, emit: 'final' } }];

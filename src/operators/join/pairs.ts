@@ -56,14 +56,14 @@ export type MakePair = (left: Row, right: Row, id: Value, metres?: number) => Ro
 /** Measures the distance of a pair only if it has a column for that, and after `where` unless `where` reads it. */
 export function pairMaker(
   { where, distance }: Pick<Join, 'where' | 'distance'>,
-  { pairs, combine, distanceAt, geometries }: PairShape,
+  { pairs, combine, distanceAt, geometries, isTrial }: PairShape,
   planner: Planner,
 ): MakePair {
   const read = new Set<number>();
   const scope = planner.scope(pairs);
   const use = (position: number): void => scope.use((read.add(position), position));
   const holds = where && compilePredicate(at(['where'], () => checkAs(where, { ...scope, use }, 'boolean')));
-  if (distance === undefined) {
+  if (distance === undefined || (isTrial && !read.has(distanceAt))) {
     return (left, right, id) => {
       const pair = combine(left, right, null, id);
       return !holds || holds(pair) ? pair : undefined;
@@ -86,6 +86,8 @@ interface PairShape {
   /** Where the distance is in a pair that has one. */
   readonly distanceAt: number;
   readonly geometries: (left: Row, right: Row) => readonly [Geometry | null, Geometry | null];
+  /** The pair is made only to be tested, so it needs no distance that `where` does not read. */
+  readonly isTrial?: boolean;
 }
 
 /** The left row's columns and parts, then the right row's columns under `alias`, then the distance if it is named. */

@@ -43,23 +43,22 @@ export function planStreamJoin(join: StreamJoin, input: Stream, planner: Planner
   const combine = combiner(leftWidth, rightWidth, join.distance === undefined ? [] : ['first']);
   const geometries = (a: Row, b: Row) =>
     [geometryAt(a, left.geometryAt), geometryAt(b, right.geometryAt)] as const;
-  const makePair = pairMaker(
-    join,
-    { pairs, combine, distanceAt: leftWidth + rightWidth, geometries },
-    planner,
-  );
-  const pairOf = (a: Row, b: Row): Row | undefined => {
-    if (on) {
-      const [first, second] = geometries(a, b);
-      if (!first || !second || !predicates[on](first, second)) return undefined;
-    }
-    return makePair(a, b, null);
-  };
 
   const settles = type !== 'inner' || nearest !== undefined;
   const gathers =
     settles && left.geometryAt !== undefined && left.schema.columns[left.geometryAt].type !== 'point';
   const eager = type !== 'anti' && nearest === undefined && !gathers;
+  const shape = { pairs, combine, distanceAt: leftWidth + rightWidth, geometries };
+  const makePair = pairMaker(join, shape, planner);
+  const tryPair = eager ? makePair : pairMaker(join, { ...shape, isTrial: true }, planner);
+  const pairOf = (a: Row, b: Row): Row | undefined => {
+    if (on) {
+      const [first, second] = geometries(a, b);
+      if (!first || !second || !predicates[on](first, second)) return undefined;
+    }
+    return tryPair(a, b, null);
+  };
+
   const chosen = type === 'anti' ? anyOne : nearestChoice(nearest ?? Infinity, left, right);
   const nothing = right.schema.columns.map(() => null);
   const conclude: Conclude = (row, matches, output, context) => {
