@@ -1,7 +1,8 @@
 import { describe, expect, it } from 'vitest';
+import { deleteTopic } from '../../src/kafka/topics.js';
 import { acceptanceJob, expectAnswer } from '../kafka/support/acceptance.js';
 import { hasKafka, sharedBrokers, uniqueName } from '../kafka/support/broker.js';
-import { consume, consumeJson, createTopic, produce } from '../kafka/support/clients.js';
+import { consume, consumeJson, createTopic, openCluster, produce } from '../kafka/support/clients.js';
 import { jobOn } from '../kafka/support/job.js';
 import { hasShared } from '../support/shared.js';
 
@@ -38,7 +39,7 @@ describe.skipIf(!hasKafka || !hasShared)('through Kafka, with three processes an
 });
 
 describe.skipIf(!hasKafka)('a table in a compacted topic', () => {
-  it('is read to its end before the stream starts, and then follows upserts and tombstones', async () => {
+  it('is read to its end before the stream starts, and then follows upserts, tombstones and a new topic', async () => {
     const brokers = await sharedBrokers();
     const places = await createTopic(brokers, 2, { 'cleanup.policy': 'compact' });
     const trips = await createTopic(brokers, 1);
@@ -97,10 +98,19 @@ describe.skipIf(!hasKafka)('a table in a compacted topic', () => {
       return (await namesFor(id)) === 'a,b' && (await consume(brokers, dead)).length > 0;
     });
     expect(await consume(brokers, dead)).toEqual(['not json']);
+
+    await deleteTopic(openCluster(brokers), places);
+    await createTopic(brokers, 2, { 'cleanup.policy': 'compact' }, places);
+    await write(place('anew', 0));
+    await runner.until('a trip meets the new topic', async () => {
+      await produce(brokers, trips, [{ id: ++id, geom: 'POINT (0 0)' }]);
+      return (await namesFor(id)) === 'anew';
+    });
+    expect(runner.seen.stderr).toMatch(/Table `places` keeps the rows[^]*can be read again/);
     const { status, summary } = await runner.stop();
     expect(status).toBe(0);
     expect(summary.components.find(({ kind }) => kind === 'table')).toMatchObject({
-      in: 10_010,
+      in: 10_011,
       rejected: 1,
     });
   });

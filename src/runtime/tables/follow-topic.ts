@@ -52,9 +52,12 @@ export async function followTopic(table: TableNode, input: TopicInput, following
   table.rows = current.rows();
   account = (taken) => tableNews.add(table, taken);
 
+  let trouble: string | undefined;
   /** Never resolves. A table that is read afresh shows nothing of that read until it has caught up. */
-  const publish = async (read: TopicTable, stop: AbortSignal): Promise<void> => {
+  const publish = async (read: TopicTable, stop: AbortSignal): Promise<never> => {
     await read.caughtUp;
+    if (trouble !== undefined) log.info(`Table \`${table.id}\` can be read again.`);
+    trouble = undefined;
     for (;;) {
       if (read.hasChanged) table.rows = read.rows();
       const gapMs = table.live?.everyMs ?? Math.max(LEAST_GAP_MS, table.rows.length * GAP_MS_PER_ROW);
@@ -67,9 +70,9 @@ export async function followTopic(table: TableNode, input: TopicInput, following
       const cause = await Promise.race([current.failed, publish(current, stop.signal)]).catch(messageOf);
       stop.abort();
       if (signal.aborted) return;
-      log.warn(
-        `Table \`${table.id}\` keeps the rows that it has while its topic is read afresh. ${String(cause)}`,
-      );
+      if (cause !== trouble)
+        log.warn(`Table \`${table.id}\` keeps the rows that it has while its topic is read afresh. ${cause}`);
+      trouble = cause;
       if (!(await sleep(RETRY_MS, true, { signal }).catch(() => false))) return;
       current = open();
     }
