@@ -1,4 +1,4 @@
-export type { DeadLetter, Element, Step } from './api/element.js';
+export type { DeadLetter, StreamElement, Step } from './api/stream-element.js';
 export { fromRows } from './api/from-rows.js';
 export { aggregate, cql, cql2, dedupe, geofence, join, select, set, sql, top, where } from './api/steps.js';
 export { table, type Table } from './api/table.js';

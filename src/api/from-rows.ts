@@ -1,6 +1,6 @@
 import { concat, concatMap, defer, map, of, type OperatorFunction } from 'rxjs';
 import type { SourceNode } from '../topology/plan.js';
-import { Element, type Content } from './element.js';
+import { StreamElement, type Content } from './stream-element.js';
 import { ObjectSource, type RowSettings } from './object-source.js';
 
 /**
@@ -11,7 +11,7 @@ import { ObjectSource, type RowSettings } from './object-source.js';
  * trips.pipe(fromRows({ schema: { lon: 'double', lat: 'double' }, fields: { geom: 'st_point(lon, lat)' } }));
  * ```
  */
-export function fromRows(settings: RowSettings): OperatorFunction<object | readonly object[], Element> {
+export function fromRows(settings: RowSettings): OperatorFunction<object | readonly object[], StreamElement> {
   const { source } = new ObjectSource('fromRows', settings);
   const { schema } = source;
   const connector = { description: 'objects', bounded: true, columns: schema.columns, partitions: [] };
@@ -42,5 +42,5 @@ export function fromRows(settings: RowSettings): OperatorFunction<object | reado
         items.pipe(concatMap(contentsOf)),
         of<Content[]>({ kind: 'watermark', time: Infinity }, { kind: 'checkpoint' }),
       );
-    }).pipe(map((content) => new Element(content)));
+    }).pipe(map((content) => new StreamElement(content)));
 }

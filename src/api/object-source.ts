@@ -6,7 +6,7 @@ import { converterTo } from '../query/convert.js';
 import { Intake } from '../sources/intake.js';
 import { planSource, type PlannedSource } from '../sources/plan-source.js';
 import { sourceSettingsSpec } from '../sources/settings.js';
-import type { DeadLetter } from './element.js';
+import type { DeadLetter } from './stream-element.js';
 import { fromPlain } from '../query/plain-values.js';
 import { named, readSettings } from './settings.js';
 

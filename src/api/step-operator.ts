@@ -7,7 +7,7 @@ import { Dataflow } from '../runtime/dataflow.js';
 import type { Store } from '../state/store.js';
 import { ColumnUsage } from '../topology/column-usage.js';
 import { GraphBuilder } from '../topology/graph-builder.js';
-import { Element, type Content, type Step } from './element.js';
+import { StreamElement, type Content, type Step } from './stream-element.js';
 import { plainRows } from '../query/plain-values.js';
 import { named, readSettings } from './settings.js';
 
@@ -33,7 +33,7 @@ export function stepOperator(
   kind: StepKind,
   settings: unknown,
   tables: readonly Table[] = [],
-  other?: Observable<Element>,
+  other?: Observable<StreamElement>,
 ): Step {
   const planStep = readSettings(name, kind, settings);
   return (elements) =>
@@ -91,14 +91,14 @@ export function stepOperator(
           for (const store of stores) store.changes(ignore);
         }
       };
-      const handle = ([input, { content }]: readonly [number, Element]): Element[] => {
+      const handle = ([input, { content }]: readonly [number, StreamElement]): StreamElement[] => {
         if (content.kind === 'deadLetter') output.push(content);
         else if (content.kind !== 'start') push(input, content);
         else {
           const first = starts.set(input, content).get(0);
           if (first && starts.size === inputs.length) start(first, starts.get(1));
         }
-        return output.splice(0).map((each) => new Element(each));
+        return output.splice(0).map((each) => new StreamElement(each));
       };
       return merge(
         ...inputs.map((each, input) => each.pipe(map((element) => [input, element] as const))),

@@ -10,7 +10,7 @@ import { setStep } from '../operators/set.js';
 import { sqlStep } from '../operators/sql/sql.js';
 import { topStep } from '../operators/top.js';
 import { whereStep } from '../operators/where.js';
-import type { Element, Step } from './element.js';
+import type { StreamElement, Step } from './stream-element.js';
 import { OTHER_STREAM, stepOperator } from './step-operator.js';
 import type { Table } from './table.js';
 
@@ -40,7 +40,7 @@ export function set(columns: z.input<typeof setStep>): Step {
 }
 
 type JoinSettings = Omit<z.input<typeof joinStep>, 'table' | 'stream'> & { as: string } & (
-    { table: Table; stream?: undefined } | { stream: Observable<Element>; table?: undefined }
+    { table: Table; stream?: undefined } | { stream: Observable<StreamElement>; table?: undefined }
   );
 
 /**

@@ -1,6 +1,6 @@
 import { concatMap, type OperatorFunction } from 'rxjs';
 import { RowError } from '../model/errors.js';
-import type { DeadLetter, Element } from './element.js';
+import type { DeadLetter, StreamElement } from './stream-element.js';
 import { plainRows, type PlainRow } from '../query/plain-values.js';
 
 export interface ToRowsOptions {
@@ -9,7 +9,7 @@ export interface ToRowsOptions {
 }
 
 /** Ends a pipeline with an object for each row. An update that withdraws a row has `_deleted: true`. */
-export function toRows({ onDeadLetter }: ToRowsOptions = {}): OperatorFunction<Element, PlainRow> {
+export function toRows({ onDeadLetter }: ToRowsOptions = {}): OperatorFunction<StreamElement, PlainRow> {
   return concatMap(({ content }) => {
     if (content.kind === 'batch') return content.rows.map(plainRows(content.schema));
     if (content.kind !== 'deadLetter') return [];

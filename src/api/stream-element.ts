@@ -17,7 +17,7 @@ export type Content =
   | { readonly kind: 'deadLetter'; readonly letter: DeadLetter };
 
 /** What flows between `fromRows` and `toRows`: batches of rows, and the passing of time. It is opaque. */
-export class Element {
+export class StreamElement {
   declare private readonly opaque: never;
   /** @internal */
   readonly content: Content;
@@ -28,4 +28,4 @@ export class Element {
   }
 }
 
-export type Step = OperatorFunction<Element, Element>;
+export type Step = OperatorFunction<StreamElement, StreamElement>;
