@@ -41,10 +41,8 @@ export async function serveHttp(options: HttpOptions, plan: Plan, services: Serv
   let page: { readonly bytes: Buffer; readonly policy: string } | undefined;
   let openAnswers = 0;
 
-  async function route(
-    { method, url = '', headers }: IncomingMessage,
-    response: ServerResponse,
-  ): Promise<void> {
+  async function route(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    const { method, url = '', headers } = request;
     const [path, query] = url.split(/\?(.*)/);
     if (method !== 'GET' && method !== 'HEAD')
       answer(response.setHeader('allow', 'GET, HEAD'), 405, 'Use GET.');
@@ -62,7 +60,8 @@ export async function serveHttp(options: HttpOptions, plan: Plan, services: Serv
       if (openAnswers >= MOST_OPEN_ANSWERS) throw new Refusal(503, 'Too many are watching.');
       openAnswers++;
       try {
-        const closed = new Promise((resolve) => response.on('close', resolve));
+        // A response that waits behind another on a lost connection never closes, but its request does.
+        const closed = new Promise((resolve) => request.on('close', resolve));
         const json = await api.answer(path.slice('/api/'.length), new URLSearchParams(query));
         send(response, 'application/json', json);
         await closed;

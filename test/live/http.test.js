@@ -92,6 +92,21 @@ it('a watcher that reads nothing holds up neither the job nor another watcher', 
   expect((await job.done).summary).toMatchObject({ status: 'finished', read: 5001 });
 });
 
+it('a watcher that leaves with questions unanswered gives up its places', async () => {
+  const job = await startVisits();
+  const hasty = connect(job.port, '127.0.0.1')
+    .on('error', () => {})
+    .pause();
+  onTestFinished(() => void hasty.destroy());
+  const ask = (path) => `GET ${path} HTTP/1.1\r\nHost: localhost\r\n\r\n`;
+  hasty.write(ask('/').repeat(20) + ask('/api/job').repeat(40));
+  const answers = (status) =>
+    expect.poll(async () => (await get(job.port, '/api/job')).status, { timeout: 120_000 }).toBe(status);
+  await answers(503);
+  hasty.destroy();
+  await answers(200);
+});
+
 describe('geoweir tap', () => {
   async function tapping(job, ...args) {
     const tap = start(['tap', ...args, '--http', job.port]);
