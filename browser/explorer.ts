@@ -88,12 +88,13 @@ export class Explorer {
     const height = ({ shape, isTable }: Drawing): number =>
       stacking.indexOf(shape) * 2 + (isTable ? (shape === 'points' ? -1 : 1) : 0);
     const visible = drawn.filter(({ isVisible }) => isVisible).map(({ drawing }) => drawing);
-    this.map.draw(visible.sort((a, b) => height(a) - height(b)));
     const canHide = holdings.length > 1;
     render(
       this.legend,
       ...drawn.map(({ drawing, index, isVisible }) => legendEntry(drawing, index, isVisible, canHide)),
     );
+    // Labels keep clear of the legend, so it comes first.
+    this.map.draw(visible.sort((a, b) => height(a) - height(b)));
 
     const drawing = this.chosenDrawing();
     if (!chosen || !drawing) return;

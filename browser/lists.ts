@@ -12,6 +12,8 @@ export function topList({ layer, features, value, scale }: Drawing): HTMLElement
   return features.slice(0, TOP_ROWS).map((feature, index) => {
     const amount = valueOf(feature, value);
     const label = layer.label === null ? feature.cells.map(cellText).join(' · ') : labelOf(layer, feature);
+    // With no measure to show, the other cells tell one row from the next.
+    const others = value === null && layer.label !== null ? feature.cells.toSpliced(layer.label, 1) : [];
     return element(
       'li',
       {},
@@ -19,7 +21,12 @@ export function topList({ layer, features, value, scale }: Drawing): HTMLElement
         'button',
         { 'data-row': String(index), title: label },
         element('span', 'rank', String(index + 1)),
-        element('span', 'name', label),
+        element(
+          'span',
+          'name',
+          label,
+          others.length > 0 && element('span', 'muted', ` · ${others.map(cellText).join(' · ')}`),
+        ),
         amount !== undefined && element('span', 'amount', numberText(amount)),
         amount !== undefined && styled(element('i', 'bar'), { '--share': String(Math.abs(amount) / widest) }),
       ),

@@ -17,7 +17,7 @@ pipelines:
           by: { cell: "st_geoHash(geom, 25)" }
           fields: { events: count(*) }
       - set: { geom: "st_geomFromGeoHash(cell, 25)" }
-    to: [map, parquet]
+    to: [map, geojson, parquet]
   busiest:
     from: cells
     steps:
@@ -26,6 +26,7 @@ pipelines:
     to: console
 
 sinks:
-  map: { file: "${OUT:-../out}/gdelt-density.geojson" }
+  map: { map: "${OUT:-../out}/gdelt-density.html" }
+  geojson: { file: "${OUT:-../out}/gdelt-density.geojson" }
   parquet: { file: "${OUT:-../out}/gdelt-density.parquet" } # notebooks/gdelt-density.ipynb maps this.
   console: { stdout: { format: table } }

@@ -1,5 +1,5 @@
 import type * as L from 'leaflet';
-import { rampAt } from '../theme.js';
+import { colour, rampAt } from '../theme.js';
 
 export interface Spot {
   readonly at: L.Point;
@@ -8,6 +8,7 @@ export interface Spot {
 
 /** The side of a cell of the density grid, in pixels. */
 const CELL = 2;
+const SPECK = 1.5;
 
 /** Paints a Gaussian kernel density of the spots, scaled to its peak in the view. Few spots get a wide kernel. */
 export function paintHeat(context: CanvasRenderingContext2D, size: L.Point, spots: readonly Spot[]): void {
@@ -25,6 +26,10 @@ export function paintHeat(context: CanvasRenderingContext2D, size: L.Point, spot
   const density = smear(smear(sums, width, height, kernel), height, width, kernel);
   const peak = density.reduce((most, each) => Math.max(most, each), 0);
   if (peak === 0) return;
+
+  // A spot that is alone is too faint to show as heat, so each has a speck beneath it.
+  context.fillStyle = colour('faint');
+  for (const { at } of spots) context.fillRect(at.x - SPECK / 2, at.y - SPECK / 2, SPECK, SPECK);
 
   const colours = Array.from({ length: 256 }, (_, level) => [
     ...rampAt(level / 255),

@@ -13,19 +13,28 @@ const LONGEST_LABEL = 30;
 const HALF_HEIGHT = 8;
 /** A smaller mark gets a dot with its label. */
 const SMALLEST_SEEN = 3;
-/** The corner that the scale bar and the credits take. */
-const CORNER: L.PointTuple = [150, 44];
 /** How far from its mark a label may stand, in pixels, and in which directions. All but the first get a leader. */
 const DISTANCES = [3, 18, 36, 56];
+/** A label with a leader keeps this far from other marks, or it would be read as theirs. */
+const CLEARANCE = 7;
 const ANGLES = [0, 180, -30, 210, 30, 150, -60, 240, 60, 120].map((degrees) => (degrees * Math.PI) / 180);
 
-/** Writes each label at the nearest place where it covers no mark and no earlier label, or else leaves it out. */
-export function paintLabels(context: CanvasRenderingContext2D, size: L.Point, marks: readonly Mark[]): void {
+/** Writes each label at the nearest place where it meets no mark, control or earlier label, or else leaves it out. */
+export function paintLabels(
+  context: CanvasRenderingContext2D,
+  size: L.Point,
+  marks: readonly Mark[],
+  controls: readonly L.Bounds[],
+): void {
   const view = L.bounds([4, 4], size.subtract([4, 4]));
-  const taken = marks.flatMap(({ at, radius }) =>
-    radius === undefined ? [] : L.bounds(at.subtract([radius, radius]), at.add([radius, radius])),
-  );
-  taken.push(L.bounds(size.subtract(CORNER), size));
+  const around = (margin: number): L.Bounds[] =>
+    marks.flatMap(({ at, radius }) => {
+      if (radius === undefined) return [];
+      const reach = L.point(radius + margin, radius + margin);
+      return L.bounds(at.subtract(reach), at.add(reach));
+    });
+  const taken = [...around(0), ...controls];
+  const nearMarks = around(CLEARANCE);
   const written: L.Bounds[] = [];
   const [font, ink, muted, halo] = ['font', 'ink', 'muted', 'halo'].map(colour);
   Object.assign(context, { textBaseline: 'middle', lineJoin: 'round' });
@@ -37,6 +46,7 @@ export function paintLabels(context: CanvasRenderingContext2D, size: L.Point, ma
       ({ box, leader }) =>
         view.contains(box) &&
         ![...taken, ...written].some((other) => other.overlaps(box)) &&
+        !(leader && nearMarks.some((other) => other.overlaps(box))) &&
         !(leader && written.some((other) => other.overlaps(L.bounds(leader)))),
     );
     if (!spot) continue;
@@ -50,10 +60,11 @@ export function paintLabels(context: CanvasRenderingContext2D, size: L.Point, ma
     }
     if (spot.leader) {
       taken.push(L.bounds(spot.leader));
-      Object.assign(context, { lineWidth: 0.8, strokeStyle: ink });
       context.beginPath();
       for (const { x, y } of spot.leader) context.lineTo(x, y);
-      context.stroke();
+      // The casing shows it against either end of the colour ramp.
+      Object.assign(context, { lineWidth: 2, strokeStyle: halo }).stroke();
+      Object.assign(context, { lineWidth: 0.9, strokeStyle: ink }).stroke();
     }
     const { x, y } = spot.box.getTopLeft().add([2, HALF_HEIGHT]);
     Object.assign(context, {

@@ -8,11 +8,14 @@ import { boundsOfMost, centreOf, geometryOf, isHeat, verticesOf, type Drawing } 
 import { paintHeat } from './heat.js';
 import { paintLabels, type Mark } from './labels.js';
 import { radiusIn, shapesOf } from './shapes.js';
+import { paintSmallShapes, smallShapesOf } from './small-shapes.js';
 
 const MOST_LABELS = 10;
 const MOST_MARKS = 50;
 const CLICK_PIXELS = 16;
 const CLOSEST_FIT_ZOOM = 15;
+/** Room for the widest glow of heat. */
+const FIT_MARGIN_PIXELS = 40;
 
 /** Draws layers on a Leaflet map. It follows the results until the user moves it. */
 export class ResultMap {
@@ -35,7 +38,12 @@ export class ResultMap {
     this.shapes.addTo(map);
     this.canvases = [
       new CanvasLayer(map, 'heat', 350, (context, size) => this.paintHeat(context, size)),
-      new CanvasLayer(map, 'labels', 450, (context, size) => paintLabels(context, size, this.marks())),
+      new CanvasLayer(map, 'small', 380, (context) => {
+        for (const drawing of this.drawings) paintSmallShapes(context, drawing, map);
+      }),
+      new CanvasLayer(map, 'labels', 450, (context, size) =>
+        paintLabels(context, size, this.marks(), this.controls()),
+      ),
     ];
     map.on('click', ({ containerPoint }) => this.pickNearest(containerPoint));
     for (const type of ['pointerdown', 'wheel', 'keydown'])
@@ -85,7 +93,7 @@ export class ResultMap {
     if (!bounds || (this.fitted && this.map.getBounds().pad(0.05).contains(bounds))) return;
     this.fitted = results && (this.fitted?.extend(results) ?? results);
     this.map.fitBounds(this.fitted ?? bounds, {
-      padding: [28, 28],
+      padding: [FIT_MARGIN_PIXELS, FIT_MARGIN_PIXELS],
       maxZoom: CLOSEST_FIT_ZOOM,
       animate: false,
     });
@@ -125,16 +133,17 @@ export class ResultMap {
     popup.update();
   }
 
-  /** Heat has no shapes to click. */
+  /** Heat and small shapes are painted, so Leaflet has nothing of them to click. */
   private pickNearest(click: L.Point): void {
     let best: { layer: Layer; feature: Feature; at: L.LatLng } | undefined;
     let bestPixels = CLICK_PIXELS;
-    for (const { layer, features } of this.drawings.filter(isHeat)) {
-      for (const feature of features) {
-        for (const at of verticesOf(feature)) {
-          const pixels = this.map.latLngToContainerPoint(at).distanceTo(click);
-          if (pixels < bestPixels) [best, bestPixels] = [{ layer, feature, at }, pixels];
-        }
+    for (const drawing of this.drawings) {
+      const spots = isHeat(drawing)
+        ? drawing.features.flatMap((feature) => verticesOf(feature).map((at) => ({ feature, at })))
+        : smallShapesOf(drawing, this.map);
+      for (const spot of spots) {
+        const pixels = this.map.latLngToContainerPoint(spot.at).distanceTo(click);
+        if (pixels < bestPixels) [best, bestPixels] = [{ layer: drawing.layer, ...spot }, pixels];
       }
     }
     if (best) this.open(best.layer, best.feature, best.at);
@@ -149,6 +158,17 @@ export class ResultMap {
       });
       paintHeat(context, size, spots);
     }
+  }
+
+  /** Where the buttons, the legend, the scale and the credits lie over the map. */
+  private controls(): L.Bounds[] {
+    const container = this.map.getContainer();
+    const { x, y } = container.getBoundingClientRect();
+    const controls = container.parentElement?.querySelectorAll('.leaflet-control, .fit, .legend') ?? [];
+    return [...controls].map((control) => {
+      const { left, top, right, bottom } = control.getBoundingClientRect();
+      return L.bounds([left - x, top - y], [right - x, bottom - y]);
+    });
   }
 
   /** The marks in view, with the names of the leading places, and of a table's areas if they are few. */

@@ -6,7 +6,7 @@ import { geometryOf, isHeat, type Drawing } from './drawing.js';
 import { radiusOf } from './scale.js';
 
 /** Under heat, points get a dot only where there are so few that the dots would not hide it. */
-const MOST_DOTS = 300;
+export const MOST_DOTS = 300;
 
 export function radiusIn(drawing: Drawing, feature: Feature): number {
   const { isTable, scale, features } = drawing;

@@ -65,6 +65,17 @@ describe.skipIf(!chromiumPath && !process.env.CI)('in Chromium', () => {
     return pathToFileURL(folder.at('out.html')).href;
   }
 
+  function mapFileOfShapes(shapes) {
+    const topology = {
+      version: 1,
+      name: 'shapes',
+      sources: { input: { file: 'in.jsonl', schema: { geom: 'geometry' } } },
+      pipelines: { all: { from: 'input', to: 'out' } },
+      sinks: { out: { map: { path: 'out.html', value: 'n' } } },
+    };
+    return mapFileOf(topology, { 'in.jsonl': jsonl(shapes.map((geom, n) => ({ geom, n: n - 2 }))) });
+  }
+
   it('the live page shows results as they appear, change and are withdrawn', async () => {
     const job = await startVisits();
     const { page, faults, lists } = await open(job.url);
@@ -123,6 +134,8 @@ describe.skipIf(!chromiumPath && !process.env.CI)('in Chromium', () => {
     const job = await startVisits({ steps: [{ aggregate: { by: ['lon'], fields, emit: 'updates' } }] });
     job.send(
       Array.from({ length: 6000 }, (_, i) => ({ at: 0, lon: -i / 100, lat: 0 })),
+      // Which of the rows that tie stay depends on where checkpoints fall, so the two in the north must lead.
+      visits(50, 1),
       visits(0, 9),
     );
     const { page, faults } = await open(job.url);
@@ -197,21 +210,21 @@ describe.skipIf(!chromiumPath && !process.env.CI)('in Chromium', () => {
       'POINT EMPTY',
       null,
     ];
-    const topology = {
-      version: 1,
-      name: 'shapes',
-      sources: { input: { file: 'in.jsonl', schema: { geom: 'geometry' } } },
-      pipelines: { all: { from: 'input', to: 'out' } },
-      sinks: { out: { map: { path: 'out.html', value: 'n' } } },
-    };
-    const url = await mapFileOf(topology, {
-      'in.jsonl': jsonl(shapes.map((geom, n) => ({ geom, n: n - 2 }))),
-    });
-    const { page, faults } = await open(url);
+    const { page, faults } = await open(await mapFileOfShapes(shapes));
     await page.getByText('7 rows. The map lacks 2 rows with no geometry.').waitFor();
     expect(await painted(page, 'base')).toBeGreaterThan(50_000);
     await expect.poll(() => painted(page, 'overlay'), PATIENCE).toBeGreaterThan(2000);
     for (const button of await page.locator('.top button').all()) await button.click();
+    expect(faults).toEqual([]);
+  });
+
+  it('a map file shows areas that are smaller than a pixel, and they can be clicked', async () => {
+    const cells = [-100, 0, 100].map((x) => `POLYGON ((${x} 0, ${x + 0.01} 0, ${x} 0.01, ${x} 0))`);
+    const { page, faults } = await open(await mapFileOfShapes(cells));
+    await expect.poll(() => painted(page, 'small'), PATIENCE).toBeGreaterThanOrEqual(3 * 8 * 8);
+    const { width, height } = await page.locator('.map').boundingBox();
+    await page.locator('.map').click({ position: { x: width / 2, y: height / 2 + 8 } });
+    expect(await page.locator('.leaflet-popup dd').textContent()).toBe('-1');
     expect(faults).toEqual([]);
   });
 });
