@@ -82,6 +82,7 @@ export function limitDepth(root: Expr): Expr {
 /** The tokens of one text, read on demand. Every parser stands on it, and so has the same limits. */
 export class Tokens {
   private ahead: Token[] = [];
+  private last: Token | undefined;
   private position = 0;
   private depth = 0;
   private taken = 0;
@@ -109,7 +110,7 @@ export class Tokens {
       );
     this.ahead.shift();
     this.position = first.end;
-    return first;
+    return (this.last = first);
   }
 
   /** Goes on from `offset`, after a parser has read some of the text by itself. */
@@ -164,9 +165,16 @@ export class Tokens {
   }
 
   /** The error for a next token that is not what the grammar wants. */
-  unexpected(wanted: string, advice?: string): ExpressionError {
+  unexpected(wanted: string, advice = this.quotingAdvice()): ExpressionError {
     const { kind, offset, end } = this.peek();
     const found = kind === 'end' ? 'the text ends' : `found \`${this.text.slice(offset, end).slice(0, 40)}\``;
     return new ExpressionError(`Expected ${wanted}, but ${found}.${advice ? ` ${advice}` : ''}`, offset);
+  }
+
+  private quotingAdvice(): string | undefined {
+    const [last, next] = [this.last, this.peek()];
+    if (last?.kind !== 'word' || next.kind !== 'word' || this.text.slice(last.end, next.offset) !== ' ')
+      return undefined;
+    return 'A name that has a space needs double quotes.';
   }
 }

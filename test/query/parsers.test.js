@@ -139,7 +139,7 @@ describe('the SQL parser', () => {
 
   it.each([
     ['a + ', 4, 'Expected a value, but the text ends.'],
-    ['f(a b)', 4, 'Expected `,` or `)`, but found `b`.'],
+    ['f(a b)', 4, 'Expected `,` or `)`, but found `b`. A name that has a space needs double quotes.'],
     ["name = 'open", 7, "This ' is never closed."],
     ['name = ‘x’', 7, 'The character `‘` has no meaning here. Use straight quotes.'],
     ['cast(a as dubble)', 10, 'There is no type `dubble`. Did you mean `double`?'],

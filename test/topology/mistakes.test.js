@@ -52,6 +52,8 @@ const mistakes = [
   ['fare > 0', '§driver * 2 > 0', 'string'],
   ['fare > 0', '§fare', 'boolean'],
   ['fare > 0', 'fare > §> 0', 'xpected'],
+  ['{ id: place.id }', '[place.Place §Name]', 'A name that has a space needs double quotes.'],
+  ['n: count(*)', 'n: sum(Total §Fare)', 'A name that has a space needs double quotes.'],
   ['"st_point(lon, lat)"', '"st_point(lon, §latt)"', 'Did you mean `lat`?'],
   ['"st_point(lon, lat)"', 'st_point(lon, §lat)', 'put quotes around'],
   ['field: at', 'field: §att', 'Did you mean `at`?'],
