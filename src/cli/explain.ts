@@ -1,4 +1,4 @@
-import { printable } from '../model/printable.js';
+import { printableLines } from '../model/printable.js';
 import { explainPlan } from '../topology/explain.js';
 import { planTopology } from '../topology/planner.js';
 import { log } from './logger.js';
@@ -10,5 +10,5 @@ export interface ExplainOptions extends TopologyOptions {
 
 export async function explain(file: string, options: ExplainOptions): Promise<void> {
   const plan = await planTopology(await openTopology(file, options), { log, offline: !options.connect });
-  process.stdout.write(explainPlan(plan).split('\n').map(printable).join('\n'));
+  process.stdout.write(printableLines(explainPlan(plan)));
 }

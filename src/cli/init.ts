@@ -39,6 +39,10 @@ async function created(path: string, text: string): Promise<boolean> {
 
 export async function init(path: string, { output }: InitOptions): Promise<void> {
   if (path === '-') throw new UsageError('`init` needs a file to look at. Save some of the input to one.');
+  if (/\.ya?ml$/i.test(path))
+    throw new UsageError(
+      `\`init\` looks at a data file, and ${path} is named like a topology. To name the one that it writes, use --output.`,
+    );
   const discovery = await discover(path);
   const { found, geometry, time } = discovery;
   const say = (...lines: string[]): void =>

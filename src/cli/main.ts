@@ -2,7 +2,7 @@ import { Command, CommanderError, Option } from 'commander';
 import { readFileSync } from 'node:fs';
 import { GeoweirError, UsageError } from '../model/errors.js';
 import { packageFile } from '../model/package-files.js';
-import { printable } from '../model/printable.js';
+import { printableLines } from '../model/printable.js';
 import {
   addressOption,
   jobOption,
@@ -134,7 +134,7 @@ async function report(error: unknown): Promise<number> {
   if (error instanceof GeoweirError && error.code === 'PIPE_CLOSED') return 0;
   if (error instanceof GeoweirError && error.code === 'TESTS_FAILED') return 1;
   if (error instanceof UsageError) {
-    process.stderr.write(`${error.message.split('\n').map(printable).join('\n')}\n`);
+    process.stderr.write(`${printableLines(error.message)}\n`);
     return 2;
   }
   const { logFailure } = await import('./logger.js');

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { UsageError } from '../model/errors.js';
 import { loadTopology, type Topology } from '../topology/load.js';
 import { log } from './logger.js';
 
@@ -6,7 +7,13 @@ export interface TopologyOptions {
   readonly set?: ReadonlyMap<string, string>;
 }
 
-export function openTopology(file: string, { set = new Map() }: TopologyOptions): Promise<Topology> {
+const DATA_ENDING = /\.(?:csv|tsv|jsonl|ndjson|geojson|shp|avro|parquet|zip|gz)$/i;
+
+export async function openTopology(file: string, { set = new Map() }: TopologyOptions): Promise<Topology> {
+  if (DATA_ENDING.test(file))
+    throw new UsageError(
+      `${file} is named like data, not a topology. \`geoweir init\` writes one that reads it.`,
+    );
   return loadTopology(file, { set, environment: process.env, log });
 }
 

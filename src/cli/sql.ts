@@ -1,5 +1,5 @@
 import { ExpressionError, SpecError, UsageError } from '../model/errors.js';
-import { printable } from '../model/printable.js';
+import { printable, printableLines } from '../model/printable.js';
 import { parseSelect } from '../query/sql/select.js';
 import { runLocal, type LocalOptions, type Outcome } from '../runtime/local/run-local.js';
 import { createServices } from '../runtime/services.js';
@@ -30,7 +30,7 @@ export async function sql(query: string, options: SqlOptions): Promise<void> {
     return planTopology(topology, { log, offline: false });
   });
   if (options.explain) {
-    process.stdout.write(explainPlan(plan).split('\n').map(printable).join('\n'));
+    process.stdout.write(printableLines(explainPlan(plan)));
     return;
   }
   const services = createServices(plan, log);

@@ -9,7 +9,11 @@ const MOST_COLUMNS_LISTED = 80;
 /** Text as a YAML scalar on one line. It comes from a data file, so it must never be taken for YAML or a variable. */
 function scalar(text: string): string {
   const plain = stringify(text, { lineWidth: 0, version: '1.1' }).trimEnd();
-  return plain === text && /^[\w./][\w./ -]*$/.test(text) ? text : JSON.stringify(text);
+  if (plain === text && /^[\w./][\w./ -]*$/.test(text)) return text;
+  // Single quotes spare the names in an expression their backslashes, but cannot hold a control character.
+  return text.includes('"') && printable(text) === text
+    ? `'${text.replaceAll("'", "''")}'`
+    : JSON.stringify(text);
 }
 
 const value = (text: string): string => scalar(text.replaceAll('${', () => '$${'));
@@ -63,6 +67,7 @@ function sourceLines(
       `      field: ${value(time.name)}`,
       '      # zone: America/New_York  # Times that name no zone are UTC without this.',
     );
+  else lines.push(...note('A window needs it. To set it, add: time: { field: COLUMN }'));
   if (label !== undefined)
     lines.push(
       '',
@@ -85,7 +90,7 @@ function stepLines({ geometry, time }: Discovery): string[] {
     '  - aggregate:',
     ...(time.name === undefined ? [] : ['      window: { tumbling: 1 h }']),
     ...(shape === undefined ? [] : [`      by: { cell: ${value(`st_geoHash(${shape}, 25)`)} }`]),
-    '      fields: { rows: count(*) }',
+    `      fields: { rows: count(*)${shape === undefined ? '' : ', geom: "st_geomFromGeoHash(cell, 25)"'} }`,
   ];
   return [
     '    # All rows pass as they are. To count them instead, take the `# ` off these lines.',
@@ -112,6 +117,11 @@ export function starterTopology(name: string, file: string, discovery: Discovery
     '',
     'sinks:',
     '  console: { stdout: { format: jsonl } } # Or csv, table or geojson.',
+    ...(discovery.geometry.name === undefined
+      ? []
+      : [
+          `  # heat: { map: ${value(`${name}.html`)} } # For a heat map, also write \`to: [console, heat]\`.`,
+        ]),
     '',
     '# Rows that cannot be used are counted, and some are logged. This keeps them all:',
     '# deadLetters: { file: rejected.jsonl }',

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { glob } from 'tinyglobby';
 import { GeoweirError, UsageError } from '../model/errors.js';
 import { printable } from '../model/printable.js';
-import { TEST_ENDING, TestFile } from '../testing/test-file.js';
+import { TEST_ENDING, TestFile, testFileOf } from '../testing/test-file.js';
 
 export interface TestOptions {
   readonly match?: string;
@@ -33,7 +33,7 @@ export async function test(paths: readonly string[], { match = '' }: TestOptions
 
 async function testFilesAt(path: string): Promise<string[]> {
   if (!statSync(path, { throwIfNoEntry: false })?.isDirectory()) {
-    const beside = path.replace(/\.ya?ml$/, '.test$&');
+    const beside = testFileOf(path);
     return [!TEST_ENDING.test(path) && existsSync(beside) ? beside : path];
   }
   const found = await glob('**/*.test.{yaml,yml}', { cwd: path, ignore: '**/node_modules' });

@@ -14,6 +14,11 @@ import { testFileSpec, type GivenRecords, type TestFileSettings, type TestSettin
 
 export const TEST_ENDING = /\.test(\.ya?ml)$/;
 
+/** Where the tests of a topology lie. */
+export function testFileOf(topology: string): string {
+  return topology.replace(/(\.ya?ml)?$/, (ending) => `.test${ending || '.yaml'}`);
+}
+
 /** Every test runs once calmly, and then with the crashes that each of these decides. */
 const CRASH_SEEDS = [1, 2];
 
@@ -22,7 +27,10 @@ export class TestFile {
   /** Throws a located error for a file that does not fit the spec. */
   static async load(file: string): Promise<TestFile> {
     const yaml = new YamlFile(file, await readText(file));
-    const checked = checkSettings(testFileSpec, yaml.settings());
+    const raw = yaml.settings();
+    if ('pipelines' in Object(raw) && !TEST_ENDING.test(file))
+      throw new UsageError(`${file} is a topology with no tests. Write them in ${testFileOf(file)}.`);
+    const checked = checkSettings(testFileSpec, raw);
     if ('errors' in checked) {
       const lines = checked.errors.map(
         ({ path, detail, message }) => `${yaml.locate(path, detail)}: ${message}`,

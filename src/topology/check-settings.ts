@@ -131,6 +131,6 @@ function isWrongType(issue: z.core.$ZodIssue, input: unknown): boolean {
 
 function subject(path: SpecPath): string {
   const last = path.at(-1);
-  if (last === undefined) return 'The whole';
+  if (last === undefined) return 'The top level';
   return typeof last === 'number' ? `Entry ${last + 1} of \`${String(path.at(-2))}\`` : `\`${last}\``;
 }

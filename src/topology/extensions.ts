@@ -80,7 +80,7 @@ function addModule(path: string, all: Extensions): void {
 function exportsOf(path: string): object {
   try {
     const exported: unknown = createRequire(path)(path);
-    return { ...Object(exported) } as object;
+    return Object.fromEntries(Object.entries(exported ?? {}));
   } catch (cause) {
     const fault =
       codeOf(cause) === 'ERR_REQUIRE_ASYNC_MODULE'

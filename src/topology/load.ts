@@ -55,6 +55,8 @@ export function parseTopology(
 ): Topology {
   const yaml = new YamlFile(file, text);
   const raw = yaml.settings();
+  if (settingAt(raw, ['tests']) !== undefined && settingAt(raw, ['pipelines']) === undefined)
+    throw new UsageError(`${file} holds tests, not a topology. Run them with \`geoweir test\`.`);
   let substitutions: Substitution[] = [];
   const lineOf = (error: SpecError): string => {
     // An offset into a value that variables have changed does not fit the file's text.

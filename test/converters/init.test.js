@@ -84,6 +84,17 @@ test('odd names stay names, no value is written, and the suggested steps run', a
   expect(text).not.toMatch(/SECRET/);
 });
 
+test.each([(text) => text, withSteps])(
+  'the suggested map takes the rows, or their counts (%#)',
+  async (edit) => {
+    const withMap = (text) =>
+      edit(text).replace('# heat:', 'heat:').replace('to: console', 'to: [console, heat]');
+    const { text, rows } = await withContent('Start Lon,Start Lat\n1,2\n', 'data.csv', withMap);
+    expect(rows).toMatchObject([{ geom: { type: expect.any(String) } }]);
+    expect(text).toContain(`geom: 'st_point("Start Lon", "Start Lat")'`);
+  },
+);
+
 test('an empty file gives a topology that runs', async () => {
   expect((await withContent('')).rows).toEqual([]);
 });

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { TEST_ENDING, TestFile } from '../../src/testing/test-file.js';
+import { TEST_ENDING, TestFile, testFileOf } from '../../src/testing/test-file.js';
 import { root } from '../support/cli.js';
 
 const examples = readdirSync(join(root, 'topologies'))
@@ -10,7 +10,7 @@ const examples = readdirSync(join(root, 'topologies'))
 
 describe.each(examples)('%s', (example) => {
   it('has tests beside it, and they pass', async () => {
-    const path = join(root, example.replace(/\.ya?ml$/, '.test$&'));
+    const path = join(root, testFileOf(example));
     expect(existsSync(path), `${path} exists`).toBe(true);
     const file = await TestFile.load(path);
     for (const [index, name] of file.names.entries()) expect(await file.run(index), name).toEqual([]);
