@@ -5,3 +5,7 @@ export interface Log {
   warn(message: string): void;
   error(message: string): void;
 }
+
+const ignore = (): void => undefined;
+
+export const silentLog: Log = { debug: ignore, info: ignore, warn: ignore, error: ignore };

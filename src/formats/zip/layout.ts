@@ -1,5 +1,5 @@
 import { SpecError } from '../../model/errors.js';
-import type { Log } from '../../model/log.js';
+import { silentLog } from '../../model/log.js';
 import type { Column } from '../../model/schema.js';
 import { isList, type Value } from '../../model/value.js';
 import type { Input, Layout, Origin, ReadOptions, Records, Selection } from '../format.js';
@@ -7,9 +7,6 @@ import { cursorOf, numbersIn } from '../stretches.js';
 import { dataMembersOf } from './archive.js';
 
 type Inspection = (member: Input, options: ReadOptions) => Promise<Layout>;
-
-const ignore = (): void => undefined;
-const silent: Log = { debug: ignore, info: ignore, warn: ignore, error: ignore };
 
 function namesOf(columns: readonly Column[]): string {
   return JSON.stringify(columns.map(({ name }) => name.toLowerCase()).sort());
@@ -27,7 +24,7 @@ export async function zipLayout(
   let shown: { columns: readonly Column[]; member: string } | undefined;
   if (pattern === undefined && members.length > 1) {
     for (const member of members) {
-      const { columns } = await inspect(member, { declared: [], zone, crs, log: silent });
+      const { columns } = await inspect(member, { declared: [], zone, crs, log: silentLog });
       if (columns === undefined) continue;
       shown ??= { columns, member: member.member };
       if (namesOf(columns) === namesOf(shown.columns)) continue;

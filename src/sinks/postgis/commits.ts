@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { codeOf, GeoweirError } from '../../model/errors.js';
+import { silentLog } from '../../model/log.js';
 import { parseJson } from '../../query/json.js';
 import { storedList, storedNumber, storedText } from '../../state/stored.js';
 import { Unavailable } from '../../stores/outage.js';
@@ -159,8 +160,7 @@ export async function stillHolds(
   lastIds: readonly string[],
 ): Promise<boolean> {
   if (lastIds.includes('')) return true;
-  const quiet = (): void => undefined;
-  const database = new Database(url, { debug: quiet, info: quiet, warn: quiet, error: quiet });
+  const database = new Database(url, silentLog);
   try {
     return await database.once(async () => {
       const found = await describeTable(database, table);

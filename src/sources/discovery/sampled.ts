@@ -1,5 +1,5 @@
 import type { FormatSpec } from '../../formats/inspect.js';
-import type { Log } from '../../model/log.js';
+import { silentLog } from '../../model/log.js';
 import type { Column } from '../../model/schema.js';
 import type { Value } from '../../model/value.js';
 import { printExpression } from '../../query/print.js';
@@ -20,17 +20,14 @@ export interface Sampled {
   readonly isHeaderless: boolean;
 }
 
-// The run says the same again, and what it says may quote values.
-const ignore = (): void => undefined;
-const silent: Log = { debug: ignore, info: ignore, warn: ignore, error: ignore };
-
 /** Reads the first rows of a file or glob. */
 export async function sampleOf(path: string, format?: FormatSpec): Promise<Sampled> {
   const context = {
     format,
     declared: [],
     zone: 'UTC',
-    log: silent,
+    // The run says the same again, and what it says may quote values.
+    log: silentLog,
     offline: true,
     folderOf: () => process.cwd(),
   };
