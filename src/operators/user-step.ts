@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { at, RowError, SpecError } from '../model/errors.js';
-import { defaultGeometry, describeColumns, matchColumns, type Schema } from '../model/schema.js';
+import { defaultGeometry, describeColumns, matchColumns, type Column, type Schema } from '../model/schema.js';
 import { formatDuration, positiveDurationSpec } from '../model/units.js';
 import type { Row } from '../model/value.js';
 import { checkExpression } from '../query/check.js';
@@ -93,9 +93,11 @@ function planWork({ inputs, outputs, run }: Definition, input: Stream, planner: 
   if (taken) throw new SpecError('The rows already have a column of this name.', ['outputs', taken.name]);
   const converters = added.map(({ type }) => converterTo(type, 'UTC'));
   const width = input.schema.columns.length;
-  const columns = [...input.schema.columns, ...added];
+  const columns: Column[] = [...input.schema.columns, ...added];
+  // One keyed row can give several, and a store keeps only one row of each key.
+  const key = input.schema.key?.concat(columns.push({ name: 'repeat', type: 'int', hidden: true }) - 1);
 
-  const extend = (row: Row, given: unknown): Row => {
+  const extend = (row: Row, given: unknown, repeat: number): Row => {
     if (typeof given !== 'object' || given === null)
       throw new RowError('`run` must return an object, a list of objects or nothing');
     const stray = Object.keys(given).find((key) => !Object.hasOwn(outputs, key));
@@ -110,14 +112,15 @@ function planWork({ inputs, outputs, run }: Definition, input: Stream, planner: 
         throw cause instanceof RowError ? new RowError(`${name}: ${cause.message}`, { cause }) : cause;
       }
     });
+    if (key) extended.push(repeat);
     return extended;
   };
   return {
-    schema: { ...input.schema, columns, geometry: input.schema.geometry ?? defaultGeometry(columns) },
+    schema: { ...input.schema, columns, key, geometry: input.schema.geometry ?? defaultGeometry(columns) },
     expand(row, state) {
       const values = read(row).map((value, index) => [names[index], toPlain(value, typed[index].type)]);
       const given = callForRow(run, [Object.fromEntries(values), state]) ?? [];
-      return Array.isArray(given) ? given.map((each) => extend(row, each)) : [extend(row, given)];
+      return (Array.isArray(given) ? given : [given]).map((each, repeat) => extend(row, each, repeat));
     },
   };
 }
