@@ -1,4 +1,4 @@
-import { readdir } from 'node:fs/promises';
+import { readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 
 /**
@@ -9,7 +9,8 @@ export async function* parquetFilesIn(folder: string): AsyncGenerator<string> {
   const entries = await readdir(folder, { withFileTypes: true });
   for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {
     if (/^[._]/.test(entry.name)) continue;
-    if (entry.isDirectory()) yield* parquetFilesIn(join(folder, entry.name));
-    else if (/\.(?:geo)?parquet$/i.test(entry.name)) yield join(folder, entry.name);
+    const path = join(folder, entry.name);
+    if ((entry.isSymbolicLink() ? await stat(path) : entry).isDirectory()) yield* parquetFilesIn(path);
+    else if (/\.(?:geo)?parquet$/i.test(entry.name)) yield path;
   }
 }

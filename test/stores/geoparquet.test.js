@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, rmSync, statSync, symlinkSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
@@ -109,6 +109,14 @@ describe('a GeoParquet store', () => {
     await expect(plan(copying({ geoparquet: 'out' }, { geoparquet: 'out' }), folder.path)).rejects.toThrow(
       /which source `input` reads/,
     );
+  });
+
+  it('is read through links to folders', async () => {
+    const folder = folderWith({ 'in.jsonl': jsonl([{ id: 1 }]) });
+    for (const geoparquet of ['out/near', 'far'])
+      await runForReal(copying({ file: 'in.jsonl' }, { geoparquet }), folder);
+    symlinkSync(folder.at('far'), folder.at('out/linked'));
+    expect(await rowsOf({ geoparquet: 'out' }, folder)).toHaveLength(2);
   });
 
   it("can take the place of a finished job's file, and give it back", async () => {
