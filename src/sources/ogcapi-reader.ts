@@ -1,8 +1,8 @@
 import { Readable } from 'node:stream';
-import type { Layout, Origin, Records, Selection } from '../formats/format.js';
+import type { Input, Layout, Origin, Records, Selection } from '../formats/format.js';
 import { inspect } from '../formats/inspect.js';
 import { SpecError } from '../model/errors.js';
-import type { Log } from '../model/log.js';
+import { silentLog, type Log } from '../model/log.js';
 import { isGeometryType, isNumericType } from '../model/schema.js';
 import { suggest } from '../model/suggest.js';
 import { isList, isMap, type Value } from '../model/value.js';
@@ -10,9 +10,10 @@ import { conditionText, isJunction, joined, type Condition, type Test } from '..
 import { textOf } from '../query/convert.js';
 import { jsonOf, parseJson } from '../query/json.js';
 import { FeatureService, PageWatch } from '../stores/ogc/service.js';
-import { boundsOf, isPortable, slackBox } from '../stores/ogc/tests.js';
+import { boundsOf, fitsInUrl, isPortable, slackBox } from '../stores/ogc/tests.js';
 import { abandonable } from '../stores/outage.js';
 import type { Features, OgcapiSettings } from './feature-services.js';
+import { laterFiles } from './later-files.js';
 import type { SourceContext } from './source.js';
 
 const JSON_TYPES = 'application/geo+json, application/schema+json, application/json';
@@ -63,6 +64,41 @@ function isQueryable(queryables: Value, { column: { name, type } }: Test): boole
   return kind === 'string' && format === (type === 'date' ? 'date-time' : null);
 }
 
+/** One feature a line, so that a record's line is its number. */
+function inputOf(name: string, features: readonly Value[]): Input {
+  const text = Buffer.from(features.map((feature) => `${jsonOf(feature)}\n`).join(''));
+  return { name, bytes: (offset) => Readable.from([text.subarray(offset)]) };
+}
+
+/** A server behind a proxy often links to its inner address. Of such a link only the parameters are taken. */
+function nextUrl({ http }: FeatureService, page: Value, current: URL): URL | undefined {
+  const links = items(member(page, 'links')).filter((link) => member(link, 'rel') === 'next');
+  const href = member(
+    links.find((link) => textOf(member(link, 'type'), 'string').includes('json')) ?? links.at(0),
+    'href',
+  );
+  if (typeof href !== 'string') return undefined;
+  if (!URL.canParse(href, current.href)) throw http.failure('its link to the next page is not a URL');
+  const [link, next] = [new URL(href, current), new URL(current)];
+  if (link.origin === current.origin) next.pathname = link.pathname;
+  next.search = link.search;
+  for (const [name, value] of http.url.searchParams)
+    if (!next.searchParams.has(name)) next.searchParams.set(name, value);
+  return next;
+}
+
+/** Each page is looked at afresh, and would draw the same warning. */
+function warningOnce(log: Log): Log {
+  const said = new Set<string>();
+  return {
+    ...silentLog,
+    warn(message) {
+      if (!said.has(message)) log.warn(message);
+      said.add(message);
+    },
+  };
+}
+
 /** Reads GeoJSON pages. The columns are those of the first, and their types are inferred as a file's are. */
 export async function ogcapiFeatures(settings: OgcapiSettings, context: SourceContext): Promise<Features> {
   const { collection, pageRows } = settings;
@@ -96,39 +132,11 @@ export async function ogcapiFeatures(settings: OgcapiSettings, context: SourceCo
     return { page, features };
   }
 
-  /** One feature a line, so that a record's line is its number. */
-  function layoutOf(features: readonly Value[], log: Log): Promise<Layout> {
-    const text = Buffer.from(features.map((feature) => `${jsonOf(feature)}\n`).join(''));
-    const bytes = (offset: number): AsyncIterable<Uint8Array> => Readable.from([text.subarray(offset)]);
-    return inspect({ name: collection, bytes }, 'geojson', { ...context, log });
-  }
-
-  /** A server behind a proxy often links to its inner address, so only the parameters of a link are taken. */
-  function nextUrl(page: Value, current: URL): URL | undefined {
-    const links = items(member(page, 'links')).filter((link) => member(link, 'rel') === 'next');
-    const href = member(
-      links.find((link) => textOf(member(link, 'type'), 'string').includes('json')) ?? links.at(0),
-      'href',
-    );
-    if (typeof href !== 'string') return undefined;
-    const link = new URL(href, current);
-    const next = link.origin === current.origin ? link : new URL(current.pathname + link.search, current);
-    for (const [name, value] of service.http.url.searchParams)
-      if (!next.searchParams.has(name)) next.searchParams.set(name, value);
-    return next;
-  }
-
-  const said = new Set<string>();
-  const log: Log = {
-    debug: () => undefined,
-    info: () => undefined,
-    // Each page is looked at afresh, and would draw the same warning.
-    warn(message) {
-      if (!said.has(message)) context.log.warn(message);
-      said.add(message);
-    },
-    error: (message) => context.log.error(message),
-  };
+  const log = warningOnce(context.log);
+  const look = (page: Input): Promise<Layout> => inspect(page, 'geojson', { ...context, log });
+  const sample = await pageAt(service.urlOf(`${path}/items`, { f: 'json', limit: pageRows }));
+  const { columns } = await look(inputOf(collection, sample.features));
+  const lookLater = laterFiles(look, 'its first page', columns ?? [], log);
 
   async function* read(
     selection: Selection,
@@ -144,36 +152,28 @@ export async function ogcapiFeatures(settings: OgcapiSettings, context: SourceCo
     while (url) {
       const { page, features } = await pageAt(url, signal);
       const [before, matched] = [watch.count, member(page, 'numberMatched')];
+      const total = typeof matched === 'number' ? matched : undefined;
       const firstId = member(features.at(0), 'id');
-      watch.see(
-        features.length,
-        firstId === null ? url.href : jsonOf(firstId),
-        typeof matched === 'number' ? matched : undefined,
-      );
-      if (features.length === 0) return;
+      watch.see(features.length, firstId === null ? url.href : jsonOf(firstId), total);
       const numbered = <T extends Origin>(origin: T): T => ({ ...origin, line: before + origin.line });
-      for await (const records of (await layoutOf(features, log)).read(selection)) {
+      for await (const records of (await lookLater(inputOf(collection, features))).read(selection)) {
         const origin = (index: number): Origin => numbered(records.origin(index));
         yield { rows: records.rows, bad: records.bad.map(numbered), origin, cursor: watch.count };
       }
-      url = nextUrl(page, url);
-      if (!url && typeof matched === 'number' && watch.count < matched)
-        throw service.http.failure(
-          `it gives only ${watch.count} of the ${matched} features of ${collection}, and no next page`,
-        );
+      url = features.length > 0 ? nextUrl(service, page, url) : undefined;
+      if (!url) watch.end(total);
     }
   }
 
-  const sample = await pageAt(service.urlOf(`${path}/items`, { f: 'json', limit: pageRows }));
-  const { columns } = await layoutOf(sample.features, log);
   const geometry = columns?.findLast(({ type }) => isGeometryType(type));
   return {
     columns,
     accepts(part) {
-      if (isJunction(part)) return filters && (part.kind === 'and' || !hasBox(part));
-      return part.kind === 'box'
-        ? part.column.name === geometry?.name
+      if (part.kind === 'box') return part.column.name === geometry?.name;
+      const isTaken = isJunction(part)
+        ? filters && (part.kind === 'and' || !hasBox(part))
         : isQueryable(queryables, part) && isPortable(part, context.zone);
+      return isTaken && fitsInUrl(filterParameters(part).filter ?? '');
     },
     read: (selection, cursor) => abandonable((signal) => read(selection, cursor, signal)),
   };

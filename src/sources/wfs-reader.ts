@@ -9,6 +9,7 @@ import type { Row, Value } from '../model/value.js';
 import { isJunction } from '../query/condition.js';
 import { fromGml, LATITUDE_FIRST } from '../stores/ogc/gml.js';
 import { FeatureService, PageWatch } from '../stores/ogc/service.js';
+import { fitsInUrl } from '../stores/ogc/tests.js';
 import { filterAbility, filterXml } from '../stores/ogc/wfs-filter.js';
 import { escapedXml, findAll, localName, parseXml, type Element } from '../stores/ogc/xml.js';
 import { abandonable } from '../stores/outage.js';
@@ -153,11 +154,8 @@ export async function wfsFeatures(settings: WfsSettings, context: SourceContext)
       if (page.name !== 'FeatureCollection') throw http.failure('its answer to GetFeature holds no features');
       const features = page.children.flatMap(({ name, children }) => (name === 'member' ? children : []));
       const matched = Number(page.attributes.get('numberMatched'));
-      watch.see(
-        features.length,
-        features.at(0)?.attributes.get('id'),
-        Number.isNaN(matched) ? undefined : matched,
-      );
+      const total = Number.isNaN(matched) ? undefined : matched;
+      watch.see(features.length, features.at(0)?.attributes.get('id'), total);
       const isWhole = !page.attributes.has('next') && watch.count >= matched;
       const mayBeCapped =
         page.attributes.has('next') || watch.count < matched || watch.count >= Number(stated('CountDefault'));
@@ -182,6 +180,7 @@ export async function wfsFeatures(settings: WfsSettings, context: SourceContext)
         { before, rows, faults, rawOf: (at) => Buffer.from(xmlOf(features[at])) },
         watch.count,
       );
+      if (features.length === 0) watch.end(total);
       if (!pages || isWhole || features.length === 0) return;
     }
   }
@@ -189,10 +188,11 @@ export async function wfsFeatures(settings: WfsSettings, context: SourceContext)
   return {
     columns: withDeclared(typeNames, found, context, 'refuse'),
     accepts(part) {
-      if (isJunction(part)) return canDo(part);
+      if (!canDo(part) || !fitsInUrl(filterXml(part, nameOf))) return false;
+      if (isJunction(part)) return true;
       const { column, isDay } = propertyOf(part.column.name);
       const isAsStored = part.kind === 'box' ? column.type === 'geometry' : column.type === part.column.type;
-      return isAsStored && !isDay && column.name !== FEATURE_ID && canDo(part);
+      return isAsStored && !isDay && column.name !== FEATURE_ID;
     },
     read: (selection, cursor) => abandonable((signal) => read(selection, cursor, signal)),
   };

@@ -21,7 +21,7 @@ export class Unavailable extends Error {
 }
 
 const NETWORK_CODE =
-  /^(?:ECONN\w+|ETIMEDOUT|ENOTFOUND|EAI_AGAIN|EPIPE|E(?:HOST|NET)(?:UNREACH|DOWN)|EADDRNOTAVAIL|UND_ERR_(?:SOCKET|\w+_TIMEOUT))$/;
+  /^(?:ECONN\w+|ETIMEDOUT|ENOTFOUND|EAI_AGAIN|EPIPE|E(?:HOST|NET)(?:UNREACH|DOWN)|EADDRNOTAVAIL|UND_ERR_(?:SOCKET|\w+_TIMEOUT|RES_CONTENT_LENGTH_MISMATCH))$/;
 
 /** What went wrong, if it was the network. A refused certificate is not: no wait mends that. */
 export function networkFault(error: unknown): string | undefined {

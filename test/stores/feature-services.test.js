@@ -145,6 +145,32 @@ describe.skipIf(!hasMapserver)('MapServer', () => {
       await expect(rowsOf(source('places'), folderWith())).rejects.toThrow(/the same page of .*places twice/);
     });
 
+    it('fails if its pages end before the total that it states', async () => {
+      const empty = {
+        wfs: '<FeatureCollection numberMatched="25"/>',
+        ogcapi: '{"features":[],"numberMatched":25}',
+      };
+      server.intercept = (url, response) => isLaterPage(url) && response.end(empty[kind]);
+      await expect(rowsOf(source('places'), folderWith())).rejects.toThrow(/only 10 of the 25 features/);
+    });
+
+    it('is asked again for a page that breaks off', async () => {
+      let breaks = 1;
+      server.intercept = (url, response) =>
+        isLaterPage(url) &&
+        breaks-- > 0 &&
+        response.socket.end('HTTP/1.1 200 OK\r\nconnection: close\r\ncontent-length: 99\r\n\r\n{');
+      expect(await rowsOf(source('places'), folderWith())).toHaveLength(25);
+    });
+
+    it('says so if it answers in an unknown encoding', async () => {
+      server.intercept = (_, response) =>
+        response.writeHead(200, { 'content-type': 'a/b; charset=odd' }).end();
+      await expect(rowsOf(source('places'), folderWith())).rejects.toThrow(
+        /service at .* unknown encoding `odd`/,
+      );
+    });
+
     it('shows no secret when it refuses, and is not followed to another origin', async () => {
       const secret = source('places', { headers: { Authorization: 'Bearer hunter2secret' } });
       server.intercept = (_, response, request) =>
@@ -187,11 +213,35 @@ describe.skipIf(!hasMapserver)('MapServer', () => {
       (await readAll(services.wfs('places'), folder, [{ where: 'size < 2' }, { select: ['id'] }])).counts
         .input.in;
     expect(await read()).toBe(2);
-    expect(server.requests.at(-1).searchParams.get('propertyName')).toBe('id,size');
+    // The default geometry is always read, since one that is out of range makes its row a dead letter.
+    expect(server.requests.at(-1).searchParams.get('propertyName')).toBe('geom,id,size');
     rewrite((url) => url.search.includes('GetCapabilities'), {
       text: (text) => text.replaceAll('PropertyIs', 'Other'),
     });
     expect(await read()).toBe(25);
+  });
+
+  it('as a WFS is sent no filter that is too long for a URL', async () => {
+    const where = Array.from({ length: 40 }, (_, i) => `size = ${2 * i}.5`).join(' or ');
+    expect(await rowsOf(services.wfs('places'), folderWith(), [{ where }])).toHaveLength(13);
+    expect(Math.max(...server.requests.map(({ href }) => href.length))).toBeLessThan(8000);
+  });
+
+  it('as OGC API Features has a property named that comes after the first page', async () => {
+    rewrite(isLaterPage, { text: (text) => text.replaceAll('"properties":{', '"properties":{"late":1,') });
+    const { log } = await readAll(services.ogcapi('places'), folderWith());
+    expect(log.filter((line) => line.includes('not read: `late`'))).toHaveLength(1);
+  });
+
+  it('as OGC API Features keeps to its origin, though its path starts with two slashes', async () => {
+    const { host, pathname } = new URL(server.apiUrl);
+    const alias = host.replace('127.0.0.1', 'localhost');
+    const hosts = new Set();
+    // The links then name the inner address, and the server takes the first part of the path for a host.
+    server.intercept = (_, __, request) => void hosts.add(request.headers.host);
+    const source = services.ogcapi('places', { url: `http://${alias}//${host}${pathname}` });
+    expect(await rowsOf(source, folderWith())).toHaveLength(25);
+    expect([...hosts]).toEqual([alias]);
   });
 
   it('as a WFS with no paging is refused if it holds features back', async () => {

@@ -1,7 +1,8 @@
+import { decoderFor } from '../../formats/text/encoding.js';
 import { GeoweirError } from '../../model/errors.js';
 import type { Log } from '../../model/log.js';
 import type { Value } from '../../model/value.js';
-import { HttpService, type HttpSettings } from '../http.js';
+import { HttpService, type Answer, type HttpSettings } from '../http.js';
 import { persist } from '../outage.js';
 
 const MAX_ANSWER_BYTES = 256 << 20;
@@ -49,8 +50,8 @@ export class FeatureService {
           throw http.failure(
             `an answer is over the limit of ${MAX_ANSWER_BYTES >> 20} MiB. Lower \`pageRows\``,
           );
-        if (answer.status < 300) return decoded(answer.body, answer.headers.get('content-type'));
-        if (location === null || redirects === MOST_REDIRECTS)
+        if (answer.status < 300) return this.textOf(answer);
+        if (location === null || !URL.canParse(location, at.href) || redirects === MOST_REDIRECTS)
           throw http.failure(`it answers ${http.excerpt(answer)}`);
         at = new URL(location, at);
         if (at.origin !== url.origin)
@@ -64,13 +65,17 @@ export class FeatureService {
     if (text === undefined) throw this.http.failure(`there is nothing at ${url.pathname} (HTTP 404)`);
     return text;
   }
-}
 
-function decoded(body: Buffer, contentType: string | null): string {
-  const declared = /^<\?xml[^>]*encoding=["']([\w-]+)/.exec(body.toString('latin1', 0, 100))?.[1];
-  return new TextDecoder(declared ?? /charset="?([\w-]+)/i.exec(contentType ?? '')?.[1] ?? 'utf-8').decode(
-    body,
-  );
+  private textOf({ body, headers }: Answer): string {
+    const declared = /^<\?xml[^>]*encoding=["']([\w-]+)/.exec(body.toString('latin1', 0, 100))?.[1];
+    const encoding =
+      declared ?? /charset="?([\w-]+)/i.exec(headers.get('content-type') ?? '')?.[1] ?? 'utf-8';
+    try {
+      return decoderFor(encoding)(body);
+    } catch {
+      throw this.http.failure(`it answers in the unknown encoding \`${encoding}\``);
+    }
+  }
 }
 
 /** Pages are cut by counting, so they show the features just once only while the collection stands still. */
@@ -103,5 +108,13 @@ export class PageWatch {
     }
     [this.firstId, this.matched] = [firstId, matched ?? this.matched];
     this.count += size;
+  }
+
+  /** For when there is no next page. Some servers stop at a depth of their own, and still state the whole total. */
+  end(matched: number | undefined): void {
+    if (matched === undefined || this.count >= matched) return;
+    throw this.service.http.failure(
+      `it gives only ${this.count} of the ${matched} features of ${this.name}, and no next page. Narrow the filter`,
+    );
   }
 }

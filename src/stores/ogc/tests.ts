@@ -8,8 +8,9 @@ import type { Scalar, Test } from '../../query/condition.js';
 const SLACK_DEGREES = 1e-4;
 const SLACK_RATIO = 1e-5;
 const SLACK_MS = 1000;
-/** Tests travel in the URL. */
 const LONGEST_LIST = 16;
+/** A filter travels in the URL, and common servers refuse a request whose head is over 8 KB. */
+const LONGEST_ENCODED_FILTER = 6000;
 const LATEST_MS = Date.UTC(9999, 0);
 
 export interface Bound {
@@ -37,6 +38,10 @@ export function isPortable(test: Test, zone: string): boolean {
       zone === 'UTC' && values.every((value) => Number(value) > -LATEST_MS / 8 && Number(value) < LATEST_MS)
     );
   return isNumericType(type) && values.every((value) => typeof value === 'number');
+}
+
+export function fitsInUrl(filter: string): boolean {
+  return new URLSearchParams({ filter }).toString().length <= LONGEST_ENCODED_FILTER;
 }
 
 /** A portable test as alternatives, each a list of bounds that must all hold. */
