@@ -36,12 +36,12 @@ const ANSWER_BYTES = 1 << 16;
 function planWebhook(settings: WebhookSettings, { schema }: SinkContext): PlannedSink {
   const encoder = encoders[settings.format](schema);
   // The path of a webhook is often its secret.
-  const { origin } = new URL(settings.url);
+  const { origin, pathname } = new URL(settings.url);
   return {
     description: `webhook ${origin} (${settings.format})`,
     rerun: 'adds',
     open(context) {
-      const service = new HttpService(settings, `the webhook at ${origin}`);
+      const service = new HttpService(settings, `the webhook at ${origin}`, pathname.split('/'));
       const publish = (batch: Batch): Promise<Refusal[]> =>
         post(batch, { settings, service, encoder, context });
       return Promise.resolve(new PublishingWriter({ schema, target: 'webhook' }, { publish }, context));

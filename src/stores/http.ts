@@ -8,6 +8,8 @@ import { networkFault, Unavailable } from './outage.js';
 const LONGEST_PAUSE_MS = 3_600_000;
 const BUSY_STATUSES = [408, 425, 429, 502, 503, 504];
 const LONGEST_EXCERPT = 300;
+/** A shorter text would blot out ordinary words and numbers. */
+const SHORTEST_SECRET = 6;
 
 /** The keys of every store that speaks HTTP. */
 export const httpSettings = {
@@ -45,10 +47,11 @@ export class HttpService {
   private readonly headers: Headers;
   private readonly secrets: string[];
 
-  /** `store` names the service in messages. */
+  /** `store` names the service in messages. They show none of the credentials, nor any of `otherSecrets`. */
   constructor(
     private readonly settings: HttpSettings,
     readonly store: string,
+    otherSecrets: readonly string[] = [],
   ) {
     this.url = new URL(settings.url);
     this.headers = new Headers({ 'user-agent': 'geoweir' });
@@ -62,7 +65,11 @@ export class HttpService {
       password,
       ...sent.flatMap((value) => value.split(' ')),
       ...this.url.searchParams.values(),
-    ].filter((secret) => secret.length >= 6);
+      ...otherSecrets,
+    ]
+      .flatMap((secret) => [secret, encodeURIComponent(secret), unescape(secret)])
+      .filter((secret) => secret.length >= SHORTEST_SECRET)
+      .sort((a, b) => b.length - a.length);
   }
 
   /** Makes one request, and follows no redirect. Throws `Unavailable` if the server is away or busy. */
@@ -87,7 +94,7 @@ export class HttpService {
     } catch (error) {
       if (error instanceof Unavailable) throw error;
       const isLate = error instanceof Error && error.name === 'TimeoutError';
-      const fault = isLate ? 'the request timed out' : networkFault(error);
+      const fault = isLate ? 'no whole answer came within `timeout`' : networkFault(error);
       if (fault !== undefined) throw new Unavailable(fault);
       throw this.failure(this.quoted(messageOf((error instanceof Error ? error.cause : undefined) ?? error)));
     }
