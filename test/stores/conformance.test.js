@@ -5,7 +5,7 @@ import { startKafka } from '../../scripts/kafka/local-kafka.js';
 import { sinkKinds } from '../../src/sinks/kinds.js';
 import { hasJavaKafka, uniqueName } from '../kafka/support/broker.js';
 import { chaosSessionTimeout } from '../kafka/support/chaos.js';
-import { consume, createTopic, produce } from '../kafka/support/clients.js';
+import { consume, createTopic, javaTool, produce } from '../kafka/support/clients.js';
 import { folderWith, until } from '../support/cli.js';
 import { hasPostgis, startPostgis } from '../support/postgis.js';
 import { runTopology } from '../support/run-topology.js';
@@ -89,7 +89,13 @@ const kinds = {
         sink: (name) => ({ kafka: { topic: `${stem}-${name}`, partitions: 1 } }),
         source: async (name, schema) =>
           linesSource(folder, (await consume(brokers, `${stem}-${name}`, '%k\t%s')).map(line), schema),
-        halt: () => nodes[0].stop('SIGKILL'),
+        async halt() {
+          // A lone Kafka 4.4 broker that is killed halfway through a commit leaves that transaction open for good.
+          await until(
+            async () => !/\sPrepare/.test(await javaTool(brokers, 'TransactionsCommand', ['list'])),
+          );
+          await nodes[0].stop('SIGKILL');
+        },
         resume: () => nodes[0].start(),
       };
     },
