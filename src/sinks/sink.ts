@@ -58,6 +58,8 @@ export interface PlannedSink {
   readonly path?: string;
   /** The folder that it writes, if any. */
   readonly folder?: string;
+  /** The table of a database that it writes, if any, in words. */
+  readonly table?: string;
   /** The topic that it writes, if any. */
   readonly topic?: string;
   /** The columns that a map of its rows should go by, if the user has named them. */

@@ -1,5 +1,11 @@
 import { z } from 'zod';
-import { databaseUrlSpec, shownDatabase, shownTable, tableNameSpec } from '../stores/postgis/spec.js';
+import {
+  databaseUrlSpec,
+  placeOfTable,
+  shownDatabase,
+  shownTable,
+  tableNameSpec,
+} from '../stores/postgis/spec.js';
 import { sourceKind } from './source.js';
 
 const postgisSpec = z
@@ -23,10 +29,13 @@ const postgisSpec = z
 export type PostgisSourceSettings = z.output<typeof postgisSpec>;
 
 export const postgisSource = sourceKind(postgisSpec, async (settings, context) => {
-  const what = settings.table ? `table ${shownTable(settings.table)}` : 'query';
-  const description = `PostGIS ${what} at ${shownDatabase(settings.url)}`;
-  if (context.offline)
-    return { description, bounded: true, columns: undefined, partitions: [], accepts: () => true };
+  const { url, table } = settings;
+  const known = {
+    description: `PostGIS ${table ? `table ${shownTable(table)}` : 'query'} at ${shownDatabase(url)}`,
+    bounded: true,
+    table: table && placeOfTable(url, table),
+  };
+  if (context.offline) return { ...known, columns: undefined, partitions: [], accepts: () => true };
   const { connectPostgis } = await import('./postgis-reader.js');
-  return { description, bounded: true, ...(await connectPostgis(settings, context)) };
+  return { ...known, ...(await connectPostgis(settings, context)) };
 });

@@ -42,6 +42,8 @@ export interface Connector {
   readonly accepts?: Layout['accepts'];
   /** Whether a file at this absolute path would be read if it came. */
   readonly follows?: (path: string) => boolean;
+  /** The table of a database that it reads, if any, in the words that a sink has for it. */
+  readonly table?: string;
   /** In place of partitions, where the input is a Kafka topic. */
   readonly topic?: TopicInput;
 }

@@ -7,6 +7,7 @@ import type { Log } from '../model/log.js';
 import { fileFault } from '../model/paths.js';
 import { suggest } from '../model/suggest.js';
 import type { AddedFunctions } from '../query/functions/library.js';
+import { withoutAccess } from '../stores/access.js';
 import { checkSettings, SettingError } from './check-settings.js';
 import { loadExtensions, type Extensions } from './extensions.js';
 import { topologySpecWith, type TopologySettings } from './spec.js';
@@ -28,7 +29,7 @@ export interface Topology {
   readonly functions?: AddedFunctions;
   /** The folder that a relative path, among the settings under `component`, starts from. */
   folderOf(component: SpecPath, path: string): string;
-  /** Changes when any of the settings under `component` does, and gives none of them away. */
+  /** Changes when any of the settings under `component` does, but for credentials, and gives none of them away. */
   digestOf(component: SpecPath): string;
   /** Turns the path of a `SpecError` into file, line and column. Other errors come back unchanged. */
   located(error: unknown): unknown;
@@ -115,7 +116,8 @@ export function parseTopology(
     located,
     folderOf,
     digestOf(component) {
-      const part = settingAt(raw, component);
+      const given = settingAt(raw, component);
+      const part = component[0] === 'pipelines' ? given : withoutAccess(given);
       return createHash('sha256')
         .update(JSON.stringify([part, ...extensions.digests]))
         .digest('base64')

@@ -43,6 +43,8 @@ export function planSinks(
   for (const { kind, id, connector } of inputs) {
     for (const { path } of connector.partitions)
       if (path) owners.set(realFile(path) ?? path, `${kind} \`${id}\` reads`);
+    // A source that resumes reads on in its table as that is by then. Reference data is read whole, from one snapshot.
+    if (kind === 'source' && connector.table) owners.set(connector.table, `source \`${id}\` reads`);
   }
 
   const plan = (
@@ -64,6 +66,12 @@ export function planSinks(
         if (owner !== undefined)
           throw new UsageError(`This would overwrite ${shownPath(file)}, which ${owner}.`);
         owners.set(file, `sink \`${id}\` writes`);
+      }
+      if (sink.table !== undefined) {
+        const owner = owners.get(sink.table);
+        if (owner !== undefined)
+          throw new UsageError(`This is ${sink.table}, which ${owner}. Choose another.`);
+        owners.set(sink.table, `sink \`${id}\` writes`);
       }
       const written = sink.folder === undefined ? sink.path : join(sink.folder, 'part.parquet');
       const follower = inputs.find(({ connector }) => written !== undefined && connector.follows?.(written));

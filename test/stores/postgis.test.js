@@ -34,6 +34,17 @@ describe('with no server', () => {
     expect(error.message).not.toContain('hunter2');
   });
 
+  it('refuses to write a table that a source reads, or that another sink writes', async () => {
+    const planned = (topology) => plan(topology, '.', { offline: true });
+    const sink = { postgis: { url, table: 'public.t' } };
+    await expect(planned(copying({ postgis: { url, table: 't' } }, sink))).rejects.toThrow(
+      'the table public.t at 127.0.0.1:1/gis, which source `input` reads',
+    );
+    await expect(planned(copying({ stdin: {} }, sink, [], { deadLetters: sink }))).rejects.toThrow(
+      'which sink `out` writes',
+    );
+  });
+
   it('refuses a column that has the name of a system column', async () => {
     const topology = copying({ stdin: {}, schema: { xmin: 'double' } }, { postgis: { url, table: 't' } });
     await expect(plan(topology, '.', { offline: true })).rejects.toThrow(
@@ -141,6 +152,16 @@ describe.skipIf(!hasPostgis)('PostGIS', () => {
       expect(await select('select * from natural_key')).toEqual([['a', 2, 'kept']]);
     });
 
+    it('keeps every row that an extension makes of one aggregate', async () => {
+      const folder = input([{ k: 'a' }]);
+      const step = "{ inputs: {}, outputs: { i: 'int' }, state: false, run: () => [{ i: 1 }, { i: 2 }] }";
+      folder.write('twice.mjs', `export const steps = { twice: () => (${step}) };`);
+      const steps = [...countBy('k'), { twice: {} }];
+      folder.write('job.yaml', copying(file(), at('repeated'), steps, { extensions: ['twice.mjs'] }));
+      await startJob(folder).ends(0);
+      expect(await select('select i from repeated order by 1')).toEqual([[1], [2]]);
+    });
+
     it('makes each refused row a dead letter once, through crashes, and writes the rest', async () => {
       await db.query(
         'create table picky (id bigint unique deferrable initially deferred check (id % 10 <> 3), note text)',
@@ -238,6 +259,25 @@ describe.skipIf(!hasPostgis)('PostGIS', () => {
       });
       expect([status, stderr]).toEqual([1, expect.stringMatching(/nobody.* does not exist/)]);
       expect(stderr).not.toContain('hunter2');
+    });
+
+    it('fails at once for a certificate file that is missing, and waits for a socket that is', async () => {
+      const folder = input([{ id: 1 }]);
+      const url = `${db.url}?sslmode=verify-full&sslrootcert=${folder.at('ca.pem')}`;
+      await expect(runForReal(copying(file(), at('t', { url })), folder)).rejects.toThrow(/ca\.pem/);
+      folder.write('job.yaml', copying(file(), at('t', { url: `postgres:///gis?host=${folder.path}` })));
+      await startJob(folder).says(/Waiting for PostGIS/);
+    });
+
+    it('goes on from its checkpoint with another password', async () => {
+      const folder = input([{ id: 1 }]);
+      const topologyWith = (password) =>
+        copying(file(), at('rotated', { url: db.url.replace('@', `:${password}@`) }));
+      folder.write('job.yaml', topologyWith('old'));
+      await startJob(folder, { fault: 'SIGKILL at append' }).ends('SIGKILL');
+      folder.write('job.yaml', topologyWith('new'));
+      await startJob(folder).ends(0);
+      expect(await select('select id from rotated')).toEqual([['1']]);
     });
 
     it.skipIf(!hasPython)('writes a table that GeoPandas reads', async () => {

@@ -54,16 +54,20 @@ describe('a webhook', () => {
   });
 
   it('gets the rest of a batch of which it refuses a row', async () => {
-    const hook = await startReceiver(({ body, headers }) =>
-      body.includes('"id":3') ? [422, {}, `no threes from ${headers.authorization}`] : undefined,
+    const hook = await startReceiver(({ body, headers, path }) =>
+      body.includes('"id":3') ? [422, {}, `no threes from ${headers.authorization} at ${path}`] : undefined,
     );
     const folder = input();
-    const settings = { url: hook.url, headers: { Authorization: 'Bearer hunter2secret' } };
+    const path = '/secret-path?key=secret%2Fkey';
+    const settings = { url: hook.url + path, headers: { Authorization: 'Bearer hunter2secret' } };
     const { counts } = await runForReal(posting(settings, { deadLetters: { file: 'dead.jsonl' } }), folder);
-    expect(hook.bodies('/').flatMap((body) => JSON.parse(body).map(({ id }) => id))).toEqual([0, 1, 2, 4]);
+    expect(hook.bodies(path).flatMap((body) => JSON.parse(body).map(({ id }) => id))).toEqual([0, 1, 2, 4]);
     expect(counts.out).toMatchObject({ in: 5, out: 4, rejected: 1 });
     expect(jsonLines(folder.read('dead.jsonl'))).toMatchObject([
-      { values: { id: 3 }, reason: expect.stringMatching(/HTTP 422 \(no threes from [ *]+\)/) },
+      {
+        values: { id: 3 },
+        reason: expect.stringContaining('HTTP 422 (no threes from *** *** at /***?key=***)'),
+      },
     ]);
   });
 
@@ -81,16 +85,19 @@ describe('a webhook', () => {
   });
 
   it.each([401, 404, 307])(
-    'that answers %i stops the job, which keeps the rows and the secret path',
+    'that answers %i stops the job, which keeps the rows for a run with the right path and token',
     async (status) => {
       let answer = [status, { location: '/elsewhere' }];
       const hook = await startReceiver(() => answer);
       const [folder, checkpoints] = [input(), memoryCheckpoints()];
-      const run = () => runForReal(posting({ url: `${hook.url}/hunter2` }), folder, { checkpoints });
-      await expect(run()).rejects.toThrow(`the webhook at ${hook.url}: it answers HTTP ${status}.`);
+      const run = (secret) =>
+        runForReal(posting({ url: `${hook.url}/${secret}`, headers: { token: secret } }), folder, {
+          checkpoints,
+        });
+      await expect(run('wrong')).rejects.toThrow(`the webhook at ${hook.url}: it answers HTTP ${status}.`);
       answer = undefined;
-      await run();
-      expect(hook.requests.map(({ path }) => path)).toEqual(['/hunter2', '/hunter2']);
+      await run('right');
+      expect(hook.requests.map(({ path }) => path)).toEqual(['/wrong', '/right']);
       expect(new Set(keysOf(hook)).size).toBe(1);
     },
   );

@@ -4,6 +4,7 @@ import { fullName, visibleColumns, type Schema } from '../../model/schema.js';
 import {
   databaseUrlSpec,
   nameFault,
+  placeOfTable,
   shownDatabase,
   shownTable,
   tableNameSpec,
@@ -35,6 +36,7 @@ function planPostgis(settings: PostgisSettings, { schema }: SinkContext): Planne
   return {
     description: `PostGIS table ${shownTable(table)} at ${shownDatabase(url)} (${replace ? 'empties it, then ' : ''}${manner})`,
     rerun: replace || schema.key ? 'replaces' : 'adds',
+    table: placeOfTable(url, table),
     isIntact: async (saved) => (await import('./commits.js')).stillHolds(settings, lastIdsOf(saved)),
     async open(context) {
       const { PostgisPublisher } = await import('./publisher.js');

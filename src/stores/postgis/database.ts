@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import pg from 'pg';
 import { from as copyFrom } from 'pg-copy-streams';
-import { codeOf, GeoweirError, messageOf } from '../../model/errors.js';
+import { GeoweirError, messageOf } from '../../model/errors.js';
 import type { Log } from '../../model/log.js';
 import { networkFault, persist, Unavailable } from '../outage.js';
 import { shownDatabase } from './spec.js';
@@ -17,7 +17,13 @@ const KEEP_ALIVE_MS = 10_000;
 const PASSING_STATE = /^(?:08(?!P01)|57P0[1235]|53300|40001|40P01|55P03|25P03)/;
 /** What a standby says while it is yet to be promoted. */
 const STANDBY = /read-write mode during recovery/;
-const LOST_CONNECTION = /^Connection terminated|timeout expired|not queryable/;
+/** A Unix socket's file is missing while its server is down. No wait brings a missing certificate. */
+const LOST_CONNECTION = /^Connection terminated|timeout expired|not queryable|^connect ENOENT/;
+
+const remedies: readonly (readonly [RegExp, string])[] = [
+  [/type "geometry" does not exist/, ' Run `CREATE EXTENSION postgis` there.'],
+  [/certificate/, " Name the certificate of the server's authority with `sslrootcert` in the URL."],
+];
 
 /** SQLSTATEs that a row's values cause: bad data, a constraint, a trigger, a size limit or PostGIS's own checks. */
 const ROW_STATE = /^(?:2[1237]|44|P0|54000|XX000)/;
@@ -145,16 +151,13 @@ export class Database {
   private explained(error: unknown): Error {
     if (error instanceof GeoweirError || error instanceof Unavailable) return error;
     const message = messageOf(error);
-    const code = codeOf(error) ?? '';
     const isPassing =
       error instanceof pg.DatabaseError
-        ? PASSING_STATE.test(code) || STANDBY.test(message)
-        : LOST_CONNECTION.test(message) || code === 'ENOENT';
+        ? PASSING_STATE.test(error.code ?? '') || STANDBY.test(message)
+        : LOST_CONNECTION.test(message);
     const fault = isPassing ? message : networkFault(error);
     if (fault !== undefined) return new Unavailable(fault);
-    const advice = /type "geometry" does not exist/.test(message)
-      ? ' Run `CREATE EXTENSION postgis` there.'
-      : '';
+    const advice = remedies.find(([pattern]) => pattern.test(message))?.[1] ?? '';
     return new GeoweirError('STORE_FAILED', `${this.store}: ${message}.${advice}`);
   }
 }

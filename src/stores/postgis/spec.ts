@@ -32,6 +32,11 @@ export function shownDatabase(url: string): string {
   return `${host}${pathname}`;
 }
 
+/** One name for a table, whether or not the default schema is spelled out. */
+export function placeOfTable(url: string, { schema = 'public', name }: TableName): string {
+  return `the table ${shownTable({ schema, name })} at ${shownDatabase(url)}`;
+}
+
 /** libpq allows a user with no host, as for a Unix socket, and `URL` does not. */
 function withHost(url: string): string {
   return url.replace('@/', '@localhost/');
