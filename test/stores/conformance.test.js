@@ -287,7 +287,7 @@ describe.each(Object.entries(kinds))('%s', (_, kind) => {
       }
       stale.child.kill('SIGCONT');
       if (kind.readsKafka) {
-        await stale.says(/took this process for dead|finished/i);
+        await stale.says(/took this consumer for dead|finished/i);
         stale.child.kill('SIGTERM');
       }
       const { stderr } = await stale.done;
