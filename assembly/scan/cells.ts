@@ -141,9 +141,17 @@ function loadOnly(at: i32, length: i32): v128 {
   return v128.and(v128.load(at), i8x16.lt_s(lanes, i8x16.splat(<i8>length)));
 }
 
+function holds(entry: i32, a: v128, b: v128, c: v128, tag: i32): bool {
+  const differs = v128.or(
+    v128.or(v128.xor(a, v128.load(entry)), v128.xor(b, v128.load(entry, 16))),
+    v128.xor(c, v128.load(entry, 32)),
+  );
+  return !v128.any_true(differs) && load<i32>(entry, 48) === tag;
+}
+
 /**
  * Gives a short cell a ticket, so that JavaScript converts a repeated text once. A ticket is never issued for
- * two texts or two columns, and its low 16 bits are its place in a direct-mapped table.
+ * two texts or two columns, and its low 16 bits are its place in the memo, where a text has a choice of two.
  */
 export function ticketFor(column: i32, start: i32, end: i32): f64 {
   const length = end - start;
@@ -157,20 +165,19 @@ export function ticketFor(column: i32, start: i32, end: i32): f64 {
   hash = (rotl<u64>(hash, 29) ^ i64x2.extract_lane(a, 1)) * mix;
   hash = (rotl<u64>(hash, 29) ^ i64x2.extract_lane(b, 0) ^ rotl<u64>(i64x2.extract_lane(c, 1), 4)) * mix;
   hash = (rotl<u64>(hash, 29) ^ i64x2.extract_lane(b, 1) ^ rotl<u64>(i64x2.extract_lane(c, 0), 4)) * mix;
-  const place = <i32>((rotl<u64>(hash, 29) * mix) >>> 48);
-  const entry = MEMO + (place << 6);
-  const differs = v128.or(
-    v128.or(v128.xor(a, v128.load(entry)), v128.xor(b, v128.load(entry, 16))),
-    v128.xor(c, v128.load(entry, 32)),
-  );
-  if (v128.any_true(differs) || load<i32>(entry, 48) !== tag) {
-    v128.store(entry, a);
-    v128.store(entry, b, 16);
-    v128.store(entry, c, 32);
-    store<i32>(entry, tag, 48);
-    // Past 2^53 tickets would lose their low bits, so the kernel stops issuing them.
-    memoSerial += 65536;
-    store<f64>(entry, memoSerial < <f64>EXACT_INTEGERS ? memoSerial + <f64>place : NaN, 56);
-  }
-  return load<f64>(entry, 56);
+  const first = MEMO + ((<i32>((rotl<u64>(hash, 29) * mix) >>> 48)) << 6);
+  if (inline.always(holds(first, a, b, c, tag))) return load<f64>(first, 56);
+  const second = first ^ 64;
+  if (inline.always(holds(second, a, b, c, tag))) return load<f64>(second, 56);
+
+  const entry = load<f64>(first, 56) <= load<f64>(second, 56) ? first : second;
+  v128.store(entry, a);
+  v128.store(entry, b, 16);
+  v128.store(entry, c, 32);
+  store<i32>(entry, tag, 48);
+  // Past 2^53 tickets would lose their low bits, so the kernel stops issuing them.
+  memoSerial += 65536;
+  const ticket = memoSerial < <f64>EXACT_INTEGERS ? memoSerial + <f64>((entry - MEMO) >> 6) : NaN;
+  store<f64>(entry, ticket, 56);
+  return ticket;
 }

@@ -156,15 +156,26 @@ function convertCells(out: i32): void {
     store<i32>(out, start, 8);
     store<i32>(out, end, 12);
     let value = NaN;
-    if (start < end && conversion === MEMOISED) {
-      value = ticketFor(column, start, end);
-    } else if (start < end) {
+    if (start < end && conversion !== MEMOISED) {
       const quoted = <i32>(
         (<i32>load<u8>(start) === quote && end - start > 2 && <i32>load<u8>(end - 1) === quote)
       );
       value = convert(conversion, start + quoted, end - quoted);
     }
     store<f64>(out, value);
+  }
+}
+
+/** The memo is too large for the cache. In a loop of their own, many reads of it are under way at once. */
+function issueTickets(records: i32): void {
+  const stride = (columnCount + 1) << 4;
+  for (let column = 0; column < columnCount; column++) {
+    if (load<i32>(PLAN + (column << 3)) !== MEMOISED) continue;
+    for (let left = records, slot = OUT + ((column + 1) << 4); left > 0; left--, slot += stride) {
+      const start = load<i32>(slot, 8);
+      const end = load<i32>(slot, 12);
+      if (start < end) store<f64>(slot, inline.always(ticketFor(column, start, end)));
+    }
   }
 }
 
@@ -195,6 +206,7 @@ export function scanCsv(start: i32, end: i32, final: bool, most: i32): i32 {
     lines += quotedLines + 1;
     start = min(lineEnd + 1, end);
   }
+  issueTickets(records);
   stopAt(start, lines);
   return records;
 }

@@ -41,7 +41,8 @@ export class SpaceTimeIndex {
   private readonly trees = new Map<number, RBush<RowBox>>();
   private treesHoldPoints = false;
   private newest = -Infinity;
-  private readonly chains: number[] = [];
+  /** Its length is a power of two. */
+  private chains = new Int32Array(16);
 
   /** `periodMs` should be about as long as the ranges that are searched. */
   constructor(
@@ -110,7 +111,7 @@ export class SpaceTimeIndex {
   }
 
   private searchGrid(x: number, y: number, from: number, to: number, hits: number[]): number {
-    const { entries, chains, radiusMetres } = this;
+    const { entries, radiusMetres } = this;
     const cosine = cosineOfLatitude(y);
     const chainCount = this.findChains(x, y, cosine, from, to);
     if (chainCount === 0) return 0;
@@ -120,27 +121,34 @@ export class SpaceTimeIndex {
     const error = flatError(radiusMetres, eastScale);
     const longestSquared = longestFlatMetres(radiusMetres, error) ** 2;
     const sureSquared = Math.max(0, sureFlatMetres(radiusMetres, error)) ** 2;
+    // The chains are walked side by side, through a ring, and with no branch that depends on an entry. So the
+    // processor reads ahead in all of them at once.
+    const { chains } = this;
+    const ring = chains.length - 1;
     let count = 0;
-    for (let i = 0; i < chainCount; i++) {
-      for (let id = chains[i]; id !== NONE; id = entries[id * STRIDE + NEXT] | 0) {
-        const at = id * STRIDE;
-        const time = entries[at + TIME];
-        if (time < from || time > to) continue;
-        const east = degreesApart(x, entries[at]) * eastScale;
-        const north = (y - entries[at + Y]) * northScale;
-        const squared = east * east + north * north;
-        if (squared > longestSquared && Math.abs(entries[at + Y]) <= 90) continue;
-        if (squared < sureSquared || areWithinByChord(x, y, entries[at], entries[at + Y], radiusMetres)) {
-          hits[count++] = id;
-        }
-      }
+    for (let head = 0, tail = chainCount; head < tail; head++) {
+      const id = chains[head & ring];
+      const at = id * STRIDE;
+      const next = (chains[tail & ring] = entries[at + NEXT]) | 0;
+      tail += 1 + (next >> 31);
+      const otherX = entries[at];
+      const otherY = entries[at + Y];
+      const east = degreesApart(x, otherX) * eastScale;
+      const north = (y - otherY) * northScale;
+      const squared = east * east + north * north;
+      let isNear = +(squared < sureSquared);
+      if (isNear !== +(squared <= longestSquared) || Math.abs(otherY) > 90)
+        isNear |= +areWithinByChord(x, y, otherX, otherY, radiusMetres);
+      hits[count] = id;
+      count += isNear & +(entries[at + TIME] >= from) & +(entries[at + TIME] <= to);
     }
     return count;
   }
 
   /** Gathers the first entry of each slot in reach. Two cells can share a slot, which must be walked only once. */
   private findChains(x: number, y: number, cosine: number, from: number, to: number): number {
-    const { grid, slots, chains, reachDegrees } = this;
+    const { grid, slots, reachDegrees } = this;
+    let { chains } = this;
     // No path within the radius reaches a latitude whose cosine is less than this.
     const leastCosine = cosine - reachDegrees * RADIANS_PER_DEGREE;
     const width = leastCosine > 0 ? Math.min(180, reachDegrees / leastCosine) : 180;
@@ -163,7 +171,9 @@ export class SpaceTimeIndex {
           if (first === NONE) continue;
           let known = 0;
           while (known < count && chains[known] !== first) known++;
-          if (known === count) chains[count++] = first;
+          if (known < count) continue;
+          if (count === chains.length) chains = this.chains = Int32Array.from([...chains, ...chains]);
+          chains[count++] = first;
         }
       }
     }

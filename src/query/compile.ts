@@ -127,7 +127,7 @@ class Program {
 
   /** `Result` is the type of `result`, an expression over the names that `value` gave. */
   // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters
-  build<Result>(result: string): (row: Row) => Result {
+  build<Result>(result: string): (row: Row, into?: Row) => Result {
     const { callNames } = this;
     const fail = this.constant(
       (cause: unknown, at: number) => new RowError(`${callNames[at]}: ${messageOf(cause)}`, { cause }),
@@ -136,7 +136,7 @@ class Program {
       // V8 shares type feedback among functions with the same source, which would stop it inlining constants.
       `'use strict'; // ${programCount++}`,
       ...this.constants.map((_, index) => `const k${index} = k[${index}];`),
-      'return (row) => { let at = 0; try {',
+      'return (row, into) => { let at = 0; try {',
       ...Array.from({ length: this.localCount }, (_, index) => `let v${index};`),
       this.lines.join('\n'),
       `return ${result};`,
@@ -158,6 +158,14 @@ export function compile(typed: Typed): (row: Row) => Value {
 export function compilePredicate(typed: Typed): (row: Row) => boolean {
   const program = new Program();
   return program.build(`${program.value(typed)} === true`);
+}
+
+/** Compiles expressions into one function that writes their values over the first cells of `into`. */
+export function compileInto(cells: readonly Typed[]): (row: Row, into: Row) => void {
+  const program = new Program();
+  return program.build(
+    `void (${cells.map((cell, index) => `into[${index}] = ${program.value(cell)}`).join(', ')})`,
+  );
 }
 
 /** Compiles expressions into one function that makes a new row of their values. */

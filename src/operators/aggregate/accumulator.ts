@@ -3,7 +3,7 @@ import type { Row, Value } from '../../model/value.js';
 
 /** The running value of one aggregate in one group. The order of rows and of merges must not matter. */
 export interface Accumulator {
-  /** Takes one row's inputs: its time at 0, and the arguments where the aggregate was told. Never throws. */
+  /** Takes one row's inputs: its time at 0, and the arguments where the aggregate was told. Never throws, or keeps the array. */
   add(inputs: Row): void;
   /** What another accumulator needs to take over these rows, even if there are none. A stored format, and never changed later. */
   partial(): Value;

@@ -3,7 +3,7 @@ import { at, SpecError } from '../../model/errors.js';
 import { defaultGeometry, describeColumns, type Column, type Schema } from '../../model/schema.js';
 import type { Row } from '../../model/value.js';
 import { checkExpression } from '../../query/check.js';
-import { compileRow } from '../../query/compile.js';
+import { compileInto, compileRow } from '../../query/compile.js';
 import { computedColumn, printNamed, slotAt } from '../../query/fields.js';
 import { namedExpressionsSpec, type NamedExpression } from '../../query/specs.js';
 import { children, literal, type Expr } from '../../query/tree.js';
@@ -107,7 +107,8 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
   const sending = {
     ...shared,
     inputSchema: input.schema,
-    inputsOf: compileRow(inputs),
+    inputCount: inputs.length,
+    writeInputs: compileInto(inputs),
     sendsOpenPanes: sessions !== undefined,
   };
   const keyOf = identityAt(keyPositions(shared));

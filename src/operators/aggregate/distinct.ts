@@ -3,11 +3,21 @@ import { identityOf, type Identity } from '../../state/identity.js';
 import { storedList } from '../../state/stored.js';
 import type { Accumulator } from './accumulator.js';
 
-/** Gives an aggregate each value that is not null once. It keeps them all, so the answer is exact. */
+/** How many values may wait to be checked. A group with more than this that differ keeps its set. */
+const WAITING = 256;
+
+/**
+ * Gives an aggregate each value that is not null once. It keeps them all, so the answer is exact.
+ *
+ * Values are only listed as they come, and repeats are dropped in one go. Thousands of sets that each take a value now
+ * and then are never in the processor's cache.
+ */
 export class Distinct implements Accumulator {
-  private readonly seen = new Set<Identity>();
-  private readonly values: Value[] = [];
+  private values: Value[] = [];
+  /** How many of the first values are known to differ, and how many of those `inner` has had. */
+  private settled = 0;
   private folded = 0;
+  private seen: Set<Identity> | undefined;
   private inner: Accumulator | undefined;
 
   /** `createInner` makes an accumulator whose argument is at position 1. */
@@ -17,24 +27,43 @@ export class Distinct implements Accumulator {
   ) {}
 
   add(inputs: Row): void {
-    this.offer(inputs[this.position]);
+    const value = inputs[this.position];
+    if (value !== null && this.values.push(value) > this.settled + WAITING) this.settle();
   }
 
   partial(): Value {
+    this.settle();
     return this.values.slice();
   }
 
   merge(partial: Value): void {
-    for (const value of storedList(partial)) this.offer(value);
+    const given = storedList(partial);
+    if (this.values.length === 0) {
+      this.values = given.slice();
+      this.settled = given.length;
+    } else {
+      for (const value of given) this.values.push(value);
+      if (this.values.length > this.settled + Math.min(this.settled, WAITING)) this.settle();
+    }
   }
 
   result(): Value {
+    this.settle();
     const inner = (this.inner ??= this.createInner());
-    for (; this.folded < this.values.length; this.folded++) inner.add([0, this.values[this.folded]]);
+    for (const inputs: Row = [0, null]; this.folded < this.settled; inner.add(inputs))
+      inputs[1] = this.values[this.folded++];
     return inner.result(0);
   }
 
-  private offer(value: Value): void {
-    if (value !== null && this.seen.add(identityOf(value)).size > this.values.length) this.values.push(value);
+  private settle(): void {
+    const { values } = this;
+    if (this.settled === values.length) return;
+    const seen = this.seen ?? new Set<Identity>();
+    let kept = seen.size;
+    for (let i = kept; i < values.length; i++) {
+      if (seen.add(identityOf(values[i])).size > kept) values[kept++] = values[i];
+    }
+    this.settled = values.length = kept;
+    if (kept > WAITING) this.seen = seen;
   }
 }

@@ -1,6 +1,6 @@
 import type { Schema } from '../../model/schema.js';
 import type { Operator } from '../../model/stream.js';
-import type { Row } from '../../model/value.js';
+import { rowOf, type Row, type Value } from '../../model/value.js';
 import { identityAt, type Identity } from '../../state/identity.js';
 import { storedNumber } from '../../state/stored.js';
 import { operator, rejectRow } from '../operator.js';
@@ -17,8 +17,9 @@ export interface PartialAggregate extends Grouping {
   readonly windows: Windows | undefined;
   /** Whether a watermark needs every pane that it has entered, as the end of a session can lie anywhere. */
   readonly sendsOpenPanes: boolean;
-  /** A row's time (or 0), key and arguments. */
-  readonly inputsOf: (row: Row) => Row;
+  readonly inputCount: number;
+  /** Writes a row's time (or 0), key and arguments. */
+  readonly writeInputs: (row: Row, inputs: Row) => void;
 }
 
 /** Sums rows up by pane and key. It sends a pane on before any watermark or checkpoint that needs it. */
@@ -27,7 +28,7 @@ export function partialAggregate(
   context: StepContext,
   evenIfEmpty = false,
 ): Operator {
-  const { windows, inputsOf } = plan;
+  const { windows, writeInputs } = plan;
   const keyOf = identityAt(keyPositions(plan));
   return operator(plan.partialSchema, (output) => {
     const panes = new Map<number, Groups>();
@@ -49,20 +50,28 @@ export function partialAggregate(
 
     return {
       batch(rows) {
+        const inputs = rowOf(...new Array<Value>(plan.inputCount).fill(null));
         let pane = NaN;
+        let paneEnd = NaN;
         let groups: Groups | undefined;
+        let lastKey: Identity = null;
+        let group: Group | undefined;
         for (const row of rows) {
-          let inputs: Row;
           try {
-            inputs = inputsOf(row);
+            writeInputs(row, inputs);
           } catch (error) {
             rejectRow(context, plan.inputSchema, row, error);
             continue;
           }
-          const rowPane = windows ? windows.paneOf(storedNumber(inputs[0])) : 0;
-          if (rowPane !== pane || !groups) groups = groupsOf((pane = rowPane));
+          const time = windows ? storedNumber(inputs[0]) : 0;
+          if (!groups || !(time >= pane && time < paneEnd)) {
+            pane = windows ? windows.paneOf(time) : 0;
+            paneEnd = windows ? pane + windows.paneMs : Infinity;
+            groups = groupsOf(pane);
+            group = undefined;
+          }
           const key = keyOf(inputs);
-          let group = groups.get(key);
+          if (!group || key !== lastKey) group = groups.get((lastKey = key));
           if (!group) {
             groups.set(key, (group = new Group(plan, inputs)));
             groupCount++;
