@@ -3,8 +3,8 @@ import { BoxTree, type RowBox } from './box-tree.js';
 import type { Envelope } from './envelope.js';
 import { MOST_PAIRS, type PointBatch } from './point-batch.js';
 
-/** A table of points has boxes of no size, and its cells need one. */
-const LEAST_CELL_SIZE = 1e-6;
+/** A table of points has boxes of no size, and its cells need one. At this, the earth's strips still count in 32 bits. */
+const LEAST_CELL_SIZE = 1e-5;
 
 /** About how many entries the grid of a small table may spend on finer cells. They fit a processor's cache. */
 const SPARE_ENTRIES = 2 ** 17;
@@ -48,28 +48,26 @@ export class BoxIndex {
     this.stripsPerX = (STRIPS * cellsAcross) / typicalSize(boxes, (box) => box.maxX - box.minX);
     this.stripsPerY = (STRIPS * cellsAcross) / typicalSize(boxes, (box) => box.maxY - box.minY);
 
-    const fits = (box: Envelope): boolean => this.cellCount(box) <= Math.max(64, 8 * spare);
-    const gridded = boxes.filter(fits);
-    this.oversized =
-      gridded.length < boxes.length ? new BoxTree(boxes.filter((box) => !fits(box))) : undefined;
+    const gridded: number[] = [];
+    const oversized: RowBox[] = [];
+    let cells = 0;
+    for (const box of boxes) {
+      const west = Math.floor(box.minX * this.stripsPerX);
+      const east = Math.floor(box.maxX * this.stripsPerX);
+      const south = Math.floor(box.minY * this.stripsPerY);
+      const north = Math.floor(box.maxY * this.stripsPerY);
+      const count = (cellOf(east) - cellOf(west) + 1) * (cellOf(north) - cellOf(south) + 1);
+      if (count <= Math.max(64, 8 * spare) && Math.max(-west, east, -south, north) < 2 ** 31) {
+        gridded.push(box.id, west, east, south, north);
+        cells += count;
+      } else oversized.push(box);
+    }
+    this.oversized = oversized.length > 0 ? new BoxTree(oversized) : undefined;
 
-    const cells = gridded.reduce((sum, box) => sum + this.cellCount(box), 0);
     const buckets = 2 ** Math.ceil(Math.log2(cells + 1));
     this.mask = buckets - 1;
     this.rowStep = Math.round(buckets * 0.618034) | 1;
-
-    const starts = new Int32Array(buckets + 1);
-    this.forEachCell(gridded, (bucket, isRepeat) => (starts[bucket + 1] += isRepeat ? 0 : 2));
-    for (let bucket = 0; bucket < buckets; bucket++) starts[bucket + 1] += starts[bucket];
-    const entries = new Int32Array(starts[buckets] + 1);
-    const ends = starts.slice();
-    this.forEachCell(gridded, (bucket, isRepeat, id, strips) => {
-      if (!isRepeat) ends[bucket] += 2;
-      entries[ends[bucket] - 2] = id;
-      entries[ends[bucket] - 1] |= strips;
-    });
-    this.starts = starts;
-    this.entries = entries;
+    ({ starts: this.starts, entries: this.entries } = byBucket(this.listCells(gridded, cells), buckets));
   }
 
   /** Writes, ascending and each once, every row with a box that holds the point, and maybe some others. */
@@ -133,41 +131,48 @@ export class BoxIndex {
     return ((column | 0) + Math.imul(row, this.rowStep)) & this.mask;
   }
 
-  /** The first and last strip from west to east, then from south to north. */
-  private stripsOf(box: Envelope): [number, number, number, number] {
-    const { stripsPerX, stripsPerY } = this;
-    return [
-      Math.floor(box.minX * stripsPerX),
-      Math.floor(box.maxX * stripsPerX),
-      Math.floor(box.minY * stripsPerY),
-      Math.floor(box.maxY * stripsPerY),
-    ];
-  }
-
-  private cellCount(box: Envelope): number {
-    const strips = this.stripsOf(box);
-    if (!strips.every(Number.isSafeInteger)) return Infinity;
-    return (cellOf(strips[1]) - cellOf(strips[0]) + 1) * (cellOf(strips[3]) - cellOf(strips[2]) + 1);
-  }
-
-  /** `isRepeat` says that another cell of the same row has fallen into this bucket. */
-  private forEachCell(
-    boxes: readonly RowBox[],
-    visit: (bucket: number, isRepeat: boolean, id: number, strips: number) => void,
-  ): void {
-    const lastId = new Int32Array(this.mask + 1).fill(-1);
-    for (const box of boxes) {
-      const [west, east, south, north] = this.stripsOf(box);
-      for (let row = cellOf(south); row <= cellOf(north); row++) {
-        for (let column = cellOf(west); column <= cellOf(east); column++) {
-          const bucket = this.bucketOf(column, row);
-          const strips = stripBits(west, east, column) | (stripBits(south, north, row) << STRIPS);
-          visit(bucket, lastId[bucket] === box.id, box.id, strips);
-          lastId[bucket] = box.id;
+  /**
+   * `boxes` has five numbers for each: its row's id, then its first and last strip from west to east and from south
+   * to north. The result has three for each cell of each: the bucket, the id and the bits of the strips.
+   */
+  private listCells(boxes: readonly number[], cells: number): Int32Array {
+    const listed = new Int32Array(3 * cells);
+    for (let at = 0, to = 0; at < boxes.length; at += 5) {
+      const west = boxes[at + 1] | 0;
+      const east = boxes[at + 2] | 0;
+      const south = boxes[at + 3] | 0;
+      const north = boxes[at + 4] | 0;
+      for (let row = south >> 4; row <= north >> 4; row++) {
+        for (let column = west >> 4; column <= east >> 4; column++) {
+          listed[to++] = this.bucketOf(column, row);
+          listed[to++] = boxes[at];
+          listed[to++] = stripBits(west, east, column) | (stripBits(south, north, row) << STRIPS);
         }
       }
     }
+    return listed;
   }
+}
+
+/** A counting sort of what `listCells` gives. Cells of one row that fall into the same bucket share an entry. */
+function byBucket(listed: Int32Array, buckets: number): { starts: Int32Array; entries: Int32Array } {
+  const starts = new Int32Array(buckets + 1);
+  const lastIds = new Int32Array(buckets).fill(-1);
+  for (let at = 0; at < listed.length; at += 3) {
+    if (lastIds[listed[at]] !== listed[at + 1]) starts[listed[at]] += 2;
+    lastIds[listed[at]] = listed[at + 1];
+  }
+  for (let bucket = 0; bucket < buckets; bucket++) starts[bucket + 1] += starts[bucket];
+  // Each bucket is filled from its end. One more place lets a search read ahead past the last.
+  const entries = new Int32Array(starts[buckets] + 1);
+  lastIds.fill(-1);
+  for (let at = listed.length - 3; at >= 0; at -= 3) {
+    const bucket = listed[at];
+    if (lastIds[bucket] !== listed[at + 1]) starts[bucket] -= 2;
+    entries[starts[bucket]] = lastIds[bucket] = listed[at + 1];
+    entries[starts[bucket] + 1] |= listed[at + 2];
+  }
+  return { starts, entries };
 }
 
 function cellOf(strip: number): number {
