@@ -1,12 +1,7 @@
 import { open } from 'node:fs/promises';
 import { brotliDecompressSync } from 'node:zlib';
-import {
-  parquetMetadata,
-  type CompressionCodec,
-  type Compressors,
-  type FileMetaData,
-  type ParquetParsers,
-} from 'hyparquet';
+import type { CompressionCodec, Compressors, FileMetaData, ParquetParsers } from 'hyparquet';
+import { parquetMetadata } from 'hyparquet/src/metadata.js';
 import { DAY_MS } from '../../model/dates.js';
 import { GeoweirError, messageOf } from '../../model/errors.js';
 import { fileFault } from '../../model/paths.js';

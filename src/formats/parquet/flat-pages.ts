@@ -1,6 +1,7 @@
 import type {
   ColumnMetaData,
   Compressors,
+  DataPageHeader,
   DataReader,
   DecodedArray,
   SchemaElement,
@@ -10,6 +11,7 @@ import { parquetHeader } from 'hyparquet/src/column.js';
 import { convert, DEFAULT_PARSERS } from 'hyparquet/src/convert.js';
 import { decompressPage, readDataPage, readDataPageV2 } from 'hyparquet/src/datapage.js';
 import { readPlain } from 'hyparquet/src/plain.js';
+import { readVarInt } from 'hyparquet/src/thrift.js';
 import { DAY_MS } from '../../model/dates.js';
 import type { RowError } from '../../model/errors.js';
 import { canonicalLong, type Value } from '../../model/value.js';
@@ -19,6 +21,10 @@ import { asBuffer, parsers } from './file.js';
 /** Values of one column, for rows in a run. An error stands in for a value that could not be converted. */
 export type Page = ArrayLike<Value | RowError>;
 
+const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+
+/** A page's levels come after their length. */
+const LENGTH_BYTES = 4;
 const WORD = 2 ** 32;
 /** Below this, a long's upper word leaves it exact as a double. */
 const SAFE_HIGH = 2 ** 21 - 1;
@@ -85,6 +91,33 @@ function valuesOf(stored: DecodedArray, decoder: Decoder): ArrayLike<Value> {
     : values;
 }
 
+/** The way to a top-level column, from which hyparquet tells what levels its pages have. */
+const pathTo = (tree: SchemaTree): SchemaTree[] => [
+  { element: { name: '' }, children: [tree], count: 2, path: [] },
+  tree,
+];
+
+/**
+ * Most optional columns hold no null, and their levels are then one run of ones. To expand those would take
+ * longer than to read the values, so such a page is read as a required column's.
+ */
+function readPageV1(
+  page: Uint8Array,
+  header: DataPageHeader,
+  decoder: Decoder,
+): ReturnType<typeof readDataPage> {
+  const [, tree] = decoder.schemaPath;
+  if (tree.element.repetition_type === 'OPTIONAL' && header.num_values > 0) {
+    const levels = { view: viewOf(page), offset: LENGTH_BYTES };
+    if (readVarInt(levels) === 2 * header.num_values && page[levels.offset] === 1) {
+      const schemaPath = pathTo({ ...tree, element: { ...tree.element, repetition_type: 'REQUIRED' } });
+      const values = page.subarray(LENGTH_BYTES + levels.view.getUint32(0, true));
+      return readDataPage(values, header, { ...decoder, schemaPath });
+    }
+  }
+  return readDataPage(page, header, decoder);
+}
+
 export interface FlatChunk {
   readonly bytes: ArrayBuffer;
   readonly metadata: ColumnMetaData;
@@ -109,7 +142,7 @@ export function* flatPages({
     pathInSchema: tree.path,
     type: metadata.type,
     element,
-    schemaPath: [{ element: { name: '' }, children: [tree], count: 2, path: [] }, tree],
+    schemaPath: pathTo(tree),
     codec: metadata.codec,
     compressors,
     parsers: { ...DEFAULT_PARSERS, ...parsers },
@@ -129,14 +162,15 @@ export function* flatPages({
       const page = unpacked();
       const count = header.dictionary_page_header.num_values;
       if (count > 8 * page.length) throw new Error('a dictionary is damaged');
-      const view = new DataView(page.buffer, page.byteOffset, page.length);
-      dictionary = finished(readPlain({ view, offset: 0 }, metadata.type, count, element.type_length));
+      dictionary = finished(
+        readPlain({ view: viewOf(page), offset: 0 }, metadata.type, count, element.type_length),
+      );
       continue;
     }
     const data = header.data_page_header ?? header.data_page_header_v2;
     if (!data || !(data.num_values >= 0 && data.num_values <= left)) throw new Error('a page is damaged');
     const { dataPage, definitionLevels = [] } = header.data_page_header
-      ? readDataPage(unpacked(), header.data_page_header, decoder)
+      ? readPageV1(unpacked(), header.data_page_header, decoder)
       : readDataPageV2(packed, header, decoder);
     const present = data.encoding.endsWith('_DICTIONARY')
       ? lookedUp(dataPage, dictionary)

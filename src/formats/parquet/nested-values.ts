@@ -1,4 +1,4 @@
-import { parquetRead, type Compressors, type ParquetParsers } from 'hyparquet';
+import type { Compressors, ParquetParsers } from 'hyparquet';
 import { fromGeoJson } from '../../geo/geojson.js';
 import { parseWkb } from '../../geo/wkb.js';
 import { formatDate } from '../../model/dates.js';
@@ -31,6 +31,8 @@ export async function nestedValues(
   range: { readonly rowStart: number; readonly rowEnd: number },
   compressors: Compressors,
 ): Promise<Value[]> {
+  // Flat columns need only a part of the package, which loads sooner.
+  const { parquetRead } = await import('hyparquet');
   let values: Value[] = [];
   await parquetRead({
     file: { byteLength: file.bytes.size, slice: (start, end = file.bytes.size) => file.slice(start, end) },
