@@ -46,7 +46,8 @@ function keyOf(drawing: Drawing): HTMLElement | undefined {
     .map((share) => scale.valueAt(share))
     .map((tick) => (isWhole ? Math.round(tick) : tick));
   if (scale.least === scale.most) return ramp(0.6, [shortNumber(scale.most)], 0.6);
-  return ramp(shape === 'lines' ? 0.25 : 0, ticks.map(shortNumber));
+  const [low, middle, high] = ticks.map(shortNumber);
+  return ramp(shape === 'lines' ? 0.25 : 0, [low, middle, scale.isCapped ? `${high}+` : high]);
 }
 
 function ramp(from: number, ticks: readonly string[], to = 1): HTMLElement {

@@ -8,6 +8,9 @@ import { radiusOf } from './scale.js';
 /** Under heat, points get a dot only where there are so few that the dots would not hide it. */
 export const MOST_DOTS = 300;
 
+/** More areas than this are so small that their borders would wash their colours out. */
+const MOST_BORDERED = 2000;
+
 export function radiusIn(drawing: Drawing, feature: Feature): number {
   const { isTable, scale, features } = drawing;
   const value = valueOf(feature, drawing.value);
@@ -39,6 +42,7 @@ export function shapesOf(drawing: Drawing, onClick: (feature: Feature, at: L.Lat
     if (share === undefined) return { color: mark, weight: 1.2, fillOpacity: 0.15 };
     const fillColor = rampColour(share);
     const isArea = !geometryOf(feature)?.type.includes('Line');
+    if (isArea && features.length > MOST_BORDERED) return { stroke: false, fillColor, fillOpacity: 0.88 };
     return { color: isArea ? halo : fillColor, weight: isArea ? 0.5 : 2, fillColor, fillOpacity: 0.88 };
   };
 
