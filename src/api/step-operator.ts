@@ -1,6 +1,6 @@
 import { concatMap, defer, finalize, map, merge, type Observable } from 'rxjs';
 import { UsageError } from '../model/errors.js';
-import type { Log } from '../model/log.js';
+import { silentLog, type Log } from '../model/log.js';
 import type { StreamEvent } from '../model/stream.js';
 import type { StepContext, StepKind, Stream, Table } from '../operators/step.js';
 import { Dataflow } from '../runtime/dataflow.js';
@@ -12,12 +12,7 @@ import { plainRows } from '../query/plain-values.js';
 import { named, readSettings } from './settings.js';
 
 const ignore = (): void => undefined;
-const log: Log = {
-  debug: ignore,
-  info: ignore,
-  warn: (message) => process.emitWarning(message),
-  error: ignore,
-};
+const log: Log = { ...silentLog, warn: (message) => process.emitWarning(message) };
 
 /** The name under which a step finds its second stream. */
 export const OTHER_STREAM = 'stream';

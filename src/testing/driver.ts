@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { deadLetterRow, deadLetterSchema } from '../model/dead-letter.js';
 import { UsageError } from '../model/errors.js';
-import type { Log } from '../model/log.js';
+import { silentLog as log } from '../model/log.js';
 import type { Schema } from '../model/schema.js';
 import { BATCH_ROWS } from '../model/stream.js';
 import { suggest } from '../model/suggest.js';
@@ -24,9 +24,6 @@ import type { TestDriver, TestDriverOptions, TestRecords } from './contract.js';
 import { StandIns } from './stand-ins.js';
 
 export const partitionsSpec = z.int().min(1).max(64);
-
-const ignore = (): void => undefined;
-const log: Log = { debug: ignore, info: ignore, warn: ignore, error: ignore };
 
 /** Each task in turn takes all that it has, and commits. */
 const calm: Schedule = { random: () => 0.99, batchRows: BATCH_ROWS, crashChance: 0 };
