@@ -3,6 +3,7 @@ WORKDIR /app
 COPY package.json package-lock.json .npmrc ./
 RUN npm ci --ignore-scripts --no-audit --no-fund
 COPY assembly assembly
+COPY browser browser
 COPY scripts scripts
 COPY src src
 COPY topologies topologies

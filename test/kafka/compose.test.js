@@ -1,10 +1,10 @@
 // No Docker engine is needed: Compose checks its file, and the commands in it run on this machine.
 import { execFileSync, spawnSync } from 'node:child_process';
-import { existsSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { cpSync, readFileSync, symlinkSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { parse } from 'yaml';
-import { geoweir, root, start } from '../support/cli.js';
+import { folderWith, geoweir, root, start } from '../support/cli.js';
 import { hasPostgis, startPostgis } from '../support/postgis.js';
 import { hasJavaKafka, isAvailable, localKafka, whyNo } from './support/broker.js';
 import { consumeJson, javaTool } from './support/clients.js';
@@ -17,14 +17,39 @@ function services() {
   return parse(execFileSync('docker-compose', ['config'], { cwd: root, env, encoding: 'utf8' })).services;
 }
 
-it('the image runs as a user other than root, and copies only what is there', () => {
-  const lines = readFileSync(join(root, 'Dockerfile'), 'utf8').split('\n');
-  expect(lines.findLast((line) => /^(USER|FROM) /.test(line))).toMatch(/^USER [1-9]/);
-  const copied = lines
-    .filter((line) => /^COPY [^-]/.test(line))
-    .flatMap((line) => line.split(' ').slice(1, -1));
-  expect(copied).toContain('src');
-  expect(copied.filter((path) => !existsSync(join(root, path)))).toEqual([]);
+describe('the image', () => {
+  const stages = readFileSync(join(root, 'Dockerfile'), 'utf8')
+    .replaceAll('\\\n', '')
+    .split(/^FROM .*/m)
+    .slice(1);
+
+  /** Does a stage's COPY lines in a new folder. The packages are this checkout's. */
+  function copied(stage, built) {
+    const { path } = folderWith({});
+    symlinkSync(join(root, 'node_modules'), join(path, 'node_modules'));
+    for (const [, isBuilt, sources, to] of stage.matchAll(/^COPY (--from=\S+ )?(.*) (\S+)$/gm)) {
+      for (const source of sources.replace('/app/', '').split(' ')) {
+        if (source === 'node_modules') continue;
+        const target = join(path, to, to.endsWith('/') ? basename(source) : '');
+        cpSync(join(isBuilt ? built : root, source), target, { recursive: true });
+      }
+    }
+    return path;
+  }
+
+  it('runs as a user other than root', () => {
+    expect(stages.at(-1)).toMatch(/^USER [1-9]/m);
+  });
+
+  it('has all that it needs to build, and to run a query', () => {
+    const built = copied(stages[0]);
+    for (const [, script] of stages[0].matchAll(/ node (\S+)/g))
+      execFileSync(process.execPath, [script], { cwd: built, stdio: 'pipe' });
+    const words = ['bin/geoweir.js', 'sql', 'select count(*) as n from trips', '--format', 'csv'];
+    const table = ['--table', 'trips=topologies/data/simulated-trips.csv'];
+    const options = { cwd: copied(stages[1], built), encoding: 'utf8', stdio: 'pipe' };
+    expect(execFileSync(process.execPath, [...words, ...table], options)).toBe('n\n100000\n');
+  });
 });
 
 describe.skipIf(!hasTools)('the Compose stack', () => {
