@@ -11,6 +11,9 @@ import { partitionName, refusalFor, type TopicPartition } from './wire.js';
 
 /** A partition that catches up joins the next long poll, so this is also the longest that it can wait. */
 const LONG_POLL_MS = 250;
+/** While no partition is behind or new, none waits for a poll, and fewer polls make an idle process cheaper. */
+const QUIET_POLL_MS = 700;
+const QUIET_AFTER_MS = 3000;
 /** A batch that the network damaged reads well the next time. */
 const CHECKSUM_TRIES = 3;
 
@@ -48,6 +51,7 @@ export class Fetcher {
   readonly #subscriptions = new Set<Subscription>();
   readonly #behind: Lane;
   readonly #atEnd: Lane;
+  #stirredAt = performance.now();
 
   constructor(private readonly cluster: Cluster) {
     const lane = (maxWaitMs: number): Lane => ({ ...cluster.openLinks(), maxWaitMs, asking: new Set() });
@@ -127,10 +131,12 @@ export class Fetcher {
 
   async #fetch(lane: Lane, leader: Address, members: Members): Promise<void> {
     const askedAt = performance.now();
+    if (lane === this.#behind) this.#stirredAt = askedAt;
+    const maxWaitMs = askedAt - this.#stirredAt > QUIET_AFTER_MS ? QUIET_POLL_MS : lane.maxWaitMs;
     let answers: Map<string, Fetched>;
     try {
       const readers = [...members.values()].map(({ reader }) => reader);
-      const fetched = await askRecords(lane.links.to(leader), readers, lane.maxWaitMs);
+      const fetched = await askRecords(lane.links.to(leader), readers, maxWaitMs);
       answers = new Map(fetched.map((answer) => [keyOf(answer), answer]));
     } catch (error) {
       for (const subscription of members.values()) void this.#findLeader(subscription, error);
@@ -166,6 +172,7 @@ export class Fetcher {
       reader.deliver(answer, askedAt);
       return;
     }
+    this.#stirredAt = performance.now();
     const records = new RecordCursor(reader, batches, reader.fetchOffset);
     reader.deliver(answer, askedAt, { records, nextOffset, sizeBytes: answer.bytes.length });
     this.#subscriptions.delete(subscription);

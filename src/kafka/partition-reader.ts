@@ -10,7 +10,7 @@ export interface Stretch {
   readonly sizeBytes: number;
 }
 
-/** A caught-up reader hears from the broker several times a second, so older news means trouble. */
+/** A caught-up reader hears from the broker more than once a second, so older news means trouble. */
 const NEWS_LASTS_MS = 2000;
 const MOST_STRETCHES = 1024;
 

@@ -52,7 +52,7 @@ export class KafkaMetrics {
       help: 'Tasks taken over afresh after they were fenced, or a commit had no answer.',
       registers,
     });
-    gauge('kafka_up', '1 unless something has been waiting for Kafka for over a second.', [], () => [
+    gauge('kafka_up', '1 unless something has been waiting for Kafka for 1.5 s.', [], () => [
       [{}, Number(session.cluster.outage.cause === undefined)],
     ]);
     gauge('tasks', 'Tasks of this process, by what they are doing.', ['phase'], () =>

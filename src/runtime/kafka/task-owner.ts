@@ -24,7 +24,7 @@ export interface Assignment {
 
 export const phases = ['fencing', 'restoring', 'running', 'finished'] as const;
 
-/** How often a task with nothing to read looks at the clock. */
+/** How often a task with nothing to read looks at the clock. All do so together, so that the thread wakes once. */
 const TICK_MS = 500;
 /** How long a task works before other tasks, fetches and heartbeats get their turn. */
 const TURN_MS = 5;
@@ -188,7 +188,7 @@ export class TaskOwner {
         committed = input.position;
         this.hasCommitted = true;
         this.totals = task.ledger.totals();
-      } else if (!wasFed) await this.rest(Math.min(TICK_MS, waitMs));
+      } else if (!wasFed) await this.rest(Math.min(TICK_MS - (nowMs % TICK_MS), waitMs));
       else if ((turnMs += workMs) >= TURN_MS) {
         turnMs = 0;
         await yieldTurn();
