@@ -8,6 +8,9 @@ export interface Address {
 
 const DEFAULT_PORT = 9092;
 
+/** Each commit of a task writes to every partition of the next stage, so the cost of a shuffle is the product of two widths. */
+export const MOST_DEFAULT_PARTITIONS = 16;
+
 /** Reads `host`, `host:port` or `[ipv6]:port`. */
 export function parseAddress(text: string): Address | undefined {
   const parts = /^(?:\[([\da-f:.]+)\]|([\w.-]+))(?::(\d{1,5}))?$/i.exec(text.trim());
@@ -82,7 +85,9 @@ export const kafkaSpec = z
       .min(1)
       .max(4096)
       .optional()
-      .describe('How many tasks each stage after a shuffle has. By default, as many as the widest source.'),
+      .describe(
+        `How many tasks each stage after a shuffle has. By default, as many as the widest source, up to ${MOST_DEFAULT_PARTITIONS}.`,
+      ),
     replicationFactor: z
       .int()
       .min(1)

@@ -1,7 +1,9 @@
 import { describe, expect, it } from 'vitest';
 import { hasShared } from '../support/shared.js';
+import { listTopics, partitionCount } from '../../src/kafka/topics.js';
 import { acceptanceJob, expectAnswer } from './support/acceptance.js';
 import { hasKafka, sharedBrokers } from './support/broker.js';
+import { openCluster } from './support/clients.js';
 
 const anyOrder = ['engine-density', 'engine-hotspots', 'engine-top-hourly'];
 
@@ -22,6 +24,17 @@ describe.skipIf(!hasKafka || !hasShared)('through Kafka', () => {
       expectAnswer(name, await job.results());
     },
   );
+
+  it('a wide source feeds 16 tasks, and gives the same answer', async () => {
+    const job = await acceptanceJob(await sharedBrokers(), 'engine-density', 20);
+    await job.finish();
+    expectAnswer('engine-density', await job.results());
+    const cluster = openCluster(job.brokers);
+    const shuffle = (await listTopics(cluster)).find(
+      (name) => name.startsWith(job.name) && name.endsWith('-shuffle'),
+    );
+    expect(await partitionCount(cluster, shuffle)).toBe(16);
+  });
 
   it('a finished application says so, and writes nothing more', async () => {
     const job = await acceptanceJob(await sharedBrokers(), 'engine-density', 2);

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Session } from '../../kafka/session.js';
+import { MOST_DEFAULT_PARTITIONS } from '../../kafka/spec.js';
 import { ensureTopic, growTopic, requireTopic } from '../../kafka/topics.js';
 import { GeoweirError, UsageError } from '../../model/errors.js';
 import type { MessageReader } from '../../sources/kafka-messages.js';
@@ -107,7 +108,8 @@ async function wantedStages(plan: Plan, { cluster }: Session): Promise<StageNote
       );
     sources.push({ id, kind: 'source', topic, tasks });
   }
-  const tasks = cluster.settings.partitions ?? Math.max(...sources.map((source) => source.tasks));
+  const widest = Math.max(...sources.map((source) => source.tasks));
+  const tasks = cluster.settings.partitions ?? Math.min(widest, MOST_DEFAULT_PARTITIONS);
   const shuffled = plan.stages.filter(({ head }) => head.kind === 'step');
   return [...sources, ...shuffled.map(({ head }): StageNote => ({ id: head.id, kind: 'shuffle', tasks }))];
 }
