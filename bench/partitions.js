@@ -4,7 +4,7 @@ import { placesFile } from './inputs.js';
 import { geoweirCommand } from './jobs.js';
 import { measureOnce, median, printResults } from './measure.js';
 
-/** The hotspot job from Kafka to Kafka, on the same trips in 4 partitions and in 64. Each stage has that many tasks. */
+/** The hotspot job from Kafka to Kafka, on the same trips in 4 partitions and in 64. The stage after the shuffle has 4 or 16 tasks. */
 export function partitions({ rows, rounds }) {
   return withBroker(async (broker) => {
     const runs = new Map([4, 64].map((count) => [count, []]));
