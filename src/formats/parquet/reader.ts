@@ -3,7 +3,7 @@ import { RowError } from '../../model/errors.js';
 import type { Column } from '../../model/schema.js';
 import { BATCH_ROWS } from '../../model/stream.js';
 import { instantOf } from '../../model/time-zones.js';
-import type { Row, Value } from '../../model/value.js';
+import { rowOf, type Row, type Value } from '../../model/value.js';
 import type { Test } from '../../query/condition.js';
 import { textOf } from '../../query/convert.js';
 import { jsonOf, parseJson } from '../../query/json.js';
@@ -130,6 +130,16 @@ async function pagesOf(
   return flatPages({ bytes, metadata, tree, compressors, rowCount, finish });
 }
 
+/** V8 inlines the bound call, which makes a row sooner than copying one does. */
+function blankRowMaker(width: number): (count: number) => Row[] {
+  const blankRow = rowOf.bind(undefined, ...new Array<Value>(width).fill(null));
+  return (count) => {
+    const rows: Row[] = [];
+    while (rows.length < count) rows.push(blankRow());
+    return rows;
+  };
+}
+
 /** A record has no bytes of its own, so a dead letter shows what was read of it. */
 function rawOf(columns: readonly Column[], row: Row): Buffer {
   const shown = (index: number): Value =>
@@ -154,7 +164,7 @@ export async function* readRecords(
     const field = fieldNamed(fields, test.column.name);
     return field && canPrune(field, test, options) ? field : undefined;
   };
-  const blank = Array.from<unknown, Value>({ length: width }, () => null);
+  const blankRows = blankRowMaker(width);
   let compressors: Compressors | undefined;
   let rowEnd = 0;
   for (const group of file.metadata.row_groups) {
@@ -173,8 +183,7 @@ export async function* readRecords(
     }
     for (const feed of feeds) feed.skip(next - rowStart);
     while (next < rowEnd) {
-      const rows: Row[] = [];
-      for (let left = Math.min(BATCH_ROWS, rowEnd - next); left > 0; left--) rows.push(blank.slice());
+      const rows = blankRows(Math.min(BATCH_ROWS, rowEnd - next));
       const faults = new Map<number, RowError>();
       for (const feed of feeds) feed.fill(rows, faults);
       yield numberedRecords(
