@@ -13,11 +13,8 @@ import {
   sureFlatMetres,
 } from './point-distance.js';
 import { boxesWithin } from './reach.js';
+import { NEXT, NONE, ReadAhead, STRIDE, TIME, Y } from './space-time-chains.js';
 
-/** An entry is x, y, time and the entry before it in its slot. Anything but a point has NaN for x. */
-const STRIDE = 4;
-const [Y, TIME, NEXT] = [1, 2, 3];
-const NONE = -1;
 const LEAST_CAPACITY = 256;
 
 /** Most slots stay empty, so that a search seldom walks the entries of other cells. */
@@ -41,6 +38,7 @@ export class SpaceTimeIndex {
   private readonly trees = new Map<number, RBush<RowBox>>();
   private treesHoldPoints = false;
   private newest = -Infinity;
+  private readonly readAhead = new ReadAhead();
   /** Its length is a power of two. */
   private chains = new Int32Array(16);
 
@@ -88,6 +86,24 @@ export class SpaceTimeIndex {
       this.plantTrees();
     }
     return this.searchTrees(geometry, from, until, hits, 0);
+  }
+
+  /** Notes that a point will soon be searched for. */
+  expectSearch({ x, y }: Point, from: number, to: number): void {
+    if (from > this.newest) return;
+    const width = this.widthAt(cosineOfLatitude(y));
+    const count = this.listSlots(x, y, width, from, Math.min(to, this.newest));
+    this.readAhead.search(x, y, width, this.chains, count);
+  }
+
+  /** Notes that a point will soon be added. */
+  expectAdd({ x, y }: Point, time: number): void {
+    this.readAhead.add(this.slotOf(x, y, time));
+  }
+
+  /** Brings into the processor's cache what the expected calls will read, and returns the ids that they may find. */
+  warm(): Int32Array {
+    return this.readAhead.run(this.slots, this.entries, this.reachDegrees);
   }
 
   /** Drops the entries before `time`. The rest keep their order and get new ids, of which `moved` is told. */
@@ -147,33 +163,44 @@ export class SpaceTimeIndex {
 
   /** Gathers the first entry of each slot in reach. Two cells can share a slot, which must be walked only once. */
   private findChains(x: number, y: number, cosine: number, from: number, to: number): number {
-    const { grid, slots, reachDegrees } = this;
-    let { chains } = this;
+    const slotCount = this.listSlots(x, y, this.widthAt(cosine), from, to);
+    const { slots, chains } = this;
+    let count = 0;
+    for (let i = 0; i < slotCount; i++) {
+      const first = slots[chains[i]];
+      if (first === NONE) continue;
+      let known = 0;
+      while (known < count && chains[known] !== first) known++;
+      if (known === count) chains[count++] = first;
+    }
+    return count;
+  }
+
+  /** How many degrees of longitude the radius can span, from a latitude with this cosine. */
+  private widthAt(cosine: number): number {
     // No path within the radius reaches a latitude whose cosine is less than this.
-    const leastCosine = cosine - reachDegrees * RADIANS_PER_DEGREE;
-    const width = leastCosine > 0 ? Math.min(180, reachDegrees / leastCosine) : 180;
+    const leastCosine = cosine - this.reachDegrees * RADIANS_PER_DEGREE;
+    return leastCosine > 0 ? Math.min(180, this.reachDegrees / leastCosine) : 180;
+  }
+
+  /** Writes the slots in reach to `chains`, and returns how many. */
+  private listSlots(x: number, y: number, width: number, from: number, to: number): number {
+    const { grid, reachDegrees } = this;
     const firstPeriod = this.periodOf(from);
     const lastPeriod = this.periodOf(to);
-    const mask = slots.length - 1;
+    const lastBand = grid.bandOf(y + reachDegrees);
+    const mask = this.slots.length - 1;
+    let { chains } = this;
     let count = 0;
-    for (
-      let band = grid.bandOf(y - reachDegrees), north = grid.bandOf(y + reachDegrees);
-      band <= north;
-      band++
-    ) {
+    for (let band = grid.bandOf(y - reachDegrees); band <= lastBand; band++) {
       const columns = grid.columnsIn(band);
       const west = width < 180 ? columnOf(x - width, columns) : 0;
       const east = width < 180 ? Math.min(columnOf(x + width, columns), west + columns - 1) : columns - 1;
       for (let period = firstPeriod; period <= lastPeriod; period++) {
         const start = rowStart(band, period);
         for (let column = west; column <= east; column++) {
-          const first = slots[(start + wrapped(column, columns)) & mask];
-          if (first === NONE) continue;
-          let known = 0;
-          while (known < count && chains[known] !== first) known++;
-          if (known < count) continue;
           if (count === chains.length) chains = this.chains = Int32Array.from([...chains, ...chains]);
-          chains[count++] = first;
+          chains[count++] = (start + wrapped(column, columns)) & mask;
         }
       }
     }
@@ -200,14 +227,18 @@ export class SpaceTimeIndex {
   }
 
   private chain(id: number): void {
-    const { entries, slots, grid } = this;
+    const { entries, slots } = this;
     const at = id * STRIDE;
-    const band = grid.bandOf(entries[at + Y]);
-    const columns = grid.columnsIn(band);
-    const start = rowStart(band, this.periodOf(entries[at + TIME]));
-    const slot = (start + wrapped(columnOf(entries[at], columns), columns)) & (slots.length - 1);
+    const slot = this.slotOf(entries[at], entries[at + Y], entries[at + TIME]);
     entries[at + NEXT] = slots[slot];
     slots[slot] = id;
+  }
+
+  private slotOf(x: number, y: number, time: number): number {
+    const band = this.grid.bandOf(y);
+    const columns = this.grid.columnsIn(band);
+    const start = rowStart(band, this.periodOf(time));
+    return (start + wrapped(columnOf(x, columns), columns)) & (this.slots.length - 1);
   }
 
   private rebuild(capacity: number): void {

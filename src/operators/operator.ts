@@ -6,9 +6,12 @@ import { BATCH_ROWS, type Operator, type StreamEvent } from '../model/stream.js'
 import type { Row } from '../model/value.js';
 import type { StepContext } from './step.js';
 
+/** An empty literal starts as a list of integers, and a `push` that has met both kinds is no longer inlined. */
+const noRows = (...rows: Row[]): Row[] => rows;
+
 /** An operator's output. Rows gather into batches, and keep their order with the watermarks. */
 export class Output {
-  private rows: Row[] = [];
+  private rows = noRows();
 
   constructor(
     private readonly schema: Schema,
@@ -27,7 +30,7 @@ export class Output {
   flush(): void {
     const { rows, schema } = this;
     if (rows.length === 0) return;
-    this.rows = [];
+    this.rows = noRows();
     this.send({ kind: 'batch', schema, rows });
   }
 }

@@ -1,6 +1,6 @@
 import { parseWkb, toWkb } from '../geo/wkb.js';
 import { Point } from '../model/geometry.js';
-import { isList, isMap, type Row, type Value } from '../model/value.js';
+import { isList, isMap, rowOf, type Row, type Value } from '../model/value.js';
 import { DamagedStateError } from './stored.js';
 
 /** Each value starts with one of these bytes. They are a stored format: add to them, never change them. */
@@ -33,6 +33,11 @@ export class ValueWriter {
     return this.buffer.subarray(0, this.length);
   }
 
+  /** The whole buffer, until it has to grow. */
+  get room(): Buffer {
+    return this.buffer;
+  }
+
   write(value: Value): void {
     this.reserve(24);
     if (typeof value === 'number') this.number(value);
@@ -42,7 +47,12 @@ export class ValueWriter {
     else if (typeof value === 'bigint') this.blob(BIGINT, Buffer.from(value.toString(), 'latin1'));
     else if (isList(value)) {
       this.counted(LIST, value.length);
-      for (const item of value) this.write(item);
+      // eslint-disable-next-line @typescript-eslint/prefer-for-of -- lists of several kinds make an iterator slow
+      for (let i = 0; i < value.length; i++) this.write(value[i]);
+    } else if (value instanceof Point && value.z === undefined) {
+      this.tag(POINT);
+      this.double(value.x);
+      this.double(value.y);
     } else if (value instanceof Uint8Array) this.blob(BYTES, value);
     else if (isMap(value)) {
       this.counted(MAP, value.size);
@@ -50,10 +60,6 @@ export class ValueWriter {
         this.write(key);
         this.write(item);
       }
-    } else if (value.type === 'Point' && value.z === undefined) {
-      this.tag(POINT);
-      this.double(value.x);
-      this.double(value.y);
     } else this.blob(WKB, toWkb(value));
   }
 
@@ -116,13 +122,16 @@ export class ValueWriter {
   }
 }
 
+const blankRow = (length: number): Row => Array.from({ length }, () => null);
+const blanks = Array.from({ length: 64 }, (_, length) => rowOf(...blankRow(length)));
+
 /** Reads what a `ValueWriter` wrote. No value shares memory with the bytes. */
 export class ValueReader {
   private readonly buffer: Buffer;
   private readonly view: DataView;
   private at = 0;
 
-  constructor(bytes: Uint8Array) {
+  constructor(readonly bytes: Uint8Array) {
     this.buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
     this.view = viewOf(bytes);
   }
@@ -134,6 +143,11 @@ export class ValueReader {
   readRow(): Row {
     if (this.buffer[this.skip(1)] !== LIST) throw new DamagedStateError('a row was expected');
     return this.list();
+  }
+
+  seek(offset: number): this {
+    this.at = offset;
+    return this;
   }
 
   read(): Value {
@@ -172,8 +186,11 @@ export class ValueReader {
   }
 
   private list(): Row {
-    const items: Row = [];
-    for (let left = this.count(); left > 0; left--) items.push(this.read());
+    const count = this.count();
+    if (count > this.buffer.length - this.at) throw new DamagedStateError('a value is cut off');
+    // An array that grows starts with room for 17.
+    const items = count < blanks.length ? blanks[count].slice() : blankRow(count);
+    for (let i = 0; i < count; i++) items[i] = this.read();
     return items;
   }
 

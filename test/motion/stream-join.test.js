@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { ValueReader } from '../../src/state/value-codec.js';
 import { seededRandom } from '../../scripts/simulate/random.js';
 import { CellGrid } from '../../src/geo/cell-grid.js';
 import { distanceMetres } from '../../src/geo/distance.js';
@@ -264,7 +265,10 @@ describe('a join of streams', () => {
     join.read(10, () => 0);
     const written = [];
     for (const [store] of join.task.lendStores())
-      store.changes((entry) => entry.length > 1 && written.push(entry));
-    expect(written).toHaveLength(10);
+      store.changes(([bytes]) => bytes instanceof Uint8Array && written.push(bytes));
+    let rows = 0;
+    for (const reader = new ValueReader(Buffer.concat(written)); !reader.done;)
+      rows += Array.isArray(reader.read());
+    expect(rows).toBe(10);
   });
 });

@@ -1,8 +1,11 @@
 import { SpaceTimeIndex } from '../../geo/space-time-index.js';
 import type { Geometry } from '../../model/geometry.js';
+import { BATCH_ROWS } from '../../model/stream.js';
 import type { Row, Value } from '../../model/value.js';
+import { PackedRows } from '../../state/packed-rows.js';
 import type { Store, WriteEntry } from '../../state/store.js';
-import { DamagedStateError, storedNumber, storedRow } from '../../state/stored.js';
+import { DamagedStateError, storedBytes, storedNumber } from '../../state/stored.js';
+import { ValueReader } from '../../state/value-codec.js';
 import { matchableGeometry, type Side } from './cell-sender.js';
 import { decodeCopy, encodeCopy, type Copy } from './copies.js';
 import type { TimeSpan } from './time-span.js';
@@ -13,12 +16,13 @@ const SWEEP_AT = 10;
 
 /**
  * The records of one side of a stream join that may still find a match, by their ids in the index. An entry is
- * `[time]`, before which all have expired, or `[copy, row]`. A row never changes, so it is written once.
+ * `[time]`, before which all have expired, or `[bytes]`, with a run of copies and rows. A row never changes, so it is written once.
  */
 export class HeldRows implements Store {
   readonly index: SpaceTimeIndex;
-  readonly rows: Row[] = [];
-  readonly copies: Copy[] = [];
+  private readonly rows = new PackedRows();
+  /** The rows of lines and polygons stay objects too, since a geometry keeps what has been prepared of it. */
+  private shapes = new Map<number, Row>();
   private expiredBefore = -Infinity;
   /** How many of the first rows a checkpoint holds. */
   private saved = 0;
@@ -32,33 +36,36 @@ export class HeldRows implements Store {
   }
 
   get size(): number {
-    return this.rows.length;
+    return this.rows.size;
+  }
+
+  at(id: number): { copy: Copy; row: Row } {
+    const reader = this.rows.at(id);
+    const copy = decodeCopy(reader.read());
+    return { copy, row: (this.shapes.size > 0 ? this.shapes.get(id) : undefined) ?? reader.readRow() };
+  }
+
+  /** Brings into the processor's cache what the calls that the index expects will read. */
+  warm(): void {
+    this.rows.warm(this.index.warm());
   }
 
   add(row: Row, copy: Copy, geometry: Geometry, time: number): void {
+    if (geometry.type !== 'Point') this.shapes.set(this.size, row);
     this.index.add(geometry, time);
-    this.rows.push(row);
-    this.copies.push(copy);
+    this.rows.add(encodeCopy(copy), row);
   }
 
   /** Nothing may search for a time before this one again. */
   expireBefore(time: number): void {
-    const { index, rows, copies, saved } = this;
+    const { index, size } = this;
     if (time <= this.expiredBefore) return;
     this.expiredBefore = time;
     let expired = 0;
-    for (let i = 0; i < SAMPLE && rows.length > 0; i++) {
-      if (index.timeOf(Math.floor(((i + 0.5) * rows.length) / SAMPLE)) < time) expired++;
+    for (let i = 0; i < SAMPLE && size > 0; i++) {
+      if (index.timeOf(Math.floor(((i + 0.5) * size) / SAMPLE)) < time) expired++;
     }
-    if (expired < SWEEP_AT) return;
-    let stillSaved = 0;
-    index.dropBefore(time, (from, to) => {
-      rows[to] = rows[from];
-      copies[to] = copies[from];
-      if (from < saved) stillSaved++;
-    });
-    rows.length = copies.length = index.size;
-    this.saved = stillSaved;
+    if (expired >= SWEEP_AT) this.sweep();
   }
 
   snapshot(write: WriteEntry): void {
@@ -67,23 +74,37 @@ export class HeldRows implements Store {
   }
 
   changes(write: WriteEntry): void {
-    const { index, rows, copies, expiredBefore } = this;
-    write([expiredBefore]);
-    for (let id = this.saved; id < rows.length; id++) {
-      if (index.timeOf(id) >= expiredBefore) write([encodeCopy(copies[id]), rows[id]]);
-    }
-    this.saved = rows.length;
+    write([this.expiredBefore]);
+    for (let id = this.saved; id < this.size; id += BATCH_ROWS)
+      write([this.rows.bytesOf(id, Math.min(BATCH_ROWS, this.size - id))]);
+    this.saved = this.size;
   }
 
   restore(entry: readonly Value[]): void {
-    if (entry.length === 1) {
-      this.expireBefore(storedNumber(entry[0]));
+    if (typeof entry[0] === 'number') {
+      this.expireBefore(entry[0]);
       return;
     }
-    const row = storedRow(entry[1]);
-    const geometry = matchableGeometry(row, this.side);
-    if (!geometry) throw new DamagedStateError('a row of a join has no geometry');
-    this.add(row, decodeCopy(entry[0]), geometry, storedNumber(row[this.side.timeAt]));
-    this.saved++;
+    for (const reader = new ValueReader(storedBytes(entry[0])); !reader.done;) {
+      const copy = decodeCopy(reader.read());
+      const row = reader.readRow();
+      const geometry = matchableGeometry(row, this.side);
+      if (!geometry) throw new DamagedStateError('a row of a join has no geometry');
+      const time = storedNumber(row[this.side.timeAt]);
+      if (time >= this.expiredBefore) this.add(row, copy, geometry, time);
+    }
+    this.saved = this.size;
+  }
+
+  private sweep(): void {
+    const { index, shapes, saved, expiredBefore } = this;
+    this.rows.keep((id) => index.timeOf(id) >= expiredBefore);
+    this.shapes = new Map();
+    this.saved = 0;
+    index.dropBefore(expiredBefore, (from, to) => {
+      const shape = shapes.size > 0 ? shapes.get(from) : undefined;
+      if (shape) this.shapes.set(to, shape);
+      if (from < saved) this.saved++;
+    });
   }
 }

@@ -2,7 +2,7 @@ import { RowError } from '../../model/errors.js';
 import type { Geometry } from '../../model/geometry.js';
 import type { Schema } from '../../model/schema.js';
 import type { Operator } from '../../model/stream.js';
-import type { Row } from '../../model/value.js';
+import { geometryAt, type Row } from '../../model/value.js';
 import { compareValues } from '../../query/compare.js';
 import { storedNumber, storedRow } from '../../state/stored.js';
 import { WaitingRows } from '../../state/waiting-rows.js';
@@ -13,6 +13,10 @@ import { matchableGeometry, type Side } from './cell-sender.js';
 import { decodeCopy, isFirst, LEFT, pairHere, type Copy } from './copies.js';
 import { HeldRows } from './held-rows.js';
 import type { TimeSpan } from './time-span.js';
+
+/** A side with more rows than this outgrows the processor's cache, and is then read ahead for so many records at a time. */
+const CACHED_ROWS = 32_768;
+const WARMED_ROWS = 128;
 
 /** A left row whose every match is known here. */
 export interface Settled {
@@ -74,8 +78,7 @@ export function matchStreams(plan: StreamMatching, context: StepContext): Operat
 
     const emitPairs = (row: Row, copy: Copy, others: HeldRows, found: number): void => {
       for (let i = 0; i < found; i++) {
-        const other = others.rows[hits[i]];
-        const otherCopy = others.copies[hits[i]];
+        const { copy: otherCopy, row: other } = others.at(hits[i]);
         const forward = pairHere(copy, otherCopy) && tryPair(row, other, true);
         if (forward) output.row(forward);
         const backward = pairHere(otherCopy, copy) && tryPair(other, row, true);
@@ -103,6 +106,22 @@ export function matchStreams(plan: StreamMatching, context: StepContext): Operat
       if (eager || own === rights) own.add(row, copy, geometry, time);
     };
 
+    const warm = (rows: readonly Row[]): void => {
+      for (const sent of rows) {
+        const isLeft = (decodeCopy(sent[1]).sides & LEFT) !== 0;
+        const side = isLeft ? left : right;
+        const row = storedRow(sent[2]);
+        const geometry = geometryAt(row, side.geometryAt);
+        if (geometry?.type !== 'Point') continue;
+        const time = storedNumber(row[side.timeAt]);
+        if (eager)
+          (isLeft ? rights : lefts).index.expectSearch(geometry, span.earliest(time), span.latest(time));
+        (isLeft ? lefts : rights).index.expectAdd(geometry, time);
+      }
+      rights.warm();
+      lefts.warm();
+    };
+
     const matchesOf = (row: Row, copy: Copy, time: number, most: number): Row[] => {
       const geometry = matchableGeometry(row, left);
       const found = geometry ? search(rights, geometry, time) : 0;
@@ -110,8 +129,8 @@ export function matchStreams(plan: StreamMatching, context: StepContext): Operat
       // After a restart the record is known only by its values. Any one of its equals can stand for it.
       let meetsItself = left === right;
       for (let i = 0; i < found && matches.length < most; i++) {
-        const other = rights.rows[hits[i]];
-        if (!pairHere(copy, rights.copies[hits[i]])) continue;
+        const { copy: otherCopy, row: other } = rights.at(hits[i]);
+        if (!pairHere(copy, otherCopy)) continue;
         if (meetsItself && other[left.timeAt] === time && compareValues(row, other) === 0)
           meetsItself = false;
         else if (tryPair(row, other, !eager)) matches.push(other);
@@ -121,7 +140,10 @@ export function matchStreams(plan: StreamMatching, context: StepContext): Operat
 
     return {
       batch(rows) {
-        for (const sent of rows) take(sent);
+        for (let i = 0; i < rows.length; i++) {
+          if (i % WARMED_ROWS === 0 && rights.size > CACHED_ROWS) warm(rows.slice(i, i + WARMED_ROWS));
+          take(rows[i]);
+        }
       },
       watermark(time) {
         // The rows before this can meet no row that is still to come.

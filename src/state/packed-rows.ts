@@ -1,0 +1,60 @@
+import type { Row, Value } from '../model/value.js';
+import { ValueReader, ValueWriter } from './value-codec.js';
+
+/**
+ * Rows kept as bytes, each after a label, and numbered from 0. They take a fifth of the memory that they do as
+ * objects, the garbage collector never walks them, and a checkpoint has only to copy them.
+ */
+export class PackedRows {
+  size = 0;
+  private readonly writer = new ValueWriter();
+  private reader: ValueReader | undefined;
+  /** Row `id` lies from `starts[id]` to `starts[id + 1]`. */
+  private starts = new Uint32Array(256);
+
+  add(label: Value, row: Row): void {
+    if (this.size + 1 === this.starts.length) {
+      const starts = new Uint32Array(2 * this.starts.length);
+      starts.set(this.starts);
+      this.starts = starts;
+    }
+    this.writer.write(label);
+    this.writer.write(row);
+    this.starts[++this.size] = this.writer.length;
+  }
+
+  /** A reader that gives a row's label, and then a new copy of the row. */
+  at(id: number): ValueReader {
+    const { room } = this.writer;
+    if (this.reader?.bytes !== room) this.reader = new ValueReader(room);
+    return this.reader.seek(this.starts[id]);
+  }
+
+  /** Brings rows into the processor's cache. It overwrites `ids`. */
+  warm(ids: Int32Array): void {
+    const { starts } = this;
+    const { room } = this.writer;
+    for (let i = 0; i < ids.length; i++) ids[i] = room[starts[ids[i]]] ^ room[starts[ids[i] + 1] - 1];
+  }
+
+  /** A run of labels and rows. The bytes last until the next change. */
+  bytesOf(first: number, count: number): Uint8Array {
+    return this.writer.room.subarray(this.starts[first], this.starts[first + count]);
+  }
+
+  /** Keeps only the rows for which `isKept` holds, in their order, and numbers them afresh. */
+  keep(isKept: (id: number) => boolean): void {
+    const { starts, writer, size } = this;
+    let kept = 0;
+    let length = 0;
+    for (let id = 0; id < size; id++) {
+      const first = kept;
+      const from = starts[id];
+      for (; id < size && isKept(id); id++) starts[kept++] = starts[id] - from + length;
+      if (kept === first) continue;
+      writer.room.copyWithin(length, from, starts[id]);
+      length += starts[id] - from;
+    }
+    starts[(this.size = kept)] = writer.length = length;
+  }
+}
