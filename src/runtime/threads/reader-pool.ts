@@ -35,7 +35,8 @@ function sharedFiles(plan: Plan, node: SourceNode): Partition[] {
 
 /** The worker threads of a run on files. */
 export class ReaderPool implements Readers {
-  readonly pieceBytes = { least: MIB, most: 32 * MIB };
+  /** Each piece brings its own partial aggregates to merge, so small ones cost more than they even out. */
+  readonly pieceBytes = { least: 4 * MIB, most: 32 * MIB };
   private readonly workers: Worker[] = [];
   private readonly started: ReadPiece[] = [];
   private failure: GeoweirError | undefined;

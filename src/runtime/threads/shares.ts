@@ -23,8 +23,8 @@ export class Shares {
   /** Pieces shrink towards the end, so that the threads finish together. */
   sizes(leftBytes: number, readers: number): { own: number; piece: number } {
     const { least, most } = this.pieceBytes;
-    if (readers === 0) return { own: this.isWorthIt ? least * 4 : Infinity, piece: 0 };
-    const piece = Math.ceil(Math.max(least, Math.min(most, leftBytes / (4 * (readers + 1)))));
+    if (readers === 0) return { own: this.isWorthIt ? least : Infinity, piece: 0 };
+    const piece = Math.ceil(Math.max(least, Math.min(most, leftBytes / (3 * (readers + 1)))));
     return { own: Math.ceil(piece * this.ownShare), piece };
   }
 
