@@ -28,6 +28,14 @@ export type Row = Value[];
  */
 export const rowOf = (...values: Row): Row => values;
 
+const nulls = (length: number): Row => Array.from({ length }, () => null);
+const blanks = Array.from({ length: 64 }, (_, length) => rowOf(...nulls(length)));
+
+/** A row of nulls, with no room to spare. An array that grows by `push` starts with room for 17. */
+export function blankRow(length: number): Row {
+  return length < blanks.length ? blanks[length].slice() : nulls(length);
+}
+
 /** The one form of a whole number: a number where that is exact, else a bigint. */
 export function canonicalLong(value: bigint): number | bigint {
   const asNumber = Number(value);

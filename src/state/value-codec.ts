@@ -1,6 +1,6 @@
 import { parseWkb, toWkb } from '../geo/wkb.js';
 import { Point } from '../model/geometry.js';
-import { isList, isMap, rowOf, type Row, type Value } from '../model/value.js';
+import { blankRow, isList, isMap, type Row, type Value } from '../model/value.js';
 import { DamagedStateError } from './stored.js';
 
 /** Each value starts with one of these bytes. They are a stored format: add to them, never change them. */
@@ -122,9 +122,6 @@ export class ValueWriter {
   }
 }
 
-const blankRow = (length: number): Row => Array.from({ length }, () => null);
-const blanks = Array.from({ length: 64 }, (_, length) => rowOf(...blankRow(length)));
-
 /** Reads what a `ValueWriter` wrote. No value shares memory with the bytes. */
 export class ValueReader {
   private readonly buffer: Buffer;
@@ -188,8 +185,7 @@ export class ValueReader {
   private list(): Row {
     const count = this.count();
     if (count > this.buffer.length - this.at) throw new DamagedStateError('a value is cut off');
-    // An array that grows starts with room for 17.
-    const items = count < blanks.length ? blanks[count].slice() : blankRow(count);
+    const items = blankRow(count);
     for (let i = 0; i < count; i++) items[i] = this.read();
     return items;
   }

@@ -43,8 +43,10 @@ export function finalAggregate(plan: FinalAggregate, context: StepContext): Oper
 
     return {
       batch(partials) {
+        let pane = NaN;
+        let ends = [Infinity];
         for (const partial of partials) {
-          const ends = windows ? windows.endsOver(storedNumber(partial[0])) : [Infinity];
+          if (windows && partial[0] !== pane) ends = windows.endsOver((pane = storedNumber(partial[0])));
           if (ends[0] <= store.watermark) {
             const reason = windows ? `its window closed at ${formatDate(ends[0])}` : 'the input had ended';
             const count = storedNumber(partial[1 + plan.keyCount]);

@@ -1,4 +1,4 @@
-import type { Row, Value } from '../../model/value.js';
+import { blankRow, type Row, type Value } from '../../model/value.js';
 import type { Identity } from '../../state/identity.js';
 import type { Accumulator } from './accumulator.js';
 
@@ -38,8 +38,12 @@ export class Group {
   }
 
   partial(time: number): Row {
-    const partial: Row = [time, ...this.key, this.rows];
-    for (const accumulator of this.accumulators) partial.push(accumulator.partial());
+    const partial = blankRow(2 + this.key.length + this.accumulators.length);
+    let position = 0;
+    partial[position++] = time;
+    for (const value of this.key) partial[position++] = value;
+    partial[position++] = this.rows;
+    for (const accumulator of this.accumulators) partial[position++] = accumulator.partial();
     return partial;
   }
 

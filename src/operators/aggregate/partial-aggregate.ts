@@ -1,6 +1,6 @@
 import type { Schema } from '../../model/schema.js';
 import type { Operator } from '../../model/stream.js';
-import { rowOf, type Row, type Value } from '../../model/value.js';
+import { blankRow, type Row } from '../../model/value.js';
 import { identityAt, type Identity } from '../../state/identity.js';
 import { storedNumber } from '../../state/stored.js';
 import { operator, rejectRow } from '../operator.js';
@@ -50,7 +50,7 @@ export function partialAggregate(
 
     return {
       batch(rows) {
-        const inputs = rowOf(...new Array<Value>(plan.inputCount).fill(null));
+        const inputs = blankRow(plan.inputCount);
         let pane = NaN;
         let paneEnd = NaN;
         let groups: Groups | undefined;
