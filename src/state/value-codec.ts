@@ -47,7 +47,7 @@ export class ValueWriter {
     else if (typeof value === 'bigint') this.blob(BIGINT, Buffer.from(value.toString(), 'latin1'));
     else if (isList(value)) {
       this.counted(LIST, value.length);
-      // eslint-disable-next-line @typescript-eslint/prefer-for-of -- lists of several kinds make an iterator slow
+      // Lists of several kinds come here, which makes an iterator slow.
       for (let i = 0; i < value.length; i++) this.write(value[i]);
     } else if (value instanceof Point && value.z === undefined) {
       this.tag(POINT);

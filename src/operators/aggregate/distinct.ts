@@ -50,8 +50,11 @@ export class Distinct implements Accumulator {
   result(): Value {
     this.settle();
     const inner = (this.inner ??= this.createInner());
-    for (const inputs: Row = [0, null]; this.folded < this.settled; inner.add(inputs))
-      inputs[1] = this.values[this.folded++];
+    const inputs: Row = [0, null];
+    for (; this.folded < this.settled; this.folded++) {
+      inputs[1] = this.values[this.folded];
+      inner.add(inputs);
+    }
     return inner.result(0);
   }
 
