@@ -1,5 +1,8 @@
+import { GeoweirError } from '../model/errors.js';
 import type { Row, Value } from '../model/value.js';
 import { ValueReader, ValueWriter } from './value-codec.js';
+
+const MOST_BYTES = 2 ** 31;
 
 /**
  * Rows kept as bytes, each after a label, and numbered from 0. They take a fifth of the memory that they do as
@@ -20,6 +23,13 @@ export class PackedRows {
     }
     this.writer.write(label);
     this.writer.write(row);
+    if (this.writer.length > MOST_BYTES) {
+      throw new GeoweirError(
+        'STATE_LIMIT',
+        'One side of a join of streams holds more than the limit of 2 GiB of rows in one task. The job stops at its ' +
+          'last checkpoint. Shorten the time bound, or use more partitions.',
+      );
+    }
     this.starts[++this.size] = this.writer.length;
   }
 
@@ -56,5 +66,6 @@ export class PackedRows {
       length += starts[id] - from;
     }
     starts[(this.size = kept)] = writer.length = length;
+    writer.trim();
   }
 }

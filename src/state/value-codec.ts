@@ -20,11 +20,12 @@ const UTF16 = 12;
 
 /** Below this length a loop copies ASCII faster than a call into Node does. */
 const SHORT_TEXT = 48;
+const FIRST_BYTES = 4096;
 const loneSurrogate = /\p{Surrogate}/u;
 
 /** Writes values, with their types, to a buffer that grows. */
 export class ValueWriter {
-  private buffer = Buffer.allocUnsafe(4096);
+  private buffer = Buffer.allocUnsafe(FIRST_BYTES);
   private view = viewOf(this.buffer);
   length = 0;
 
@@ -36,6 +37,11 @@ export class ValueWriter {
   /** The whole buffer, until it has to grow. */
   get room(): Buffer {
     return this.buffer;
+  }
+
+  /** Gives memory back, if most of the buffer is not in use. */
+  trim(): void {
+    if (this.buffer.length > 4 * this.length + FIRST_BYTES) this.resize(2 * this.length + FIRST_BYTES);
   }
 
   write(value: Value): void {
@@ -114,11 +120,15 @@ export class ValueWriter {
   }
 
   private reserve(bytes: number): void {
-    if (this.length + bytes <= this.buffer.length) return;
-    const grown = Buffer.allocUnsafe(Math.max(this.buffer.length * 2, this.length + bytes));
-    this.buffer.copy(grown, 0, 0, this.length);
-    this.buffer = grown;
-    this.view = viewOf(grown);
+    if (this.length + bytes > this.buffer.length)
+      this.resize(Math.max(this.buffer.length * 2, this.length + bytes));
+  }
+
+  private resize(bytes: number): void {
+    const resized = Buffer.allocUnsafe(bytes);
+    this.buffer.copy(resized, 0, 0, this.length);
+    this.buffer = resized;
+    this.view = viewOf(resized);
   }
 }
 

@@ -1,10 +1,11 @@
 import { SpaceTimeIndex } from '../../geo/space-time-index.js';
 import type { Geometry } from '../../model/geometry.js';
+import { isGeometryType } from '../../model/schema.js';
 import { BATCH_ROWS } from '../../model/stream.js';
-import type { Row, Value } from '../../model/value.js';
+import { geometryAt, type Row, type Value } from '../../model/value.js';
 import { PackedRows } from '../../state/packed-rows.js';
 import type { Store, WriteEntry } from '../../state/store.js';
-import { DamagedStateError, storedBytes, storedNumber } from '../../state/stored.js';
+import { DamagedStateError, storedBytes, storedNumber, storedRow } from '../../state/stored.js';
 import { ValueReader } from '../../state/value-codec.js';
 import { matchableGeometry, type Side } from './cell-sender.js';
 import { decodeCopy, encodeCopy, type Copy } from './copies.js';
@@ -16,13 +17,15 @@ const SWEEP_AT = 10;
 
 /**
  * The records of one side of a stream join that may still find a match, by their ids in the index. An entry is
- * `[time]`, before which all have expired, or `[bytes]`, with a run of copies and rows. A row never changes, so it is written once.
+ * `[time]`, before which all have expired, `[bytes]`, with a run of packed copies and rows, or `[copy, row]`. A
+ * row never changes, so it is written once.
  */
 export class HeldRows implements Store {
   readonly index: SpaceTimeIndex;
   private readonly rows = new PackedRows();
-  /** The rows of lines and polygons stay objects too, since a geometry keeps what has been prepared of it. */
+  /** A row with a line or polygon stays an object, and an empty one is packed for it. Many may share one large shape. */
   private shapes = new Map<number, Row>();
+  private readonly shapePositions: readonly number[];
   private expiredBefore = -Infinity;
   /** How many of the first rows a checkpoint holds. */
   private saved = 0;
@@ -33,6 +36,9 @@ export class HeldRows implements Store {
     span: TimeSpan,
   ) {
     this.index = new SpaceTimeIndex(radiusMetres, span.longestMs);
+    this.shapePositions = side.schema.columns.flatMap(({ type }, position) =>
+      isGeometryType(type) && type !== 'point' ? [position] : [],
+    );
   }
 
   get size(): number {
@@ -51,9 +57,12 @@ export class HeldRows implements Store {
   }
 
   add(row: Row, copy: Copy, geometry: Geometry, time: number): void {
-    if (geometry.type !== 'Point') this.shapes.set(this.size, row);
+    const hasShape = this.shapePositions.some(
+      (position) => (geometryAt(row, position)?.type ?? 'Point') !== 'Point',
+    );
+    if (hasShape) this.shapes.set(this.size, row);
     this.index.add(geometry, time);
-    this.rows.add(encodeCopy(copy), row);
+    this.rows.add(encodeCopy(copy), hasShape ? [] : row);
   }
 
   /** Nothing may search for a time before this one again. */
@@ -77,22 +86,28 @@ export class HeldRows implements Store {
     write([this.expiredBefore]);
     for (let id = this.saved; id < this.size; id += BATCH_ROWS)
       write([this.rows.bytesOf(id, Math.min(BATCH_ROWS, this.size - id))]);
+    for (let id = this.saved; id < this.size && this.shapes.size > 0; id++) {
+      const row = this.shapes.get(id);
+      if (row && this.index.timeOf(id) >= this.expiredBefore) write([this.rows.at(id).read(), row]);
+    }
     this.saved = this.size;
   }
 
   restore(entry: readonly Value[]): void {
-    if (typeof entry[0] === 'number') {
-      this.expireBefore(entry[0]);
-      return;
+    if (entry.length === 2) this.restoreRow(entry[0], storedRow(entry[1]));
+    else if (typeof entry[0] === 'number') this.expireBefore(entry[0]);
+    else {
+      for (const reader = new ValueReader(storedBytes(entry[0])); !reader.done;)
+        this.restoreRow(reader.read(), reader.readRow());
     }
-    for (const reader = new ValueReader(storedBytes(entry[0])); !reader.done;) {
-      const copy = decodeCopy(reader.read());
-      const row = reader.readRow();
-      const geometry = matchableGeometry(row, this.side);
-      if (!geometry) throw new DamagedStateError('a row of a join has no geometry');
-      const time = storedNumber(row[this.side.timeAt]);
-      if (time >= this.expiredBefore) this.add(row, copy, geometry, time);
-    }
+  }
+
+  private restoreRow(copy: Value, row: Row): void {
+    if (row.length === 0) return;
+    const geometry = matchableGeometry(row, this.side);
+    if (!geometry) throw new DamagedStateError('a row of a join has no geometry');
+    const time = storedNumber(row[this.side.timeAt]);
+    if (time >= this.expiredBefore) this.add(row, decodeCopy(copy), geometry, time);
     this.saved = this.size;
   }
 

@@ -141,7 +141,8 @@ export function matchStreams(plan: StreamMatching, context: StepContext): Operat
     return {
       batch(rows) {
         for (let i = 0; i < rows.length; i++) {
-          if (i % WARMED_ROWS === 0 && rights.size > CACHED_ROWS) warm(rows.slice(i, i + WARMED_ROWS));
+          if (i % WARMED_ROWS === 0 && Math.max(lefts.size, rights.size) > CACHED_ROWS)
+            warm(rows.slice(i, i + WARMED_ROWS));
           take(rows[i]);
         }
       },
