@@ -9,6 +9,21 @@ export type CountName = (typeof countNames)[number];
 /** What a component has done with its rows since the application began. */
 export type Counts = Record<CountName, number>;
 
+/** The counts of each task, by its name and then by the key of each component. */
+export type TaskCounts = ReadonlyMap<string, ReadonlyMap<string, Counts>>;
+
+/** Adds up the tasks. One that has passed from thread to thread is in several reports, and counts once, at its furthest. */
+export function sumOfTasks(reports: readonly TaskCounts[], key: string): Counts | undefined {
+  let sum: Counts | undefined;
+  for (const task of new Set(reports.flatMap((report) => [...report.keys()]))) {
+    const seen = reports.flatMap((report) => report.get(task)?.get(key) ?? []);
+    if (seen.length === 0) continue;
+    sum ??= decodeCounts();
+    for (const name of countNames) sum[name] += Math.max(...seen.map((counts) => counts[name]));
+  }
+  return sum;
+}
+
 export function encodeCounts(counts: Counts): Value {
   return countNames.map((name) => counts[name]);
 }

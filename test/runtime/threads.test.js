@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { defaultThreads } from '../../src/runtime/threads/core-count.js';
-import { PieceReader, SilentLog } from '../../src/runtime/threads/piece-reader.js';
+import { PieceReader, NotingLog } from '../../src/runtime/threads/piece-reader.js';
 import { blueprintOf, replan } from '../../src/runtime/threads/replan.js';
 import { adoptTables, shareTables } from '../../src/runtime/threads/shared-tables.js';
 import { folderWith } from '../support/cli.js';
@@ -16,7 +16,7 @@ function tinyReaders(count, pieceBytes, tally) {
       let last = Promise.resolve();
       const read = async (request) => {
         if (!reader) {
-          const log = new SilentLog();
+          const log = new NotingLog();
           const own = await replan(structuredClone(blueprintOf(plan)), log);
           adoptTables(own, shareTables(plan));
           reader = new PieceReader(own, log);
@@ -205,4 +205,24 @@ describe('the default number of threads', () => {
   ])('under %j on %i cores is %i', (files, cores, threads) => {
     expect(defaultThreads((path) => files[path] ?? '', cores)).toBe(threads);
   });
+});
+
+it('leaves to the main thread a piece whose rows share a large value', async () => {
+  const folder = folderWith({
+    'places.csv': `geom,story\nPOINT (0 0),${'x'.repeat(2 ** 19)}\n`,
+    'in.csv': `lon\n${'0.0\n'.repeat(1000)}`,
+  });
+  const topology = {
+    sources: { input: { file: 'in.csv', fields: { geom: 'st_point(lon, 0)' } } },
+    tables: { places: { file: 'places.csv' } },
+    pipelines: { main: { from: 'input', steps: [{ join: { table: 'places', within: '1 m' } }], to: 'out' } },
+    sinks: { out: { stdout: {} } },
+  };
+  const tally = { asked: 0 };
+  const { counts, metrics } = await runTopology(topology, folder.path, {
+    startReaders: tinyReaders(1, 1000, tally),
+  });
+  expect(counts.out.in).toBe(1000);
+  expect(tally.asked).toBeGreaterThan(0);
+  expect((await metrics.pieces.get()).values[0].value).toBe(0);
 });

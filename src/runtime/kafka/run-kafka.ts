@@ -4,8 +4,8 @@ import { openSession, type Session } from '../../kafka/session.js';
 import type { KafkaSettings } from '../../kafka/spec.js';
 import { offsetAt, partitionCount } from '../../kafka/topics.js';
 import { UsageError } from '../../model/errors.js';
-import { allSinks, type Component, type Plan } from '../../topology/plan.js';
-import { countNames, decodeCounts, type Counts } from '../counts.js';
+import { allSinks, keyOf, type Component, type Plan } from '../../topology/plan.js';
+import { sumOfTasks, type Counts, type TaskCounts } from '../counts.js';
 import type { LocalOptions, Outcome } from '../local/run-local.js';
 import type { Services } from '../services.js';
 import { openTables, type OpenTables } from '../tables/open-tables.js';
@@ -91,7 +91,8 @@ export async function runKafka(
       }
       if (status === 'widened') continue;
       for (const { sink } of allSinks(plan)) await sink.end?.();
-      return { status, totals: totalsOf(crew) };
+      const tasks = countsOf(crew);
+      return { status, tasks, totals: totalsOf(plan, [tasks]) };
     }
   } finally {
     tables?.close();
@@ -156,15 +157,21 @@ async function refreshLag({ cluster }: Session, crew: Crew, signal: AbortSignal)
   }
 }
 
-/** Of the tasks that this process had last, since the application began. */
-function totalsOf(crew: Crew | undefined): Map<Component, Counts> {
+/** Of the tasks that this member had last, since the application began. */
+function countsOf(crew: Crew | undefined): TaskCounts {
+  return new Map(
+    (crew?.tasks ?? []).map(({ name, owner }) => [
+      name,
+      new Map([...owner.totals].map(([component, counts]) => [keyOf(component), counts])),
+    ]),
+  );
+}
+
+export function totalsOf(plan: Plan, reports: readonly TaskCounts[]): Map<Component, Counts> {
   const totals = new Map<Component, Counts>();
-  for (const { owner } of crew?.tasks ?? []) {
-    for (const [component, counts] of owner.totals) {
-      const sum = totals.get(component) ?? decodeCounts();
-      for (const name of countNames) sum[name] += counts[name];
-      totals.set(component, sum);
-    }
+  for (const component of [...plan.sources, ...plan.tables, ...plan.steps, ...allSinks(plan)]) {
+    const sum = sumOfTasks(reports, keyOf(component));
+    if (sum) totals.set(component, sum);
   }
   return totals;
 }

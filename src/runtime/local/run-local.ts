@@ -7,7 +7,7 @@ import type { CheckpointLog } from '../../state/checkpoint-log.js';
 import type { Entry } from '../../state/entry.js';
 import { DamagedStateError } from '../../state/stored.js';
 import { allSinks, keyOf, type Component, type Plan } from '../../topology/plan.js';
-import { decodeCounts, type Counts } from '../counts.js';
+import { decodeCounts, type Counts, type TaskCounts } from '../counts.js';
 import type { Services } from '../services.js';
 import { openTables, type OpenTables } from '../tables/open-tables.js';
 import { decodeFacts } from '../task-facts.js';
@@ -43,6 +43,8 @@ export interface Outcome {
   readonly status: 'finished' | 'stopped' | 'up to date';
   /** Since the application began, over all restarts. */
   readonly totals: ReadonlyMap<Component, Counts>;
+  /** Where there are several tasks, what those totals are made of. */
+  readonly tasks?: TaskCounts;
 }
 
 /** Runs a whole plan as one task, going on from its last checkpoint where that makes sense. */

@@ -3,7 +3,7 @@ import { parentPort, workerData } from 'node:worker_threads';
 import { GeoweirError } from '../../model/errors.js';
 import type { Log } from '../../model/log.js';
 import type { Taken } from '../../sources/intake.js';
-import { keyOf, type TableNode } from '../../topology/plan.js';
+import type { TableNode } from '../../topology/plan.js';
 import { runKafka } from '../kafka/run-kafka.js';
 import { askAll } from '../live/watch.js';
 import { createServices, whyNotReady } from '../services.js';
@@ -55,18 +55,14 @@ try {
       return rest ? [[table, { ...rest, rows: [...table.rows] }]] : [];
     }),
   );
-  const { status, totals } = await runKafka(plan, plan.kafka, {
+  const { tasks } = await runKafka(plan, plan.kafka, {
     services,
     signal: stop.signal,
     untilEnd,
     known,
     beforeJoining: () => Promise.resolve(threads),
   });
-  post({
-    kind: 'ended',
-    status,
-    totals: new Map([...totals].map(([each, counts]) => [keyOf(each), counts])),
-  });
+  post({ kind: 'ended', tasks });
 } catch (error) {
   if (!(error instanceof GeoweirError)) throw error;
   post({ kind: 'failed', code: error.code, message: error.message });

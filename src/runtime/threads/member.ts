@@ -1,7 +1,6 @@
 import type { MetricObjectWithValues, MetricValue } from 'prom-client';
 import type { Log } from '../../model/log.js';
 import type { Taken } from '../../sources/intake.js';
-import type { Counts } from '../counts.js';
 import type { Answers, Questions, Topic } from '../live/watch.js';
 import type { Outcome } from '../local/run-local.js';
 import type { Blueprint } from './replan.js';
@@ -31,10 +30,5 @@ export type FromMember =
   | { readonly kind: 'log'; readonly level: keyof Log; readonly message: string }
   | { readonly kind: 'health'; readonly notReady: string | undefined }
   | { readonly kind: 'answer'; readonly id: number; readonly answer: MetricsSnapshot | Answers[Topic][] }
-  /** The counts go by `keyOf`. */
-  | {
-      readonly kind: 'ended';
-      readonly status: Outcome['status'];
-      readonly totals: ReadonlyMap<string, Counts>;
-    }
+  | ({ readonly kind: 'ended' } & Pick<Outcome, 'tasks'>)
   | { readonly kind: 'failed'; readonly code: string; readonly message: string };

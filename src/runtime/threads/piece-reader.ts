@@ -36,7 +36,7 @@ class Gathered implements PieceOutput {
 }
 
 /** A log that only notes that there was something to say. */
-export class SilentLog implements Log {
+export class NotingLog implements Log {
   wasUsed = false;
   readonly debug = (): void => undefined;
   readonly info = (): void => void (this.wasUsed = true);
@@ -57,7 +57,7 @@ export class PieceReader {
   /** `log` is the one that `plan` was made with. */
   constructor(
     private readonly plan: Plan,
-    private readonly log: SilentLog,
+    private readonly log: NotingLog,
   ) {}
 
   /** Builds the indexes that the stages of these sources need. */
@@ -83,7 +83,9 @@ export class PieceReader {
     } catch (error) {
       // A read from the middle of a record can fail in any way that bad input can.
       if (!(error instanceof GeoweirError)) throw error;
-      this.flows.delete(node);
+      for (const flow of this.flows.values()) flow.close();
+      this.flows.clear();
+      this.notes.length = 0;
       return undefined;
     }
   }
@@ -183,9 +185,16 @@ export class PieceReader {
   }
 
   private leave(exit: Exit, rows: readonly Row[]): void {
-    const bytes = encodeRows(rows, this.writer);
-    this.gathered.blocks.push({ exit, bytes });
-    this.gathered.sizeBytes += bytes.length;
+    const { writer, gathered } = this;
+    writer.length = 0;
+    for (const row of rows) {
+      writer.write(row);
+      // Rows that share a large value, as a table's polygon, are cheap only where they need no copying.
+      if (gathered.sizeBytes + writer.length > 2 * MOST_OUTPUT_BYTES)
+        throw new GeoweirError('PIECE_TOO_LARGE', 'The rows of a piece are too large to hand over.');
+    }
+    gathered.blocks.push({ exit, bytes: new Uint8Array(writer.bytes()) });
+    gathered.sizeBytes += writer.length;
   }
 }
 

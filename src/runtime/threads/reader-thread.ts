@@ -1,7 +1,7 @@
 // The main module of a thread that reads pieces of files. It gets the tables, and then one request after another.
 import { on } from 'node:events';
 import { parentPort, workerData } from 'node:worker_threads';
-import { PieceReader, SilentLog } from './piece-reader.js';
+import { PieceReader, NotingLog } from './piece-reader.js';
 import type { FromReader, ReaderData, ToReader } from './reader-pool.js';
 import { replan } from './replan.js';
 import { adoptTables } from './shared-tables.js';
@@ -9,7 +9,7 @@ import { adoptTables } from './shared-tables.js';
 if (!parentPort) throw new Error('This module runs only as a worker.');
 const messages = on(parentPort, 'message') as AsyncIterable<[ToReader]>;
 const { blueprint, opens } = workerData as ReaderData;
-const log = new SilentLog();
+const log = new NotingLog();
 const plan = await replan(blueprint, log);
 const reader = new PieceReader(plan, log);
 

@@ -1,10 +1,9 @@
 import type { KafkaSettings } from '../../kafka/spec.js';
 import { offsetAt } from '../../kafka/topics.js';
 import type { Taken } from '../../sources/intake.js';
-import { allSinks, keyOf, type Plan, type TableNode } from '../../topology/plan.js';
-import { countNames, decodeCounts } from '../counts.js';
+import { allSinks, type Plan, type TableNode } from '../../topology/plan.js';
 import type { Application } from '../kafka/application.js';
-import { runKafka, type KafkaRunOptions } from '../kafka/run-kafka.js';
+import { runKafka, totalsOf, type KafkaRunOptions } from '../kafka/run-kafka.js';
 import type { Outcome } from '../local/run-local.js';
 import { MemberWorker } from './member-worker.js';
 import { blueprintOf } from './replan.js';
@@ -64,18 +63,15 @@ export async function runMembers(
     stopWorkers();
     await Promise.allSettled(workers.map(({ ended }) => ended));
   }
-  const totals = new Map(outcome.totals);
-  const components = [...plan.sources, ...plan.tables, ...plan.steps, ...allSinks(plan)];
-  for (const ended of await Promise.all(workers.map((worker) => worker.ended))) {
-    for (const component of components) {
-      const counts = ended.totals.get(keyOf(component));
-      if (!counts) continue;
-      const sum = { ...(totals.get(component) ?? decodeCounts()) };
-      for (const name of countNames) sum[name] += counts[name];
-      totals.set(component, sum);
-    }
-  }
-  return { status: outcome.status, totals };
+  if (workers.length === 0) return outcome;
+  const ends = [outcome, ...(await Promise.all(workers.map(({ ended }) => ended)))];
+  return {
+    status: outcome.status,
+    totals: totalsOf(
+      plan,
+      ends.flatMap(({ tasks }) => tasks ?? []),
+    ),
+  };
 }
 
 /** No more than there are partitions for, nor than the records of a run that ends are worth. */
