@@ -11,6 +11,8 @@ const REMINDER_MS = 30_000;
 export class Outage {
   readonly #causes = new Map<BackOff, string>();
   #loggedAt?: number;
+  /** Whether any waiter has got through. The last one may give up instead, as a task that has been given away does. */
+  #hasAnswered = false;
 
   constructor(
     private readonly service: string,
@@ -30,8 +32,10 @@ export class Outage {
   }
 
   clear(waiter: BackOff, hasRecovered: boolean): void {
-    if (!this.#causes.delete(waiter) || this.#causes.size > 0 || this.#loggedAt === undefined) return;
-    if (!hasRecovered) return;
+    if (!this.#causes.delete(waiter)) return;
+    this.#hasAnswered ||= hasRecovered;
+    if (this.#causes.size > 0 || !this.#hasAnswered) return;
+    this.#hasAnswered = false;
     this.#loggedAt = undefined;
     this.log.info(`${this.service} answers again.`);
   }
