@@ -43,7 +43,7 @@ services:
 
   geoweir:
     build: .
-    command: [run, deploy/hotspots.yaml, --http, '0.0.0.0:9464']
+    command: [run, deploy/hotspots.yaml, --http, '0.0.0.0:9464', --threads, '1']
     environment:
       KAFKA_BROKERS: kafka:19092
       DATABASE_URL: postgres://geoweir:${POSTGRES_PASSWORD:-geoweir}@postgis:5432/geoweir
