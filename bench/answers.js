@@ -1,12 +1,14 @@
 /** Reads CSV whose last column is a count into a map from the rest of each line to that count. */
 function countsOf(csv) {
   const lines = csv.trim().split(/\r?\n/).slice(1);
-  return new Map(
+  const counts = new Map(
     lines.map((line) => [
       line.slice(0, line.lastIndexOf(',')),
       Number(line.slice(line.lastIndexOf(',') + 1)),
     ]),
   );
+  if (counts.size < lines.length) throw new Error('An answer gives a group twice.');
+  return counts;
 }
 
 /**

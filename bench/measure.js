@@ -23,21 +23,34 @@ export function measureOnce(command, { cores = 1 } = {}) {
   }
 }
 
-export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
+export function median(numbers) {
+  const sorted = numbers.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
 
-/** Runs named commands in turn, `rounds` times over so that noise falls on all alike, and gives each one's medians. */
+/** The first run, with the medians of all in place of its costs. */
+export const medians = (runs) => ({
+  ...runs[0],
+  ...Object.fromEntries(
+    ['seconds', 'cpuSeconds', 'peakMB'].map((key) => [key, median(runs.map((run) => run[key]))]),
+  ),
+});
+
+const inOrder = (text) => text.split('\n').sort().join('\n');
+
+/**
+ * Runs named commands in turn, `rounds` times over so that noise falls on all alike, and gives each one's medians.
+ * A command must print the same lines each time.
+ */
 export function race(commands, { cores = 1, rounds = 3 } = {}) {
-  const runs = Object.keys(commands).map(() => []);
+  const runs = new Map(Object.keys(commands).map((name) => [name, []]));
   for (let round = 0; round < rounds; round++) {
-    Object.values(commands).forEach((command, i) => runs[i].push(measureOnce(command, { cores })));
+    for (const [name, all] of runs) {
+      all.push(measureOnce(commands[name], { cores }));
+      if (inOrder(all.at(-1).stdout) !== inOrder(all[0].stdout)) throw new Error(`${name} gave two answers.`);
+    }
   }
-  const medians = (all) => ({
-    ...all[0],
-    ...Object.fromEntries(
-      ['seconds', 'cpuSeconds', 'peakMB'].map((key) => [key, median(all.map((run) => run[key]))]),
-    ),
-  });
-  return Object.fromEntries(Object.keys(commands).map((name, i) => [name, medians(runs[i])]));
+  return Object.fromEntries([...runs].map(([name, all]) => [name, medians(all)]));
 }
 
 /** The command that runs a topology of bench/topologies from a fresh state directory. */

@@ -2,7 +2,7 @@ import { checkSameAnswer } from './answers.js';
 import { KAFKA_CORES, withBroker } from './broker.js';
 import { placesFile } from './inputs.js';
 import { geoweirCommand } from './jobs.js';
-import { measureOnce, median, printResults } from './measure.js';
+import { measureOnce, medians, printResults } from './measure.js';
 
 /** The hotspot job from Kafka to Kafka, on the same trips in 4 partitions and in 64. The stage after the shuffle has 4 or 16 tasks. */
 export function partitions({ rows, rounds }) {
@@ -18,10 +18,6 @@ export function partitions({ rows, rounds }) {
         await broker.forget(kafka);
       }
     }
-    const medians = (all) =>
-      Object.fromEntries(
-        ['seconds', 'cpuSeconds', 'peakMB'].map((key) => [key, median(all.map((run) => run[key]))]),
-      );
     const [few, many] = [...runs.values()].map(medians);
     const title = `Hotspots, Kafka to Kafka, ${rows.toLocaleString('en')} trips, two cores with the broker`;
     printResults(title, { '4 partitions': few, '64 partitions': many }, rows);

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { startPostgis } from '../test/support/postgis.js';
 import { cache, tripsFile } from './inputs.js';
-import { geoweir, measureOnce, median, printResults, race } from './measure.js';
+import { geoweir, measureOnce, medians, printResults, race } from './measure.js';
 import { pythonWith } from './python.js';
 
 const COLUMNS = 'medallion, pickup_datetime, passenger_count, trip_distance, geom';
@@ -38,8 +38,7 @@ export async function postgis({ rows: all, rounds }) {
           checkEqual(name, (await db.query('select count(*)::int n from trips')).rows[0].n, rows);
         }
       }
-      const middle = (list) => list.find(({ seconds }) => seconds === median(list.map((run) => run.seconds)));
-      const results = Object.fromEntries(Object.entries(runs).map(([name, list]) => [name, middle(list)]));
+      const results = Object.fromEntries(Object.entries(runs).map(([name, list]) => [name, medians(list)]));
       printResults(`${rows.toLocaleString('en')} trips into a PostGIS table ${table}`, results, rows);
       const [ours, theirs] = Object.values(results);
       console.log(`Geoweir is ${(theirs.seconds / ours.seconds).toFixed(2)} times as fast as psql.`);

@@ -36,7 +36,9 @@ function judge({ job, rows }) {
   if (!copies) {
     let first;
     return (title, answer) =>
-      first === undefined ? (first = answer) : checkSameAnswer(title, first, answer, tolerance);
+      first === undefined
+        ? (first = answer)
+        : checkSameAnswer(title, first, answer, title === 'Geoweir' ? 0 : tolerance);
   }
   const input = new Digest();
   for (const line of linesIn(jsonTripsFile(rows))) input.add(line);
