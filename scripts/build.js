@@ -30,6 +30,6 @@ async function compileKernel(source) {
 rmSync(dist, { recursive: true, force: true });
 await Promise.all([buildCommand(root), buildLibrary(root), buildBrowser(root)]);
 const kernels = join(root, 'assembly');
-for (const name of existsSync(kernels) ? readdirSync(kernels) : []) {
+for (const name of readdirSync(kernels)) {
   if (name.endsWith('.ts')) await compileKernel(join(kernels, name));
 }

@@ -37,7 +37,7 @@ export class SpaceTimeIndex {
   private shapes = new Map<number, Geometry>();
   private readonly trees = new Map<number, RBush<RowBox>>();
   private treesHoldPoints = false;
-  private newest = -Infinity;
+  private newestMs = -Infinity;
   private readonly readAhead = new ReadAhead();
   /** Its length is a power of two. */
   private chains = new Int32Array(16);
@@ -60,7 +60,7 @@ export class SpaceTimeIndex {
     const id = this.size++;
     const at = id * STRIDE;
     this.entries[at + TIME] = time;
-    if (time > this.newest) this.newest = time;
+    if (time > this.newestMs) this.newestMs = time;
     if (geometry.type === 'Point') {
       this.entries[at] = geometry.x;
       this.entries[at + Y] = geometry.y;
@@ -75,8 +75,8 @@ export class SpaceTimeIndex {
 
   /** Writes to `hits` the ids within the radius whose times are in `[from, to]`, each once, and returns how many. */
   search(geometry: Geometry, from: number, to: number, hits: number[]): number {
-    if (from > this.newest) return 0;
-    const until = Math.min(to, this.newest);
+    if (from > this.newestMs) return 0;
+    const until = Math.min(to, this.newestMs);
     if (geometry.type === 'Point' && !this.treesHoldPoints) {
       const count = this.searchGrid(geometry.x, geometry.y, from, until, hits);
       return this.shapes.size === 0 ? count : this.searchTrees(geometry, from, until, hits, count);
@@ -90,9 +90,9 @@ export class SpaceTimeIndex {
 
   /** Notes that a point will soon be searched for. */
   expectSearch({ x, y }: Point, from: number, to: number): void {
-    if (from > this.newest) return;
+    if (from > this.newestMs) return;
     const width = this.widthAt(cosineOfLatitude(y));
-    const count = this.listSlots(x, y, width, from, Math.min(to, this.newest));
+    const count = this.listSlots(x, y, width, from, Math.min(to, this.newestMs));
     this.readAhead.search(x, y, width, this.chains, count);
   }
 

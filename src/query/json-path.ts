@@ -16,7 +16,12 @@ export function jsonPathSteps(path: string): (string | number)[] {
 
 /** What lies at the end of the steps in a list, a map or JSON text, or null. */
 export function followJsonPath(root: Value, steps: readonly (string | number)[]): Value {
-  let value = typeof root === 'string' ? (parseJson(root) ?? null) : root;
+  return follow(typeof root === 'string' ? (parseJson(root) ?? null) : root, steps);
+}
+
+/** What lies at the end of the steps in a list or a map, or null. */
+export function follow(root: Value, steps: readonly (string | number)[]): Value {
+  let value = root;
   for (const step of steps) {
     if (typeof step === 'number') value = isList(value) ? (value.at(step) ?? null) : null;
     else value = isMap(value) ? (value.get(step) ?? null) : null;

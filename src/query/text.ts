@@ -24,6 +24,10 @@ export function joinTexts(parts: readonly string[], separator: string): string {
   return parts.join(separator);
 }
 
+export function replaceText(text: string, search: string, replacement = ''): string {
+  return search === '' ? text : joinTexts(text.split(search), replacement);
+}
+
 export function stripAccents(text: string): string {
   return text
     .normalize('NFD')

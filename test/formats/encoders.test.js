@@ -100,6 +100,16 @@ describe('encoders', () => {
     );
   });
 
+  it('write a row of nulls so that it is not taken for a blank line', () => {
+    const columns = declare({ a: 'double', b: 'double' });
+    expect(
+      text('csv', { columns }, [
+        [null, null],
+        [null, 1],
+      ]),
+    ).toBe('a,b\n"",\n,1\n');
+  });
+
   it('write NaN as itself in CSV and as null in JSON', () => {
     const columns = declare({ x: 'double' });
     expect([text('csv', { columns }, [[NaN]]), text('jsonl', { columns }, [[NaN]])]).toEqual([

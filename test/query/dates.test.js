@@ -5,6 +5,7 @@ import { RowError } from '../../src/model/errors.js';
 import { instantOf, zoneOffsetMs } from '../../src/model/time-zones.js';
 import { dateFormatter } from '../../src/query/date-patterns/format.js';
 import { dateParser } from '../../src/query/date-patterns/parse.js';
+import { evaluate } from './evaluate.js';
 
 const between = (from, to) => fc.integer({ min: Date.parse(from), max: Date.parse(to) });
 const instants = fc.oneof(between('1900-01-01', '2100-01-01'), fc.integer({ min: -8.64e15, max: 8.64e15 }));
@@ -146,3 +147,10 @@ describe('date patterns', () => {
     ['yyyy z', '2013 BST'],
   ])('%s refuses %s', (pattern, text) => expect(() => dateParser(pattern, 'UTC')(text)).toThrow(RowError));
 });
+
+it.each(["concat_ws(',', array(d))", "array_join(reverse(array(d)), ',')"])(
+  '%s writes a date as a date',
+  (text) => {
+    expect(evaluate(text, { d: ['date', 0] })).toBe('1970-01-01T00:00:00.000Z');
+  },
+);

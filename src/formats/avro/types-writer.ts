@@ -2,6 +2,7 @@ import { toWkb } from '../../geo/wkb.js';
 import { messageOf, RowError } from '../../model/errors.js';
 import { fullName, isGeometryType, type Column, type Schema } from '../../model/schema.js';
 import { isGeometry, isList, isMap, type Row, type Value } from '../../model/value.js';
+import { asBuffer } from '../as-buffer.js';
 import { AvroSchema } from './types.js';
 
 const NAMESPACE = 'geoweir';
@@ -12,8 +13,6 @@ export interface AvroWriter {
   /** May throw a `RowError`. */
   readonly encode: (row: Row) => Buffer;
 }
-
-const asBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 
 /** Avro names hold only ASCII letters, digits and `_`. */
 function avroName(name: string): string {

@@ -1,4 +1,5 @@
 import { compress, decompress, init } from '@bokuweb/zstd-wasm';
+import { asBuffer } from '../as-buffer.js';
 import { joined, TooLargeError, type Codec } from './codec.js';
 
 await init();
@@ -32,8 +33,6 @@ function measureFrame(bytes: Buffer, start: number): { end: number; mostBytes: n
   else if (sizeBytes > 0) mostBytes = bytes.readUIntLE(sizeAt, sizeBytes) + (sizeBytes === 2 ? 256 : 0);
   return { end: at + (flags & 4), mostBytes };
 }
-
-const asBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 
 export const zstd: Codec = {
   compress: (bytes) => asBuffer(compress(bytes, LEVEL)),

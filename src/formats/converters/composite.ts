@@ -2,9 +2,10 @@ import { RowError } from '../../model/errors.js';
 import { suggest } from '../../model/suggest.js';
 import { outcomeOf } from '../listed-records.js';
 import { decodingFor } from '../text/encoding.js';
+import { asBuffer } from '../as-buffer.js';
 import { chooser } from './choices.js';
 import type { Config } from './hocon/config.js';
-import { bufferOf, byLines } from './lines.js';
+import { byLines } from './lines.js';
 import type { Job, Reader, ReaderFactory } from './reader.js';
 
 /** The converter that an entry of a composite one names: a key beside `converters`, or a registered one. */
@@ -48,7 +49,7 @@ export function compositeReader(job: Job, readers: readonly ReaderFactory[]): Re
   });
   const decode = decodingFor(job.inputName, job.encoding, job.log);
   const message: Reader['message'] = (origin, into) => {
-    const text = outcomeOf(() => [decode(bufferOf(origin.raw), 0, origin.raw.length)]);
+    const text = outcomeOf(() => [decode(asBuffer(origin.raw), 0, origin.raw.length)]);
     const chosen = text instanceof RowError ? text : choose(text[0]);
     if (chosen instanceof RowError) into.add(origin, chosen);
     else chosen(origin, into);

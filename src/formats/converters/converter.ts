@@ -179,7 +179,7 @@ export async function loadConverter(spec: ConverterSpec, options: ConverterOptio
       if (!message)
         throw new SpecError(`Converter \`${name}\` needs a file, and cannot read messages.`, ['converter']);
       const { encoding = 'utf-8' } = definition;
-      const isBinary = config.required('type').text === 'avro';
+      const isBinary = config.required('type').text.toLowerCase() === 'avro';
       const toText =
         isBinary || new TextDecoder(encoding).encoding === 'utf-8' ? undefined : decoderFor(encoding);
       return (origin, into) => {

@@ -3,9 +3,10 @@ import { signature } from '../../query/functions/declare.js';
 import { innerCall, slotOf } from '../../query/transform/functions/declare.js';
 import { outcomeOf } from '../listed-records.js';
 import { decodingFor } from '../text/encoding.js';
+import { asBuffer } from '../as-buffer.js';
 import { fieldsOf, type Inputs } from './fields.js';
 import type { Config } from './hocon/config.js';
-import { bufferOf, byLines } from './lines.js';
+import { byLines } from './lines.js';
 import { planProgram } from './program.js';
 import type { Job, Reader } from './reader.js';
 
@@ -39,7 +40,7 @@ export function fixedWidthReader(job: Job): Reader {
   const decode = decodingFor(job.inputName, job.encoding, job.log);
   const message: Reader['message'] = (origin, into) => {
     const outcome = outcomeOf(() => {
-      const text = decode(bufferOf(origin.raw), 0, origin.raw.length).replace(/\r?\n$/, '');
+      const text = decode(asBuffer(origin.raw), 0, origin.raw.length).replace(/\r?\n$/, '');
       if (text.length < least)
         throw new RowError(`the line has ${text.length} characters, and the converter reads ${least}`);
       return program.convert(program.record(text), origin.line);

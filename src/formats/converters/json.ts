@@ -1,7 +1,7 @@
 import { ExpressionError, RowError } from '../../model/errors.js';
 import type { Type } from '../../model/schema.js';
 import { isList, isMap, type Value } from '../../model/value.js';
-import { converterTo, textOf } from '../../query/convert.js';
+import { converterTo } from '../../query/convert.js';
 import { lowered } from '../../query/functions/declare.js';
 import { jsonOf, parseJson } from '../../query/json.js';
 import { applyToNulls, dynamic } from '../../query/nodes.js';
@@ -16,9 +16,10 @@ import { outcomeOf, RecordList, type Outcomes } from '../listed-records.js';
 import type { Sample } from '../sample.js';
 import { cursorOf, numbersIn, stretches } from '../stretches.js';
 import { decodingFor, inUtf8, textStart } from '../text/encoding.js';
+import { asBuffer } from '../as-buffer.js';
 import { chooser } from './choices.js';
 import type { Inputs, Use } from './fields.js';
-import { bufferOf, eachScanned } from './lines.js';
+import { eachScanned } from './lines.js';
 import { planProgram } from './program.js';
 import type { Job, Reader } from './reader.js';
 
@@ -30,7 +31,6 @@ const jsonTypes: Record<string, Type> = {
 
 function conversionTo(type: Type): (value: Value) => Value {
   const convert = converterTo(type, 'UTC');
-  if (type === 'string') return (value) => (value === null ? null : textOf(value, 'null'));
   return type === 'long'
     ? (value) => convert(typeof value === 'number' ? Math.trunc(value) : value)
     : convert;
@@ -122,7 +122,7 @@ function readerOf(job: Job, { convert, streaming }: Documents): Reader {
   const parsing =
     (use: Convert) =>
     (origin: Origin, into: Outcomes): void => {
-      const raw = bufferOf(origin.raw);
+      const raw = asBuffer(origin.raw);
       const outcome = outcomeOf(() => {
         const json = parseJson(decode(raw, textStart(raw), raw.length));
         if (json === undefined) throw new RowError('the record is not valid JSON');

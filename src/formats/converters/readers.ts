@@ -31,7 +31,7 @@ const unsupported = new Map([
 /** The reader for a converter's type. Its code is loaded only now, so that no job pays for the other types. */
 export async function loadReader(converter: Config, root: Config): Promise<ReaderFactory> {
   const type = converter.required('type');
-  const advice = unsupported.get(type.text);
+  const advice = unsupported.get(type.text.toLowerCase());
   if (advice !== undefined)
     throw type.mistake(`A converter of the type \`${type.text}\` is not supported. ${advice}`);
   return type.choice(loaders)(converter, root);

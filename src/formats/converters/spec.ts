@@ -1,13 +1,6 @@
 import { z } from 'zod';
 
-export const builtInNames = [
-  'nyctaxi',
-  'nyctaxi-drop',
-  'nyctaxi-single',
-  'geonames',
-  'gdelt',
-  'gdelt2',
-] as const;
+const builtInNames = ['nyctaxi', 'nyctaxi-drop', 'nyctaxi-single', 'geonames', 'gdelt', 'gdelt2'] as const;
 
 export type BuiltInName = (typeof builtInNames)[number];
 

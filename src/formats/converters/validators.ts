@@ -88,6 +88,6 @@ export function validatorsOf(converter: Config, type: FeatureType, zone: string)
 
 /** Whether every record that passes the validators has its default date. */
 export function requiresDate(converter: Config, { geometry }: FeatureType): boolean {
-  const names = listed(converter)?.map(({ text }) => text) ?? ['index'];
+  const names = listed(converter)?.map(({ text }) => text.toLowerCase()) ?? ['index'];
   return names.some((name) => name === 'has-dtg' || (geometry !== undefined && name.endsWith('index')));
 }

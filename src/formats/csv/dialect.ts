@@ -39,7 +39,7 @@ export function unquoted(cell: string, quote: string | false): string | undefine
 }
 
 /** The cells, as written, of the one record that the kernel has just scanned. */
-export function cellsInHand(kernel: Kernel, decode: TextDecoding): string[] {
+function cellsInHand(kernel: Kernel, decode: TextDecoding): string[] {
   const { i32, bytes, firstHead } = kernel;
   const bounds = kernel.exports.CELLS.value / 4;
   const start = i32[firstHead];

@@ -1,11 +1,10 @@
 import { fullName, visibleColumns, type Type } from '../../model/schema.js';
 import type { Value } from '../../model/value.js';
-import { textOf } from '../../query/convert.js';
+import { DECIMAL, textOf } from '../../query/convert.js';
 import { DELETED, type EncoderFactory } from '../format.js';
 
 /** What starts a formula in a spreadsheet, perhaps behind spaces that it trims. */
 const FORMULA = /^(?:\s*[=+\-@]|[\t\r])/;
-const NUMBER = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
 
 /** Writes RFC 4180 with line feeds. Null is an empty cell, and the empty text is `""`. */
 export function delimitedEncoder(delimiter: string): EncoderFactory {
@@ -16,7 +15,7 @@ export function delimitedEncoder(delimiter: string): EncoderFactory {
 
   return (schema, { escapeFormulas = true } = {}) => {
     const textCell = (text: string): string =>
-      quoted(escapeFormulas && FORMULA.test(text) && !NUMBER.test(text) ? `'${text}` : text);
+      quoted(escapeFormulas && FORMULA.test(text) && !DECIMAL.test(text) ? `'${text}` : text);
     const cell = (value: Value, type: Type): string => {
       if (value === null) return '';
       return typeof value === 'number' || typeof value === 'bigint'
@@ -38,8 +37,8 @@ export function delimitedEncoder(delimiter: string): EncoderFactory {
             line += (index > 0 ? delimiter : '') + cell(row[positions[index]], types[index]);
           if (deleted !== undefined)
             line += (positions.length > 0 ? delimiter : '') + String(row[deleted] === true);
-          // Readers skip a blank line, so a lone null is written as the empty text.
-          text += line === '' ? '""\n' : `${line}\n`;
+          // Readers skip a line of bare delimiters, so the first null of such a row is written as the empty text.
+          text += line.length < Math.max(1, positions.length) ? `""${line}\n` : `${line}\n`;
         }
         return text;
       },

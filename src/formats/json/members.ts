@@ -1,4 +1,4 @@
-/** Walks JSON text without converting it. It trusts the text, and stops quietly where that is cut off. */
+// Walks JSON text without converting it. It trusts the text, and stops quietly where that is cut off.
 
 const STRUCTURE = /["[\]{}]/g;
 const SCALAR_END = /[\s,\]}]/g;

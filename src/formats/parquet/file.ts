@@ -8,14 +8,12 @@ import { fileFault } from '../../model/paths.js';
 import { loadCodec } from '../compression/codecs.js';
 import type { Input } from '../format.js';
 import { MIB } from '../limits.js';
+import { asBuffer } from '../as-buffer.js';
 
 /** Parquet is read from its end, so one that cannot be sought in is held in memory, up to this size. */
 const MAX_BUFFERED_BYTES = 512 * MIB;
 const MAX_CHUNK_BYTES = 1024 * MIB;
 const MAX_PAGE_BYTES = 512 * MIB;
-
-export const asBuffer = (bytes: Uint8Array): Buffer =>
-  Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 
 const floorDivided = (count: bigint, per: bigint): number =>
   Number((count - (((count % per) + per) % per)) / per);

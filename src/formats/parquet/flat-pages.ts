@@ -16,7 +16,8 @@ import { DAY_MS } from '../../model/dates.js';
 import type { RowError } from '../../model/errors.js';
 import { canonicalLong, type Value } from '../../model/value.js';
 import { decimalScale, isTime, isUnsigned } from './fields.js';
-import { asBuffer, parsers } from './file.js';
+import { asBuffer } from '../as-buffer.js';
+import { parsers } from './file.js';
 
 /** Values of one column, for rows in a run. An error stands in for a value that could not be converted. */
 export type Page = ArrayLike<Value | RowError>;

@@ -9,7 +9,7 @@ import { textOf } from '../../query/convert.js';
 import { freeName } from '../columns.js';
 import { loadCodec } from '../compression/codecs.js';
 import { OWN_KEY, OWN_VERSION } from './fields.js';
-import { asBuffer } from './file.js';
+import { asBuffer } from '../as-buffer.js';
 
 /** The columns of a file. Rows have them first, in this order. */
 export interface FileShape {

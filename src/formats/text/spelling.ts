@@ -1,5 +1,6 @@
 import { parseDate, type DateOrder } from '../../model/dates.js';
 import type { FormatSettings } from '../format-spec.js';
+import { DECIMAL } from '../../query/convert.js';
 
 type DecimalMark = '.' | ',';
 
@@ -17,7 +18,6 @@ export interface Spelling {
   readonly doubtfulPoint?: string;
 }
 
-const PLAIN = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
 const GROUPED_WITH_POINT = /^[+-]?[1-9]\d{0,2}(?:[,'\u2019\u00a0\u202f]\d{3})+(?:\.\d+)?$/;
 const WITH_COMMA =
   /^[+-]?(?:\d*,\d+(?:e[+-]?\d+)?|[1-9]\d{0,2}(?:[.\u00a0\u202f]\d{3})+(?:,\d+)?|[1-9]\d{0,2}(?: \d{3})+,\d+)$/i;
@@ -25,14 +25,14 @@ const TWO_WAY_NUMBER = /^[+-]?[1-9]\d{0,2}[.,]\d{3}$/;
 
 /** A number respelt as JavaScript reads it, or `undefined` if the text is not certainly one. */
 export function plainNumber(text: string, decimal: DecimalMark | undefined): string | undefined {
-  if (decimal !== ',' && PLAIN.test(text)) return text;
+  if (decimal !== ',' && DECIMAL.test(text)) return text;
   const bare = text.trim().replace(/^\u2212/, '-');
   const mayHaveComma = decimal === ',' || (decimal === undefined && bare.includes(','));
   if (mayHaveComma && WITH_COMMA.test(bare)) {
     if (decimal === undefined && TWO_WAY_NUMBER.test(bare)) return undefined;
     return bare.replace(/[.\s]/g, '').replace(',', '.');
   }
-  if (PLAIN.test(bare)) return bare;
+  if (DECIMAL.test(bare)) return bare;
   return decimal !== ',' && GROUPED_WITH_POINT.test(bare) ? bare.replace(/[^\d.+-]/g, '') : undefined;
 }
 
@@ -63,7 +63,7 @@ function evidenceIn(values: readonly string[]): Evidence {
   let others = 0;
   let dotted = false;
   for (const value of values) {
-    if (PLAIN.test(value)) {
+    if (DECIMAL.test(value)) {
       if (evidence.marks.has('.') || !value.includes('.')) continue;
       if (TWO_WAY_NUMBER.test(value)) evidence.twoWayPoint ??= value;
       else evidence.marks.add('.');
@@ -79,10 +79,10 @@ function evidenceIn(values: readonly string[]): Evidence {
       dotted ||= date[2] === '.';
     } else if (/^\s*[-+\u2212]?[\d.,]/.test(value)) {
       const bare = value.trim().replace(/^\u2212/, '-');
-      if (PLAIN.test(bare) && TWO_WAY_NUMBER.test(bare)) continue;
+      if (DECIMAL.test(bare) && TWO_WAY_NUMBER.test(bare)) continue;
       if (TWO_WAY_NUMBER.test(bare)) evidence.twoWayNumber ??= bare;
       else if (bare.includes(',') && WITH_COMMA.test(bare)) evidence.marks.add(',');
-      else if (!PLAIN.test(bare) && !GROUPED_WITH_POINT.test(bare)) others++;
+      else if (!DECIMAL.test(bare) && !GROUPED_WITH_POINT.test(bare)) others++;
       else if (/[.,]/.test(bare)) evidence.marks.add('.');
     } else {
       others++;

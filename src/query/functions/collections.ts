@@ -20,7 +20,7 @@ import {
 } from './declare.js';
 
 /** A function of a list that gives some of its items, and so knows their type if the list does. */
-function ofItems(
+export function ofItems(
   texts: Parameters<typeof lowered>[0],
   run: (items: Value[], ...more: never[]) => Value,
 ): Signature {

@@ -125,6 +125,8 @@ export interface Known<Args> extends Site {
   /** Each argument that is constant and not null, and `undefined` for the others. */
   readonly constants: { readonly [Index in keyof Args]: NonNullable<Args[Index]> | undefined };
   readonly types: readonly Type[];
+  /** The type of each list's items, where that is known. */
+  readonly elements: readonly (Type | undefined)[];
 }
 
 /** A signature whose code is made once for each call, so that it can prepare what is constant. */
@@ -142,7 +144,8 @@ export function prepared<const Texts extends readonly ParameterText[], Result ex
     const values = args.map((arg) => (arg.kind === 'constant' ? (arg.value ?? undefined) : undefined));
     // The checker has given each argument the type of its parameter, which is what these two casts state.
     const constants = values as Known<Arguments<Texts>>['constants'];
-    const run = prepare({ ...site, constants, types: args.map(({ type }) => type) }) as unknown as Run;
+    const [types, elements] = [args.map(({ type }) => type), args.map(({ element }) => element)];
+    const run = prepare({ ...site, constants, types, elements }) as unknown as Run;
     const { name, volatile = false } = site.declaration;
     const takesNull = args.map((_, i) => parameterAt(parameters, i).takesNull);
     const result = node(

@@ -1,7 +1,15 @@
-import { capitalizeWords, characterCount, checkTextLength, joinTexts, sliceCharacters } from '../text.js';
+import {
+  capitalizeWords,
+  characterCount,
+  checkTextLength,
+  joinTexts,
+  replaceText,
+  sliceCharacters,
+} from '../text.js';
 import { isList } from '../../model/value.js';
 import { RowError } from '../../model/errors.js';
 import { textOf } from '../convert.js';
+import { ofItems } from './collections.js';
 import { prepared, signature, type Declaration, type Signature } from './declare.js';
 
 /** From 1, or from the end when negative. */
@@ -46,10 +54,6 @@ function padding(side: 'left' | 'right'): Signature[] {
     signature(['text: string', 'length: int'], 'string', pad),
     signature(['text: string', 'length: int', 'filler: string'], 'string', pad),
   ];
-}
-
-function replace(text: string, search: string, replacement = ''): string {
-  return search === '' ? text : joinTexts(text.split(search), replacement);
 }
 
 export const stringFunctions: Declaration[] = [
@@ -97,14 +101,19 @@ export const stringFunctions: Declaration[] = [
     description: 'Joins values, and the items of lists, with a separator between them. Nulls are skipped.',
     example: ["concat_ws('-', 'a', null, array(1, 2))", 'a-1-2'],
     signatures: [
-      prepared(['separator: string', '...values: any?'], 'string', ({ types }) => (separator, ...values) => {
-        const texts = values.flatMap((value, index) =>
-          (isList(value) ? value : [value]).flatMap((item) =>
-            item === null ? [] : textOf(item, types[index + 1]),
-          ),
-        );
-        return joinTexts(texts, separator);
-      }),
+      prepared(
+        ['separator: string', '...values: any?'],
+        'string',
+        ({ types, elements }) =>
+          (separator, ...values) => {
+            const texts = values.flatMap((value, index) =>
+              (isList(value) ? value : [value]).flatMap((item) =>
+                item === null ? [] : textOf(item, elements[index + 1] ?? types[index + 1]),
+              ),
+            );
+            return joinTexts(texts, separator);
+          },
+      ),
     ],
   },
   {
@@ -170,8 +179,8 @@ export const stringFunctions: Declaration[] = [
     description: 'Replaces, or removes, each occurrence of plain text.',
     example: ["replace('40,75', ',', '.')", '40.75'],
     signatures: [
-      signature(['text: string', 'search: string'], 'string', replace),
-      signature(['text: string', 'search: string', 'replacement: string'], 'string', replace),
+      signature(['text: string', 'search: string'], 'string', replaceText),
+      signature(['text: string', 'search: string', 'replacement: string'], 'string', replaceText),
     ],
   },
   {
@@ -205,7 +214,7 @@ export const stringFunctions: Declaration[] = [
     example: ["reverse('abc')", 'cba'],
     signatures: [
       signature(['text: string'], 'string', (text) => Array.from(text).reverse().join('')),
-      signature(['items: list'], 'list', (items) => items.toReversed()),
+      ofItems(['items: list'], (items) => items.toReversed()),
     ],
   },
   {

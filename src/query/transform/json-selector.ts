@@ -3,6 +3,7 @@ import type { exec, JsonValue } from 'jsonpath-rfc9535';
 import { RowError } from '../../model/errors.js';
 import { isList, isMap, type Value } from '../../model/value.js';
 import { shown } from '../convert.js';
+import { follow } from '../json-path.js';
 
 const load: (name: 'jsonpath-rfc9535') => { exec: typeof exec } = createRequire(import.meta.url);
 
@@ -15,15 +16,6 @@ export function plainSteps(path: string): Steps | undefined {
   const steps = [...path.slice(1).matchAll(PLAIN_STEP)];
   if (steps.reduce((sum, [text]) => sum + text.length, 1) < path.length) return undefined;
   return steps.map((step) => step.at(1) ?? step.at(3) ?? step.at(4) ?? Number(step[2]));
-}
-
-function follow(root: Value, steps: Steps): Value {
-  let value = root;
-  for (const step of steps) {
-    if (typeof step === 'number') value = isList(value) ? (value.at(step) ?? null) : null;
-    else value = isMap(value) ? (value.get(step) ?? null) : null;
-  }
-  return value;
 }
 
 /** The value that each plain array or object was made from. */

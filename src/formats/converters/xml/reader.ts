@@ -8,9 +8,10 @@ import type { Sample } from '../../sample.js';
 import { cursorOf, numbersIn } from '../../stretches.js';
 import { decoderFor } from '../../text/encoding.js';
 import { chooser } from '../choices.js';
-import { bufferOf, byLines } from '../lines.js';
+import { byLines } from '../lines.js';
 import { planProgram } from '../program.js';
 import type { Job, Reader } from '../reader.js';
+import { asBuffer } from '../../as-buffer.js';
 import { handleOf, XmlInputs } from './inputs.js';
 import { declaredEncoding, xmlText } from './text.js';
 import { TreeBuilder, XmlFault, xmlOf, type XmlNode } from './tree.js';
@@ -114,7 +115,7 @@ function readerOf(job: Job, documents: Documents, usesNamespaces: boolean): Read
   const message: Reader['message'] = (origin, into) => {
     const finder = new RecordFinder({ records: (root) => documents.records(root) }, usesNamespaces);
     try {
-      const raw = bufferOf(origin.raw);
+      const raw = asBuffer(origin.raw);
       const encoding = isUtf8(raw) ? 'utf-8' : declaredEncoding(raw);
       if (encoding === undefined || (encoding === 'utf-8' && !isUtf8(raw)))
         throw new XmlFault('the XML is not UTF-8', 1);

@@ -1,9 +1,9 @@
 import sax from 'sax';
 import { MAX_RECORD_BYTES, MIB } from '../../limits.js';
 
-export const MAX_XML_DEPTH = 256;
+const MAX_XML_DEPTH = 256;
 /** How many nodes may be held at once: those of one record, or of a document that must be read whole. */
-export const MAX_XML_NODES = 2_000_000;
+const MAX_XML_NODES = 2_000_000;
 const LONGEST_ENTITY = 100;
 
 // The parser refuses a longer attribute, and hands on longer text in pieces. Its types have this as a constant.

@@ -2,7 +2,7 @@ import { RowError } from '../../../model/errors.js';
 import { shown } from '../../convert.js';
 import { prepared, remembered, signature, type Declaration } from '../../functions/declare.js';
 import { compileRegex, replaceMatches } from '../../regex.js';
-import { joinTexts } from '../../text.js';
+import { joinTexts, replaceText } from '../../text.js';
 import { javaFormat, javaText } from '../java-text.js';
 import { transformFunction } from './declare.js';
 
@@ -41,10 +41,6 @@ function ofText(
   return transformFunction(names, description, example, signature(['text: string'], 'string', run));
 }
 
-function replaced(text: string, from: string, to: string): string {
-  return from === '' ? text : joinTexts(text.split(from), to);
-}
-
 export const stringFunctions: readonly Declaration[] = [
   ofText('trim', 'Drops spaces and control characters from both ends.', ["trim(' a ')", 'a'], javaTrim),
   strip('strip', 'both', 'a'),
@@ -68,13 +64,13 @@ export const stringFunctions: readonly Declaration[] = [
     'replace',
     'Replaces each occurrence of plain text.',
     ["replace('1,5', ',', '.')", '1.5'],
-    signature(['text: string', 'from: string', 'to: string'], 'string', replaced),
+    signature(['text: string', 'from: string', 'to: string'], 'string', replaceText),
   ),
   transformFunction(
     'remove',
     'Removes each occurrence of plain text.',
     ["remove('1,500', ',')", '1500'],
-    signature(['text: string', 'part: string'], 'string', (text, part) => replaced(text, part, '')),
+    signature(['text: string', 'part: string'], 'string', replaceText),
   ),
   transformFunction(
     'regexReplace',
