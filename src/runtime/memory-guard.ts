@@ -16,8 +16,8 @@ export interface StateHolder {
 /** Of the memory that the process may use. The rest is for garbage, and for writing a snapshot. */
 const DEFAULT_SHARE = 0.6;
 const GREATEST_SHARE = 0.8;
-/** The part of Node's heap limit that only new objects can use. */
-const YOUNG_BYTES = 48 * 2 ** 20;
+/** The most of Node's heap limit that only new objects can use. It is a quarter of this in Node 20. */
+const YOUNG_BYTES = 192 * 2 ** 20;
 /** After a full collection, memory may grow by this share of the limit before the next. */
 const SLACK = 0.1;
 
@@ -37,7 +37,7 @@ export class MemoryGuard {
 
   /** Each thread has a heap of its own, and an equal share of the process's memory and of the stated limit. */
   divideAmong(threads: number): void {
-    const heapBytes = getHeapStatistics().heap_size_limit - YOUNG_BYTES;
+    const heapBytes = lastingHeapBytes();
     const usableBytes = Math.min(
       heapBytes,
       Math.min(process.constrainedMemory() || Infinity, totalmem()) / threads,
@@ -96,6 +96,15 @@ export class MemoryGuard {
       `${cause} ${culprit} The job stops at its last checkpoint. To go on from there, ${more}.`,
     );
   }
+}
+
+/** How much of the heap can hold state. Node reports only the whole, and the young part varies with its release. */
+function lastingHeapBytes(): number {
+  const flags = [process.env.NODE_OPTIONS ?? '', ...process.execArgv].join(' ');
+  const stated = [...flags.matchAll(/--max[-_]old[-_]space[-_]size=([1-9]\d*)/g)].at(-1);
+  const wholeBytes = getHeapStatistics().heap_size_limit;
+  if (stated) return Math.min(wholeBytes, Number(stated[1]) * 2 ** 20);
+  return wholeBytes - Math.min(YOUNG_BYTES, wholeBytes / 5);
 }
 
 function usedBytes(): number {
