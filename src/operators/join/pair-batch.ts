@@ -1,6 +1,7 @@
 import type { SpatialIndex } from '../../geo/spatial-index.js';
-import { rowOf, type Row, type Value } from '../../model/value.js';
+import type { Row, Value } from '../../model/value.js';
 import type { TakeBatch } from '../row-by-row.js';
+import { flatCombiner } from './pairs.js';
 
 /**
  * The fast path of a table join whose rows are points. It has the index search for a whole batch, and where the
@@ -30,17 +31,4 @@ export function batchPairer(
     }
     return rows.length - matched;
   };
-}
-
-type FlatCombine = (left: Row, cells: readonly Value[], start: number) => Row;
-
-/** Only positions enter the code. */
-function flatCombiner(leftWidth: number, rightWidth: number): FlatCombine {
-  const all = [
-    ...Array.from({ length: leftWidth }, (_, i) => `left[${i}]`),
-    ...Array.from({ length: rightWidth }, (_, i) => `cells[start + ${i}]`),
-  ];
-  // eslint-disable-next-line @typescript-eslint/no-implied-eval
-  const make = new Function('rowOf', `return (left, cells, start) => rowOf(${all.join()});`);
-  return (make as (maker: typeof rowOf) => FlatCombine)(rowOf);
 }

@@ -126,10 +126,29 @@ export function combiner(
   rightWidth: number,
   extras: readonly ('first' | 'second')[],
 ): Combine {
-  const cells = (row: string, width: number): string[] =>
-    Array.from({ length: width }, (_, i) => `${row}[${i}]`);
-  const all = [...cells('left', leftWidth), ...cells('right', rightWidth), ...extras];
+  return compilePairing(leftWidth, rightWidth, (i) => `right[${i}]`, extras);
+}
+
+/** The same for a right row that lies among the cells of a whole table, from `start` on. */
+export function flatCombiner(
+  leftWidth: number,
+  rightWidth: number,
+): (left: Row, cells: Row, start: number) => Row {
+  return compilePairing(leftWidth, rightWidth, (i) => `right[first + ${i}]`, []);
+}
+
+function compilePairing(
+  leftWidth: number,
+  rightWidth: number,
+  rightCell: (position: number) => string,
+  extras: readonly string[],
+): (left: Row, right: Row, first: Value, second?: Value) => Row {
+  const all = [
+    ...Array.from({ length: leftWidth }, (_, i) => `left[${i}]`),
+    ...Array.from({ length: rightWidth }, (_, i) => rightCell(i)),
+    ...extras,
+  ];
   // eslint-disable-next-line @typescript-eslint/no-implied-eval
   const make = new Function('rowOf', `return (left, right, first, second) => rowOf(${all.join()});`);
-  return (make as (maker: typeof rowOf) => Combine)(rowOf);
+  return (make as (maker: typeof rowOf) => ReturnType<typeof compilePairing>)(rowOf);
 }

@@ -54,15 +54,15 @@ export function spatialLookup(match: SpatialMatch, scope: Scope, sideOf: SideOf)
   const method =
     typeof implies === 'string' ? byPredicate(implies) : byReach(implies, scope, sideOf(implies.radius));
   const { isErratic, radiusOf } = method;
+  const left = checkAs(match.left, scope, 'geometry');
   const [leftOf, rightOf] = (['left', 'right'] as const).map((side) => {
-    const valueOf = compile(checkAs(match[side], scope, 'geometry'));
+    const valueOf = compile(side === 'left' ? left : checkAs(match.right, scope, 'geometry'));
     const admit = method.admit?.[side];
     return (row: Row): Geometry | null => {
       const value = valueOf(row);
       return !isGeometry(value) ? null : admit ? admit(value) : value;
     };
   });
-  const left = checkAs(match.left, scope, 'geometry');
   return {
     index: method.index,
     serves: [condition],
