@@ -5,7 +5,7 @@ import { ValueReader, ValueWriter } from './value-codec.js';
 const MOST_BYTES = 2 ** 31;
 
 /**
- * Rows kept as bytes, each after a label, and numbered from 0. They take a fifth of the memory that they do as
+ * Rows kept as bytes, each after a label, and numbered from 0. They take far less memory than they do as
  * objects, the garbage collector never walks them, and a checkpoint has only to copy them.
  */
 export class PackedRows {
