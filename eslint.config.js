@@ -62,6 +62,7 @@ export default defineConfig(
       ],
     },
   },
+  { files: ['bin/*.js'], languageOptions: { sourceType: 'commonjs' } },
   { files: ['assembly/**/*.ts', 'test/**/*.ts'], extends: [ts.configs.recommended] },
   layers.flatMap((folders, depth) => folders.map((folder) => importRules(folder, depth))),
 );

@@ -1,7 +1,8 @@
 #!/usr/bin/env node
-import { existsSync } from 'node:fs';
+const { existsSync } = require('node:fs');
+const { join } = require('node:path');
 
-const main = new URL('../dist/cli/main.js', import.meta.url);
+const launch = join(__dirname, '../dist/cli/launch.cjs');
 // A package ships with dist/. A fresh checkout builds it on first use.
-if (!existsSync(main)) await import('../scripts/set-up.js');
-await import(main.href);
+if (existsSync(launch)) require(launch);
+else import('../scripts/set-up.js').then(() => require(launch));

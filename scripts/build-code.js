@@ -3,11 +3,12 @@ import { build } from 'esbuild';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
-/** The packages that every run loads. The command holds copies of them, and loads all others when they are needed. */
-const loadedByEveryRun = [
+/** The packages that most runs load. The command holds copies of them, and loads all others when they are needed. */
+const bundled = [
   'commander',
   'fastest-levenshtein',
   'geographiclib-geodesic',
+  'pino',
   'prom-client',
   'rbush',
   'rxjs',
@@ -17,8 +18,6 @@ const loadedByEveryRun = [
 
 const common = {
   bundle: true,
-  splitting: true,
-  format: 'esm',
   platform: 'node',
   target: 'node20',
   logLevel: 'warning',
@@ -30,41 +29,55 @@ export function buildLibrary(root) {
     ...common,
     absWorkingDir: root,
     entryPoints: ['src/index.ts'],
+    format: 'esm',
+    splitting: true,
     outdir: 'dist',
     chunkNames: 'library/[name]-[hash]',
     packages: 'external',
   });
 }
 
-/** dist/cli/, with the main modules of the process and of its threads. */
+/** dist/cli/: all the code of the command and its threads as one script, and what starts that. */
 export async function buildCommand(root) {
   const { dependencies } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
+  const script = { ...common, absWorkingDir: root, format: 'cjs' };
   const { metafile } = await build({
-    ...common,
-    absWorkingDir: root,
-    entryPoints: ['src/cli/main.ts', 'src/runtime/threads/*-thread.ts'],
-    outdir: 'dist/cli',
-    entryNames: '[name]',
-    external: Object.keys(dependencies).filter((name) => !loadedByEveryRun.includes(name)),
+    ...script,
+    entryPoints: ['src/cli/entry.ts'],
+    outfile: 'dist/cli/geoweir.cjs',
+    external: Object.keys(dependencies).filter((name) => !bundled.includes(name)),
     mainFields: ['module', 'main'],
     // Only this build of RxJS lets the operators that are not used be left out.
     alias: { rxjs: './node_modules/rxjs/dist/esm/index.js' },
-    // The CommonJS packages in the bundle require Node's own modules.
-    banner: {
-      js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
-    },
-    plugins: [onlyEnglishZod],
+    // A script from V8's code cache cannot `import()`. Modules still run only when they are first asked for.
+    supported: { 'dynamic-import': false },
+    define: { 'import.meta.url': '__filename' },
+    // This writes constants into the loops that use them. V8 cannot, as a bundle's constants are variables.
+    minifySyntax: true,
+    banner: { js: "(function (require, __filename, __dirname) { 'use strict';" },
+    footer: { js: '})' },
+    plugins: [withoutUnusedParts],
     metafile: true,
   });
+  escapeAllButAscii(join(root, 'dist/cli/geoweir.cjs'));
+  await build({ ...script, entryPoints: ['src/cli/launch.ts'], outfile: 'dist/cli/launch.cjs' });
   writeFileSync(join(root, 'dist/cli/NOTICES.txt'), noticesOf(root, Object.keys(metafile.inputs)));
 }
 
-const onlyEnglishZod = {
-  name: 'only-english-zod',
+/** esbuild leaves other characters in patterns and comments, and one would have V8 hold the script at twice the size. */
+function escapeAllButAscii(path) {
+  const escaped = (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  writeFileSync(path, readFileSync(path, 'utf8').replace(/[\u0080-\uffff]/g, escaped));
+}
+
+/** Parts of packages that Geoweir never calls, and that would be slow to load. */
+const withoutUnusedParts = {
+  name: 'without-unused-parts',
   setup(bundler) {
     bundler.onLoad({ filter: /zod[\\/]v4[\\/]locales[\\/]index\.js$/ }, () => ({
       contents: "export { default as en } from './en.js';",
     }));
+    bundler.onLoad({ filter: /prom-client[\\/]lib[\\/]pushgateway\.js$/ }, () => ({ contents: '' }));
   },
 };
 

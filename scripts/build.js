@@ -2,6 +2,7 @@
 import { existsSync, mkdirSync, readdirSync, rmSync, statSync, copyFileSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { buildBrowser } from './build-browser.js';
+import { buildCodeCache } from './build-code-cache.js';
 import { buildCommand, buildLibrary } from './build-code.js';
 
 const root = resolve(import.meta.dirname, '..');
@@ -33,3 +34,4 @@ const kernels = join(root, 'assembly');
 for (const name of readdirSync(kernels)) {
   if (name.endsWith('.ts')) await compileKernel(join(kernels, name));
 }
+buildCodeCache(root);

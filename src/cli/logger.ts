@@ -1,5 +1,5 @@
 import { createRequire } from 'node:module';
-import type { Logger } from 'pino';
+import { pino, type Logger } from 'pino';
 import { GeoweirError } from '../model/errors.js';
 import type { Log } from '../model/log.js';
 import { printable } from '../model/printable.js';
@@ -10,10 +10,9 @@ const levels = ['debug', 'info', 'warn', 'error', 'silent'];
 
 let logger: Logger | undefined;
 
-/** The pino logger on stderr: readable on a terminal, and JSON otherwise. It is loaded with the first message. */
+/** The pino logger on stderr: readable on a terminal, and JSON otherwise. */
 export function pinoLogger(): Logger {
   if (logger) return logger;
-  const { pino } = require('pino') as typeof import('pino');
   const asked = process.env.GEOWEIR_LOG_LEVEL?.toLowerCase() ?? '';
   const options = {
     level: levels.includes(asked) ? asked : 'info',

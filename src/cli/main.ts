@@ -142,12 +142,14 @@ async function report(error: unknown): Promise<number> {
   return 1;
 }
 
-// A write that fails tells its own callback, and a log that nobody reads must not end the job.
-for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
+export async function main(): Promise<never> {
+  // A write that fails tells its own callback, and a log that nobody reads must not end the job.
+  for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
 
-const status = await program.parseAsync().then(() => 0, report);
-// A read of stdin may still be waiting, and would keep the process alive.
-await Promise.all(
-  [process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done))),
-);
-process.exit(status);
+  const status = await program.parseAsync().then(() => 0, report);
+  // A read of stdin may still be waiting, and would keep the process alive.
+  await Promise.all(
+    [process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done))),
+  );
+  process.exit(status);
+}

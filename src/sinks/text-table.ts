@@ -1,15 +1,19 @@
-import stringWidth from 'string-width';
+import { createRequire } from 'node:module';
+import type * as StringWidth from 'string-width';
 import type { Encoder } from '../formats/format.js';
 import { fullName, isNumericType, visibleColumns, type Column, type Schema } from '../model/schema.js';
 import { printable } from '../model/printable.js';
 import type { Row } from '../model/value.js';
 import { textOf } from '../query/convert.js';
 
+const load: (name: 'string-width') => typeof StringWidth = createRequire(import.meta.url);
+
 /** A longer cell is written whole, and pushes the rest of its own row aside. */
 const WIDEST_COLUMN = 60;
 
 /** Aligned columns for people to read. The heading is written again whenever a column has to grow. */
 export function textTable(schema: Schema): Encoder {
+  const stringWidth = load('string-width').default;
   const positions = visibleColumns(schema);
   const columns: Column[] = positions.map((position) => schema.columns[position]);
   if (schema.deleted !== undefined) {

@@ -2,8 +2,6 @@ import { compress, decompress, init } from '@bokuweb/zstd-wasm';
 import { asBuffer } from '../as-buffer.js';
 import { joined, TooLargeError, type Codec } from './codec.js';
 
-await init();
-
 const MAGIC = 0xfd2fb528;
 const SKIPPABLE_MAGIC = 0x184d2a5;
 const BLOCK_BYTES = 128 * 1024;
@@ -34,7 +32,12 @@ function measureFrame(bytes: Buffer, start: number): { end: number; mostBytes: n
   return { end: at + (flags & 4), mostBytes };
 }
 
-export const zstd: Codec = {
+export async function loadZstd(): Promise<Codec> {
+  await init();
+  return zstd;
+}
+
+const zstd: Codec = {
   compress: (bytes) => asBuffer(compress(bytes, LEVEL)),
   decompress(bytes, limitBytes) {
     const parts: Buffer[] = [];

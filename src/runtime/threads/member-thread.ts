@@ -1,5 +1,4 @@
-// The main module of a thread that runs Kafka tasks. To the consumer group it is one more member.
-import { parentPort, workerData } from 'node:worker_threads';
+import type { MessagePort } from 'node:worker_threads';
 import { GeoweirError } from '../../model/errors.js';
 import type { Log } from '../../model/log.js';
 import type { Taken } from '../../sources/intake.js';
@@ -13,57 +12,60 @@ import { adoptTables } from './shared-tables.js';
 
 const HEALTH_EVERY_MS = 250;
 
-const { blueprint, untilEnd, threads, isWatched, tables, taken } = workerData as MemberData;
-const post = (message: FromMember): void => parentPort?.postMessage(message);
+/** The life of a thread that runs Kafka tasks. To the consumer group it is one more member. */
+export async function runMember(data: MemberData, parentPort: MessagePort): Promise<void> {
+  const { blueprint, untilEnd, threads, isWatched, tables, taken } = data;
+  const post = (message: FromMember): void => parentPort.postMessage(message);
 
-// The main thread has already said what there is to say about the topology.
-let isPlanned = false;
-const logAt = (level: keyof Log) => (message: string) => {
-  if (isPlanned) post({ kind: 'log', level, message });
-};
-const log: Log = { debug: logAt('debug'), info: logAt('info'), warn: logAt('warn'), error: logAt('error') };
+  // The main thread has already said what there is to say about the topology.
+  let isPlanned = false;
+  const logAt = (level: keyof Log) => (message: string) => {
+    if (isPlanned) post({ kind: 'log', level, message });
+  };
+  const log: Log = { debug: logAt('debug'), info: logAt('info'), warn: logAt('warn'), error: logAt('error') };
 
-try {
-  const plan = await replan(blueprint, log);
-  if (!plan.kafka) throw new Error('The plan of a member has no Kafka settings.');
-  adoptTables(plan, tables);
-  const services = createServices(plan, log);
-  services.memory.divideAmong(threads);
-  services.watch.isOn = isWatched;
-  const stop = new AbortController();
-  parentPort?.on('message', (message: ToMember) => {
-    if (message.kind === 'stop') stop.abort();
-    else {
-      const asked =
-        message.about === 'metrics'
-          ? services.metrics.registry.getMetricsAsJSON()
-          : askAll(services.watch, message.about, message.question);
-      void asked.then((answer) => post({ kind: 'answer', id: message.id, answer }));
-    }
-  });
-  let notReady: string | undefined = 'starting';
-  setInterval(() => {
-    if (notReady !== whyNotReady(services))
-      post({ kind: 'health', notReady: (notReady = whyNotReady(services)) });
-  }, HEALTH_EVERY_MS);
+  try {
+    const plan = await replan(blueprint, log);
+    if (!plan.kafka) throw new Error('The plan of a member has no Kafka settings.');
+    adoptTables(plan, tables);
+    const services = createServices(plan, log);
+    services.memory.divideAmong(threads);
+    services.watch.isOn = isWatched;
+    const stop = new AbortController();
+    parentPort.on('message', (message: ToMember) => {
+      if (message.kind === 'stop') stop.abort();
+      else {
+        const asked =
+          message.about === 'metrics'
+            ? services.metrics.registry.getMetricsAsJSON()
+            : askAll(services.watch, message.about, message.question);
+        void asked.then((answer) => post({ kind: 'answer', id: message.id, answer }));
+      }
+    });
+    let notReady: string | undefined = 'starting';
+    setInterval(() => {
+      if (notReady !== whyNotReady(services))
+        post({ kind: 'health', notReady: (notReady = whyNotReady(services)) });
+    }, HEALTH_EVERY_MS);
 
-  isPlanned = true;
-  post({ kind: 'planned' });
-  const known = new Map(
-    plan.tables.flatMap((table): [TableNode, Taken][] => {
-      const rest = taken.get(table.id);
-      return rest ? [[table, { ...rest, rows: [...table.rows] }]] : [];
-    }),
-  );
-  const { tasks } = await runKafka(plan, plan.kafka, {
-    services,
-    signal: stop.signal,
-    untilEnd,
-    known,
-    beforeJoining: () => Promise.resolve(threads),
-  });
-  post({ kind: 'ended', tasks });
-} catch (error) {
-  if (!(error instanceof GeoweirError)) throw error;
-  post({ kind: 'failed', code: error.code, message: error.message });
+    isPlanned = true;
+    post({ kind: 'planned' });
+    const known = new Map(
+      plan.tables.flatMap((table): [TableNode, Taken][] => {
+        const rest = taken.get(table.id);
+        return rest ? [[table, { ...rest, rows: [...table.rows] }]] : [];
+      }),
+    );
+    const { tasks } = await runKafka(plan, plan.kafka, {
+      services,
+      signal: stop.signal,
+      untilEnd,
+      known,
+      beforeJoining: () => Promise.resolve(threads),
+    });
+    post({ kind: 'ended', tasks });
+  } catch (error) {
+    if (!(error instanceof GeoweirError)) throw error;
+    post({ kind: 'failed', code: error.code, message: error.message });
+  }
 }

@@ -1,9 +1,9 @@
-import { Worker } from 'node:worker_threads';
+import type { Worker } from 'node:worker_threads';
 import { GeoweirError, messageOf, UsageError } from '../../model/errors.js';
-import { packageFile } from '../../model/package-files.js';
 import type { Answers, Lookout, Questions, Topic } from '../live/watch.js';
 import type { Services } from '../services.js';
 import type { FromMember, MemberData, MetricsSnapshot, Question, ToMember } from './member.js';
+import { startThread } from './start-thread.js';
 
 type Ended = Extract<FromMember, { kind: 'ended' }>;
 
@@ -20,7 +20,7 @@ export class MemberWorker implements Lookout {
   private notReady: string | undefined = 'starting';
 
   constructor(workerData: MemberData, { log, metrics, health, watch }: Services) {
-    const worker = (this.worker = new Worker(packageFile('dist/cli/member-thread.js'), { workerData }));
+    const worker = (this.worker = startThread({ member: workerData }));
     const { threadId } = worker;
     let onPlanned = (): void => undefined;
     this.ended = new Promise<Ended>((resolve, reject) => {

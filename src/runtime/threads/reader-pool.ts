@@ -1,11 +1,11 @@
-import { Worker } from 'node:worker_threads';
+import type { Worker } from 'node:worker_threads';
 import { GeoweirError, messageOf } from '../../model/errors.js';
-import { packageFile } from '../../model/package-files.js';
 import type { Partition } from '../../sources/source.js';
 import type { Plan, SourceNode } from '../../topology/plan.js';
 import type { Attempt, PieceRequest, Readers, ReadPiece } from './piece.js';
 import { blueprintOf, type Blueprint } from './replan.js';
 import { shareTables, type SharedTables } from './shared-tables.js';
+import { startThread } from './start-thread.js';
 
 export interface ReaderData {
   readonly blueprint: Blueprint;
@@ -79,9 +79,7 @@ export class ReaderPool implements Readers {
   }
 
   private startWorker(workerData: ReaderData): Worker {
-    const worker = new Worker(packageFile('dist/cli/reader-thread.js'), {
-      workerData,
-    });
+    const worker = startThread({ reader: workerData });
     const waiting: { resolve(attempt: Attempt | undefined): void; reject(error: unknown): void }[] = [];
     const readPiece: ReadPiece = (request) =>
       new Promise((resolve, reject) => {

@@ -1,28 +1,28 @@
-// The main module of a thread that reads pieces of files. It gets the tables, and then one request after another.
 import { on } from 'node:events';
-import { parentPort, workerData } from 'node:worker_threads';
+import type { MessagePort } from 'node:worker_threads';
 import { PieceReader, NotingLog } from './piece-reader.js';
 import type { FromReader, ReaderData, ToReader } from './reader-pool.js';
 import { replan } from './replan.js';
 import { adoptTables } from './shared-tables.js';
 
-if (!parentPort) throw new Error('This module runs only as a worker.');
-const messages = on(parentPort, 'message') as AsyncIterable<[ToReader]>;
-const { blueprint, opens } = workerData as ReaderData;
-const log = new NotingLog();
-const plan = await replan(blueprint, log);
-const reader = new PieceReader(plan, log);
+/** The life of a thread that reads pieces of files. It gets the tables, and then one request after another. */
+export async function runReader({ blueprint, opens }: ReaderData, parentPort: MessagePort): Promise<void> {
+  const messages = on(parentPort, 'message') as AsyncIterable<[ToReader]>;
+  const log = new NotingLog();
+  const plan = await replan(blueprint, log);
+  const reader = new PieceReader(plan, log);
 
-for await (const [message] of messages) {
-  if ('tables' in message) {
-    adoptTables(plan, message.tables);
-    reader.warmUp(opens);
-    parentPort.postMessage('ready' satisfies FromReader);
-  } else {
-    const attempt = await reader.read(message);
-    parentPort.postMessage(
-      attempt satisfies FromReader,
-      attempt?.output.blocks.map(({ bytes }) => bytes.buffer),
-    );
+  for await (const [message] of messages) {
+    if ('tables' in message) {
+      adoptTables(plan, message.tables);
+      reader.warmUp(opens);
+      parentPort.postMessage('ready' satisfies FromReader);
+    } else {
+      const attempt = await reader.read(message);
+      parentPort.postMessage(
+        attempt satisfies FromReader,
+        attempt?.output.blocks.map(({ bytes }) => bytes.buffer),
+      );
+    }
   }
 }

@@ -4,13 +4,15 @@ import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 import { Socket } from 'node:net';
 
-// The command is a bundle. Both of its runners use `Task`, so that lies in a chunk which exports it.
-const bundle = new URL('../../../dist/cli/', import.meta.url);
-const chunk = fs
-  .readdirSync(bundle)
-  .find((name) => /^export \{[^}]*\bTask\b/m.test(fs.readFileSync(new URL(name, bundle), 'utf8')));
-if (!chunk) throw new Error('No file in dist/cli/ exports `Task`.');
-const { Task } = await import(new URL(chunk, bundle));
+// The command is one script, which exports nothing. As it is read, its class `Task` is made to hand itself over.
+const { readFileSync } = fs;
+fs.readFileSync = (path, ...rest) => {
+  const text = readFileSync(path, ...rest);
+  if (!String(path).endsWith('geoweir.cjs')) return text;
+  const handing = text.replace(/\bTask = class \{/, '$& static { globalThis.addFaults(this); }');
+  if (handing === text) throw new Error(`${path} has no class \`Task\`.`);
+  return handing;
+};
 
 const [fault, step] = process.env.FAULT.split(' at ');
 const { writeSync } = fs;
@@ -53,44 +55,46 @@ after(Socket.prototype, 'write', sent);
 after(fs.promises, 'rename', sent);
 syncBuiltinESMExports();
 
-Object.defineProperty(Task.prototype, 'isDue', {
-  get() {
-    return this.hasNews;
-  },
-});
+globalThis.addFaults = (Task) => {
+  Object.defineProperty(Task.prototype, 'isDue', {
+    get() {
+      return this.hasNews;
+    },
+  });
 
-const { start } = Task.prototype;
-Task.prototype.start = function (...args) {
-  const { checkpoints } = this.options;
-  const append = checkpoints.append.bind(checkpoints);
-  checkpoints.append = async (entry) => {
-    if (hasRows) reach('prepare');
-    await append(entry);
-    if (!hasRows) return;
-    reach('append');
-    outward = 0;
+  const { start } = Task.prototype;
+  Task.prototype.start = function (...args) {
+    const { checkpoints } = this.options;
+    const append = checkpoints.append.bind(checkpoints);
+    checkpoints.append = async (entry) => {
+      if (hasRows) reach('prepare');
+      await append(entry);
+      if (!hasRows) return;
+      reach('append');
+      outward = 0;
+    };
+    return start.apply(this, args);
   };
-  return start.apply(this, args);
-};
 
-after(Task.prototype, 'write', () => {
-  hasRows = true;
-  reach('write');
-});
+  after(Task.prototype, 'write', () => {
+    hasRows = true;
+    reach('write');
+  });
 
-// A commit that sends less than the step asks for has its fault when it ends.
-after(Task.prototype, 'checkpoint', () => {
-  if (outward !== undefined) reach(step.startsWith('publish') ? step : 'commit');
-  outward = undefined;
-});
+  // A commit that sends less than the step asks for has its fault when it ends.
+  after(Task.prototype, 'checkpoint', () => {
+    if (outward !== undefined) reach(step.startsWith('publish') ? step : 'commit');
+    outward = undefined;
+  });
 
-const { openSink, settle } = Task.prototype;
-Task.prototype.openSink = async function (node) {
-  await openSink.call(this, node);
-  after(this.writers.get(node) ?? {}, 'commit', () => outward !== undefined && reach('first commit'));
-  after(this.writers.get(node) ?? {}, 'recover', () => reach('recovery'));
-};
-Task.prototype.settle = function (...args) {
-  after(this.options.checkpoints, 'append', () => reach('the end'));
-  return settle.apply(this, args);
+  const { openSink, settle } = Task.prototype;
+  Task.prototype.openSink = async function (node) {
+    await openSink.call(this, node);
+    after(this.writers.get(node) ?? {}, 'commit', () => outward !== undefined && reach('first commit'));
+    after(this.writers.get(node) ?? {}, 'recover', () => reach('recovery'));
+  };
+  Task.prototype.settle = function (...args) {
+    after(this.options.checkpoints, 'append', () => reach('the end'));
+    return settle.apply(this, args);
+  };
 };
