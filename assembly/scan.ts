@@ -2,4 +2,5 @@
 export { PLAN, CELLS, OUT, OUT_BYTES, TEXT } from './scan/memory';
 export { setDialect, scanCsv } from './scan/csv';
 export { forgetKeys, scanJson, scanJsonMessage, skipJson } from './scan/json';
+export { clearMemo, isMemoFull } from './scan/memo';
 export { position, line, plan } from './scan/records';

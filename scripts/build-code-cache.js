@@ -38,7 +38,9 @@ sinks:
 
 export function buildCodeCache(root) {
   const folder = mkdtempSync(join(tmpdir(), 'geoweir-build-'));
+  // The cache is for V8's own flags, which are what each thread starts with.
   const saver = `
+    require('node:v8').setFlagsFromString = () => undefined;
     const launch = require(${JSON.stringify(join(root, 'dist/cli/launch.cjs'))});
     process.on('exit', () => require('node:fs').writeFileSync(launch.cachePath, launch.script.createCachedData()));`;
   try {

@@ -1,5 +1,4 @@
 // Each conversion takes only the plainest spelling, and gives NaN to leave the rest to JavaScript.
-import { MEMO } from './memory';
 
 // These agree with `Conversion` in src/formats/kernel.ts.
 export const MEMOISED = 0;
@@ -130,54 +129,4 @@ export function convert(conversion: i32, start: i32, end: i32): f64 {
   if (conversion === INT) return abs(value) <= 2147483647 ? value : NaN;
   if (conversion === DATE_OR_EPOCH) return value >= 1e9 && value <= MAX_DATE_MS ? value : NaN;
   return conversion === LONG || mark > 0 ? value : NaN;
-}
-
-const MEMO_TEXT_BYTES = 48;
-let memoSerial: f64 = 0;
-
-/** Sixteen bytes, with zeros in place of all but the first `length`. */
-function loadOnly(at: i32, length: i32): v128 {
-  const lanes = i8x16(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
-  return v128.and(v128.load(at), i8x16.lt_s(lanes, i8x16.splat(<i8>length)));
-}
-
-function holds(entry: i32, a: v128, b: v128, c: v128, tag: i32): bool {
-  const differs = v128.or(
-    v128.or(v128.xor(a, v128.load(entry)), v128.xor(b, v128.load(entry, 16))),
-    v128.xor(c, v128.load(entry, 32)),
-  );
-  return !v128.any_true(differs) && load<i32>(entry, 48) === tag;
-}
-
-/**
- * Gives a short cell a ticket, so that JavaScript converts a repeated text once. A ticket is never issued for
- * two texts or two columns, and its low 16 bits are its place in the memo, where a text has a choice of two.
- */
-export function ticketFor(column: i32, start: i32, end: i32): f64 {
-  const length = end - start;
-  if (length > MEMO_TEXT_BYTES) return NaN;
-  const a = loadOnly(start, length);
-  const b = loadOnly(start + 16, length - 16);
-  const c = loadOnly(start + 32, length - 32);
-  const tag = (column << 8) | length;
-  const mix = (u64(0x9e3779b9) << 32) | 0x7f4a7c15;
-  let hash = (i64x2.extract_lane(a, 0) ^ tag) * mix;
-  hash = (rotl<u64>(hash, 29) ^ i64x2.extract_lane(a, 1)) * mix;
-  hash = (rotl<u64>(hash, 29) ^ i64x2.extract_lane(b, 0) ^ rotl<u64>(i64x2.extract_lane(c, 1), 4)) * mix;
-  hash = (rotl<u64>(hash, 29) ^ i64x2.extract_lane(b, 1) ^ rotl<u64>(i64x2.extract_lane(c, 0), 4)) * mix;
-  const first = MEMO + ((<i32>((rotl<u64>(hash, 29) * mix) >>> 48)) << 6);
-  if (inline.always(holds(first, a, b, c, tag))) return load<f64>(first, 56);
-  const second = first ^ 64;
-  if (inline.always(holds(second, a, b, c, tag))) return load<f64>(second, 56);
-
-  const entry = load<f64>(first, 56) <= load<f64>(second, 56) ? first : second;
-  v128.store(entry, a);
-  v128.store(entry, b, 16);
-  v128.store(entry, c, 32);
-  store<i32>(entry, tag, 48);
-  // Past 2^53 tickets would lose their low bits, so the kernel stops issuing them.
-  memoSerial += 65536;
-  const ticket = memoSerial < <f64>EXACT_INTEGERS ? memoSerial + <f64>((entry - MEMO) >> 6) : NaN;
-  store<f64>(entry, ticket, 56);
-  return ticket;
 }

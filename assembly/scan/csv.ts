@@ -1,4 +1,5 @@
-import { MEMOISED, convert, ticketFor } from './cells';
+import { MEMOISED, convert } from './cells';
+import { codeFor } from './memo';
 import { CELLS, MAX_COLUMNS, OUT, PLAN } from './memory';
 import { columnCount, stopAt, writeHead } from './records';
 
@@ -167,14 +168,14 @@ function convertCells(out: i32): void {
 }
 
 /** The memo is too large for the cache. In a loop of their own, many reads of it are under way at once. */
-function issueTickets(records: i32): void {
+function giveCodes(records: i32): void {
   const stride = (columnCount + 1) << 4;
   for (let column = 0; column < columnCount; column++) {
     if (load<i32>(PLAN + (column << 3)) !== MEMOISED) continue;
     for (let left = records, slot = OUT + ((column + 1) << 4); left > 0; left--, slot += stride) {
       const start = load<i32>(slot, 8);
       const end = load<i32>(slot, 12);
-      if (start < end) store<f64>(slot, inline.always(ticketFor(column, start, end)));
+      if (start < end) store<f64>(slot, inline.always(codeFor(column, start, end)));
     }
   }
 }
@@ -206,7 +207,7 @@ export function scanCsv(start: i32, end: i32, final: bool, most: i32): i32 {
     lines += quotedLines + 1;
     start = min(lineEnd + 1, end);
   }
-  issueTickets(records);
+  giveCodes(records);
   stopAt(start, lines);
   return records;
 }

@@ -1,6 +1,7 @@
 // A validating JSON scanner. While it runs, a zero byte stands at the end of the text: every rule refuses
 // that byte, so none needs a bounds check. A rule gives the position after its match, or minus that of the fault.
-import { DATE, DATE_OR_EPOCH, MEMOISED, convert, parseDate, ticketFor } from './cells';
+import { DATE, DATE_OR_EPOCH, MEMOISED, convert, parseDate } from './cells';
+import { codeFor } from './memo';
 import { KEYS, KEY_TEXT, KEY_TEXT_END, OUT, PLAN } from './memory';
 import { columnCount, stopAt, writeHead } from './records';
 
@@ -182,7 +183,7 @@ function keepValue(out: i32, meaning: i32, start: i32, end: i32): void {
   if (meaning >= LOOSE && load<i32>(slot, 8) !== 0) return;
   const conversion = load<i32>(PLAN + (column << 3));
   let value = NaN;
-  if (conversion === MEMOISED) value = ticketFor(column, start, end);
+  if (conversion === MEMOISED) value = codeFor(column, start, end);
   else if (load<u8>(start) !== QUOTE) value = convert(conversion, start, end);
   else if (conversion === DATE || conversion === DATE_OR_EPOCH) value = parseDate(start + 1, end - 1);
   else if (end - start > 2) value = convert(conversion, start + 1, end - 1);

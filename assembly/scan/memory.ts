@@ -13,15 +13,17 @@ export const KEYS: i32 = 0x50000;
 export const KEY_TEXT: i32 = 0x70000;
 export const KEY_TEXT_END: i32 = 0xb0000;
 
-/** The short cells that were seen last, 64 bytes each. */
-export const MEMO: i32 = 0x100000;
+/** The short cells that have been seen. */
+export const MEMO_INDEX: i32 = 0x100000;
+export const MEMO_ENTRIES: i32 = 0x500000;
+export const MEMO_ENTRIES_END: i32 = 0xb00000;
 
 /**
  * The records found. Each is a 16-byte head (start, end, line, cell count), then for each column in use a
  * 16-byte slot: an f64, and the start and end of the cell.
  */
-export const OUT: i32 = 0x500000;
+export const OUT: i32 = 0xb00000;
 export const OUT_BYTES: i32 = 0x80000;
 
 /** The input. At least 128 bytes that may be read follow it. */
-export const TEXT: i32 = 0x580000;
+export const TEXT: i32 = 0xb80000;

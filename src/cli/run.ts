@@ -2,6 +2,7 @@ import type { KafkaSettings } from '../kafka/spec.js';
 import type { KafkaRunOptions } from '../runtime/kafka/run-kafka.js';
 import { runLocal, type Headway, type LocalOptions, type Outcome } from '../runtime/local/run-local.js';
 import { createServices } from '../runtime/services.js';
+import { optimiseLater } from '../runtime/threads/compiler-tuning.js';
 import { defaultThreads } from '../runtime/threads/core-count.js';
 import { ReaderPool } from '../runtime/threads/reader-pool.js';
 import { lockDirectory } from '../state/directory-lock.js';
@@ -25,15 +26,20 @@ export async function run(file: string, options: RunOptions): Promise<void> {
   const startMs = performance.now();
   const topology = await openTopology(file, options);
   const stop = onStopSignals();
+  const threads = options.threads ?? defaultThreads();
+  if (threads === 1) optimiseLater();
   const plan = await planTopology(topology, { log, offline: false });
   const services = createServices(plan, log);
   await serve(plan, services, options);
-  const threads = options.threads ?? defaultThreads();
   const bar = new ProgressBar();
   const shared = {
     services,
     signal: stop.signal(),
-    startReaders: (each: Plan) => ReaderPool.start(each, threads),
+    startReaders: (each: Plan) => {
+ const readers = ReaderPool.start(each, threads);
+ optimiseLater();
+ return readers;
+ },
     onStart: (gauge: () => Headway) => bar.start(gauge),
   };
   const running = plan.kafka

@@ -1,6 +1,7 @@
 import type { Log } from '../model/log.js';
 import type { Column, Schema } from '../model/schema.js';
 import type { Row, Value } from '../model/value.js';
+import type { SomeRows } from '../model/vectors.js';
 import type { Converter } from './converters/converter.js';
 import type { Condition } from '../query/condition.js';
 
@@ -62,8 +63,8 @@ export interface BadRecord extends Origin {
   readonly cells?: readonly (Value | undefined)[];
 }
 
-/** The records of one stretch of input. `origin` works until the next stretch is asked for. */
-export interface Records {
+/** The records of one stretch of input. `origin` and `vectors` work until the next stretch is asked for. */
+export interface Records extends SomeRows {
   readonly rows: Row[];
   readonly bad: readonly BadRecord[];
   origin(rowIndex: number): Origin;
@@ -81,6 +82,8 @@ export interface Selection {
   readonly width: number;
   /** Records that do not meet it may be left out. It has only parts that the input `accepts`. */
   readonly filter?: Condition;
+  /** The records may come as vectors, and then their `rows` too must be asked for before the next stretch is. */
+  readonly asVectors?: boolean;
 }
 
 /** A place in a text: a byte, and the number of its line. */

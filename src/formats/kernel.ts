@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { packageFile } from '../model/package-files.js';
 import { BATCH_ROWS } from '../model/stream.js';
 import type { Value } from '../model/value.js';
+import { Dictionary } from '../model/vector.js';
 import { MIB } from './limits.js';
 
 interface Global {
@@ -19,6 +20,8 @@ interface Exports {
   readonly position: Global;
   readonly line: Global;
   plan(columns: number): void;
+  clearMemo(): void;
+  isMemoFull(): number;
   setDialect(delimiter: number, quote: number, newline: number, maxBytes: number, maxLines: number): void;
   scanCsv(start: number, end: number, final: boolean, most: number): number;
   forgetKeys(maxDepth: number): void;
@@ -50,13 +53,12 @@ export interface PlannedColumn {
   readonly cell: number;
 }
 
-export const MEMO_PLACES = 65_536;
 const PAGE_BYTES = 65_536;
 const SLOT_BYTES = 16;
 /** The kernel reads a little past the end of its text, and writes a zero there. */
 const SLACK_BYTES = 128;
 const MOST_IDLE = 4;
-const LARGEST_IDLE_BYTES = 16 * MIB;
+const LARGEST_IDLE_BYTES = 24 * MIB;
 
 let compiled: object | undefined;
 const idle: Kernel[] = [];
@@ -76,9 +78,11 @@ export class Kernel {
   offset = 0;
   line = 1;
 
-  /** The last ticket seen at each place of the kernel's memo, and the value of its text. */
-  readonly tickets = new Float64Array(MEMO_PLACES);
-  readonly remembered = new Array<Value>(MEMO_PLACES).fill(null);
+  /** The value of each code of the kernel's memo, once its cell has been read. */
+  remembered: (Value | undefined)[] = [];
+  dictionary = new Dictionary(this.remembered);
+  /** Whether a full memo starts afresh when text is added. It must not while codes are in use. */
+  renewsMemo = true;
 
   /** How many records one scan may find. */
   capacity = 0;
@@ -98,6 +102,7 @@ export class Kernel {
     this.firstHead = this.exports.OUT.value / 4;
     this.textStart = this.exports.TEXT.value;
     this.reserve(MIB);
+    this.renewMemo();
   }
 
   /** Instances are reused, since each reserves gigabytes of address space until it is collected. */
@@ -111,13 +116,14 @@ export class Kernel {
     const recordBytes = (columns.length + 1) * SLOT_BYTES;
     kernel.stride = recordBytes / 4;
     kernel.capacity = Math.min(BATCH_ROWS, Math.floor(exports.OUT_BYTES.value / recordBytes));
-    kernel.tickets.fill(0);
+    kernel.renewsMemo = true;
     kernel.restart(0, 1);
     return kernel;
   }
 
   release(): void {
     this.resolveKey = () => -1;
+    this.renewMemo();
     if (idle.length < MOST_IDLE && this.bytes.length <= LARGEST_IDLE_BYTES) idle.push(this);
   }
 
@@ -130,6 +136,7 @@ export class Kernel {
 
   /** Adds text after what is still to be scanned. Records found earlier are lost. */
   append(text: Uint8Array): void {
+    if (this.renewsMemo) this.renewFullMemo();
     const waiting = this.end - this.start;
     if (this.start > this.textStart) this.bytes.copyWithin(this.textStart, this.start, this.end);
     this.reserve(waiting + text.length);
@@ -152,6 +159,23 @@ export class Kernel {
 
   copyOf(start: number, end: number): Buffer {
     return Buffer.from(this.bytes.subarray(start, end));
+  }
+
+  remember(code: number, value: Value): void {
+    const { remembered } = this;
+    // Codes come in any order, and V8 would make a hash table of an array with a wide gap.
+    while (remembered.length < code) remembered.push(undefined);
+    remembered[code] = value;
+  }
+
+  renewFullMemo(): void {
+    if (this.exports.isMemoFull()) this.renewMemo();
+  }
+
+  private renewMemo(): void {
+    this.exports.clearMemo();
+    this.remembered = [undefined];
+    this.dictionary = new Dictionary(this.remembered);
   }
 
   private reserve(textBytes: number): void {

@@ -1,10 +1,12 @@
 import { RowError, SpecError } from '../model/errors.js';
 import { isGeometryType, type Column } from '../model/schema.js';
+import type { RowPlan } from './cell-reader.js';
 import { positionOf } from './columns.js';
 import { csvKernel } from './csv/dialect.js';
-import { checkingCounts, csvField } from './csv/fields.js';
+import { countChecker, csvField } from './csv/fields.js';
 import { settingsOf, type FormatSettings, type FormatSpec } from './format-spec.js';
 import type { MessageDecoder, ReadOptions, Selection } from './format.js';
+import type { Gatherer } from './gatherer.js';
 import { faultIn } from './json/faults.js';
 import { geometryField, jsonField, jsonKernel } from './json/fields.js';
 import type { Kernel } from './kernel.js';
@@ -12,8 +14,21 @@ import { MAX_COLUMNS, MAX_RECORD_BYTES, MIB } from './limits.js';
 import { rowBuilder } from './row-builder.js';
 import { decoderFor, strictUtf8 } from './text/encoding.js';
 import { declaredSpelling } from './text/spelling.js';
+import { VectorBuilder } from './vector-builder.js';
 
 type MessageOptions = Pick<ReadOptions, 'declared' | 'zone'>;
+
+/** Leaves a message as the first record of a kernel. `scan` throws a `RowError` if it is not one. */
+interface MessageScanner {
+  readonly kernel: Kernel;
+  readonly plan: RowPlan;
+  readonly scan: (bytes: Buffer, start: number, end: number) => void;
+}
+
+/** Reads messages into vectors, as a `Gatherer` does records. Otherwise it is like a `MessageDecoder`. */
+export interface MessageGatherer extends Pick<Gatherer, 'finish'> {
+  readonly add: (bytes: Buffer, start: number, end: number, row: number) => void;
+}
 
 const READ_AHEAD_BYTES = 64 * 1024;
 
@@ -42,11 +57,11 @@ function loaderFor(kernel: Kernel): (bytes: Buffer, start: number, end: number) 
   };
 }
 
-function jsonDecoder(
+function jsonScanner(
   settings: FormatSettings,
   selection: Selection,
   { declared, zone }: MessageOptions,
-): MessageDecoder {
+): MessageScanner {
   const geometryName =
     settings.type === 'geojson'
       ? (declared.find(({ type }) => isGeometryType(type))?.name ?? 'geom')
@@ -57,25 +72,24 @@ function jsonDecoder(
   );
   const known = new Set(declared.map((column) => column.name));
   const kernel = jsonKernel(fields, { geometryName, known });
-  const build = rowBuilder(kernel, { fields, width: selection.width, decode: strictUtf8, zone });
   const load = loaderFor(kernel);
-  const { firstHead } = kernel;
   const { scanJsonMessage } = kernel.exports;
-  return (bytes, start, end) => {
+  const scan: MessageScanner['scan'] = (bytes, start, end) => {
     if (bytes[start] === 0xef && end - start > 3 && bytes[start + 1] === 0xbb && bytes[start + 2] === 0xbf)
       start += 3;
     const at = load(bytes, start, end);
-    if (scanJsonMessage(at, at + end - start) !== 0) return build(firstHead);
+    if (scanJsonMessage(at, at + end - start) !== 0) return;
     const space = bytes.subarray(start, end).findIndex((byte) => ![9, 10, 13, 32].includes(byte));
     throw new RowError(space < 0 ? 'the message is empty' : faultIn(kernel, at + space, at + end - start));
   };
+  return { kernel, plan: { fields, width: selection.width, decode: strictUtf8, zone }, scan };
 }
 
-function csvDecoder(
+function csvScanner(
   settings: FormatSettings,
   selection: Selection,
   { declared, zone }: MessageOptions,
-): MessageDecoder {
+): MessageScanner {
   const {
     delimiter = settings.type === 'tsv' ? '\t' : ',',
     quote = '"',
@@ -95,28 +109,22 @@ function csvDecoder(
   );
   const kernel = csvKernel(dialect, fields);
   const counts = { least: settings.ragged ? 1 : declared.length, most: MAX_COLUMNS };
-  const build = checkingCounts(
-    kernel,
-    dialect,
-    counts,
-    rowBuilder(kernel, { fields, width: selection.width, decode: strictUtf8, zone }),
-  );
+  const check = countChecker(kernel, dialect, counts);
   const load = loaderFor(kernel);
-  return (bytes, start, end) => {
+  const scan: MessageScanner['scan'] = (bytes, start, end) => {
     const at = load(bytes, start, end);
     const count = kernel.exports.scanCsv(at, at + end - start, true, Math.min(2, kernel.capacity));
     if (count !== 1)
       throw new RowError(count === 0 ? 'the message is empty' : 'the message holds more than one row');
-    return build(kernel.firstHead);
   };
+  return { kernel, plan: { fields, width: selection.width, decode: strictUtf8, zone, check }, scan };
 }
 
-/** Reads messages that each hold one JSON object, GeoJSON feature or CSV row. The default is JSON. */
-export function messageDecoder(
+function messageScanner(
   format: FormatSpec | undefined,
   selection: Selection,
   options: MessageOptions,
-): MessageDecoder {
+): MessageScanner {
   const settings = settingsOf(format);
   if (settings.type === 'avro' || settings.type === 'shapefile')
     throw new SpecError(`These messages cannot be read as \`${settings.type}\`.`, ['format']);
@@ -124,12 +132,35 @@ export function messageDecoder(
     settings.type === 'csv' ||
     settings.type === 'tsv' ||
     (!settings.type && settings.delimiter !== undefined);
-  const decode = (isCsv ? csvDecoder : jsonDecoder)(settings, selection, options);
+  const scanner = (isCsv ? csvScanner : jsonScanner)(settings, selection, options);
   if (settings.encoding === undefined || new TextDecoder(settings.encoding).encoding === 'utf-8')
-    return decode;
+    return scanner;
   const toText = decoderFor(settings.encoding);
-  return (bytes, start, end) => {
+  const scan: MessageScanner['scan'] = (bytes, start, end) => {
     const utf8 = Buffer.from(toText(bytes.subarray(start, end)));
-    return decode(utf8, 0, utf8.length);
+    scanner.scan(utf8, 0, utf8.length);
+  };
+  return { ...scanner, scan };
+}
+
+/** Reads messages that each hold one JSON object, GeoJSON feature or CSV row. The default is JSON. */
+export function messageDecoder(...given: Parameters<typeof messageScanner>): MessageDecoder {
+  const { kernel, plan, scan } = messageScanner(...given);
+  const build = rowBuilder(kernel, plan);
+  return (bytes, start, end) => {
+    scan(bytes, start, end);
+    return build(kernel.firstHead);
+  };
+}
+
+export function messageGatherer(...given: Parameters<typeof messageScanner>): MessageGatherer {
+  const { kernel, plan, scan } = messageScanner(...given);
+  const builder = new VectorBuilder(kernel, plan);
+  return {
+    add(bytes, start, end, row) {
+      scan(bytes, start, end);
+      builder.add(kernel.firstHead, row);
+    },
+    finish: (length, holder) => builder.finish(length, holder),
   };
 }

@@ -1,10 +1,10 @@
 import { GeoweirError, RowError } from '../model/errors.js';
-import { isList, type Row, type Value } from '../model/value.js';
+import { isList, type Value } from '../model/value.js';
 import type { BadRecord, Input, LineCursors, Origin, Records, TextPlace } from './format.js';
+import type { Gatherer } from './gatherer.js';
 import type { Kernel } from './kernel.js';
 import { MAX_RECORD_BYTES, recordTooLarge } from './limits.js';
 import { faultOf } from './partly-read.js';
-import type { RowBuilder } from './row-builder.js';
 
 /** Small enough that the text is still in the processor's cache when its cells are converted. */
 const SLICE_BYTES = 256 * 1024;
@@ -70,11 +70,11 @@ export interface Scanned {
   readonly line: number;
 }
 
-/** Builds the rows of a scan, and sets aside the records that fail. */
+/** Gathers the rows of a scan, and sets aside the records that fail. */
 export function recordsOf(
   kernel: Kernel,
   { count, line }: Scanned,
-  build: RowBuilder,
+  gatherer: Gatherer,
   cursor: Value,
 ): Records {
   const { firstHead, stride } = kernel;
@@ -82,14 +82,13 @@ export function recordsOf(
     const head = firstHead + record * stride;
     return { line: line + kernel.i32[head + 2], raw: kernel.copyOf(kernel.i32[head], kernel.i32[head + 1]) };
   };
-  const rows = new Array<Row>(count);
   const bad: BadRecord[] = [];
   /** For each bad record, how many rows came before it. */
   const gaps: number[] = [];
   let made = 0;
   for (let record = 0; record < count; record++) {
     try {
-      rows[made] = build(firstHead + record * stride);
+      gatherer.add(firstHead + record * stride, made);
       made++;
     } catch (error) {
       if (!(error instanceof RowError)) throw error;
@@ -97,8 +96,7 @@ export function recordsOf(
       gaps.push(made);
     }
   }
-  if (made < count) rows.length = made;
   const origin = (rowIndex: number): Origin =>
     originOf(rowIndex + 1 + gaps.findLastIndex((gap) => gap <= rowIndex));
-  return { rows, bad, origin, cursor };
+  return gatherer.finish(made, { bad, origin, cursor });
 }

@@ -1,5 +1,6 @@
 import { BATCH_ROWS } from '../model/stream.js';
 import { geometryAt, type Row } from '../model/value.js';
+import type { Points } from '../model/vector.js';
 
 /** The points that would bring more candidates than this are left to be searched one at a time. */
 export const MOST_PAIRS = 8 * BATCH_ROWS;
@@ -28,7 +29,7 @@ export class PointBatch {
   private nextPair = 0;
 
   /** Starts afresh with the rows' points that are on the earth. */
-  load(rows: readonly Row[], position: number): void {
+  load(rows: readonly Row[], position: number): this {
     const { places, xs, ys } = this;
     let size = 0;
     let absent = 0;
@@ -41,9 +42,29 @@ export class PointBatch {
       xs[size] = geometry.x;
       ys[size++] = geometry.y;
     }
-    this.size = size;
-    this.isWhole = size + absent === rows.length;
-    this.pairs = this.nextPoint = this.nextPair = 0;
+    return this.start(size, size + absent === rows.length);
+  }
+
+  /** The same for the first `count` points of a vector. */
+  loadPoints(points: Points, count: number): this {
+    const { places, xs, ys } = this;
+    let size = 0;
+    let isWhole = true;
+    for (let i = 0; i < count; i++) {
+      const x = (xs[size] = points.xs[i]);
+      const y = (ys[size] = points.ys[i]);
+      if (Math.abs(x) <= 180 && Math.abs(y) <= 90) places[size++] = i;
+      else isWhole &&= Number.isNaN(x + y);
+    }
+    return this.start(size, isWhole);
+  }
+
+  /** How many of the points are in any pair. */
+  matchedPoints(): number {
+    const { points, pairs } = this;
+    let matched = Math.min(pairs, 1);
+    for (let pair = 1; pair < pairs; pair++) matched += +(points[pair] !== points[pair - 1]);
+    return matched;
   }
 
   /** Writes the matches of a position and returns how many, if it is the next of the batch. Otherwise returns -1. */
@@ -56,5 +77,12 @@ export class PointBatch {
     this.nextPair = pair;
     this.nextPoint++;
     return count;
+  }
+
+  private start(size: number, isWhole: boolean): this {
+    this.size = size;
+    this.isWhole = isWhole;
+    this.pairs = this.nextPoint = this.nextPair = 0;
+    return this;
   }
 }

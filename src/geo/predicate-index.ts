@@ -1,5 +1,6 @@
 import type { Geometry } from '../model/geometry.js';
 import type { Row } from '../model/value.js';
+import type { Points } from '../model/vector.js';
 import { BoxIndex } from './box-index.js';
 import type { RowBox } from './box-tree.js';
 import { BOUNDARY, INTERIOR } from './edge-index.js';
@@ -63,11 +64,16 @@ class PredicateIndex implements SpatialIndex {
   }
 
   expect(rows: readonly Row[], position: number): PointBatch {
-    const { expected, locations } = this;
-    if (locations === 0) return expected;
-    expected.load(rows, position);
+    return this.locations === 0 ? this.expected : this.searchBatch(this.expected.load(rows, position));
+  }
+
+  expectPoints(points: Points, count: number): PointBatch {
+    return this.locations === 0 ? this.expected : this.searchBatch(this.expected.loadPoints(points, count));
+  }
+
+  private searchBatch(expected: PointBatch): PointBatch {
     this.boxes.candidatesFor(expected);
-    this.locator.keepLocated(expected, locations);
+    this.locator.keepLocated(expected, this.locations);
     return expected;
   }
 

@@ -1,5 +1,6 @@
 import type { Geometry } from '../model/geometry.js';
 import type { Row } from '../model/value.js';
+import type { Points } from '../model/vector.js';
 import type { PointBatch } from './point-batch.js';
 
 /** An index over the geometries of a table, which never changes. A row's id is its place in the table. */
@@ -11,6 +12,8 @@ export interface SpatialIndex {
   search(geometry: Geometry, hits: number[]): number;
   /** Searches for the rows' points together, which makes it cheap to `search` for them next, in order. */
   expect(rows: readonly Row[], position: number): PointBatch;
+  /** The same for the first `count` points of a vector. */
+  expectPoints(points: Points, count: number): PointBatch;
 }
 
 /** Sorts `hits[0..count)` in place. Most searches find a handful, which needs no allocation. */

@@ -1,5 +1,6 @@
 import { Point, type Geometry } from '../model/geometry.js';
 import type { Row } from '../model/value.js';
+import type { Points } from '../model/vector.js';
 import { BoxIndex } from './box-index.js';
 import type { RowBox } from './box-tree.js';
 import { isWithinMetres } from './distance.js';
@@ -65,9 +66,15 @@ class WithinIndex implements SpatialIndex {
   }
 
   expect(rows: readonly Row[], position: number): PointBatch {
-    const { expected } = this;
+    return this.searchBatch(this.expected.load(rows, position));
+  }
+
+  expectPoints(points: Points, count: number): PointBatch {
+    return this.searchBatch(this.expected.loadPoints(points, count));
+  }
+
+  private searchBatch(expected: PointBatch): PointBatch {
     const { xs, ys, points, ids } = expected;
-    expected.load(rows, position);
     this.boxes.candidatesFor(expected);
     let kept = 0;
     for (let pair = 0, { pairs } = expected; pair < pairs; pair++) {

@@ -1,12 +1,11 @@
 import type { OperatorFunction } from 'rxjs';
 import type { Schema } from './schema.js';
-import type { Row } from './value.js';
+import type { SomeRows } from './vectors.js';
 
-/** Up to a few thousand rows of one shape. */
-export interface Batch {
+/** Up to a few thousand rows of one shape. One that has vectors lasts only until it has gone through the steps. */
+export interface Batch extends SomeRows {
   readonly kind: 'batch';
   readonly schema: Schema;
-  readonly rows: readonly Row[];
 }
 
 /** A promise that no row with an earlier time follows. It never falls, and `Infinity` ends the input. */

@@ -28,6 +28,9 @@ export type Row = Value[];
  */
 export const rowOf = (...values: Row): Row => values;
 
+/** An empty literal starts as a list of integers, and a `push` that has met both kinds is no longer inlined. */
+export const noRows = (...rows: Row[]): Row[] => rows;
+
 const nulls = (length: number): Row => Array.from({ length }, () => null);
 const blanks = Array.from({ length: 64 }, (_, length) => rowOf(...nulls(length)));
 

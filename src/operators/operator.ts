@@ -3,11 +3,9 @@ import { formatDate } from '../model/dates.js';
 import { RowError } from '../model/errors.js';
 import type { Schema } from '../model/schema.js';
 import { BATCH_ROWS, type Operator, type StreamEvent } from '../model/stream.js';
-import type { Row } from '../model/value.js';
+import { noRows, type Row } from '../model/value.js';
+import { withVectors, type Vectors } from '../model/vectors.js';
 import type { StepContext } from './step.js';
-
-/** An empty literal starts as a list of integers, and a `push` that has met both kinds is no longer inlined. */
-const noRows = (...rows: Row[]): Row[] => rows;
 
 /** An operator's output. Rows gather into batches, and keep their order with the watermarks. */
 export class Output {
@@ -20,6 +18,12 @@ export class Output {
 
   row(row: Row): void {
     if (this.rows.push(row) >= BATCH_ROWS) this.flush();
+  }
+
+  /** Passes them on at once. Only an operator that has been given vectors may, as they last no longer than this call. */
+  vectors(vectors: Vectors): void {
+    this.flush();
+    if (vectors.length > 0) this.send(withVectors({ kind: 'batch', schema: this.schema } as const, vectors));
   }
 
   watermark(time: number): void {
@@ -37,6 +41,8 @@ export class Output {
 
 export interface Hooks {
   batch(rows: readonly Row[]): void;
+  /** Is offered a batch that has vectors, and says whether it took it. If not, `batch` gets its rows. */
+  vectors?(vectors: Vectors): boolean;
   /** Must pass on a watermark that is behind whatever it may still emit. Without it, watermarks pass as they are. */
   watermark?(time: number): void;
   checkpoint?(): void;
@@ -49,8 +55,9 @@ export function operator(schema: Schema, start: (output: Output) => Hooks): Oper
       const output = new Output(schema, (event) => subscriber.next(event));
       const hooks = start(output);
       const handle = (event: StreamEvent): void => {
-        if (event.kind === 'batch') hooks.batch(event.rows);
-        else if (event.kind === 'checkpoint') hooks.checkpoint?.();
+        if (event.kind === 'batch') {
+          if (!(event.vectors && hooks.vectors?.(event.vectors))) hooks.batch(event.rows);
+        } else if (event.kind === 'checkpoint') hooks.checkpoint?.();
         else if (hooks.watermark) hooks.watermark(event.time);
         else output.watermark(event.time);
         output.flush();

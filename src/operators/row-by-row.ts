@@ -1,10 +1,11 @@
 import { describeColumns, type Schema } from '../model/schema.js';
 import type { Operator } from '../model/stream.js';
 import type { Row } from '../model/value.js';
+import { withVectors, type SomeRows } from '../model/vectors.js';
 import { identityAt } from '../state/identity.js';
 import { storedList, storedNumber } from '../state/stored.js';
 import { WindowedStore } from '../state/windowed-store.js';
-import { operator, rejectRow } from './operator.js';
+import { operator, rejectRow, type Output } from './operator.js';
 import type { PlannedStep, StepContext, Stream } from './step.js';
 
 export interface RowTaker {
@@ -18,7 +19,7 @@ export interface Expand {
 }
 
 /** Is offered each batch first. If it takes it, it returns how many rows gave none. If not, they come one by one. */
-export type TakeBatch = (rows: readonly Row[], taker: RowTaker) => number | undefined;
+export type TakeBatch = (batch: SomeRows, output: Output) => number | undefined;
 
 interface RowByRowStep {
   readonly input: Stream;
@@ -54,7 +55,11 @@ function appending(step: RowByRowStep, context: StepContext): Operator {
       }
       return filtered;
     };
-    return { batch: (rows) => context.filtered(expand.batch?.(rows, output) ?? oneByOne(rows)) };
+    const take = (batch: SomeRows): true => {
+      context.filtered(expand.batch?.(batch, output) ?? oneByOne(batch.rows));
+      return true;
+    };
+    return { batch: (rows) => take({ rows }), vectors: (vectors) => take(withVectors({}, vectors)) };
   });
 }
 

@@ -8,18 +8,21 @@ import {
   type Column,
   type Schema,
 } from '../model/schema.js';
-import type { Row, Value } from '../model/value.js';
+import type { Row } from '../model/value.js';
 import { checkExpression, type Scope } from './check.js';
 import { compile } from './compile.js';
 import { printExpression } from './print.js';
 import type { NamedExpression } from './specs.js';
 import type { Expr } from './tree.js';
 import type { Typed } from './typed.js';
+import type { ComputedField } from './vector-fields.js';
 
 export interface Fields {
   readonly schema: Schema;
   /** Computes the fields into a row that has room for them. May throw a `RowError`. */
   readonly fill: (row: Row) => void;
+  /** What `fill` writes, in order, where it does nothing else. */
+  readonly writes?: readonly ComputedField[];
 }
 
 /**
@@ -32,7 +35,7 @@ export function planFields(
   scopeOf: (schema: Schema) => Scope,
 ): Fields {
   let schema = input;
-  const writes: { position: number; value: (row: Row) => Value }[] = [];
+  const writes: ComputedField[] = [];
   for (const { name, expr, path } of fields) {
     const scope = scopeOf(schema);
     const typed = at(path ?? [name], () => checkExpression(expr, scope));
@@ -43,18 +46,22 @@ export function planFields(
     if (position < columns.length) scope.use(position);
     if (rolePositions(schema).includes(position)) {
       const kept = columns.push({ ...columns[position], hidden: true }) - 1;
-      writes.push({ position: kept, value: (row) => row[position] });
+      writes.push({
+        position: kept,
+        value: { kind: 'column', index: position, type: columns[position].type, offset: 0 },
+      });
       schema = { ...schema, ...remapRoles(schema, (each) => (each === position ? kept : each)) };
     }
     columns[position] = computedColumn(name, typed);
-    writes.push({ position, value: compile(typed) });
+    writes.push({ position, value: typed });
     const stillGeometry = schema.geometry !== undefined && isGeometryType(columns[schema.geometry].type);
     schema = { ...schema, columns, geometry: stillGeometry ? schema.geometry : defaultGeometry(columns) };
   }
+  const compiled = writes.map(({ position, value }) => ({ position, value: compile(value) }));
   const fill = (row: Row): void => {
-    for (const { position, value } of writes) row[position] = value(row);
+    for (const { position, value } of compiled) row[position] = value(row);
   };
-  return { schema, fill };
+  return { schema, fill, writes };
 }
 
 export function computedColumn(name: string, { type, inferred, readsAs }: Typed): Column {

@@ -1,6 +1,7 @@
 import { formatDate } from '../model/dates.js';
 import { describePlace } from '../model/dead-letter.js';
 import type { Log } from '../model/log.js';
+import { countOf } from '../model/vectors.js';
 import type { Intake, Taken } from '../sources/intake.js';
 
 const JUDGED_EVERY_RECORDS = 100;
@@ -17,8 +18,9 @@ export class LateWatch {
     private readonly log: Log,
   ) {}
 
-  see({ rows, dead }: Taken, intake: Intake): void {
-    this.count(rows.length + dead.length, dead.filter(({ kind }) => kind === 'late').length, intake);
+  see(taken: Taken, intake: Intake): void {
+    const { dead } = taken;
+    this.count(countOf(taken) + dead.length, dead.filter(({ kind }) => kind === 'late').length, intake);
   }
 
   count(

@@ -1,6 +1,7 @@
 import type { DeadLetter } from '../model/dead-letter.js';
 import { fullName, visibleColumns, type Schema } from '../model/schema.js';
 import type { Row, Value } from '../model/value.js';
+import { countOf } from '../model/vectors.js';
 import type { Rejection } from '../operators/step.js';
 import { textOf } from '../query/convert.js';
 import type { Taken } from '../sources/intake.js';
@@ -77,10 +78,11 @@ export class Ledger {
 }
 
 /** What a stretch adds to its source's counts, but for those of its dead letters' kinds. */
-export function countsOf({ rows, filtered, hidden = 0, dead }: Taken): [CountName, number][] {
+export function countsOf(taken: Taken): [CountName, number][] {
+  const { filtered, hidden = 0, dead } = taken;
   return [
-    ['in', rows.length + filtered + dead.length],
-    ['out', rows.length],
+    ['in', countOf(taken) + filtered + dead.length],
+    ['out', countOf(taken)],
     ['filtered', filtered - hidden],
     ['hidden', hidden],
   ];

@@ -2,6 +2,7 @@ import type { KafkaOutput } from '../kafka/session.js';
 import { deadLetterRow } from '../model/dead-letter.js';
 import { BATCH_ROWS, type StreamEvent } from '../model/stream.js';
 import type { Row, Value } from '../model/value.js';
+import { countOf, withRowsOf } from '../model/vectors.js';
 import type { StepContext } from '../operators/step.js';
 import { jsonOf } from '../query/json.js';
 import type { SinkWriter } from '../sinks/sink.js';
@@ -110,12 +111,11 @@ export class Task implements Measured, StateHolder {
       watermarks: this.restored?.watermarks,
       contextOf: (node) => this.contextOf(node),
       watch: (node, side, event) => {
-        if (event.kind === 'batch' && side === 'out') this.lookout?.see(node, event.rows);
-        if (event.kind === 'batch') this.ledger.count(node, side, event.rows.length);
+        if (event.kind === 'batch' && side === 'out') this.lookout?.see(node, event);
+        if (event.kind === 'batch') this.ledger.count(node, side, countOf(event));
         else if (event.kind === 'watermark' && side === 'out') this.times.set(node, event.time);
         // One batch into a join can give any number of pairs, which wait in memory until it has gone through.
-        if (event.kind === 'batch' && side === 'out' && event.rows.length >= BATCH_ROWS)
-          services.memory.check();
+        if (event.kind === 'batch' && side === 'out' && countOf(event) >= BATCH_ROWS) services.memory.check();
       },
     });
   }
@@ -140,9 +140,9 @@ export class Task implements Measured, StateHolder {
     this.work(() => {
       this.options.services.tableNews.handTo(this.ledger);
       this.ledger.take(source, taken, watermark === Infinity && !this.options.part);
-      this.lookout?.see(source, taken.rows);
-      if (taken.rows.length > 0)
-        this.flow.push(source.id, { kind: 'batch', schema: source.schema, rows: taken.rows });
+      this.lookout?.see(source, taken);
+      if (countOf(taken) > 0)
+        this.flow.push(source.id, withRowsOf({ kind: 'batch', schema: source.schema } as const, taken));
       if (watermark <= (this.times.get(source) ?? -Infinity)) return;
       this.times.set(source, watermark);
       this.flow.push(source.id, { kind: 'watermark', time: watermark });
@@ -332,7 +332,7 @@ export class Task implements Measured, StateHolder {
 
   private write(node: SinkNode, rows: readonly Row[]): void {
     this.ledger.count(node, 'in', rows.length);
-    this.lookout?.see(node, rows);
+    this.lookout?.see(node, { rows });
     const { counts } = this.ledger.open(node);
     const rejectedBefore = counts.rejected;
     const writer = this.writers.get(node);

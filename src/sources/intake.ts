@@ -4,12 +4,16 @@ import { formatDate } from '../model/dates.js';
 import { describePlace, type DeadLetter, type Place } from '../model/dead-letter.js';
 import { GeoweirError, RowError } from '../model/errors.js';
 import { Point, type Geometry } from '../model/geometry.js';
+import { ReusedRoom } from '../model/room.js';
+import { BATCH_ROWS } from '../model/stream.js';
 import { formatDuration } from '../model/units.js';
-import { geometryAt, type Row } from '../model/value.js';
+import { geometryAt, noRows, type Row } from '../model/value.js';
+import { Numbers, Points } from '../model/vector.js';
+import { withVectors, type SomeRows, type Vectors } from '../model/vectors.js';
 import type { PlannedSource } from './plan-source.js';
 
 /** What became of a stretch of records. Each is in `rows`, counted in `filtered`, or in `dead`. */
-export interface Taken {
+export interface Taken extends SomeRows {
   readonly rows: Row[];
   readonly filtered: number;
   /** How many of those were hidden by their visibility labels. */
@@ -18,11 +22,31 @@ export interface Taken {
   readonly dead: readonly DeadLetter[];
 }
 
-interface Fault extends Omit<Origin, 'raw'> {
-  readonly raw: Uint8Array | undefined;
+/** Why a record is refused. */
+interface Verdict {
   readonly reason: string;
   readonly late: boolean;
 }
+
+interface Fault extends Omit<Origin, 'raw'>, Verdict {
+  readonly raw: Uint8Array | undefined;
+}
+
+/** The records in hand, and what has become of them so far. */
+interface Stretch {
+  readonly records: Omit<Records, 'cursor'>;
+  readonly nowMs: number;
+  readonly stampOf: ((rowIndex: number) => number) | undefined;
+  readonly faults: Fault[];
+  hidden: number;
+  filtered: number;
+  /** The row that last moved time, or -1. */
+  newestIndex: number;
+}
+
+const IN_ORDER = Int32Array.from({ length: BATCH_ROWS }, (_, index) => index);
+/** A thread passes one stretch on before it takes the next, so its sources can share this. */
+const room = new ReusedRoom();
 
 const WITHHELD = {
   part: 'the record is bad; the cause and the record are withheld, as some of its attributes are hidden',
@@ -65,56 +89,19 @@ export class Intake {
 
   /** `stampOf` gives the time at which a row's record was logged, where the input knows it. */
   take(records: Omit<Records, 'cursor'>, nowMs: number, stampOf?: (rowIndex: number) => number): Taken {
-    const { fill, keeps, guard, schema, time: settings } = this.source;
-    const { maxDelay, maxAhead } = settings;
-    const rows: Row[] = [];
     const faults = records.bad.flatMap((bad) => this.faultOf(bad) ?? []);
-    let hidden = records.bad.length - faults.length;
-    let filtered = 0;
-    let newestIndex = -1;
-    for (let index = 0; index < records.rows.length; index++) {
-      const row = records.rows[index];
-      const sight = guard ? guard.judge(row) : 'all';
-      if (sight === 'none') {
-        hidden++;
-        continue;
-      }
-      let reason: string | undefined;
-      let late = false;
-      try {
-        fill(row);
-        if (keeps && !keeps(row)) {
-          filtered++;
-          continue;
-        }
-        const geometry = geometryAt(row, schema.geometry);
-        const fault = geometry ? outOfRange(geometry) : undefined;
-        if (geometry && fault !== undefined) reason = this.rangeReason(geometry, fault);
-      } catch (error) {
-        if (!(error instanceof RowError)) throw error;
-        reason = error.message;
-      }
-      if (reason === undefined && schema.time !== undefined) {
-        const time = row[schema.time];
-        if (typeof time !== 'number')
-          reason = `${schema.columns[schema.time].name} is empty, and event time is needed`;
-        else if (maxDelay !== undefined) {
-          if (time < this.newest - maxDelay) {
-            late = true;
-            reason = `${formatDate(time)} is more than ${formatDuration(maxDelay)} behind ${formatDate(this.newest)}`;
-          } else if (time > nowMs + maxAhead) reason = aheadReason(time, maxAhead, 'the clock');
-          else if (stampOf && time > stampOf(index) + maxAhead) {
-            reason = aheadReason(time, maxAhead, "the record's timestamp");
-          } else if (time > this.newest) {
-            this.newest = time;
-            newestIndex = index;
-          }
-        }
-      }
-      if (reason === undefined) rows.push(row);
-      else
-        faults.push({ ...records.origin(index), reason, late, ...(sight === 'part' && { raw: undefined }) });
-    }
+    const stretch: Stretch = {
+      records,
+      nowMs,
+      stampOf,
+      faults,
+      hidden: records.bad.length - faults.length,
+      filtered: 0,
+      newestIndex: -1,
+    };
+    const vectors = records.vectors && this.acceptVectors(records.vectors, stretch);
+    const rows = vectors ? [] : this.acceptRows(stretch);
+    const { newestIndex, filtered, hidden } = stretch;
     if (newestIndex >= 0) this.newestPlace = this.placeOf(records.origin(newestIndex));
     const dead = faults
       .sort((a, b) => a.line - b.line)
@@ -122,7 +109,117 @@ export class Intake {
         const { raw, reason, late } = fault;
         return { kind: late ? 'late' : 'rejected', reason, raw, place: this.placeOf(fault) };
       });
-    return { rows, filtered: filtered + hidden, hidden, dead };
+    const rest = { filtered: filtered + hidden, hidden, dead };
+    return vectors ? withVectors(rest, vectors) : { rows, ...rest };
+  }
+
+  private acceptRows(stretch: Stretch): Row[] {
+    const { fill, keeps, guard } = this.source;
+    const { records, faults } = stretch;
+    const given = records.rows;
+    const rows = noRows();
+    for (let index = 0; index < given.length; index++) {
+      const row = given[index];
+      const sight = guard ? guard.judge(row) : 'all';
+      if (sight === 'none') {
+        stretch.hidden++;
+        continue;
+      }
+      let verdict: Verdict | undefined;
+      try {
+        fill(row);
+        if (keeps && !keeps(row)) {
+          stretch.filtered++;
+          continue;
+        }
+        verdict = this.judge(row, index, stretch);
+      } catch (error) {
+        if (!(error instanceof RowError)) throw error;
+        verdict = { reason: error.message, late: false };
+      }
+      if (!verdict) rows.push(row);
+      else faults.push({ ...records.origin(index), ...verdict, ...(sight === 'part' && { raw: undefined }) });
+    }
+    return rows;
+  }
+
+  /** Does nothing, and gives nothing, where the records must be taken as rows. */
+  private acceptVectors(given: Vectors, stretch: Stretch): Vectors | undefined {
+    const { schema, vectors: plan } = this.source;
+    const vectors = plan?.fill(given);
+    if (!vectors) return undefined;
+    const times = schema.time === undefined ? undefined : vectors.at(schema.time);
+    const points = schema.geometry === undefined ? undefined : vectors.at(schema.geometry);
+    if ((times && !(times instanceof Numbers)) || (points && !(points instanceof Points))) return undefined;
+    const kept = room.clear().integers();
+    const passed = plan?.filter ? plan.filter(vectors, kept) : vectors.length;
+    if (passed === undefined) return undefined;
+    if (!plan?.filter) kept.set(IN_ORDER.subarray(0, passed));
+    stretch.filtered = vectors.length - passed;
+    const count = this.keepSound(vectors, times?.values, points, kept.subarray(0, passed), stretch);
+    return count === vectors.length ? vectors : vectors.pick(kept, count, room);
+  }
+
+  /** Cuts `kept` down to the rows that are accepted. Any that is not plainly sound is made, and judged. */
+  private keepSound(
+    vectors: Vectors,
+    times: Float64Array | undefined,
+    points: Points | undefined,
+    kept: Int32Array,
+    stretch: Stretch,
+  ): number {
+    const { maxDelay, maxAhead } = this.source.time;
+    const { stampOf } = stretch;
+    const moves = maxDelay !== undefined;
+    const delay = maxDelay ?? Infinity;
+    const latest = moves ? stretch.nowMs + maxAhead : Infinity;
+    let count = 0;
+    for (let i = 0; i < kept.length; i++) {
+      const index = kept[i];
+      let isSound = !points || (Math.abs(points.xs[index]) <= 180 && Math.abs(points.ys[index]) <= 90);
+      if (isSound && times) {
+        const time = times[index];
+        isSound =
+          time >= this.newest - delay && time <= latest && !(stampOf && time > stampOf(index) + maxAhead);
+        if (isSound && moves && time > this.newest) {
+          this.newest = time;
+          stretch.newestIndex = index;
+        }
+      }
+      const verdict = isSound ? undefined : this.judge(vectors.row(index), index, stretch);
+      if (verdict) stretch.faults.push({ ...stretch.records.origin(index), ...verdict });
+      else kept[count++] = index;
+    }
+    return count;
+  }
+
+  /** Says why a row's geometry or time is refused, if it is. If not, time moves on to it. */
+  private judge(row: Row, index: number, stretch: Stretch): Verdict | undefined {
+    const { schema, time: settings } = this.source;
+    const { maxDelay, maxAhead } = settings;
+    const geometry = geometryAt(row, schema.geometry);
+    const fault = geometry ? outOfRange(geometry) : undefined;
+    if (geometry && fault !== undefined) return { reason: this.rangeReason(geometry, fault), late: false };
+    if (schema.time === undefined) return undefined;
+    const time = row[schema.time];
+    if (typeof time !== 'number')
+      return {
+        reason: `${schema.columns[schema.time].name} is empty, and event time is needed`,
+        late: false,
+      };
+    if (maxDelay === undefined) return undefined;
+    if (time < this.newest - maxDelay) {
+      const reason = `${formatDate(time)} is more than ${formatDuration(maxDelay)} behind ${formatDate(this.newest)}`;
+      return { reason, late: true };
+    }
+    if (time > stretch.nowMs + maxAhead) return tooFarAhead(time, maxAhead, 'the clock');
+    if (stretch.stampOf && time > stretch.stampOf(index) + maxAhead)
+      return tooFarAhead(time, maxAhead, "the record's timestamp");
+    if (time > this.newest) {
+      this.newest = time;
+      stretch.newestIndex = index;
+    }
+    return undefined;
   }
 
   /** A record that could not be read, as far as its label lets it be seen. A reason may quote any of its values. */
@@ -148,6 +245,7 @@ export class Intake {
   }
 }
 
-function aheadReason(time: number, maxAheadMs: number, reference: string): string {
-  return `${formatDate(time)} is more than ${formatDuration(maxAheadMs)} ahead of ${reference}`;
+function tooFarAhead(time: number, maxAheadMs: number, reference: string): Verdict {
+  const reason = `${formatDate(time)} is more than ${formatDuration(maxAheadMs)} ahead of ${reference}`;
+  return { reason, late: false };
 }

@@ -2,13 +2,14 @@ import { isUtf8 } from 'node:buffer';
 import { SchemaNeeded } from '../formats/avro/message.js';
 import type { BadRecord, MessageDecoder, Origin, Records, Selection } from '../formats/format.js';
 import { outcomeOf, RecordList, type Outcomes } from '../formats/listed-records.js';
+import type { MessageGatherer } from '../formats/messages.js';
 import { faultOf } from '../formats/partly-read.js';
 import type { RecordCursor } from '../kafka/record-cursor.js';
 import type { SchemaRegistry } from '../kafka/schema-registry.js';
 import { RowError } from '../model/errors.js';
 import type { Column, Type } from '../model/schema.js';
 import { BATCH_ROWS } from '../model/stream.js';
-import type { Row, Value } from '../model/value.js';
+import { noRows, type Row, type Value } from '../model/value.js';
 import { converterTo } from '../query/convert.js';
 
 export interface ValueDecoder {
@@ -22,11 +23,13 @@ export interface ValueConverter {
   readonly convert: (origin: Origin, into: Outcomes) => void;
 }
 
+type ValueReading = ValueDecoder | ValueConverter | MessageGatherer;
+
 /** How the values of a topic are written. */
 export interface ValueFormat {
   /** Undefined where only the registry knows, and it may not be asked. */
   readonly columns: readonly Column[] | undefined;
-  open(selection: Selection, registry: SchemaRegistry | undefined): ValueDecoder | ValueConverter;
+  open(selection: Selection, registry: SchemaRegistry | undefined): ValueReading;
 }
 
 function keyOf(record: RecordCursor, type: Type): Value {
@@ -70,7 +73,7 @@ export interface Messages extends Omit<Records, 'cursor'> {
 
 /** Turns records into rows, a batch at a time. It can serve any number of partitions in turn. */
 export class MessageReader {
-  private readonly values: ValueDecoder | ValueConverter;
+  private readonly values: ValueReading;
   private readonly fillers: ((row: Row, record: RecordCursor) => void)[] = [];
   private readonly buffers: Buffer[] = [];
   /** For each row: where its value starts and ends, its offset, and its timestamp. */
@@ -81,9 +84,11 @@ export class MessageReader {
     selection: Selection,
     parts: ReadonlyMap<string, RecordPart>,
     zone: string,
-    open: (values: Selection) => ValueDecoder | ValueConverter,
+    open: (values: Selection) => ValueReading,
   ) {
-    this.values = open({ ...selection, columns: selection.columns.filter(({ name }) => !parts.has(name)) });
+    const columns = selection.columns.filter(({ name }) => !parts.has(name));
+    const asVectors = selection.asVectors && columns.length === selection.columns.length;
+    this.values = open({ ...selection, columns, asVectors });
     selection.columns.forEach(({ name, type }, position) => {
       const part = parts.get(name);
       const convert = converterTo(type, zone);
@@ -95,8 +100,10 @@ export class MessageReader {
   read(cursor: RecordCursor, endOffset: number, see?: (record: RecordCursor) => void): Messages {
     const { buffers, facts, fillers, values } = this;
     if ('convert' in values) return this.readConverted(cursor, endOffset, values, see);
-    const { decode } = values;
-    const rows: Row[] = [];
+    const gatherer = 'add' in values ? values : undefined;
+    const decoder = 'add' in values ? undefined : values;
+    const rows = noRows();
+    let made = 0;
     const bad: BadRecord[] = [];
     let tombstones = 0;
     let nextOffset: number | undefined;
@@ -106,7 +113,7 @@ export class MessageReader {
     for (let onRecord = cursor.isHeld || cursor.next(); onRecord; onRecord = cursor.next()) {
       const { bytes, valueStart, valueEnd, offset } = cursor;
       if (offset >= endOffset) break;
-      if (rows.length + bad.length === BATCH_ROWS) {
+      if (made + bad.length === BATCH_ROWS) {
         nextOffset = offset;
         break;
       }
@@ -116,18 +123,21 @@ export class MessageReader {
         continue;
       }
       try {
-        const row = decode(bytes, valueStart, valueEnd);
-        for (const fill of fillers) fill(row, cursor);
-        const at = 4 * rows.length;
+        gatherer?.add(bytes, valueStart, valueEnd, made);
+        if (decoder) {
+          const row = decoder.decode(bytes, valueStart, valueEnd);
+          for (const fill of fillers) fill(row, cursor);
+          rows.push(row);
+        }
+        const at = 4 * made;
         facts[at] = valueStart;
         facts[at + 1] = valueEnd;
         facts[at + 2] = offset;
         facts[at + 3] = cursor.timestamp;
-        buffers.push(bytes);
-        rows.push(row);
+        buffers[made++] = bytes;
       } catch (error) {
         if (error instanceof SchemaNeeded) {
-          obstacle = values.learn?.(error.id, Date.now() - cursor.timestamp);
+          obstacle = decoder?.learn?.(error.id, Date.now() - cursor.timestamp);
           nextOffset = offset;
           break;
         }
@@ -137,8 +147,7 @@ export class MessageReader {
     }
     cursor.isHeld = nextOffset !== undefined;
 
-    return {
-      rows,
+    const messages: Omit<Messages, 'rows'> = {
       bad,
       tombstones,
       nextOffset,
@@ -150,6 +159,7 @@ export class MessageReader {
       // A record with no timestamp is ahead of nothing.
       stampOf: (index) => (facts[4 * index + 3] < 0 ? Infinity : facts[4 * index + 3]),
     };
+    return gatherer ? gatherer.finish(made, messages) : { ...messages, rows };
   }
 
   private readConverted(

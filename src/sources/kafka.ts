@@ -2,7 +2,7 @@ import { z } from 'zod';
 import type { Converter } from '../formats/converters/converter.js';
 import { settingsOf } from '../formats/format-spec.js';
 import type { Selection } from '../formats/format.js';
-import { messageDecoder } from '../formats/messages.js';
+import { messageDecoder, messageGatherer } from '../formats/messages.js';
 import type { SchemaRegistry } from '../kafka/schema-registry.js';
 import { framingSpec, topicNameSpec } from '../kafka/spec.js';
 import { parseDate } from '../model/dates.js';
@@ -124,7 +124,13 @@ function textFormat(settings: KafkaSourceSettings, context: SourceContext): Valu
   }
   const lacksGeometry = type === 'geojson' && !context.declared.some((column) => isGeometryType(column.type));
   const columns: readonly Column[] = [...context.declared, ...(lacksGeometry ? [FEATURE_GEOMETRY] : [])];
-  return { columns, open: (selection) => ({ decode: messageDecoder(context.format, selection, context) }) };
+  return {
+    columns,
+    open: (selection) =>
+      selection.asVectors
+        ? messageGatherer(context.format, selection, context)
+        : { decode: messageDecoder(context.format, selection, context) },
+  };
 }
 
 const FEATURE_GEOMETRY: Column = { name: 'geom', type: 'geometry' };

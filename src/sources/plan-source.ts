@@ -19,6 +19,8 @@ import { converterTo } from '../query/convert.js';
 import { planFields, printNamed } from '../query/fields.js';
 import { printExpression } from '../query/print.js';
 import type { Typed } from '../query/typed.js';
+import { vectorFill, type VectorFill } from '../query/vector-fields.js';
+import { vectorFilter, type VectorFilter } from '../query/vector-filter.js';
 import { planFieldsIn } from './crs.js';
 import type { SourceSettings, TimeSettings } from './settings.js';
 import type { Connector } from './source.js';
@@ -34,6 +36,8 @@ export interface PlannedSource {
   /** Computes the fields in place. May throw a `RowError`, as may `keeps`. */
   readonly fill: (row: Row) => void;
   readonly keeps?: (row: Row) => boolean;
+  /** `fill` and `keeps` for vectors, where the records may come as those. */
+  readonly vectors?: { readonly fill: VectorFill; readonly filter?: VectorFilter };
   /** The test that `keeps` makes. */
   readonly where?: Typed;
   /** Present where records have visibility labels. */
@@ -41,6 +45,9 @@ export interface PlannedSource {
   /** A record that cannot be read ends the run, as a converter's `raise-errors` asks. */
   readonly raisesErrors?: boolean;
 }
+
+/** Each column of a vector has room for a whole batch, however few records of many columns fit in one. */
+const MOST_VECTORS = 64;
 
 /** Plans the reading of `columns`. Where they are undefined, the declared ones stand, and any other name is null. */
 export function planSource(
@@ -91,9 +98,15 @@ export function planSource(
     computed.fill(row);
     convert?.(row);
   };
+  const selection = { columns: read, width: schema.columns.length };
+  const { writes } = computed;
+  const fillsGeometry = geometry === undefined || writes?.some(({ position }) => position === geometry);
+  const isPlain = writes && fillsGeometry && !guard && !convert && selection.width <= MOST_VECTORS;
+  const fillVectors = isPlain ? vectorFill(writes) : undefined;
   return {
     schema,
-    selection: { columns: read, width: schema.columns.length },
+    selection,
+    vectors: fillVectors && { fill: fillVectors, filter: test && vectorFilter(test) },
     time,
     details,
     fill,
@@ -102,6 +115,11 @@ export function planSource(
     guard,
     raisesErrors: converter?.raisesErrors,
   };
+}
+
+/** The selection for a reader that passes each stretch on before it asks for the next. */
+export function streamSelection({ selection, vectors }: PlannedSource): Selection {
+  return { ...selection, asVectors: vectors !== undefined };
 }
 
 /** A feature type's default geometry and date are the source's, unless its settings name or replace them. */

@@ -8,7 +8,9 @@ import { csvKernel, UNCLOSED_QUOTE, type Dialect } from '../csv/dialect.js';
 import { Conversion, type Kernel } from '../kernel.js';
 import { MAX_COLUMNS } from '../limits.js';
 import { outcomeOf } from '../listed-records.js';
-import { rowBuilder, type Field } from '../row-builder.js';
+import type { Field } from '../cell-reader.js';
+import { rowGatherer } from '../gatherer.js';
+import { rowBuilder } from '../row-builder.js';
 import { recordsOf } from '../stretches.js';
 import { decodingFor } from '../text/encoding.js';
 import { cellText, dialectOf, printRecord, splitRecord } from './delimited-dialect.js';
@@ -143,7 +145,7 @@ export function delimitedReader(job: Job): Reader {
             recordsOf(
               kernel,
               scanned,
-              (head) => program.convert(make(head), scanned.line + kernel.i32[head + 2]),
+              rowGatherer((head) => program.convert(make(head), scanned.line + kernel.i32[head + 2])),
               past,
             );
         },

@@ -1,7 +1,7 @@
 import { RowError } from '../../model/errors.js';
 import type { Column } from '../../model/schema.js';
 import { Conversion, type Kernel } from '../kernel.js';
-import type { Field, RowBuilder } from '../row-builder.js';
+import type { Field } from '../cell-reader.js';
 import type { Spelling } from '../text/spelling.js';
 import { conversionFor, textReader } from '../text/text-reader.js';
 import { UNCLOSED_QUOTE, unquoted, type Dialect } from './dialect.js';
@@ -79,18 +79,12 @@ export function countFault(
     : `${cells}, not ${least}: it may be cut off. To accept short rows, set \`format: {ragged: true}\``;
 }
 
-/** Refuses a record with the wrong number of cells, and otherwise builds its row. */
-export function checkingCounts(
-  kernel: Kernel,
-  dialect: Dialect,
-  counts: CellCounts,
-  build: RowBuilder,
-): RowBuilder {
+/** Makes the function that refuses a record with the wrong number of cells. */
+export function countChecker(kernel: Kernel, dialect: Dialect, counts: CellCounts): (head: number) => void {
   const { least, most } = counts;
   return (head) => {
     const count = kernel.i32[head + 3];
     const fault = count < least || count > most ? countFault(kernel, head, dialect, counts) : undefined;
     if (fault !== undefined) throw new RowError(fault);
-    return build(head);
   };
 }

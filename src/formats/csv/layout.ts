@@ -2,8 +2,8 @@ import type { Value } from '../../model/value.js';
 import { positionNeeded, withDeclared } from '../columns.js';
 import type { FormatSettings } from '../format-spec.js';
 import type { Layout, ReadOptions, Records, Selection } from '../format.js';
+import { gathererFor } from '../gatherer.js';
 import { checkColumnCount } from '../limits.js';
-import { rowBuilder } from '../row-builder.js';
 import { studied, type Sample } from '../sample.js';
 import { cursorOf, lineCursors, numbersIn, recordsOf, stretches } from '../stretches.js';
 import { doubtChecker } from '../text/doubts.js';
@@ -12,7 +12,7 @@ import { kindOfText } from '../text/inference.js';
 import { spellingsOf } from '../text/spelling.js';
 import { survey } from '../text/survey.js';
 import { csvKernel, scanSample } from './dialect.js';
-import { checkingCounts, countFault, csvField, textIn } from './fields.js';
+import { countChecker, countFault, csvField, textIn } from './fields.js';
 import { explainGuesses, namesOf, outlineOf, styleOf } from './outline.js';
 
 /** Reads delimited text. A cursor is an offset and its line. */
@@ -51,7 +51,10 @@ export async function csvLayout(
   const start = bodyText.from;
   const decode = decodingFor(input.name, settings.encoding, log);
 
-  async function* read({ columns: wanted, width }: Selection, cursor?: Value): AsyncGenerator<Records> {
+  async function* read(
+    { columns: wanted, width, asVectors }: Selection,
+    cursor?: Value,
+  ): AsyncGenerator<Records> {
     if (empty) return;
     const fields = wanted.map((column) => {
       const cell = positionNeeded(input.name, found, column.name);
@@ -61,19 +64,15 @@ export async function csvLayout(
     const [offset, line] = cursor === undefined ? [start.offset, start.line] : numbersIn(cursor, input.name);
     const kernel = csvKernel(dialect, fields);
     try {
-      const build = checkingCounts(
-        kernel,
-        dialect,
-        counts,
-        rowBuilder(kernel, { fields, width, decode, zone }),
-      );
+      const check = countChecker(kernel, dialect, counts);
+      const gatherer = gathererFor(kernel, { fields, width, decode, zone, check }, asVectors);
       kernel.restart(offset, line);
       yield* stretches(input, kernel, (final) => {
         const { start, end, line, capacity } = kernel;
         const count = kernel.exports.scanCsv(start, end, final, capacity);
         kernel.advancePastScan();
         if (count === 0) return undefined;
-        return recordsOf(kernel, { count, line }, build, cursorOf(kernel.offset, kernel.line));
+        return recordsOf(kernel, { count, line }, gatherer, cursorOf(kernel.offset, kernel.line));
       });
     } finally {
       kernel.release();

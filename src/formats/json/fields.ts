@@ -6,7 +6,7 @@ import { jsonOf, parseJson } from '../../query/json.js';
 import { FEATURE_ID } from '../format.js';
 import { Kernel, type PlannedColumn } from '../kernel.js';
 import { MAX_JSON_DEPTH } from '../limits.js';
-import type { Field } from '../row-builder.js';
+import type { Field } from '../cell-reader.js';
 import { lenientText } from '../text/encoding.js';
 import { kindOfNumber } from '../text/inference.js';
 import type { Spelling } from '../text/spelling.js';

@@ -2,11 +2,12 @@ import { GeoweirError } from '../../model/errors.js';
 import type { Log } from '../../model/log.js';
 import { isGeometryType, type Column } from '../../model/schema.js';
 import type { Value } from '../../model/value.js';
+import type { Field } from '../cell-reader.js';
 import { positionOf, withDeclared } from '../columns.js';
 import type { FormatSettings } from '../format-spec.js';
 import { FEATURE_ID, type Layout, type ReadOptions, type Records, type Selection } from '../format.js';
+import { gathererFor } from '../gatherer.js';
 import { checkColumnCount } from '../limits.js';
-import { rowBuilder, type Field } from '../row-builder.js';
 import { studied, type Sample } from '../sample.js';
 import { cursorOf, lineCursors, numbersIn, recordsOf, stretches } from '../stretches.js';
 import { doubtChecker } from '../text/doubts.js';
@@ -126,19 +127,22 @@ export async function jsonLayout(
     return jsonField(column, sampled?.spelling ?? declaredSpelling(settings), zone);
   }
 
-  async function* read({ columns: wanted, width }: Selection, cursor?: Value): AsyncGenerator<Records> {
+  async function* read(
+    { columns: wanted, width, asVectors }: Selection,
+    cursor?: Value,
+  ): AsyncGenerator<Records> {
     const fields = wanted.map(fieldFor);
     const [offset, line, state] = cursor === undefined ? start : numbersIn(cursor, input.name);
     const kernel = jsonKernel(fields, { geometryName, known, onUnknown });
     try {
-      const build = rowBuilder(kernel, { fields, width, decode, zone });
+      const gatherer = gathererFor(kernel, { fields, width, decode, zone }, asVectors);
       const framer = new JsonFramer(kernel, input.name, state, recordsKey);
       kernel.restart(offset, line);
       yield* stretches(input, kernel, (final): Records | undefined => {
         const next = framer.next(final);
         if (next === undefined) return undefined;
         const past = cursorOf(kernel.offset, kernel.line, framer.within);
-        if ('count' in next) return recordsOf(kernel, next, build, past);
+        if ('count' in next) return recordsOf(kernel, next, gatherer, past);
         return { rows: [], bad: [next], origin: () => next, cursor: past };
       });
     } finally {

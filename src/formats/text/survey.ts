@@ -1,5 +1,5 @@
 import type { Column } from '../../model/schema.js';
-import { Conversion, MEMO_PLACES, type Kernel, type PlannedColumn } from '../kernel.js';
+import { Conversion, type Kernel, type PlannedColumn } from '../kernel.js';
 import { lenientText } from './encoding.js';
 import { inferColumn, type Kind } from './inference.js';
 import type { Spelling } from './spelling.js';
@@ -52,14 +52,13 @@ function unusualValues(source: Surveyed, plan: readonly PlannedColumn[]): string
   let records = 0;
   source.scan(plan, (kernel, head) => {
     if (records++ < TYPICAL_RECORDS) return true;
-    const { f64, tickets } = kernel;
+    const { f64 } = kernel;
     for (let index = 0; index < plan.length; index++) {
       const slot = head + 4 * index + 4;
       const result = f64[slot >> 1];
       if (!Number.isNaN(result)) {
-        const place = result & (MEMO_PLACES - 1);
-        if (plan[index].conversion !== Conversion.memoised || tickets[place] === result) continue;
-        tickets[place] = result;
+        if (plan[index].conversion !== Conversion.memoised || kernel.remembered[result] === true) continue;
+        kernel.remember(result, true);
       }
       addValue(source, values[plan[index].cell], kernel, slot);
     }

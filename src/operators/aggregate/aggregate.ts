@@ -107,7 +107,9 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
   const sending = {
     ...shared,
     inputSchema: input.schema,
-    inputCount: inputs.length,
+    hasWindows: windows !== undefined,
+    inputs,
+    distincts: calls.distincts(),
     writeInputs: compileInto(inputs),
     sendsOpenPanes: sessions !== undefined,
   };

@@ -9,6 +9,7 @@ import { children, type Call, type Expr } from '../../query/tree.js';
 import type { Accumulator, AggregateFunction } from './accumulator.js';
 import { Distinct } from './distinct.js';
 import { aggregateFunctions } from './functions.js';
+import type { DistinctCall } from './vector-sums.js';
 
 interface Slot {
   readonly declared: AggregateFunction;
@@ -86,6 +87,12 @@ export class AggregateCalls {
       if (!distinct) return () => declared.create(positions, type, setting);
       return () => new Distinct(positions[0], () => declared.create([1], type, setting));
     });
+  }
+
+  distincts(): DistinctCall[] {
+    return this.slots.flatMap(({ distinct, positions }, accumulator) =>
+      distinct ? [{ accumulator, position: positions[0] }] : [],
+    );
   }
 
   private checkArguments({ args, star, distinct, offset }: Call, name: AggregateName): Typed[] {

@@ -1,24 +1,25 @@
 import type { Schema } from '../../model/schema.js';
 import type { Operator } from '../../model/stream.js';
 import { blankRow, type Row } from '../../model/value.js';
-import { identityAt, type Identity } from '../../state/identity.js';
+import type { Identity } from '../../state/identity.js';
 import { storedNumber } from '../../state/stored.js';
 import { operator, rejectRow } from '../operator.js';
 import type { StepContext } from '../step.js';
-import { Group, keyPositions, type Grouping, type Groups } from './groups.js';
+import { Group } from './groups.js';
+import { Panes, type Pane } from './panes.js';
+import { VectorSums, type VectorGrouping } from './vector-sums.js';
 import type { Windows } from './windows.js';
 
 /** Past this many groups, all are sent on, which bounds the memory of a sender. */
 const MOST_GROUPS = 100_000;
 
-export interface PartialAggregate extends Grouping {
+export interface PartialAggregate extends VectorGrouping {
   readonly inputSchema: Schema;
   readonly partialSchema: Schema;
   readonly windows: Windows | undefined;
   /** Whether a watermark needs every pane that it has entered, as the end of a session can lie anywhere. */
   readonly sendsOpenPanes: boolean;
-  readonly inputCount: number;
-  /** Writes a row's time (or 0), key and arguments. */
+  /** Works out `inputs` for a row. */
   readonly writeInputs: (row: Row, inputs: Row) => void;
 }
 
@@ -29,31 +30,22 @@ export function partialAggregate(
   evenIfEmpty = false,
 ): Operator {
   const { windows, writeInputs } = plan;
-  const keyOf = identityAt(keyPositions(plan));
   return operator(plan.partialSchema, (output) => {
-    const panes = new Map<number, Groups>();
-    let groupCount = 0;
+    const panes = new Panes(plan, windows);
+    const { keyOf } = panes;
+    const sums = new VectorSums(plan, panes);
 
-    const groupsOf = (pane: number): Groups => {
-      let groups = panes.get(pane);
-      if (!groups) panes.set(pane, (groups = new Map<Identity, Group>()));
-      return groups;
-    };
     const send = (upTo: number): void => {
-      for (const [pane, groups] of panes) {
-        if ((windows ? pane + windows.paneMs : Infinity) > upTo) continue;
-        for (const group of groups.values()) output.row(group.partial(pane));
-        groupCount -= groups.size;
-        panes.delete(pane);
+      for (const pane of panes.takeUpTo(upTo)) {
+        sums.settle(pane);
+        for (const group of pane.groups) output.row(group.partial(pane.start));
       }
     };
 
     return {
       batch(rows) {
-        const inputs = blankRow(plan.inputCount);
-        let pane = NaN;
-        let paneEnd = NaN;
-        let groups: Groups | undefined;
+        const inputs = blankRow(plan.inputs.length);
+        let pane: Pane | undefined;
         let lastKey: Identity = null;
         let group: Group | undefined;
         for (const row of rows) {
@@ -64,21 +56,20 @@ export function partialAggregate(
             continue;
           }
           const time = windows ? storedNumber(inputs[0]) : 0;
-          if (!groups || !(time >= pane && time < paneEnd)) {
-            pane = windows ? windows.paneOf(time) : 0;
-            paneEnd = windows ? pane + windows.paneMs : Infinity;
-            groups = groupsOf(pane);
+          if (!pane || !(time >= pane.start && time < pane.end)) {
+            pane = panes.at(time);
             group = undefined;
           }
           const key = keyOf(inputs);
-          if (!group || key !== lastKey) group = groups.get((lastKey = key));
-          if (!group) {
-            groups.set(key, (group = new Group(plan, inputs)));
-            groupCount++;
-          }
+          if (!group || key !== lastKey) group = pane.groups[panes.numberIn(pane, (lastKey = key), inputs)];
           group.add(inputs);
         }
-        if (groupCount > MOST_GROUPS) send(Infinity);
+        if (panes.groupCount > MOST_GROUPS) send(Infinity);
+      },
+      vectors(vectors) {
+        const isTaken = sums.add(vectors);
+        if (panes.groupCount > MOST_GROUPS) send(Infinity);
+        return isTaken;
       },
       watermark(time) {
         send(windows && plan.sendsOpenPanes ? time + windows.paneMs - 1 : time);

@@ -5,7 +5,7 @@ import { at } from '../../model/errors.js';
 import type { Geometry } from '../../model/geometry.js';
 import type { Schema } from '../../model/schema.js';
 import { geometryAt, type Row } from '../../model/value.js';
-import { rowByRow, type Expand, type TakeBatch } from '../row-by-row.js';
+import { rowByRow, type Expand } from '../row-by-row.js';
 import type { Planner, StepContext, Stream, Table } from '../step.js';
 import { tableView } from '../table-view.js';
 import { nearestOf } from './nearest.js';
@@ -23,7 +23,7 @@ interface Indexed {
   readonly rows: readonly Row[];
   readonly geometries: readonly (Geometry | null)[];
   readonly index: SpatialIndex;
-  readonly takeBatch: TakeBatch | undefined;
+  readonly takeBatch: ReturnType<typeof batchPairer> | undefined;
 }
 
 /**
@@ -116,7 +116,7 @@ export function planTableJoin(join: TableJoin, input: Stream, planner: Planner):
       for (let i = 0; i < count; i++) taker.row(matches[i]);
       return count;
     };
-    expand.batch = (rows, taker) => (watch.undecided ? undefined : current().takeBatch?.(rows, taker));
+    expand.batch = (batch, output) => current().takeBatch?.(watch, batch, output);
     return expand;
   };
 

@@ -65,7 +65,7 @@ export function planStaticJoin(
   const batchTakerOf = ({ rows: all, search: { direct } }: Indexed): TakeBatch | undefined => {
     if (!direct) return undefined;
     const take = batchPairer(direct.index, all, { leftWidth, leftAt: direct.leftAt, isPlain });
-    return (rows, taker) => (direct.watch.undecided ? undefined : take(rows, taker));
+    return (batch, output) => take(direct.watch, batch, output);
   };
 
   let shared: (() => Indexed & { readonly takeBatch: TakeBatch | undefined }) | undefined;
@@ -95,9 +95,9 @@ export function planStaticJoin(
       taker.row(type === 'left' ? combine(row, nothing, null, null) : row);
       return 1;
     };
-    expand.batch = (rows, taker) => {
+    expand.batch = (batch, output) => {
       const indexed = view();
-      return indexed === seen ? indexed.takeBatch?.(rows, taker) : undefined;
+      return indexed === seen ? indexed.takeBatch?.(batch, output) : undefined;
     };
     return expand;
   };

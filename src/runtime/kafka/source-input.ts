@@ -4,9 +4,11 @@ import { offsetAt } from '../../kafka/topics.js';
 import { partitionName, type TopicPartition } from '../../kafka/wire.js';
 import { GeoweirError } from '../../model/errors.js';
 import type { Value } from '../../model/value.js';
+import { countOf, withRowsOf } from '../../model/vectors.js';
 import { Intake, nothingTaken } from '../../sources/intake.js';
 import type { MessageReader } from '../../sources/kafka-messages.js';
 import type { TopicInput } from '../../sources/kafka.js';
+import { streamSelection } from '../../sources/plan-source.js';
 import { storedList, storedNumber } from '../../state/stored.js';
 import type { SourceNode } from '../../topology/plan.js';
 import { LateWatch } from '../late-watch.js';
@@ -45,7 +47,7 @@ export class SourceInput implements TaskInput {
   ): Promise<SourceInput> {
     const { session, services, messageReaders } = application;
     const place = { topic: input.topic, partition };
-    const messages = messageReaders.get(node) ?? input.reader(node.source.selection, session.registry);
+    const messages = messageReaders.get(node) ?? input.reader(streamSelection(node.source), session.registry);
     messageReaders.set(node, messages);
     const progress = await resume(application, node, input, place, saved);
     const reader = session.fetcher.open(place, progress.position, onNews);
@@ -84,10 +86,11 @@ export class SourceInput implements TaskInput {
     if (read.obstacle) this.waitFor(read.obstacle);
     if (read.nextOffset === undefined) this.stretch = undefined;
     this.position = Math.min(read.nextOffset ?? stretch.nextOffset, this.endOffset);
-    if (read.rows.length + read.bad.length + read.tombstones > 0) this.heardAtMs = performance.now();
+    if (countOf(read) + read.bad.length + read.tombstones > 0) this.heardAtMs = performance.now();
     const taken = this.intake.take(read, Date.now(), read.stampOf);
     this.lateWatch.see(taken, this.intake);
-    task.take(this.node, { ...taken, filtered: taken.filtered + read.tombstones }, this.watermark);
+    const counts = { filtered: taken.filtered + read.tombstones, hidden: taken.hidden, dead: taken.dead };
+    task.take(this.node, withRowsOf(counts, taken), this.watermark);
     return true;
   }
 

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Row } from '../../model/value.js';
+import { countOf, type SomeRows } from '../../model/vectors.js';
 import { encode, fitting, type Entry } from '../../sinks/map/features.js';
 import { layoutOf, type Layout } from '../../sinks/map/layer.js';
 import { Results, type Limits } from '../../sinks/map/results.js';
@@ -64,10 +65,10 @@ export class TaskLookout implements Lookout {
   }
 
   /** Takes the rows that leave a source or a step, or enter a sink. */
-  see(node: Component, rows: readonly Row[]): void {
-    if (rows.length === 0) return;
-    this.taps.see(node, rows);
-    if (node.kind === 'sink') this.results.get(node)?.kept.add(rows);
+  see(node: Component, some: SomeRows): void {
+    if (countOf(some) === 0) return;
+    this.taps.see(node, some);
+    if (node.kind === 'sink') this.results.get(node)?.kept.add(some.rows);
   }
 
   ask<T extends Topic>(topic: T, question: Questions[T]): Promise<Answers[T][]> {

@@ -1,6 +1,7 @@
 import type { Records } from '../../formats/format.js';
 import type { Value } from '../../model/value.js';
 import { Intake, nothingTaken, type Taken } from '../../sources/intake.js';
+import { streamSelection } from '../../sources/plan-source.js';
 import type { Partition } from '../../sources/source.js';
 import { storedList, storedNumber } from '../../state/stored.js';
 import type { SourceNode } from '../../topology/plan.js';
@@ -120,7 +121,7 @@ export class Feed {
   private async open(partition: Partition): Promise<AsyncIterable<Records | Piece>> {
     const { node, readers, cursor } = this;
     const file = readers?.wants(node, partition) ? await partition.cut?.() : undefined;
-    if (!readers || !file) return partition.read(node.source.selection, cursor);
+    if (!readers || !file) return partition.read(streamSelection(node.source), cursor);
     return splitRead({ node, file, readers, cursor: cursor ?? file.lines.first, newest: () => this.newest });
   }
 }

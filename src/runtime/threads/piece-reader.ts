@@ -1,8 +1,11 @@
 import { GeoweirError } from '../../model/errors.js';
 import type { Log } from '../../model/log.js';
 import type { Row } from '../../model/value.js';
+import { Numbers } from '../../model/vector.js';
+import { countOf, withRowsOf, type SomeRows } from '../../model/vectors.js';
 import type { CutFile } from '../../sources/cut-file.js';
 import { Intake, type Taken } from '../../sources/intake.js';
+import { streamSelection } from '../../sources/plan-source.js';
 import type { Store } from '../../state/store.js';
 import { storedNumber } from '../../state/stored.js';
 import { encodeRows, ValueWriter } from '../../state/value-codec.js';
@@ -110,12 +113,11 @@ export class PieceReader {
     const output = (this.gathered = new Gathered());
     let cursor = file.lines.at({ offset: request.from, line: 1 });
     let oldest = Infinity;
-    for await (const records of file.read(source.selection, cursor, request.to)) {
+    for await (const records of file.read(streamSelection(source), cursor, request.to)) {
       const taken = intake.take(records, Date.now());
       this.account(node, taken);
-      if (timeAt !== undefined)
-        for (const row of taken.rows) oldest = Math.min(oldest, storedNumber(row[timeAt]));
-      flow.push(node.id, { kind: 'batch', schema, rows: taken.rows });
+      if (timeAt !== undefined) oldest = Math.min(oldest, leastAt(taken, timeAt));
+      flow.push(node.id, withRowsOf({ kind: 'batch', schema } as const, taken));
       ({ cursor } = records);
       if (output.sizeBytes > MOST_OUTPUT_BYTES) break;
     }
@@ -129,7 +131,7 @@ export class PieceReader {
   private account(node: SourceNode, taken: Taken): void {
     const { gathered } = this;
     for (const [name, rows] of countsOf(taken)) gathered.count(node, name, rows);
-    gathered.judged += taken.rows.length + taken.dead.length;
+    gathered.judged += countOf(taken) + taken.dead.length;
     for (const letter of taken.dead) {
       if (letter.kind === 'late') gathered.late++;
       gathered.letters.push([keyOf(node), { ...letter, raw: letter.raw && new Uint8Array(letter.raw) }]);
@@ -156,7 +158,7 @@ export class PieceReader {
         },
       },
       watch: (step, side, event) => {
-        if (event.kind === 'batch') this.gathered.count(step, side, event.rows.length);
+        if (event.kind === 'batch') this.gathered.count(step, side, countOf(event));
       },
       contextOf: (step) => ({
         log: this.log,
@@ -198,6 +200,16 @@ export class PieceReader {
   }
 }
 
+/** The least number in a column that has no nulls. */
+function leastAt(some: SomeRows, position: number): number {
+  const vector = some.vectors?.at(position);
+  let least = Infinity;
+  if (vector instanceof Numbers) {
+    for (let i = countOf(some) - 1; i >= 0; i--) if (vector.values[i] < least) least = vector.values[i];
+  } else for (const row of some.rows) least = Math.min(least, storedNumber(row[position]));
+  return least;
+}
+
 function intakeOf({ source }: SourceNode, { input }: CutFile, newest: number): Intake {
   return new Intake(source, { placeOf: (line) => ({ file: input.name, line }), newest });
 }
@@ -212,7 +224,7 @@ async function newestBefore(
   const offset = await file.lineStartAfter(Math.max(0, from - LEAD_IN_BYTES));
   const intake = intakeOf(node, file, newest);
   if (offset < from) {
-    const leadIn = file.read(node.source.selection, file.lines.at({ offset, line: 1 }), from);
+    const leadIn = file.read(streamSelection(node.source), file.lines.at({ offset, line: 1 }), from);
     for await (const records of leadIn) intake.take(records, Date.now());
   }
   return intake.newest;

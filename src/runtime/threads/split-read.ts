@@ -2,6 +2,7 @@ import type { Records, TextPlace } from '../../formats/format.js';
 import type { Place } from '../../model/dead-letter.js';
 import type { Value } from '../../model/value.js';
 import type { CutFile } from '../../sources/cut-file.js';
+import { streamSelection } from '../../sources/plan-source.js';
 import type { SourceNode } from '../../topology/plan.js';
 import type { Attempt, Piece, Readers } from './piece.js';
 import { Shares } from './shares.js';
@@ -94,7 +95,7 @@ export async function* splitRead(read: SplitRead): AsyncGenerator<Records | Piec
       }
     }
     const startMs = performance.now();
-    for await (const records of file.read(node.source.selection, cursor, to)) {
+    for await (const records of file.read(streamSelection(node.source), cursor, to)) {
       ({ cursor } = records);
       yield records;
     }

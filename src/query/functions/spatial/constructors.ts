@@ -38,7 +38,7 @@ export function boxGeometry(x1: number, y1: number, x2: number, y2: number): Geo
   return polygonal([[ring]]);
 }
 
-function finitePoint(x: number, y: number): Point {
+export function finitePoint(x: number, y: number): Point {
   // Only finite numbers give zero here. A point of NaN would pass for the empty point.
   if (x - x + (y - y) !== 0) throw new RowError(`${x}, ${y} are not finite coordinates`);
   return new Point(x, y);

@@ -1,0 +1,96 @@
+// Numbers the short cells from 1, so that JavaScript converts a repeated text once. A code is never given to two
+// texts or two columns until the memo is cleared.
+//
+// An entry is the code, the column and length, and then the text, padded with zeros to a multiple of 8 bytes. A slot
+// of the index holds a third of the entry's hash over its place. The index grows with the entries, so that a column
+// with few values stays in the processor's cache.
+import { MEMO_ENTRIES, MEMO_ENTRIES_END, MEMO_INDEX } from './memory';
+
+const LONGEST_TEXT = 48;
+const MOST_CODES = 1 << 18;
+const FIRST_SLOTS = 1 << 10;
+const PLACE_BITS = 21;
+
+let codes = 0;
+let entriesEnd = MEMO_ENTRIES;
+let slots = FIRST_SLOTS;
+
+export function clearMemo(): void {
+  codes = 0;
+  // No entry has the place 0, which marks a free slot.
+  entriesEnd = MEMO_ENTRIES + 8;
+  slots = FIRST_SLOTS;
+  memory.fill(MEMO_INDEX, 0, slots << 2);
+}
+
+export function isMemoFull(): bool {
+  return codes === MOST_CODES || entriesEnd > MEMO_ENTRIES_END - 2 * LONGEST_TEXT;
+}
+
+/** Sixteen bytes, with zeros in place of all but the first `length`. */
+function loadOnly(at: i32, length: i32): v128 {
+  const lanes = i8x16(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+  return v128.and(v128.load(at), i8x16.lt_s(lanes, i8x16.splat(<i8>length)));
+}
+
+function hashOf(tag: i32, start: i32): u32 {
+  const mix = (u64(0x9e3779b9) << 32) | 0x7f4a7c15;
+  let hash: u64 = tag;
+  for (let left = tag & 255; left > 0; left -= 16, start += 16) {
+    const bytes = loadOnly(start, left);
+    hash = (rotl<u64>(hash, 29) ^ i64x2.extract_lane(bytes, 0)) * mix;
+    hash = (rotl<u64>(hash, 29) ^ i64x2.extract_lane(bytes, 1)) * mix;
+  }
+  return <u32>((rotl<u64>(hash, 29) * mix) >>> 32);
+}
+
+function holds(entry: i32, tag: i32, start: i32): bool {
+  if (load<i32>(entry, 4) !== tag) return false;
+  for (let left = tag & 255; left > 0; left -= 16, start += 16, entry += 16)
+    if (v128.any_true(v128.xor(loadOnly(start, left), loadOnly(entry + 8, left)))) return false;
+  return true;
+}
+
+function entryBytes(tag: i32): i32 {
+  return 8 + (((tag & 255) + 7) & ~7);
+}
+
+function list(entry: i32, hash: u32): void {
+  let slot = hash & (slots - 1);
+  while (load<u32>(slot << 2, MEMO_INDEX) !== 0) slot = (slot + 1) & (slots - 1);
+  store<u32>(slot << 2, ((hash >>> PLACE_BITS) << PLACE_BITS) | ((entry - MEMO_ENTRIES) >> 3), MEMO_INDEX);
+}
+
+function add(tag: i32, start: i32, hash: u32): f64 {
+  if (isMemoFull()) return NaN;
+  const entry = entriesEnd;
+  entriesEnd += entryBytes(tag);
+  store<i32>(entry, ++codes);
+  store<i32>(entry, tag, 4);
+  for (let at = 0; at < (tag & 255); at += 16)
+    v128.store(entry + at, loadOnly(start + at, (tag & 255) - at), 8);
+  if (codes * 4 <= slots) list(entry, hash);
+  else {
+    slots *= 2;
+    memory.fill(MEMO_INDEX, 0, slots << 2);
+    for (let each = MEMO_ENTRIES + 8; each < entriesEnd; each += entryBytes(load<i32>(each, 4)))
+      list(each, hashOf(load<i32>(each, 4), each + 8));
+  }
+  return codes;
+}
+
+/** The code of a cell that is not empty, or NaN if it is too long or the memo is full. */
+export function codeFor(column: i32, start: i32, end: i32): f64 {
+  if (end - start > LONGEST_TEXT) return NaN;
+  const tag = (column << 8) | (end - start);
+  const hash = inline.always(hashOf(tag, start));
+  let slot = hash & (slots - 1);
+  while (true) {
+    const listed = load<u32>(slot << 2, MEMO_INDEX);
+    if (listed === 0) return add(tag, start, hash);
+    const entry = MEMO_ENTRIES + ((listed & ((1 << PLACE_BITS) - 1)) << 3);
+    if ((listed ^ hash) >>> PLACE_BITS === 0 && inline.always(holds(entry, tag, start)))
+      return load<i32>(entry);
+    slot = (slot + 1) & (slots - 1);
+  }
+}

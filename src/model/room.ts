@@ -1,0 +1,35 @@
+import { BATCH_ROWS } from './stream.js';
+
+/** Gives the arrays of vectors. Each has at least the length asked for, and may hold anything. */
+export interface Room {
+  doubles(length: number): Float64Array;
+  integers(length: number): Int32Array;
+}
+
+/** For vectors that are kept. */
+export const newRoom: Room = {
+  doubles: (length) => new Float64Array(length),
+  integers: (length) => new Int32Array(length),
+};
+
+/** Gives the same arrays for batch after batch, so that they stay in the processor's cache. */
+export class ReusedRoom implements Room {
+  private readonly allDoubles: Float64Array[] = [];
+  private readonly allIntegers: Int32Array[] = [];
+  private doublesUsed = 0;
+  private integersUsed = 0;
+
+  doubles(): Float64Array {
+    return (this.allDoubles[this.doublesUsed++] ??= new Float64Array(BATCH_ROWS));
+  }
+
+  integers(): Int32Array {
+    return (this.allIntegers[this.integersUsed++] ??= new Int32Array(BATCH_ROWS));
+  }
+
+  /** Takes back all that it has given. */
+  clear(): this {
+    this.doublesUsed = this.integersUsed = 0;
+    return this;
+  }
+}

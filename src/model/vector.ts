@@ -1,0 +1,131 @@
+import { Point } from './geometry.js';
+import type { Room } from './room.js';
+import type { Row, Value } from './value.js';
+
+/** The values of one column of a batch. Its arrays may be longer than the batch. */
+export interface Vector {
+  at(index: number): Value;
+  /** The values at the first `count` of `indexes`, in that order. */
+  pick(indexes: Int32Array, count: number, room: Room): Vector;
+  /** Writes one cell of each row. */
+  spread(rows: readonly Row[], position: number): void;
+}
+
+/** Finite numbers. NaN stands for null. */
+export class Numbers implements Vector {
+  constructor(readonly values: Float64Array) {}
+
+  at(index: number): number | null {
+    const value = this.values[index];
+    return value === value ? value : null;
+  }
+
+  pick(indexes: Int32Array, count: number, room: Room): Numbers {
+    return new Numbers(pickedDoubles(this.values, indexes, count, room));
+  }
+
+  spread(rows: readonly Row[], position: number): void {
+    for (let i = 0; i < rows.length; i++) rows[i][position] = this.at(i);
+  }
+}
+
+/** Points with no height. NaN for either number stands for null. */
+export class Points implements Vector {
+  constructor(
+    readonly xs: Float64Array,
+    readonly ys: Float64Array,
+  ) {}
+
+  at(index: number): Point | null {
+    const x = this.xs[index];
+    const y = this.ys[index];
+    return x === x && y === y ? new Point(x, y) : null;
+  }
+
+  pick(indexes: Int32Array, count: number, room: Room): Points {
+    return new Points(
+      pickedDoubles(this.xs, indexes, count, room),
+      pickedDoubles(this.ys, indexes, count, room),
+    );
+  }
+
+  spread(rows: readonly Row[], position: number): void {
+    for (let i = 0; i < rows.length; i++) rows[i][position] = this.at(i);
+  }
+}
+
+/**
+ * Values by number. A code keeps its value for good, so what is worked out for a code may be kept for as long as
+ * batches come with the same dictionary. Two codes may have equal values.
+ */
+export class Dictionary {
+  /** With a `stride`, the cells are those of whole rows, and this is their column at `offset`. */
+  constructor(
+    private readonly cells: readonly (Value | undefined)[],
+    private readonly stride = 1,
+    private readonly offset = 0,
+  ) {}
+
+  /** All codes given so far are below this. */
+  get size(): number {
+    return this.cells.length / this.stride;
+  }
+
+  at(code: number): Value {
+    return this.cells[code * this.stride + this.offset] ?? null;
+  }
+}
+
+/** Any values, as codes of a dictionary. */
+export class Coded implements Vector {
+  constructor(
+    readonly dictionary: Dictionary,
+    readonly codes: Int32Array,
+  ) {}
+
+  /** The values as they are, with a dictionary of their own. */
+  static of(values: readonly Value[], room: Room): Coded {
+    const codes = room.integers(values.length);
+    for (let i = 0; i < values.length; i++) codes[i] = i;
+    return new Coded(new Dictionary(values), codes);
+  }
+
+  at(index: number): Value {
+    return this.dictionary.at(this.codes[index]);
+  }
+
+  pick(indexes: Int32Array, count: number, room: Room): Coded {
+    const { codes } = this;
+    const picked = room.integers(count);
+    for (let i = 0; i < count; i++) picked[i] = codes[indexes[i]];
+    return new Coded(this.dictionary, picked);
+  }
+
+  spread(rows: readonly Row[], position: number): void {
+    const { dictionary, codes } = this;
+    for (let i = 0; i < rows.length; i++) rows[i][position] = dictionary.at(codes[i]);
+  }
+}
+
+/** One value for every row. */
+export class Constant implements Vector {
+  constructor(readonly value: Value) {}
+
+  at(): Value {
+    return this.value;
+  }
+
+  pick(): this {
+    return this;
+  }
+
+  spread(rows: readonly Row[], position: number): void {
+    for (const row of rows) row[position] = this.value;
+  }
+}
+
+function pickedDoubles(values: Float64Array, indexes: Int32Array, count: number, room: Room): Float64Array {
+  const picked = room.doubles(count);
+  for (let i = 0; i < count; i++) picked[i] = values[indexes[i]];
+  return picked;
+}
