@@ -45,6 +45,44 @@ function divideWide(digits: u64, power: f64): f64 {
   return result === quotient + correction * 0.999999999 ? result : NaN;
 }
 
+/** Eight equal bytes. */
+function eachByte(byte: u64): u64 {
+  return byte * ((u64(0x01010101) << 32) | 0x01010101);
+}
+
+/** Of eight characters with 48 taken from each, the top bit of each that was no digit. */
+function notDigits(digits: u64): u64 {
+  return (digits | ((digits & eachByte(0x7f)) + eachByte(0x76))) & eachByte(0x80);
+}
+
+/** The number that eight digits spell, the first in the lowest byte. Each step joins neighbours. */
+function joinDigits(digits: u64): u64 {
+  const pairs = ((digits * (10 * 256 + 1)) >> 8) & ((u64(0x00ff00ff) << 32) | 0x00ff00ff);
+  const fours = ((pairs * (100 * 65536 + 1)) >> 16) & ((u64(0xffff) << 32) | 0xffff);
+  return (fours * ((u64(10000) << 32) + 1)) >> 32;
+}
+
+/** `parseNumber`, with no loop where there are up to seven digits, a mark, and up to eight more, as in a coordinate. */
+function parseDecimal(start: i32, end: i32, mark: i32): f64 {
+  const negative = load<u8>(start) === 45;
+  const first = start + <i32>negative;
+  const head = load<u64>(first) ^ eachByte(48);
+  const wholeDigits = <i32>(ctz(inline.always(notDigits(head))) >> 3);
+  const places = end - first - wholeDigits - 1;
+  const fraction = (load<u64>(first + wholeDigits, 1) ^ eachByte(48)) << (64 - 8 * places);
+  const isPlain =
+    <u32>(wholeDigits - 1) < 7 &&
+    <u32>(places - 1) < 8 &&
+    <i32>load<u8>(first + wholeDigits) === mark &&
+    inline.always(notDigits(fraction)) === 0 &&
+    (wholeDigits === 1 || <u8>head !== 0);
+  if (!isPlain) return parseNumber(start, end, mark);
+  const power = load<f64>(POWERS_OF_TEN + (places << 3));
+  const whole = <f64>(<i32>inline.always(joinDigits(head << (64 - 8 * wholeDigits))));
+  const size = (whole * power + <f64>(<i32>inline.always(joinDigits(fraction)))) / power;
+  return negative ? -size : size;
+}
+
 /** Reads `-12` or `-12.5`, rounded correctly. `mark` is the decimal mark, or -1 for whole numbers only. */
 function parseNumber(start: i32, end: i32, mark: i32): f64 {
   const negative = load<u8>(start) === 45;
@@ -103,10 +141,14 @@ export function parseDate(start: i32, end: i32): f64 {
   }
   if (end - start === 10) return lastDayMs;
   const gap = load<u8>(start, 10);
-  if ((gap !== 32 && gap !== 84) || load<u8>(start, 13) !== 58 || load<u8>(start, 16) !== 58) return NaN;
-  const hour = pairAt(start + 11);
-  const minute = pairAt(start + 14);
-  const second = pairAt(start + 17);
+  // Taking `00:00:00` away leaves the digits, and zeros for the colons.
+  const clock = load<u64>(start, 11) ^ ((u64(0x30303a30) << 32) | 0x303a3030);
+  const colons = clock & ((u64(0xff00) << 32) | 0xff0000);
+  if ((gap !== 32 && gap !== 84) || (colons | inline.always(notDigits(clock))) !== 0) return NaN;
+  const pairs = clock * 10 + (clock >> 8);
+  const hour = <u32>pairs & 255;
+  const minute = <u32>(pairs >> 24) & 255;
+  const second = <u32>(pairs >> 48) & 255;
   if (hour > 23 || minute > 59 || second > 59) return NaN;
   let ms = ((hour * 60 + minute) * 60 + second) * 1000;
   let at = start + 19;
@@ -121,12 +163,12 @@ export function parseDate(start: i32, end: i32): f64 {
 
 /** Converts a cell that is not empty, by any conversion but `MEMOISED`. */
 export function convert(conversion: i32, start: i32, end: i32): f64 {
-  if (conversion === DATE) return parseDate(start, end);
-  if (conversion === DATE_OR_EPOCH && end - start > 4 && load<u8>(start, 4) === 45)
-    return parseDate(start, end);
-  const mark = conversion === DECIMAL_POINT ? 46 : conversion === DECIMAL_COMMA ? 44 : -1;
-  const value = parseNumber(start, end, mark);
+  if (conversion === DECIMAL_POINT || conversion === DECIMAL_COMMA)
+    return inline.always(parseDecimal(start, end, conversion === DECIMAL_POINT ? 46 : 44));
+  if (conversion === DATE || (conversion === DATE_OR_EPOCH && end - start > 4 && load<u8>(start, 4) === 45))
+    return inline.always(parseDate(start, end));
+  const value = parseNumber(start, end, -1);
   if (conversion === INT) return abs(value) <= 2147483647 ? value : NaN;
   if (conversion === DATE_OR_EPOCH) return value >= 1e9 && value <= MAX_DATE_MS ? value : NaN;
-  return conversion === LONG || mark > 0 ? value : NaN;
+  return conversion === LONG ? value : NaN;
 }

@@ -99,14 +99,17 @@ function locateCells(start: i32, end: i32, final: bool): i32 {
   let at = start;
   store<i32>(CELLS, start - 1);
   quotedLines = 0;
+  let a = v128.load(at);
+  let b = v128.load(at, 16);
   while (true) {
-    const a = v128.load(at);
-    const b = v128.load(at, 16);
     let found = maskOf(i8x16.eq(a, delimiters), i8x16.eq(b, delimiters));
     let special = maskOf(
       v128.or(i8x16.eq(a, quotes), i8x16.eq(a, newlines)),
       v128.or(i8x16.eq(b, quotes), i8x16.eq(b, newlines)),
     );
+    // Read before the stores below, which many processors will not let a later read overtake.
+    a = v128.load(at, 32);
+    b = v128.load(at, 48);
     if (end - at < 32) special |= u32(1 << (end - at));
     found &= (special - 1) & ~special;
 
@@ -125,8 +128,12 @@ function locateCells(start: i32, end: i32, final: bool): i32 {
       out += 16;
     } while (found !== 0);
 
+    // With a step that does not wait for the bytes, the processor works on the next block meanwhile.
+    if (special === 0) {
+      at += 32;
+      continue;
+    }
     at += ctz(special);
-    if (special === 0) continue;
     if (at === end && !final) return NEEDS_MORE;
     if (at === end || <i32>load<u8>(at) === newline) break;
 
@@ -138,44 +145,45 @@ function locateCells(start: i32, end: i32, final: bool): i32 {
     if (after === NEEDS_MORE) return NEEDS_MORE;
     if (after === UNCLOSED) unclosed = true;
     at = after < 0 ? at + 1 : after;
+    a = v128.load(at);
+    b = v128.load(at, 16);
   }
   cellCount = unclosed ? UNCLOSED : count;
   return at;
 }
 
-function convertCells(out: i32): void {
-  for (let column = 0; column < columnCount; column++) {
+function keepCells(out: i32): void {
+  const cells = cellCount;
+  for (let entry = PLAN, last = PLAN + (columnCount << 3); entry < last; entry += 8) {
     out += 16;
-    const conversion = load<i32>(PLAN + (column << 3));
-    const cell = load<i32>(PLAN + (column << 3), 4);
+    const cell = load<i32>(entry, 4);
     let start = 0;
     let end = 0;
-    if (<u32>cell < <u32>cellCount) {
-      start = load<i32>(CELLS + (cell << 2)) + 1;
-      end = load<i32>(CELLS + (cell << 2), 4);
+    if (<u32>cell < <u32>max(cells, 0)) {
+      start = load<i32>(cell << 2, CELLS) + 1;
+      end = load<i32>(cell << 2, CELLS + 4);
     }
     store<i32>(out, start, 8);
     store<i32>(out, end, 12);
-    let value = NaN;
-    if (start < end && conversion !== MEMOISED) {
-      const quoted = <i32>(
-        (<i32>load<u8>(start) === quote && end - start > 2 && <i32>load<u8>(end - 1) === quote)
-      );
-      value = convert(conversion, start + quoted, end - quoted);
-    }
-    store<f64>(out, value);
   }
 }
 
-/** The memo is too large for the cache. In a loop of their own, many reads of it are under way at once. */
-function giveCodes(records: i32): void {
+/** In a loop of its own, the processor works on several of a column's cells at once. */
+function convertColumn(column: i32, records: i32): void {
+  const conversion = load<i32>(PLAN + (column << 3));
   const stride = (columnCount + 1) << 4;
-  for (let column = 0; column < columnCount; column++) {
-    if (load<i32>(PLAN + (column << 3)) !== MEMOISED) continue;
-    for (let left = records, slot = OUT + ((column + 1) << 4); left > 0; left--, slot += stride) {
-      const start = load<i32>(slot, 8);
-      const end = load<i32>(slot, 12);
-      if (start < end) store<f64>(slot, inline.always(codeFor(column, start, end)));
+  const mark = quote;
+  for (let slot = OUT + ((column + 1) << 4); records > 0; records--, slot += stride) {
+    let start = load<i32>(slot, 8);
+    let end = load<i32>(slot, 12);
+    if (start >= end) store<f64>(slot, NaN);
+    else if (conversion === MEMOISED) store<f64>(slot, inline.always(codeFor(column, start, end)));
+    else {
+      if (<i32>load<u8>(start) === mark && end - start > 2 && <i32>load<u8>(end - 1) === mark) {
+        start++;
+        end--;
+      }
+      store<f64>(slot, inline.always(convert(conversion, start, end)));
     }
   }
 }
@@ -191,23 +199,21 @@ export function scanCsv(start: i32, end: i32, final: bool, most: i32): i32 {
       lines++;
       continue;
     }
-    const lineEnd = locateCells(start, end, final);
+    const lineEnd = inline.always(locateCells(start, end, final));
     if (lineEnd === NEEDS_MORE) break;
     let textEnd = lineEnd;
     while (textEnd > start && load<u8>(textEnd - 1) === CR) textEnd--;
     if (!isBlank(start, textEnd)) {
       writeHead(out, start, textEnd, lines, cellCount);
-      if (cellCount > 0) {
-        store<i32>(CELLS + (cellCount << 2), textEnd);
-        convertCells(out);
-      }
+      if (cellCount > 0) store<i32>(CELLS + (cellCount << 2), textEnd);
+      inline.always(keepCells(out));
       out += (columnCount + 1) << 4;
       records++;
     }
     lines += quotedLines + 1;
     start = min(lineEnd + 1, end);
   }
-  giveCodes(records);
+  for (let column = 0; column < columnCount; column++) convertColumn(column, records);
   stopAt(start, lines);
   return records;
 }

@@ -24,6 +24,8 @@ export class PointBatch {
   pairs = 0;
   readonly points = new Int32Array(MOST_PAIRS + 1);
   readonly ids = new Int32Array(MOST_PAIRS + 1);
+  /** For each pair, 1 if it is to be kept and else 0. */
+  readonly verdicts = new Uint8Array(MOST_PAIRS);
 
   private nextPoint = 0;
   private nextPair = 0;
@@ -57,6 +59,20 @@ export class PointBatch {
       else isWhole &&= Number.isNaN(x + y);
     }
     return this.start(size, isWhole);
+  }
+
+  /** A loop of its own, as a read that follows a write to an unknown place may have to wait for that place. */
+  keepPassed(): void {
+    const { points, ids, verdicts, pairs } = this;
+    let kept = 0;
+    for (let pair = 0; pair < pairs; pair++) {
+      const verdict = verdicts[pair];
+      const id = ids[pair];
+      points[kept] = points[pair];
+      ids[kept] = id;
+      kept += verdict;
+    }
+    this.pairs = kept;
   }
 
   /** How many of the points are in any pair. */

@@ -76,13 +76,9 @@ class WithinIndex implements SpatialIndex {
   private searchBatch(expected: PointBatch): PointBatch {
     const { xs, ys, points, ids } = expected;
     this.boxes.candidatesFor(expected);
-    let kept = 0;
-    for (let pair = 0, { pairs } = expected; pair < pairs; pair++) {
-      const point = (points[kept] = points[pair]);
-      const id = (ids[kept] = ids[pair]);
-      kept += this.reaches(id, xs[point], ys[point]);
-    }
-    expected.pairs = kept;
+    const { pairs, verdicts } = expected;
+    for (let pair = 0; pair < pairs; pair++) verdicts[pair] = this.reaches(ids[pair], xs[points[pair]], ys[points[pair]]);
+    expected.keepPassed();
     return expected;
   }
 
