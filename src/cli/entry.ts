@@ -1,13 +1,20 @@
 // Where the process and each of its threads begin. Each runs only the modules that it needs.
-import { parentPort, workerData } from 'node:worker_threads';
+import { parentPort, workerData, type MessagePort } from 'node:worker_threads';
 import type { ThreadData } from '../runtime/threads/start-thread.js';
 
 async function start(): Promise<void> {
   if (!parentPort) return (await import('./main.js')).main();
   const data = workerData as ThreadData;
+  const run = await loadThread(data);
+  (await import('../runtime/threads/compiler-tuning.js')).afterLoading(data.loading);
+  await run(parentPort);
+}
+
+async function loadThread(data: ThreadData): Promise<(port: MessagePort) => Promise<void>> {
+  if ('scanner' in data) return (await import('../runtime/threads/scanner-thread.js')).runScanner;
   if ('reader' in data)
-    await (await import('../runtime/threads/reader-thread.js')).runReader(data.reader, parentPort);
-  else await (await import('../runtime/threads/member-thread.js')).runMember(data.member, parentPort);
+    return (await import('../runtime/threads/reader-thread.js')).runReader.bind(null, data.reader);
+  return (await import('../runtime/threads/member-thread.js')).runMember.bind(null, data.member);
 }
 
 start().catch((error: unknown) =>

@@ -27,7 +27,7 @@ export async function run(file: string, options: RunOptions): Promise<void> {
   const topology = await openTopology(file, options);
   const stop = onStopSignals();
   const threads = options.threads ?? defaultThreads();
-  if (threads === 1) optimiseLater();
+  optimiseLater();
   const plan = await planTopology(topology, { log, offline: false });
   const services = createServices(plan, log);
   await serve(plan, services, options);
@@ -35,11 +35,7 @@ export async function run(file: string, options: RunOptions): Promise<void> {
   const shared = {
     services,
     signal: stop.signal(),
-    startReaders: (each: Plan) => {
- const readers = ReaderPool.start(each, threads);
- optimiseLater();
- return readers;
- },
+    startReaders: (each: Plan) => ReaderPool.start(each, threads),
     onStart: (gauge: () => Headway) => bar.start(gauge),
   };
   const running = plan.kafka

@@ -42,12 +42,12 @@ export function needsZone(field: Field, zone: string): boolean {
 
 export function cellReader(kernel: Kernel, { fields, decode, zone }: RowPlan): CellReader {
   const readCell = (head: number, index: number): Value => {
-    const { i32, bytes } = kernel;
+    const { i32 } = kernel;
     const field = fields[index];
     const start = i32[head + 4 * index + 6];
     const end = i32[head + 4 * index + 7];
-    if (start < end) return field.read(decode(bytes, start, end));
-    return field.whenAbsent?.(decode(bytes, i32[head], i32[head + 1])) ?? null;
+    if (start < end) return field.read(decode(kernel.bytes, start, end));
+    return field.whenAbsent?.(decode(kernel.bytes, i32[head], i32[head + 1])) ?? null;
   };
   const read = (head: number, index: number): Value => {
     try {

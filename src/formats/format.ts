@@ -3,6 +3,7 @@ import type { Column, Schema } from '../model/schema.js';
 import type { Row, Value } from '../model/value.js';
 import type { SomeRows } from '../model/vectors.js';
 import type { Converter } from './converters/converter.js';
+import type { FarScanner } from './csv/far-scan.js';
 import type { Condition } from '../query/condition.js';
 
 /** The column that holds a feature's id, under GeoMesa's name for it. */
@@ -84,6 +85,8 @@ export interface Selection {
   readonly filter?: Condition;
   /** The records may come as vectors, and then their `rows` too must be asked for before the next stretch is. */
   readonly asVectors?: boolean;
+  /** A layout that `isScannable` leaves its scanning to this. */
+  readonly scanner?: FarScanner;
 }
 
 /** A place in a text: a byte, and the number of its line. */
@@ -111,6 +114,8 @@ export interface Layout {
   readonly crs?: string;
   /** Present where offsets are those of the input's own bytes, and a row does not depend on its line's number. */
   readonly lines?: LineCursors;
+  /** Whether another thread can scan it. */
+  readonly isScannable?: boolean;
   /** Whether the input can use this test, or this kind of junction, to leave records out. */
   readonly accepts?: (part: Condition) => boolean;
   read(selection: Selection, cursor?: Value): AsyncIterable<Records>;

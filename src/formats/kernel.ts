@@ -47,6 +47,9 @@ export const Conversion = {
   dateOrEpoch: 6,
 } as const;
 
+/** Fills `into` with the text that belongs at this position of a kernel's memory. */
+type FetchText = (into: Uint8Array, position: number) => void;
+
 export interface PlannedColumn {
   readonly conversion: number;
   /** Which cell of a CSV record holds the column. */
@@ -67,7 +70,7 @@ const idle: Kernel[] = [];
 export class Kernel {
   readonly exports: Exports;
   /** Views of the memory. Adding text may replace them. */
-  bytes = Buffer.alloc(0);
+  private memory = Buffer.alloc(0);
   f64 = new Float64Array(0);
   i32 = new Int32Array(0);
 
@@ -93,6 +96,8 @@ export class Kernel {
   resolveKey: (scope: number, start: number, end: number) => number = () => -1;
 
   private readonly textStart: number;
+  /** The text of records that were scanned elsewhere, until it is needed. */
+  private absent: { readonly start: number; readonly end: number; readonly fetch: FetchText } | undefined;
 
   private constructor() {
     compiled ??= new WebAssembly.Module(readFileSync(packageFile('dist/wasm/scan.wasm')));
@@ -121,14 +126,23 @@ export class Kernel {
     return kernel;
   }
 
+  /** The memory, with the text of the records in hand. */
+  get bytes(): Buffer {
+    const { absent, memory } = this;
+    absent?.fetch(memory.subarray(absent.start, absent.end), absent.start);
+    this.absent = undefined;
+    return memory;
+  }
+
   release(): void {
     this.resolveKey = () => -1;
     this.renewMemo();
-    if (idle.length < MOST_IDLE && this.bytes.length <= LARGEST_IDLE_BYTES) idle.push(this);
+    if (idle.length < MOST_IDLE && this.memory.length <= LARGEST_IDLE_BYTES) idle.push(this);
   }
 
   /** Empties the window. The next text added lies at this place in the input. */
   restart(offset: number, line: number): void {
+    this.absent = undefined;
     this.start = this.end = this.textStart;
     this.offset = offset;
     this.line = line;
@@ -138,9 +152,9 @@ export class Kernel {
   append(text: Uint8Array): void {
     if (this.renewsMemo) this.renewFullMemo();
     const waiting = this.end - this.start;
-    if (this.start > this.textStart) this.bytes.copyWithin(this.textStart, this.start, this.end);
+    if (this.start > this.textStart) this.memory.copyWithin(this.textStart, this.start, this.end);
     this.reserve(waiting + text.length);
-    this.bytes.set(text, this.textStart + waiting);
+    this.memory.set(text, this.textStart + waiting);
     this.start = this.textStart;
     this.end = this.textStart + waiting + text.length;
   }
@@ -158,7 +172,21 @@ export class Kernel {
   }
 
   copyOf(start: number, end: number): Buffer {
-    return Buffer.from(this.bytes.subarray(start, end));
+    const copy = Buffer.from(this.memory.subarray(start, end));
+    this.absent?.fetch(copy, start);
+    return copy;
+  }
+
+  /** What the last scan has written of its `count` records. */
+  recordBytes(count: number): Uint8Array {
+    return this.memory.subarray(4 * this.firstHead, 4 * (this.firstHead + count * this.stride));
+  }
+
+  /** Takes the `recordBytes` of a kernel with the same plan, whose text lay from `start` to `end`. */
+  adopt(records: Uint8Array, start: number, end: number, fetch: FetchText): void {
+    this.reserve(end - this.textStart);
+    this.memory.set(records, 4 * this.firstHead);
+    this.absent = { start, end, fetch };
   }
 
   remember(code: number, value: Value): void {
@@ -172,7 +200,7 @@ export class Kernel {
     if (this.exports.isMemoFull()) this.renewMemo();
   }
 
-  private renewMemo(): void {
+  renewMemo(): void {
     this.exports.clearMemo();
     this.remembered = [undefined];
     this.dictionary = new Dictionary(this.remembered);
@@ -181,9 +209,9 @@ export class Kernel {
   private reserve(textBytes: number): void {
     const { memory } = this.exports;
     const needed = this.textStart + textBytes + SLACK_BYTES;
-    if (needed <= this.bytes.length) return;
+    if (needed <= this.memory.length) return;
     memory.grow(Math.ceil((needed + textBytes / 4 - memory.buffer.byteLength) / PAGE_BYTES));
-    this.bytes = Buffer.from(memory.buffer);
+    this.memory = Buffer.from(memory.buffer);
     this.f64 = new Float64Array(memory.buffer);
     this.i32 = new Int32Array(memory.buffer);
   }

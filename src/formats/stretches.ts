@@ -7,7 +7,7 @@ import { MAX_RECORD_BYTES, recordTooLarge } from './limits.js';
 import { faultOf } from './partly-read.js';
 
 /** Small enough that the text is still in the processor's cache when its cells are converted. */
-const SLICE_BYTES = 512 * 1024;
+export const SLICE_BYTES = 512 * 1024;
 const LINE_FEED = 10;
 const CURSOR_VERSION = 1;
 

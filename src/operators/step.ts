@@ -62,6 +62,8 @@ export interface Exchange {
   readonly schema: Schema;
   /** For `explain`, such as `partial aggregates by place_id`. */
   readonly description: string;
+  /** Whether the senders pass on far fewer rows than they get. */
+  readonly sumsUp?: boolean;
   /** One for each input. The step's operator gets all their rows, and the least of their watermarks. */
   readonly senders: readonly Sender[];
 }

@@ -78,6 +78,7 @@ export async function connectFound(
     bounded: true,
     columns,
     accepts: layout.accepts,
+    isScannable: layout.isScannable,
     partitions,
   };
 }

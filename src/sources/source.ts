@@ -40,6 +40,7 @@ export interface Connector {
   readonly converter?: Converter;
   readonly partitions: readonly Partition[];
   readonly accepts?: Layout['accepts'];
+  readonly isScannable?: boolean;
   /** Whether a file at this absolute path would be read if it came. */
   readonly follows?: (path: string) => boolean;
   /** The table of a database that it reads, if any, in the words that a sink has for it. */

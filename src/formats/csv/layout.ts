@@ -12,6 +12,7 @@ import { kindOfText } from '../text/inference.js';
 import { spellingsOf } from '../text/spelling.js';
 import { survey } from '../text/survey.js';
 import { csvKernel, scanSample } from './dialect.js';
+import { adoptedScans } from './far-scan.js';
 import { countChecker, countFault, csvField, textIn } from './fields.js';
 import { explainGuesses, namesOf, outlineOf, styleOf } from './outline.js';
 
@@ -51,11 +52,9 @@ export async function csvLayout(
   const start = bodyText.from;
   const decode = decodingFor(input.name, settings.encoding, log);
 
-  async function* read(
-    { columns: wanted, width, asVectors }: Selection,
-    cursor?: Value,
-  ): AsyncGenerator<Records> {
+  async function* read(selection: Selection, cursor?: Value): AsyncGenerator<Records> {
     if (empty) return;
+    const { columns: wanted, width, asVectors, scanner } = selection;
     const fields = wanted.map((column) => {
       const cell = positionNeeded(input.name, found, column.name);
       checkDoubts(column, cell);
@@ -67,6 +66,12 @@ export async function csvLayout(
       const check = countChecker(kernel, dialect, counts);
       const gatherer = gathererFor(kernel, { fields, width, decode, zone, check }, asVectors);
       kernel.restart(offset, line);
+      if (scanner && input.path !== undefined) {
+        const planned = fields.map(({ conversion, cell }) => ({ conversion, cell }));
+        const order = { path: input.path, dialect, columns: planned, from: { offset, line } };
+        for await (const scanned of adoptedScans(scanner, order, kernel, input.name))
+          yield recordsOf(kernel, scanned, gatherer, cursorOf(kernel.offset, kernel.line));
+      }
       yield* stretches(input, kernel, (final) => {
         const { start, end, line, capacity } = kernel;
         const count = kernel.exports.scanCsv(start, end, final, capacity);
@@ -81,5 +86,5 @@ export async function csvLayout(
 
   const description = dialect.delimiter === '\t' ? 'TSV' : 'CSV';
   const lines = dialect.newline === '\n' ? lineCursors(input, start) : undefined;
-  return { description, columns: empty ? undefined : columns, lines, read };
+  return { description, columns: empty ? undefined : columns, lines, isScannable: lines !== undefined, read };
 }

@@ -124,6 +124,7 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
     exchange: {
       schema: partialSchema,
       description: `partial aggregates ${by.length > 0 ? `by ${by.map(({ name }) => name).join(', ')}` : 'to one task'}`,
+      sumsUp: true,
       senders: [
         {
           operator: (context) => partialAggregate(sending, context, settings.evenIfEmpty),

@@ -1,3 +1,4 @@
+import type { FarScanner } from '../../formats/csv/far-scan.js';
 import type { TextPlace } from '../../formats/format.js';
 import type { DeadLetter, Place } from '../../model/dead-letter.js';
 import type { Value } from '../../model/value.js';
@@ -62,7 +63,10 @@ export interface Readers {
   shareTables(): void;
   close(): Promise<void>;
   /** Those that have started up. Throws if one has died. */
-  ready(): readonly ReadPiece[];
+  ready(node: SourceNode): readonly ReadPiece[];
+  /** For while there are none. `noteScanned` is told of each stretch that is read with it. */
+  readonly scanner?: FarScanner;
+  noteScanned(node: SourceNode, bytes: number): void;
   wants(node: SourceNode, partition: Partition): boolean;
   readonly pieceBytes: { readonly least: number; readonly most: number };
 }

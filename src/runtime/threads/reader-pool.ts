@@ -1,11 +1,14 @@
 import type { Worker } from 'node:worker_threads';
-import { GeoweirError, messageOf } from '../../model/errors.js';
+import type { FarScanner } from '../../formats/csv/far-scan.js';
+import type { GeoweirError } from '../../model/errors.js';
 import type { Partition } from '../../sources/source.js';
 import type { Plan, SourceNode } from '../../topology/plan.js';
+import { PaceWatch } from './pace-watch.js';
 import type { Attempt, PieceRequest, Readers, ReadPiece } from './piece.js';
 import { blueprintOf, type Blueprint } from './replan.js';
+import { ScannerWorker } from './scanner-worker.js';
 import { shareTables, type SharedTables } from './shared-tables.js';
-import { startThread } from './start-thread.js';
+import { onDeath, startThread } from './start-thread.js';
 
 export interface ReaderData {
   readonly blueprint: Blueprint;
@@ -17,69 +20,109 @@ export type FromReader = 'ready' | Attempt | undefined;
 
 const MIB = 2 ** 20;
 /** A thread is started for each this much input. Less is read before the thread is up. */
-const BYTES_PER_READER = 64 * MIB;
+const BYTES_PER_THREAD = 64 * MIB;
 const SMALLEST_FILE_BYTES = 8 * MIB;
 
-/** The files of a source that other threads may read pieces of. */
-function sharedFiles(plan: Plan, node: SourceNode): Partition[] {
-  const steps = plan.stages.find(({ head }) => head === node)?.steps ?? [];
-  // Which version of a live table a record meets is settled by the one thread that refreshes it.
-  if (plan.tables.some(({ live }) => live) || steps.some(({ step }) => step.state !== undefined)) return [];
-  return node.connector.partitions.filter(
-    (each) =>
-      each.cut !== undefined &&
-      (each.sizeBytes ?? 0) >= SMALLEST_FILE_BYTES &&
-      !/\.(gz|zip|parquet|avro|shp)$/i.test(each.name),
-  );
+/** Whether other threads may read the file. */
+function isShared({ cut, sizeBytes = 0, name }: Partition): boolean {
+  return cut !== undefined && sizeBytes >= SMALLEST_FILE_BYTES && !/\.(gz|zip|parquet|avro|shp)$/i.test(name);
 }
 
-/** The worker threads of a run on files. */
+function sharedBytes(sources: readonly SourceNode[]): number {
+  const files = sources.flatMap(({ connector }) => connector.partitions.filter(isShared));
+  return files.reduce((sum, { sizeBytes = 0 }) => sum + sizeBytes, 0);
+}
+
+/** Whether other threads can run the source's stage, and would take more off this one than the scanner does. */
+function gainsFromReaders(plan: Plan, node: SourceNode): boolean {
+  const steps = plan.stages.find(({ head }) => head === node)?.steps ?? [];
+  // Which version of a live table a record meets is settled by the one thread that refreshes it.
+  if (plan.tables.some(({ live }) => live) || steps.some(({ step }) => step.state !== undefined))
+    return false;
+  const isSummed = plan.steps.some(({ step }) => step.exchange?.sumsUp && step.inputs[0].id === node.id);
+  return isSummed || steps.length > 0 || !node.connector.isScannable || !node.source.vectors;
+}
+
+/**
+ * The worker threads of a run on files. A scanner starts in a moment, and takes on the reading and scanning of CSV.
+ * Readers run whole stages, but each must first plan the job and index its tables, so where there is a scanner they are
+ * started only when the pace shows that they will pay.
+ */
 export class ReaderPool implements Readers {
   /** Each piece brings its own partial aggregates to merge, so small ones cost more than they even out. */
   readonly pieceBytes = { least: 4 * MIB, most: 32 * MIB };
+  readonly scanner: FarScanner | undefined;
+  private readonly scanning: ScannerWorker | undefined;
+  private readonly pace = new PaceWatch();
+  /** The sources that readers would read, and how many of their bytes are left. */
+  private readonly opened: readonly SourceNode[];
+  private leftBytes: number;
+  private readonly readerCount: number;
   private readonly workers: Worker[] = [];
   private readonly started: ReadPiece[] = [];
   private failure: GeoweirError | undefined;
 
-  /** Starts up to `threads` less one, or none for a small input. They plan while this thread reads the tables. */
+  /** Gives nothing for a small input. */
   static start(plan: Plan, threads: number): ReaderPool | undefined {
-    const files = new Map(plan.sources.map((node) => [node, sharedFiles(plan, node)]));
-    const bytes = [...files.values()].flat().reduce((sum, { sizeBytes = 0 }) => sum + sizeBytes, 0);
-    const count = Math.min(threads - 1, Math.floor(bytes / BYTES_PER_READER));
-    const blueprint = blueprintOf(plan);
-    return blueprint && count > 0 ? new ReaderPool(plan, blueprint, files, count) : undefined;
+    return threads > 1 && sharedBytes(plan.sources) >= BYTES_PER_THREAD
+      ? new ReaderPool(plan, threads)
+      : undefined;
   }
 
   private constructor(
     private readonly plan: Plan,
-    blueprint: Blueprint,
-    private readonly files: ReadonlyMap<SourceNode, readonly Partition[]>,
-    count: number,
+    threads: number,
   ) {
-    const opens = [...files].flatMap(([node, partitions]) => (partitions.length > 0 ? [node.id] : []));
-    for (let i = 0; i < count; i++) this.workers.push(this.startWorker({ blueprint, opens }));
+    this.opened = plan.sources.filter((node) => sharedBytes([node]) > 0 && gainsFromReaders(plan, node));
+    this.leftBytes = sharedBytes(this.opened);
+    this.readerCount = Math.min(threads - 1, Math.floor(this.leftBytes / BYTES_PER_THREAD));
+    const isScannable = (node: SourceNode): boolean => node.connector.isScannable === true;
+    if (sharedBytes(this.opened.filter((node) => !isScannable(node))) >= BYTES_PER_THREAD)
+      this.startReaders();
+    else if (sharedBytes(plan.sources.filter(isScannable)) >= BYTES_PER_THREAD) {
+      const scanning = (this.scanning = new ScannerWorker());
+      this.scanner = (order) => scanning.scan(order);
+    } else this.startReaders();
   }
 
   shareTables(): void {
+    if (this.workers.length === 0) return;
     const tables = shareTables(this.plan);
     for (const worker of this.workers) worker.postMessage({ tables } satisfies ToReader);
   }
 
-  ready(): readonly ReadPiece[] {
+  ready(node: SourceNode): readonly ReadPiece[] {
     if (this.failure) throw this.failure;
-    return [...this.started];
+    return this.opened.includes(node) ? [...this.started] : [];
   }
 
   wants(node: SourceNode, partition: Partition): boolean {
-    return this.files.get(node)?.includes(partition) ?? false;
+    const isHelped =
+      this.opened.includes(node) || (this.scanner !== undefined && node.connector.isScannable === true);
+    return isHelped && isShared(partition);
+  }
+
+  noteScanned(node: SourceNode, bytes: number): void {
+    if (this.workers.length > 0 || !this.opened.includes(node)) return;
+    this.leftBytes -= bytes;
+    if (!this.pace.wouldGain(this.leftBytes, this.scanning?.busyMs ?? 0, this.readerCount)) return;
+    this.startReaders();
+    this.shareTables();
   }
 
   async close(): Promise<void> {
-    await Promise.all(this.workers.map((worker) => worker.terminate()));
+    await Promise.all([this.scanning?.close(), ...this.workers.map((worker) => worker.terminate())]);
   }
 
-  private startWorker(workerData: ReaderData): Worker {
-    const worker = startThread({ reader: workerData });
+  private startReaders(): void {
+    const blueprint = blueprintOf(this.plan);
+    const opens = this.opened.map(({ id }) => id);
+    for (let left = this.readerCount; blueprint && left > 0; left--)
+      this.workers.push(this.startReader({ blueprint, opens }));
+  }
+
+  private startReader(data: ReaderData): Worker {
+    const worker = startThread({ reader: data });
     const waiting: { resolve(attempt: Attempt | undefined): void; reject(error: unknown): void }[] = [];
     const readPiece: ReadPiece = (request) =>
       new Promise((resolve, reject) => {
@@ -87,15 +130,13 @@ export class ReaderPool implements Readers {
         waiting.push({ resolve, reject });
         worker.postMessage(request satisfies ToReader);
       });
-    const fail = (cause: unknown): void => {
-      const message = `A worker thread died (${messageOf(cause)}). The job stops at its last checkpoint.`;
-      this.failure ??= new GeoweirError('THREAD_FAILED', message, { cause });
+    onDeath(worker, (failure) => {
+      this.failure ??= failure;
       for (const each of waiting.splice(0)) each.reject(this.failure);
-    };
-    worker.on('message', (message: FromReader) => {
+    });
+    return worker.on('message', (message: FromReader) => {
       if (message === 'ready') this.started.push(readPiece);
       else waiting.shift()?.resolve(message);
     });
-    return worker.on('error', fail).on('exit', (status) => fail(`it exited with status ${status}`));
   }
 }

@@ -5,7 +5,6 @@ import { allSinks, type Plan, type TableNode } from '../../topology/plan.js';
 import type { Application } from '../kafka/application.js';
 import { runKafka, totalsOf, type KafkaRunOptions } from '../kafka/run-kafka.js';
 import type { Outcome } from '../local/run-local.js';
-import { optimiseLater } from './compiler-tuning.js';
 import { MemberWorker } from './member-worker.js';
 import { blueprintOf } from './replan.js';
 import { shareTables } from './shared-tables.js';
@@ -59,7 +58,7 @@ export async function runMembers(
 
   let outcome: Outcome;
   try {
-    outcome = await runKafka(plan, settings, { ...options, signal, beforeJoining: (...given) => startWorkers(...given).finally(optimiseLater) });
+    outcome = await runKafka(plan, settings, { ...options, signal, beforeJoining: startWorkers });
   } finally {
     stopWorkers();
     await Promise.allSettled(workers.map(({ ended }) => ended));

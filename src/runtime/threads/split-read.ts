@@ -4,7 +4,7 @@ import type { Value } from '../../model/value.js';
 import type { CutFile } from '../../sources/cut-file.js';
 import { streamSelection } from '../../sources/plan-source.js';
 import type { SourceNode } from '../../topology/plan.js';
-import type { Attempt, Piece, Readers } from './piece.js';
+import type { Attempt, Piece, Readers, ReadPiece } from './piece.js';
 import { Shares } from './shares.js';
 
 export interface SplitRead {
@@ -33,6 +33,7 @@ interface Segment {
  */
 export async function* splitRead(read: SplitRead): AsyncGenerator<Records | Piece> {
   const { node, file, readers } = read;
+  const scanner = node.connector.isScannable ? readers.scanner : undefined;
   const shares = new Shares(readers.pieceBytes);
   const queue: Segment[] = [];
   let { cursor } = read;
@@ -43,9 +44,11 @@ export async function* splitRead(read: SplitRead): AsyncGenerator<Records | Piec
     frontier = await file.lineStartAfter(from + bytes);
     return { from, to: frontier };
   };
+  const helpers = (): readonly ReadPiece[] => (shares.isWorthIt ? readers.ready(node) : []);
   /** A round is a segment for this thread and then one for each reader. Two are planned, so no reader waits. */
   const planRounds = async (): Promise<void> => {
-    const helping = shares.isWorthIt ? readers.ready() : [];
+    const helping = helpers();
+    if (scanner && helping.length === 0) return;
     while (frontier < Infinity && queue.length <= (helping.length && helping.length + 1)) {
       const { own, piece } = shares.sizes(file.sizeBytes - frontier, helping.length);
       queue.push(await cut(own));
@@ -73,10 +76,27 @@ export async function* splitRead(read: SplitRead): AsyncGenerator<Records | Piec
     }
   };
 
+  /** Reads on with the scanner until readers can help, or else to the end. */
+  async function* scanned(): AsyncGenerator<Records> {
+    for await (const records of file.read({ ...streamSelection(node.source), scanner }, cursor, Infinity)) {
+      ({ cursor } = records);
+      const offset = file.lines.placeOf(cursor)?.offset ?? frontier;
+      readers.noteScanned(node, Math.max(0, offset - frontier));
+      file.input.readBytes = frontier = offset;
+      yield records;
+      if (helpers().length > 0) return;
+    }
+    frontier = Infinity;
+  }
+
   for (;;) {
     await planRounds();
     const next = queue.shift();
-    if (!next) return;
+    if (!next && frontier === Infinity) return;
+    if (!next) {
+      yield* scanned();
+      continue;
+    }
     const { from, to, attempt, arrived } = next;
     const start = file.lines.placeOf(cursor);
     if (attempt && start?.offset === from) {

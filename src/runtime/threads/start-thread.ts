@@ -1,14 +1,25 @@
 import { Worker } from 'node:worker_threads';
+import { GeoweirError, messageOf } from '../../model/errors.js';
 import { packageFile } from '../../model/package-files.js';
-import { noteStarting } from './compiler-tuning.js';
+import { beforeLoading, type Loading } from './compiler-tuning.js';
 import type { MemberData } from './member.js';
 import type { ReaderData } from './reader-pool.js';
 
 /** What a worker thread is to be. */
-export type ThreadData = { readonly reader: ReaderData } | { readonly member: MemberData };
+type Role = { readonly scanner: true } | { readonly reader: ReaderData } | { readonly member: MemberData };
 
-export function startThread(workerData: ThreadData): Worker {
-  const worker = new Worker(packageFile('dist/cli/launch.cjs'), { workerData });
-  noteStarting(worker);
-  return worker;
+export type ThreadData = Role & { readonly loading: Loading };
+
+export function startThread(role: Role): Worker {
+  const workerData: ThreadData = { ...role, loading: beforeLoading() };
+  return new Worker(packageFile('dist/cli/launch.cjs'), { workerData });
+}
+
+/** For a thread that helps to read files, and never ends by itself. */
+export function onDeath(worker: Worker, fail: (failure: GeoweirError) => void): void {
+  const die = (cause: unknown): void => {
+    const message = `A worker thread died (${messageOf(cause)}). The job stops at its last checkpoint.`;
+    fail(new GeoweirError('THREAD_FAILED', message, { cause }));
+  };
+  worker.on('error', die).on('exit', (status) => die(`it exited with status ${status}`));
 }
