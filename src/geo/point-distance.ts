@@ -57,3 +57,38 @@ export function areWithinByChord(x1: number, y1: number, x2: number, y2: number,
   if (chord > WGS84.longestChord(metres)) return false;
   return chord <= WGS84.sureChord(metres) || WGS84.metresBetween(x1, y1, x2, y2) <= metres;
 }
+
+/** `arePointsWithin` for one position and many others. */
+export class FlatReach {
+  private x = NaN;
+  private y = NaN;
+  private eastScale = NaN;
+  private northScale = NaN;
+  private sureSquared = NaN;
+  private longestSquared = NaN;
+
+  constructor(private readonly metres: number) {}
+
+  /** `cosine` is that of the latitude. */
+  centreOn(x: number, y: number, cosine: number): void {
+    this.x = x;
+    this.y = y;
+    this.eastScale = WGS84.metresPerDegreeEast(cosine);
+    this.northScale = WGS84.metresPerDegreeNorth(cosine);
+    const error = flatError(this.metres, this.eastScale);
+    const sure = Math.max(0, sureFlatMetres(this.metres, error));
+    const longest = longestFlatMetres(this.metres, error);
+    this.sureSquared = sure * sure;
+    this.longestSquared = longest * longest;
+  }
+
+  /** 1 if the position is in reach, or else 0. Its only branch is seldom taken. */
+  holds(x: number, y: number): number {
+    const east = degreesApart(this.x, x) * this.eastScale;
+    const north = (this.y - y) * this.northScale;
+    const squared = east * east + north * north;
+    const sure = +(squared < this.sureSquared);
+    if (sure === +(squared <= this.longestSquared) && Math.abs(y) <= 90) return sure;
+    return sure | +areWithinByChord(this.x, this.y, x, y, this.metres);
+  }
+}

@@ -1,70 +1,198 @@
-/** An entry is x, y, time and the entry before it in its slot. Anything but a point has NaN for x. */
-export const STRIDE = 4;
+import { CellGrid, columnOf, wrapped } from './cell-grid.js';
+import { cosineOfLatitude, RADIANS_PER_DEGREE, WGS84 } from './earth.js';
+import { ROUNDING_DEGREES } from './envelope.js';
+import { FlatReach } from './point-distance.js';
+
+/** An entry is x, y and time. Anything but a point has NaN for x. */
+export const STRIDE = 3;
 export const Y = 1;
 export const TIME = 2;
-export const NEXT = 3;
 export const NONE = -1;
 
-/** No more is read ahead at once, so that all of it is still in the cache when it is wanted. */
-const MOST_READS = 4096;
+/** A tag has the low bits of an entry's x, y and time, each counted in steps. These are their masks and places. */
+export const PLACE_MASK = 2047;
+export const TIME_MASK = 1023;
+export const Y_SHIFT = 11;
+export const TIME_SHIFT = 22;
+const STEPS_PER_RADIUS = 32;
+const STEPS_PER_PERIOD = 256;
+
+const LEAST_CAPACITY = 256;
+const SLOTS_PER_ENTRY = 2;
 
 /**
- * Walks the chains of many searches side by side, only to bring them into the processor's cache. In a large index a
- * search waits for memory at each link, and here those waits overlap. Nothing that it does can change a result.
+ * Entries with ids from 0. The points among them are chained in a hash table by cell and period, where cells that are
+ * neighbours in a band have neighbouring slots. A link is a third the size of an entry, and its tag rules most
+ * entries out, so a search of a large table reads little memory.
  */
-export class ReadAhead {
-  /** Slots at first, and then entries. */
-  private readonly queue = new Int32Array(MOST_READS + 1);
-  /** For each of those, where its search's x, y and width lie in `boxes`. */
-  private readonly owners = new Int32Array(MOST_READS + 1);
-  private readonly boxes: number[] = [];
-  private readonly added: number[] = [];
-  private length = 0;
+export class PointChains {
+  size = 0;
+  entries = new Float64Array(LEAST_CAPACITY * STRIDE);
+  /** For each entry, the one before it in its slot, and its tag. */
+  links = new Int32Array(LEAST_CAPACITY * 2);
+  slots = new Int32Array(LEAST_CAPACITY * SLOTS_PER_ENTRY).fill(NONE);
+  readonly grid: CellGrid;
+  readonly reachDegrees: number;
+  readonly stepsPerDegree: number;
+  readonly stepsPerMs: number;
+  /** How many of the first entries have been chained. */
+  private chained = 0;
+  private readonly reach: FlatReach;
+  /** Its length is a power of two. */
+  private heads = new Int32Array(16);
 
-  search(x: number, y: number, width: number, slots: Int32Array, count: number): void {
-    const owner = this.boxes.push(x, y, width) - 3;
-    for (let i = 0; i < count && this.length < MOST_READS; i++) {
-      this.owners[this.length] = owner;
-      this.queue[this.length++] = slots[i];
-    }
+  constructor(
+    readonly radiusMetres: number,
+    private readonly periodMs: number,
+  ) {
+    this.grid = new CellGrid(Math.max(1, 2 * radiusMetres));
+    this.reachDegrees = radiusMetres / WGS84.leastRadiusMetres / RADIANS_PER_DEGREE + 2 * ROUNDING_DEGREES;
+    this.stepsPerDegree = STEPS_PER_RADIUS / this.reachDegrees;
+    this.stepsPerMs = STEPS_PER_PERIOD / periodMs;
+    this.reach = new FlatReach(radiusMetres);
   }
 
-  add(slot: number): void {
-    this.added.push(slot);
+  add(x: number, y: number, time: number): void {
+    if (this.size * STRIDE === this.entries.length) this.resize(2 * this.size);
+    const at = this.size++ * STRIDE;
+    this.entries[at] = x;
+    this.entries[at + Y] = y;
+    this.entries[at + TIME] = time;
   }
 
-  /** Returns the entries that lie in their search's box. They last until the next call. */
-  run(slots: Int32Array, entries: Float64Array, height: number): Int32Array {
-    const { queue, owners, boxes, added, length } = this;
-    for (const slot of added) queue[MOST_READS] ^= slots[slot];
-    for (let i = 0; i < length; i++) queue[i] = slots[queue[i]];
-    let tail = 0;
-    for (let i = 0; i < length; i++) {
-      owners[tail] = owners[i];
-      queue[tail] = queue[i];
-      tail += +(queue[i] !== NONE);
+  /** Chains the entries that are new. It must come before a search, and costs least for many at once. */
+  chain(): void {
+    const { entries, links, slots, size, chained, grid, stepsPerDegree, stepsPerMs } = this;
+    for (let id = chained; id < size; id++) {
+      const x = entries[id * STRIDE];
+      const y = entries[id * STRIDE + Y];
+      const time = entries[id * STRIDE + TIME];
+      const band = grid.bandOf(y);
+      const columns = grid.columnsIn(band);
+      const slot =
+        (rowStart(band, this.periodOf(time)) + wrapped(columnOf(x, columns), columns)) & (slots.length - 1);
+      links[2 * id] = Number.isNaN(x) ? NONE : slot;
+      links[2 * id + 1] =
+        (Math.floor(x * stepsPerDegree) & PLACE_MASK) |
+        ((Math.floor(y * stepsPerDegree) & PLACE_MASK) << Y_SHIFT) |
+        (Math.floor(time * stepsPerMs) << TIME_SHIFT);
     }
-    // One link of every chain is read at a time, and no address of a write waits for a read of the same round.
-    for (let head = 0; head < tail;) {
-      const count = Math.min(tail - head, MOST_READS - tail);
-      const end = tail;
-      for (let i = 0; i < count; i++) queue[end + i] = entries[queue[head + i] * STRIDE + NEXT];
-      for (let i = 0; i < count; i++) {
-        const next = (queue[tail] = queue[end + i]);
-        owners[tail] = owners[head + i];
-        tail += +(next !== NONE);
+    for (let id = chained; id < size; id++) {
+      const slot = links[2 * id];
+      if (slot === NONE) continue;
+      links[2 * id] = slots[slot];
+      slots[slot] = id;
+    }
+    this.chained = size;
+  }
+
+  /** Drops the entries before `time`. The rest keep their order and get new ids, of which `moved` is told. */
+  dropBefore(time: number, moved: (from: number, to: number) => void): void {
+    const { entries, size } = this;
+    let kept = 0;
+    for (let id = 0; id < size; id++) {
+      const at = id * STRIDE;
+      if (entries[at + TIME] < time) continue;
+      for (let field = 0; field < STRIDE; field++) entries[kept * STRIDE + field] = entries[at + field];
+      moved(id, kept++);
+    }
+    this.size = kept;
+    const capacity = entries.length / STRIDE;
+    this.resize(size * 4 < capacity ? Math.max(LEAST_CAPACITY, capacity / 2) : capacity);
+  }
+
+  /** Writes to `hits` the points within the radius whose times are in `[from, to]`, and returns how many. */
+  search(x: number, y: number, from: number, to: number, hits: number[]): number {
+    if (this.chained < this.size) this.chain();
+    const { entries, links, reach } = this;
+    const cosine = cosineOfLatitude(y);
+    const chainCount = this.findHeads(x, y, cosine, from, to);
+    if (chainCount === 0) return 0;
+    reach.centreOn(x, y, cosine);
+    // The chains are walked side by side, through a ring, so that the processor reads ahead in all of them at once.
+    const { heads } = this;
+    const ring = heads.length - 1;
+    let count = 0;
+    for (let head = 0, tail = chainCount; head < tail; head++) {
+      const id = heads[head & ring];
+      const at = id * STRIDE;
+      const next = (heads[tail & ring] = links[2 * id]);
+      tail += 1 + (next >> 31);
+      hits[count] = id;
+      count +=
+        reach.holds(entries[at], entries[at + Y]) &
+        +(entries[at + TIME] >= from) &
+        +(entries[at + TIME] <= to);
+    }
+    return count;
+  }
+
+  /** How many degrees of longitude the radius can span, from a latitude with this cosine. */
+  widthAt(cosine: number): number {
+    // No path within the radius reaches a latitude whose cosine is less than this.
+    const leastCosine = cosine - this.reachDegrees * RADIANS_PER_DEGREE;
+    return leastCosine > 0 ? Math.min(180, this.reachDegrees / leastCosine) : 180;
+  }
+
+  periodOf(time: number): number {
+    return Math.floor(time / this.periodMs);
+  }
+
+  /** Gathers the first entry of each slot in reach. Two cells can share a slot, which must be walked only once. */
+  private findHeads(x: number, y: number, cosine: number, from: number, to: number): number {
+    const slotCount = this.listSlots(x, y, this.widthAt(cosine), from, to);
+    const { slots, heads } = this;
+    let count = 0;
+    for (let i = 0; i < slotCount; i++) {
+      const first = slots[heads[i]];
+      if (first === NONE) continue;
+      let known = 0;
+      while (known < count && heads[known] !== first) known++;
+      if (known === count) heads[count++] = first;
+    }
+    return count;
+  }
+
+  /** Writes the slots in reach to `heads`, and returns how many. */
+  private listSlots(x: number, y: number, width: number, from: number, to: number): number {
+    const { grid, reachDegrees } = this;
+    const firstPeriod = this.periodOf(from);
+    const lastPeriod = this.periodOf(to);
+    const lastBand = grid.bandOf(y + reachDegrees);
+    const mask = this.slots.length - 1;
+    let { heads } = this;
+    let count = 0;
+    for (let band = grid.bandOf(y - reachDegrees); band <= lastBand; band++) {
+      const columns = grid.columnsIn(band);
+      const west = width < 180 ? columnOf(x - width, columns) : 0;
+      const east = width < 180 ? Math.min(columnOf(x + width, columns), west + columns - 1) : columns - 1;
+      for (let period = firstPeriod; period <= lastPeriod; period++) {
+        const start = rowStart(band, period);
+        for (let column = west; column <= east; column++) {
+          if (count === heads.length) heads = this.heads = Int32Array.from([...heads, ...heads]);
+          heads[count++] = (start + wrapped(column, columns)) & mask;
+        }
       }
-      head = end;
     }
-    let near = 0;
-    for (let i = 0; i < tail; i++) {
-      const at = (queue[near] = queue[i]) * STRIDE;
-      const box = owners[i];
-      near +=
-        +(Math.abs(entries[at] - boxes[box]) <= boxes[box + 2]) &
-        +(Math.abs(entries[at + Y] - boxes[box + 1]) <= height);
-    }
-    this.length = boxes.length = added.length = 0;
-    return queue.subarray(0, near);
+    return count;
   }
+
+  /** Leaves no entry chained. */
+  private resize(capacity: number): void {
+    if (capacity * STRIDE !== this.entries.length) {
+      const entries = new Float64Array(capacity * STRIDE);
+      entries.set(this.entries.subarray(0, this.size * STRIDE));
+      this.entries = entries;
+      this.links = new Int32Array(capacity * 2);
+      this.slots = new Int32Array(capacity * SLOTS_PER_ENTRY);
+    }
+    this.slots.fill(NONE);
+    this.chained = 0;
+  }
+}
+
+/** The slot, before masking, of a band's first column in one period. */
+export function rowStart(band: number, period: number): number {
+  const mixed = Math.imul(band, 0x9e3779b1) ^ Math.imul(period, 0x85ebca6b);
+  return Math.imul(mixed ^ (mixed >>> 15), 0x2c1b3c6d) >>> 3;
 }

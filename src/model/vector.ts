@@ -20,6 +20,13 @@ export class Numbers implements Vector {
     return value === value ? value : null;
   }
 
+  /** NaN if any of the first `count` is null. */
+  least(count: number): number {
+    let least = Infinity;
+    for (let i = 0; i < count; i++) if (!(this.values[i] >= least)) least = Math.min(least, this.values[i]);
+    return least;
+  }
+
   pick(indexes: Int32Array, count: number, room: Room): Numbers {
     return new Numbers(pickedDoubles(this.values, indexes, count, room));
   }
@@ -40,6 +47,13 @@ export class Points implements Vector {
     const x = this.xs[index];
     const y = this.ys[index];
     return x === x && y === y ? new Point(x, y) : null;
+  }
+
+  /** Whether none of the first `count` is null, or past 180 or 90 degrees. */
+  areOnEarth(count: number): boolean {
+    const { xs, ys } = this;
+    for (let i = 0; i < count; i++) if (!(Math.abs(xs[i]) <= 180 && Math.abs(ys[i]) <= 90)) return false;
+    return true;
   }
 
   pick(indexes: Int32Array, count: number, room: Room): Points {

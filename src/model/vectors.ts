@@ -55,6 +55,23 @@ export class Vectors {
   }
 }
 
+/** A column whose values are rows. */
+export class Nested implements Vector {
+  constructor(readonly vectors: Vectors) {}
+
+  at(index: number): Row {
+    return this.vectors.rows()[index];
+  }
+
+  pick(indexes: Int32Array, count: number, room: Room): Nested {
+    return new Nested(this.vectors.pick(indexes, count, room));
+  }
+
+  spread(rows: readonly Row[], position: number): void {
+    this.vectors.rows().forEach((row, index) => (rows[index][position] = row));
+  }
+}
+
 /** Some rows, which may also be had as vectors. Then it costs to ask for `rows`. */
 export interface SomeRows {
   readonly rows: readonly Row[];

@@ -85,6 +85,7 @@ export class Task implements Measured, StateHolder {
   private sequence: number;
   private snapshotBytes: number;
   private changeBytes: number;
+  private lastChangeBytes = 0;
   private owesSnapshot = false;
 
   /** The tables must be loaded. Throws if the topology does not fit the state. */
@@ -237,10 +238,12 @@ export class Task implements Measured, StateHolder {
           this.sequence === 0 ||
           this.owesSnapshot ||
           this.changeBytes > Math.max(SNAPSHOT_AFTER_BYTES, this.snapshotBytes * SNAPSHOT_RATIO);
-        const entry = encodeEntry(++this.sequence, snapshot, facts, this.stores);
+        const likelyBytes = Math.ceil(1.25 * (snapshot ? this.snapshotBytes : this.lastChangeBytes));
+        const entry = encodeEntry(++this.sequence, snapshot, facts, this.stores, likelyBytes);
         this.hasNews = this.owesSnapshot = false;
         await checkpoints.append(entry);
         if (snapshot) this.snapshotBytes = entry.bytes.length;
+        else this.lastChangeBytes = entry.bytes.length;
         this.changeBytes = snapshot ? 0 : this.changeBytes + entry.bytes.length;
         for (const writer of this.writers.values()) await writer.commit?.();
         services.metrics.checkpointed((performance.now() - startMs) / 1000, entry.bytes.length);

@@ -30,13 +30,16 @@ export interface Entry {
 /** The small things that each entry holds whole: input positions, counts and the sinks' progress. */
 export type Facts = ReadonlyMap<string, Value>;
 
+/** A fair guess at `likelyBytes` spares copying a large entry as it grows. */
 export function encodeEntry(
   sequence: number,
   snapshot: boolean,
   facts: Facts,
   stores: ReadonlyMap<string, Store>,
+  likelyBytes = 0,
 ): Entry {
-  const writer = new ValueWriter();
+  const writer = new ValueWriter(HEADER_BYTES + likelyBytes);
+  writer.length = HEADER_BYTES;
   const write = (entry: readonly Value[]): void => writer.write(entry);
   writer.write(facts);
   for (const [name, store] of stores) {
@@ -44,8 +47,8 @@ export function encodeEntry(
     if (snapshot) store.snapshot(write);
     else store.changes(write);
   }
-  const body = writer.bytes();
-  const header = Buffer.alloc(HEADER_BYTES);
+  const bytes = writer.bytes();
+  const [header, body] = [bytes.subarray(0, HEADER_BYTES), bytes.subarray(HEADER_BYTES)];
   header.write(MAGIC, 'latin1');
   header.writeUInt16LE(ENTRY_VERSION, 4);
   header.writeUInt16LE(Number(snapshot), 6);
@@ -53,7 +56,7 @@ export function encodeEntry(
   header.writeUIntLE(body.length, 14, 6);
   header.writeUInt32LE(crc32(body), 20);
   header.writeUInt32LE(crc32(header.subarray(0, 24)), 24);
-  return { sequence, snapshot, bytes: Buffer.concat([header, body]) };
+  return { sequence, snapshot, bytes };
 }
 
 /** Checks and returns the entry at the start of `bytes`, or undefined if they end before it does. */

@@ -1,8 +1,12 @@
 import { GeoweirError } from '../model/errors.js';
+import { withRoom } from '../model/growth.js';
 import type { Row, Value } from '../model/value.js';
+import type { Vectors } from '../model/vectors.js';
 import { ValueReader, ValueWriter } from './value-codec.js';
 
 const MOST_BYTES = 2 ** 31;
+/** Takes what is read only to warm the cache, so that the compiler keeps those reads. */
+const WARMED = new Int32Array(1);
 
 /**
  * Rows kept as bytes, each after a label, and numbered from 0. They take far less memory than they do as
@@ -16,21 +20,21 @@ export class PackedRows {
   private starts = new Uint32Array(256);
 
   add(label: Value, row: Row): void {
-    if (this.size + 1 === this.starts.length) {
-      const starts = new Uint32Array(2 * this.starts.length);
-      starts.set(this.starts);
-      this.starts = starts;
-    }
+    this.starts = withRoom(this.starts, this.size + 2);
     this.writer.write(label);
     this.writer.write(row);
-    if (this.writer.length > MOST_BYTES) {
-      throw new GeoweirError(
-        'STATE_LIMIT',
-        'One side of a join of streams holds more than the limit of 2 GiB of rows in one task. The job stops at its ' +
-          'last checkpoint. Shorten the time bound, or use more partitions.',
-      );
+    this.endRow();
+  }
+
+  addVectors(label: Value, vectors: Vectors): void {
+    const { writer } = this;
+    const columns = vectors.columns();
+    this.starts = withRoom(this.starts, this.size + vectors.length + 1);
+    for (let index = 0; index < vectors.length; index++) {
+      writer.write(label);
+      writer.writeRowOf(columns, index);
+      this.endRow();
     }
-    this.starts[++this.size] = this.writer.length;
   }
 
   /** A reader that gives a row's label, and then a new copy of the row. */
@@ -40,11 +44,13 @@ export class PackedRows {
     return this.reader.seek(this.starts[id]);
   }
 
-  /** Brings rows into the processor's cache. It overwrites `ids`. */
-  warm(ids: Int32Array): void {
+  /** Brings the rows of the first `count` of `ids` into the processor's cache. */
+  warm(ids: Int32Array, count: number): void {
     const { starts } = this;
     const { room } = this.writer;
-    for (let i = 0; i < ids.length; i++) ids[i] = room[starts[ids[i]]] ^ room[starts[ids[i] + 1] - 1];
+    let mixed = 0;
+    for (let i = 0; i < count; i++) mixed ^= room[starts[ids[i]]] ^ room[starts[ids[i] + 1] - 1];
+    WARMED[0] = mixed;
   }
 
   /** A run of labels and rows. The bytes last until the next change. */
@@ -67,5 +73,16 @@ export class PackedRows {
     }
     starts[(this.size = kept)] = writer.length = length;
     writer.trim();
+  }
+
+  private endRow(): void {
+    if (this.writer.length > MOST_BYTES) {
+      throw new GeoweirError(
+        'STATE_LIMIT',
+        'One side of a join of streams holds more than the limit of 2 GiB of rows in one task. The job stops at its ' +
+          'last checkpoint. Shorten the time bound, or use more partitions.',
+      );
+    }
+    this.starts[++this.size] = this.writer.length;
   }
 }

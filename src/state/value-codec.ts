@@ -1,6 +1,7 @@
 import { parseWkb, toWkb } from '../geo/wkb.js';
 import { Point } from '../model/geometry.js';
 import { blankRow, isList, isMap, type Row, type Value } from '../model/value.js';
+import { Numbers, Points, type Vector } from '../model/vector.js';
 import { DamagedStateError } from './stored.js';
 
 /** Each value starts with one of these bytes. They are a stored format: add to them, never change them. */
@@ -25,9 +26,14 @@ const loneSurrogate = /\p{Surrogate}/u;
 
 /** Writes values, with their types, to a buffer that grows. */
 export class ValueWriter {
-  private buffer = Buffer.allocUnsafe(FIRST_BYTES);
-  private view = viewOf(this.buffer);
+  private buffer: Buffer;
+  private view: DataView;
   length = 0;
+
+  constructor(firstBytes = FIRST_BYTES) {
+    this.buffer = Buffer.allocUnsafe(firstBytes);
+    this.view = viewOf(this.buffer);
+  }
 
   /** What has been written. It shares memory with the writer. */
   bytes(): Buffer {
@@ -55,11 +61,8 @@ export class ValueWriter {
       this.counted(LIST, value.length);
       // Lists of several kinds come here, which makes an iterator slow.
       for (let i = 0; i < value.length; i++) this.write(value[i]);
-    } else if (value instanceof Point && value.z === undefined) {
-      this.tag(POINT);
-      this.double(value.x);
-      this.double(value.y);
-    } else if (value instanceof Uint8Array) this.blob(BYTES, value);
+    } else if (value instanceof Point && value.z === undefined) this.point(value.x, value.y);
+    else if (value instanceof Uint8Array) this.blob(BYTES, value);
     else if (isMap(value)) {
       this.counted(MAP, value.size);
       for (const [key, item] of value) {
@@ -67,6 +70,26 @@ export class ValueWriter {
         this.write(item);
       }
     } else this.blob(WKB, toWkb(value));
+  }
+
+  /** Writes one row of these columns as `write` would, with no row or point made. */
+  writeRowOf(columns: readonly Vector[], index: number): void {
+    this.reserve(8);
+    this.counted(LIST, columns.length);
+    for (let position = 0; position < columns.length; position++) {
+      const column = columns[position];
+      this.reserve(24);
+      if (column instanceof Numbers && !Number.isNaN(column.values[index])) this.number(column.values[index]);
+      else if (column instanceof Points && !Number.isNaN(column.xs[index] + column.ys[index]))
+        this.point(column.xs[index], column.ys[index]);
+      else this.write(column.at(index));
+    }
+  }
+
+  private point(x: number, y: number): void {
+    this.tag(POINT);
+    this.double(x);
+    this.double(y);
   }
 
   private number(value: number): void {

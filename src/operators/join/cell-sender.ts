@@ -4,6 +4,8 @@ import { boxesWithin } from '../../geo/reach.js';
 import type { Geometry } from '../../model/geometry.js';
 import type { Schema } from '../../model/schema.js';
 import { geometryAt, type Row } from '../../model/value.js';
+import { Constant, Points } from '../../model/vector.js';
+import { Nested, Vectors } from '../../model/vectors.js';
 import { partitionOf } from '../../state/identity.js';
 import { storedNumber } from '../../state/stored.js';
 import { operator, rejectRow, type Output } from '../operator.js';
@@ -88,6 +90,13 @@ export function cellSender(side: Side, sides: number, radiusMetres: number, keep
             } else filtered++;
           }
           context.filtered(filtered);
+        },
+        vectors(vectors) {
+          const { length } = vectors;
+          const points = side.geometryAt === undefined ? undefined : vectors.at(side.geometryAt);
+          if (partitions > 1 || !(points instanceof Points && points.areOnEarth(length))) return false;
+          output.vectors(Vectors.of(length, [new Constant(0), new Constant(sides), new Nested(vectors)]));
+          return true;
         },
       })),
   };

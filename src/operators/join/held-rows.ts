@@ -1,8 +1,11 @@
 import { SpaceTimeIndex } from '../../geo/space-time-index.js';
 import type { Geometry } from '../../model/geometry.js';
+import type { Room } from '../../model/room.js';
 import { isGeometryType } from '../../model/schema.js';
 import { BATCH_ROWS } from '../../model/stream.js';
 import { geometryAt, type Row, type Value } from '../../model/value.js';
+import { Coded, Numbers } from '../../model/vector.js';
+import { Vectors } from '../../model/vectors.js';
 import { PackedRows } from '../../state/packed-rows.js';
 import type { Store, WriteEntry } from '../../state/store.js';
 import { DamagedStateError, storedBytes, storedNumber, storedRow } from '../../state/stored.js';
@@ -51,18 +54,60 @@ export class HeldRows implements Store {
     return { copy, row: (this.shapes.size > 0 ? this.shapes.get(id) : undefined) ?? reader.readRow() };
   }
 
-  /** Brings into the processor's cache what the calls that the index expects will read. */
-  warm(): void {
-    this.rows.warm(this.index.warm());
+  /** Whether no column can hold a line or a polygon. */
+  get packsAll(): boolean {
+    return this.shapePositions.length === 0;
+  }
+
+  /** The rows of the first `count` of `ids`. They are unpacked only if more than their times are asked for. */
+  vectorsOf(ids: Int32Array, count: number, room: Room): Vectors {
+    const timesOf = (): Numbers => {
+      const times = room.doubles(count);
+      for (let i = 0; i < count; i++) times[i] = this.index.timeOf(ids[i]);
+      return new Numbers(times);
+    };
+    const vectors: Vectors = new Vectors(
+      count,
+      this.side.schema.columns.length,
+      (position) =>
+        position === this.side.timeAt
+          ? timesOf()
+          : Coded.of(
+              vectors.rows().map((row) => row[position]),
+              room,
+            ),
+      () => {
+        this.warm(ids, count);
+        const rows = new Array<Row>(count);
+        for (let i = 0; i < count; i++) rows[i] = this.at(ids[i]).row;
+        return rows;
+      },
+    );
+    return vectors;
+  }
+
+  /** Brings the rows of the first `count` of `ids` into the processor's cache. */
+  warm(ids: Int32Array, count: number): void {
+    this.rows.warm(ids, count);
   }
 
   add(row: Row, copy: Copy, geometry: Geometry, time: number): void {
+    this.pack(row, copy);
+    this.index.add(geometry, time);
+  }
+
+  /** Half of `add`. The caller must put the row into `index`. */
+  pack(row: Row, copy: Copy): void {
     const hasShape = this.shapePositions.some(
       (position) => (geometryAt(row, position)?.type ?? 'Point') !== 'Point',
     );
     if (hasShape) this.shapes.set(this.size, row);
-    this.index.add(geometry, time);
     this.rows.add(encodeCopy(copy), hasShape ? [] : row);
+  }
+
+  /** The same for a whole batch, if it `packsAll`. */
+  packVectors(vectors: Vectors, copy: Copy): void {
+    this.rows.addVectors(encodeCopy(copy), vectors);
   }
 
   /** Nothing may search for a time before this one again. */

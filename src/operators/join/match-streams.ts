@@ -1,8 +1,13 @@
+import { MOST_SEARCHES } from '../../geo/space-time-search.js';
+import { sortHits } from '../../geo/spatial-index.js';
 import { RowError } from '../../model/errors.js';
 import type { Geometry } from '../../model/geometry.js';
+import { ReusedRoom } from '../../model/room.js';
 import type { Schema } from '../../model/schema.js';
 import type { Operator } from '../../model/stream.js';
-import { geometryAt, type Row } from '../../model/value.js';
+import type { Row } from '../../model/value.js';
+import { Numbers, Points } from '../../model/vector.js';
+import { Nested, type Vectors } from '../../model/vectors.js';
 import { compareValues } from '../../query/compare.js';
 import { storedNumber, storedRow } from '../../state/stored.js';
 import { WaitingRows } from '../../state/waiting-rows.js';
@@ -12,11 +17,12 @@ import type { StepContext } from '../step.js';
 import { matchableGeometry, type Side } from './cell-sender.js';
 import { decodeCopy, isFirst, LEFT, pairHere, type Copy } from './copies.js';
 import { HeldRows } from './held-rows.js';
+import { Meeting, type TakePairs } from './meeting.js';
+import { inTurn, sideBySide } from './pair-vectors.js';
 import type { TimeSpan } from './time-span.js';
 
-/** A side with more rows than this outgrows the processor's cache, and is then read ahead for so many records at a time. */
+/** A side with more rows than this outgrows the processor's cache, so its matches are read ahead. */
 const CACHED_ROWS = 32_768;
-const WARMED_ROWS = 128;
 
 /** A left row whose every match is known here. */
 export interface Settled {
@@ -37,6 +43,8 @@ export interface StreamMatching {
   readonly span: TimeSpan;
   /** The pair of two rows that are near enough, unless it fails the rest of the condition. May throw a `RowError`. */
   readonly pairOf: (left: Row, right: Row) => Row | undefined;
+  /** Makes that pair, in an inner join with no other condition whose pairs are just the two rows. */
+  readonly plainPair?: (left: Row, right: Row) => Row;
   /** What a dead letter shows of a pair for which `pairOf` has thrown. */
   readonly failed: { readonly schema: Schema; rowOf(left: Row, right: Row): Row };
   /** Whether each pair is emitted as soon as both of its rows are here. */
@@ -61,6 +69,8 @@ export function matchStreams(plan: StreamMatching, context: StepContext): Operat
     const lefts = left === right ? rights : context.declare('left', new HeldRows(left, radiusMetres, span));
     const waiting = context.declare('waiting', new WaitingRows());
     const hits: number[] = [];
+    const meeting = new Meeting(span);
+    const room = new ReusedRoom();
 
     const search = (held: HeldRows, geometry: Geometry, time: number): number =>
       held.index.search(geometry, span.earliest(time), span.latest(time), hits);
@@ -76,14 +86,12 @@ export function matchStreams(plan: StreamMatching, context: StepContext): Operat
       }
     };
 
-    const emitPairs = (row: Row, copy: Copy, others: HeldRows, found: number): void => {
-      for (let i = 0; i < found; i++) {
-        const { copy: otherCopy, row: other } = others.at(hits[i]);
-        const forward = pairHere(copy, otherCopy) && tryPair(row, other, true);
-        if (forward) output.row(forward);
-        const backward = pairHere(otherCopy, copy) && tryPair(other, row, true);
-        if (backward) output.row(backward);
-      }
+    const emitPairs = (row: Row, copy: Copy, others: HeldRows, id: number): void => {
+      const { copy: otherCopy, row: other } = others.at(id);
+      const forward = pairHere(copy, otherCopy) && tryPair(row, other, true);
+      if (forward) output.row(forward);
+      const backward = pairHere(otherCopy, copy) && tryPair(other, row, true);
+      if (backward) output.row(backward);
     };
 
     const take = (sent: Row): void => {
@@ -101,25 +109,60 @@ export function matchStreams(plan: StreamMatching, context: StepContext): Operat
       const geometry = matchableGeometry(row, side);
       if (!geometry) return;
       const others = isLeft ? rights : lefts;
-      if (eager) emitPairs(row, copy, others, search(others, geometry, time));
+      const found = eager ? search(others, geometry, time) : 0;
+      sortHits(hits, found);
+      for (let i = 0; i < found; i++) emitPairs(row, copy, others, hits[i]);
       const own = isLeft ? lefts : rights;
       if (eager || own === rights) own.add(row, copy, geometry, time);
     };
 
-    const warm = (rows: readonly Row[]): void => {
-      for (const sent of rows) {
-        const isLeft = (decodeCopy(sent[1]).sides & LEFT) !== 0;
-        const side = isLeft ? left : right;
-        const row = storedRow(sent[2]);
-        const geometry = geometryAt(row, side.geometryAt);
-        if (geometry?.type !== 'Point') continue;
+    /** Takes the points of one side from `first` on, up to any other record, and returns where they end. */
+    const takeRun = (rows: readonly Row[], first: number): number => {
+      const sideOf = (copy: Copy): Side => (copy.sides & LEFT ? left : right);
+      const side = sideOf(decodeCopy(rows[first][1]));
+      const [own, others] = side === left ? [lefts, rights] : [rights, lefts];
+      let end = first;
+      for (; end < Math.min(rows.length, first + MOST_SEARCHES); end++) {
+        const copy = decodeCopy(rows[end][1]);
+        const row = storedRow(rows[end][2]);
+        if (sideOf(copy) !== side) break;
         const time = storedNumber(row[side.timeAt]);
-        if (eager)
-          (isLeft ? rights : lefts).index.expectSearch(geometry, span.earliest(time), span.latest(time));
-        (isLeft ? lefts : rights).index.expectAdd(geometry, time);
+        const geometry = matchableGeometry(row, side);
+        if (geometry?.type !== 'Point' || time < watermark.time) break;
+        if (verdict && copy.sides & LEFT) waiting.add(time, rows[end]);
+        own.pack(row, copy);
+        meeting.arrive(own.index, geometry.x, geometry.y, time);
       }
-      rights.warm();
-      lefts.warm();
+      if (end === first) return end;
+      meeting.meet(own.index, others.index, first, (arrivals, ids, count) => {
+        if (others.size > CACHED_ROWS) others.warm(ids, count);
+        for (let i = 0; i < count; i++) {
+          const sent = rows[arrivals[i]];
+          emitPairs(storedRow(sent[2]), decodeCopy(sent[1]), others, ids[i]);
+        }
+      });
+      return end;
+    };
+
+    /** Takes records that all lie in this one partition, unless any is late. Their senders have checked their points. */
+    const takeVectors = (records: Vectors, copy: Copy, pairOf: (a: Row, b: Row) => Row): boolean => {
+      const side = copy.sides & LEFT ? left : right;
+      const [own, others] = side === left ? [lefts, rights] : [rights, lefts];
+      const [points, times] = [records.at(side.geometryAt ?? 0), records.at(side.timeAt)];
+      if (!(points instanceof Points && times instanceof Numbers) || !own.packsAll) return false;
+      if (!(times.least(records.length) >= watermark.time)) return false;
+      const emit: TakePairs = (arrivals, ids, count) => {
+        const arrived = records.pick(arrivals, count, room.clear());
+        const held = others.vectorsOf(ids, count, room);
+        const pairs = side === left ? sideBySide(arrived, held, pairOf) : sideBySide(held, arrived, pairOf);
+        output.vectors(own === others ? inTurn(pairs, sideBySide(held, arrived, pairOf), room) : pairs);
+      };
+      own.packVectors(records, copy);
+      for (let first = 0; first < records.length; first += MOST_SEARCHES) {
+        meeting.arriveAll(own.index, points, times, first, Math.min(records.length, first + MOST_SEARCHES));
+        meeting.meet(own.index, others.index, first, emit);
+      }
+      return true;
     };
 
     const matchesOf = (row: Row, copy: Copy, time: number, most: number): Row[] => {
@@ -140,11 +183,16 @@ export function matchStreams(plan: StreamMatching, context: StepContext): Operat
 
     return {
       batch(rows) {
-        for (let i = 0; i < rows.length; i++) {
-          if (i % WARMED_ROWS === 0 && Math.max(lefts.size, rights.size) > CACHED_ROWS)
-            warm(rows.slice(i, i + WARMED_ROWS));
-          take(rows[i]);
+        for (let i = 0; i < rows.length;) {
+          const end = eager ? takeRun(rows, i) : i;
+          if (end === i) take(rows[i++]);
+          else i = end;
         }
+      },
+      vectors(sent) {
+        const records = sent.at(2);
+        if (!plan.plainPair || !(records instanceof Nested)) return false;
+        return takeVectors(records.vectors, decodeCopy(sent.at(1).at(0)), plan.plainPair);
       },
       watermark(time) {
         // The rows before this can meet no row that is still to come.

@@ -48,6 +48,7 @@ export function planStreamJoin(join: StreamJoin, input: Stream, planner: Planner
   const gathers =
     settles && left.geometryAt !== undefined && left.schema.columns[left.geometryAt].type !== 'point';
   const eager = type !== 'anti' && nearest === undefined && !gathers;
+  const isPlain = !settles && !on && !join.where && join.distance === undefined;
   const shape = { pairs, combine, distanceAt: leftWidth + rightWidth, geometries };
   const makePair = pairMaker(join, shape, planner);
   const tryPair = eager ? makePair : pairMaker(join, { ...shape, isTrial: true }, planner);
@@ -87,6 +88,7 @@ export function planStreamJoin(join: StreamJoin, input: Stream, planner: Planner
     radiusMetres: within,
     span,
     pairOf,
+    plainPair: isPlain ? (a, b) => combine(a, b, null, null) : undefined,
     failed: { schema: pairs, rowOf: (a, b) => combine(a, b, null, null) },
     eager,
     verdict: settles ? verdict : undefined,

@@ -203,11 +203,8 @@ export class PieceReader {
 /** The least number in a column that has no nulls. */
 function leastAt(some: SomeRows, position: number): number {
   const vector = some.vectors?.at(position);
-  let least = Infinity;
-  if (vector instanceof Numbers) {
-    for (let i = countOf(some) - 1; i >= 0; i--) if (vector.values[i] < least) least = vector.values[i];
-  } else for (const row of some.rows) least = Math.min(least, storedNumber(row[position]));
-  return least;
+  if (vector instanceof Numbers) return vector.least(countOf(some));
+  return some.rows.reduce((least, row) => Math.min(least, storedNumber(row[position])), Infinity);
 }
 
 function intakeOf({ source }: SourceNode, { input }: CutFile, newest: number): Intake {

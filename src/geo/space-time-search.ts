@@ -1,0 +1,235 @@
+import { withRoom } from '../model/growth.js';
+import { columnOf } from './cell-grid.js';
+import { cosineOfLatitude } from './earth.js';
+import { FlatReach } from './point-distance.js';
+import {
+  NONE,
+  PLACE_MASK,
+  rowStart,
+  STRIDE,
+  TIME,
+  TIME_MASK,
+  TIME_SHIFT,
+  Y,
+  Y_SHIFT,
+  type PointChains,
+} from './space-time-chains.js';
+
+/** So many searches share their waits for memory, and their lists still fit the processor's cache. */
+export const MOST_SEARCHES = 256;
+
+/** A search with more slots than this, as near a pole, is made alone. */
+const MOST_SLOTS = 32;
+/** An index with more entries than this outgrows the processor's cache. */
+const CACHED_ENTRIES = 32_768;
+/** What is read ahead must still be in the cache when it is wanted. */
+const MOST_LINKS_AHEAD = 16;
+/** Once there are this many candidates, the other searches are made alone. */
+const MOST_CANDIDATES = 2 ** 18;
+
+/** Points to search from, each with a range of time. */
+export class Searches {
+  count = 0;
+  readonly xs = new Float64Array(MOST_SEARCHES);
+  readonly ys = new Float64Array(MOST_SEARCHES);
+  readonly froms = new Float64Array(MOST_SEARCHES);
+  readonly tos = new Float64Array(MOST_SEARCHES);
+
+  add(x: number, y: number, from: number, to: number): void {
+    const search = this.count++;
+    this.xs[search] = x;
+    this.ys[search] = y;
+    this.froms[search] = from;
+    this.tos[search] = to;
+  }
+}
+
+/**
+ * Makes many searches together, one stage for all of them at a time. One search is a chain of reads, each of which waits
+ * for the memory before it, and here those waits overlap. What it finds lasts until its next use.
+ */
+export class JointSearch {
+  /** Search `i` found `ids[starts[i]..starts[i + 1])`, in falling order, unless it is `alone`. */
+  readonly starts = new Int32Array(MOST_SEARCHES + 1);
+  ids = new Int32Array(4 * MOST_SEARCHES);
+  /** 1 for a search that was left out, and must be made by itself. */
+  readonly alone = new Uint8Array(MOST_SEARCHES);
+
+  private readonly cosines = new Float64Array(MOST_SEARCHES);
+  /** For each search, the least steps of x, y and time that a match can have, each with how many more. */
+  private readonly windows = new Int32Array(6 * MOST_SEARCHES);
+  /** The slots of all searches, and then their first entries. Those of search `i` end at `headEnds[i]`. */
+  private readonly heads = new Int32Array(MOST_SLOTS * MOST_SEARCHES);
+  private readonly headEnds = new Int32Array(MOST_SEARCHES);
+  private readonly ahead = new Int32Array(this.heads.length);
+
+  /** Search `i` finds only ids below `firstId + i`. */
+  run(chains: PointChains, searches: Searches, newestMs: number, firstId: number): void {
+    const { heads, starts, alone } = this;
+    chains.chain();
+    const isLarge = chains.size > CACHED_ENTRIES;
+    const listed = this.listChains(chains, searches, newestMs);
+    findHeads(chains.slots, heads, listed);
+    if (isLarge) readAhead(chains.links, heads, listed, this.ahead);
+    for (let search = 0; search < searches.count; search++) {
+      const start = starts[search];
+      let end = start > MOST_CANDIDATES ? NONE : this.walk(chains.links, search, start, firstId + search);
+      if (end > this.ids.length) {
+        this.ids = withRoom(this.ids, end);
+        end = this.walk(chains.links, search, start, firstId + search);
+      }
+      if (end === NONE) alone[search] = 1;
+      starts[search + 1] = Math.max(start, end);
+    }
+    if (isLarge) this.ahead[0] = touch(chains.entries, this.ids, starts[searches.count]);
+    this.keepMatches(chains, searches);
+  }
+
+  leaveAlone(): void {
+    this.alone.fill(1);
+    this.starts.fill(0);
+  }
+
+  private listChains(chains: PointChains, searches: Searches, newestMs: number): number {
+    const { windows, alone, cosines, headEnds } = this;
+    const { reachDegrees, stepsPerDegree, stepsPerMs } = chains;
+    let count = 0;
+    for (let search = 0; search < searches.count; search++) {
+      const x = searches.xs[search];
+      const y = searches.ys[search];
+      const from = searches.froms[search];
+      const to = Math.min(searches.tos[search], newestMs);
+      const width = chains.widthAt((cosines[search] = cosineOfLatitude(y)));
+      const end = from > to ? count : this.listSlots(chains, x, y, width, from, to, count);
+      alone[search] = +(end === NONE);
+      headEnds[search] = count = Math.max(count, end);
+      setWindow(windows, 6 * search, (x - width) * stepsPerDegree, (x + width) * stepsPerDegree);
+      setWindow(windows, 6 * search + 2, (y - reachDegrees) * stepsPerDegree, (y + reachDegrees) * stepsPerDegree);
+      setWindow(windows, 6 * search + 4, from * stepsPerMs, to * stepsPerMs);
+    }
+    return count;
+  }
+
+  /** Lists a search's slots from `first` on, and gives their end. Gives `NONE` if they are many, or any may repeat. */
+  private listSlots(
+    chains: PointChains,
+    x: number,
+    y: number,
+    width: number,
+    from: number,
+    to: number,
+    first: number,
+  ): number {
+    if (!(Math.abs(x) + width < 180)) return NONE;
+    const { heads } = this;
+    const { grid, reachDegrees } = chains;
+    const mask = chains.slots.length - 1;
+    const firstPeriod = chains.periodOf(from);
+    const lastPeriod = chains.periodOf(to);
+    const lastBand = grid.bandOf(y + reachDegrees) | 0;
+    let count = first;
+    for (let band = grid.bandOf(y - reachDegrees) | 0; band <= lastBand; band++) {
+      const columns = grid.columnsIn(band);
+      const west = columnOf(x - width, columns) | 0;
+      const length = (columnOf(x + width, columns) | 0) - west + 1;
+      if (west + length > columns) return NONE;
+      for (let period = firstPeriod; period <= lastPeriod; period++) {
+        const start = rowStart(band, period) + west;
+        if (count + length > first + MOST_SLOTS) return NONE;
+        for (let i = first; i < count; i++) if (((heads[i] - start) & mask) < length) return NONE;
+        for (let i = 0; i < length; i++) heads[count++] = (start + i) & mask;
+      }
+    }
+    return count;
+  }
+
+  /** Lists from `start` on the entries whose tags fit, and gives where they end. That may be past the room in `ids`. */
+  private walk(links: Int32Array, search: number, start: number, beforeId: number): number {
+    const { heads, headEnds, windows, ids } = this;
+    const at = 6 * search;
+    const x = windows[at];
+    const xs = windows[at + 1];
+    const y = windows[at + 2];
+    const ys = windows[at + 3];
+    const time = windows[at + 4];
+    const times = windows[at + 5];
+    const lastId = beforeId - 1;
+    let end = start;
+    for (let chain = search === 0 ? 0 : headEnds[search - 1], last = headEnds[search]; chain < last; chain++) {
+      for (let id = heads[chain]; id !== NONE; ) {
+        const next = links[id << 1];
+        const tag = links[(id << 1) | 1];
+        // A difference that is too large leaves the sign bit set.
+        const outside =
+          (xs - ((tag - x) & PLACE_MASK)) |
+          (ys - (((tag >> Y_SHIFT) - y) & PLACE_MASK)) |
+          (times - (((tag >> TIME_SHIFT) - time) & TIME_MASK)) |
+          (lastId - id);
+        if (end < ids.length) ids[end] = id;
+        end = (end + 1 + (outside >> 31)) | 0;
+        id = next;
+      }
+    }
+    return end;
+  }
+
+  private keepMatches({ entries, radiusMetres }: PointChains, searches: Searches): void {
+    const { starts, ids, cosines } = this;
+    const reach = new FlatReach(radiusMetres);
+    let kept = 0;
+    for (let search = 0, i = 0; search < searches.count; search++) {
+      const end = starts[search + 1];
+      const from = searches.froms[search];
+      const to = searches.tos[search];
+      if (i < end) reach.centreOn(searches.xs[search], searches.ys[search], cosines[search]);
+      for (; i < end; i++) {
+        const id = ids[i];
+        const time = entries[id * STRIDE + TIME];
+        const isNear = reach.holds(entries[id * STRIDE], entries[id * STRIDE + Y]);
+        ids[kept] = id;
+        kept += isNear & +(time >= from) & +(time <= to);
+      }
+      starts[search + 1] = kept;
+      sortFalling(ids, starts[search], kept);
+    }
+  }
+}
+
+function findHeads(slots: Int32Array, heads: Int32Array, count: number): void {
+  for (let i = 0; i < count; i++) heads[i] = slots[heads[i]];
+}
+
+/** Walks all chains side by side, only to bring them into the processor's cache. */
+function readAhead(links: Int32Array, heads: Int32Array, count: number, ahead: Int32Array): void {
+  ahead.set(heads.subarray(0, count));
+  for (let round = 0; round < MOST_LINKS_AHEAD && count > 0; round++) {
+    let live = 0;
+    for (let i = 0; i < count; i++) live += 1 + ((ahead[live] = ahead[i]) >> 31);
+    for (let i = 0; i < live; i++) ahead[i] = links[ahead[i] << 1];
+    count = live;
+  }
+}
+
+/** The same for entries. What it returns means nothing. */
+function touch(entries: Float64Array, ids: Int32Array, count: number): number {
+  let sum = 0;
+  for (let i = 0; i < count; i++) sum += entries[ids[i] * STRIDE] + entries[ids[i] * STRIDE + TIME];
+  return sum;
+}
+
+/** Each chain has given its ids in that order, so few have far to move. */
+function sortFalling(ids: Int32Array, start: number, end: number): void {
+  if (end - start > 64) ids.subarray(start, end).sort().reverse();
+  for (let i = start + 1; i < end; i++) {
+    const id = ids[i];
+    let j = i;
+    for (; j > start && ids[j - 1] < id; j--) ids[j] = ids[j - 1];
+    ids[j] = id;
+  }
+}
+
+/** Only the low bits of the least step count. A window as wide as a tag's mask holds every tag. */
+function setWindow(windows: Int32Array, at: number, least: number, most: number): void {
+  windows[at] = Math.floor(least) & PLACE_MASK;
+  windows[at + 1] = Math.min(PLACE_MASK, Math.floor(most) - Math.floor(least));
+}

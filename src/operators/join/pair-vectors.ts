@@ -1,0 +1,50 @@
+import type { Room } from '../../model/room.js';
+import type { Row, Value } from '../../model/value.js';
+import { Coded, Numbers, type Vector } from '../../model/vector.js';
+import { Vectors } from '../../model/vectors.js';
+
+/** The pairs of the rows at equal places of `left` and `right`. */
+export function sideBySide(left: Vectors, right: Vectors, pairOf: (left: Row, right: Row) => Row): Vectors {
+  return new Vectors(
+    left.length,
+    left.width + right.width,
+    (position) => (position < left.width ? left.at(position) : right.at(position - left.width)),
+    () => {
+      const rights = right.rows();
+      return left.rows().map((row, index) => pairOf(row, rights[index]));
+    },
+  );
+}
+
+/** The rows of `first` and of `second` in turn. */
+export function inTurn(first: Vectors, second: Vectors, room: Room): Vectors {
+  const { length } = first;
+  return new Vectors(
+    2 * length,
+    first.width,
+    (position) => vectorsInTurn(first.at(position), second.at(position), length, room),
+    () => {
+      const [firsts, seconds] = [first.rows(), second.rows()];
+      const rows = new Array<Row>(2 * length);
+      for (let i = 0; i < length; i++) {
+        rows[2 * i] = firsts[i];
+        rows[2 * i + 1] = seconds[i];
+      }
+      return rows;
+    },
+  );
+}
+
+function vectorsInTurn(first: Vector, second: Vector, length: number, room: Room): Vector {
+  if (first instanceof Numbers && second instanceof Numbers) {
+    const numbers = room.doubles(2 * length);
+    for (let i = 0; i < length; i++) {
+      numbers[2 * i] = first.values[i];
+      numbers[2 * i + 1] = second.values[i];
+    }
+    return new Numbers(numbers);
+  }
+  const values: Value[] = [];
+  for (let i = 0; i < length; i++) values.push(first.at(i), second.at(i));
+  return Coded.of(values, room);
+}
