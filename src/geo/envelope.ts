@@ -1,5 +1,6 @@
 import { RowError } from '../model/errors.js';
 import type { Geometry } from '../model/geometry.js';
+import { packedOutlines, type Outlines } from './packed-polygons.js';
 import { pathsOf } from './shapes.js';
 
 /** A box in longitude and latitude, edges included. An empty geometry's has its minima above its maxima. */
@@ -15,11 +16,14 @@ export const ROUNDING_DEGREES = 1e-6;
 
 const MAX_X = 180 + ROUNDING_DEGREES;
 const MAX_Y = 90 + ROUNDING_DEGREES;
+const EARTH: Envelope = { minX: -MAX_X, minY: -MAX_Y, maxX: MAX_X, maxY: MAX_Y };
 
 export function envelopeOf(geometry: Geometry): Envelope {
   if (geometry.type === 'Point' && !Number.isNaN(geometry.x)) {
     return { minX: geometry.x, minY: geometry.y, maxX: geometry.x, maxY: geometry.y };
   }
+  const outlines = packedOutlines(geometry);
+  if (outlines) return envelopeOfOutlines(outlines);
   let minX = Infinity;
   let minY = Infinity;
   let maxX = -Infinity;
@@ -35,7 +39,22 @@ export function envelopeOf(geometry: Geometry): Envelope {
   return { minX, minY, maxX, maxY };
 }
 
+function envelopeOfOutlines(outlines: Outlines): Envelope {
+  let [minX, minY, maxX, maxY] = [outlines[0], outlines[1], outlines[0], outlines[1]];
+  for (let at = 2; at < outlines.length; at += 2) {
+    const x = outlines[at];
+    const y = outlines[at + 1];
+    if (Number.isNaN(x)) continue;
+    if (x < minX) minX = x;
+    if (x > maxX) maxX = x;
+    if (y < minY) minY = y;
+    if (y > maxY) maxY = y;
+  }
+  return { minX, minY, maxX, maxY };
+}
+
 export function isEmpty(geometry: Geometry): boolean {
+  if (geometry.type !== 'Point' && packedOutlines(geometry)) return false;
   switch (geometry.type) {
     case 'Point':
       return Number.isNaN(geometry.x);
@@ -68,6 +87,7 @@ export function outOfRange(geometry: Geometry): string | undefined {
     const { x, y } = geometry;
     return (Math.abs(x) <= MAX_X && Math.abs(y) <= MAX_Y) || Number.isNaN(x) ? undefined : cause(x, y);
   }
+  if (packedOutlines(geometry) && envelopeCovers(EARTH, envelopeOf(geometry))) return undefined;
   for (const path of pathsOf(geometry)) {
     for (const position of path) {
       if (!(Math.abs(position[0]) <= MAX_X && Math.abs(position[1]) <= MAX_Y)) {

@@ -2,6 +2,7 @@ import type { Geometry, Position } from '../model/geometry.js';
 import { BOUNDARY, edgeIndexOf, EXTERIOR, INTERIOR, locateByEdges, meetsSegment } from './edge-index.js';
 import type { EdgeIndex, Location } from './edge-index.js';
 import { envelopeCovers, envelopeOf, envelopesMeet, isEmpty, type Envelope } from './envelope.js';
+import { packedOutlines } from './packed-polygons.js';
 import { matchesPattern, relate } from './relate.js';
 import { pathsOf } from './shapes.js';
 
@@ -158,7 +159,8 @@ function dimensionsIn(matrix: string): [number, number] {
 }
 
 function isRectangle(geometry: Geometry, box: Envelope): boolean {
-  if (geometry.type !== 'Polygon' || geometry.coordinates.length !== 1) return false;
+  if (geometry.type !== 'Polygon' || packedOutlines(geometry) || geometry.coordinates.length !== 1)
+    return false;
   const [ring] = geometry.coordinates;
   if (ring.length !== 5 || ring[0][0] === ring[2][0] || ring[0][1] === ring[2][1]) return false;
   if (ring[1][0] === ring[3][0] || ring[1][1] === ring[3][1]) return false;

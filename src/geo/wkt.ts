@@ -1,5 +1,6 @@
 import { Point, type Geometry, type Position } from '../model/geometry.js';
 import { hasHeight, positionOf, type Path, type Rings } from './shapes.js';
+import { plainPolygons } from './wkt-polygons.js';
 import { WktReader } from './wkt-reader.js';
 
 const PLAIN_POINT = /^POINT ?\((-?\d{1,20}(?:\.\d+)?) (-?\d{1,20}(?:\.\d+)?)\)$/;
@@ -7,7 +8,9 @@ const PLAIN_POINT = /^POINT ?\((-?\d{1,20}(?:\.\d+)?) (-?\d{1,20}(?:\.\d+)?)\)$/
 /** Reads well-known text, in any letter case. Heights are kept; measures and an `SRID=...;` prefix are dropped. */
 export function parseWkt(text: string): Geometry {
   const point = PLAIN_POINT.exec(text);
-  return point ? new Point(Number(point[1]), Number(point[2])) : new WktReader(text).read();
+  return point
+    ? new Point(Number(point[1]), Number(point[2]))
+    : (plainPolygons(text) ?? new WktReader(text).read());
 }
 
 export interface WktOptions {

@@ -20,7 +20,7 @@ export class Output {
     if (this.rows.push(row) >= BATCH_ROWS) this.flush();
   }
 
-  /** Passes them on at once. Only an operator that has been given vectors may, as they last no longer than this call. */
+  /** Passes them on at once. An operator that is given only rows may feed a program's own, so its vectors must last. */
   vectors(vectors: Vectors): void {
     this.flush();
     if (vectors.length > 0) this.send(withVectors({ kind: 'batch', schema: this.schema } as const, vectors));

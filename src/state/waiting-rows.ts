@@ -4,48 +4,42 @@ import { storedNumber, storedRow } from './stored.js';
 import { TimeHeap } from './time-heap.js';
 
 /** The rows of one time, of which a checkpoint already holds the first `saved`. */
-interface Moment<Notes> {
+interface Moment {
   readonly time: number;
   rows: Row[];
   saved: number;
-  notes: Notes | undefined;
 }
 
 /**
  * Rows that wait for the watermark, and then leave in the order of their times. An entry is `[time]`, before which all
  * have left, or `[time, rows]`. A row that comes and goes between two checkpoints is never written.
- *
- * An operator can keep notes beside the rows of each time. They are not saved, so it must be able to make them again.
  */
-export class WaitingRows<Notes = never> implements Store {
+export class WaitingRows implements Store {
   size = 0;
   /** The rows before this have left. None may be added there. */
   releasedBefore = -Infinity;
-  private readonly moments = new Map<number, Moment<Notes>>();
-  private readonly heap = new TimeHeap<Moment<Notes>>();
-  private unsaved: Moment<Notes>[] = [];
-  private latest: Moment<Notes> | undefined;
+  private readonly moments = new Map<number, Moment>();
+  private readonly heap = new TimeHeap<Moment>();
+  private unsaved: Moment[] = [];
+  private latest: Moment | undefined;
 
-  /** Returns where the notes of that time are kept. */
-  add(time: number, row: Row): { notes: Notes | undefined } {
+  add(time: number, row: Row): void {
     const moment = this.latest?.time === time ? this.latest : (this.latest = this.momentAt(time));
     if (moment.rows.push(row) === moment.saved + 1) this.unsaved.push(moment);
     this.size++;
-    return moment;
   }
 
   /** Hands over the rows before `time`, those of one time together and in the order of their arrival. */
-  release(time: number, take: (rows: Row[], time: number, notes?: Notes) => void): void {
+  release(time: number, take: (rows: Row[], time: number) => void): void {
     this.releasedBefore = Math.max(this.releasedBefore, time);
     this.latest = undefined;
     while (this.heap.earliest < time) {
       const moment = this.heap.pop();
-      const { rows, notes } = moment;
+      const { rows } = moment;
       this.moments.delete(moment.time);
       this.size -= rows.length;
       moment.rows = [];
-      moment.notes = undefined;
-      take(rows, moment.time, notes);
+      take(rows, moment.time);
     }
   }
 
@@ -76,10 +70,10 @@ export class WaitingRows<Notes = never> implements Store {
     this.size += rows.length;
   }
 
-  private momentAt(time: number): Moment<Notes> {
+  private momentAt(time: number): Moment {
     let moment = this.moments.get(time);
     if (!moment) {
-      this.moments.set(time, (moment = { time, rows: [], saved: 0, notes: undefined }));
+      this.moments.set(time, (moment = { time, rows: [], saved: 0 }));
       this.heap.push(time, moment);
     }
     return moment;

@@ -1,44 +1,44 @@
 import { hash } from 'node:crypto';
+import type { PointBatch } from '../../geo/point-batch.js';
 import { predicateIndex } from '../../geo/predicate-index.js';
 import type { SpatialIndex } from '../../geo/spatial-index.js';
 import { withinIndex } from '../../geo/within-index.js';
 import type { Geometry } from '../../model/geometry.js';
 import { geometryAt, isGeometry, type Row, type Value } from '../../model/value.js';
+import { Points } from '../../model/vector.js';
+import { countOf, type SomeRows } from '../../model/vectors.js';
 import { ValueWriter } from '../../state/value-codec.js';
 
 export interface Fence {
   /** The same in each version of the table, and after a restart, for as long as the fence is the same. */
   readonly id: string;
   readonly row: Row;
+  /** What state remembers of the row, so that the fence can be named in an `exit` after it has left the table. */
+  readonly storedRow: Row;
   /** Null for a fence that is known only from state. */
   readonly geometry: Geometry | null;
   readonly radiusMetres: number;
-  /** The version of the table that it is part of, if any. */
-  readonly version: object | undefined;
 }
 
-/** The fences that hold a position. One or none, as is usual, takes no list. */
-export type Holding = Fence | Fence[] | undefined;
-
-/** A fence that is known only from state. */
-export function goneFence(id: string, row: Row): Fence {
-  return { id, row, geometry: null, radiusMetres: 0, version: undefined };
+/** For each of some reports, the fences that hold it, by their places in the table. */
+export interface Holdings {
+  /** One fence, or `NOWHERE`, or `SEVERAL`. */
+  readonly fences: Int32Array;
+  /** The fences of each report that has several. */
+  readonly lists: ReadonlyMap<number, readonly number[]>;
 }
 
-/** What state remembers of a fence, so that it can be named in an `exit` after it has left the table. */
-export function withoutGeometries(row: Row): Row {
-  return row.map((value) => (isGeometry(value) ? null : value));
-}
+export const NOWHERE = -1;
+export const SEVERAL = -2;
 
 /** One version of a table of fences. */
 export class Fences {
   /** In the table's order, which is that of the index. */
-  private readonly all: readonly Fence[];
-  private readonly index: SpatialIndex;
-  /** Stands for this version, so that a fence in state does not keep all the others in memory. */
+  readonly all: readonly Fence[];
+  /** Stands for this version, so that a report which waits does not keep an old table in memory. */
   readonly version = {};
-  private readonly hits: number[] = [];
-  private readonly byId = new Map<string, Fence>();
+  private readonly index: SpatialIndex;
+  private readonly places = new Map<string, number>();
 
   /** With no radii, a fence holds what meets its geometry. Rows with equal names are told apart by their order. */
   constructor(
@@ -52,39 +52,54 @@ export class Fences {
     this.index = radiiMetres
       ? withinIndex(geometries, radiiMetres)
       : predicateIndex(geometries, 'intersects');
-    this.all = rows.map((row, position) => {
+    this.all = rows.map((row, place) => {
       const name = nameOf(row);
-      const repeat = repeats.get(name) ?? 0;
-      repeats.set(name, repeat + 1);
+      const repeat = this.places.has(name) ? (repeats.get(name) ?? 0) + 1 : 0;
+      if (repeat > 0) repeats.set(name, repeat);
       const id = repeat === 0 ? name : `${name} ${repeat}`;
-      const fence = {
-        id,
-        row,
-        geometry: geometries[position],
-        radiusMetres: radiiMetres?.[position] ?? 0,
-        version: this.version,
-      };
-      this.byId.set(id, fence);
-      return fence;
+      this.places.set(id, place);
+      const storedRow = row.map((value) => (isGeometry(value) ? null : value));
+      return { id, row, storedRow, geometry: geometries[place], radiusMetres: radiiMetres?.[place] ?? 0 };
     });
   }
 
-  /** Makes it cheap to ask next for the `holding` of each row's geometry, in order. */
-  expect(rows: readonly Row[], position: number): void {
-    this.index.expect(rows, position);
+  placeOf(id: string): number | undefined {
+    return this.places.get(id);
   }
 
-  holding(geometry: Geometry): Holding {
-    const { all, hits } = this;
-    const found = this.index.search(geometry, hits);
-    return found === 0 ? undefined : found === 1 ? all[hits[0]] : hits.slice(0, found).map((id) => all[id]);
+  /** Each report must have a geometry at `position`. */
+  holdings(reports: SomeRows, position: number): Holdings {
+    const { index } = this;
+    const count = countOf(reports);
+    const points = reports.vectors?.at(position);
+    const found =
+      points instanceof Points ? index.expectPoints(points, count) : index.expect(reports.rows, position);
+    if (found.size === count) return holdingsIn(found);
+    const fences = new Int32Array(count);
+    const lists = new Map<number, number[]>();
+    const hits: number[] = [];
+    reports.rows.forEach((row, report) => {
+      const geometry = geometryAt(row, position);
+      const held = geometry ? index.search(geometry, hits) : 0;
+      fences[report] = held === 0 ? NOWHERE : held === 1 ? hits[0] : SEVERAL;
+      if (held > 1) lists.set(report, hits.slice(0, held));
+    });
+    return { fences, lists };
   }
+}
 
-  /** What this version has for a fence of any version. One that has gone holds nothing. */
-  current(fence: Fence): Fence {
-    if (fence.version === this.version) return fence;
-    return this.byId.get(fence.id) ?? goneFence(fence.id, withoutGeometries(fence.row));
+function holdingsIn({ size, pairs, points, ids }: PointBatch): Holdings {
+  const fences = new Int32Array(size).fill(NOWHERE);
+  const lists = new Map<number, number[]>();
+  for (let pair = 0; pair < pairs; pair++) {
+    const report = points[pair];
+    if (fences[report] === NOWHERE) fences[report] = ids[pair];
+    else if (lists.get(report)?.push(ids[pair]) === undefined) {
+      lists.set(report, [fences[report], ids[pair]]);
+      fences[report] = SEVERAL;
+    }
   }
+  return { fences, lists };
 }
 
 /** Makes the function that names a fence by a digest of `valueOf`, once for each row. State holds these names. */

@@ -78,11 +78,16 @@ function planGeofence(settings: GeofenceSettings, input: Stream, planner: Planne
     reports: input.schema,
     keyed,
     geometryAt,
+    timeAt: keyed.timeAt,
     marginMetres: margin,
     minStayMs: minStay,
     dwellMs: dwell,
     lostAfterMs: lostAfter,
-    eventOf: (report: Row, fence: Row, event: string) => combine(report, fence, event, null),
+    events: {
+      width: schema.columns.length,
+      timeAt: keyed.timeAt,
+      rowOf: (report: Row, fence: Row, event: string) => combine(report, fence, event, null),
+    },
   };
   // Not their types, which are inferred anew from each edition of a table.
   const fenceColumns = table.schema.columns.map(({ name }) => name).join(', ');

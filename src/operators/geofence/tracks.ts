@@ -1,137 +1,214 @@
+import { withRoom } from '../../model/growth.js';
 import type { Row, Value } from '../../model/value.js';
-import { identityOf, type Identity } from '../../state/identity.js';
+import type { Coded } from '../../model/vector.js';
+import { identityOf } from '../../state/identity.js';
+import { Numbering, NULL_NUMBER } from '../../state/numbering.js';
 import type { Store, WriteEntry } from '../../state/store.js';
 import { storedList, storedNumber, storedRow, storedText } from '../../state/stored.js';
 import { TimeHeap } from '../../state/time-heap.js';
-import { goneFence, withoutGeometries, type Fence } from './fences.js';
+import { NOWHERE, type Fences } from './fences.js';
+import { KnownFences } from './known-fences.js';
+import { NO_VISIT, Visits } from './visits.js';
 
-/** How far a visit has come: its `enter` is still held back, has been emitted, or so has its `dwell`. */
-export const UNCONFIRMED = 0;
-export const ENTERED = 1;
-export const DWELT = 2;
+/** A track is four integers: where it rests, less `NOWHERE`; its first visit; a mark; and flags. All start as zero. */
+const STRIDE = 4;
+const RESTS = 0;
+const VISITS = 1;
+const MARK = 2;
+const FLAGS = 3;
+const CHANGED = 1;
+const SAVED = 2;
 
-/** An object's stay in one fence. Its visits are chained, oldest first. */
-export interface Visit {
-  fence: Fence;
-  /** The time of its first report. */
-  readonly since: number;
-  stage: number;
-  next: Visit | undefined;
-}
-
-/** One moving object. */
-export class Track {
-  visits: Visit | undefined = undefined;
-  /** Its only fence, if another report there changes nothing. Most reports need no more of a track than this. */
-  restsIn: Fence | undefined = undefined;
-  /** Its latest report, kept only where objects can be lost. */
-  last: { report: Row; time: number } | undefined = undefined;
-  /** Marks it while the reports of one time are looked over, which shows when it has two. */
-  mark = 0;
-  /** Whether it has been swept out, so that its key must be looked up again. */
-  isSwept = false;
-  isChanged = false;
-  isSaved = false;
-
-  constructor(readonly key: Identity) {}
-}
+/** Where an object rests if every report of it must be followed. No report is held there. */
+export const RESTLESS = -3;
 
 /** Tracks with no visits stay to be used again, until they are this many, and three times the others. */
 const LEAST_SWEPT = 16_384;
 
+/** An object's latest report, kept only where objects can be lost. */
+interface Latest {
+  readonly track: number;
+  report: Row;
+  time: number;
+}
+
 /**
- * The tracks of one task, by key. Only those with visits are state. An entry is `[key]`, which removes a track, or
- * `[key, time, report, visits]`, where a visit is `[fence id, fence row, since, stage]`.
+ * The moving objects of one task, numbered by key. Only those with visits are state. An entry is `[key]`, which removes
+ * a track, or `[key, time, report, visits]`, where a visit is `[fence id, fence row, since, stage]`.
  */
 export class Tracks implements Store {
   size = 0;
-  private readonly tracks = new Map<Identity, Track>();
-  private changed: Track[] = [];
+  readonly visits = new Visits();
+  fences: KnownFences;
+  private readonly keys = new Numbering();
+  private fields = new Int32Array(64 * STRIDE);
+  private changed: number[] = [];
+  private readonly latest = new Map<number, Latest>();
   /** Each latest report at its time or, until it is looked at, at that of an earlier one. */
-  private readonly byLastTime = new TimeHeap<{ track: Track; last: Track['last'] }>();
+  private readonly byLatestTime = new TimeHeap<Latest>();
   private sweepAt = LEAST_SWEPT;
+  private lastMark = 0;
 
-  open(key: Identity): Track {
-    let track = this.tracks.get(key);
-    if (!track) this.tracks.set(key, (track = new Track(key)));
+  constructor(table: Fences) {
+    this.fences = new KnownFences(table);
+  }
+
+  open(key: Value): number {
+    const track = this.keys.numberOf(key);
+    this.fields = withRoom(this.fields, (track + 1) * STRIDE);
     return track;
   }
 
+  /** Writes the tracks of the first `count` keys. */
+  openAll(keys: Coded, count: number, tracks: Int32Array): void {
+    this.keys.write(keys, count, tracks);
+    this.fields = withRoom(this.fields, this.keys.values.length * STRIDE);
+  }
+
+  /** Where another report changes nothing: its only fence, `NOWHERE` or `RESTLESS`. Most reports need no more than this. */
+  restsIn(track: number): number {
+    return this.fields[track * STRIDE + RESTS] + NOWHERE;
+  }
+
+  rest(track: number, fence: number): void {
+    this.fields[track * STRIDE + RESTS] = fence - NOWHERE;
+  }
+
+  firstVisit(track: number): number {
+    return this.fields[track * STRIDE + VISITS];
+  }
+
+  setFirstVisit(track: number, visit: number): void {
+    this.size += +(visit !== NO_VISIT) - +(this.firstVisit(track) !== NO_VISIT);
+    this.fields[track * STRIDE + VISITS] = visit;
+    this.rest(track, visit === NO_VISIT ? NOWHERE : RESTLESS);
+    if (visit === NO_VISIT && this.latest.size > 0) this.latest.delete(track);
+  }
+
+  closeVisits(track: number): void {
+    for (let visit = this.firstVisit(track); visit !== NO_VISIT;) visit = this.visits.close(visit);
+    this.setFirstVisit(track, NO_VISIT);
+  }
+
   /** Notes a change for the next checkpoint. */
-  touch(track: Track): void {
-    if (!track.isChanged) this.changed.push(track);
-    track.isChanged = true;
+  touch(track: number): void {
+    if (!(this.fields[track * STRIDE + FLAGS] & CHANGED)) this.changed.push(track);
+    this.fields[track * STRIDE + FLAGS] |= CHANGED;
   }
 
-  setVisits(track: Track, visits: Visit | undefined): void {
-    this.size += Number(visits !== undefined) - Number(track.visits !== undefined);
-    track.visits = visits;
-    if (!visits) track.last = track.restsIn = undefined;
+  /** Starts a round in which no track is marked. */
+  newMark(): void {
+    if (++this.lastMark < 2 ** 30) return;
+    for (let at = MARK; at < this.fields.length; at += STRIDE) this.fields[at] = 0;
+    this.lastMark = 1;
   }
 
-  remember(track: Track, report: Row, time: number): void {
-    if (track.last) {
-      track.last.report = report;
-      track.last.time = time;
-    } else this.byLastTime.push(time, { track, last: (track.last = { report, time }) });
+  /** Marks the tracks from `from` to `to` of a list, and says whether any was marked already. */
+  mark(tracks: Int32Array, from: number, to: number): boolean {
+    const { fields, lastMark } = this;
+    let repeats = 0;
+    for (let i = from; i < to; i++) {
+      repeats |= +(fields[tracks[i] * STRIDE + MARK] === lastMark);
+      fields[tracks[i] * STRIDE + MARK] = lastMark;
+    }
+    return repeats !== 0;
+  }
+
+  remember(track: number, report: Row, time: number): void {
+    let latest = this.latest.get(track);
+    if (latest) {
+      latest.report = report;
+      latest.time = time;
+    } else {
+      this.latest.set(track, (latest = { track, report, time }));
+      this.byLatestTime.push(time, latest);
+    }
   }
 
   /** Gives the tracks whose latest report is before `time`, earliest first. */
-  forEachSilent(time: number, take: (track: Track, report: Row, time: number) => void): void {
-    const { byLastTime } = this;
-    for (let timed = byLastTime.earliest; timed < time; timed = byLastTime.earliest) {
-      const timer = byLastTime.pop();
-      const { track, last } = timer;
-      if (!last || last !== track.last) continue;
-      if (last.time > timed) byLastTime.push(last.time, timer);
-      else take(track, last.report, last.time);
+  forEachSilent(time: number, take: (track: number, report: Row, time: number) => void): void {
+    const { byLatestTime } = this;
+    for (let timed = byLatestTime.earliest; timed < time; timed = byLatestTime.earliest) {
+      const latest = byLatestTime.pop();
+      if (latest !== this.latest.get(latest.track)) continue;
+      if (latest.time > timed) byLatestTime.push(latest.time, latest);
+      else take(latest.track, latest.report, latest.time);
     }
   }
 
-  sweep(): void {
-    if (this.tracks.size < this.sweepAt) return;
-    for (const track of this.tracks.values()) {
-      if (track.visits || track.isChanged) continue;
-      track.isSwept = true;
-      this.tracks.delete(track.key);
+  /** Moves every visit to what this version of the table has for its fence. */
+  follow(table: Fences): void {
+    const { visits, fences: before } = this;
+    if (table === before.table) return;
+    this.fences = new KnownFences(table);
+    const moved = new Map<number, number>();
+    for (let track = 0; track < this.keys.values.length && this.size > 0; track++) {
+      for (let visit = this.firstVisit(track); visit !== NO_VISIT; visit = visits.nextOf(visit)) {
+        const old = visits.fenceOf(visit);
+        const number = moved.get(old) ?? this.fences.numberOf(before.at(old).id, before.at(old).storedRow);
+        moved.set(old, number);
+        visits.setFence(visit, number);
+        this.rest(track, RESTLESS);
+      }
     }
-    this.sweepAt = Math.max(LEAST_SWEPT + this.tracks.size, 4 * this.tracks.size);
+  }
+
+  /** Frees the numbers of idle tracks, if they are many. `markUsed` must `mark` those that reports still refer to. */
+  sweep(markUsed: () => void): void {
+    const { keys, fields } = this;
+    if (keys.size < this.sweepAt) return;
+    this.newMark();
+    markUsed();
+    keys.forget((track) => {
+      const at = track * STRIDE;
+      return (
+        fields[at + VISITS] === NO_VISIT && fields[at + FLAGS] === 0 && fields[at + MARK] !== this.lastMark
+      );
+    });
+    this.sweepAt = Math.max(LEAST_SWEPT + keys.size, 4 * keys.size);
   }
 
   snapshot(write: WriteEntry): void {
     this.changed = [];
-    for (const track of this.tracks.values()) {
-      track.isSaved = false;
+    for (let track = NULL_NUMBER + 1; track < this.keys.values.length; track++) {
+      this.fields[track * STRIDE + FLAGS] = 0;
       this.write(track, write);
     }
   }
 
   changes(write: WriteEntry): void {
-    for (const track of this.changed.splice(0)) this.write(track, write);
+    // In the order of their numbers, their keys and fields lie one after another in memory.
+    for (const track of Int32Array.from(this.changed).sort()) this.write(track, write);
+    this.changed = [];
   }
 
   restore(entry: readonly Value[]): void {
-    const track = this.open(identityOf(entry[0]));
-    const visits = storedList(entry.at(3) ?? []).reduceRight<Visit | undefined>((next, visit) => {
-      const [id, row, since, stage] = storedList(visit);
-      const fence = goneFence(storedText(id), storedRow(row));
-      return { fence, since: storedNumber(since), stage: storedNumber(stage), next };
-    }, undefined);
-    this.setVisits(track, visits);
-    track.isSaved = visits !== undefined;
-    if (visits && entry[2] !== null) this.remember(track, storedRow(entry[2]), storedNumber(entry[1]));
-    this.sweep();
+    const track = this.open(entry[0]);
+    this.closeVisits(track);
+    for (const stored of storedList(entry.at(3) ?? []).toReversed()) {
+      const [id, row, since, stage] = storedList(stored);
+      const fence = this.fences.numberOf(storedText(id), storedRow(row));
+      const visit = this.visits.open(fence, storedNumber(since), storedNumber(stage));
+      this.visits.setNext(visit, this.firstVisit(track));
+      this.setFirstVisit(track, visit);
+    }
+    const hasVisits = this.firstVisit(track) !== NO_VISIT;
+    this.fields[track * STRIDE + FLAGS] = hasVisits ? SAVED : 0;
+    if (hasVisits && entry[2] !== null) this.remember(track, storedRow(entry[2]), storedNumber(entry[1]));
+    this.sweep(() => undefined);
   }
 
-  private write(track: Track, write: WriteEntry): void {
-    const { key, last, isSaved } = track;
-    const visits: Value[] = [];
-    for (let visit = track.visits; visit; visit = visit.next) {
-      visits.push([visit.fence.id, withoutGeometries(visit.fence.row), visit.since, visit.stage]);
+  private write(track: number, write: WriteEntry): void {
+    const { fields, visits } = this;
+    const stored: Value[] = [];
+    for (let visit = this.firstVisit(track); visit !== NO_VISIT; visit = visits.nextOf(visit)) {
+      const { id, storedRow: row } = this.fences.at(visits.fenceOf(visit));
+      stored.push([id, row, visits.sinceOf(visit), visits.stageOf(visit)]);
     }
-    track.isChanged = false;
-    track.isSaved = visits.length > 0;
-    if (visits.length > 0) write([key, last?.time ?? 0, last?.report ?? null, visits]);
-    else if (isSaved) write([key]);
+    const key = this.keys.values[track];
+    const latest = this.latest.size > 0 ? this.latest.get(track) : undefined;
+    if (stored.length > 0) write([identityOf(key), latest?.time ?? 0, latest?.report ?? null, stored]);
+    else if (fields[track * STRIDE + FLAGS] & SAVED) write([identityOf(key)]);
+    fields[track * STRIDE + FLAGS] = stored.length > 0 ? SAVED : 0;
   }
 }

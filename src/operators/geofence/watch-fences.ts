@@ -1,217 +1,173 @@
-import { isWithinMetres } from '../../geo/distance.js';
 import { isEmpty, outOfRange } from '../../geo/envelope.js';
 import type { Schema } from '../../model/schema.js';
-import { geometryAt, type Row } from '../../model/value.js';
+import { BATCH_ROWS } from '../../model/stream.js';
+import { geometryAt, noRows, type Row } from '../../model/value.js';
+import { Coded, Numbers, Points } from '../../model/vector.js';
+import { withVectors, type SomeRows, type Vectors } from '../../model/vectors.js';
 import { storedNumber } from '../../state/stored.js';
-import { WaitingRows } from '../../state/waiting-rows.js';
+import { WaitingParcels, type Parcel } from '../../state/waiting-parcels.js';
 import type { Keyed } from '../keyed.js';
 import { lateReason, type Hooks, type Output } from '../operator.js';
 import type { StepContext } from '../step.js';
-import type { Fence, Fences, Holding } from './fences.js';
-import { DWELT, ENTERED, Tracks, UNCONFIRMED, type Track, type Visit } from './tracks.js';
+import { Events, type EventShape } from './events.js';
+import type { Fences, Holdings } from './fences.js';
+import { Follower, type VisitRules } from './follower.js';
+import { Tracks } from './tracks.js';
 
-export type FenceEvent = 'enter' | 'exit' | 'dwell' | 'lost';
-
-export interface FenceRules {
+export interface FenceRules extends VisitRules {
   readonly reports: Schema;
   readonly keyed: Keyed;
-  readonly geometryAt: number | undefined;
   readonly fences: () => Fences;
-  readonly marginMetres: number;
-  readonly minStayMs: number;
-  /** These two are `Infinity` where they are not set. */
-  readonly dwellMs: number;
-  readonly lostAfterMs: number;
-  readonly eventOf: (report: Row, fence: Row, event: FenceEvent) => Row;
+  readonly events: EventShape;
 }
 
 /**
- * Of the reports of one time, the track of each and the fences that hold it. They are found as a report arrives, while
- * it is in the processor's cache, so that one which changes nothing is never read again.
+ * The track of each report of a parcel, and the fences that hold it in one version of the table. They are found as it
+ * arrives, while it is in the processor's cache, so that a report which changes nothing is never read again.
  */
 interface Notes {
   readonly version: object;
-  readonly tracks: Track[];
-  readonly holdings: Holding[];
+  readonly tracks: Int32Array;
+  readonly holdings: Holdings;
 }
 
-/** Holds reports until the watermark has passed them, and then follows each object through them in order. */
+/** Holds reports until the watermark has passed them, and then has each object followed through them in order. */
 export class FenceWatch implements Hooks {
-  private readonly waiting: WaitingRows<Notes>;
+  private readonly waiting: WaitingParcels<Notes>;
   private readonly tracks: Tracks;
-  private fences: Fences;
-  private events = 0;
-  private mark = 0;
+  private readonly events: Events;
+  private readonly follower: Follower;
 
   constructor(
     private readonly rules: FenceRules,
     private readonly context: StepContext,
     private readonly output: Output,
   ) {
-    this.waiting = context.declare('waiting', new WaitingRows<Notes>());
-    this.tracks = context.declare('tracks', new Tracks());
-    this.fences = rules.fences();
+    this.waiting = context.declare('waiting', new WaitingParcels<Notes>());
+    this.tracks = context.declare('tracks', new Tracks(rules.fences()));
+    this.events = new Events(rules.events, () => this.tracks.fences, output);
+    this.follower = new Follower(rules, this.tracks, this.events);
   }
 
-  batch(rows: readonly Row[]): void {
-    const { rules, context, waiting } = this;
-    const { reports: schema, keyed } = rules;
-    this.fences = rules.fences();
-    if (rules.geometryAt !== undefined) this.fences.expect(rows, rules.geometryAt);
-    for (const row of rows) {
-      const time = storedNumber(row[keyed.timeAt]);
-      const geometry = geometryAt(row, rules.geometryAt);
-      // A report with no position says nothing about where its object is.
-      if (!geometry || isEmpty(geometry)) {
-        context.filtered(1);
-        continue;
-      }
-      const reason = hasNull(row, keyed.positions)
-        ? `the key, ${keyed.text}, is empty`
-        : outOfRange(geometry);
-      if (reason !== undefined) context.reject({ schema, row, reason });
-      else if (time >= waiting.releasedBefore)
-        this.note(row, (waiting.add(time, row).notes ??= this.noNotes()));
-      else context.reject({ schema, row, reason: lateReason(time, waiting.releasedBefore), late: true });
+  batch(all: readonly Row[]): void {
+    const { timeAt } = this.rules;
+    for (let first = 0; first < all.length; first += BATCH_ROWS) {
+      const rows = noRows();
+      for (const row of all.slice(first, first + BATCH_ROWS)) if (this.accepts(row)) rows.push(row);
+      const times = new Float64Array(rows.length);
+      for (let i = 0; i < rows.length; i++) times[i] = storedNumber(rows[i][timeAt]);
+      if (rows.length > 0) this.hold({ rows }, times);
     }
-    this.tracks.sweep();
+  }
+
+  /** Takes them if it would accept every one. */
+  vectors(vectors: Vectors): boolean {
+    const { geometryAt: position, timeAt, keyed } = this.rules;
+    const { length } = vectors;
+    const [points, times] = [vectors.at(position ?? timeAt), vectors.at(timeAt)];
+    if (!(points instanceof Points && times instanceof Numbers) || length === 0) return false;
+    if (!points.areOnEarth(length) || !(times.least(length) >= this.waiting.releasedBefore)) return false;
+    for (const key of keyed.positions.map((each) => vectors.at(each)))
+      for (let i = 0; i < length; i++) if (key.at(i) === null) return false;
+    this.hold(withVectors({}, vectors), times.values.subarray(0, length));
+    return true;
   }
 
   watermark(time: number): void {
-    this.fences = this.rules.fences();
+    const { follower, waiting } = this;
+    this.tracks.follow(this.rules.fences());
     let quiet = 0;
-    this.waiting.release(time, (reports, reportTime, notes) => {
-      this.loseSilent(reportTime);
-      quiet += this.takeTogether(reports, reportTime, notes);
+    waiting.release(time, (parcels, reportTime) => {
+      follower.loseSilent(reportTime);
+      quiet += this.takeTogether(parcels, reportTime);
     });
-    this.loseSilent(time);
+    follower.loseSilent(time);
+    this.events.flush();
     this.context.filtered(quiet);
-    this.output.watermark(this.waiting.releasedBefore);
+    this.output.watermark(waiting.releasedBefore);
   }
 
-  private noNotes(): Notes {
-    return { version: this.fences.version, tracks: [], holdings: [] };
-  }
-
-  private note(report: Row, { tracks, holdings }: Notes): void {
-    const geometry = geometryAt(report, this.rules.geometryAt);
-    tracks.push(this.tracks.open(this.rules.keyed.keyOf(report)));
-    holdings.push(geometry ? this.fences.holding(geometry) : undefined);
-  }
-
-  /** Takes the reports of one time, and returns how many made no event. */
-  private takeTogether(reports: Row[], time: number, given: Notes | undefined): number {
-    // Notes fail after a restart or a change of the table. And arrival must not decide between two reports of one object.
-    const isUsable = given?.version === this.fences.version && given.tracks.length === reports.length;
-    const notes = isUsable && !this.hasRepeats(given.tracks) ? given : this.noNotes();
-    if (notes !== given) for (const report of reports.sort(this.rules.keyed.order)) this.note(report, notes);
-    const { tracks, holdings } = notes;
-    let quiet = 0;
-    for (let i = 0; i < reports.length; i++) {
-      const track = tracks[i];
-      const holding = holdings[i];
-      const before = this.events;
-      if (holding ? holding !== track.restsIn : track.visits) this.follow(track, reports[i], time, holding);
-      if (this.events === before) quiet++;
+  private accepts(row: Row): boolean {
+    const { rules, context } = this;
+    const { reports: schema, keyed } = rules;
+    const { releasedBefore } = this.waiting;
+    const time = storedNumber(row[rules.timeAt]);
+    const geometry = geometryAt(row, rules.geometryAt);
+    // A report with no position says nothing about where its object is.
+    if (!geometry || isEmpty(geometry)) {
+      context.filtered(1);
+      return false;
     }
-    return quiet;
-  }
-
-  /** Whether any track is listed twice. Those that were swept out meanwhile are first replaced. */
-  private hasRepeats(tracks: Track[]): boolean {
-    // A mark that comes round again only costs a needless sort.
-    const mark = (this.mark = (this.mark + 1) & 0x3fffffff);
-    for (let i = 0; i < tracks.length; i++) {
-      const track = tracks[i].isSwept ? (tracks[i] = this.tracks.open(tracks[i].key)) : tracks[i];
-      if (track.mark === mark) return true;
-      track.mark = mark;
-    }
+    const reason = hasNull(row, keyed.positions) ? `the key, ${keyed.text}, is empty` : outOfRange(geometry);
+    if (reason !== undefined) context.reject({ schema, row, reason });
+    else if (time >= releasedBefore) return true;
+    else context.reject({ schema, row, reason: lateReason(time, releasedBefore), late: true });
     return false;
   }
 
-  private follow(track: Track, report: Row, time: number, holding: Holding): void {
-    const { minStayMs, dwellMs, lostAfterMs } = this.rules;
-    this.leave(track, report, holding);
-    if (Array.isArray(holding)) for (const fence of holding) this.arrive(track, fence, time);
-    else if (holding) this.arrive(track, holding, time);
-    const { visits } = track;
-    for (let visit = visits; visit; visit = visit.next) {
-      const stayMs = time - visit.since;
-      if (visit.stage === UNCONFIRMED && stayMs >= minStayMs) this.advance(track, visit, report, 'enter');
-      if (visit.stage === ENTERED && stayMs >= dwellMs) this.advance(track, visit, report, 'dwell');
-    }
-    if (!visits) return;
-    if (lostAfterMs < Infinity) {
-      this.tracks.remember(track, report, time);
-      this.tracks.touch(track);
-    } else {
-      const rests = !visits.next && visits.stage === (dwellMs < Infinity ? DWELT : ENTERED);
-      track.restsIn = rests ? visits.fence : undefined;
-    }
-  }
-
-  /** Ends the visits that the report is neither inside nor within the margin of. */
-  private leave(track: Track, report: Row, holding: Holding): void {
-    let kept: Visit | undefined;
-    for (let visit = track.visits; visit; visit = visit.next) {
-      const fence = (visit.fence = this.fences.current(visit.fence));
-      if (
-        fence === holding ||
-        (Array.isArray(holding) && holding.includes(fence)) ||
-        this.isNear(report, fence)
-      ) {
-        kept = visit;
-        continue;
-      }
-      if (visit.stage !== UNCONFIRMED) this.emit(report, fence, 'exit');
-      if (kept) kept.next = visit.next;
-      else this.tracks.setVisits(track, visit.next);
-      this.tracks.touch(track);
-    }
-  }
-
-  private isNear(report: Row, { geometry: outline, radiusMetres }: Fence): boolean {
-    const { marginMetres } = this.rules;
-    const geometry = marginMetres > 0 ? geometryAt(report, this.rules.geometryAt) : null;
-    return (
-      geometry !== null && outline !== null && isWithinMetres(geometry, outline, radiusMetres + marginMetres)
-    );
-  }
-
-  /** Starts a visit to the fence, unless there is one. */
-  private arrive(track: Track, fence: Fence, time: number): void {
-    let last = track.visits;
-    while (last?.next && last.fence !== fence) last = last.next;
-    if (last?.fence === fence) return;
-    const visit: Visit = { fence, since: time, stage: UNCONFIRMED, next: undefined };
-    if (last) last.next = visit;
-    else this.tracks.setVisits(track, visit);
-    this.tracks.touch(track);
-  }
-
-  private advance(track: Track, visit: Visit, report: Row, event: 'enter' | 'dwell'): void {
-    visit.stage = event === 'enter' ? ENTERED : DWELT;
-    this.tracks.touch(track);
-    this.emit(report, visit.fence, event);
-  }
-
-  /** Closes the visits of the objects that have been silent for too long by `time`. */
-  private loseSilent(time: number): void {
-    const { lostAfterMs, keyed } = this.rules;
-    if (lostAfterMs === Infinity) return;
-    this.tracks.forEachSilent(time - lostAfterMs, (track, last, lastTime) => {
-      const report = last.with(keyed.timeAt, lastTime + lostAfterMs);
-      for (let visit = track.visits; visit; visit = visit.next) {
-        if (visit.stage !== UNCONFIRMED) this.emit(report, this.fences.current(visit.fence), 'lost');
-      }
-      this.tracks.setVisits(track, undefined);
-      this.tracks.touch(track);
+  private hold(reports: SomeRows, times: Float64Array): void {
+    const { tracks, waiting } = this;
+    tracks.follow(this.rules.fences());
+    this.notesOf(waiting.add(reports, times));
+    tracks.sweep(() => {
+      for (const { notes } of waiting.parcels) if (notes) tracks.mark(notes.tracks, 0, notes.tracks.length);
     });
   }
 
-  private emit(report: Row, fence: Fence, event: FenceEvent): void {
-    this.events++;
-    this.output.row(this.rules.eventOf(report, fence.row, event));
+  /** Notes are made again after a restart, or a change of the table. */
+  private notesOf(parcel: Parcel<Notes>): Notes {
+    const { table } = this.tracks.fences;
+    if (parcel.notes?.version === table.version) return parcel.notes;
+    const tracks = parcel.notes?.tracks ?? this.tracksOf(parcel);
+    const holdings = table.holdings(parcel.contents, this.rules.geometryAt ?? 0);
+    return (parcel.notes = { version: table.version, tracks, holdings });
+  }
+
+  private tracksOf(parcel: Parcel<Notes>): Int32Array {
+    const { positions, keyOf } = this.rules.keyed;
+    const tracks = new Int32Array(parcel.times.length);
+    const keys = positions.length === 1 ? parcel.contents.vectors?.at(positions[0]) : undefined;
+    if (keys instanceof Coded) this.tracks.openAll(keys, tracks.length, tracks);
+    else
+      for (let i = 0; i < tracks.length; i++)
+        tracks[i] = this.tracks.open(keys ? keys.at(i) : keyOf(parcel.row(i)));
+    return tracks;
+  }
+
+  /** Takes the reports of one time, and returns how many made no event. */
+  private takeTogether(parcels: readonly Parcel<Notes>[], time: number): number {
+    let hasRepeats = false;
+    this.tracks.newMark();
+    for (const parcel of parcels)
+      hasRepeats = this.tracks.mark(this.notesOf(parcel).tracks, parcel.next, parcel.end) || hasRepeats;
+    let quiet = 0;
+    if (!hasRepeats) for (const parcel of parcels) quiet += this.take(parcel, parcel.next, parcel.end, time);
+    else
+      for (const { parcel, index } of this.byValues(parcels))
+        quiet += this.take(parcel, index, index + 1, time);
+    return quiet;
+  }
+
+  /** Arrival must not decide between two reports of one object. */
+  private byValues(parcels: readonly Parcel<Notes>[]): { parcel: Parcel<Notes>; index: number }[] {
+    const reports: { parcel: Parcel<Notes>; index: number; row: Row }[] = [];
+    for (const parcel of parcels)
+      for (let index = parcel.next; index < parcel.end; index++)
+        reports.push({ parcel, index, row: parcel.row(index) });
+    return reports.sort((a, b) => this.rules.keyed.order(a.row, b.row));
+  }
+
+  private take(parcel: Parcel<Notes>, from: number, to: number, time: number): number {
+    const { events, follower } = this;
+    const { tracks, holdings } = this.notesOf(parcel);
+    let quiet = to - from;
+    for (let index = from; index < to; index++) {
+      if (holdings.fences[index] === this.tracks.restsIn(tracks[index])) continue;
+      const before = events.total;
+      follower.follow(tracks[index], parcel, index, time, holdings);
+      quiet -= +(events.total !== before);
+    }
+    return quiet;
   }
 }
 

@@ -1,0 +1,86 @@
+import type { Geometry } from '../model/geometry.js';
+import { packedPolygons, POLYGON_END, RING_END } from './packed-polygons.js';
+
+/** A shorter text is not worth packing. A longer one could be past the limit of vertices, which `WktReader` checks. */
+const LEAST_CHARACTERS = 256;
+const MOST_CHARACTERS = 2 ** 20;
+const HEAD = /^(MULTI)?POLYGON ?\(/;
+const SPACE = 0x20;
+const OPEN = 0x28;
+const CLOSE = 0x29;
+const COMMA = 0x2c;
+const MINUS = 0x2d;
+const DOT = 0x2e;
+const ZERO = 0x30;
+
+/** The text in hand, with a zero after it, and where it has been read to. Memory that is never touched costs nothing. */
+const bytes = Buffer.allocUnsafeSlow(3 * MOST_CHARACTERS + 1);
+let at = 0;
+const numbers = new Float64Array(MOST_CHARACTERS);
+let count = 0;
+
+/**
+ * The fast path for a long POLYGON or MULTIPOLYGON that is plainly written and valid. It gives nothing for any other
+ * text, which is left to `WktReader`.
+ */
+export function plainPolygons(text: string): Geometry | undefined {
+  const head = text.length >= LEAST_CHARACTERS && text.length <= MOST_CHARACTERS ? HEAD.exec(text) : null;
+  if (!head) return undefined;
+  const end = bytes.write(text);
+  bytes[end] = 0;
+  at = head[0].length - 1;
+  count = 0;
+  const isMulti = head.at(1) !== undefined;
+  if (!(isMulti ? readList(readPolygon) : readPolygon()) || at < end) return undefined;
+  return packedPolygons(isMulti ? 'MultiPolygon' : 'Polygon', numbers.slice(0, count));
+}
+
+function readList(readItem: () => boolean): boolean {
+  if (bytes[at++] !== OPEN) return false;
+  while (readItem()) {
+    if (bytes[at++] !== COMMA) return bytes[at - 1] === CLOSE;
+    if (bytes[at] === SPACE) at++;
+  }
+  return false;
+}
+
+function readPolygon(): boolean {
+  if (!readList(readRing)) return false;
+  numbers[count - 1] = POLYGON_END;
+  return true;
+}
+
+function readRing(): boolean {
+  const first = count;
+  if (!readList(readPosition) || count - first < 8) return false;
+  const isClosed = numbers[first] === numbers[count - 2] && numbers[first + 1] === numbers[count - 1];
+  numbers[count++] = NaN;
+  numbers[count++] = RING_END;
+  return isClosed;
+}
+
+function readPosition(): boolean {
+  return readNumber() && bytes[at++] === SPACE && readNumber();
+}
+
+/** Up to 15 digits make both sides of the division exact, so it rounds as `Number` does. */
+function readNumber(): boolean {
+  const start = at;
+  const isNegative = bytes[start] === MINUS;
+  let end = start + +isNegative;
+  let whole = 0;
+  let scale = 1;
+  let digit = bytes[end] - ZERO;
+  if (digit < 0 || digit > 9) return false;
+  for (; digit >= 0 && digit <= 9; digit = bytes[++end] - ZERO) whole = whole * 10 + digit;
+  if (digit === DOT - ZERO) {
+    for (digit = bytes[++end] - ZERO; digit >= 0 && digit <= 9; digit = bytes[++end] - ZERO) {
+      whole = whole * 10 + digit;
+      scale *= 10;
+    }
+  }
+  at = end;
+  if (whole < 1e15 && scale < 1e16) numbers[count] = (isNegative ? -whole : whole) / scale;
+  else numbers[count] = Number(bytes.toString('latin1', start, end));
+  return Number.isFinite(numbers[count++]);
+}

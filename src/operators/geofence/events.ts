@@ -1,0 +1,81 @@
+import { newRoom } from '../../model/room.js';
+import { BATCH_ROWS } from '../../model/stream.js';
+import type { Row } from '../../model/value.js';
+import { Coded, Dictionary, Numbers, type Vector } from '../../model/vector.js';
+import { Vectors } from '../../model/vectors.js';
+import type { Output } from '../operator.js';
+import type { KnownFences } from './known-fences.js';
+
+const NAMES = ['enter', 'exit', 'dwell', 'lost'] as const;
+const names = new Dictionary(NAMES);
+
+export const ENTER = 0;
+export const EXIT = 1;
+export const DWELL = 2;
+export const LOST = 3;
+
+/** Holds reports, which never change. */
+export interface Reports {
+  row(index: number): Row;
+}
+
+/** An event has its report's columns, its fence's, and then its name. */
+export interface EventShape {
+  readonly width: number;
+  readonly timeAt: number;
+  readonly rowOf: (report: Row, fence: Row, name: string) => Row;
+}
+
+/** Gathers events, and makes their rows only if a step asks for more than their names and times. */
+export class Events {
+  /** How many there have been. */
+  total = 0;
+  private readonly sources: Reports[] = [];
+  private readonly indexes = new Int32Array(BATCH_ROWS);
+  private readonly fences = new Int32Array(BATCH_ROWS);
+  private readonly kinds = new Int32Array(BATCH_ROWS);
+  private readonly times = new Float64Array(BATCH_ROWS);
+
+  /** `known` numbers the fences, and may change only after a `flush`. */
+  constructor(
+    private readonly shape: EventShape,
+    private readonly known: () => KnownFences,
+    private readonly output: Output,
+  ) {}
+
+  add(kind: number, fence: number, reports: Reports, index: number, time: number): void {
+    const event = this.sources.push(reports) - 1;
+    this.indexes[event] = index;
+    this.fences[event] = fence;
+    this.kinds[event] = kind;
+    this.times[event] = time;
+    this.total++;
+    if (event + 1 === BATCH_ROWS) this.flush();
+  }
+
+  /** What it passes on are copies, which last. */
+  flush(): void {
+    const { length } = this.sources;
+    if (length === 0) return;
+    const { width, timeAt, rowOf } = this.shape;
+    const known = this.known();
+    const sources = this.sources.splice(0);
+    const [indexes, fences, kinds] = [this.indexes, this.fences, this.kinds].map((all) =>
+      all.slice(0, length),
+    );
+    const times = new Numbers(this.times.slice(0, length));
+    const vectorAt = (position: number): Vector => {
+      if (position === width - 1) return new Coded(names, kinds);
+      return position === timeAt
+        ? times
+        : Coded.of(
+            vectors.rows().map((row) => row[position]),
+            newRoom,
+          );
+    };
+    const vectors: Vectors = new Vectors(length, width, vectorAt, () =>
+      sources.map((reports, i) => rowOf(reports.row(indexes[i]), known.at(fences[i]).row, NAMES[kinds[i]])),
+    );
+    this.output.vectors(vectors);
+  }
+}

@@ -1,0 +1,127 @@
+import { isWithinMetres } from '../../geo/distance.js';
+import { geometryAt } from '../../model/value.js';
+import { DWELL, ENTER, EXIT, LOST, type Events, type Reports } from './events.js';
+import { NOWHERE, SEVERAL, type Holdings } from './fences.js';
+import { RESTLESS, type Tracks } from './tracks.js';
+import { DWELT, ENTERED, NO_VISIT, UNCONFIRMED } from './visits.js';
+
+export interface VisitRules {
+  readonly geometryAt: number | undefined;
+  readonly timeAt: number;
+  readonly marginMetres: number;
+  readonly minStayMs: number;
+  /** These two are `Infinity` where they are not set. */
+  readonly dwellMs: number;
+  readonly lostAfterMs: number;
+}
+
+/** Follows objects from report to report, and gives the events of their visits. */
+export class Follower {
+  constructor(
+    private readonly rules: VisitRules,
+    private readonly tracks: Tracks,
+    private readonly events: Events,
+  ) {}
+
+  /** Takes report `index`, of which `holdings` has the fences. */
+  follow(track: number, reports: Reports, index: number, time: number, holdings: Holdings): void {
+    const { tracks, events } = this;
+    const { visits } = tracks;
+    const { minStayMs, dwellMs, lostAfterMs } = this.rules;
+    const fence = holdings.fences[index];
+    const several = fence === SEVERAL ? holdings.lists.get(index) : undefined;
+    this.leave(track, reports, index, time, fence, several);
+    if (several) for (const each of several) this.arrive(track, each, time);
+    else if (fence !== NOWHERE) this.arrive(track, fence, time);
+
+    const first = tracks.firstVisit(track);
+    for (let visit = first; visit !== NO_VISIT; visit = visits.nextOf(visit)) {
+      const stayMs = time - visits.sinceOf(visit);
+      const before = visits.stageOf(visit);
+      const entered = before === UNCONFIRMED && stayMs >= minStayMs ? ENTERED : before;
+      const stage = entered === ENTERED && stayMs >= dwellMs ? DWELT : entered;
+      if (stage === before) continue;
+      visits.setStage(visit, stage);
+      tracks.touch(track);
+      if (before === UNCONFIRMED) events.add(ENTER, visits.fenceOf(visit), reports, index, time);
+      if (stage === DWELT) events.add(DWELL, visits.fenceOf(visit), reports, index, time);
+    }
+    if (first === NO_VISIT) return;
+    if (lostAfterMs < Infinity) {
+      tracks.remember(track, reports.row(index), time);
+      tracks.touch(track);
+    } else {
+      const isDone = visits.stageOf(first) === (dwellMs < Infinity ? DWELT : ENTERED);
+      tracks.rest(track, isDone && visits.nextOf(first) === NO_VISIT ? visits.fenceOf(first) : RESTLESS);
+    }
+  }
+
+  /** Closes the visits of the objects that have been silent for too long by `time`. */
+  loseSilent(time: number): void {
+    const { tracks, events } = this;
+    const { visits } = tracks;
+    const { lostAfterMs, timeAt } = this.rules;
+    if (lostAfterMs === Infinity) return;
+    tracks.forEachSilent(time - lostAfterMs, (track, latest, latestTime) => {
+      const lostTime = latestTime + lostAfterMs;
+      const reports = { row: () => latest.with(timeAt, lostTime) };
+      for (let visit = tracks.firstVisit(track); visit !== NO_VISIT; visit = visits.nextOf(visit))
+        if (visits.stageOf(visit) !== UNCONFIRMED)
+          events.add(LOST, visits.fenceOf(visit), reports, 0, lostTime);
+      tracks.closeVisits(track);
+      tracks.touch(track);
+    });
+  }
+
+  /** Ends the visits that the report is neither inside nor within the margin of. */
+  private leave(
+    track: number,
+    reports: Reports,
+    index: number,
+    time: number,
+    holding: number,
+    several: readonly number[] | undefined,
+  ): void {
+    const { tracks } = this;
+    const { visits } = tracks;
+    let kept = NO_VISIT;
+    for (let visit = tracks.firstVisit(track); visit !== NO_VISIT;) {
+      const fence = visits.fenceOf(visit);
+      if (fence === holding || several?.includes(fence) || this.isNear(reports, index, fence)) {
+        kept = visit;
+        visit = visits.nextOf(visit);
+        continue;
+      }
+      if (visits.stageOf(visit) !== UNCONFIRMED) this.events.add(EXIT, fence, reports, index, time);
+      visit = visits.close(visit);
+      if (kept !== NO_VISIT) visits.setNext(kept, visit);
+      else tracks.setFirstVisit(track, visit);
+      tracks.touch(track);
+    }
+  }
+
+  private isNear(reports: Reports, index: number, fence: number): boolean {
+    const { marginMetres, geometryAt: position } = this.rules;
+    if (marginMetres === 0) return false;
+    const { geometry: outline, radiusMetres } = this.tracks.fences.at(fence);
+    const geometry = geometryAt(reports.row(index), position);
+    return (
+      geometry !== null && outline !== null && isWithinMetres(geometry, outline, radiusMetres + marginMetres)
+    );
+  }
+
+  /** Starts a visit to the fence, unless there is one. */
+  private arrive(track: number, fence: number, time: number): void {
+    const { tracks } = this;
+    const { visits } = tracks;
+    let last = NO_VISIT;
+    for (let visit = tracks.firstVisit(track); visit !== NO_VISIT; visit = visits.nextOf(visit)) {
+      if (visits.fenceOf(visit) === fence) return;
+      last = visit;
+    }
+    const visit = visits.open(fence, time, UNCONFIRMED);
+    if (last !== NO_VISIT) visits.setNext(last, visit);
+    else tracks.setFirstVisit(track, visit);
+    tracks.touch(track);
+  }
+}

@@ -1,0 +1,28 @@
+import type { Row } from '../../model/value.js';
+import type { Fence, Fences } from './fences.js';
+
+/**
+ * Numbers the fences of one task: those of one version of the table by their places, and after them those that have gone
+ * from it but still have visitors. One that has gone holds nothing.
+ */
+export class KnownFences {
+  private readonly gone: Fence[] = [];
+  private readonly goneNumbers = new Map<string, number>();
+
+  constructor(readonly table: Fences) {}
+
+  at(number: number): Fence {
+    const { all } = this.table;
+    return number < all.length ? all[number] : this.gone[number - all.length];
+  }
+
+  /** The number of a fence from state, or from another version. */
+  numberOf(id: string, storedRow: Row): number {
+    const place = this.table.placeOf(id);
+    if (place !== undefined) return place;
+    const number = this.goneNumbers.get(id) ?? this.gone.length;
+    this.goneNumbers.set(id, number);
+    this.gone[number] = { id, row: storedRow, storedRow, geometry: null, radiusMetres: 0 };
+    return this.table.all.length + number;
+  }
+}

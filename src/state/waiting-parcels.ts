@@ -1,0 +1,141 @@
+import { newRoom } from '../model/room.js';
+import { BATCH_ROWS } from '../model/stream.js';
+import type { Row, Value } from '../model/value.js';
+import { Vectors, withVectors, type SomeRows } from '../model/vectors.js';
+import type { Store, WriteEntry } from './store.js';
+import { storedNumber, storedRow } from './stored.js';
+import { TimeHeap } from './time-heap.js';
+import { timeOrder } from './time-order.js';
+
+/** A batch of rows in the order of their times. Those before `next` have left. */
+export class Parcel<Notes> {
+  next = 0;
+  /** Where the rows that are now leaving end. */
+  end = 0;
+  /** An operator's own. They are not saved, so it must be able to make them again. */
+  notes: Notes | undefined = undefined;
+
+  constructor(
+    readonly serial: number,
+    readonly contents: SomeRows,
+    readonly times: Float64Array,
+  ) {}
+
+  row(index: number): Row {
+    return this.contents.vectors?.row(index) ?? this.contents.rows[index];
+  }
+
+  /** Where the rows with the time of this one end. */
+  endOfTime(index: number): number {
+    const { times } = this;
+    let end = index + 1;
+    while (end < times.length && times[end] === times[index]) end++;
+    return end;
+  }
+}
+
+/**
+ * `WaitingRows`, with the same entries, for an operator that works on whole batches. Rows stay in the batch that they
+ * came in, and as vectors if they came as those.
+ */
+export class WaitingParcels<Notes> implements Store {
+  size = 0;
+  /** The rows before this have left. None may be added there. */
+  releasedBefore = -Infinity;
+  /** In the order of their arrival. */
+  readonly parcels = new Set<Parcel<Notes>>();
+  private readonly heap = new TimeHeap<Parcel<Notes>>();
+  private nextSerial = 0;
+  /** A checkpoint holds the parcels with serials below this. */
+  private savedSerial = 0;
+  private restored: { rows: Row[]; times: number[] } = { rows: [], times: [] };
+
+  /** Keeps a copy of up to `BATCH_ROWS` rows, and at least one. */
+  add(some: SomeRows, times: Float64Array): Parcel<Notes> {
+    this.packRestored();
+    this.size += times.length;
+    return this.pack(some, times);
+  }
+
+  /**
+   * Hands over the rows before `time`, those of one time together and in the order of their arrival. They are the rows
+   * from `next` to `end` of each of the parcels.
+   */
+  release(time: number, take: (parcels: readonly Parcel<Notes>[], time: number) => void): void {
+    const { heap } = this;
+    this.packRestored();
+    this.releasedBefore = Math.max(this.releasedBefore, time);
+    for (let due = heap.earliest; due < time; due = heap.earliest) {
+      const parcels = [heap.pop()];
+      while (heap.earliest === due) parcels.push(heap.pop());
+      if (parcels.length > 1) parcels.sort((a, b) => a.serial - b.serial);
+      for (const parcel of parcels) parcel.end = parcel.endOfTime(parcel.next);
+      take(parcels, due);
+      for (const parcel of parcels) {
+        this.size -= parcel.end - parcel.next;
+        parcel.next = parcel.end;
+        if (parcel.next < parcel.times.length) heap.push(parcel.times[parcel.next], parcel);
+        else this.parcels.delete(parcel);
+      }
+    }
+  }
+
+  snapshot(write: WriteEntry): void {
+    this.packRestored();
+    this.savedSerial = 0;
+    this.changes(write);
+  }
+
+  changes(write: WriteEntry): void {
+    write([this.releasedBefore]);
+    for (const parcel of this.parcels) {
+      if (parcel.serial < this.savedSerial) continue;
+      for (let index = parcel.next; index < parcel.times.length;) {
+        const time = parcel.times[index];
+        const rows: Row[] = [];
+        for (const end = parcel.endOfTime(index); index < end; index++) rows.push(parcel.row(index));
+        write([time, rows]);
+      }
+    }
+    this.savedSerial = this.nextSerial;
+  }
+
+  restore(entry: readonly Value[]): void {
+    const time = storedNumber(entry[0]);
+    if (entry.length === 1) this.release(time, () => undefined);
+    for (const row of storedRow(entry.at(1) ?? [])) {
+      this.size++;
+      this.restored.times.push(time);
+      if (this.restored.rows.push(storedRow(row)) === BATCH_ROWS) this.packRestored();
+    }
+  }
+
+  /** An entry may hold a single row, which is too little for a parcel. */
+  private packRestored(): void {
+    const { rows, times } = this.restored;
+    if (rows.length === 0) return;
+    this.restored = { rows: [], times: [] };
+    this.pack({ rows }, Float64Array.from(times));
+    this.savedSerial = this.nextSerial;
+  }
+
+  private pack(some: SomeRows, times: Float64Array): Parcel<Notes> {
+    const order = timeOrder(times);
+    const { length } = order;
+    const sorted = new Float64Array(length);
+    for (let i = 0; i < length; i++) sorted[i] = times[order[i]];
+    const contents = some.vectors
+      ? withVectors({}, Vectors.of(length, some.vectors.pick(order, length, newRoom).columns()))
+      : { rows: inOrder(some.rows, order) };
+    const parcel = new Parcel<Notes>(this.nextSerial++, contents, sorted);
+    this.parcels.add(parcel);
+    this.heap.push(sorted[0], parcel);
+    return parcel;
+  }
+}
+
+function inOrder(rows: readonly Row[], order: Int32Array): Row[] {
+  const ordered = new Array<Row>(order.length);
+  for (let i = 0; i < order.length; i++) ordered[i] = rows[order[i]];
+  return ordered;
+}
