@@ -72,7 +72,8 @@ export function stepOperator(
           flow: new Dataflow({ steps: builder.steps, contextOf: () => context }),
           inputIds: second ? [input.id, OTHER_STREAM] : [input.id],
         };
-        running.flow.listen(stream.id, (event) => output.push(event));
+        // The copy of a batch has its rows and not its vectors, which would not last.
+        running.flow.listen(stream.id, (event) => output.push({ ...event }));
         output.push({ kind: 'start', stream, sources });
         for (const [from, event] of early.splice(0)) push(from, event);
       };

@@ -20,7 +20,7 @@ export class Output {
     if (this.rows.push(row) >= BATCH_ROWS) this.flush();
   }
 
-  /** Passes them on at once. An operator that is given only rows may feed a program's own, so its vectors must last. */
+  /** Passes them on at once, so their arrays are free again when it returns. */
   vectors(vectors: Vectors): void {
     this.flush();
     if (vectors.length > 0) this.send(withVectors({ kind: 'batch', schema: this.schema } as const, vectors));

@@ -53,17 +53,12 @@ export class Events {
     if (event + 1 === BATCH_ROWS) this.flush();
   }
 
-  /** What it passes on are copies, which last. */
   flush(): void {
-    const { length } = this.sources;
-    if (length === 0) return;
+    const { sources, indexes, fences, kinds } = this;
+    if (sources.length === 0) return;
     const { width, timeAt, rowOf } = this.shape;
     const known = this.known();
-    const sources = this.sources.splice(0);
-    const [indexes, fences, kinds] = [this.indexes, this.fences, this.kinds].map((all) =>
-      all.slice(0, length),
-    );
-    const times = new Numbers(this.times.slice(0, length));
+    const times = new Numbers(this.times);
     const vectorAt = (position: number): Vector => {
       if (position === width - 1) return new Coded(names, kinds);
       return position === timeAt
@@ -73,9 +68,10 @@ export class Events {
             newRoom,
           );
     };
-    const vectors: Vectors = new Vectors(length, width, vectorAt, () =>
+    const vectors: Vectors = new Vectors(sources.length, width, vectorAt, () =>
       sources.map((reports, i) => rowOf(reports.row(indexes[i]), known.at(fences[i]).row, NAMES[kinds[i]])),
     );
     this.output.vectors(vectors);
+    sources.length = 0;
   }
 }
