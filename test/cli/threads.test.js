@@ -29,7 +29,7 @@ deadLetters: { file: out/dead.jsonl }
 checkpoint: { every: 5 ms }
 `;
 
-/** 135 MB, which is work for two workers. Some notes hold line breaks. */
+/** 135 MB, which is work for a scanner and two readers. Some notes hold line breaks. */
 function* reports() {
   const random = seededRandom(seed);
   yield 'id,at,lon,lat,note';
@@ -50,10 +50,10 @@ it('worker threads leave the files of one thread, through kills, a dead worker a
     geoweir(['run', 'job.yaml', '--threads', String(threads)], {
       cwd: folder.path,
       nodeArgs: [...hook('await-workers'), ...(env.KILL_AT ? hook('kill-at-write') : [])],
-      env,
+      env: { SLOW: '1', ...env },
     });
-  const ended = async (threads) => {
-    const { summary, stderr } = await run(threads);
+  const ended = async (threads, env) => {
+    const { summary, stderr } = await run(threads, env);
     const files = ['pairs.csv', 'counts.csv', 'dead.jsonl'].map((name) => folder.read(`out/${name}`));
     for (const name of ['out', '.geoweir']) rmSync(folder.at(name), { recursive: true });
     return { stderr, result: { files, counts: summary.components } };
@@ -64,15 +64,18 @@ it('worker threads leave the files of one thread, through kills, a dead worker a
   expect(alone.result.counts[0]).toMatchObject({ in: 130_000, rejected: 131 });
   expect(alone.result.counts[0].late).toBeGreaterThan(0);
   const split = await ended(5);
-  expect(split.stderr).toContain('workers: 2');
+  expect(split.stderr).toContain('workers: 3');
   expect(split.result).toEqual(alone.result);
+  expect((await ended(2, { SLOW: '0' })).result).toEqual(alone.result);
 
   expect((await run(2, { KILL_AT: 'checkpointWrite:5' })).signal).toBe('SIGKILL');
   expect((await run(5, { KILL_AT: 'outputWrite:40' })).signal).toBe('SIGKILL');
-  expect(await run(2, { END_WORKER_AT: '2' })).toMatchObject({
-    status: 1,
-    stderr: expect.stringContaining('A worker thread died'),
-  });
+  for (const END_WORKER of ['1', '2']) {
+    expect(await run(2, { END_WORKER, END_WORKER_AT: '2' })).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('A worker thread died'),
+    });
+  }
   const resumed = await ended(1);
   expect(resumed.stderr).toContain('Resuming');
   expect(resumed.result).toEqual(alone.result);

@@ -168,6 +168,18 @@ describe('the CSV kernel', () => {
     fc.integer({ min: -4e12, max: 4e12 }).map(String),
   );
 
+  it.each([
+    ['double', ['-73.998987', '1234567.12345678', '0.5']],
+    ['date', ['2013-01-13 04:15:28']],
+  ])('reads a %s as a cast does with any one character changed', async (type, cells) => {
+    const changed = (cell, at) =>
+      [...'/09:.-ao°'].map((mark) => cell.slice(0, at) + mark + cell.slice(at + 1));
+    await expectLikeCast(
+      cells.flatMap((cell) => [...cell].flatMap((_, at) => changed(cell, at))),
+      type,
+    );
+  });
+
   it('reads dates exactly as a cast does', async () => {
     await expectLikeCast(fc.sample(dates, 8000), 'date');
     await expectLikeCast(fc.sample(dates, 500), 'date', 'America/New_York');

@@ -22,7 +22,7 @@ function agrees(makeIndex, size, searched) {
   const table = Array.from({ length: size }, (_, id) => [id, `row ${id}`]);
   const pairs = [];
   const take = batchPairer(fast, table, { leftWidth: 2, leftAt: 1, isPlain: true });
-  const unmatched = take(rows, { row: (row) => pairs.push(row) });
+  const unmatched = take({ undecided: false }, { rows }, { row: (row) => pairs.push(row) });
   const isWhole = unmatched !== undefined;
   expect(pairs).toEqual(
     isWhole ? rows.flatMap((row, i) => expected[i].map((id) => [...row, ...table[id]])) : [],

@@ -141,7 +141,9 @@ describe('the tasks of a process', () => {
     const api = new Api(planned, services);
     return {
       emit: (task, start, key, n) =>
-        tasks[task].see(planned.sinks[0], [[start, start + 1000, key, n, new Point(0, 0), start + 999]]),
+        tasks[task].see(planned.sinks[0], {
+          rows: [[start, start + 1000, key, n, new Point(0, 0), start + 999]],
+        }),
       ask: async (route, query) => JSON.parse(await api.answer(route, new URLSearchParams(query))),
     };
   }
