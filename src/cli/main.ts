@@ -143,6 +143,8 @@ async function report(error: unknown): Promise<number> {
 }
 
 export async function main(): Promise<never> {
+  // If the process runs out of things to wait for before the command has ended, that is no success.
+  process.exitCode = 13;
   // A write that fails tells its own callback, and a log that nobody reads must not end the job.
   for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
 

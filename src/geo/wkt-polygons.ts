@@ -13,10 +13,11 @@ const MINUS = 0x2d;
 const DOT = 0x2e;
 const ZERO = 0x30;
 
-/** The text in hand, with a zero after it, and where it has been read to. Memory that is never touched costs nothing. */
-const bytes = Buffer.allocUnsafeSlow(3 * MOST_CHARACTERS + 1);
+/** The text in hand, with a zero after it, and where it has been read to. */
+let bytes = Buffer.alloc(0);
 let at = 0;
-const numbers = new Float64Array(MOST_CHARACTERS);
+/** No text has more numbers and ring ends than characters. */
+let numbers = new Float64Array(0);
 let count = 0;
 
 /**
@@ -26,6 +27,10 @@ let count = 0;
 export function plainPolygons(text: string): Geometry | undefined {
   const head = text.length >= LEAST_CHARACTERS && text.length <= MOST_CHARACTERS ? HEAD.exec(text) : null;
   if (!head) return undefined;
+  if (numbers.length < text.length) {
+    numbers = new Float64Array(Math.min(MOST_CHARACTERS, 2 * text.length));
+    bytes = Buffer.alloc(3 * numbers.length + 1);
+  }
   const end = bytes.write(text);
   bytes[end] = 0;
   at = head[0].length - 1;

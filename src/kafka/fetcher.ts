@@ -2,6 +2,7 @@ import type { Cluster } from './cluster.js';
 import { committedBatches } from './committed-batches.js';
 import { isKafkaError } from './errors.js';
 import { askRecords, type Fetched } from './fetch-request.js';
+import { hold, letGo } from './frames.js';
 import type { Links } from './link.js';
 import { BackOff } from './outage.js';
 import { PartitionReader } from './partition-reader.js';
@@ -142,6 +143,7 @@ export class Fetcher {
       for (const subscription of members.values()) void this.#findLeader(subscription, error);
       return;
     }
+    for (const { bytes } of answers.values()) hold(bytes);
     for (const [key, subscription] of members) {
       // A broker that throttles us answers with no partitions.
       const answer = answers.get(key);
@@ -169,12 +171,13 @@ export class Fetcher {
     subscription.damagedFetches = 0;
     subscription.isAtEnd = nextOffset >= answer.stableOffset;
     if (nextOffset === reader.fetchOffset) {
+      letGo(answer.bytes);
       reader.deliver(answer, askedAt);
       return;
     }
     this.#stirredAt = performance.now();
     const records = new RecordCursor(reader, batches, reader.fetchOffset);
-    reader.deliver(answer, askedAt, { records, nextOffset, sizeBytes: answer.bytes.length });
+    reader.deliver(answer, askedAt, { records, nextOffset, bytes: answer.bytes });
     this.#subscriptions.delete(subscription);
     this.#subscriptions.add(subscription);
   }

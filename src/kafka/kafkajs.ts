@@ -113,6 +113,11 @@ interface RequestQueue {
   pending: unknown[];
   scheduleCheckPendingRequests: (this: RequestQueue) => void;
 }
+interface Receiver {
+  chunks: Buffer[];
+  bytesBuffered: number;
+  processData: (this: Receiver, bytes: Buffer) => void;
+}
 interface Silence extends Record<'debug' | 'info' | 'warn' | 'error', () => void> {
   namespace(): Silence;
 }
@@ -121,6 +126,7 @@ const BrokerClass = load('kafkajs/src/broker') as new (options: object) => Broke
 const PoolClass = load('kafkajs/src/network/connectionPool') as new (options: object) => Pool;
 const Encoder = load('kafkajs/src/protocol/encoder') as new (size: number) => object;
 const queue = (load('kafkajs/src/network/requestQueue') as { prototype: RequestQueue }).prototype;
+const receiver = (load('kafkajs/src/network/connection') as { prototype: Receiver }).prototype;
 
 export const { createErrorFromCode } = load('kafkajs/src/protocol/error') as {
   createErrorFromCode: (code: number) => Error & { type: string };
@@ -135,6 +141,13 @@ export const { MemberMetadata, MemberAssignment } = load('kafkajs/src/consumer/a
 const schedule = queue.scheduleCheckPendingRequests;
 queue.scheduleCheckPendingRequests = function () {
   if (this.pending.length > 0) schedule.call(this);
+};
+
+// Left alone, it copies each response, to join it to the nothing that was left of the last.
+const { processData } = receiver;
+receiver.processData = function (bytes) {
+  if (this.bytesBuffered === 0) this.chunks = [];
+  processData.call(this, bytes);
 };
 
 // Every failure comes back as an error, and kafkajs's own log lines can hold credentials.

@@ -2,6 +2,7 @@ import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectSecurely, type SecureContext } from 'node:tls';
 import { codeOf, GeoweirError, messageOf } from '../model/errors.js';
 import { KafkaError, NO_ANSWER, refusal } from './errors.js';
+import { frameReading } from './frames.js';
 import { kafkajsBroker, protocolErrorOf, type KafkajsBroker } from './kafkajs.js';
 import type { Address, KafkaSettings } from './spec.js';
 
@@ -41,9 +42,9 @@ export class Link {
       socketFactory: ({ onConnect }) => {
         if (this.#socket || this.#closedBy) throw new Error('the connection was closed');
         const servername = isIP(host) ? undefined : host;
-        this.#socket = tls
-          ? connectSecurely({ host, port, servername, secureContext: tls }, onConnect)
-          : connect({ host, port }, onConnect);
+        const onread = frameReading((bytes) => this.#socket?.emit('data', bytes));
+        const secure = { host, port, onread, servername, secureContext: tls };
+        this.#socket = tls ? connectSecurely(secure, onConnect) : connect({ host, port, onread }, onConnect);
         return this.#socket
           .setNoDelay(true)
           .setKeepAlive(true, 60_000)

@@ -7,7 +7,8 @@ export interface Stretch {
   readonly records: RecordCursor;
   /** Where to resume after it. */
   readonly nextOffset: number;
-  readonly sizeBytes: number;
+  /** Where the records lie. Whoever keeps no part of them may `letGo` of it, once. */
+  readonly bytes: Buffer;
 }
 
 /** A caught-up reader hears from the broker more than once a second, so older news means trouble. */
@@ -67,7 +68,7 @@ export class PartitionReader implements TopicPartition {
     if (!stretch && this.#failure) throw this.#failure;
     if (!stretch) return undefined;
     const hadRoom = this.#stretches.length + 1 < MOST_STRETCHES && this.hasRoom;
-    this.#heldBytes -= stretch.sizeBytes;
+    this.#heldBytes -= stretch.bytes.length;
     if (!hadRoom) this.onRoom();
     return stretch;
   }
@@ -98,7 +99,7 @@ export class PartitionReader implements TopicPartition {
     if (!stretch) return;
     this.fetchOffset = stretch.nextOffset;
     this.#stretches.push(stretch);
-    this.#heldBytes += stretch.sizeBytes;
+    this.#heldBytes += stretch.bytes.length;
     this.#announce();
   }
 

@@ -3,6 +3,8 @@ import { expect, test } from 'vitest';
 import { predicateIndex } from '../../src/geo/predicate-index.js';
 import { parseWkt } from '../../src/geo/wkt.js';
 import { withinIndex } from '../../src/geo/within-index.js';
+import { Points } from '../../src/model/vector.js';
+import { Vectors } from '../../src/model/vectors.js';
 import { batchPairer } from '../../src/operators/join/pair-batch.js';
 import { geometryNear, place, point, positionNear, radius } from './arbitraries.js';
 
@@ -61,6 +63,15 @@ test.each(['a radius', 'intersects', 'within', 'touches'])(
 test('a batch with more candidates than it can hold is finished one point at a time', () => {
   const here = point([-74, 40.7]);
   expect(agrees(() => withinIndex(Array(3000).fill(here), 5), 3000, Array(20).fill(here))).toBe(false);
+});
+
+test('a batch of vectors with a null point leaves no wrong answer for the next search', () => {
+  const places = [point([4, 52]), point([5, 53])];
+  const index = withinIndex(places, 5);
+  const take = batchPairer(index, [['a'], ['b']], { leftWidth: 1, leftAt: 0, isPlain: true });
+  const vectors = Vectors.of(3, [new Points(Float64Array.of(NaN, 4, 5), Float64Array.of(NaN, 52, 53))]);
+  expect(take({ undecided: false }, { vectors }, { vectors() {} })).toBe(1);
+  expect(places.map((each) => search(index, each))).toEqual([[0], [1]]);
 });
 
 test('a search that was not expected does not get the answer of one that was', () => {

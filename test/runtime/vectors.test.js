@@ -41,6 +41,10 @@ const pipelines = {
     near,
     count(['places.kind'], { whos: 'count(distinct who)', names: 'count(distinct places.name)' }),
   ],
+  spelt: [
+    near,
+    count([], { texts: 'collect_list(distinct places.text)', points: 'collect_list(distinct places.geom)' }),
+  ],
   byTwo: [near, count(['places.name', 'n'], { sum: 'sum(lon)', last: 'max(who)', ns: 'sum(distinct n)' })],
   allTime: [{ aggregate: { by: ['who'], fields: { rows: 'count(*)', first: 'first(n)' } } }],
   sessions: [
@@ -56,7 +60,10 @@ const pipelines = {
 
 const topologyOf = (format, where) => ({
   sources: { one: source('one.txt', format, where && { where }), two: source('two.txt', format) },
-  tables: { places: { file: 'places.csv' }, zones: { file: 'zones.csv' } },
+  tables: {
+    places: { file: 'places.csv', fields: { text: 'st_asText(geom)' } },
+    zones: { file: 'zones.csv' },
+  },
   pipelines: Object.fromEntries(
     Object.entries(pipelines).map(([name, steps]) => [name, { from: 'one', steps, to: `${name}Out` }]),
   ),

@@ -1,4 +1,5 @@
-import { closeSync, openSync, readSync } from 'node:fs';
+import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
+import { setImmediate } from 'node:timers/promises';
 import { GeoweirError } from '../../model/errors.js';
 import { fileFault } from '../../model/paths.js';
 import type { Input, TextPlace } from '../format.js';
@@ -9,6 +10,7 @@ import { csvKernel, type Dialect } from './dialect.js';
 /** Asks another thread to scan a file from the start of a record on. */
 export interface ScanOrder {
   readonly path: string;
+  readonly inode: bigint;
   readonly dialect: Dialect;
   readonly columns: readonly PlannedColumn[];
   readonly from: TextPlace;
@@ -34,14 +36,17 @@ export type FarScanner = (order: ScanOrder) => AsyncIterable<ScanBlock>;
  * both of which the asking thread meets when it reads on. `room` gives a buffer of at least so many bytes.
  */
 export async function* scanBlocks(
-  { path, dialect, columns, from: first }: ScanOrder,
+  { path, inode, dialect, columns, from: first }: ScanOrder,
   room: (bytes: number) => ArrayBuffer,
 ): AsyncGenerator<ScanBlock> {
   const kernel = csvKernel(dialect, columns);
   let { dictionary } = kernel;
+  let file: number | undefined;
   try {
+    file = reading(path, () => openSync(path, 'r'));
+    if (inodeOf(file) !== inode) return;
     kernel.restart(first.offset, first.line);
-    yield* stretches(blockingInput(path), kernel, (final): ScanBlock | undefined => {
+    yield* stretches(openInput(file, path), kernel, (final): ScanBlock | undefined => {
       const { start, end, offset, line, capacity } = kernel;
       const count = final ? 0 : kernel.exports.scanCsv(start, end, false, capacity);
       if (!final) kernel.advancePastScan();
@@ -58,18 +63,24 @@ export async function* scanBlocks(
     if (!(error instanceof GeoweirError)) throw error;
   } finally {
     kernel.release();
+    if (file !== undefined) closeSync(file);
   }
 }
 
-/** The half that runs here. Each scan is left in `kernel` as if that had made it. Text is read only if it is needed. */
+/**
+ * The half that runs here. Each scan is left in `kernel` as if that had made it, and its text is read only if it is
+ * needed. What the other thread leaves is scanned by `scanHere`, from the same file even if that has been moved.
+ */
 export async function* adoptedScans(
   scanner: FarScanner,
-  order: ScanOrder,
+  wanted: Omit<ScanOrder, 'inode'>,
   kernel: Kernel,
   name: string,
+  scanHere: (final: boolean) => Scanned | undefined,
 ): AsyncGenerator<Scanned> {
-  const file = reading(name, () => openSync(order.path, 'r'));
+  const file = reading(name, () => openSync(wanted.path, 'r'));
   try {
+    const order = { ...wanted, inode: inodeOf(file) };
     for await (const { count, records, start, from, to, hasNewMemo } of scanner(order)) {
       if (hasNewMemo) kernel.renewMemo();
       kernel.restart(to.offset, to.line);
@@ -81,29 +92,29 @@ export async function* adoptedScans(
       });
       yield { count, line: from.line };
     }
-  } finally {
-    closeSync(file);
     kernel.restart(kernel.offset, kernel.line);
     kernel.renewMemo();
+    yield* stretches(openInput(file, name), kernel, scanHere);
+  } finally {
+    closeSync(file);
   }
 }
 
-/** For a thread that has nothing else to do while it waits for the disk. */
-function blockingInput(path: string): Input {
+function inodeOf(file: number): bigint {
+  return fstatSync(file, { bigint: true }).ino;
+}
+
+/** It blocks while it reads, and lets the event loop turn between reads. */
+function openInput(file: number, name: string): Input {
   return {
-    name: path,
-    // eslint-disable-next-line @typescript-eslint/require-await
+    name,
     async *bytes(offset) {
-      const file = reading(path, () => openSync(path, 'r'));
       const buffer = Buffer.allocUnsafe(SLICE_BYTES);
-      const next = (): number => reading(path, () => readSync(file, buffer, 0, buffer.length, offset));
-      try {
-        for (let length = next(); length > 0; length = next()) {
-          offset += length;
-          yield buffer.subarray(0, length);
-        }
-      } finally {
-        closeSync(file);
+      const next = (): number => reading(name, () => readSync(file, buffer, 0, buffer.length, offset));
+      for (let length = next(); length > 0; length = next()) {
+        offset += length;
+        yield buffer.subarray(0, length);
+        await setImmediate();
       }
     },
   };

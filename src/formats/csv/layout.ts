@@ -5,7 +5,7 @@ import type { Layout, ReadOptions, Records, Selection } from '../format.js';
 import { gathererFor } from '../gatherer.js';
 import { checkColumnCount } from '../limits.js';
 import { studied, type Sample } from '../sample.js';
-import { cursorOf, lineCursors, numbersIn, recordsOf, stretches } from '../stretches.js';
+import { cursorOf, lineCursors, numbersIn, recordsOf, stretches, type Scanned } from '../stretches.js';
 import { doubtChecker } from '../text/doubts.js';
 import { decodingFor } from '../text/encoding.js';
 import { kindOfText } from '../text/inference.js';
@@ -66,19 +66,24 @@ export async function csvLayout(
       const check = countChecker(kernel, dialect, counts);
       const gatherer = gathererFor(kernel, { fields, width, decode, zone, check }, asVectors);
       kernel.restart(offset, line);
-      if (scanner && input.path !== undefined) {
-        const planned = fields.map(({ conversion, cell }) => ({ conversion, cell }));
-        const order = { path: input.path, dialect, columns: planned, from: { offset, line } };
-        for await (const scanned of adoptedScans(scanner, order, kernel, input.name))
-          yield recordsOf(kernel, scanned, gatherer, cursorOf(kernel.offset, kernel.line));
-      }
-      yield* stretches(input, kernel, (final) => {
+      const scanHere = (final: boolean): Scanned | undefined => {
         const { start, end, line, capacity } = kernel;
         const count = kernel.exports.scanCsv(start, end, final, capacity);
         kernel.advancePastScan();
-        if (count === 0) return undefined;
-        return recordsOf(kernel, { count, line }, gatherer, cursorOf(kernel.offset, kernel.line));
-      });
+        return count === 0 ? undefined : { count, line };
+      };
+      const { path, name } = input;
+      const order = {
+        dialect,
+        columns: fields.map(({ conversion, cell }) => ({ conversion, cell })),
+        from: { offset, line },
+      };
+      const scans =
+        scanner && path !== undefined
+          ? adoptedScans(scanner, { ...order, path }, kernel, name, scanHere)
+          : stretches(input, kernel, scanHere);
+      for await (const scanned of scans)
+        yield recordsOf(kernel, scanned, gatherer, cursorOf(kernel.offset, kernel.line));
     } finally {
       kernel.release();
     }

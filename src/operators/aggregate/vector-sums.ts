@@ -42,7 +42,8 @@ export class VectorSums {
   /** For a code's place: that code, a serial, and the number of the group that they stand for. */
   private cache = new Int32Array(0);
   private lastSerial = 0;
-  private numbering = new Numbering();
+  /** One for each `distinct`, as values of different types may have one identity. */
+  private numberings: Numbering[];
   private logged = 0;
   private readonly valueNumbers: Int32Array[];
 
@@ -50,6 +51,7 @@ export class VectorSums {
     private readonly plan: VectorGrouping,
     private readonly panes: Panes,
   ) {
+    this.numberings = plan.distincts.map(() => new Numbering());
     this.valueNumbers = plan.distincts.map(() => new Int32Array(BATCH_ROWS));
   }
 
@@ -63,7 +65,7 @@ export class VectorSums {
     const logs = plan.distincts.map(({ position }, index) => {
       const values = columns[position];
       if (!(values instanceof Coded)) return false;
-      this.numbering.write(values, vectors.length, this.valueNumbers[index]);
+      this.numberings[index].write(values, vectors.length, this.valueNumbers[index]);
       this.logged += vectors.length;
       columns[position] = new Constant(null);
       return true;
@@ -90,13 +92,13 @@ export class VectorSums {
     const { groups } = pane;
     this.notes.get(pane)?.logs.forEach((log, index) => {
       const { accumulator } = this.plan.distincts[index];
-      log.empty(groups.length, this.numbering, (group, values) =>
+      log.empty(groups.length, this.numberings[index], (group, values) =>
         groups[group].accumulators[accumulator].merge(values),
       );
     });
     if (!this.notes.delete(pane) || this.notes.size > 0) return;
     this.logged = 0;
-    if (this.numbering.values.length > MOST_CACHED) this.numbering = new Numbering();
+    this.numberings = this.numberings.map((each) => (each.size > MOST_CACHED ? new Numbering() : each));
   }
 
   private notesOf(pane: Pane): Notes {

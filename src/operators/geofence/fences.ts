@@ -25,7 +25,7 @@ export interface Holdings {
   /** One fence, or `NOWHERE`, or `SEVERAL`. */
   readonly fences: Int32Array;
   /** The fences of each report that has several. */
-  readonly lists: ReadonlyMap<number, readonly number[]>;
+  readonly lists: Map<number, number[]>;
 }
 
 export const NOWHERE = -1;
@@ -38,6 +38,7 @@ export class Fences {
   /** Stands for this version, so that a report which waits does not keep an old table in memory. */
   readonly version = {};
   private readonly index: SpatialIndex;
+  private readonly hits: number[] = [];
   private readonly places = new Map<string, number>();
 
   /** With no radii, a fence holds what meets its geometry. Rows with equal names are told apart by their order. */
@@ -75,16 +76,17 @@ export class Fences {
     const found =
       points instanceof Points ? index.expectPoints(points, count) : index.expect(reports.rows, position);
     if (found.size === count) return holdingsIn(found);
-    const fences = new Int32Array(count);
-    const lists = new Map<number, number[]>();
-    const hits: number[] = [];
-    reports.rows.forEach((row, report) => {
-      const geometry = geometryAt(row, position);
-      const held = geometry ? index.search(geometry, hits) : 0;
-      fences[report] = held === 0 ? NOWHERE : held === 1 ? hits[0] : SEVERAL;
-      if (held > 1) lists.set(report, hits.slice(0, held));
-    });
-    return { fences, lists };
+    const holdings = { fences: new Int32Array(count), lists: new Map<number, number[]>() };
+    reports.rows.forEach((row, report) => this.locate(geometryAt(row, position), holdings, report));
+    return holdings;
+  }
+
+  /** Writes the holding of one report. */
+  locate(geometry: Geometry | null, { fences, lists }: Holdings, report: number): void {
+    const { hits } = this;
+    const held = geometry ? this.index.search(geometry, hits) : 0;
+    fences[report] = held === 0 ? NOWHERE : held === 1 ? hits[0] : SEVERAL;
+    if (held > 1) lists.set(report, hits.slice(0, held));
   }
 }
 

@@ -1,6 +1,7 @@
 import { withRoom } from '../../model/growth.js';
 import type { Row, Value } from '../../model/value.js';
 import type { Coded } from '../../model/vector.js';
+import { compareValues } from '../../query/compare.js';
 import { identityOf } from '../../state/identity.js';
 import { Numbering, NULL_NUMBER } from '../../state/numbering.js';
 import type { Store, WriteEntry } from '../../state/store.js';
@@ -141,14 +142,20 @@ export class Tracks implements Store {
     const { visits, fences: before } = this;
     if (table === before.table) return;
     this.fences = new KnownFences(table);
-    const moved = new Map<number, number>();
+    const moves = new Map<number, { number: number; isEdited: boolean }>();
+    const moveOf = (old: number): { number: number; isEdited: boolean } => {
+      const { id, storedRow: row } = before.at(old);
+      const number = this.fences.numberOf(id, row);
+      const move = { number, isEdited: compareValues(row, this.fences.at(number).storedRow) !== 0 };
+      moves.set(old, move);
+      return move;
+    };
     for (let track = 0; track < this.keys.values.length && this.size > 0; track++) {
       for (let visit = this.firstVisit(track); visit !== NO_VISIT; visit = visits.nextOf(visit)) {
-        const old = visits.fenceOf(visit);
-        const number = moved.get(old) ?? this.fences.numberOf(before.at(old).id, before.at(old).storedRow);
-        moved.set(old, number);
+        const { number, isEdited } = moves.get(visits.fenceOf(visit)) ?? moveOf(visits.fenceOf(visit));
         visits.setFence(visit, number);
         this.rest(track, RESTLESS);
+        if (isEdited) this.touch(track);
       }
     }
   }

@@ -114,13 +114,14 @@ export class FenceWatch implements Hooks {
     });
   }
 
-  /** Notes are made again after a restart, or a change of the table. */
+  /** A parcel that was restored has none at first. */
   private notesOf(parcel: Parcel<Notes>): Notes {
     const { table } = this.tracks.fences;
-    if (parcel.notes?.version === table.version) return parcel.notes;
-    const tracks = parcel.notes?.tracks ?? this.tracksOf(parcel);
-    const holdings = table.holdings(parcel.contents, this.rules.geometryAt ?? 0);
-    return (parcel.notes = { version: table.version, tracks, holdings });
+    return (parcel.notes ??= {
+      version: table.version,
+      tracks: this.tracksOf(parcel),
+      holdings: table.holdings(parcel.contents, this.rules.geometryAt ?? 0),
+    });
   }
 
   private tracksOf(parcel: Parcel<Notes>): Int32Array {
@@ -159,7 +160,10 @@ export class FenceWatch implements Hooks {
 
   private take(parcel: Parcel<Notes>, from: number, to: number, time: number): number {
     const { events, follower } = this;
-    const { tracks, holdings } = this.notesOf(parcel);
+    const { version, tracks, holdings } = this.notesOf(parcel);
+    const { table } = this.tracks.fences;
+    for (let index = from; index < to && version !== table.version; index++)
+      table.locate(geometryAt(parcel.row(index), this.rules.geometryAt), holdings, index);
     let quiet = to - from;
     for (let index = from; index < to; index++) {
       if (holdings.fences[index] === this.tracks.restsIn(tracks[index])) continue;

@@ -47,6 +47,8 @@ export function batchPairer(
   const pairVectors = (found: PointBatch, left: Vectors, output: Output): void => {
     const { pairs, points, ids, places, size } = found;
     if (size < left.length) for (let pair = 0; pair < pairs; pair++) points[pair] = places[points[pair]];
+    // No single search may be answered from it now.
+    found.size = 0;
     for (let from = 0; from < pairs; from += BATCH_ROWS) {
       const count = Math.min(BATCH_ROWS, pairs - from);
       const lefts = left.pick(points.subarray(from), count, room.clear());

@@ -1,4 +1,5 @@
 import { isKafkaError, KafkaError } from '../../kafka/errors.js';
+import { letGo } from '../../kafka/frames.js';
 import type { PartitionReader, Stretch } from '../../kafka/partition-reader.js';
 import { offsetAt } from '../../kafka/topics.js';
 import { partitionName, type TopicPartition } from '../../kafka/wire.js';
@@ -33,6 +34,7 @@ export class SourceInput implements TaskInput {
   private readonly intake: Intake;
   private readonly lateWatch: LateWatch;
   private stretch: Stretch | undefined;
+  private mayBeHeld = false;
   private obstacle: 'waiting' | { readonly error: unknown } | undefined;
   private heardAtMs = performance.now();
   private hasStarted = false;
@@ -91,6 +93,12 @@ export class SourceInput implements TaskInput {
     this.lateWatch.see(taken, this.intake);
     const counts = { filtered: taken.filtered + read.tombstones, hidden: taken.hidden, dead: taken.dead };
     task.take(this.node, withRowsOf(counts, taken), this.watermark);
+    // Vectors are copies. A dead letter, or a row that was made another way, may hold some of a record's bytes.
+    this.mayBeHeld ||= !read.vectors || taken.dead.length > 0;
+    if (!this.stretch) {
+      if (!this.mayBeHeld) letGo(stretch.bytes);
+      this.mayBeHeld = false;
+    }
     return true;
   }
 

@@ -131,6 +131,8 @@ export class ReaderPool implements Readers {
         worker.postMessage(request satisfies ToReader);
       });
     onDeath(worker, (failure) => {
+      // One that starts late may find that a table's file has gone meanwhile, and the job can do without it.
+      if (this.scanner && !this.started.includes(readPiece)) return;
       this.failure ??= failure;
       for (const each of waiting.splice(0)) each.reject(this.failure);
     });

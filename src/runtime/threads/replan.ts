@@ -11,8 +11,11 @@ export interface Blueprint {
   readonly shapes: string;
 }
 
+/** A digest changes with any extension. */
 function shapesOf({ sources, tables }: Plan): string {
-  return [...sources, ...tables].map(({ source }) => describeColumns(source.schema.columns)).join('; ');
+  return [...sources, ...tables]
+    .map(({ source, digest }) => `${digest} ${describeColumns(source.schema.columns)}`)
+    .join('; ');
 }
 
 /** Undefined where no file holds the topology, or an input is a pipe, which only one thread can look at. */
@@ -31,6 +34,9 @@ export async function replan({ origin, shapes }: Blueprint, log: Log): Promise<P
   });
   const plan = await planTopology(topology, { log, offline: false });
   if (shapesOf(plan) !== shapes)
-    throw new GeoweirError('INPUT_CHANGED', 'the columns of an input changed as the job started');
+    throw new GeoweirError(
+      'INPUT_CHANGED',
+      'an extension, or the columns of an input, changed as the job started',
+    );
   return plan;
 }

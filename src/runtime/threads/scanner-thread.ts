@@ -40,8 +40,6 @@ class Scan {
     for await (const block of scanBlocks(order, (bytes) => this.room(bytes))) {
       if (blocks.push(block) < BLOCKS_PER_MESSAGE) continue;
       send();
-      // Messages are heard only between turns of the event loop.
-      await new Promise(setImmediate);
       while (this.unused >= MOST_UNUSED && !this.isStopped)
         await new Promise<void>((wake) => (this.wake = wake));
       if (this.isStopped) return;
