@@ -1,5 +1,5 @@
 import { MEMOISED, convert } from './cells';
-import { codeFor } from './memo';
+import { giveCodes } from './memo';
 import { CELLS, MAX_COLUMNS, OUT, PLAN } from './memory';
 import { columnCount, stopAt, writeHead } from './records';
 
@@ -173,11 +173,15 @@ function convertColumn(column: i32, records: i32): void {
   const conversion = load<i32>(PLAN + (column << 3));
   const stride = (columnCount + 1) << 4;
   const mark = quote;
-  for (let slot = OUT + ((column + 1) << 4); records > 0; records--, slot += stride) {
+  const first = OUT + ((column + 1) << 4);
+  if (conversion === MEMOISED) {
+    giveCodes(column, first, first + records * stride, stride);
+    return;
+  }
+  for (let slot = first; records > 0; records--, slot += stride) {
     let start = load<i32>(slot, 8);
     let end = load<i32>(slot, 12);
     if (start >= end) store<f64>(slot, NaN);
-    else if (conversion === MEMOISED) store<f64>(slot, inline.always(codeFor(column, start, end)));
     else {
       if (<i32>load<u8>(start) === mark && end - start > 2 && <i32>load<u8>(end - 1) === mark) {
         start++;

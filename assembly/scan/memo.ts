@@ -79,18 +79,49 @@ function add(tag: i32, start: i32, hash: u32): f64 {
   return codes;
 }
 
-/** The code of a cell that is not empty, or NaN if it is too long or the memo is full. */
-export function codeFor(column: i32, start: i32, end: i32): f64 {
-  if (end - start > LONGEST_TEXT) return NaN;
-  const tag = (column << 8) | (end - start);
-  const hash = inline.always(hashOf(tag, start));
+function entryOf(listed: u32): i32 {
+  return MEMO_ENTRIES + ((listed & ((1 << PLACE_BITS) - 1)) << 3);
+}
+
+function find(tag: i32, start: i32, hash: u32): f64 {
   let slot = hash & (slots - 1);
   while (true) {
     const listed = load<u32>(slot << 2, MEMO_INDEX);
     if (listed === 0) return add(tag, start, hash);
-    const entry = MEMO_ENTRIES + ((listed & ((1 << PLACE_BITS) - 1)) << 3);
-    if ((listed ^ hash) >>> PLACE_BITS === 0 && inline.always(holds(entry, tag, start)))
-      return load<i32>(entry);
+    if ((listed ^ hash) >>> PLACE_BITS === 0 && inline.always(holds(entryOf(listed), tag, start)))
+      return load<i32>(entryOf(listed));
     slot = (slot + 1) & (slots - 1);
+  }
+}
+
+/** The code of a cell that is not empty, or NaN if it is too long or the memo is full. */
+export function codeFor(column: i32, start: i32, end: i32): f64 {
+  const tag = (column << 8) | (end - start);
+  return end - start > LONGEST_TEXT
+    ? NaN
+    : inline.always(find(tag, start, inline.always(hashOf(tag, start))));
+}
+
+/**
+ * `codeFor` for the slots of `OUT` from `first` to `end`, and NaN for an empty one. A large memo is not in the
+ * processor's cache. The first loops only bring in what the last will read, with many reads under way at once.
+ */
+export function giveCodes(column: i32, first: i32, end: i32, stride: i32): void {
+  const mask = slots - 1;
+  for (let slot = first; slot < end; slot += stride) {
+    const length = min(load<i32>(slot, 12) - load<i32>(slot, 8), LONGEST_TEXT);
+    store<u32>(slot, inline.always(hashOf((column << 8) | max(length, 0), load<i32>(slot, 8))));
+  }
+  for (let slot = first; slot < end; slot += stride)
+    store<u32>(slot, load<u32>((load<u32>(slot) & mask) << 2, MEMO_INDEX), 4);
+  for (let slot = first; slot < end; slot += stride) {
+    const entry = entryOf(load<u32>(slot, 4));
+    store<u32>(slot, load<u32>(entry) ^ load<u32>(entry, 32), 4);
+  }
+  for (let slot = first; slot < end; slot += stride) {
+    const start = load<i32>(slot, 8);
+    const length = load<i32>(slot, 12) - start;
+    const isCoded = length > 0 && length <= LONGEST_TEXT;
+    store<f64>(slot, isCoded ? inline.always(find((column << 8) | length, start, load<u32>(slot))) : NaN);
   }
 }

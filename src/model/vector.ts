@@ -73,11 +73,15 @@ export class Points implements Vector {
  * batches come with the same dictionary. Two codes may have equal values.
  */
 export class Dictionary {
-  /** With a `stride`, the cells are those of whole rows, and this is their column at `offset`. */
+  /**
+   * With a `stride`, the cells are those of whole rows, and this is their column at `offset`. One that serves a single
+   * batch is not lasting.
+   */
   constructor(
     private readonly cells: readonly (Value | undefined)[],
     private readonly stride = 1,
     private readonly offset = 0,
+    readonly isLasting = true,
   ) {}
 
   /** All codes given so far are below this. */
@@ -101,7 +105,7 @@ export class Coded implements Vector {
   static of(values: readonly Value[], room: Room): Coded {
     const codes = room.integers(values.length);
     for (let i = 0; i < values.length; i++) codes[i] = i;
-    return new Coded(new Dictionary(values), codes);
+    return new Coded(new Dictionary(values, 1, 0, false), codes);
   }
 
   at(index: number): Value {

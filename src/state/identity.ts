@@ -26,9 +26,17 @@ export function identityAt(positions: readonly number[]): (row: readonly Value[]
  * with a final mix) nor the spelling of identities may change.
  */
 export function partitionOf(identity: Identity, partitions: number): number {
-  const text = String(identity);
-  let hash = 0x811c9dc5;
-  for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
+  let hash = 0x811c9dc5 | 0;
+  if (typeof identity === 'number' && identity > 0 && identity === (identity | 0)) {
+    // These are the digits that `String` would give.
+    let worth = 1;
+    while (worth * 10 <= identity) worth *= 10;
+    for (; worth >= 1; worth /= 10)
+      hash = Math.imul(hash ^ (48 + (((identity / worth) | 0) % 10)), 0x01000193);
+  } else {
+    const text = String(identity);
+    for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
+  }
   hash = Math.imul(hash ^ (hash >>> 15), 0x2c1b3c6d);
   return ((hash ^ (hash >>> 16)) >>> 0) % partitions;
 }

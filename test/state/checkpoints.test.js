@@ -62,6 +62,8 @@ describe('stored values', () => {
 
   it('have keys that spread evenly over partitions', () => {
     const sizes = Array(6).fill(0);
+    for (const id of [0, 1, 9, 10, 101, 999_999, 1e9, 2 ** 31 - 1, 2 ** 31, -5, 1.5])
+      expect(partitionOf(id, 9973)).toBe(partitionOf(String(id), 9973));
     for (let id = 0; id < 60_000; id += 6) sizes[partitionOf(identityOf(id), 6)]++;
     expect(Math.max(...sizes) / Math.min(...sizes)).toBeLessThan(1.2);
   });

@@ -1,10 +1,11 @@
 import { z } from 'zod';
 import { at, SpecError } from '../../model/errors.js';
 import { defaultGeometry, describeColumns, type Column, type Schema } from '../../model/schema.js';
-import type { Row } from '../../model/value.js';
-import { checkExpression } from '../../query/check.js';
+import { blankRow, type Row } from '../../model/value.js';
+import { checkExpression, type Typed } from '../../query/check.js';
 import { compileInto, compileRow } from '../../query/compile.js';
 import { computedColumn, printNamed, slotAt } from '../../query/fields.js';
+import { constant } from '../../query/nodes.js';
 import { namedExpressionsSpec, type NamedExpression } from '../../query/specs.js';
 import { children, literal, type Expr } from '../../query/tree.js';
 import { identityAt, partitionOf } from '../../state/identity.js';
@@ -76,15 +77,22 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
   const columns = [...heading, ...results.map((result, i) => computedColumn(fields[i].name, result))];
   const schema = outputSchema(columns, heading.length, windows, updates);
 
-  const finish = compileRow(results);
+  const kept = heading.map(({ type }, index): Typed => ({ kind: 'column', index, type, offset: 0 }));
+  const hidden = [
+    ...(windows ? [constant(null, 'date', 0)] : []),
+    ...(updates ? [constant(false, 'boolean', 0)] : []),
+  ];
+  const finish = compileRow([...kept, ...results, ...hidden]);
   const rowOf = ({ key, accumulators, rows }: Group, start: number, end: number): Row => {
-    const row: Row = windows ? [start, end, ...key] : [...key];
-    const answers = calls.results.map(({ accumulator, call }) =>
-      accumulator === undefined ? rows : accumulators[accumulator].result(call),
-    );
-    row.push(...finish([...row, ...answers]));
-    if (windows) row.push(end - 1);
-    if (updates) row.push(false);
+    const known = blankRow(heading.length + calls.results.length);
+    let position = 0;
+    if (windows) known[position++] = start;
+    if (windows) known[position++] = end;
+    for (const value of key) known[position++] = value;
+    for (const { accumulator, call } of calls.results)
+      known[position++] = accumulator === undefined ? rows : accumulators[accumulator].result(call);
+    const row = finish(known);
+    if (windows) row[columns.length] = end - 1;
     return row;
   };
 

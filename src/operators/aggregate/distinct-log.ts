@@ -11,11 +11,13 @@ let lastMark = 0;
  * in the processor's cache, where adding to a set for each of thousands of groups does not.
  */
 export class DistinctLog {
+  /** How many integers it holds. */
+  length = 0;
   private entries = new Int32Array(0);
-  private length = 0;
 
-  /** Adds the rows from `from` to `to`. */
-  add(groups: Int32Array, values: Int32Array, from: number, to: number): void {
+  /** Adds the rows from `from` to `to`, and says by how much it has grown. */
+  add(groups: Int32Array, values: Int32Array, from: number, to: number): number {
+    const before = this.length;
     const entries = (this.entries = withRoom(this.entries, this.length + 2 * (to - from)));
     let { length } = this;
     for (let i = from; i < to; i++) {
@@ -23,7 +25,7 @@ export class DistinctLog {
       entries[length + 1] = values[i];
       length += 2 * +(values[i] !== NULL_NUMBER);
     }
-    this.length = length;
+    return (this.length = length) - before;
   }
 
   /** Hands over each group's values, each once and in the order first seen. */

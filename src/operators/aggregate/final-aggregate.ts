@@ -25,13 +25,15 @@ export interface FinalAggregate extends Grouping {
 export function finalAggregate(plan: FinalAggregate, context: StepContext): Operator {
   const { schema, partialSchema, windows } = plan;
   const updates = schema.deleted !== undefined;
+  const byKey = (a: Group, b: Group): number =>
+    plan.keyCount === 1 ? compareValues(a.key[0], b.key[0]) : compareValues(a.key, b.key);
   return operator(schema, (output) => {
     const store = context.declare('groups', new GroupStore(plan));
     const changed = new Map<number, Set<Group>>();
 
     const emit = (end: number, groups: Iterable<Group>): void => {
       const start = windows ? end - windows.sizeMs : 0;
-      for (const group of [...groups].sort((a, b) => compareValues(a.key, b.key))) {
+      for (const group of [...groups].sort(byKey)) {
         try {
           output.row(plan.rowOf(group, start, end));
         } catch (error) {

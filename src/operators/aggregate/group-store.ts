@@ -8,6 +8,8 @@ interface Window {
   readonly groups: Groups;
   /** The partial aggregates merged since the last checkpoint. */
   merged: (readonly Value[])[];
+  /** In their place where groups only count, the groups that have changed. Their counts are summed up as they come. */
+  counted: Group[];
 }
 
 /**
@@ -36,8 +38,13 @@ export class GroupStore implements Store {
 
   merge(end: number, partial: readonly Value[]): Group {
     const window = this.window(end);
-    window.merged.push(partial);
-    return this.mergeInto(window, partial);
+    const group = this.mergeInto(window, partial);
+    if (group.accumulators.length > 0) window.merged.push(partial);
+    else {
+      if (group.unsavedRows === 0) window.counted.push(group);
+      group.unsavedRows += storedNumber(partial[1 + group.key.length]);
+    }
+    return group;
   }
 
   /** Moves the watermark on, and removes and returns the windows that it closes, earliest first. */
@@ -57,14 +64,20 @@ export class GroupStore implements Store {
     write([this.watermark]);
     for (const [end, window] of this.windows) {
       window.merged = [];
+      for (const group of window.counted.splice(0)) group.unsavedRows = 0;
       for (const group of window.groups.values()) write([end, group.partial(0)]);
     }
   }
 
   changes(write: WriteEntry): void {
     write([this.watermark]);
-    for (const [end, { merged }] of this.windows)
+    for (const [end, { merged, counted }] of this.windows) {
       for (const partial of merged.splice(0)) write([end, partial]);
+      for (const group of counted.splice(0)) {
+        write([end, [0, ...group.key, group.unsavedRows]]);
+        group.unsavedRows = 0;
+      }
+    }
   }
 
   restore(entry: readonly Value[]): void {
@@ -84,7 +97,7 @@ export class GroupStore implements Store {
   private window(end: number): Window {
     let window = this.windows.get(end);
     if (!window) {
-      this.windows.set(end, (window = { groups: new Map(), merged: [] }));
+      this.windows.set(end, (window = { groups: new Map(), merged: [], counted: [] }));
       this.earliestEnd = Math.min(this.earliestEnd, end);
     }
     return window;

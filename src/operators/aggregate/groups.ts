@@ -24,17 +24,14 @@ export class Group {
   readonly key: readonly Value[];
   readonly accumulators: readonly Accumulator[];
   rows = 0;
+  /** For `GroupStore`: how many of those rows no checkpoint holds. */
+  unsavedRows = 0;
 
   /** `keyed` is a row's inputs or a partial aggregate. */
   constructor(grouping: Grouping, keyed: readonly Value[]) {
     this.key = keyed.slice(1, 1 + grouping.keyCount);
     this.accumulators =
       grouping.accumulators.length === 0 ? NONE : grouping.accumulators.map((create) => create());
-  }
-
-  add(inputs: Row): void {
-    this.rows++;
-    for (const accumulator of this.accumulators) accumulator.add(inputs);
   }
 
   partial(time: number): Row {

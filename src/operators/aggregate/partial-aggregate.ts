@@ -38,7 +38,7 @@ export function partialAggregate(
     const send = (upTo: number): void => {
       for (const pane of panes.takeUpTo(upTo)) {
         sums.settle(pane);
-        for (const group of pane.groups) output.row(group.partial(pane.start));
+        for (let group = 0; group < pane.counts.length; group++) output.row(pane.partial(group));
       }
     };
 
@@ -47,7 +47,7 @@ export function partialAggregate(
         const inputs = blankRow(plan.inputs.length);
         let pane: Pane | undefined;
         let lastKey: Identity = null;
-        let group: Group | undefined;
+        let group = -1;
         for (const row of rows) {
           try {
             writeInputs(row, inputs);
@@ -58,11 +58,11 @@ export function partialAggregate(
           const time = windows ? storedNumber(inputs[0]) : 0;
           if (!pane || !(time >= pane.start && time < pane.end)) {
             pane = panes.at(time);
-            group = undefined;
+            group = -1;
           }
           const key = keyOf(inputs);
-          if (!group || key !== lastKey) group = pane.groups[panes.numberIn(pane, (lastKey = key), inputs)];
-          group.add(inputs);
+          if (group < 0 || key !== lastKey) group = pane.numberOf((lastKey = key), inputs);
+          pane.add(group, inputs);
         }
         if (panes.groupCount > MOST_GROUPS) send(Infinity);
       },

@@ -1,6 +1,7 @@
+import { withRoom } from '../../model/growth.js';
 import { BATCH_ROWS } from '../../model/stream.js';
 import { blankRow, type Row } from '../../model/value.js';
-import { Coded, Constant, Numbers, type Dictionary, type Vector } from '../../model/vector.js';
+import { Coded, Constant, Numbers, type Vector } from '../../model/vector.js';
 import type { Vectors } from '../../model/vectors.js';
 import type { Typed } from '../../query/typed.js';
 import { Numbering } from '../../state/numbering.js';
@@ -21,127 +22,149 @@ export interface VectorGrouping extends Grouping {
   readonly distincts: readonly DistinctCall[];
 }
 
-/** The groups of at most this many codes are at hand. Others share their places. */
-const MOST_CACHED = 2 ** 16;
-/** When this many values have been logged, they go to their accumulators, which drop the repeats. */
-const MOST_LOGGED = 2 ** 21;
+/** A numbering with more values than this starts afresh when no pane uses it. */
+const MOST_NUMBERED = 2 ** 17;
+/** When the logs hold this many integers, all go to their accumulators, which drop the repeats. */
+const MOST_NOTED = 2 ** 22;
+/** Notes are kept for so many panes. Where times are in no order, the others do without. */
+const MOST_NOTED_PANES = 16;
 
-/** What is kept beside a pane. `serial` stands for the pane and its keys' dictionary together. */
+/** What is kept beside a pane. */
 interface Notes {
-  dictionary: Dictionary | undefined;
-  serial: number;
+  /** By the number of a key, one more than that of its group. */
+  groups: Int32Array;
   readonly logs: readonly DistinctLog[];
 }
 
-/** The group of each row of the batch in hand. */
-const groupNumbers = new Int32Array(BATCH_ROWS);
+/** The batch in hand. `numbers` has those of the values of each of `numberings`, where it can number them. */
+interface Columns {
+  readonly vectors: readonly Vector[];
+  readonly numbers: readonly (Int32Array | undefined)[];
+  readonly inputs: Row;
+}
+
+/** For each row of the batch in hand, its group, and the numbers of its values. */
+const groups = new Int32Array(BATCH_ROWS);
+const numberRooms: Int32Array[] = [];
 
 /** Sums vectors up with no row made. It serves an aggregate whose keys and arguments are plain columns. */
 export class VectorSums {
   private readonly notes = new Map<Pane, Notes>();
-  /** For a code's place: that code, a serial, and the number of the group that they stand for. */
-  private cache = new Int32Array(0);
-  private lastSerial = 0;
-  /** One for each `distinct`, as values of different types may have one identity. */
+  private noted = 0;
+  /** Of the argument of each `distinct`, and last of the key. Values of two types may have one identity. */
   private numberings: Numbering[];
-  private logged = 0;
-  private readonly valueNumbers: Int32Array[];
 
   constructor(
     private readonly plan: VectorGrouping,
     private readonly panes: Panes,
   ) {
-    this.numberings = plan.distincts.map(() => new Numbering());
-    this.valueNumbers = plan.distincts.map(() => new Int32Array(BATCH_ROWS));
+    this.numberings = [...plan.distincts, 'key'].map(() => new Numbering());
   }
 
   /** Says whether it took them. */
-  add(vectors: Vectors): boolean {
+  add(batch: Vectors): boolean {
     const { plan, panes } = this;
-    const columns = plan.inputs.map((input) => vectorOf(input, vectors));
-    const [times] = columns;
-    if (!columns.every((column) => column !== undefined) || (plan.hasWindows && !(times instanceof Numbers)))
-      return false;
-    const logs = plan.distincts.map(({ position }, index) => {
-      const values = columns[position];
-      if (!(values instanceof Coded)) return false;
-      this.numberings[index].write(values, vectors.length, this.valueNumbers[index]);
-      this.logged += vectors.length;
-      columns[position] = new Constant(null);
-      return true;
+    const { length } = batch;
+    const vectors = plan.inputs.map((input) => vectorOf(input, batch));
+    const times = plan.hasWindows && vectors[0] instanceof Numbers ? vectors[0].values : undefined;
+    if (!vectors.every((vector) => vector !== undefined) || (plan.hasWindows && !times)) return false;
+    const numbered = [
+      ...plan.distincts.map(({ position }) => vectors[position]),
+      plan.keyCount === 1 && vectors[1],
+    ];
+    const numbers = numbered.map((vector, index) => {
+      if (!(vector instanceof Coded && vector.dictionary.isLasting)) return undefined;
+      this.numberings[index].write(vector, length, (numberRooms[index] ??= new Int32Array(BATCH_ROWS)));
+      return numberRooms[index];
     });
-    const onlyCounts = logs.filter(Boolean).length === plan.accumulators.length;
-    const inputs = blankRow(columns.length);
-    for (let from = 0, to; from < vectors.length; from = to) {
-      const timed = plan.hasWindows && times instanceof Numbers ? times.values : undefined;
-      const pane = panes.at(timed ? timed[from] : 0);
-      const notes = this.notesOf(pane);
-      to = timed ? endOfRun(timed, from, vectors.length, pane) : vectors.length;
-      this.findGroups(pane, notes, columns, inputs, from, to);
-      if (onlyCounts) countRows(pane, from, to);
-      else addRows(pane, columns, inputs, from, to);
-      for (let i = 0; i < logs.length; i++)
-        if (logs[i]) notes.logs[i].add(groupNumbers, this.valueNumbers[i], from, to);
+    const columns = { vectors, numbers, inputs: blankRow(vectors.length) };
+    for (let from = 0, to; from < length; from = to) {
+      const pane = panes.at(times ? times[from] : 0);
+      to = times ? endOfRun(times, from, length, pane) : length;
+      this.addRun(pane, columns, from, to);
     }
-    if (this.logged > MOST_LOGGED) for (const pane of this.notes.keys()) this.settle(pane);
+    const isFull = this.noted > MOST_NOTED || this.numberings.some(({ size }) => size > 2 * MOST_NUMBERED);
+    if (isFull) for (const pane of this.notes.keys()) this.settle(pane);
     return true;
   }
 
   /** Gives a pane's groups all that is kept for them here. */
   settle(pane: Pane): void {
-    const { groups } = pane;
     this.notes.get(pane)?.logs.forEach((log, index) => {
       const { accumulator } = this.plan.distincts[index];
-      log.empty(groups.length, this.numberings[index], (group, values) =>
-        groups[group].accumulators[accumulator].merge(values),
+      this.noted -= log.length;
+      log.empty(pane.counts.length, this.numberings[index], (group, values) =>
+        pane.accumulatorOf(group, accumulator).merge(values),
       );
     });
     if (!this.notes.delete(pane) || this.notes.size > 0) return;
-    this.logged = 0;
-    this.numberings = this.numberings.map((each) => (each.size > MOST_CACHED ? new Numbering() : each));
+    this.numberings = this.numberings.map((each) => (each.size > MOST_NUMBERED ? new Numbering() : each));
   }
 
-  private notesOf(pane: Pane): Notes {
+  private addRun(pane: Pane, columns: Columns, from: number, to: number): void {
+    const { distincts, accumulators } = this.plan;
+    const notes = this.notesOf(pane);
+    this.findGroups(pane, notes, columns, from, to);
+    let logged = 0;
+    for (let index = 0; notes && index < distincts.length; index++) {
+      const numbers = columns.numbers[index];
+      if (!numbers) continue;
+      this.noted += notes.logs[index].add(groups, numbers, from, to);
+      logged++;
+    }
+    if (logged === accumulators.length) countRows(pane.counts, from, to);
+    else this.addRows(pane, columns, notes !== undefined, from, to);
+  }
+
+  private notesOf(pane: Pane): Notes | undefined {
     let notes = this.notes.get(pane);
-    if (!notes) {
-      notes = { dictionary: undefined, serial: 0, logs: this.plan.distincts.map(() => new DistinctLog()) };
+    if (!notes && this.notes.size < MOST_NOTED_PANES) {
+      notes = { groups: new Int32Array(0), logs: this.plan.distincts.map(() => new DistinctLog()) };
       this.notes.set(pane, notes);
     }
     return notes;
   }
 
-  private findGroups(
+  private findGroups(pane: Pane, notes: Notes | undefined, columns: Columns, from: number, to: number): void {
+    const { keyCount, distincts } = this.plan;
+    const { vectors, inputs } = columns;
+    const keys = columns.numbers[distincts.length];
+    if (keyCount === 0) groups.fill(pane.numberOf(this.panes.keyOf(inputs), inputs), from, to);
+    else if (notes && keys) {
+      const { values } = this.numberings[distincts.length];
+      const known = (notes.groups = withRoom(notes.groups, values.length));
+      for (let row = from; row < to; row++) {
+        if (known[keys[row]] === 0) {
+          inputs[1] = vectors[1].at(row);
+          known[keys[row]] = 1 + pane.open(inputs);
+        }
+        groups[row] = known[keys[row]] - 1;
+      }
+    } else {
+      for (let row = from; row < to; row++) {
+        for (let position = 1; position <= keyCount; position++) inputs[position] = vectors[position].at(row);
+        groups[row] = pane.numberOf(this.panes.keyOf(inputs), inputs);
+      }
+    }
+  }
+
+  /** A `distinct` whose values were logged is given nulls, which it passes over. */
+  private addRows(
     pane: Pane,
-    notes: Notes,
-    columns: readonly Vector[],
-    inputs: Row,
+    { vectors, numbers, inputs }: Columns,
+    areLogged: boolean,
     from: number,
     to: number,
   ): void {
-    const { panes } = this;
-    const { keyCount } = this.plan;
-    const lookUp = (row: number): number => {
-      for (let position = 1; position <= keyCount; position++) inputs[position] = columns[position].at(row);
-      return panes.numberIn(pane, panes.keyOf(inputs), inputs);
-    };
-    const key = columns.at(1);
-    if (keyCount === 0) groupNumbers.fill(lookUp(from), from, to);
-    else if (keyCount === 1 && key instanceof Coded) {
-      const serial = this.serialFor(notes, key.dictionary);
-      findCached(this.cache, serial, key.codes, from, to, lookUp);
-    } else for (let row = from; row < to; row++) groupNumbers[row] = lookUp(row);
-  }
-
-  private serialFor(notes: Notes, dictionary: Dictionary): number {
-    const wanted = 3 * Math.min(MOST_CACHED, 2 ** Math.ceil(Math.log2(dictionary.size + 1)));
-    if (this.cache.length < wanted) this.cache = new Int32Array(wanted);
-    if (notes.dictionary === dictionary) return notes.serial;
-    if (this.lastSerial === 2 ** 30) {
-      this.cache.fill((this.lastSerial = 0));
-      for (const each of this.notes.values()) each.dictionary = undefined;
+    const { keyCount, distincts } = this.plan;
+    for (let row = from; row < to; row++) {
+      inputs[0] = vectors[0].at(row);
+      for (let position = 1 + keyCount; position < vectors.length; position++)
+        inputs[position] = vectors[position].at(row);
+      for (let i = 0; areLogged && i < distincts.length; i++)
+        if (numbers[i]) inputs[distincts[i].position] = null;
+      pane.add(groups[row], inputs);
     }
-    notes.dictionary = dictionary;
-    return (notes.serial = ++this.lastSerial);
   }
 }
 
@@ -157,36 +180,6 @@ function endOfRun(times: Float64Array, from: number, length: number, { start, en
   return row;
 }
 
-function findCached(
-  cache: Int32Array,
-  serial: number,
-  codes: Int32Array,
-  from: number,
-  to: number,
-  lookUp: (row: number) => number,
-): void {
-  const mask = ((cache.length / 3) | 0) - 1;
-  for (let row = from; row < to; row++) {
-    const code = codes[row];
-    const at = 3 * (code & mask);
-    if (cache[at] !== code || cache[at + 1] !== serial) {
-      cache[at] = code;
-      cache[at + 1] = serial;
-      cache[at + 2] = lookUp(row);
-    }
-    groupNumbers[row] = cache[at + 2];
-  }
-}
-
-function countRows({ groups }: Pane, from: number, to: number): void {
-  for (let row = from; row < to; row++) groups[groupNumbers[row]].rows++;
-}
-
-function addRows({ groups }: Pane, columns: readonly Vector[], inputs: Row, from: number, to: number): void {
-  const firstArgument = 1 + groups[0].key.length;
-  for (let row = from; row < to; row++) {
-    inputs[0] = columns[0].at(row);
-    for (let at = firstArgument; at < columns.length; at++) inputs[at] = columns[at].at(row);
-    groups[groupNumbers[row]].add(inputs);
-  }
+function countRows(counts: number[], from: number, to: number): void {
+  for (let row = from; row < to; row++) counts[groups[row]]++;
 }
