@@ -1,6 +1,4 @@
 import type { Geometry, Position } from '../model/geometry.js';
-import { BOUNDARY, EXTERIOR, INTERIOR, type Location } from './edge-index.js';
-import { orientation } from './orientation.js';
 import { polygonsOf, type Rings } from './shapes.js';
 
 /**
@@ -97,37 +95,4 @@ function unpacked(outlines: Outlines): Rings[] {
     rings = [];
   }
   return polygons;
-}
-
-/** Locates a point as `locateByEdges` does, by trying every edge from `start` to `end`. For few, that is quicker. */
-export function locateInOutlines(
-  outlines: Outlines,
-  start: number,
-  end: number,
-  x: number,
-  y: number,
-): Location {
-  let location: Location = EXTERIOR;
-  let isInside = false;
-  let isOnRing = false;
-  for (let at = start; at < end; at += 2) {
-    const x2 = outlines[at + 2];
-    const y2 = outlines[at + 3];
-    if (x2 !== x2) {
-      at += 2;
-      if (y2 === RING_END) continue;
-      if (isOnRing) location = BOUNDARY;
-      else if (isInside) return INTERIOR;
-      isInside = isOnRing = false;
-      continue;
-    }
-    const y1 = outlines[at + 1];
-    if (y1 > y ? y2 > y : y1 < y && y2 < y) continue;
-    const x1 = outlines[at];
-    if (x1 < x && x2 < x) continue;
-    const side = x1 > x && x2 > x ? (y2 > y1 ? 1 : -1) : orientation(x1, y1, x2, y2, x, y);
-    if (side === 0) isOnRing = true;
-    else if (y1 > y !== y2 > y && side > 0 === y2 > y1) isInside = !isInside;
-  }
-  return location;
 }

@@ -1,24 +1,27 @@
 import { withRoom } from '../model/growth.js';
 import { edgeIndexOf, EXTERIOR, INTERIOR, locateByEdges, type Location } from './edge-index.js';
-import { locateInOutlines, outlinesLength, outlinesOf } from './packed-polygons.js';
+import { outlinesLength, outlinesOf } from './packed-polygons.js';
 import { MOST_PAIRS, type PointBatch } from './point-batch.js';
 import type { PreparedGeometry } from './prepared.js';
 import { drawRaster, INSIDE, MAX_CELLS_ACROSS, NEAR_EDGE, OUTSIDE, UNDRAWN } from './raster.js';
+import { BANDS, listRuns, locateInRuns, lowestBit, MOST_SMALL_LENGTH, RUN_LENGTH } from './small-outlines.js';
 
 /**
- * A row's least x and y, its cells per unit of each, its cells across, where its cells start, and where its edges
- * start and end. Edges that are an index have no end.
+ * A row's frame is 64 bytes: its least x and y and its cells per unit of each, as doubles; its cells across, where its
+ * cells start, and where its edges start and end, as integers; and the runs of each band of small outlines. Edges that
+ * are an index have no end.
  */
-const STRIDE = 8;
-const ACROSS = 4;
-const FIRST_CELL = 5;
-const FIRST_EDGE = 6;
-const EDGES_END = 7;
+const DOUBLES = 8;
+const INTEGERS = 16;
+const ACROSS = 8;
+const FIRST_CELL = 9;
+const FIRST_EDGE = 10;
+const EDGES_END = 11;
+const HALVES = 32;
+const FIRST_BAND = 24;
 
 /** A large table's rasters shrink to about this many cells in all. */
 const MAX_CELLS = 2 ** 26;
-/** Outlines of up to this many numbers need no index. */
-const MOST_UNINDEXED = 160;
 /** The edges of so many pairs are read ahead at a time. */
 const READ_AHEAD = 64;
 
@@ -26,6 +29,8 @@ const READ_AHEAD = 64;
 const knowns = new Int32Array(MOST_PAIRS);
 /** The pairs that need their edges. */
 const unsure = new Int32Array(MOST_PAIRS);
+/** Where the runs start that some of those need. */
+const wanted = new Int32Array(16 * READ_AHEAD);
 
 /**
  * Locates points in the rows of a table. In a large table, the time goes to reaching a row's edges in memory and
@@ -34,6 +39,8 @@ const unsure = new Int32Array(MOST_PAIRS);
  */
 export class PointLocator {
   private readonly frames: Float64Array;
+  private readonly places: Int32Array;
+  private readonly runs: Uint16Array;
   /** The first four belong to no row, and each has its own number as its value. */
   private readonly cells: Uint8Array;
   /** The outlines or edge indexes of the rows that are drawn, one after another. */
@@ -45,8 +52,12 @@ export class PointLocator {
       row?.geometry.type.endsWith('Polygon') ? outlinesLength(row.geometry) : 0,
     );
     const share = Math.min(1, MAX_CELLS / lengths.reduce((sum, length) => sum + wantedCells(length), 1));
-    this.edges = new Float64Array(lengths.reduce((sum, length) => sum + Math.min(length, MOST_UNINDEXED), 0));
-    this.frames = new Float64Array(rows.length * STRIDE);
+    this.edges = new Float64Array(
+      lengths.reduce((sum, length) => sum + Math.min(length, MOST_SMALL_LENGTH), RUN_LENGTH),
+    );
+    this.frames = new Float64Array(rows.length * DOUBLES);
+    this.places = new Int32Array(this.frames.buffer);
+    this.runs = new Uint16Array(this.frames.buffer);
     let start = 4;
     rows.forEach((row, id) => {
       if (row === null) return;
@@ -55,7 +66,8 @@ export class PointLocator {
       const perX = (across - 0.5) / (row.maxX - row.minX);
       const perY = (across - 0.5) / (row.maxY - row.minY);
       if (!(perX > 0 && perX < Infinity && perY > 0 && perY < Infinity)) return;
-      this.frames.set([row.minX, row.minY, perX, perY, across, start], id * STRIDE);
+      this.frames.set([row.minX, row.minY, perX, perY], id * DOUBLES);
+      this.places.set([across, start], id * INTEGERS + ACROSS);
       start += 4 * Math.ceil((across * across) / 4);
     });
     this.cells = new Uint8Array(start / 4);
@@ -67,7 +79,7 @@ export class PointLocator {
     if (known === INSIDE) return INTERIOR;
     if (known === OUTSIDE) return EXTERIOR;
     if (known === NEAR_EDGE) return this.byEdges(id, x, y);
-    if (this.frames[id * STRIDE + ACROSS] === 0) return this.rows[id]?.locate(x, y) ?? EXTERIOR;
+    if (this.places[id * INTEGERS + ACROSS] === 0) return this.rows[id]?.locate(x, y) ?? EXTERIOR;
     this.draw(id);
     return this.byEdges(id, x, y);
   }
@@ -75,6 +87,10 @@ export class PointLocator {
   /** Keeps the pairs of a batch whose point's location in the row has its bit in `locations`. */
   keepLocated(batch: PointBatch, locations: number): void {
     const { xs, ys, points, ids, pairs, verdicts } = batch;
+    const { places } = this;
+    // This only brings the frames into the cache. A loop so short has the most reads under way at once.
+    for (let i = 0; i < pairs; i++)
+      knowns[i] = places[ids[i] * INTEGERS] ^ places[ids[i] * INTEGERS + FIRST_CELL];
     for (let i = 0; i < pairs; i++) knowns[i] = this.cellOf(ids[i], xs[points[i]], ys[points[i]]);
     for (let i = 0; i < pairs; i++) knowns[i] = this.knownOf(knowns[i]);
     const insideVerdict = (locations >> INTERIOR) & 1;
@@ -96,15 +112,15 @@ export class PointLocator {
     from: number,
     to: number,
   ): void {
-    const { frames, edges } = this;
-    let sum = 0;
+    const { places, edges } = this;
+    let count = 0;
     for (let i = from; i < to; i++) {
-      const at = ids[unsure[i]] * STRIDE;
-      for (let edge = frames[at + FIRST_EDGE] | 0, end = frames[at + EDGES_END] | 0; edge < end; edge += 8)
-        sum += edges[edge];
+      const id = ids[unsure[i]];
+      for (let runs = this.runsAt(id, ys[points[unsure[i]]]); runs !== 0; runs &= runs - 1)
+        wanted[count++] = places[id * INTEGERS + FIRST_EDGE] + RUN_LENGTH * lowestBit(runs);
     }
-    // That sum only brought the outlines into the cache. It is stored so that the compiler keeps it.
-    knowns[0] = sum;
+    for (let i = 0; i < count; i++)
+      wanted[i] = edges[wanted[i]] + edges[wanted[i] + 6] + edges[wanted[i] + RUN_LENGTH + 1];
     for (let i = from; i < to; i++) {
       const pair = unsure[i];
       verdicts[pair] = (locations >> this.locate(ids[pair], xs[points[pair]], ys[points[pair]])) & 1;
@@ -112,48 +128,62 @@ export class PointLocator {
   }
 
   private cellOf(id: number, x: number, y: number): number {
-    const { frames } = this;
-    const at = id * STRIDE;
-    const across = frames[at + ACROSS];
+    const { frames, places } = this;
+    const at = id * DOUBLES;
+    const across = places[id * INTEGERS + ACROSS];
     const column = (x - frames[at]) * frames[at + 2];
     const line = (y - frames[at + 1]) * frames[at + 3];
     if (!(column >= 0 && column < across && line >= 0 && line < across))
       return across === 0 ? UNDRAWN : OUTSIDE;
-    return (frames[at + FIRST_CELL] + (line | 0) * across + (column | 0)) | 0;
+    return places[id * INTEGERS + FIRST_CELL] + (line | 0) * across + (column | 0);
   }
 
   private knownOf(cell: number): number {
     return (this.cells[cell >> 2] >> (2 * (cell & 3))) & 3;
   }
 
+  /** `y` must lie in the row's raster. */
+  private bandOf(id: number, y: number): number {
+    const line = (y - this.frames[id * DOUBLES + 1]) * this.frames[id * DOUBLES + 3];
+    return ((BANDS * (line | 0)) / this.places[id * INTEGERS + ACROSS]) | 0;
+  }
+
+  private runsAt(id: number, y: number): number {
+    return this.runs[id * HALVES + FIRST_BAND + this.bandOf(id, y)];
+  }
+
   private byEdges(id: number, x: number, y: number): Location {
-    const start = this.frames[id * STRIDE + FIRST_EDGE] | 0;
-    const end = this.frames[id * STRIDE + EDGES_END] | 0;
-    return end === 0
-      ? locateByEdges(this.edges, start, x, y)
-      : locateInOutlines(this.edges, start, end, x, y);
+    const start = this.places[id * INTEGERS + FIRST_EDGE];
+    const end = this.places[id * INTEGERS + EDGES_END];
+    if (end === 0) return locateByEdges(this.edges, start, x, y);
+    return locateInRuns(this.edges, start, end, this.runsAt(id, y), x, y);
   }
 
   private draw(id: number): void {
     const row = this.rows[id];
     if (row === null) return;
-    const { frames } = this;
-    const at = id * STRIDE;
+    const { frames, places } = this;
+    const at = id * INTEGERS;
     const outlines = outlinesOf(row.geometry);
-    const edges = outlines.length > MOST_UNINDEXED ? edgeIndexOf(row.geometry, row) : outlines;
-    this.edges = withRoom(this.edges, this.edgesUsed + edges.length);
-    this.edges.set(edges, (frames[at + FIRST_EDGE] = this.edgesUsed));
+    const edges = outlines.length > MOST_SMALL_LENGTH ? edgeIndexOf(row.geometry, row) : outlines;
+    // What is spare lets the last run be read ahead whole.
+    this.edges = withRoom(this.edges, this.edgesUsed + edges.length + RUN_LENGTH);
+    this.edges.set(edges, (places[at + FIRST_EDGE] = this.edgesUsed));
     this.edgesUsed += edges.length;
-    if (edges === outlines) frames[at + EDGES_END] = this.edgesUsed;
+    if (edges === outlines) {
+      places[at + EDGES_END] = this.edgesUsed;
+      listRuns(outlines, (y) => this.bandOf(id, y), this.runs, id * HALVES + FIRST_BAND);
+    }
+    const { minX, minY } = row;
     const frame = {
-      minX: row.minX,
-      minY: row.minY,
-      perX: frames[at + 2],
-      perY: frames[at + 3],
-      across: frames[at + ACROSS] | 0,
+      minX,
+      minY,
+      perX: frames[id * DOUBLES + 2],
+      perY: frames[id * DOUBLES + 3],
+      across: places[at + ACROSS],
     };
     const isInside = (x: number, y: number): boolean => this.byEdges(id, x, y) === INTERIOR;
-    drawRaster(outlines, frame, isInside, this.cells, frames[at + FIRST_CELL] / 4);
+    drawRaster(outlines, frame, isInside, this.cells, places[at + FIRST_CELL] / 4);
   }
 }
 

@@ -1,4 +1,4 @@
-import { newRoom } from '../model/room.js';
+import { newRoom, ReusedRoom, type Room } from '../model/room.js';
 import { BATCH_ROWS } from '../model/stream.js';
 import type { Row, Value } from '../model/value.js';
 import { Vectors, withVectors, type SomeRows } from '../model/vectors.js';
@@ -6,6 +6,10 @@ import type { Store, WriteEntry } from './store.js';
 import { storedNumber, storedRow } from './stored.js';
 import { TimeHeap } from './time-heap.js';
 import { timeOrder } from './time-order.js';
+
+/** A parcel of this many rows gets the arrays of an earlier one. New ones would soon call for a full collection. */
+const LEAST_REUSING = BATCH_ROWS / 4;
+const MOST_FREE_ROOMS = 8;
 
 /** A batch of rows in the order of their times. Those before `next` have left. */
 export class Parcel<Notes> {
@@ -19,6 +23,8 @@ export class Parcel<Notes> {
     readonly serial: number,
     readonly contents: SomeRows,
     readonly times: Float64Array,
+    /** Gives arrays that last as long as the parcel does. */
+    readonly room: Room,
   ) {}
 
   row(index: number): Row {
@@ -45,6 +51,7 @@ export class WaitingParcels<Notes> implements Store {
   /** In the order of their arrival. */
   readonly parcels = new Set<Parcel<Notes>>();
   private readonly heap = new TimeHeap<Parcel<Notes>>();
+  private readonly freeRooms: ReusedRoom[] = [];
   private nextSerial = 0;
   /** A checkpoint holds the parcels with serials below this. */
   private savedSerial = 0;
@@ -59,7 +66,7 @@ export class WaitingParcels<Notes> implements Store {
 
   /**
    * Hands over the rows before `time`, those of one time together and in the order of their arrival. They are the rows
-   * from `next` to `end` of each of the parcels.
+   * from `next` to `end` of each of the parcels, and can be read until the next `add`.
    */
   release(time: number, take: (parcels: readonly Parcel<Notes>[], time: number) => void): void {
     const { heap } = this;
@@ -75,7 +82,7 @@ export class WaitingParcels<Notes> implements Store {
         this.size -= parcel.end - parcel.next;
         parcel.next = parcel.end;
         if (parcel.next < parcel.times.length) heap.push(parcel.times[parcel.next], parcel);
-        else this.parcels.delete(parcel);
+        else this.drop(parcel);
       }
     }
   }
@@ -110,6 +117,12 @@ export class WaitingParcels<Notes> implements Store {
     }
   }
 
+  private drop(parcel: Parcel<Notes>): void {
+    this.parcels.delete(parcel);
+    if (parcel.room instanceof ReusedRoom && this.freeRooms.length < MOST_FREE_ROOMS)
+      this.freeRooms.push(parcel.room);
+  }
+
   /** An entry may hold a single row, which is too little for a parcel. */
   private packRestored(): void {
     const { rows, times } = this.restored;
@@ -122,12 +135,13 @@ export class WaitingParcels<Notes> implements Store {
   private pack(some: SomeRows, times: Float64Array): Parcel<Notes> {
     const order = timeOrder(times);
     const { length } = order;
-    const sorted = new Float64Array(length);
+    const room = length < LEAST_REUSING ? newRoom : (this.freeRooms.pop() ?? new ReusedRoom()).clear();
+    const sorted = room.doubles(length).subarray(0, length);
     for (let i = 0; i < length; i++) sorted[i] = times[order[i]];
     const contents = some.vectors
-      ? withVectors({}, Vectors.of(length, some.vectors.pick(order, length, newRoom).columns()))
+      ? withVectors({}, Vectors.of(length, some.vectors.pick(order, length, room).columns()))
       : { rows: inOrder(some.rows, order) };
-    const parcel = new Parcel<Notes>(this.nextSerial++, contents, sorted);
+    const parcel = new Parcel<Notes>(this.nextSerial++, contents, sorted, room);
     this.parcels.add(parcel);
     this.heap.push(sorted[0], parcel);
     return parcel;

@@ -84,6 +84,13 @@ export class Follower {
   ): void {
     const { tracks } = this;
     const { visits } = tracks;
+    const restsIn = tracks.restsIn(track);
+    // A track that rests has one visit, which it has entered. That is all there is to know, and the visit is not read.
+    if (restsIn >= 0 && restsIn !== holding && !several && this.rules.marginMetres === 0) {
+      this.events.add(EXIT, restsIn, reports, index, time);
+      tracks.setFirstVisit(track, visits.close(tracks.firstVisit(track), NO_VISIT));
+      tracks.touch(track);
+    }
     let kept = NO_VISIT;
     for (let visit = tracks.firstVisit(track); visit !== NO_VISIT;) {
       const fence = visits.fenceOf(visit);

@@ -26,6 +26,9 @@ export const RESTLESS = -3;
 /** Tracks with no visits stay to be used again, until they are this many, and three times the others. */
 const LEAST_SWEPT = 16_384;
 
+const READ_AHEAD = 128;
+const warmed = new Int32Array(READ_AHEAD + 1);
+
 /** An object's latest report, kept only where objects can be lost. */
 interface Latest {
   readonly track: number;
@@ -176,17 +179,24 @@ export class Tracks implements Store {
   }
 
   snapshot(write: WriteEntry): void {
-    this.changed = [];
+    const visiting: number[] = [];
     for (let track = NULL_NUMBER + 1; track < this.keys.values.length; track++) {
       this.fields[track * STRIDE + FLAGS] = 0;
-      this.write(track, write);
+      if (this.firstVisit(track) !== NO_VISIT) visiting.push(track);
     }
+    this.changed = visiting;
+    this.changes(write);
   }
 
   changes(write: WriteEntry): void {
     // In the order of their numbers, their keys and fields lie one after another in memory.
-    for (const track of Int32Array.from(this.changed).sort()) this.write(track, write);
+    const changed = Int32Array.from(this.changed).sort();
     this.changed = [];
+    for (let from = 0; from < changed.length; from += READ_AHEAD) {
+      const some = changed.subarray(from, from + READ_AHEAD);
+      this.warm(some);
+      for (let i = 0; i < some.length; i++) this.write(some[i], write);
+    }
   }
 
   restore(entry: readonly Value[]): void {
@@ -203,6 +213,19 @@ export class Tracks implements Store {
     this.fields[track * STRIDE + FLAGS] = hasVisits ? SAVED : 0;
     if (hasVisits && entry[2] !== null) this.remember(track, storedRow(entry[2]), storedNumber(entry[1]));
     this.sweep(() => undefined);
+  }
+
+  /** Brings the tracks' first visits and their fences into the processor's cache, with many reads under way at once. */
+  private warm(tracks: Int32Array): void {
+    const { fences, visits } = this;
+    let count = 0;
+    for (let i = 0; i < tracks.length; i++)
+      count += +((warmed[count] = this.firstVisit(tracks[i])) !== NO_VISIT);
+    for (let i = 0; i < count; i++) warmed[i] = visits.fenceOf(warmed[i]);
+    for (let i = 0; i < count; i++) {
+      const { id, storedRow: row } = fences.at(warmed[i]);
+      warmed[i] = id.length + +(row[0] === null);
+    }
   }
 
   private write(track: number, write: WriteEntry): void {

@@ -36,8 +36,7 @@ export class Visits {
   }
 
   /** Frees its number, and gives the visit that followed it. */
-  close(visit: number): number {
-    const next = this.nextOf(visit);
+  close(visit: number, next = this.nextOf(visit)): number {
     this.setNext(visit, this.firstFree);
     this.firstFree = visit;
     return next;

@@ -120,13 +120,14 @@ export class FenceWatch implements Hooks {
     return (parcel.notes ??= {
       version: table.version,
       tracks: this.tracksOf(parcel),
-      holdings: table.holdings(parcel.contents, this.rules.geometryAt ?? 0),
+      holdings: table.holdings(parcel.contents, this.rules.geometryAt ?? 0, parcel.room),
     });
   }
 
   private tracksOf(parcel: Parcel<Notes>): Int32Array {
     const { positions, keyOf } = this.rules.keyed;
-    const tracks = new Int32Array(parcel.times.length);
+    const { length } = parcel.times;
+    const tracks = parcel.room.integers(length).subarray(0, length);
     const keys = positions.length === 1 ? parcel.contents.vectors?.at(positions[0]) : undefined;
     if (keys instanceof Coded) this.tracks.openAll(keys, tracks.length, tracks);
     else
