@@ -1,4 +1,5 @@
 import { Point, type Geometry, type Position } from '../model/geometry.js';
+import { numeralOf } from '../model/numerals.js';
 import { hasHeight, positionOf, type Path, type Rings } from './shapes.js';
 import { plainPolygons } from './wkt-polygons.js';
 import { WktReader } from './wkt-reader.js';
@@ -52,7 +53,7 @@ function list<T>(items: readonly T[], write: (item: T) => string): string {
 
 /** A number with no exponent, which some readers of WKT refuse. */
 function decimal(value: number): string {
-  const text = String(value);
+  const text = numeralOf(value);
   if (!text.includes('e')) return text;
   const [mantissa, power] = Math.abs(value).toExponential().split('e');
   const digits = mantissa.replace('.', '');

@@ -6,6 +6,7 @@ import { parseWkt, toWkt } from '../geo/wkt.js';
 import { FARTHEST_DATE_MS, formatDate, parseDate } from '../model/dates.js';
 import { messageOf, RowError } from '../model/errors.js';
 import type { Geometry } from '../model/geometry.js';
+import { numeralOf } from '../model/numerals.js';
 import { isGeometryType, type GeometryType, type Type } from '../model/schema.js';
 import { canonicalLong, isGeometry, isList, isMap, type Value } from '../model/value.js';
 import { jsonOf, parseJson } from './json.js';
@@ -15,7 +16,7 @@ const LONGEST_SHOWN = 60;
 /** A value as text. Geometries are WKT, bytes are base64, lists and maps are JSON, and null is empty. */
 export function textOf(value: Value, type: Type): string {
   if (typeof value === 'string') return value;
-  if (typeof value === 'number' && type === 'date') return formatDate(value);
+  if (typeof value === 'number') return type === 'date' ? formatDate(value) : numeralOf(value);
   if (typeof value !== 'object') return String(value);
   if (value === null) return '';
   if (value instanceof Uint8Array) return Buffer.from(value).toString('base64');

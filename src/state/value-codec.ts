@@ -1,3 +1,4 @@
+import { viewOf } from '../formats/as-buffer.js';
 import { parseWkb, toWkb } from '../geo/wkb.js';
 import { Point } from '../model/geometry.js';
 import { blankRow, isList, isMap, type Row, type Value } from '../model/value.js';
@@ -260,10 +261,6 @@ export class ValueReader {
     if (this.at > this.buffer.length) throw new DamagedStateError('a value is cut off');
     return start;
   }
-}
-
-function viewOf(bytes: Uint8Array): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
 /** The rows as one block of bytes that it owns. */

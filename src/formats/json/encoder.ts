@@ -1,6 +1,7 @@
 import { toWkt } from '../../geo/wkt.js';
 import { formatDate } from '../../model/dates.js';
 import { UsageError } from '../../model/errors.js';
+import { numeralOf } from '../../model/numerals.js';
 import { fullName, visibleColumns, type Schema, type Type } from '../../model/schema.js';
 import { isGeometry, type Row, type Value } from '../../model/value.js';
 import { jsonOf } from '../../query/json.js';
@@ -17,7 +18,7 @@ function cellJson(value: Value, type: Type): string {
   if (typeof value === 'string') return NEEDS_ESCAPE.test(value) ? JSON.stringify(value) : `"${value}"`;
   if (typeof value !== 'number') return isGeometry(value) ? `"${toWkt(value)}"` : jsonOf(value);
   if (!Number.isFinite(value)) return 'null';
-  return type === 'date' ? `"${formatDate(value)}"` : String(value);
+  return type === 'date' ? `"${formatDate(value)}"` : numeralOf(value);
 }
 
 function objectEncoder(schema: Schema, wanted: readonly number[]): RecordEncoder {

@@ -16,13 +16,11 @@ import { DAY_MS } from '../../model/dates.js';
 import type { RowError } from '../../model/errors.js';
 import { canonicalLong, type Value } from '../../model/value.js';
 import { decimalScale, isTime, isUnsigned } from './fields.js';
-import { asBuffer } from '../as-buffer.js';
+import { asBuffer, viewOf } from '../as-buffer.js';
 import { parsers } from './file.js';
 
 /** Values of one column, for rows in a run. An error stands in for a value that could not be converted. */
 export type Page = ArrayLike<Value | RowError>;
-
-const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 
 /** A page's levels come after their length. */
 const LENGTH_BYTES = 4;
