@@ -69,6 +69,8 @@ export interface Records extends SomeRows {
   readonly rows: Row[];
   readonly bad: readonly BadRecord[];
   origin(rowIndex: number): Origin;
+  /** The line of that origin, with no bytes fetched. It holds only beside `vectors`. */
+  readonly lineOf?: (rowIndex: number) => number;
   /** Where to resume, just past these records. Checkpoints store it, so its shape is a stored format. */
   readonly cursor: Value;
 }

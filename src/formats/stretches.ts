@@ -96,7 +96,8 @@ export function recordsOf(
       gaps.push(made);
     }
   }
-  const origin = (rowIndex: number): Origin =>
-    originOf(rowIndex + 1 + gaps.findLastIndex((gap) => gap <= rowIndex));
-  return gatherer.finish(made, { bad, origin, cursor });
+  const recordOf = (rowIndex: number): number => rowIndex + 1 + gaps.findLastIndex((gap) => gap <= rowIndex);
+  const origin = (rowIndex: number): Origin => originOf(recordOf(rowIndex));
+  const lineOf = (rowIndex: number): number => line + kernel.i32[firstHead + recordOf(rowIndex) * stride + 2];
+  return gatherer.finish(made, { bad, origin, lineOf, cursor });
 }

@@ -17,6 +17,7 @@ export const TIME_SHIFT = 22;
 const STEPS_PER_RADIUS = 32;
 const STEPS_PER_PERIOD = 256;
 
+const BLOCK_BITS = 5;
 const LEAST_CAPACITY = 256;
 const SLOTS_PER_ENTRY = 2;
 
@@ -37,6 +38,8 @@ export class PointChains {
   readonly stepsPerMs: number;
   /** How many of the first entries have been chained. */
   private chained = 0;
+  /** For each block of those, the newest time in it or before it. */
+  private readonly newests: number[] = [];
   private readonly reach: FlatReach;
   /** Its length is a power of two. */
   private heads = new Int32Array(16);
@@ -83,7 +86,22 @@ export class PointChains {
       links[2 * id] = slots[slot];
       slots[slot] = id;
     }
+    const { newests } = this;
+    for (let id = chained, newest = newests.at(-1) ?? -Infinity; id < size; id++)
+      newests[id >> BLOCK_BITS] = newest = Math.max(newest, entries[id * STRIDE + TIME]);
     this.chained = size;
+  }
+
+  /** An id below which all entries are before `time`. Chains fall by id, so a search can stop there. */
+  floorFor(time: number): number {
+    const { newests } = this;
+    let low = 0;
+    for (let high = newests.length; low < high;) {
+      const middle = (low + high) >> 1;
+      if (newests[middle] < time) low = middle + 1;
+      else high = middle;
+    }
+    return low << BLOCK_BITS;
   }
 
   /** Drops the entries before `time`. The rest keep their order and get new ids, of which `moved` is told. */
@@ -187,7 +205,7 @@ export class PointChains {
       this.slots = new Int32Array(capacity * SLOTS_PER_ENTRY);
     }
     this.slots.fill(NONE);
-    this.chained = 0;
+    this.chained = this.newests.length = 0;
   }
 }
 

@@ -27,6 +27,8 @@ const MOST_LINKS_AHEAD = 16;
 /** Once there are this many candidates, the other searches are made alone. */
 const MOST_CANDIDATES = 2 ** 18;
 
+const steps = new Int32Array(8);
+
 /** Points to search from, each with a range of time. */
 export class Searches {
   count = 0;
@@ -61,6 +63,8 @@ export class JointSearch {
   /** The slots of all searches, and then their first entries. Those of search `i` end at `headEnds[i]`. */
   private readonly heads = new Int32Array(MOST_SLOTS * MOST_SEARCHES);
   private readonly headEnds = new Int32Array(MOST_SEARCHES);
+  /** The id at which each search can stop. */
+  private readonly floors = new Int32Array(MOST_SEARCHES);
   private readonly ahead = new Int32Array(this.heads.length);
 
   /** Search `i` finds only ids below `firstId + i`. */
@@ -70,7 +74,8 @@ export class JointSearch {
     const isLarge = chains.size > CACHED_ENTRIES;
     const listed = this.listChains(chains, searches, newestMs);
     findHeads(chains.slots, heads, listed);
-    if (isLarge) readAhead(chains.links, heads, listed, this.ahead);
+    const floor = this.findFloors(chains, searches);
+    if (isLarge) readAhead(chains.links, heads, listed, floor, this.ahead);
     for (let search = 0; search < searches.count; search++) {
       const start = starts[search];
       let end = start > MOST_CANDIDATES ? NONE : this.walk(chains.links, search, start, firstId + search);
@@ -90,6 +95,20 @@ export class JointSearch {
     this.starts.fill(0);
   }
 
+  /** Looks up a few times across the range of the searches, in place of each one's own. Gives the lowest floor. */
+  private findFloors(chains: PointChains, { count, froms }: Searches): number {
+    let [least, most] = [Infinity, -Infinity];
+    for (let search = 0; search < count; search++) {
+      least = Math.min(least, froms[search]);
+      most = Math.max(most, froms[search]);
+    }
+    const stepMs = Math.ceil((most - least + 1) / steps.length);
+    for (let step = 0; step < steps.length; step++) steps[step] = chains.floorFor(least + step * stepMs - 1);
+    for (let search = 0; search < count; search++)
+      this.floors[search] = steps[((froms[search] - least) / stepMs) | 0];
+    return steps[0];
+  }
+
   private listChains(chains: PointChains, searches: Searches, newestMs: number): number {
     const { windows, alone, cosines, headEnds } = this;
     const { reachDegrees, stepsPerDegree, stepsPerMs } = chains;
@@ -104,7 +123,12 @@ export class JointSearch {
       alone[search] = +(end === NONE);
       headEnds[search] = count = Math.max(count, end);
       setWindow(windows, 6 * search, (x - width) * stepsPerDegree, (x + width) * stepsPerDegree);
-      setWindow(windows, 6 * search + 2, (y - reachDegrees) * stepsPerDegree, (y + reachDegrees) * stepsPerDegree);
+      setWindow(
+        windows,
+        6 * search + 2,
+        (y - reachDegrees) * stepsPerDegree,
+        (y + reachDegrees) * stepsPerDegree,
+      );
       setWindow(windows, 6 * search + 4, from * stepsPerMs, to * stepsPerMs);
     }
     return count;
@@ -154,9 +178,14 @@ export class JointSearch {
     const time = windows[at + 4];
     const times = windows[at + 5];
     const lastId = beforeId - 1;
+    const floor = this.floors[search];
     let end = start;
-    for (let chain = search === 0 ? 0 : headEnds[search - 1], last = headEnds[search]; chain < last; chain++) {
-      for (let id = heads[chain]; id !== NONE; ) {
+    for (
+      let chain = search === 0 ? 0 : headEnds[search - 1], last = headEnds[search];
+      chain < last;
+      chain++
+    ) {
+      for (let id = heads[chain]; id >= floor;) {
         const next = links[id << 1];
         const tag = links[(id << 1) | 1];
         // A difference that is too large leaves the sign bit set.
@@ -200,11 +229,17 @@ function findHeads(slots: Int32Array, heads: Int32Array, count: number): void {
 }
 
 /** Walks all chains side by side, only to bring them into the processor's cache. */
-function readAhead(links: Int32Array, heads: Int32Array, count: number, ahead: Int32Array): void {
+function readAhead(
+  links: Int32Array,
+  heads: Int32Array,
+  count: number,
+  floor: number,
+  ahead: Int32Array,
+): void {
   ahead.set(heads.subarray(0, count));
   for (let round = 0; round < MOST_LINKS_AHEAD && count > 0; round++) {
     let live = 0;
-    for (let i = 0; i < count; i++) live += 1 + ((ahead[live] = ahead[i]) >> 31);
+    for (let i = 0; i < count; i++) live += 1 + (((ahead[live] = ahead[i]) - floor) >> 31);
     for (let i = 0; i < live; i++) ahead[i] = links[ahead[i] << 1];
     count = live;
   }

@@ -102,7 +102,10 @@ export class Intake {
     const vectors = records.vectors && this.acceptVectors(records.vectors, stretch);
     const rows = vectors ? [] : this.acceptRows(stretch);
     const { newestIndex, filtered, hidden } = stretch;
-    if (newestIndex >= 0) this.newestPlace = this.placeOf(records.origin(newestIndex));
+    if (newestIndex >= 0) {
+      const line = records.vectors && records.lineOf?.(newestIndex);
+      this.newestPlace = this.placeOf(line === undefined ? records.origin(newestIndex) : { line });
+    }
     const dead = faults
       .sort((a, b) => a.line - b.line)
       .map((fault): DeadLetter => {

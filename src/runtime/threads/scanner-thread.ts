@@ -15,8 +15,8 @@ export interface FromScanner {
   readonly ms: number;
 }
 
-/** A message costs about as much as half a block, so several go together. */
-const BLOCKS_PER_MESSAGE = 4;
+/** A message wakes the other thread, so several go together. */
+const BLOCKS_PER_MESSAGE = 8;
 /** How far a scan may be ahead of its reader, which evens out pauses such as checkpoints. */
 const MOST_UNUSED = 64;
 /** Buffers come in a few sizes, so that most can be used again. */
