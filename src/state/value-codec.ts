@@ -27,6 +27,8 @@ const loneSurrogate = /\p{Surrogate}/u;
 
 /** Writes values, with their types, to a buffer that grows. */
 export class ValueWriter {
+  /** When the last instance is collected, V8 drops the class's optimised code, and the next checkpoint would run cold. */
+  static readonly specimen = new ValueWriter();
   private buffer: Buffer;
   private view: DataView;
   length = 0;
@@ -158,6 +160,8 @@ export class ValueWriter {
 
 /** Reads what a `ValueWriter` wrote. No value shares memory with the bytes. */
 export class ValueReader {
+  /** As for `ValueWriter`. */
+  static readonly specimen = new ValueReader(Buffer.alloc(0));
   private readonly buffer: Buffer;
   private readonly view: DataView;
   private at = 0;

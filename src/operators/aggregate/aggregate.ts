@@ -12,7 +12,7 @@ import { identityAt, partitionOf } from '../../state/identity.js';
 import { refuseUpdates, stepKind, type Planner, type Stream } from '../step.js';
 import { AggregateCalls, aggregateOf } from './calls.js';
 import { finalAggregate } from './final-aggregate.js';
-import { keyPositions, type Group } from './groups.js';
+import { keyPositions, type Summed } from './groups.js';
 import { partialAggregate } from './partial-aggregate.js';
 import { checkResults } from './results.js';
 import { sessionAggregate, TimeRange } from './session-aggregate.js';
@@ -83,7 +83,7 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
     ...(updates ? [constant(false, 'boolean', 0)] : []),
   ];
   const finish = compileRow([...kept, ...results, ...hidden]);
-  const rowOf = ({ key, accumulators, rows }: Group, start: number, end: number): Row => {
+  const rowOf = ({ key, accumulators, rows }: Summed, start: number, end: number): Row => {
     const known = blankRow(heading.length + calls.results.length);
     let position = 0;
     if (windows) known[position++] = start;

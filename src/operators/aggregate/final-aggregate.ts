@@ -2,12 +2,12 @@ import { formatDate } from '../../model/dates.js';
 import type { Schema } from '../../model/schema.js';
 import type { Operator } from '../../model/stream.js';
 import type { Row } from '../../model/value.js';
-import { compareValues } from '../../query/compare.js';
 import { storedNumber } from '../../state/stored.js';
 import { operator, rejectRow } from '../operator.js';
 import type { StepContext } from '../step.js';
 import { GroupStore } from './group-store.js';
-import type { Group, Grouping } from './groups.js';
+import type { GroupTable } from './group-table.js';
+import type { Grouping, Summed } from './groups.js';
 import type { Windows } from './windows.js';
 
 export interface FinalAggregate extends Grouping {
@@ -15,7 +15,7 @@ export interface FinalAggregate extends Grouping {
   readonly partialSchema: Schema;
   readonly windows: Windows | undefined;
   /** The output row of a group in the window from `start` to `end`. */
-  readonly rowOf: (group: Group, start: number, end: number) => Row;
+  readonly rowOf: (group: Summed, start: number, end: number) => Row;
 }
 
 /**
@@ -25,19 +25,17 @@ export interface FinalAggregate extends Grouping {
 export function finalAggregate(plan: FinalAggregate, context: StepContext): Operator {
   const { schema, partialSchema, windows } = plan;
   const updates = schema.deleted !== undefined;
-  const byKey = (a: Group, b: Group): number =>
-    plan.keyCount === 1 ? compareValues(a.key[0], b.key[0]) : compareValues(a.key, b.key);
   return operator(schema, (output) => {
     const store = context.declare('groups', new GroupStore(plan));
-    const changed = new Map<number, Set<Group>>();
+    const changed = new Map<number, Set<number>>();
 
-    const emit = (end: number, groups: Iterable<Group>): void => {
+    const emit = (end: number, groups: GroupTable, only?: Iterable<number>): void => {
       const start = windows ? end - windows.sizeMs : 0;
-      for (const group of [...groups].sort(byKey)) {
+      for (const group of groups.inOrderOfKeys(only)) {
         try {
-          output.row(plan.rowOf(group, start, end));
+          output.row(plan.rowOf(groups.summed(group), start, end));
         } catch (error) {
-          rejectRow(context, partialSchema, group.partial(start), error);
+          rejectRow(context, partialSchema, groups.partial(group, start), error);
         }
       }
       changed.delete(end);
@@ -57,18 +55,19 @@ export function finalAggregate(plan: FinalAggregate, context: StepContext): Oper
           }
           for (const end of ends) {
             const group = store.merge(end, partial);
-            if (updates) changed.set(end, (changed.get(end) ?? new Set<Group>()).add(group));
+            if (updates) changed.set(end, (changed.get(end) ?? new Set<number>()).add(group));
           }
         }
       },
       watermark(time) {
         for (const [end, groups] of store.close(time)) {
-          emit(end, updates ? (changed.get(end) ?? []) : groups.values());
+          emit(end, groups, updates ? (changed.get(end) ?? []) : undefined);
         }
         output.watermark(time);
       },
       checkpoint() {
-        for (const [end, groups] of [...changed].sort(([a], [b]) => a - b)) emit(end, groups);
+        for (const [end, only] of [...changed].sort(([a], [b]) => a - b))
+          emit(end, store.groupsOf(end), only);
       },
     };
   });

@@ -1,15 +1,19 @@
 import type { Value } from '../../model/value.js';
 import { identityAt, type Identity } from '../../state/identity.js';
+import { KeyTable } from '../../state/key-table.js';
 import type { Store, WriteEntry } from '../../state/store.js';
 import { storedList, storedNumber } from '../../state/stored.js';
-import { Group, keyPositions, type Grouping, type Groups } from './groups.js';
+import { GroupTable } from './group-table.js';
+import { keyPositions, type Grouping } from './groups.js';
 
 interface Window {
-  readonly groups: Groups;
+  readonly groups: GroupTable;
+  readonly keys: KeyTable;
   /** The partial aggregates merged since the last checkpoint. */
   merged: (readonly Value[])[];
-  /** In their place where groups only count, the groups that have changed. Their counts are summed up as they come. */
-  counted: Group[];
+  /** In their place where groups only count: the groups that have changed, and for all, how many rows are new. */
+  readonly counted: number[];
+  readonly newRows: number[];
 }
 
 /**
@@ -32,26 +36,34 @@ export class GroupStore implements Store {
 
   get size(): number {
     let size = 0;
-    for (const { groups } of this.windows.values()) size += groups.size;
+    for (const { groups } of this.windows.values()) size += groups.counts.length;
     return size;
   }
 
-  merge(end: number, partial: readonly Value[]): Group {
+  groupsOf(end: number): GroupTable {
+    return this.window(end).groups;
+  }
+
+  /** Gives the number of the group in its window. */
+  merge(end: number, partial: readonly Value[]): number {
+    const { keyCount, accumulators } = this.grouping;
     const window = this.window(end);
+    const { merged, counted, newRows } = window;
     const group = this.mergeInto(window, partial);
-    if (group.accumulators.length > 0) window.merged.push(partial);
+    if (accumulators.length > 0) merged.push(partial);
     else {
-      if (group.unsavedRows === 0) window.counted.push(group);
-      group.unsavedRows += storedNumber(partial[1 + group.key.length]);
+      while (newRows.length <= group) newRows.push(0);
+      if (newRows[group] === 0) counted.push(group);
+      newRows[group] += storedNumber(partial[1 + keyCount]);
     }
     return group;
   }
 
   /** Moves the watermark on, and removes and returns the windows that it closes, earliest first. */
-  close(watermark: number): [end: number, groups: Groups][] {
+  close(watermark: number): [end: number, groups: GroupTable][] {
     this.watermark = Math.max(this.watermark, watermark);
     if (watermark < this.earliestEnd) return [];
-    const closed: [number, Groups][] = [];
+    const closed: [number, GroupTable][] = [];
     this.earliestEnd = Infinity;
     for (const [end, { groups }] of this.windows) {
       if (end > watermark) this.earliestEnd = Math.min(this.earliestEnd, end);
@@ -63,19 +75,20 @@ export class GroupStore implements Store {
   snapshot(write: WriteEntry): void {
     write([this.watermark]);
     for (const [end, window] of this.windows) {
+      const { groups, counted, newRows } = window;
       window.merged = [];
-      for (const group of window.counted.splice(0)) group.unsavedRows = 0;
-      for (const group of window.groups.values()) write([end, group.partial(0)]);
+      counted.length = newRows.length = 0;
+      for (let group = 0; group < groups.counts.length; group++) write([end, groups.partial(group, 0)]);
     }
   }
 
   changes(write: WriteEntry): void {
     write([this.watermark]);
-    for (const [end, { merged, counted }] of this.windows) {
+    for (const [end, { groups, merged, counted, newRows }] of this.windows) {
       for (const partial of merged.splice(0)) write([end, partial]);
       for (const group of counted.splice(0)) {
-        write([end, [0, ...group.key, group.unsavedRows]]);
-        group.unsavedRows = 0;
+        write([end, groups.partial(group, 0, newRows[group])]);
+        newRows[group] = 0;
       }
     }
   }
@@ -86,18 +99,26 @@ export class GroupStore implements Store {
     else this.mergeInto(this.window(time), storedList(entry[1]));
   }
 
-  private mergeInto({ groups }: Window, partial: readonly Value[]): Group {
-    const key = this.keyOf(partial);
-    let group = groups.get(key);
-    if (!group) groups.set(key, (group = new Group(this.grouping, partial)));
-    group.merge(partial);
+  private mergeInto({ groups, keys }: Window, partial: readonly Value[]): number {
+    const group = keys.numberOf(this.keyOf(partial));
+    if (group === groups.counts.length) groups.open(partial);
+    groups.merge(group, partial);
     return group;
   }
 
   private window(end: number): Window {
     let window = this.windows.get(end);
     if (!window) {
-      this.windows.set(end, (window = { groups: new Map(), merged: [], counted: [] }));
+      this.windows.set(
+        end,
+        (window = {
+          groups: new GroupTable(this.grouping),
+          keys: new KeyTable(),
+          merged: [],
+          counted: [],
+          newRows: [],
+        }),
+      );
       this.earliestEnd = Math.min(this.earliestEnd, end);
     }
     return window;

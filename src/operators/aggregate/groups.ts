@@ -1,5 +1,4 @@
 import { blankRow, type Row, type Value } from '../../model/value.js';
-import type { Identity } from '../../state/identity.js';
 import type { Accumulator } from './accumulator.js';
 
 /** What the two halves of an aggregate agree on. */
@@ -16,22 +15,23 @@ export function keyPositions({ keyCount }: Grouping): number[] {
   return Array.from({ length: keyCount }, (_, i) => 1 + i);
 }
 
-/** Shared, so that a group which only counts is one read from memory. */
-const NONE: readonly Accumulator[] = [];
+/** What a result is made of. */
+export interface Summed {
+  readonly key: readonly Value[];
+  readonly rows: number;
+  readonly accumulators: readonly Accumulator[];
+}
 
-/** The accumulators of one key in one pane or window. */
-export class Group {
+/** A group that stands alone, as that of a session does. */
+export class Group implements Summed {
   readonly key: readonly Value[];
   readonly accumulators: readonly Accumulator[];
   rows = 0;
-  /** For `GroupStore`: how many of those rows no checkpoint holds. */
-  unsavedRows = 0;
 
   /** `keyed` is a row's inputs or a partial aggregate. */
   constructor(grouping: Grouping, keyed: readonly Value[]) {
     this.key = keyed.slice(1, 1 + grouping.keyCount);
-    this.accumulators =
-      grouping.accumulators.length === 0 ? NONE : grouping.accumulators.map((create) => create());
+    this.accumulators = grouping.accumulators.map((create) => create());
   }
 
   partial(time: number): Row {
@@ -50,5 +50,3 @@ export class Group {
     for (const accumulator of this.accumulators) accumulator.merge(partial[++position]);
   }
 }
-
-export type Groups = Map<Identity, Group>;

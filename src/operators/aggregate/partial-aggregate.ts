@@ -6,7 +6,7 @@ import { storedNumber } from '../../state/stored.js';
 import { operator, rejectRow } from '../operator.js';
 import type { StepContext } from '../step.js';
 import { Group } from './groups.js';
-import { Panes, type Pane } from './panes.js';
+import { groupIn, Panes, type Pane } from './panes.js';
 import { VectorSums, type VectorGrouping } from './vector-sums.js';
 import type { Windows } from './windows.js';
 
@@ -38,7 +38,8 @@ export function partialAggregate(
     const send = (upTo: number): void => {
       for (const pane of panes.takeUpTo(upTo)) {
         sums.settle(pane);
-        for (let group = 0; group < pane.counts.length; group++) output.row(pane.partial(group));
+        for (let group = 0; group < pane.groups.counts.length; group++)
+          output.row(pane.groups.partial(group, pane.start));
       }
     };
 
@@ -61,8 +62,8 @@ export function partialAggregate(
             group = -1;
           }
           const key = keyOf(inputs);
-          if (group < 0 || key !== lastKey) group = pane.numberOf((lastKey = key), inputs);
-          pane.add(group, inputs);
+          if (group < 0 || key !== lastKey) group = groupIn(pane, (lastKey = key), inputs);
+          pane.groups.add(group, inputs);
         }
         if (panes.groupCount > MOST_GROUPS) send(Infinity);
       },

@@ -7,7 +7,7 @@ import type { Typed } from '../../query/typed.js';
 import { Numbering } from '../../state/numbering.js';
 import { DistinctLog } from './distinct-log.js';
 import type { Grouping } from './groups.js';
-import type { Pane, Panes } from './panes.js';
+import { groupIn, type Pane, type Panes } from './panes.js';
 
 /** An accumulator of a `distinct`, and where its argument is among a row's inputs. */
 export interface DistinctCall {
@@ -93,8 +93,8 @@ export class VectorSums {
     this.notes.get(pane)?.logs.forEach((log, index) => {
       const { accumulator } = this.plan.distincts[index];
       this.noted -= log.length;
-      log.empty(pane.counts.length, this.numberings[index], (group, values) =>
-        pane.accumulatorOf(group, accumulator).merge(values),
+      log.empty(pane.groups.counts.length, this.numberings[index], (group, values) =>
+        pane.groups.accumulatorOf(group, accumulator).merge(values),
       );
     });
     if (!this.notes.delete(pane) || this.notes.size > 0) return;
@@ -112,7 +112,7 @@ export class VectorSums {
       this.noted += notes.logs[index].add(groups, numbers, from, to);
       logged++;
     }
-    if (logged === accumulators.length) countRows(pane.counts, from, to);
+    if (logged === accumulators.length) countRows(pane.groups.counts, from, to);
     else this.addRows(pane, columns, notes !== undefined, from, to);
   }
 
@@ -129,21 +129,21 @@ export class VectorSums {
     const { keyCount, distincts } = this.plan;
     const { vectors, inputs } = columns;
     const keys = columns.numbers[distincts.length];
-    if (keyCount === 0) groups.fill(pane.numberOf(this.panes.keyOf(inputs), inputs), from, to);
+    if (keyCount === 0) groups.fill(groupIn(pane, this.panes.keyOf(inputs), inputs), from, to);
     else if (notes && keys) {
       const { values } = this.numberings[distincts.length];
       const known = (notes.groups = withRoom(notes.groups, values.length));
       for (let row = from; row < to; row++) {
         if (known[keys[row]] === 0) {
           inputs[1] = vectors[1].at(row);
-          known[keys[row]] = 1 + pane.open(inputs);
+          known[keys[row]] = 1 + pane.groups.open(inputs);
         }
         groups[row] = known[keys[row]] - 1;
       }
     } else {
       for (let row = from; row < to; row++) {
         for (let position = 1; position <= keyCount; position++) inputs[position] = vectors[position].at(row);
-        groups[row] = pane.numberOf(this.panes.keyOf(inputs), inputs);
+        groups[row] = groupIn(pane, this.panes.keyOf(inputs), inputs);
       }
     }
   }
@@ -163,7 +163,7 @@ export class VectorSums {
         inputs[position] = vectors[position].at(row);
       for (let i = 0; areLogged && i < distincts.length; i++)
         if (numbers[i]) inputs[distincts[i].position] = null;
-      pane.add(groups[row], inputs);
+      pane.groups.add(groups[row], inputs);
     }
   }
 }
