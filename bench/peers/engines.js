@@ -34,6 +34,11 @@ export const engines = {
     jobs: [...TABLE_JOINS, 'self-join', 'kafka-hotspots', 'kafka-filter'],
     install: () => (job, run, scratch) => geoweirCommand(job, run)(scratch),
   },
+  'one-thread': {
+    title: 'Geoweir, --threads 1',
+    jobs: ['kafka-hotspots'],
+    install: () => (job, run, scratch) => geoweirCommand(job, run, '--threads', '1')(scratch),
+  },
   duckdb: {
     title: 'DuckDB 1.5.5 spatial',
     jobs: [...TABLE_JOINS, 'self-join'],
