@@ -2,20 +2,22 @@ import type { OnReadOpts } from 'node:net';
 
 const KIB = 1024;
 /** A shorter response is copied out of the buffer that all are first read into. */
-const LEAST_POOLED_BYTES = 64 * KIB;
+const SCRATCH_BYTES = 64 * KIB;
 /** A longer one is passed on in pieces, as its stated size may be nonsense from something that is no broker. */
 const MOST_POOLED_BYTES = 16_384 * KIB;
 const POOL_STEP_BYTES = 1100 * KIB;
 const MOST_FREE = 4;
 
 /** Every socket of a thread reads into this, and has taken its bytes out before the next does. */
-const scratch = Buffer.allocUnsafeSlow(LEAST_POOLED_BYTES);
+const scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
 const free: ArrayBuffer[] = [];
 /** How many holders each pooled buffer has that may yet give it back. */
 const holders = new WeakMap<ArrayBufferLike, number>();
 
+/** It is never more than twice as large as was asked for, since a stalled reader keeps all of it alive. */
 function pooled(bytes: number): Buffer {
-  const fitting = free.findIndex(({ byteLength }) => byteLength >= bytes);
+  if (2 * bytes < POOL_STEP_BYTES) return Buffer.allocUnsafeSlow(bytes);
+  const fitting = free.findIndex(({ byteLength }) => byteLength >= bytes && byteLength <= 2 * bytes);
   const memory =
     fitting >= 0
       ? free.splice(fitting, 1)[0]
@@ -38,7 +40,6 @@ export function letGo({ buffer }: Uint8Array): void {
   if (count > 1 || !(buffer instanceof ArrayBuffer)) return;
   holders.delete(buffer);
   free.push(buffer);
-  free.sort((a, b) => a.byteLength - b.byteLength);
   if (free.length > MOST_FREE) free.shift();
 }
 
@@ -59,7 +60,7 @@ export function frameReading(take: (bytes: Buffer) => void): OnReadOpts {
     while (rest.length >= (passing > 0 ? 1 : 4)) {
       if (passing === 0) {
         passing = 4 + rest.readUInt32BE(0);
-        if (passing > Math.max(LEAST_POOLED_BYTES, rest.length) && passing <= MOST_POOLED_BYTES) {
+        if (passing > Math.max(SCRATCH_BYTES, rest.length) && passing <= MOST_POOLED_BYTES) {
           frame = pooled(passing);
           filled = rest.copy(frame);
           passing = 0;

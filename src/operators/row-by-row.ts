@@ -26,6 +26,8 @@ interface RowByRowStep {
   readonly schema: Schema;
   readonly description: string;
   start(context: StepContext): Expand;
+  /** In place of the `batch` of what `start` gives, where all tasks can share one. */
+  readonly batch?: TakeBatch;
 }
 
 /**
@@ -56,7 +58,7 @@ function appending(step: RowByRowStep, context: StepContext): Operator {
       return filtered;
     };
     const take = (batch: SomeRows): true => {
-      context.filtered(expand.batch?.(batch, output) ?? oneByOne(batch.rows));
+      context.filtered((expand.batch ?? step.batch)?.(batch, output) ?? oneByOne(batch.rows));
       return true;
     };
     return { batch: (rows) => take({ rows }), vectors: (vectors) => take(withVectors({}, vectors)) };

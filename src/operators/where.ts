@@ -1,11 +1,10 @@
-import { ReusedRoom } from '../model/room.js';
 import { checkAs } from '../query/check.js';
 import { compilePredicate } from '../query/compile.js';
 import { expressionSpec } from '../query/specs.js';
 import { printExpression } from '../query/print.js';
 import type { Expr } from '../query/tree.js';
-import { vectorFilter } from '../query/vector-filter.js';
-import { rowByRow, type Expand } from './row-by-row.js';
+import { batchFilter } from './batch-filter.js';
+import { rowByRow } from './row-by-row.js';
 import { stepKind, type Planner, type Stream } from './step.js';
 
 export const whereStep = stepKind(
@@ -17,31 +16,18 @@ export const whereStep = stepKind(
 export function planWhere(condition: Expr, input: Stream, planner: Planner): Stream {
   const keeps = checkAs(condition, planner.scope(input.schema), 'boolean');
   const holds = compilePredicate(keeps);
-  const filter = vectorFilter(keeps);
-  const start = (): Expand => {
-    const room = new ReusedRoom();
-    const expand: Expand = (row, taker) => {
-      if (!holds(row)) return 0;
-      taker.row(row);
-      return 1;
-    };
-    expand.batch = ({ vectors }, output) => {
-      if (!vectors) return undefined;
-      const kept = room.clear().integers();
-      const count = filter(vectors, kept);
-      if (count === undefined) return undefined;
-      output.vectors(count === vectors.length ? vectors : vectors.pick(kept, count, room));
-      return vectors.length - count;
-    };
-    return expand;
-  };
   return planner.add({
     keeps,
     ...rowByRow({
       input,
       schema: input.schema,
       description: `where ${printExpression(condition)}`,
-      start,
+      batch: batchFilter(keeps),
+      start: () => (row, taker) => {
+        if (!holds(row)) return 0;
+        taker.row(row);
+        return 1;
+      },
     }),
   });
 }

@@ -8,7 +8,7 @@ import { TimeHeap } from './time-heap.js';
 import { timeOrder } from './time-order.js';
 
 /** A parcel of this many rows gets the arrays of an earlier one. New ones would soon call for a full collection. */
-const LEAST_REUSING = BATCH_ROWS / 4;
+const LEAST_REUSING = BATCH_ROWS / 2;
 const MOST_FREE_ROOMS = 8;
 
 /** A batch of rows in the order of their times. Those before `next` have left. */

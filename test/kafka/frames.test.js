@@ -36,14 +36,21 @@ it('passes on at once the answer of something that is no broker', () => {
   expect(received(answer, [100])).toEqual([answer]);
 });
 
+it.each([70_000, 600_000, 1_200_000])('a response of %i bytes keeps at most twice as many alive', (size) => {
+  const [large] = received(frameOf(8_000_000, 0), [1e6]);
+  hold(large);
+  letGo(large);
+  expect(received(frameOf(size, 0), [50_000])[0].buffer.byteLength).toBeLessThanOrEqual(2 * size);
+});
+
 it('reads over a large response only when all who held it have let go', () => {
-  const receive = (fill) => received(frameOf(200_000, fill), [50_000])[0];
+  const receive = (fill) => received(frameOf(800_000, fill), [50_000])[0];
   const first = receive(1);
   const parts = [first.subarray(4, 100), first.subarray(100)];
   parts.forEach(hold);
   letGo(parts[0]);
   expect(receive(2).buffer).not.toBe(first.buffer);
-  expect(first.equals(frameOf(200_000, 1))).toBe(true);
+  expect(first.equals(frameOf(800_000, 1))).toBe(true);
   letGo(parts[1]);
   expect(receive(3).buffer).toBe(first.buffer);
 });

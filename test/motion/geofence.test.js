@@ -123,6 +123,28 @@ describe('a geofence', () => {
     expect(job.dead()).toMatchObject([{ kind: 'late', from: 'main.geofence' }]);
   });
 
+  it.each([false, true])(
+    'names a fence that has gone as the table last had it (restart: %s)',
+    async (restarts) => {
+      const after = { select: { id: 'id', at: 'at', event: 'event', zone: 'zone.km' } };
+      const fence = (km) => [{ name: 'A', km, geom: strip(0, 2) }];
+      const job = await start({ id: 'name' }, { rows: fence(1), after });
+      await job.send('reports', [report(1, INSIDE), report(60, OUTSIDE, 2)]).settle();
+      for (const [seconds, rows] of [
+        [120, fence(2)],
+        [180, []],
+      ]) {
+        job.setTable('zones', rows);
+        await job.send('reports', [report(seconds, OUTSIDE, 2)]).settle();
+      }
+      if (restarts) await job.restartAll();
+      expect(told(await job.send('reports', [report(200, INSIDE)]).finish())).toEqual([
+        'enter 1 at 1',
+        'exit 2 at 200',
+      ]);
+    },
+  );
+
   it.each([
     [{ id: 'name' }, ['exit B at 20']],
     [{}, ['exit A at 20', 'exit B at 20', 'enter A at 20']],

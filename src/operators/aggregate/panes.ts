@@ -12,7 +12,7 @@ export interface Pane {
   readonly numbers: Map<Identity, number>;
 }
 
-/** The group with this key. It misses any that was opened another way, which does no harm, as both are merged later. */
+/** The group with this key. It misses any that was opened another way, and the two are merged after the exchange. */
 export function groupIn({ groups, numbers }: Pane, key: Identity, inputs: Row): number {
   let group = numbers.get(key);
   if (group === undefined) numbers.set(key, (group = groups.open(inputs)));

@@ -92,7 +92,8 @@ export class ReaderPool implements Readers {
   }
 
   ready(node: SourceNode): readonly ReadPiece[] {
-    if (this.failure) throw this.failure;
+    const failure = this.failure ?? this.scanning?.failure;
+    if (failure) throw failure;
     return this.opened.includes(node) ? [...this.started] : [];
   }
 

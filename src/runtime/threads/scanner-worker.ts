@@ -12,10 +12,10 @@ interface Inbox {
 export class ScannerWorker {
   /** How long it has worked on the blocks that have been handed over. */
   busyMs = 0;
+  failure: GeoweirError | undefined;
   private readonly worker = startThread({ scanner: true });
   private readonly inboxes = new Map<number, Inbox>();
   private nextId = 0;
-  private failure: GeoweirError | undefined;
 
   constructor() {
     this.worker.on('message', (message: FromScanner) => {

@@ -1,0 +1,18 @@
+import { ReusedRoom } from '../model/room.js';
+import type { Typed } from '../query/typed.js';
+import { vectorFilter } from '../query/vector-filter.js';
+import type { TakeBatch } from './row-by-row.js';
+
+/** The fast path of a step that only drops rows. It passes on those of a batch of vectors for which `test` holds. */
+export function batchFilter(test: Typed): TakeBatch {
+  const filter = vectorFilter(test);
+  const room = new ReusedRoom();
+  return ({ vectors }, output) => {
+    if (!vectors) return undefined;
+    const kept = room.clear().integers();
+    const count = filter(vectors, kept);
+    if (count === undefined) return undefined;
+    output.vectors(count === vectors.length ? vectors : vectors.pick(kept, count, room));
+    return vectors.length - count;
+  };
+}
