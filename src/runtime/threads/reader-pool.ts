@@ -24,8 +24,13 @@ const BYTES_PER_THREAD = 64 * MIB;
 const SMALLEST_FILE_BYTES = 8 * MIB;
 
 /** Whether other threads may read the file. */
-function isShared({ cut, sizeBytes = 0, name }: Partition): boolean {
-  return cut !== undefined && sizeBytes >= SMALLEST_FILE_BYTES && !/\.(gz|zip|parquet|avro|shp)$/i.test(name);
+function isShared(partition: Partition): boolean {
+  const { sizeBytes = 0, name } = partition;
+  return (
+    partition.cut !== undefined &&
+    sizeBytes >= SMALLEST_FILE_BYTES &&
+    !/\.(gz|zip|parquet|avro|shp)$/i.test(name)
+  );
 }
 
 function sharedBytes(sources: readonly SourceNode[]): number {
