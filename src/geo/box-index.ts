@@ -13,11 +13,9 @@ const SPARE_ENTRIES = 2 ** 17;
 const STRIPS = 16;
 
 /** For each point of a batch: its bucket and then where that starts, where it ends, and the bits of the point's strips. */
-const scratch = {
-  froms: new Int32Array(BATCH_ROWS),
-  tos: new Int32Array(BATCH_ROWS),
-  bits: new Int32Array(BATCH_ROWS),
-};
+const froms = new Int32Array(BATCH_ROWS);
+const tos = new Int32Array(BATCH_ROWS);
+const bits = new Int32Array(BATCH_ROWS);
 
 /**
  * Finds the rows whose boxes may hold a point, or that meet another box.
@@ -89,35 +87,15 @@ export class BoxIndex {
 
   /** `candidatesAt` for the points of a batch. It cuts the batch short where it cannot take them all. */
   candidatesFor(batch: PointBatch): void {
-    const { starts, entries, stripsPerX, stripsPerY } = this;
-    const { xs, ys, points, ids } = batch;
-    const { froms, tos, bits } = scratch;
     const size = this.oversized === undefined ? batch.size : 0;
-    for (let i = 0; i < size; i++) {
-      const stripX = Math.floor(xs[i] * stripsPerX) | 0;
-      const stripY = Math.floor(ys[i] * stripsPerY) | 0;
-      froms[i] = this.bucketOf(stripX >> 4, stripY >> 4);
-      bits[i] = (1 << (stripX & 15)) | (1 << ((stripY & 15) + STRIPS));
-    }
-    for (let i = 0; i < size; i++) {
-      tos[i] = starts[froms[i] + 1];
-      froms[i] = starts[froms[i]];
-    }
-    // This only brings the lists into the cache. The loop after it stops at each one's end, which it cannot foresee.
-    for (let i = 0; i < size; i++) ids[i] = entries[froms[i]] ^ entries[tos[i]];
-    let pairs = 0;
-    let point = 0;
-    for (; point < size && pairs + ((tos[point] - froms[point]) >> 1) <= MOST_PAIRS; point++) {
-      const wanted = bits[point];
-      for (let i = froms[point], end = tos[point]; i < end; i += 2) {
-        points[pairs] = point;
-        ids[pairs] = entries[i];
-        pairs += +((entries[i + 1] & wanted) === wanted);
-      }
-    }
-    batch.isWhole &&= point === batch.size;
-    batch.size = point;
-    batch.pairs = pairs;
+    this.findBuckets(batch.xs, batch.ys, size);
+    const entries = findLists(this.starts, size);
+    let fitting = size;
+    for (let left = entries; left > MOST_PAIRS; left -= (tos[fitting] - froms[fitting]) >> 1) fitting--;
+    touchLists(this.entries, fitting, batch.ids);
+    batch.pairs = readLists(this.entries, fitting, batch.points, batch.ids);
+    batch.isWhole &&= fitting === batch.size;
+    batch.size = fitting;
   }
 
   /** Writes, ascending and each once, the rows with a box that meets this one. */
@@ -125,6 +103,16 @@ export class BoxIndex {
     if (box.minX > box.maxX) return 0;
     this.tree ??= new BoxTree(this.boxes);
     return this.tree.addRows(box.minX, box.minY, box.maxX, box.maxY, hits, 0);
+  }
+
+  private findBuckets(xs: Float64Array, ys: Float64Array, size: number): void {
+    const { stripsPerX, stripsPerY } = this;
+    for (let i = 0; i < size; i++) {
+      const stripX = Math.floor(xs[i] * stripsPerX) | 0;
+      const stripY = Math.floor(ys[i] * stripsPerY) | 0;
+      froms[i] = this.bucketOf(stripX >> 4, stripY >> 4);
+      bits[i] = (1 << (stripX & 15)) | (1 << ((stripY & 15) + STRIPS));
+    }
   }
 
   private bucketOf(column: number, row: number): number {
@@ -152,6 +140,34 @@ export class BoxIndex {
     }
     return listed;
   }
+}
+
+/** Turns buckets into where their lists start and end, and counts the entries of all. */
+function findLists(starts: Int32Array, size: number): number {
+  let length = 0;
+  for (let i = 0; i < size; i++) {
+    const bucket = froms[i];
+    length += (tos[i] = starts[bucket + 1]) - (froms[i] = starts[bucket]);
+  }
+  return length / 2;
+}
+
+/** This only brings the lists into the cache. `readLists` stops at each one's end, which it cannot foresee. */
+function touchLists(entries: Int32Array, size: number, scratch: Int32Array): void {
+  for (let i = 0; i < size; i++) scratch[i] = entries[froms[i]] ^ entries[tos[i]];
+}
+
+function readLists(entries: Int32Array, size: number, points: Int32Array, ids: Int32Array): number {
+  let pairs = 0;
+  for (let point = 0; point < size; point++) {
+    const wanted = bits[point];
+    for (let i = froms[point], end = tos[point]; i < end; i += 2) {
+      points[pairs] = point;
+      ids[pairs] = entries[i];
+      pairs += +((entries[i + 1] & wanted) === wanted);
+    }
+  }
+  return pairs;
 }
 
 /** A counting sort of what `listCells` gives. Cells of one row that fall into the same bucket share an entry. */

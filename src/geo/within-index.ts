@@ -38,6 +38,22 @@ export function withinIndex(
  */
 const STRIDE = 5;
 
+const UNSURE = 2;
+
+/** 1 if the row surely matches a position, 0 if it surely does not, or else `UNSURE`. It has no branch to mispredict. */
+function flatVerdict(circles: Float64Array, id: number, x: number, y: number): number {
+  const at = id * STRIDE;
+  const east = degreesApart(x, circles[at]);
+  const north = y - circles[at + 1];
+  const squared = east * east * circles[at + 2] + north * north * circles[at + 3];
+  return UNSURE * +(squared <= 1) - +(squared < circles[at + 4]);
+}
+
+function judgeFlat(circles: Float64Array, { xs, ys, points, ids, verdicts, pairs }: PointBatch): void {
+  for (let pair = 0; pair < pairs; pair++)
+    verdicts[pair] = flatVerdict(circles, ids[pair], xs[points[pair]], ys[points[pair]]);
+}
+
 class WithinIndex implements SpatialIndex {
   private readonly boxes: BoxIndex;
   private readonly circles: Float64Array;
@@ -74,10 +90,12 @@ class WithinIndex implements SpatialIndex {
   }
 
   private searchBatch(expected: PointBatch): PointBatch {
-    const { xs, ys, points, ids } = expected;
+    const { xs, ys, points, ids, verdicts } = expected;
     this.boxes.candidatesFor(expected);
-    const { pairs, verdicts } = expected;
-    for (let pair = 0; pair < pairs; pair++) verdicts[pair] = this.reaches(ids[pair], xs[points[pair]], ys[points[pair]]);
+    judgeFlat(this.circles, expected);
+    const judged = verdicts.subarray(0, expected.pairs);
+    for (let pair = judged.indexOf(UNSURE); pair >= 0; pair = judged.indexOf(UNSURE, pair + 1))
+      verdicts[pair] = +this.matches(new Point(xs[points[pair]], ys[points[pair]]), ids[pair]);
     expected.keepPassed();
     return expected;
   }
@@ -91,15 +109,10 @@ class WithinIndex implements SpatialIndex {
     return count;
   }
 
-  /** 1 if the row matches a position, or else 0. Its only branch is seldom taken, so the next call need not wait. */
+  /** 1 if the row matches a position, or else 0. */
   private reaches(id: number, x: number, y: number): number {
-    const { circles } = this;
-    const at = id * STRIDE;
-    const east = degreesApart(x, circles[at]);
-    const north = y - circles[at + 1];
-    const squared = east * east * circles[at + 2] + north * north * circles[at + 3];
-    const sure = +(squared < circles[at + 4]);
-    return sure === +(squared <= 1) ? sure : +this.matches(new Point(x, y), id);
+    const verdict = flatVerdict(this.circles, id, x, y);
+    return verdict === UNSURE ? +this.matches(new Point(x, y), id) : verdict;
   }
 
   private searchSlowly(geometry: Geometry, hits: number[]): number {
