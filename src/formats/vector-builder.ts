@@ -2,13 +2,11 @@ import { compileFunction } from 'node:vm';
 import { ReusedRoom } from '../model/room.js';
 import { BATCH_ROWS } from '../model/stream.js';
 import type { Row, Value } from '../model/value.js';
-import { Coded, Constant, Numbers, type Vector } from '../model/vector.js';
+import { Coded, NULLS, Numbers, type Vector } from '../model/vector.js';
 import { Vectors, withVectors } from '../model/vectors.js';
 import { cellReader, needsZone, type Field, type RowPlan } from './cell-reader.js';
 import type { Gatherer } from './gatherer.js';
 import { Conversion, type Kernel } from './kernel.js';
-
-const NULLS = new Constant(null);
 
 /** The code that writes field `index` of row `row`. It holds nothing of the user's, only numbers. */
 function codeFor(field: Field, index: number, zone: string): string {

@@ -142,6 +142,8 @@ export class Constant implements Vector {
   }
 }
 
+export const NULLS = new Constant(null);
+
 function pickedDoubles(values: Float64Array, indexes: Int32Array, count: number, room: Room): Float64Array {
   const picked = room.doubles(count);
   for (let i = 0; i < count; i++) picked[i] = values[indexes[i]];

@@ -1,15 +1,19 @@
 import type { Compressors, RowGroup } from 'hyparquet';
 import { RowError } from '../../model/errors.js';
+import { ReusedRoom } from '../../model/room.js';
 import type { Column } from '../../model/schema.js';
 import { BATCH_ROWS } from '../../model/stream.js';
 import { instantOf } from '../../model/time-zones.js';
-import { rowOf, type Row, type Value } from '../../model/value.js';
+import type { Row, Value } from '../../model/value.js';
+import { NULLS } from '../../model/vector.js';
+import { Vectors, withVectors } from '../../model/vectors.js';
 import type { Test } from '../../query/condition.js';
 import { textOf } from '../../query/convert.js';
 import { jsonOf, parseJson } from '../../query/json.js';
-import type { Records, Selection } from '../format.js';
+import type { Origin, Records, Selection } from '../format.js';
 import { numberedRecords } from '../listed-records.js';
 import { retyping } from '../retyping.js';
+import { ColumnFeed } from './column-feed.js';
 import { fieldsOf, type Field } from './fields.js';
 import type { ParquetFile } from './file.js';
 import { flatPages, type Page } from './flat-pages.js';
@@ -50,53 +54,6 @@ function finisher({ column, geo, tree, isLocalTime }: Field, wanted: Column, zon
 
 type FlatFinish = ((value: Value) => Value | RowError) | undefined;
 
-/** Hands out one column of a row group, in runs that need not end where its pages do. */
-class ColumnFeed {
-  private page: Page = [];
-  private at = 0;
-
-  constructor(
-    private readonly pages: Iterator<Page>,
-    private readonly position: number,
-  ) {}
-
-  /** Puts the next values into the rows, and the first error of each row into `faults`. */
-  fill(rows: readonly Row[], faults: Map<number, RowError>): void {
-    const { position } = this;
-    for (let done = 0; done < rows.length;) {
-      if (this.at === this.page.length) this.turn();
-      const { page } = this;
-      const shift = this.at - done;
-      const end = Math.min(rows.length, page.length - shift);
-      if (page instanceof Float64Array) {
-        const numbers: Float64Array = page;
-        for (; done < end; done++) rows[done][position] = numbers[done + shift];
-      }
-      for (; done < end; done++) {
-        const value = page[done + shift];
-        if (typeof value !== 'object' || !(value instanceof RowError)) rows[done][position] = value;
-        else if (!faults.has(done)) faults.set(done, value);
-      }
-      this.at = end + shift;
-    }
-  }
-
-  skip(count: number): void {
-    for (let left = count; left > 0;) {
-      if (this.at === this.page.length) this.turn();
-      const step = Math.min(left, this.page.length - this.at);
-      this.at += step;
-      left -= step;
-    }
-  }
-
-  private turn(): void {
-    const next = this.pages.next();
-    if (next.done) throw new Error('a column has fewer values than its row group has rows');
-    [this.page, this.at] = [next.value, 0];
-  }
-}
-
 interface Place {
   readonly file: ParquetFile;
   readonly group: RowGroup;
@@ -130,16 +87,6 @@ async function pagesOf(
   return flatPages({ bytes, metadata, tree, compressors, rowCount, finish });
 }
 
-/** V8 inlines the bound call, which makes a row sooner than copying one does. */
-function blankRowMaker(width: number): (count: number) => Row[] {
-  const blankRow = rowOf.bind(undefined, ...new Array<Value>(width).fill(null));
-  return (count) => {
-    const rows: Row[] = [];
-    while (rows.length < count) rows.push(blankRow());
-    return rows;
-  };
-}
-
 /** A record has no bytes of its own, so a dead letter shows what was read of it. */
 function rawOf(columns: readonly Column[], row: Row): Buffer {
   const shown = (index: number): Value =>
@@ -155,7 +102,7 @@ function rawOf(columns: readonly Column[], row: Row): Buffer {
  */
 export async function* readRecords(
   file: ParquetFile,
-  { columns, width, filter }: Selection,
+  { columns, width, filter, asVectors }: Selection,
   before: number,
   options: PruningOptions,
 ): AsyncGenerator<Records> {
@@ -164,7 +111,7 @@ export async function* readRecords(
     const field = fieldNamed(fields, test.column.name);
     return field && canPrune(field, test, options) ? field : undefined;
   };
-  const blankRows = blankRowMaker(width);
+  const room = new ReusedRoom();
   let compressors: Compressors | undefined;
   let rowEnd = 0;
   for (const group of file.metadata.row_groups) {
@@ -173,23 +120,41 @@ export async function* readRecords(
     let next = Math.max(rowStart, before);
     if (next >= rowEnd || (filter && !mayHold(group, filter, prunedBy))) continue;
     const place = { file, group, rowStart, compressors: (compressors ??= await file.compressors()) };
-    const feeds: ColumnFeed[] = [];
+    const feeds = new Map<number, ColumnFeed>();
     for (const [position, column] of columns.entries()) {
       const field = fieldNamed(fields, column.name);
       if (field)
-        feeds.push(
-          new ColumnFeed(await pagesOf(place, field, finisher(field, column, options.zone)), position),
+        feeds.set(
+          position,
+          new ColumnFeed(await pagesOf(place, field, finisher(field, column, options.zone))),
         );
     }
-    for (const feed of feeds) feed.skip(next - rowStart);
+    for (const feed of feeds.values()) feed.skip(next - rowStart);
     while (next < rowEnd) {
-      const rows = blankRows(Math.min(BATCH_ROWS, rowEnd - next));
+      const [first, count] = [next, Math.min(BATCH_ROWS, rowEnd - next)];
       const faults = new Map<number, RowError>();
-      for (const feed of feeds) feed.fill(rows, faults);
-      yield numberedRecords(
-        { before: next, rows, faults, rawOf: (index) => rawOf(columns, rows[index]) },
-        (next += rows.length),
+      room.clear();
+      const vectors = Vectors.of(
+        count,
+        Array.from(
+          { length: width },
+          (_, position) => feeds.get(position)?.take(count, faults, room) ?? NULLS,
+        ),
       );
+      const cursor = (next += count);
+      if (asVectors && faults.size === 0) {
+        const origin = (index: number): Origin => ({
+          line: first + index + 1,
+          raw: rawOf(columns, vectors.row(index)),
+        });
+        yield withVectors({ bad: [], origin, cursor }, vectors);
+      } else {
+        const rows = vectors.rows();
+        yield numberedRecords(
+          { before: first, rows, faults, rawOf: (index) => rawOf(columns, rows[index]) },
+          cursor,
+        );
+      }
     }
   }
 }
