@@ -146,9 +146,9 @@ export function parseDate(start: i32, end: i32): f64 {
   const colons = clock & ((u64(0xff00) << 32) | 0xff0000);
   if ((gap !== 32 && gap !== 84) || (colons | inline.always(notDigits(clock))) !== 0) return NaN;
   const pairs = clock * 10 + (clock >> 8);
-  const hour = <u32>pairs & 255;
-  const minute = <u32>(pairs >> 24) & 255;
-  const second = <u32>(pairs >> 48) & 255;
+  const hour = (<u32>pairs) & 255;
+  const minute = (<u32>(pairs >> 24)) & 255;
+  const second = (<u32>(pairs >> 48)) & 255;
   if (hour > 23 || minute > 59 || second > 59) return NaN;
   let ms = ((hour * 60 + minute) * 60 + second) * 1000;
   let at = start + 19;

@@ -41,7 +41,8 @@ export class Meeting {
     others.searchJointly(searches, firstId, joint);
     let count = 0;
     for (let search = 0; search < searches.count; search++) {
-      const alone = joint.alone[search] === 1 ? this.searchAlone(others, search, firstId + search) : undefined;
+      const alone =
+        joint.alone[search] === 1 ? this.searchAlone(others, search, firstId + search) : undefined;
       const found = alone ?? joint.ids;
       const start = alone ? 0 : joint.starts[search];
       for (let i = (alone ? alone.length : joint.starts[search + 1]) - 1; i >= start; i--) {
@@ -60,6 +61,8 @@ export class Meeting {
   private searchAlone(others: SpaceTimeIndex, search: number, beforeId: number): Int32Array {
     const { xs, ys, froms, tos } = this.searches;
     const found = others.search(new Point(xs[search], ys[search]), froms[search], tos[search], this.hits);
-    return Int32Array.from(this.hits.slice(0, found).filter((id) => id < beforeId)).sort().reverse();
+    return Int32Array.from(this.hits.slice(0, found).filter((id) => id < beforeId))
+      .sort()
+      .reverse();
   }
 }
