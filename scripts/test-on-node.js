@@ -26,6 +26,8 @@ if (!existsSync(join(bin, 'node')))
     '--no-fund',
   ]);
 run(join(bin, 'node'), ['--version']);
+// The saved bytecode serves only the release that built it.
+run(join(bin, 'node'), ['scripts/build.js']);
 run(join(bin, 'node'), ['node_modules/vitest/vitest.mjs', 'run', ...args], {
   env: { ...process.env, PATH: `${bin}${delimiter}${process.env.PATH}` },
 });
