@@ -9,7 +9,7 @@ function start(...flags) {
 }
 
 it('the command starts from the bytecode that the build saved, and without it under other flags', () => {
-  const runs = [start(), start('--max-old-space-size=500')];
+  const runs = [start(), start('--no-flush-bytecode')];
   expect(runs.map(({ stderr }) => stderr.trim())).toEqual(['false', 'true']);
   for (const run of runs)
     expect(run).toMatchObject({ status: 0, stdout: expect.stringMatching(/^\d+\.\d+\.\d+\n$/) });
