@@ -1,5 +1,5 @@
 // Bundles src/. Loading its hundreds of modules one by one would take longer than most jobs on a file do.
-import { build } from 'esbuild';
+import { build, transform } from 'esbuild';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
@@ -15,6 +15,8 @@ const bundled = [
   'yaml',
   'zod',
 ];
+
+const tsconfigRaw = readFileSync(join(import.meta.dirname, '../tsconfig.json'), 'utf8');
 
 const common = {
   bundle: true,
@@ -52,11 +54,10 @@ export async function buildCommand(root) {
     // A script from V8's code cache cannot `import()`. Modules still run only when they are first asked for.
     supported: { 'dynamic-import': false },
     define: { 'import.meta.url': '__filename' },
-    // This writes constants into the loops that use them. V8 cannot, as a bundle's constants are variables.
     minifySyntax: true,
     banner: { js: "(function (require, __filename, __dirname) { 'use strict';" },
     footer: { js: '})' },
-    plugins: [withoutUnusedParts],
+    plugins: [withoutUnusedParts, withNumbersInPlace],
     metafile: true,
   });
   escapeAllButAscii(join(root, 'dist/cli/geoweir.cjs'));
@@ -78,6 +79,35 @@ const withoutUnusedParts = {
       contents: "export { default as en } from './en.js';",
     }));
     bundler.onLoad({ filter: /prom-client[\\/]lib[\\/]pushgateway\.js$/ }, () => ({ contents: '' }));
+  },
+};
+
+/**
+ * Writes constant numbers into the loops that use them. V8 cannot, as a bundle's constants are variables, and
+ * `minifySyntax` does so only for a module that imports nothing.
+ */
+const withNumbersInPlace = {
+  name: 'with-numbers-in-place',
+  setup(bundler) {
+    bundler.onLoad({ filter: /\.ts$/ }, async ({ path }) => {
+      const define = {};
+      const rest = readFileSync(path, 'utf8').replace(
+        /^const ([A-Z][A-Z_\d]*) = (\d[\d_]*);$/gm,
+        (_, name, digits) => {
+          define[name] = digits.replaceAll('_', '');
+          return '';
+        },
+      );
+      if (Object.keys(define).length === 0) return undefined;
+      const { code } = await transform(rest, {
+        loader: 'ts',
+        target: common.target,
+        define,
+        tsconfigRaw,
+        sourcefile: path,
+      });
+      return { contents: code };
+    });
   },
 };
 
