@@ -1,5 +1,5 @@
 // Finds the records of CSV and JSON text, and converts the cells in use. src/formats/kernel.ts drives it.
-export { PLAN, CELLS, OUT, OUT_BYTES, TEXT } from './scan/memory';
+export { PLAN, CELLS, OUT, TEXT } from './scan/memory';
 export { setDialect, scanCsv } from './scan/csv';
 export { forgetKeys, scanJson, scanJsonMessage, skipJson } from './scan/json';
 export { clearMemo, isMemoFull } from './scan/memo';

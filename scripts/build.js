@@ -8,11 +8,17 @@ import { buildCommand, buildLibrary } from './build-code.js';
 const root = resolve(import.meta.dirname, '..');
 const dist = join(root, 'dist');
 
+/**
+ * 16 MB, which only a huge record outgrows. Growing detaches the memory's buffer, and once any buffer of a thread has
+ * been detached, V8 checks for that at each access to a typed array.
+ */
+const FIRST_PAGES = 256;
+
 /** When a kernel last changed. Its parts lie in the folder of the same name. */
 function changedMs(source) {
   const folder = source.slice(0, -'.ts'.length);
   const parts = existsSync(folder) ? readdirSync(folder).map((name) => join(folder, name)) : [];
-  return Math.max(...[source, ...parts].map((path) => statSync(path).mtimeMs));
+  return Math.max(...[import.meta.filename, source, ...parts].map((path) => statSync(path).mtimeMs));
 }
 
 async function compileKernel(source) {
@@ -21,7 +27,8 @@ async function compileKernel(source) {
   if (!existsSync(cached) || statSync(cached).mtimeMs < changedMs(source)) {
     const { main } = await import('assemblyscript/asc');
     const flags = ['-O3', '--noAssert', '--enable', 'simd', '--runtime', 'stub'];
-    const { error, stderr } = await main([source, '--outFile', cached, ...flags]);
+    const memory = ['--initialMemory', String(FIRST_PAGES)];
+    const { error, stderr } = await main([source, '--outFile', cached, ...flags, ...memory]);
     if (error) throw new Error(`${source} does not compile:\n${stderr.toString()}`);
   }
   mkdirSync(join(dist, 'wasm'), { recursive: true });

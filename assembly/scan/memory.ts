@@ -20,10 +20,9 @@ export const MEMO_ENTRIES_END: i32 = 0xb00000;
 
 /**
  * The records found. Each is a 16-byte head (start, end, line, cell count), then for each column in use a
- * 16-byte slot: an f64, and the start and end of the cell.
+ * 16-byte slot: an f64, and the start and end of the cell. `MOST_SCAN_BYTES` in src/formats/kernel.ts is their room.
  */
 export const OUT: i32 = 0xb00000;
-export const OUT_BYTES: i32 = 0x80000;
 
 /** The input. At least 128 bytes that may be read follow it. */
 export const TEXT: i32 = 0xb80000;

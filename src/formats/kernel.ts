@@ -15,7 +15,6 @@ interface Exports {
   readonly PLAN: Global;
   readonly CELLS: Global;
   readonly OUT: Global;
-  readonly OUT_BYTES: Global;
   readonly TEXT: Global;
   readonly position: Global;
   readonly line: Global;
@@ -56,6 +55,9 @@ export interface PlannedColumn {
   readonly cell: number;
 }
 
+/** The room for the records of one scan. It agrees with assembly/scan/memory.ts. */
+export const MOST_SCAN_BYTES = 512 * 1024;
+
 const PAGE_BYTES = 65_536;
 const SLOT_BYTES = 16;
 /** The kernel reads a little past the end of its text, and writes a zero there. */
@@ -69,10 +71,10 @@ const idle: Kernel[] = [];
 /** One instance of the scanning kernel, with a window of the input in its memory. */
 export class Kernel {
   readonly exports: Exports;
-  /** Views of the memory. Adding text may replace them. */
   private memory = Buffer.alloc(0);
-  f64 = new Float64Array(0);
-  i32 = new Int32Array(0);
+  /** Views of the memory that holds the records in hand. Adding text may replace them. */
+  f64: Float64Array = new Float64Array(0);
+  i32: Int32Array = new Int32Array(0);
 
   /** The text that is still to be scanned, as positions in memory. */
   start = 0;
@@ -90,12 +92,14 @@ export class Kernel {
   /** How many records one scan may find. */
   capacity = 0;
   /** The first record found and the distance between records, as indexes of `i32`. */
-  readonly firstHead: number;
+  firstHead = 0;
   stride = 0;
 
   resolveKey: (scope: number, start: number, end: number) => number = () => -1;
 
   private readonly textStart: number;
+  private ownBuffer: ArrayBufferLike | undefined;
+  private viewed: ArrayBufferLike | undefined;
   /** The text of records that were scanned elsewhere, until it is needed. */
   private absent: { readonly start: number; readonly end: number; readonly fetch: FetchText } | undefined;
 
@@ -104,15 +108,15 @@ export class Kernel {
     const resolveKey = (scope: number, start: number, end: number): number =>
       this.resolveKey(scope, start, end);
     this.exports = new WebAssembly.Instance(compiled, { json: { resolveKey } }).exports;
-    this.firstHead = this.exports.OUT.value / 4;
     this.textStart = this.exports.TEXT.value;
-    this.reserve(MIB);
+    this.viewOwnMemory();
     this.renewMemo();
   }
 
   /** Instances are reused, since each reserves gigabytes of address space until it is collected. */
   static acquire(columns: readonly PlannedColumn[]): Kernel {
     const kernel = idle.pop() ?? new Kernel();
+    kernel.restart(0, 1);
     const { exports, i32 } = kernel;
     columns.forEach(({ conversion, cell }, index) =>
       i32.set([conversion, cell], exports.PLAN.value / 4 + index * 2),
@@ -120,9 +124,8 @@ export class Kernel {
     exports.plan(columns.length);
     const recordBytes = (columns.length + 1) * SLOT_BYTES;
     kernel.stride = recordBytes / 4;
-    kernel.capacity = Math.min(BATCH_ROWS, Math.floor(exports.OUT_BYTES.value / recordBytes));
+    kernel.capacity = Math.min(BATCH_ROWS, Math.floor(MOST_SCAN_BYTES / recordBytes));
     kernel.renewsMemo = true;
-    kernel.restart(0, 1);
     return kernel;
   }
 
@@ -136,12 +139,14 @@ export class Kernel {
 
   release(): void {
     this.resolveKey = () => -1;
+    this.restart(0, 1);
     this.renewMemo();
     if (idle.length < MOST_IDLE && this.memory.length <= LARGEST_IDLE_BYTES) idle.push(this);
   }
 
   /** Empties the window. The next text added lies at this place in the input. */
   restart(offset: number, line: number): void {
+    if (this.viewed !== this.ownBuffer) this.viewOwnMemory();
     this.absent = undefined;
     this.start = this.end = this.textStart;
     this.offset = offset;
@@ -182,10 +187,14 @@ export class Kernel {
     return this.memory.subarray(4 * this.firstHead, 4 * (this.firstHead + count * this.stride));
   }
 
-  /** Takes the `recordBytes` of a kernel with the same plan, whose text lay from `start` to `end`. */
+  /**
+   * Takes the `recordBytes` of a kernel with the same plan, whose text lay from `start` to `end`. They are read where
+   * they lie, until the next `adopt` or `restart`.
+   */
   adopt(records: Uint8Array, start: number, end: number, fetch: FetchText): void {
     this.reserve(end - this.textStart);
-    this.memory.set(records, 4 * this.firstHead);
+    if (this.viewed !== records.buffer) this.viewRecordsIn(records.buffer);
+    this.firstHead = records.byteOffset / 4;
     this.absent = { start, end, fetch };
   }
 
@@ -211,8 +220,19 @@ export class Kernel {
     const needed = this.textStart + textBytes + SLACK_BYTES;
     if (needed <= this.memory.length) return;
     memory.grow(Math.ceil((needed + textBytes / 4 - memory.buffer.byteLength) / PAGE_BYTES));
+    this.viewOwnMemory();
+  }
+
+  private viewOwnMemory(): void {
+    const { memory, OUT } = this.exports;
     this.memory = Buffer.from(memory.buffer);
-    this.f64 = new Float64Array(memory.buffer);
-    this.i32 = new Int32Array(memory.buffer);
+    this.viewRecordsIn((this.ownBuffer = memory.buffer));
+    this.firstHead = OUT.value / 4;
+  }
+
+  private viewRecordsIn(buffer: ArrayBufferLike): void {
+    this.viewed = buffer;
+    this.f64 = new Float64Array(buffer);
+    this.i32 = new Int32Array(buffer);
   }
 }

@@ -1,5 +1,5 @@
 import { isAbsolute, relative } from 'node:path';
-import { codeOf, messageOf } from './errors.js';
+import { codeOf, GeoweirError, messageOf } from './errors.js';
 
 /** A path as a user would type it: relative if it lies under the working directory. */
 export function shownPath(absolute: string): string {
@@ -19,4 +19,8 @@ const causes = new Map([
 /** Why the file system refused, in plain words. */
 export function fileFault(error: unknown): string {
   return causes.get(codeOf(error) ?? '') ?? messageOf(error);
+}
+
+export function cannotRead(name: string, cause: unknown): GeoweirError {
+  return new GeoweirError('INPUT_UNREADABLE', `Cannot read ${name}: ${fileFault(cause)}.`, { cause });
 }

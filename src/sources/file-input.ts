@@ -2,7 +2,7 @@ import { open, type FileHandle } from 'node:fs/promises';
 import { NothingYet, type Input } from '../formats/format.js';
 import { skipping } from '../formats/text/encoding.js';
 import { GeoweirError } from '../model/errors.js';
-import { fileFault, shownPath } from '../model/paths.js';
+import { cannotRead, shownPath } from '../model/paths.js';
 import { gunzip, isGzip } from './gunzip.js';
 
 const CHUNK_BYTES = 1 << 20;
@@ -30,7 +30,7 @@ export class FileInput implements Input {
         : this.chunks(file, offset, endOffset);
     } catch (cause) {
       if (cause instanceof GeoweirError || cause instanceof NothingYet) throw cause;
-      throw new GeoweirError('INPUT_UNREADABLE', `Cannot read ${this.name}: ${fileFault(cause)}.`, { cause });
+      throw cannotRead(this.name, cause);
     } finally {
       await file?.close();
     }

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { open, type FileHandle } from 'node:fs/promises';
 import { NothingYet, type Input } from '../formats/format.js';
 import { codeOf, GeoweirError } from '../model/errors.js';
-import { fileFault, shownPath } from '../model/paths.js';
+import { cannotRead, shownPath } from '../model/paths.js';
 
 /** A file as one look at its folder found it. */
 export interface Sighting {
@@ -19,9 +19,7 @@ const SIGNED_BYTES = 1024;
 async function openSighted({ path, inode }: Sighting): Promise<FileHandle> {
   const file = await open(path).catch((cause: unknown) => {
     if (codeOf(cause) === 'ENOENT') throw new NothingYet();
-    throw new GeoweirError('INPUT_UNREADABLE', `Cannot read ${shownPath(path)}: ${fileFault(cause)}.`, {
-      cause,
-    });
+    throw cannotRead(shownPath(path), cause);
   });
   if (String((await file.stat({ bigint: true })).ino) === inode) return file;
   await file.close();

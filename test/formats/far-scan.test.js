@@ -17,7 +17,7 @@ it.each(['before', 'after'])(
     const replace = () => renameSync(folder.at('next.csv'), folder.at('in.csv'));
     async function* scanner(order) {
       if (when === 'before') replace();
-      for await (const block of scanBlocks(order, (bytes) => new ArrayBuffer(bytes))) {
+      for await (const block of scanBlocks(order, (bytes) => new Uint8Array(bytes))) {
         replace();
         yield block;
       }

@@ -102,7 +102,7 @@ const asRows = (plan) => {
 /** Readers that have only a scanner, which runs in this thread. */
 const scanning = (tally) => () => ({
   async *scanner(order) {
-    for await (const block of scanBlocks(order, (bytes) => new ArrayBuffer(bytes))) {
+    for await (const block of scanBlocks(order, (bytes) => new Uint8Array(new ArrayBuffer(16 + bytes), 16))) {
       tally.blocks++;
       yield structuredClone(block);
     }

@@ -1,7 +1,7 @@
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { setImmediate } from 'node:timers/promises';
 import { GeoweirError } from '../../model/errors.js';
-import { fileFault } from '../../model/paths.js';
+import { cannotRead } from '../../model/paths.js';
 import type { Input, TextPlace } from '../format.js';
 import type { Kernel, PlannedColumn } from '../kernel.js';
 import { SLICE_BYTES, stretches, type Scanned } from '../stretches.js';
@@ -19,7 +19,7 @@ export interface ScanOrder {
 /** What one scan left in that thread's kernel, but for the text. */
 export interface ScanBlock {
   readonly count: number;
-  readonly records: Uint8Array<ArrayBuffer>;
+  readonly records: Uint8Array;
   /** Where the text lay in the kernel, and where it starts and ends in the file. */
   readonly start: number;
   readonly from: TextPlace;
@@ -33,11 +33,11 @@ export type FarScanner = (order: ScanOrder) => AsyncIterable<ScanBlock>;
 
 /**
  * The half that runs in the other thread. It stops before a last record that has no line break, and before any fault,
- * both of which the asking thread meets when it reads on. `room` gives a buffer of at least so many bytes.
+ * both of which the asking thread meets when it reads on. `room` gives so many bytes, at a multiple of 16 in their buffer.
  */
 export async function* scanBlocks(
   { path, inode, dialect, columns, from: first }: ScanOrder,
-  room: (bytes: number) => ArrayBuffer,
+  room: (bytes: number) => Uint8Array,
 ): AsyncGenerator<ScanBlock> {
   const kernel = csvKernel(dialect, columns);
   let { dictionary } = kernel;
@@ -52,7 +52,7 @@ export async function* scanBlocks(
       if (!final) kernel.advancePastScan();
       if (count === 0) return undefined;
       const found = kernel.recordBytes(count);
-      const records = new Uint8Array(room(found.length), 0, found.length);
+      const records = room(found.length);
       records.set(found);
       const hasNewMemo = dictionary !== kernel.dictionary;
       ({ dictionary } = kernel);
@@ -83,7 +83,8 @@ export async function* adoptedScans(
     const order = { ...wanted, inode: inodeOf(file) };
     for await (const { count, records, start, from, to, hasNewMemo } of scanner(order)) {
       if (hasNewMemo) kernel.renewMemo();
-      kernel.restart(to.offset, to.line);
+      kernel.offset = to.offset;
+      kernel.line = to.line;
       kernel.adopt(records, start, start + to.offset - from.offset, (into, position) => {
         const read = reading(name, () =>
           readSync(file, into, 0, into.length, from.offset + position - start),
@@ -124,6 +125,6 @@ function reading<T>(name: string, read: () => T): T {
   try {
     return read();
   } catch (cause) {
-    throw new GeoweirError('INPUT_UNREADABLE', `Cannot read ${name}: ${fileFault(cause)}.`, { cause });
+    throw cannotRead(name, cause);
   }
 }

@@ -4,7 +4,7 @@ import type { CompressionCodec, Compressors, FileMetaData, ParquetParsers } from
 import { parquetMetadata } from 'hyparquet/src/metadata.js';
 import { DAY_MS } from '../../model/dates.js';
 import { GeoweirError, messageOf } from '../../model/errors.js';
-import { fileFault } from '../../model/paths.js';
+import { cannotRead } from '../../model/paths.js';
 import { loadCodec } from '../compression/codecs.js';
 import type { Input } from '../format.js';
 import { MIB } from '../limits.js';
@@ -96,8 +96,7 @@ export async function seekable(input: Input): Promise<() => Promise<Bytes>> {
 /** Names the file in any failure to read it. */
 export function unreadable(name: string, cause: unknown): GeoweirError {
   if (cause instanceof GeoweirError && cause.message.includes(name)) return cause;
-  if (cause instanceof Error && 'syscall' in cause)
-    return new GeoweirError('INPUT_UNREADABLE', `Cannot read ${name}: ${fileFault(cause)}.`, { cause });
+  if (cause instanceof Error && 'syscall' in cause) return cannotRead(name, cause);
   return new GeoweirError('BAD_FILE', `${name} cannot be read as Parquet: ${messageOf(cause)}.`, { cause });
 }
 

@@ -18,11 +18,7 @@ export async function runReader({ blueprint, opens }: ReaderData, parentPort: Me
       reader.warmUp(opens);
       parentPort.postMessage('ready' satisfies FromReader);
     } else {
-      const attempt = await reader.read(message);
-      parentPort.postMessage(
-        attempt satisfies FromReader,
-        attempt?.output.blocks.map(({ bytes }) => bytes.buffer),
-      );
+      parentPort.postMessage((await reader.read(message)) satisfies FromReader);
     }
   }
 }

@@ -1,10 +1,11 @@
 import type { MessagePort } from 'node:worker_threads';
 import { scanBlocks, type ScanBlock, type ScanOrder } from '../../formats/csv/far-scan.js';
+import { MOST_SCAN_BYTES } from '../../formats/kernel.js';
 
 export type ToScanner =
   | { readonly id: number; readonly order: ScanOrder }
-  /** The buffers of blocks that have been used. */
-  | { readonly id: number; readonly used: readonly ArrayBuffer[] }
+  /** How many more blocks have been used. */
+  | { readonly id: number; readonly used: number }
   | { readonly id: number; readonly stop: true };
 
 export interface FromScanner {
@@ -19,39 +20,39 @@ export interface FromScanner {
 const BLOCKS_PER_MESSAGE = 8;
 /** How far a scan may be ahead of its reader, which evens out pauses such as checkpoints. */
 const MOST_UNUSED = 64;
-/** Buffers come in a few sizes, so that most can be used again. */
-const BUFFER_STEP_BYTES = 64 * 1024;
+const SLOTS = MOST_UNUSED + BLOCKS_PER_MESSAGE;
 
 class Scan {
-  private readonly free: ArrayBuffer[] = [];
-  private unused = 0;
+  private made = 0;
+  private used = 0;
   private isStopped = false;
   private wake = (): void => undefined;
 
+  /** `shared` has a slot for each block that is on its way. Only the pages that are written take any memory. */
+  constructor(readonly shared = new SharedArrayBuffer(SLOTS * MOST_SCAN_BYTES)) {}
+
+  /** Resolves once it has been stopped, which says that none of its blocks is in use. */
   async run(id: number, order: ScanOrder, port: MessagePort): Promise<void> {
     let blocks: ScanBlock[] = [];
     let startMs = performance.now();
     const send = (): void => {
-      const buffers = blocks.map(({ records }) => records.buffer);
-      port.postMessage({ id, blocks, ms: performance.now() - startMs } satisfies FromScanner, buffers);
-      this.unused += blocks.length;
+      port.postMessage({ id, blocks, ms: performance.now() - startMs } satisfies FromScanner);
       blocks = [];
     };
     for await (const block of scanBlocks(order, (bytes) => this.room(bytes))) {
       if (blocks.push(block) < BLOCKS_PER_MESSAGE) continue;
       send();
-      while (this.unused >= MOST_UNUSED && !this.isStopped)
-        await new Promise<void>((wake) => (this.wake = wake));
+      await this.waitWhile(() => this.made - this.used > MOST_UNUSED);
       if (this.isStopped) return;
       startMs = performance.now();
     }
     if (blocks.length > 0) send();
     send();
+    await this.waitWhile(() => true);
   }
 
-  takeBack(used: readonly ArrayBuffer[]): void {
-    this.free.push(...used);
-    this.unused -= used.length;
+  takeBack(blocks: number): void {
+    this.used += blocks;
     this.wake();
   }
 
@@ -60,25 +61,32 @@ class Scan {
     this.wake();
   }
 
-  private room(bytes: number): ArrayBuffer {
-    const buffer = this.free.pop();
-    if (buffer && buffer.byteLength >= bytes) return buffer;
-    return new ArrayBuffer(Math.ceil(bytes / BUFFER_STEP_BYTES) * BUFFER_STEP_BYTES);
+  private async waitWhile(mustWait: () => boolean): Promise<void> {
+    while (!this.isStopped && mustWait()) await new Promise<void>((wake) => (this.wake = wake));
+  }
+
+  private room(bytes: number): Uint8Array {
+    return new Uint8Array(this.shared, (this.made++ % SLOTS) * MOST_SCAN_BYTES, bytes);
   }
 }
 
 /** The life of a thread that reads and scans files ahead of the main thread. It needs no plan and no table. */
 export function runScanner(port: MessagePort): Promise<never> {
   const scans = new Map<number, Scan>();
+  // Shared memory does not hasten a garbage collection, so that of many files would pile up.
+  const spare: SharedArrayBuffer[] = [];
   return new Promise((_, fail) => {
     port.on('message', (message: ToScanner) => {
       const { id } = message;
       if ('used' in message) scans.get(id)?.takeBack(message.used);
       else if ('stop' in message) scans.get(id)?.stop();
       else {
-        const scan = new Scan();
+        const scan = new Scan(spare.pop());
         scans.set(id, scan);
-        scan.run(id, message.order, port).then(() => scans.delete(id), fail);
+        scan.run(id, message.order, port).then(() => {
+          scans.delete(id);
+          spare.push(scan.shared);
+        }, fail);
       }
     });
   });

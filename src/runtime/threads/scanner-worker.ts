@@ -44,8 +44,7 @@ export class ScannerWorker {
         if (blocks.length === 0) return;
         this.busyMs += ms;
         yield* blocks;
-        const used = blocks.map(({ records }) => records.buffer);
-        this.post({ id, used }, used);
+        this.post({ id, used: blocks.length });
       }
     } finally {
       this.inboxes.delete(id);
@@ -57,7 +56,7 @@ export class ScannerWorker {
     await this.worker.terminate();
   }
 
-  private post(message: ToScanner, transferred: ArrayBuffer[] = []): void {
-    this.worker.postMessage(message, transferred);
+  private post(message: ToScanner): void {
+    this.worker.postMessage(message);
   }
 }
