@@ -35,7 +35,7 @@ export async function run(file: string, options: RunOptions): Promise<void> {
   const shared = {
     services,
     signal: stop.signal(),
-    startReaders: (each: Plan) => ReaderPool.start(each, threads),
+    startReaders: (each: Plan) => ReaderPool.start(each, threads, log),
     onStart: (gauge: () => Headway) => bar.start(gauge),
   };
   const running = plan.kafka

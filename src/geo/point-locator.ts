@@ -187,7 +187,7 @@ export class PointLocator {
   }
 }
 
-/** Sixteen cells for each vertex leave about a fifth of a round polygon's cells near an edge. */
+/** Sixteen cells for each vertex. The more vertices, the more an edge test costs, and the fewer points should need one. */
 function wantedCells(outlinesLength: number): number {
   return Math.min(8 * outlinesLength, MAX_CELLS_ACROSS ** 2);
 }

@@ -1,10 +1,11 @@
 import type { Geometry } from '../model/geometry.js';
 import type { Row } from '../model/value.js';
 import type { Points } from '../model/vector.js';
+import { BoxList, gridOf } from './box-grid.js';
 import { BoxIndex } from './box-index.js';
-import type { RowBox } from './box-tree.js';
 import { BOUNDARY, INTERIOR } from './edge-index.js';
 import { envelopeOf } from './envelope.js';
+import { shelved } from './flat-shelf.js';
 import { PointBatch } from './point-batch.js';
 import { PointLocator } from './point-locator.js';
 import { predicates, prepare, type PredicateName, type PreparedGeometry } from './predicates.js';
@@ -40,13 +41,12 @@ class PredicateIndex implements SpatialIndex {
   constructor(geometries: readonly (Geometry | null)[], predicate: IndexedPredicate) {
     this.rows = geometries.map((geometry) => geometry && prepare(geometry));
     this.locator = new PointLocator(this.rows);
-    const boxes: RowBox[] = [];
+    const list = new BoxList();
     this.rows.forEach((row, id) => {
-      if (row === null || row.minX > row.maxX) return;
-      const { minX, minY, maxX, maxY } = row;
-      boxes.push({ minX, minY, maxX, maxY, id });
+      if (row !== null && !(row.minX > row.maxX)) list.add(id, row);
     });
-    this.boxes = new BoxIndex(boxes);
+    const { length } = geometries;
+    this.boxes = new BoxIndex(shelved(`grid of ${length}`, list.finish(), (boxes) => gridOf(boxes, length)));
     this.holds = predicates[predicate];
     this.locations = MATCHING_LOCATIONS[predicate] ?? 0;
   }
@@ -73,6 +73,7 @@ class PredicateIndex implements SpatialIndex {
 
   private searchBatch(expected: PointBatch): PointBatch {
     this.boxes.candidatesFor(expected);
+    this.boxes.nameRows(expected);
     this.locator.keepLocated(expected, this.locations);
     return expected;
   }

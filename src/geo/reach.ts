@@ -20,7 +20,11 @@ export function boxesWithin(geometry: Geometry, metres: number): Envelope[] {
   const box = envelopeOf(geometry);
   if (!(metres >= 0) || box.minX > box.maxX) return [];
   checkInRange(geometry);
+  return boxesAround(box, metres);
+}
 
+/** The same for a box that is on the earth and not empty, and a distance that is not negative. */
+export function boxesAround(box: Envelope, metres: number): Envelope[] {
   const radians = metres / WGS84.leastRadiusMetres;
   const height = radians / RADIANS_PER_DEGREE + PADDING_DEGREES;
   const minY = Math.max(box.minY - height, -NORTH);

@@ -2,19 +2,11 @@ import { Point, type Geometry } from '../model/geometry.js';
 import type { Row } from '../model/value.js';
 import type { Points } from '../model/vector.js';
 import { BoxIndex } from './box-index.js';
-import type { RowBox } from './box-tree.js';
+import { circlesOf, flatVerdict, judgeFlat, UNSURE, type Circles } from './circles.js';
 import { isWithinMetres } from './distance.js';
-import { cosineOfLatitude, WGS84 } from './earth.js';
 import { checkInRange, envelopeOf } from './envelope.js';
 import { PointBatch } from './point-batch.js';
-import {
-  areWithinByChord,
-  degreesApart,
-  flatError,
-  longestFlatMetres,
-  sureFlatMetres,
-} from './point-distance.js';
-import { boxesWithin } from './reach.js';
+import { areWithinByChord } from './point-distance.js';
 import type { SpatialIndex } from './spatial-index.js';
 
 /**
@@ -31,48 +23,17 @@ export function withinIndex(
   return new WithinIndex(geometries, radii);
 }
 
-/**
- * A table point's x and y; the weights that turn squared degrees east and north into a squared flat-earth
- * distance, in units where above 1 is surely too far; and the value below which it is surely near enough.
- * For any other row they are zero, which decides nothing.
- */
-const STRIDE = 5;
-
-const UNSURE = 2;
-
-/** 1 if the row surely matches a position, 0 if it surely does not, or else `UNSURE`. It has no branch to mispredict. */
-function flatVerdict(circles: Float64Array, id: number, x: number, y: number): number {
-  const at = id * STRIDE;
-  const east = degreesApart(x, circles[at]);
-  const north = y - circles[at + 1];
-  const squared = east * east * circles[at + 2] + north * north * circles[at + 3];
-  return UNSURE * +(squared <= 1) - +(squared < circles[at + 4]);
-}
-
-function judgeFlat(circles: Float64Array, { xs, ys, points, ids, verdicts, pairs }: PointBatch): void {
-  for (let pair = 0; pair < pairs; pair++)
-    verdicts[pair] = flatVerdict(circles, ids[pair], xs[points[pair]], ys[points[pair]]);
-}
-
 class WithinIndex implements SpatialIndex {
   private readonly boxes: BoxIndex;
-  private readonly circles: Float64Array;
+  private readonly flat: Circles;
   private readonly expected = new PointBatch();
 
   constructor(
     private readonly geometries: readonly (Geometry | null)[],
     private readonly radiiMetres: Float64Array,
   ) {
-    const boxes: RowBox[] = [];
-    this.circles = new Float64Array(geometries.length * STRIDE);
-    geometries.forEach((geometry, id) => {
-      if (geometry === null) return;
-      for (const { minX, minY, maxX, maxY } of boxesWithin(geometry, radiiMetres[id])) {
-        boxes.push({ minX, minY, maxX, maxY, id });
-      }
-      if (geometry.type === 'Point') this.setCircle(id * STRIDE, geometry, radiiMetres[id]);
-    });
-    this.boxes = new BoxIndex(boxes);
+    this.flat = circlesOf(geometries, radiiMetres);
+    this.boxes = new BoxIndex(this.flat);
   }
 
   search(geometry: Geometry, hits: number[]): number {
@@ -92,11 +53,12 @@ class WithinIndex implements SpatialIndex {
   private searchBatch(expected: PointBatch): PointBatch {
     const { xs, ys, points, ids, verdicts } = expected;
     this.boxes.candidatesFor(expected);
-    judgeFlat(this.circles, expected);
+    judgeFlat(this.flat.circles, expected);
     const judged = verdicts.subarray(0, expected.pairs);
     for (let pair = judged.indexOf(UNSURE); pair >= 0; pair = judged.indexOf(UNSURE, pair + 1))
-      verdicts[pair] = +this.matches(new Point(xs[points[pair]], ys[points[pair]]), ids[pair]);
+      verdicts[pair] = +this.matches(new Point(xs[points[pair]], ys[points[pair]]), this.flat.ids[ids[pair]]);
     expected.keepPassed();
+    this.boxes.nameRows(expected);
     return expected;
   }
 
@@ -111,7 +73,7 @@ class WithinIndex implements SpatialIndex {
 
   /** 1 if the row matches a position, or else 0. */
   private reaches(id: number, x: number, y: number): number {
-    const verdict = flatVerdict(this.circles, id, x, y);
+    const verdict = flatVerdict(this.flat.circles, this.flat.ranks[id], x, y);
     return verdict === UNSURE ? +this.matches(new Point(x, y), id) : verdict;
   }
 
@@ -129,19 +91,5 @@ class WithinIndex implements SpatialIndex {
       return areWithinByChord(searched.x, searched.y, row.x, row.y, this.radiiMetres[id]);
     }
     return row !== null && isWithinMetres(searched, row, this.radiiMetres[id]);
-  }
-
-  private setCircle(at: number, centre: Point, metres: number): void {
-    if (!(Math.abs(centre.y) <= 90)) return;
-    const cosine = cosineOfLatitude(centre.y);
-    const eastScale = WGS84.metresPerDegreeEast(cosine);
-    const error = flatError(metres, eastScale);
-    const longest = longestFlatMetres(metres, error);
-    if (longest === Infinity) return;
-    this.circles[at] = centre.x;
-    this.circles[at + 1] = centre.y;
-    this.circles[at + 2] = (eastScale / longest) ** 2;
-    this.circles[at + 3] = (WGS84.metresPerDegreeNorth(cosine) / longest) ** 2;
-    this.circles[at + 4] = (Math.max(0, sureFlatMetres(metres, error)) / longest) ** 2;
   }
 }

@@ -1,6 +1,6 @@
 import type { Room } from './room.js';
 import { blankRow, type Row } from './value.js';
-import type { Vector } from './vector.js';
+import { Coded, type Vector } from './vector.js';
 
 /**
  * Up to `BATCH_ROWS` rows, held column by column. A column is worked out when it is first asked for, and so are the
@@ -45,6 +45,12 @@ export class Vectors {
 
   rows(): Row[] {
     return (this.madeRows ??= this.makeRows?.() ?? this.spread());
+  }
+
+  /** For a column that can be had only by way of `makeRows`. */
+  columnOfRows(position: number, room: Room): Coded {
+    const values = this.rows().map((row) => row[position]);
+    return Coded.of(values, room);
   }
 
   private spread(): Row[] {

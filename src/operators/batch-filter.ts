@@ -1,11 +1,9 @@
 import { ReusedRoom } from '../model/room.js';
-import type { Typed } from '../query/typed.js';
-import { vectorFilter } from '../query/vector-filter.js';
+import type { VectorFilter } from '../query/vector-filter.js';
 import type { TakeBatch } from './row-by-row.js';
 
-/** The fast path of a step that only drops rows. It passes on those of a batch of vectors for which `test` holds. */
-export function batchFilter(test: Typed): TakeBatch {
-  const filter = vectorFilter(test);
+/** The fast path of a step that only drops rows. It passes on those of a batch of vectors that `filter` keeps. */
+export function batchFilter(filter: VectorFilter): TakeBatch {
   const room = new ReusedRoom();
   return ({ vectors }, output) => {
     if (!vectors) return undefined;

@@ -21,13 +21,11 @@ export interface Expand {
 /** Is offered each batch first. If it takes it, it returns how many rows gave none. If not, they come one by one. */
 export type TakeBatch = (batch: SomeRows, output: Output) => number | undefined;
 
-interface RowByRowStep {
+interface RowByRowStep extends Pick<PlannedStep, 'buildIndex'> {
   readonly input: Stream;
   readonly schema: Schema;
   readonly description: string;
   start(context: StepContext): Expand;
-  /** In place of the `batch` of what `start` gives, where all tasks can share one. */
-  readonly batch?: TakeBatch;
 }
 
 /**
@@ -35,8 +33,8 @@ interface RowByRowStep {
  * withdraws whatever the key's next version no longer gives.
  */
 export function rowByRow(step: RowByRowStep): PlannedStep {
-  const { input, schema, description } = step;
-  const planned = { inputs: [input], schema, description };
+  const { input, schema, description, buildIndex } = step;
+  const planned = { inputs: [input], schema, description, buildIndex };
   if (input.schema.deleted === undefined)
     return { ...planned, operator: (context) => appending(step, context) };
   const columns = describeColumns(schema.columns);
@@ -58,7 +56,7 @@ function appending(step: RowByRowStep, context: StepContext): Operator {
       return filtered;
     };
     const take = (batch: SomeRows): true => {
-      context.filtered((expand.batch ?? step.batch)?.(batch, output) ?? oneByOne(batch.rows));
+      context.filtered(expand.batch?.(batch, output) ?? oneByOne(batch.rows));
       return true;
     };
     return { batch: (rows) => take({ rows }), vectors: (vectors) => take(withVectors({}, vectors)) };

@@ -79,6 +79,8 @@ export interface PlannedStep {
   readonly exchange?: Exchange;
   /** Of a step that only drops rows: its test, which a store may then be asked to make too. */
   readonly keeps?: Typed;
+  /** Builds the step's index of a table now, which its operator would otherwise do when it needs it. */
+  readonly buildIndex?: (log: Log) => unknown;
   operator(context: StepContext): Operator;
 }
 

@@ -3,8 +3,9 @@ import { compilePredicate } from '../query/compile.js';
 import { expressionSpec } from '../query/specs.js';
 import { printExpression } from '../query/print.js';
 import type { Expr } from '../query/tree.js';
+import { vectorFilter } from '../query/vector-filter.js';
 import { batchFilter } from './batch-filter.js';
-import { rowByRow } from './row-by-row.js';
+import { rowByRow, type Expand } from './row-by-row.js';
 import { stepKind, type Planner, type Stream } from './step.js';
 
 export const whereStep = stepKind(
@@ -16,18 +17,15 @@ export const whereStep = stepKind(
 export function planWhere(condition: Expr, input: Stream, planner: Planner): Stream {
   const keeps = checkAs(condition, planner.scope(input.schema), 'boolean');
   const holds = compilePredicate(keeps);
+  const expand: Expand = (row, taker) => {
+    if (!holds(row)) return 0;
+    taker.row(row);
+    return 1;
+  };
+  expand.batch = batchFilter(vectorFilter(keeps, holds));
+  const description = `where ${printExpression(condition)}`;
   return planner.add({
     keeps,
-    ...rowByRow({
-      input,
-      schema: input.schema,
-      description: `where ${printExpression(condition)}`,
-      batch: batchFilter(keeps),
-      start: () => (row, taker) => {
-        if (!holds(row)) return 0;
-        taker.row(row);
-        return 1;
-      },
-    }),
+    ...rowByRow({ input, schema: input.schema, description, start: () => expand }),
   });
 }

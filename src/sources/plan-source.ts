@@ -106,7 +106,7 @@ export function planSource(
   return {
     schema,
     selection,
-    vectors: fillVectors && { fill: fillVectors, filter: test && vectorFilter(test) },
+    vectors: fillVectors && { fill: fillVectors, filter: test && keeps && vectorFilter(test, keeps) },
     time,
     details,
     fill,

@@ -18,7 +18,7 @@ function tinyReaders(count, pieceBytes, tally) {
         if (!reader) {
           const log = new NotingLog();
           const own = await replan(structuredClone(blueprintOf(plan)), log);
-          adoptTables(own, shareTables(plan));
+          adoptTables(own, structuredClone(shareTables(plan, new NotingLog())));
           reader = new PieceReader(own, log);
         }
         tally.asked++;

@@ -22,7 +22,6 @@ export interface Reports {
 /** An event has its report's columns, its fence's, and then its name. */
 export interface EventShape {
   readonly width: number;
-  readonly timeAt: number;
   readonly rowOf: (report: Row, fence: Row, name: string) => Row;
 }
 
@@ -39,6 +38,7 @@ export class Events {
   /** `known` numbers the fences, and may change only after a `flush`. */
   constructor(
     private readonly shape: EventShape,
+    private readonly timeAt: number,
     private readonly known: () => KnownFences,
     private readonly output: Output,
   ) {}
@@ -56,17 +56,12 @@ export class Events {
   flush(): void {
     const { sources, indexes, fences, kinds } = this;
     if (sources.length === 0) return;
-    const { width, timeAt, rowOf } = this.shape;
+    const { width, rowOf } = this.shape;
     const known = this.known();
     const times = new Numbers(this.times);
     const vectorAt = (position: number): Vector => {
       if (position === width - 1) return new Coded(names, kinds);
-      return position === timeAt
-        ? times
-        : Coded.of(
-            vectors.rows().map((row) => row[position]),
-            newRoom,
-          );
+      return position === this.timeAt ? times : vectors.columnOfRows(position, newRoom);
     };
     const vectors: Vectors = new Vectors(sources.length, width, vectorAt, () =>
       sources.map((reports, i) => rowOf(reports.row(indexes[i]), known.at(fences[i]).row, NAMES[kinds[i]])),

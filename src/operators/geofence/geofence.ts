@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { dimensionOf } from '../../geo/shapes.js';
 import { at, ExpressionError, SpecError, UsageError } from '../../model/errors.js';
+import type { Log } from '../../model/log.js';
 import { describeColumns, matchColumns, type Schema } from '../../model/schema.js';
 import { distanceSpec, durationSpec, formatDuration, positiveDurationSpec } from '../../model/units.js';
 import { isGeometry, type Row, type Value } from '../../model/value.js';
@@ -74,6 +75,12 @@ function planGeofence(settings: GeofenceSettings, input: Stream, planner: Planne
   );
 
   let fences: (() => Fences) | undefined;
+  const viewOf = (log: Log): (() => Fences) =>
+    (fences ??= tableView(table, (rows) => {
+      if (!radiiOf && fenceAt !== undefined)
+        warnOfNoArea(rows.filter((row) => hasNoArea(row[fenceAt])).length, rows.length, log);
+      return new Fences(rows, fenceAt, radiiOf?.(rows, { log }), nameOf);
+    }));
   const rules = {
     reports: input.schema,
     keyed,
@@ -85,7 +92,6 @@ function planGeofence(settings: GeofenceSettings, input: Stream, planner: Planne
     lostAfterMs: lostAfter,
     events: {
       width: schema.columns.length,
-      timeAt: keyed.timeAt,
       rowOf: (report: Row, fence: Row, event: string) => combine(report, fence, event, null),
     },
   };
@@ -98,14 +104,9 @@ function planGeofence(settings: GeofenceSettings, input: Stream, planner: Planne
     description: `geofence ${keyed.text} in table ${table.name} as ${alias}${describeRules(settings)}`,
     state: `geofence by ${keyed.text} of ${shapes}${settings.id ? ` named by ${printExpression(settings.id)}` : ''}${lostAfter < Infinity ? ', with lostAfter' : ''}`,
     exchange: keyed.exchange,
+    buildIndex: (log) => viewOf(log)(),
     operator(context) {
-      const { log } = context;
-      fences ??= tableView(table, (rows) => {
-        if (!radiiOf && fenceAt !== undefined)
-          warnOfNoArea(rows.filter((row) => hasNoArea(row[fenceAt])).length, rows.length, log);
-        return new Fences(rows, fenceAt, radiiOf?.(rows, { log }), nameOf);
-      });
-      const all = { ...rules, fences };
+      const all = { ...rules, fences: viewOf(context.log) };
       return operator(schema, (output) => new FenceWatch(all, context, output));
     },
   });

@@ -45,7 +45,7 @@ export class FenceWatch implements Hooks {
   ) {
     this.waiting = context.declare('waiting', new WaitingParcels<Notes>());
     this.tracks = context.declare('tracks', new Tracks(rules.fences()));
-    this.events = new Events(rules.events, () => this.tracks.fences, output);
+    this.events = new Events(rules.events, rules.timeAt, () => this.tracks.fences, output);
     this.follower = new Follower(rules, this.tracks, this.events);
   }
 

@@ -69,13 +69,7 @@ export class HeldRows implements Store {
     const vectors: Vectors = new Vectors(
       count,
       this.side.schema.columns.length,
-      (position) =>
-        position === this.side.timeAt
-          ? timesOf()
-          : Coded.of(
-              vectors.rows().map((row) => row[position]),
-              room,
-            ),
+      (position) => (position === this.side.timeAt ? timesOf() : vectors.columnOfRows(position, room)),
       () => {
         this.warm(ids, count);
         const rows = new Array<Row>(count);

@@ -4,7 +4,7 @@ import { ReusedRoom } from '../../model/room.js';
 import { BATCH_ROWS } from '../../model/stream.js';
 import type { Row, Value } from '../../model/value.js';
 import { Coded, Dictionary, Points } from '../../model/vector.js';
-import { Vectors, type SomeRows } from '../../model/vectors.js';
+import { countOf, Vectors, type SomeRows } from '../../model/vectors.js';
 import type { Output } from '../operator.js';
 import type { TakeBatch } from '../row-by-row.js';
 import { flatCombiner } from './pairs.js';
@@ -68,7 +68,7 @@ export function batchPairer(
     const asVectors = vectors && points instanceof Points;
     const found = asVectors ? index.expectPoints(points, vectors.length) : index.expect(batch.rows, leftAt);
     if (!found.isWhole) return undefined;
-    const unmatched = (vectors ?? batch.rows).length - found.matchedPoints();
+    const unmatched = countOf(batch) - found.matchedPoints();
     if (asVectors) pairVectors(found, vectors, output);
     else pairRows(found, batch.rows, output);
     return unmatched;

@@ -3,6 +3,7 @@ import type { SpatialIndex } from '../../geo/spatial-index.js';
 import { withinIndex } from '../../geo/within-index.js';
 import { at } from '../../model/errors.js';
 import type { Geometry } from '../../model/geometry.js';
+import type { Log } from '../../model/log.js';
 import type { Schema } from '../../model/schema.js';
 import { geometryAt, type Row } from '../../model/value.js';
 import { rowByRow, type Expand } from '../row-by-row.js';
@@ -57,15 +58,16 @@ export function planTableJoin(join: TableJoin, input: Stream, planner: Planner):
   const radiiOf = planRadii(within, table, planner);
 
   let shared: (() => Indexed) | undefined;
-  const start = (context: StepContext): Expand => {
-    const { log } = context;
-    const current = (shared ??= tableView(table, (rows) => {
+  const viewOf = (log: Log): (() => Indexed) =>
+    (shared ??= tableView(table, (rows) => {
       const geometries = rows.map((row) => geometryAt(row, rightAt));
       const index = on ? predicateIndex(geometries, on) : withinIndex(geometries, radiiOf(rows, { log }));
       const takeBatch =
         leftAt === undefined ? undefined : batchPairer(index, rows, { leftWidth, leftAt, isPlain });
       return { rows, geometries, index, takeBatch };
     }));
+  const start = ({ log }: StepContext): Expand => {
+    const current = viewOf(log);
     const watch = new SwapWatch(current().index, table.name, log);
     const hits: number[] = [];
     const matches: Row[] = [];
@@ -128,6 +130,7 @@ export function planTableJoin(join: TableJoin, input: Stream, planner: Planner):
       schema: type === 'anti' ? input.schema : pairs,
       description: `${type} join to table ${table.name} as ${alias}, ${match}${describeChoice(join)} (index: ${index})`,
       start,
+      buildIndex: (log) => viewOf(log)(),
     }),
   );
 }

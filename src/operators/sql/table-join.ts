@@ -32,6 +32,8 @@ interface Indexed extends Contents {
   readonly search: Search;
 }
 
+type View = () => Indexed & { readonly takeBatch: TakeBatch | undefined };
+
 /** A cross join to a smaller table than this is not worth a line in the log. */
 const WARN_FROM_ROWS = 100;
 
@@ -68,12 +70,14 @@ export function planStaticJoin(
     return (batch, output) => take(direct.watch, batch, output);
   };
 
-  let shared: (() => Indexed & { readonly takeBatch: TakeBatch | undefined }) | undefined;
-  const start = (context: StepContext): Expand => {
-    const view = (shared ??= whenChanged(table.origins, () => {
-      const indexed = indexRows(table, lookup, input.schema, combine, context.log);
+  let shared: View | undefined;
+  const viewOf = (log: Log): View =>
+    (shared ??= whenChanged(table.origins, () => {
+      const indexed = indexRows(table, lookup, input.schema, combine, log);
       return { ...indexed, takeBatch: batchTakerOf(indexed) };
     }));
+  const start = (context: StepContext): Expand => {
+    const view = viewOf(context.log);
     const report = reporter(context);
     const hits: number[] = [];
     const matches: Row[] = [];
@@ -110,7 +114,13 @@ export function planStaticJoin(
     ` (${lookup.index === undefined ? CROSS_JOIN : `index: ${lookup.index}`})`,
   ].join('');
   return planner.add(
-    rowByRow({ input, schema: givesPairs ? pairs : input.schema, description, start }),
+    rowByRow({
+      input,
+      schema: givesPairs ? pairs : input.schema,
+      description,
+      start,
+      buildIndex: (log) => viewOf(log)(),
+    }),
     table,
   );
 }

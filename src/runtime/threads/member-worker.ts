@@ -1,9 +1,9 @@
 import type { Worker } from 'node:worker_threads';
-import { GeoweirError, messageOf, UsageError } from '../../model/errors.js';
+import { GeoweirError, UsageError } from '../../model/errors.js';
 import type { Answers, Lookout, Questions, Topic } from '../live/watch.js';
 import type { Services } from '../services.js';
 import type { FromMember, MemberData, MetricsSnapshot, Question, ToMember } from './member.js';
-import { startThread } from './start-thread.js';
+import { onDeath, startThread } from './start-thread.js';
 
 type Ended = Extract<FromMember, { kind: 'ended' }>;
 
@@ -24,11 +24,7 @@ export class MemberWorker implements Lookout {
     const { threadId } = worker;
     let onPlanned = (): void => undefined;
     this.ended = new Promise<Ended>((resolve, reject) => {
-      const die = (cause: unknown): void => {
-        const message = `A worker thread died: ${messageOf(cause)}. Its tasks stop at their last checkpoints.`;
-        reject(new GeoweirError('THREAD_FAILED', message, { cause }));
-      };
-      worker.on('error', die).on('exit', (status) => die(`it exited with status ${status}`));
+      onDeath(worker, reject);
       worker.on('message', (message: FromMember) => {
         if (message.kind === 'log') log[message.level](`Worker ${threadId}: ${message.message}`);
         else if (message.kind === 'health') this.notReady = message.notReady;

@@ -1,6 +1,7 @@
 import type { Worker } from 'node:worker_threads';
 import type { FarScanner } from '../../formats/csv/far-scan.js';
 import type { GeoweirError } from '../../model/errors.js';
+import type { Log } from '../../model/log.js';
 import type { Partition } from '../../sources/source.js';
 import type { Plan, SourceNode } from '../../topology/plan.js';
 import { PaceWatch } from './pace-watch.js';
@@ -68,15 +69,16 @@ export class ReaderPool implements Readers {
   private failure: GeoweirError | undefined;
 
   /** Gives nothing for a small input. */
-  static start(plan: Plan, threads: number): ReaderPool | undefined {
+  static start(plan: Plan, threads: number, log: Log): ReaderPool | undefined {
     return threads > 1 && sharedBytes(plan.sources) >= BYTES_PER_THREAD
-      ? new ReaderPool(plan, threads)
+      ? new ReaderPool(plan, threads, log)
       : undefined;
   }
 
   private constructor(
     private readonly plan: Plan,
     threads: number,
+    private readonly log: Log,
   ) {
     this.opened = plan.sources.filter((node) => sharedBytes([node]) > 0 && gainsFromReaders(plan, node));
     this.leftBytes = sharedBytes(this.opened);
@@ -92,7 +94,7 @@ export class ReaderPool implements Readers {
 
   shareTables(): void {
     if (this.workers.length === 0) return;
-    const tables = shareTables(this.plan);
+    const tables = shareTables(this.plan, this.log);
     for (const worker of this.workers) worker.postMessage({ tables } satisfies ToReader);
   }
 

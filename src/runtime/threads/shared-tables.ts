@@ -1,24 +1,31 @@
+import { adoptFlats, shareFlats, type SharedFlats } from '../../geo/flat-shelf.js';
+import type { Log } from '../../model/log.js';
 import { decodeRows, encodeRows } from '../../state/value-codec.js';
 import type { Plan } from '../../topology/plan.js';
 
-/** The rows of each table, by name, in memory that all threads can read. */
-export type SharedTables = ReadonlyMap<string, Uint8Array>;
-
-/** Packs the tables that have been read, so that no other thread reads them again. */
-export function shareTables({ tables }: Pick<Plan, 'tables'>): SharedTables {
-  return new Map(
-    tables.map(({ id, rows }) => {
-      const bytes = encodeRows(rows);
-      const shared = new Uint8Array(new SharedArrayBuffer(bytes.length));
-      shared.set(bytes);
-      return [id, shared];
-    }),
-  );
+/** In memory that all threads can read. */
+export interface SharedTables {
+  /** By the name of the table. */
+  readonly rows: ReadonlyMap<string, Uint8Array>;
+  readonly indexes: SharedFlats;
 }
 
-export function adoptTables({ tables }: Plan, shared: SharedTables): void {
+/** Packs the tables that have been read, and their indexes, so that no other thread reads or builds them again. */
+export function shareTables({ tables, steps }: Pick<Plan, 'tables' | 'steps'>, log: Log): SharedTables {
+  for (const { step } of steps) step.buildIndex?.(log);
+  const rows = tables.map(({ id, rows: all }): [string, Uint8Array] => {
+    const bytes = encodeRows(all);
+    const shared = new Uint8Array(new SharedArrayBuffer(bytes.length));
+    shared.set(bytes);
+    return [id, shared];
+  });
+  return { rows: new Map(rows), indexes: shareFlats() };
+}
+
+export function adoptTables({ tables }: Plan, { rows, indexes }: SharedTables): void {
+  adoptFlats(indexes);
   for (const table of tables) {
-    const bytes = shared.get(table.id);
+    const bytes = rows.get(table.id);
     if (bytes) table.rows = decodeRows(bytes);
   }
 }

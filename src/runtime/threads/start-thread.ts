@@ -15,7 +15,7 @@ export function startThread(role: Role): Worker {
   return new Worker(packageFile('dist/cli/launch.cjs'), { workerData });
 }
 
-/** For a thread that helps to read files, and never ends by itself. */
+/** For a thread that never ends by itself. */
 export function onDeath(worker: Worker, fail: (failure: GeoweirError) => void): void {
   const die = (cause: unknown): void => {
     const message = `A worker thread died (${messageOf(cause)}). The job stops at its last checkpoint.`;

@@ -1,0 +1,99 @@
+import type { Geometry } from '../model/geometry.js';
+import { BoxList, gridOf, type Grid } from './box-grid.js';
+import { cosineOfLatitude, WGS84 } from './earth.js';
+import { checkInRange, envelopeOf } from './envelope.js';
+import { shelved } from './flat-shelf.js';
+import type { PointBatch } from './point-batch.js';
+import { degreesApart, flatError, longestFlatMetres, sureFlatMetres } from './point-distance.js';
+import { boxesAround } from './reach.js';
+
+/** The grid of what a table's rows reach, and the test that decides nearly all pairs of points. */
+export interface Circles extends Grid {
+  /**
+   * By rank: a table point's x and y; the weights that turn squared degrees east and north into a squared flat-earth
+   * distance, in units where above 1 is surely too far; and the value below which it is surely near enough.
+   * For any other row they are zero, which decides nothing.
+   */
+  readonly circles: Float64Array;
+}
+
+const CIRCLE = 5;
+/** A row's least x and y, its greatest, and its radius, which is -1 where it reaches nothing. */
+const EXTENT = 5;
+
+export const UNSURE = 2;
+
+/** A coordinate that is out of range throws a `RowError`. */
+export function circlesOf(geometries: readonly (Geometry | null)[], radiiMetres: Float64Array): Circles {
+  const extents = new Float64Array(geometries.length * EXTENT).fill(-1);
+  for (let id = 0, at = 0; id < geometries.length; id++, at += EXTENT) {
+    const geometry = geometries[id];
+    if (geometry === null || !(radiiMetres[id] >= 0)) continue;
+    const { minX, minY, maxX, maxY } = envelopeOf(geometry);
+    if (minX > maxX) continue;
+    checkInRange(geometry);
+    extents[at] = minX;
+    extents[at + 1] = minY;
+    extents[at + 2] = maxX;
+    extents[at + 3] = maxY;
+    extents[at + 4] = radiiMetres[id];
+  }
+  return shelved('circles', extents, build);
+}
+
+function build(extents: Float64Array): Circles {
+  const grid = gridOf(boxesOf(extents), extents.length / EXTENT);
+  const circles = new Float64Array(grid.ranks.length * CIRCLE);
+  grid.ranks.forEach((rank, id) => setCircle(circles, rank * CIRCLE, extents, id * EXTENT));
+  return { ...grid, circles };
+}
+
+function boxesOf(extents: Float64Array): Float64Array {
+  const list = new BoxList();
+  for (let id = 0, at = 0; at < extents.length; id++, at += EXTENT) {
+    if (extents[at + 4] < 0) continue;
+    const box = { minX: extents[at], minY: extents[at + 1], maxX: extents[at + 2], maxY: extents[at + 3] };
+    for (const reached of boxesAround(box, extents[at + 4])) list.add(id, reached);
+  }
+  return list.finish();
+}
+
+function setCircle(circles: Float64Array, at: number, extents: Float64Array, from: number): void {
+  const x = extents[from];
+  const y = extents[from + 1];
+  const metres = extents[from + 4];
+  if (metres < 0 || x !== extents[from + 2] || y !== extents[from + 3] || Math.abs(y) > 90) return;
+  const cosine = cosineOfLatitude(y);
+  const eastScale = WGS84.metresPerDegreeEast(cosine);
+  const error = flatError(metres, eastScale);
+  const longest = longestFlatMetres(metres, error);
+  if (longest === Infinity) return;
+  circles[at] = x;
+  circles[at + 1] = y;
+  circles[at + 2] = (eastScale / longest) ** 2;
+  circles[at + 3] = (WGS84.metresPerDegreeNorth(cosine) / longest) ** 2;
+  circles[at + 4] = (Math.max(0, sureFlatMetres(metres, error)) / longest) ** 2;
+}
+
+/** 1 if the row surely matches a position, 0 if it surely does not, or else `UNSURE`. It has no branch to mispredict. */
+export function flatVerdict(circles: Float64Array, rank: number, x: number, y: number): number {
+  const at = rank * CIRCLE;
+  const east = degreesApart(x, circles[at]);
+  const north = y - circles[at + 1];
+  const squared = east * east * circles[at + 2] + north * north * circles[at + 3];
+  return (+(squared <= 1) << 1) - +(squared < circles[at + 4]);
+}
+
+/** Gives each pair of a batch its `flatVerdict`. The batch holds ranks. */
+export function judgeFlat(circles: Float64Array, batch: PointBatch): void {
+  touchCircles(circles, batch);
+  const { xs, ys, points, ids, verdicts, pairs } = batch;
+  for (let pair = 0; pair < pairs; pair++)
+    verdicts[pair] = flatVerdict(circles, ids[pair], xs[points[pair]], ys[points[pair]]);
+}
+
+/** This only brings the circles into the cache. A loop so short has the most reads under way at once. */
+function touchCircles(circles: Float64Array, { ids, verdicts, pairs }: PointBatch): void {
+  for (let pair = 0; pair < pairs; pair++)
+    verdicts[pair] = +(circles[ids[pair] * CIRCLE] < circles[ids[pair] * CIRCLE + 4]);
+}
