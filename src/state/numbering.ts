@@ -1,3 +1,4 @@
+import { withRoom } from '../model/growth.js';
 import type { Value } from '../model/value.js';
 import type { Coded, Dictionary } from '../model/vector.js';
 import { identityOf, type Identity } from './identity.js';
@@ -47,9 +48,7 @@ export class Numbering {
   }
 
   private codesOf(dictionary: Dictionary): Int32Array {
-    const { byCode } = this;
-    if (dictionary !== this.dictionary) this.byCode = new Int32Array(dictionary.size);
-    else if (byCode.length < dictionary.size) (this.byCode = new Int32Array(2 * dictionary.size)).set(byCode);
+    this.byCode = withRoom(dictionary === this.dictionary ? this.byCode : new Int32Array(0), dictionary.size);
     this.dictionary = dictionary;
     return this.byCode;
   }

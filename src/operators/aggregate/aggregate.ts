@@ -115,7 +115,6 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
   const sending = {
     ...shared,
     inputSchema: input.schema,
-    hasWindows: windows !== undefined,
     inputs,
     distincts: calls.distincts(),
     writeInputs: compileInto(inputs),

@@ -8,7 +8,6 @@ import type { StepContext } from '../step.js';
 import { Group } from './groups.js';
 import { groupIn, Panes, type Pane } from './panes.js';
 import { VectorSums, type VectorGrouping } from './vector-sums.js';
-import type { Windows } from './windows.js';
 
 /** Past this many groups, all are sent on, which bounds the memory of a sender. */
 const MOST_GROUPS = 100_000;
@@ -16,7 +15,6 @@ const MOST_GROUPS = 100_000;
 export interface PartialAggregate extends VectorGrouping {
   readonly inputSchema: Schema;
   readonly partialSchema: Schema;
-  readonly windows: Windows | undefined;
   /** Whether a watermark needs every pane that it has entered, as the end of a session can lie anywhere. */
   readonly sendsOpenPanes: boolean;
   /** Works out `inputs` for a row. */

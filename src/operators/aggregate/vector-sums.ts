@@ -8,6 +8,7 @@ import { Numbering } from '../../state/numbering.js';
 import { DistinctLog } from './distinct-log.js';
 import type { Grouping } from './groups.js';
 import { groupIn, type Pane, type Panes } from './panes.js';
+import type { Windows } from './windows.js';
 
 /** An accumulator of a `distinct`, and where its argument is among a row's inputs. */
 export interface DistinctCall {
@@ -16,7 +17,7 @@ export interface DistinctCall {
 }
 
 export interface VectorGrouping extends Grouping {
-  readonly hasWindows: boolean;
+  readonly windows: Windows | undefined;
   /** A row's time (or 0), key and arguments. */
   readonly inputs: readonly Typed[];
   readonly distincts: readonly DistinctCall[];
@@ -66,8 +67,8 @@ export class VectorSums {
     const { plan, panes } = this;
     const { length } = batch;
     const vectors = plan.inputs.map((input) => vectorOf(input, batch));
-    const times = plan.hasWindows && vectors[0] instanceof Numbers ? vectors[0].values : undefined;
-    if (!vectors.every((vector) => vector !== undefined) || (plan.hasWindows && !times)) return false;
+    const times = plan.windows && vectors[0] instanceof Numbers ? vectors[0].values : undefined;
+    if (!vectors.every((vector) => vector !== undefined) || (plan.windows && !times)) return false;
     const numbered = [
       ...plan.distincts.map(({ position }) => vectors[position]),
       plan.keyCount === 1 && vectors[1],
