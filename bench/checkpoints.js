@@ -3,33 +3,21 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { pathToFileURL } from 'node:url';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
-import { build } from 'esbuild';
+import { loadEngine, log } from './engine.js';
 import { cached } from './inputs.js';
-import { median, root } from './measure.js';
+import { median } from './measure.js';
 
 const MOST_KEYS = 1_000_000;
 const BATCH_ROWS = 2000;
-const log = { debug() {}, info() {}, warn: console.error, error: console.error };
-
-/** The package does not export these parts, so they are bundled from their source. */
-async function loadEngine() {
-  const parts = [
-    'runtime/services',
-    'runtime/task',
-    'state/directory-log',
-    'topology/load',
-    'topology/planner',
-  ];
-  const contents = parts.map((part) => `export * from './src/${part}.js';`).join('\n');
-  const outdir = join(root, '.cache/engine');
-  const how = { bundle: true, splitting: true, format: 'esm', platform: 'node', packages: 'external' };
-  rmSync(outdir, { recursive: true, force: true });
-  await build({ ...how, stdin: { contents, resolveDir: root }, outdir });
-  return import(pathToFileURL(join(outdir, 'stdin.js')));
-}
+const MODULES = [
+  'runtime/services',
+  'runtime/task',
+  'state/directory-log',
+  'topology/load',
+  'topology/planner',
+];
 
 function memoryInUse() {
   setFlagsFromString('--expose-gc');
@@ -113,7 +101,7 @@ async function measure(engine, plan, folder, keys, rounds) {
 
 /** A checkpoint after 1% of the keys have changed, a full snapshot, and a restore from that snapshot. */
 export async function checkpoints({ rows, rounds }) {
-  const engine = await loadEngine();
+  const engine = await loadEngine('tasks', MODULES);
   const keys = Math.min(rows, MOST_KEYS);
   const set = new Map([
     ['REPORTS', cached('one-report.csv', () => ['vehicle,metres', 'vehicle-00000000,0.5'])],

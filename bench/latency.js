@@ -1,65 +1,40 @@
 import { spawn } from 'node:child_process';
-import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { eachLine, withBroker } from './broker.js';
+import { withBroker } from './broker.js';
 import { cache, placesFile } from './inputs.js';
 import { geoweirCommand, jsonTripsFile, linesIn } from './jobs.js';
+import { openClients, RECORDS_PER_MS } from './live-clients.js';
 
-const RECORDS_PER_MS = 100;
-const MOST_RECORDS = 2_000_000;
-const WARM_UP_RECORDS = 500_000;
+/** As many are sent first, untimed, while a new broker spends half a core on compiling its code. */
+const MOST_RECORDS = 3_000_000;
+const FIRST_RECORDS = 1000;
 const PATIENCE_MS = 120_000;
 const TARGET_MS = 300;
-
-/** The `sent_ms` of records that are not measured. */
-const UNTIMED = 0;
 
 async function until(what, isSo) {
   for (const deadline = Date.now() + PATIENCE_MS; !(await isSo()); await sleep(50))
     if (Date.now() > deadline) throw new Error(`Gave up waiting until ${what}.`);
 }
 
-/** Sends at a steady rate. A record is stamped with when it was due, so that a stalled sender hides no delay. */
-async function send(stream, trips, untimed, count) {
-  const startMs = Date.now();
-  for (let sent = 0; sent < count; await sleep(2)) {
-    let text = '';
-    for (const due = Math.min(count, (Date.now() - startMs) * RECORDS_PER_MS); sent < due; sent++) {
-      const stamp = sent < untimed ? UNTIMED : startMs + Math.floor(sent / RECORDS_PER_MS);
-      text += `{"sent_ms":${stamp},${trips[sent % trips.length]}\n`;
-    }
-    if (!stream.write(text, 'latin1')) await once(stream, 'drain');
-  }
-  return count / ((Date.now() - startMs) / 1000);
-}
-
-async function measure(broker, count, start) {
-  const trips = [...linesIn(jsonTripsFile(100_000))].map((line) => line.slice(1));
-  const kafka = await broker.application(await broker.createTopic('live-trips'));
-  const command = geoweirCommand('kafka-latency', { kafka, table: placesFile() })(cache);
-  const job = start(
-    [...command.filter((word) => word !== '--until-end'), '--http', '127.0.0.1:0'],
-    ['ignore', 2, 'pipe'],
-  );
+async function measure(broker, kafka, count, job, clients) {
+  const trips = [...linesIn(jsonTripsFile(100_000))];
   let log = '';
   job.stderr.on('data', (text) => (log += text));
   const delaysMs = [];
   let rowsSeen = 0;
-  // Without line buffering, the last rows of a commit would wait for the next.
-  const consumer = start(['stdbuf', '-oL', 'kcat', ...broker.consumer(kafka.output)], ['ignore', 'pipe', 2]);
-  eachLine(consumer.stdout, (line) => {
+  let timedFromMs = Infinity;
+  clients.follow(kafka.output, (sentMs, readMs) => {
     rowsSeen++;
-    const sentMs = parseInt(line.slice('{"sent_ms":'.length));
-    if (sentMs !== UNTIMED) delaysMs.push(Date.now() - sentMs);
+    if (sentMs >= timedFromMs) delaysMs.push(readMs - sentMs);
   });
-  const producer = start(['kcat', ...broker.producer(kafka.input, 5)], ['pipe', 2, 2]);
 
-  await send(producer.stdin, trips, Infinity, 1000);
+  await clients.send(kafka.input, trips.slice(0, FIRST_RECORDS), FIRST_RECORDS, Date.now());
   await until('the first rows come', () => rowsSeen > 0 || job.exitCode !== null);
   if (rowsSeen === 0) throw new Error(`The job ended:\n${log}`);
-  const untimed = Math.min(count, WARM_UP_RECORDS);
-  const rate = await send(producer.stdin, trips, untimed, untimed + count);
-  producer.stdin.end();
+  const startMs = Date.now() + 1000;
+  timedFromMs = startMs + count / RECORDS_PER_MS;
+  await clients.send(kafka.input, trips, 2 * count, startMs);
+  const rate = (2 * count) / ((Date.now() - startMs) / 1000);
 
   // The slowest rows come last, so every one is waited for.
   const address = /Metrics are at (http:\/\/[\d.:]+)/.exec(log)[1];
@@ -71,9 +46,12 @@ async function measure(broker, count, start) {
   await sleep(1000);
   await until(
     'all records are read',
-    async () => (await total('geoweir_rows_in_total', 'source')) === 1000 + untimed + count,
+    async () => (await total('geoweir_rows_in_total', 'source')) === FIRST_RECORDS + 2 * count,
   );
   await until('all rows have come', async () => (await total('geoweir_rows_out_total', 'sink')) === rowsSeen);
+  let committed = 0;
+  await broker.read(kafka.output, () => committed++);
+  if (committed !== rowsSeen) throw new Error(`${rowsSeen} rows came, and kcat finds ${committed}.`);
   return { rate, delaysMs: Float64Array.from(delaysMs).sort() };
 }
 
@@ -81,14 +59,19 @@ async function measure(broker, count, start) {
 export async function latency({ rows }) {
   const count = Math.min(rows, MOST_RECORDS);
   const { rate, delaysMs } = await withBroker(async (broker) => {
-    const children = [];
-    const start = ([program, ...args], stdio) => children[children.push(spawn(program, args, { stdio })) - 1];
-    const stop = () => children.forEach((child) => child.kill('SIGKILL'));
+    const kafka = await broker.application(await broker.createTopic('live-trips'));
+    const [program, ...args] = geoweirCommand('kafka-latency', { kafka, table: placesFile() })(cache);
+    const clients = await openClients(broker.address);
+    const job = spawn(program, [...args.filter((word) => word !== '--until-end'), '--http', '127.0.0.1:0'], {
+      stdio: ['ignore', 2, 'pipe'],
+    });
+    const stop = () => job.kill('SIGKILL');
     process.on('exit', stop);
     try {
-      return await measure(broker, count, start);
+      return await measure(broker, kafka, count, job, clients);
     } finally {
       stop();
+      clients.close();
     }
   });
   const shown = (number) => Math.round(number).toLocaleString('en');
