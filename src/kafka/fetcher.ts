@@ -15,6 +15,11 @@ const LONG_POLL_MS = 250;
 /** While no partition is behind or new, none waits for a poll, and fewer polls make an idle process cheaper. */
 const QUIET_POLL_MS = 700;
 const QUIET_AFTER_MS = 3000;
+/**
+ * The least time between long polls. A poll returns with each write, so a steady stream would otherwise come as hundreds
+ * of small responses a second, which cost the broker and this thread more than their records do.
+ */
+const POLL_PACE_MS = 15;
 /** A batch that the network damaged reads well the next time. */
 const CHECKSUM_TRIES = 3;
 
@@ -123,8 +128,16 @@ export class Fetcher {
     }
     for (const [name, { lane, leader, members }] of requests) {
       lane.asking.add(name);
-      void this.#fetch(lane, leader, members).then(() => {
+      const dueAtMs = performance.now() + (lane === this.#atEnd ? POLL_PACE_MS : 0);
+      const free = (): void => {
         lane.asking.delete(name);
+        this.#dispatch();
+      };
+      void this.#fetch(lane, leader, members).then(() => {
+        const waitMs = dueAtMs - performance.now();
+        if (waitMs < 1) return free();
+        setTimeout(free, waitMs);
+        // A partition that has fallen behind does not wait.
         this.#dispatch();
       });
     }

@@ -4,6 +4,7 @@
  */
 import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
+import { Bodies, TICKET_BYTES } from './bodies.js';
 
 const load = createRequire(import.meta.url);
 
@@ -124,7 +125,9 @@ interface Silence extends Record<'debug' | 'info' | 'warn' | 'error', () => void
 
 const BrokerClass = load('kafkajs/src/broker') as new (options: object) => Broker;
 const PoolClass = load('kafkajs/src/network/connectionPool') as new (options: object) => Pool;
-const Encoder = load('kafkajs/src/protocol/encoder') as new (size: number) => object;
+const Encoder = load('kafkajs/src/protocol/encoder') as new (size: number) => {
+  writeBuffer(bytes: Buffer): object;
+};
 const queue = (load('kafkajs/src/network/requestQueue') as { prototype: RequestQueue }).prototype;
 const receiver = (load('kafkajs/src/network/connection') as { prototype: Receiver }).prototype;
 
@@ -162,14 +165,16 @@ export interface KafkajsBroker {
   /** Sends a request that we have encoded, on the same connection, and decodes the answer's bytes. */
   exchange<T extends { clientSideThrottleTime: number }>(
     api: Api,
-    body: Buffer,
+    body: readonly Buffer[],
     decode: (bytes: Buffer) => T,
   ): Promise<T>;
 }
 
 export function kafkajsBroker(options: ConnectionOptions): KafkajsBroker {
+  const bodies = new Bodies();
   const connectionPool = new PoolClass({
     ...options,
+    socketFactory: (given: { onConnect: () => void }) => bodies.writingTo(options.socketFactory(given)),
     logger,
     connectionTimeout: NEVER_MS,
     requestTimeout: NEVER_MS,
@@ -179,7 +184,7 @@ export function kafkajsBroker(options: ConnectionOptions): KafkajsBroker {
     broker: new BrokerClass({ connectionPool, logger, allowAutoTopicCreation: false }),
     exchange: (api, body, decode) =>
       connectionPool.pool[0].send({
-        request: { ...api, encode: () => Object.assign(new Encoder(1), { buf: body, offset: body.length }) },
+        request: { ...api, encode: () => new Encoder(TICKET_BYTES).writeBuffer(bodies.ticketFor(body)) },
         response: { decode, parse: (decoded) => decoded },
       }),
   };

@@ -54,6 +54,8 @@ export class WireReader {
   }
 }
 
+const LEAST_UNCOPIED_BYTES = 16_384;
+
 /** Writes the fields of a request. */
 export class WireWriter {
   readonly #parts: Buffer[] = [];
@@ -103,8 +105,18 @@ export class WireWriter {
     return this;
   }
 
-  finish(): Buffer {
-    return Buffer.concat(this.#parts);
+  /** All that was written, in order. Long runs of `bytes` are not copied. */
+  finish(): Buffer[] {
+    const pieces: Buffer[] = [];
+    let short: Buffer[] = [];
+    for (const part of this.#parts) {
+      if (part.length < LEAST_UNCOPIED_BYTES) short.push(part);
+      else {
+        pieces.push(Buffer.concat(short), part);
+        short = [];
+      }
+    }
+    return [...pieces, Buffer.concat(short)];
   }
 }
 

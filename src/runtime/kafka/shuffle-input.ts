@@ -1,4 +1,5 @@
 import { isKafkaError, KafkaError } from '../../kafka/errors.js';
+import { letGo } from '../../kafka/frames.js';
 import type { PartitionReader, Stretch } from '../../kafka/partition-reader.js';
 import type { RecordCursor } from '../../kafka/record-cursor.js';
 import { partitionName } from '../../kafka/wire.js';
@@ -64,6 +65,7 @@ export class ShuffleInput implements TaskInput {
     const stretch = this.take();
     if (stretch) {
       while (stretch.records.next()) this.receive(stretch.records, task);
+      letGo(stretch.bytes);
       this.position = stretch.nextOffset;
       this.hasRead = task.hasNews = true;
     } else if (this.reader.isCaughtUp) {

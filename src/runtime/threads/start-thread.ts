@@ -10,9 +10,15 @@ type Role = { readonly scanner: true } | { readonly reader: ReaderData } | { rea
 
 export type ThreadData = Role & { readonly loading: Loading };
 
+/** Room for the garbage of a few batches of rows. Node's own limit, of twice this or more, makes a thread no faster. */
+const YOUNG_MB = 24;
+
 export function startThread(role: Role): Worker {
   const workerData: ThreadData = { ...role, loading: beforeLoading() };
-  return new Worker(packageFile('dist/cli/launch.cjs'), { workerData });
+  return new Worker(packageFile('dist/cli/launch.cjs'), {
+    workerData,
+    resourceLimits: { maxYoungGenerationSizeMb: YOUNG_MB },
+  });
 }
 
 /** For a thread that never ends by itself. */
