@@ -10,6 +10,8 @@ import { cached } from './inputs.js';
 import { median } from './measure.js';
 
 const MOST_KEYS = 1_000_000;
+/** A job makes many of these for each snapshot, and each is short enough for one slow write to double it. */
+const CHANGES_PER_ROUND = 5;
 const BATCH_ROWS = 2000;
 const MODULES = [
   'runtime/services',
@@ -21,7 +23,8 @@ const MODULES = [
 
 function memoryInUse() {
   setFlagsFromString('--expose-gc');
-  runInNewContext('gc')();
+  // Buffers are freed only by the collection after the one that finds them dead.
+  for (let i = 0; i < 2; i++) runInNewContext('gc')();
   const { heapUsed, arrayBuffers } = process.memoryUsage();
   return heapUsed + arrayBuffers;
 }
@@ -69,24 +72,27 @@ async function measure(engine, plan, folder, keys, rounds) {
   const memoryBytes = memoryInUse() - emptyBytes;
 
   const runs = [];
+  let turn = 0;
   for (let round = 0; round < rounds; round++) {
     const checkpoint = async (snapshot) => {
-      report(task, plan.sources, keys, (2 * round + Number(snapshot)) % 100, 100);
+      report(task, plan.sources, keys, turn++ % 100, 100);
       // A task that has lent its stores owes a snapshot.
       if (snapshot) task.lendStores();
       const ms = await timeMs(() => task.checkpoint(null));
       if (last.snapshot !== snapshot) throw new Error('The checkpoint is not of the kind to be measured.');
       return { ms, bytes: last.bytes };
     };
-    const [changes, snapshot] = [await checkpoint(false), await checkpoint(true)];
+    const small = [];
+    while (small.length < CHANGES_PER_ROUND) small.push(await checkpoint(false));
+    const snapshot = await checkpoint(true);
     let restored;
     const restoreMs = await timeMs(async () => (restored = await openTask(engine, plan, checkpoints)));
     const held = Math.max(...restored.stateSizes().map(([, size]) => size));
     if (held !== keys) throw new Error(`${held} keys were restored, not ${keys}.`);
     await restored.close();
     runs.push({
-      changesMs: changes.ms,
-      changesBytes: changes.bytes,
+      changesMs: median(small.map(({ ms }) => ms)),
+      changesBytes: median(small.map(({ bytes }) => bytes)),
       snapshotMs: snapshot.ms,
       snapshotBytes: snapshot.bytes,
       restoreMs,
