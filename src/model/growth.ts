@@ -5,3 +5,16 @@ export function withRoom<T extends Int32Array | Uint32Array | Float64Array>(arra
   grown.set(array);
   return grown;
 }
+
+/** V8 makes a hash table of an array that is lengthened past this in one go. */
+const LONGEST_AT_ONCE = 2 ** 25;
+
+/** Adds `filler` until the list has this length. One long step spares the copies and collections of many short ones. */
+export function lengthen<T>(list: T[], length: number, filler: T): void {
+  const from = list.length;
+  if (length - from > 64 && from < LONGEST_AT_ONCE) {
+    list.length = Math.min(length, LONGEST_AT_ONCE);
+    list.fill(filler, from);
+  }
+  while (list.length < length) list.push(filler);
+}

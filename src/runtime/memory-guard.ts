@@ -4,6 +4,7 @@ import { runInNewContext } from 'node:vm';
 import { pathsOf } from '../geo/shapes.js';
 import { GeoweirError } from '../model/errors.js';
 import { isList, isMap, type Value } from '../model/value.js';
+import { TooManyKeysError } from '../state/key-table.js';
 import type { Store } from '../state/store.js';
 import type { Component } from '../topology/plan.js';
 
@@ -64,9 +65,10 @@ export class MemoryGuard {
     );
   }
 
-  /** Names the step in the error that JavaScript throws when one `Map` or `Set` can take no more. Others come back as they are. */
+  /** Names the step in the error of a `Map`, `Set` or table of keys that can take no more. Others come back as they are. */
   explain(error: unknown): unknown {
-    if (!(error instanceof RangeError && /^(Map|Set) maximum size/.test(error.message))) return error;
+    const isFullMap = error instanceof RangeError && /^(Map|Set) maximum size/.test(error.message);
+    if (!isFullMap && !(error instanceof TooManyKeysError)) return error;
     return this.stop(
       'A step holds more keys than the limit of 16.7 million in one task.',
       'use more partitions',

@@ -102,7 +102,7 @@ export function restoreEntry(entry: Entry, stores: ReadonlyMap<string, Store>): 
   while (!reader.done) {
     const value = reader.read();
     if (typeof value === 'string') store = stores.get(value);
-    else if (Array.isArray(value)) store?.restore(value);
+    else if (Array.isArray(value)) store?.restore(value, reader);
     else throw new DamagedStateError(`entry ${entry.sequence} holds a stray value`);
   }
 }

@@ -1,4 +1,5 @@
 import type { Value } from '../model/value.js';
+import type { ValueReader } from './value-codec.js';
 
 export type WriteEntry = (entry: readonly Value[]) => void;
 
@@ -13,5 +14,6 @@ export interface Store {
   snapshot(write: WriteEntry): void;
   /** Writes what has changed since the last call of either method. */
   changes(write: WriteEntry): void;
-  restore(entry: readonly Value[]): void;
+  /** A store may go on to read more of its entries from `rest`, where it has a quicker way with many. */
+  restore(entry: readonly Value[], rest: ValueReader): void;
 }

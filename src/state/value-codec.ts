@@ -180,6 +180,23 @@ export class ValueReader {
     return this.list();
   }
 
+  get isAtRow(): boolean {
+    return this.buffer[this.at] === LIST;
+  }
+
+  /** Moves to the first value of a list, which must have this many. */
+  enterList(length: number): void {
+    if (this.buffer[this.skip(1)] !== LIST || this.count() !== length)
+      throw new DamagedStateError(`a list of ${length} was expected`);
+  }
+
+  /** Unlike `read`, it puts no number on the heap. */
+  readNumber(): number {
+    const tag = this.buffer[this.skip(1)];
+    if (tag !== INT32 && tag !== DOUBLE) throw new DamagedStateError('a number was expected');
+    return tag === INT32 ? this.integer() : this.double();
+  }
+
   seek(offset: number): this {
     this.at = offset;
     return this;
@@ -193,10 +210,8 @@ export class ValueReader {
       case FALSE:
       case TRUE:
         return tag === TRUE;
-      case INT32: {
-        const zigzag = this.count();
-        return (zigzag >>> 1) ^ -(zigzag & 1);
-      }
+      case INT32:
+        return this.integer();
       case DOUBLE:
         return this.double();
       case BIGINT:
@@ -244,6 +259,11 @@ export class ValueReader {
 
   private blob(): Buffer {
     return this.buffer.subarray(this.skip(this.count()), this.at);
+  }
+
+  private integer(): number {
+    const zigzag = this.count();
+    return (zigzag >>> 1) ^ -(zigzag & 1);
   }
 
   private double(): number {

@@ -1,5 +1,6 @@
 import type { Type } from '../../model/schema.js';
 import type { Row, Value } from '../../model/value.js';
+import type { ValueReader } from '../../state/value-codec.js';
 
 /** The running value of one aggregate in one group. The order of rows and of merges must not matter. */
 export interface Accumulator {
@@ -8,8 +9,15 @@ export interface Accumulator {
   /** What another accumulator needs to take over these rows, even if there are none. A stored format, and never changed later. */
   partial(): Value;
   merge(partial: Value): void;
+  /** `merge` of the reader's next value, with no list made of it. */
+  mergeFrom?(reader: ValueReader): void;
   /** `call` numbers the calls that share this accumulator. May throw a `RowError`. */
   result(call: number): Value;
+  /**
+   * One whose state is a few values can serve all the groups of a table, which spares the garbage collector an object
+   * for each. This turns it to a group, and makes room for all up to that. It starts at group 0.
+   */
+  turnTo?(group: number): void;
 }
 
 /** What an argument is converted to. `number` is any numeric type, and `any` is left as it is. */

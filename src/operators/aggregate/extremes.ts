@@ -1,3 +1,4 @@
+import { lengthen } from '../../model/growth.js';
 import type { Row, Value } from '../../model/value.js';
 import { compareValues } from '../../query/compare.js';
 import { storedList, storedNumber } from '../../state/stored.js';
@@ -5,28 +6,35 @@ import type { Accumulator } from './accumulator.js';
 
 /** The least value (sign -1) or the greatest (sign 1). */
 export class Extreme implements Accumulator {
-  private value: Value = null;
+  private readonly values: Value[] = [null];
+  private group = 0;
 
   constructor(
     private readonly position: number,
     private readonly sign: number,
   ) {}
 
+  turnTo(group: number): void {
+    if (group >= this.values.length) lengthen(this.values, group + 1, null);
+    this.group = group;
+  }
+
   add(inputs: Row): void {
     this.merge(inputs[this.position]);
   }
 
   partial(): Value {
-    return this.value;
+    return this.values[this.group];
   }
 
   merge(value: Value): void {
     if (value === null) return;
-    if (this.value === null || compareValues(value, this.value) * this.sign > 0) this.value = value;
+    const best = this.values[this.group];
+    if (best === null || compareValues(value, best) * this.sign > 0) this.values[this.group] = value;
   }
 
   result(): Value {
-    return this.value;
+    return this.values[this.group];
   }
 }
 

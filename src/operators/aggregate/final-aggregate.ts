@@ -41,22 +41,27 @@ export function finalAggregate(plan: FinalAggregate, context: StepContext): Oper
       changed.delete(end);
     };
 
+    const mergePane = (partials: readonly Row[]): void => {
+      const ends = windows ? windows.endsOver(storedNumber(partials[0][0])) : [Infinity];
+      if (ends[0] > store.watermark) {
+        for (const end of ends) {
+          if (updates && !changed.has(end)) changed.set(end, new Set());
+          store.merge(end, partials, changed.get(end));
+        }
+        return;
+      }
+      const reason = windows ? `its window closed at ${formatDate(ends[0])}` : 'the input had ended';
+      for (const row of partials) {
+        const count = storedNumber(row[1 + plan.keyCount]);
+        if (count > 0) context.reject({ schema: partialSchema, row, reason, late: true, count });
+      }
+    };
+
     return {
       batch(partials) {
-        let pane = NaN;
-        let ends = [Infinity];
-        for (const partial of partials) {
-          if (windows && partial[0] !== pane) ends = windows.endsOver((pane = storedNumber(partial[0])));
-          if (ends[0] <= store.watermark) {
-            const reason = windows ? `its window closed at ${formatDate(ends[0])}` : 'the input had ended';
-            const count = storedNumber(partial[1 + plan.keyCount]);
-            if (count > 0) context.reject({ schema: partialSchema, row: partial, reason, late: true, count });
-            continue;
-          }
-          for (const end of ends) {
-            const group = store.merge(end, partial);
-            if (updates) changed.set(end, (changed.get(end) ?? new Set<number>()).add(group));
-          }
+        for (let from = 0, to = 1; from < partials.length; from = to++) {
+          while (to < partials.length && partials[to][0] === partials[from][0]) to++;
+          mergePane(partials.slice(from, to));
         }
       },
       watermark(time) {

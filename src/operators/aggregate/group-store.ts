@@ -1,16 +1,22 @@
-import type { Value } from '../../model/value.js';
+import { blankRow, type Value } from '../../model/value.js';
 import { identityAt, type Identity } from '../../state/identity.js';
-import { KeyTable } from '../../state/key-table.js';
+import { KeyTable, MOST_AT_ONCE } from '../../state/key-table.js';
 import type { Store, WriteEntry } from '../../state/store.js';
-import { storedList, storedNumber } from '../../state/stored.js';
+import { DamagedStateError, storedList, storedNumber } from '../../state/stored.js';
+import type { ValueReader } from '../../state/value-codec.js';
 import { GroupTable } from './group-table.js';
 import { keyPositions, type Grouping } from './groups.js';
+
+type PartialRow = readonly Value[];
+
+/** The groups of the partial aggregates in hand. */
+const numbers = new Int32Array(MOST_AT_ONCE);
 
 interface Window {
   readonly groups: GroupTable;
   readonly keys: KeyTable;
   /** The partial aggregates merged since the last checkpoint. */
-  merged: (readonly Value[])[];
+  merged: PartialRow[];
   /** In their place where groups only count: the groups that have changed, and for all, how many rows are new. */
   readonly counted: number[];
   readonly newRows: number[];
@@ -21,14 +27,14 @@ interface Window {
  *
  * A checkpoint holds the partial aggregates that were merged since the one before, not the groups that they
  * changed, so one new value in a distinct count of millions costs one value. An entry is `[watermark]`, which
- * closes windows, or `[end, partial]`.
+ * closes windows, or `[end, partial]`. In a snapshot, a window's first entry may have its number of groups after that.
  */
 export class GroupStore implements Store {
   /** Windows that end at or before this are closed. */
   watermark = -Infinity;
   private readonly windows = new Map<number, Window>();
   private earliestEnd = Infinity;
-  private readonly keyOf: (partial: readonly Value[]) => Identity;
+  private readonly keyOf: (partial: PartialRow) => Identity;
 
   constructor(private readonly grouping: Grouping) {
     this.keyOf = identityAt(keyPositions(grouping));
@@ -36,7 +42,7 @@ export class GroupStore implements Store {
 
   get size(): number {
     let size = 0;
-    for (const { groups } of this.windows.values()) size += groups.counts.length;
+    for (const { groups } of this.windows.values()) size += groups.size;
     return size;
   }
 
@@ -44,19 +50,25 @@ export class GroupStore implements Store {
     return this.window(end).groups;
   }
 
-  /** Gives the number of the group in its window. */
-  merge(end: number, partial: readonly Value[]): number {
+  /** Adds the numbers of their groups in the window to `changed`. */
+  merge(end: number, partials: readonly PartialRow[], changed?: Set<number>): void {
     const { keyCount, accumulators } = this.grouping;
     const window = this.window(end);
     const { merged, counted, newRows } = window;
-    const group = this.mergeInto(window, partial);
-    if (accumulators.length > 0) merged.push(partial);
-    else {
-      while (newRows.length <= group) newRows.push(0);
-      if (newRows[group] === 0) counted.push(group);
-      newRows[group] += storedNumber(partial[1 + keyCount]);
+    for (let from = 0; from < partials.length; from += MOST_AT_ONCE) {
+      const some = partials.slice(from, from + MOST_AT_ONCE);
+      this.mergeInto(window, some);
+      for (let i = 0; i < some.length; i++) {
+        const group = numbers[i];
+        changed?.add(group);
+        if (accumulators.length > 0) merged.push(some[i]);
+        else {
+          while (newRows.length <= group) newRows.push(0);
+          if (newRows[group] === 0) counted.push(group);
+          newRows[group] += storedNumber(some[i][1 + keyCount]);
+        }
+      }
     }
-    return group;
   }
 
   /** Moves the watermark on, and removes and returns the windows that it closes, earliest first. */
@@ -78,7 +90,8 @@ export class GroupStore implements Store {
       const { groups, counted, newRows } = window;
       window.merged = [];
       counted.length = newRows.length = 0;
-      for (let group = 0; group < groups.counts.length; group++) write([end, groups.partial(group, 0)]);
+      if (groups.size > 0) write([end, groups.partial(0, 0), groups.size]);
+      for (let group = 1; group < groups.size; group++) write([end, groups.partial(group, 0)]);
     }
   }
 
@@ -93,17 +106,49 @@ export class GroupStore implements Store {
     }
   }
 
-  restore(entry: readonly Value[]): void {
-    const time = storedNumber(entry[0]);
-    if (entry.length === 1) this.close(time);
-    else this.mergeInto(this.window(time), storedList(entry[1]));
+  restore(first: readonly Value[], rest: ValueReader): void {
+    const partials: PartialRow[] = [];
+    let end = NaN;
+    const mergeAll = (): void => {
+      if (partials.length > 0) this.mergeInto(this.window(end), partials.splice(0));
+    };
+    for (let entry = first; ; entry = rest.readRow()) {
+      const time = storedNumber(entry[0]);
+      if (entry.length === 1 || time !== end || partials.length === MOST_AT_ONCE) mergeAll();
+      end = time;
+      if (entry.length === 1) this.close(time);
+      else if (entry.length === 2) partials.push(storedList(entry[1]));
+      else this.restoreWindow(this.window(end), storedList(entry[1]), storedNumber(entry[2]), rest);
+      if (!rest.isAtRow) return mergeAll();
+    }
   }
 
-  private mergeInto({ groups, keys }: Window, partial: readonly Value[]): number {
-    const group = keys.numberOf(this.keyOf(partial));
-    if (group === groups.counts.length) groups.open(partial);
-    groups.merge(group, partial);
-    return group;
+  /** The entries of a window in a snapshot, which all have keys of their own. */
+  private restoreWindow(window: Window, first: PartialRow, size: number, rest: ValueReader): void {
+    const { groups, keys } = window;
+    const keyed = blankRow(1 + this.grouping.keyCount);
+    keys.reserve(size);
+    groups.reserve(size);
+    this.mergeInto(window, [first]);
+    while (groups.size < size) {
+      const identities: Identity[] = [];
+      while (groups.size < size && identities.length < MOST_AT_ONCE) {
+        rest.enterList(2);
+        rest.readNumber();
+        groups.openFrom(rest, keyed);
+        identities.push(this.keyOf(keyed));
+      }
+      keys.number(identities, numbers);
+      if (numbers[identities.length - 1] !== groups.size - 1)
+        throw new DamagedStateError('a key is there twice');
+    }
+  }
+
+  /** Leaves their groups in `numbers`. */
+  private mergeInto({ groups, keys }: Window, partials: readonly PartialRow[]): void {
+    keys.number(partials.map(this.keyOf), numbers);
+    for (let i = 0; i < partials.length; i++) if (numbers[i] === groups.size) groups.open(partials[i]);
+    groups.merge(numbers, partials);
   }
 
   private window(end: number): Window {

@@ -33,7 +33,7 @@ export class Panes {
 
   get groupCount(): number {
     let count = 0;
-    for (const { groups } of this.panes.values()) count += groups.counts.length;
+    for (const { groups } of this.panes.values()) count += groups.size;
     return count;
   }
 

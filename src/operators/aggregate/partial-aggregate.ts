@@ -36,7 +36,7 @@ export function partialAggregate(
     const send = (upTo: number): void => {
       for (const pane of panes.takeUpTo(upTo)) {
         sums.settle(pane);
-        for (let group = 0; group < pane.groups.counts.length; group++)
+        for (let group = 0; group < pane.groups.size; group++)
           output.row(pane.groups.partial(group, pane.start));
       }
     };

@@ -1,13 +1,13 @@
+import { lengthen } from '../../model/growth.js';
 import type { Row, Value } from '../../model/value.js';
 import { storedList, storedNumber } from '../../state/stored.js';
 import type { Accumulator } from './accumulator.js';
 
 /** Variance by Chan's pairwise update, which loses nothing to a mean that is far from zero. */
 export class Spread implements Accumulator {
-  private count = 0;
-  private mean = 0;
-  /** The sum of the squared distances from the mean. */
-  private squares = 0;
+  /** For each group its count, its mean, and the sum of the squared distances from the mean. */
+  private readonly cells = [0, 0, 0];
+  private at = 0;
 
   /** `correction` is taken from the count: 1 for a sample, 0 for a population. */
   constructor(
@@ -16,13 +16,18 @@ export class Spread implements Accumulator {
     private readonly finish: (variance: number) => number,
   ) {}
 
+  turnTo(group: number): void {
+    this.at = 3 * group;
+    if (this.at >= this.cells.length) lengthen(this.cells, this.at + 3, 0);
+  }
+
   add(inputs: Row): void {
     const value = inputs[this.position];
     if (value !== null) this.take(1, storedNumber(value), 0);
   }
 
   partial(): Value {
-    return [this.count, this.mean, this.squares];
+    return this.cells.slice(this.at, this.at + 3);
   }
 
   merge(partial: Value): void {
@@ -31,15 +36,16 @@ export class Spread implements Accumulator {
   }
 
   result(): Value {
-    const freedom = this.count - this.correction;
-    return freedom > 0 ? this.finish(this.squares / freedom) : null;
+    const freedom = this.cells[this.at] - this.correction;
+    return freedom > 0 ? this.finish(this.cells[this.at + 2] / freedom) : null;
   }
 
   private take(count: number, mean: number, squares: number): void {
-    const share = count / (this.count + count);
-    const gap = mean - this.mean;
-    this.squares += squares + gap * (gap * this.count * share);
-    this.mean += gap * share;
-    this.count += count;
+    const { cells, at } = this;
+    const share = count / (cells[at] + count);
+    const gap = mean - cells[at + 1];
+    cells[at + 2] += squares + gap * (gap * cells[at] * share);
+    cells[at + 1] += gap * share;
+    cells[at] += count;
   }
 }

@@ -94,7 +94,7 @@ export class VectorSums {
     this.notes.get(pane)?.logs.forEach((log, index) => {
       const { accumulator } = this.plan.distincts[index];
       this.noted -= log.length;
-      log.empty(pane.groups.counts.length, this.numberings[index], (group, values) =>
+      log.empty(pane.groups.size, this.numberings[index], (group, values) =>
         pane.groups.accumulatorOf(group, accumulator).merge(values),
       );
     });
