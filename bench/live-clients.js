@@ -13,6 +13,7 @@ export async function openClients(brokers) {
   const modules = ['kafka/outbox', 'kafka/sender', 'kafka/session', 'kafka/spec'];
   const { kafkaSpec, openSession, Outbox, Sender } = await loadEngine('clients', modules);
   const { cluster, fetcher } = openSession(kafkaSpec.parse({ brokers }), 'bench', log);
+  fetcher.pollPaceMs = SEND_EVERY_MS;
   const sender = await Sender.idempotent(cluster);
   return {
     /**

@@ -15,11 +15,6 @@ const LONG_POLL_MS = 250;
 /** While no partition is behind or new, none waits for a poll, and fewer polls make an idle process cheaper. */
 const QUIET_POLL_MS = 700;
 const QUIET_AFTER_MS = 3000;
-/**
- * The least time between long polls. A poll returns with each write, so a steady stream would otherwise come as hundreds
- * of small responses a second, which cost the broker and this thread more than their records do.
- */
-const POLL_PACE_MS = 15;
 /** A batch that the network damaged reads well the next time. */
 const CHECKSUM_TRIES = 3;
 
@@ -53,6 +48,11 @@ const asError = (error: unknown): Error => (error instanceof Error ? error : new
  * never slows a busy one. It serves input, shuffles and restores alike, and lasts as long as its cluster.
  */
 export class Fetcher {
+  /**
+   * The least time between long polls. A poll returns with each write, so a steady stream can come as hundreds of small
+   * responses a second, which cost the broker and this thread more than their records do.
+   */
+  pollPaceMs = 0;
   /** In order of who was served longest ago, so that a full response starves nobody. */
   readonly #subscriptions = new Set<Subscription>();
   readonly #behind: Lane;
@@ -128,7 +128,7 @@ export class Fetcher {
     }
     for (const [name, { lane, leader, members }] of requests) {
       lane.asking.add(name);
-      const dueAtMs = performance.now() + (lane === this.#atEnd ? POLL_PACE_MS : 0);
+      const dueAtMs = performance.now() + (lane === this.#atEnd ? this.pollPaceMs : 0);
       const free = (): void => {
         lane.asking.delete(name);
         this.#dispatch();

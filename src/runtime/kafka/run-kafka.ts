@@ -25,6 +25,9 @@ export interface KafkaRunOptions extends Pick<LocalOptions, 'services' | 'signal
   readonly beforeJoining: (application: Application, tables: OpenTables['first']) => Promise<number>;
 }
 
+/** Most results wait for the next checkpoint in any case. Those on stdout do not. */
+const POLLS_PER_CHECKPOINT = 8;
+const SLOWEST_POLL_PACE_MS = 50;
 const SURVEY_EVERY_MS = 5000;
 const FINISH_POLL_MS = 20;
 const SLOWEST_FINISH_POLL_MS = 250;
@@ -37,7 +40,8 @@ export async function runKafka(
 ): Promise<Outcome> {
   const { services, signal } = options;
   const session = openSession(settings, plan.name, services.log);
-  const { cluster, registry } = session;
+  const { cluster, registry, fetcher } = session;
+  fetcher.pollPaceMs = Math.min(SLOWEST_POLL_PACE_MS, plan.checkpointEveryMs / POLLS_PER_CHECKPOINT);
   let crew: Crew | undefined;
   let tables: OpenTables | undefined;
   const metrics = new KafkaMetrics(
