@@ -3,6 +3,9 @@ import { giveCodes } from './memo';
 import { CELLS, MAX_COLUMNS, OUT, PLAN } from './memory';
 import { columnCount, stopAt, writeHead } from './records';
 
+/** So many records are converted at a time, while their text is still in the nearest cache. */
+const RUN_RECORDS = 128;
+
 const CR = 13;
 const SPACE = 32;
 const END_OF_FILE_MARK = 26;
@@ -169,11 +172,11 @@ function keepCells(out: i32): void {
 }
 
 /** In a loop of its own, the processor works on several of a column's cells at once. */
-function convertColumn(column: i32, records: i32): void {
+function convertColumn(column: i32, head: i32, records: i32): void {
   const conversion = load<i32>(PLAN + (column << 3));
   const stride = (columnCount + 1) << 4;
   const mark = quote;
-  const first = OUT + ((column + 1) << 4);
+  const first = head + ((column + 1) << 4);
   if (conversion === MEMOISED) {
     giveCodes(column, first, first + records * stride, stride);
     return;
@@ -190,6 +193,12 @@ function convertColumn(column: i32, records: i32): void {
       store<f64>(slot, inline.always(convert(conversion, start, end)));
     }
   }
+}
+
+/** Converts the cells of the last so many records before `out`. */
+function convertLast(records: i32, out: i32): void {
+  const head = out - records * ((columnCount + 1) << 4);
+  for (let column = 0; column < columnCount; column++) convertColumn(column, head, records);
 }
 
 /** Writes up to `most` records to `OUT`, and counts them. `final` says that no text follows `end`. */
@@ -212,12 +221,12 @@ export function scanCsv(start: i32, end: i32, final: bool, most: i32): i32 {
       if (cellCount > 0) store<i32>(CELLS + (cellCount << 2), textEnd);
       inline.always(keepCells(out));
       out += (columnCount + 1) << 4;
-      records++;
+      if (++records % RUN_RECORDS === 0) convertLast(RUN_RECORDS, out);
     }
     lines += quotedLines + 1;
     start = min(lineEnd + 1, end);
   }
-  for (let column = 0; column < columnCount; column++) convertColumn(column, records);
+  convertLast(records % RUN_RECORDS, out);
   stopAt(start, lines);
   return records;
 }

@@ -27,9 +27,10 @@ export interface Input {
   readonly beside?: (ending: string) => Promise<Input | undefined>;
   /**
    * The bytes from `offset` on. A chunk is valid until the next is asked for. A pipe keeps what a caller
-   * saw with `peek`, so that the next call starts from the beginning again.
+   * saw with `peek`, so that the next call starts from the beginning again. An input may spare its caller a copy by
+   * reading each chunk into the start of what `room` gives.
    */
-  bytes(offset: number, mode?: 'peek'): AsyncIterable<Uint8Array>;
+  bytes(offset: number, mode?: 'peek', room?: () => Uint8Array): AsyncIterable<Uint8Array>;
 }
 
 /** Thrown by `bytes` at the present end of a file that may grow, so that its last record is not taken as whole. */

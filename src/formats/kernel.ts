@@ -153,15 +153,20 @@ export class Kernel {
     this.line = line;
   }
 
-  /** Adds text after what is still to be scanned. Records found earlier are lost. */
+  /** Where the next text will go. Records found earlier are lost. */
+  room(bytes: number): Uint8Array {
+    this.makeRoom(bytes);
+    return this.memory.subarray(this.end, this.end + bytes);
+  }
+
+  /** Adds text after what is still to be scanned, with no copy if it is the start of `room`. Records found earlier are lost. */
   append(text: Uint8Array): void {
     if (this.renewsMemo) this.renewFullMemo();
-    const waiting = this.end - this.start;
-    if (this.start > this.textStart) this.memory.copyWithin(this.textStart, this.start, this.end);
-    this.reserve(waiting + text.length);
-    this.memory.set(text, this.textStart + waiting);
-    this.start = this.textStart;
-    this.end = this.textStart + waiting + text.length;
+    if (text.buffer !== this.ownBuffer) {
+      this.makeRoom(text.length);
+      this.memory.set(text, this.end);
+    }
+    this.end += text.length;
   }
 
   /** Moves on to `position`, past this many line breaks. */
@@ -213,6 +218,14 @@ export class Kernel {
     this.exports.clearMemo();
     this.remembered = [undefined];
     this.dictionary = new Dictionary(this.remembered);
+  }
+
+  private makeRoom(bytes: number): void {
+    const waiting = this.end - this.start;
+    if (this.start > this.textStart) this.memory.copyWithin(this.textStart, this.start, this.end);
+    this.reserve(waiting + bytes);
+    this.start = this.textStart;
+    this.end = this.textStart + waiting;
   }
 
   private reserve(textBytes: number): void {

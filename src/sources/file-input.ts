@@ -1,4 +1,5 @@
 import { open, type FileHandle } from 'node:fs/promises';
+import { blockingChunks } from '../formats/blocking-chunks.js';
 import { NothingYet, type Input } from '../formats/format.js';
 import { skipping } from '../formats/text/encoding.js';
 import { GeoweirError } from '../model/errors.js';
@@ -6,6 +7,8 @@ import { cannotRead, shownPath } from '../model/paths.js';
 import { gunzip, isGzip } from './gunzip.js';
 
 const CHUNK_BYTES = 1 << 20;
+/** A smaller file, such as a table that is read again beside a live job, never makes its thread wait for a disk. */
+const BLOCKING_FROM_BYTES = 64 << 20;
 
 /** A regular file, plain or gzip. */
 export class FileInput implements Input {
@@ -19,21 +22,35 @@ export class FileInput implements Input {
     this.name = shownPath(path);
   }
 
-  async *bytes(offset: number): AsyncGenerator<Uint8Array> {
+  async *bytes(offset: number, _?: 'peek', room?: () => Uint8Array): AsyncGenerator<Uint8Array> {
     const { endOffset } = this;
     let file: FileHandle | undefined;
     try {
       file = await open(this.path);
       const { buffer: start } = await file.read(Buffer.alloc(2), 0, 2, 0);
-      yield* isGzip(start)
-        ? skipping(gunzip(this.chunks(file, 0), this.name), offset)
-        : this.chunks(file, offset, endOffset);
+      if (isGzip(start)) yield* skipping(gunzip(this.chunks(file, 0), this.name), offset);
+      else if (room && (await file.stat()).size >= BLOCKING_FROM_BYTES)
+        yield* this.chunksIn(room, file, offset, endOffset);
+      else yield* this.chunks(file, offset, endOffset);
     } catch (cause) {
       if (cause instanceof GeoweirError || cause instanceof NothingYet) throw cause;
       throw cannotRead(this.name, cause);
     } finally {
       await file?.close();
     }
+  }
+
+  private async *chunksIn(
+    room: () => Uint8Array,
+    file: FileHandle,
+    offset: number,
+    end: number,
+  ): AsyncGenerator<Uint8Array> {
+    for await (const chunk of blockingChunks(file.fd, offset, end, room)) {
+      this.readBytes = offset += chunk.length;
+      yield chunk;
+    }
+    if (offset >= end) throw new NothingYet();
   }
 
   /** Reads the next chunk while the last is in use, in two buffers that take turns. */

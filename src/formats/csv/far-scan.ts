@@ -1,7 +1,7 @@
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
-import { setImmediate } from 'node:timers/promises';
 import { GeoweirError } from '../../model/errors.js';
 import { cannotRead } from '../../model/paths.js';
+import { blockingChunks } from '../blocking-chunks.js';
 import type { Input, TextPlace } from '../format.js';
 import type { Kernel, PlannedColumn } from '../kernel.js';
 import { SLICE_BYTES, stretches, type Scanned } from '../stretches.js';
@@ -105,17 +105,14 @@ function inodeOf(file: number): bigint {
   return fstatSync(file, { bigint: true }).ino;
 }
 
-/** It blocks while it reads, and lets the event loop turn between reads. */
 function openInput(file: number, name: string): Input {
   return {
     name,
-    async *bytes(offset) {
-      const buffer = Buffer.allocUnsafe(SLICE_BYTES);
-      const next = (): number => reading(name, () => readSync(file, buffer, 0, buffer.length, offset));
-      for (let length = next(); length > 0; length = next()) {
-        offset += length;
-        yield buffer.subarray(0, length);
-        await setImmediate();
+    async *bytes(offset, _, room = () => Buffer.allocUnsafe(SLICE_BYTES)) {
+      try {
+        yield* blockingChunks(file, offset, Infinity, room);
+      } catch (cause) {
+        throw cannotRead(name, cause);
       }
     },
   };
