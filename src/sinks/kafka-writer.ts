@@ -8,7 +8,6 @@ import { ensureTopic, topicRules, type TopicRules, type TopicShape } from '../ka
 import { deadLetterSchema } from '../model/dead-letter.js';
 import { GeoweirError, RowError } from '../model/errors.js';
 import { visibleColumns, type Schema } from '../model/schema.js';
-import { BATCH_ROWS } from '../model/stream.js';
 import type { Row } from '../model/value.js';
 import { textOf } from '../query/convert.js';
 import type { KafkaSinkSettings, KeyEncoder } from './kafka.js';
@@ -25,33 +24,10 @@ const HEADER_CHARACTERS = 1000;
 /** What is kept free for the headers of a dead letter. */
 const HEADER_ROOM_BYTES = 16_384;
 
-/**
- * Sends records with no key to one partition after another. It moves on at a checkpoint, or after a batch's worth. So a
- * small transaction writes to one partition, and keeps no reader of the others waiting for its end.
- */
-class Rota {
-  private turn: number;
-  private records = 0;
-
-  constructor(private readonly partitions: number) {
-    this.turn = Math.floor(Math.random() * partitions);
-  }
-
-  partitionFor(records: number): number {
-    if (this.records + records > BATCH_ROWS) this.moveOn();
-    this.records += records;
-    return this.turn;
-  }
-
-  moveOn(): void {
-    if (this.records > 0) this.turn = (this.turn + 1) % this.partitions;
-    this.records = 0;
-  }
-}
-
 interface Target extends KafkaOutput {
   readonly to: Destination & TopicRules;
-  readonly unkeyed: Rota;
+  /** Records with no key go to one partition after another, a batch of rows at a time. */
+  readonly nextPartition: () => number;
 }
 
 const askTopic = gathered(
@@ -77,19 +53,17 @@ async function openTarget(
     onCreated: () => context.log.info(`Created the topic \`${topic}\`.`),
   });
   const to = { topic, packing: await packingFor(settings.compression), ...found };
-  return { ...context.kafka, to, unkeyed: new Rota(to.partitions) };
+  let turn = Math.floor(Math.random() * to.partitions);
+  return { ...context.kafka, to, nextPartition: () => turn++ % to.partitions };
 }
 
 /** The records wait in the task's outbox, and its checkpoint commits them, so there is nothing to save. */
-function writerOf({ outbox, unkeyed }: Target, write: SinkWriter['write']): SinkWriter {
+function writerOf({ outbox }: Target, write: SinkWriter['write']): SinkWriter {
   return {
     write,
     ready: () => undefined,
     isDue: () => outbox.isFull,
-    prepare() {
-      unkeyed.moveOn();
-      return Promise.resolve(null);
-    },
+    prepare: () => Promise.resolve(null),
     close: () => Promise.resolve(),
   };
 }
@@ -113,7 +87,7 @@ export async function openTopic(
   if (!keyOf) needKeys(target, 'Give the sink a `key`.');
   const valueOf = encode ?? (await avroEncoder(settings, schema, target.session));
   return writerOf(target, (rows) => {
-    const unkeyed = target.unkeyed.partitionFor(rows.length);
+    const unkeyed = target.nextPartition();
     for (const row of rows) {
       try {
         const key = keyOf ? keyOf(row) : null;
@@ -163,7 +137,7 @@ export async function openDeadLetterTopic(
         else headers.push([`geoweir.${name}`, textOf(cell, type).slice(0, HEADER_CHARACTERS)]);
       });
       if (value.length > mostBytes) headers.push(['geoweir.cut_from_bytes', String(value.length)]);
-      outbox.add(to, target.unkeyed.partitionFor(1), null, value.subarray(0, mostBytes), headers);
+      outbox.add(to, target.nextPartition(), null, value.subarray(0, mostBytes), headers);
     }
   });
 }
