@@ -49,11 +49,17 @@ it('worker threads leave the files of one thread, through kills, a dead worker a
   const run = (threads, env = {}) =>
     geoweir(['run', 'job.yaml', '--threads', String(threads)], {
       cwd: folder.path,
-      nodeArgs: [...hook('await-workers'), ...(env.KILL_AT ? hook('kill-at-write') : [])],
+      nodeArgs: [
+        '--trace-protector-invalidation',
+        ...hook('await-workers'),
+        ...(env.KILL_AT ? hook('kill-at-write') : []),
+      ],
       env: { SLOW: '1', ...env },
     });
   const ended = async (threads, env) => {
-    const { summary, stderr } = await run(threads, env);
+    const { summary, stdout, stderr } = await run(threads, env);
+    // V8 says so when a thread first detaches a buffer, after which all its typed arrays are slower.
+    expect(stdout).not.toContain('ArrayBufferDetaching');
     const files = ['pairs.csv', 'counts.csv', 'dead.jsonl'].map((name) => folder.read(`out/${name}`));
     for (const name of ['out', '.geoweir']) rmSync(folder.at(name), { recursive: true });
     return { stderr, result: { files, counts: summary.components } };
