@@ -61,12 +61,8 @@ class Broker {
   }
 
   /** The arguments of a kcat that spreads lines over all partitions, in order within each. */
-  producer(topic, lingerMs) {
-    const how = settings(
-      'sticky.partitioning.linger.ms=0',
-      'enable.idempotence=true',
-      `linger.ms=${lingerMs}`,
-    );
+  producer(topic) {
+    const how = settings('sticky.partitioning.linger.ms=0', 'enable.idempotence=true', 'linger.ms=50');
     return ['-b', this.address, '-m', '30', '-P', '-t', topic, ...how];
   }
 
@@ -99,7 +95,7 @@ class Broker {
     const topic = `trips-${rows}-on-${partitions}`;
     if (this.#inputs.has(topic)) return topic;
     await this.createTopic(topic, partitions);
-    execFileSync('kcat', [...this.producer(topic, 50), '-l', jsonTripsFile(rows)], {
+    execFileSync('kcat', [...this.producer(topic), '-l', jsonTripsFile(rows)], {
       stdio: ['ignore', 2, 2],
     });
     // Or the first job would pay for writing the topic to disk.

@@ -78,7 +78,7 @@ export async function latency({ rows }) {
   const at = (share) => `${shown(delaysMs[Math.ceil(share * delaysMs.length) - 1])} ms`;
   const inTime = delaysMs.filter((ms) => ms <= TARGET_MS).length / delaysMs.length;
   console.log(
-    `\nLatency, ${shown(count)} trips at ${shown(rate)} a second, two cores with the broker and its clients`,
+    `\nLatency, ${shown(count)} trips after as many untimed, at ${shown(rate)} a second, two cores with the broker and its clients`,
   );
   console.log(
     `Of ${shown(delaysMs.length)} joined rows, ${(100 * inTime).toFixed(2)}% could be read within ${TARGET_MS} ms.`,

@@ -21,6 +21,7 @@ const CIRCLE = 5;
 /** A row's least x and y, its greatest, and its radius, which is -1 where it reaches nothing. */
 const EXTENT = 5;
 
+/** What `flatVerdict` gives where the longest distance holds and the sure one does not. */
 export const UNSURE = 2;
 
 /** A coordinate that is out of range throws a `RowError`. */
@@ -81,7 +82,7 @@ export function flatVerdict(circles: Float64Array, rank: number, x: number, y: n
   const east = degreesApart(x, circles[at]);
   const north = y - circles[at + 1];
   const squared = east * east * circles[at + 2] + north * north * circles[at + 3];
-  return (+(squared <= 1) << 1) - +(squared < circles[at + 4]);
+  return 2 * +(squared <= 1) - +(squared < circles[at + 4]);
 }
 
 /** Gives each pair of a batch its `flatVerdict`. The batch holds ranks. */

@@ -135,8 +135,8 @@ export class Fetcher {
       };
       void this.#fetch(lane, leader, members).then(() => {
         const waitMs = dueAtMs - performance.now();
-        if (waitMs < 1) return free();
-        setTimeout(free, waitMs);
+        if (waitMs < 1) lane.asking.delete(name);
+        else setTimeout(free, waitMs);
         // A partition that has fallen behind does not wait.
         this.#dispatch();
       });

@@ -1,6 +1,7 @@
 import { totalmem } from 'node:os';
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
+import { resourceLimits } from 'node:worker_threads';
 import { pathsOf } from '../geo/shapes.js';
 import { GeoweirError } from '../model/errors.js';
 import { isList, isMap, type Value } from '../model/value.js';
@@ -17,8 +18,8 @@ export interface StateHolder {
 /** Of the memory that the process may use. The rest is for garbage, and for writing a snapshot. */
 const DEFAULT_SHARE = 0.6;
 const GREATEST_SHARE = 0.8;
-/** The most of Node's heap limit that only new objects can use. It is a quarter of this in Node 20. */
-const YOUNG_BYTES = 192 * 2 ** 20;
+/** The most of Node's heap limit that only new objects can use. On the main thread of Node 20 it is a quarter of this. */
+const YOUNG_BYTES = (resourceLimits.maxYoungGenerationSizeMb ?? 192) * 2 ** 20;
 /** After a full collection, memory may grow by this share of the limit before the next. */
 const SLACK = 0.1;
 

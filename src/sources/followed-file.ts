@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { open, type FileHandle } from 'node:fs/promises';
 import { NothingYet, type Input } from '../formats/format.js';
-import { codeOf, GeoweirError } from '../model/errors.js';
+import { codeOf } from '../model/errors.js';
 import { cannotRead, shownPath } from '../model/paths.js';
 
 /** A file as one look at its folder found it. */

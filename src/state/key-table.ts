@@ -62,6 +62,7 @@ export class KeyTable {
     const mask = slots.length - 2;
     for (let i = 0; i < length; i++) hashes[i] = hashOf(wanted[i]);
     for (let i = 0; i < length; i++) numbers[i] = slots[((hashes[i] << 1) & mask) + 1];
+    // To ask for the type of a known key is to read it.
     for (let i = 0; i < length; i++)
       if (slots[(hashes[i] << 1) & mask] === hashes[i] && numbers[i] > 0)
         numbers[i] = +(typeof keys[numbers[i] - 1] === 'string');

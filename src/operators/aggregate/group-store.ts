@@ -119,8 +119,9 @@ export class GroupStore implements Store {
       if (entry.length === 1) this.close(time);
       else if (entry.length === 2) partials.push(storedList(entry[1]));
       else this.restoreWindow(this.window(end), storedList(entry[1]), storedNumber(entry[2]), rest);
-      if (!rest.isAtRow) return mergeAll();
+      if (!rest.isAtRow) break;
     }
+    mergeAll();
   }
 
   /** The entries of a window in a snapshot, which all have keys of their own. */

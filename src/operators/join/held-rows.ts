@@ -4,7 +4,7 @@ import type { Room } from '../../model/room.js';
 import { isGeometryType } from '../../model/schema.js';
 import { BATCH_ROWS } from '../../model/stream.js';
 import { geometryAt, type Row, type Value } from '../../model/value.js';
-import { Coded, Numbers } from '../../model/vector.js';
+import { Numbers } from '../../model/vector.js';
 import { Vectors } from '../../model/vectors.js';
 import { PackedRows } from '../../state/packed-rows.js';
 import type { Store, WriteEntry } from '../../state/store.js';

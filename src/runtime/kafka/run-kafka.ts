@@ -25,8 +25,9 @@ export interface KafkaRunOptions extends Pick<LocalOptions, 'services' | 'signal
   readonly beforeJoining: (application: Application, tables: OpenTables['first']) => Promise<number>;
 }
 
-/** Most results wait for the next checkpoint in any case. Those on stdout do not. */
+/** Results wait for a checkpoint at each stage, so a wait for a poll adds little. */
 const POLLS_PER_CHECKPOINT = 8;
+/** Those on stdout wait for no checkpoint. */
 const SLOWEST_POLL_PACE_MS = 50;
 const SURVEY_EVERY_MS = 5000;
 const FINISH_POLL_MS = 20;

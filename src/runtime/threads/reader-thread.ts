@@ -18,6 +18,7 @@ export async function runReader({ blueprint, opens }: ReaderData, parentPort: Me
       reader.warmUp(opens);
       parentPort.postMessage('ready' satisfies FromReader);
     } else {
+      // Its blocks are copied. To transfer them would detach a buffer, which slows every typed array of this thread.
       parentPort.postMessage((await reader.read(message)) satisfies FromReader);
     }
   }

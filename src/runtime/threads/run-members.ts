@@ -39,7 +39,10 @@ export async function runMembers(
     if (threads === 1 || signal.aborted) return 1;
     services.memory.divideAmong(threads);
     const fixed = [...first].filter(([{ live }]) => !live);
-    const tables = shareTables({ tables: fixed.map(([table]) => table), steps: plan.steps }, services.log);
+    const steps = plan.steps.filter(
+      ({ tables }) => !plan.tables.some(({ id, live }) => live && tables.includes(id)),
+    );
+    const tables = shareTables({ tables: fixed.map(([table]) => table), steps }, services.log);
     const taken = new Map(
       fixed.map(([{ id }, { filtered, hidden, dead }]) => [id, { filtered, hidden, dead }]),
     );

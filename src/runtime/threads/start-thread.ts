@@ -21,7 +21,7 @@ export function startThread(role: Role): Worker {
   });
 }
 
-/** For a thread that never ends by itself. */
+/** Takes any exit for a death, so the caller must ignore one that it expects. */
 export function onDeath(worker: Worker, fail: (failure: GeoweirError) => void): void {
   const die = (cause: unknown): void => {
     const message = `A worker thread died (${messageOf(cause)}). The job stops at its last checkpoint.`;
