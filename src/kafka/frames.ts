@@ -6,22 +6,23 @@ const SCRATCH_BYTES = 64 * KIB;
 /** A longer one is passed on in pieces, as its stated size may be nonsense from something that is no broker. */
 const MOST_POOLED_BYTES = 16_384 * KIB;
 const POOL_STEP_BYTES = 1100 * KIB;
-const MOST_FREE = 4;
 
 /** Every socket of a thread reads into this, and has taken its bytes out before the next does. */
 const scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
-const free: ArrayBuffer[] = [];
+/** They stay until a full collection, which is as long as they would take up memory as garbage. */
+let free: WeakRef<ArrayBuffer>[] = [];
 /** How many holders each pooled buffer has that may yet give it back. */
 const holders = new WeakMap<ArrayBufferLike, number>();
 
 /** It is never more than twice as large as was asked for, since a stalled reader keeps all of it alive. */
 function pooled(bytes: number): Buffer {
   if (2 * bytes < POOL_STEP_BYTES) return Buffer.allocUnsafeSlow(bytes);
-  const fitting = free.findIndex(({ byteLength }) => byteLength >= bytes && byteLength <= 2 * bytes);
+  const fits = (each: ArrayBuffer | undefined): boolean =>
+    each !== undefined && each.byteLength >= bytes && each.byteLength <= 2 * bytes;
   const memory =
-    fitting >= 0
-      ? free.splice(fitting, 1)[0]
-      : Buffer.allocUnsafeSlow(Math.ceil(bytes / POOL_STEP_BYTES) * POOL_STEP_BYTES).buffer;
+    free.map((each) => each.deref()).findLast(fits) ??
+    Buffer.allocUnsafeSlow(Math.ceil(bytes / POOL_STEP_BYTES) * POOL_STEP_BYTES).buffer;
+  free = free.filter((each) => (each.deref() ?? memory) !== memory);
   holders.set(memory, 0);
   return Buffer.from(memory, 0, bytes);
 }
@@ -39,8 +40,7 @@ export function letGo({ buffer }: Uint8Array): void {
   holders.set(buffer, count - 1);
   if (count > 1 || !(buffer instanceof ArrayBuffer)) return;
   holders.delete(buffer);
-  free.push(buffer);
-  if (free.length > MOST_FREE) free.shift();
+  free.push(new WeakRef(buffer));
 }
 
 /**
