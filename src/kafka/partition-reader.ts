@@ -48,9 +48,9 @@ export class PartitionReader implements TopicPartition {
     return this.#isClosed || this.#failure !== undefined;
   }
 
-  /** A reader that nobody takes from stops fetching: this is the back pressure. */
+  /** A reader that nobody takes from stops fetching: this is the back pressure. One full stretch may wait. */
   get hasRoom(): boolean {
-    return this.#heldBytes < 1.5 * PARTITION_BYTES && this.#stretches.length < MOST_STRETCHES;
+    return this.#heldBytes < PARTITION_BYTES / 2 && this.#stretches.length < MOST_STRETCHES;
   }
 
   get heardLately(): boolean {
