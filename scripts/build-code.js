@@ -16,7 +16,8 @@ const bundled = [
   'zod',
 ];
 
-const tsconfigRaw = readFileSync(join(import.meta.dirname, '../tsconfig.json'), 'utf8');
+/** As in tsconfig.json, which the image is built without. */
+const tsconfigRaw = { compilerOptions: { verbatimModuleSyntax: true } };
 
 const common = {
   bundle: true,
