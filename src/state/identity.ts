@@ -21,6 +21,8 @@ export function identityAt(positions: readonly number[]): (row: readonly Value[]
   };
 }
 
+const digits = new Uint8Array(10);
+
 /**
  * The partition that owns a key. Stored state lies where this put it, so neither this hash (32-bit FNV-1a
  * with a final mix) nor the spelling of identities may change.
@@ -29,10 +31,9 @@ export function partitionOf(identity: Identity, partitions: number): number {
   let hash = 0x811c9dc5 | 0;
   if (typeof identity === 'number' && identity > 0 && identity === (identity | 0)) {
     // These are the digits that `String` would give.
-    let worth = 1;
-    while (worth * 10 <= identity) worth *= 10;
-    for (; worth >= 1; worth /= 10)
-      hash = Math.imul(hash ^ (48 + (((identity / worth) | 0) % 10)), 0x01000193);
+    let count = 0;
+    for (let rest = identity | 0; rest > 0; rest = (rest / 10) | 0) digits[count++] = 48 + (rest % 10);
+    while (count > 0) hash = Math.imul(hash ^ digits[--count], 0x01000193);
   } else {
     const text = String(identity);
     for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);

@@ -57,7 +57,9 @@ export function planTableJoin(join: TableJoin, input: Stream, planner: Planner):
   const isPlain = type === 'inner' && !join.where && !join.nearest && distance === undefined && !pairs.key;
   const radiiOf = planRadii(within, table, planner);
 
+  // The tasks of a thread share these.
   let shared: (() => Indexed) | undefined;
+  let sharedWatch: SwapWatch | undefined;
   const viewOf = (log: Log): (() => Indexed) =>
     (shared ??= tableView(table, (rows) => {
       const geometries = rows.map((row) => geometryAt(row, rightAt));
@@ -68,7 +70,7 @@ export function planTableJoin(join: TableJoin, input: Stream, planner: Planner):
     }));
   const start = ({ log }: StepContext): Expand => {
     const current = viewOf(log);
-    const watch = new SwapWatch(current().index, table.name, log);
+    const watch = (sharedWatch ??= new SwapWatch(current().index, table.name, log));
     const hits: number[] = [];
     const matches: Row[] = [];
 
