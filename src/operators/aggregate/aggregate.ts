@@ -9,6 +9,7 @@ import { constant } from '../../query/nodes.js';
 import { namedExpressionsSpec, type NamedExpression } from '../../query/specs.js';
 import { children, literal, type Expr } from '../../query/tree.js';
 import { identityAt, partitionOf } from '../../state/identity.js';
+import { Numbering } from '../../state/numbering.js';
 import { refuseUpdates, stepKind, type Planner, type Stream } from '../step.js';
 import { AggregateCalls, aggregateOf } from './calls.js';
 import { finalAggregate } from './final-aggregate.js';
@@ -117,6 +118,7 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
     inputSchema: input.schema,
     inputs,
     distincts: calls.distincts(),
+    commonKeys: new Numbering(),
     writeInputs: compileInto(inputs),
     sendsOpenPanes: sessions !== undefined,
   };

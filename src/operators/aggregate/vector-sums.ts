@@ -21,10 +21,14 @@ export interface VectorGrouping extends Grouping {
   /** A row's time (or 0), key and arguments. */
   readonly inputs: readonly Typed[];
   readonly distincts: readonly DistinctCall[];
+  /** The tasks of a thread often meet the same few keys, so they number them together until those prove to be many. */
+  readonly commonKeys: Numbering;
 }
 
 /** A numbering with more values than this starts afresh when no pane uses it. */
 const MOST_NUMBERED = 2 ** 17;
+/** Each pane has room for all the numbers of its keys, which for the common ones is mostly other tasks' room. */
+const MOST_COMMON_KEYS = 2 ** 15;
 /** When the logs hold this many integers, all go to their accumulators, which drop the repeats. */
 const MOST_NOTED = 2 ** 22;
 /** Notes are kept for so many panes. Where times are in no order, the others do without. */
@@ -59,13 +63,17 @@ export class VectorSums {
     private readonly plan: VectorGrouping,
     private readonly panes: Panes,
   ) {
-    this.numberings = [...plan.distincts, 'key'].map(() => new Numbering());
+    this.numberings = [...plan.distincts.map(() => new Numbering()), plan.commonKeys];
   }
 
   /** Says whether it took them. */
   add(batch: Vectors): boolean {
     const { plan, panes } = this;
     const { length } = batch;
+    if (plan.commonKeys.size > MOST_COMMON_KEYS && this.numberings.includes(plan.commonKeys)) {
+      this.settleAll();
+      this.numberings[plan.distincts.length] = new Numbering();
+    }
     const vectors = plan.inputs.map((input) => vectorOf(input, batch));
     const times = plan.windows && vectors[0] instanceof Numbers ? vectors[0].values : undefined;
     if (!vectors.every((vector) => vector !== undefined) || (plan.windows && !times)) return false;
@@ -85,7 +93,7 @@ export class VectorSums {
       this.addRun(pane, columns, from, to);
     }
     const isFull = this.noted > MOST_NOTED || this.numberings.some(({ size }) => size > 2 * MOST_NUMBERED);
-    if (isFull) for (const pane of this.notes.keys()) this.settle(pane);
+    if (isFull) this.settleAll();
     return true;
   }
 
@@ -100,6 +108,10 @@ export class VectorSums {
     });
     if (!this.notes.delete(pane) || this.notes.size > 0) return;
     this.numberings = this.numberings.map((each) => (each.size > MOST_NUMBERED ? new Numbering() : each));
+  }
+
+  private settleAll(): void {
+    for (const pane of this.notes.keys()) this.settle(pane);
   }
 
   private addRun(pane: Pane, columns: Columns, from: number, to: number): void {
