@@ -33,3 +33,25 @@ it('texts keep their values when there are more than the kernel can number, with
     expect(stdout.trim().split(/\r?\n/).slice(1)).toEqual(expected);
   }
 });
+
+it('a key keeps its one group when there are too many keys for tasks to number together', async () => {
+  const ids = 40_009;
+  const lines = Array.from({ length: 2 * ids + 5 }, (_, i) => `id${i % ids},f${i % 2}\n`);
+  const folder = folderWith({
+    'reports.csv': `id,fleet\n${lines.join('')}`,
+    'job.yaml': `
+      version: 1
+      name: keys
+      sources: { reports: { file: reports.csv } }
+      pipelines:
+        main:
+          from: reports
+          steps:
+            - aggregate: { by: [id], fields: { n: count(*), fleets: count(distinct fleet) } }
+            - aggregate: { by: [n, fleets], fields: { ids: count(*) } }
+          to: out
+      sinks: { out: { stdout: { format: csv } } }`,
+  });
+  const { stdout } = await geoweir(['run', 'job.yaml'], { cwd: folder.path });
+  expect(stdout).toBe(`n,fleets,ids\n2,2,${ids - 5}\n3,2,5\n`);
+});
