@@ -246,7 +246,7 @@ describe.each(Object.entries(kinds))('%s', (_, kind) => {
     await job.feed(2);
     if (job.store.halt) {
       const running = job.start('SIGSTOP at append', '--http', '0');
-      await running.says(/fault: /);
+      await running.freezes();
       await job.store.halt();
       try {
         running.child.kill('SIGCONT');

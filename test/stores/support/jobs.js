@@ -1,3 +1,4 @@
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { runLocal } from '../../../src/runtime/local/run-local.js';
@@ -67,6 +68,12 @@ export function startJob(folder, { fault = 'none at all', flags = [] } = {}) {
     ...job,
     says,
     get,
+    /** It tells of its fault just before it stops, and a SIGCONT in between would be lost. Only Linux shows the state. */
+    async freezes() {
+      await says(/fault: SIGSTOP/);
+      const stat = `/proc/${job.child.pid}/stat`;
+      await until(() => !existsSync(stat) || /\) T /.test(readFileSync(stat, 'latin1')));
+    },
     readiness: () => get('/readyz'),
     async ends(wanted) {
       const result = await job.done;
