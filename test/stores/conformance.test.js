@@ -275,7 +275,7 @@ describe.each(Object.entries(kinds))('%s', (_, kind) => {
       // A copy of the state stands in for a takeover, so there must be some.
       if (!kind.readsKafka) await job.start('SIGKILL at commit').ends('SIGKILL');
       const stale = job.start(`SIGSTOP at ${step}`);
-      await stale.says(/fault: /);
+      await stale.freezes();
       if (kind.isLocked) {
         // A plain file is written in place, and the lock on its state is what keeps a second process out.
         expect((await job.start().done).stderr).toMatch(/STATE_LOCKED/);

@@ -214,7 +214,7 @@ describe.skipIf(!hasPostgis)('PostGIS', () => {
       const folder = input([{ k: 'a' }]);
       folder.write('job.yaml', copying(file(), at('newest'), countBy('k')));
       const stale = startJob(folder, { fault: 'SIGSTOP at append' });
-      await stale.says(/fault: /);
+      await stale.freezes();
       await runForReal(copying(file(), at('newest'), countBy('k')), input([{ k: 'a' }, { k: 'a' }]));
       stale.child.kill('SIGCONT');
       expect((await stale.ends(1)).stderr).toContain('STALE_WRITER');
@@ -225,7 +225,7 @@ describe.skipIf(!hasPostgis)('PostGIS', () => {
       const folder = folderWith({ 'job.yaml': copying({ file: 'in/*.jsonl' }, at('held')) });
       range(10, (n) => folder.write(`in/${n}.jsonl`, jsonl(range(100, (i) => ({ id: 100 * n + i })))));
       const job = startJob(folder, { fault: 'SIGSTOP at append', flags: ['--http', '0'] });
-      await job.says(/fault: /);
+      await job.freezes();
       await db.halt();
       try {
         job.child.kill('SIGCONT');
