@@ -48,6 +48,14 @@ export interface Column {
    * An expression that needs that type converts row by row.
    */
   readonly readsAs?: Type | 'any';
+  /** An inferred `long` whose input may hold whole numbers past 63 bits. They are bigints, and a store needs a decimal. */
+  readonly wide?: boolean;
+  /** Of a `date`: the time zone of its hours and days, unless that is UTC. Its values are instants all the same. */
+  readonly zone?: string;
+  /** Of a `map`: the entries that the input's schema or sample shows. A row may have others, or other types. */
+  readonly members?: readonly Column[];
+  /** Likewise for the items of a `list`, or the values of a `map` whose keys are not known. Its name is empty. */
+  readonly item?: Column;
   /** Carried for the engine's own use. Expressions and sinks do not see it. */
   readonly hidden?: boolean;
 }

@@ -97,6 +97,8 @@ export interface Planner {
   readonly names: { readonly tables: readonly string[]; readonly streams: readonly string[] };
   /** Throws unless the stream has event time and a watermark that moves. `need` names what asks for it. */
   requireTime(stream: Stream, need: string): number;
+  /** Tells the user of a setting that is allowed but probably not meant. */
+  warn(message: string): void;
   /** Adds a node to the graph. A step may add several. */
   add(step: PlannedStep): Stream;
 }

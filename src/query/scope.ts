@@ -9,4 +9,6 @@ export interface Scope {
   readonly functions?: AddedFunctions;
   /** Told of each place in the row that the expression reads. */
   use(index: number): void;
+  /** Told of what is allowed but probably not meant. */
+  warn?(message: string, offset?: number): void;
 }

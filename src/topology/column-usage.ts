@@ -8,10 +8,14 @@ export class ColumnUsage {
   private readonly originals = new Map<Column, Column>();
 
   /** `functions` are offered in every scope that it makes. */
-  constructor(private readonly functions: AddedFunctions = []) {}
+  constructor(
+    private readonly functions: AddedFunctions = [],
+    readonly warn: (message: string) => void = () => undefined,
+  ) {}
 
   scope(schema: Schema): Scope {
-    return { schema, functions: this.functions, use: (position) => this.use(schema.columns[position]) };
+    const { functions, warn } = this;
+    return { schema, functions, warn, use: (position) => this.use(schema.columns[position]) };
   }
 
   aliased(columns: readonly Column[], alias: string): Column[] {

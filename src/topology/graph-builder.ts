@@ -37,6 +37,7 @@ export class GraphBuilder {
       stream: (name) => this.names.stream(name),
       names: this.names.known,
       requireTime: (stream, need) => this.requireTime(stream, need),
+      warn: this.usage.warn,
       add: (step) => this.add(step, ++added === 1 ? id : `${id}.${added}`, digest, tables.splice(0)),
     };
     return planStep(input, planner);

@@ -35,7 +35,7 @@ interface Connected {
 export async function planTopology(topology: Topology, options: PlanOptions): Promise<Plan> {
   try {
     const inputs = await connectAll(topology, options);
-    const usage = new ColumnUsage(topology.functions);
+    const usage = new ColumnUsage(topology.functions, (message) => options.log.warn(message));
     warnOfUnused(
       topology,
       build(topology, inputs, usage, () => true),
