@@ -1,5 +1,6 @@
 import { unescape } from 'node:querystring';
 import { UsageError } from '../model/errors.js';
+import { secretIn } from '../model/secrets.js';
 import { suggest } from '../model/suggest.js';
 import { sinkOfUrl } from '../stores/urls.js';
 
@@ -49,7 +50,7 @@ function topicAt(url: string): Destination {
   const sasl = {
     mechanism,
     username,
-    password: password.length > 0 ? password.join(':') : process.env.KAFKA_PASSWORD,
+    password: password.length > 0 ? password.join(':') : secretIn(process.env, 'KAFKA_PASSWORD'),
   };
   return {
     kafka: {

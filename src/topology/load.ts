@@ -86,9 +86,12 @@ export function parseTopology(
   const asked = new Set<string>();
   let extensions: Extensions;
   try {
-    substitutions = substitute(raw, (name) => {
-      asked.add(name);
-      return set.get(name) ?? (Object.hasOwn(environment, name) ? environment[name] : undefined);
+    substitutions = substitute(raw, {
+      valueOf(name) {
+        asked.add(name);
+        return set.get(name) ?? (Object.hasOwn(environment, name) ? environment[name] : undefined);
+      },
+      resolve: (path, supplied) => resolve(supplied ? (setFolder ?? '') : dirname(file), path),
     });
     extensions = loadExtensions(Reflect.get(Object(raw), 'extensions'), (path) =>
       folderOf(['extensions'], path),

@@ -1,6 +1,7 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
 import { UsageError } from '../../model/errors.js';
+import { secretIn } from '../../model/secrets.js';
 
 export const TOKEN_VARIABLE = 'GEOWEIR_HTTP_TOKEN';
 
@@ -16,7 +17,7 @@ export class Refusal extends Error {
 
 /** The token in the environment. It is never a flag, which anyone on the host could read. */
 export function tokenIn(environment: NodeJS.ProcessEnv): string | undefined {
-  const token = environment[TOKEN_VARIABLE]?.trim();
+  const token = secretIn(environment, TOKEN_VARIABLE)?.trim();
   if (!token) return undefined;
   if (/^[!-~]{16,1024}$/.test(token)) return token;
   throw new UsageError(
