@@ -1,5 +1,7 @@
 import { z } from 'zod';
 import { positiveDurationSpec } from '../model/units.js';
+import { internalTopicsSpec, replicationFactorSpec } from './internal-topics-spec.js';
+import { credential, httpUrl, pem, saslSpec } from './sign-in-spec.js';
 
 export interface Address {
   readonly host: string;
@@ -26,12 +28,6 @@ const brokersSpec = z.union([z.string(), z.array(z.string()).min(1)]).transform(
   return z.NEVER;
 });
 
-/** YAML reads a password of digits as a number. */
-const credential = z.union([z.string().min(1), z.number().transform(String)]);
-
-const pem = (what: string): z.ZodOptional<z.ZodString> =>
-  z.string().min(1).optional().describe(`${what}: a PEM file, or its text.`);
-
 const sslSpec = z
   .strictObject({
     ca: pem('The certificates to trust in place of the usual ones'),
@@ -41,25 +37,24 @@ const sslSpec = z
   })
   .refine((ssl) => (ssl.cert === undefined) === (ssl.key === undefined), 'needs both `cert` and `key`.');
 
-const saslSpec = z.strictObject({
-  mechanism: z
-    .string()
-    .toLowerCase()
-    .pipe(z.enum(['plain', 'scram-sha-256', 'scram-sha-512']))
-    .describe('`plain`, `scram-sha-256` or `scram-sha-512`.'),
-  username: credential.describe('Who to sign in as.'),
-  password: credential.describe('Best given as `${KAFKA_PASSWORD}`.'),
-});
-
-const registryUrl = z.url({ protocol: /^https?$/, error: 'must be an `http://` or `https://` URL.' });
-
 const registrySpec = z.union([
-  registryUrl.transform((url) => ({ url, username: undefined, password: undefined, ca: undefined })),
+  httpUrl.transform((url) => ({
+    url,
+    username: undefined,
+    password: undefined,
+    ca: undefined,
+    context: undefined,
+  })),
   z.strictObject({
-    url: registryUrl.describe('Where the registry is.'),
+    url: httpUrl.describe('Where the registry is.'),
     username: credential.optional().describe('For basic authentication.'),
     password: credential.optional().describe('For basic authentication.'),
     ca: pem('The certificates to trust in place of the usual ones'),
+    context: z
+      .string()
+      .regex(/^\.?[\w.-]*$/, 'may hold only letters, digits, `.`, `_` and `-`.')
+      .optional()
+      .describe('The schema context that holds the subjects, such as `.staging`.'),
   }),
 ]);
 
@@ -71,8 +66,29 @@ export const framingSpec = z
   .enum(['confluent', 'plain'])
   .optional()
   .describe(
-    'Avro: whether each record starts with the id of its schema, as it does by default with a `schemaRegistry`.',
+    'Whether each record carries the id of its schema. Avro does by default with a `schemaRegistry`.',
   );
+
+export const subjectStrategySpec = z
+  .enum(['topic', 'record', 'topic-record'])
+  .optional()
+  .describe(
+    "Avro: the subject in the registry is `TOPIC-value` (the default), the record's full name, or `TOPIC-` and that name.",
+  );
+
+export const recordNameSpec = z
+  .string()
+  .regex(
+    /^[A-Za-z_]\w*(?:\.[A-Za-z_]\w*)*$/,
+    'must be the full name of an Avro record, such as `com.example.Trip`.',
+  );
+
+export type SubjectStrategy = NonNullable<z.output<typeof subjectStrategySpec>>;
+
+/** The subject of a topic's values, as Confluent's serializers name it. */
+export function subjectOf(strategy: SubjectStrategy, topic: string, recordName: string): string {
+  return { topic: `${topic}-value`, record: recordName, 'topic-record': `${topic}-${recordName}` }[strategy];
+}
 
 export const kafkaSpec = z
   .strictObject({
@@ -88,17 +104,17 @@ export const kafkaSpec = z
       .describe(
         `How many tasks each stage after a shuffle has. By default, as many as the widest source, up to ${MOST_DEFAULT_PARTITIONS}.`,
       ),
-    replicationFactor: z
-      .int()
-      .min(1)
-      .max(32767)
-      .optional()
-      .describe(
-        'For the topics that Geoweir creates. By default 3, or the number of brokers if that is less.',
-      ),
+    replicationFactor: replicationFactorSpec.describe(
+      'For the topics that Geoweir creates. By default 3, or the number of brokers, up or down, if that is less.',
+    ),
+    internalTopics: internalTopicsSpec.optional(),
     sessionTimeout: positiveDurationSpec
       .prefault('15 s')
       .describe('How long a process may be silent before its tasks go to the others.'),
+  })
+  .refine(({ sasl, ssl }) => sasl?.mechanism !== 'aws-msk-iam' || Boolean(ssl), {
+    path: ['sasl', 'mechanism'],
+    error: 'MSK takes IAM over TLS only. Add `ssl: true` beside `sasl`.',
   })
   .describe('The Kafka cluster.');
 

@@ -1,6 +1,7 @@
 import type { z } from 'zod';
-import type { KafkaOutput } from '../kafka/session.js';
+import type { KafkaOutput, Session } from '../kafka/session.js';
 import type { KafkaSettings } from '../kafka/spec.js';
+import type { Finding } from '../model/finding.js';
 import type { Log } from '../model/log.js';
 import type { Schema } from '../model/schema.js';
 import type { Row, Value } from '../model/value.js';
@@ -49,6 +50,12 @@ export interface WriterContext {
   written(count: number): void;
 }
 
+export interface ProbeContext {
+  readonly log: Log;
+  /** As much of Kafka and its registry as has answered. */
+  readonly kafka?: Partial<Session>;
+}
+
 export interface PlannedSink {
   /** For `explain`. Holds no secret. */
   readonly description: string;
@@ -66,6 +73,8 @@ export interface PlannedSink {
   readonly roles?: Roles;
   /** Whether the output still holds what it held at a checkpoint, which may be the one that `finished` the job. */
   isIntact?(saved: Value, finished: boolean): Promise<boolean>;
+  /** For `check --connect`: tries what `open` and the first commit will need, and writes nothing. */
+  probe?(context: ProbeContext): Promise<readonly Finding[]>;
   open(context: WriterContext): Promise<SinkWriter>;
   /** Where several tasks write to the sink: called once, after the last of them in this process has closed. */
   end?(): Promise<void>;
