@@ -53,6 +53,8 @@ export interface SourceContext extends ReadOptions {
   readonly format: FormatSpec | undefined;
   /** Whether to go on reading files as they grow or come. */
   readonly follow?: boolean;
+  /** Whether the rows are for a table, and not a stream. */
+  readonly isTable?: boolean;
   readonly kafka?: KafkaSettings;
   /** Whether to keep off the network and stdin, as `check` does. */
   readonly offline: boolean;
