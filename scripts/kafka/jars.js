@@ -2,7 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { delimiter, join, resolve } from 'node:path';
 
 const pom = join(import.meta.dirname, 'pom.xml');
 const cache = resolve(import.meta.dirname, '../../.cache/kafka');
@@ -38,10 +38,16 @@ export function kafkaClassPath() {
 }
 
 /** The arguments to `java` that run one of Kafka's classes with a small heap and a quick start. */
-export function javaArguments(mainClass, ...rest) {
+export const javaArguments = (mainClass, ...rest) => javaArgumentsWith([], mainClass, ...rest);
+
+/** The same, with more folders or jars on the class path, and more options for the JVM in `extras`. */
+export function javaArgumentsWith(extras, mainClass, ...rest) {
+  const isOption = (extra) => extra.startsWith('-');
+  const classPath = [kafkaClassPath(), ...extras.filter((extra) => !isOption(extra))].join(delimiter);
   return [
     ...['-Xmx768m', '-XX:+UseSerialGC', '-XX:TieredStopAtLevel=1', '-XX:-UsePerfData'],
     '-Dorg.slf4j.simpleLogger.defaultLogLevel=warn',
-    ...['-cp', kafkaClassPath(), mainClass, ...rest],
+    ...extras.filter(isOption),
+    ...['-cp', classPath, mainClass, ...rest],
   ];
 }

@@ -8,7 +8,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
-import { javaArguments } from './jars.js';
+import { javaArgumentsWith } from './jars.js';
 
 const run = promisify(execFile);
 const HOST = '127.0.0.1';
@@ -39,7 +39,7 @@ async function makeCredentials(folder) {
   return { ca: certificate, keyStore, username: 'app', password: randomBytes(12).toString('hex') };
 }
 
-function properties(node, nodes, credentials) {
+function propertiesText(node, nodes, credentials, extra) {
   const listeners = [`PLAINTEXT://${HOST}:${node.port}`, `CONTROLLER://${HOST}:${node.controllerPort}`];
   const settings = {
     'process.roles': 'broker,controller',
@@ -83,7 +83,8 @@ function properties(node, nodes, credentials) {
         `user_guest="${credentials.password}";`,
     });
   }
-  return Object.entries({ ...settings, listeners: listeners.join() })
+  settings.listeners = listeners.join();
+  return Object.entries({ ...settings, ...(typeof extra === 'function' ? extra(settings, node) : extra) })
     .map(([name, value]) => `${name}=${value}\n`)
     .join('');
 }
@@ -91,8 +92,8 @@ function properties(node, nodes, credentials) {
 class LocalBroker {
   #process;
 
-  constructor(folder, id, [port, controllerPort, securePort]) {
-    Object.assign(this, { folder, id, port, controllerPort, securePort });
+  constructor(folder, id, [port, controllerPort, securePort], javaExtras) {
+    Object.assign(this, { folder, id, port, controllerPort, securePort, javaExtras });
     this.config = join(folder, `server-${id}.properties`);
     this.log = join(folder, `server-${id}.log`);
   }
@@ -104,7 +105,7 @@ class LocalBroker {
   /** Starts the broker on the data that it has, and resolves when its port is open. */
   async start() {
     const output = openSync(this.log, 'a');
-    this.#process = spawn('java', javaArguments('kafka.Kafka', this.config), {
+    this.#process = spawn('java', javaArgumentsWith(this.javaExtras, 'kafka.Kafka', this.config), {
       stdio: ['ignore', output, output],
     });
     closeSync(output);
@@ -128,13 +129,27 @@ class LocalBroker {
  * Starts a cluster whose data lasts until `stop`. The first broker listens on `port`, or on a free one.
  * With `secure`, each broker has a second listener with TLS, PLAIN and SCRAM. A second PLAIN user,
  * `guest`, has the same password and may do only what ACLs allow.
+ *
+ * `properties` are added to each broker's, or replace them. It may be a function of the usual ones and the node.
+ * `classPath` lists more folders or jars, and `javaOptions` more options for the JVM.
  */
-export async function startKafka({ size = 1, port, secure = false } = {}) {
+export async function startKafka({
+  size = 1,
+  port,
+  secure = false,
+  properties = {},
+  classPath = [],
+  javaOptions = [],
+} = {}) {
   if (port && (await isOpen(port))) throw new Error(`Port ${port} is in use.`);
   const folder = mkdtempSync(join(tmpdir(), 'geoweir-kafka-'));
   const ports = await freePorts(3 * size);
   ports[0] = port ?? ports[0];
-  const nodes = Array.from({ length: size }, (_, i) => new LocalBroker(folder, i + 1, ports.slice(3 * i)));
+  const javaExtras = [...classPath, ...javaOptions];
+  const nodes = Array.from(
+    { length: size },
+    (_, i) => new LocalBroker(folder, i + 1, ports.slice(3 * i), javaExtras),
+  );
   const remove = () => rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
   const abandon = () => {
     for (const node of nodes) void node.stop();
@@ -156,9 +171,9 @@ export async function startKafka({ size = 1, port, secure = false } = {}) {
     const clusterId = `A${randomBytes(16).toString('base64url').slice(1)}`;
     await Promise.all(
       nodes.map(async (node) => {
-        writeFileSync(node.config, properties(node, nodes, credentials));
+        writeFileSync(node.config, propertiesText(node, nodes, credentials, properties));
         const format = ['format', '-t', clusterId, '-c', node.config, ...users];
-        await run('java', javaArguments('kafka.tools.StorageTool', ...format));
+        await run('java', javaArgumentsWith(javaExtras, 'kafka.tools.StorageTool', ...format));
         await node.start();
       }),
     );

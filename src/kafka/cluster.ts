@@ -8,6 +8,7 @@ import { askMetadata, type Metadata, type TopicMetadata } from './metadata.js';
 import { BackOff, Outage } from './outage.js';
 import { readPem } from './pem.js';
 import type { Address, KafkaSettings } from './spec.js';
+import type { MissingApi } from './versions.js';
 import { partitionName, refusalFor, type TopicPartition } from './wire.js';
 
 export interface ClusterOptions {
@@ -124,6 +125,11 @@ export class Cluster {
         if (tries >= addresses.length) throw error;
       }
     }
+  }
+
+  /** The requests of which a broker has no version that Geoweir speaks. */
+  missingApis(): Promise<readonly MissingApi[]> {
+    return this.retrying(() => this.anyBroker((link) => link.missingApis()));
   }
 
   /** The brokers, and the topics that have been asked about, these included. */

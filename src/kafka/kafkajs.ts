@@ -5,6 +5,7 @@
 import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
 import { Bodies, TICKET_BYTES } from './bodies.js';
+import type { BrokerVersions } from './versions.js';
 
 const load = createRequire(import.meta.url);
 
@@ -19,6 +20,8 @@ interface Configs {
 }
 
 export interface Broker {
+  /** Set by `connect`. Each request is sent in the highest version that this and kafkajs both have. */
+  readonly versions: BrokerVersions;
   connect(): Promise<void>;
   findGroupCoordinator(request: {
     groupId: string;
@@ -188,6 +191,12 @@ export function kafkajsBroker(options: ConnectionOptions): KafkajsBroker {
         response: { decode, parse: (decoded) => decoded },
       }),
   };
+}
+
+/** The key of the request that kafkajs did not send because `Broker.versions` has no entry for it. */
+export function unsentApiKeyOf(error: unknown): number | undefined {
+  const isUnsent = error instanceof Error && error.name === 'KafkaJSServerDoesNotSupportApiKey';
+  return isUnsent ? (error as { apiKey?: number }).apiKey : undefined;
 }
 
 /** The protocol error inside one of kafkajs's errors, if a broker answered with one. */

@@ -3,8 +3,16 @@ import { connect as connectSecurely, type SecureContext } from 'node:tls';
 import { codeOf, GeoweirError, messageOf } from '../model/errors.js';
 import { KafkaError, NO_ANSWER, refusal } from './errors.js';
 import { frameReading } from './frames.js';
-import { kafkajsBroker, protocolErrorOf, type KafkajsBroker } from './kafkajs.js';
+import { kafkajsBroker, protocolErrorOf, unsentApiKeyOf, type Api, type KafkajsBroker } from './kafkajs.js';
 import type { Address, KafkaSettings } from './spec.js';
+import {
+  apiKeyOf,
+  bestVersion,
+  missingApis,
+  unsupported,
+  type ApiName,
+  type MissingApi,
+} from './versions.js';
 
 export interface Credentials {
   readonly clientId: string;
@@ -27,6 +35,7 @@ export class Link {
   #connecting?: Promise<void>;
   #isConnected = false;
   #closedBy?: Error;
+  #missing: readonly MissingApi[] = [];
 
   constructor(
     { host, port }: Address,
@@ -62,7 +71,40 @@ export class Link {
   async ready(): Promise<void> {
     this.#connecting ??= this.#guard('signing in', CONNECT_LIMIT_MS, () => this.#client.broker.connect());
     await this.#connecting;
+    if (this.#isConnected) return;
     this.#isConnected = true;
+    const { versions } = this.#client.broker;
+    this.#missing = missingApis(versions);
+    // kafkajs would send the nearest version that it has, and the broker would hang up with no reason given.
+    for (const { name } of this.#missing) versions[apiKeyOf(name)] = undefined;
+  }
+
+  /** The requests of which this broker has no version that Geoweir speaks. */
+  async missingApis(): Promise<readonly MissingApi[]> {
+    await this.ready();
+    return this.#missing;
+  }
+
+  /** Throws, naming all that is missing, unless the broker has every request that a job must make. */
+  async requireApis(): Promise<void> {
+    const missing = (await this.missingApis()).filter(({ isRequired }) => isRequired);
+    if (missing.length > 0) throw unsupported(this.#name, missing);
+  }
+
+  /** The best version of a request that both sides speak. Throws if there is none. */
+  async api(apiName: ApiName): Promise<Api> {
+    if (!this.#isConnected) await this.ready();
+    const apiKey = apiKeyOf(apiName);
+    const apiVersion = bestVersion(this.#client.broker.versions, apiName);
+    if (apiVersion === undefined) throw this.#unsupported(apiKey);
+    return { apiKey, apiVersion, apiName };
+  }
+
+  #unsupported(apiKey: number): KafkaError {
+    return unsupported(
+      this.#name,
+      this.#missing.filter(({ name }) => apiKeyOf(name) === apiKey),
+    );
   }
 
   /** Makes a request. `subject` finishes the sentence "Kafka refused ...". Throws only `GeoweirError`. */
@@ -102,6 +144,8 @@ export class Link {
 
   #explain(error: unknown, subject: string): GeoweirError {
     if (error instanceof GeoweirError) return error;
+    const unsent = unsentApiKeyOf(error);
+    if (unsent !== undefined && this.#isConnected) return this.#unsupported(unsent);
     const answer = protocolErrorOf(error);
     if (answer && this.#isConnected) return refusal(answer.type, answer.message, subject);
     this.close();

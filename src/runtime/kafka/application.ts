@@ -50,6 +50,7 @@ export async function openApplication(
 ): Promise<Application> {
   const { cluster } = session;
   const names = new Names(plan.name);
+  await cluster.retrying(() => cluster.anyBroker((link) => link.requireApis()));
   const wanted = await wantedStages(plan, session);
   await ensureTopic(cluster, names.manifest, { partitions: 1, config: internalConfig });
   const manifest = new Manifest(session, names.manifest);
