@@ -14,6 +14,10 @@ export const MAX_COLUMNS = 16_384;
 /** How deep JSON may nest. */
 export const MAX_JSON_DEPTH = 128;
 
+/** How deep a column describes its nested values, and how many members of one map. The rest are read all the same. */
+export const MAX_DESCRIBED_DEPTH = 12;
+export const MAX_DESCRIBED_MEMBERS = 1024;
+
 /** How many times its compressed size an archive may grow to, once it is past `FREE_EXPANSION_BYTES`. */
 export const MAX_EXPANSION_RATIO = 500;
 export const FREE_EXPANSION_BYTES = 256 * MIB;

@@ -36,7 +36,7 @@ it('gives back every type that it wrote, whichever columns are asked for', () =>
   const positions = columns.map((_, index) => index);
   const writer = avroWriter({ columns }, positions, 'trips-2');
   const schema = new AvroSchema(writer.schemaText);
-  expect(schema.columns).toEqual(columns);
+  expect(schema.columns).toMatchObject(columns);
   expect(avsc.Type.forSchema(JSON.parse(writer.schemaText)).name).toBe('geoweir.rows.trips_2');
 
   const rows = fc.tuple(...Object.values(values).map((each) => fc.option(each)));

@@ -15,7 +15,7 @@ describe('the type of a column of text', () => {
     [['10001', '00501'], 'string as long'],
     [['+15551234567', '+4930123456'], 'string as long'],
     [['3003e1', '400512'], 'string as double'],
-    [['123456789012345678901234567890'], 'string as double'],
+    [['123456789012345678901234567890'], 'string as long'],
     [['1.5', '2.5', 'n/a'], 'string as double'],
     [['TRUE', 'false'], 'boolean'],
     [['Y', 'N'], 'string'],

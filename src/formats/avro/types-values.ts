@@ -1,10 +1,12 @@
 import avsc from 'avsc';
 import { parseWkb } from '../../geo/wkb.js';
 import { RowError } from '../../model/errors.js';
-import { geometryTypes, isNumericType, type Type } from '../../model/schema.js';
+import { geometryTypes, isNumericType, type Column, type Type } from '../../model/schema.js';
 import { instantOf } from '../../model/time-zones.js';
 import type { Value } from '../../model/value.js';
 import { converterTo } from '../../query/convert.js';
+import { decimalText, DOUBLE_DIGITS, exactDecimal, unscaledOf, wholeType } from '../decimals.js';
+import { MAX_COLUMNS, MAX_DESCRIBED_DEPTH } from '../limits.js';
 
 const { ArrayType, MapType, RecordType, WrappedUnionType } = avsc.types;
 
@@ -46,8 +48,8 @@ const plainTypes = new Map<string, Type>(
 
 const ticksPerMs = new Map(Object.entries({ millis: 1, micros: 1e3, nanos: 1e6 }));
 const MS_PER_DAY = 86_400_000;
-/** A double holds this many decimal digits for certain. Longer decimals are read as text. */
-const DOUBLE_DIGITS = 15;
+/** Of the bytes of a decimal, and of its scale. */
+const MAX_DECIMAL_LENGTH = 1000;
 
 const plain: ToValue = (decoded) =>
   typeof decoded === 'number' ||
@@ -58,17 +60,38 @@ const plain: ToValue = (decoded) =>
     ? decoded
     : null;
 
-function decimalText(bytes: unknown, scale: number): string {
-  if (!Buffer.isBuffer(bytes) || bytes.length > 1000) throw new RowError('the decimal is too long');
-  const unscaled = BigInt.asIntN(8 * bytes.length, BigInt(`0x0${bytes.toString('hex')}`));
-  const digits = String(unscaled < 0n ? -unscaled : unscaled).padStart(scale + 1, '0');
-  return (
-    (unscaled < 0n ? '-' : '') + (scale > 0 ? `${digits.slice(0, -scale)}.${digits.slice(-scale)}` : digits)
-  );
+function unscaledIn(bytes: unknown): bigint {
+  if (Buffer.isBuffer(bytes) && bytes.length <= MAX_DECIMAL_LENGTH) return unscaledOf(bytes);
+  throw new RowError('the decimal is too long');
+}
+
+type Described = Omit<Column, 'name'>;
+
+interface Logical {
+  readonly column: Described;
+  readonly toValue: ToValue;
+}
+
+/**
+ * A column of fractions that a double may not hold is text. A list or a map has room for both, so there only the
+ * values that a double does not hold are text.
+ */
+function decimal(precision: number, scale: number, isNested: boolean): Logical {
+  const toValue: ToValue = (bytes) => exactDecimal(unscaledIn(bytes), scale);
+  if (precision <= DOUBLE_DIGITS)
+    return { column: { type: 'double' }, toValue: (bytes) => Number(toValue(bytes)) };
+  if (scale === 0) return { column: wholeType(precision), toValue };
+  if (isNested) return { column: { type: 'double' }, toValue };
+  return {
+    column: { type: 'string', readsAs: 'double' },
+    toValue: (bytes) => decimalText(unscaledIn(bytes), scale),
+  };
 }
 
 /** Says how avsc's types and values read as ours. */
 export class Translator {
+  #membersLeft = MAX_COLUMNS;
+
   /** `sources` has the JSON that each type came from. */
   constructor(private readonly sources: ReadonlyMap<avsc.Type, JsonObject>) {}
 
@@ -78,26 +101,49 @@ export class Translator {
     return Array.isArray(fields) ? fields.filter(isJsonObject) : [];
   }
 
-  /** A union of numbers is the widest of them, and any other mixture is text. */
-  typeOf(type: avsc.Type): Type {
-    const types = new Set(
-      choicesOf(type).map(
-        (each) => this.#logical(each, 'UTC')?.type ?? plainTypes.get(each.typeName) ?? 'map',
-      ),
-    );
-    if (types.size <= 1) return [...types].at(0) ?? 'null';
-    if (![...types].every(isNumericType)) return 'string';
-    return types.has('double') ? 'double' : 'long';
+  /** A union of numbers has a type that keeps them all, and any other mixture is text. `within` lies around it. */
+  columnOf(name: string, type: avsc.Type, within: readonly avsc.Type[] = []): Column {
+    const choices = choicesOf(type).map((each) => this.#described(each, within));
+    if (choices.length <= 1) return { name, ...(choices.at(0) ?? { type: 'null' }) };
+    const types = new Set(choices.map((each) => each.type));
+    if (![...types].every(isNumericType)) {
+      if (types.size === 1) return { name, type: choices[0].type };
+      return { name, type: 'string', ...(within.length > 0 && { readsAs: 'any' }) };
+    }
+    if (choices.some(({ wide }) => wide)) return { name, ...wholeType(Infinity) };
+    if (!types.has('long')) return { name, type: types.has('double') ? 'double' : 'int' };
+    return { name, type: 'long', ...(types.has('double') && { inferred: true }) };
   }
 
-  /** Whether some values need converting to be of `typeOf`. */
+  #described(type: avsc.Type, within: readonly avsc.Type[]): Described {
+    const logical = this.#logical(type, 'UTC', within.length > 0);
+    if (logical) return logical.column;
+    const plainType = plainTypes.get(type.typeName) ?? 'map';
+    const inner = (name: string, other: unknown): Column | undefined =>
+      other instanceof avsc.Type ? this.columnOf(name, other, [...within, type]) : undefined;
+    // A record may hold itself, or others many times over.
+    if (within.length >= MAX_DESCRIBED_DEPTH || within.includes(type)) return { type: plainType };
+    if (type instanceof ArrayType) return { type: 'list', item: inner('', type.itemsType) };
+    if (type instanceof MapType) return { type: 'map', item: inner('', type.valuesType) };
+    if (!(type instanceof RecordType) || this.#membersLeft < type.fields.length) return { type: plainType };
+    this.#membersLeft -= type.fields.length;
+    const declared = this.fieldsOf(type);
+    const members = type.fields.flatMap(
+      (field, index) => inner(String(declared[index].name), field.type) ?? [],
+    );
+    const isWrapper = this.sources.get(type)?.logicalType === 'nested' && members.length === 1;
+    return isWrapper ? { type: members[0].type } : { type: 'map', members };
+  }
+
+  /** Whether some values need converting to be of their column's type. */
   isMixed(type: avsc.Type): boolean {
     return choicesOf(type).length > 1;
   }
 
-  toValue(type: avsc.Type, zone: string, records = new Map<avsc.Type, ToValue>()): ToValue {
-    const inner = (other: avsc.Type): ToValue => records.get(other) ?? this.toValue(other, zone, records);
-    const logical = this.#logical(type, zone);
+  toValue(type: avsc.Type, zone: string, records = new Map<avsc.Type, ToValue>(), isNested = false): ToValue {
+    const inner = (other: avsc.Type): ToValue =>
+      records.get(other) ?? this.toValue(other, zone, records, isNested || !branchesOf(type));
+    const logical = this.#logical(type, zone, isNested);
     if (logical) return logical.toValue;
     if (type instanceof WrappedUnionType) {
       const branches = choicesOf(type).map((branch) => ({
@@ -141,7 +187,7 @@ export class Translator {
   }
 
   /** An annotation that does not fit its type is ignored, as the specification asks. */
-  #logical(type: avsc.Type, zone: string): { type: Type; toValue: ToValue } | undefined {
+  #logical(type: avsc.Type, zone: string, isNested: boolean): Logical | undefined {
     const { logicalType, scale = 0, precision, geometryType } = this.sources.get(type) ?? {};
     if (typeof logicalType !== 'string') return undefined;
     const base = plainTypes.get(type.typeName);
@@ -154,21 +200,21 @@ export class Translator {
           typeof decoded === 'bigint' ? Number(decoded / BigInt(ticks)) : Math.floor(Number(decoded) / ticks),
         );
       const isLocal = logicalType.startsWith('local-');
-      return { type: 'date', toValue: isLocal ? (decoded) => instantOf(Number(toMs(decoded)), zone) : toMs };
+      return {
+        column: { type: 'date' },
+        toValue: isLocal ? (decoded) => instantOf(Number(toMs(decoded)), zone) : toMs,
+      };
     }
     if (logicalType === 'date' && base === 'int')
-      return { type: 'date', toValue: (days) => toDate(Number(days) * MS_PER_DAY) };
+      return { column: { type: 'date' }, toValue: (days) => toDate(Number(days) * MS_PER_DAY) };
     if (base !== 'bytes') return undefined;
-    if (logicalType === 'decimal' && typeof scale === 'number' && scale >= 0 && scale <= 1000) {
-      return Number(precision) <= DOUBLE_DIGITS
-        ? { type: 'double', toValue: (bytes) => Number(decimalText(bytes, scale)) }
-        : { type: 'string', toValue: (bytes) => decimalText(bytes, scale) };
-    }
+    if (logicalType === 'decimal' && typeof scale === 'number' && scale >= 0 && scale <= MAX_DECIMAL_LENGTH)
+      return decimal(Number(precision), scale, isNested);
     if (logicalType === 'wkb') {
       const shape = geometryTypes.find((each) => each === geometryType) ?? 'geometry';
       const check = converterTo(shape, zone);
       return {
-        type: shape,
+        column: { type: shape },
         toValue: (bytes) => (bytes instanceof Uint8Array ? check(parseWkb(bytes)) : null),
       };
     }

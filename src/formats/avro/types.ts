@@ -2,7 +2,7 @@ import avsc from 'avsc';
 import { GeoweirError, messageOf, RowError } from '../../model/errors.js';
 import { matchColumns, type Column } from '../../model/schema.js';
 import { canonicalLong, type Row, type Value } from '../../model/value.js';
-import { converterTo, textOf } from '../../query/convert.js';
+import { converterTo, textOf, toNumber } from '../../query/convert.js';
 import { parseJson } from '../../query/json.js';
 import type { Selection } from '../format.js';
 import { boundsCheck } from './types-bounds.js';
@@ -68,12 +68,17 @@ export class AvroSchema {
     this.#fields = this.type.fields.map(({ type }, index) => {
       const { name, aliases, default: fallback } = declared.at(index) ?? { name: 'value' };
       return {
-        column: { name: String(name), type: this.#translator.typeOf(type) },
+        column: this.#translator.columnOf(String(name), type),
         aliases: Array.isArray(aliases) ? aliases.map(String) : [],
         fallback: parseJson(JSON.stringify(fallback ?? null)) ?? null,
       };
     });
     this.columns = this.#fields.map(({ column }) => column);
+  }
+
+  /** The names that its fields had in earlier versions. */
+  get aliases(): string[] {
+    return this.#fields.flatMap(({ aliases }) => aliases);
   }
 
   /**
@@ -89,12 +94,13 @@ export class AvroSchema {
     });
     const cells = selection.columns.map((column, place): ((record: JsonObject) => Value) => {
       const { index, fallback } = sources[place];
-      const convert = converterTo(column.type, zone);
+      const convert = column.type === 'long' && column.inferred ? toNumber : converterTo(column.type, zone);
       if (index === undefined) return () => convert(fallback);
       const { name, type } = this.type.fields[index];
       const translate = this.#translator.toValue(type, zone);
-      const from = this.columns[index].type;
-      if (from === column.type && !this.#translator.isMixed(type)) return (record) => translate(record[name]);
+      const { type: from, wide } = this.columns[index];
+      if (from === column.type && (column.wide || !wide) && !this.#translator.isMixed(type))
+        return (record) => translate(record[name]);
       if (from === 'date' && column.type === 'string') {
         const asText = (date: Value): Value => (date === null ? null : textOf(date, from));
         return (record) => asText(translate(record[name]));

@@ -12,11 +12,11 @@ import { studied, type Sample } from '../sample.js';
 import { cursorOf, lineCursors, numbersIn, recordsOf, stretches } from '../stretches.js';
 import { doubtChecker } from '../text/doubts.js';
 import { decodingFor, textStart } from '../text/encoding.js';
-import { isGeoJsonGeometry, kindOfNumber, kindOfText, kinds, type Kind } from '../text/inference.js';
-import { declaredSpelling, spellingsOf, type Spelling } from '../text/spelling.js';
+import { declaredSpelling, spellingsOf } from '../text/spelling.js';
 import { survey, type SurveyedColumn } from '../text/survey.js';
 import { geometryField, jsonField, jsonKernel, propertyColumn } from './fields.js';
 import { JsonFramer, Within } from './framer.js';
+import { isBlank, kindOfToken, withContents } from './inference.js';
 import { stringIn } from './members.js';
 import { outlineOf, type Outline } from './outline.js';
 
@@ -34,17 +34,6 @@ function keysOf(file: string, { features, scan }: Outline): Set<string> {
   return keys;
 }
 
-function kindOfToken(token: string, spelling: Spelling): Kind {
-  if (token.startsWith('[')) return kinds.list;
-  if (token.startsWith('{')) return isGeoJsonGeometry(token) ? kinds.geometry : kinds.map;
-  if (token === 'true' || token === 'false') return kinds.boolean;
-  if (!token.startsWith('"')) return kindOfNumber(token);
-  // JSON can write numbers and booleans, so one in quotes is meant as text.
-  const kind = kindOfText(stringIn(token), spelling);
-  if (kind.type === 'boolean') return kinds.lossyBoolean;
-  return kind.type === 'long' ? kinds.lossyLong : kind.type === 'double' ? kinds.lossyDouble : kind;
-}
-
 function surveyKeys(
   names: string[],
   geometryName: string | undefined,
@@ -59,9 +48,10 @@ function surveyKeys(
       const fields = plan.map((column) => ({ ...column, name: names[column.cell] }));
       scan(jsonKernel(fields, { geometryName, known: new Set(names) }), visit);
     },
-    valueIn: (token) => (token === 'null' || /^"\s*"$/.test(token) ? undefined : token),
+    valueIn: (token) => (isBlank(token) ? undefined : token),
     spellingsOf: (tokens) => spellingsOf(tokens.map(stringsIn), settings, true),
     kindOf: kindOfToken,
+    refine: withContents,
   });
 }
 

@@ -3,6 +3,7 @@
 const STRUCTURE = /["[\]{}]/g;
 const SCALAR_END = /[\s,\]}]/g;
 const KEY_START = /[\s,]*"/y;
+const ITEM_START = /[\s,]*(?=[^\s,\]}])/y;
 const COLON = /\s*:\s*/y;
 
 function stringEnd(text: string, open: number): number {
@@ -58,4 +59,15 @@ export function membersOf(text: string): Map<string, string> {
     at = after(KEY_START, text, end);
   }
   return members;
+}
+
+/** The JSON text of each item of the array that `text` starts with. */
+export function itemsOf(text: string): string[] {
+  const items: string[] = [];
+  for (let at = text.startsWith('[') ? after(ITEM_START, text, 1) : -1; at >= 0;) {
+    const end = valueEnd(text, at);
+    items.push(text.slice(at, end));
+    at = after(ITEM_START, text, end);
+  }
+  return items;
 }

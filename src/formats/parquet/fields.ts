@@ -1,7 +1,8 @@
-import type { FileMetaData, SchemaElement, SchemaTree } from 'hyparquet';
+import type { FileMetaData, SchemaTree } from 'hyparquet';
 import { parquetSchema } from 'hyparquet/src/metadata.js';
 import { z } from 'zod';
 import { declarableTypes, geometryTypes, type Column } from '../../model/schema.js';
+import { columnOf, isLocalTime } from './types.js';
 
 export const OWN_KEY = 'geoweir';
 export const OWN_VERSION = 1;
@@ -77,40 +78,6 @@ function crsOf(given: unknown): string | undefined {
     : text;
 }
 
-export function decimalScale({ converted_type, logical_type, scale = 0 }: SchemaElement): number | undefined {
-  return logical_type?.type === 'DECIMAL'
-    ? logical_type.scale
-    : converted_type === 'DECIMAL'
-      ? scale
-      : undefined;
-}
-
-export function isUnsigned({ converted_type, logical_type }: SchemaElement): boolean {
-  return /^UINT/.test(converted_type ?? '') || (logical_type?.type === 'INTEGER' && !logical_type.isSigned);
-}
-
-export function isTime({ type, converted_type, logical_type }: SchemaElement): boolean {
-  return type === 'INT96' || /^(?:DATE|TIMESTAMP)/.test(logical_type?.type ?? converted_type ?? '');
-}
-
-function columnOf({ element, children }: SchemaTree): Column {
-  const { name, type } = element;
-  const annotation = element.logical_type?.type ?? element.converted_type;
-  if (annotation === 'LIST' || element.repetition_type === 'REPEATED') return { name, type: 'list' };
-  if (children.length > 0) return { name, type: 'map' };
-  if (isTime(element)) return { name, type: 'date' };
-  const scale = decimalScale(element);
-  if (scale === 0 && (element.precision ?? 38) <= 18) return { name, type: 'long' };
-  // Some of these are too large for a long.
-  if (scale === 0 || (type === 'INT64' && isUnsigned(element))) return { name, type: 'long', inferred: true };
-  if (scale !== undefined || type === 'FLOAT' || type === 'DOUBLE' || annotation === 'FLOAT16')
-    return { name, type: 'double' };
-  if (type === 'BOOLEAN') return { name, type: 'boolean' };
-  if (type === 'INT32' || type === 'INT64')
-    return { name, type: type === 'INT64' || isUnsigned(element) ? 'long' : 'int' };
-  return { name, type: /^(?:STRING|UTF8|ENUM|JSON|UUID)$/.test(annotation ?? '') ? 'string' : 'bytes' };
-}
-
 /** The file's columns in order, but that its primary geometry comes before any other geometry. */
 export function fieldsOf(metadata: FileMetaData): Field[] {
   const geo = entry(metadata, 'geo', geoSpec);
@@ -133,10 +100,7 @@ export function fieldsOf(metadata: FileMetaData): Field[] {
       tree,
       geo: geoColumn,
       crs: crsOf(geoColumn?.crs),
-      isLocalTime:
-        logical?.type === 'TIMESTAMP'
-          ? !logical.isAdjustedToUTC
-          : (logical?.type ?? tree.element.converted_type) === 'DATE',
+      isLocalTime: isLocalTime(tree.element),
     };
   });
   const primary = fields.findIndex(({ column }) => column.name === geo?.primary_column);

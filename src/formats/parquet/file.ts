@@ -2,28 +2,25 @@ import { open } from 'node:fs/promises';
 import { brotliDecompressSync } from 'node:zlib';
 import type { CompressionCodec, Compressors, FileMetaData, ParquetParsers } from 'hyparquet';
 import { parquetMetadata } from 'hyparquet/src/metadata.js';
-import { DAY_MS } from '../../model/dates.js';
 import { GeoweirError, messageOf } from '../../model/errors.js';
 import { cannotRead } from '../../model/paths.js';
 import { loadCodec } from '../compression/codecs.js';
 import type { Input } from '../format.js';
 import { MIB } from '../limits.js';
 import { asBuffer } from '../as-buffer.js';
+import { millisecondsIn, millisecondsOfDay } from './types.js';
 
 /** Parquet is read from its end, so one that cannot be sought in is held in memory, up to this size. */
 const MAX_BUFFERED_BYTES = 512 * MIB;
 const MAX_CHUNK_BYTES = 1024 * MIB;
 const MAX_PAGE_BYTES = 512 * MIB;
 
-const floorDivided = (count: bigint, per: bigint): number =>
-  Number((count - (((count % per) + per) % per)) / per);
-
 /** Times become milliseconds, rounded down, and text keeps any byte-order mark. */
 export const parsers = {
-  timestampFromMilliseconds: Number,
-  timestampFromMicroseconds: (count: bigint) => floorDivided(count, 1000n),
-  timestampFromNanoseconds: (count: bigint) => floorDivided(count, 1_000_000n),
-  dateFromDays: (days: number) => days * DAY_MS,
+  timestampFromMilliseconds: (count: bigint) => millisecondsIn(count, 1n),
+  timestampFromMicroseconds: (count: bigint) => millisecondsIn(count, 1000n),
+  timestampFromNanoseconds: (count: bigint) => millisecondsIn(count, 1_000_000n),
+  dateFromDays: millisecondsOfDay,
   stringFromBytes: (bytes: Uint8Array) => asBuffer(bytes).toString(),
   jsonFromBytes: (bytes: Uint8Array) => asBuffer(bytes).toString(),
   geometryFromBytes: (bytes: Uint8Array) => bytes,

@@ -12,12 +12,11 @@ import { convert, DEFAULT_PARSERS } from 'hyparquet/src/convert.js';
 import { decompressPage, readDataPage, readDataPageV2 } from 'hyparquet/src/datapage.js';
 import { readPlain } from 'hyparquet/src/plain.js';
 import { readVarInt } from 'hyparquet/src/thrift.js';
-import { DAY_MS } from '../../model/dates.js';
 import type { RowError } from '../../model/errors.js';
 import { canonicalLong, type Value } from '../../model/value.js';
-import { decimalScale, isTime, isUnsigned } from './fields.js';
-import { asBuffer, viewOf } from '../as-buffer.js';
+import { viewOf } from '../as-buffer.js';
 import { parsers } from './file.js';
+import { decimalOf, decimalScale, isTime, isUnsigned, millisecondsIn, millisecondsOfDay } from './types.js';
 
 /** Values of one column, for rows in a run. An error stands in for a value that could not be converted. */
 export type Page = ArrayLike<Value | RowError>;
@@ -27,6 +26,8 @@ const LENGTH_BYTES = 4;
 const WORD = 2 ** 32;
 /** Below this, a long's upper word leaves it exact as a double. */
 const SAFE_HIGH = 2 ** 21 - 1;
+/** Only a long with an upper word this large can be an infinite time. */
+const MAX_HIGH = 2 ** 31 - 1;
 
 /** A bigint for each value would cost more than all the rest of reading it. Words are little-endian, as Parquet's are. */
 const wordsOf = (longs: BigInt64Array): Int32Array =>
@@ -50,18 +51,12 @@ function millisecondsOf(longs: BigInt64Array, perMs: number): Float64Array {
   const times = new Float64Array(longs.length);
   for (let index = 0; index < times.length; index++) {
     const high = words[2 * index + 1];
-    times[index] = high * whole + Math.floor((high * rest + (words[2 * index] >>> 0)) / perMs);
+    times[index] =
+      Math.abs(high) < MAX_HIGH
+        ? high * whole + Math.floor((high * rest + (words[2 * index] >>> 0)) / perMs)
+        : millisecondsIn(longs[index], BigInt(perMs));
   }
   return times;
-}
-
-function wholeNumberOf(value: unknown): Value {
-  if (typeof value === 'number') return value;
-  const whole =
-    value instanceof Uint8Array
-      ? BigInt.asIntN(8 * value.length, BigInt(`0x0${asBuffer(value).toString('hex')}`))
-      : BigInt(String(value));
-  return BigInt.asIntN(64, whole) === whole ? canonicalLong(whole) : Number(whole);
 }
 
 type Decoder = Parameters<typeof convert>[1];
@@ -78,16 +73,13 @@ function valuesOf(stored: DecodedArray, decoder: Decoder): ArrayLike<Value> {
   const isPlain = scale === undefined && !isUnsigned(element);
   if (stored instanceof BigInt64Array && isPlain)
     return isTime(element) ? millisecondsOf(stored, unitsPerMs(element)) : longsOf(stored);
-  if (stored instanceof Int32Array && isTime(element))
-    return Float64Array.from(stored, (days) => days * DAY_MS);
-  if (scale === 0) return Array.from<unknown, Value>(stored, wholeNumberOf);
+  if (stored instanceof Int32Array && isTime(element)) return Float64Array.from(stored, millisecondsOfDay);
+  if (scale !== undefined) return Array.from<unknown, Value>(stored, (each) => decimalOf(each, scale));
   const isEnum = (element.logical_type?.type ?? element.converted_type) === 'ENUM';
-  const annotated: SchemaElement =
-    scale === undefined ? element : { ...element, converted_type: 'DECIMAL', scale };
-  const values = convert(stored, { ...decoder, element: annotated, utf8: isEnum });
-  return values instanceof BigInt64Array || values instanceof BigUint64Array
-    ? Array.from(values, wholeNumberOf)
-    : values;
+  const values = convert(stored, { ...decoder, utf8: isEnum });
+  if (values instanceof BigInt64Array || values instanceof BigUint64Array)
+    return Array.from(values, canonicalLong);
+  return values;
 }
 
 /** The way to a top-level column, from which hyparquet tells what levels its pages have. */
@@ -125,6 +117,8 @@ export interface FlatChunk {
   readonly rowCount: number;
   /** The last step for each value that is not null. A value in a dictionary takes it once. */
   readonly finish: ((value: Value) => Value | RowError) | undefined;
+  /** Whether `finish` would leave all these values as they are. */
+  readonly isFinished?: (values: ArrayLike<Value>) => boolean;
 }
 
 /** Decodes a column that has no nesting, one page at a time. */
@@ -135,6 +129,7 @@ export function* flatPages({
   compressors,
   rowCount,
   finish,
+  isFinished,
 }: FlatChunk): Generator<Page> {
   const { element } = tree;
   const decoder: Decoder = {
@@ -146,8 +141,10 @@ export function* flatPages({
     compressors,
     parsers: { ...DEFAULT_PARSERS, ...parsers },
   };
-  const finished = (stored: DecodedArray): Page =>
-    finish ? Array.from(valuesOf(stored, decoder), finish) : valuesOf(stored, decoder);
+  const finished = (stored: DecodedArray): Page => {
+    const values = valuesOf(stored, decoder);
+    return finish && !isFinished?.(values) ? Array.from(values, finish) : values;
+  };
   const reader: DataReader = { view: new DataView(bytes), offset: 0 };
   let dictionary: Page = [];
 

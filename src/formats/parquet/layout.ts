@@ -1,3 +1,4 @@
+import type { Column } from '../../model/schema.js';
 import { isJunction } from '../../query/condition.js';
 import { withDeclared } from '../columns.js';
 import type { Input, Layout, ReadOptions } from '../format.js';
@@ -24,6 +25,16 @@ export async function parquetLayout(input: Input, options: ReadOptions): Promise
   if (geometries.some(({ crs }) => crs !== geometries[0].crs))
     throw unreadable(name, new Error('its geometry columns are in different coordinate systems'));
   const shown = fields.map(({ column }) => column).filter(({ hidden }) => !hidden);
+  const rounded = new Set<string>();
+  const onRounded = (column: Column, decimal: string): void => {
+    if (rounded.has(column.name)) return;
+    rounded.add(column.name);
+    const advice =
+      column.type === 'double' ? ` To keep every digit, declare \`schema: {${column.name}: string}\`.` : '';
+    options.log.warn(
+      `${name}: \`${column.name}\` has decimals such as ${decimal}, which are rounded to doubles.${advice}`,
+    );
+  };
 
   return {
     description: geometries.length > 0 ? 'GeoParquet' : 'Parquet',
@@ -38,7 +49,7 @@ export async function parquetLayout(input: Input, options: ReadOptions): Promise
       let file: ParquetFile | undefined;
       try {
         file = await ParquetFile.open(await openBytes());
-        yield* readRecords(file, selection, Number(cursor ?? 0), options);
+        yield* readRecords(file, selection, Number(cursor ?? 0), { ...options, onRounded });
       } catch (error) {
         throw unreadable(name, error);
       } finally {

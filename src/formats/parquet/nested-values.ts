@@ -1,48 +1,110 @@
-import type { Compressors, ParquetParsers } from 'hyparquet';
+import type { Compressors, ParquetParsers, SchemaElement, SchemaTree } from 'hyparquet';
 import { fromGeoJson } from '../../geo/geojson.js';
 import { parseWkb } from '../../geo/wkb.js';
-import { formatDate } from '../../model/dates.js';
 import { RowError } from '../../model/errors.js';
+import { instantOf } from '../../model/time-zones.js';
 import { canonicalLong, isList, isMap, type Value } from '../../model/value.js';
 import { parsers, type ParquetFile } from './file.js';
+import { decimalOf, decimalScale, isDate, isLocalTime, nestingOf, timeText, type Node } from './types.js';
 
-/** A list or a map does not say which of its numbers are times, so they are text there. */
+/** Tells a time from a number where no schema does, as in a variant. */
+class Time {
+  constructor(readonly ms: number) {}
+}
+
 const nestedParsers = {
   ...parsers,
-  timestampFromMilliseconds: (count: bigint) => formatDate(Number(count)),
-  timestampFromMicroseconds: (count: bigint) => formatDate(parsers.timestampFromMicroseconds(count)),
-  timestampFromNanoseconds: (count: bigint) => formatDate(parsers.timestampFromNanoseconds(count)),
-  dateFromDays: (days: number) => formatDate(parsers.dateFromDays(days)),
+  timestampFromMilliseconds: (count: bigint) => new Time(parsers.timestampFromMilliseconds(count)),
+  timestampFromMicroseconds: (count: bigint) => new Time(parsers.timestampFromMicroseconds(count)),
+  timestampFromNanoseconds: (count: bigint) => new Time(parsers.timestampFromNanoseconds(count)),
+  dateFromDays: (days: number) => new Time(parsers.dateFromDays(days)),
 } satisfies Partial<ParquetParsers>;
 
+/** Turns what hyparquet has assembled into a value. */
+type Read = (item: unknown) => Value;
+
+const isObject = (item: unknown): item is Record<string, unknown> =>
+  typeof item === 'object' && item !== null;
+
+/** A list or a map does not say which of its numbers are times, so they are text there. */
 function valueOf(item: unknown): Value {
-  if (typeof item === 'bigint') return BigInt.asIntN(64, item) === item ? canonicalLong(item) : Number(item);
+  if (typeof item === 'bigint') return canonicalLong(item);
   if (typeof item === 'number' || typeof item === 'string' || typeof item === 'boolean') return item;
-  if (typeof item !== 'object' || item === null) return null;
+  if (!isObject(item)) return null;
+  if (item instanceof Time) return timeText(item.ms);
   if (item instanceof Uint8Array) return new Uint8Array(item);
   if (Array.isArray(item)) return item.map(valueOf);
   return new Map(Object.entries(item).map(([key, member]) => [key, valueOf(member)]));
 }
 
+export interface NestedOptions {
+  readonly compressors: Compressors;
+  readonly zone: string;
+  /** Gives the double nearest to a decimal that none holds. */
+  readonly round: (decimal: string) => number;
+}
+
+/** Adds to `decimals` the leaves that it wants as they are stored, since hyparquet would round them. */
+function readerOf(node: Node, options: NestedOptions, decimals: Set<SchemaElement>): Read {
+  const nesting = nestingOf(node);
+  const inner = (other: Node): Read => readerOf(other, options, decimals);
+  if (nesting.kind === 'list') {
+    const read = inner(nesting.item);
+    return (item) => {
+      // hyparquet gives some older forms of list as a struct around the list.
+      const list = isObject(item) && !Array.isArray(item) ? Object.values(item)[0] : item;
+      return Array.isArray(list) ? list.map(read) : null;
+    };
+  }
+  if (nesting.kind === 'map') {
+    const read = inner(nesting.item);
+    return (item) =>
+      isObject(item) ? new Map(Object.entries(item).map(([key, each]) => [key, read(each)])) : null;
+  }
+  if (nesting.kind === 'struct') {
+    const members = node.children.map((child) => ({ name: child.element.name, read: inner(child) }));
+    return (item) =>
+      isObject(item) ? new Map(members.map(({ name, read }) => [name, read(item[name])])) : null;
+  }
+  const { element } = node;
+  const scale = decimalScale(element);
+  if (scale !== undefined) {
+    decimals.add(element);
+    return (item) => {
+      const value = item === null || item === undefined ? null : decimalOf(item, scale);
+      return typeof value === 'string' ? options.round(value) : value;
+    };
+  }
+  if (!isLocalTime(element)) return valueOf;
+  return (item) =>
+    item instanceof Time && isDate(item.ms) ? timeText(instantOf(item.ms, options.zone)) : valueOf(item);
+}
+
 /** One row group's values of a column of lists, maps or structs. */
 export async function nestedValues(
   file: ParquetFile,
-  name: string,
+  tree: SchemaTree,
   range: { readonly rowStart: number; readonly rowEnd: number },
-  compressors: Compressors,
+  options: NestedOptions,
 ): Promise<Value[]> {
   // Flat columns need only a part of the package, which loads sooner.
   const { parquetRead } = await import('hyparquet');
+  const { name } = tree.element;
+  const decimals = new Set<SchemaElement>();
+  const read = readerOf(tree, options, decimals);
+  const schema = file.metadata.schema.map((element) =>
+    decimals.has(element) ? { ...element, converted_type: undefined, logical_type: undefined } : element,
+  );
   let values: Value[] = [];
   await parquetRead({
     file: { byteLength: file.bytes.size, slice: (start, end = file.bytes.size) => file.slice(start, end) },
-    metadata: file.metadata,
+    metadata: { ...file.metadata, schema },
     columns: [name],
     ...range,
-    compressors,
+    compressors: options.compressors,
     parsers: nestedParsers,
     utf8: false,
-    onComplete: (rows: unknown[][]) => (values = rows.map(([item]) => valueOf(item))),
+    onComplete: (rows: unknown[][]) => (values = rows.map(([item]) => read(item))),
   });
   if (values.length !== range.rowEnd - range.rowStart) throw new Error(`the column \`${name}\` is damaged`);
   return values;

@@ -2,7 +2,8 @@ import type { ColumnMetaData, RowGroup } from 'hyparquet';
 import type { Envelope } from '../../geo/envelope.js';
 import { compareValues } from '../../query/compare.js';
 import { isJunction, type Condition, type Scalar, type Test } from '../../query/condition.js';
-import { decimalScale, isUnsigned, type Field } from './fields.js';
+import type { Field } from './fields.js';
+import { decimalScale, isUnsigned } from './types.js';
 
 export interface PruningOptions {
   readonly zone: string;

@@ -19,6 +19,7 @@ import type { ParquetFile } from './file.js';
 import { flatPages, type Page } from './flat-pages.js';
 import { geometryDecoder, nestedValues } from './nested-values.js';
 import { canPrune, chunkAt, mayHold, type PruningOptions } from './pruning.js';
+import { decimalScale, isDate, timeText } from './types.js';
 
 /** The field of that name, or else the only one that has it in another letter case. */
 export function fieldNamed(fields: readonly Field[], name: string): Field | undefined {
@@ -26,12 +27,42 @@ export function fieldNamed(fields: readonly Field[], name: string): Field | unde
   return alike.length === 1 ? alike[0] : alike.find(({ column }) => column.name === name);
 }
 
-function finisher({ column, geo, tree, isLocalTime }: Field, wanted: Column, zone: string): FlatFinish {
+export interface ReaderOptions extends PruningOptions {
+  /** Is told of each decimal that has more digits than a double holds. */
+  readonly onRounded?: (column: Column, decimal: string) => void;
+}
+
+function rounder({ column }: Field, { onRounded }: ReaderOptions): (decimal: string) => number {
+  return (decimal) => {
+    onRounded?.(column, decimal);
+    return Number(decimal);
+  };
+}
+
+/** Refuses a time that no date holds, unless it is wanted as text. */
+function timeFinisher({ isLocalTime }: Field, wanted: Column, zone: string): (value: Value) => Value {
+  const isMoved = isLocalTime && zone !== 'UTC';
+  return (value) => {
+    const ms = Number(value);
+    if (isDate(ms)) return isMoved ? instantOf(ms, zone) : ms;
+    if (wanted.type === 'string') return timeText(ms);
+    throw new RowError(
+      `${timeText(ms)} is not a date. To keep such rows, declare \`schema: {${wanted.name}: string}\``,
+    );
+  };
+}
+
+function finisher(field: Field, wanted: Column, options: ReaderOptions): FlatFinish {
+  const { column, geo, tree } = field;
+  const { zone } = options;
   const steps: ((value: Value) => Value)[] = [];
+  const round = rounder(field, options);
   if (geo) steps.push(geometryDecoder(geo.encoding));
   else if (column.type === 'bytes')
     steps.push((value) => (value instanceof Uint8Array ? Buffer.from(value) : value));
-  else if (isLocalTime && zone !== 'UTC') steps.push((value) => instantOf(Number(value), zone));
+  else if (column.type === 'date') steps.push(timeFinisher(field, wanted, zone));
+  else if (column.type === 'double' && decimalScale(tree.element) && wanted.type !== 'string')
+    steps.push((value) => (typeof value === 'string' ? round(value) : value));
   else if ((column.type === 'list' || column.type === 'map') && tree.element.converted_type === 'UTF8')
     steps.push((value) => (typeof value === 'string' ? (parseJson(value) ?? null) : value));
   // Older writers do not mark their text as such.
@@ -54,6 +85,11 @@ function finisher({ column, geo, tree, isLocalTime }: Field, wanted: Column, zon
 
 type FlatFinish = ((value: Value) => Value | RowError) | undefined;
 
+function areDates(values: ArrayLike<Value>): boolean {
+  for (let index = 0; index < values.length; index++) if (!isDate(Number(values[index]))) return false;
+  return true;
+}
+
 interface Place {
   readonly file: ParquetFile;
   readonly group: RowGroup;
@@ -64,16 +100,19 @@ interface Place {
 async function pagesOf(
   { file, group, rowStart, compressors }: Place,
   field: Field,
-  finish: FlatFinish,
+  wanted: Column,
+  options: ReaderOptions,
 ): Promise<Iterator<Page>> {
-  const { tree } = field;
+  const { tree, column, isLocalTime } = field;
+  const { zone } = options;
+  const finish = finisher(field, wanted, options);
   const rowCount = Number(group.num_rows);
   if (tree.children.length > 0 || tree.element.repetition_type === 'REPEATED') {
     const values = await nestedValues(
       file,
-      tree.element.name,
+      tree,
       { rowStart, rowEnd: rowStart + rowCount },
-      compressors,
+      { compressors, zone, round: rounder(field, options) },
     );
     return [finish ? values.map((value) => (value === null ? null : finish(value))) : values].values();
   }
@@ -84,7 +123,9 @@ async function pagesOf(
     .filter((offset) => offset > 0);
   const start = Math.min(...offsets);
   const bytes = await file.slice(start, start + Number(metadata.total_compressed_size));
-  return flatPages({ bytes, metadata, tree, compressors, rowCount, finish });
+  const isPlainTime = column.type === 'date' && wanted.type === 'date' && (!isLocalTime || zone === 'UTC');
+  const isFinished = isPlainTime ? areDates : undefined;
+  return flatPages({ bytes, metadata, tree, compressors, rowCount, finish, isFinished });
 }
 
 /** A record has no bytes of its own, so a dead letter shows what was read of it. */
@@ -104,7 +145,7 @@ export async function* readRecords(
   file: ParquetFile,
   { columns, width, filter, asVectors }: Selection,
   before: number,
-  options: PruningOptions,
+  options: ReaderOptions,
 ): AsyncGenerator<Records> {
   const fields = fieldsOf(file.metadata);
   const prunedBy = (test: Test): Field | undefined => {
@@ -123,11 +164,7 @@ export async function* readRecords(
     const feeds = new Map<number, ColumnFeed>();
     for (const [position, column] of columns.entries()) {
       const field = fieldNamed(fields, column.name);
-      if (field)
-        feeds.set(
-          position,
-          new ColumnFeed(await pagesOf(place, field, finisher(field, column, options.zone))),
-        );
+      if (field) feeds.set(position, new ColumnFeed(await pagesOf(place, field, column, options)));
     }
     for (const feed of feeds.values()) feed.skip(next - rowStart);
     while (next < rowEnd) {

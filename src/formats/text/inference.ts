@@ -17,12 +17,14 @@ export const kinds = {
   lossyBoolean: { type: 'boolean', lossy: true },
   long: { type: 'long' },
   wideLong: { type: 'long', wide: true },
+  hugeLong: { type: 'long', wide: true, lossy: true },
   lossyLong: { type: 'long', lossy: true },
   double: { type: 'double' },
   lossyDouble: { type: 'double', lossy: true },
   date: { type: 'date' },
   lossyDate: { type: 'date', lossy: true },
   geometry: { type: 'geometry' },
+  lossyGeometry: { type: 'geometry', lossy: true },
   list: { type: 'list' },
   map: { type: 'map' },
 } satisfies Record<string, Kind>;
@@ -43,7 +45,7 @@ export function kindOfNumber(plain: string): Kind {
   if (USUAL_LONG.test(plain)) return kinds.long;
   if (!/^[+-]?\d+$/.test(plain)) return kinds.double;
   const whole = BigInt(plain.slice(0, 30));
-  if (BigInt.asIntN(64, whole) !== whole) return kinds.lossyDouble;
+  if (BigInt.asIntN(64, whole) !== whole) return kinds.hugeLong;
   return Number.isSafeInteger(Number(whole)) ? kinds.long : kinds.wideLong;
 }
 
@@ -51,6 +53,7 @@ export function kindOfNumber(plain: string): Kind {
 export function kindOfNumeral(plain: string): Kind {
   const kind = kindOfNumber(plain);
   if (!CODE.test(plain) && Number.isFinite(Number(plain))) return kind;
+  if (kind === kinds.hugeLong) return kind;
   return kind.type === 'long' ? kinds.lossyLong : kinds.lossyDouble;
 }
 

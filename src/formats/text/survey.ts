@@ -14,6 +14,8 @@ export interface Surveyed {
   valueIn(cell: string): string | undefined;
   spellingsOf(values: readonly (readonly string[])[]): Spelling[];
   kindOf(value: string, spelling: Spelling): Kind;
+  /** Adds to a column what else its values show. */
+  readonly refine?: (column: Column, values: readonly string[]) => Column;
 }
 
 export interface SurveyedColumn {
@@ -87,7 +89,8 @@ function judged(
   const values = typical.map((list, index) => list.concat(unusual.at(index) ?? []));
   return source.spellingsOf(values).map((spelling, index) => {
     const kinds = values[index].map((value) => source.kindOf(value, spelling));
-    const column = inferColumn(source.names[index], kinds, typical[index].length || kinds.length);
+    const plain = inferColumn(source.names[index], kinds, typical[index].length || kinds.length);
+    const column = source.refine?.(plain, values[index]) ?? plain;
     const oddValue = column.readsAs && values[index].find((_, at) => kinds[at].type === 'string');
     const amount = column.type === 'string' && oddValue === undefined ? amountIn(values[index]) : undefined;
     return { column, spelling, example: values[index].at(0), oddValue, amount };
