@@ -1,6 +1,7 @@
 import { unescape } from 'node:querystring';
 import { z } from 'zod';
 import { GeoweirError, messageOf } from '../model/errors.js';
+import { redacted } from '../model/secrets.js';
 import { positiveDurationSpec } from '../model/units.js';
 import { networkFault, Unavailable } from './outage.js';
 
@@ -121,8 +122,8 @@ export class HttpService {
 
   /** A server's words, cut short and rid of secrets, since a complaint often repeats the request. */
   quoted(text: string): string {
-    const redacted = this.secrets.reduce((left, secret) => left.replaceAll(secret, '***'), text);
-    return redacted.replace(/\s+/g, ' ').trim().slice(0, LONGEST_EXCERPT);
+    const safe = this.secrets.reduce((left, secret) => left.replaceAll(secret, '***'), redacted(text));
+    return safe.replace(/\s+/g, ' ').trim().slice(0, LONGEST_EXCERPT);
   }
 }
 

@@ -37,6 +37,13 @@ export function storeOutage(): string | undefined {
   return [...outages.values()].at(0);
 }
 
+let waits = true;
+
+/** From now on `persist` fails where it would wait. For a command that only reports on the stores. */
+export function stopWaitingForStores(): void {
+  waits = false;
+}
+
 export interface Patience {
   /** Names the store. Holds no secret. */
   readonly store: string;
@@ -71,7 +78,10 @@ export async function persist<T>({ store, log, signal }: Patience, attempt: () =
         if (!(error instanceof Unavailable)) throw error;
         const isFirst = waitMs === FIRST_WAIT_MS;
         // A connection that has lain idle often fails once, which is no outage.
-        if (!isFirst || error.retryAfterMs > 0) note(error.message);
+        if (!isFirst || error.retryAfterMs > 0) {
+          if (!waits) throw unusable(store, error);
+          note(error.message);
+        }
         const pauseMs = Math.max(error.retryAfterMs, waitMs * (0.75 + Math.random() / 2));
         await sleep(pauseMs, undefined, { signal: pauseMs > 2 * FIRST_WAIT_MS ? signal : undefined }).catch(
           () => {
@@ -83,6 +93,13 @@ export async function persist<T>({ store, log, signal }: Patience, attempt: () =
   } finally {
     outages.delete(waiter);
   }
+}
+
+function unusable(store: string, { message }: Unavailable): GeoweirError {
+  return new GeoweirError(
+    'STORE_UNAVAILABLE',
+    `${store} cannot be used: ${message}. Check \`url\`, and that it is up.`,
+  );
 }
 
 async function withinGrace<T>(

@@ -1,6 +1,7 @@
 import { decoderFor } from '../../formats/text/encoding.js';
 import { GeoweirError } from '../../model/errors.js';
 import type { Log } from '../../model/log.js';
+import { redacted } from '../../model/secrets.js';
 import type { Value } from '../../model/value.js';
 import { HttpService, type Answer, type HttpSettings } from '../http.js';
 import { persist } from '../outage.js';
@@ -12,7 +13,7 @@ const NOT_FOUND = 404;
 /** Says where a service is, without the credentials or keys that its URL may hold. */
 export function shownService(url: string): string {
   const { origin, pathname } = new URL(url);
-  return origin + pathname;
+  return redacted(origin + pathname);
 }
 
 /** A feature service. No request leaves the origin that the user named, wherever its answers point. */
