@@ -50,6 +50,8 @@ export interface WriterContext {
   written(count: number): void;
 }
 
+export type RunContext = Pick<WriterContext, 'log' | 'name' | 'runId' | 'signal'>;
+
 export interface ProbeContext {
   readonly log: Log;
   /** As much of Kafka and its registry as has answered. */
@@ -69,6 +71,8 @@ export interface PlannedSink {
   readonly table?: string;
   /** The topic that it writes, if any. */
   readonly topic?: string;
+  /** The user has allowed it to reject any share of its rows, so that the job does not stop for that. */
+  readonly mayRejectAll?: boolean;
   /** The columns that a map of its rows should go by, if the user has named them. */
   readonly roles?: Roles;
   /** Whether the output still holds what it held at a checkpoint, which may be the one that `finished` the job. */
@@ -76,6 +80,8 @@ export interface PlannedSink {
   /** For `check --connect`: tries what `open` and the first commit will need, and writes nothing. */
   probe?(context: ProbeContext): Promise<readonly Finding[]>;
   open(context: WriterContext): Promise<SinkWriter>;
+  /** Called when every task has come to the end of its input and published its rows. It may be called again. */
+  finish?(run: RunContext): Promise<void>;
   /** Where several tasks write to the sink: called once, after the last of them in this process has closed. */
   end?(): Promise<void>;
 }
