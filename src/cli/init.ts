@@ -1,7 +1,7 @@
 import { writeFile } from 'node:fs/promises';
 import { basename, dirname, isAbsolute, relative, resolve, sep } from 'node:path';
 import { codeOf, UsageError } from '../model/errors.js';
-import { fileFault } from '../model/paths.js';
+import { fileFault, refuseUrl } from '../model/paths.js';
 import { printable } from '../model/printable.js';
 import { discover } from '../sources/discovery/discover.js';
 import { starterTopology } from './starter-topology.js';
@@ -39,6 +39,7 @@ async function created(path: string, text: string): Promise<boolean> {
 
 export async function init(path: string, { output }: InitOptions): Promise<void> {
   if (path === '-') throw new UsageError('`init` needs a file to look at. Save some of the input to one.');
+  refuseUrl(path, '`init` looks at a file. Save some of the data to one.');
   if (/\.ya?ml$/i.test(path))
     throw new UsageError(
       `\`init\` looks at a data file, and ${path} is named like a topology. To name the one that it writes, use --output.`,

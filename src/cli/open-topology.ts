@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { UsageError } from '../model/errors.js';
+import { refuseUrl } from '../model/paths.js';
 import { loadTopology, type Topology } from '../topology/load.js';
 import { log } from './logger.js';
 
@@ -10,6 +11,7 @@ export interface TopologyOptions {
 const DATA_ENDING = /\.(?:csv|tsv|jsonl|ndjson|geojson|shp|avro|parquet|zip|gz)$/i;
 
 export async function openTopology(file: string, { set = new Map() }: TopologyOptions): Promise<Topology> {
+  refuseUrl(file, 'A topology is a file.');
   if (DATA_ENDING.test(file))
     throw new UsageError(
       `${file} is named like data, not a topology. \`geoweir init\` writes one that reads it.`,
@@ -18,5 +20,6 @@ export async function openTopology(file: string, { set = new Map() }: TopologyOp
 }
 
 export function stateDirectory({ settings }: Topology, { stateDir }: { readonly stateDir?: string }): string {
+  refuseUrl(stateDir ?? '', '--state-dir is a folder.');
   return stateDir ?? join('.geoweir', settings.name);
 }

@@ -1,4 +1,5 @@
 import { UsageError } from '../model/errors.js';
+import { refuseUrl } from '../model/paths.js';
 import { discover } from '../sources/discovery/discover.js';
 import { sourceOfUrl } from '../stores/urls.js';
 import { log } from './logger.js';
@@ -13,6 +14,10 @@ export interface Needs {
 export async function tableSettings(path: string, needs: Needs): Promise<Record<string, unknown>> {
   const elsewhere = path === '-' ? { stdin: {} } : sourceOfUrl(path);
   if (elsewhere) return elsewhere;
+  refuseUrl(
+    path,
+    'Name a file, or a store as `postgres://`, `geoparquet:`, `wfs+https://` or `ogcapi+https://`.',
+  );
   const discovery = await discover(path).catch((error: unknown) => {
     // The plan meets the same mistake, and can say whose path it is.
     if (error instanceof UsageError) return undefined;

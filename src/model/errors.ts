@@ -1,3 +1,5 @@
+import { withoutPasswords } from './url-passwords.js';
+
 /** A failure that a user can act on. Its message names the place and the cause, and its code is stable. */
 export class GeoweirError extends Error {
   constructor(
@@ -10,10 +12,13 @@ export class GeoweirError extends Error {
   }
 }
 
-/** A mistake in the command line or the topology, found before the run. The process exits with 2. */
+/**
+ * A mistake in the command line or the topology, found before the run. The process exits with 2. Such a message
+ * often repeats what the user wrote, which may be a URL with its password.
+ */
 export class UsageError extends GeoweirError {
   constructor(message: string, options?: ErrorOptions) {
-    super('USAGE', message, options);
+    super('USAGE', withoutPasswords(message), options);
   }
 }
 

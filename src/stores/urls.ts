@@ -1,4 +1,5 @@
 import { UsageError } from '../model/errors.js';
+import { refuseUrl } from '../model/paths.js';
 
 type Settings = Record<string, unknown>;
 
@@ -16,7 +17,11 @@ function named(url: string, example: string): [address: string, name: string] {
 }
 
 function eitherWay(url: string): Settings | undefined {
-  if (/^geoparquet:/i.test(url)) return { geoparquet: url.replace(/^geoparquet:(?:\/\/)?/i, '') };
+  if (/^geoparquet:/i.test(url)) {
+    const folder = url.replace(/^geoparquet:(?:\/\/)?/i, '');
+    refuseUrl(folder, 'A GeoParquet store is a folder on a file system.');
+    return { geoparquet: folder };
+  }
   if (!/^postgres(?:ql)?:\/\//i.test(url)) return undefined;
   const [address, table] = named(url, 'postgres://user@host/database#table');
   return { postgis: { url: address, table } };
