@@ -1,13 +1,16 @@
 import { setMaxListeners } from 'node:events';
 import { createSecureContext, type SecureContext } from 'node:tls';
 import { messageOf, UsageError } from '../model/errors.js';
-import type { Log } from '../model/log.js';
+import { tagged, type Log } from '../model/log.js';
 import { isKafkaError, KafkaError, NO_ANSWER } from './errors.js';
 import { Links, type Credentials, type Link } from './link.js';
 import { askMetadata, type Metadata, type TopicMetadata } from './metadata.js';
 import { BackOff, Outage } from './outage.js';
 import { readPem } from './pem.js';
+import { signInOf } from './sign-in.js';
 import type { Address, KafkaSettings } from './spec.js';
+import { Throttling } from './throttling.js';
+import { TransactionLimits } from './transaction-limits.js';
 import type { MissingApi } from './versions.js';
 import { partitionName, refusalFor, type TopicPartition } from './wire.js';
 
@@ -16,6 +19,14 @@ export interface ClusterOptions {
   readonly log: Log;
   /** How long to keep trying while Kafka is away. By default, for ever. */
   readonly patienceMs?: number;
+}
+
+/** Where to find a partition, and what lets its broker tell that this is out of date. */
+export interface Route {
+  /** The same object for each partition that one broker leads, until the metadata is refreshed. */
+  readonly leader: Address;
+  readonly leaderEpoch: number;
+  readonly topicId: string | undefined;
 }
 
 export const coordinatorKinds = { group: 0, transaction: 1 } as const;
@@ -42,13 +53,16 @@ function secureContextOf(ssl: KafkaSettings['ssl']): SecureContext | undefined {
 /** Knows the brokers, and which of them leads what. It connects when it is first needed. */
 export class Cluster {
   readonly outage: Outage;
+  readonly throttling: Throttling;
+  readonly transactionLimits = new TransactionLimits();
   /** For requests that are answered at once. */
   readonly links: Links;
   readonly #credentials: Credentials;
   readonly #closing = new AbortController();
   readonly #topics = new Set<string>();
   readonly #missingSince = new Map<string, number>();
-  #metadata: Metadata = { brokers: new Map(), controller: -1, topics: new Map() };
+  readonly #pins = new Map<string, { readonly id: string; readonly remade: () => Error }>();
+  #metadata: Metadata = { clusterId: undefined, brokers: new Map(), controller: -1, topics: new Map() };
   #isStale = true;
   #refreshing?: Promise<void>;
   #favourite = 0;
@@ -59,9 +73,11 @@ export class Cluster {
   ) {
     setMaxListeners(0, this.#closing.signal);
     this.outage = new Outage('Kafka', options.log);
+    this.throttling = new Throttling(options.clientId, options.log);
     this.#credentials = {
       clientId: options.clientId,
-      sasl: settings.sasl,
+      signIn: signInOf(settings, options.log),
+      throttling: this.throttling,
       tls: secureContextOf(settings.ssl),
     };
     this.links = new Links(this.#credentials, this.#closing.signal);
@@ -108,7 +124,7 @@ export class Cluster {
       throw error;
     }
     const isBusy = error.type === 'CONCURRENT_TRANSACTIONS';
-    await backOff.wait(error.message, signal, isBusy ? BUSY_GRACE_MS : undefined);
+    await backOff.wait(error, signal, isBusy ? BUSY_GRACE_MS : undefined);
     if (!isBusy) this.#isStale = true;
   }
 
@@ -143,36 +159,70 @@ export class Cluster {
 
   #refresh(): Promise<void> {
     this.#refreshing ??= this.anyBroker(async (link) => {
-      this.#metadata = await askMetadata(link, [...this.#topics]);
+      const metadata = await askMetadata(link, [...this.#topics]);
+      const [was, is] = [this.#metadata.clusterId, metadata.clusterId];
+      if (was !== undefined && is !== undefined && was !== is) {
+        throw new KafkaError(
+          'CLUSTER_CHANGED',
+          `The brokers were those of the Kafka cluster \`${was}\`, and one that answers now is of \`${is}\`. ` +
+            'Check that `kafka.brokers` names one cluster. If that has been replaced, start the job again.',
+        );
+      }
+      this.#metadata = metadata;
       this.#isStale = false;
     }).finally(() => (this.#refreshing = undefined));
     return this.#refreshing;
   }
 
-  /** A topic as the broker knows it now, or undefined if there is none. */
-  async describe(topic: string): Promise<TopicMetadata | undefined> {
-    const found = (await this.metadata([topic], 'fresh')).topics.get(topic);
-    if (!found || found.errorCode === UNKNOWN_TOPIC) return undefined;
-    if (found.errorCode !== 0) throw refusalFor(found.errorCode, `a description of \`${topic}\``);
-    return found;
+  /**
+   * From now on `topic` means the topic with this id. Any use of another of that name throws what `remade` gives.
+   * With no id, as on a broker that has none, it does nothing.
+   */
+  pin(topic: string, id: string | undefined, remade: () => Error): void {
+    if (id !== undefined) this.#pins.set(topic, { id, remade });
   }
 
-  /** The same object for each partition that one broker leads, until the metadata is refreshed. */
-  async leaderOf(place: TopicPartition): Promise<Address> {
+  /** Throws if the latest metadata shows that a pinned topic has been made again. */
+  async checkPins(): Promise<void> {
+    for (const topic of this.#pins.keys()) await this.#topic(topic);
+  }
+
+  async #topic(topic: string, freshness?: 'fresh'): Promise<TopicMetadata | undefined> {
+    const found = (await this.metadata([topic], freshness)).topics.get(topic);
+    const pin = this.#pins.get(topic);
+    if (pin && found?.id !== undefined && found.id !== pin.id) {
+      // What is cached may be older than the pin.
+      if (!freshness) return this.#topic(topic, 'fresh');
+      throw tagged(pin.remade(), { topic });
+    }
+    if (!found || found.errorCode === UNKNOWN_TOPIC) return undefined;
+    if (found.errorCode === 0) return found;
+    throw refusalFor(found.errorCode, `a description of \`${topic}\``, { topic });
+  }
+
+  /** A topic as the broker knows it now, or undefined if there is none. */
+  describe(topic: string): Promise<TopicMetadata | undefined> {
+    return this.#topic(topic, 'fresh');
+  }
+
+  async routeTo(place: TopicPartition): Promise<Route> {
     const { topic, partition } = place;
-    const { topics, brokers } = await this.metadata([topic]);
-    const { errorCode, leaders } = topics.get(topic) ?? { errorCode: UNKNOWN_TOPIC, leaders: [] };
-    if (errorCode === UNKNOWN_TOPIC || (errorCode === 0 && partition >= leaders.length)) {
+    const found = await this.#topic(topic);
+    if (!found || partition >= found.leaders.length) {
       const since = this.#missingSince.get(topic) ?? Date.now();
       this.#missingSince.set(topic, since);
       const remedy = Date.now() - since > MISSING_TOPIC_GRACE_MS ? 'stop' : 'retry';
-      throw new KafkaError('TOPIC_GONE', `Kafka has no ${partitionName(place)}. Was it deleted?`, remedy);
+      const message = `Kafka has no ${found ? partitionName(place) : `topic \`${topic}\``}. Was it deleted?`;
+      throw tagged(new KafkaError('TOPIC_GONE', message, remedy), { topic });
     }
-    if (errorCode !== 0) throw refusalFor(errorCode, `a description of \`${topic}\``);
     this.#missingSince.delete(topic);
-    const address = brokers.get(leaders[partition]);
-    if (!address) throw new KafkaError('LEADER_NOT_AVAILABLE', `No broker leads ${partitionName(place)}.`);
-    return address;
+    const leader = this.#metadata.brokers.get(found.leaders[partition]);
+    if (!leader) throw new KafkaError('LEADER_NOT_AVAILABLE', `No broker leads ${partitionName(place)}.`);
+    return { leader, leaderEpoch: found.leaderEpochs[partition], topicId: found.id };
+  }
+
+  async leaderOf(place: TopicPartition): Promise<Address> {
+    return (await this.routeTo(place)).leader;
   }
 
   async coordinatorOf(kind: keyof typeof coordinatorKinds, id: string): Promise<Address> {

@@ -1,39 +1,32 @@
 import { crc32c } from '@node-rs/crc32';
 import { attribute, header, MAGIC } from './batch-layout.js';
 import { KafkaError } from './errors.js';
+import { NO_EPOCH } from './metadata.js';
 import { partitionName, readInt64, type TopicPartition } from './wire.js';
+
+const MARKER_KEY_BYTES = 4;
 
 export interface AbortedTransaction {
   readonly producerId: number;
   readonly firstOffset: number;
 }
 
-/** A marker's record is a few one-byte fields, then its key: a 16-bit version and a 16-bit type. */
+/**
+ * A marker's record is a few short fields, then its key: a 16-bit version and a 16-bit type. Redpanda also writes
+ * control batches with longer keys, which can have zeros in the same place.
+ */
 function isAbortMarker(batch: Buffer): boolean {
   if (batch.readInt32BE(header.recordCount) === 0) return false;
   let at = header.records;
-  // Its length, attributes, timestamp, offset and key length.
-  for (let field = 0; field < 5; field++) while (batch[at++] & 0x80);
-  return batch.readInt16BE(at + 2) === 0;
+  // Its length, attributes, timestamp and offset.
+  for (let field = 0; field < 4; field++) while (batch[at++] & 0x80);
+  const hasMarkerKey = batch[at] === 2 * MARKER_KEY_BYTES;
+  return hasMarkerKey && batch.readInt16BE(at + 3) === 0;
 }
 
-/**
- * Splits one partition's share of a fetch into the batches that a reader of committed records may see.
- * `nextOffset` comes from the batch headers, so it passes markers, aborted batches and the holes and empty
- * batches that compaction leaves.
- */
-export function committedBatches(
-  place: TopicPartition,
-  fetchOffset: number,
-  bytes: Buffer,
-  aborted: readonly AbortedTransaction[],
-): { batches: Buffer[]; nextOffset: number } {
-  // The broker lists them in the order in which they were aborted.
-  const ahead = aborted.toSorted((a, b) => b.firstOffset - a.firstOffset);
-  const aborting = new Set<number>();
+/** Splits one partition's share of a fetch into batches, and checks them. */
+export function wholeBatches(place: TopicPartition, bytes: Buffer): Buffer[] {
   const batches: Buffer[] = [];
-  let nextOffset = fetchOffset;
-
   for (let at = 0; at + header.leaderEpoch <= bytes.length;) {
     const size = header.leaderEpoch + bytes.readUInt32BE(at + header.length);
     // The broker cuts the last batch at the size that was asked for.
@@ -49,8 +42,31 @@ export function committedBatches(
         'DAMAGED',
         `The batch at offset ${baseOffset} of ${partitionName(place)} fails its checksum.`,
       );
+    batches.push(batch);
+  }
+  return batches;
+}
 
-    const lastOffset = baseOffset + batch.readInt32BE(header.lastOffsetDelta);
+/**
+ * The batches of a fetch that a reader of committed records may see. `nextOffset` comes from the batch headers, so it
+ * passes markers, aborted batches and the holes and empty batches that compaction leaves. `lastEpoch` is the leader
+ * epoch in which the last of all these was written.
+ */
+export function committedBatches(
+  place: TopicPartition,
+  fetchOffset: number,
+  bytes: Buffer,
+  aborted: readonly AbortedTransaction[],
+): { batches: Buffer[]; nextOffset: number; lastEpoch: number } {
+  // The broker lists them in the order in which they were aborted.
+  const ahead = aborted.toSorted((a, b) => b.firstOffset - a.firstOffset);
+  const aborting = new Set<number>();
+  const all = wholeBatches(place, bytes);
+  const batches: Buffer[] = [];
+  let nextOffset = fetchOffset;
+
+  for (const batch of all) {
+    const lastOffset = readInt64(batch, header.baseOffset) + batch.readInt32BE(header.lastOffsetDelta);
     const attributes = batch.readInt16BE(header.attributes);
     const producerId = readInt64(batch, header.producerId);
     nextOffset = Math.max(nextOffset, lastOffset + 1);
@@ -63,5 +79,5 @@ export function committedBatches(
       if (batch.readInt32BE(header.recordCount) > 0) batches.push(batch);
     }
   }
-  return { batches, nextOffset };
+  return { batches, nextOffset, lastEpoch: all.at(-1)?.readInt32BE(header.leaderEpoch) ?? NO_EPOCH };
 }

@@ -19,25 +19,36 @@ export class Coordinator {
   async link(): Promise<Link> {
     const address = this.#address ?? (await this.cluster.coordinatorOf(this.kind, this.id));
     this.#address = undefined;
-    const link = this.links.to(address);
+    // A write that is over its quota silences its connection, and would keep its transaction open for as long.
+    const link = this.links.to(address, this.cluster.throttling.hasThrottledWrites ? 'coordinator' : '');
     await link.ready();
     this.#address = address;
     return link;
   }
 
   /** One try. */
-  async ask<T>(request: (broker: Broker) => Promise<T>, limitMs?: number): Promise<T> {
-    const link = await this.link();
-    try {
-      return await link.ask(`the ${this.kind} \`${this.id}\``, ({ broker }) => request(broker), limitMs);
-    } catch (error) {
-      if (!isKafkaError(error, 'CONCURRENT_TRANSACTIONS', 'REBALANCE_IN_PROGRESS')) this.#address = undefined;
-      throw error;
-    }
+  ask<T>(request: (broker: Broker) => Promise<T>, limitMs?: number): Promise<T> {
+    const subject = `the ${this.kind} \`${this.id}\``;
+    return this.#try((link) => link.ask(subject, ({ broker }) => request(broker), limitMs));
   }
 
   /** Tries until there is an answer. Only for requests that do no harm when repeated. */
   insist<T>(request: (broker: Broker) => Promise<T>): Promise<T> {
     return this.cluster.retrying(() => this.ask(request), this.links.signal);
+  }
+
+  /** The same, for a request that kafkajs does not encode. */
+  insistOn<T>(request: (link: Link) => Promise<T>): Promise<T> {
+    return this.cluster.retrying(() => this.#try(request), this.links.signal);
+  }
+
+  async #try<T>(request: (link: Link) => Promise<T>): Promise<T> {
+    const link = await this.link();
+    try {
+      return await request(link);
+    } catch (error) {
+      if (!isKafkaError(error, 'CONCURRENT_TRANSACTIONS', 'REBALANCE_IN_PROGRESS')) this.#address = undefined;
+      throw error;
+    }
   }
 }

@@ -1,4 +1,5 @@
 import { GeoweirError } from '../model/errors.js';
+import { tagged } from '../model/log.js';
 
 /**
  * What to do about a failure:
@@ -21,6 +22,7 @@ const remedies = new Map<string, Remedy>([
     'FENCED_LEADER_EPOCH',
     'GROUP_COORDINATOR_NOT_AVAILABLE',
     'GROUP_LOAD_IN_PROGRESS',
+    'INCONSISTENT_TOPIC_ID',
     'KAFKA_STORAGE_ERROR',
     'LEADER_NOT_AVAILABLE',
     'NETWORK_EXCEPTION',
@@ -30,10 +32,11 @@ const remedies = new Map<string, Remedy>([
     'NOT_ENOUGH_REPLICAS_AFTER_APPEND',
     'NOT_LEADER_FOR_PARTITION',
     'OFFSET_NOT_AVAILABLE',
-    'OPERATION_NOT_ATTEMPTED',
     'REPLICA_NOT_AVAILABLE',
     'REQUEST_TIMED_OUT',
+    'THROTTLING_QUOTA_EXCEEDED',
     'UNKNOWN_LEADER_EPOCH',
+    'UNKNOWN_TOPIC_ID',
     'UNKNOWN_TOPIC_OR_PARTITION',
   ].map((type) => [type, 'retry'] as const),
   ...[
@@ -42,8 +45,11 @@ const remedies = new Map<string, Remedy>([
     'INVALID_PRODUCER_ID_MAPPING',
     'INVALID_TXN_STATE',
     'KAFKAJS_UNKNOWN_ERROR_CODE',
+    'OPERATION_NOT_ATTEMPTED',
     'OUT_OF_ORDER_SEQUENCE_NUMBER',
+    'PRODUCER_FENCED',
     'REBALANCE_IN_PROGRESS',
+    'TRANSACTION_ABORTABLE',
     'TRANSACTION_COORDINATOR_FENCED',
     'UNKNOWN',
     'UNKNOWN_MEMBER_ID',
@@ -66,10 +72,40 @@ export function isKafkaError(error: unknown, ...types: string[]): error is Kafka
   return error instanceof KafkaError && types.includes(error.type);
 }
 
+/** Of several failures of one piece of work, the first of those that are hardest to get over. */
+export function gravest<Thrown>(errors: readonly Thrown[]): Thrown {
+  const needs = (remedy: Remedy) => (error: Thrown) =>
+    (error instanceof KafkaError ? error.remedy : 'stop') === remedy;
+  return errors.find(needs('stop')) ?? errors.find(needs('restart')) ?? errors[0];
+}
+
+/** The ACL that a request needs. */
+export interface TopicAccess {
+  readonly topic: string;
+  /** Undefined where any will do, as each implies `Describe`. */
+  readonly operation?: 'Read' | 'Write' | 'Delete';
+}
+
+function aclAdvice(type: string, access: TopicAccess | undefined): string {
+  if (!type.endsWith('AUTHORIZATION_FAILED')) return '';
+  const list = ' docs/deploy.md lists the ACLs that are needed.';
+  if (type.startsWith('TRANSACTIONAL_ID')) return ` Allow \`Write\` on the transactional id.${list}`;
+  if (!type.startsWith('TOPIC') || !access) return list;
+  const { topic, operation } = access;
+  if (operation) return ` Allow \`${operation}\` on the topic \`${topic}\`.${list}`;
+  return ` Allow \`Read\` on the topic \`${topic}\` to read it, or \`Write\` to write to it.${list}`;
+}
+
 /** A broker's refusal of a request. `subject` says what was asked, such as "reading `trips`". */
-export function refusal(type: string, explanation: string, subject: string): KafkaError {
-  const advice = type.endsWith('AUTHORIZATION_FAILED')
-    ? ' docs/deploy.md lists the ACLs that are needed.'
-    : '';
-  return new KafkaError(type, `Kafka refused ${subject}: ${explanation} (${type}).${advice}`);
+export function refusal(
+  type: string,
+  explanation: string,
+  subject: string,
+  access?: TopicAccess,
+): KafkaError {
+  const error = new KafkaError(
+    type,
+    `Kafka refused ${subject}: ${explanation} (${type}).${aclAdvice(type, access)}`,
+  );
+  return access ? tagged(error, { topic: access.topic }) : error;
 }

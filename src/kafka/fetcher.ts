@@ -1,13 +1,15 @@
-import type { Cluster } from './cluster.js';
+import type { Cluster, Route } from './cluster.js';
 import { committedBatches } from './committed-batches.js';
 import { isKafkaError } from './errors.js';
-import { askRecords, type Fetched } from './fetch-request.js';
+import { askRecords, type Fetched, type Wanted } from './fetch-request.js';
 import { hold, letGo } from './frames.js';
 import type { Links } from './link.js';
+import { NO_EPOCH } from './metadata.js';
 import { BackOff } from './outage.js';
 import { PartitionReader } from './partition-reader.js';
 import { loadCodecsOf, RecordCursor } from './record-cursor.js';
 import type { Address } from './spec.js';
+import { checkNotTruncated } from './truncation.js';
 import { partitionName, refusalFor, type TopicPartition } from './wire.js';
 
 /** A partition that catches up joins the next long poll, so this is also the longest that it can wait. */
@@ -15,6 +17,14 @@ const LONG_POLL_MS = 250;
 /** While no partition is behind or new, none waits for a poll, and fewer polls make an idle process cheaper. */
 const QUIET_POLL_MS = 700;
 const QUIET_AFTER_MS = 3000;
+/**
+ * How long a read from tiered storage may take, on brokers that take that from the fetch. It doubles whenever it was
+ * too short. A fetch of partitions that are behind asks for no bytes at least, so nothing else waits this long.
+ */
+const FIRST_REMOTE_WAIT_MS = 500;
+const MAX_REMOTE_WAIT_MS = 32_000;
+/** A broker's timer may end a little before ours. */
+const TIMER_SLACK = 0.9;
 /** A batch that the network damaged reads well the next time. */
 const CHECKSUM_TRIES = 3;
 
@@ -22,7 +32,7 @@ interface Subscription {
   readonly key: string;
   readonly reader: PartitionReader;
   readonly backOff: BackOff;
-  leader?: Address;
+  route?: Route;
   /** Being fetched, or waiting for its leader. */
   isBusy: boolean;
   isAtEnd: boolean;
@@ -34,12 +44,19 @@ type Members = Map<string, Subscription>;
 
 interface Lane {
   readonly links: Links;
-  readonly maxWaitMs: number;
+  readonly name: string;
   /** The brokers that have a request of this lane in hand. */
   readonly asking: Set<string>;
 }
 
 const keyOf = ({ topic, partition }: TopicPartition): string => `${topic}/${partition}`;
+const wantedBy = ({ reader: { topic, partition, fetchOffset }, route }: Subscription): Wanted => ({
+  topic,
+  partition,
+  fetchOffset,
+  topicId: route?.topicId,
+  leaderEpoch: route?.leaderEpoch,
+});
 const asError = (error: unknown): Error => (error instanceof Error ? error : new Error(String(error)));
 
 /**
@@ -58,18 +75,26 @@ export class Fetcher {
   readonly #behind: Lane;
   readonly #atEnd: Lane;
   #stirredAt = performance.now();
+  #remoteWaitMs = FIRST_REMOTE_WAIT_MS;
 
   constructor(private readonly cluster: Cluster) {
-    const lane = (maxWaitMs: number): Lane => ({ ...cluster.openLinks(), maxWaitMs, asking: new Set() });
-    this.#behind = lane(0);
-    this.#atEnd = lane(LONG_POLL_MS);
+    const lane = (name: string): Lane => ({ ...cluster.openLinks(), name, asking: new Set() });
+    this.#behind = lane('behind');
+    this.#atEnd = lane('at end');
     cluster.links.signal.addEventListener('abort', () => {
       for (const { reader } of this.#subscriptions) reader.fail(asError(cluster.links.signal.reason));
     });
   }
 
-  open(place: TopicPartition, offset: number, onNews: () => void = () => undefined): PartitionReader {
+  /** `lastEpoch` is the leader epoch of the batch before `offset`, for a reader that resumes. */
+  open(
+    place: TopicPartition,
+    offset: number,
+    onNews: () => void = () => undefined,
+    lastEpoch = NO_EPOCH,
+  ): PartitionReader {
     const reader = new PartitionReader(place, offset, onNews, () => this.#dispatch());
+    reader.lastEpoch = lastEpoch;
     const backOff = new BackOff(this.cluster.outage);
     const subscription = {
       key: keyOf(place),
@@ -87,12 +112,14 @@ export class Fetcher {
   /** Frees the subscription once its leader is known, after waiting out `failure` if there was one. */
   async #findLeader(subscription: Subscription, failure?: unknown): Promise<void> {
     const { reader, backOff } = subscription;
-    subscription.leader = undefined;
+    subscription.route = undefined;
     subscription.isAtEnd = false;
-    while (!subscription.leader && !reader.isClosed) {
+    while (!subscription.route && !reader.isClosed) {
       try {
+        if (reader.failsIfMissing && isKafkaError(failure, 'UNKNOWN_TOPIC_OR_PARTITION', 'TOPIC_GONE'))
+          throw failure;
         if (failure) await this.cluster.recover(failure, backOff, this.cluster.links.signal);
-        subscription.leader = await this.cluster.leaderOf(reader).catch((error: unknown) => {
+        subscription.route = await this.#route(subscription).catch((error: unknown) => {
           failure = error;
           return undefined;
         });
@@ -104,10 +131,18 @@ export class Fetcher {
     this.#dispatch();
   }
 
+  /** A fetch names its leader's epoch, so no change of leader gets past this check. */
+  async #route({ reader, backOff }: Subscription): Promise<Route> {
+    const route = await this.cluster.routeTo(reader);
+    await checkNotTruncated(this.cluster.links.to(route.leader), route, reader, backOff.failingMs);
+    return route;
+  }
+
   #dispatch(): void {
     const requests = new Map<string, { lane: Lane; leader: Address; members: Members }>();
     for (const subscription of this.#subscriptions) {
-      const { reader, leader } = subscription;
+      const { reader } = subscription;
+      const leader = subscription.route?.leader;
       if (subscription.isBusy) continue;
       if (reader.isClosed || !leader) {
         subscription.backOff.reset(false);
@@ -116,7 +151,7 @@ export class Fetcher {
         subscription.isAtEnd = false;
       } else {
         const lane = subscription.isAtEnd ? this.#atEnd : this.#behind;
-        const name = `${leader.host}:${leader.port}/${lane.maxWaitMs}`;
+        const name = `${leader.host}:${leader.port}/${lane.name}`;
         if (lane.asking.has(name)) continue;
         const request = requests.get(name) ?? { lane, leader, members: new Map<string, Subscription>() };
         // A request can name a partition only once.
@@ -146,16 +181,29 @@ export class Fetcher {
   async #fetch(lane: Lane, leader: Address, members: Members): Promise<void> {
     const askedAt = performance.now();
     if (lane === this.#behind) this.#stirredAt = askedAt;
-    const maxWaitMs = askedAt - this.#stirredAt > QUIET_AFTER_MS ? QUIET_POLL_MS : lane.maxWaitMs;
+    const pollMs = askedAt - this.#stirredAt > QUIET_AFTER_MS ? QUIET_POLL_MS : LONG_POLL_MS;
+    const isBehind = lane === this.#behind;
+    const maxWaitMs = isBehind ? this.#remoteWaitMs : pollMs;
     let answers: Map<string, Fetched>;
     try {
-      const readers = [...members.values()].map(({ reader }) => reader);
-      const fetched = await askRecords(lane.links.to(leader), readers, maxWaitMs);
+      const fetched = await askRecords(
+        lane.links.to(leader),
+        [...members.values()].map(wantedBy),
+        maxWaitMs,
+        { minBytes: isBehind ? 0 : 1 },
+      );
       answers = new Map(fetched.map((answer) => [keyOf(answer), answer]));
     } catch (error) {
       for (const subscription of members.values()) void this.#findLeader(subscription, error);
       return;
     }
+    const isStarved = ({ key, reader }: Subscription): boolean => {
+      const answer = answers.get(key);
+      return answer?.bytes.length === 0 && reader.fetchOffset < answer.stableOffset;
+    };
+    const hasTimedOut = isBehind && performance.now() - askedAt >= maxWaitMs * TIMER_SLACK;
+    if (hasTimedOut && [...members.values()].some(isStarved))
+      this.#remoteWaitMs = Math.min(MAX_REMOTE_WAIT_MS, 2 * maxWaitMs);
     for (const { bytes } of answers.values()) hold(bytes);
     for (const [key, subscription] of members) {
       // A broker that throttles us answers with no partitions.
@@ -172,8 +220,12 @@ export class Fetcher {
 
   async #deliver(subscription: Subscription, answer: Fetched, askedAt: number): Promise<void> {
     const { reader } = subscription;
-    if (answer.errorCode !== 0) throw refusalFor(answer.errorCode, `to read ${partitionName(reader)}`);
-    const { batches, nextOffset } = committedBatches(
+    if (answer.errorCode !== 0)
+      throw refusalFor(answer.errorCode, `to read ${partitionName(reader)}`, {
+        operation: 'Read',
+        topic: reader.topic,
+      });
+    const { batches, nextOffset, lastEpoch } = committedBatches(
       reader,
       reader.fetchOffset,
       answer.bytes,
@@ -190,7 +242,7 @@ export class Fetcher {
     }
     this.#stirredAt = performance.now();
     const records = new RecordCursor(reader, batches, reader.fetchOffset);
-    reader.deliver(answer, askedAt, { records, nextOffset, bytes: answer.bytes });
+    reader.deliver(answer, askedAt, { records, nextOffset, lastEpoch, bytes: answer.bytes });
     this.#subscriptions.delete(subscription);
     this.#subscriptions.add(subscription);
   }

@@ -5,6 +5,7 @@
 import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
 import { Bodies, TICKET_BYTES } from './bodies.js';
+import type { SaslOptions } from './sign-in.js';
 import type { BrokerVersions } from './versions.js';
 
 const load = createRequire(import.meta.url);
@@ -79,14 +80,7 @@ export interface Broker {
     transactionalId: string | null;
     transactionTimeout: number;
   }): Promise<{ producerId: string; producerEpoch: number }>;
-  addPartitionsToTxn(request: Producing & { topics: ByTopic<number> }): Promise<unknown>;
   addOffsetsToTxn(request: Producing & { groupId: string }): Promise<unknown>;
-  txnOffsetCommit(
-    request: Producing & {
-      groupId: string;
-      topics: ByTopic<{ partition: number; offset: number; metadata: string }>;
-    },
-  ): Promise<unknown>;
   endTxn(request: Producing & { transactionResult: boolean }): Promise<unknown>;
 }
 
@@ -100,11 +94,12 @@ export interface ConnectionOptions {
   host: string;
   port: number;
   clientId: string;
-  sasl?: { mechanism: string; username: string; password: string };
+  sasl?: SaslOptions;
   socketFactory(options: { onConnect: () => void }): Socket;
 }
 
 interface Connection {
+  sessionLifetime: { toString(): string };
   send<T>(exchange: {
     request: Api & { encode(): object };
     response: { decode(bytes: Buffer): T; parse(decoded: T): T };
@@ -166,14 +161,27 @@ const NEVER_MS = 600_000;
 export interface KafkajsBroker {
   readonly broker: Broker;
   /** Sends a request that we have encoded, on the same connection, and decodes the answer's bytes. */
-  exchange<T extends { clientSideThrottleTime: number }>(
+  exchange<T extends { throttleMs: number } | { clientSideThrottleTime: number }>(
     api: Api,
     body: readonly Buffer[],
     decode: (bytes: Buffer) => T,
   ): Promise<T>;
 }
 
-export function kafkajsBroker(options: ConnectionOptions): KafkajsBroker {
+/** From these versions on, a broker answers at once and leaves the waiting to the client (KIP-219). Before, it answers late. */
+const firstClientThrottledVersions: Partial<Record<string, number>> = {
+  Produce: 6,
+  Fetch: 8,
+  Metadata: 6,
+  AddPartitionsToTxn: 1,
+  TxnOffsetCommit: 1,
+};
+
+/** `onThrottle` hears of each answer that a quota has delayed, and of how long the connection must now stay silent. */
+export function kafkajsBroker(
+  options: ConnectionOptions,
+  onThrottle: (request: string, throttleMs: number, silenceMs: number) => void,
+): KafkajsBroker {
   const bodies = new Bodies();
   const connectionPool = new PoolClass({
     ...options,
@@ -183,12 +191,28 @@ export function kafkajsBroker(options: ConnectionOptions): KafkajsBroker {
     requestTimeout: NEVER_MS,
     enforceRequestTimeout: false,
   });
+  const [connection] = connectionPool.pool;
+  // kafkajs signs in again 10 s before a session ends, so for every request of a shorter one, which the broker refuses.
+  Object.defineProperty(connection, 'reauthenticationThreshold', {
+    get: () => 0.15 * Number(connection.sessionLifetime.toString()),
+  });
   return {
     broker: new BrokerClass({ connectionPool, logger, allowAutoTopicCreation: false }),
     exchange: (api, body, decode) =>
-      connectionPool.pool[0].send({
+      connection.send({
         request: { ...api, encode: () => new Encoder(TICKET_BYTES).writeBuffer(bodies.ticketFor(body)) },
-        response: { decode, parse: (decoded) => decoded },
+        response: {
+          decode(bytes) {
+            const decoded = decode(bytes);
+            const throttleMs = 'throttleMs' in decoded ? decoded.throttleMs : decoded.clientSideThrottleTime;
+            const silenceMs =
+              api.apiVersion >= (firstClientThrottledVersions[api.apiName] ?? 0) ? throttleMs : 0;
+            if (throttleMs > 0) onThrottle(api.apiName, throttleMs, silenceMs);
+            // kafkajs holds later requests back for this long.
+            return Object.assign(decoded, { clientSideThrottleTime: silenceMs });
+          },
+          parse: (decoded) => decoded,
+        },
       }),
   };
 }

@@ -1,10 +1,20 @@
 import { connect, isIP, type Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { connect as connectSecurely, type SecureContext } from 'node:tls';
 import { codeOf, GeoweirError, messageOf } from '../model/errors.js';
 import { KafkaError, NO_ANSWER, refusal } from './errors.js';
 import { frameReading } from './frames.js';
-import { kafkajsBroker, protocolErrorOf, unsentApiKeyOf, type Api, type KafkajsBroker } from './kafkajs.js';
-import type { Address, KafkaSettings } from './spec.js';
+import {
+  kafkajsBroker,
+  protocolErrorOf,
+  unsentApiKeyOf,
+  type Api,
+  type ConnectionOptions,
+  type KafkajsBroker,
+} from './kafkajs.js';
+import type { SignIn } from './sign-in.js';
+import type { Address } from './spec.js';
+import type { Throttling } from './throttling.js';
 import {
   apiKeyOf,
   bestVersion,
@@ -17,7 +27,9 @@ import {
 export interface Credentials {
   readonly clientId: string;
   readonly tls?: SecureContext;
-  readonly sasl?: KafkaSettings['sasl'];
+  readonly signIn?: SignIn;
+  /** Where to report a quota's delays. */
+  readonly throttling?: Throttling;
 }
 
 const CONNECT_LIMIT_MS = 10_000;
@@ -35,19 +47,20 @@ export class Link {
   #connecting?: Promise<void>;
   #isConnected = false;
   #closedBy?: Error;
+  #throttledUntilMs = -Infinity;
   #missing: readonly MissingApi[] = [];
 
   constructor(
     { host, port }: Address,
     private readonly credentials: Credentials,
   ) {
-    const { clientId, sasl, tls } = credentials;
+    const { clientId, signIn, tls, throttling } = credentials;
     this.#name = `${host}:${port}`;
-    this.#client = kafkajsBroker({
+    const options: ConnectionOptions = {
       host,
       port,
       clientId,
-      sasl,
+      sasl: signIn?.optionsFor((error) => this.close(error)),
       socketFactory: ({ onConnect }) => {
         if (this.#socket || this.#closedBy) throw new Error('the connection was closed');
         const servername = isIP(host) ? undefined : host;
@@ -60,7 +73,16 @@ export class Link {
           .on('error', (error) => this.close(error))
           .on('end', () => this.close(new Error('it closed the connection')));
       },
+    };
+    this.#client = kafkajsBroker(options, (request, throttleMs, silenceMs) => {
+      this.#throttledUntilMs = Math.max(this.#throttledUntilMs, performance.now() + silenceMs);
+      throttling?.note(request, throttleMs);
     });
+  }
+
+  /** For how much longer the broker reads no request from this connection, because of a quota. */
+  get throttledForMs(): number {
+    return Math.max(0, this.#throttledUntilMs - performance.now());
   }
 
   get isClosed(): boolean {
@@ -126,7 +148,13 @@ export class Link {
   }
 
   async #guard<T>(subject: string, limitMs: number, request: () => Promise<T>): Promise<T> {
-    const timer = setTimeout(() => this.close(new Error(`no answer in ${limitMs / 1000} s`)), limitMs);
+    const expire = (): void => {
+      // Time spent throttled does not count. A new connection would only send the same bytes against the quota again.
+      const leftMs = this.#throttledUntilMs + limitMs - performance.now();
+      if (leftMs > 0) timer = setTimeout(expire, leftMs);
+      else this.close(new Error(`no answer in ${limitMs / 1000} s`));
+    };
+    let timer = setTimeout(expire, limitMs);
     let abandon: (error: Error) => void = () => undefined;
     try {
       if (this.#closedBy) throw this.#closedBy;
@@ -147,13 +175,13 @@ export class Link {
     const unsent = unsentApiKeyOf(error);
     if (unsent !== undefined && this.#isConnected) return this.#unsupported(unsent);
     const answer = protocolErrorOf(error);
-    if (answer && this.#isConnected) return refusal(answer.type, answer.message, subject);
+    if (answer && this.#isConnected && answer.type !== 'SASL_AUTHENTICATION_FAILED')
+      return refusal(answer.type, answer.message, subject);
     this.close();
-    const { sasl, tls } = this.credentials;
+    const { signIn, tls } = this.credentials;
     const cause = messageOf(error) || (codeOf(error) ?? 'no connection');
-    if (sasl && (answer || (error instanceof Error && error.name === 'KafkaJSSASLAuthenticationError'))) {
-      const who = `\`${sasl.username}\` with ${sasl.mechanism}`;
-      const message = `Kafka at ${this.#name} did not let in ${who}. Check \`kafka.sasl\`. (${cause})`;
+    if (signIn && (answer || (error instanceof Error && error.name === 'KafkaJSSASLAuthenticationError'))) {
+      const message = `Kafka at ${this.#name} did not let in ${signIn.who}. Check \`kafka.sasl\`. (${cause})`;
       return new KafkaError('SASL_AUTHENTICATION_FAILED', message);
     }
     if (tls && /CERT|SIGNATURE|^ERR_SSL|^ERR_TLS/.test(codeOf(error) ?? ''))
@@ -177,9 +205,20 @@ export class Links {
     signal.addEventListener('abort', () => this.#links.forEach((link) => link.close()), { once: true });
   }
 
-  to(address: Address): Link {
+  /** The longest that any of these must yet stay silent. */
+  get throttledForMs(): number {
+    return Math.max(0, ...[...this.#links.values()].map((link) => link.throttledForMs));
+  }
+
+  async unthrottled(): Promise<void> {
+    const { throttledForMs, signal } = this;
+    if (throttledForMs > 0) await sleep(throttledForMs, undefined, { signal });
+  }
+
+  /** Each `lane` is a connection of its own. */
+  to(address: Address, lane = ''): Link {
     this.signal.throwIfAborted();
-    const name = `${address.host}:${address.port}`;
+    const name = `${address.host}:${address.port}/${lane}`;
     let link = this.#links.get(name);
     if (!link || link.isClosed) this.#links.set(name, (link = new Link(address, this.credentials)));
     return link;

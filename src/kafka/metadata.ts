@@ -1,16 +1,30 @@
 import type { Link } from './link.js';
 import type { Address } from './spec.js';
-import { WireReader, WireWriter } from './wire.js';
+import { NO_TOPIC_ID, WireReader, WireWriter } from './wire.js';
 
-const METADATA = { apiKey: 3, apiVersion: 6, apiName: 'Metadata' };
+const FIRST_FLEXIBLE_VERSION = 9;
+/** Before this version, a broker reports stale leader epochs while a partition is being reassigned. */
+const FIRST_RELIABLE_EPOCH_VERSION = 9;
+const OPERATIONS_OMITTED = -(2 ** 31);
+
+export const NO_EPOCH = -1;
 
 export interface TopicMetadata {
   readonly errorCode: number;
+  /** Differs from that of an earlier topic of the same name. Brokers before Kafka 2.8 give none. */
+  readonly id: string | undefined;
   /** The node that leads each partition, by partition number, or -1 where none does. */
   readonly leaders: readonly number[];
+  /** By partition number. Each grows when the partition gets a new leader, or is `NO_EPOCH`. */
+  readonly leaderEpochs: readonly number[];
+  /** The nodes that hold each partition, by partition number. */
+  readonly replicas: readonly (readonly number[])[];
+  /** A bit for each ACL operation that the user may do, if that was asked and the broker can say. */
+  readonly operations?: number;
 }
 
 export interface Metadata {
+  readonly clusterId: string | undefined;
   readonly brokers: ReadonlyMap<number, Address>;
   readonly controller: number;
   readonly topics: ReadonlyMap<string, TopicMetadata>;
@@ -18,35 +32,66 @@ export interface Metadata {
 
 /**
  * Describes `topics`, or all that the user may see, and never creates one. kafkajs's decoder is not used
- * because it discards the whole answer when one partition has no leader.
+ * because it discards the whole answer when one partition has no leader, and knows no topic ids.
  */
-export function askMetadata(link: Link, topics: readonly string[] | undefined): Promise<Metadata> {
-  const request = new WireWriter();
-  request.array(topics, (topic) => request.string(topic)).int8(0);
+export async function askMetadata(
+  link: Link,
+  topics: readonly string[] | undefined,
+  { withOperations = false } = {},
+): Promise<Metadata> {
+  const api = await link.api('Metadata');
+  const version = api.apiVersion;
+  const request = new WireWriter(version >= FIRST_FLEXIBLE_VERSION);
+  request.array(topics, (topic) => {
+    if (version >= 10) request.uuid(NO_TOPIC_ID);
+    request.string(topic).tags();
+  });
+  // Whether to create topics, to list what is allowed on the cluster, and on each topic.
+  request.int8(0);
+  if (version >= 8 && version <= 10) request.int8(0);
+  if (version >= 8) request.int8(Number(withOperations));
+  const body = request.tags().finish();
   return link.ask('a description of the cluster', (client) =>
-    client.exchange(METADATA, request.finish(), decode),
+    client.exchange(api, body, (bytes) => decode(bytes, version)),
   );
 }
 
-function decode(bytes: Buffer): Metadata & { clientSideThrottleTime: number } {
-  const wire = new WireReader(bytes);
-  const clientSideThrottleTime = wire.int32();
+function decode(bytes: Buffer, version: number): Metadata & { throttleMs: number } {
+  const wire = new WireReader(bytes, version >= FIRST_FLEXIBLE_VERSION);
+  const throttleMs = wire.int32();
   const brokers = wire.array((): [number, Address] => {
-    const [node, host, port] = [wire.int32(), wire.string(), wire.int32(), wire.string()];
+    const [node, host, port] = [wire.int32(), wire.string(), wire.int32(), wire.string(), wire.tags()];
     return [node, { host, port }];
   });
-  wire.string();
-  const controller = wire.int32();
-  const topics = wire.array((): [string, TopicMetadata] => {
-    const [errorCode, name] = [wire.int16(), wire.string(), wire.skip(1)];
-    const leaders: number[] = [];
-    wire.array(() => {
-      wire.skip(2);
-      leaders[wire.int32()] = wire.int32();
-      // Replicas, those in sync, and those offline.
-      for (let list = 0; list < 3; list++) wire.skip(4 * wire.int32());
-    });
-    return [name, { errorCode, leaders }];
+  const [clusterId, controller] = [wire.string() || undefined, wire.int32()];
+  const topics = wire.array(() => decodeTopic(wire, version));
+  return { throttleMs, clusterId, brokers: new Map(brokers), controller, topics: new Map(topics) };
+}
+
+function decodeTopic(wire: WireReader, version: number): [string, TopicMetadata] {
+  const [errorCode, name, id] = [wire.int16(), wire.string(), version >= 10 ? wire.uuid() : NO_TOPIC_ID];
+  wire.skip(1);
+  const leaders: number[] = [];
+  const leaderEpochs: number[] = [];
+  const replicas: number[][] = [];
+  const nodes = (): number[] => wire.array(() => wire.int32());
+  wire.array(() => {
+    wire.skip(2);
+    const partition = wire.int32();
+    leaders[partition] = wire.int32();
+    const epoch = version >= 7 ? wire.int32() : NO_EPOCH;
+    leaderEpochs[partition] = version >= FIRST_RELIABLE_EPOCH_VERSION ? epoch : NO_EPOCH;
+    replicas[partition] = nodes();
+    // Those in sync, and those offline.
+    nodes();
+    if (version >= 5) nodes();
+    wire.tags();
   });
-  return { clientSideThrottleTime, brokers: new Map(brokers), controller, topics: new Map(topics) };
+  const allowed = version >= 8 ? wire.int32() : OPERATIONS_OMITTED;
+  wire.tags();
+  const operations = allowed === OPERATIONS_OMITTED ? undefined : allowed;
+  return [
+    name,
+    { errorCode, id: id === NO_TOPIC_ID ? undefined : id, leaders, leaderEpochs, replicas, operations },
+  ];
 }

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Log } from '../model/log.js';
+import { fieldsOf, type Log } from '../model/log.js';
 
 const FIRST_WAIT_MS = 4;
 const LONGEST_WAIT_MS = 2000;
@@ -24,11 +24,12 @@ export class Outage {
     return [...this.#causes.values()].at(-1);
   }
 
-  note(waiter: BackOff, cause: string): void {
-    this.#causes.set(waiter, cause);
+  note(waiter: BackOff, cause: string | Error): void {
+    const message = typeof cause === 'string' ? cause : cause.message;
+    this.#causes.set(waiter, message);
     if (this.#loggedAt !== undefined && Date.now() - this.#loggedAt < REMINDER_MS) return;
     this.#loggedAt = Date.now();
-    this.log.warn(`${cause} Trying again.`);
+    this.log.warn(`${message} Trying again.`, fieldsOf(cause));
   }
 
   clear(waiter: BackOff, hasRecovered: boolean): void {
@@ -52,7 +53,7 @@ export class BackOff {
     return this.#failingSince === undefined ? 0 : Date.now() - this.#failingSince;
   }
 
-  async wait(cause: string, signal: AbortSignal, graceMs = GRACE_MS): Promise<void> {
+  async wait(cause: string | Error, signal: AbortSignal, graceMs = GRACE_MS): Promise<void> {
     this.#failingSince ??= Date.now();
     if (this.failingMs >= graceMs) this.outage.note(this, cause);
     try {

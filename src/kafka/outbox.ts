@@ -9,6 +9,7 @@ import {
   type Payload,
 } from './batch-builder.js';
 import { header } from './batch-layout.js';
+import { MAX_TRANSACTION_BYTES } from './transaction-limits.js';
 import type { TopicPartition } from './wire.js';
 
 /** A topic that is written to. */
@@ -25,7 +26,6 @@ export interface Parcel extends TopicPartition {
   readonly batches: BatchBuilder[];
 }
 
-const FULL_BYTES = 16 << 20;
 const FULL_BATCH_BYTES = 1_000_000;
 const FIRST_BATCH_BYTES = 2048;
 const NO_HEADERS: Headers = [];
@@ -40,9 +40,12 @@ export class Outbox {
   #sizeBytes = 0;
   #topics = new Map<string, (Parcel | undefined)[]>();
 
+  /** `full.sizeBytes` may change at any time. */
+  constructor(private readonly full: { readonly sizeBytes: number } = { sizeBytes: MAX_TRANSACTION_BYTES }) {}
+
   /** Whether to send what waits without delay, so that memory stays bounded and transactions short. */
   get isFull(): boolean {
-    return this.#sizeBytes >= FULL_BYTES;
+    return this.#sizeBytes >= this.full.sizeBytes;
   }
 
   /** Throws a `RowError`, and adds nothing, if the record is too large for the topic. */

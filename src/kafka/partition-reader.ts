@@ -1,4 +1,5 @@
 import { PARTITION_BYTES } from './fetch-request.js';
+import { NO_EPOCH } from './metadata.js';
 import type { RecordCursor } from './record-cursor.js';
 import type { TopicPartition } from './wire.js';
 
@@ -7,6 +8,8 @@ export interface Stretch {
   readonly records: RecordCursor;
   /** Where to resume after it. */
   readonly nextOffset: number;
+  /** The leader epoch of its last batch. */
+  readonly lastEpoch: number;
   /** Where the records lie. Whoever keeps no part of them may `letGo` of it, once. */
   readonly bytes: Buffer;
 }
@@ -21,6 +24,10 @@ export class PartitionReader implements TopicPartition {
   readonly partition: number;
   /** Where a reader of committed records had to stop, when the broker last said. */
   stableOffset?: number;
+  /** The leader epoch of the last batch before `fetchOffset`. */
+  lastEpoch = NO_EPOCH;
+  /** Whether to fail as soon as a broker does not know the topic. Where topics have no ids, it may come back as another. */
+  failsIfMissing = false;
   #highWatermark = Infinity;
   #askedAt = -Infinity;
   readonly #stretches: Stretch[] = [];
@@ -98,6 +105,7 @@ export class PartitionReader implements TopicPartition {
     this.#askedAt = askedAt;
     if (!stretch) return;
     this.fetchOffset = stretch.nextOffset;
+    this.lastEpoch = stretch.lastEpoch;
     this.#stretches.push(stretch);
     this.#heldBytes += stretch.bytes.length;
     this.#announce();

@@ -92,6 +92,20 @@ export class RecordCursor {
     return headers;
   }
 
+  /** The last header of this name. It allocates nothing if there is none. */
+  header(name: Buffer): Buffer | null {
+    let found: Buffer | null = null;
+    this.at = this.valueEnd;
+    for (let left = this.varint(); left > 0 && this.at < this.recordEnd; left--) {
+      const nameStart = this.field();
+      const matches =
+        this.at - nameStart === name.length && name.compare(this.bytes, nameStart, this.at) === 0;
+      const start = this.field();
+      if (matches) found = start < 0 ? null : this.bytes.subarray(start, this.at);
+    }
+    return found;
+  }
+
   private openBatch(): boolean {
     if (this.nextBatch === this.batches.length) return false;
     const batch = this.batches[this.nextBatch++];

@@ -1,5 +1,5 @@
 import type { Cluster } from './cluster.js';
-import { KafkaError, NO_ANSWER } from './errors.js';
+import { gravest, KafkaError, NO_ANSWER } from './errors.js';
 import type { Links } from './link.js';
 import type { Parcel } from './outbox.js';
 import type { Address } from './spec.js';
@@ -13,7 +13,6 @@ import {
   type TopicPartition,
 } from './wire.js';
 
-const PRODUCE = { apiKey: 0, apiVersion: 7, apiName: 'Produce' };
 const ALL_REPLICAS = -1;
 const REPLICATION_LIMIT_MS = 20_000;
 const REQUEST_BYTES = 8 << 20;
@@ -100,7 +99,10 @@ export class Sender {
         for (const [, some] of requests) await this.#produce(leader, some);
       }),
     );
-    for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
+    const failures = outcomes.flatMap((outcome): unknown[] =>
+      outcome.status === 'rejected' ? [outcome.reason] : [],
+    );
+    if (failures.length > 0) throw gravest(failures);
   }
 
   async #produce(leader: Address, deliveries: readonly Delivery[]): Promise<void> {
@@ -109,41 +111,58 @@ export class Sender {
     request.array(byTopic(deliveries), ([topic, partitions]) =>
       request.string(topic).array(partitions, (each) => request.int32(each.partition).bytes(each.sealed[0])),
     );
-    const { answers } = await this.links
-      .to(leader)
-      .ask('a write', (client) => client.exchange(PRODUCE, request.finish(), decode));
+    const link = this.links.to(leader);
+    const api = await link.api('Produce');
+    const { answers } = await link.ask('a write', (client) =>
+      client.exchange(api, request.finish(), (bytes) => decode(bytes, api.apiVersion)),
+    );
 
-    let failure: KafkaError | undefined;
+    const failures: KafkaError[] = [];
     for (const delivery of deliveries) {
       const answer = answers.find(
         (each) => each.topic === delivery.topic && each.partition === delivery.partition,
       );
       if (!answer) {
-        failure ??= new KafkaError(NO_ANSWER, `Kafka said nothing of a write to ${partitionName(delivery)}.`);
+        failures.push(
+          new KafkaError(NO_ANSWER, `Kafka said nothing of a write to ${partitionName(delivery)}.`),
+        );
       } else if (answer.errorCode === 0 || answer.errorCode === DUPLICATE_SEQUENCE_NUMBER) {
         delivery.firstOffset ??= answer.baseOffset;
         delivery.sealed.shift();
       } else {
-        failure ??= refusalFor(answer.errorCode, `a write to ${partitionName(delivery)}`);
+        const access = { operation: 'Write', topic: delivery.topic } as const;
+        failures.push(
+          refusalFor(answer.errorCode, `a write to ${partitionName(delivery)}`, access, answer.reason),
+        );
       }
     }
-    if (failure) throw failure;
+    if (failures.length > 0) throw gravest(failures);
   }
 }
 
 interface Answer extends TopicPartition {
   readonly errorCode: number;
   readonly baseOffset: number;
+  /** The broker's own words for the error, if it has any. */
+  readonly reason: string;
 }
 
-function decode(bytes: Buffer): { answers: Answer[]; clientSideThrottleTime: number } {
+function decode(bytes: Buffer, version: number): { answers: Answer[]; throttleMs: number } {
   const wire = new WireReader(bytes);
   const topics = wire.array(() => {
     const topic = wire.string();
     return wire.array(() => {
-      const [partition, errorCode, baseOffset] = [wire.int32(), wire.int16(), wire.int64(), wire.skip(16)];
-      return { topic, partition, errorCode, baseOffset };
+      const [partition, errorCode, baseOffset] = [wire.int32(), wire.int16(), wire.int64()];
+      // The time of appending, and the log's start.
+      wire.skip(version >= 5 ? 16 : 8);
+      if (version < 8) return { topic, partition, errorCode, baseOffset, reason: '' };
+      const recordReasons = wire.array(() => {
+        wire.skip(4);
+        return wire.string();
+      });
+      const reason = wire.string();
+      return { topic, partition, errorCode, baseOffset, reason: recordReasons.find(Boolean) ?? reason };
     });
   });
-  return { answers: topics.flat(), clientSideThrottleTime: wire.int32() };
+  return { answers: topics.flat(), throttleMs: wire.int32() };
 }

@@ -1,36 +1,55 @@
 import type { Cluster } from './cluster.js';
 import { Coordinator } from './coordinator.js';
-import { isKafkaError, KafkaError, NO_ANSWER } from './errors.js';
+import { gravest, isKafkaError, KafkaError, NO_ANSWER } from './errors.js';
+import { isEmptyGap, type Gap } from './gap.js';
 import type { Links } from './link.js';
 import type { Parcel } from './outbox.js';
 import { Sender, type ProducerIdentity, type Receipt } from './sender.js';
-import { byTopic, type TopicPartition } from './wire.js';
+import {
+  askToAddPartitions,
+  askToCommitOffsets,
+  type GroupOffset,
+  type PartitionFailure,
+} from './transaction-requests.js';
+import { partitionName, refusalFor } from './wire.js';
 
-/** A transaction is open only while it is being written, so this need only cover a large snapshot. */
-const TRANSACTION_TIMEOUT_MS = 120_000;
+export type { GroupOffset };
 
-export interface GroupOffset extends TopicPartition {
-  readonly offset: number;
-  readonly metadata: string;
+const ABORT_LIMIT_MS = 3000;
+
+type Identity = ProducerIdentity & { readonly transactionalId: string };
+
+interface Producer {
+  readonly identity: Identity;
+  readonly timeoutMs: number;
 }
+
+/**
+ * Sees where the records were written, and can throw to leave them uncommitted. `former` is given if the id had to be
+ * taken over anew for this commit, and is who held it here before. Somebody else may have held it in between.
+ */
+export type Vet = (receipts: Receipt[], former?: ProducerIdentity) => void | Promise<void>;
 
 /**
  * The one writer of a transactional id. After any error it is useless: whoever wants to go on must fence
  * again, and learn from the log whether the last transaction was committed.
  */
 export class Transactor {
-  readonly #sender: Sender;
   readonly #group: Coordinator;
+  #producer: Producer;
+  #sender: Sender;
   #isSound = true;
+  #mayBeOpen = false;
 
   private constructor(
     private readonly cluster: Cluster,
     private readonly links: Links,
     private readonly coordinator: Coordinator,
-    private readonly identity: ProducerIdentity & { transactionalId: string },
+    producer: Producer,
     private readonly groupId: string,
   ) {
-    this.#sender = new Sender(cluster, links, identity);
+    this.#producer = producer;
+    this.#sender = new Sender(cluster, links, producer.identity);
     this.#group = new Coordinator(cluster, links, 'group', groupId);
   }
 
@@ -45,59 +64,151 @@ export class Transactor {
     groupId: string,
   ): Promise<Transactor> {
     const coordinator = new Coordinator(cluster, links, 'transaction', transactionalId);
-    const { producerId, producerEpoch } = await coordinator.insist((broker) =>
-      broker.initProducerId({ transactionalId, transactionTimeout: TRANSACTION_TIMEOUT_MS }),
-    );
-    return new Transactor(
-      cluster,
-      links,
-      coordinator,
-      { transactionalId, producerId, producerEpoch },
-      groupId,
-    );
+    const producer = await initProducer(cluster, coordinator, transactionalId);
+    return new Transactor(cluster, links, coordinator, producer, groupId);
   }
 
-  /**
-   * Writes the records and the group's offsets in one transaction. There must be some of either.
-   * `vet` sees where the records were written, and can throw to leave them uncommitted.
-   */
-  async commit(
-    parcels: readonly Parcel[],
-    offsets: readonly GroupOffset[],
-    vet?: (receipts: Receipt[]) => void,
-  ): Promise<void> {
+  /** Whether a range of offsets holds no records. */
+  isEmpty(gap: Gap): Promise<boolean> {
+    return isEmptyGap(this.cluster, this.links, gap);
+  }
+
+  /** Writes the records and the group's offsets in one transaction. There must be some of either. */
+  async commit(parcels: readonly Parcel[], offsets: readonly GroupOffset[], vet?: Vet): Promise<void> {
     if (!this.#isSound) throw new KafkaError('INVALID_TXN_STATE', 'An earlier transaction has not ended.');
     this.#isSound = false;
-    const { identity, groupId, coordinator } = this;
-    if (parcels.length > 0) {
-      const topics = byTopic(parcels).map(([topic, each]) => ({
-        topic,
-        partitions: each.map(({ partition }) => partition),
-      }));
-      await coordinator.insist((broker) => broker.addPartitionsToTxn({ ...identity, topics }));
+    const { transactionLimits } = this.cluster;
+    // What the last transaction owes to a quota is waited out first, so that it does not count against this one's time.
+    await this.links.unthrottled();
+    const startMs = performance.now();
+    this.#mayBeOpen = true;
+    try {
+      await this.#writeAndVet(parcels, offsets, vet);
+      await this.cluster.retrying(() => this.#end(), this.links.signal);
+    } catch (error) {
+      throw this.#explain(error, sizeOf(parcels), performance.now() - startMs);
     }
-    if (offsets.length > 0)
-      await coordinator.insist((broker) => broker.addOffsetsToTxn({ ...identity, groupId }));
-    const [receipts] = await Promise.all([this.#sender.send(parcels), this.#commitOffsets(offsets)]);
-    vet?.(receipts);
-    await this.cluster.retrying(() => this.#end(), this.links.signal);
+    transactionLimits.noteWritten(sizeOf(parcels), performance.now() - startMs + this.links.throttledForMs);
+    this.#mayBeOpen = false;
     this.#isSound = true;
   }
 
-  async #commitOffsets(offsets: readonly GroupOffset[]): Promise<void> {
-    const { identity, groupId } = this;
-    const topics = byTopic(offsets).map(([topic, partitions]) => ({ topic, partitions }));
-    if (topics.length > 0)
-      await this.#group.insist((broker) => broker.txnOffsetCommit({ ...identity, groupId, topics }));
+  /**
+   * Ends a transaction that a failure has left open, so that its readers need not wait for the time-out. Call it once
+   * the links are closed. It is given a few seconds, and never throws: the time-out or the next owner will do the same.
+   */
+  async abort(): Promise<void> {
+    if (!this.#mayBeOpen) return;
+    this.#mayBeOpen = false;
+    const { cluster, groupId } = this;
+    const { identity } = this.#producer;
+    const { links, close } = cluster.openLinks();
+    const timer = setTimeout(close, ABORT_LIMIT_MS);
+    const coordinator = new Coordinator(cluster, links, 'transaction', identity.transactionalId);
+    try {
+      // This fails if the id has a new holder, who must not be fenced.
+      await coordinator.insist((broker) => broker.addOffsetsToTxn({ ...identity, groupId }));
+      // After a plain abort, a write that is still on its way could open a transaction that never ends.
+      await initProducer(cluster, coordinator, identity.transactionalId);
+    } catch {
+      // Fenced, or Kafka is away.
+    } finally {
+      clearTimeout(timer);
+      close();
+    }
+  }
+
+  async #writeAndVet(parcels: readonly Parcel[], offsets: readonly GroupOffset[], vet?: Vet): Promise<void> {
+    const { cluster, links, coordinator } = this;
+    let former: Identity | undefined;
+    const receipts = await this.#write(parcels, offsets).catch(async (error: unknown) => {
+      // Kafka forgets a producer that has been quiet for long. Only `vet` can tell that nobody has written since.
+      const hasExpired = isKafkaError(error, 'INVALID_PRODUCER_ID_MAPPING', 'UNKNOWN_PRODUCER_ID');
+      if (!hasExpired || !vet) throw error;
+      former = this.#producer.identity;
+      this.#producer = await initProducer(cluster, coordinator, former.transactionalId);
+      this.#sender = new Sender(cluster, links, this.#producer.identity);
+      return this.#write(parcels, offsets);
+    });
+    await vet?.(receipts, former);
+  }
+
+  async #write(parcels: readonly Parcel[], offsets: readonly GroupOffset[]): Promise<Receipt[]> {
+    const { groupId, coordinator } = this;
+    const { identity } = this.#producer;
+    if (parcels.length > 0) {
+      await coordinator.insistOn(async (link) =>
+        this.#refuse(await askToAddPartitions(link, identity, parcels), 'a write to', 'Write'),
+      );
+    }
+    if (offsets.length === 0) return this.#sender.send(parcels);
+    await coordinator.insist((broker) => broker.addOffsetsToTxn({ ...identity, groupId }));
+    const committing = this.#group.insistOn(async (link) =>
+      this.#refuse(await askToCommitOffsets(link, identity, groupId, offsets), 'an offset of', 'Read'),
+    );
+    return (await Promise.all([this.#sender.send(parcels), committing]))[0];
+  }
+
+  async #refuse(
+    failures: readonly PartitionFailure[],
+    what: string,
+    operation: 'Read' | 'Write',
+  ): Promise<void> {
+    if (failures.length === 0) return;
+    const errors = failures.map((failure) =>
+      refusalFor(failure.errorCode, `${what} ${partitionName(failure)}`, { operation, topic: failure.topic }),
+    );
+    const error = gravest(errors);
+    // The metadata tells a topic that has been deleted from one that this broker has yet to hear of.
+    if (error.type === 'UNKNOWN_TOPIC_OR_PARTITION')
+      await this.cluster.leaderOf(failures[errors.indexOf(error)]);
+    throw error;
   }
 
   async #end(): Promise<void> {
+    const { identity } = this.#producer;
     await this.coordinator.link();
     try {
-      await this.coordinator.ask((broker) => broker.endTxn({ ...this.identity, transactionResult: true }));
+      await this.coordinator.ask((broker) => broker.endTxn({ ...identity, transactionResult: true }));
     } catch (error) {
       // A commit that is still on its way could end the next transaction half written. A new epoch bars it.
       throw isKafkaError(error, NO_ANSWER) ? new KafkaError(NO_ANSWER, error.message, 'restart') : error;
+    }
+  }
+
+  /** Kafka aborts a transaction that times out by fencing its producer, and says no more than that. */
+  #explain(error: unknown, bytes: number, tookMs: number): unknown {
+    const { timeoutMs } = this.#producer;
+    if (!(error instanceof KafkaError) || error.remedy !== 'restart' || tookMs < timeoutMs) return error;
+    this.cluster.transactionLimits.noteTimedOut(timeoutMs);
+    return new KafkaError(
+      'TRANSACTION_TIMED_OUT',
+      `A transaction of ${bytes} bytes outlasted its time-out of ${timeoutMs / 1000} s. If that goes on, raise this ` +
+        `client's quota or the brokers' \`transaction.max.timeout.ms\`. ${error.message}`,
+      'restart',
+    );
+  }
+}
+
+const sizeOf = (parcels: readonly Parcel[]): number =>
+  parcels.flatMap(({ batches }) => batches).reduce((sum, { sizeBytes }) => sum + sizeBytes, 0);
+
+/** Reading the broker's `transaction.max.timeout.ms` takes an ACL on the cluster, so shorter ones are tried instead. */
+async function initProducer(
+  cluster: Cluster,
+  coordinator: Coordinator,
+  transactionalId: string,
+): Promise<Producer> {
+  for (;;) {
+    const { timeoutMs } = cluster.transactionLimits;
+    try {
+      const { producerId, producerEpoch } = await coordinator.insist((broker) =>
+        broker.initProducerId({ transactionalId, transactionTimeout: timeoutMs }),
+      );
+      return { identity: { transactionalId, producerId, producerEpoch }, timeoutMs };
+    } catch (error) {
+      const isTooLong = isKafkaError(error, 'INVALID_TRANSACTION_TIMEOUT');
+      if (!isTooLong || !cluster.transactionLimits.noteRefused(timeoutMs)) throw error;
     }
   }
 }

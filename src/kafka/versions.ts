@@ -42,7 +42,7 @@ const apis = {
   LeaveGroup: required(13, 0, 3, 'for consumer groups'),
   SyncGroup: required(14, 0, 3, 'for consumer groups'),
   DescribeGroups: optional(15, 0, 2, 'for `reset`'),
-  CreateTopics: optional(19, 0, 3, 'to create topics'),
+  CreateTopics: optional(19, 2, 4, 'to create topics'),
   DeleteTopics: optional(20, 0, 1, 'for `reset`'),
   DeleteRecords: optional(21, 0, 1, 'to trim its internal topics'),
   InitProducerId: required(22, 0, 1, 'to write'),

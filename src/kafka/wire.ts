@@ -1,4 +1,4 @@
-import { refusal, type KafkaError } from './errors.js';
+import { refusal, type KafkaError, type TopicAccess } from './errors.js';
 import { createErrorFromCode } from './kafkajs.js';
 
 /** Offsets, timestamps and producer ids all stay far below 2^53. */
@@ -11,16 +11,47 @@ export function writeInt64(bytes: Buffer, at: number, value: number): void {
   bytes.writeUInt32BE(value >>> 0, at + 4);
 }
 
-export function refusalFor(errorCode: number, subject: string): KafkaError {
-  const { type, message } = createErrorFromCode(errorCode);
-  return refusal(type, message, subject);
+/** The errors that are newer than kafkajs, of those that our requests can get. */
+const newerErrors: Partial<Record<number, { type: string; message: string }>> = {
+  89: { type: 'THROTTLING_QUOTA_EXCEEDED', message: 'A quota has been used up for now' },
+  90: { type: 'PRODUCER_FENCED', message: 'A newer producer has this transactional id' },
+  100: { type: 'UNKNOWN_TOPIC_ID', message: 'The broker has no topic with this id' },
+  103: {
+    type: 'INCONSISTENT_TOPIC_ID',
+    message: "The partition's log belongs to another topic of this name",
+  },
+  120: { type: 'TRANSACTION_ABORTABLE', message: 'The transaction has failed, and must be aborted' },
+};
+
+/** `reason` is the broker's own, where the response has one. */
+export function refusalFor(
+  errorCode: number,
+  subject: string,
+  access?: TopicAccess,
+  reason = '',
+): KafkaError {
+  const { type, message } = newerErrors[errorCode] ?? createErrorFromCode(errorCode);
+  return refusal(type, reason.replace(/\.$/, '') || message, subject, access);
 }
 
-/** Reads the fields of a response, in the protocol's classic encoding. */
+const UUID_BYTES = 16;
+/** Topic ids are written as Kafka's tools show them. This one is all zeros. */
+export const NO_TOPIC_ID = Buffer.alloc(UUID_BYTES).toString('base64url');
+
+/**
+ * Reads the fields of a response. Newer versions are flexible (KIP-482): lengths are varints, and the header and each
+ * structure end with tagged fields.
+ */
 export class WireReader {
   #at = 0;
 
-  constructor(private readonly source: Buffer) {}
+  constructor(
+    private readonly source: Buffer,
+    private readonly isFlexible = false,
+  ) {
+    // kafkajs takes these, of the header, for the start of the body.
+    this.tags();
+  }
 
   skip(count: number): number {
     return (this.#at += count) - count;
@@ -38,19 +69,46 @@ export class WireReader {
     return readInt64(this.source, this.skip(8));
   }
 
+  uuid(): string {
+    return this.source.toString('base64url', this.skip(UUID_BYTES), this.#at);
+  }
+
   /** A null string reads as empty, as do null bytes and arrays. */
   string(): string {
-    return this.source.toString('utf8', this.skip(Math.max(0, this.int16())), this.#at);
+    const length = this.isFlexible ? this.#varint() - 1 : this.int16();
+    return this.source.toString('utf8', this.skip(Math.max(0, length)), this.#at);
   }
 
   bytes(): Buffer {
-    return this.source.subarray(this.skip(Math.max(0, this.int32())), this.#at);
+    return this.source.subarray(this.skip(Math.max(0, this.#length())), this.#at);
   }
 
   array<T>(item: () => T): T[] {
     const items: T[] = [];
-    for (let left = this.int32(); left > 0; left--) items.push(item());
+    for (let left = this.#length(); left > 0; left--) items.push(item());
     return items;
+  }
+
+  /** Passes the tagged fields at the end of a structure, if this version has them. */
+  tags(): this {
+    for (let left = this.isFlexible ? this.#varint() : 0; left > 0; left--) {
+      this.#varint();
+      this.skip(this.#varint());
+    }
+    return this;
+  }
+
+  #length(): number {
+    return this.isFlexible ? this.#varint() - 1 : this.int32();
+  }
+
+  #varint(): number {
+    let value = 0;
+    for (let scale = 1, byte = 0x80; byte >= 0x80; scale *= 128) {
+      byte = this.source.readUInt8(this.#at++);
+      value += (byte & 0x7f) * scale;
+    }
+    return value;
   }
 }
 
@@ -59,6 +117,11 @@ const LEAST_UNCOPIED_BYTES = 16_384;
 /** Writes the fields of a request. */
 export class WireWriter {
   readonly #parts: Buffer[] = [];
+
+  constructor(private readonly isFlexible = false) {
+    // Those of the header, which kafkajs does not write.
+    this.tags();
+  }
 
   #field(size: number): Buffer {
     const field = Buffer.allocUnsafe(size);
@@ -86,21 +149,39 @@ export class WireWriter {
     return this;
   }
 
+  uuid(value: string): this {
+    this.#field(UUID_BYTES).write(value, 'base64url');
+    return this;
+  }
+
   string(value: string | null): this {
-    if (value === null) return this.int16(-1);
-    const bytes = Buffer.from(value);
-    this.int16(bytes.length).#parts.push(bytes);
+    const bytes = value === null ? undefined : Buffer.from(value);
+    if (this.isFlexible) this.#length(bytes?.length ?? -1);
+    else this.int16(bytes?.length ?? -1);
+    if (bytes) this.#parts.push(bytes);
     return this;
   }
 
   bytes(value: Buffer): this {
-    this.int32(value.length).#parts.push(value);
+    this.#length(value.length).#parts.push(value);
     return this;
+  }
+
+  /** Ends a structure with no tagged fields, if this version has them. */
+  tags(): this {
+    return this.isFlexible ? this.int8(0) : this;
+  }
+
+  #length(length: number): this {
+    if (!this.isFlexible) return this.int32(length);
+    let rest = length + 1;
+    for (; rest >= 0x80; rest >>>= 7) this.#field(1)[0] = rest | 0x80;
+    return this.int8(rest);
   }
 
   /** Writes null for no `items`. */
   array<T>(items: readonly T[] | undefined, item: (each: T) => unknown): this {
-    this.int32(items?.length ?? -1);
+    this.#length(items?.length ?? -1);
     for (const each of items ?? []) item(each);
     return this;
   }

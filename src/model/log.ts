@@ -1,11 +1,44 @@
-/** What components need of a logger. A pino logger fits. */
-export interface Log {
-  debug(message: string): void;
-  info(message: string): void;
-  warn(message: string): void;
-  error(message: string): void;
+import { codeOf } from './errors.js';
+
+/** What a log line can be searched by, beside its text. */
+export interface LogFields {
+  readonly application?: string;
+  readonly stage?: string;
+  readonly partition?: number;
+  readonly topic?: string;
+  /** The stable code of the error that the line is about. */
+  readonly code?: string;
 }
 
-const ignore = (): void => undefined;
+/** What components need of a logger. A pino logger fits, though it leaves out fields that are given in this way. */
+export interface Log {
+  debug(message: string, fields?: LogFields): void;
+  info(message: string, fields?: LogFields): void;
+  warn(message: string, fields?: LogFields): void;
+  error(message: string, fields?: LogFields): void;
+}
 
-export const silentLog: Log = { debug: ignore, info: ignore, warn: ignore, error: ignore };
+/** A log that hands every line to `write`. */
+export function logTo(write: (level: keyof Log, message: string, fields?: LogFields) => void): Log {
+  const at = (level: keyof Log) => (message: string, fields?: LogFields) => write(level, message, fields);
+  return { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') };
+}
+
+export const silentLog: Log = logTo(() => undefined);
+
+/** A log that adds `fields` to every line. */
+export const withFields = (log: Log, fields: LogFields): Log =>
+  logTo((level, message, more) => log[level](message, { ...fields, ...more }));
+
+const errorFields = new WeakMap<Error, LogFields>();
+
+/** Notes where an error happened, for whoever logs it. What was noted first stays. */
+export function tagged<Thrown>(error: Thrown, fields: LogFields): Thrown {
+  if (error instanceof Error) errorFields.set(error, { ...fields, ...errorFields.get(error) });
+  return error;
+}
+
+/** An error's code, and what `tagged` has noted of it. */
+export function fieldsOf(error: unknown): LogFields {
+  return error instanceof Error ? { ...errorFields.get(error), code: codeOf(error) } : {};
+}
