@@ -35,6 +35,8 @@ export interface Connector {
   readonly bounded: boolean;
   /** Undefined where nothing shows the columns, as with an empty file. */
   readonly columns: readonly Column[] | undefined;
+  /** What stands for `columns` in a topology that names one which only these have, as the `year` of a folder `year=2013`. */
+  readonly otherColumns?: readonly Column[];
   /** The columns that a label with commas has one part for each of, where they are not all of them. */
   readonly attributes?: readonly Column[];
   readonly converter?: Converter;
