@@ -1,15 +1,15 @@
-import { request as plainRequest } from 'node:http';
-import { request as secureRequest } from 'node:https';
 import { unescape } from 'node:querystring';
 import { z } from 'zod';
-import { codeOf, GeoweirError, messageOf } from '../model/errors.js';
+import type { SchemaId } from '../formats/avro/message.js';
+import { GeoweirError } from '../model/errors.js';
 import type { Log } from '../model/log.js';
+import { redacted } from '../model/secrets.js';
+import { exchangeJson, isPassingStatus } from './http-exchange.js';
 import { BackOff, Outage } from './outage.js';
 import { readPem } from './pem.js';
 import type { RegistrySettings } from './spec.js';
 
 const ANSWER_LIMIT_MS = 15_000;
-const ANSWER_LIMIT_BYTES = 16 << 20;
 const MEDIA_TYPE = 'application/vnd.schemaregistry.v1+json';
 /** The registry's own codes for "no such subject, version or schema". A proxy's 404 has none of them. */
 const NOT_FOUND_CODES = [40401, 40402, 40403];
@@ -17,9 +17,12 @@ const NOT_FOUND_CODES = [40401, 40402, 40403];
 const storedSpec = z.object({
   schema: z.string(),
   schemaType: z.string().default('AVRO'),
-  references: z.array(z.object({ subject: z.string(), version: z.int() })).default([]),
+  subject: z.string().nullish(),
+  references: z.array(z.object({ subject: z.string(), version: z.int() })).nullish(),
 });
 const refusalSpec = z.object({ error_code: z.number(), message: z.string().default('') });
+const verdictSpec = z.object({ is_compatible: z.boolean(), messages: z.array(z.string()).nullish() });
+const idSpec = z.object({ id: z.int() });
 
 export interface RegisteredSchema {
   /** `AVRO`, `PROTOBUF` or `JSON`. */
@@ -29,120 +32,174 @@ export interface RegisteredSchema {
   readonly references: readonly string[];
 }
 
+class RegistryRefusal extends GeoweirError {
+  constructor(
+    message: string,
+    readonly status?: number,
+  ) {
+    super('SCHEMA_REGISTRY', message);
+  }
+}
+
+/** Passes over a refusal of one subject to a user who was let in, and throws any other failure. */
+function unlessForbidden(error: unknown): undefined {
+  if (error instanceof RegistryRefusal && error.status === 403) return undefined;
+  throw error;
+}
+
+/** The `:.name:` that a subject outside the default context starts with. */
+const contextOf = (subject: string): string | undefined => /^:\.[^:]*:/.exec(subject)?.[0];
+
 /** A client of the Confluent schema registry's REST API. While the registry is away, its calls wait. */
 export class SchemaRegistry {
   readonly outage: Outage;
   readonly #base: URL;
   readonly #auth?: string;
   readonly #ca?: string;
+  /** Goes before each subject. Empty for the default context. */
+  readonly #context: string;
 
+  /** After `patienceMs` of an outage, a call fails. */
   constructor(
     settings: RegistrySettings,
     log: Log,
     private readonly signal: AbortSignal,
+    private readonly patienceMs = Infinity,
   ) {
     const url = new URL(settings.url);
     const username = settings.username ?? unescape(url.username);
     if (username !== '') this.#auth = `${username}:${settings.password ?? unescape(url.password)}`;
     this.#base = new URL(url.pathname.replace(/\/*$/, '/'), url.origin);
     this.#ca = readPem(settings.ca, 'kafka.schemaRegistry.ca');
+    const context = settings.context?.replace(/^\./, '') ?? '';
+    this.#context = context === '' ? '' : `:.${context}:`;
     this.outage = new Outage('The schema registry', log);
   }
 
-  /** Undefined if the registry has no schema with this id. */
-  byId(id: number): Promise<RegisteredSchema | undefined> {
-    return this.#schemaAt(`schemas/ids/${id}`, new Set());
+  /**
+   * Undefined if the registry has no such schema. Each context numbers its schemas for itself, so the registry is
+   * told the `subjects` that the record may be under, and looks for the context that has one.
+   */
+  async byId(id: SchemaId, subjects: readonly string[]): Promise<RegisteredSchema | undefined> {
+    const context = this.#context;
+    if (typeof id === 'string') return this.#schemaAt(`schemas/guids/${id}`, context);
+    const under = (subject: string): string =>
+      `schemas/ids/${id}${subject === '' ? '' : `?subject=${encodeURIComponent(subject)}`}`;
+    for (const subject of subjects) {
+      // The producer may name its subjects in another way, and ours may then be one that we have no right to.
+      const found = await this.#schemaAt(under(context + subject), context).catch(unlessForbidden);
+      if (found) return found;
+    }
+    return this.#schemaAt(under(context), context);
+  }
+
+  /** Resolves if the registry answers, and accepts the credentials. */
+  async signIn(): Promise<void> {
+    await this.latest('geoweir-check').catch(unlessForbidden);
   }
 
   latest(subject: string): Promise<RegisteredSchema | undefined> {
-    return this.#schemaAt(`subjects/${encodeURIComponent(subject)}/versions/latest`, new Set());
+    return this.#schemaAt(`${this.#pathOf(subject)}/versions/latest`, this.#context);
+  }
+
+  /** The subjects that start with `prefix`, in order and without their context. */
+  async subjects(prefix: string): Promise<string[]> {
+    const path = `subjects?subjectPrefix=${encodeURIComponent(this.#context + prefix)}`;
+    const listed = (await this.#call(z.array(z.string()), path)) ?? [];
+    // Not every registry knows the parameter.
+    return listed
+      .map((subject) => subject.slice(contextOf(subject)?.length))
+      .filter((subject) => subject.startsWith(prefix))
+      .sort();
   }
 
   /** Gives the schema's id. One that is there already is only looked up, which needs no right to write. */
   async register(subject: string, text: string): Promise<number> {
-    const path = `subjects/${encodeURIComponent(subject)}`;
-    const body = JSON.stringify({ schema: text });
-    const shape = z.object({ id: z.int() });
+    const [path, body] = [this.#pathOf(subject), JSON.stringify({ schema: text })];
     const answer =
-      (await this.#call(shape, path, body)) ?? (await this.#call(shape, `${path}/versions`, body));
+      (await this.#call(idSpec, path, body)) ?? (await this.#call(idSpec, `${path}/versions`, body));
     if (!answer) throw this.#refusal(`did not register a schema under \`${subject}\``);
     return answer.id;
   }
 
-  async #schemaAt(path: string, seen: Set<string>): Promise<RegisteredSchema | undefined> {
+  /** Why `register` would be refused for the subject's earlier versions, if it would. Changes nothing. */
+  async conflictOf(subject: string, text: string): Promise<string | undefined> {
+    const [path, body] = [this.#pathOf(subject), JSON.stringify({ schema: text })];
+    if (await this.#call(idSpec, path, body)) return undefined;
+    const verdict = await this.#call(verdictSpec, `compatibility/${path}/versions/latest?verbose=true`, body);
+    return verdict?.is_compatible === false ? (verdict.messages?.join(' ') ?? 'no reason given') : undefined;
+  }
+
+  #pathOf(subject: string): string {
+    return `subjects/${encodeURIComponent(this.#context + subject)}`;
+  }
+
+  async #schemaAt(
+    path: string,
+    asked: string,
+    seen = new Set<string>(),
+  ): Promise<RegisteredSchema | undefined> {
     const stored = await this.#call(storedSpec, path);
     if (!stored) return undefined;
     const references: string[] = [];
-    for (const { subject, version } of stored.references) {
-      const other = `subjects/${encodeURIComponent(subject)}/versions/${version}`;
+    for (const { subject, version } of stored.references ?? []) {
+      // A reference is in the context of the schema that makes it, unless it names one.
+      const context = contextOf(subject) ?? contextOf(stored.subject ?? '') ?? asked;
+      const qualified = contextOf(subject) === undefined ? context + subject : subject;
+      // A version that was soft-deleted is still part of the schemas that records were written with.
+      const other = `subjects/${encodeURIComponent(qualified)}/versions/${version}?deleted=true`;
       if (seen.has(other)) continue;
-      const used = await this.#schemaAt(other, seen.add(other));
-      if (!used) throw this.#refusal(`lacks version ${version} of \`${subject}\`, which ${path} refers to`);
+      const used = await this.#schemaAt(other, context, seen.add(other));
+      if (!used) throw this.#refusal(`lacks version ${version} of \`${qualified}\`, which ${path} refers to`);
       references.push(...used.references, used.text);
     }
-    return { kind: stored.schemaType, text: stored.schema, references };
+    return { kind: stored.schemaType, text: stored.schema, references: [...new Set(references)] };
   }
 
   async #call<T>(shape: z.ZodType<T>, path: string, body?: string): Promise<T | undefined> {
     const backOff = new BackOff(this.outage);
     for (;;) {
-      const answer = await this.#exchange(path, body).catch((error: unknown) => {
-        return messageOf(error) || (codeOf(error) ?? 'no connection');
+      const answer = await exchangeJson(new URL(path, this.#base), {
+        headers: { accept: `${MEDIA_TYPE}, application/json`, 'content-type': MEDIA_TYPE },
+        body,
+        auth: this.#auth,
+        ca: this.#ca,
+        limitMs: ANSWER_LIMIT_MS,
+        signal: this.signal,
       });
-      let cause = typeof answer === 'string' ? answer : `it answers with status ${answer.status}`;
-      if (typeof answer !== 'string') {
+      let cause = 'cause' in answer ? answer.cause : `it answers with status ${answer.status}`;
+      if ('status' in answer) {
         const { status, json } = answer;
         const value = shape.safeParse(json).data;
         const refusal = refusalSpec.safeParse(json).data;
-        const isPassing = status >= 500 || status === 408 || status === 429 || (status === 404 && !refusal);
         if (status === 200 && value === undefined) cause = 'its answer is not that of a schema registry';
-        else if (!isPassing) {
+        else if (!isPassingStatus(status) && (status !== 404 || refusal)) {
           backOff.reset();
           if (status === 200) return value;
           if (refusal && NOT_FOUND_CODES.includes(refusal.error_code)) return undefined;
           const advice = status === 401 || status === 403 ? 'Check `kafka.schemaRegistry`' : refusal?.message;
-          throw this.#refusal(`refused ${path} with status ${status}. ${advice ?? 'It gave no reason'}`);
+          throw this.#refusal(
+            `refused ${path} with status ${status}. ${advice ?? 'It gave no reason'}`,
+            status,
+          );
         }
+      } else if (answer.isUntrusted) {
+        backOff.reset(false);
+        throw this.#refusal(`is not trusted: ${cause}. Check \`kafka.schemaRegistry.ca\``);
       }
-      await backOff.wait(`The schema registry at ${this.#base.href} cannot be used: ${cause}.`, this.signal);
+      if (backOff.failingMs > this.patienceMs) {
+        backOff.reset(false);
+        throw this.#refusal(`cannot be used: ${cause}. Check \`kafka.schemaRegistry\`, and that it is up`);
+      }
+      await backOff.wait(this.#sentence(`cannot be used: ${cause}`), this.signal);
     }
   }
 
-  #refusal(what: string): GeoweirError {
-    return new GeoweirError('SCHEMA_REGISTRY', `The schema registry at ${this.#base.href} ${what}.`);
+  #refusal(what: string, status?: number): GeoweirError {
+    return new RegistryRefusal(this.#sentence(what), status);
   }
 
-  #exchange(path: string, body?: string): Promise<{ status: number; json: unknown }> {
-    const send = this.#base.protocol === 'https:' ? secureRequest : plainRequest;
-    const options = {
-      method: body === undefined ? 'GET' : 'POST',
-      headers: { accept: `${MEDIA_TYPE}, application/json`, 'content-type': MEDIA_TYPE },
-      auth: this.#auth,
-      ca: this.#ca,
-      agent: false,
-      timeout: ANSWER_LIMIT_MS,
-      signal: this.signal,
-    };
-    return new Promise((resolve, reject) => {
-      const request = send(new URL(path, this.#base), options, (response) => {
-        let text = '';
-        response.setEncoding('utf8').on('error', reject);
-        response.on('data', (piece: string) => {
-          if ((text += piece).length > ANSWER_LIMIT_BYTES)
-            request.destroy(new Error('its answer is too long'));
-        });
-        response.on('end', () => resolve({ status: response.statusCode ?? 0, json: parsed(text) }));
-      });
-      request.on('timeout', () => request.destroy(new Error(`no answer in ${ANSWER_LIMIT_MS / 1000} s`)));
-      request.on('error', reject).end(body);
-    });
-  }
-}
-
-function parsed(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
+  #sentence(what: string): string {
+    return redacted(`The schema registry at ${this.#base.href} ${what}.`);
   }
 }

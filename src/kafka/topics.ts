@@ -1,17 +1,17 @@
 import { suggest } from '../model/suggest.js';
 import type { Cluster } from './cluster.js';
+import { askController } from './controller.js';
 import { isKafkaError, KafkaError } from './errors.js';
 import { gathered } from './gathered.js';
+import { DEFAULT_BATCH_LIMIT_BYTES } from './internal-topics-spec.js';
 import type { Broker } from './kafkajs.js';
 import type { Link } from './link.js';
 import { askMetadata } from './metadata.js';
 import type { Address } from './spec.js';
+import { ADMIN_TIMEOUT_MS, createTopic, type TopicShape } from './topic-creation.js';
 import type { TopicPartition } from './wire.js';
 
 const TOPIC_RESOURCE = 2;
-const ADMIN_TIMEOUT_MS = 20_000;
-/** Kafka's default `max.message.bytes`. */
-const USUAL_BATCH_LIMIT_BYTES = 1_048_588;
 
 /** The number of partitions, or undefined if there is no such topic. */
 export async function partitionCount(cluster: Cluster, topic: string): Promise<number | undefined> {
@@ -36,14 +36,11 @@ async function change(
   cluster: Cluster,
   subject: string,
   done: string,
-  request: (broker: Broker, brokerCount: number) => Promise<unknown>,
+  request: (broker: Broker) => Promise<unknown>,
 ): Promise<void> {
-  await cluster.retrying(async () => {
-    const { brokers, controller } = await cluster.metadata();
-    const address = brokers.get(controller);
-    if (!address) throw new KafkaError('NOT_CONTROLLER', 'Kafka has no controller.');
+  await askController(cluster, async (link) => {
     try {
-      await cluster.links.to(address).ask(subject, ({ broker }) => request(broker, brokers.size));
+      await link.ask(subject, ({ broker }) => request(broker));
     } catch (error) {
       if (!isKafkaError(error, done)) throw error;
     }
@@ -59,28 +56,16 @@ function awaitCount(cluster: Cluster, topic: string, isDone: (count: number) => 
   });
 }
 
-export interface TopicShape {
-  /** By default, the broker's `num.partitions`. */
-  readonly partitions?: number;
+export interface NewTopic extends TopicShape {
   /** Called unless somebody else created it. */
   readonly onCreated?: () => void;
-  readonly config?: (replicas: number) => Record<string, string>;
 }
 
 /** Creates the topic unless it exists. Gives the number of partitions that it has. */
-export async function ensureTopic(cluster: Cluster, topic: string, shape: TopicShape): Promise<number> {
+export async function ensureTopic(cluster: Cluster, topic: string, shape: NewTopic): Promise<number> {
   const count = await partitionCount(cluster, topic);
   if (count !== undefined) return count;
-  await change(cluster, `to create \`${topic}\``, 'TOPIC_ALREADY_EXISTS', async (broker, brokerCount) => {
-    const replicationFactor = cluster.settings.replicationFactor ?? Math.min(3, brokerCount);
-    const config = Object.entries(shape.config?.(replicationFactor) ?? {});
-    const configEntries = config.map(([name, value]) => ({ name, value }));
-    await broker.createTopics({
-      timeout: ADMIN_TIMEOUT_MS,
-      topics: [{ topic, numPartitions: shape.partitions ?? -1, replicationFactor, configEntries }],
-    });
-    shape.onCreated?.();
-  });
+  if (await createTopic(cluster, topic, shape)) shape.onCreated?.();
   return awaitCount(cluster, topic, (shown) => shown > 0);
 }
 
@@ -98,7 +83,25 @@ export async function deleteTopic(cluster: Cluster, topic: string): Promise<void
   await awaitCount(cluster, topic, (shown) => shown === 0);
 }
 
-/** Some of a topic's settings. There are none where the user may not read them. */
+/**
+ * Whether the brokers let topics be deleted. They look at `delete.topic.enable` before they look for the topic, so
+ * asking to delete `absent`, which must not exist, tells it with no harm done.
+ */
+export async function deletesTopics(cluster: Cluster, absent: string): Promise<boolean> {
+  try {
+    await change(cluster, 'to delete topics', 'UNKNOWN_TOPIC_OR_PARTITION', (broker) =>
+      broker.deleteTopics({ timeout: ADMIN_TIMEOUT_MS, topics: [absent] }),
+    );
+    return true;
+  } catch (error) {
+    if (isKafkaError(error, 'TOPIC_AUTHORIZATION_FAILED')) return true;
+    // Before version 3 of the request, it has no code of its own.
+    if (isKafkaError(error, 'TOPIC_DELETION_DISABLED', 'INVALID_REQUEST')) return false;
+    throw error;
+  }
+}
+
+/** Some of a topic's settings. There are none where the user may not read them, or the broker cannot tell them. */
 export async function topicConfig(
   cluster: Cluster,
   topic: string,
@@ -113,7 +116,7 @@ export async function topicConfig(
     );
     return new Map(resources[0].configEntries.map((entry) => [entry.configName, entry.configValue]));
   } catch (error) {
-    if (isKafkaError(error, 'TOPIC_AUTHORIZATION_FAILED')) return new Map();
+    if (isKafkaError(error, 'TOPIC_AUTHORIZATION_FAILED', 'UNSUPPORTED_VERSION')) return new Map();
     throw error;
   }
 }
@@ -128,7 +131,7 @@ export interface TopicRules {
 export async function topicRules(cluster: Cluster, topic: string): Promise<TopicRules> {
   const config = await topicConfig(cluster, topic, ['max.message.bytes', 'cleanup.policy']);
   return {
-    limitBytes: Number(config.get('max.message.bytes') ?? USUAL_BATCH_LIMIT_BYTES),
+    limitBytes: Number(config.get('max.message.bytes') ?? DEFAULT_BATCH_LIMIT_BYTES),
     isCompacted: config.get('cleanup.policy')?.includes('compact') ?? false,
   };
 }

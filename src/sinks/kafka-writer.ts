@@ -1,13 +1,14 @@
+import { withSchemaId } from '../formats/avro/message.js';
 import { packingFor, type Payload } from '../kafka/batch-builder.js';
 import type { Cluster } from '../kafka/cluster.js';
 import { gathered } from '../kafka/gathered.js';
 import { recordLimitBytes, type Destination } from '../kafka/outbox.js';
 import { partitionOfKey } from '../kafka/partitioner.js';
 import type { KafkaOutput, Session } from '../kafka/session.js';
-import { ensureTopic, topicRules, type TopicRules, type TopicShape } from '../kafka/topics.js';
+import { ensureTopic, topicRules, type NewTopic, type TopicRules } from '../kafka/topics.js';
 import { deadLetterSchema } from '../model/dead-letter.js';
 import { GeoweirError, RowError } from '../model/errors.js';
-import { visibleColumns, type Schema } from '../model/schema.js';
+import type { Schema } from '../model/schema.js';
 import type { Row } from '../model/value.js';
 import { textOf } from '../query/convert.js';
 import type { KafkaSinkSettings, KeyEncoder } from './kafka.js';
@@ -31,11 +32,19 @@ interface Target extends KafkaOutput {
 }
 
 const askTopic = gathered(
-  async (cluster: Cluster, [{ topic, ...shape }]: (TopicShape & { topic: string })[]) => ({
+  async (cluster: Cluster, [{ topic, ...shape }]: (NewTopic & { topic: string })[]) => ({
     partitions: await ensureTopic(cluster, topic, shape),
     ...(await topicRules(cluster, topic)),
   }),
 );
+
+/** How a sink's topic is created. One that `compacts` takes updates. */
+export function shapeOf({ partitions }: KafkaSinkSettings, compacts: boolean): NewTopic {
+  return {
+    partitions,
+    config: (): Record<string, string> => (compacts ? { 'cleanup.policy': 'compact' } : {}),
+  };
+}
 
 async function openTarget(
   settings: KafkaSinkSettings,
@@ -48,8 +57,7 @@ async function openTarget(
   const { cluster } = context.kafka.session;
   const found = await askTopic(cluster, topic, {
     topic,
-    partitions: settings.partitions,
-    config: (): Record<string, string> => (compacts ? { 'cleanup.policy': 'compact' } : {}),
+    ...shapeOf(settings, compacts),
     onCreated: () => context.log.info(`Created the topic \`${topic}\`.`),
   });
   const to = { topic, packing: await packingFor(settings.compression), ...found };
@@ -68,12 +76,15 @@ function writerOf({ outbox }: Target, write: SinkWriter['write']): SinkWriter {
   };
 }
 
-function needKeys({ to }: Target, remedy: string): void {
-  if (to.isCompacted)
-    throw new GeoweirError(
-      'KAFKA_NO_KEY',
-      `The topic \`${to.topic}\` is compacted, so its records need keys. ${remedy}`,
-    );
+/** Why a sink whose records have no keys cannot write to a compacted topic. */
+export function keylessFault(topic: string, isForDeadLetters: boolean): GeoweirError {
+  const remedy = isForDeadLetters
+    ? 'Dead letters have none: choose another topic.'
+    : 'Give the sink a `key`.';
+  return new GeoweirError(
+    'KAFKA_NO_KEY',
+    `The topic \`${topic}\` is compacted, so its records need keys. ${remedy}`,
+  );
 }
 
 export async function openTopic(
@@ -84,7 +95,7 @@ export async function openTopic(
   const { deleted } = schema;
   const target = await openTarget(settings, context, deleted !== undefined);
   const { to, outbox } = target;
-  if (!keyOf) needKeys(target, 'Give the sink a `key`.');
+  if (!keyOf && to.isCompacted) throw keylessFault(to.topic, false);
   const valueOf = encode ?? (await avroEncoder(settings, schema, target.session));
   return writerOf(target, (rows) => {
     const unkeyed = target.nextPartition();
@@ -103,16 +114,14 @@ export async function openTopic(
 }
 
 async function avroEncoder(
-  { topic, framing }: KafkaSinkSettings,
+  settings: KafkaSinkSettings,
   schema: Schema,
   { registry }: Session,
 ): Promise<(row: Row) => Payload> {
-  const { avroWriter } = await import('../formats/avro/types-writer.js');
-  const { withSchemaId } = await import('../formats/avro/message.js');
-  const positions = visibleColumns(schema).filter((position) => position !== schema.deleted);
-  const { schemaText, encode } = avroWriter(schema, positions, topic);
-  if (framing === 'plain' || !registry) return encode;
-  const id = await registry.register(`${topic}-value`, schemaText);
+  const { avroOutputOf } = await import('./kafka-avro.js');
+  const { subject, schemaText, encode } = avroOutputOf(settings, schema);
+  if (settings.framing === 'plain' || !registry) return encode;
+  const id = await registry.register(subject, schemaText);
   return (row) => withSchemaId(id, encode(row));
 }
 
@@ -123,7 +132,7 @@ export async function openDeadLetterTopic(
 ): Promise<SinkWriter> {
   const target = await openTarget(settings, context, false);
   const { to, outbox } = target;
-  needKeys(target, 'Dead letters have none: choose another topic.');
+  if (to.isCompacted) throw keylessFault(to.topic, true);
   const mostBytes = Math.max(0, recordLimitBytes(to) - HEADER_ROOM_BYTES);
   return writerOf(target, (rows) => {
     for (const row of rows) {

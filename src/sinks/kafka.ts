@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { recordEncoders } from '../formats/encoders.js';
 import { compressions } from '../kafka/batch-layout.js';
-import { framingSpec, topicNameSpec } from '../kafka/spec.js';
+import { framingSpec, recordNameSpec, subjectStrategySpec, topicNameSpec } from '../kafka/spec.js';
 import { deadLetterSchema } from '../model/dead-letter.js';
 import { SpecError, UsageError } from '../model/errors.js';
 import { fullName, matchColumns, visibleColumns, type Schema } from '../model/schema.js';
@@ -24,6 +24,10 @@ const settingsSpec = z.strictObject({
     ),
   compression: z.enum(compressions).default('none').describe('How batches are compressed.'),
   framing: framingSpec,
+  subjectStrategy: subjectStrategySpec,
+  recordName: recordNameSpec
+    .optional()
+    .describe("Avro: the record's full name. The default is `geoweir.rows.` and the topic."),
   partitions: z
     .int()
     .positive()
@@ -50,8 +54,12 @@ function planTopic(settings: KafkaSinkSettings, { schema, kafka }: SinkContext):
         name,
       ]);
   }
-  if (settings.framing !== undefined && format !== 'avro')
-    throw new SpecError('`framing` is only for `format: avro`.', ['framing']);
+  for (const name of format === 'avro' ? [] : (['framing', 'subjectStrategy', 'recordName'] as const)) {
+    if (settings[name] !== undefined)
+      throw new SpecError(`\`${name}\` is only for \`format: avro\`.`, [name]);
+  }
+  if (settings.subjectStrategy !== undefined && framing === 'plain')
+    throw new SpecError('Only records that carry a schema id have a subject.', ['subjectStrategy']);
   if (settings.framing === 'confluent' && !kafka.schemaRegistry)
     throw new SpecError('This needs a top-level `kafka.schemaRegistry`.', ['framing']);
   const encode = format === 'avro' ? undefined : recordEncoders[format](schema);
@@ -61,6 +69,10 @@ function planTopic(settings: KafkaSinkSettings, { schema, kafka }: SinkContext):
     description: `topic ${topic} (${isForDeadLetters ? 'raw bytes' : format})`,
     rerun: 'adds',
     topic,
+    async probe(context) {
+      const { probeTopic } = await import('./kafka-probe.js');
+      return probeTopic({ ...settings, framing }, { schema, keyOf }, context);
+    },
     async open(context) {
       const writers = await import('./kafka-writer.js');
       return isForDeadLetters

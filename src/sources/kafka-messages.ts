@@ -1,6 +1,12 @@
 import { isUtf8 } from 'node:buffer';
-import { SchemaNeeded } from '../formats/avro/message.js';
-import type { BadRecord, MessageDecoder, Origin, Records, Selection } from '../formats/format.js';
+import {
+  SCHEMA_ID_HEADER,
+  schemaIdLength,
+  SchemaNeeded,
+  type FramedDecoder,
+  type SchemaId,
+} from '../formats/avro/message.js';
+import type { BadRecord, Origin, Records, Selection } from '../formats/format.js';
 import { outcomeOf, RecordList, type Outcomes } from '../formats/listed-records.js';
 import type { MessageGatherer } from '../formats/messages.js';
 import { faultOf } from '../formats/partly-read.js';
@@ -14,8 +20,8 @@ import { converterTo } from '../query/convert.js';
 
 export interface ValueDecoder {
   /** May throw `SchemaNeeded`, and then `learn` is called before the record is tried again. */
-  readonly decode: MessageDecoder;
-  learn?(schemaId: number, recordAgeMs: number): Promise<void>;
+  readonly decode: FramedDecoder;
+  learn?(schemaId: SchemaId, recordAgeMs: number): Promise<void>;
 }
 
 /** A converter may find several records in one value, or none. */
@@ -29,6 +35,8 @@ type ValueReading = ValueDecoder | ValueConverter | MessageGatherer;
 export interface ValueFormat {
   /** Undefined where only the registry knows, and it may not be asked. */
   readonly columns: readonly Column[] | undefined;
+  /** Whether a value may start with a schema id that it can be read without, as Confluent's JSON does. */
+  readonly skipsSchemaId?: boolean;
   open(selection: Selection, registry: SchemaRegistry | undefined): ValueReading;
 }
 
@@ -85,6 +93,7 @@ export class MessageReader {
     parts: ReadonlyMap<string, RecordPart>,
     zone: string,
     open: (values: Selection) => ValueReading,
+    private readonly skipsSchemaId = false,
   ) {
     const columns = selection.columns.filter(({ name }) => !parts.has(name));
     const asVectors = selection.asVectors && columns.length === selection.columns.length;
@@ -98,10 +107,11 @@ export class MessageReader {
 
   /** Reads no record from `endOffset` on. `see` is shown each record, tombstones too, before it is decoded. */
   read(cursor: RecordCursor, endOffset: number, see?: (record: RecordCursor) => void): Messages {
-    const { buffers, facts, fillers, values } = this;
+    const { buffers, facts, fillers, values, skipsSchemaId } = this;
     if ('convert' in values) return this.readConverted(cursor, endOffset, values, see);
     const gatherer = 'add' in values ? values : undefined;
     const decoder = 'add' in values ? undefined : values;
+    const needsSchemaId = decoder?.learn !== undefined;
     const rows = noRows();
     let made = 0;
     const bad: BadRecord[] = [];
@@ -122,10 +132,12 @@ export class MessageReader {
         tombstones++;
         continue;
       }
+      const start = skipsSchemaId ? valueStart + schemaIdLength(bytes, valueStart, valueEnd) : valueStart;
       try {
-        gatherer?.add(bytes, valueStart, valueEnd, made);
+        gatherer?.add(bytes, start, valueEnd, made);
         if (decoder) {
-          const row = decoder.decode(bytes, valueStart, valueEnd);
+          const header = needsSchemaId ? cursor.header(SCHEMA_ID_HEADER) : null;
+          const row = decoder.decode(bytes, start, valueEnd, header);
           for (const fill of fillers) fill(row, cursor);
           rows.push(row);
         }

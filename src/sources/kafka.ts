@@ -4,11 +4,12 @@ import { settingsOf } from '../formats/format-spec.js';
 import type { Selection } from '../formats/format.js';
 import { messageDecoder, messageGatherer } from '../formats/messages.js';
 import type { SchemaRegistry } from '../kafka/schema-registry.js';
-import { framingSpec, topicNameSpec } from '../kafka/spec.js';
+import { framingSpec, recordNameSpec, subjectStrategySpec, topicNameSpec } from '../kafka/spec.js';
 import { parseDate } from '../model/dates.js';
 import { SpecError } from '../model/errors.js';
 import { isGeometryType, matchColumns, type Column } from '../model/schema.js';
 import { MessageReader, recordParts, type RecordPart, type ValueFormat } from './kafka-messages.js';
+import { unusedSettings } from './kafka-unused-settings.js';
 import { sourceKind, type Connector, type SourceContext } from './source.js';
 
 const part = (what: string): z.ZodOptional<z.ZodString> => z.string().min(1).optional().describe(what);
@@ -37,6 +38,13 @@ const settingsSpec = z.strictObject({
     .optional()
     .describe('An `.avsc` file, which gives the columns of Avro records.'),
   framing: framingSpec,
+  subjectStrategy: subjectStrategySpec,
+  recordName: z
+    .union([recordNameSpec, z.array(recordNameSpec).min(1)])
+    .optional()
+    .describe(
+      'With a `subjectStrategy`: the full names of the records whose latest schemas give the columns.',
+    ),
   partitions: z
     .int()
     .positive()
@@ -68,6 +76,9 @@ export const kafkaSource = sourceKind(
 async function connectTopic(settings: KafkaSourceSettings, context: SourceContext): Promise<Connector> {
   if (!context.kafka)
     throw new SpecError('Say where Kafka is, with a top-level `kafka: { brokers: ... }`.', ['kafka']);
+  for (const warning of unusedSettings(settings, context)) context.log.warn(warning);
+  if (settings.recordName !== undefined && (settings.subjectStrategy ?? 'topic') === 'topic')
+    throw new SpecError('This needs `subjectStrategy: record` or `topic-record`.', ['kafka', 'recordName']);
   const parts = partColumns(settings, context.declared);
   const declared = context.declared.filter(({ name }) => matchColumns([...parts.keys()], name).length === 0);
   const { type = settings.avroSchema === undefined ? undefined : 'avro' } = settingsOf(context.format);
@@ -95,7 +106,13 @@ async function connectTopic(settings: KafkaSourceSettings, context: SourceContex
       agedOut,
       start: startOf(settings.start, context.zone),
       reader: (selection, registry) =>
-        new MessageReader(selection, partsByName, context.zone, (values) => format.open(values, registry)),
+        new MessageReader(
+          selection,
+          partsByName,
+          context.zone,
+          (values) => format.open(values, registry),
+          format.skipsSchemaId,
+        ),
     },
   };
 }
@@ -110,12 +127,15 @@ function convertedFormat(converter: Converter, topic: string): ValueFormat {
 }
 
 function textFormat(settings: KafkaSourceSettings, context: SourceContext): ValueFormat {
-  const { type = 'json' } = settingsOf(context.format);
+  const { delimiter, encoding, type = delimiter === undefined ? 'json' : 'csv' } = settingsOf(context.format);
   if (!['json', 'jsonl', 'geojson', 'csv', 'tsv'].includes(type))
     throw new SpecError(`A Kafka record holds json, geojson, csv, tsv or avro, not ${type}.`, ['format']);
-  for (const key of ['avroSchema', 'framing'] as const)
+  for (const key of ['avroSchema', 'subjectStrategy'] as const)
     if (settings[key] !== undefined)
       throw new SpecError(`\`${key}\` is only for \`format: avro\`.`, ['kafka', key]);
+  const isJson = type.includes('json');
+  if (!isJson && settings.framing !== undefined)
+    throw new SpecError('`framing` is only for Avro and JSON.', ['kafka', 'framing']);
   if (context.declared.length === 0) {
     const example = '`schema: { id: string, at: date, lon: double, lat: double }`';
     throw new SpecError(`A topic has no header to tell its columns. Declare them, as in ${example}.`, [
@@ -126,6 +146,9 @@ function textFormat(settings: KafkaSourceSettings, context: SourceContext): Valu
   const columns: readonly Column[] = [...context.declared, ...(lacksGeometry ? [FEATURE_GEOMETRY] : [])];
   return {
     columns,
+    // JSON starts with neither byte that an id does, unless it is in UTF-16.
+    skipsSchemaId:
+      isJson && settings.framing !== 'plain' && new TextDecoder(encoding).encoding !== 'utf-16be',
     open: (selection) =>
       selection.asVectors
         ? messageGatherer(context.format, selection, context)

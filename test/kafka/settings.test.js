@@ -6,7 +6,7 @@ import { planTopology } from '../../src/topology/planner.js';
 import { quietLog } from './support/clients.js';
 import { countsByMinute } from './support/job.js';
 
-function check(change) {
+function check(change, log = quietLog) {
   const sasl = { mechanism: 'PLAIN', username: 'app', password: 'hunter2' };
   const settings = {
     version: 1,
@@ -15,7 +15,7 @@ function check(change) {
     ...countsByMinute('in', 'out'),
   };
   change(settings, settings.sources.events, settings.sinks.out.kafka);
-  const options = { set: new Map(), environment: {}, log: quietLog, offline: true };
+  const options = { set: new Map(), environment: {}, log, offline: true };
   return Promise.resolve().then(() =>
     planTopology(parseTopology('app.yaml', JSON.stringify(settings, null, 1), options), options),
   );
@@ -47,6 +47,24 @@ it.each([
   ['an unknown key', (_, __, sink) => (sink.key = 'zoen'), 'Did you mean `zone`?'],
   ['a loop', (_, __, sink) => (sink.topic = 'in'), 'go round for ever'],
   [
+    'a password with OAuth',
+    (all) => (all.kafka.sasl.mechanism = 'oauthbearer'),
+    '`password` has no use with',
+  ],
+  ['OAuth with no client', (all) => (all.kafka.sasl = { mechanism: 'oauthbearer' }), '`clientId` is missing'],
+  ['IAM without TLS', (all) => (all.kafka.sasl = { mechanism: 'aws-msk-iam' }), 'Add `ssl: true`'],
+  [
+    'compacted internal topics',
+    (all) => (all.kafka.internalTopics = { config: { 'cleanup.policy': 'compact' } }),
+    '`cleanup.policy` cannot have this value',
+  ],
+  [
+    'a record name with no strategy',
+    (_, source) => (source.kafka.recordName = 'Trip'),
+    'needs `subjectStrategy',
+  ],
+  ['a subject for JSON', (_, __, sink) => (sink.subjectStrategy = 'record'), 'only for `format: avro`'],
+  [
     'updates under another key',
     (all, _, sink) => {
       all.pipelines.counts.steps[0].aggregate.emit = 'updates';
@@ -66,6 +84,35 @@ it.each([
   const { message } = await check(change).catch((error) => error);
   expect(message).toMatch(/^app.yaml:\d+:\d+: /);
   expect(message).toContain(cause);
+});
+
+async function warningsOf(change) {
+  const warnings = [];
+  await check(change, { ...quietLog, warn: (message) => warnings.push(message) });
+  return warnings.flatMap((message) => /^`(.+)` does nothing for the topic `in`: /.exec(message)?.[1] ?? []);
+}
+
+it.each([
+  [{ records: 'trips', member: '*.json', decimal: ',' }, ['format.member', 'format.records']],
+  [{ type: 'geojson', nulls: ['NA'], delimiter: ';' }, ['format.delimiter', 'format.nulls']],
+  [{ type: 'csv', header: true, skipLines: 2, trim: true }, ['format.header', 'format.skipLines']],
+  [{ delimiter: ';', header: false, nulls: ['NA'], encoding: 'gbk' }, []],
+  [{ type: 'avro', dateOrder: 'dayFirst' }, ['format.dateOrder']],
+])('of the format %j, a topic warns that it does not use %j', async (format, unused) => {
+  const warnings = await warningsOf((all, source) => {
+    all.kafka.schemaRegistry = 'http://localhost:1';
+    source.format = format;
+  });
+  expect(warnings).toEqual(unused);
+});
+
+it('a table on a topic warns of the settings that only a stream has', async () => {
+  const kafka = { topic: 'in', partitions: 3, agedOut: 'skip' };
+  expect(await warningsOf((_, source) => (source.kafka = kafka))).toEqual([]);
+  expect(await warningsOf((all) => (all.tables = { zones: { kafka, schema: { id: 'int' } } }))).toEqual([
+    'partitions',
+    'agedOut',
+  ]);
 });
 
 it("load's URL takes several hosts and credentials, and an error never repeats it", () => {

@@ -1,15 +1,36 @@
 import { RowError } from '../../model/errors.js';
+import type { Row } from '../../model/value.js';
 import type { MessageDecoder } from '../format.js';
 import type { AvroRowReader } from './types.js';
 
-/** Confluent's wire format starts with a zero byte and the schema's 32-bit id in the registry. */
-const PREFIX_BYTES = 5;
+/** Confluent's wire format names a schema by a zero byte and a 32-bit id, or by a one and a GUID. */
+const ID_BYTES = 5;
+const GUID_BYTES = 17;
+
+/** Where a record's value has no prefix, this header has the same bytes. */
+export const SCHEMA_ID_HEADER = Buffer.from('__value_schema_id');
+
+/** A schema's number in its context of the registry, or its GUID. */
+export type SchemaId = number | string;
 
 /** The message is good as far as is known, but its schema has to be fetched before it can be read. */
 export class SchemaNeeded extends Error {
-  constructor(readonly id: number) {
+  constructor(readonly id: SchemaId) {
     super(`Schema ${id} has not been fetched.`);
   }
+}
+
+/** How many bytes at `start` name a schema. It is 0 if they do not. */
+export function schemaIdLength(bytes: Buffer, start: number, end: number): number {
+  const length = bytes[start] === 0 ? ID_BYTES : bytes[start] === 1 ? GUID_BYTES : 0;
+  return start + length <= end ? length : 0;
+}
+
+function schemaIdAt(bytes: Buffer, start: number): SchemaId {
+  if (bytes[start] === 0) return bytes.readInt32BE(start + 1);
+  return bytes
+    .toString('hex', start + 1, start + GUID_BYTES)
+    .replace(/(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
 }
 
 /** Reads messages that are one record and nothing else. */
@@ -23,22 +44,28 @@ export function plainAvroDecoder(read: AvroRowReader): MessageDecoder {
   };
 }
 
+/** `header` is the message's `SCHEMA_ID_HEADER`, if it has one. */
+export type FramedDecoder = (bytes: Buffer, start: number, end: number, header: Buffer | null) => Row;
+
 /** Reads Confluent's wire format. Throws `SchemaNeeded` for an id that `decoders` lacks. */
-export function registeredAvroDecoder(decoders: ReadonlyMap<number, MessageDecoder>): MessageDecoder {
-  return (bytes, start, end) => {
-    if (end - start < PREFIX_BYTES || bytes[start] !== 0)
+export function registeredAvroDecoder(decoders: ReadonlyMap<SchemaId, MessageDecoder>): FramedDecoder {
+  return (bytes, start, end, header) => {
+    const prefixBytes = header ? 0 : schemaIdLength(bytes, start, end);
+    if (header && schemaIdLength(header, 0, header.length) === 0)
+      throw new RowError(`the header ${SCHEMA_ID_HEADER.toString()} does not hold a schema id`);
+    if (!header && prefixBytes === 0)
       throw new RowError("the message does not start with a schema id, as Confluent's wire format does");
-    const id = bytes.readInt32BE(start + 1);
+    const id = header ? schemaIdAt(header, 0) : schemaIdAt(bytes, start);
     const decode = decoders.get(id);
     if (!decode) throw new SchemaNeeded(id);
-    return decode(bytes, start + PREFIX_BYTES, end);
+    return decode(bytes, start + prefixBytes, end);
   };
 }
 
 export function withSchemaId(id: number, record: Buffer): Buffer {
-  const message = Buffer.allocUnsafe(PREFIX_BYTES + record.length);
+  const message = Buffer.allocUnsafe(ID_BYTES + record.length);
   message[0] = 0;
   message.writeInt32BE(id, 1);
-  record.copy(message, PREFIX_BYTES);
+  record.copy(message, ID_BYTES);
   return message;
 }

@@ -1,35 +1,81 @@
+import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { onTestFinished } from 'vitest';
 
-/** A stand-in for the few calls of a Confluent schema registry that Geoweir makes. Set `isDown` for an outage. */
+const split = (subject) =>
+  /^(:\.[^:]+:)?(.*)$/
+    .exec(subject)
+    .slice(1)
+    .map((part) => part ?? '');
+
+/**
+ * A stand-in for the calls of a Confluent schema registry that Geoweir makes. Each context numbers its schemas from 1.
+ * Set `isDown` for an outage, `isDeleted` on a schema for a soft delete, and `conflict` to find all new ones incompatible.
+ */
 export async function startRegistry({ password } = {}) {
   const registry = {
     isDown: false,
+    conflict: undefined,
     schemas: [],
-    add(subject, schema, references = []) {
+    /** A `schema` that is a string is stored as it is. */
+    add(subject, schema, references = [], schemaType = undefined) {
+      const [context] = split(subject);
       const version = 1 + registry.schemas.filter((each) => each.subject === subject).length;
-      const id = registry.schemas.length + 1;
-      registry.schemas.push({ subject, version, id, schema: JSON.stringify(schema), references });
+      const id = 1 + registry.schemas.filter((each) => split(each.subject)[0] === context).length;
+      const stored = typeof schema === 'string' ? schema : JSON.stringify(schema);
+      registry.schemas.push({
+        subject,
+        version,
+        id,
+        guid: randomUUID(),
+        schema: stored,
+        references,
+        schemaType,
+      });
       return id;
     },
   };
 
-  function answer({ url, method, headers }, body) {
-    if (registry.isDown) return [503, 'Service Unavailable'];
-    if (password && headers.authorization !== `Basic ${btoa(`app:${password}`)}`)
-      return [401, { error_code: 401, message: 'Unauthorized' }];
-    const [, root, name, part, version] = url.split('/').map(decodeURIComponent);
-    if (method === 'POST' && part === 'versions')
-      return [200, { id: registry.add(name, JSON.parse(body.schema)) }];
-    const found = registry.schemas.findLast((each) => {
-      if (root === 'schemas') return each.id === Number(part);
+  /** As Confluent's does: under the subject, else under that name in any context, else anywhere in the context asked. */
+  function byId(id, subject) {
+    const [context, name] = split(subject);
+    const numbered = registry.schemas.filter((each) => each.id === id);
+    return (
+      numbered.find((each) => each.subject === subject) ??
+      numbered.find((each) => context === '' && split(each.subject)[1] === name) ??
+      numbered.find((each) => split(each.subject)[0] === context)
+    );
+  }
+
+  function find([root, name, part, version], query, body) {
+    const { schemas } = registry;
+    if (root === 'schemas' && name === 'guids') return schemas.find(({ guid }) => guid === part);
+    if (root === 'schemas') return byId(Number(part), query.get('subject') ?? '');
+    if (root === 'compatibility') {
+      const verdict = { is_compatible: !registry.conflict, messages: [registry.conflict ?? ''] };
+      return schemas.some(({ subject }) => subject === part) && verdict;
+    }
+    if (name === undefined) {
+      const subjects = new Set(schemas.map(({ subject }) => subject));
+      return [...subjects].filter((subject) => subject.startsWith(query.get('subjectPrefix')));
+    }
+    if (body && part === 'versions') return { id: registry.add(name, body.schema) };
+    return schemas.findLast((each) => {
       const matches = body
         ? each.schema === body.schema
         : version === 'latest' || each.version === Number(version);
-      return each.subject === name && matches;
+      return each.subject === name && matches && (!each.isDeleted || query.get('deleted') === 'true');
     });
+  }
+
+  function answer({ url, headers }, body) {
+    if (registry.isDown) return [503, 'Service Unavailable'];
+    if (password && headers.authorization !== `Basic ${btoa(`app:${password}`)}`)
+      return [401, { error_code: 401, message: 'Unauthorized' }];
+    const { pathname, searchParams } = new URL(url, 'http://registry');
+    const found = find(pathname.split('/').slice(1).map(decodeURIComponent), searchParams, body);
     return found ? [200, found] : [404, { error_code: 40403, message: 'Schema not found' }];
   }
 

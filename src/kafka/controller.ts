@@ -1,0 +1,16 @@
+import type { Cluster } from './cluster.js';
+import { KafkaError } from './errors.js';
+import type { Link } from './link.js';
+
+/** Asks the controller, until there is no passing failure. `request` is told how many brokers are up. */
+export function askController<T>(
+  cluster: Cluster,
+  request: (link: Link, liveBrokers: number) => Promise<T>,
+): Promise<T> {
+  return cluster.retrying(async () => {
+    const { brokers, controller } = await cluster.metadata();
+    const address = brokers.get(controller);
+    if (!address) throw new KafkaError('NOT_CONTROLLER', 'Kafka has no controller.');
+    return request(cluster.links.to(address), brokers.size);
+  });
+}
