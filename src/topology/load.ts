@@ -4,7 +4,7 @@ import { dirname, resolve } from 'node:path';
 import { settingsText } from '../formats/text/settings-text.js';
 import { SpecError, UsageError, type SpecPath } from '../model/errors.js';
 import type { Log } from '../model/log.js';
-import { fileFault } from '../model/paths.js';
+import { fileFault, refuseUrl } from '../model/paths.js';
 import { suggest } from '../model/suggest.js';
 import type { AddedFunctions } from '../query/functions/library.js';
 import { withoutAccess } from '../stores/access.js';
@@ -76,6 +76,10 @@ export function parseTopology(
     error instanceof SpecError ? new UsageError(lineOf(error)) : error;
 
   const folderOf: Topology['folderOf'] = (component, path) => {
+    refuseUrl(
+      path,
+      'This is a path on a file system. Stores and topics have keys of their own, such as `postgis` and `kafka`.',
+    );
     const supplied = substitutions.some(
       (each) =>
         each.supplied && each.text === path && samePath(each.path.slice(0, component.length), component),
