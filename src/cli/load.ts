@@ -1,7 +1,8 @@
-import { UsageError } from '../model/errors.js';
+import { GeoweirError, UsageError } from '../model/errors.js';
 import { runCopy } from '../runtime/copy.js';
 import { paced } from '../runtime/pace.js';
 import { createServices } from '../runtime/services.js';
+import { RefusedBatchError } from '../sinks/refusals.js';
 import { topologyOf } from '../topology/from-settings.js';
 import { planTopology } from '../topology/planner.js';
 import { destinationOf } from './load-destinations.js';
@@ -54,6 +55,13 @@ export async function load(path: string, { to, time, speed, rate }: LoadOptions)
     );
     bar.stop();
     printSummary(outcome, (performance.now() - startMs) / 1000);
+  } catch (error) {
+    if (!(error instanceof RefusedBatchError)) throw error;
+    throw new GeoweirError(
+      error.code,
+      `${error.finding} \`load\` keeps no checkpoint, and any earlier batch is in the store. To go on after a repair, ` +
+        'or to make dead letters of such rows with `onRefusedBatch`, use a topology.',
+    );
   } finally {
     bar.stop();
   }

@@ -1,6 +1,6 @@
 import { describePlace, type DeadLetter } from '../model/dead-letter.js';
 import { GeoweirError } from '../model/errors.js';
-import type { Component } from '../topology/plan.js';
+import type { Component, SinkNode } from '../topology/plan.js';
 import type { Counts } from './counts.js';
 
 /** A component is judged once it has seen this many rows, or at the end of an input with at least `FEWEST`. */
@@ -27,6 +27,8 @@ const likelyCauses: readonly (readonly [RegExp, string])[] = [
   [/JSON/, 'The input is probably in another format. State it with `format`.'],
 ];
 
+const isSink = (component: Component): component is SinkNode => component.kind === 'sink';
+
 /** Stops a job whose settings do not fit its data, which would otherwise turn all of it into dead letters. */
 export class FirstRows {
   private readonly faults = new Map<string, { count: number; example: string }>();
@@ -36,7 +38,7 @@ export class FirstRows {
     private readonly component: Component,
     private readonly counts: Counts,
   ) {
-    this.judged = counts.in >= FIRST_ROWS;
+    this.judged = counts.in >= FIRST_ROWS || (isSink(component) && component.sink.mayRejectAll === true);
   }
 
   note({ kind, reason, place }: DeadLetter): void {

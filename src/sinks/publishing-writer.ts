@@ -2,8 +2,9 @@ import { randomUUID } from 'node:crypto';
 import { GeoweirError } from '../model/errors.js';
 import { describeColumns, type Schema } from '../model/schema.js';
 import type { Row, Value } from '../model/value.js';
-import { storedBytes, storedList, storedText } from '../state/stored.js';
+import { storedBytes, storedList, storedNumber, storedText } from '../state/stored.js';
 import { ValueReader, ValueWriter } from '../state/value-codec.js';
+import { RefusalGuard, type OnRefusedBatch, type Refusal } from './refusals.js';
 import type { SinkWriter, WriterContext } from './sink.js';
 
 /** A checkpoint is due when the rows that wait for it take this much room in it. */
@@ -18,14 +19,21 @@ export interface Batch {
   readonly rows: readonly Row[];
 }
 
-/** Why the row at this place in its batch was not written. */
-export type Refusal = readonly [index: number, reason: string];
+/** What became of a batch. */
+export interface Published {
+  readonly refusals: readonly Refusal[];
+  /** The guard that watched the try that counted. */
+  readonly guard: RefusalGuard;
+}
 
 export interface Publisher {
   /** Makes the store ready. The last batch that it took must be one of these; `''` stands for none. */
   open?(lastIds: readonly string[]): Promise<void>;
-  /** A batch that comes again after a crash must do no harm, and should get the same answer. */
-  publish(batch: Batch): Promise<readonly Refusal[]>;
+  /**
+   * A batch that comes again after a crash must do no harm, and should get the same answer. Each try at it tells
+   * a new guard what the store takes and refuses.
+   */
+  publish(batch: Batch, newGuard: () => RefusalGuard): Promise<Published>;
   close?(): void;
 }
 
@@ -33,8 +41,7 @@ export interface Destination {
   readonly schema: Schema;
   /** When this changes, the chain of batches starts afresh. */
   readonly target: string;
-  /** Whether the first batch is published even if it is empty. */
-  readonly opensWithBatch?: boolean;
+  readonly onRefusedBatch: OnRefusedBatch;
 }
 
 /** What a checkpoint holds. A stored format. */
@@ -45,10 +52,12 @@ interface Saved {
   readonly id: string;
   /** Undefined once the batch is known to be published. */
   readonly pending: Uint8Array | undefined;
+  /** How many rows the store had refused since it last took one, before that batch. A checkpoint may lack it. */
+  readonly streak: number;
 }
 
 function parseSaved(saved: Value): Saved {
-  const [version, target, shape, previous, id, pending] = storedList(saved);
+  const [version, target, shape, previous, id, pending, streak = 0] = storedList(saved);
   if (version !== VERSION) throw otherKindOfSink();
   return {
     target: storedText(target),
@@ -56,6 +65,7 @@ function parseSaved(saved: Value): Saved {
     previous: storedText(previous),
     id: storedText(id),
     pending: pending === null ? undefined : storedBytes(pending),
+    streak: storedNumber(streak),
   };
 }
 
@@ -79,6 +89,7 @@ export class PublishingWriter implements SinkWriter {
   private encoded = new ValueWriter();
   private prepared: Batch | undefined;
   private lastId = '';
+  private streak = 0;
   private readonly shape: string;
 
   constructor(
@@ -103,6 +114,7 @@ export class PublishingWriter implements SinkWriter {
     await this.publisher.open?.(saved === undefined || hasMoved ? [''] : lastIdsOf(saved));
     if (!last || hasMoved) return;
     this.lastId = last.id;
+    this.streak = last.streak;
     if (!last.pending) return;
     const rows: Row[] = [];
     for (const reader = new ValueReader(last.pending); !reader.done;) rows.push(reader.readRow());
@@ -130,24 +142,36 @@ export class PublishingWriter implements SinkWriter {
   }
 
   prepare(): Promise<Value> {
-    const { target, opensWithBatch } = this.destination;
     const previous = this.lastId;
     let pending: Uint8Array | null = null;
-    if (this.rows.length > 0 || (opensWithBatch && previous === '')) {
+    if (this.rows.length > 0) {
       this.lastId = randomUUID();
       this.prepared = { id: this.lastId, previous, rows: this.rows };
       pending = this.encoded.bytes();
       this.rows = [];
       this.encoded = new ValueWriter();
     }
-    return Promise.resolve([VERSION, target, this.shape, previous, this.lastId, pending]);
+    return Promise.resolve([
+      VERSION,
+      this.destination.target,
+      this.shape,
+      previous,
+      this.lastId,
+      pending,
+      this.streak,
+    ]);
   }
 
   async commit(): Promise<void> {
     const batch = this.prepared;
     if (!batch) return;
     this.prepared = undefined;
-    const refusals = await this.publisher.publish(batch);
+    const policy = { sink: this.context.name, onRefusedBatch: this.destination.onRefusedBatch };
+    const { refusals, guard } = await this.publisher.publish(
+      batch,
+      () => new RefusalGuard(policy, this.streak),
+    );
+    this.streak = guard.streak;
     for (const [index, reason] of refusals) this.context.reject(batch.rows[index], reason);
     this.context.written(batch.rows.length - refusals.length);
   }
@@ -156,19 +180,6 @@ export class PublishingWriter implements SinkWriter {
     this.publisher.close?.();
     return Promise.resolve();
   }
-}
-
-/** Finds what a store refuses by halving. `send` writes a range whole, or writes none of it and says why. */
-export async function isolateRefusals(
-  from: number,
-  to: number,
-  send: (from: number, to: number) => Promise<string | undefined>,
-): Promise<Refusal[]> {
-  const reason = from < to ? await send(from, to) : undefined;
-  if (reason === undefined) return [];
-  if (to - from === 1) return [[from, reason]];
-  const middle = (from + to) >>> 1;
-  return (await isolateRefusals(from, middle, send)).concat(await isolateRefusals(middle, to, send));
 }
 
 export function staleWriter(store: string): GeoweirError {

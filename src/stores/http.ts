@@ -74,12 +74,27 @@ export class HttpService {
   }
 
   /** Makes one request, and follows no redirect. Throws `Unavailable` if the server is away or busy. */
-  async request(url: URL, extra: Record<string, string>, limitBytes: number, body?: string): Promise<Answer> {
+  request(url: URL, extra: Record<string, string>, limitBytes: number, body?: string): Promise<Answer> {
+    return this.send(body === undefined ? 'GET' : 'POST', url, extra, limitBytes, body);
+  }
+
+  /** Asks for the service's own URL in a way that changes nothing. */
+  head(): Promise<Answer> {
+    return this.send('HEAD', this.url, {}, 0);
+  }
+
+  private async send(
+    method: string,
+    url: URL,
+    extra: Record<string, string>,
+    limitBytes: number,
+    body?: string,
+  ): Promise<Answer> {
     const headers = new Headers(extra);
     this.headers.forEach((value, name) => headers.set(name, value));
     try {
       const response = await fetch(url, {
-        method: body === undefined ? 'GET' : 'POST',
+        method,
         headers,
         body,
         redirect: 'manual',

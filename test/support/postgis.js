@@ -1,6 +1,14 @@
 import { execFile, execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { chownSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import {
+  chownSync,
+  existsSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
@@ -34,13 +42,13 @@ const programs = findPrograms();
 export const hasPostgis = programs !== undefined || Boolean(process.env.CI);
 
 /** PostgreSQL refuses to run as root, so root runs it as `postgres`. */
-function owner() {
+export function serverUser() {
   if (process.getuid?.() !== 0) return {};
   const id = (flag) => Number(execFileSync('id', [flag, 'postgres']).toString());
   return { uid: id('-u'), gid: id('-g') };
 }
 
-async function freePort() {
+export async function freePort() {
   const server = createServer().listen(0, '127.0.0.1');
   await once(server, 'listening');
   const { port } = server.address();
@@ -50,15 +58,17 @@ async function freePort() {
 
 /**
  * Starts a new server, with the PostGIS extension, on a free loopback port. `query` uses a connection of its own
- * each time, so it works after `halt` and `resume`. `stop` ends the server and removes its files.
+ * each time, so it works after `halt` and `resume`. `stop` ends the server and removes its files. With a
+ * `language`, such as `de`, it words its messages in that one if its translations are installed.
  */
-export async function startPostgis() {
+export async function startPostgis({ language } = {}) {
   if (programs === undefined)
     throw new Error('PostGIS is not installed: on Debian, install postgresql-postgis.');
-  const user = owner();
+  const user = serverUser();
   const folder = mkdtempSync(join(tmpdir(), 'geoweir-postgis-'));
   if (user.uid !== undefined) chownSync(folder, user.uid, user.gid);
-  const options = { cwd: folder, env: { PATH: process.env.PATH, LC_ALL: 'C' }, ...user };
+  const env = { PATH: process.env.PATH, LC_ALL: 'C', LANGUAGE: language };
+  const options = { cwd: folder, env, ...user };
   const program = (name, ...args) => run(join(programs, name), ['-D', 'db', ...args], options);
   const port = await freePort();
   const url = `postgres://postgres@127.0.0.1:${port}/postgres`;
@@ -82,18 +92,36 @@ export async function startPostgis() {
     }
   }
 
+  /** Starts the server again as a standby that has no primary. `promote` ends that. */
+  async function demote() {
+    await program('pg_ctl', '-w', '-m', 'fast', 'stop');
+    writeFileSync(join(folder, 'db', 'standby.signal'), '');
+    await resume();
+  }
+  const promote = () => program('pg_ctl', '-w', 'promote');
+
   async function stop() {
     if (isRunning()) await halt();
     rmSync(folder, { recursive: true, force: true });
   }
 
   try {
-    await program('initdb', '-A', 'trust', '-E', 'UTF8', '-U', 'postgres', '--no-sync');
+    await program(
+      'initdb',
+      '-A',
+      'trust',
+      '-E',
+      'UTF8',
+      '-U',
+      'postgres',
+      '--no-sync',
+      ...(language ? ['--lc-messages=C.UTF-8'] : []),
+    );
     await resume();
     await query('create extension postgis');
   } catch (error) {
     await stop();
     throw error;
   }
-  return { url, port, query, halt, resume, stop };
+  return { url, port, query, halt, resume, demote, promote, stop };
 }

@@ -8,6 +8,7 @@ import type { Entry } from '../../state/entry.js';
 import { DamagedStateError } from '../../state/stored.js';
 import { allSinks, keyOf, type Component, type Plan } from '../../topology/plan.js';
 import { decodeCounts, type Counts, type TaskCounts } from '../counts.js';
+import { finishSinks } from '../finish-sinks.js';
 import type { Services } from '../services.js';
 import { openTables, type OpenTables } from '../tables/open-tables.js';
 import { decodeFacts } from '../task-facts.js';
@@ -109,12 +110,13 @@ async function runTask(
   options: LocalOptions & { readonly readers: Readers | undefined },
 ): Promise<Outcome> {
   const { services, checkpoints, signal } = options;
+  const runId = randomUUID();
   const task = new Task({
     plan,
     services,
     checkpoints,
     entries,
-    runId: randomUUID(),
+    runId,
     signal,
     kafka: options.kafka,
   });
@@ -151,6 +153,8 @@ async function runTask(
     const finished = feeds.every((feed) => feed.ended);
     if (finished) task.ledger.judge(true);
     await task.settle(progress(false));
+    if (finished)
+      await finishSinks(plan, { log: services.log, runId: task.restored?.runId ?? runId, signal });
     await task.checkpoint(progress(finished), true);
     return { status: finished ? 'finished' : 'stopped', totals: task.ledger.totals() };
   } finally {

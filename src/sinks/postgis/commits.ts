@@ -7,10 +7,10 @@ import { Unavailable } from '../../stores/outage.js';
 import { describeTable } from '../../stores/postgis/catalog.js';
 import { Database } from '../../stores/postgis/database.js';
 import { qualified } from '../../stores/postgis/spec.js';
-import type { Refusal } from '../publishing-writer.js';
+import type { Refusal } from '../refusals.js';
 import type { PostgisSettings } from './postgis.js';
 
-const COMMITS = 'geoweir_commits';
+export const COMMITS = 'geoweir_commits';
 const VERSION = 1;
 const LOCK_TIMED_OUT = '55P03';
 /** How long a process that holds a lock has before it is taken for frozen. This doubles each time. */
@@ -29,6 +29,15 @@ export interface LastCommit {
   readonly batch: string;
   readonly refusals: Refusal[];
 }
+
+/**
+ * How far a run with `replace` has come. The table's earlier rows are `due` to go with the first row that it takes,
+ * and are `kept` while it has refused every row so far.
+ */
+export type Replacement = 'due' | 'kept' | 'done';
+
+/** In place of a task's name: the row that says where a replacement stands, when the tasks' own rows do not. */
+const REPLACEMENT = '(replacement)';
 
 const lockNumber = (text: string): number => createHash('sha256').update(text).digest().readUInt32BE() >>> 1;
 
@@ -106,12 +115,31 @@ export class Commits {
     await this.database.rows(`delete from ${this.name} where table_name = $1`, [this.author.table]);
   }
 
-  /** True for just one transaction of a run: the first, of any task, to write a batch. */
-  async isFirstOfRun(): Promise<boolean> {
-    const written = `select from ${this.name} where table_name = $1 and writer = $2 and run_id = $3 and batch <> ''`;
-    if ((await this.database.rows(written, this.run)).length > 0) return false;
+  /**
+   * Unless it is done, no other transaction gets an answer until this one ends. For a run that a newer one has shut
+   * out, there is nothing left to do.
+   */
+  async replacement(): Promise<Replacement> {
+    const look = async (): Promise<Replacement> => {
+      const rows = await this.database.rows(
+        `select task, batch from ${this.name} where table_name = $1 and writer = $2 and run_id = $3`,
+        this.run,
+      );
+      if (rows.some(([task, batch]) => task === REPLACEMENT && batch === 'kept')) return 'kept';
+      return rows.length > 0 && rows.every(([, batch]) => batch === '') ? 'due' : 'done';
+    };
+    if ((await look()) === 'done') return 'done';
     await this.lock(`${this.author.table}\n${this.author.writer}`, 'first');
-    return (await this.database.rows(written, this.run)).length === 0;
+    return look();
+  }
+
+  async recordReplacement(state: Exclude<Replacement, 'due'>): Promise<void> {
+    await this.database.rows(
+      `insert into ${this.name} (table_name, writer, run_id, task, version, batch, refusals, committed_at)
+       values ($1, $2, $3, $4, ${VERSION}, $5, '[]', now())
+       on conflict (table_name, writer, task) do update set batch = $5, committed_at = now()`,
+      [...this.run, REPLACEMENT, state],
+    );
   }
 
   async record({ batch, refusals }: LastCommit): Promise<void> {
@@ -156,10 +184,12 @@ export class Commits {
 
 /** Whether the table is there, and one of these batches was the last of some task. A server that is away is trusted. */
 export async function stillHolds(
-  { url, table }: PostgisSettings,
+  { url, table, replace }: PostgisSettings,
   lastIds: readonly string[],
+  finished: boolean,
 ): Promise<boolean> {
-  if (lastIds.includes('')) return true;
+  // A table that has been replaced with no rows is a result too.
+  if (lastIds.includes('') && !(replace && finished)) return true;
   const database = new Database(url, silentLog);
   try {
     return await database.once(async () => {

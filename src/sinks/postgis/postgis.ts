@@ -10,6 +10,7 @@ import {
   tableNameSpec,
 } from '../../stores/postgis/spec.js';
 import { lastIdsOf, PublishingWriter } from '../publishing-writer.js';
+import { onRefusedBatchSpec } from '../refusals.js';
 import { sinkKind, type PlannedSink, type SinkContext } from '../sink.js';
 
 const postgisSpec = z
@@ -20,6 +21,7 @@ const postgisSpec = z
       .boolean()
       .default(false)
       .describe('Whether a fresh run removes the rows that the table holds, as it writes its first.'),
+    onRefusedBatch: onRefusedBatchSpec,
   })
   .describe('Writes a PostGIS table, exactly once. Aggregates are upserted by window and key.');
 
@@ -31,17 +33,26 @@ const SYSTEM_COLUMNS = ['tableoid', 'xmin', 'cmin', 'xmax', 'cmax', 'ctid'];
 
 function planPostgis(settings: PostgisSettings, { schema }: SinkContext): PlannedSink {
   checkNames(schema);
-  const { url, table, replace } = settings;
+  const { url, table, replace, onRefusedBatch } = settings;
   const manner = schema.key ? 'upserts by key' : 'appends';
   return {
     description: `PostGIS table ${shownTable(table)} at ${shownDatabase(url)} (${replace ? 'empties it, then ' : ''}${manner})`,
     rerun: replace || schema.key ? 'replaces' : 'adds',
     table: placeOfTable(url, table),
-    isIntact: async (saved) => (await import('./commits.js')).stillHolds(settings, lastIdsOf(saved)),
+    mayRejectAll: onRefusedBatch === 'deadLetter',
+    isIntact: async (saved, finished) =>
+      (await import('./commits.js')).stillHolds(settings, lastIdsOf(saved), finished),
+    probe: async ({ log }) => (await import('./probe.js')).probePostgis(settings, schema, log),
     async open(context) {
       const { PostgisPublisher } = await import('./publisher.js');
-      const destination = { schema, target: `postgis ${shownTable(table)}`, opensWithBatch: replace };
+      const destination = { schema, target: `postgis ${shownTable(table)}`, onRefusedBatch };
       return new PublishingWriter(destination, new PostgisPublisher(settings, schema, context), context);
+    },
+    async finish(run) {
+      if (!replace) return;
+      const { PostgisPublisher } = await import('./publisher.js');
+      const publisher = new PostgisPublisher(settings, schema, { ...run, task: undefined });
+      await publisher.finish().finally(() => publisher.close());
     },
   };
 }

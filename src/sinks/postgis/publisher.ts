@@ -4,12 +4,13 @@ import type { Row } from '../../model/value.js';
 import { describeTable, type Table } from '../../stores/postgis/catalog.js';
 import { Database } from '../../stores/postgis/database.js';
 import { qualified, shownTable } from '../../stores/postgis/spec.js';
-import { staleWriter, type Batch, type Publisher, type Refusal } from '../publishing-writer.js';
-import type { WriterContext } from '../sink.js';
+import { staleWriter, type Batch, type Published, type Publisher } from '../publishing-writer.js';
+import type { RefusalGuard } from '../refusals.js';
+import type { RunContext, WriterContext } from '../sink.js';
 import { Commits } from './commits.js';
 import type { PostgisSettings } from './postgis.js';
 import { RowLoader } from './row-loader.js';
-import { creation, fitOf, widenings, type Fit } from './table-fit.js';
+import { creation, fitOf, roundingFields, widenings, type Fit } from './table-fit.js';
 
 /** SQLSTATEs of a column that may not be altered: it is another user's, or a view depends on it. */
 const UNALTERABLE = ['42501', '0A000'];
@@ -19,11 +20,12 @@ export class PostgisPublisher implements Publisher {
   private readonly database: Database;
   private readonly commits: Commits;
   private readonly shown: string;
+  private readonly warnings = new Set<string>();
 
   constructor(
     private readonly settings: PostgisSettings,
     private readonly schema: Schema,
-    private readonly context: WriterContext,
+    private readonly context: RunContext & Pick<WriterContext, 'task'>,
   ) {
     const { log, signal, name, runId, task = '' } = context;
     this.database = new Database(settings.url, log, signal);
@@ -39,35 +41,67 @@ export class PostgisPublisher implements Publisher {
     return database.transaction('read write', async () => {
       await commits.lockTask();
       await commits.lockSetUp();
-      const isNew = isFresh && !(await describeTable(database, settings.table));
+      // A table that took none of the run's rows may have been dropped, to mend it.
+      const isNew = lastIds.includes('') && !(await describeTable(database, settings.table));
       if (isNew && this.isBlank) return;
       if (isNew) await database.run(creation(settings.table, schema));
       const table = await this.table();
-      if (!this.isBlank) fitOf(table, schema);
+      const placements = this.isBlank ? [] : fitOf(table, schema).placements;
+      for (const { field } of placements)
+        if (field.isGenerated) this.warn(`generates its \`${field.name}\`, so the rows' own is not written.`);
       await commits.openIn(table.schema);
       if (isNew) await commits.forgetTable();
-      if (isFresh) await commits.claim();
+      if (isFresh || isNew) await commits.claim();
       const last = await commits.last();
       if (!last || !lastIds.includes(last.batch)) throw staleWriter(this.shown);
     });
   }
 
-  publish({ id, previous, rows }: Batch): Promise<readonly Refusal[]> {
+  publish({ id, previous, rows }: Batch, newGuard: () => RefusalGuard): Promise<Published> {
     const { database, commits, settings } = this;
     return database.transaction('read write', async () => {
-      if (this.isBlank && !(await describeTable(database, settings.table))) return [];
+      const guard = newGuard();
+      if (this.isBlank && !(await describeTable(database, settings.table))) return { refusals: [], guard };
       await commits.lockTask();
       const last = await commits.last();
-      if (last?.batch === id) return last.refusals;
+      if (last?.batch === id) {
+        guard.recall(rows.length, last.refusals.length);
+        return { refusals: last.refusals, guard };
+      }
       if (last?.batch !== previous) throw staleWriter(this.shown);
-      if (settings.replace && previous === '' && (await commits.isFirstOfRun()))
-        await database.run(`delete from ${qualified(settings.table)}`);
+      const replacement = settings.replace ? await commits.replacement() : 'done';
+      if (replacement !== 'done') {
+        await database.run('savepoint replacing');
+        await this.empty();
+      }
       // A deferred constraint would fail at the commit, too late to tell which row broke it.
       await database.run('set constraints all immediate');
       const refusals =
-        rows.length === 0 ? [] : await new RowLoader(database, rows).load(await this.fit(rows), this.schema);
+        rows.length === 0
+          ? []
+          : await new RowLoader(database, rows, await this.fit(rows), guard).load(this.schema);
+      guard.endBatch();
+      if (replacement !== 'done' && guard.taken === 0 && refusals.length > 0) {
+        await database.run('rollback to replacing');
+        await commits.recordReplacement('kept');
+      } else if (replacement === 'kept') await commits.recordReplacement('done');
       await commits.record({ batch: id, refusals });
-      return refusals;
+      return { refusals, guard };
+    });
+  }
+
+  /** Ends a run with `replace`. If its result has no rows, the table is emptied now. */
+  finish(): Promise<void> {
+    const { database, commits, settings } = this;
+    return database.transaction('read write', async () => {
+      const table = await describeTable(database, settings.table);
+      if (!table) return;
+      await commits.openIn(table.schema);
+      const replacement = await commits.replacement();
+      if (replacement === 'kept') this.warn("took none of this run's rows, so it keeps those that it had.");
+      if (replacement !== 'due') return;
+      await this.empty();
+      await commits.recordReplacement('done');
     });
   }
 
@@ -81,6 +115,23 @@ export class PostgisPublisher implements Publisher {
     return open.includes('') && columns.every(({ type }) => type === 'null');
   }
 
+  private warn(what: string): void {
+    if (!this.warnings.has(what)) this.context.log.warn(`${this.shown} ${what}`);
+    this.warnings.add(what);
+  }
+
+  private async empty(): Promise<void> {
+    const table = await this.table();
+    await this.database.run(`delete from ${qualified(table)}`);
+    if (
+      table.hasRowSecurity &&
+      (await this.database.rows(`select from ${qualified(table)} limit 1`)).length > 0
+    )
+      this.warn(
+        'keeps rows in spite of `replace`, since row-level security does not let this user delete them.',
+      );
+  }
+
   private async table(): Promise<Table> {
     const table = await describeTable(this.database, this.settings.table);
     if (table) return table;
@@ -92,16 +143,21 @@ export class PostgisPublisher implements Publisher {
 
   /** Looks at the table afresh, since its owner or another task may have altered it. */
   private async fit(rows: readonly Row[]): Promise<Fit> {
-    const fit = fitOf(await this.table(), this.schema);
+    let fit = fitOf(await this.table(), this.schema);
     const changes = widenings(fit, rows);
-    if (changes.length === 0) return fit;
-    try {
-      await this.database.run(`savepoint widening; ${changes.join('; ')}`);
-    } catch (error) {
-      if (!UNALTERABLE.includes(codeOf(error) ?? '')) throw error;
-      await this.database.run('rollback to widening');
-      this.context.log.warn(`${this.shown} cannot be altered to take all the rows: ${messageOf(error)}.`);
+    if (changes.length > 0) {
+      const outcome = await this.database.attempt(
+        () => this.database.run(changes.join('; ')),
+        (error) => UNALTERABLE.includes(codeOf(error) ?? ''),
+      );
+      if ('error' in outcome)
+        this.warn(`cannot be altered to take all the rows: ${messageOf(outcome.error)}.`);
+      fit = fitOf(await this.table(), this.schema);
     }
-    return fitOf(await this.table(), this.schema);
+    for (const name of roundingFields(fit, rows))
+      this.warn(
+        `rounds whole numbers in \`${name}\`. Alter that column to \`numeric\` to keep all their digits.`,
+      );
+    return fit;
   }
 }

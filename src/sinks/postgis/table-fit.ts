@@ -4,15 +4,22 @@ import { GeoweirError } from '../../model/errors.js';
 import {
   fullName,
   isGeometryType,
+  isNumericType,
   visibleColumns,
   type Column,
   type Schema,
   type Type,
 } from '../../model/schema.js';
-import { isGeometry, type Row } from '../../model/value.js';
+import { isGeometry, type Row, type Value } from '../../model/value.js';
 import type { Table, TableField } from '../../stores/postgis/catalog.js';
 import { qualified, quoted, shownTable, type TableName } from '../../stores/postgis/spec.js';
-import { columnOfField, geometryField, isTextField } from '../../stores/postgis/types.js';
+import {
+  columnOfField,
+  elementTypeOf,
+  geometryField,
+  isJsonField,
+  isTextField,
+} from '../../stores/postgis/types.js';
 
 const sqlTypes: Partial<Record<Type, string>> = {
   int: 'integer',
@@ -25,7 +32,8 @@ const sqlTypes: Partial<Record<Type, string>> = {
   map: 'jsonb',
 };
 
-function sqlTypeOf({ type }: Column): string {
+function sqlTypeOf({ type, wide }: Column): string {
+  if (type === 'long' && wide) return 'numeric';
   return isGeometryType(type) ? `geometry(${type}, 4326)` : (sqlTypes[type] ?? 'text');
 }
 
@@ -57,15 +65,19 @@ export interface Placement {
 
 export interface Fit {
   readonly table: Table;
+  /** Some of their fields may be generated. Those are not written. */
   readonly placements: readonly Placement[];
   /** For rows with a key: the field that holds its digest, or else the fields of a unique index that hold it. */
   readonly key: string | readonly Placement[] | undefined;
 }
 
-function canHold({ name, type: sqlType }: TableField, { type }: Column): boolean {
-  if (type === 'null' || type === 'string' || isTextField(sqlType)) return true;
-  if (type === 'list' || type === 'map') return /^jsonb?$/.test(sqlType);
+function canHold({ name, type: sqlType, isGenerated }: TableField, { type }: Column): boolean {
+  if (isGenerated || type === 'null' || type === 'string' || isTextField(sqlType)) return true;
+  if (type === 'list' && elementTypeOf(sqlType) !== undefined) return true;
+  if (type === 'list' || type === 'map') return isJsonField(sqlType);
   const held = columnOfField(name, sqlType);
+  // `char(n)`, JSON, a domain and many more read the text of a number or a boolean. The server judges each value.
+  if ((isNumericType(type) || type === 'boolean') && held.type === 'string') return sqlType !== 'uuid';
   if (isGeometryType(type) && isGeometryType(held.type))
     return type === 'geometry' || ['geometry', type, `multi${type}`].includes(held.type);
   if (type === 'double') return held.type === 'double' || sqlType === 'numeric';
@@ -98,8 +110,8 @@ export function fitOf(table: Table, schema: Schema): Fit {
   if (schema.key && hasDigest) key = table.ownKey;
   else if (schema.key && faults.length === 0) {
     const parts = placements.filter(({ position }) => schema.key?.includes(position));
-    const isUnique = table.uniqueKeys.some(
-      (names) =>
+    const isUnique = table.uniqueIndexes.some(
+      ({ columns: names }) =>
         names.length === schema.key?.length &&
         names.every((name) => parts.some(({ field }) => field.name === name)),
     );
@@ -119,6 +131,8 @@ export function fitOf(table: Table, schema: Schema): Fit {
     )
       faults.push(`its \`${field.name}\` is NOT NULL with no default, and the rows do not have it`);
   }
+  if (placements.length > 0 && placements.every(({ field }) => field.isGenerated))
+    faults.push('it generates every one of their columns, so there is nothing to write');
   if (faults.length === 0) return { table, placements, key };
   throw new GeoweirError(
     'OUTPUT_MISFIT',
@@ -127,20 +141,41 @@ export function fitOf(table: Table, schema: Schema): Fit {
   );
 }
 
+const isPastDouble = (value: Value): boolean => typeof value === 'bigint' && BigInt(Number(value)) !== value;
+
+const isPastBigint = (value: Value): boolean =>
+  typeof value === 'bigint'
+    ? BigInt.asIntN(64, value) !== value
+    : typeof value === 'number' && !Number.isSafeInteger(value);
+
+/** The names of the floating-point fields that would round a whole number of these rows. */
+export function roundingFields({ placements }: Fit, rows: readonly Row[]): string[] {
+  return placements.flatMap(({ position, column, field }) =>
+    column.type === 'long' &&
+    /^(?:real|double precision)$/.test(field.type) &&
+    rows.some((row) => isPastDouble(row[position]))
+      ? field.name
+      : [],
+  );
+}
+
 /**
  * The changes that a table of our own making needs, to take values that the schema could not foretell: a height in
- * a geometry, or a fraction in a column that was inferred to hold whole numbers.
+ * a geometry, or a number that the column of a `long` cannot hold exactly.
  */
 export function widenings({ table, placements }: Fit, rows: readonly Row[]): string[] {
   if (table.ownKey === undefined) return [];
   return placements.flatMap(({ position, column, field }) => {
     const name = quoted(field.name);
     const alter = `alter table ${qualified(table)} alter ${name} type`;
-    if (column.inferred && field.type === 'bigint') {
-      const isFraction = (row: Row): boolean =>
-        typeof row[position] === 'number' && !Number.isSafeInteger(row[position]);
-      return rows.some(isFraction) ? `${alter} numeric` : [];
-    }
+    if (field.isGenerated) return [];
+    if (column.inferred && field.type === 'bigint')
+      return rows.some((row) => isPastBigint(row[position])) ? `${alter} numeric` : [];
+    // A plain cast would keep only 15 digits of the values that are there.
+    if (column.wide && field.type === 'double precision')
+      return rows.some((row) => isPastDouble(row[position]))
+        ? `${alter} numeric using ${name}::text::numeric`
+        : [];
     const geometry = geometryField(field.type);
     if (!geometry?.isFlat || geometry.isGeography || geometry.srid === undefined) return [];
     if (!rows.some((row) => isGeometry(row[position]) && hasHeight(row[position]))) return [];

@@ -2,31 +2,18 @@ import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import pg from 'pg';
 import { from as copyFrom } from 'pg-copy-streams';
-import { GeoweirError, messageOf } from '../../model/errors.js';
+import { codeOf, GeoweirError, messageOf } from '../../model/errors.js';
 import type { Log } from '../../model/log.js';
-import { networkFault, persist, Unavailable } from '../outage.js';
+import { persist, Unavailable } from '../outage.js';
+import { outageOf, remedyFor } from './faults.js';
 import { shownDatabase } from './spec.js';
 
 const CONNECT_TIMEOUT_MS = 10_000;
 const KEEP_ALIVE_MS = 10_000;
 
-/**
- * SQLSTATEs that a wait may mend: a lost connection, a shutdown or start-up, too many clients, a deadlock or
- * lock time-out, and an idle time-out. A full disk is not one.
- */
-const PASSING_STATE = /^(?:08(?!P01)|57P0[1235]|53300|40001|40P01|55P03|25P03)/;
-/** What a standby says while it is yet to be promoted. */
-const STANDBY = /read-write mode during recovery/;
-/** A Unix socket's file is missing while its server is down. No wait brings a missing certificate. */
-const LOST_CONNECTION = /^Connection terminated|timeout expired|not queryable|^connect ENOENT/;
-
-const remedies: readonly (readonly [RegExp, string])[] = [
-  [/type "geometry" does not exist/, ' Run `CREATE EXTENSION postgis` there.'],
-  [/certificate/, " Name the certificate of the server's authority with `sslrootcert` in the URL."],
-];
-
-/** SQLSTATEs that a row's values cause: bad data, a constraint, a trigger, a size limit or PostGIS's own checks. */
-const ROW_STATE = /^(?:2[1237]|44|P0|54000|XX000)/;
+/** What a standby answers when it is asked for a transaction that writes, and what any server that cannot write does. */
+const FEATURE_NOT_SUPPORTED = '0A000';
+const READ_ONLY = '25006';
 
 /** These last for one transaction, so they work behind a connection pooler. */
 const SETTINGS =
@@ -42,12 +29,10 @@ export interface Field {
   readonly type: string;
 }
 
-/** Why the server refused, if it was on account of a row. */
-export function rowFault(error: unknown): string | undefined {
-  if (!(error instanceof pg.DatabaseError) || !ROW_STATE.test(error.code ?? '')) return undefined;
-  const column = /^COPY .*?, line \d+, column (.*?): /.exec(error.where ?? '')?.[1];
-  return `PostGIS refused the row: ${column === undefined ? '' : `${column}: `}${error.message}`;
-}
+export type Attempted<T> = { readonly result: T } | { readonly error: unknown };
+
+const standby = (error: unknown): Unavailable =>
+  new Unavailable(`it is a standby, or read-only (${messageOf(error)})`);
 
 /** One connection, made when it is needed and made again after any failure. */
 export class Database {
@@ -81,16 +66,36 @@ export class Database {
 
   async begin(access: 'read only' | 'read write'): Promise<void> {
     const level = access === 'read only' ? 'repeatable read' : 'read committed';
-    await this.run(`begin isolation level ${level} ${access}; ${SETTINGS}`);
+    await this.run(`begin isolation level ${level} ${access}; ${SETTINGS}`).catch((error: unknown) => {
+      throw access === 'read write' && codeOf(error) === FEATURE_NOT_SUPPORTED ? standby(error) : error;
+    });
   }
 
   transaction<T>(access: 'read only' | 'read write', work: () => Promise<T>): Promise<T> {
     return this.patiently(async () => {
-      await this.begin(access);
-      const result = await work();
-      await this.run('commit');
-      return result;
+      try {
+        await this.begin(access);
+        const result = await work();
+        await this.run('commit');
+        return result;
+      } catch (error) {
+        throw access === 'read write' && codeOf(error) === READ_ONLY ? standby(error) : error;
+      }
     });
+  }
+
+  /** Does `work` in a savepoint. If it fails, and `expects` that error, the transaction goes on without it. */
+  async attempt<T>(work: () => Promise<T>, expects: (error: unknown) => boolean): Promise<Attempted<T>> {
+    await this.run('savepoint attempt');
+    try {
+      const result = await work();
+      await this.run('release attempt');
+      return { result };
+    } catch (error) {
+      if (!expects(error)) throw error;
+      await this.run('rollback to attempt; release attempt');
+      return { error };
+    }
   }
 
   /** Runs statements that take no values and give no rows. */
@@ -150,14 +155,8 @@ export class Database {
 
   private explained(error: unknown): Error {
     if (error instanceof GeoweirError || error instanceof Unavailable) return error;
-    const message = messageOf(error);
-    const isPassing =
-      error instanceof pg.DatabaseError
-        ? PASSING_STATE.test(error.code ?? '') || STANDBY.test(message)
-        : LOST_CONNECTION.test(message);
-    const fault = isPassing ? message : networkFault(error);
-    if (fault !== undefined) return new Unavailable(fault);
-    const advice = remedies.find(([pattern]) => pattern.test(message))?.[1] ?? '';
-    return new GeoweirError('STORE_FAILED', `${this.store}: ${message}.${advice}`);
+    const outage = outageOf(error);
+    if (outage !== undefined) return new Unavailable(outage);
+    return new GeoweirError('STORE_FAILED', `${this.store}: ${messageOf(error)}.${remedyFor(error)}`);
   }
 }

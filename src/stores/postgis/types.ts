@@ -1,3 +1,4 @@
+import { wholeType } from '../../formats/decimals.js';
 import { formatDate } from '../../model/dates.js';
 import { geometryTypes, type Column, type GeometryType } from '../../model/schema.js';
 
@@ -26,12 +27,23 @@ export function geometryField(sqlType: string): GeometryField | undefined {
 export const isTextField = (sqlType: string): boolean =>
   /^(?:text|character varying(?:\(\d+\))?)$/.test(sqlType);
 
+export const isJsonField = (sqlType: string): boolean => /^jsonb?$/.test(sqlType);
+
+/** Whether the type holds what a clock or a calendar shows, and not an instant. */
+export const isWallTimeField = (sqlType: string): boolean =>
+  /^(?:timestamp.* without time zone|date)$/.test(sqlType);
+
+/** The type of an array's elements. Undefined for any other type. */
+export const elementTypeOf = (sqlType: string): string | undefined => /^(.*)\[\]$/.exec(sqlType)?.[1];
+
 /** The column that holds a field's values without loss. JSON is text here, since its type does not tell its shape. */
 export function columnOfField(name: string, sqlType: string): Column {
   if (sqlType.endsWith('[]')) return { name, type: 'list' };
   if (/^(?:smallint|integer)$/.test(sqlType)) return { name, type: 'int' };
   if (sqlType === 'bigint') return { name, type: 'long' };
-  if (/^numeric(?:\(\d+,0\))?$/.test(sqlType)) return { name, type: 'long', inferred: true };
+  if (sqlType === 'numeric') return { name, ...wholeType(Infinity) };
+  const whole = /^numeric\((\d+),0\)$/.exec(sqlType);
+  if (whole) return { name, inferred: true, ...wholeType(Number(whole[1])) };
   if (/^(?:real$|double precision$|numeric\()/.test(sqlType)) return { name, type: 'double' };
   if (/^(?:timestamp.* time zone|date)$/.test(sqlType)) return { name, type: 'date' };
   if (sqlType === 'boolean') return { name, type: 'boolean' };
@@ -40,6 +52,7 @@ export function columnOfField(name: string, sqlType: string): Column {
 
 /** A time as PostgreSQL reads it, which has no signed years and no year 0. */
 export function timestampText(ms: number): string {
+  if (Math.abs(ms) === Infinity) return ms > 0 ? 'infinity' : '-infinity';
   const text = formatDate(ms);
   if (text.length === 24 && !text.startsWith('0000')) return text;
   const year = Number(text.slice(0, -20));
