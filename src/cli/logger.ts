@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { pino, type Logger } from 'pino';
 import { GeoweirError } from '../model/errors.js';
-import type { Log } from '../model/log.js';
+import { fieldsOf, logTo, type Log } from '../model/log.js';
 import { printable } from '../model/printable.js';
 import { isTerminal, writeLine } from './terminal.js';
 
@@ -9,6 +9,12 @@ const require = createRequire(import.meta.url);
 const levels = ['debug', 'info', 'warn', 'error', 'silent'];
 
 let logger: Logger | undefined;
+let application: string | undefined;
+
+/** Every later line carries the name. */
+export function setApplication(name: string): void {
+  application = name;
+}
 
 /** The pino logger on stderr: readable on a terminal, and JSON otherwise. */
 export function pinoLogger(): Logger {
@@ -17,6 +23,7 @@ export function pinoLogger(): Logger {
   const options = {
     level: levels.includes(asked) ? asked : 'info',
     base: undefined,
+    mixin: () => ({ application }),
     timestamp: pino.stdTimeFunctions.isoTime,
     formatters: { level: (level: string) => ({ level }) },
   };
@@ -24,7 +31,7 @@ export function pinoLogger(): Logger {
   const { prettyFactory } = require('pino-pretty') as typeof import('pino-pretty');
   const pretty = prettyFactory({
     colorize: process.stderr.hasColors(),
-    ignore: 'time,code',
+    ignore: 'time,code,application,stage,partition,topic',
     singleLine: true,
   });
   return (logger = pino(options, { write: (line) => writeLine(pretty(line)) }));
@@ -32,15 +39,14 @@ export function pinoLogger(): Logger {
 
 const shown = (message: string): string => (isTerminal ? printable(message) : message);
 
-export const log: Log = {
-  debug: (message) => pinoLogger().debug(shown(message)),
-  info: (message) => pinoLogger().info(shown(message)),
-  warn: (message) => pinoLogger().warn(shown(message)),
-  error: (message) => pinoLogger().error(shown(message)),
-};
+export const log: Log = logTo((level, message, fields = {}) => pinoLogger()[level](fields, shown(message)));
 
 /** Logs what ended the process. Of an unexpected error it logs the stack alone, as its properties may hold secrets. */
 export function logFailure(error: unknown): void {
-  if (error instanceof GeoweirError) pinoLogger().error({ code: error.code }, shown(error.message));
-  else pinoLogger().error({ code: 'UNEXPECTED' }, (error instanceof Error && error.stack) || String(error));
+  if (error instanceof GeoweirError) pinoLogger().error(fieldsOf(error), shown(error.message));
+  else
+    pinoLogger().error(
+      { ...fieldsOf(error), code: 'UNEXPECTED' },
+      (error instanceof Error && error.stack) || String(error),
+    );
 }

@@ -9,7 +9,7 @@ import { lockDirectory } from '../state/directory-lock.js';
 import { DirectoryLog } from '../state/directory-log.js';
 import type { Plan } from '../topology/plan.js';
 import { planTopology } from '../topology/planner.js';
-import { log } from './logger.js';
+import { log, setApplication } from './logger.js';
 import { openTopology, stateDirectory, type TopologyOptions } from './open-topology.js';
 import { ProgressBar } from './progress-bar.js';
 import { serve, type ServeOptions } from './serve.js';
@@ -29,6 +29,7 @@ export async function run(file: string, options: RunOptions): Promise<void> {
   const threads = options.threads ?? defaultThreads();
   optimiseLater();
   const plan = await planTopology(topology, { log, offline: false });
+  setApplication(plan.name);
   const services = createServices(plan, log);
   await serve(plan, services, options);
   const bar = new ProgressBar();

@@ -61,6 +61,7 @@ export class Cluster {
   readonly #closing = new AbortController();
   readonly #topics = new Set<string>();
   readonly #missingSince = new Map<string, number>();
+  readonly #lastIds = new Map<string, string>();
   readonly #pins = new Map<string, { readonly id: string; readonly remade: () => Error }>();
   #metadata: Metadata = { clusterId: undefined, brokers: new Map(), controller: -1, topics: new Map() };
   #isStale = true;
@@ -169,9 +170,23 @@ export class Cluster {
         );
       }
       this.#metadata = metadata;
+      this.#noteIds();
       this.#isStale = false;
     }).finally(() => (this.#refreshing = undefined));
     return this.#refreshing;
+  }
+
+  /** A topic that is only written to is not pinned, and can be replaced. */
+  #noteIds(): void {
+    for (const [topic, { id }] of this.#metadata.topics) {
+      if (id === undefined) continue;
+      if (id !== (this.#lastIds.get(topic) ?? id) && !this.#pins.has(topic))
+        this.options.log.warn(
+          `The topic \`${topic}\` was deleted and made again. It lacks what was written before.`,
+          { topic },
+        );
+      this.#lastIds.set(topic, id);
+    }
   }
 
   /**

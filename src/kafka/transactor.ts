@@ -101,17 +101,21 @@ export class Transactor {
     if (!this.#mayBeOpen) return;
     this.#mayBeOpen = false;
     const { cluster, groupId } = this;
-    const { identity } = this.#producer;
+    const { identity, timeoutMs } = this.#producer;
+    const { transactionalId } = identity;
     const { links, close } = cluster.openLinks();
     const timer = setTimeout(close, ABORT_LIMIT_MS);
-    const coordinator = new Coordinator(cluster, links, 'transaction', identity.transactionalId);
+    const coordinator = new Coordinator(cluster, links, 'transaction', transactionalId);
     try {
       // This fails if the id has a new holder, who must not be fenced.
       await coordinator.insist((broker) => broker.addOffsetsToTxn({ ...identity, groupId }));
-      // After a plain abort, a write that is still on its way could open a transaction that never ends.
-      await initProducer(cluster, coordinator, identity.transactionalId);
+      // After a plain abort, a write that is still on its way could open a transaction that never ends. This aborts
+      // under a new epoch instead. It is sent once: that it is told to try again means that the abort has begun.
+      await coordinator.ask((broker) =>
+        broker.initProducerId({ transactionalId, transactionTimeout: timeoutMs }),
+      );
     } catch {
-      // Fenced, or Kafka is away.
+      // Aborting, fenced, or Kafka is away.
     } finally {
       clearTimeout(timer);
       close();

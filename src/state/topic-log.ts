@@ -2,6 +2,7 @@ import { isKafkaError, KafkaError } from '../kafka/errors.js';
 import type { Destination } from '../kafka/outbox.js';
 import { readToEnd, type RangeOptions } from '../kafka/read-range.js';
 import type { KafkaOutput } from '../kafka/session.js';
+import type { ProducerIdentity } from '../kafka/sender.js';
 import { offsetAt } from '../kafka/topics.js';
 import type { GroupOffset, Transactor } from '../kafka/transactor.js';
 import { partitionName, type TopicPartition } from '../kafka/wire.js';
@@ -33,16 +34,19 @@ export interface TopicLogOptions extends RangeOptions {
   readonly output: KafkaOutput;
   /** It has fenced every earlier owner. */
   readonly transactor: Transactor;
-  /** The group's offsets at the checkpoint that is being written. They are for lag tools, and never read back. */
-  readonly offsets: () => GroupOffset[];
+  /** The group's offsets at the checkpoint that is being written. They are for lag tools, and no task resumes from them. */
+  readonly offsets: (sequence: number) => GroupOffset[];
+  /** The number of a checkpoint that is known to have been committed. */
+  readonly minSequence?: number;
   /** Says that the records before `offset` are no longer needed. */
   readonly onSnapshot: (offset: number) => void;
 }
 
 /** A checkpoint log in one partition. Each entry is committed in one transaction with the task's output. */
 export class TopicLog implements CheckpointLog {
-  /** Where `read` found the end, until the first entry has been appended. */
-  private readTo: number | undefined;
+  /** Past all that has been read or appended. */
+  private end: number | undefined;
+  private hasAppended = false;
 
   constructor(private readonly options: TopicLogOptions) {}
 
@@ -81,7 +85,7 @@ export class TopicLog implements CheckpointLog {
     const damage = (what: string): Error => new DamagedStateError(`${partitionName(place)} ${what}`);
     let entries: Entry[] = [];
     let pieces: Buffer[] = [];
-    this.readTo = await readToEnd(
+    this.end = await readToEnd(
       output.session,
       place,
       start,
@@ -109,7 +113,7 @@ export class TopicLog implements CheckpointLog {
     return entries;
   }
 
-  async append({ bytes, snapshot }: Entry): Promise<void> {
+  async append({ bytes, snapshot, sequence }: Entry): Promise<void> {
     const { place, output, transactor, offsets, onSnapshot } = this.options;
     const to = internalDestination(place.topic, place.partition + 1);
     const count = Math.ceil(bytes.length / PIECE_BYTES);
@@ -125,18 +129,41 @@ export class TopicLog implements CheckpointLog {
       );
     }
     let firstOffset = -1;
-    await transactor.commit(output.outbox.take(), offsets(), (receipts) => {
+    await transactor.commit(output.outbox.take(), offsets(sequence), (receipts, former) => {
       firstOffset = receipts.find(({ topic }) => topic === place.topic)?.firstOffset ?? -1;
-      // A broker that has lost the lead, and does not know it yet, shows a log that ends too soon.
-      if (firstOffset !== (this.readTo ?? firstOffset))
+      return this.checkFollows(firstOffset, sequence, former);
+    });
+    this.hasAppended = true;
+    if (firstOffset >= 0) this.end = firstOffset + count;
+    if (snapshot && firstOffset > 0) onSnapshot(firstOffset);
+  }
+
+  /** Throws unless an entry that was written at `offset` comes next after all that this log knows. -1 is unknown. */
+  private async checkFollows(
+    offset: number,
+    sequence: number,
+    former: ProducerIdentity | undefined,
+  ): Promise<void> {
+    const { place, transactor, minSequence = 0 } = this.options;
+    const { end } = this;
+    if (end === undefined) return;
+    // A broker that has lost the lead, and does not know it yet, shows a log that ends too soon. Later, fencing keeps
+    // others out for as long as Kafka remembers the producer.
+    if (!this.hasAppended || former) {
+      const follows =
+        offset >= 0 && (await transactor.isEmpty({ ...place, start: end, end: offset, aborted: former }));
+      if (!follows)
         throw new KafkaError(
           'STALE_READ',
           `More is in ${partitionName(place)} than was restored.`,
           'restart',
         );
-    });
-    this.readTo = undefined;
-    if (snapshot && firstOffset > 0) onSnapshot(firstOffset);
+    }
+    if ((offset >= 0 && offset < end) || sequence <= minSequence) {
+      throw new DamagedStateError(
+        `${partitionName(place)} has lost checkpoints that were committed, as it does when it is truncated or its topic is made again`,
+      );
+    }
   }
 
   /** The next entry will be a snapshot, which is all that it takes to forget the others. */

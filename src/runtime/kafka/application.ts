@@ -4,11 +4,12 @@ import { MOST_DEFAULT_PARTITIONS } from '../../kafka/spec.js';
 import { ensureTopic, growTopic, requireTopic } from '../../kafka/topics.js';
 import { GeoweirError, UsageError } from '../../model/errors.js';
 import type { MessageReader } from '../../sources/kafka-messages.js';
-import type { Plan, SourceNode } from '../../topology/plan.js';
+import type { Plan, SourceNode, Stage } from '../../topology/plan.js';
 import type { Services } from '../services.js';
 import { misfit } from '../state-fit.js';
 import { Manifest, type StageNote } from './manifest.js';
 import { FILES_STAGE, Names } from './names.js';
+import { pinIds, remadeInternalTopic, unnotedIds, type StageTopic } from './topic-ids.js';
 
 /** A plan, and its place in Kafka. */
 export interface Application {
@@ -24,6 +25,8 @@ export interface Application {
   readonly widths: ReadonlyMap<string, number>;
   /** One for all the tasks of a source here, since each has generated code that must be compiled and grow hot. */
   readonly messageReaders: Map<SourceNode, MessageReader>;
+  /** By topic, when the log last said that it could not be trimmed. */
+  readonly trimRefusedAtMs: Map<string, number>;
 }
 
 /** Nothing may leave these topics unless Geoweir trims it, and nothing acknowledged may be lost. */
@@ -39,6 +42,30 @@ const internalConfig = (replicas: number): Record<string, string> => ({
 
 export function internalTopics(names: Names, { id, kind }: StageNote): string[] {
   return [names.checkpoints(id), ...(kind === 'shuffle' ? [names.shuffle(id)] : [])];
+}
+
+/** The topic that the tasks of a stage read. */
+export const inputTopicOf = (names: Names, { head }: Stage): string =>
+  (head.kind === 'source' ? head.connector.topic?.topic : undefined) ?? names.shuffle(head.id);
+
+const sourceTopicsOf = (stages: readonly StageNote[]): StageTopic[] =>
+  stages.flatMap(({ id, topic }) => (topic === undefined ? [] : [{ stage: id, topic, isSource: true }]));
+
+const internalTopicsOf = (names: Names, stages: readonly StageNote[]): StageTopic[] =>
+  stages.flatMap((stage) =>
+    internalTopics(names, stage).map((topic) => ({ stage: stage.id, topic, isSource: false })),
+  );
+
+/** Throws what a run would for a plan that does not fit a manifest that has been read. Writes nothing. */
+export async function checkAgainstManifest(plan: Plan, session: Session, manifest: Manifest): Promise<void> {
+  const wanted = await wantedStages(plan, session);
+  if (manifest.runId === undefined) return;
+  checkStages(wanted, manifest, session.cluster.settings.partitions);
+  for (const stage of wanted) widthOf(stage, plan, manifest);
+  await pinIds(session.cluster, manifest, [
+    ...sourceTopicsOf(wanted),
+    ...internalTopicsOf(new Names(plan.name), wanted),
+  ]);
 }
 
 /** Checks the plan against the manifest, and notes there what is new. Any number of processes may do so at once. */
@@ -57,9 +84,21 @@ export async function openApplication(
   await manifest.refresh();
   if (manifest.isResetting)
     throw new UsageError(`A reset of \`${plan.name}\` did not finish. Run \`geoweir reset\` again.`);
-  if (manifest.runId === undefined) await manifest.add({ runId: randomUUID(), stages: wanted });
+  const { topics } = await cluster.retrying(() => cluster.metadata([names.manifest]));
+  cluster.pin(names.manifest, topics.get(names.manifest)?.id, () => remadeInternalTopic(names.manifest));
+  const sources = sourceTopicsOf(wanted);
+  if (manifest.runId === undefined)
+    await manifest.add({
+      runId: randomUUID(),
+      stages: wanted,
+      ...(await unnotedIds(cluster, manifest, sources)),
+    });
   checkStages(wanted, manifest, cluster.settings.partitions);
   if (wanted.some(({ id }) => !manifest.stages.has(id))) await manifest.add({ stages: wanted });
+  const widths = new Map(wanted.map((stage) => [stage.id, widthOf(stage, plan, manifest)]));
+  const ids = await unnotedIds(cluster, manifest, sources);
+  if (ids) await manifest.add(ids);
+  await pinIds(cluster, manifest, sources);
 
   return {
     plan,
@@ -67,14 +106,15 @@ export async function openApplication(
     session,
     names,
     manifest,
-    widths: new Map(wanted.map((stage) => [stage.id, widthOf(stage, plan, manifest)])),
+    widths,
     messageReaders: new Map(),
+    trimRefusedAtMs: new Map(),
     isEnding: untilEnd || manifest.isEnding,
     runId: manifest.runId ?? '',
   };
 }
 
-/** Creates or widens the internal topics that need it. Any number of processes may do so at once. */
+/** Creates or widens the internal topics that need it, and pins them. Any number of processes may do so at once. */
 export async function createTopics({
   session: { cluster },
   names,
@@ -85,7 +125,6 @@ export async function createTopics({
     const partitions = widths.get(stage.id) ?? 0;
     return partitions > (manifest.created.get(stage.id) ?? 0) ? [{ stage, partitions }] : [];
   });
-  if (lacking.length === 0) return;
   await Promise.all(
     lacking.flatMap(({ stage, partitions }) =>
       internalTopics(names, stage).map(async (topic) => {
@@ -94,7 +133,14 @@ export async function createTopics({
       }),
     ),
   );
-  await manifest.add({ created: lacking.map(({ stage, partitions }) => [stage.id, partitions]) });
+  const topics = internalTopicsOf(
+    names,
+    [...manifest.stages.values()].filter(({ id }) => widths.has(id)),
+  );
+  const ids = await unnotedIds(cluster, manifest, topics);
+  if (ids ?? lacking.length > 0)
+    await manifest.add({ created: lacking.map(({ stage, partitions }) => [stage.id, partitions]), ...ids });
+  await pinIds(cluster, manifest, topics);
 }
 
 async function wantedStages(plan: Plan, { cluster }: Session): Promise<StageNote[]> {

@@ -1,18 +1,24 @@
+import type { Cluster } from '../../kafka/cluster.js';
+import { KafkaError } from '../../kafka/errors.js';
+import { gathered } from '../../kafka/gathered.js';
+import { committedOffsets } from '../../kafka/groups.js';
 import { Outbox } from '../../kafka/outbox.js';
 import type { KafkaOutput } from '../../kafka/session.js';
 import { trimPartition } from '../../kafka/topics.js';
 import { Transactor, type GroupOffset } from '../../kafka/transactor.js';
-import { partitionName, type TopicPartition } from '../../kafka/wire.js';
-import { KafkaError } from '../../kafka/errors.js';
+import type { TopicPartition } from '../../kafka/wire.js';
+import { fieldsOf } from '../../model/log.js';
 import { TopicLog } from '../../state/topic-log.js';
 import type { Application } from './application.js';
+import { digestOf } from './names.js';
 
 export interface ClaimOptions {
   readonly stage: string;
   readonly partition: number;
   /** Closes the claim's connections, and so fails whatever it is doing. */
   readonly signal: AbortSignal;
-  readonly offsets?: () => GroupOffset[];
+  /** The topic that the task reads, and how far it has read. That is undefined until it has begun. */
+  readonly input?: { readonly topic: string; readonly position: () => number | undefined };
   readonly onProgress?: (offsetsLeft: number) => void;
 }
 
@@ -20,38 +26,95 @@ export interface ClaimOptions {
 export interface Claim {
   readonly checkpoints: TopicLog;
   readonly output: KafkaOutput;
+  /** For after the signal has aborted. Aborts a transaction that was left open, and never throws. */
+  release(): Promise<void>;
 }
+
+const askOffsets = gathered((cluster: Cluster, asked: (TopicPartition & { group: string })[]) => {
+  const places = new Map(
+    asked.map(({ topic, partition }) => [`${topic}/${partition}`, { topic, partition }]),
+  );
+  return committedOffsets(cluster, asked[0].group, [...places.values()]);
+});
 
 /** Fences the task's last owner. What the checkpoint log then holds is final. */
 export async function claimTask(application: Application, options: ClaimOptions): Promise<Claim> {
-  const { session, names } = application;
-  const { stage, partition, signal, offsets = () => [], onProgress } = options;
+  const { session, names, runId } = application;
+  const { cluster } = session;
+  const { stage, partition, signal, input, onProgress } = options;
   signal.throwIfAborted();
-  const { links, close } = session.cluster.openLinks();
+  const { links, close } = cluster.openLinks();
   signal.addEventListener('abort', close);
-  const transactor = await Transactor.fence(
-    session.cluster,
-    links,
-    names.transactionalId(stage, partition),
-    names.group,
-  );
+
+  // The metadata of the group's offset is a version, a digest of the run and the stage, and the number of the
+  // checkpoint that it was committed with. It shows a loss of checkpoints that no topic id can. A stored format.
+  const prefix = `geoweir 1 ${digestOf(`${runId} ${stage}`)} `;
+  const committedSequence = async (): Promise<number> => {
+    if (!input) return 0;
+    const found = await askOffsets(cluster, names.group, {
+      group: names.group,
+      topic: input.topic,
+      partition,
+    });
+    const { metadata = '' } =
+      found.find((each) => each.topic === input.topic && each.partition === partition) ?? {};
+    return metadata.startsWith(prefix) ? Number(metadata.slice(prefix.length)) : 0;
+  };
+  const offsets = (sequence: number): GroupOffset[] => {
+    const offset = input?.position();
+    return input && offset !== undefined
+      ? [{ topic: input.topic, partition, offset, metadata: `${prefix}${sequence}` }]
+      : [];
+  };
+
+  const [transactor, minSequence] = await Promise.all([
+    Transactor.fence(cluster, links, names.transactionalId(stage, partition), names.group),
+    committedSequence(),
+  ]);
   const place = { topic: names.checkpoints(stage), partition };
-  const output = { session, outbox: new Outbox() };
+  const output = { session, outbox: new Outbox(cluster.transactionLimits) };
   const onSnapshot = (offset: number): void => void trimBehind(application, place, offset);
+  let releasing: Promise<void> | undefined;
   return {
     output,
-    checkpoints: new TopicLog({ place, output, transactor, offsets, onSnapshot, signal, onProgress }),
+    checkpoints: new TopicLog({
+      place,
+      output,
+      transactor,
+      offsets,
+      minSequence,
+      onSnapshot,
+      signal,
+      onProgress,
+    }),
+    release: () => (releasing ??= transactor.abort()),
   };
 }
 
+const TRIM_REMINDER_MS = 600_000;
+
 /** Lets records go that a committed checkpoint has made needless. If that fails, a later call does it. */
-export function trimBehind(
-  { session, services }: Application,
-  place: TopicPartition,
+export async function trimBehind(
+  { session, services, trimRefusedAtMs }: Application,
+  { topic, partition }: TopicPartition,
   offset: number,
 ): Promise<void> {
-  return trimPartition(session.cluster, place, offset).catch((error: unknown) => {
-    if (error instanceof KafkaError && error.type.endsWith('AUTHORIZATION_FAILED'))
-      services.log.warn(`${error.message} Until then ${partitionName(place)} keeps growing.`);
-  });
+  try {
+    await trimPartition(session.cluster, { topic, partition }, offset);
+  } catch (error) {
+    // A later owner's trim can overtake this one, and a broker that is away is no refusal.
+    if (!(error instanceof KafkaError) || error.remedy === 'retry' || error.type === 'OFFSET_OUT_OF_RANGE')
+      return;
+    if (performance.now() - (trimRefusedAtMs.get(topic) ?? -Infinity) < TRIM_REMINDER_MS) return;
+    trimRefusedAtMs.set(topic, performance.now());
+    const cure =
+      error.type === 'TOPIC_AUTHORIZATION_FAILED'
+        ? 'Until `Delete` is allowed on it'
+        : 'Until it can be trimmed';
+    services.log.warn(`${error.message} ${cure}, \`${topic}\` keeps growing.`, {
+      ...fieldsOf(error),
+      topic,
+      partition,
+    });
+  }
 }

@@ -1,7 +1,7 @@
 import { GroupMember } from '../../kafka/group-member.js';
 import type { Taken } from '../../sources/intake.js';
 import type { TableNode } from '../../topology/plan.js';
-import type { Application } from './application.js';
+import { inputTopicOf, type Application } from './application.js';
 import type { KafkaMetrics } from './metrics.js';
 import { digestOf } from './names.js';
 import { shapeOf } from './shuffle-block.js';
@@ -31,9 +31,9 @@ export class Crew {
     private readonly onFailure: (error: unknown) => void,
   ) {
     const { plan, session, names, widths, services } = application;
-    const topics = plan.stages.map(({ head }): [string, number] => [
-      (head.kind === 'source' ? head.connector.topic?.topic : undefined) ?? names.shuffle(head.id),
-      widths.get(head.id) ?? 0,
+    const topics = plan.stages.map((stage): [string, number] => [
+      inputTopicOf(names, stage),
+      widths.get(stage.head.id) ?? 0,
     ]);
     this.member = new GroupMember(session.cluster, {
       groupId: names.group,
@@ -65,12 +65,12 @@ export class Crew {
   async leave(gracefully: boolean): Promise<void> {
     this.isLeaving = true;
     if (gracefully) await Promise.all(this.tasks.map((keeper) => keeper.stop()));
-    for (const keeper of this.tasks) keeper.drop();
+    await Promise.all(this.tasks.map((keeper) => keeper.drop()));
     await this.member.leave();
   }
 
   private dropAll(): void {
-    for (const keeper of this.tasks) keeper.drop();
+    for (const keeper of this.tasks) void keeper.drop();
     this.keepers.clear();
   }
 

@@ -22,6 +22,9 @@ const noteSpec = z.object({
   stages: z.array(stageSpec).optional(),
   /** These stages have their topics, for this many tasks. */
   created: z.array(z.tuple([z.string(), z.int()])).optional(),
+  clusterId: z.string().optional(),
+  /** A stage, a topic that it depends on, and that topic's id. */
+  topicIds: z.array(z.tuple([z.string(), z.string(), z.string()])).optional(),
   ending: z.literal(true).optional(),
   finishedTask: z.string().optional(),
   resetting: z.literal(true).optional(),
@@ -38,6 +41,7 @@ export type Note = z.output<typeof noteSpec>;
  */
 export class Manifest {
   runId: string | undefined;
+  clusterId: string | undefined;
   /** Each stage as it was first noted. */
   readonly stages = new Map<string, StageNote>();
   /** How many tasks of each stage have their topics. A source's can grow. */
@@ -46,6 +50,7 @@ export class Manifest {
   /** Once a run has been asked to end, every later one is. */
   isEnding = false;
   isResetting = false;
+  private readonly topicIds = new Map<string, string>();
   private position = 0;
   private sender: Sender | undefined;
 
@@ -53,6 +58,11 @@ export class Manifest {
     private readonly session: Session,
     readonly topic: string,
   ) {}
+
+  /** The id that a topic had when a stage first used it. */
+  topicId(stage: string, topic: string): string | undefined {
+    return this.topicIds.get(`${topic} ${stage}`);
+  }
 
   /** Reads the notes that are new. */
   refresh(): Promise<void> {
@@ -91,6 +101,9 @@ export class Manifest {
 
   private apply(note: Note): void {
     this.runId ??= note.runId;
+    this.clusterId ??= note.clusterId;
+    for (const [stage, topic, id] of note.topicIds ?? [])
+      this.topicIds.set(`${topic} ${stage}`, this.topicId(stage, topic) ?? id);
     for (const stage of note.stages ?? []) if (!this.stages.has(stage.id)) this.stages.set(stage.id, stage);
     for (const [id, tasks] of note.created ?? [])
       this.created.set(id, Math.max(tasks, this.created.get(id) ?? 0));

@@ -52,6 +52,18 @@ export class KafkaMetrics {
       help: 'Tasks taken over afresh after they were fenced, or a commit had no answer.',
       registers,
     });
+    new Counter({
+      name: 'geoweir_kafka_throttled_seconds_total',
+      help: 'Delays that brokers have imposed for their quotas, added up over all connections.',
+      labelNames: ['request'],
+      registers,
+      collect() {
+        this.reset();
+        for (const request of ['Produce', 'Fetch']) this.inc({ request }, 0);
+        for (const [request, totalMs] of session.cluster.throttling.totalMs)
+          this.inc({ request }, totalMs / 1000);
+      },
+    });
     gauge('kafka_up', '1 unless something has been waiting for Kafka for 1.5 s.', [], () => [
       [{}, Number(session.cluster.outage.cause === undefined)],
     ]);

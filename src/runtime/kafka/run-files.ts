@@ -1,10 +1,12 @@
 import { once } from 'node:events';
 import { GroupMember } from '../../kafka/group-member.js';
+import { fieldsOf, tagged } from '../../model/log.js';
 import { runLocal, type LocalOptions, type Outcome } from '../local/run-local.js';
 import type { Application } from './application.js';
-import { claimTask } from './claim.js';
+import { claimTask, type Claim } from './claim.js';
 import { FILES_STAGE } from './names.js';
 import { needsRestart, STOP_LIMIT_MS } from './task-keeper.js';
+import { advised } from './topic-ids.js';
 
 /**
  * Runs a plan that reads files and writes to a topic. It is one task, whose checkpoints are in Kafka, so that
@@ -37,24 +39,35 @@ export async function runFiles(
   const canReplay = plan.sources.every(({ connector }) =>
     connector.partitions.every(({ fingerprint }) => fingerprint !== undefined),
   );
-  signal.addEventListener('abort', () => setTimeout(() => session.cluster.close(), STOP_LIMIT_MS).unref());
+  let dropping = new AbortController();
+  let claim: Claim | undefined;
+  const drop = async (): Promise<void> => {
+    dropping.abort();
+    await claim?.release();
+  };
+  const late = new AbortController();
+  const giveUp = (): void => {
+    late.abort();
+    void drop().then(() => session.cluster.close());
+  };
+  signal.addEventListener('abort', () => setTimeout(giveUp, STOP_LIMIT_MS).unref());
+  const fields = { stage: FILES_STAGE, partition: 0 };
 
   try {
     while (await awaitTurn()) {
-      const dropping = new AbortController();
+      dropping = new AbortController();
       try {
-        const claim = await claimTask(application, {
-          stage: FILES_STAGE,
-          partition: 0,
-          signal: dropping.signal,
-        });
+        claim = await claimTask(application, { ...fields, signal: dropping.signal });
         return await runLocal(plan, { ...options, checkpoints: claim.checkpoints, kafka: claim.output });
       } catch (error) {
-        if (session.cluster.links.signal.aborted) break;
-        if (!needsRestart(error) || !canReplay) throw error;
-        services.log.warn(`Starting again from the last checkpoint. ${error.message}`);
+        if (late.signal.aborted) break;
+        if (!needsRestart(error) || !canReplay) throw tagged(advised(error), fields);
+        services.log.warn(`Starting again from the last checkpoint. ${error.message}`, {
+          ...fieldsOf(error),
+          ...fields,
+        });
       } finally {
-        dropping.abort();
+        await drop();
       }
     }
     return { status: 'stopped', totals: new Map() };

@@ -145,6 +145,7 @@ async function awaitNewPartitions(application: Application, _: Crew, signal: Abo
       services.log.info(`The topic \`${topic}\` has new partitions.`);
       return 'widened';
     }
+    await session.cluster.retrying(() => session.cluster.checkPins(), signal);
   }
 }
 

@@ -1,5 +1,6 @@
 import { isKafkaError, KafkaError } from '../../kafka/errors.js';
 import { letGo } from '../../kafka/frames.js';
+import { NO_EPOCH } from '../../kafka/metadata.js';
 import type { PartitionReader, Stretch } from '../../kafka/partition-reader.js';
 import type { RecordCursor } from '../../kafka/record-cursor.js';
 import { partitionName } from '../../kafka/wire.js';
@@ -16,7 +17,8 @@ import type { Task } from '../task.js';
 import type { Application } from './application.js';
 import { SenderClock, type Feeders } from './sender-clock.js';
 import { decodeBlockKey, shapeOf } from './shuffle-block.js';
-import type { TaskInput } from './task-input.js';
+import type { SavedInput, TaskInput } from './task-input.js';
+import { lostState } from './topic-ids.js';
 
 function feedersOf({ plan, widths }: Application, node: StepNode): Feeders[] {
   return node.step.inputs.map(({ id }) => {
@@ -32,7 +34,9 @@ function feedersOf({ plan, widths }: Application, node: StepNode): Feeders[] {
 export class ShuffleInput implements TaskInput {
   readonly reader: PartitionReader;
   position: number;
+  lastEpoch: number;
   watermark: number;
+  fedBytes = 0;
   private readonly clock: SenderClock;
   private readonly shape: number;
   /** By sender, the start of a block whose last piece has yet to come. */
@@ -44,12 +48,13 @@ export class ShuffleInput implements TaskInput {
     private readonly node: StepNode,
     private readonly exchange: Exchange,
     partition: number,
-    saved: Value | undefined,
+    saved: SavedInput | undefined,
     onNews: () => void,
   ) {
     const { plan, session, names } = application;
-    const stored = storedList(saved ?? [0, new Map()]);
+    const stored = storedList(saved?.value ?? [0, new Map()]);
     this.position = storedNumber(stored[0]);
+    this.lastEpoch = saved?.lastEpoch ?? NO_EPOCH;
     this.pieces = new Map(storedMap(stored[1]));
     this.clock = new SenderClock(
       feedersOf(application, node),
@@ -58,7 +63,12 @@ export class ShuffleInput implements TaskInput {
     );
     this.watermark = this.clock.watermark;
     this.shape = shapeOf(exchange);
-    this.reader = session.fetcher.open({ topic: names.shuffle(node.id), partition }, this.position, onNews);
+    this.reader = session.fetcher.open(
+      { topic: names.shuffle(node.id), partition },
+      this.position,
+      onNews,
+      this.lastEpoch,
+    );
   }
 
   feed(task: Task): boolean {
@@ -67,6 +77,8 @@ export class ShuffleInput implements TaskInput {
       while (stretch.records.next()) this.receive(stretch.records, task);
       letGo(stretch.bytes);
       this.position = stretch.nextOffset;
+      this.lastEpoch = stretch.lastEpoch;
+      this.fedBytes += stretch.bytes.length;
       this.hasRead = task.hasNews = true;
     } else if (this.reader.isCaughtUp) {
       this.clock.tick(Date.now());
@@ -91,6 +103,7 @@ export class ShuffleInput implements TaskInput {
     try {
       return this.reader.take();
     } catch (error) {
+      if (isKafkaError(error, 'LOG_TRUNCATED')) throw lostState(error.message);
       if (!isKafkaError(error, 'OFFSET_OUT_OF_RANGE')) throw error;
       // Another owner may have gone on and trimmed it. Only straight after a restore is it certain to be lost.
       throw new KafkaError(

@@ -1,5 +1,6 @@
 import { isKafkaError, KafkaError } from '../../kafka/errors.js';
 import { letGo } from '../../kafka/frames.js';
+import { NO_EPOCH } from '../../kafka/metadata.js';
 import type { PartitionReader, Stretch } from '../../kafka/partition-reader.js';
 import { offsetAt } from '../../kafka/topics.js';
 import { partitionName, type TopicPartition } from '../../kafka/wire.js';
@@ -15,13 +16,15 @@ import type { SourceNode } from '../../topology/plan.js';
 import { LateWatch } from '../late-watch.js';
 import type { Task } from '../task.js';
 import type { Application } from './application.js';
-import type { TaskInput } from './task-input.js';
+import type { SavedInput, TaskInput } from './task-input.js';
+import { rewoundInput } from './topic-ids.js';
 
 /** A claim to be idle must outlast a few missed renewals. */
 const SHORTEST_CLAIM_MS = 6000;
 
 interface Progress {
   readonly position: number;
+  readonly lastEpoch: number;
   /** Infinity, unless the application has been asked to end. */
   readonly endOffset: number;
   readonly newest: number;
@@ -30,6 +33,7 @@ interface Progress {
 /** Reads one partition of a source. */
 export class SourceInput implements TaskInput {
   position: number;
+  lastEpoch: number;
   private readonly endOffset: number;
   private readonly intake: Intake;
   private readonly lateWatch: LateWatch;
@@ -44,7 +48,7 @@ export class SourceInput implements TaskInput {
     node: SourceNode,
     input: TopicInput,
     partition: number,
-    saved: Value | undefined,
+    saved: SavedInput | undefined,
     onNews: () => void,
   ): Promise<SourceInput> {
     const { session, services, messageReaders } = application;
@@ -52,7 +56,7 @@ export class SourceInput implements TaskInput {
     const messages = messageReaders.get(node) ?? input.reader(streamSelection(node.source), session.registry);
     messageReaders.set(node, messages);
     const progress = await resume(application, node, input, place, saved);
-    const reader = session.fetcher.open(place, progress.position, onNews);
+    const reader = session.fetcher.open(place, progress.position, onNews, progress.lastEpoch);
     return new SourceInput(node, reader, messages, onNews, progress, new LateWatch(node.id, services.log));
   }
 
@@ -61,11 +65,12 @@ export class SourceInput implements TaskInput {
     readonly reader: PartitionReader,
     private readonly messages: MessageReader,
     private readonly onNews: () => void,
-    { position, endOffset, newest }: Progress,
+    { position, lastEpoch, endOffset, newest }: Progress,
     lateWatch: LateWatch,
   ) {
     const { topic, partition } = reader;
     this.position = position;
+    this.lastEpoch = lastEpoch;
     this.endOffset = endOffset;
     this.lateWatch = lateWatch;
     this.intake = new Intake(node.source, { placeOf: (offset) => ({ topic, partition, offset }), newest });
@@ -88,6 +93,7 @@ export class SourceInput implements TaskInput {
     if (read.obstacle) this.waitFor(read.obstacle);
     if (read.nextOffset === undefined) this.stretch = undefined;
     this.position = Math.min(read.nextOffset ?? stretch.nextOffset, this.endOffset);
+    this.lastEpoch = stretch.lastEpoch;
     if (countOf(read) + read.bad.length + read.tombstones > 0) this.heardAtMs = performance.now();
     const taken = this.intake.take(read, Date.now(), read.stampOf);
     this.lateWatch.see(taken, this.intake);
@@ -126,6 +132,8 @@ export class SourceInput implements TaskInput {
     try {
       return this.reader.take();
     } catch (error) {
+      if (isKafkaError(error, 'LOG_TRUNCATED'))
+        throw rewoundInput(`${error.message} Source \`${this.node.id}\` has counted records that are gone.`);
       // The next start of the task finds out what is gone, and says so.
       throw isKafkaError(error, 'OFFSET_OUT_OF_RANGE')
         ? new KafkaError(error.type, error.message, 'restart')
@@ -139,24 +147,23 @@ async function resume(
   { id }: SourceNode,
   input: TopicInput,
   place: TopicPartition,
-  saved: Value | undefined,
+  saved: SavedInput | undefined,
 ): Promise<Progress> {
   // A partition that was added later is read whole, whatever `start` says.
   const start = place.partition < (manifest.stages.get(id)?.tasks ?? 0) ? input.start : 'start';
   const [position, savedEnd, newest] = storedList(
-    saved ?? [await offsetAt(cluster, place, start), Infinity, -Infinity],
+    saved?.value ?? [await offsetAt(cluster, place, start), Infinity, -Infinity],
   ).map((value) => storedNumber(value));
-  if (position >= savedEnd) return { position, endOffset: savedEnd, newest };
+  if (position >= savedEnd) return { position, lastEpoch: NO_EPOCH, endOffset: savedEnd, newest };
 
   const [first, end] = await Promise.all([
     offsetAt(cluster, place, 'start'),
     offsetAt(cluster, place, 'end'),
   ]);
   if (position > end) {
-    throw new GeoweirError(
-      'INPUT_REWOUND',
+    throw rewoundInput(
       `Source \`${id}\` had read to offset ${position} of ${partitionName(place)}, which now ends at ${end}. ` +
-        'The topic was made again, or has lost records. Start afresh with `geoweir reset`.',
+        'The topic was made again, or has lost records.',
     );
   }
   if (position < first) {
@@ -168,10 +175,11 @@ async function resume(
           "To start afresh, run `geoweir reset`. Either way, raise the topic's retention.",
       );
     }
-    services.log.warn(`${loss} They are skipped.`);
+    services.log.warn(`${loss} They are skipped.`, { code: 'INPUT_AGED_OUT', topic: place.topic });
   }
   // Only a process that has been given work makes the ending binding, not one that waits beside a live job.
   if (isEnding && !manifest.isEnding) await manifest.add({ ending: true });
   const endOffset = savedEnd === Infinity && isEnding ? end : savedEnd;
-  return { position: Math.max(position, first), endOffset, newest };
+  const lastEpoch = saved && position >= first ? saved.lastEpoch : NO_EPOCH;
+  return { position: Math.max(position, first), lastEpoch, endOffset, newest };
 }

@@ -4,7 +4,8 @@ import { KafkaError } from '../../kafka/errors.js';
 import type { GroupMember } from '../../kafka/group-member.js';
 import { BackOff } from '../../kafka/outage.js';
 import { codeOf } from '../../model/errors.js';
-import { TaskOwner, type Assignment } from './task-owner.js';
+import { fieldsOf, tagged } from '../../model/log.js';
+import { logFieldsOf, TaskOwner, type Assignment } from './task-owner.js';
 
 export interface KeeperOptions {
   readonly member: GroupMember;
@@ -34,7 +35,7 @@ export class TaskKeeper {
     this.owner = new TaskOwner(assignment);
     setMaxListeners(0, this.leaving.signal);
     this.ended = this.keep().catch((error: unknown) => {
-      if (!this.leaving.signal.aborted) options.onFailure(error);
+      if (!this.leaving.signal.aborted) options.onFailure(tagged(error, logFieldsOf(assignment)));
     });
   }
 
@@ -52,12 +53,12 @@ export class TaskKeeper {
     if ((await Promise.race([this.ended, timeOut])) === 'late')
       this.warn('could not make a last checkpoint in time. It will go on from the one before.');
     waiting.abort();
-    this.drop();
+    await this.drop();
   }
 
-  drop(): void {
+  drop(): Promise<void> {
     this.leaving.abort();
-    void this.owner.drop();
+    return this.owner.drop();
   }
 
   private async keep(): Promise<void> {
@@ -72,7 +73,8 @@ export class TaskKeeper {
         if (isNews) await manifest.add({ finishedTask: this.name });
         return;
       } catch (error) {
-        if (signal.aborted && error instanceof Error) this.warn(`made no last checkpoint: ${error.message}`);
+        if (signal.aborted && error instanceof Error)
+          this.warn(`made no last checkpoint: ${error.message}`, error);
         signal.throwIfAborted();
         // A store that twice refuses an owner who has just been fenced in is ahead of the checkpoints.
         const isRefused = codeOf(error) === 'STALE_WRITER' && !this.owner.hasCommitted;
@@ -80,12 +82,12 @@ export class TaskKeeper {
           await Promise.race([member.confirm(), sleep(CONFIRM_LIMIT_MS, undefined, { signal })]);
           throw error;
         }
-        this.warn(`starts again from its last checkpoint. ${error.message}`);
+        this.warn(`starts again from its last checkpoint. ${error.message}`, error);
         wasRefused = isRefused;
         onRestart();
         if (this.owner.hasCommitted) backOff.reset();
         this.owner = new TaskOwner(this.assignment);
-        await backOff.wait(error.message, signal);
+        await backOff.wait(error, signal);
         backOff.withdraw();
         // Fencing back without the group's word would have two owners take turns for ever.
         await Promise.race([member.confirm(), once(signal, 'abort')]);
@@ -94,7 +96,10 @@ export class TaskKeeper {
     }
   }
 
-  private warn(what: string): void {
-    this.assignment.application.services.log.warn(`Task ${this.name} ${what}`);
+  private warn(what: string, cause?: Error): void {
+    this.assignment.application.services.log.warn(`Task ${this.name} ${what}`, {
+      ...fieldsOf(cause),
+      ...logFieldsOf(this.assignment),
+    });
   }
 }

@@ -1,18 +1,20 @@
 import { setImmediate as yieldTurn } from 'node:timers/promises';
-import { GeoweirError } from '../../model/errors.js';
+import { NO_EPOCH } from '../../kafka/metadata.js';
+import { withFields, type LogFields } from '../../model/log.js';
 import type { Value } from '../../model/value.js';
 import type { Taken } from '../../sources/intake.js';
-import { DamagedStateError, storedList } from '../../state/stored.js';
+import { storedList, storedNumber } from '../../state/stored.js';
 import type { Component, Stage, TableNode } from '../../topology/plan.js';
 import type { Counts } from '../counts.js';
 import { Task } from '../task.js';
-import type { Application } from './application.js';
+import { inputTopicOf, type Application } from './application.js';
 import { CheckpointSchedule } from './checkpoint-schedule.js';
-import { claimTask, trimBehind } from './claim.js';
+import { claimTask, trimBehind, type Claim } from './claim.js';
 import { ShuffleInput } from './shuffle-input.js';
 import { ShuffleWriter } from './shuffle-writer.js';
 import { SourceInput } from './source-input.js';
-import type { TaskInput } from './task-input.js';
+import type { SavedInput, TaskInput } from './task-input.js';
+import { advised, remadeInternalTopic } from './topic-ids.js';
 
 export interface Assignment {
   readonly application: Application;
@@ -21,6 +23,11 @@ export interface Assignment {
   /** What became of the records of the tables, for the one task that accounts for them. */
   readonly tables: ReadonlyMap<TableNode, Taken>;
 }
+
+export const logFieldsOf = ({ stage, partition }: Assignment): LogFields => ({
+  stage: stage.head.id,
+  partition,
+});
 
 export const phases = ['fencing', 'restoring', 'running', 'finished'] as const;
 
@@ -41,10 +48,17 @@ export class TaskOwner {
   totals = new Map<Component, Counts>();
   private readonly dropping = new AbortController();
   private readonly stopping = new AbortController();
+  /** With a log that names the task. */
+  private readonly application: Application;
+  private claim: Claim | undefined;
   private task: Task | undefined;
   private wake = (): void => undefined;
 
-  constructor(readonly assignment: Assignment) {}
+  constructor(readonly assignment: Assignment) {
+    const { application } = assignment;
+    const log = withFields(application.services.log, logFieldsOf(assignment));
+    this.application = { ...application, services: { ...application.services, log } };
+  }
 
   /** Resolves when the task has ended or has stopped at a checkpoint. */
   async run(): Promise<void> {
@@ -52,10 +66,7 @@ export class TaskOwner {
       await this.own();
     } catch (error) {
       if (this.dropping.signal.aborted) return;
-      if (!(error instanceof DamagedStateError)) throw error;
-      throw new GeoweirError(error.code, `${error.message} Start afresh with \`geoweir reset\`.`, {
-        cause: error,
-      });
+      throw advised(error);
     } finally {
       await this.drop();
     }
@@ -68,31 +79,30 @@ export class TaskOwner {
     else void this.drop();
   }
 
-  /** Lets go at once of all that the last checkpoint does not hold. */
+  /** Lets go at once of all that the last checkpoint does not hold. Resolves when no transaction is left open. */
   async drop(): Promise<void> {
     this.dropping.abort();
     this.stopping.abort();
     this.input?.reader.close();
     this.wake();
-    await this.task?.close();
+    await Promise.all([this.task?.close(), this.claim?.release()]);
   }
 
   private async own(): Promise<void> {
-    const { application, stage, partition, tables } = this.assignment;
+    const { application } = this;
+    const { stage, partition, tables } = this.assignment;
     const { plan, services, names, runId } = application;
     const { signal } = this.dropping;
     let offsetsInAll = 1;
-    const { checkpoints, output } = await claimTask(application, {
+    this.claim = await claimTask(application, {
       stage: stage.head.id,
       partition,
       signal,
-      offsets: () => {
-        const { input } = this;
-        return input ? [{ topic: input.reader.topic, partition, offset: input.position, metadata: '' }] : [];
-      },
+      input: { topic: inputTopicOf(names, stage), position: () => this.input?.position },
       onProgress: (left) =>
         (this.restoreLeft = 0.5 + left / (offsetsInAll = Math.max(offsetsInAll, left)) / 2),
     });
+    const { checkpoints, output } = this.claim;
     this.enter('restoring');
     const entries = await checkpoints.read();
     signal.throwIfAborted();
@@ -110,6 +120,7 @@ export class TaskOwner {
       kafka: output,
       signal: this.stopping.signal,
     }));
+    const { hadFinished, saved } = this.restoredProgress(task);
     const bytesInAll = entries.reduce((sum, { bytes }) => sum + bytes.length, 0);
     await task.start(async ({ bytes }) => {
       this.restoreLeft -= bytes.length / bytesInAll / 2;
@@ -122,8 +133,7 @@ export class TaskOwner {
     }
     this.totals = task.ledger.totals();
 
-    const [hadFinished, saved] = task.restored ? storedList(task.restored.progress) : [];
-    if (hadFinished !== true) {
+    if (!hadFinished) {
       const input = (this.input = await this.openInput(saved));
       signal.throwIfAborted();
       this.enter('running');
@@ -135,14 +145,33 @@ export class TaskOwner {
     this.enter('finished');
   }
 
+  /** What a checkpoint holds of the task's input. A stored format, whose last two items early checkpoints lack. */
+  private progress(hasEnded: boolean, input: TaskInput): Value {
+    return [hasEnded, input.save(), input.lastEpoch, this.application.runId];
+  }
+
+  private restoredProgress({ restored }: Task): { hadFinished: boolean; saved?: SavedInput } {
+    if (!restored) return { hadFinished: false };
+    const { runId, names } = this.application;
+    const stored = storedList(restored.progress);
+    // Only the manifest that this checkpoint was written under knows which topics its offsets belong to.
+    if ((stored.at(3) ?? runId) !== runId) throw remadeInternalTopic(names.manifest);
+    return {
+      hadFinished: stored[0] === true,
+      saved: { value: stored[1], lastEpoch: storedNumber(stored.at(2) ?? NO_EPOCH) },
+    };
+  }
+
   private enter(phase: TaskOwner['phase']): void {
-    const { application, stage, partition } = this.assignment;
+    const { application } = this;
+    const { stage, partition } = this.assignment;
     this.phase = phase;
     application.services.log.debug(`Task ${application.names.task(stage.head.id, partition)} is ${phase}.`);
   }
 
-  private async openInput(saved: Value | undefined): Promise<TaskInput> {
-    const { application, stage, partition } = this.assignment;
+  private async openInput(saved: SavedInput | undefined): Promise<TaskInput> {
+    const { application } = this;
+    const { stage, partition } = this.assignment;
     const { head } = stage;
     const onNews = (): void => this.wake();
     if (head.kind === 'source' && head.connector.topic)
@@ -158,11 +187,14 @@ export class TaskOwner {
     shuffle: ShuffleWriter,
     isDue: () => boolean,
   ): Promise<void> {
-    const { application, stage } = this.assignment;
+    const { application } = this;
+    const { stage } = this.assignment;
+    const { throttling, transactionLimits } = application.session.cluster;
     const schedule = new CheckpointSchedule(application.plan.checkpointEveryMs);
     let turnMs = 0;
     let trimmed = { atMs: performance.now(), offset: 0 };
     let committed = 0;
+    let committedBytes = 0;
 
     for (;;) {
       this.dropping.signal.throwIfAborted();
@@ -178,14 +210,19 @@ export class TaskOwner {
         ? schedule.waitMs(nowMs, input.position < (input.reader.stableOffset ?? 0))
         : Infinity;
       const mustTell = shuffle.setIdle(input.idleForMs(), nowMs);
+      // What goes into state is written too, but is not in the outbox until the checkpoint.
+      const isOverQuota =
+        throttling.hasThrottledWrites &&
+        (input.fedBytes ?? 0) - committedBytes >= transactionLimits.sizeBytes;
 
-      if (isLast || mustTell || waitMs <= 0 || isDue()) {
+      if (isLast || mustTell || waitMs <= 0 || isOverQuota || isDue()) {
         // A few bad records that share a partition say nothing of the whole input.
         if (hasEnded && application.widths.get(stage.head.id) === 1) task.ledger.judge(true);
-        if (isLast) await task.settle([false, input.save()]);
-        await task.checkpoint([hasEnded, input.save()], isLast);
+        if (isLast) await task.settle(this.progress(false, input));
+        await task.checkpoint(this.progress(hasEnded, input), isLast);
         schedule.checkpointed(nowMs, performance.now());
         committed = input.position;
+        committedBytes = input.fedBytes ?? 0;
         this.hasCommitted = true;
         this.totals = task.ledger.totals();
       } else if (!wasFed) await this.rest(Math.min(TICK_MS - (nowMs % TICK_MS), waitMs));

@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { openSession } from '../../kafka/session.js';
+import { openSession, type Session } from '../../kafka/session.js';
 import type { KafkaSettings } from '../../kafka/spec.js';
 import type { DeadLetter } from '../../model/dead-letter.js';
 import { messageOf } from '../../model/errors.js';
+import { fieldsOf } from '../../model/log.js';
 import type { Taken } from '../../sources/intake.js';
 import type { TopicInput } from '../../sources/kafka.js';
 import type { TableNode } from '../../topology/plan.js';
@@ -13,7 +14,11 @@ import { TopicTable } from './topic-table.js';
 /** Each version is indexed anew, so by default a large table waits longer: a second for each 50,000 rows. */
 const LEAST_GAP_MS = 1000;
 const GAP_MS_PER_ROW = 0.02;
-const RETRY_MS = 5000;
+const FIRST_RETRY_MS = 500;
+const MAX_RETRY_MS = 5000;
+/** A topic that has been made again is probably being loaded. It counts as loaded once it has rows and is this quiet. */
+const LOADED_AFTER_MS = 1000;
+const LOADING_LIMIT_MS = 10_000;
 
 export interface Following {
   readonly application: string;
@@ -31,7 +36,8 @@ export async function followTopic(table: TableNode, input: TopicInput, following
   const { log, tableNews, health } = services;
   // Only a later abort would close the session.
   signal.throwIfAborted();
-  const session = openSession(following.kafka, following.application, log);
+  const connect = (): Session => openSession(following.kafka, following.application, log);
+  let session = connect();
   health.checks.push(() => (signal.aborted ? undefined : session.cluster.outage.cause));
 
   const dead: DeadLetter[] = [];
@@ -53,11 +59,17 @@ export async function followTopic(table: TableNode, input: TopicInput, following
   account = (taken) => tableNews.add(table, taken);
 
   let trouble: string | undefined;
+  let retryMs = FIRST_RETRY_MS;
   /** Never resolves. A table that is read afresh shows nothing of that read until it has caught up. */
   const publish = async (read: TopicTable, stop: AbortSignal): Promise<never> => {
     await read.caughtUp;
-    if (trouble !== undefined) log.info(`Table \`${table.id}\` can be read again.`);
+    if (trouble !== undefined) {
+      await awaitLoaded(read, stop);
+      table.rows = read.rows();
+      log.info(`Table \`${table.id}\` can be read again.`);
+    }
     trouble = undefined;
+    retryMs = FIRST_RETRY_MS;
     for (;;) {
       if (read.hasChanged) table.rows = read.rows();
       const gapMs = table.live?.everyMs ?? Math.max(LEAST_GAP_MS, table.rows.length * GAP_MS_PER_ROW);
@@ -67,16 +79,35 @@ export async function followTopic(table: TableNode, input: TopicInput, following
   const keepUp = async (): Promise<void> => {
     for (;;) {
       const stop = new AbortController();
-      const cause = await Promise.race([current.failed, publish(current, stop.signal)]).catch(messageOf);
+      const error = await Promise.race([current.failed, publish(current, stop.signal)]).catch(
+        (thrown: unknown) => thrown,
+      );
+      const cause = messageOf(error);
       stop.abort();
       if (signal.aborted) return;
       if (cause !== trouble)
-        log.warn(`Table \`${table.id}\` keeps the rows that it has while its topic is read afresh. ${cause}`);
+        log.warn(
+          `Table \`${table.id}\` keeps the rows that it has while its topic is read afresh. ${cause}`,
+          { ...fieldsOf(error), topic: input.topic },
+        );
       trouble = cause;
-      if (!(await sleep(RETRY_MS, true, { signal }).catch(() => false))) return;
+      if (!(await sleep(retryMs, true, { signal }).catch(() => false))) return;
+      retryMs = Math.min(MAX_RETRY_MS, 2 * retryMs);
+      // A session holds to the topic and the cluster that it first saw.
+      session.cluster.close();
+      session = connect();
       current = open();
     }
   };
   void keepUp();
   return { rows: [...table.rows], filtered: others - table.rows.length, hidden, dead };
+}
+
+/** So that joins do not see a table that is empty or half there. Records that keep coming cannot hold it up for long. */
+async function awaitLoaded(read: TopicTable, signal: AbortSignal): Promise<void> {
+  for (let waitedMs = 0; waitedMs < LOADING_LIMIT_MS; waitedMs += LOADED_AFTER_MS) {
+    const hasRows = read.rows().length > 0;
+    await sleep(LOADED_AFTER_MS, undefined, { signal });
+    if (hasRows && !read.hasChanged) return;
+  }
 }

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { KafkaError } from '../../kafka/errors.js';
 import type { RecordCursor } from '../../kafka/record-cursor.js';
 import type { Session } from '../../kafka/session.js';
 import { offsetAt, partitionCount, requireTopic } from '../../kafka/topics.js';
@@ -11,7 +12,7 @@ import type { TopicInput } from '../../sources/kafka.js';
 import type { TableNode } from '../../topology/plan.js';
 import { ownCopy } from './read-table.js';
 
-const SURVEY_EVERY_MS = 30_000;
+const SURVEY_EVERY_MS = 5000;
 
 /**
  * One read of a topic from its start, which holds the latest record of each key. A tombstone removes its key's row,
@@ -54,22 +55,32 @@ export class TopicTable {
     const { cluster } = this.session;
     const { topic } = this.input;
     const partitions = await requireTopic(cluster, topic);
+    const id = (await cluster.retrying(() => cluster.metadata([topic]))).topics.get(topic)?.id;
+    cluster.pin(
+      topic,
+      id,
+      () => new KafkaError('TOPIC_REMADE', `The topic \`${topic}\` was deleted and made again.`),
+    );
     let behind = partitions;
     const onCaughtUp = (): void => {
       if (--behind === 0) reached();
     };
     const survey = async (): Promise<never> => {
-      do await sleep(SURVEY_EVERY_MS, undefined, { signal: this.ending.signal });
-      while ((await partitionCount(cluster, topic)) === partitions);
-      throw new Error(`The number of partitions of \`${topic}\` has changed.`);
+      for (;;) {
+        await sleep(SURVEY_EVERY_MS, undefined, { signal: this.ending.signal });
+        const count = await partitionCount(cluster, topic);
+        if (count === undefined)
+          throw new KafkaError('TOPIC_GONE', `Kafka has no topic \`${topic}\`. Was it deleted?`);
+        if (count !== partitions) throw new Error(`The number of partitions of \`${topic}\` has changed.`);
+      }
     };
     const reads = Array.from({ length: partitions }, (_, partition) =>
-      this.read({ topic, partition }, onCaughtUp),
+      this.read({ topic, partition }, id !== undefined, onCaughtUp),
     );
     return Promise.race([survey(), ...reads]);
   }
 
-  private async read(place: TopicPartition, onCaughtUp: () => void): Promise<never> {
+  private async read(place: TopicPartition, hasId: boolean, onCaughtUp: () => void): Promise<never> {
     const { cluster, fetcher, registry } = this.session;
     const { source } = this.table;
     const end = await offsetAt(cluster, place, 'stable');
@@ -85,6 +96,7 @@ export class TopicTable {
       position = nextOffset;
     };
     while (position < end) await readStretch();
+    reader.failsIfMissing = !hasId;
     onCaughtUp();
     for (;;) await readStretch();
   }

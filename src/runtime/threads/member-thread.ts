@@ -1,6 +1,6 @@
 import type { MessagePort } from 'node:worker_threads';
 import { GeoweirError } from '../../model/errors.js';
-import type { Log } from '../../model/log.js';
+import { fieldsOf, logTo } from '../../model/log.js';
 import type { Taken } from '../../sources/intake.js';
 import type { TableNode } from '../../topology/plan.js';
 import { runKafka } from '../kafka/run-kafka.js';
@@ -19,10 +19,9 @@ export async function runMember(data: MemberData, parentPort: MessagePort): Prom
 
   // The main thread has already said what there is to say about the topology.
   let isPlanned = false;
-  const logAt = (level: keyof Log) => (message: string) => {
-    if (isPlanned) post({ kind: 'log', level, message });
-  };
-  const log: Log = { debug: logAt('debug'), info: logAt('info'), warn: logAt('warn'), error: logAt('error') };
+  const log = logTo((level, message, fields) => {
+    if (isPlanned) post({ kind: 'log', level, message, fields });
+  });
 
   try {
     const plan = await replan(blueprint, log);
@@ -66,6 +65,6 @@ export async function runMember(data: MemberData, parentPort: MessagePort): Prom
     post({ kind: 'ended', tasks });
   } catch (error) {
     if (!(error instanceof GeoweirError)) throw error;
-    post({ kind: 'failed', code: error.code, message: error.message });
+    post({ kind: 'failed', code: error.code, message: error.message, fields: fieldsOf(error) });
   }
 }

@@ -1,5 +1,6 @@
 import type { Worker } from 'node:worker_threads';
 import { GeoweirError, UsageError } from '../../model/errors.js';
+import { tagged } from '../../model/log.js';
 import type { Answers, Lookout, Questions, Topic } from '../live/watch.js';
 import type { Services } from '../services.js';
 import type { FromMember, MemberData, MetricsSnapshot, Question, ToMember } from './member.js';
@@ -26,16 +27,20 @@ export class MemberWorker implements Lookout {
     this.ended = new Promise<Ended>((resolve, reject) => {
       onDeath(worker, reject);
       worker.on('message', (message: FromMember) => {
-        if (message.kind === 'log') log[message.level](`Worker ${threadId}: ${message.message}`);
+        if (message.kind === 'log')
+          log[message.level](`Worker ${threadId}: ${message.message}`, message.fields);
         else if (message.kind === 'health') this.notReady = message.notReady;
         else if (message.kind === 'answer') this.asked.get(message.id)?.(message.answer);
         else if (message.kind === 'planned') onPlanned();
         else if (message.kind === 'ended') resolve(message);
         else
           reject(
-            message.code === 'USAGE'
-              ? new UsageError(message.message)
-              : new GeoweirError(message.code, message.message),
+            tagged(
+              message.code === 'USAGE'
+                ? new UsageError(message.message)
+                : new GeoweirError(message.code, message.message),
+              message.fields,
+            ),
           );
       });
     }).finally(() => {

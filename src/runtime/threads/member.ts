@@ -1,5 +1,5 @@
 import type { MetricObjectWithValues, MetricValue } from 'prom-client';
-import type { Log } from '../../model/log.js';
+import type { Log, LogFields } from '../../model/log.js';
 import type { Taken } from '../../sources/intake.js';
 import type { Answers, Questions, Topic } from '../live/watch.js';
 import type { Outcome } from '../local/run-local.js';
@@ -27,8 +27,8 @@ export type ToMember = { readonly kind: 'stop' } | ({ readonly kind: 'ask'; read
 
 export type FromMember =
   | { readonly kind: 'planned' }
-  | { readonly kind: 'log'; readonly level: keyof Log; readonly message: string }
+  | { readonly kind: 'log'; readonly level: keyof Log; readonly message: string; readonly fields?: LogFields }
   | { readonly kind: 'health'; readonly notReady: string | undefined }
   | { readonly kind: 'answer'; readonly id: number; readonly answer: MetricsSnapshot | Answers[Topic][] }
   | ({ readonly kind: 'ended' } & Pick<Outcome, 'tasks'>)
-  | { readonly kind: 'failed'; readonly code: string; readonly message: string };
+  | { readonly kind: 'failed'; readonly code: string; readonly message: string; readonly fields: LogFields };
