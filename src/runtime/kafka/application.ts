@@ -7,6 +7,7 @@ import type { MessageReader } from '../../sources/kafka-messages.js';
 import type { Plan, SourceNode, Stage } from '../../topology/plan.js';
 import type { Services } from '../services.js';
 import { misfit } from '../state-fit.js';
+import { checkInternalTopics, internalShape, readManifest } from './internal-topics.js';
 import { Manifest, type StageNote } from './manifest.js';
 import { FILES_STAGE, Names } from './names.js';
 import { pinIds, remadeInternalTopic, unnotedIds, type StageTopic } from './topic-ids.js';
@@ -28,17 +29,6 @@ export interface Application {
   /** By topic, when the log last said that it could not be trimmed. */
   readonly trimRefusedAtMs: Map<string, number>;
 }
-
-/** Nothing may leave these topics unless Geoweir trims it, and nothing acknowledged may be lost. */
-const internalConfig = (replicas: number): Record<string, string> => ({
-  'cleanup.policy': 'delete',
-  'retention.ms': '-1',
-  'retention.bytes': '-1',
-  'segment.bytes': String(64 << 20),
-  'max.message.bytes': '1048588',
-  'min.insync.replicas': replicas >= 3 ? '2' : '1',
-  'unclean.leader.election.enable': 'false',
-});
 
 export function internalTopics(names: Names, { id, kind }: StageNote): string[] {
   return [names.checkpoints(id), ...(kind === 'shuffle' ? [names.shuffle(id)] : [])];
@@ -79,11 +69,18 @@ export async function openApplication(
   const names = new Names(plan.name);
   await cluster.retrying(() => cluster.anyBroker((link) => link.requireApis()));
   const wanted = await wantedStages(plan, session);
-  await ensureTopic(cluster, names.manifest, { partitions: 1, config: internalConfig });
   const manifest = new Manifest(session, names.manifest);
-  await manifest.refresh();
+  const stageTopics = wanted.flatMap((stage) => internalTopics(names, stage));
+  await readManifest(cluster, manifest, stageTopics);
   if (manifest.isResetting)
     throw new UsageError(`A reset of \`${plan.name}\` did not finish. Run \`geoweir reset\` again.`);
+  await checkInternalTopics(
+    cluster,
+    [names.manifest, ...stageTopics],
+    manifest.runId !== undefined,
+    services.log,
+  );
+  await ensureTopic(cluster, names.manifest, internalShape(cluster.settings, 1));
   const { topics } = await cluster.retrying(() => cluster.metadata([names.manifest]));
   cluster.pin(names.manifest, topics.get(names.manifest)?.id, () => remadeInternalTopic(names.manifest));
   const sources = sourceTopicsOf(wanted);
@@ -128,7 +125,7 @@ export async function createTopics({
   await Promise.all(
     lacking.flatMap(({ stage, partitions }) =>
       internalTopics(names, stage).map(async (topic) => {
-        const count = await ensureTopic(cluster, topic, { partitions, config: internalConfig });
+        const count = await ensureTopic(cluster, topic, internalShape(cluster.settings, partitions));
         if (count < partitions) await growTopic(cluster, topic, partitions);
       }),
     ),

@@ -6,6 +6,7 @@ import { offsetAt, partitionCount } from '../../kafka/topics.js';
 import { UsageError } from '../../model/errors.js';
 import { allSinks, keyOf, type Component, type Plan } from '../../topology/plan.js';
 import { sumOfTasks, type Counts, type TaskCounts } from '../counts.js';
+import { finishSinks } from '../finish-sinks.js';
 import type { LocalOptions, Outcome } from '../local/run-local.js';
 import type { Services } from '../services.js';
 import { openTables, type OpenTables } from '../tables/open-tables.js';
@@ -66,7 +67,13 @@ export async function runKafka(
       }
       if (!tables) return nothingDone();
       const { first } = tables;
-      if (isFinished(application)) return alreadyFinished(plan, services, options.untilEnd);
+      const finish = (): Promise<void> =>
+        finishSinks(plan, { log: services.log, runId: application.runId, signal });
+      if (isFinished(application)) {
+        // The process that ended the last task may have died before this.
+        await finish();
+        return alreadyFinished(plan, services, options.untilEnd);
+      }
       if (application.isEnding && !options.untilEnd)
         services.log.warn('An earlier run had --until-end, so this one ends where that would have.');
 
@@ -95,6 +102,7 @@ export async function runKafka(
         await crew?.leave(status !== undefined);
       }
       if (status === 'widened') continue;
+      if (status === 'finished') await finish();
       for (const { sink } of allSinks(plan)) await sink.end?.();
       const tasks = countsOf(crew);
       return { status, tasks, totals: totalsOf(plan, [tasks]) };

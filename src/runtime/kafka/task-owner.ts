@@ -14,7 +14,7 @@ import { ShuffleInput } from './shuffle-input.js';
 import { ShuffleWriter } from './shuffle-writer.js';
 import { SourceInput } from './source-input.js';
 import type { SavedInput, TaskInput } from './task-input.js';
-import { advised, remadeInternalTopic } from './topic-ids.js';
+import { advised } from './topic-ids.js';
 
 export interface Assignment {
   readonly application: Application;
@@ -36,6 +36,17 @@ const TICK_MS = 500;
 /** How long a task works before other tasks, fetches and heartbeats get their turn. */
 const TURN_MS = 5;
 const TRIM_EVERY_MS = 10_000;
+
+/** What a checkpoint holds of a task's input. A stored format. The leader epoch may be absent. */
+const progressOf = (hasEnded: boolean, input: TaskInput): Value => [hasEnded, input.save(), input.lastEpoch];
+
+function restoredProgress(progress: Value): { hadFinished: boolean; saved: SavedInput } {
+  const stored = storedList(progress);
+  return {
+    hadFinished: stored[0] === true,
+    saved: { value: stored[1], lastEpoch: storedNumber(stored.at(2) ?? NO_EPOCH) },
+  };
+}
 
 /** One spell of owning a task: fence, restore, then process and commit. After any error it is of no more use. */
 export class TaskOwner {
@@ -120,7 +131,6 @@ export class TaskOwner {
       kafka: output,
       signal: this.stopping.signal,
     }));
-    const { hadFinished, saved } = this.restoredProgress(task);
     const bytesInAll = entries.reduce((sum, { bytes }) => sum + bytes.length, 0);
     await task.start(async ({ bytes }) => {
       this.restoreLeft -= bytes.length / bytesInAll / 2;
@@ -133,6 +143,7 @@ export class TaskOwner {
     }
     this.totals = task.ledger.totals();
 
+    const { hadFinished, saved } = task.restored ? restoredProgress(task.restored.progress) : {};
     if (!hadFinished) {
       const input = (this.input = await this.openInput(saved));
       signal.throwIfAborted();
@@ -143,23 +154,6 @@ export class TaskOwner {
       if (input.watermark < Infinity) return;
     }
     this.enter('finished');
-  }
-
-  /** What a checkpoint holds of the task's input. A stored format, whose last two items early checkpoints lack. */
-  private progress(hasEnded: boolean, input: TaskInput): Value {
-    return [hasEnded, input.save(), input.lastEpoch, this.application.runId];
-  }
-
-  private restoredProgress({ restored }: Task): { hadFinished: boolean; saved?: SavedInput } {
-    if (!restored) return { hadFinished: false };
-    const { runId, names } = this.application;
-    const stored = storedList(restored.progress);
-    // Only the manifest that this checkpoint was written under knows which topics its offsets belong to.
-    if ((stored.at(3) ?? runId) !== runId) throw remadeInternalTopic(names.manifest);
-    return {
-      hadFinished: stored[0] === true,
-      saved: { value: stored[1], lastEpoch: storedNumber(stored.at(2) ?? NO_EPOCH) },
-    };
   }
 
   private enter(phase: TaskOwner['phase']): void {
@@ -218,8 +212,8 @@ export class TaskOwner {
       if (isLast || mustTell || waitMs <= 0 || isOverQuota || isDue()) {
         // A few bad records that share a partition say nothing of the whole input.
         if (hasEnded && application.widths.get(stage.head.id) === 1) task.ledger.judge(true);
-        if (isLast) await task.settle(this.progress(false, input));
-        await task.checkpoint(this.progress(hasEnded, input), isLast);
+        if (isLast) await task.settle(progressOf(false, input));
+        await task.checkpoint(progressOf(hasEnded, input), isLast);
         schedule.checkpointed(nowMs, performance.now());
         committed = input.position;
         committedBytes = input.fedBytes ?? 0;

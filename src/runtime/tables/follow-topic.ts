@@ -95,8 +95,13 @@ export async function followTopic(table: TableNode, input: TopicInput, following
       retryMs = Math.min(MAX_RETRY_MS, 2 * retryMs);
       // A session holds to the topic and the cluster that it first saw.
       session.cluster.close();
-      session = connect();
-      current = open();
+      try {
+        session = connect();
+        current = open();
+      } catch (failure) {
+        // Such as a certificate's file that is being replaced. The read that failed fails again, and so this is tried again.
+        log.warn(messageOf(failure), fieldsOf(failure));
+      }
     }
   };
   void keepUp();
