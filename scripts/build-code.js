@@ -2,6 +2,7 @@
 import { build, transform } from 'esbuild';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { buildProj } from './build-proj.js';
 
 /** The packages that most runs load. The command holds copies of them, and loads all others when they are needed. */
 const bundled = [
@@ -62,6 +63,7 @@ export async function buildCommand(root) {
     metafile: true,
   });
   escapeAllButAscii(join(root, 'dist/cli/geoweir.cjs'));
+  buildProj(root, join(root, 'dist'));
   await build({ ...script, entryPoints: ['src/cli/launch.ts'], outfile: 'dist/cli/launch.cjs' });
   writeFileSync(join(root, 'dist/cli/NOTICES.txt'), noticesOf(root, Object.keys(metafile.inputs)));
 }

@@ -1,4 +1,6 @@
-import { toLongitudeLatitude, type Transform } from '../geo/crs.js';
+import { normalName, WGS84_CODE } from '../geo/crs-names.js';
+import type { Transform } from '../geo/crs.js';
+import { overridingTransformer } from '../geo/embedded-crs.js';
 import { GeoweirError, messageOf, RowError } from '../model/errors.js';
 import { isGeometryType, type Column } from '../model/schema.js';
 import { isGeometry, type Row, type Value } from '../model/value.js';
@@ -46,9 +48,10 @@ function reprojectedRecords(records: Records, reproject: (row: Row) => void): Re
 
 /** Reads in longitude and latitude an input that names another coordinate system. */
 export function reprojected(file: string, layout: Layout, crs: string): Layout {
+  if (normalName(crs) === WGS84_CODE) return layout;
   let transform: Transform;
   try {
-    transform = toLongitudeLatitude(crs);
+    transform = overridingTransformer(crs);
   } catch (cause) {
     throw new GeoweirError('BAD_FILE', `${file}: ${messageOf(cause)}. Name the system with \`crs\`.`, {
       cause,

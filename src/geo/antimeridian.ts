@@ -110,7 +110,7 @@ function closedOverPole(ring: Path, poleY: number): Path {
 }
 
 /** Where an edge meets the meridian `x`. */
-function crossing(from: Position, to: Position, x: number): Position {
+export function crossing(from: Position, to: Position, x: number): Position {
   const t = to[0] === from[0] ? 0 : (x - from[0]) / (to[0] - from[0]);
   const others = from.slice(1, Math.min(from.length, to.length));
   return [x, ...others.map((value, i) => (t === 1 ? to[i + 1] : value + t * (to[i + 1] - value)))];
@@ -122,6 +122,7 @@ function turnsOf(x: number): number {
   return x < 360 * turns - 180 ? turns - 1 : turns;
 }
 
-function shifted(position: Position, turns: number): Position {
+/** A position so many turns of the earth further east. */
+export function shifted(position: Position, turns: number): Position {
   return turns === 0 ? position : position.with(0, position[0] + 360 * turns);
 }

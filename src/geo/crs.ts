@@ -1,74 +1,61 @@
-import { createRequire } from 'node:module';
-import { messageOf, RowError } from '../model/errors.js';
+import { RowError } from '../model/errors.js';
 import type { Geometry, Position } from '../model/geometry.js';
+import { brief, definitionsOf, normalName, WGS84_CODE, withoutIds } from './crs-names.js';
+import { notice } from './notices.js';
+import { Operations, ReferenceSystem } from './proj.js';
 import { mapPositions } from './shapes.js';
-
-interface Projection {
-  readonly names: readonly string[];
-  readonly datumCode?: string;
-  readonly axis: string;
-  datum: unknown;
-}
-
-/** The part of proj4 that we call, and the table of EPSG codes: each is its own name and a PROJ string. */
-interface Packages {
-  proj4: {
-    (from: Projection, to: Projection): { forward(position: number[]): number[] };
-    Proj: new (definition: string) => Projection;
-    defs(code: string): object | undefined;
-  };
-  'proj4-list': Partial<Record<string, readonly [string, string]>>;
-}
-
-const load: <Name extends keyof Packages>(name: Name) => Packages[Name] = createRequire(import.meta.url);
-
-const WGS84_CODE = 'EPSG:4326';
-const EPSG_CODE =
-  /^(?:EPSG:|urn:ogc:def:crs:EPSG:[\d.]*:|https?:\/\/www\.opengis\.net\/def\/crs\/EPSG\/0\/)?(\d+)$/i;
-const WGS84_NAME = /^(?:WGS ?84|CRS:84|OGC:CRS84|urn:ogc:def:crs:OGC:[\d.]*:CRS84|https?:\S+\/CRS84)$/i;
-
-/** NAD27 needs a grid file, which proj4 lacks. This is its mean shift over the contiguous states, good to 10 m. */
-const NAD27_BY_SHIFT = '+proj=longlat +ellps=clrk66 +towgs84=-8,160,176';
-
-const NAD27 = /^(?:nad27|north.american.(?:datum.)?1927)$/i;
 
 export type Transform = (geometry: Geometry) => Geometry;
 
+/** A datum shift that is rougher than this is worth a warning. */
+const MAX_QUIET_ERROR_METRES = 15;
+
+/** PROJ lets any latitude through where it has nothing to do. A little past a pole is rounding. */
+const MAX_LATITUDE = 90.001;
+
+/** Mercator puts a pole at infinity, which PROJ's rounding makes 2.4e8 m. */
+const MAX_NORTHING = 2.3e8;
+
+/** PROJ's words for a code that its database lacks. */
+const NOT_FOUND = 'crs not found';
+
+/** Enough for rows that each name their own UTM zone. */
+const MAX_CACHED = 256;
+
+const systems = new Map<string, ReferenceSystem | RowError>();
+const operationsBetween = new Map<string, Operations | RowError>();
+
 /**
- * Moves the vertices of geometries from one reference system to another, with longitude or easting first on both
- * sides. A system is an EPSG code, a PROJ string, or WKT as a `.prj` file holds it. Datums shift by their Helmert
- * parameters where those are known, and never by grid files. Heights are kept as they are.
+ * Moves the vertices of geometries from one reference system to another, by PROJ, with longitude or easting first on
+ * both sides. A system is a code, a PROJ string, WKT or PROJJSON. Datums shift by the best operation for each place
+ * that needs no grid file, and `warn` is told each time that one is rough or unknown. Heights are kept as they are.
  *
  * An unknown system throws a `RowError` here, and a vertex with no image throws one from the transform.
  */
-export function transformer(from: string, to: string): Transform {
+export function transformer(from: string, to: string, warn: (message: string) => void = notice): Transform {
   const [source, target] = [normalName(from), normalName(to)];
   if (source === WGS84_CODE && target === WGS84_CODE) return (geometry) => geometry;
-  const origin = projectionOf(source);
-  const destination = projectionOf(target);
-  const converter = load('proj4')(origin, destination);
-  const isInDegrees = origin.names.includes('longlat');
+  const operations = cached(operationsBetween, `${source}\n${target}`, () => findOperations(source, target));
+  const warnings = new Map<number, string>();
+  const warnIfRough = (metres: number): void => {
+    if (metres <= MAX_QUIET_ERROR_METRES) return;
+    const warning = warnings.get(metres) ?? roughShift(source, target, metres, operations.all.length > 1);
+    warnings.set(metres, warning);
+    warn(warning);
+  };
+  if (operations.all.length === 1) warnIfRough(operations.all[0].errorMetres);
 
+  const maxY = target === WGS84_CODE ? MAX_LATITUDE : MAX_NORTHING;
   const move = (position: Position): Position => {
-    const isOffEarth = isInDegrees && Math.abs(position[1]) > 90;
-    const [x, y] = isOffEarth
-      ? [NaN, NaN]
-      : oriented(converter.forward(oriented(position, origin)), destination);
-    if (!Number.isFinite(x) || !Number.isFinite(y)) {
+    const moved = source === WGS84_CODE && Math.abs(position[1]) > 90 ? undefined : operations.move(position);
+    if (!moved || Math.abs(moved[1]) > maxY)
       throw new RowError(
         `(${position[0]} ${position[1]}) in ${brief(source)} has no place in ${brief(target)}`,
       );
-    }
-    return [x, y, ...position.slice(2)];
+    warnIfRough(operations.lastErrorMetres);
+    return moved;
   };
-  return (geometry) => {
-    try {
-      return mapPositions(geometry, move);
-    } catch (error) {
-      if (error instanceof RowError) throw error;
-      throw new RowError(`cannot transform from ${brief(source)}: ${messageOf(error)}`, { cause: error });
-    }
-  };
+  return (geometry) => mapPositions(geometry, move);
 }
 
 /** The transform from a reference system to WGS84 longitude and latitude. */
@@ -76,40 +63,84 @@ export function toLongitudeLatitude(from: string): Transform {
   return transformer(from, WGS84_CODE);
 }
 
-function normalName(system: string): string {
-  const text = system.trim();
-  const code = EPSG_CODE.exec(text);
-  return code ? `EPSG:${Number(code[1])}` : WGS84_NAME.test(text) ? WGS84_CODE : text;
-}
-
-function projectionOf(system: string): Projection {
-  const proj4 = load('proj4');
-  const isCode = EPSG_CODE.test(system);
-  const definition = !isCode || proj4.defs(system) ? system : load('proj4-list')[system]?.[1];
-  if (!definition || !(isCode || /^\+|\[/.test(system))) {
-    throw new RowError(
-      `${brief(system)} is not a known reference system: give an EPSG code such as EPSG:3857, a PROJ string or WKT`,
-    );
-  }
+/** Whether two definitions are of one system. One that is unknown equals only its own spelling. */
+export function isSameSystem(a: string, b: string): boolean {
+  const [first, second] = [normalName(a), normalName(b)];
   try {
-    const projection = new proj4.Proj(definition.replace(/\+nadgrids=(?!@null\b)[^\s"]*/gi, ''));
-    if (NAD27.test(projection.datumCode ?? '')) projection.datum = new proj4.Proj(NAD27_BY_SHIFT).datum;
-    return projection;
+    return first === second || systemOf(first).equals(systemOf(second));
   } catch (error) {
-    throw new RowError(
-      `cannot use the reference system ${brief(system)}: ${messageOf(error).slice(0, 100)}`,
-      {
-        cause: error,
-      },
-    );
+    if (error instanceof RowError) return false;
+    throw error;
   }
 }
 
-/** Some grids, such as South Africa's, count to the west and south. proj4 always counts to the east and north. */
-function oriented([x, y]: Position, { axis }: Projection): number[] {
-  return axis.startsWith('w') ? [-x, axis[1] === 's' ? -y : y] : [x, y];
+/**
+ * PROJ's search ends early (see `callProj`) at a code that its database lacks, and at a step through a third datum that
+ * it cannot compute. It is then tried again without those.
+ */
+function findOperations(source: string, target: string): Operations {
+  const [from, to] = [systemOf(source), systemOf(target)];
+  const bare = (name: string): ReferenceSystem => systemOf(withoutIds(name));
+  return firstThatWorks(
+    [
+      () => new Operations(from, to, false),
+      () => new Operations(bare(source), bare(target), false),
+      () => new Operations(from, to, true),
+      () => new Operations(bare(source), bare(target), true),
+    ],
+    (reason = '') => `cannot transform from ${brief(source)} to ${brief(target)}: ${reason}`,
+  );
 }
 
-function brief(system: string): string {
-  return system.length > 60 ? `${system.slice(0, 60)}...` : system;
+function systemOf(name: string): ReferenceSystem {
+  return cached(systems, name, () =>
+    firstThatWorks(
+      definitionsOf(name).map((definition) => () => new ReferenceSystem(definition)),
+      (reason = NOT_FOUND) =>
+        reason.includes(NOT_FOUND)
+          ? `${brief(name)} is not a known reference system: give an EPSG code such as EPSG:3857, a PROJ string, WKT or PROJJSON`
+          : `cannot use the reference system ${brief(name)}: ${reason}`,
+    ),
+  );
+}
+
+/** If all fail, throws what `explain` makes of the first one's reason. */
+function firstThatWorks<T>(attempts: readonly (() => T)[], explain: (reason?: string) => string): T {
+  let reason: string | undefined;
+  for (const attempt of attempts) {
+    try {
+      return attempt();
+    } catch (error) {
+      if (!(error instanceof RowError)) throw error;
+      reason ??= error.message.slice(0, 150);
+    }
+  }
+  throw new RowError(explain(reason));
+}
+
+/** Keeps failures too, since every row may ask again. */
+function cached<T>(cache: Map<string, T | RowError>, key: string, make: () => T): T {
+  let made = cache.get(key);
+  if (made === undefined) {
+    try {
+      made = make();
+    } catch (error) {
+      if (!(error instanceof RowError)) throw error;
+      made = error;
+    }
+    if (cache.size >= MAX_CACHED) cache.clear();
+    cache.set(key, made);
+  }
+  if (made instanceof RowError) throw new RowError(made.message);
+  return made;
+}
+
+function roughShift(source: string, target: string, metres: number, variesByPlace: boolean): string {
+  const shift = `The datum shift from ${brief(source)} to ${target === WGS84_CODE ? 'WGS84' : brief(target)}`;
+  const where = variesByPlace ? ' in some of the places given' : '';
+  const fault =
+    metres === Infinity
+      ? `is unknown${where}, so none is made (a ballpark transformation). Positions may be off by hundreds of metres.`
+      : `is known only to within ${metres} m${where}.`;
+  return `${shift} ${fault} If you know the shift, give the system as a PROJ string with \`+towgs84\`.`;
 }

@@ -1,13 +1,35 @@
 import { RowError } from '../model/errors.js';
 import type { Geometry, Position } from '../model/geometry.js';
+import { normalName } from './crs-names.js';
+import { withEmbeddedCrs } from './embedded-crs.js';
 import { checkNesting, checkVertexCount } from './limits.js';
-import { checkedLine, checkedPosition, checkedRings, EMPTY_POINT, pointAt, positionOf } from './shapes.js';
+import {
+  checkedLine,
+  checkedPolygons,
+  checkedPosition,
+  checkedRings,
+  EMPTY_POINT,
+  pointAt,
+  positionOf,
+} from './shapes.js';
 import type { Path, Rings } from './shapes.js';
 
 /** Reads a parsed GeoJSON geometry, or the geometry of a Feature. Ordinates after the third are dropped. */
 export function fromGeoJson(value: unknown): Geometry {
   const isFeature = member(value, 'type') === 'Feature';
-  return new GeoJsonReader().geometry(isFeature ? member(value, 'geometry') : value, 0);
+  const given = isFeature ? member(value, 'geometry') : value;
+  const geometry = new GeoJsonReader().geometry(given, 0);
+  const system = systemOfGeoJson(member(given, 'crs') ?? (isFeature ? member(value, 'crs') : undefined));
+  return system === undefined ? geometry : withEmbeddedCrs(geometry, system);
+}
+
+/** The system that the parsed `crs` member of GeoJSON before RFC 7946 names. Of a link it gives the address. */
+export function systemOfGeoJson(crs: unknown): string | undefined {
+  if (crs === undefined) return undefined;
+  const properties = member(crs, 'properties');
+  const named = ['name', 'code', 'urn', 'href'].map((key) => member(properties, key));
+  const name = [crs, ...named].find((each) => typeof each === 'string' || typeof each === 'number');
+  return name === undefined ? undefined : normalName(String(name));
 }
 
 /** A GeoJSON geometry, ready for `JSON.stringify`. It shares its arrays with `geometry`. */
@@ -41,9 +63,9 @@ class GeoJsonReader {
       case 'MultiLineString':
         return { type, coordinates: this.list(coordinates, (line) => this.line(line)) };
       case 'Polygon':
-        return { type, coordinates: this.rings(coordinates) };
+        return { type, coordinates: checkedRings(this.paths(coordinates)) };
       case 'MultiPolygon':
-        return { type, coordinates: this.list(coordinates, (rings) => this.rings(rings)) };
+        return { type, coordinates: checkedPolygons(this.list(coordinates, (rings) => this.paths(rings))) };
       case 'GeometryCollection': {
         const geometries = this.list(member(value, 'geometries'), (part) => this.geometry(part, depth + 1));
         return { type, geometries };
@@ -59,8 +81,8 @@ class GeoJsonReader {
     return checkedLine(this.list(value, position));
   }
 
-  private rings(value: unknown): Rings {
-    return checkedRings(this.list(value, (ring) => this.list(ring, position)));
+  private paths(value: unknown): Rings {
+    return this.list(value, (ring) => this.list(ring, position));
   }
 
   private list<T>(value: unknown, read: (item: unknown) => T): T[] {

@@ -1,5 +1,6 @@
 import { RowError } from '../model/errors.js';
 import { Point, type Geometry, type Position } from '../model/geometry.js';
+import { notice } from './notices.js';
 
 /** A line or a ring. */
 export type Path = readonly Position[];
@@ -37,19 +38,40 @@ export function isClosedPath(path: Path): boolean {
   return last !== undefined && path[0][0] === last[0] && path[0][1] === last[1];
 }
 
-/** Checks that each ring is closed, and leaves out the empty ones. */
+/** Whether a ring has too few points to enclose anything, even when it is closed. */
+export function isCollapsed(ring: Path): boolean {
+  return ring.length > 0 && ring.length < (isClosedPath(ring) ? 4 : 3);
+}
+
+/** The rings of a polygon from outside. An open one is closed, and an empty or collapsed hole is left out. */
 export function checkedRings(rings: Rings): Rings {
   const filled = rings.filter((ring) => ring.length > 0);
-  if (filled.length > 0 && rings[0].length === 0) throw new RowError('a polygon has holes but no shell');
-  for (const ring of filled) {
-    if (!isClosedPath(ring)) {
-      throw new RowError(`a polygon ring is not closed: it must end at its start, (${ring[0].join(' ')})`);
-    }
-    if (ring.length < 4) {
-      throw new RowError(`a polygon ring needs at least 4 points, and this one has ${ring.length}`);
-    }
-  }
-  return filled;
+  if (filled.length === 0) return filled;
+  const [shell] = rings;
+  if (shell.length === 0) throw new RowError('a polygon has holes but no shell');
+  if (isCollapsed(shell))
+    throw new RowError(`a polygon ring needs at least 4 points, and this one has ${shell.length}`);
+  return withoutCollapsed(filled, (ring) => ring).map(closedRing);
+}
+
+/** The same for the members of a MultiPolygon, of which a collapsed one is left out. */
+export function checkedPolygons(polygons: readonly Rings[]): Rings[] {
+  return withoutCollapsed(polygons, (rings) => rings.at(0) ?? []).map(checkedRings);
+}
+
+/** Leaves out the parts whose ring has collapsed, unless that is all of them. */
+export function withoutCollapsed<T>(parts: readonly T[], ringOf: (part: T) => Path): readonly T[] {
+  if (!parts.some((part) => isCollapsed(ringOf(part)))) return parts;
+  const kept = parts.filter((part) => !isCollapsed(ringOf(part)));
+  if (kept.length === 0) return parts;
+  notice('A ring of fewer than 3 corners encloses nothing, and is left out of its polygon.');
+  return kept;
+}
+
+function closedRing(ring: Path): Path {
+  if (isClosedPath(ring)) return ring;
+  notice('A polygon ring does not end at its start. Each such ring is closed with a straight edge.');
+  return [...ring, ring[0]];
 }
 
 /** The direct members of a collection or Multi geometry. Any other geometry is its own one member. */

@@ -1,7 +1,16 @@
 import { RowError } from '../model/errors.js';
 import type { Geometry, Point, Position } from '../model/geometry.js';
+import { withSrid } from './embedded-crs.js';
 import { checkNesting, checkVertexCount } from './limits.js';
-import { checkedLine, checkedPosition, checkedRings, EMPTY_POINT, hasHeight, membersOf } from './shapes.js';
+import {
+  checkedLine,
+  checkedPolygons,
+  checkedPosition,
+  checkedRings,
+  EMPTY_POINT,
+  hasHeight,
+  membersOf,
+} from './shapes.js';
 import { pointAt, positionOf, type Path } from './shapes.js';
 
 const TYPE_CODES: Readonly<Record<Geometry['type'], number>> = {
@@ -18,7 +27,7 @@ const M_FLAG = 0x4000_0000;
 const SRID_FLAG = 0x2000_0000;
 const ISO_Z_OFFSET = 1000;
 
-/** Reads well-known binary: either byte order, ISO or extended. Measures and the SRID are dropped. */
+/** Reads well-known binary: either byte order, ISO or extended. Measures are dropped, and an SRID is applied. */
 export function parseWkb(bytes: Uint8Array): Geometry {
   return new WkbReader(bytes).read();
 }
@@ -89,6 +98,7 @@ class WkbReader {
   private readonly view: DataView;
   private offset = 0;
   private size = 0;
+  private srid = 0;
   private little = true;
   private hasZ = false;
   private hasM = false;
@@ -100,7 +110,7 @@ class WkbReader {
   read(): Geometry {
     const geometry = this.geometry(0);
     if (this.offset < this.view.byteLength) this.fail('more bytes follow the geometry');
-    return geometry;
+    return withSrid(geometry, this.srid);
   }
 
   private geometry(depth: number): Geometry {
@@ -111,7 +121,7 @@ class WkbReader {
       case TYPE_CODES.LineString:
         return { type: 'LineString', coordinates: checkedLine(this.path()) };
       case TYPE_CODES.Polygon:
-        return { type: 'Polygon', coordinates: this.rings() };
+        return { type: 'Polygon', coordinates: checkedRings(this.paths()) };
       case TYPE_CODES.MultiPoint: {
         const points = this.members('Point', () => this.point()).filter((point) => point !== EMPTY_POINT);
         return { type: 'MultiPoint', coordinates: points.map(positionOf) };
@@ -122,7 +132,10 @@ class WkbReader {
           coordinates: this.members('LineString', () => checkedLine(this.path())),
         };
       case TYPE_CODES.MultiPolygon:
-        return { type: 'MultiPolygon', coordinates: this.members('Polygon', () => this.rings()) };
+        return {
+          type: 'MultiPolygon',
+          coordinates: checkedPolygons(this.members('Polygon', () => this.paths())),
+        };
       case TYPE_CODES.GeometryCollection:
         checkNesting(depth);
         return { type: 'GeometryCollection', geometries: this.list(() => this.geometry(depth + 1)) };
@@ -137,7 +150,8 @@ class WkbReader {
     if (order > 1) this.fail(`the byte order must be 0 or 1, not ${order}`);
     this.little = order === 1;
     const word = this.word();
-    if (word & SRID_FLAG) this.advance(4);
+    const srid = word & SRID_FLAG ? this.word() | 0 : 0;
+    this.srid ||= srid;
     const code = word & ~(Z_FLAG | M_FLAG | SRID_FLAG);
     const isoKind = Math.floor(code / ISO_Z_OFFSET);
     this.hasZ = (word & Z_FLAG) !== 0 || isoKind === 1 || isoKind === 3;
@@ -149,8 +163,8 @@ class WkbReader {
     return this.list(() => (this.header() === TYPE_CODES[type] ? read() : this.fail(`expected a ${type}`)));
   }
 
-  private rings(): readonly Path[] {
-    return checkedRings(this.list(() => this.path()));
+  private paths(): readonly Path[] {
+    return this.list(() => this.path());
   }
 
   private path(): Path {

@@ -1,9 +1,18 @@
 import { RowError } from '../model/errors.js';
 import type { Geometry, Position } from '../model/geometry.js';
+import { withSrid } from './embedded-crs.js';
 import { checkNesting, checkVertexCount } from './limits.js';
-import { checkedLine, checkedPosition, checkedRings, EMPTY_POINT, pointAt, type Path } from './shapes.js';
+import {
+  checkedLine,
+  checkedPolygons,
+  checkedPosition,
+  checkedRings,
+  EMPTY_POINT,
+  pointAt,
+  type Path,
+} from './shapes.js';
 
-const SRID = /SRID\s*=\s*-?\d+\s*;/iy;
+const SRID = /SRID\s*=\s*(-?\d{1,10})\s*;/iy;
 const KEYWORD = /(GEOMETRYCOLLECTION|(?:MULTI)?(?:POINT|LINESTRING|POLYGON)|LINEARRING)(?:\s*(ZM|Z|M))?\b/iy;
 const EMPTY = /EMPTY\b/iy;
 const NUMBER = /(?:[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|NaN)(?![\w.+-])/iy;
@@ -19,11 +28,11 @@ export class WktReader {
   constructor(private readonly text: string) {}
 
   read(): Geometry {
-    this.match(SRID);
+    const srid = Number(this.match(SRID)?.[1] ?? 0);
     const geometry = this.geometry(0);
     this.skipSpace();
     if (this.offset < this.text.length) this.fail('the end of the geometry');
-    return geometry;
+    return withSrid(geometry, srid);
   }
 
   private geometry(depth: number, inheritedLabel = ''): Geometry {
@@ -41,7 +50,7 @@ export class WktReader {
       case 'LINEARRING':
         return { type: 'LineString', coordinates: checkedRings([this.path()]).at(0) ?? [] };
       case 'POLYGON':
-        return { type: 'Polygon', coordinates: this.rings() };
+        return { type: 'Polygon', coordinates: checkedRings(this.paths()) };
       case 'MULTIPOINT':
         return {
           type: 'MultiPoint',
@@ -50,14 +59,14 @@ export class WktReader {
       case 'MULTILINESTRING':
         return { type: 'MultiLineString', coordinates: this.list(() => checkedLine(this.path())) };
       case 'MULTIPOLYGON':
-        return { type: 'MultiPolygon', coordinates: this.list(() => this.rings()) };
+        return { type: 'MultiPolygon', coordinates: checkedPolygons(this.list(() => this.paths())) };
       default:
         return { type: 'GeometryCollection', geometries: this.list(() => this.geometry(depth + 1, label)) };
     }
   }
 
-  private rings(): readonly Path[] {
-    return checkedRings(this.list(() => this.path()));
+  private paths(): readonly Path[] {
+    return this.list(() => this.path());
   }
 
   private path(): Path {

@@ -6,7 +6,7 @@ import { WktReader } from './wkt-reader.js';
 
 const PLAIN_POINT = /^POINT ?\((-?\d{1,20}(?:\.\d+)?) (-?\d{1,20}(?:\.\d+)?)\)$/;
 
-/** Reads well-known text, in any letter case. Heights are kept; measures and an `SRID=...;` prefix are dropped. */
+/** Reads well-known text, in any letter case. Heights are kept, measures are dropped, and an `SRID=...;` is applied. */
 export function parseWkt(text: string): Geometry {
   const point = PLAIN_POINT.exec(text);
   return point

@@ -1,5 +1,6 @@
 import { geometryPositions, rowReprojection } from '../formats/reprojection.js';
-import { toLongitudeLatitude, type Transform } from '../geo/crs.js';
+import type { Transform } from '../geo/crs.js';
+import { overridingTransformer, withOverride } from '../geo/embedded-crs.js';
 import { at, RowError, SpecError } from '../model/errors.js';
 import { isGeometryType, type Schema, type Type } from '../model/schema.js';
 import { checkExpression, type Scope } from '../query/check.js';
@@ -8,7 +9,7 @@ import type { NamedExpression } from '../query/specs.js';
 
 function transformFrom(crs: string): Transform {
   try {
-    return toLongitudeLatitude(crs);
+    return overridingTransformer(crs);
   } catch (error) {
     throw error instanceof RowError ? new SpecError(`${error.message}.`, ['crs']) : error;
   }
@@ -16,7 +17,8 @@ function transformFrom(crs: string): Transform {
 
 /**
  * Plans the fields of a source whose coordinates are in `crs`. A geometry moves to longitude and latitude as soon
- * as it is read, or is made from columns that are not geometries. So every expression sees moved ones.
+ * as it is read, or is made from columns that are not geometries. So every expression sees moved ones. `crs` overrides
+ * any system that a geometry names itself.
  */
 export function planFieldsIn(
   crs: string,
@@ -31,7 +33,6 @@ export function planFieldsIn(
     const before = schema;
     const planned = at(['fields'], () => planFields([field], before, scopeOf));
     schema = planned.schema;
-    steps.push(planned.fill);
     const used: Type[] = [];
     checkExpression(field.expr, {
       ...scopeOf(before),
@@ -39,7 +40,8 @@ export function planFieldsIn(
     });
     const made = schema.columns.findIndex((column, position) => column !== before.columns.at(position));
     if (used.length > 0 && !used.some(isGeometryType))
-      steps.push(rowReprojection(schema.columns, [made], transform));
+      steps.push(withOverride(crs, planned.fill), rowReprojection(schema.columns, [made], transform));
+    else steps.push(planned.fill);
   }
   return { schema, fill: (row) => steps.forEach((step) => step(row)) };
 }

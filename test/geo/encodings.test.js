@@ -77,7 +77,6 @@ describe('WKT', () => {
     ['POINT (1e999 2)', 'finite'],
     ['POINT Z (1 2)', 'expected a number'],
     ['LINESTRING (1 2)', 'at least 2 points'],
-    ['POLYGON ((0 0, 1 0, 1 1, 0 1))', 'not closed'],
     ['GEOMETRYCOLLECTION ('.repeat(50), 'nest more than 32'],
   ])('refuses %s', (text, cause) => {
     expect(() => parseWkt(text)).toThrow(cause);

@@ -77,7 +77,7 @@ describe('ECQL', () => {
     ['INTERSECT(geom, POINT(1 2))', 0, 'Did you mean `INTERSECTS`?'],
     ['DWITHIN(geom, POINT(1 2), 5, miles)', 29, 'There is no unit `miles`.'],
     ['DWITHIN(geom, POINT(1 2), 5)', 27, 'a unit'],
-    ['WITHIN(geom, POLYGON((0 0, 1 1, 1 0)))', 13, 'This is not a geometry'],
+    ['WITHIN(geom, POLYGON((0 0, 1 1)))', 13, 'This is not a geometry'],
     ['dtg AFTER 2020-02-30T00:00:00Z', 10, 'is not a date'],
     ['dtg DURING 2020-02-02T00:00:00Z/2020-02-01T00:00:00Z', 4, 'must start before it ends'],
     ["dtg DURING '2020-02-01/2020-02-02'", 11, 'with no quotes'],

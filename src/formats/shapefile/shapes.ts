@@ -4,7 +4,7 @@ import {
   checkedLine,
   checkedPosition,
   checkedRings,
-  isClosedPath,
+  withoutCollapsed,
   pointAt,
   type Path,
 } from '../../geo/shapes.js';
@@ -69,8 +69,9 @@ function holds(shell: Ring, hole: Ring): boolean {
 
 /** Gives each hole to the smallest shell round it. A hole inside none is a shell that was wound the wrong way. */
 function polygonOf(paths: readonly Path[]): Geometry {
-  const closed = paths.map((path) => (isClosedPath(path) ? path : [...path, path[0]]));
-  const rings = checkedRings(closed).map(measured);
+  const rings = withoutCollapsed(paths, (path) => path)
+    .flatMap((path) => checkedRings([path]))
+    .map(measured);
   const polygons = new Map(rings.filter((ring) => ring.area > 0).map((shell) => [shell, [shell.path]]));
   const shells = [...polygons.keys()].sort((a, b) => a.area - b.area);
   const strays: Ring[] = [];

@@ -1,7 +1,14 @@
 import { isEmpty } from '../../../geo/envelope.js';
-import { checkedLine, checkedRings, polygonal, positionOf, rectangle } from '../../../geo/shapes.js';
+import {
+  checkedLine,
+  checkedRings,
+  isClosedPath,
+  polygonal,
+  positionOf,
+  rectangle,
+} from '../../../geo/shapes.js';
 import { RowError } from '../../../model/errors.js';
-import { Point, type Geometry, type Position } from '../../../model/geometry.js';
+import { Point, type Geometry, type Polygon, type Position } from '../../../model/geometry.js';
 import { isGeometry, type Value } from '../../../model/value.js';
 import { shown } from '../../convert.js';
 import { signature, type Declaration } from '../declare.js';
@@ -48,6 +55,15 @@ function vertexOf(item: Value): Position[] {
   if (item === null) return [];
   if (!isGeometry(item) || item.type !== 'Point') throw new RowError(`${shown(item)} is not a point`);
   return isEmpty(item) ? [] : [positionOf(item)];
+}
+
+/** A line that is not closed is no ring, so it is refused as in PostGIS. */
+function polygonInside(shell: Geometry): Polygon {
+  if (shell.type !== 'LineString') throw new RowError(`expected a LineString, found a ${shell.type}`);
+  const ring = shell.coordinates;
+  if (ring.length > 0 && !isClosedPath(ring))
+    throw new RowError(`a polygon ring is not closed: it must end at its start, (${ring[0].join(' ')})`);
+  return { type: 'Polygon', coordinates: checkedRings([ring]) };
 }
 
 export const constructorFunctions: Declaration[] = [
@@ -109,11 +125,6 @@ export const constructorFunctions: Declaration[] = [
     aliases: ['st_polygon'],
     description: 'The polygon inside a closed line.',
     example: ["st_makePolygon('LINESTRING (0 0, 0 1, 1 1, 0 0)')", 'POLYGON ((0 0, 0 1, 1 1, 0 0))'],
-    signatures: [
-      signature(['shell: linestring'], 'polygon', (shell) => ({
-        type: 'Polygon',
-        coordinates: checkedRings([shell.coordinates]),
-      })),
-    ],
+    signatures: [signature(['shell: linestring'], 'polygon', polygonInside)],
   },
 ];

@@ -1,5 +1,7 @@
 import { cutAtAntimeridian } from '../../../geo/antimeridian.js';
+import { normalName, WGS84_CODE } from '../../../geo/crs-names.js';
 import { transformer, type Transform } from '../../../geo/crs.js';
+import { overridingTransformer } from '../../../geo/embedded-crs.js';
 import { bufferOnGround, circleOnGround } from '../../../geo/ground-buffer.js';
 import { convexHull } from '../../../geo/hull.js';
 import { centroidOf, closestPoint, interiorPointOf } from '../../../geo/measures.js';
@@ -19,6 +21,11 @@ const one = ['geom: geometry'] as const;
 const pair = ['a: geometry', 'b: geometry'] as const;
 const tolerant = ['geom: geometry', 'tolerance: double'] as const;
 const TWO_BOXES = 'st_makeBBOX(0, 0, 2, 2), st_makeBBOX(1, 1, 3, 3)';
+
+/** A geometry that had an SRID is in WGS84 by now. To name any other system for it is to speak of it as it was written. */
+function transformBetween(from: string, to: string): Transform {
+  return normalName(from) === WGS84_CODE ? transformer(from, to) : overridingTransformer(from, to);
+}
 
 export const processingFunctions: Declaration[] = [
   {
@@ -139,7 +146,7 @@ export const processingFunctions: Declaration[] = [
   {
     name: 'st_transform',
     description:
-      'Moves each vertex between reference systems, each an EPSG code, a PROJ string or WKT. Longitude or easting comes first.',
+      'Moves each vertex between reference systems, each an EPSG code, a PROJ string, WKT or PROJJSON. Longitude or easting comes first.',
     example: ["round(st_x(st_transform(st_point(180, 0), 'EPSG:4326', 'EPSG:3857')))", '20037508'],
     signatures: [
       prepared(
@@ -148,7 +155,7 @@ export const processingFunctions: Declaration[] = [
         ({ constants: [, source, target] }) => {
           const transformsFrom = remembered(
             (from: string): ((to: string) => Transform) =>
-              remembered((to: string) => transformer(from, to), target),
+              remembered((to: string) => transformBetween(from, to), target),
             source,
           );
           return (geom, from, to) => transformsFrom(from)(to)(geom);

@@ -1,3 +1,4 @@
+import { checkEmbeddedCrs } from '../../../geo/embedded-crs.js';
 import { fromGeoJson } from '../../../geo/geojson.js';
 import { parseWkb } from '../../../geo/wkb.js';
 import { parseWkt } from '../../../geo/wkt.js';
@@ -23,8 +24,11 @@ function parseGeoJson(text: string): Geometry {
   } catch (cause) {
     throw new RowError(`bad GeoJSON: ${messageOf(cause)}`, { cause });
   }
-  return fromGeoJson(value);
+  return checkEmbeddedCrs(fromGeoJson(value));
 }
+
+const readWkt = (wkt: string): Geometry => checkEmbeddedCrs(parseWkt(wkt));
+const readWkb = (wkb: Uint8Array): Geometry => checkEmbeddedCrs(parseWkb(wkb));
 
 /** What is said of a function that reads the text of one kind of geometry, such as `wkt`. */
 function readsText(name: string, kind: Kind, wkt: string): Omit<Declaration, 'signatures'> {
@@ -50,45 +54,47 @@ export const readerFunctions: Declaration[] = [
   {
     name: 'st_geomFromWKT',
     aliases: ['st_geomFromText', 'st_geometryFromText'],
-    description: 'Reads well-known text. Heights are kept; measures and an `SRID=...;` prefix are dropped.',
+    description:
+      'Reads well-known text. Heights are kept and measures dropped. With an `SRID=...;` prefix, it is moved to longitude and latitude.',
     example: ["st_geomFromWKT('linestring(0 0, 1 1)')", 'LINESTRING (0 0, 1 1)'],
-    signatures: [signature(text, 'geometry', parseWkt)],
+    signatures: [signature(text, 'geometry', readWkt)],
   },
   {
     ...readsText('st_pointFromText', 'Point', 'POINT (1 2)'),
-    signatures: [signature(text, 'point', (wkt) => only('Point', parseWkt(wkt)))],
+    signatures: [signature(text, 'point', (wkt) => only('Point', readWkt(wkt)))],
   },
   {
     ...readsText('st_lineFromText', 'LineString', 'LINESTRING (0 0, 1 1)'),
-    signatures: [signature(text, 'linestring', (wkt) => only('LineString', parseWkt(wkt)))],
+    signatures: [signature(text, 'linestring', (wkt) => only('LineString', readWkt(wkt)))],
   },
   {
     ...readsText('st_polygonFromText', 'Polygon', 'POLYGON ((0 0, 0 1, 1 1, 0 0))'),
-    signatures: [signature(text, 'polygon', (wkt) => only('Polygon', parseWkt(wkt)))],
+    signatures: [signature(text, 'polygon', (wkt) => only('Polygon', readWkt(wkt)))],
   },
   {
     ...readsText('st_mPointFromText', 'MultiPoint', 'MULTIPOINT ((0 0), (1 1))'),
-    signatures: [signature(text, 'multipoint', (wkt) => only('MultiPoint', parseWkt(wkt)))],
+    signatures: [signature(text, 'multipoint', (wkt) => only('MultiPoint', readWkt(wkt)))],
   },
   {
     ...readsText('st_mLineFromText', 'MultiLineString', 'MULTILINESTRING ((0 0, 1 1))'),
-    signatures: [signature(text, 'multilinestring', (wkt) => only('MultiLineString', parseWkt(wkt)))],
+    signatures: [signature(text, 'multilinestring', (wkt) => only('MultiLineString', readWkt(wkt)))],
   },
   {
     ...readsText('st_mPolyFromText', 'MultiPolygon', 'MULTIPOLYGON (((0 0, 0 1, 1 1, 0 0)))'),
-    signatures: [signature(text, 'multipolygon', (wkt) => only('MultiPolygon', parseWkt(wkt)))],
+    signatures: [signature(text, 'multipolygon', (wkt) => only('MultiPolygon', readWkt(wkt)))],
   },
   {
     name: 'st_geomFromWKB',
-    description: 'Reads well-known binary, ISO or extended, in either byte order.',
+    description:
+      'Reads well-known binary, ISO or extended, in either byte order. With an SRID, it is moved to longitude and latitude.',
     example: ["st_geomFromWKB(X'0101000000000000000000f03f0000000000000040')", 'POINT (1 2)'],
-    signatures: [signature(['wkb: bytes'], 'geometry', parseWkb)],
+    signatures: [signature(['wkb: bytes'], 'geometry', readWkb)],
   },
   {
     name: 'st_pointFromWKB',
     description: 'Reads the well-known binary of a Point. Any other geometry fails.',
     example: ['st_pointFromWKB(st_asBinary(st_point(1, 2)))', 'POINT (1 2)'],
-    signatures: [signature(['wkb: bytes'], 'point', (wkb) => only('Point', parseWkb(wkb)))],
+    signatures: [signature(['wkb: bytes'], 'point', (wkb) => only('Point', readWkb(wkb)))],
   },
   {
     name: 'st_geomFromGeoJSON',

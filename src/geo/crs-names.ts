@@ -1,0 +1,90 @@
+// The ways in which a reference system is written.
+import { RowError } from '../model/errors.js';
+
+export const WGS84_CODE = 'EPSG:4326';
+
+/** The longest definition in PROJ's database has about a tenth of this. */
+const MAX_DEFINITION_LENGTH = 50_000;
+const MAX_DEFINITION_DEPTH = 32;
+
+/** The code of a system of heights may follow after `+`. */
+const CODE =
+  /^(?:(?:urn:(?:x-)?ogc:def:crs:|\+init=)?([a-z]\w*):(?:[\d.]*:)?|https?:\/\/www\.opengis\.net\/def\/crs\/(\w+)\/[\d.]+\/|https?:\/\/www\.opengis\.net\/gml\/srs\/epsg\.xml#)(\w+)(?:\+(?:EPSG:)?\d+)?$/i;
+const WGS84_NAME = /^(?:WGS ?84|(?:OGC:)?CRS:?84h?|EPSG:4979|https?:\S+\/CRS84h?)$/i;
+
+/** The `.prj` of most shapefiles, which is not worth loading PROJ for. */
+const WGS84_WKT =
+  /^GEOGCS\["[^"]*",DATUM\["(?:D_)?WGS_1984",SPHEROID\["[^"]*",6378137(?:\.0*)?,298\.257223563\d*\]\],PRIMEM\["Greenwich",0(?:\.0*)?\],UNIT\["Degree",0\.01745329251994\d*\]\]$/i;
+
+/** The names that `+datum` takes, which PROJ wants in exactly this letter case. */
+const DATUMS = 'WGS84 GGRS87 NAD83 NAD27 potsdam carthage hermannskogel ire65 nzgd49 OSGB36'.split(' ');
+
+/** Names for `+datum` that only proj4js has, and that web maps have spread. */
+const OTHER_DATUMS = new Map([
+  ['amersfoort', '+ellps=bessel +towgs84=565.417,50.3319,465.552,-0.398957,0.343988,-1.8774,4.0725'],
+  ['beduaram', '+ellps=clrk80ign +towgs84=-106,-87,188'],
+  ['ch1903', '+ellps=bessel +towgs84=674.374,15.056,405.346'],
+  ['gunung_segara', '+ellps=bessel +towgs84=-403,684,41'],
+  ['mgi', '+ellps=bessel +towgs84=577.326,90.129,463.919,5.137,1.474,5.297,2.4232'],
+  ['osni52', '+ellps=airy +towgs84=482.53,-130.596,564.557,-1.042,-0.214,-0.631,8.15'],
+  ['rassadiran', '+ellps=intl +towgs84=-133.63,-157.5,-158.62'],
+  ['rnb72', '+ellps=intl +towgs84=-106.8686,52.2978,-103.7239,0.3366,-0.457,1.8422,-1.2747'],
+  ['s_jtsk', '+ellps=bessel +towgs84=589,76,480'],
+]);
+
+/** Parameters that PROJ would refuse: a title, degrees as a unit, and grid files, which it is not given. */
+const LEFT_OUT = /\+(?:title=[^+]*|units=degrees?\b|(?:nadgrids=(?!@null\b)|geoidgrids=)\S*)/gi;
+
+/** A code in any of its spellings as `AUTHORITY:CODE`, and longitude and latitude on WGS84 as `WGS84_CODE`. */
+export function normalName(system: string): string {
+  const text = system.trim();
+  const code = CODE.exec(/^\d+$/.test(text) ? `EPSG:${text}` : text);
+  const authority = (code?.at(1) ?? code?.at(2) ?? 'EPSG').toUpperCase();
+  const name = code ? `${authority}:${code[3].replace(/^0+(?=\d)/, '')}` : text;
+  return WGS84_NAME.test(name) || WGS84_WKT.test(name) ? WGS84_CODE : name;
+}
+
+/**
+ * What to give PROJ for a normal name, in the order to try. There is nothing for a mere title such as `Mercator`,
+ * which PROJ would match to any system that has the word in its name.
+ */
+export function definitionsOf(name: string): string[] {
+  if (name.length > MAX_DEFINITION_LENGTH || depthOf(name) > MAX_DEFINITION_DEPTH)
+    throw new RowError(`the reference system ${brief(name)} is too long, or nests too deep`);
+  // PostGIS and many web maps give ESRI's numbers as if they were EPSG's.
+  if (/^EPSG:\d+$/.test(name)) return [name, name.replace('EPSG', 'ESRI')];
+  if (name.startsWith('+')) return [projString(name)];
+  return CODE.test(name) || /^(?:\{|urn:|\w+\s*[[(])/i.test(name)
+    ? [...new Set([name, withoutIds(name)])]
+    : [];
+}
+
+/** WKT or PROJJSON without the codes that it gives its parts, which PROJ's database may not have. */
+export function withoutIds(definition: string): string {
+  return definition.replace(/,\s*(?:(?:AUTHORITY|ID)\[[^[\]]*\]|"id"\s*:\s*\{[^{}]*\})/gi, '');
+}
+
+/** Of two values for a parameter PROJ takes the first, so what a datum implies goes last. */
+function projString(text: string): string {
+  const spelled = (given: string): string =>
+    DATUMS.find((datum) => datum.toLowerCase() === given.toLowerCase()) ?? given;
+  const plain = text.replace(LEFT_OUT, '').replace(/(?<=\+(?:datum|ellps)=)\w+/g, spelled);
+  const implied = OTHER_DATUMS.get(/\+datum=(\w+)/.exec(plain)?.[1].toLowerCase() ?? '');
+  return `${implied === undefined ? plain : `${plain.replace(/\+datum=\w+/, '')} ${implied}`} +type=crs`;
+}
+
+function depthOf(text: string): number {
+  let depth = 0;
+  let deepest = 0;
+  for (const [mark] of text.matchAll(/"(?:[^"\\]|\\.)*"|[[\]{}]/g)) {
+    if (mark === '[' || mark === '{') deepest = Math.max(deepest, ++depth);
+    else if (mark.length === 1) depth--;
+  }
+  return deepest;
+}
+
+/** A system as a message shows it: WKT and PROJJSON by the name that they hold. */
+export function brief(system: string): string {
+  const title = /^(?:\w+\s*\[\s*|\{.*?"name"\s*:\s*)("[^"]{1,100}")/s.exec(system)?.[1];
+  return title ?? (system.length > 60 ? `${system.slice(0, 60)}...` : system);
+}
