@@ -9,7 +9,7 @@ import { shelved } from './flat-shelf.js';
 import { PointBatch } from './point-batch.js';
 import { PointLocator } from './point-locator.js';
 import { predicates, prepare, type PredicateName, type PreparedGeometry } from './predicates.js';
-import type { SpatialIndex } from './spatial-index.js';
+import type { OnFailure, SpatialIndex } from './spatial-index.js';
 
 /** A predicate that holds only for geometries that meet. */
 export type IndexedPredicate = Exclude<PredicateName, 'disjoint'>;
@@ -51,14 +51,19 @@ class PredicateIndex implements SpatialIndex {
     this.locations = MATCHING_LOCATIONS[predicate] ?? 0;
   }
 
-  search(geometry: Geometry, hits: number[]): number {
+  search(geometry: Geometry, hits: number[], onFailure?: OnFailure): number {
     if (geometry.type === 'Point' && this.locations !== 0)
       return this.searchPoint(geometry.x, geometry.y, hits);
     const candidates = this.boxes.candidatesIn(envelopeOf(geometry), hits);
     let count = 0;
     for (let i = 0; i < candidates; i++) {
       const row = this.rows[hits[i]];
-      if (row !== null && this.holds(geometry, row.geometry)) hits[count++] = hits[i];
+      try {
+        if (row !== null && this.holds(geometry, row.geometry)) hits[count++] = hits[i];
+      } catch (error) {
+        if (!onFailure) throw error;
+        onFailure(hits[i], error);
+      }
     }
     return count;
   }

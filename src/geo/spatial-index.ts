@@ -3,13 +3,16 @@ import type { Row } from '../model/value.js';
 import type { Points } from '../model/vector.js';
 import type { PointBatch } from './point-batch.js';
 
+/** Takes what the test of one row threw. */
+export type OnFailure = (id: number, error: unknown) => void;
+
 /** An index over the geometries of a table, which never changes. A row's id is its place in the table. */
 export interface SpatialIndex {
   /**
    * Writes the ids of exactly the matching rows, ascending and each once, to `hits[0..n)`, and returns `n`.
-   * What lies in `hits` past `n` means nothing.
+   * What lies in `hits` past `n` means nothing. A row whose test throws goes to `onFailure`, if there is one.
    */
-  search(geometry: Geometry, hits: number[]): number;
+  search(geometry: Geometry, hits: number[], onFailure?: OnFailure): number;
   /** Searches for the rows' points together, which makes it cheap to `search` for them next, in order. */
   expect(rows: readonly Row[], position: number): PointBatch;
   /** The same for the first `count` points of a vector. */

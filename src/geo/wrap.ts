@@ -47,16 +47,21 @@ export function wrapped(given: Geometry): Geometry {
   }
 }
 
-/** Whether an edge spans over 180 degrees. One from side to side of the map, or along a pole, is surely meant to. */
-export function hasLongEdge(geometry: Geometry, { minX, maxX } = envelopeOf(geometry)): boolean {
+/**
+ * Whether a geometry is in degrees, and has an edge that spans over 180 of them. One from side to side of the map, or
+ * along a pole, is surely meant to, and does not count.
+ */
+export function hasLongEdge(geometry: Geometry, { minX, minY, maxX, maxY } = envelopeOf(geometry)): boolean {
   const isLong = ([x1, y1]: Position, [x2, y2]: Position): boolean => {
     const degrees = Math.abs(x2 - x1);
-    const isOnSides = Math.min(Math.abs(x1), Math.abs(x2)) >= 180 - SLACK_DEGREES && degrees < 361;
+    const isOnSides = Math.min(Math.abs(x1), Math.abs(x2)) >= 180 - SLACK_DEGREES;
     const isOnPole = Math.abs(y1 + y2) >= 2 * (90 - SLACK_DEGREES);
     return degrees > 180 && !isOnSides && !isOnPole && degrees !== 360;
   };
   return (
     maxX - minX > 180 &&
+    Math.max(-minX, maxX) <= MAX_LONGITUDE &&
+    Math.max(-minY, maxY) <= 90 + SLACK_DEGREES &&
     pathsOf(geometry).some((path) => path.some((position, i) => i > 0 && isLong(path[i - 1], position)))
   );
 }

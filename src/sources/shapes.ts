@@ -39,8 +39,7 @@ export function planShapeFit({ columns, geometry: position }: Schema): FitShape 
           'In each such shape, what lies past ±180 is wrapped round to the other side.',
       );
     }
-    const isInDegrees = isWrapped || (box.minX >= -181 && box.maxX <= 181);
-    if (isInDegrees && !hasToldOfEdge && hasLongEdge(geometry, box)) {
+    if (!hasToldOfEdge && hasLongEdge(geometry, box)) {
       hasToldOfEdge = true;
       notice(
         `${describePlace(placeAt(index))}: \`${name}\` ${LONG_EDGE}, ` +

@@ -10,7 +10,7 @@ import { printExpression } from '../../query/print.js';
 import { expressionSpec } from '../../query/specs.js';
 import type { Expr } from '../../query/tree.js';
 import { combiner, joinedGeometry, pairSchema } from '../join/pairs.js';
-import { describeRadius, planRadii, radiusSpec } from '../join/radius.js';
+import { describeRadius, planRadii, radiusSpec, warnOfDegrees } from '../join/radius.js';
 import { keySpec, planKeyed } from '../keyed.js';
 import { operator } from '../operator.js';
 import { stepKind, type Planner, type Stream, type Table } from '../step.js';
@@ -66,6 +66,7 @@ function planGeofence(settings: GeofenceSettings, input: Stream, planner: Planne
   }
   const schema = eventSchema(input.schema, table.schema, alias, planner);
   const combine = combiner(input.schema.columns.length, table.schema.columns.length, ['first']);
+  warnOfDegrees(within, planner);
   const radiiOf = within === undefined ? undefined : planRadii(within, table, planner);
   const nameOf = fenceNamer(at(['id'], () => namingValue(settings.id, table, planner)));
   // A column that is not declared has the type `geometry`, so only its rows can show that they are points.

@@ -4,7 +4,7 @@ import { durationSpec } from '../../model/units.js';
 import { expressionSpec } from '../../query/specs.js';
 import { Windows, windowSpec } from '../aggregate/windows.js';
 import { stepKind, type Planner, type Stream } from '../step.js';
-import { radiusSpec } from './radius.js';
+import { radiusSpec, warnOfDegrees } from './radius.js';
 import { planStreamJoin } from './stream-join.js';
 import { planTableJoin } from './table-join.js';
 import { apartAtMost, sharingWindow, type TimeSpan } from './time-span.js';
@@ -72,6 +72,7 @@ export const joinStep = stepKind(joinSpec, planJoin);
 function planJoin(settings: JoinSettings, input: Stream, planner: Planner): Stream {
   const { table: tableName, stream: streamName = '', within } = settings;
   const alias = settings.as ?? tableName ?? streamName;
+  warnOfDegrees(within, planner);
   if (tableName !== undefined) {
     const table = at(['table'], () => planner.table(tableName));
     return planTableJoin({ ...settings, table, alias }, input, planner);

@@ -3,6 +3,7 @@ import { at, RowError } from '../../model/errors.js';
 import { distanceSpec, distanceUnitSpec } from '../../model/units.js';
 import type { Row } from '../../model/value.js';
 import { checkAs } from '../../query/check.js';
+import { degreesWarning } from '../../query/checks/spatial-mistakes.js';
 import { compile } from '../../query/compile.js';
 import { printExpression } from '../../query/print.js';
 import { expressionSpec } from '../../query/specs.js';
@@ -23,6 +24,12 @@ export type Radius = z.output<typeof radiusSpec>;
 export function describeRadius(radius: Radius): string {
   if (typeof radius === 'number') return `${radius} m`;
   return `${printExpression(radius.column)}${radius.unit === 1 ? '' : ` * ${radius.unit}`} m`;
+}
+
+/** Warns of a constant radius that was surely meant in degrees. */
+export function warnOfDegrees(radius: Radius | undefined, planner: Planner): void {
+  const warning = typeof radius === 'number' ? degreesWarning(radius, true) : undefined;
+  if (warning !== undefined) planner.warn(`\`within\`: ${warning}`);
 }
 
 /** Makes the function that gives the radius of each of a table's rows, in metres. Where it has none, that is NaN. */

@@ -9,6 +9,7 @@ import { geometryAt, type Row } from '../../model/value.js';
 import { rowByRow, type Expand } from '../row-by-row.js';
 import type { Planner, StepContext, Stream, Table } from '../step.js';
 import { tableView } from '../table-view.js';
+import { FailedPairs } from './failed-pairs.js';
 import { nearestOf } from './nearest.js';
 import { batchPairer } from './pair-batch.js';
 import { combiner, describeChoice, joinedGeometry, pairMaker, pairSchema, type Join } from './pairs.js';
@@ -68,11 +69,22 @@ export function planTableJoin(join: TableJoin, input: Stream, planner: Planner):
         leftAt === undefined ? undefined : batchPairer(index, rows, { leftWidth, leftAt, isPlain });
       return { rows, geometries, index, takeBatch };
     }));
-  const start = ({ log }: StepContext): Expand => {
+  const start = (context: StepContext): Expand => {
+    const { log } = context;
     const current = viewOf(log);
     const watch = (sharedWatch ??= new SwapWatch(current().index, table.name, log));
     const hits: number[] = [];
     const matches: Row[] = [];
+    const failed = new FailedPairs(context, pairs);
+
+    const tryPair = (row: Row, other: Row, id: number, metres?: number): Row | undefined => {
+      try {
+        return pairOf(row, other, id, metres);
+      } catch (error) {
+        failed.add(id, error);
+        return undefined;
+      }
+    };
 
     /** Cuts `hits[0..found)` down to the nearest that meet `where`, and makes their pairs. */
     const matchNearest = (
@@ -81,7 +93,7 @@ export function planTableJoin(join: TableJoin, input: Stream, planner: Planner):
       found: number,
       { rows, geometries }: Indexed,
     ): number => {
-      const ids = hits.slice(0, found).filter((id) => !join.where || pairOf(row, rows[id], id));
+      const ids = hits.slice(0, found).filter((id) => !join.where || tryPair(row, rows[id], id));
       const best = nearestOf(
         geometry,
         ids,
@@ -91,7 +103,7 @@ export function planTableJoin(join: TableJoin, input: Stream, planner: Planner):
       );
       let count = 0;
       for (const { id, metres } of best) {
-        const pair = pairOf(row, rows[id], id, metres);
+        const pair = tryPair(row, rows[id], id, metres);
         if (pair) matches[count++] = pair;
       }
       return count;
@@ -102,15 +114,20 @@ export function planTableJoin(join: TableJoin, input: Stream, planner: Planner):
       let count = 0;
       if (geometry) {
         const indexed = current();
-        const found = indexed.index.search(geometry, hits);
+        failed.clear();
+        const found = indexed.index.search(geometry, hits, failed.add);
+        if (!failed.isEmpty) failed.keepIf((id) => pairOf(row, indexed.rows[id], id) !== undefined);
         if (watch.undecided) watch.see(geometry, found);
         if (found > nearest) count = matchNearest(row, geometry, found, indexed);
         else {
           for (let i = 0; i < found; i++) {
-            const pair = pairOf(row, indexed.rows[hits[i]], hits[i]);
+            const pair = tryPair(row, indexed.rows[hits[i]], hits[i]);
             if (pair) matches[count++] = pair;
           }
         }
+        // One match settles an anti join.
+        if (!failed.isEmpty && (count === 0 || type !== 'anti'))
+          failed.report(count > 0, (id) => combine(row, indexed.rows[id], null, id));
       }
       if (count === 0 && type !== 'inner') {
         taker.row(type === 'left' ? combine(row, nothing, null, null) : row);

@@ -1,4 +1,4 @@
-import type { SpatialIndex } from '../../geo/spatial-index.js';
+import type { OnFailure, SpatialIndex } from '../../geo/spatial-index.js';
 import type { Log } from '../../model/log.js';
 import type { Row, Value } from '../../model/value.js';
 import { checkExpression, type Scope } from '../../query/check.js';
@@ -10,7 +10,7 @@ import type { EqualKey } from './conditions.js';
 
 export interface Search {
   /** Writes the ids of a row's candidates, ascending, to `hits[0..n)`, and returns `n`. May throw a `RowError`. */
-  (row: Row, hits: number[]): number;
+  (row: Row, hits: number[], onFailure: OnFailure): number;
   /** Present where all that a search does, once `watch` has decided, is to ask an index about a column. */
   direct?: {
     readonly index: SpatialIndex;
@@ -23,6 +23,8 @@ export interface Search {
 export interface Indexing {
   readonly name: string;
   readonly log: Log;
+  /** Where a pair has the geometry that the table's source has already looked over. */
+  readonly checkedAt: number | undefined;
   /** Works something out for each row, given as the right half of a pair. A row that fails gives null. */
   map<T>(of: (pair: Row) => T): (T | null)[];
 }

@@ -1,9 +1,11 @@
 import { BoxTree, type RowBox } from '../../geo/box-tree.js';
 import { checkInRange, envelopeOf, isEmpty, outOfRange, type Envelope } from '../../geo/envelope.js';
+import { notice } from '../../geo/notices.js';
 import { predicateIndex, type IndexedPredicate } from '../../geo/predicate-index.js';
 import { boxesWithin } from '../../geo/reach.js';
-import { sortHits, type SpatialIndex } from '../../geo/spatial-index.js';
+import { sortHits, type OnFailure, type SpatialIndex } from '../../geo/spatial-index.js';
 import { withinIndex } from '../../geo/within-index.js';
+import { hasLongEdge, LONG_EDGE, needsWrapping } from '../../geo/wrap.js';
 import type { Geometry } from '../../model/geometry.js';
 import { isGeometry, type Row } from '../../model/value.js';
 import { checkAs, type Scope } from '../../query/check.js';
@@ -20,13 +22,17 @@ interface Entry {
 }
 
 interface Find {
-  (geometry: Geometry, hits: number[], row: Row): number;
+  (geometry: Geometry, hits: number[], row: Row, onFailure?: OnFailure): number;
   /** The index that it asks, if that is all it does. */
   index?: SpatialIndex;
 }
 
 const asking = (index: SpatialIndex): Find =>
-  Object.assign((geometry: Geometry, hits: number[]) => index.search(geometry, hits), { index });
+  Object.assign(
+    (geometry: Geometry, hits: number[], _: Row, onFailure?: OnFailure) =>
+      index.search(geometry, hits, onFailure),
+    { index },
+  );
 
 /** Gives a geometry as the index takes it: null if it matches nothing. May throw a `RowError`. */
 type Admit = (geometry: Geometry) => Geometry | null;
@@ -55,8 +61,9 @@ export function spatialLookup(match: SpatialMatch, scope: Scope, sideOf: SideOf)
     typeof implies === 'string' ? byPredicate(implies) : byReach(implies, scope, sideOf(implies.radius));
   const { isErratic, radiusOf } = method;
   const left = checkAs(match.left, scope, 'geometry');
+  const right = checkAs(match.right, scope, 'geometry');
   const [leftOf, rightOf] = (['left', 'right'] as const).map((side) => {
-    const valueOf = compile(side === 'left' ? left : checkAs(match.right, scope, 'geometry'));
+    const valueOf = compile(side === 'left' ? left : right);
     const admit = method.admit?.[side];
     return (row: Row): Geometry | null => {
       const value = valueOf(row);
@@ -72,6 +79,7 @@ export function spatialLookup(match: SpatialMatch, scope: Scope, sideOf: SideOf)
         const geometry = rightOf(pair);
         return geometry && { geometry, radius: radiusOf?.(pair) ?? 0 };
       });
+      if (right.kind !== 'column' || right.index !== table.checkedAt) warnOfAntimeridian(entries, table.name);
       const present = entries.flatMap((entry, id) => (entry ? [id] : []));
       const erratic = entries.flatMap((entry, id) => (entry && isErratic?.(entry.geometry) ? [id] : []));
       const find = method.build(
@@ -83,11 +91,11 @@ export function spatialLookup(match: SpatialMatch, scope: Scope, sideOf: SideOf)
         table.name,
         table.log,
       );
-      const search: Search = (row, hits) => {
+      const search: Search = (row, hits, onFailure) => {
         const geometry = leftOf(row);
         if (!geometry) return 0;
         if (isErratic?.(geometry)) return found(present, hits);
-        let count = find(geometry, hits, row);
+        let count = find(geometry, hits, row, onFailure);
         if (watch.undecided && outOfRange(geometry) === undefined) {
           current = row;
           watch.see(geometry, count);
@@ -102,6 +110,18 @@ export function spatialLookup(match: SpatialMatch, scope: Scope, sideOf: SideOf)
       return search;
     },
   };
+}
+
+/** A source does this for its default geometry. Any other is left as it is, as it need not be in degrees. */
+function warnOfAntimeridian(entries: readonly (Entry | null)[], table: string): void {
+  const subject = `A geometry that is joined from \`${table}\``;
+  for (const entry of entries) {
+    if (!entry || entry.geometry.type === 'Point') continue;
+    const box = envelopeOf(entry.geometry);
+    if (needsWrapping(box))
+      notice(`${subject} reaches past ±180, where it matches nothing. Apply \`st_antimeridianSafeGeom\`.`);
+    else if (hasLongEdge(entry.geometry, box)) notice(`${subject} ${LONG_EDGE}.`);
+  }
 }
 
 function byPredicate(predicate: IndexedPredicate): Method {

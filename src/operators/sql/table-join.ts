@@ -8,6 +8,7 @@ import type { JoinType } from '../../query/sql/statement.js';
 import type { Expr } from '../../query/tree.js';
 import { identityOf } from '../../state/identity.js';
 import { WindowedStore } from '../../state/windowed-store.js';
+import { FailedPairs } from '../join/failed-pairs.js';
 import { batchPairer } from '../join/pair-batch.js';
 import { combiner, pairSchema, type Combine } from '../join/pairs.js';
 import { withTableRow } from '../join/table-join.js';
@@ -53,7 +54,8 @@ export function planStaticJoin(
   const lookup = chooseLookup(join, scope);
   const others = conditions.filter((condition) => !lookup.serves.includes(condition));
   const test = allOf([...others, ...(lookup.recheck ? [lookup.recheck] : [])]);
-  const holds = test && compilePredicate(checkAs(test, scope, 'boolean'));
+  // A recheck has constants that the user did not write, and that are not to be warned of.
+  const holds = test && compilePredicate(checkAs(test, { ...scope, warn: undefined }, 'boolean'));
   const combine = combiner(
     input.schema.columns.length,
     table.schema.columns.length,
@@ -81,16 +83,26 @@ export function planStaticJoin(
     const report = reporter(context);
     const hits: number[] = [];
     const matches: Row[] = [];
+    const failed = new FailedPairs(context, pairs);
     let seen: Indexed | undefined;
     const expand: Expand = (row, taker) => {
       const indexed = view();
       if (indexed !== seen) report((seen = indexed).rejections);
-      const candidates = indexed.search(row, hits);
+      failed.clear();
+      const candidates = indexed.search(row, hits, failed.add);
+      if (holds && !failed.isEmpty) failed.keepIf((id) => holds(combine(row, indexed.rows[id], id, null)));
       let count = 0;
       for (let i = 0; i < candidates && (givesPairs || count === 0); i++) {
         const pair = combine(row, indexed.rows[hits[i]], hits[i], null);
-        if (!holds || holds(pair)) matches[count++] = pair;
+        try {
+          if (!holds || holds(pair)) matches[count++] = pair;
+        } catch (error) {
+          failed.add(hits[i], error);
+        }
       }
+      // One match settles a semi or an anti join.
+      if (!failed.isEmpty && (count === 0 || givesPairs))
+        failed.report(count > 0, (id) => combine(row, indexed.rows[id], id, null));
       if (givesPairs && count > 0) {
         for (let i = 0; i < count; i++) taker.row(matches[i]);
         return count;
@@ -137,6 +149,7 @@ function indexRows(table: StaticRows, lookup: Lookup, left: Schema, combine: Com
   const { rows, rejections: earlier } = table.contents();
   const rejections = [...earlier];
   const blank = left.columns.map(() => null);
+  const { geometry } = table.schema;
   if (lookup.index === undefined && rows.length >= WARN_FROM_ROWS) {
     log.warn(
       `Cross join: no condition can use an index, so each row meets all ${rows.length} of \`${table.id}\`.`,
@@ -145,6 +158,7 @@ function indexRows(table: StaticRows, lookup: Lookup, left: Schema, combine: Com
   const search = lookup.build({
     name: table.id,
     log,
+    checkedAt: table.steps.length > 0 || geometry === undefined ? undefined : blank.length + geometry,
     map: (of) =>
       rows.map((row) => {
         try {

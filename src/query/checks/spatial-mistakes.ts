@@ -1,5 +1,4 @@
 // Warnings about spatial expressions that are valid, but probably not what their writer meant.
-import { outOfRange } from '../../geo/envelope.js';
 import { hasLongEdge, LONG_EDGE } from '../../geo/wrap.js';
 import { isGeometry } from '../../model/value.js';
 import { converterTo } from '../convert.js';
@@ -48,7 +47,7 @@ export function warnOfSpatialMistakes(expr: Call | Operation, args: readonly Typ
     // The bounds of a box say which way it goes.
     if (arg.kind !== 'constant' || (written.kind === 'call' && /box|envelope/i.test(written.name))) return;
     const geometry = orNull(converterTo('geometry', 'UTC'))(arg.value);
-    if (isGeometry(geometry) && !outOfRange(geometry) && hasLongEdge(geometry))
+    if (isGeometry(geometry) && hasLongEdge(geometry))
       scope.warn?.(`This geometry ${LONG_EDGE}.`, arg.offset);
   });
 }
