@@ -1,6 +1,6 @@
 import { normalName, WGS84_CODE } from '../geo/crs-names.js';
 import type { Transform } from '../geo/crs.js';
-import { overridingTransformer } from '../geo/embedded-crs.js';
+import { fallbackTransformer } from '../geo/embedded-crs.js';
 import { GeoweirError, messageOf, RowError } from '../model/errors.js';
 import { isGeometryType, type Column } from '../model/schema.js';
 import { isGeometry, type Row, type Value } from '../model/value.js';
@@ -46,12 +46,12 @@ function reprojectedRecords(records: Records, reproject: (row: Row) => void): Re
   return { rows, bad, origin: (rowIndex) => records.origin(kept[rowIndex]), cursor: records.cursor };
 }
 
-/** Reads in longitude and latitude an input that names another coordinate system. */
+/** Reads in longitude and latitude an input that names another coordinate system. A geometry may name its own. */
 export function reprojected(file: string, layout: Layout, crs: string): Layout {
   if (normalName(crs) === WGS84_CODE) return layout;
   let transform: Transform;
   try {
-    transform = overridingTransformer(crs);
+    transform = fallbackTransformer(crs);
   } catch (cause) {
     throw new GeoweirError('BAD_FILE', `${file}: ${messageOf(cause)}. Name the system with \`crs\`.`, {
       cause,

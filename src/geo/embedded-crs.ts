@@ -21,9 +21,10 @@ const MAX_CACHED = 256;
 
 const written = new WeakMap<object, Written>();
 const movers = new Map<string, (geometry: Geometry) => Geometry>();
-/** These two spare the common cases a use of `written`. */
+/** Spares most jobs a look into `written` for each row. */
 let hasWritten = false;
-let hasOverrides = false;
+/** That a geometry was written in WGS84 matters only where another system would be assumed, so it is noted only then. */
+let notesWgs84 = false;
 /** While `withOverride` runs: told of each system that a parser would have used. */
 let overridden: ((system: string) => void) | undefined;
 
@@ -35,7 +36,7 @@ export function withSrid(geometry: Geometry, srid: number): Geometry {
 /** A geometry that was written in `system`, in longitude and latitude. */
 export function withEmbeddedCrs(geometry: Geometry, system: string): Geometry {
   if (overridden) overridden(system);
-  if (overridden || (system === WGS84_CODE && !hasOverrides)) return geometry;
+  if (overridden || (system === WGS84_CODE && !notesWgs84)) return geometry;
   let mover = movers.get(system);
   if (!mover) {
     if (movers.size >= MAX_CACHED) movers.clear();
@@ -103,13 +104,23 @@ function conflictWarner(system: string): (embedded: string) => void {
 export function overridingTransformer(from: string, to = WGS84_CODE): Transform {
   const transform = transformer(from, to);
   const warnOfConflict = conflictWarner(from);
-  hasOverrides = true;
+  notesWgs84 = true;
   return (geometry) => {
     const note = hasWritten ? written.get(geometry) : undefined;
     if (!note) return transform(geometry);
     warnOfConflict(note.system);
     written.delete(note.geometry);
     return transform(note.geometry);
+  };
+}
+
+/** A transform to longitude and latitude for the geometries that name no system of their own, or none that works. */
+export function fallbackTransformer(from: string): Transform {
+  const transform = transformer(from, WGS84_CODE);
+  notesWgs84 = true;
+  return (geometry) => {
+    const note = hasWritten ? written.get(geometry) : undefined;
+    return note && note.error === undefined ? geometry : transform(geometry);
   };
 }
 
