@@ -12,6 +12,7 @@ import type { Schema } from '../model/schema.js';
 import type { Row } from '../model/value.js';
 import { textOf } from '../query/convert.js';
 import type { KafkaSinkSettings, KeyEncoder } from './kafka.js';
+import { RefusalGuard } from './refusals.js';
 import type { SinkWriter, WriterContext } from './sink.js';
 
 export interface RecordShape {
@@ -97,19 +98,29 @@ export async function openTopic(
   const { to, outbox } = target;
   if (!keyOf && to.isCompacted) throw keylessFault(to.topic, false);
   const valueOf = encode ?? (await avroEncoder(settings, schema, target.session));
+  const policy = { sink: context.name, onRefusedBatch: settings.onRefusedBatch };
+  let streak = 0;
   return writerOf(target, (rows) => {
     const unkeyed = target.nextPartition();
+    const guard = new RefusalGuard(policy, streak);
     for (const row of rows) {
+      let isEncoded = false;
       try {
         const key = keyOf ? keyOf(row) : null;
         if (!key && (to.isCompacted || deleted !== undefined)) throw new RowError('its key is null');
         const value = deleted !== undefined && row[deleted] === true ? null : valueOf(row);
+        isEncoded = true;
         outbox.add(to, key ? partitionOfKey(key, to.partitions) : unkeyed, key, value);
+        guard.noteTaken(1);
       } catch (error) {
         if (!(error instanceof RowError)) throw error;
+        // Only the limit on a record's size is the topic's, and so may be what is wrong.
+        if (isEncoded) guard.noteRefused(error.message);
         context.reject(row, error.message);
       }
     }
+    guard.endBatch();
+    streak = guard.streak;
   });
 }
 

@@ -8,6 +8,7 @@ import { fullName, matchColumns, visibleColumns, type Schema } from '../model/sc
 import { suggest } from '../model/suggest.js';
 import type { Row } from '../model/value.js';
 import { textOf } from '../query/convert.js';
+import { onRefusedBatchSpec } from './refusals.js';
 import { sinkKind, type PlannedSink, type SinkContext } from './sink.js';
 
 const settingsSpec = z.strictObject({
@@ -33,6 +34,7 @@ const settingsSpec = z.strictObject({
     .positive()
     .optional()
     .describe("For a topic that is created. The default is the broker's."),
+  onRefusedBatch: onRefusedBatchSpec,
 });
 
 export type KafkaSinkSettings = z.output<typeof settingsSpec>;
@@ -68,6 +70,7 @@ function planTopic(settings: KafkaSinkSettings, { schema, kafka }: SinkContext):
   return {
     description: `topic ${topic} (${isForDeadLetters ? 'raw bytes' : format})`,
     rerun: 'adds',
+    mayRejectAll: settings.onRefusedBatch === 'deadLetter',
     topic,
     async probe(context) {
       const { probeTopic } = await import('./kafka-probe.js');

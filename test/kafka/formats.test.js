@@ -90,6 +90,27 @@ describe.skipIf(!hasKafka)('records', () => {
     expect(await topicRules(openCluster(brokers), out)).toMatchObject({ isCompacted: true });
   });
 
+  it('a topic too small for every row stops the job and keeps them, until they are let go', async () => {
+    const [topic, out] = [
+      await createTopic(brokers),
+      await createTopic(brokers, 1, { 'max.message.bytes': '200' }),
+    ];
+    await produce(
+      brokers,
+      topic,
+      ['a', 'b', 'c'].map((letter) => ({ text: letter.repeat(300) })),
+    );
+    const copying = (sink) =>
+      passThrough(topic, { kafka: { topic: out, ...sink } }, { schema: { text: 'string' } });
+    const job = jobOn(brokers, copying());
+    expect(await job.command('run', ['--until-end'])).toMatchObject({
+      status: 1,
+      stderr: expect.stringMatching(/max.message.bytes.*The rows are kept/),
+    });
+    job.edit(copying({ onRefusedBatch: 'deadLetter' }));
+    expect((await job.finish())[0].summary).toMatchObject({ read: 3, rejected: 3 });
+  });
+
   it('plain Avro is read by a schema file', async () => {
     const topic = await createTopic(brokers);
     const schema = record(
