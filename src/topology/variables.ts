@@ -63,10 +63,10 @@ function fill(template: string, variables: Variables, path: SpecPath): { text: s
 
     const secretAt = (given: string, isSupplied: boolean): string => {
       const secret = at(path, () => readSecret(variables.resolve(given, isSupplied)));
-      // A whole URL is taken apart by its store, which shows only where it leads.
-      if (!secret.includes('://')) noteSecret(secret);
-      const rest = template.slice(end).replace(reference, '');
-      return isInUrl(text, rest) ? encodeURIComponent(secret) : secret;
+      if (isInUrl(text, template.slice(end).replace(reference, ''))) return encodeURIComponent(secret);
+      // A store shows where its URL leads, which is the only place where a secret could be seen.
+      if (text.includes('://')) noteSecret(secret);
+      return secret;
     };
 
     if (whole === '$${') text += '${';

@@ -104,6 +104,15 @@ describe('a secret in a file', () => {
     expect(stdout + stderr).not.toContain('first-secret');
   });
 
+  it('that is a password is not blotted out of a path that has the same word', () => {
+    const tables = {
+      zones: { wfs: { url: 'https://admin:${file:secret}@maps.example/geoserver/wfs', type: 'zones' } },
+    };
+    const digestWith = (secret) =>
+      load(folderWith({ secret }), topologyWith({ stdout: {} }, { tables })).digestOf(['tables', 'zones']);
+    expect(digestWith('another')).toBe(digestWith('geoserver'));
+  });
+
   it('can be rotated, and the job goes on from its checkpoint', async () => {
     const accepted = [];
     const server = createServer((request, response) => {
