@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { GeoweirError, UsageError } from '../model/errors.js';
 import { packageFile } from '../model/package-files.js';
 import { printableLines } from '../model/printable.js';
+import { withoutPasswords } from '../model/url-passwords.js';
 import {
   addressOption,
   jobOption,
@@ -13,6 +14,7 @@ import {
   tableOption,
   threadsOption,
 } from './options.js';
+import type { CheckOptions } from './check.js';
 import type { InitOptions } from './init.js';
 import type { LoadOptions } from './load.js';
 import type { ExplainOptions } from './explain.js';
@@ -21,7 +23,6 @@ import type { RunOptions } from './run.js';
 import type { SqlOptions } from './sql.js';
 import type { TapOptions } from './tap.js';
 import type { TestOptions } from './test.js';
-import type { TopologyOptions } from './open-topology.js';
 
 // Each command's code is loaded only when it is run, so that `--help` is instant.
 const program = new Command('geoweir')
@@ -30,6 +31,7 @@ const program = new Command('geoweir')
   )
   .version(packageVersion())
   .showHelpAfterError('Run `geoweir --help` for the commands, or `geoweir COMMAND --help` for its options.')
+  .configureOutput({ outputError: (text, write) => write(withoutPasswords(text)) })
   .exitOverride();
 
 function topologyCommand(name: string, description: string): Command {
@@ -49,9 +51,10 @@ topologyCommand('run', 'run a topology, going on from its last checkpoint')
   .option('--until-end', 'read each topic to where it ends now, close all windows, and exit')
   .action(async (file: string, options: RunOptions) => (await import('./run.js')).run(file, options));
 
-topologyCommand('check', 'find the mistakes in a topology, with no connection').action(
-  async (file: string, options: TopologyOptions) => (await import('./check.js')).check(file, options),
-);
+topologyCommand('check', 'find the mistakes in a topology')
+  .option('--connect', 'also try Kafka, the registry and the stores, and write nothing to them')
+  .addOption(stateDirOption())
+  .action(async (file: string, options: CheckOptions) => (await import('./check.js')).check(file, options));
 
 topologyCommand('explain', 'print the stages, shuffles, indexes and columns of a topology')
   .option('--connect', 'ask the stores for their columns, and for the filters that they can do')
@@ -132,7 +135,8 @@ function packageVersion(): string {
 async function report(error: unknown): Promise<number> {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
   if (error instanceof GeoweirError && error.code === 'PIPE_CLOSED') return 0;
-  if (error instanceof GeoweirError && error.code === 'TESTS_FAILED') return 1;
+  // These commands have printed what failed.
+  if (error instanceof GeoweirError && ['TESTS_FAILED', 'CHECK_FAILED'].includes(error.code)) return 1;
   if (error instanceof UsageError) {
     process.stderr.write(`${printableLines(error.message)}\n`);
     return 2;
