@@ -53,7 +53,7 @@ export function createTopic(
         // With ZooKeeper, only brokers that are up take replicas.
         const known = await knownBrokers(cluster, link);
         if (replicas <= known) {
-          const message = `\`${topic}\` is to have ${replicas} replicas, and only ${liveBrokers} of ${known} brokers are up.`;
+          const message = `\`${topic}\` is to have ${replicas} replicas, and only ${liveBrokers} of ${known} brokers are up. To settle for fewer, set \`kafka.replicationFactor\`.`;
           throw new KafkaError(TOO_MANY_REPLICAS, message, 'retry');
         }
         if (stated !== undefined) throw error;
