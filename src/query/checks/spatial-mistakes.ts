@@ -15,7 +15,7 @@ const RADIUS_AT = new Map([
 ]);
 
 /** ECQL's, whose distance is written with a unit. */
-const TAKES_UNIT = /^(?:dwithin|beyond)$/;
+const TAKES_UNIT = /^cql:(?:dwithin|beyond)$/;
 const GIVES_METRES = /^st_distancesphe(?:re|roid)$/i;
 const PREDICATE =
   /^st_(?:intersects|disjoint|contains|within|covers|coveredby|touches|crosses|overlaps|dwithin)$/;
