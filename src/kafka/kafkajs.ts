@@ -194,7 +194,7 @@ export function kafkajsBroker(
   const [connection] = connectionPool.pool;
   // kafkajs signs in again 10 s before a session ends, so for every request of a shorter one, which the broker refuses.
   Object.defineProperty(connection, 'reauthenticationThreshold', {
-    get: () => 0.15 * Number(connection.sessionLifetime.toString()),
+    get: () => Math.ceil(0.15 * Number(connection.sessionLifetime.toString())),
   });
   return {
     broker: new BrokerClass({ connectionPool, logger, allowAutoTopicCreation: false }),
