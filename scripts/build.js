@@ -1,12 +1,25 @@
 // Compiles src/ and browser/ to dist/, and each kernel in assembly/ to WebAssembly. Types are checked by `npm run typecheck`.
-import { existsSync, mkdirSync, readdirSync, rmSync, statSync, copyFileSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import {
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { buildBrowser } from './build-browser.js';
 import { buildCodeCache } from './build-code-cache.js';
 import { buildCommand, buildLibrary } from './build-code.js';
+import { withBuildLock } from './build-lock.js';
 
 const root = resolve(import.meta.dirname, '..');
 const dist = join(root, 'dist');
+/** Written last, so a build that is under way or was killed has none. */
+const stamp = join(dist, 'build-stamp');
 
 /**
  * 16 MB, which only a huge record outgrows. Growing detaches the memory's buffer, and once any buffer of a thread has
@@ -35,10 +48,38 @@ async function compileKernel(source) {
   copyFileSync(cached, join(dist, 'wasm', name));
 }
 
-rmSync(dist, { recursive: true, force: true });
-await Promise.all([buildCommand(root), buildLibrary(root), buildBrowser(root)]);
-const kernels = join(root, 'assembly');
-for (const name of readdirSync(kernels)) {
-  if (name.endsWith('.ts')) await compileKernel(join(kernels, name));
+/** Changes with anything that the build reads. The saved bytecode is for one release of Node. */
+function fingerprint() {
+  const filesIn = (folder) =>
+    readdirSync(join(root, folder), { recursive: true }).map((name) => join(folder, name));
+  const paths = [
+    ...['src', 'assembly', 'browser', 'scripts'].flatMap(filesIn),
+    'package.json',
+    'package-lock.json',
+  ];
+  const hash = createHash('sha256').update(process.version);
+  for (const path of paths.sort()) {
+    const { size, mtimeMs } = statSync(join(root, path));
+    hash.update(`${path} ${size} ${mtimeMs}\n`);
+  }
+  return hash.digest('hex');
 }
-buildCodeCache(root);
+
+async function build() {
+  rmSync(dist, { recursive: true, force: true });
+  await Promise.all([buildCommand(root), buildLibrary(root), buildBrowser(root)]);
+  const kernels = join(root, 'assembly');
+  for (const name of readdirSync(kernels)) {
+    if (name.endsWith('.ts')) await compileKernel(join(kernels, name));
+  }
+  buildCodeCache(root);
+}
+
+// A build that is up to date is left alone, as another command may be running from it.
+await withBuildLock(async () => {
+  const wanted = fingerprint();
+  if (existsSync(stamp) && readFileSync(stamp, 'utf8') === wanted) return;
+  rmSync(stamp, { force: true });
+  await build();
+  writeFileSync(stamp, wanted);
+});

@@ -2,6 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import { withBuildLock } from './build-lock.js';
 
 const root = resolve(import.meta.dirname, '..');
 const readJson = (...parts) => JSON.parse(readFileSync(join(root, ...parts), 'utf8'));
@@ -17,7 +18,7 @@ function isInstalled() {
   });
 }
 
-if (!isInstalled()) {
+function install() {
   // npm's report goes to stderr, because stdout is for results.
   const { status } = spawnSync('npm ci --include=dev --ignore-scripts --no-audit --no-fund', {
     cwd: root,
@@ -26,5 +27,7 @@ if (!isInstalled()) {
   });
   if (status !== 0) process.exit(1);
 }
+
+await withBuildLock(() => isInstalled() || install());
 await import('./build.js');
-await import('./simulate/example-trips.js');
+await withBuildLock(() => import('./simulate/example-trips.js'));
