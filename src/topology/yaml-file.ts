@@ -4,14 +4,18 @@ import {
   isNode,
   isScalar,
   isSeq,
+  Lexer,
   LineCounter,
   parseDocument,
+  Parser,
   visit,
   type Document,
   type Node,
 } from 'yaml';
 import { messageOf, UsageError, type SpecPath } from '../model/errors.js';
 import { canonicalLong } from '../model/value.js';
+
+const MAX_DEPTH = 200;
 
 /** A parsed YAML file that can say where each of its settings stands. */
 export class YamlFile {
@@ -32,6 +36,7 @@ export class YamlFile {
       intAsBigInt: true,
       stringKeys: true,
     };
+    refuseDeepNesting(name, text);
     this.document = parseDocument(text, options);
     const fault =
       this.document.errors.at(0) ?? this.document.warnings.find(({ code }) => code === 'TAG_RESOLVE_FAILED');
@@ -122,6 +127,19 @@ export class YamlFile {
   private place(offset: number): string {
     const { line, col } = this.lines.linePos(offset);
     return `${this.name}:${Math.max(line, 1)}:${Math.max(col, 1)}`;
+  }
+}
+
+/** The parser's time grows faster than the depth, so this looks first, and stops at the limit. */
+function refuseDeepNesting(name: string, text: string): void {
+  const lines = new LineCounter();
+  const parser = new Parser(lines.addNewLine);
+  lines.addNewLine(0);
+  for (const lexeme of new Lexer().lex(text)) {
+    Array.from(parser.next(lexeme));
+    if (parser.stack.length <= MAX_DEPTH) continue;
+    const { line, col } = lines.linePos(parser.offset - lexeme.length);
+    throw new UsageError(`${name}:${line}:${col}: Settings nest deeper than the limit of ${MAX_DEPTH} here.`);
   }
 }
 
