@@ -3,6 +3,7 @@ import type { BadRecord } from '../formats/format.js';
 import { RowError, UsageError } from '../model/errors.js';
 import type { Row, Value } from '../model/value.js';
 import { converterTo } from '../query/convert.js';
+import { declaredColumns } from '../sources/event-time.js';
 import { Intake } from '../sources/intake.js';
 import { planSource, type PlannedSource } from '../sources/plan-source.js';
 import { sourceSettingsSpec } from '../sources/settings.js';
@@ -34,15 +35,16 @@ export class ObjectSource {
     try {
       if (!settings.schema)
         throw new UsageError('`schema` is missing. It lists the properties to read, with their types.');
-      this.source = planSource(settings, settings.schema.columns, (schema) => ({
-        schema,
-        use: () => undefined,
-      }));
+      this.source = planSource(settings, declaredColumns(settings), {
+        scope: (schema) => ({ schema, use: () => undefined }),
+        copy: (column, changes) => ({ ...column, ...changes }),
+        warnAt: () => (message) => process.emitWarning(`${name}: ${message}`),
+      });
     } catch (error) {
       throw named(name, error);
     }
     this.intake = new Intake(this.source, { placeOf: (line) => ({ file: name, line }) });
-    this.readers = settings.schema.columns.map(({ name: property, type }) => {
+    this.readers = this.source.selection.columns.map(({ name: property, type }) => {
       const convert = converterTo(type, settings.time.zone);
       return (object) => {
         try {

@@ -64,7 +64,9 @@ export function stepOperator(
         });
         let stream: Stream;
         try {
-          stream = builder.plan(planStep, input, `${input.id}.${name}`, '');
+          stream = builder.plan(planStep, input, `${input.id}.${name}`, '', (message) =>
+            log.warn(`${name}: ${message}`),
+          );
         } catch (error) {
           throw named(name, error);
         }

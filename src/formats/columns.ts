@@ -62,11 +62,17 @@ export function withDeclared(
       position >= 0 &&
       found[position].name !== column.name &&
       declared.some(({ name }) => name === found[position].name);
-    if (position >= 0 && !taken) columns[position] = column;
+    if (position >= 0 && !taken) columns[position] = withParts(column, found[position]);
     else if (missing === 'add') columns.push(column);
     else throw new SpecError(noSuchColumn(file, column.name, found), ['schema', column.name]);
   }
   return columns;
+}
+
+/** Declaring a map or a list keeps what the file shows of its parts. */
+function withParts(declared: Column, found: Column): Column {
+  if (declared.type !== found.type || (found.type !== 'map' && found.type !== 'list')) return declared;
+  return { ...declared, members: found.members, item: found.item };
 }
 
 /** `name`, with as many `_` after it as it takes to differ from all of `taken`. */

@@ -7,6 +7,16 @@ export const DAY_MS = 86_400_000;
 /** Dates reach this far to each side of 1970, as JavaScript's do. */
 export const FARTHEST_DATE_MS = 8.64e15;
 
+/** Within about four months of 1970. Seconds since then, or a number such as 20240105, land here if read as milliseconds. */
+export const NEAR_EPOCH_MS = 1e10;
+
+/** The start of 2200. Microseconds, or a number such as 20240105093000, land past it if read as milliseconds. */
+export const FAR_FUTURE_MS = 7_258_118_400_000;
+
+export function isNearEpoch(ms: number): boolean {
+  return Math.abs(ms) < NEAR_EPOCH_MS;
+}
+
 export const MONTH_NAMES =
   'January February March April May June July August September October November December'.split(' ');
 

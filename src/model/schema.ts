@@ -56,6 +56,13 @@ export interface Column {
   readonly members?: readonly Column[];
   /** Likewise for the items of a `list`, or the values of a `map` whose keys are not known. Its name is empty. */
   readonly item?: Column;
+  /**
+   * A `string` that was taken from a map or a list, and whose values keep their own types. Expressions see their
+   * text until they need another type, and they are sorted and written as what they are.
+   */
+  readonly variant?: boolean;
+  /** Of a computed column whose values come from a map or a list: what the input's schema or sample shows of them. */
+  readonly likely?: Column;
   /** Carried for the engine's own use. Expressions and sinks do not see it. */
   readonly hidden?: boolean;
 }

@@ -93,7 +93,32 @@ export function zoneOffsetMs(instantMs: number, zone: string): number {
 export function instantOf(wallMs: number, zone: string): number {
   if (zone === 'UTC') return wallMs;
   const beforeMs = zoneOffsetMs(wallMs - DAY_MS, zone);
-  if (zoneOffsetMs(wallMs - beforeMs, zone) === beforeMs) return wallMs - beforeMs;
   const afterMs = zoneOffsetMs(wallMs + DAY_MS, zone);
-  return wallMs - (zoneOffsetMs(wallMs - afterMs, zone) === afterMs ? afterMs : beforeMs);
+  if (beforeMs === afterMs) return wallMs - beforeMs;
+  const [before, after] = [wallMs - beforeMs, wallMs - afterMs];
+  if (zoneOffsetMs(after, zone) !== afterMs) return before;
+  if (zoneOffsetMs(before, zone) !== beforeMs) return after;
+  noteRepeat(before, after, zone);
+  return before;
+}
+
+/** Far more than are read ahead of being judged. */
+const MAX_REPEATS = 200_000;
+
+/**
+ * By zone, the repeated local times that `instantOf` has lately taken as the earlier instant, and the later instant
+ * of each. A date is a bare number, so this is the only trace that its text named no offset.
+ */
+const repeats = new Map<string, { recent: Map<number, number>; older?: Map<number, number> }>();
+
+function noteRepeat(earlierMs: number, laterMs: number, zone: string): void {
+  const known = repeats.get(zone);
+  if (known && known.recent.size < MAX_REPEATS) known.recent.set(earlierMs, laterMs);
+  else repeats.set(zone, { recent: new Map([[earlierMs, laterMs]]), older: known?.recent });
+}
+
+/** The other instant that a time could be, if it was just read from a local time that the clocks showed twice. */
+export function laterReadingOf(instantMs: number, zone: string): number | undefined {
+  const known = repeats.get(zone);
+  return known && (known.recent.get(instantMs) ?? known.older?.get(instantMs));
 }

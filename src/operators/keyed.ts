@@ -7,7 +7,8 @@ import { compileRow } from '../query/compile.js';
 import { printExpression } from '../query/print.js';
 import { expressionSpec } from '../query/specs.js';
 import type { Expr } from '../query/tree.js';
-import { identityAt, partitionOf, type Identity } from '../state/identity.js';
+import { storedForm } from '../query/variants.js';
+import { keyIdentityAt, partitionOf, type Identity } from '../state/identity.js';
 import { storedNumber } from '../state/stored.js';
 import type { WaitingRows } from '../state/waiting-rows.js';
 import { lateReason, operator, rejectRow, type Hooks } from './operator.js';
@@ -52,7 +53,9 @@ export function planKeyed(
   const timeAt = planner.requireTime(input, `\`${step}\``);
   const scope = planner.scope(input.schema);
   const parts = partsOf(key);
-  const typed = parts.map(([path, expr]) => at([setting, ...path], () => checkExpression(expr, scope)));
+  const typed = parts
+    .map(([path, expr]) => at([setting, ...path], () => checkExpression(expr, scope)))
+    .map((part) => (storedForm(part).kind === 'column' ? storedForm(part) : part));
   const computed = typed.filter(({ kind }) => kind !== 'column');
   const width = input.schema.columns.length;
   const positions = typed.map((part) =>
@@ -60,7 +63,7 @@ export function planKeyed(
   );
   const added = computed.map(({ type }): Column => ({ name: 'key', type, hidden: true }));
   const schema: Schema = { ...input.schema, columns: [...input.schema.columns, ...added] };
-  const keyOf = identityAt(positions);
+  const keyOf = keyIdentityAt(schema.columns, positions);
   const compute = compileRow(computed);
   const appendKey: Sender['operator'] = (context) =>
     operator(schema, (output) => ({

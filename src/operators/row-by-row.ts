@@ -2,7 +2,8 @@ import { describeColumns, type Schema } from '../model/schema.js';
 import type { Operator } from '../model/stream.js';
 import type { Row } from '../model/value.js';
 import { withVectors, type SomeRows } from '../model/vectors.js';
-import { identityAt } from '../state/identity.js';
+import { compareValues } from '../query/compare.js';
+import { keyIdentityAt } from '../state/identity.js';
 import { storedList, storedNumber } from '../state/stored.js';
 import { WindowedStore } from '../state/windowed-store.js';
 import { operator, rejectRow, type Output } from './operator.js';
@@ -30,7 +31,7 @@ interface RowByRowStep extends Pick<PlannedStep, 'buildIndex'> {
 
 /**
  * Plans a step that treats each row alone. After updates, it remembers what each key last gave, and
- * withdraws whatever the key's next version no longer gives.
+ * withdraws whatever the key's next version no longer gives. A version that gives the same rows gives none.
  */
 export function rowByRow(step: RowByRowStep): PlannedStep {
   const { input, schema, description, buildIndex } = step;
@@ -65,8 +66,8 @@ function appending(step: RowByRowStep, context: StepContext): Operator {
 
 function updating(step: RowByRowStep, context: StepContext): Operator {
   const { schema: inputSchema } = step.input;
-  const inputKey = identityAt(inputSchema.key ?? []);
-  const outputKey = identityAt(step.schema.key ?? []);
+  const inputKey = keyIdentityAt(inputSchema.columns, inputSchema.key ?? []);
+  const outputKey = keyIdentityAt(step.schema.columns, step.schema.key ?? []);
   return operator(step.schema, (output) => {
     const expand = step.start(context);
     const given = context.declare(
@@ -87,7 +88,12 @@ function updating(step: RowByRowStep, context: StepContext): Operator {
       }
       const [end, key] = [windowEnd(inputSchema, row), inputKey(row)];
       const kept = new Set(now.map(outputKey));
-      for (const old of given.get(end, key) ?? []) {
+      const before = given.get(end, key) ?? [];
+      if (now.length > 0 && compareValues(before, now) === 0) {
+        context.filtered(1);
+        return;
+      }
+      for (const old of before) {
         if (!kept.has(outputKey(old))) output.row(withdrawn(step.schema, old));
       }
       for (const each of now) output.row(each);

@@ -4,6 +4,7 @@ import { checkExpression } from '../query/check.js';
 import { compileRow } from '../query/compile.js';
 import { computedColumn, printNamed, slotAt } from '../query/fields.js';
 import { namedExpressionsSpec, type NamedExpression } from '../query/specs.js';
+import { storedForm } from '../query/variants.js';
 import { rowByRow } from './row-by-row.js';
 import { stepKind, type Planner, type Stream } from './step.js';
 
@@ -17,8 +18,11 @@ export const selectStep = stepKind(
 /** Replaces the columns. Event time, the window and the key stay with the row, hidden unless selected. */
 export function planSelect(fields: readonly NamedExpression[], input: Stream, planner: Planner): Stream {
   const scope = planner.scope(input.schema);
-  const values = fields.map(({ name, expr, path }) => at(path ?? [name], () => checkExpression(expr, scope)));
-  const columns: Column[] = values.map((value, i) => computedColumn(fields[i].name, value));
+  const checked = fields.map(({ name, expr, path }) =>
+    at(path ?? [name], () => checkExpression(expr, scope)),
+  );
+  const columns: Column[] = checked.map((value, i) => computedColumn(fields[i].name, value));
+  const values = checked.map(storedForm);
   const from = values.map((value) => (value.kind === 'column' ? value.index : undefined));
   for (const position of rolePositions(input.schema)) {
     if (from.includes(position)) continue;

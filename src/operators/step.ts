@@ -5,6 +5,7 @@ import type { Column, Schema } from '../model/schema.js';
 import type { Operator } from '../model/stream.js';
 import type { Row } from '../model/value.js';
 import type { Scope } from '../query/check.js';
+import type { Warn } from '../query/scope.js';
 import type { Typed } from '../query/typed.js';
 import type { Store } from '../state/store.js';
 
@@ -98,7 +99,7 @@ export interface Planner {
   /** Throws unless the stream has event time and a watermark that moves. `need` names what asks for it. */
   requireTime(stream: Stream, need: string): number;
   /** Tells the user of a setting that is allowed but probably not meant. */
-  warn(message: string): void;
+  readonly warn: Warn;
   /** Adds a node to the graph. A step may add several. */
   add(step: PlannedStep): Stream;
 }

@@ -8,7 +8,9 @@ import { compareValues } from '../query/compare.js';
 import { compileRow } from '../query/compile.js';
 import { orderingSpec } from '../query/specs.js';
 import { printExpression } from '../query/print.js';
-import { identityAt, partitionOf, type Identity } from '../state/identity.js';
+import { watchTextOrder } from '../query/text-order.js';
+import { storedForm, valueOrderOf, type Order } from '../query/variants.js';
+import { keyIdentityAt, partitionOf, type Identity } from '../state/identity.js';
 import { storedList } from '../state/stored.js';
 import { WindowedStore } from '../state/windowed-store.js';
 import { operator, rejectRow, type Output } from './operator.js';
@@ -55,8 +57,12 @@ export function planTop({ n, by }: TopSettings, input: Stream, planner: Planner)
     throw new UsageError('`top` would wait for ever on a stream with no end. Put an `aggregate` before it.');
   }
   const scope = planner.scope(schema);
-  const orderOf = compileRow(by.map(({ expr }) => at(['by'], () => checkExpression(expr, scope))));
-  const ranking = { n, schema, orderOf, compare: comparer(by, schema) };
+  const keys = by.map(({ expr }) => {
+    const key = at(['by'], () => checkExpression(expr, scope));
+    return watchTextOrder(key, `Sorting by \`${printExpression(expr)}\``, scope.warn);
+  });
+  const orderOf = compileRow(keys.map(storedForm));
+  const ranking = { n, schema, orderOf, compare: comparer(by, keys.map(valueOrderOf), schema) };
   const order = by.map(
     ({ expr, descending, nullsFirst }) =>
       `${printExpression(expr)}${descending ? ' desc' : ''}${nullsFirst === descending ? ` nulls ${nullsFirst ? 'first' : 'last'}` : ''}`,
@@ -76,14 +82,14 @@ export function planTop({ n, by }: TopSettings, input: Stream, planner: Planner)
   });
 }
 
-function comparer(by: TopSettings['by'], schema: Schema): Ranking['compare'] {
+function comparer(by: TopSettings['by'], orders: readonly Order[], schema: Schema): Ranking['compare'] {
   const { key } = schema;
   const unkeyedOrder = rowOrder(schema);
   return (first, second) => {
     for (let i = 0; i < by.length; i++) {
       const a = first[0][i];
       const b = second[0][i];
-      const difference = compareValues(a, b);
+      const difference = orders[i](a, b);
       if (difference === 0) continue;
       const reversed = a === null || b === null ? !by[i].nullsFirst : by[i].descending;
       return reversed ? -difference : difference;
@@ -163,7 +169,7 @@ function finalTop(ranking: Ranking, context: StepContext): Operator {
 
 function updatingTop(ranking: Ranking, context: StepContext): Operator {
   const { schema, orderOf } = ranking;
-  const keyOf = identityAt(schema.key ?? []);
+  const keyOf = keyIdentityAt(schema.columns, schema.key ?? []);
   return operator(schema, (output) => {
     const current = context.declare('current', rankedStore());
     const shown = context.declare('shown', rankedStore());

@@ -16,6 +16,8 @@ export const whereStep = stepKind(
 /** Keeps the rows for which `condition` is true, and drops those for which it is false or null. */
 export function planWhere(condition: Expr, input: Stream, planner: Planner): Stream {
   const keeps = checkAs(condition, planner.scope(input.schema), 'boolean');
+  if (keeps.kind === 'constant' && keeps.value === false)
+    planner.warn('This step will never emit: its condition is false for every row.');
   const holds = compilePredicate(keeps);
   const expand: Expand = (row, taker) => {
     if (!holds(row)) return 0;

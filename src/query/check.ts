@@ -7,6 +7,7 @@ import * as conditions from './checks/conditions.js';
 import { checkIndex, checkName } from './checks/names.js';
 import { coerce } from './coerce.js';
 import { findFunction } from './functions/library.js';
+import { isWide } from './longs.js';
 import { bind, constant, isNull, junction, not } from './nodes.js';
 import type { Scope } from './scope.js';
 import { call, type Call, type Case, type Expr, type Operation } from './tree.js';
@@ -14,26 +15,54 @@ import type { Typed } from './typed.js';
 
 export type { Scope, Typed };
 
+const WIDE = { inferred: true, wide: true };
+
 /** Functions that SQL lets be written with no brackets. A column of the same name comes first. */
 const BARE_FUNCTIONS = /^current_(?:date|timestamp)$/i;
 
-function checkOperation({ operator, args: operands, offset }: Operation, scope: Scope, zone: string): Typed {
+/**
+ * Checks the operands of one operation, which works in the zone of the first date among them. So a time with no
+ * offset that is written beside a column is in that column's zone.
+ */
+function checkOperands(operands: readonly Expr[], scope: Scope): { args: Typed[]; zone: string } {
+  const args = operands.map((operand) => checkExpression(operand, scope));
+  const around = scope.zone ?? 'UTC';
+  const zone = args.find((arg) => arg.kind !== 'constant' && arg.zone !== undefined)?.zone;
+  if (zone === undefined) return { args, zone: args.find((arg) => arg.zone !== undefined)?.zone ?? around };
+  if (zone === around) return { args, zone };
+  const inZone = (arg: Typed, index: number): Typed =>
+    arg.kind === 'constant' ? checkExpression(operands[index], { ...scope, zone }) : arg;
+  return { args: args.map(inZone), zone };
+}
+
+/** Gives a date the zone that it was worked out in, unless it has one of its own. */
+function zoned(typed: Typed, zone: string): Typed {
+  return typed.type === 'date' && typed.zone === undefined ? { ...typed, zone } : typed;
+}
+
+function checkOperation(expr: Operation, scope: Scope): Typed {
+  const { operator, args: operands, offset } = expr;
   const monthly = operands.findIndex((operand) => operand.kind === 'interval' && operand.months !== 0);
   const interval = operands.at(monthly);
   if (
     monthly >= 0 &&
     interval?.kind === 'interval' &&
     (operator === '+' || (operator === '-' && monthly === 1))
-  )
-    return shiftByMonths(
-      checkExpression(operands[1 - monthly], scope),
-      operator === '+' ? 1 : -1,
-      interval,
-      zone,
-    );
+  ) {
+    const { args, zone } = checkOperands([operands[1 - monthly]], scope);
+    return zoned(shiftByMonths(args[0], operator === '+' ? 1 : -1, interval, zone), zone);
+  }
   if (operator === '||') return checkExpression(call('concat', operands, offset), scope);
+  const { args, zone } = checkOperands(operands, scope);
+  return zoned(applyOperator(operator, args, offset, zone), zone);
+}
 
-  const args = operands.map((operand) => checkExpression(operand, scope));
+function applyOperator(
+  operator: Exclude<Operation['operator'], '||'>,
+  args: readonly Typed[],
+  offset: number,
+  zone: string,
+): Typed {
   const booleans = (): Typed[] => args.map((arg) => coerce(arg, 'boolean', zone, `\`${operator}\``));
   switch (operator) {
     case 'and':
@@ -68,19 +97,19 @@ function checkOperation({ operator, args: operands, offset }: Operation, scope: 
   }
 }
 
-function checkCase({ subject, branches, otherwise, offset }: Case, scope: Scope, zone: string): Typed {
-  const whens = branches.map(({ when }) => checkExpression(when, scope));
-  const results = [...branches.map(({ then }) => then), otherwise].map((each) =>
-    checkExpression(each, scope),
-  );
-  const choose = (tests: Typed[]): Typed => conditions.choose(tests, results, offset, zone, '`case`');
+function checkCase({ subject, branches, otherwise, offset }: Case, scope: Scope): Typed {
+  const tests = checkOperands([...branches.map(({ when }) => when), ...(subject ? [subject] : [])], scope);
+  const whens = tests.args.slice(0, branches.length);
+  const { args: results, zone } = checkOperands([...branches.map(({ then }) => then), otherwise], scope);
+  const choose = (all: Typed[]): Typed =>
+    zoned(conditions.choose(all, results, offset, zone, '`case`'), zone);
   if (!subject) return choose(whens);
-  return bind(checkExpression(subject, scope), (bound) =>
-    choose(whens.map((when) => conditions.checkComparison('=', bound, when, when.offset, zone))),
+  return bind(tests.args[branches.length], (bound) =>
+    choose(whens.map((when) => conditions.checkComparison('=', bound, when, when.offset, tests.zone))),
   );
 }
 
-function checkFunction(expr: Call, scope: Scope, zone: string): Typed {
+function checkFunction(expr: Call, scope: Scope): Typed {
   const { name, offset } = expr;
   const declaration = expr.declaration ?? findFunction(name, offset, scope.functions);
   if (expr.star || expr.distinct)
@@ -88,15 +117,16 @@ function checkFunction(expr: Call, scope: Scope, zone: string): Typed {
       `Only an aggregate takes \`${expr.star ? '*' : 'distinct'}\`, and \`${name}\` is not one.`,
       offset,
     );
-  const args = expr.args.map((arg) => checkExpression(arg, scope));
-  return checkCall(args, { declaration, offset, zone, schema: scope.schema });
+  const { args, zone } = checkOperands(expr.args, scope);
+  const site = { declaration, offset, zone, schema: scope.schema, warn: scope.warn };
+  return zoned(checkCall(args, site), declaration.resultZone ?? zone);
 }
 
 function checkNode(expr: Expr, scope: Scope, zone: string): Typed {
   const { offset } = expr;
   switch (expr.kind) {
     case 'literal':
-      return constant(expr.value, expr.type, offset);
+      return { ...constant(expr.value, expr.type, offset), ...(isWide(expr.value) && WIDE) };
     case 'interval':
       if (expr.months === 0) return { ...constant(expr.ms, 'long', offset), duration: true };
       throw new ExpressionError(
@@ -109,16 +139,18 @@ function checkNode(expr: Expr, scope: Scope, zone: string): Typed {
     case 'name': {
       const name = expr.parts.join('.');
       const isCall = BARE_FUNCTIONS.test(name) && matchColumns(scope.schema.columns, name).length === 0;
-      return isCall ? checkFunction(call(name, [], offset), scope, zone) : checkName(expr, scope, zone);
+      return isCall ? checkFunction(call(name, [], offset), scope) : checkName(expr, scope, zone);
     }
     case 'call':
-      return checkFunction(expr, scope, zone);
+      return checkFunction(expr, scope);
     case 'operation':
-      return checkOperation(expr, scope, zone);
+      return checkOperation(expr, scope);
     case 'case':
-      return checkCase(expr, scope, zone);
-    case 'cast':
-      return checkCast(checkExpression(expr.operand, scope), expr, zone);
+      return checkCase(expr, scope);
+    case 'cast': {
+      const { args, zone: operandZone } = checkOperands([expr.operand], scope);
+      return zoned(checkCast(args[0], expr, operandZone, scope.warn), operandZone);
+    }
   }
 }
 

@@ -3,6 +3,7 @@ import { ExpressionError, RowError } from '../model/errors.js';
 import { isGeometryType, isNumericType, type Type } from '../model/schema.js';
 import type { Value } from '../model/value.js';
 import { converterTo, shown, textOf, toNumber, withArticle } from './convert.js';
+import { dateCaster } from './digit-dates.js';
 import { apply, constant } from './nodes.js';
 import type { Typed } from './typed.js';
 
@@ -74,9 +75,11 @@ export function convert(typed: Typed, wanted: Type, zone: string): Typed {
   const facts = { type: wanted, offset };
   if (type === 'long' && wanted === 'double') return apply('cast', Number, source, facts);
   if (wanted === 'string') return apply('cast', (value: Value) => textOf(value, type), source, facts);
+  const { likely } = typed;
   if (wanted === 'long' && typed.readsAs)
-    return apply('cast', toNumber, source, { ...facts, inferred: true });
-  return apply('cast', converterTo(wanted, zone), source, facts);
+    return apply('cast', toNumber, source, { ...facts, inferred: true, wide: likely?.wide, likely });
+  if (wanted === 'date') return apply('cast', dateCaster(zone), source, facts);
+  return apply('cast', converterTo(wanted, zone), source, { ...facts, likely });
 }
 
 /** Converts to `wanted` where that takes no cast. `who` begins the error where it does. */

@@ -36,9 +36,9 @@ export function withArticle(type: string): string {
 }
 
 export const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
-const WHOLE = /^([+-]?)0*(\d{1,19})(?:\.0*)?$/;
+const WHOLE = /^([+-]?)0*(\d{1,308})(?:\.0*)?$/;
 
-/** Reads a number without loss: a long in its one form where it is one, and else a double. */
+/** Reads a number without loss: a whole number of any size in its one form, and else a double. */
 export function parseNumber(text: string): number | bigint | undefined {
   const trimmed = text.trim();
   if (!DECIMAL.test(trimmed)) {
@@ -47,9 +47,7 @@ export function parseNumber(text: string): number | bigint | undefined {
   }
   const number = Number(trimmed);
   const parts = Math.abs(number) > Number.MAX_SAFE_INTEGER && WHOLE.exec(trimmed);
-  if (!parts) return number;
-  const whole = BigInt(parts[1] + parts[2]);
-  return BigInt.asIntN(64, whole) === whole ? whole : number;
+  return parts ? BigInt(parts[1] + parts[2]) : number;
 }
 
 /** Each of these gives `undefined` for a value that does not convert. */
@@ -93,7 +91,11 @@ function booleanIn(value: Value): boolean | undefined {
 function dateIn(value: Value, zone: string): number | undefined {
   if (typeof value === 'boolean') return undefined;
   const ms = (typeof value === 'string' ? parseDate(value, zone) : undefined) ?? doubleIn(value);
-  return ms !== undefined && Math.abs(ms) <= FARTHEST_DATE_MS ? Math.floor(ms) + 0 : undefined;
+  if (ms === undefined || !Number.isFinite(ms)) return undefined;
+  if (Math.abs(ms) <= FARTHEST_DATE_MS) return Math.floor(ms) + 0;
+  throw new RowError(
+    `${shown(value)} is not a date in milliseconds since 1970. For event time in nanoseconds, set \`time.unit: ns\``,
+  );
 }
 
 function hexIn(text: string): Uint8Array | undefined {

@@ -15,6 +15,7 @@ import { printExpression } from './print.js';
 import type { NamedExpression } from './specs.js';
 import type { Expr } from './tree.js';
 import type { Typed } from './typed.js';
+import { isVariant, storedForm } from './variants.js';
 import type { ComputedField } from './vector-fields.js';
 
 export interface Fields {
@@ -53,7 +54,7 @@ export function planFields(
       schema = { ...schema, ...remapRoles(schema, (each) => (each === position ? kept : each)) };
     }
     columns[position] = computedColumn(name, typed);
-    writes.push({ position, value: typed });
+    writes.push({ position, value: storedForm(typed) });
     const stillGeometry = schema.geometry !== undefined && isGeometryType(columns[schema.geometry].type);
     schema = { ...schema, columns, geometry: stillGeometry ? schema.geometry : defaultGeometry(columns) };
   }
@@ -64,8 +65,19 @@ export function planFields(
   return { schema, fill, writes };
 }
 
-export function computedColumn(name: string, { type, inferred, readsAs }: Typed): Column {
-  return { name, type, inferred, readsAs };
+/** The column that holds the `storedForm` of an expression. */
+export function computedColumn(name: string, typed: Typed): Column {
+  const { type, inferred, readsAs, wide, zone, likely } = typed;
+  return {
+    name,
+    type,
+    inferred,
+    readsAs,
+    ...(wide && { wide }),
+    ...(type === 'date' && zone !== undefined && zone !== 'UTC' && { zone }),
+    ...(likely && { likely }),
+    ...(isVariant(typed) && { variant: true }),
+  };
 }
 
 /** The expression that reads a place in the row, hidden or not. */

@@ -5,7 +5,7 @@ import { canonicalLong, isGeometry, isList, isMap, type Value } from '../model/v
 const DEEPEST_JSON = 200;
 
 /** A string, or a whole number that may be too long for a double. */
-const STRING_OR_LONG = /"[^"\\]*(?:\\.[^"\\]*)*"?|(?<![\d.eE+-])-?[1-9]\d{15,18}(?![\d.eE])/g;
+const STRING_OR_LONG = /"[^"\\]*(?:\\.[^"\\]*)*"?|(?<![\d.eE+-])-?[1-9]\d{15,307}(?![\d.eE])/g;
 
 /** With `tagged`, each string begins with `s`, or with `n` where it stands for a long. */
 function valueOf(parsed: unknown, tagged: boolean, depth: number): Value {
@@ -14,8 +14,7 @@ function valueOf(parsed: unknown, tagged: boolean, depth: number): Value {
   if (typeof parsed === 'string') {
     if (!tagged) return parsed;
     if (parsed.startsWith('s')) return parsed.slice(1);
-    const whole = BigInt(parsed.slice(1));
-    return BigInt.asIntN(64, whole) === whole ? canonicalLong(whole) : Number(whole);
+    return canonicalLong(BigInt(parsed.slice(1)));
   }
   if (typeof parsed !== 'object' || parsed === null) return null;
   if (Array.isArray(parsed)) return parsed.map((item) => valueOf(item, tagged, depth + 1));
@@ -27,7 +26,7 @@ function valueOf(parsed: unknown, tagged: boolean, depth: number): Value {
   );
 }
 
-/** Reads JSON as a value, with all 64 bits of each long, or gives `undefined` for text that is not JSON. */
+/** Reads JSON as a value, with every digit of each whole number, or gives `undefined` for text that is not JSON. */
 export function parseJson(text: string): Value | undefined {
   const tagged = /\d{16}/.test(text);
   let parsed: unknown;

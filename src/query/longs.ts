@@ -11,6 +11,18 @@ export function checkedLong(exact: bigint): Long {
   return canonicalLong(exact);
 }
 
+/** Whether a value is a whole number past 63 bits, as only a `wide` column holds. */
+export function isWide(value: unknown): boolean {
+  return typeof value === 'bigint' && BigInt.asIntN(64, value) !== value;
+}
+
+/** A result may be past 63 bits only if an operand is. */
+function resultOf(a: Long, b: Long, exact: bigint): Long {
+  return (isWide(a) || isWide(b)) && Number.isFinite(Number(exact))
+    ? canonicalLong(exact)
+    : checkedLong(exact);
+}
+
 export function isWhole(value: Long): boolean {
   return typeof value === 'bigint' || Number.isSafeInteger(value);
 }
@@ -26,17 +38,17 @@ export function truncatedLong(value: Long): Long {
 
 export function addLongs(a: Long, b: Long): Long {
   if (typeof a === 'number' && typeof b === 'number' && Math.abs(a + b) <= MOST) return a + b;
-  return isWhole(a) && isWhole(b) ? checkedLong(BigInt(a) + BigInt(b)) : Number(a) + Number(b);
+  return isWhole(a) && isWhole(b) ? resultOf(a, b, BigInt(a) + BigInt(b)) : Number(a) + Number(b);
 }
 
 export function subtractLongs(a: Long, b: Long): Long {
   if (typeof a === 'number' && typeof b === 'number' && Math.abs(a - b) <= MOST) return a - b;
-  return isWhole(a) && isWhole(b) ? checkedLong(BigInt(a) - BigInt(b)) : Number(a) - Number(b);
+  return isWhole(a) && isWhole(b) ? resultOf(a, b, BigInt(a) - BigInt(b)) : Number(a) - Number(b);
 }
 
 export function multiplyLongs(a: Long, b: Long): Long {
   if (typeof a === 'number' && typeof b === 'number' && Math.abs(a * b) <= MOST) return a * b + 0;
-  return isWhole(a) && isWhole(b) ? checkedLong(BigInt(a) * BigInt(b)) : Number(a) * Number(b);
+  return isWhole(a) && isWhole(b) ? resultOf(a, b, BigInt(a) * BigInt(b)) : Number(a) * Number(b);
 }
 
 /** The remainder has the sign of `a`, and is null for a zero `b`. */
@@ -51,7 +63,7 @@ export function quotientOfLongs(a: Long, b: Long): Long | null {
   if (b === 0) return null;
   if (!isWhole(a) || !isWhole(b)) return truncatedLong(Number(a) / Number(b));
   if (typeof a === 'number' && typeof b === 'number') return (a - (a % b)) / b + 0;
-  return checkedLong(BigInt(a) / BigInt(b));
+  return resultOf(a, b, BigInt(a) / BigInt(b));
 }
 
 export function bitsOf(value: Long): bigint {

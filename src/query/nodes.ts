@@ -1,5 +1,5 @@
 import { ExpressionError, messageOf } from '../model/errors.js';
-import type { Type } from '../model/schema.js';
+import type { Column, Type } from '../model/schema.js';
 import { isGeometry, isList, isMap, type Value } from '../model/value.js';
 import { compile } from './compile.js';
 import { converterTo } from './convert.js';
@@ -10,14 +10,22 @@ export function constant(value: Value, type: Type, offset: number): Typed {
   return { kind: 'constant', value, type, offset };
 }
 
+/** A long may hold a fraction, or be past 63 bits, if one that it is computed from may. */
+function inheritedByLong(args: readonly Typed[]): Partial<Facts> {
+  const loose = args.filter((arg) => arg.inferred);
+  if (loose.length === 0) return {};
+  const likely = loose.find((arg) => arg.likely?.type === 'double')?.likely;
+  return { inferred: true, ...(loose.some((arg) => arg.wide) && { wide: true }), ...(likely && { likely }) };
+}
+
 /** Makes a node. One of constants alone is worked out now, so that its failure shows before the run. */
 export function node(form: Extract<Form, { args: unknown }>, facts: Facts): Typed {
-  const inferred = facts.type === 'long' && form.args.some((arg) => arg.inferred);
-  const typed: Typed = { ...(inferred && { inferred }), ...facts, ...form };
+  const inherited = facts.type === 'long' ? inheritedByLong(form.args) : {};
+  const typed: Typed = { ...inherited, ...facts, ...form };
   const isConstant = form.args.every((arg) => arg.kind === 'constant');
   if (!isConstant || (form.kind === 'call' && form.volatile)) return typed;
   try {
-    return { ...(inferred && { inferred }), ...facts, kind: 'constant', value: compile(typed)([]) };
+    return { ...inherited, ...facts, kind: 'constant', value: compile(typed)([]) };
   } catch (error) {
     throw new ExpressionError(messageOf(error).replace(/(?<![.?])$/, '.'), facts.offset);
   }
@@ -36,14 +44,16 @@ export function applyToNulls(name: string, run: Run, args: readonly Typed[], fac
 /** Lets `use` mention a value many times, though it is worked out once. */
 export function bind(value: Typed, use: (variable: Typed) => Typed): Typed {
   if (value.kind === 'constant' || value.kind === 'column' || value.kind === 'variable') return use(value);
-  if (value.untyped) return bind(value.untyped, (variable) => use(dynamic(variable)));
+  if (value.untyped) return bind(value.untyped, (variable) => use(dynamic(variable, value.likely)));
   const variable = Symbol();
-  const body = use({ ...factsOf(value), kind: 'variable', variable });
-  return { ...factsOf(body), kind: 'let', variable, value, body };
+  const result = use({ ...factsOf(value), kind: 'variable', variable });
+  const around = (body: Typed): Typed => ({ ...factsOf(body), kind: 'let', variable, value, body });
+  return result.untyped ? dynamic(around(result.untyped), result.likely) : around(result);
 }
 
-export function factsOf({ type, offset, inferred, readsAs, element, duration }: Facts): Facts {
-  return { type, offset, inferred, readsAs, element, duration };
+export function factsOf(facts: Facts): Facts {
+  const { type, offset, inferred, wide, zone, likely, readsAs, element, duration } = facts;
+  return { type, offset, inferred, wide, zone, likely, readsAs, element, duration };
 }
 
 export function not(operand: Typed): Typed {
@@ -77,9 +87,9 @@ function typeOfValue(value: Value): Type {
 }
 
 /** Types a value of which only the row tells the type. It is text, until it meets a need for another type. */
-export function dynamic(untyped: Typed): Typed {
+export function dynamic(untyped: Typed, likely?: Column): Typed {
   const { offset } = untyped;
   if (untyped.kind === 'constant') return constant(untyped.value, typeOfValue(untyped.value), offset);
-  const facts: Facts = { type: 'string', readsAs: 'any', untyped, offset };
+  const facts: Facts = { type: 'string', readsAs: 'any', untyped, likely, offset };
   return apply('cast', converterTo('string', 'UTC'), [untyped], facts);
 }

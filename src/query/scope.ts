@@ -1,14 +1,16 @@
 import type { Schema } from '../model/schema.js';
 import type { AddedFunctions } from './functions/library.js';
 
+/** Tells the user, once, of what is allowed but probably not meant. It can also be called while the job runs. */
+export type Warn = (message: string, offset?: number) => void;
+
 /** What an expression can see. */
 export interface Scope {
   readonly schema: Schema;
-  /** The zone of times that have no offset, and of `hour`, `date_trunc` and their like. The default is UTC. */
+  /** The time zone of whatever has no date beside it to take one from. The default is UTC. */
   readonly zone?: string;
   readonly functions?: AddedFunctions;
   /** Told of each place in the row that the expression reads. */
   use(index: number): void;
-  /** Told of what is allowed but probably not meant. */
-  warn?(message: string, offset?: number): void;
+  readonly warn?: Warn;
 }

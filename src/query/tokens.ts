@@ -56,10 +56,10 @@ export function strayCharacter(text: string, offset: number): ExpressionError {
 
 /** A decimal number, as the narrowest of int, long and double that holds it. */
 export function numberLiteral(text: string, offset: number): Literal {
-  if (/^[+-]?\d{1,19}$/.test(text)) {
+  if (/^[+-]?\d{1,78}$/.test(text)) {
     const whole = BigInt(text);
     if (BigInt.asIntN(32, whole) === whole) return literal(Number(whole), 'int', offset);
-    if (BigInt.asIntN(64, whole) === whole) return literal(canonicalLong(whole), 'long', offset);
+    return literal(canonicalLong(whole), 'long', offset);
   }
   if (!Number.isFinite(Number(text))) throw new ExpressionError('This number is too large.', offset);
   return literal(Number(text), 'double', offset);

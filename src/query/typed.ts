@@ -1,4 +1,4 @@
-import type { Type } from '../model/schema.js';
+import type { Column, Type } from '../model/schema.js';
 import type { Value } from '../model/value.js';
 import type { Comparison } from './tree.js';
 
@@ -12,6 +12,12 @@ export interface Facts {
   readonly offset: number;
   /** As on a `Column`: this `long` may hold a fraction. */
   readonly inferred?: boolean;
+  /** As on a `Column`: this `long` may be past 63 bits. */
+  readonly wide?: boolean;
+  /** Of a `date`: the zone of its hours and days, and of times that are written beside it with no offset. */
+  readonly zone?: string;
+  /** What the input shows of a value whose type does not tell all: a map, a list, or a part of one. */
+  readonly likely?: Column;
   /** As on a `Column`: this `string` converts, row by row, where this type is needed. */
   readonly readsAs?: Type | 'any';
   /** The type of a list's items, where it is known. */

@@ -3,6 +3,7 @@ import type { Records } from '../formats/format.js';
 import { UsageError } from '../model/errors.js';
 import type { Row } from '../model/value.js';
 import { converterTo } from '../query/convert.js';
+import { isScaled, timeConverter } from '../sources/event-time.js';
 import type { Partition } from '../sources/source.js';
 import type { SourceNode } from '../topology/plan.js';
 
@@ -69,7 +70,11 @@ function timeReader({ source: { schema, selection, time } }: SourceNode): (row: 
   const position = schema.time;
   if (position === undefined || (position >= selection.columns.length && !schema.open?.length))
     throw new UsageError('A replay by time needs a time column that is in the file itself.');
-  const toDate = converterTo('date', time.zone);
+  const column = selection.columns.at(position);
+  const toDate =
+    isScaled(time) && column && column.type !== 'date'
+      ? timeConverter(column, time)
+      : converterTo('date', time.zone);
   return (row) => {
     try {
       const date = toDate(row[position]);

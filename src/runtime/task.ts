@@ -306,6 +306,7 @@ export class Task implements Measured, StateHolder {
       task: part?.name,
       kafka: this.options.kafka,
       saved: this.restored?.sinks.get(node.id) ?? undefined,
+      resumes: this.restored?.sinks.has(node.id),
       signal,
       reject: (row, reason) => {
         this.hasNews = true;

@@ -17,6 +17,7 @@ export const stdoutSink = sinkKind(
     return {
       description: `stdout (${format})`,
       rerun: 'prints',
+      takesVariants: true,
       open: () => Promise.resolve(shared ? document : new StdoutWriter(start(), true)),
       end: () => document.end(),
     };

@@ -6,10 +6,12 @@ import { GeoweirError, RowError } from '../model/errors.js';
 import { Point, type Geometry } from '../model/geometry.js';
 import { ReusedRoom } from '../model/room.js';
 import { BATCH_ROWS } from '../model/stream.js';
+import { laterReadingOf } from '../model/time-zones.js';
 import { formatDuration } from '../model/units.js';
 import { geometryAt, noRows, type Row } from '../model/value.js';
 import { Numbers, Points } from '../model/vector.js';
 import { withVectors, type SomeRows, type Vectors } from '../model/vectors.js';
+import { spellsInstant } from './event-time.js';
 import type { PlannedSource } from './plan-source.js';
 
 /** What became of a stretch of records. Each is in `rows`, counted in `filtered`, or in `dead`. */
@@ -87,6 +89,12 @@ export class Intake {
     return this.newest - (this.source.time.maxDelay ?? Infinity);
   }
 
+  /** Whether a local time that the clocks show twice can be told apart by the order of the records. */
+  private get mayRepeat(): boolean {
+    const { zone, maxDelay } = this.source.time;
+    return zone !== 'UTC' && maxDelay !== undefined;
+  }
+
   /** `stampOf` gives the time at which a row's record was logged, where the input knows it. */
   take(records: Omit<Records, 'cursor'>, nowMs: number, stampOf?: (rowIndex: number) => number): Taken {
     const faults = records.bad.flatMap((bad) => this.faultOf(bad) ?? []);
@@ -117,7 +125,9 @@ export class Intake {
   }
 
   private acceptRows(stretch: Stretch): Row[] {
-    const { fill, keeps, guard } = this.source;
+    const { fill, keeps, guard, schema, stored } = this.source;
+    const { mayRepeat } = this;
+    const isTimeStored = schema.time !== undefined && stored[schema.time] === schema.columns[schema.time];
     const { records, faults } = stretch;
     const given = records.rows;
     const rows = noRows();
@@ -130,7 +140,10 @@ export class Intake {
       }
       let verdict: Verdict | undefined;
       try {
+        // A time that is read as a date is settled before any field sees it, and a computed one afterwards.
+        if (mayRepeat && isTimeStored) this.settleRepeat(row, index, stretch);
         fill(row);
+        if (mayRepeat && !isTimeStored) this.settleRepeat(row, index, stretch);
         if (keeps && !keeps(row)) {
           stretch.filtered++;
           continue;
@@ -146,6 +159,20 @@ export class Intake {
     return rows;
   }
 
+  /** A repeated local time that would be late as the earlier instant is the later. */
+  private settleRepeat(row: Row, index: number, { records }: Stretch): void {
+    const position = this.source.schema.time ?? -1;
+    const time = row[position];
+    if (typeof time !== 'number' || time >= this.watermark) return;
+    const later = laterReadingOf(time, this.source.time.zone);
+    if (
+      later !== undefined &&
+      later >= this.watermark &&
+      !spellsInstant(records.origin(index).raw, time, this.source.time.zone)
+    )
+      row[position] = later;
+  }
+
   /** Does nothing, and gives nothing, where the records must be taken as rows. */
   private acceptVectors(given: Vectors, stretch: Stretch): Vectors | undefined {
     const { schema, vectors: plan } = this.source;
@@ -154,6 +181,9 @@ export class Intake {
     const times = schema.time === undefined ? undefined : vectors.at(schema.time);
     const points = schema.geometry === undefined ? undefined : vectors.at(schema.geometry);
     if ((times && !(times instanceof Numbers)) || (points && !(points instanceof Points))) return undefined;
+    const { zone } = this.source.time;
+    const isRepeat = (time: number): boolean => laterReadingOf(time, zone) !== undefined;
+    if (this.mayRepeat && times?.values.subarray(0, vectors.length).some(isRepeat)) return undefined;
     const kept = room.clear().integers();
     const passed = plan?.filter ? plan.filter(vectors, kept) : vectors.length;
     if (passed === undefined) return undefined;
@@ -175,7 +205,8 @@ export class Intake {
     const { stampOf } = stretch;
     const moves = maxDelay !== undefined;
     const delay = maxDelay ?? Infinity;
-    const latest = moves ? stretch.nowMs + maxAhead : Infinity;
+    const { nearestMs, farthestMs } = this.source.timeDoubt;
+    const latest = Math.min(farthestMs, moves ? stretch.nowMs + maxAhead : Infinity);
     let count = 0;
     for (let i = 0; i < kept.length; i++) {
       const index = kept[i];
@@ -183,7 +214,10 @@ export class Intake {
       if (isSound && times) {
         const time = times[index];
         isSound =
-          time >= this.newest - delay && time <= latest && !(stampOf && time > stampOf(index) + maxAhead);
+          time >= this.newest - delay &&
+          Math.abs(time) >= nearestMs &&
+          time <= latest &&
+          !(stampOf && time > stampOf(index) + maxAhead);
         if (isSound && moves && time > this.newest) {
           this.newest = time;
           stretch.newestIndex = index;
@@ -210,6 +244,7 @@ export class Intake {
         reason: `${schema.columns[schema.time].name} is empty, and event time is needed`,
         late: false,
       };
+    this.source.timeDoubt.see(time);
     if (maxDelay === undefined) return undefined;
     if (time < this.newest - maxDelay) {
       const reason = `${formatDate(time)} is more than ${formatDuration(maxDelay)} behind ${formatDate(this.newest)}`;

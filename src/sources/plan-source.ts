@@ -1,11 +1,10 @@
 import type { Converter } from '../formats/converters/converter.js';
 import { FEATURE_ID, LABEL, type Selection } from '../formats/format.js';
-import { at, SpecError, UsageError } from '../model/errors.js';
+import { at, SpecError, UsageError, type SpecPath } from '../model/errors.js';
 import {
   defaultGeometry,
   fullName,
   isGeometryType,
-  isNumericType,
   matchColumns,
   type Column,
   type Schema,
@@ -15,13 +14,14 @@ import { formatDuration } from '../model/units.js';
 import type { Row } from '../model/value.js';
 import { checkAs, type Scope } from '../query/check.js';
 import { compilePredicate } from '../query/compile.js';
-import { converterTo } from '../query/convert.js';
 import { planFields, printNamed } from '../query/fields.js';
 import { printExpression } from '../query/print.js';
+import type { Warn } from '../query/scope.js';
 import type { Typed } from '../query/typed.js';
 import { vectorFill, type VectorFill } from '../query/vector-fields.js';
 import { vectorFilter, type VectorFilter } from '../query/vector-filter.js';
 import { planFieldsIn } from './crs.js';
+import { declaredColumns, isScaled, timeConverter, TimeDoubt } from './event-time.js';
 import type { SourceSettings, TimeSettings } from './settings.js';
 import type { Connector } from './source.js';
 import { planGuard, type Guard } from './visibility.js';
@@ -30,7 +30,10 @@ import { planGuard, type Guard } from './visibility.js';
 export interface PlannedSource {
   readonly schema: Schema;
   readonly selection: Selection;
+  /** The selection's columns as the schema has them, unless they are replaced there. */
+  readonly stored: readonly Column[];
   readonly time: TimeSettings;
+  readonly timeDoubt: TimeDoubt;
   /** For `explain`: a line for each thing that is done to a record. */
   readonly details: readonly string[];
   /** Computes the fields in place. May throw a `RowError`, as may `keeps`. */
@@ -46,6 +49,16 @@ export interface PlannedSource {
   readonly raisesErrors?: boolean;
 }
 
+/** What the planner lends to a source. */
+export interface SourcePlanning {
+  /** Where expressions over `schema` are checked. It notes the columns that they read. */
+  scope(schema: Schema): Scope;
+  /** Reading the copy counts as reading its original. */
+  copy(column: Column, changes: Partial<Column>): Column;
+  /** For the setting at this path within the source. */
+  warnAt(path: SpecPath): Warn;
+}
+
 /** Each column of a vector has room for a whole batch, however few records of many columns fit in one. */
 const MOST_VECTORS = 64;
 
@@ -53,18 +66,26 @@ const MOST_VECTORS = 64;
 export function planSource(
   given: SourceSettings,
   columns: readonly Column[] | undefined,
-  scopeOf: (schema: Schema) => Scope,
+  planning: SourcePlanning,
   connector?: Connector,
 ): PlannedSource {
   const converter = connector?.converter;
   const settings = converter ? withDefaultsOf(converter, given) : given;
   const { fields = [], where, time } = settings;
-  const zoned = (schema: Schema): Scope => ({ ...scopeOf(schema), zone: time.zone });
-  const read = columns ?? settings.schema?.columns ?? [];
-  const input = { columns: read, open: columns ? [] : [''] };
+  const zoned = (schema: Schema): Scope => ({
+    ...planning.scope(schema),
+    zone: time.zone,
+    warn: planning.warnAt([]),
+  });
+  const read = columns ?? declaredColumns(settings);
+  const inZone = (column: Column): Column =>
+    column.type === 'date' && time.zone !== 'UTC' ? planning.copy(column, { zone: time.zone }) : column;
+  const stored = { columns: read.map(inZone), open: columns ? [] : [''] };
+  const scaled = withScaledTime(stored, settings, planning);
+  const input = scaled.schema;
   const attributes =
     connector?.attributes ?? (connector?.columns ?? read).filter(({ name }) => name !== FEATURE_ID);
-  const guard = planGuard(settings.visibility, input, attributes, zoned(input));
+  const guard = planGuard(settings.visibility, stored, attributes, zoned(stored));
   const computed =
     settings.crs === undefined
       ? at(['fields'], () => planFields(fields, input, zoned))
@@ -94,20 +115,25 @@ export function planSource(
     details.push(`time ${time.field}, ${delay}`);
   }
   const { convert } = timed;
+  const converts = (convert ?? scaled.convert) !== undefined;
+  if (columns) warnOfIdleSettings(time, converts, planning);
   const fill = (row: Row): void => {
+    scaled.convert?.(row);
     computed.fill(row);
     convert?.(row);
   };
   const selection = { columns: read, width: schema.columns.length };
   const { writes } = computed;
   const fillsGeometry = geometry === undefined || writes?.some(({ position }) => position === geometry);
-  const isPlain = writes && fillsGeometry && !guard && !convert && selection.width <= MOST_VECTORS;
+  const isPlain = writes && fillsGeometry && !guard && !converts && selection.width <= MOST_VECTORS;
   const fillVectors = isPlain ? vectorFill(writes) : undefined;
   return {
     schema,
     selection,
     vectors: fillVectors && { fill: fillVectors, filter: test && keeps && vectorFilter(test, keeps) },
+    stored: stored.columns,
     time,
+    timeDoubt: new TimeDoubt(time, planning.warnAt(['time'])),
     details,
     fill,
     keeps,
@@ -135,29 +161,60 @@ function withDefaultsOf({ featureType, time, columns }: Converter, settings: Sou
   };
 }
 
-/** Finds the time column. One that holds text or numbers is turned into a date in place. */
-function withTime(
-  schema: Schema,
-  { field, zone }: TimeSettings,
-  scopeOf: (schema: Schema) => Scope,
-): { schema: Schema; convert?: (row: Row) => void } {
-  if (field === undefined) return { schema };
-  const time = findColumn(schema, field);
-  if (time === undefined) {
-    const columns = [...schema.columns, { name: field, type: 'date' } as const];
+function warnOfIdleSettings(time: TimeSettings, converts: boolean, planning: SourcePlanning): void {
+  if (isScaled(time) && !converts)
+    planning.warnAt(['time', 'unit'])(
+      `\`unit\` does nothing, as \`${time.field ?? ''}\` is a date and not a number.`,
+    );
+  if (time.whenIdle === 'advance' && time.maxDelay === undefined)
+    planning.warnAt(['time', 'whenIdle'])('`whenIdle` does nothing without `maxDelay`.');
+}
+
+/** A schema, and what converts a row to it in place. */
+interface Timed {
+  readonly schema: Schema;
+  readonly convert?: (row: Row) => void;
+}
+
+/** Finds the time column, and makes it a date. */
+function withTime(schema: Schema, time: TimeSettings, scopeOf: (schema: Schema) => Scope): Timed {
+  if (time.field === undefined) return { schema };
+  const position = findColumn(schema, time.field);
+  if (position === undefined) {
+    const columns = [...schema.columns, dateColumn(time.field, time)];
     return { schema: { ...schema, columns, time: columns.length - 1 } };
   }
-  scopeOf(schema).use(time);
-  const { name, type } = schema.columns[time];
-  if (type === 'date') return { schema: { ...schema, time } };
-  if (type !== 'string' && type !== 'null' && !isNumericType(type)) {
-    throw new UsageError(`\`${name}\` is a ${type}, and event time must be a date.`);
-  }
-  const toDate = converterTo('date', zone);
+  scopeOf(schema).use(position);
+  const dated = asDate(schema, position, time);
+  return { ...dated, schema: { ...dated.schema, time: position } };
+}
+
+/** A time that `time.unit` scales is a date before the fields are computed, as one in milliseconds is. */
+function withScaledTime(
+  input: Schema,
+  { time, fields = [] }: SourceSettings,
+  planning: SourcePlanning,
+): Timed {
+  const name = time.field ?? '';
+  const position = matchColumns(input.columns, name).at(0);
+  const isComputed = fields.some((field) => field.name.toLowerCase() === name.toLowerCase());
+  if (!isScaled(time) || position === undefined || isComputed) return { schema: input };
+  planning.scope(input).use(position);
+  return at(['time', 'field'], () => asDate(input, position, time));
+}
+
+function asDate(schema: Schema, position: number, time: TimeSettings): Timed {
+  const column = schema.columns[position];
+  if (column.type === 'date') return { schema };
+  const toDate = timeConverter(column, time);
   return {
-    schema: { ...schema, columns: schema.columns.with(time, { name, type: 'date' }), time },
-    convert: (row) => void (row[time] = toDate(row[time])),
+    schema: { ...schema, columns: schema.columns.with(position, dateColumn(column.name, time)) },
+    convert: (row) => void (row[position] = toDate(row[position])),
   };
+}
+
+function dateColumn(name: string, { zone }: TimeSettings): Column {
+  return { name, type: 'date', ...(zone !== 'UTC' && { zone }) };
 }
 
 function findGeometry(schema: Schema, settings: SourceSettings): number | undefined {

@@ -10,11 +10,15 @@ import { visibilitySpec } from './visibility.js';
 const timeSpec = z
   .strictObject({
     field: z.string().optional().describe('The column that holds event time.'),
+    unit: z
+      .enum(['s', 'ms', 'us', 'ns'])
+      .optional()
+      .describe('What a number in that column counts, since 1970. Without it, milliseconds.'),
     zone: z
       .string()
       .refine(isTimeZone, 'must be an IANA time zone, such as `America/New_York`.')
       .default('UTC')
-      .describe('The zone of times that name none.'),
+      .describe("The zone of times that name none, and of the hours and days of this input's dates."),
     maxDelay: durationSpec
       .optional()
       .describe(
@@ -31,7 +35,7 @@ const timeSpec = z
       .default('wait')
       .describe('When all partitions are idle, windows `wait`, or time will `advance` with the clock.'),
   })
-  .refine(({ field, maxDelay }) => field !== undefined || maxDelay === undefined, {
+  .refine(({ field, unit, maxDelay }) => field !== undefined || (maxDelay ?? unit) === undefined, {
     error: 'needs `field`, the column that holds event time.',
   })
   .describe('Event time.');

@@ -1,15 +1,19 @@
 import { toWkt } from '../geo/wkt.js';
+import type { Column } from '../model/schema.js';
 import { isList, isMap, type Value } from '../model/value.js';
+import { textOf } from '../query/convert.js';
 
 /** Stands for a value in a `Map` or `Set`: two values of one type are equal when their identities are. */
 export type Identity = string | number | bigint | boolean | null;
+
+export type KeyOf = (row: readonly Value[]) => Identity;
 
 export function identityOf(value: Value): Identity {
   return typeof value === 'object' && value !== null ? spell(value) : value;
 }
 
 /** Makes the function that gives the identity of the values at `positions`, taken together. */
-export function identityAt(positions: readonly number[]): (row: readonly Value[]) => Identity {
+export function identityAt(positions: readonly number[]): KeyOf {
   if (positions.length === 1) {
     const [only] = positions;
     return (row) => identityOf(row[only]);
@@ -19,6 +23,20 @@ export function identityAt(positions: readonly number[]): (row: readonly Value[]
     for (const position of positions) identity += `${spell(row[position])},`;
     return identity;
   };
+}
+
+/**
+ * As `identityAt`, for the columns of a key. A variant goes by its text, so 5 and "5" are one key, as they are in a
+ * column of text.
+ */
+export function keyIdentityAt(columns: readonly Column[], positions: readonly number[]): KeyOf {
+  if (!positions.some((position) => columns[position].variant)) return identityAt(positions);
+  const identity = identityAt(positions.map((_, index) => index));
+  return (row) => identity(positions.map((at) => (columns[at].variant ? textOrNull(row[at]) : row[at])));
+}
+
+export function textOrNull(value: Value): string | null {
+  return value === null ? null : textOf(value, 'null');
 }
 
 const digits = new Uint8Array(10);

@@ -9,9 +9,10 @@ import {
   type Type,
 } from '../model/schema.js';
 import { suggest } from '../model/suggest.js';
-import type { Row } from '../model/value.js';
+import type { Row, Value } from '../model/value.js';
 import { converterTo, toNumber } from '../query/convert.js';
 import { fromPlain, toPlain } from '../query/plain-values.js';
+import { textOrNull } from '../state/identity.js';
 
 /** Sums of doubles may differ in their last bits from run to run. */
 const RELATIVE_ERROR = 1e-12;
@@ -37,14 +38,23 @@ export function expectedRow(schema: Schema, written: Readonly<Record<string, unk
         const names = visibleColumns(schema).map((each) => fullName(schema.columns[each]));
         throw new UsageError(`There is no column \`${name}\`. ${suggest(name, names)}`);
       }
-      const { type } = schema.columns[position];
-      const fits = matcher(value, type);
-      return { position, written: value, fits: (row) => fits(toPlain(row[position], type)) };
+      const { type, variant } = schema.columns[position];
+      const fits = variant ? variantMatcher(value) : matcher(value, type);
+      return { position, written: value, fits: (row) => fits(row[position]) };
     }),
   );
 }
 
-function matcher(written: unknown, type: Type): (actual: unknown) => boolean {
+/** A variant fits its value and its text alike. */
+function variantMatcher(written: unknown): (actual: Value) => boolean {
+  const asText = matcher(written, 'string');
+  const isNumber = typeof written === 'number' || nearSpec.safeParse(written).success;
+  const asNumber = isNumber ? matcher(written, 'long') : undefined;
+  return (actual) =>
+    asText(textOrNull(actual)) || (typeof actual === 'number' && asNumber?.(actual) === true);
+}
+
+function matcher(written: unknown, type: Type): (actual: Value) => boolean {
   const near = isNumericType(type) ? nearSpec.safeParse(written).data : undefined;
   if (near) return (actual) => actual !== null && Math.abs(Number(actual) - near.near) <= near.within;
   const part = type === 'string' ? containsSpec.safeParse(written).data : undefined;
@@ -53,7 +63,7 @@ function matcher(written: unknown, type: Type): (actual: unknown) => boolean {
     // An inferred long may hold a fraction.
     const convert = type === 'long' ? toNumber : converterTo(type, 'UTC');
     const expected = toPlain(convert(fromPlain(written)), type);
-    return (actual) => isSame(expected, actual);
+    return (actual) => isSame(expected, toPlain(actual, type));
   } catch (cause) {
     throw cause instanceof RowError
       ? new UsageError(`The column holds ${type}s: ${cause.message}.`, { cause })

@@ -8,22 +8,23 @@ export class ColumnUsage {
   private readonly originals = new Map<Column, Column>();
 
   /** `functions` are offered in every scope that it makes. */
-  constructor(
-    private readonly functions: AddedFunctions = [],
-    readonly warn: (message: string) => void = () => undefined,
-  ) {}
+  constructor(private readonly functions: AddedFunctions = []) {}
 
   scope(schema: Schema): Scope {
-    const { functions, warn } = this;
-    return { schema, functions, warn, use: (position) => this.use(schema.columns[position]) };
+    return { schema, functions: this.functions, use: (position) => this.use(schema.columns[position]) };
   }
 
   aliased(columns: readonly Column[], alias: string): Column[] {
-    return columns.map((column) => {
-      const copy = { ...column, alias: column.alias === undefined ? alias : `${alias}.${column.alias}` };
-      this.originals.set(copy, column);
-      return copy;
-    });
+    return columns.map((column) =>
+      this.copy(column, { alias: column.alias === undefined ? alias : `${alias}.${column.alias}` }),
+    );
+  }
+
+  /** Reading the copy counts as reading its original. */
+  copy(column: Column, changes: Partial<Column>): Column {
+    const copy = { ...column, ...changes };
+    this.originals.set(copy, column);
+    return copy;
   }
 
   has(column: Column): boolean {

@@ -2,6 +2,7 @@ import { UsageError } from '../model/errors.js';
 import type { Column, Schema } from '../model/schema.js';
 import type { PlannedStep, Planner, PlanStep, Stream, Table } from '../operators/step.js';
 import type { Scope } from '../query/check.js';
+import type { Warn } from '../query/scope.js';
 import type { ColumnUsage } from './column-usage.js';
 import type { SourceNode, StepNode } from './plan.js';
 
@@ -23,12 +24,16 @@ export class GraphBuilder {
     private readonly names: Names,
   ) {}
 
-  /** Plans one step. Its first node is called `id`, and any others `id.2`, `id.3` and so on. */
-  plan(planStep: PlanStep, input: Stream, id: string, digest: string): Stream {
+  /**
+   * Plans one step. Its first node is called `id`, and any others `id.2`, `id.3` and so on. Its expressions are
+   * in the time zone of its input's first source, unless they work on a date that has another.
+   */
+  plan(planStep: PlanStep, input: Stream, id: string, digest: string, warn: Warn): Stream {
     let added = 0;
+    const zone = this.sourcesOf(input).at(0)?.source.time.zone;
     const tables: string[] = [];
     const planner: Planner = {
-      scope: (schema: Schema): Scope => this.usage.scope(schema),
+      scope: (schema: Schema): Scope => ({ ...this.usage.scope(schema), zone, warn }),
       aliased: (columns: readonly Column[], alias: string) => this.usage.aliased(columns, alias),
       table: (name) => {
         tables.push(name);
@@ -37,7 +42,7 @@ export class GraphBuilder {
       stream: (name) => this.names.stream(name),
       names: this.names.known,
       requireTime: (stream, need) => this.requireTime(stream, need),
-      warn: this.usage.warn,
+      warn,
       add: (step) => this.add(step, ++added === 1 ? id : `${id}.${added}`, digest, tables.splice(0)),
     };
     return planStep(input, planner);

@@ -13,10 +13,11 @@ export function kafkaSettingsOf(topology: Topology): KafkaSettings | undefined {
     setting === undefined || isPemText(setting)
       ? setting
       : resolve(topology.folderOf(['kafka'], setting), setting);
-  const { ssl, schemaRegistry } = kafka;
+  const { ssl, sasl, schemaRegistry } = kafka;
   return {
     ...kafka,
     ssl: typeof ssl === 'object' ? { ...ssl, ca: pem(ssl.ca), cert: pem(ssl.cert), key: pem(ssl.key) } : ssl,
+    sasl: sasl && { ...sasl, ca: pem(sasl.ca) },
     schemaRegistry: schemaRegistry && { ...schemaRegistry, ca: pem(schemaRegistry.ca) },
   };
 }

@@ -5,6 +5,7 @@ import type { ColumnUsage } from './column-usage.js';
 import { GraphBuilder } from './graph-builder.js';
 import type { Topology } from './load.js';
 import type { SourceNode, StepNode, TableNode } from './plan.js';
+import type { WarnAt } from './warnings.js';
 
 export interface Pipelines {
   readonly steps: readonly StepNode[];
@@ -24,6 +25,7 @@ export function planPipelines(
   sources: readonly SourceNode[],
   tables: readonly TableNode[],
   usage: ColumnUsage,
+  warnAt: WarnAt,
 ): Pipelines {
   const pipelines = new Map(Object.entries(topology.settings.pipelines));
   const ends = new Map<string, Stream>();
@@ -72,7 +74,10 @@ export function planPipelines(
         throw new SpecError(`Two steps are called \`${stepName}\`.`, ['steps', index, 'name']);
       taken.add(stepName);
       const digest = `${from} ${topology.digestOf(['pipelines', name, 'steps', index])}`;
-      current = at(['steps', index, kind], () => builder.plan(use, current, `${name}.${stepName}`, digest));
+      const warn = warnAt(['pipelines', name, 'steps', index, kind]);
+      current = at(['steps', index, kind], () =>
+        builder.plan(use, current, `${name}.${stepName}`, digest, warn),
+      );
     });
     return current;
   };

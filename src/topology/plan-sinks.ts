@@ -15,6 +15,7 @@ import {
 } from '../model/schema.js';
 import { suggest } from '../model/suggest.js';
 import type { Stream } from '../operators/step.js';
+import { withFixedTypes } from '../sinks/fixed-types.js';
 import type { ColumnUsage } from './column-usage.js';
 import { kafkaSettingsOf } from './kafka.js';
 import type { Topology } from './load.js';
@@ -54,12 +55,9 @@ export function planSinks(
     shape: Pick<SinkNode, 'schema' | 'inputs'>,
   ): SinkNode =>
     at([...path, entry.kind], () => {
-      const sink = entry.use({
-        schema: shape.schema,
-        kafka,
-        shared,
-        folderOf: (file) => topology.folderOf(path, file),
-      });
+      const sink = withFixedTypes(shape.schema, (schema) =>
+        entry.use({ schema, kafka, shared, folderOf: (file) => topology.folderOf(path, file) }),
+      );
       const file = sink.path === undefined ? undefined : realFile(sink.path);
       if (file !== undefined) {
         const owner = owners.get(file);
@@ -158,11 +156,7 @@ function shapeOf(streams: readonly Stream[]): Pick<SinkNode, 'schema' | 'inputs'
       const column = schema.columns[from];
       const to = columns.findIndex((each) => fullName(each) === fullName(column));
       if (to < 0) return { from, to: columns.push(column) - 1 };
-      columns[to] = {
-        ...column,
-        type: commonType(columns[to], column.type),
-        inferred: column.inferred ?? columns[to].inferred,
-      };
+      columns[to] = commonColumn(columns[to], column);
       return { from, to };
     });
   });
@@ -176,6 +170,19 @@ function shapeOf(streams: readonly Stream[]): Pick<SinkNode, 'schema' | 'inputs'
     open: streams.flatMap(({ schema }) => schema.open ?? []),
   };
   return { schema, inputs };
+}
+
+function commonColumn(first: Column, second: Column): Column {
+  const known = [first, second].filter(({ type }) => type !== 'null');
+  const isAlike = known.every(({ likely }) => likely?.type === known[0].likely?.type);
+  return {
+    ...(known.at(-1) ?? second),
+    type: commonType(first, second.type),
+    inferred: second.inferred ?? first.inferred,
+    wide: second.wide ?? first.wide,
+    variant: second.variant ?? first.variant,
+    likely: isAlike ? known.at(-1)?.likely : undefined,
+  };
 }
 
 function commonType(column: Column, other: Type): Type {

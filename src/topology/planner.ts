@@ -1,8 +1,9 @@
-import { at, placed, SpecError } from '../model/errors.js';
-import type { Log } from '../model/log.js';
+import { at, placed, SpecError, UsageError } from '../model/errors.js';
+import { silentLog, type Log } from '../model/log.js';
 import type { Column } from '../model/schema.js';
 import { connectSource } from '../sources/connect.js';
-import { planSource } from '../sources/plan-source.js';
+import { declaredColumns, isScaled } from '../sources/event-time.js';
+import { planSource, type SourcePlanning } from '../sources/plan-source.js';
 import type { Connector, SourceContext } from '../sources/source.js';
 import { ColumnUsage } from './column-usage.js';
 import { checkTopics, kafkaSettingsOf } from './kafka.js';
@@ -13,6 +14,7 @@ import { planSinks } from './plan-sinks.js';
 import { cutStages, type LiveTable, type Plan, type SourceNode, type TableNode } from './plan.js';
 import { pushFiltersDown } from './push-down.js';
 import type { SourceEntry } from './spec.js';
+import { warningsOf, type WarnAt } from './warnings.js';
 
 export interface PlanOptions {
   readonly log: Log;
@@ -34,14 +36,15 @@ interface Connected {
  */
 export async function planTopology(topology: Topology, options: PlanOptions): Promise<Plan> {
   try {
-    const inputs = await connectAll(topology, options);
-    const usage = new ColumnUsage(topology.functions, (message) => options.log.warn(message));
+    const inputs = withColumnsNamed(topology, await connectAll(topology, options));
+    const usage = new ColumnUsage(topology.functions);
+    const warnAt = warningsOf(topology, options.log);
     warnOfUnused(
       topology,
-      build(topology, inputs, usage, () => true),
+      build(topology, inputs, usage, warnAt, () => true),
       options.log,
     );
-    const narrow = build(topology, inputs, new ColumnUsage(topology.functions), (column) =>
+    const narrow = build(topology, inputs, new ColumnUsage(topology.functions), warnAt, (column) =>
       usage.has(column),
     );
     return pushFiltersDown(narrow);
@@ -69,8 +72,9 @@ async function connectAll(topology: Topology, options: PlanOptions): Promise<Con
         format: entry.format,
         crs: entry.crs,
         follow: entry.follow,
-        declared: entry.schema?.columns ?? [],
-        timeField: entry.time.field,
+        isTable: section === 'tables',
+        declared: declaredColumns(entry),
+        timeField: isScaled(entry.time) ? undefined : entry.time.field,
         zone: entry.time.zone,
         folderOf: (path) => topology.folderOf([section, id], path),
       };
@@ -85,19 +89,38 @@ async function connectAll(topology: Topology, options: PlanOptions): Promise<Con
   return connected;
 }
 
+/** Inputs show their `otherColumns` only to a topology that fails without them, so they never change what `*` gives. */
+function withColumnsNamed(topology: Topology, inputs: Connected[]): Connected[] {
+  if (!inputs.some(({ connector }) => connector.otherColumns)) return inputs;
+  try {
+    build(topology, inputs, new ColumnUsage(topology.functions), warningsOf(topology, silentLog), () => true);
+    return inputs;
+  } catch (error) {
+    if (!(error instanceof UsageError)) throw error;
+  }
+  return inputs.map(({ connector, ...rest }) => ({
+    ...rest,
+    connector: { ...connector, columns: connector.otherColumns ?? connector.columns },
+  }));
+}
+
 function build(
   topology: Topology,
   inputs: readonly Connected[],
   usage: ColumnUsage,
+  warnAt: WarnAt,
   isNeeded: (column: Column) => boolean,
 ): Plan {
   const allSources: SourceNode[] = [];
   const allTables: TableNode[] = [];
   for (const { section, id, entry, connector, live } of inputs) {
     const columns = connector.columns?.filter(isNeeded);
-    const source = at([section, id], () =>
-      planSource(entry, columns, (schema) => usage.scope(schema), connector),
-    );
+    const planning: SourcePlanning = {
+      scope: (schema) => usage.scope(schema),
+      copy: (column, changes) => usage.copy(column, changes),
+      warnAt: (path) => warnAt([section, id, ...path]),
+    };
+    const source = at([section, id], () => planSource(entry, columns, planning, connector));
     const node = {
       id,
       description: connector.description,
@@ -108,7 +131,7 @@ function build(
     if (section === 'tables') allTables.push({ ...node, kind: 'table', live, rows: [] });
     else allSources.push({ ...node, kind: 'source', schema: source.schema, bounded: connector.bounded });
   }
-  const pipelines = planPipelines(topology, allSources, allTables, usage);
+  const pipelines = planPipelines(topology, allSources, allTables, usage, warnAt);
   const sources = allSources.filter(({ id }) => pipelines.streamsRead.has(id));
   const plan = {
     name: topology.settings.name,

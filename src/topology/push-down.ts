@@ -18,7 +18,9 @@ function withFilter(plan: Plan, node: SourceNode | TableNode): PlannedSource {
   // A label can hide a value from the filter, and the store would test the value itself.
   if (!accepts || source.guard) return source;
   const stored: StoredColumn = (position) =>
-    source.selection.columns.find((column) => column === source.schema.columns[position]);
+    source.stored[position] === source.schema.columns[position]
+      ? source.selection.columns[position]
+      : undefined;
   // A row that a step drops has still moved event time on, and so has had a say in which rows are late.
   const mayLookAhead = node.kind === 'source' && source.time.maxDelay === undefined;
   const wanted = joined('and', [

@@ -3,6 +3,7 @@ import { expect, it } from 'vitest';
 import { aggregateFunctions } from '../../src/operators/aggregate/functions.js';
 import { GroupStore } from '../../src/operators/aggregate/group-store.js';
 import { Group } from '../../src/operators/aggregate/groups.js';
+import { compareValues } from '../../src/query/compare.js';
 import { encodeEntry, restoreEntry } from '../../src/state/entry.js';
 
 const calls = [
@@ -15,10 +16,11 @@ const calls = [
 ];
 const grouping = {
   keyCount: 1,
+  keyOf: (partial) => partial[1],
   accumulators: calls.map(
     ([name, at, type]) =>
       () =>
-        aggregateFunctions[name].create([at], type),
+        aggregateFunctions[name].create([at], { type, order: compareValues }),
   ),
 };
 

@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { Point } from '../../src/model/geometry.js';
 import { aggregateFunctions } from '../../src/operators/aggregate/functions.js';
+import { compareValues } from '../../src/query/compare.js';
 import { aggregates, EXAMPLE_ROWS } from '../../src/query/functions/aggregates.js';
 import { runQuery } from './run-query.js';
 
@@ -37,7 +38,11 @@ describe('aggregates', () => {
       const rows = fc.array(fc.tuple(fc.nat(3), ...declared.takes.map(cell)), { maxLength: 20 });
       const positions = declared.takes.map((_, index) => index + 1);
       const summed = (some) => {
-        const accumulator = declared.create(positions, 'long', declared.setting && 0.3);
+        const accumulator = declared.create(positions, {
+          type: 'long',
+          order: compareValues,
+          setting: declared.setting && 0.3,
+        });
         for (const row of some) accumulator.add(row);
         return accumulator;
       };
@@ -74,7 +79,7 @@ describe('aggregates', () => {
       for (const spell of spellings) {
         for (const count of [512, 513, 5000, 12_000, 100_000]) {
           const halves = [0, 1].map(() =>
-            aggregateFunctions.approx_count_distinct.create([1], 'string', error),
+            aggregateFunctions.approx_count_distinct.create([1], { type: 'string', setting: error }),
           );
           for (let i = 0; i < count * 1.5; i++) halves[Number(i > 100)].add([0, spell(i % count)]);
           halves[0].merge(halves[1].partial());

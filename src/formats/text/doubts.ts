@@ -45,7 +45,7 @@ function checkReadable(file: string, column: Column, sampled: SurveyedColumn, lo
   const staysText = column.inferred && column.type === 'string';
   if (amount !== undefined && staysText) {
     const advice = /^"-?[\d.]+"$/.test(amount)
-      ? `declare \`schema: {${column.name}: double}\``
+      ? `declare \`schema: {${column.name}: double}\` or write \`try_cast(... as double)\``
       : 'convert them in `fields`';
     log.warn(
       `${file}: \`${column.name}\` has values such as ${amount.slice(0, 60)}, which stay text and sort as text. For numbers, ${advice}.`,
@@ -61,7 +61,7 @@ function checkReadable(file: string, column: Column, sampled: SurveyedColumn, lo
   if (meaning !== undefined)
     log.warn(
       `${file}: \`${column.name}\` is read as epoch milliseconds, but ${String(sampled.example)} looks like ${meaning}. ` +
-        'If so, compute the date in `fields`.',
+        'If so, compute the date in `fields`, or for event time set `time.unit`.',
     );
 }
 

@@ -1,5 +1,6 @@
 import type { Type } from '../../model/schema.js';
 import type { Row, Value } from '../../model/value.js';
+import type { Order } from '../../query/variants.js';
 import type { ValueReader } from '../../state/value-codec.js';
 
 /** The running value of one aggregate in one group. The order of rows and of merges must not matter. */
@@ -23,6 +24,17 @@ export interface Accumulator {
 /** What an argument is converted to. `number` is any numeric type, and `any` is left as it is. */
 export type Parameter = Type | 'number' | 'any';
 
+/** What is known of an aggregate's call before the run. */
+export interface CallFacts {
+  /** The type of the first argument. */
+  readonly type: Type;
+  /** Whether that may be past 63 bits. */
+  readonly wide: boolean;
+  /** The order of the argument that the aggregate `orders`. */
+  readonly order: Order;
+  readonly setting: number | undefined;
+}
+
 /** How an aggregate that `query/functions/aggregates.ts` declares is computed. */
 export interface AggregateFunction {
   readonly takes: readonly Parameter[];
@@ -36,6 +48,10 @@ export interface AggregateFunction {
   readonly shared?: boolean;
   /** `argument` is the type of the first argument, and `total` the widest of its kind. */
   readonly returns: Type | 'argument' | 'total';
-  /** `positions` says where the arguments are among a row's inputs, and `argument` is the type of the first. */
-  create(positions: readonly number[], argument: Type, setting?: number): Accumulator;
+  /** Which argument it puts in order. */
+  readonly orders?: number;
+  /** Whether its result holds values of its first argument, which then keep their types if they are variants. */
+  readonly keepsValues?: boolean;
+  /** `positions` says where the arguments are among a row's inputs. */
+  create(positions: readonly number[], call: CallFacts): Accumulator;
 }

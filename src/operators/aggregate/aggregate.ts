@@ -8,7 +8,8 @@ import { computedColumn, printNamed, slotAt } from '../../query/fields.js';
 import { constant } from '../../query/nodes.js';
 import { namedExpressionsSpec, type NamedExpression } from '../../query/specs.js';
 import { children, literal, type Expr } from '../../query/tree.js';
-import { identityAt, partitionOf } from '../../state/identity.js';
+import { storedForm } from '../../query/variants.js';
+import { keyIdentityAt, partitionOf } from '../../state/identity.js';
 import { Numbering } from '../../state/numbering.js';
 import { refuseUpdates, stepKind, type Planner, type Stream } from '../step.js';
 import { AggregateCalls, aggregateOf } from './calls.js';
@@ -45,6 +46,10 @@ export type AggregateSettings = z.output<typeof aggregateSpec> & {
   readonly evenIfEmpty?: boolean;
 };
 
+const NEVER_EMITS =
+  'This step will never emit: `emit: final` waits for the end of a stream that has none. ' +
+  'Give it a `window`, or `emit: updates`. Only `run --until-end` ends a topic.';
+
 const windowColumns: readonly Column[] = [
   { name: 'window_start', type: 'date' },
   { name: 'window_end', type: 'date' },
@@ -59,6 +64,7 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
   refuseUpdates(input, '`aggregate`');
   const time = windows ? at(['window'], () => planner.requireTime(input, 'A window')) : input.schema.time;
   const updates = settings.emit ? settings.emit === 'updates' : !input.bounded && !windows;
+  if (!updates && !windows && !input.bounded) planner.warn(NEVER_EMITS);
   checkNames(settings);
   if (time === undefined) refuseTracks(fields, input, planner);
 
@@ -67,12 +73,13 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
     at(['by', ...(path ?? [name])], () => checkExpression(expr, scope)),
   );
   const keyColumns = keys.map((key, i) => computedColumn(by[i].name, key));
-  const heading = [...(windows ? windowColumns.map((column) => ({ ...column })) : []), ...keyColumns];
+  const zone = time === undefined ? undefined : input.schema.columns[time].zone;
+  const heading = [...(windows ? windowColumns.map((column) => ({ ...column, zone })) : []), ...keyColumns];
   const timeValue = checkExpression(
     time === undefined ? literal(0, 'date', 0) : slotAt(input.schema, time),
     scope,
   );
-  const inputs = [timeValue, ...keys];
+  const inputs = [timeValue, ...keys.map(storedForm)];
   const calls = new AggregateCalls(inputs, scope);
   const results = at(['fields'], () => checkResults(fields, { input: scope, heading, by, calls }));
   const columns = [...heading, ...results.map((result, i) => computedColumn(fields[i].name, result))];
@@ -83,7 +90,7 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
     ...(windows ? [constant(null, 'date', 0)] : []),
     ...(updates ? [constant(false, 'boolean', 0)] : []),
   ];
-  const finish = compileRow([...kept, ...results, ...hidden]);
+  const finish = compileRow([...kept, ...results.map(storedForm), ...hidden]);
   const rowOf = ({ key, accumulators, rows }: Summed, start: number, end: number): Row => {
     const known = blankRow(heading.length + calls.results.length);
     let position = 0;
@@ -97,6 +104,13 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
     return row;
   };
 
+  const showsCount = results.some(
+    (result) =>
+      result.kind === 'column' &&
+      result.index >= heading.length &&
+      calls.results[result.index - heading.length].accumulator === undefined,
+  );
+
   const sessions = windows instanceof Sessions ? windows : undefined;
   const accumulators = [...calls.accumulators(), ...(sessions ? [() => new TimeRange()] : [])];
   const partialSchema: Schema = {
@@ -107,8 +121,10 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
       ...accumulators.map((_, i): Column => ({ name: `partial${i}`, type: 'list', hidden: true })),
     ],
   };
+  const keyOf = keyIdentityAt(partialSchema.columns, keyPositions({ keyCount: keys.length }));
   const shared = {
     keyCount: keys.length,
+    keyOf,
     accumulators,
     windows: windows instanceof Sessions ? windows.panes : windows,
     partialSchema,
@@ -122,7 +138,6 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
     writeInputs: compileInto(inputs),
     sendsOpenPanes: sessions !== undefined,
   };
-  const keyOf = identityAt(keyPositions(shared));
   const grouping = `${windows?.toString() ?? 'all time'}${by.length > 0 ? ` by ${printNamed(by)}` : ''}`;
   const computed = calls.results.map(({ text, column }) => `${text} ${column.type}`).join(', ');
   return planner.add({
@@ -143,8 +158,8 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
     },
     operator: (context) =>
       sessions
-        ? sessionAggregate({ ...shared, schema, rowOf }, sessions.gapMs, context)
-        : finalAggregate({ ...shared, schema, rowOf }, context),
+        ? sessionAggregate({ ...shared, schema, rowOf, showsCount }, sessions.gapMs, context)
+        : finalAggregate({ ...shared, schema, rowOf, showsCount }, context),
   });
 }
 
@@ -178,12 +193,13 @@ function outputSchema(
   const windowed = windows !== undefined;
   const window = { start: 0, end: 1, isSession: windows instanceof Sessions };
   const columns = [...visible];
-  const hide = (name: string, type: Column['type']): number => columns.push({ name, type, hidden: true }) - 1;
+  const hide = (name: string, type: Column['type'], zone?: string): number =>
+    columns.push({ name, type, zone, hidden: true }) - 1;
   return {
     columns,
     geometry: defaultGeometry(visible),
     key: Array.from({ length: headingCount }, (_, i) => i).filter((position) => !windowed || position !== 1),
-    ...(windowed && { window, time: hide('time', 'date') }),
+    ...(windowed && { window, time: hide('time', 'date', visible[0].zone) }),
     ...(updates && { deleted: hide('_deleted', 'boolean') }),
   };
 }

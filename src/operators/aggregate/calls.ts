@@ -2,11 +2,15 @@ import { ExpressionError } from '../../model/errors.js';
 import type { Column } from '../../model/schema.js';
 import { checkAs, checkExpression, type Scope, type Typed } from '../../query/check.js';
 import { coerce, numericTypeOf } from '../../query/coerce.js';
+import { compareValues } from '../../query/compare.js';
+import { computedColumn } from '../../query/fields.js';
 import { aggregates, findAggregate, type AggregateName } from '../../query/functions/aggregates.js';
 import { isSqlFunction } from '../../query/functions/library.js';
 import { printExpression } from '../../query/print.js';
+import { watchTextOrder } from '../../query/text-order.js';
 import { children, type Call, type Expr } from '../../query/tree.js';
-import type { Accumulator, AggregateFunction } from './accumulator.js';
+import { storedForm, valueOrderOf } from '../../query/variants.js';
+import type { Accumulator, AggregateFunction, CallFacts } from './accumulator.js';
 import { Distinct } from './distinct.js';
 import { aggregateFunctions } from './functions.js';
 import type { DistinctCall } from './vector-sums.js';
@@ -15,8 +19,7 @@ interface Slot {
   readonly declared: AggregateFunction;
   readonly distinct: boolean;
   readonly positions: number[];
-  readonly argument: Typed | undefined;
-  readonly setting: number | undefined;
+  readonly facts: CallFacts;
 }
 
 /** One aggregate call: which accumulator answers it, and as which of that accumulator's calls. */
@@ -43,9 +46,16 @@ function callsAggregate(expr: Expr): boolean {
 
 function resultColumn({ returns }: AggregateFunction, argument: Typed | undefined): Result['column'] {
   if (returns !== 'argument' && returns !== 'total') return { type: returns };
-  const { type = 'null', inferred, readsAs } = argument ?? {};
-  if (returns === 'argument') return { type, inferred, readsAs };
-  return { type: type === 'double' ? type : 'long', inferred };
+  if (!argument) return { type: 'null' };
+  if (returns === 'argument') return computedColumn('', argument);
+  const { type, inferred, wide, likely } = argument;
+  return { type: type === 'double' ? type : 'long', inferred, wide, likely };
+}
+
+/** Only an aggregate that gives values back, or orders them, needs a variant as it is. The others take its text. */
+function inputOf({ returns, keepsValues, orders }: AggregateFunction, arg: Typed, index: number): Typed {
+  const isKept = index === 0 && (returns === 'argument' || keepsValues);
+  return isKept || index === orders ? storedForm(arg) : arg;
 }
 
 /** Gathers the aggregate calls of one step. A call that is written twice is computed once. */
@@ -71,21 +81,28 @@ export class AggregateCalls {
     if (call.star) return this.results.push({ text, column: resultColumn(declared, argument), call: 0 }) - 1;
     let accumulator = declared.shared ? this.slots.findIndex((slot) => slot.declared === declared) : -1;
     if (accumulator < 0) {
-      const setting = this.checkSetting(call, declared);
-      accumulator =
-        this.slots.push({ declared, distinct: call.distinct, positions: [], argument, setting }) - 1;
+      const ordered = declared.orders === undefined ? undefined : args.at(declared.orders);
+      const facts = {
+        type: argument ? inputOf(declared, argument, 0).type : 'null',
+        wide: argument?.wide === true,
+        order: ordered ? valueOrderOf(ordered) : compareValues,
+        setting: this.checkSetting(call, declared),
+      };
+      accumulator = this.slots.push({ declared, distinct: call.distinct, positions: [], facts }) - 1;
     }
     const { positions } = this.slots[accumulator];
-    for (const arg of args) positions.push(this.inputs.push(arg) - 1);
+    args.forEach((arg, index) => {
+      const watched = index === declared.orders ? watchTextOrder(arg, `\`${text}\``, this.scope.warn) : arg;
+      positions.push(this.inputs.push(inputOf(declared, watched, index)) - 1);
+    });
     const column = resultColumn(declared, argument);
     return this.results.push({ text, column, accumulator, call: positions.length - 1 }) - 1;
   }
 
   accumulators(): (() => Accumulator)[] {
-    return this.slots.map(({ declared, distinct, positions, argument, setting }) => {
-      const type = argument?.type ?? 'null';
-      if (!distinct) return () => declared.create(positions, type, setting);
-      return () => new Distinct(positions[0], () => declared.create([1], type, setting));
+    return this.slots.map(({ declared, distinct, positions, facts }) => {
+      if (!distinct) return () => declared.create(positions, facts);
+      return () => new Distinct(positions[0], () => declared.create([1], facts));
     });
   }
 
@@ -111,7 +128,7 @@ export class AggregateCalls {
       return coerce(
         typed,
         wanted === 'number' ? (numericTypeOf(typed) ?? 'double') : wanted,
-        'UTC',
+        this.scope.zone ?? 'UTC',
         `\`${name}\``,
       );
     });

@@ -1,8 +1,11 @@
 import type { Row, Value } from '../../model/value.js';
 import { compareValues } from '../../query/compare.js';
+import type { Order } from '../../query/variants.js';
+import { identityOf, textOrNull } from '../../state/identity.js';
 import { storedList, storedNumber } from '../../state/stored.js';
 import type { Accumulator } from './accumulator.js';
 import { Distinct } from './distinct.js';
+import { comparePairs } from './extremes.js';
 
 /** The values that are not null, sorted by another input and then by themselves. */
 export class CollectedList implements Accumulator {
@@ -11,6 +14,7 @@ export class CollectedList implements Accumulator {
   constructor(
     private readonly position: number,
     private readonly orderPosition: number,
+    private readonly order: Order = compareValues,
   ) {}
 
   add(inputs: Row): void {
@@ -27,13 +31,14 @@ export class CollectedList implements Accumulator {
   }
 
   result(): Value {
-    return this.entries.sort(compareValues).map(([, value]) => value);
+    return this.entries.sort((a, b) => comparePairs(this.order, a, b)).map(([, value]) => value);
   }
 }
 
 export class CollectedSet extends Distinct {
-  constructor(position: number) {
-    super(position, () => new CollectedList(1, 0));
+  /** Variants are told apart by their text, as keys are. */
+  constructor(position: number, ofVariants: boolean) {
+    super(position, () => new CollectedList(1, 0), ofVariants ? textOrNull : identityOf);
   }
 }
 

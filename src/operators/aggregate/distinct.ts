@@ -24,6 +24,7 @@ export class Distinct implements Accumulator {
   constructor(
     private readonly position: number,
     private readonly createInner: () => Accumulator,
+    private readonly identify: (value: Value) => Identity = identityOf,
   ) {}
 
   add(inputs: Row): void {
@@ -64,7 +65,7 @@ export class Distinct implements Accumulator {
     const seen = this.seen ?? new Set<Identity>();
     let kept = seen.size;
     for (let i = kept; i < values.length; i++) {
-      if (seen.add(identityOf(values[i])).size > kept) values[kept++] = values[i];
+      if (seen.add(this.identify(values[i])).size > kept) values[kept++] = values[i];
     }
     this.settled = values.length = kept;
     if (kept > WAITING) this.seen = seen;

@@ -1,6 +1,7 @@
 import { lengthen } from '../../model/growth.js';
 import type { Row, Value } from '../../model/value.js';
 import { compareValues } from '../../query/compare.js';
+import type { Order } from '../../query/variants.js';
 import { storedList, storedNumber } from '../../state/stored.js';
 import type { Accumulator } from './accumulator.js';
 
@@ -12,6 +13,7 @@ export class Extreme implements Accumulator {
   constructor(
     private readonly position: number,
     private readonly sign: number,
+    private readonly order: Order,
   ) {}
 
   turnTo(group: number): void {
@@ -30,7 +32,7 @@ export class Extreme implements Accumulator {
   merge(value: Value): void {
     if (value === null) return;
     const best = this.values[this.group];
-    if (best === null || compareValues(value, best) * this.sign > 0) this.values[this.group] = value;
+    if (best === null || this.order(value, best) * this.sign > 0) this.values[this.group] = value;
   }
 
   result(): Value {
@@ -81,6 +83,11 @@ export class Endmost implements Accumulator {
   }
 }
 
+/** Compares two `[order, value]` pairs. */
+export function comparePairs(order: Order, a: readonly Value[], b: readonly Value[]): number {
+  return order(a[0], b[0]) || compareValues(a[1], b[1]);
+}
+
 /** The value in the row whose order is the least (sign -1) or the greatest (sign 1). Values break ties. */
 export class ExtremeBy implements Accumulator {
   private best: readonly Value[] | null = null;
@@ -88,6 +95,7 @@ export class ExtremeBy implements Accumulator {
   constructor(
     private readonly positions: readonly number[],
     private readonly sign: number,
+    private readonly order: Order,
   ) {}
 
   add(inputs: Row): void {
@@ -101,8 +109,9 @@ export class ExtremeBy implements Accumulator {
 
   merge(partial: Value): void {
     if (partial === null) return;
-    if (this.best === null || compareValues(partial, this.best) * this.sign > 0)
-      this.best = storedList(partial);
+    const offered = storedList(partial);
+    if (this.best === null || comparePairs(this.order, offered, this.best) * this.sign > 0)
+      this.best = offered;
   }
 
   result(): Value {

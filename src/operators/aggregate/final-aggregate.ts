@@ -2,10 +2,12 @@ import { formatDate } from '../../model/dates.js';
 import type { Schema } from '../../model/schema.js';
 import type { Operator } from '../../model/stream.js';
 import type { Row } from '../../model/value.js';
+import { orNull } from '../../query/checks/casts.js';
+import { compareValues } from '../../query/compare.js';
 import { storedNumber } from '../../state/stored.js';
 import { operator, rejectRow } from '../operator.js';
 import type { StepContext } from '../step.js';
-import { GroupStore } from './group-store.js';
+import { GroupStore, type Touching } from './group-store.js';
 import type { GroupTable } from './group-table.js';
 import type { Grouping, Summed } from './groups.js';
 import type { Windows } from './windows.js';
@@ -16,6 +18,22 @@ export interface FinalAggregate extends Grouping {
   readonly windows: Windows | undefined;
   /** The output row of a group in the window from `start` to `end`. */
   readonly rowOf: (group: Summed, start: number, end: number) => Row;
+  /** Whether a field is the number of rows, so that every row changes its group's result. */
+  readonly showsCount: boolean;
+}
+
+/** The row that a group has given, to tell later whether it has changed. None where that is plain without it. */
+export function shownRow(
+  plan: Pick<FinalAggregate, 'rowOf' | 'showsCount'>,
+  group: Summed,
+  start: number,
+  end: number,
+): Row | undefined {
+  return plan.showsCount ? undefined : (orNull(plan.rowOf)(group, start, end) ?? undefined);
+}
+
+export function isRepeat(row: Row, shown: Row | undefined): boolean {
+  return shown !== undefined && compareValues(row, shown) === 0;
 }
 
 /**
@@ -27,13 +45,17 @@ export function finalAggregate(plan: FinalAggregate, context: StepContext): Oper
   const updates = schema.deleted !== undefined;
   return operator(schema, (output) => {
     const store = context.declare('groups', new GroupStore(plan));
-    const changed = new Map<number, Set<number>>();
+    /** By window, the groups that have had rows since the last checkpoint, and the row that each gave then. */
+    const changed = new Map<number, Map<number, Row | undefined>>();
+    const startOf = (end: number): number => (windows ? end - windows.sizeMs : 0);
 
-    const emit = (end: number, groups: GroupTable, only?: Iterable<number>): void => {
-      const start = windows ? end - windows.sizeMs : 0;
-      for (const group of groups.inOrderOfKeys(only)) {
+    const emit = (end: number, groups: GroupTable): void => {
+      const start = startOf(end);
+      const shown = changed.get(end);
+      for (const group of groups.inOrderOfKeys(updates ? (shown?.keys() ?? []) : undefined)) {
         try {
-          output.row(plan.rowOf(groups.summed(group), start, end));
+          const row = plan.rowOf(groups.summed(group), start, end);
+          if (!isRepeat(row, shown?.get(group))) output.row(row);
         } catch (error) {
           rejectRow(context, partialSchema, groups.partial(group, start), error);
         }
@@ -41,13 +63,22 @@ export function finalAggregate(plan: FinalAggregate, context: StepContext): Oper
       changed.delete(end);
     };
 
+    const noting = (end: number): Touching => {
+      const shown = changed.get(end) ?? new Map<number, Row | undefined>();
+      changed.set(end, shown);
+      return (group, isNew) => {
+        if (shown.has(group)) return;
+        shown.set(
+          group,
+          isNew ? undefined : shownRow(plan, store.groupsOf(end).summed(group), startOf(end), end),
+        );
+      };
+    };
+
     const mergePane = (partials: readonly Row[]): void => {
       const ends = windows ? windows.endsOver(storedNumber(partials[0][0])) : [Infinity];
       if (ends[0] > store.watermark) {
-        for (const end of ends) {
-          if (updates && !changed.has(end)) changed.set(end, new Set());
-          store.merge(end, partials, changed.get(end));
-        }
+        for (const end of ends) store.merge(end, partials, updates ? noting(end) : undefined);
         return;
       }
       const reason = windows ? `its window closed at ${formatDate(ends[0])}` : 'the input had ended';
@@ -65,14 +96,11 @@ export function finalAggregate(plan: FinalAggregate, context: StepContext): Oper
         }
       },
       watermark(time) {
-        for (const [end, groups] of store.close(time)) {
-          emit(end, groups, updates ? (changed.get(end) ?? []) : undefined);
-        }
+        for (const [end, groups] of store.close(time)) emit(end, groups);
         output.watermark(time);
       },
       checkpoint() {
-        for (const [end, only] of [...changed].sort(([a], [b]) => a - b))
-          emit(end, store.groupsOf(end), only);
+        for (const end of [...changed.keys()].sort((a, b) => a - b)) emit(end, store.groupsOf(end));
       },
     };
   });

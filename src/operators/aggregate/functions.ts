@@ -18,14 +18,20 @@ function spread(of: 'sample' | 'population', finish: (variance: number) => numbe
 }
 
 function extreme(takes: 'any' | 'boolean', sign: number): AggregateFunction {
-  return { takes: [takes], returns: 'argument', create: ([position]) => new Extreme(position, sign) };
+  return {
+    takes: [takes],
+    returns: 'argument',
+    orders: 0,
+    create: ([position], { order }) => new Extreme(position, sign, order),
+  };
 }
 
 function extremeBy(sign: number): AggregateFunction {
   return {
     takes: ['any', 'any'],
     returns: 'argument',
-    create: (positions) => new ExtremeBy(positions, sign),
+    orders: 1,
+    create: (positions, { order }) => new ExtremeBy(positions, sign, order),
   };
 }
 
@@ -46,17 +52,17 @@ export const aggregateFunctions: Readonly<Record<AggregateName, AggregateFunctio
     setting: { least: 0.003, most: 1 },
     lastOptional: true,
     returns: 'long',
-    create: ([position], _, error) => new HyperLogLog(position, error),
+    create: ([position], { setting }) => new HyperLogLog(position, setting),
   },
   sum: {
     takes: ['number'],
     returns: 'total',
-    create: ([position], argument) => new Sum(position, argument !== 'double'),
+    create: ([position], { type, wide }) => new Sum(position, type !== 'double', wide),
   },
   avg: {
     takes: ['number'],
     returns: 'double',
-    create: ([position], argument) => new Mean(position, argument !== 'double'),
+    create: ([position], { type }) => new Mean(position, type !== 'double'),
   },
   variance: spread('sample', (variance) => variance),
   var_pop: spread('population', (variance) => variance),
@@ -67,7 +73,7 @@ export const aggregateFunctions: Readonly<Record<AggregateName, AggregateFunctio
     takes: ['double'],
     setting: { least: 0, most: 1 },
     returns: 'double',
-    create: ([position], _, fraction = 0) => new Percentile(position, fraction),
+    create: ([position], { setting = 0 }) => new Percentile(position, setting),
   },
   min: extreme('any', -1),
   max: extreme('any', 1),
@@ -75,16 +81,23 @@ export const aggregateFunctions: Readonly<Record<AggregateName, AggregateFunctio
   max_by: extremeBy(1),
   first: endmost(-1),
   last: endmost(1),
-  any_value: extreme('any', -1),
+  any_value: { ...extreme('any', -1), orders: undefined },
   bool_and: extreme('boolean', -1),
   bool_or: extreme('boolean', 1),
   collect_list: {
     takes: ['any', 'any'],
     lastOptional: true,
     returns: 'list',
-    create: ([position, order = 0]) => new CollectedList(position, order),
+    orders: 1,
+    keepsValues: true,
+    create: ([position, orderPosition = 0], { order }) => new CollectedList(position, orderPosition, order),
   },
-  collect_set: { takes: ['any'], returns: 'list', create: ([position]) => new CollectedSet(position) },
+  collect_set: {
+    takes: ['any'],
+    returns: 'list',
+    keepsValues: true,
+    create: ([position], { type }) => new CollectedSet(position, type === 'null'),
+  },
   track_line: trackLine,
   track_length: trackLength,
   st_convexHull: { takes: ['geometry'], returns: 'geometry', create: ([position]) => new Hull(position) },

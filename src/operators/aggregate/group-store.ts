@@ -1,13 +1,15 @@
 import { blankRow, type Value } from '../../model/value.js';
-import { identityAt, type Identity } from '../../state/identity.js';
+import type { Identity } from '../../state/identity.js';
 import { KeyTable, MOST_AT_ONCE } from '../../state/key-table.js';
 import type { Store, WriteEntry } from '../../state/store.js';
 import { DamagedStateError, storedList, storedNumber } from '../../state/stored.js';
 import type { ValueReader } from '../../state/value-codec.js';
 import { GroupTable } from './group-table.js';
-import { keyPositions, type Grouping } from './groups.js';
+import { type Grouping } from './groups.js';
 
 type PartialRow = readonly Value[];
+
+export type Touching = (group: number, isNew: boolean) => void;
 
 /** The groups of the partial aggregates in hand. */
 const numbers = new Int32Array(MOST_AT_ONCE);
@@ -34,11 +36,8 @@ export class GroupStore implements Store {
   watermark = -Infinity;
   private readonly windows = new Map<number, Window>();
   private earliestEnd = Infinity;
-  private readonly keyOf: (partial: PartialRow) => Identity;
 
-  constructor(private readonly grouping: Grouping) {
-    this.keyOf = identityAt(keyPositions(grouping));
-  }
+  constructor(private readonly grouping: Grouping) {}
 
   get size(): number {
     let size = 0;
@@ -50,17 +49,16 @@ export class GroupStore implements Store {
     return this.window(end).groups;
   }
 
-  /** Adds the numbers of their groups in the window to `changed`. */
-  merge(end: number, partials: readonly PartialRow[], changed?: Set<number>): void {
+  /** `touching` is told the number of each one's group in the window, while that is still as it was. */
+  merge(end: number, partials: readonly PartialRow[], touching?: Touching): void {
     const { keyCount, accumulators } = this.grouping;
     const window = this.window(end);
     const { merged, counted, newRows } = window;
     for (let from = 0; from < partials.length; from += MOST_AT_ONCE) {
       const some = partials.slice(from, from + MOST_AT_ONCE);
-      this.mergeInto(window, some);
+      this.mergeInto(window, some, touching);
       for (let i = 0; i < some.length; i++) {
         const group = numbers[i];
-        changed?.add(group);
         if (accumulators.length > 0) merged.push(some[i]);
         else {
           while (newRows.length <= group) newRows.push(0);
@@ -137,7 +135,7 @@ export class GroupStore implements Store {
         rest.enterList(2);
         rest.readNumber();
         groups.openFrom(rest, keyed);
-        identities.push(this.keyOf(keyed));
+        identities.push(this.grouping.keyOf(keyed));
       }
       keys.number(identities, numbers);
       if (numbers[identities.length - 1] !== groups.size - 1)
@@ -146,8 +144,9 @@ export class GroupStore implements Store {
   }
 
   /** Leaves their groups in `numbers`. */
-  private mergeInto({ groups, keys }: Window, partials: readonly PartialRow[]): void {
-    keys.number(partials.map(this.keyOf), numbers);
+  private mergeInto({ groups, keys }: Window, partials: readonly PartialRow[], touching?: Touching): void {
+    keys.number(partials.map(this.grouping.keyOf), numbers);
+    for (let i = 0; touching && i < partials.length; i++) touching(numbers[i], numbers[i] >= groups.size);
     for (let i = 0; i < partials.length; i++) if (numbers[i] === groups.size) groups.open(partials[i]);
     groups.merge(numbers, partials);
   }

@@ -1,9 +1,12 @@
 import { blankRow, type Row, type Value } from '../../model/value.js';
+import type { KeyOf } from '../../state/identity.js';
 import type { Accumulator } from './accumulator.js';
 
 /** What the two halves of an aggregate agree on. */
 export interface Grouping {
   readonly keyCount: number;
+  /** What tells the group of a partial aggregate. */
+  readonly keyOf: KeyOf;
   readonly accumulators: readonly (() => Accumulator)[];
 }
 
@@ -11,7 +14,7 @@ export interface Grouping {
  * A partial aggregate is a row: a time, the key, the number of rows that it sums up, and each accumulator's
  * partial. A row's inputs begin the same way, with a time and the key.
  */
-export function keyPositions({ keyCount }: Grouping): number[] {
+export function keyPositions({ keyCount }: Pick<Grouping, 'keyCount'>): number[] {
   return Array.from({ length: keyCount }, (_, i) => 1 + i);
 }
 

@@ -4,6 +4,7 @@ import { checkExpression, type Scope, type Typed } from '../../query/check.js';
 import { printExpression } from '../../query/print.js';
 import type { NamedExpression } from '../../query/specs.js';
 import { rewrite, type Expr } from '../../query/tree.js';
+import { storedForm } from '../../query/variants.js';
 import { aggregateOf, type AggregateCalls } from './calls.js';
 
 export interface ResultScope {
@@ -25,7 +26,7 @@ export function checkResults(fields: readonly NamedExpression[], scope: ResultSc
   const earlier: NamedExpression[] = [];
 
   const inputColumn = (expr: Expr): number | undefined => {
-    const typed = expr.kind === 'name' ? checkExpression(expr, input) : undefined;
+    const typed = expr.kind === 'name' ? storedForm(checkExpression(expr, input)) : undefined;
     return typed?.kind === 'column' ? typed.index : undefined;
   };
   const lift = (node: Expr): Expr | undefined => {

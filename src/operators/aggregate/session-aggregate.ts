@@ -7,7 +7,7 @@ import { lateReason, operator, rejectRow } from '../operator.js';
 import { withdrawn } from '../row-by-row.js';
 import type { StepContext } from '../step.js';
 import type { Accumulator } from './accumulator.js';
-import type { FinalAggregate } from './final-aggregate.js';
+import { isRepeat, shownRow, type FinalAggregate } from './final-aggregate.js';
 import { SessionStore, type Session } from './session-store.js';
 
 /** The first and last time of a group's rows. With sessions it is the last of the accumulators. */
@@ -49,6 +49,8 @@ export function sessionAggregate(
     const store = context.declare('sessions', new SessionStore(plan));
     /** Those changed since the last checkpoint, and whether a row has been emitted under their present window. */
     const changed = new Map<Session, boolean>();
+    /** For those of them whose window has stayed, the row that was emitted. */
+    const shown = new Map<Session, Row | undefined>();
 
     const emit = (sessions: Session[]): void => {
       for (const session of sessions.sort(
@@ -57,7 +59,8 @@ export function sessionAggregate(
         const { group, start, end } = session;
         changed.delete(session);
         try {
-          output.row(plan.rowOf(group, start, end));
+          const row = plan.rowOf(group, start, end);
+          if (!isRepeat(row, shown.get(session))) output.row(row);
         } catch (error) {
           rejectRow(context, partialSchema, group.partial(start), error);
         }
@@ -67,6 +70,7 @@ export function sessionAggregate(
     const withdraw = (session: Session): void => {
       const isShown = changed.get(session) ?? true;
       changed.set(session, false);
+      shown.delete(session);
       if (!isShown) return;
       try {
         output.row(withdrawn(schema, plan.rowOf(session.group, session.start, session.end)));
@@ -74,6 +78,11 @@ export function sessionAggregate(
         if (!(error instanceof RowError)) throw error;
         output.row(withdrawn(schema, bareRow(session, schema.columns.length)));
       }
+    };
+
+    const note = (session: Session): void => {
+      if (!changed.has(session))
+        shown.set(session, shownRow(plan, session.group, session.start, session.end));
     };
 
     return {
@@ -89,7 +98,9 @@ export function sessionAggregate(
             continue;
           }
           const { size } = store;
-          const session = store.merge(first, last + gapMs, partial, updates ? withdraw : undefined);
+          const session = updates
+            ? store.merge(first, last + gapMs, partial, withdraw, note)
+            : store.merge(first, last + gapMs, partial);
           if (updates && !changed.has(session)) changed.set(session, store.size <= size);
         }
       },
@@ -100,6 +111,7 @@ export function sessionAggregate(
       checkpoint() {
         emit([...changed.keys()].filter(({ isOpen }) => isOpen));
         changed.clear();
+        shown.clear();
       },
     };
   });

@@ -1,9 +1,9 @@
 import type { Value } from '../../model/value.js';
-import { identityAt, type Identity } from '../../state/identity.js';
+import type { Identity } from '../../state/identity.js';
 import type { Store, WriteEntry } from '../../state/store.js';
 import { storedList, storedNumber } from '../../state/stored.js';
 import { TimeHeap } from '../../state/time-heap.js';
-import { Group, keyPositions, type Grouping } from './groups.js';
+import { Group, type Grouping } from './groups.js';
 
 /** The rows of one key from `start` up to `end`, which is the gap after the last of them. */
 export interface Session {
@@ -28,21 +28,22 @@ export class SessionStore implements Store {
   /** Each session at its end or, until it is looked at, at an earlier one. */
   private readonly byEnd = new TimeHeap<Session>();
   private merged: (readonly Value[])[] = [];
-  private readonly keyOf: (partial: readonly Value[]) => Identity;
 
-  constructor(private readonly grouping: Grouping) {
-    this.keyOf = identityAt(keyPositions(grouping));
-  }
+  constructor(private readonly grouping: Grouping) {}
 
-  /** Joins a partial aggregate with the sessions that it overlaps. Any whose window changes is first told to `reshaped`. */
+  /**
+   * Joins a partial aggregate with the sessions that it overlaps. Any whose window changes is first told to
+   * `reshaped`, and one whose window stays to `touching`.
+   */
   merge(
     start: number,
     end: number,
     partial: readonly Value[],
     reshaped?: (session: Session) => void,
+    touching?: (session: Session) => void,
   ): Session {
     this.merged.push([start, end, partial]);
-    const key = this.keyOf(partial);
+    const key = this.grouping.keyOf(partial);
     let sessions = this.sessions.get(key);
     if (!sessions) this.sessions.set(key, (sessions = []));
     const first = firstEndingAfter(sessions, start);
@@ -57,7 +58,7 @@ export class SessionStore implements Store {
       const met = sessions.slice(first, last);
       if (reshaped) met.forEach(reshaped);
       sessions.splice(first, met.length, this.unite(met, start, end));
-    }
+    } else touching?.(sessions[first]);
     sessions[first].group.merge(partial);
     return sessions[first];
   }

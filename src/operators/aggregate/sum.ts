@@ -1,6 +1,7 @@
 import { RowError } from '../../model/errors.js';
 import { lengthen } from '../../model/growth.js';
 import { canonicalLong, rowOf, type Row, type Value } from '../../model/value.js';
+import { isWide } from '../../query/longs.js';
 import { storedList, storedNumber } from '../../state/stored.js';
 import type { ValueReader } from '../../state/value-codec.js';
 import type { Accumulator } from './accumulator.js';
@@ -25,6 +26,7 @@ export class Sum implements Accumulator {
   constructor(
     private readonly position: number,
     private readonly exact: boolean,
+    private readonly mayBeWide = false,
   ) {}
 
   turnTo(group: number): void {
@@ -65,7 +67,7 @@ export class Sum implements Accumulator {
     const { cells, at, whole } = this;
     if (this.count === 0) return null;
     if (!this.exact || cells[at + FLOATING] !== 0 || cells[at + LOST] !== 0) return this.total();
-    if (typeof whole === 'bigint' && BigInt.asIntN(64, whole) !== whole) {
+    if (!this.mayBeWide && isWide(whole)) {
       throw new RowError(`the sum ${whole} does not fit in a long: cast the values to double`);
     }
     return whole;

@@ -65,12 +65,13 @@ export function timedBy(
   const expr = names.resolve(written);
   const typed = checkExpression(expr, scope);
   if (typed.kind === 'column' && typed.index === schema.time) return input;
-  const timeOf = compile(checkAs(expr, scope, 'date'));
+  const time = checkAs(expr, scope, 'date');
+  const timeOf = compile(time);
   if (!input.bounded) throw new ExpressionError(notEventTime(schema), written.offset);
 
   const timed: Schema = {
     ...schema,
-    columns: [...schema.columns, { name: 'time', type: 'date', hidden: true }],
+    columns: [...schema.columns, { name: 'time', type: 'date', zone: time.zone ?? scope.zone, hidden: true }],
     time: schema.columns.length,
   };
   return planner.add({
@@ -82,9 +83,9 @@ export function timedBy(
         batch(rows) {
           for (const row of rows) {
             try {
-              const time = timeOf(row);
-              if (time === null) context.filtered(1);
-              else output.row([...row, time]);
+              const ms = timeOf(row);
+              if (ms === null) context.filtered(1);
+              else output.row([...row, ms]);
             } catch (error) {
               rejectRow(context, schema, row, error);
             }

@@ -1,10 +1,13 @@
+import { FAR_FUTURE_MS, formatDate, isNearEpoch } from '../../model/dates.js';
 import { ExpressionError, RowError } from '../../model/errors.js';
 import { isGeometryType, isNumericType, type Type } from '../../model/schema.js';
 import type { Value } from '../../model/value.js';
 import { timeUnit, truncateDate } from '../calendar.js';
 import { converterTo, textOf, withArticle } from '../convert.js';
+import { dateCaster } from '../digit-dates.js';
 import { truncatedLong } from '../longs.js';
 import { apply } from '../nodes.js';
+import type { Warn } from '../scope.js';
 import type { Cast } from '../tree.js';
 import type { Typed } from '../typed.js';
 
@@ -18,7 +21,7 @@ export function canCast(from: Type, to: Type): boolean {
 
 /** The rules of `converterTo`, but for those in which a cast that is asked for may lose something. */
 function caster(from: Type, to: Cast['to'], zone: string): (value: Value) => Value {
-  const convert = converterTo(to === 'timestamp' ? 'date' : to, zone);
+  const convert = to === 'timestamp' || to === 'date' ? dateCaster(zone) : converterTo(to, zone);
   switch (to) {
     case 'int':
     case 'long':
@@ -34,6 +37,22 @@ function caster(from: Type, to: Cast['to'], zone: string): (value: Value) => Val
     default:
       return convert;
   }
+}
+
+/** Warns of the first number that, cast to a date as milliseconds, gives a time that is hard to believe. */
+function doubtingUnit(cast: (value: Value) => Value, warn: Warn): (value: Value) => Value {
+  let hasWarned = false;
+  return (value) => {
+    const ms = cast(value);
+    if (!hasWarned && ms === Number(value) && (isNearEpoch(ms) || ms > FAR_FUTURE_MS)) {
+      hasWarned = true;
+      warn(
+        `A number cast to a date is milliseconds since 1970, so ${ms} gives ${formatDate(ms)}. ` +
+          'For other numbers, use `timestamp_seconds`, `timestamp_micros` or `to_date(number, pattern)`.',
+      );
+    }
+    return ms;
+  };
 }
 
 export function orNull<Args extends unknown[], Result>(
@@ -53,6 +72,7 @@ export function checkCast(
   given: Typed,
   { to, lenient, offset }: Omit<Cast, 'kind' | 'operand'>,
   zone: string,
+  warn?: Warn,
 ): Typed {
   const operand = given.untyped ?? given;
   const type = to === 'timestamp' ? 'date' : to;
@@ -61,6 +81,9 @@ export function checkCast(
       `There is no cast from ${withArticle(operand.type)} to ${withArticle(type)}.`,
       offset,
     );
-  const run = caster(operand.type, to, zone);
-  return apply('cast', lenient ? orNull(run) : run, [operand], { type, offset, inferred: false });
+  const cast = caster(operand.type, to, zone);
+  const isGuess = type === 'date' && operand.type !== 'date' && operand.kind !== 'constant';
+  const run = isGuess && warn ? doubtingUnit(cast, (message) => warn(message, offset)) : cast;
+  const facts = { type, offset, inferred: false, wide: undefined, likely: undefined };
+  return apply('cast', lenient ? orNull(run) : run, [operand], facts);
 }

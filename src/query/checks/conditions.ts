@@ -5,9 +5,10 @@ import { coerce, coercionCost, convert, leadingType, unify, unifyResults } from 
 import { compareValues } from '../compare.js';
 import { remembered } from '../functions/declare.js';
 import { likeMatcher } from '../like.js';
-import { apply, applyToNulls, bind, compare, junction, node } from '../nodes.js';
+import { apply, applyToNulls, bind, compare, constant, junction, node } from '../nodes.js';
 import type { Comparison } from '../tree.js';
 import type { Facts, Typed } from '../typed.js';
+import { areVariants, compareVariants, isVariant, pickVariant, sharedLikely } from '../variants.js';
 
 /** Text that stands for numbers or dates is put in their order, in which 9 comes before 10. */
 function inTheirOrder(sides: [Typed, Typed], zone: string): Typed[] {
@@ -29,6 +30,11 @@ export function checkComparison(
   zone: string,
 ): Typed {
   const isOrder = operator !== '=' && operator !== '<>';
+  if (isOrder && left.type === right.type && (isVariant(left) || isVariant(right))) {
+    const sides = [left, right].map((side) => side.untyped ?? side);
+    const order = apply(operator, compareVariants, sides, { type: 'int', offset });
+    return compare(operator, order, constant(0, 'int', offset), offset);
+  }
   const [a, b] = unify(isOrder ? inTheirOrder([left, right], zone) : [left, right], zone, `\`${operator}\``);
   if (isOrder && (isGeometryType(a.type) || a.type === 'map'))
     throw new ExpressionError(
@@ -103,6 +109,7 @@ export function factsOfChoice(choices: readonly Typed[], offset: number): Facts 
     readsAs: shared(varying, 'readsAs'),
     element: shared(present, 'element'),
     duration: shared(present, 'duration'),
+    ...(['map', 'list'].includes(leadingType(choices)) && { likely: sharedLikely(choices) }),
   };
 }
 
@@ -114,6 +121,8 @@ export function choose(
   zone: string,
   who: string,
 ): Typed {
+  if (areVariants(results))
+    return pickVariant(results, (stored) => choose(conditions, stored, offset, zone, who));
   const unified = unifyResults(results, zone, who);
   const args = unified.flatMap((result, index) =>
     index < conditions.length
@@ -124,6 +133,7 @@ export function choose(
 }
 
 export function coalesce(values: readonly Typed[], offset: number, zone: string, who: string): Typed {
+  if (areVariants(values)) return pickVariant(values, (stored) => coalesce(stored, offset, zone, who));
   const args = unifyResults(values, zone, who);
   return node({ kind: 'coalesce', args }, factsOfChoice(args, offset));
 }

@@ -1,5 +1,5 @@
 import { ExpressionError } from '../../model/errors.js';
-import { fullName, matchColumns, visibleColumns, type Schema } from '../../model/schema.js';
+import { fullName, matchColumns, visibleColumns, type Column, type Schema } from '../../model/schema.js';
 import { nearestName, suggest } from '../../model/suggest.js';
 import type { Value } from '../../model/value.js';
 import { coerce, coercionCost, described } from '../coerce.js';
@@ -16,13 +16,32 @@ export function checkIndex(container: Typed, key: Typed, offset: number, zone: s
     const args = [coerce(container, 'list', zone, '`[]`'), coerce(key, 'int', zone, "A list's index")];
     const type = container.element ?? 'null';
     const item = apply('[]', (list: Value[], index: number) => list[index] ?? null, args, { type, offset });
-    return container.element ? item : dynamic(item);
+    return container.element ? item : dynamic(item, container.likely?.item);
   }
   if (!fits('map'))
     throw new ExpressionError(`Only a list or a map has parts, and this is ${described(container)}.`, offset);
   const args = [coerce(container, 'map', zone, '`[]`'), coerce(key, 'string', zone, "A map's key")];
   const entry = (map: Map<string, Value>, name: string): Value => map.get(name) ?? null;
-  return dynamic(apply('[]', entry, args, { type: 'null', offset }));
+  const { members, item } = container.likely ?? {};
+  const member = key.kind === 'constant' ? members?.find(({ name }) => name === key.value) : undefined;
+  return dynamic(apply('[]', entry, args, { type: 'null', offset }), member ?? item);
+}
+
+/** Reads the column at this place in the row. */
+export function columnAt(column: Column, index: number, offset: number): Typed {
+  const { type, inferred, wide, readsAs, zone = 'UTC' } = column;
+  const likely = column.members || column.item ? column : column.likely;
+  if (column.variant) return dynamic({ kind: 'column', index, type: 'null', offset }, likely);
+  return {
+    kind: 'column',
+    index,
+    type,
+    offset,
+    ...(inferred && type === 'long' && { inferred, wide }),
+    ...(type === 'date' && { zone }),
+    ...(readsAs && { readsAs }),
+    ...(likely && { likely }),
+  };
 }
 
 function isOpen({ open = [], columns }: Schema, parts: readonly string[]): boolean {
@@ -53,15 +72,7 @@ export function checkName(expr: Name, scope: Scope, zone: string): Typed {
     }
     if (matches.length === 0) continue;
     const [index] = matches;
-    const { type, inferred, readsAs } = columns[index];
-    const column: Typed = {
-      kind: 'column',
-      index,
-      type,
-      offset,
-      ...(inferred && type === 'long' && { inferred }),
-      ...(readsAs && { readsAs }),
-    };
+    const column = columnAt(columns[index], index, offset);
     if (count < parts.length && coercionCost(column, 'map') === undefined) break;
     scope.use(index);
     const step = (map: Typed, key: string): Typed =>

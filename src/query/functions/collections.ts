@@ -9,6 +9,7 @@ import { jsonOf } from '../json.js';
 import { apply, applyToNulls, dynamic } from '../nodes.js';
 import { joinTexts } from '../text.js';
 import type { Typed } from '../typed.js';
+import { areVariants, storedForm } from '../variants.js';
 import {
   lowered,
   prepared,
@@ -25,7 +26,12 @@ export function ofItems(
   run: (items: Value[], ...more: never[]) => Value,
 ): Signature {
   return lowered(texts, 'list', (args, { declaration, offset }) =>
-    apply(declaration.name, run, args, { type: 'list', element: args[0].element, offset }),
+    apply(declaration.name, run, args, {
+      type: 'list',
+      element: args[0].element,
+      likely: args[0].likely,
+      offset,
+    }),
   );
 }
 
@@ -77,8 +83,8 @@ export const collectionFunctions: Declaration[] = [
     signatures: [
       signature([], 'list', () => []),
       lowered(['...items: any?'], 'list', (args, { zone, offset }) => {
-        const items = unifyResults(args, zone, '`array`');
-        const element = leadingType(items);
+        const items = areVariants(args) ? args.map(storedForm) : unifyResults(args, zone, '`array`');
+        const element = areVariants(args) ? undefined : leadingType(items);
         return applyToNulls('array', (...values: Value[]) => values, items, {
           type: 'list',
           element,
@@ -118,7 +124,7 @@ export const collectionFunctions: Declaration[] = [
       lowered(['items: list', 'position: int'], 'any', (args, { offset }) => {
         const itemAt = (items: Value[], position: number): Value => items.at(fromOne(position)) ?? null;
         const item = apply('element_at', itemAt, args, { type: args[0].element ?? 'null', offset });
-        return args[0].element ? item : dynamic(item);
+        return args[0].element ? item : dynamic(item, args[0].likely?.item);
       }),
       lowered(['entries: map', 'key: string'], 'any', ([map, key], { offset, zone }) =>
         checkIndex(map, key, offset, zone),

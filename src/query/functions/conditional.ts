@@ -3,16 +3,23 @@ import { checkComparison, choose, coalesce, factsOfChoice } from '../checks/cond
 import { unify } from '../coerce.js';
 import { compareValues } from '../compare.js';
 import { applyToNulls, bind, constant, isNull, not } from '../nodes.js';
+import { watchTextOrder } from '../text-order.js';
+import type { Typed } from '../typed.js';
+import { areVariants, orderVariants, pickVariant, type Order } from '../variants.js';
 import { lowered, signature, type Declaration, type Signature } from './declare.js';
 
 function extreme(name: string, sign: number): Signature {
-  const pick = (...values: Value[]): Value =>
-    values.reduce((best, each) =>
-      best === null || (each !== null && compareValues(each, best) === sign) ? each : best,
+  const pick = (values: readonly Typed[], compare: Order, offset: number): Typed => {
+    const best = (...all: Value[]): Value =>
+      all.reduce((so, each) => (so === null || (each !== null && compare(each, so) === sign) ? each : so));
+    return applyToNulls(name, best, values, factsOfChoice(values, offset));
+  };
+  return lowered(['...values: any?'], 'their type', (args, { zone, offset, warn }) => {
+    if (areVariants(args)) return pickVariant(args, (stored) => pick(stored, orderVariants, offset));
+    const values = unify(args, zone, `\`${name}\``).map((value) =>
+      watchTextOrder(value, `\`${name}\``, warn),
     );
-  return lowered(['...values: any?'], 'their type', (args, { zone, offset }) => {
-    const values = unify(args, zone, `\`${name}\``);
-    return applyToNulls(name, pick, values, factsOfChoice(values, offset));
+    return pick(values, compareValues, offset);
   });
 }
 

@@ -137,7 +137,9 @@ export const dateArithmeticFunctions: Declaration[] = [
   },
   {
     name: 'from_utc_timestamp',
-    description: 'Shifts a time so that, read in UTC, it is what the clocks of the zone showed.',
+    description:
+      'Shifts a time so that, read in UTC, it is what the clocks of the zone showed. The result is in UTC.',
+    resultZone: 'UTC',
     example: ["from_utc_timestamp('2013-01-13 04:00', 'America/New_York')", '2013-01-12T23:00:00.000Z'],
     signatures: [zoneShift(calendar.wallMsOf)],
   },

@@ -3,7 +3,9 @@ import { declarableTypes, type Schema, type Type } from '../../model/schema.js';
 import type { Value } from '../../model/value.js';
 import type { Long } from '../longs.js';
 import { dynamic, node } from '../nodes.js';
+import type { Warn } from '../scope.js';
 import type { Run, Typed } from '../typed.js';
+import { PLAIN_TEXT } from '../variants.js';
 
 /** How code sees a value of each type. */
 interface Values {
@@ -67,6 +69,7 @@ export interface Site {
   /** The time zone of the expression. */
   readonly zone: string;
   readonly schema: Schema;
+  readonly warn?: Warn;
 }
 
 export interface Signature {
@@ -89,6 +92,8 @@ export interface Declaration {
   readonly usage?: string;
   /** The result may differ between calls with the same arguments, so it is never folded. */
   readonly volatile?: boolean;
+  /** The zone of the date that it gives, where that is not the zone of its arguments. */
+  readonly resultZone?: string;
   /** Arguments are converted to the parameters' types even where SQL would ask for a cast. */
   readonly convertsArguments?: boolean;
 }
@@ -152,7 +157,7 @@ export function prepared<const Texts extends readonly ParameterText[], Result ex
       { kind: 'call', name, run, args, takesNull, volatile },
       { type: typeNamed(outer) ?? 'null', element: typeNamed(inner), offset: site.offset },
     );
-    return returns === 'any' ? dynamic(result) : result;
+    return returns === 'any' ? dynamic(result, PLAIN_TEXT) : result;
   };
   return { parameters, returns, build };
 }
