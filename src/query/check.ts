@@ -5,6 +5,7 @@ import { checkCall } from './checks/calls.js';
 import { checkCast } from './checks/casts.js';
 import * as conditions from './checks/conditions.js';
 import { checkIndex, checkName } from './checks/names.js';
+import { warnOfSpatialMistakes } from './checks/spatial-mistakes.js';
 import { coerce } from './coerce.js';
 import { findFunction } from './functions/library.js';
 import { isWide } from './longs.js';
@@ -54,6 +55,7 @@ function checkOperation(expr: Operation, scope: Scope): Typed {
   }
   if (operator === '||') return checkExpression(call('concat', operands, offset), scope);
   const { args, zone } = checkOperands(operands, scope);
+  warnOfSpatialMistakes(expr, args, scope);
   return zoned(applyOperator(operator, args, offset, zone), zone);
 }
 
@@ -118,6 +120,7 @@ function checkFunction(expr: Call, scope: Scope): Typed {
       offset,
     );
   const { args, zone } = checkOperands(expr.args, scope);
+  warnOfSpatialMistakes(expr, args, scope);
   const site = { declaration, offset, zone, schema: scope.schema, warn: scope.warn };
   return zoned(checkCall(args, site), declaration.resultZone ?? zone);
 }

@@ -2,8 +2,8 @@ import { parseDate } from '../model/dates.js';
 import { ExpressionError, RowError } from '../model/errors.js';
 import { isGeometryType, isNumericType, type Type } from '../model/schema.js';
 import type { Value } from '../model/value.js';
+import { casterTo } from './cast-value.js';
 import { converterTo, shown, textOf, toNumber, withArticle } from './convert.js';
-import { dateCaster } from './digit-dates.js';
 import { apply, constant } from './nodes.js';
 import type { Typed } from './typed.js';
 
@@ -78,8 +78,7 @@ export function convert(typed: Typed, wanted: Type, zone: string): Typed {
   const { likely } = typed;
   if (wanted === 'long' && typed.readsAs)
     return apply('cast', toNumber, source, { ...facts, inferred: true, wide: likely?.wide, likely });
-  if (wanted === 'date') return apply('cast', dateCaster(zone), source, facts);
-  return apply('cast', converterTo(wanted, zone), source, { ...facts, likely });
+  return apply('cast', casterTo(wanted, zone), source, { ...facts, likely });
 }
 
 /** Converts to `wanted` where that takes no cast. `who` begins the error where it does. */

@@ -1,3 +1,4 @@
+import { keepingEmbeddedCrs } from '../geo/embedded-crs.js';
 import { fromGeoJson } from '../geo/geojson.js';
 import { isEmpty } from '../geo/envelope.js';
 import { positionOf } from '../geo/shapes.js';
@@ -149,7 +150,7 @@ function geometryIn(type: GeometryType): Attempt {
       throw new RowError(`${shown(value)} is not ${withArticle(type)}: ${messageOf(cause)}`, { cause });
     }
     if (geometry === undefined || type === 'geometry') return geometry;
-    const fitted = type.startsWith('multi') ? asMulti(geometry) : geometry;
+    const fitted = type.startsWith('multi') ? keepingEmbeddedCrs(geometry, asMulti) : geometry;
     return fitted.type.toLowerCase() === type ? fitted : undefined;
   };
 }

@@ -59,7 +59,7 @@ export function withFixedTypes(schema: Schema, plan: (schema: Schema) => Planned
   const shown = schema.columns.map(formOf);
   if (asItIs.takesVariants || shown.every((form) => form === null)) return asItIs;
   const fresh = plan(inForms(schema, shown));
-  const { isIntact } = fresh;
+  const isIntact = fresh.isIntact?.bind(fresh);
   const formsFor = (byName: ReadonlyMap<string, Value> | undefined): Forms =>
     schema.columns.map((column, position) => {
       const name = storedText(byName?.get(fullName(column)) ?? 'string');

@@ -6,8 +6,9 @@ import { deadLetterSchema } from '../model/dead-letter.js';
 import { SpecError, UsageError } from '../model/errors.js';
 import { fullName, matchColumns, visibleColumns, type Schema } from '../model/schema.js';
 import { suggest } from '../model/suggest.js';
-import type { Row } from '../model/value.js';
+import type { Row, Value } from '../model/value.js';
 import { textOf } from '../query/convert.js';
+import { textOrNull } from '../state/identity.js';
 import { onRefusedBatchSpec } from './refusals.js';
 import { sinkKind, type PlannedSink, type SinkContext } from './sink.js';
 
@@ -70,6 +71,7 @@ function planTopic(settings: KafkaSinkSettings, { schema, kafka }: SinkContext):
   return {
     description: `topic ${topic} (${isForDeadLetters ? 'raw bytes' : format})`,
     rerun: 'adds',
+    takesVariants: format !== 'avro',
     mayRejectAll: settings.onRefusedBatch === 'deadLetter',
     topic,
     async probe(context) {
@@ -104,7 +106,10 @@ function keyEncoder(schema: Schema, key: KafkaSinkSettings['key']): KeyEncoder |
   }
   const columns = positions.map((position) => ({ ...schema.columns[position], hidden: false }));
   const toJson = recordEncoders.json({ columns });
-  return (row) => Buffer.from(toJson(positions.map((position) => row[position])));
+  // A variant goes by its text, as it does in a group's key.
+  const cellOf = (row: Row, at: number): Value =>
+    schema.columns[at].variant ? textOrNull(row[at]) : row[at];
+  return (row) => Buffer.from(toJson(positions.map((position) => cellOf(row, position))));
 }
 
 function columnCalled(schema: Schema, name: string): number {

@@ -48,6 +48,7 @@ function planWebhook(settings: WebhookSettings, { schema }: SinkContext): Planne
   return {
     description: `webhook ${origin} (${settings.format})`,
     rerun: 'adds',
+    takesVariants: true,
     mayRejectAll: onRefusedBatch === 'deadLetter',
     probe: ({ log }) => probeWebhook(connect(), log),
     open(context) {

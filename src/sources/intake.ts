@@ -125,10 +125,11 @@ export class Intake {
   }
 
   private acceptRows(stretch: Stretch): Row[] {
-    const { fill, keeps, guard, schema, stored } = this.source;
+    const { fill, fitShape, keeps, guard, schema, stored } = this.source;
     const { mayRepeat } = this;
     const isTimeStored = schema.time !== undefined && stored[schema.time] === schema.columns[schema.time];
     const { records, faults } = stretch;
+    const placeAt = (index: number): Place => this.placeOf(records.origin(index));
     const given = records.rows;
     const rows = noRows();
     for (let index = 0; index < given.length; index++) {
@@ -143,6 +144,7 @@ export class Intake {
         // A time that is read as a date is settled before any field sees it, and a computed one afterwards.
         if (mayRepeat && isTimeStored) this.settleRepeat(row, index, stretch);
         fill(row);
+        fitShape?.(row, index, placeAt);
         if (mayRepeat && !isTimeStored) this.settleRepeat(row, index, stretch);
         if (keeps && !keeps(row)) {
           stretch.filtered++;

@@ -23,6 +23,7 @@ import { vectorFilter, type VectorFilter } from '../query/vector-filter.js';
 import { planFieldsIn } from './crs.js';
 import { declaredColumns, isScaled, timeConverter, TimeDoubt } from './event-time.js';
 import type { SourceSettings, TimeSettings } from './settings.js';
+import { planShapeFit, planSridCheck, type FitShape } from './shapes.js';
 import type { Connector } from './source.js';
 import { planGuard, type Guard } from './visibility.js';
 
@@ -38,6 +39,8 @@ export interface PlannedSource {
   readonly details: readonly string[];
   /** Computes the fields in place. May throw a `RowError`, as may `keeps`. */
   readonly fill: (row: Row) => void;
+  /** Follows `fill`. Absent where the default geometry can only be a point. */
+  readonly fitShape?: FitShape;
   readonly keeps?: (row: Row) => boolean;
   /** `fill` and `keeps` for vectors, where the records may come as those. */
   readonly vectors?: { readonly fill: VectorFill; readonly filter?: VectorFilter };
@@ -117,7 +120,9 @@ export function planSource(
   const { convert } = timed;
   const converts = (convert ?? scaled.convert) !== undefined;
   if (columns) warnOfIdleSettings(time, converts, planning);
+  const checkSrids = settings.crs === undefined ? planSridCheck(read) : undefined;
   const fill = (row: Row): void => {
+    checkSrids?.(row);
     scaled.convert?.(row);
     computed.fill(row);
     convert?.(row);
@@ -125,7 +130,8 @@ export function planSource(
   const selection = { columns: read, width: schema.columns.length };
   const { writes } = computed;
   const fillsGeometry = geometry === undefined || writes?.some(({ position }) => position === geometry);
-  const isPlain = writes && fillsGeometry && !guard && !converts && selection.width <= MOST_VECTORS;
+  const isPlain =
+    writes && fillsGeometry && !guard && !converts && !checkSrids && selection.width <= MOST_VECTORS;
   const fillVectors = isPlain ? vectorFill(writes) : undefined;
   return {
     schema,
@@ -136,6 +142,7 @@ export function planSource(
     timeDoubt: new TimeDoubt(time, planning.warnAt(['time'])),
     details,
     fill,
+    fitShape: planShapeFit(schema),
     keeps,
     where: test,
     guard,

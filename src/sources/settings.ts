@@ -55,7 +55,7 @@ export const sourceSettingsSpec = z.strictObject({
     .union([z.string().min(1), z.int().transform(String)])
     .optional()
     .describe(
-      'The coordinate system of the input, such as `EPSG:2263`. Geometries are moved to longitude and latitude.',
+      'The coordinate system of the input, such as `EPSG:2263`. It overrides any that the input names. Geometries are moved to longitude and latitude.',
     ),
   follow: z
     .boolean()

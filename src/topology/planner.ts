@@ -1,3 +1,4 @@
+import { logNoticesTo } from '../geo/notices.js';
 import { at, placed, SpecError, UsageError } from '../model/errors.js';
 import { silentLog, type Log } from '../model/log.js';
 import type { Column } from '../model/schema.js';
@@ -35,6 +36,7 @@ interface Connected {
  * the columns in use. The second has only those, so sources convert no others.
  */
 export async function planTopology(topology: Topology, options: PlanOptions): Promise<Plan> {
+  logNoticesTo(options.log);
   try {
     const inputs = withColumnsNamed(topology, await connectAll(topology, options));
     const usage = new ColumnUsage(topology.functions);

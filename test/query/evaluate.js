@@ -5,9 +5,12 @@ import { parseExpression } from '../../src/query/sql/parse.js';
 
 /** `cells` maps each name to `[type, value]`, or to `[{ type, ...more }, value]`. */
 export function scopeOf(cells = {}, more = {}) {
-  const columns = Object.entries(cells).map(([name, [type]]) =>
-    typeof type === 'string' ? { name, type } : { name, ...type },
-  );
+  const columns = Object.entries(cells).map(([name, [type]]) => ({
+    name,
+    ...(typeof type === 'string' ? { type } : type),
+    // A source gives its zone to its dates.
+    ...(type === 'date' && { zone: more.zone }),
+  }));
   const used = new Set();
   return { schema: { columns, open: more.open }, zone: more.zone, used, use: (index) => used.add(index) };
 }

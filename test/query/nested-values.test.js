@@ -1,4 +1,5 @@
 import avro from 'avsc';
+import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { folderWith, geoweir } from '../support/cli.js';
 import { onePipeline, runSteps, toJsonLines } from '../support/pipeline.js';
@@ -72,7 +73,7 @@ describe('a value in a map or a list', () => {
     const all = speeds(...Array.from({ length: 30_000 }, () => 1.5), 'n/a');
     const sinks = { out: { file: 'out.avro' } };
     const folder = folderWith({
-      'in.jsonl.gz': (await import('node:zlib')).gzipSync(toJsonLines(all)),
+      'in.jsonl.gz': gzipSync(toJsonLines(all)),
       'job.yaml': onePipeline([{ select: { speed: 'position.speed' } }], { file: 'in.jsonl.gz' }, { sinks }),
     });
     const { summary, stderr } = await geoweir(['run', 'job.yaml'], { cwd: folder.path });

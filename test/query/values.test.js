@@ -63,7 +63,11 @@ describe('converting', () => {
     ['long', '9007199254740993.5', '"9007199254740993.5" is not a long'],
     ['long', 1.5, '1.5 is not a long'],
     ['double', '0x10', '"0x10" is not a double'],
-    ['date', 1e17, '100000000000000000 is not a date'],
+    [
+      'date',
+      1e17,
+      '100000000000000000 is not a date in milliseconds since 1970. For event time in nanoseconds, set `time.unit: ns`',
+    ],
     ['polygon', 'POINT(1 2)', '"POINT(1 2)" is not a polygon'],
     ['list', '{}', '"{}" is not a list'],
     ['list', `${'['.repeat(1000)}${']'.repeat(1000)}`, 'JSON is nested more than 200 deep'],

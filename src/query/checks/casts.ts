@@ -3,8 +3,8 @@ import { ExpressionError, RowError } from '../../model/errors.js';
 import { isGeometryType, isNumericType, type Type } from '../../model/schema.js';
 import type { Value } from '../../model/value.js';
 import { timeUnit, truncateDate } from '../calendar.js';
-import { converterTo, textOf, withArticle } from '../convert.js';
-import { dateCaster } from '../digit-dates.js';
+import { casterTo } from '../cast-value.js';
+import { textOf, withArticle } from '../convert.js';
 import { truncatedLong } from '../longs.js';
 import { apply } from '../nodes.js';
 import type { Warn } from '../scope.js';
@@ -19,9 +19,9 @@ export function canCast(from: Type, to: Type): boolean {
   return isScalar(from) && isScalar(to) && (isNumericType(from) || isNumericType(to));
 }
 
-/** The rules of `converterTo`, but for those in which a cast that is asked for may lose something. */
+/** The rules of `casterTo`, but for those in which a cast that is asked for may lose something. */
 function caster(from: Type, to: Cast['to'], zone: string): (value: Value) => Value {
-  const convert = to === 'timestamp' || to === 'date' ? dateCaster(zone) : converterTo(to, zone);
+  const convert = casterTo(to === 'timestamp' ? 'date' : to, zone);
   switch (to) {
     case 'int':
     case 'long':

@@ -1,3 +1,4 @@
+import { checkEmbeddedCrs } from '../../geo/embedded-crs.js';
 import { parseWkt } from '../../geo/wkt.js';
 import { ExpressionError, RowError } from '../../model/errors.js';
 import { DEEPEST_NESTING, matchAt, numberLiteral, type Tokens } from '../tokens.js';
@@ -17,7 +18,7 @@ export function acceptGeometry(tokens: Tokens): Literal | undefined {
     open += text[end] === '(' ? 1 : text[end] === ')' ? -1 : 0;
   tokens.seek(end);
   try {
-    return literal(parseWkt(text.slice(offset, end)), 'geometry', offset);
+    return literal(checkEmbeddedCrs(parseWkt(text.slice(offset, end))), 'geometry', offset);
   } catch (error) {
     if (!(error instanceof RowError)) throw error;
     throw new ExpressionError(`This is not a geometry: ${error.message}.`, offset);

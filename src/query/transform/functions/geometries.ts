@@ -1,4 +1,4 @@
-import { toLongitudeLatitude } from '../../../geo/crs.js';
+import { overridingTransformer } from '../../../geo/embedded-crs.js';
 import { checkedLine, checkedPosition, type Path } from '../../../geo/shapes.js';
 import { RowError } from '../../../model/errors.js';
 import { Point, type Geometry } from '../../../model/geometry.js';
@@ -40,7 +40,7 @@ function reader(type: GeometryType, wkt: string, ...more: Signature[]): Declarat
 }
 
 function projector(known: string | undefined): (crs: string, geometry: Geometry) => Geometry {
-  const transformOf = remembered(toLongitudeLatitude, known);
+  const transformOf = remembered((crs: string) => overridingTransformer(crs), known);
   return (crs, geometry) => transformOf(crs)(geometry);
 }
 

@@ -1,15 +1,17 @@
+import { checkEmbeddedCrs } from '../geo/embedded-crs.js';
 import { isNearEpoch, parseDate } from '../model/dates.js';
 import { RowError } from '../model/errors.js';
+import { isGeometryType, type Type } from '../model/schema.js';
 import type { Value } from '../model/value.js';
 import { converterTo, shown } from './convert.js';
 
 const PACKED_DATE = /^\s*(\d{8})(\d{6})?\s*$/;
 
 /**
- * Converts to a date as an expression does. Text of digits is `yyyyMMdd`, `yyyyMMddHHmmss` or milliseconds since
+ * Text of digits is `yyyyMMdd`, `yyyyMMddHHmmss` or milliseconds since
  * 1970, and is refused where only the last would read it and that gives a time in 1970.
  */
-export function dateCaster(zone: string): (value: Value) => Value {
+function dateCaster(zone: string): (value: Value) => Value {
   const convert = converterTo('date', zone);
   return (value) => {
     if (typeof value !== 'string' || Number.isNaN(Number(value))) return convert(value);
@@ -22,4 +24,11 @@ export function dateCaster(zone: string): (value: Value) => Value {
       `${shown(value)} is not a date: read it with \`to_timestamp(text, pattern)\` or \`timestamp_seconds\``,
     );
   };
+}
+
+/** `converterTo`, with the stricter rules of an expression for dates, and for a geometry whose SRID cannot be applied. */
+export function casterTo(type: Type, zone: string): (value: Value) => Value {
+  if (type === 'date') return dateCaster(zone);
+  const convert = converterTo(type, zone);
+  return isGeometryType(type) ? (value) => checkEmbeddedCrs(convert(value)) : convert;
 }
