@@ -41,6 +41,8 @@ export interface WriterContext {
   readonly task: string | undefined;
   /** What `prepare` returned at the checkpoint that the task resumes from. */
   readonly saved: Value | undefined;
+  /** Whether the task resumes from a checkpoint that this sink had a part in. */
+  readonly resumes?: boolean;
   /** Aborts when the process is asked to stop, which ends any wait for a store that is down. */
   readonly signal: AbortSignal | undefined;
   /** The task's transaction, where its checkpoints are in Kafka. */
@@ -63,6 +65,8 @@ export interface PlannedSink {
   readonly description: string;
   /** What a fresh run does with the output of an earlier one. */
   readonly rerun: 'prints' | 'replaces' | 'adds';
+  /** Whether it writes each value of a `variant` column as what it is. If not, such a column is given one type. */
+  readonly takesVariants?: boolean;
   /** The file that it writes, if any. */
   readonly path?: string;
   /** The folder that it writes, if any. */
