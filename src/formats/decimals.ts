@@ -1,5 +1,7 @@
-import type { Column } from '../model/schema.js';
-import { canonicalLong } from '../model/value.js';
+import { RowError } from '../model/errors.js';
+import { isNumericType, type Column } from '../model/schema.js';
+import { canonicalLong, type Value } from '../model/value.js';
+import { converterTo, toNumber } from '../query/convert.js';
 import { asBuffer } from './as-buffer.js';
 
 // A decimal is stored as a whole number, `unscaled`, whose last `scale` digits are the fraction.
@@ -8,6 +10,8 @@ import { asBuffer } from './as-buffer.js';
 export const DOUBLE_DIGITS = 15;
 /** And a long this many. */
 export const LONG_DIGITS = 18;
+/** Of the bytes of a decimal, and of its scale. */
+export const MAX_DECIMAL_LENGTH = 1000;
 /** Powers of ten up to this one are exact doubles. */
 const MAX_EXACT_POWER = 22;
 
@@ -38,4 +42,25 @@ export function exactDecimal(unscaled: bigint, scale: number): number | bigint |
   const text = decimalText(unscaled, scale);
   const double = Number(text);
   return significantDigits(String(double)) === significantDigits(text) ? double : text;
+}
+
+/**
+ * Converts to a column's type. Unless the user has declared that, a whole number keeps its digits, or is refused with
+ * the advice to declare the type `advised`.
+ */
+export function exactConverter(
+  { name, type, inferred }: Column,
+  zone: string,
+  advised: 'long' | 'string',
+): (value: Value) => Value {
+  const convert = converterTo(type, zone);
+  if (!inferred || !isNumericType(type)) return convert;
+  if (type === 'long') return toNumber;
+  return (value) => {
+    const number = toNumber(value);
+    if (typeof number !== 'bigint' || String(Number(number)) === String(number)) return convert(number);
+    throw new RowError(
+      `${number} has more digits than a double holds. To keep them, declare \`schema: {${name}: ${advised}}\``,
+    );
+  };
 }

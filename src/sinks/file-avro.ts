@@ -1,16 +1,69 @@
-import { avroEncoder, type AvroCompression } from '../formats/avro/container-encoder.js';
-import type { Schema } from '../model/schema.js';
+import { createReadStream } from 'node:fs';
+import { pipeline } from 'node:stream';
+import { createGunzip } from 'node:zlib';
+import { avroEncoder, writtenColumns, type AvroCompression } from '../formats/avro/container-encoder.js';
+import { readHeader } from '../formats/avro/container-layout.js';
+import type { Encoder } from '../formats/format.js';
+import { GeoweirError } from '../model/errors.js';
+import { shownPath } from '../model/paths.js';
+import { describeColumns, type Column, type Schema } from '../model/schema.js';
 import { BATCH_ROWS } from '../model/stream.js';
 import type { Row } from '../model/value.js';
 import type { FileOutput } from './file-writer.js';
+import { conversionInto, goesInto } from './held-columns.js';
 
-/** Rows on their way to becoming Avro blocks. They are held back until a block is worth compressing. */
+function bytesOf(path: string): AsyncIterable<Uint8Array> {
+  const file = createReadStream(path);
+  return /\.gz$/i.test(path) ? pipeline(file, createGunzip(), () => undefined) : file;
+}
+
+/** An encoder whose blocks belong under the header that the file already has. */
+async function continuing(
+  path: string,
+  schema: Schema,
+  compression: AvroCompression,
+): Promise<Encoder<Buffer>> {
+  const header = await readHeader({ name: shownPath(path), bytes: () => bytesOf(path) });
+  const { positions } = writtenColumns(schema);
+  const columns = schema.columns.map((given, position): Column => {
+    const read = header.schema.columns.at(positions.indexOf(position));
+    if (!read || !positions.includes(position)) return given;
+    // This is how the union of an inferred long reads back.
+    const held: Column = read.inferred ? { ...read, type: 'long' } : read;
+    return goesInto(given, held)
+      ? { ...given, type: held.type, inferred: held.inferred, wide: held.wide }
+      : given;
+  });
+  const conversions = columns.map((held, position) => conversionInto(schema.columns[position], held));
+  for (const nestsWide of [false, true]) {
+    const encoder = await avroEncoder({ ...schema, columns }, compression, nestsWide);
+    // The marker at the end of a header is a digest of the rest.
+    if (!encoder.header().subarray(-header.sync.length).equals(header.sync)) continue;
+    if (!conversions.some(Boolean)) return encoder;
+    const convert = (row: Row): Row =>
+      conversions.map((each, position) => (each ? each(row[position]) : row[position]));
+    return { ...encoder, rows: (rows, before) => encoder.rows(rows.map(convert), before) };
+  }
+  throw new GeoweirError(
+    'OUTPUT_MISFIT',
+    `${shownPath(path)} is being written with another compression or other columns: ` +
+      `${describeColumns(header.schema.columns)}. Give the sink a new name and path, or use \`geoweir reset\`.`,
+  );
+}
+
+/**
+ * Rows on their way to becoming Avro blocks. They are held back until a block is worth compressing. `begun` is the
+ * file, if a checkpoint holds a part of it.
+ */
 export async function avroOutput(
   schema: Schema,
   compression: AvroCompression,
   rowCount: number,
+  begun?: string,
 ): Promise<FileOutput> {
-  const encoder = await avroEncoder(schema, compression);
+  const encoder = await (begun === undefined
+    ? avroEncoder(schema, compression)
+    : continuing(begun, schema, compression));
   const held: Row[] = [];
   const output = {
     rowCount,

@@ -81,6 +81,12 @@ export async function holdsSaved(path: string, saved: Value | undefined): Promis
   }
 }
 
+/** Whether a checkpoint holds a part of a regular file, which is still there. */
+export async function isBegun(path: string, saved: Value | undefined): Promise<boolean> {
+  if (parseSaved(saved).lengthBytes === 0 || !(await holdsSaved(path, saved))) return false;
+  return (await stat(path)).isFile();
+}
+
 /** Whether the file of a finished job is untouched. No run has written past its checkpoint, so any change shows. */
 export async function isAsLeft(path: string, saved: Value): Promise<boolean> {
   const { stamp } = parseSaved(saved);

@@ -3,7 +3,7 @@ import { basename, dirname, extname, resolve } from 'node:path';
 import { z } from 'zod';
 import { SpecError } from '../model/errors.js';
 import { fileFault, shownPath } from '../model/paths.js';
-import { FileWriter, holdsSaved, isAsLeft, savedRowCount, type FileOutput } from './file-writer.js';
+import { FileWriter, holdsSaved, isAsLeft, isBegun, savedRowCount, type FileOutput } from './file-writer.js';
 import { PartWriter } from './part-writer.js';
 import { sinkKind, type PlannedSink, type SinkContext } from './sink.js';
 import { textFormats, TextOutput, textSettings } from './text-output.js';
@@ -70,9 +70,14 @@ function planFile(settings: z.output<typeof longFormSpec>, context: SinkContext)
   if (format === 'parquet') return planParquetFile(path, context);
   // Making the output finds the rows that its format cannot hold.
   if (format !== 'avro') new TextOutput({ ...settings, format }, schema);
-  const start = async (rowCount: number): Promise<FileOutput> =>
+  const start = async (rowCount: number, begun?: string): Promise<FileOutput> =>
     format === 'avro'
-      ? (await import('./file-avro.js')).avroOutput(schema, settings.compression ?? 'deflate', rowCount)
+      ? (await import('./file-avro.js')).avroOutput(
+          schema,
+          settings.compression ?? 'deflate',
+          rowCount,
+          begun,
+        )
       : new TextOutput({ ...settings, format }, schema, rowCount);
   if (context.shared) {
     const ending = /\.\w+(\.gz)?$/i.exec(basename(path))?.[0] ?? `.${format}`;
@@ -80,6 +85,7 @@ function planFile(settings: z.output<typeof longFormSpec>, context: SinkContext)
       description: `part files in ${shownPath(path)} (${format})`,
       rerun: 'adds',
       path,
+      takesVariants: format !== 'avro',
       open: (writing) => PartWriter.open(path, ending, () => start(0), writing),
     };
   }
@@ -87,8 +93,12 @@ function planFile(settings: z.output<typeof longFormSpec>, context: SinkContext)
     description: `file ${shownPath(path)} (${format})`,
     rerun: 'replaces',
     path,
+    takesVariants: format !== 'avro',
     isIntact: (saved, finished) => (finished ? isAsLeft : holdsSaved)(path, saved),
-    open: async ({ saved }) => FileWriter.open(path, await start(savedRowCount(saved)), saved),
+    async open({ saved }) {
+      const begun = format === 'avro' && (await isBegun(path, saved)) ? path : undefined;
+      return FileWriter.open(path, await start(savedRowCount(saved), begun), saved);
+    },
   };
 }
 

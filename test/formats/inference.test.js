@@ -25,7 +25,7 @@ describe('the type of a column of text', () => {
     [['POINT (1 2)', 'polygon empty', 'GEOMETRYCOLLECTION (POINT (1 2))'], 'geometry'],
     [['Point (Reyes)', 'Point Pleasant'], 'string'],
     [[POINT_WKB, '{"type":"Point","coordinates":[1,2]}'], 'geometry'],
-    [['0101'.padEnd(32, '0')], 'string as double'],
+    [['0101'.padEnd(32, '0')], 'string as long'],
     [['', ''], 'string as any'],
   ])('%j is %s', async (cells, type) => {
     const { types, bad } = await read(csvOf(cells));

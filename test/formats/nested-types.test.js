@@ -75,11 +75,11 @@ describe('the members of Avro records', () => {
     const bytes = avsc.Type.forSchema(json).toBuffer({ ...stored, p: stored, all: {} });
     const schema = new AvroSchema(JSON.stringify(json));
     expect(schema.columns.map(outline)).toEqual([
-      ...['wide long', 'long', 'string as double', 'string as double'],
+      ...['string as long', 'string as long', 'string as double', 'string as double'],
       ...['{id: wide long, small: long, price: double, long: double}', '{*: double}'],
     ]);
     const row = schema.reader({ columns: schema.columns, width: 6 }, 'UTC')(bytes, { at: 0 }, bytes.length);
-    expect(row.slice(0, 4)).toEqual([values.id, 7, '9.50', '10000000000000000.000000001']);
+    expect(row.slice(0, 4)).toEqual([String(values.id), '7', '9.50', '10000000000000000.000000001']);
     expect([...row[4].values()]).toEqual([values.id, 7, 9.5, '10000000000000000.000000001']);
   });
 

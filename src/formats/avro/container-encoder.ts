@@ -23,7 +23,7 @@ function sized(text: string): Buffer[] {
 }
 
 /** On a stream of updates, the mark of a withdrawn row becomes a last field. */
-function writtenColumns(schema: Schema): { schema: Schema; positions: number[] } {
+export function writtenColumns(schema: Schema): { schema: Schema; positions: number[] } {
   const { deleted } = schema;
   const positions = visibleColumns(schema).filter((position) => position !== deleted);
   if (deleted === undefined) return { schema, positions };
@@ -31,10 +31,14 @@ function writtenColumns(schema: Schema): { schema: Schema; positions: number[] }
   return { schema: { ...schema, columns }, positions: [...positions, deleted] };
 }
 
-/** Writes an Avro object container file. */
-export async function avroEncoder(rowSchema: Schema, compression: AvroCompression): Promise<Encoder<Buffer>> {
+/** Writes an Avro object container file. `nestsWide` is as for `avroWriter`. */
+export async function avroEncoder(
+  rowSchema: Schema,
+  compression: AvroCompression,
+  nestsWide?: boolean,
+): Promise<Encoder<Buffer>> {
   const { schema, positions } = writtenColumns(rowSchema);
-  const { schemaText, encode } = avroWriter(schema, positions, 'Row');
+  const { schemaText, encode } = avroWriter(schema, positions, 'Row', nestsWide);
   const codecName = CODEC_NAMES[compression];
   const codec = await containerCodec(codecName);
   // The marker follows from the header, so that a resumed run can add blocks to the same file.

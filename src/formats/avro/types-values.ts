@@ -5,10 +5,20 @@ import { geometryTypes, isNumericType, type Column, type Type } from '../../mode
 import { instantOf } from '../../model/time-zones.js';
 import type { Value } from '../../model/value.js';
 import { converterTo } from '../../query/convert.js';
-import { decimalText, DOUBLE_DIGITS, exactDecimal, unscaledOf, wholeType } from '../decimals.js';
+import {
+  decimalText,
+  DOUBLE_DIGITS,
+  exactDecimal,
+  MAX_DECIMAL_LENGTH,
+  unscaledOf,
+  wholeType,
+} from '../decimals.js';
 import { MAX_COLUMNS, MAX_DESCRIBED_DEPTH } from '../limits.js';
 
 const { ArrayType, MapType, RecordType, WrappedUnionType } = avsc.types;
+
+/** The name of the decimal that we write for a whole number past 63 bits. */
+export const WIDE_LONG = 'geoweir.WideLong';
 
 export type JsonObject = Readonly<Record<string, unknown>>;
 type ToValue = (decoded: unknown) => Value;
@@ -48,8 +58,6 @@ const plainTypes = new Map<string, Type>(
 
 const ticksPerMs = new Map(Object.entries({ millis: 1, micros: 1e3, nanos: 1e6 }));
 const MS_PER_DAY = 86_400_000;
-/** Of the bytes of a decimal, and of its scale. */
-const MAX_DECIMAL_LENGTH = 1000;
 
 const plain: ToValue = (decoded) =>
   typeof decoded === 'number' ||
@@ -73,17 +81,16 @@ interface Logical {
 }
 
 /**
- * A column of fractions that a double may not hold is text. A list or a map has room for both, so there only the
- * values that a double does not hold are text.
+ * A column of decimals that a double may not hold is text. In a list or a map they are numbers, but for fractions that
+ * a double does not hold.
  */
-function decimal(precision: number, scale: number, isNested: boolean): Logical {
+function decimal(precision: number, scale: number, asNumber: boolean): Logical {
   const toValue: ToValue = (bytes) => exactDecimal(unscaledIn(bytes), scale);
   if (precision <= DOUBLE_DIGITS)
     return { column: { type: 'double' }, toValue: (bytes) => Number(toValue(bytes)) };
-  if (scale === 0) return { column: wholeType(precision), toValue };
-  if (isNested) return { column: { type: 'double' }, toValue };
+  if (asNumber) return { column: scale === 0 ? wholeType(precision) : { type: 'double' }, toValue };
   return {
-    column: { type: 'string', readsAs: 'double' },
+    column: { type: 'string', readsAs: scale === 0 ? 'long' : 'double' },
     toValue: (bytes) => decimalText(unscaledIn(bytes), scale),
   };
 }
@@ -101,7 +108,7 @@ export class Translator {
     return Array.isArray(fields) ? fields.filter(isJsonObject) : [];
   }
 
-  /** A union of numbers has a type that keeps them all, and any other mixture is text. `within` lies around it. */
+  /** A union of numbers is the widest of them, and any other mixture is text. `within` lies around it. */
   columnOf(name: string, type: avsc.Type, within: readonly avsc.Type[] = []): Column {
     const choices = choicesOf(type).map((each) => this.#described(each, within));
     if (choices.length <= 1) return { name, ...(choices.at(0) ?? { type: 'null' }) };
@@ -112,7 +119,8 @@ export class Translator {
     }
     if (choices.some(({ wide }) => wide)) return { name, ...wholeType(Infinity) };
     if (!types.has('long')) return { name, type: types.has('double') ? 'double' : 'int' };
-    return { name, type: 'long', ...(types.has('double') && { inferred: true }) };
+    if (!types.has('double')) return { name, type: 'long' };
+    return { name, type: within.length > 0 ? 'long' : 'double', inferred: true };
   }
 
   #described(type: avsc.Type, within: readonly avsc.Type[]): Described {
@@ -209,7 +217,7 @@ export class Translator {
       return { column: { type: 'date' }, toValue: (days) => toDate(Number(days) * MS_PER_DAY) };
     if (base !== 'bytes') return undefined;
     if (logicalType === 'decimal' && typeof scale === 'number' && scale >= 0 && scale <= MAX_DECIMAL_LENGTH)
-      return decimal(Number(precision), scale, isNested);
+      return decimal(Number(precision), scale, isNested || type.name === WIDE_LONG);
     if (logicalType === 'wkb') {
       const shape = geometryTypes.find((each) => each === geometryType) ?? 'geometry';
       const check = converterTo(shape, zone);

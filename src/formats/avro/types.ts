@@ -2,8 +2,9 @@ import avsc from 'avsc';
 import { GeoweirError, messageOf, RowError } from '../../model/errors.js';
 import { matchColumns, type Column } from '../../model/schema.js';
 import { canonicalLong, type Row, type Value } from '../../model/value.js';
-import { converterTo, textOf, toNumber } from '../../query/convert.js';
+import { textOf } from '../../query/convert.js';
 import { parseJson } from '../../query/json.js';
+import { exactConverter } from '../decimals.js';
 import type { Selection } from '../format.js';
 import { boundsCheck } from './types-bounds.js';
 import { isJsonObject, isScalar, Translator, type JsonObject } from './types-values.js';
@@ -94,7 +95,7 @@ export class AvroSchema {
     });
     const cells = selection.columns.map((column, place): ((record: JsonObject) => Value) => {
       const { index, fallback } = sources[place];
-      const convert = column.type === 'long' && column.inferred ? toNumber : converterTo(column.type, zone);
+      const convert = exactConverter(column, zone, 'long');
       if (index === undefined) return () => convert(fallback);
       const { name, type } = this.type.fields[index];
       const translate = this.#translator.toValue(type, zone);

@@ -34,6 +34,7 @@ const geoSpec = z.object({
 
 const idSpec = z.object({ authority: z.string(), code: z.union([z.string(), z.number()]) });
 const projJsonSpec = z.object({
+  type: z.string().optional(),
   name: z.string().optional(),
   id: idSpec.optional(),
   ids: z.array(idSpec).optional(),
@@ -52,8 +53,12 @@ export interface Field {
   readonly isLocalTime: boolean;
 }
 
-function entry<T>({ key_value_metadata }: FileMetaData, key: string, spec: z.ZodType<T>): T | undefined {
-  const text = key_value_metadata?.find((each) => each.key === key)?.value;
+function entryText({ key_value_metadata }: FileMetaData, key: string): string | undefined {
+  return key_value_metadata?.find((each) => each.key === key)?.value;
+}
+
+function entry<T>(metadata: FileMetaData, key: string, spec: z.ZodType<T>): T | undefined {
+  const text = entryText(metadata, key);
   if (text === undefined) return undefined;
   try {
     return spec.parse(JSON.parse(text));
@@ -62,17 +67,15 @@ function entry<T>({ key_value_metadata }: FileMetaData, key: string, spec: z.Zod
   }
 }
 
-/** Names a system that is given as PROJJSON, or as Parquet's geometry type gives it. */
+/** Names a system that is given as PROJJSON, or as Parquet's geometry type gives it. With no known code it stays whole. */
 function crsOf(given: unknown): string | undefined {
   if (typeof given === 'string' && given.startsWith('{')) return crsOf(JSON.parse(given));
-  const { name, id, ids } = projJsonSpec.safeParse(given).data ?? {};
+  const { type, name, id, ids } = projJsonSpec.safeParse(given).data ?? {};
   const first = id ?? ids?.at(0);
-  const text =
-    typeof given === 'string'
-      ? given.replace(/^srid:/i, 'EPSG:')
-      : first
-        ? `${first.authority}:${first.code}`
-        : name;
+  const code = first && `${first.authority}:${first.code}`;
+  const named =
+    type !== undefined && !/^(?:EPSG|OGC):/.test(code ?? '') ? JSON.stringify(given) : (code ?? name);
+  const text = typeof given === 'string' ? given.replace(/^srid:/i, 'EPSG:') : named;
   return text === undefined || /^(?:EPSG:(?:0|4326|4979)|OGC:CRS84h?|WGS 84(?: \(CRS84\))?|)$/.test(text)
     ? undefined
     : text;
@@ -89,11 +92,21 @@ export function fieldsOf(metadata: FileMetaData): Field[] {
   const fields = parquetSchema(metadata).children.map((tree): Field => {
     const { name, logical_type: logical } = tree.element;
     const isSpatial = logical?.type === 'GEOMETRY' || logical?.type === 'GEOGRAPHY';
-    const geoColumn = geoColumns.get(name) ?? (isSpatial ? { encoding: 'WKB', crs: logical.crs } : undefined);
+    const geoColumn =
+      geoColumns.get(name) ??
+      (isSpatial
+        ? {
+            encoding: 'WKB',
+            crs: logical.crs?.replace(
+              /^projjson:(.*)/,
+              (all, key: string) => entryText(metadata, key) ?? all,
+            ),
+          }
+        : undefined);
     // What `geometry_types` says of one file need not hold of the next in its folder.
     const shape = geoColumn && (geometryTypes.find((type) => type === geoColumn.encoding) ?? 'geometry');
-    const column =
-      own?.columns.find((each) => each.name === name) ?? (shape ? { name, type: shape } : columnOf(tree));
+    const stored = shape ? { name, type: shape } : columnOf(tree);
+    const column = (stored.wide ? undefined : own?.columns.find((each) => each.name === name)) ?? stored;
     const isCovering = coverings.some((path) => path?.[0] === name && path.length > 1);
     return {
       column: isCovering ? { ...column, hidden: true } : column,

@@ -35,12 +35,25 @@ const storages: Partial<Record<Type, Storage>> = {
   },
 };
 
+/** The most digits that DuckDB, Spark and Arrow all take in a decimal. */
+export const WIDE_DIGITS = 38;
+
+const WIDE: Storage = {
+  type: 'FIXED_LEN_BYTE_ARRAY',
+  type_length: 16,
+  converted_type: 'DECIMAL',
+  precision: WIDE_DIGITS,
+  scale: 0,
+  logical_type: { type: 'DECIMAL', precision: WIDE_DIGITS, scale: 0 },
+};
+
 const FLOAT_STEP = 2 ** -23;
 const LEAST_FLOAT = 2 ** -149;
 const POINT_BYTES = 21;
 const SIDES = ['xmin', 'ymin', 'xmax', 'ymax'];
 
-function storageOf(type: Type): Storage {
+function storageOf({ type, wide }: Column): Storage {
+  if (wide && type === 'long') return WIDE;
   return storages[isGeometryType(type) ? 'bytes' : type] ?? TEXT;
 }
 
@@ -106,10 +119,10 @@ export class ParquetOutput {
     );
     const schema: SchemaElement[] = [
       { name: 'root', num_children: shape.columns.length + Number(shape.geometry !== undefined) },
-      ...shape.columns.map(({ name, type }): SchemaElement => ({
-        name,
+      ...shape.columns.map((column): SchemaElement => ({
+        name: column.name,
         repetition_type: 'OPTIONAL',
-        ...storageOf(type),
+        ...storageOf(column),
       })),
     ];
     if (shape.geometry !== undefined) {

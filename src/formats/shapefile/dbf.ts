@@ -3,8 +3,9 @@ import { GeoweirError, RowError } from '../../model/errors.js';
 import type { Column, Type } from '../../model/schema.js';
 import { instantOf } from '../../model/time-zones.js';
 import type { Value } from '../../model/value.js';
-import { converterTo, shown, toNumber } from '../../query/convert.js';
+import { shown } from '../../query/convert.js';
 import { ByteReader } from '../byte-reader.js';
+import { exactConverter, wholeType } from '../decimals.js';
 import type { Input } from '../format.js';
 import { decoderFor, type TextDecoding } from '../text/encoding.js';
 
@@ -109,11 +110,18 @@ export function decodingIn(encoding: string): TextDecoding {
   return (bytes, start, end) => decode(bytes.subarray(start, end));
 }
 
-export function dbfType({ letter, decimals, length }: DbfField): Type {
+function dbfType({ letter, decimals, length }: DbfField): Type {
   if (letter === 'N' || letter === 'F') return decimals === 0 && length <= 20 ? 'long' : 'double';
   if (letter === 'I' && length === 4) return 'int';
   if (letter === 'L') return 'boolean';
   return letter === 'D' || (letter === 'T' && length === 8) ? 'date' : 'string';
+}
+
+/** A field that declares no decimals may hold some all the same, or more digits than its type does. */
+export function dbfColumn(name: string, field: DbfField): Column {
+  const type = dbfType(field);
+  if (type === 'long') return { name, ...wholeType(field.length), inferred: true };
+  return type === 'double' && field.decimals === 0 ? { name, type, inferred: true } : { name, type };
 }
 
 function dayIn(text: string, zone: string): number | null {
@@ -139,7 +147,7 @@ export function dbfReader(
     return decode(record, start, end);
   };
   // Writers put decimals in fields that declare none, which an inferred long keeps.
-  const convert = column.inferred && column.type === 'long' ? toNumber : converterTo(column.type, zone);
+  const convert = exactConverter(column, zone, 'string');
   const fromDate = (ms: number | null): Value =>
     convert(ms !== null && column.type === 'string' ? new Date(ms).toISOString() : ms);
 

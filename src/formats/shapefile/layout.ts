@@ -2,7 +2,7 @@ import { createReadStream } from 'node:fs';
 import { readdir } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { GeoweirError, RowError } from '../../model/errors.js';
-import { isGeometryType, type Column, type Type } from '../../model/schema.js';
+import { isGeometryType, type Type } from '../../model/schema.js';
 import { BATCH_ROWS } from '../../model/stream.js';
 import type { Row, Value } from '../../model/value.js';
 import { converterTo } from '../../query/convert.js';
@@ -15,7 +15,7 @@ import { outcomeOf, RecordList } from '../listed-records.js';
 import { takeSample, type Sample } from '../sample.js';
 import { cursorOf, numbersIn } from '../stretches.js';
 import { decodingFor, lenientText, type TextDecoding } from '../text/encoding.js';
-import { dbfReader, dbfType, decodingIn, DELETED_MARK, encodingInCpg, readDbfHeader } from './dbf.js';
+import { dbfColumn, dbfReader, decodingIn, DELETED_MARK, encodingInCpg, readDbfHeader } from './dbf.js';
 import { isKnownShapeType, shapeIn, ShapeType } from './shapes.js';
 
 const HEADER_BYTES = 100;
@@ -106,10 +106,7 @@ export async function shapefileLayout(
     options.declared.find(({ name, type }) => isGeometryType(type) && !names.includes(name))?.name ?? 'geom';
   const found = distinctNames([geometryName, ...names])
     .slice(1)
-    .map((name, index): Column => {
-      const type = dbfType(fields[index]);
-      return type === 'long' ? { name, type, inferred: true } : { name, type };
-    });
+    .map((name, index) => dbfColumn(name, fields[index]));
   found.push({ name: geometryName, type: geometryTypeOf(sample.bytes.readUInt32LE(32)) });
 
   function rowReader(

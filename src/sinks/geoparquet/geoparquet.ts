@@ -29,7 +29,9 @@ const longFormSpec = z.strictObject({
   replace: z
     .boolean()
     .default(false)
-    .describe('Whether a fresh run removes the files of earlier runs, as it publishes its first.'),
+    .describe(
+      'Whether a fresh run removes the files of earlier runs, as it publishes its first row or ends with none.',
+    ),
 });
 
 export type GeoparquetSettings = z.output<typeof longFormSpec>;
@@ -65,6 +67,13 @@ function planGeoparquet(settings: GeoparquetSettings, context: SinkContext): Pla
         import('./store-filing.js'),
       ]);
       return new StagingWriter(new StoreFiling(folder, settings, schema, writerContext), writerContext);
+    },
+    async finish(run) {
+      if (!settings.replace) return;
+      const { StoreFiling } = await import('./store-filing.js');
+      await new StoreFiling(folder, settings, schema, { ...run, task: undefined, saved: undefined }).finish(
+        !context.shared,
+      );
     },
   };
 }

@@ -3,7 +3,6 @@ import { mkdir, rm, rmdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { codeOf, GeoweirError } from '../../model/errors.js';
 import { fileFault, shownPath } from '../../model/paths.js';
-import { describeColumns } from '../../model/schema.js';
 import { isList, type Row, type Value } from '../../model/value.js';
 import { storedList, storedNumber, storedText } from '../../state/stored.js';
 import { ValueReader, ValueWriter } from '../../state/value-codec.js';
@@ -31,8 +30,10 @@ export interface Filing {
   open?(hasPublished: boolean): Promise<void>;
   /** Writes each file that the rows change to a path from `newFile`, which is told where it is to go. */
   stage(rows: AsyncIterable<Row[]>, newFile: (final: string) => string, isFirst: boolean): Promise<void>;
-  /** The files, from `root`, that the first publication removes. */
+  /** The files, from `root`, that the first publication removes. While there are any, that must have a row. */
   outdated?(): Promise<string[]>;
+  /** Records for good that a row was refused. */
+  noteRefusal?(): Promise<void>;
 }
 
 interface Publication {
@@ -113,15 +114,18 @@ export class StagingWriter implements SinkWriter {
   private fresh = new ValueWriter();
   private waitingSinceMs: number | undefined;
   private isDraining = false;
+  private hasRefused = false;
 
   constructor(
     private readonly filing: Filing,
     private readonly context: WriterContext,
   ) {
     const { root, staging, rows, path } = filing;
-    const shape = describeColumns(rows.shape.columns);
     const saved = context.saved === undefined ? undefined : decodeSaved(context.saved);
-    if (saved && saved.shape !== shape && (saved.waiting.length > 0 || saved.mark !== '')) {
+    const isBound = saved !== undefined && (saved.waiting.length > 0 || saved.mark !== '');
+    if (isBound) rows.keepDescribed(saved.shape);
+    const shape = rows.describe();
+    if (isBound && saved.shape !== shape) {
       const message = `${shownPath(path)} is being written with other columns: ${saved.shape}.`;
       throw new GeoweirError(
         'OUTPUT_MISFIT',
@@ -137,6 +141,7 @@ export class StagingWriter implements SinkWriter {
     return this.onDisk(async () => {
       const { mark, waiting } = this.state;
       await this.filing.open?.(mark !== '');
+      this.state = { ...this.state, shape: this.filing.rows.describe() };
       if (!this.filing.cadence || (mark === '' && waiting.length === 0))
         await mkdir(this.staging.path, { recursive: true });
       if (waiting.length > 0) this.waitingSinceMs = performance.now();
@@ -149,7 +154,10 @@ export class StagingWriter implements SinkWriter {
     for (const row of rows) {
       const fault = this.filing.rows.faultOf(row);
       if (fault === undefined) this.fresh.write(this.filing.rows.reshape(row));
-      else this.context.reject(row, fault);
+      else {
+        this.hasRefused = true;
+        this.context.reject(row, fault);
+      }
     }
     if (this.fresh.length > 0) this.waitingSinceMs ??= performance.now();
   }
@@ -182,8 +190,9 @@ export class StagingWriter implements SinkWriter {
           waitingBytes: this.state.waitingBytes + bytes.length,
         };
       }
-      const isOwed = this.state.waiting.length > 0 || (this.filing.opensWithFiles && this.state.mark === '');
-      if (isOwed && (last || this.isDraining || this.isRipe())) made.splice(0, 1, ...(await this.stage()));
+      if (this.hasRefused && this.state.mark === '') await this.filing.noteRefusal?.();
+      if ((last || this.isDraining || this.isRipe()) && (await this.isOwed()))
+        made.splice(0, 1, ...(await this.stage()));
       await this.staging.sync(made);
       return encodeSaved(this.state);
     });
@@ -209,6 +218,12 @@ export class StagingWriter implements SinkWriter {
   async close(): Promise<void> {
     // This fails, as it should, while rows wait there.
     if (!this.filing.cadence) await rmdir(this.staging.path).catch(() => undefined);
+  }
+
+  private async isOwed(): Promise<boolean> {
+    const { state, filing } = this;
+    if (state.waiting.length > 0) return true;
+    return filing.opensWithFiles && state.mark === '' && ((await filing.outdated?.()) ?? []).length === 0;
   }
 
   private isRipe(): boolean {

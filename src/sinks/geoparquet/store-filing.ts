@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
-import { readdir, rm, stat } from 'node:fs/promises';
-import { basename, join, relative } from 'node:path';
+import { mkdir, readdir, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { basename, dirname, join, relative } from 'node:path';
 import { setImmediate as yieldTurn } from 'node:timers/promises';
 import { fieldsOf } from '../../formats/parquet/fields.js';
 import { fileBytes, ParquetFile, unreadable } from '../../formats/parquet/file.js';
@@ -15,13 +15,15 @@ import { shownPath } from '../../model/paths.js';
 import { describeColumns, isGeometryType, type Column, type Schema } from '../../model/schema.js';
 import { geometryAt, type Row } from '../../model/value.js';
 import { parquetFilesIn } from '../../stores/parquet-folder.js';
-import type { WriterContext } from '../sink.js';
+import type { RunContext, WriterContext } from '../sink.js';
 import { FileRows } from './file-rows.js';
 import type { GeoparquetSettings } from './geoparquet.js';
 import type { Filing } from './staging-writer.js';
 import { tiles } from './tiles.js';
 
 const STAGING = '_geoweir';
+/** An empty file in a run's staging folder, which says that the run has refused a row. */
+const REFUSED = 'refused';
 /** Rows are sorted in memory, so they are published when this much waits. */
 const PUBLISH_BYTES = 32 << 20;
 /** A file below this size takes its folder's next rows too, so that a slow stream leaves few files. */
@@ -57,7 +59,7 @@ export class StoreFiling implements Filing {
     readonly root: string,
     private readonly settings: GeoparquetSettings,
     schema: Schema,
-    private readonly context: WriterContext,
+    private readonly context: RunContext & Pick<WriterContext, 'task' | 'saved'>,
   ) {
     const task = digest(`${context.name}\n${context.task ?? ''}`, 8);
     this.path = root;
@@ -87,6 +89,29 @@ export class StoreFiling implements Filing {
       if (run !== undefined && run !== this.run) paths.push(relative(this.root, path));
     }
     return paths;
+  }
+
+  async noteRefusal(): Promise<void> {
+    if (this.settings.replace) await writeFile(join(this.root, STAGING, this.run, REFUSED), '');
+  }
+
+  /** Ends a run that replaces the store. If it has published no row, the earlier files are still there. */
+  async finish(showsColumns: boolean): Promise<void> {
+    const outdated = existsSync(this.root) ? await this.outdated() : [];
+    if (outdated.length === 0) return;
+    if (existsSync(join(this.root, STAGING, this.run, REFUSED))) {
+      this.context.log.warn(
+        `Every row was refused, so ${shownPath(this.root)} keeps the rows of the earlier run.`,
+      );
+      return;
+    }
+    if (showsColumns && this.rows.shape.columns.length > 0) {
+      const staged = join(this.root, this.staging, 'empty');
+      await mkdir(dirname(staged), { recursive: true });
+      await this.writeFile(staged, []);
+      await rename(staged, join(this.root, `${this.prefix}empty.parquet`));
+    }
+    for (const path of outdated) await rm(join(this.root, path), { force: true });
   }
 
   async stage(batches: AsyncIterable<Row[]>, newFile: (final: string) => string): Promise<void> {
@@ -189,7 +214,9 @@ export class StoreFiling implements Filing {
         throw unreadable(shownPath(path), error);
       });
       await file.bytes.close();
-      const held = described(fieldsOf(file.metadata).map(({ column }) => column));
+      const columns = fieldsOf(file.metadata).map(({ column }) => column);
+      this.rows.keepTypes(columns);
+      const held = described(columns);
       const given = described(this.rows.shape.columns);
       if (held === given) return;
       throw new GeoweirError(
