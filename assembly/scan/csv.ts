@@ -18,20 +18,26 @@ const UNCLOSED = -1;
 let delimiter = 44;
 let quote = 34;
 let newline = 10;
+let escape = 34;
+let marksNullRows = false;
 let maxRecordBytes = 0;
 let maxQuotedLines = 0;
 
-/** With no quoting, `quoteByte` is `newlineByte`. */
+/** With no quoting, `quoteByte` is `newlineByte`. Where quotes are only doubled, `escapeByte` is `quoteByte`. */
 export function setDialect(
   delimiterByte: i32,
   quoteByte: i32,
   newlineByte: i32,
+  escapeByte: i32,
+  nullRows: bool,
   bytes: i32,
   lines: i32,
 ): void {
   delimiter = delimiterByte;
   quote = quoteByte;
   newline = newlineByte;
+  escape = escapeByte;
+  marksNullRows = nullRows;
   maxRecordBytes = bytes;
   maxQuotedLines = lines;
 }
@@ -48,6 +54,13 @@ function nextSpecial(at: i32, end: i32): i32 {
   return end;
 }
 
+/** Whether an odd number of escapes comes before `at`, in the cell whose quote opens at `open`. */
+function isEscaped(at: i32, open: i32): bool {
+  let before = at - 1;
+  while (before > open && <i32>load<u8>(before) === escape) before--;
+  return ((at - before) & 1) === 0;
+}
+
 let quotedLines = 0;
 
 /** The end of the cell whose quote opens at `open`. Adds the line breaks in it to `quotedLines`. */
@@ -56,6 +69,8 @@ function closeQuote(open: i32, end: i32, final: bool): i32 {
   for (let at = nextSpecial(open + 1, end); at < end; at = nextSpecial(at + 1, end)) {
     if (<i32>load<u8>(at) === newline) {
       if (++lines > maxQuotedLines) return UNCLOSED;
+    } else if (escape !== quote && isEscaped(at, open)) {
+      continue;
     } else if (at + 1 < end && <i32>load<u8>(at, 1) === quote) {
       at++;
     } else {
@@ -84,6 +99,11 @@ function isBlank(at: i32, end: i32): bool {
     if (byte !== delimiter && byte !== SPACE && byte !== 9 && byte !== END_OF_FILE_MARK) return false;
   }
   return true;
+}
+
+/** As a blank row is skipped, a row of nulls is written with an empty pair of quotes for its first cell. */
+function isNullRow(start: i32, end: i32): bool {
+  return end - start === cellCount + 1 && marksNullRows && <i32>load<u16>(start) === quote * 0x101;
 }
 
 function maskOf(a: v128, b: v128): u32 {
@@ -219,6 +239,7 @@ export function scanCsv(start: i32, end: i32, final: bool, most: i32): i32 {
     if (!isBlank(start, textEnd)) {
       writeHead(out, start, textEnd, lines, cellCount);
       if (cellCount > 0) store<i32>(CELLS + (cellCount << 2), textEnd);
+      if (inline.always(isNullRow(start, textEnd))) store<i32>(CELLS, start + 1);
       inline.always(keepCells(out));
       out += (columnCount + 1) << 4;
       if (++records % RUN_RECORDS === 0) convertLast(RUN_RECORDS, out);

@@ -5,9 +5,13 @@ import { codeFor } from './memo';
 import { KEYS, KEY_TEXT, KEY_TEXT_END, OUT, PLAN } from './memory';
 import { columnCount, stopAt, writeHead } from './records';
 
-/** Says what a key means: a column's index, that plus `LOOSE`, `NESTED`, or -1 for a key not in use. */
+/** Says what a key means: a column's index, that plus `LOOSE`, or one of the negative numbers below. */
 declare function resolveKey(scope: i32, start: i32, end: i32): i32;
 
+/** The key is not in use, and shows nothing. -3 is one that is not in use but belongs to a column. */
+const UNKNOWN = -1;
+/** The key may be that of an envelope around the record. */
+const ENVELOPE = -4;
 /** The value is an object, whose members are columns too. */
 const NESTED = -2;
 /** The key matches in another letter case, and so yields to an exact match. */
@@ -25,6 +29,8 @@ const RECORD_SEPARATOR = 30;
 
 let lines = 0;
 let maxDepth = 0;
+/** What the keys of the record in hand show: 1 if any belongs to a column, plus 2 if any is an `ENVELOPE`. */
+let marks = 0;
 
 function skipSomeSpace(at: i32): i32 {
   while (true) {
@@ -127,8 +133,8 @@ function skipValue(at: i32, depth: i32): i32 {
   return skipWord(at, byte === 116 ? 0x65757274 : byte === 102 ? 0x65736c6166 : 0x6c6c756e);
 }
 
-// An entry of `KEYS` is five i32: the key's text, its length, its scope, its meaning, and the entry that came
-// after it last time. Records mostly repeat their keys in order, so that guess saves the hash.
+// An entry of `KEYS` is six i32: the key's text, its length, its scope, its meaning, the entry that came after it
+// last time, and its marks. Records mostly repeat their keys in order, so that guess saves the hash.
 const KEY_PLACES = 2048;
 const FIRST_KEYS = KEYS + (KEY_PLACES << 5);
 /** Stands for a key that the table has no room for. */
@@ -174,6 +180,7 @@ function lookUpKey(scope: i32, start: i32, end: i32): i32 {
     entry = SPARE_KEY;
   }
   store<i32>(entry, meaning, 12);
+  store<i32>(entry, meaning === UNKNOWN ? 0 : meaning === ENVELOPE ? 2 : 1, 20);
   return entry;
 }
 
@@ -196,6 +203,7 @@ function readObject(at: i32, scope: i32, out: i32): i32 {
   at = skipSpace(at + 1);
   if (load<u8>(at) === CLOSE_OBJECT) return at + 1;
   let previous = FIRST_KEYS + (scope << 5);
+  let seen = 0;
   while (true) {
     let key = load<i32>(previous, 16);
     if (key !== 0 && inline.always(isKeyAt(key, at))) {
@@ -211,6 +219,7 @@ function readObject(at: i32, scope: i32, out: i32): i32 {
     if (load<u8>((at = skipSpace(at))) !== COLON) return -at;
     const start = skipSpace(at + 1);
     const meaning = load<i32>(key, 12);
+    seen |= load<i32>(key, 20);
     if (meaning === NESTED && load<u8>(start) === OPEN_OBJECT) at = readObject(start, 1, out);
     else if (meaning === NESTED) at = skipWord(start, load<u8>(start) === OPEN_ARRAY ? 0x5d5b : 0x6c6c756e);
     else at = inline.always(skipValue(start, scope + 1));
@@ -219,6 +228,7 @@ function readObject(at: i32, scope: i32, out: i32): i32 {
     if (load<u8>((at = skipSpace(at))) !== COMMA) break;
     at = skipSpace(at + 1);
   }
+  marks = seen;
   return load<u8>(at) === CLOSE_OBJECT ? at + 1 : -at;
 }
 
@@ -228,6 +238,7 @@ function readRecord(at: i32, out: i32): i32 {
     store<f64>(slot, NaN);
     store<i64>(slot, 0, 8);
   }
+  marks = 0;
   return readObject(at, 0, out);
 }
 
@@ -243,19 +254,21 @@ export function scanJson(at: i32, end: i32, most: i32): i32 {
     stopAt(at, lines);
     const after = records < most ? readRecord(at, out) : -at;
     if (after < 0) break;
-    writeHead(out, at, after, linesBefore, 0);
+    writeHead(out, at, after, linesBefore, marks);
     at = after;
   }
   return records;
 }
 
-/** Writes to `OUT` the one object that fills the text, or gives false. */
-export function scanJsonMessage(start: i32, end: i32): bool {
+/** Writes to `out` the one object that fills the text, or gives false. Unless `isNew`, the head keeps its place. */
+export function scanJsonMessage(start: i32, end: i32, out: i32, isNew: bool): bool {
   const displaced = load<u8>(end);
   store<u8>(end, 0);
-  const after = readRecord(skipSpace(start), OUT);
+  const after = readRecord(skipSpace(start), out);
   const valid = after > 0 && skipSpace(after) === end;
   store<u8>(end, displaced);
+  if (isNew) writeHead(out, start, end, 0, marks);
+  else store<i32>(out, marks, 12);
   return valid;
 }
 

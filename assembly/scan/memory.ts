@@ -19,8 +19,9 @@ export const MEMO_ENTRIES: i32 = 0x500000;
 export const MEMO_ENTRIES_END: i32 = 0xb00000;
 
 /**
- * The records found. Each is a 16-byte head (start, end, line, cell count), then for each column in use a
- * 16-byte slot: an f64, and the start and end of the cell. `MOST_SCAN_BYTES` in src/formats/kernel.ts is their room.
+ * The records found. Each is a 16-byte head (start, end, line, and cell count or marks), then for each column in
+ * use a 16-byte slot: an f64, and the start and end of the cell. `MOST_SCAN_BYTES` in
+ * src/formats/kernel.ts is their room.
  */
 export const OUT: i32 = 0xb00000;
 

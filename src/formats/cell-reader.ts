@@ -18,7 +18,7 @@ export interface RowPlan {
   readonly width: number;
   readonly decode: TextDecoding;
   readonly zone: string;
-  /** Is shown each record before its cells are read, and may throw a `RowError`. */
+  /** Is shown each record before its cells are read. It may scan them again, or throw a `RowError`. */
   readonly check?: (head: number) => void;
 }
 

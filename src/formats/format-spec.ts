@@ -48,6 +48,11 @@ const settingsSpec = z
       .union([mark, z.literal(false)])
       .optional()
       .describe('CSV: the character that encloses cells, `"` by default, or `false` for none.'),
+    escape: mark
+      .optional()
+      .describe(
+        'CSV: the character before a quote inside a cell: a second quote or a backslash, as the file shows.',
+      ),
     skipLines: z
       .int()
       .nonnegative()
@@ -79,6 +84,10 @@ const settingsSpec = z
   .refine((settings) => settings.delimiter === undefined || settings.delimiter !== (settings.quote ?? '"'), {
     path: ['delimiter'],
     error: 'cannot be the same as the quote.',
+  })
+  .refine(({ delimiter, escape }) => escape === undefined || escape !== (delimiter ?? ','), {
+    path: ['escape'],
+    error: 'cannot be the same as the delimiter.',
   });
 
 export const formatSpec = z

@@ -113,6 +113,12 @@ export interface Layout {
   readonly description: string;
   /** Declared and inferred columns. Undefined where the input is empty and so shows none. */
   readonly columns: readonly Column[] | undefined;
+  /** What stands for `columns` in a topology that names one which only these have. `read` gives either. */
+  readonly otherColumns?: readonly Column[];
+  /** The names of the columns that are known to hold no value, so that their types say nothing. */
+  readonly blank?: readonly string[];
+  /** The names of the columns that are there only because they were declared. */
+  readonly unseen?: readonly string[];
   /** The coordinate system that the input names for its geometries. `inspect` applies it. */
   readonly crs?: string;
   /** Present where offsets are those of the input's own bytes, and a row does not depend on its line's number. */

@@ -1,7 +1,9 @@
 import { GeoweirError } from '../model/errors.js';
 import { csvLayout } from './csv/layout.js';
+import { refuseBinary, refuseForeign } from './foreign-files.js';
 import { settingsOf, type FormatName, type FormatSettings, type FormatSpec } from './format-spec.js';
 import type { Input, Layout, ReadOptions } from './format.js';
+import { warnOfIdleSettings } from './idle-settings.js';
 import { jsonLayout } from './json/layout.js';
 import { jsonHead } from './json/outline.js';
 import { takeSample, type Sample } from './sample.js';
@@ -24,29 +26,6 @@ function textFormatOf({ input, bytes }: Sample, settings: FormatSettings): Forma
   return 'csv';
 }
 
-const BINARY_FORMATS = [
-  ['SQLite format 3', 'a GeoPackage or SQLite database'],
-  ['\xd0\xcf\x11\xe0', 'an Excel workbook'],
-  ['%PDF-', 'a PDF document'],
-  ['\x1f\x8b', 'compressed with gzip twice'],
-  ['BZh91AY', 'compressed with bzip2'],
-  ['\xfd7zXZ', 'compressed with xz'],
-  ['\x28\xb5\x2f\xfd', 'compressed with zstd'],
-  ['7z\xbc\xaf', 'a 7-Zip archive'],
-];
-
-function refuseBinary({ input, bytes }: Sample): void {
-  const head = bytes.toString('latin1', 0, SNIFFED_BYTES);
-  const named = BINARY_FORMATS.find(([magic]) => head.startsWith(magic))?.[1];
-  // eslint-disable-next-line no-control-regex -- Text has few of these.
-  const controls = head.match(/[\0-\x08\x0e-\x19]/g)?.length ?? 0;
-  if (named === undefined && (controls < 16 || controls < head.length / 20)) return;
-  throw new GeoweirError(
-    'BAD_FILE',
-    `${input.name} is ${named ?? 'not text'}, which cannot be read. Save it as CSV, JSON Lines or GeoJSON.`,
-  );
-}
-
 // eslint-disable-next-line no-control-regex -- These are a zip archive's first bytes.
 const ZIP = /^PK(?:\x03\x04|\x05\x06)/;
 
@@ -66,6 +45,8 @@ async function layoutAsWritten(
   options: ReadOptions,
 ): Promise<Layout> {
   const binary = settings.type ?? binaryFormatOf(sample);
+  if (binary === 'avro' || binary === 'parquet' || binary === 'shapefile')
+    warnOfIdleSettings(sample.input.name, binary, settings, options.log);
   if (binary === 'avro')
     return (await import('./avro/container-layout.js')).avroLayout(sample.input, options);
   if (binary === 'parquet') return (await import('./parquet/layout.js')).parquetLayout(sample.input, options);
@@ -73,9 +54,11 @@ async function layoutAsWritten(
     return (await import('./shapefile/layout.js')).shapefileLayout(sample, settings, options);
   if (binary === 'zip')
     throw new GeoweirError('BAD_FILE', `${sample.input.name} is an archive in an archive. Unpack it first.`);
+  refuseForeign(sample);
   const text = await inUtf8(sample, settings.encoding);
   if (settings.delimiter === undefined) refuseBinary(text);
   const type = settings.type ?? textFormatOf(text, settings);
+  warnOfIdleSettings(sample.input.name, type, settings, options.log);
   return type === 'csv' || type === 'tsv'
     ? csvLayout(text, settings, options)
     : jsonLayout(text, { ...settings, type }, options);
@@ -99,11 +82,17 @@ export async function inspect(
     (settings.type ?? /\.(?:geo)?(parquet)$/i.exec(input.name)?.[1].toLowerCase()) === 'parquet' &&
     !/\.zip$/i.test(input.name)
   )
-    return layoutOf({ input, bytes: Buffer.alloc(0), stoppedBy: 'size' }, { type: 'parquet' }, options);
+    return layoutOf(
+      { input, bytes: Buffer.alloc(0), stoppedBy: 'size' },
+      { ...settings, type: 'parquet' },
+      options,
+    );
   const sample = await takeSample(input);
+  const isZip = binaryFormatOf(sample) === 'zip';
+  const own = isZip ? { ...settings, member: undefined } : settings;
   const open = (each: Sample, asked: ReadOptions): Layout | Promise<Layout> =>
-    options.converter?.layoutOf(each) ?? layoutOf(each, settings, asked);
-  if (binaryFormatOf(sample) !== 'zip') return open(sample, options);
+    options.converter?.layoutOf(each) ?? layoutOf(each, own, asked);
+  if (!isZip) return open(sample, options);
   const { zipLayout } = await import('./zip/layout.js');
   return zipLayout(input, settings.member, options, async (member, asked) =>
     open(await takeSample(member), asked),

@@ -21,11 +21,19 @@ interface Exports {
   plan(columns: number): void;
   clearMemo(): void;
   isMemoFull(): number;
-  setDialect(delimiter: number, quote: number, newline: number, maxBytes: number, maxLines: number): void;
+  setDialect(
+    delimiter: number,
+    quote: number,
+    newline: number,
+    escape: number,
+    marksNullRows: boolean,
+    maxBytes: number,
+    maxLines: number,
+  ): void;
   scanCsv(start: number, end: number, final: boolean, most: number): number;
   forgetKeys(maxDepth: number): void;
   scanJson(start: number, end: number, most: number): number;
-  readonly scanJsonMessage: (start: number, end: number) => number;
+  readonly scanJsonMessage: (start: number, end: number, out: number, isNew: boolean) => number;
   skipJson(start: number, end: number): number;
 }
 
@@ -167,6 +175,14 @@ export class Kernel {
       this.memory.set(text, this.end);
     }
     this.end += text.length;
+  }
+
+  /** Puts text beyond the window, where it lasts until the next is added, and returns where it starts. */
+  setAside(text: Uint8Array): number {
+    const start = this.end + SLACK_BYTES;
+    this.reserve(start + text.length - this.textStart);
+    this.memory.set(text, start);
+    return start;
   }
 
   /** Moves on to `position`, past this many line breaks. */

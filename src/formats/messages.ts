@@ -9,6 +9,7 @@ import type { MessageDecoder, ReadOptions, Selection } from './format.js';
 import type { Gatherer } from './gatherer.js';
 import { faultIn } from './json/faults.js';
 import { geometryField, jsonField, jsonKernel } from './json/fields.js';
+import { recordChecker } from './json/record-check.js';
 import type { Kernel } from './kernel.js';
 import { MAX_COLUMNS, MAX_RECORD_BYTES, MIB } from './limits.js';
 import { rowBuilder } from './row-builder.js';
@@ -71,18 +72,29 @@ function jsonScanner(
     column.name === geometryName ? geometryField(column, zone) : jsonField(column, spelling, zone),
   );
   const known = new Set(declared.map((column) => column.name));
-  const kernel = jsonKernel(fields, { geometryName, known });
+  const expected = new Set(declared.map((column) => column.name.toLowerCase()));
+  const kernel = jsonKernel(fields, { geometryName, known, expected });
+  const check =
+    declared.length > 0
+      ? recordChecker(kernel, {
+          columns: declared,
+          isDeclared: true,
+          features: geometryName !== undefined,
+          decode: strictUtf8,
+        })
+      : undefined;
+  const out = 4 * kernel.firstHead;
   const load = loaderFor(kernel);
   const { scanJsonMessage } = kernel.exports;
   const scan: MessageScanner['scan'] = (bytes, start, end) => {
     if (bytes[start] === 0xef && end - start > 3 && bytes[start + 1] === 0xbb && bytes[start + 2] === 0xbf)
       start += 3;
     const at = load(bytes, start, end);
-    if (scanJsonMessage(at, at + end - start) !== 0) return;
+    if (scanJsonMessage(at, at + end - start, out, true) !== 0) return;
     const space = bytes.subarray(start, end).findIndex((byte) => ![9, 10, 13, 32].includes(byte));
     throw new RowError(space < 0 ? 'the message is empty' : faultIn(kernel, at + space, at + end - start));
   };
-  return { kernel, plan: { fields, width: selection.width, decode: strictUtf8, zone }, scan };
+  return { kernel, plan: { fields, width: selection.width, decode: strictUtf8, zone, check }, scan };
 }
 
 function csvScanner(
@@ -93,17 +105,18 @@ function csvScanner(
   const {
     delimiter = settings.type === 'tsv' ? '\t' : ',',
     quote = '"',
+    escape,
     trim = false,
     nulls = [],
   } = settings;
-  const dialect = { delimiter, quote, newline: '\n' } as const;
+  const dialect = { delimiter, quote, escape, newline: '\n', marksNullRows: true } as const;
   const cellOf = ({ name }: Column): number => {
     const cell = positionOf(declared, name);
     if (cell < 0)
       throw new SpecError(`A CSV message has no header, so \`schema\` must name \`${name}\`.`, ['schema']);
     return cell;
   };
-  const style = { quote, trim, nulls, allQuoted: false };
+  const style = { quote, escape, trim, nulls, allQuoted: false };
   const fields = selection.columns.map((column) =>
     csvField(column, cellOf(column), declaredSpelling(settings), style, zone),
   );

@@ -24,9 +24,9 @@ export function rowBuilder(kernel: Kernel, plan: RowPlan): RowBuilder {
   const source = `
     const { read, remember, inZone } = reader;
     return (head) => {
+      ${plan.check ? 'check(head);' : ''}
       const { f64, remembered } = kernel, at = head >> 1;
       let code = 0;
-      ${plan.check ? 'check(head);' : ''}
       ${fields.map((field, index) => codeFor(field, index, zone)).join('\n')}
       return rowOf(${cells.join(', ')});
     };`;

@@ -54,9 +54,9 @@ export class VectorBuilder implements Gatherer {
     const source = `
       const [${fields.map((_, index) => `c${index}`).join(', ')}] = arrays;
       return (head, row) => {
+        ${plan.check ? 'check(head);' : ''}
         const { f64, remembered } = kernel, at = head >> 1;
         let code = 0, number = 0;
-        ${plan.check ? 'check(head);' : ''}
         ${fields.map((field, index) => codeFor(field, index, zone)).join('\n')}
       };`;
     const make = compileFunction(source, ['kernel', 'arrays', 'settle', 'inZone', 'check']);

@@ -2,13 +2,16 @@ import { createReadStream, type Stats } from 'node:fs';
 import { readdir, stat } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { z } from 'zod';
-import type { Input, Layout } from '../formats/format.js';
+import { withBlanksTyped } from '../formats/blank-columns.js';
+import { FEATURE_ID, type Input, type Layout } from '../formats/format.js';
 import { inspect } from '../formats/inspect.js';
 import { codeOf, SpecError } from '../model/errors.js';
+import { silentLog, type Log } from '../model/log.js';
 import { fileFault, shownPath } from '../model/paths.js';
 import { nearestName } from '../model/suggest.js';
 import { CutFile } from './cut-file.js';
 import { FileInput } from './file-input.js';
+import { folderReader } from './folder-columns.js';
 import { laterFiles } from './later-files.js';
 import { sourceKind, type Connector, type Partition, type SourceContext } from './source.js';
 import { connectPipe } from './stdin.js';
@@ -25,15 +28,21 @@ export interface Found {
 
 async function connectFiles(pattern: string, context: SourceContext): Promise<Connector> {
   if (context.follow)
-    return (await import('./follow.js')).connectFollowed(pattern, context, lookWith(context));
+    return (await import('./follow.js')).connectFollowed(pattern, context, lookWith(context, []));
   const found = await findFiles(pattern, context.folderOf(pattern));
   const [{ path, stats }] = found;
   if (!stats.isFile()) return connectPipe(shownPath(path), () => createReadStream(path), context);
   return connectFound(found, pattern, context);
 }
 
-function lookWith(context: SourceContext): (input: Input) => Promise<Layout> {
-  return (input) => inspect(input, context.format, context);
+/** `paths` are all the source's files, where those are known. */
+function lookWith(
+  context: SourceContext,
+  paths: readonly string[],
+): (input: Input, log?: Log) => Promise<Layout> {
+  const withFolders = folderReader(paths);
+  return (input, log = context.log) =>
+    withFolders(input, { ...context, log }, (options) => inspect(input, context.format, options));
 }
 
 /** Makes a partition of each of these regular files. There must be at least one. */
@@ -42,7 +51,10 @@ export async function connectFound(
   pattern: string,
   context: SourceContext,
 ): Promise<Connector> {
-  const look = lookWith(context);
+  const look = lookWith(
+    context,
+    found.map(({ path }) => path),
+  );
   const inputs = found.map((each) => new FileInput(each.path));
   // The first file with a record gives the columns. The others are looked at when their turn comes.
   let shown = -1;
@@ -56,6 +68,11 @@ export async function connectFound(
   } while (empty && shown + 1 < inputs.length);
   // A header alone shows no types, so each of its columns fits anywhere.
   if (empty) columns = columns?.map((each) => (each.inferred ? { name: each.name, type: 'null' } : each));
+  else
+    ({ columns } = await withBlanksTyped(layout, inputs.slice(shown + 1), (input) => look(input, silentLog)));
+  const retyped = new Map(layout.columns?.map((column, index) => [column, columns?.at(index) ?? column]));
+  const otherColumns = layout.otherColumns?.map((column) => retyped.get(column) ?? column);
+  const foldersAdded = otherColumns && columns?.every((column) => otherColumns.includes(column));
   const lookLater = laterFiles(look, inputs[shown].name, columns ?? [], context.log);
   const layoutOf = (index: number): Layout | Promise<Layout> =>
     index === shown ? layout : lookLater(inputs[index]);
@@ -77,6 +94,9 @@ export async function connectFound(
     description: `${files} (${layout.description})`,
     bounded: true,
     columns,
+    otherColumns,
+    // A label has no part for a folder.
+    attributes: foldersAdded ? columns?.filter(({ name }) => name !== FEATURE_ID) : undefined,
     accepts: layout.accepts,
     isScannable: layout.isScannable,
     partitions,

@@ -61,6 +61,7 @@ export async function connectFollowed(
     bounded: false,
     follows,
     columns: layout?.columns,
+    otherColumns: layout?.otherColumns,
     partitions: [
       {
         name,

@@ -1,6 +1,7 @@
 import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { z } from 'zod';
+import { settingsOf } from '../formats/format-spec.js';
 import { SpecError } from '../model/errors.js';
 import { fileFault, shownPath } from '../model/paths.js';
 import { parquetFilesIn } from '../stores/parquet-folder.js';
@@ -27,7 +28,15 @@ async function connectStore(given: string, context: SourceContext): Promise<Conn
   }
   if (found.length === 0)
     throw new SpecError(`There is no Parquet file under ${shownPath(path)}.`, ['geoparquet']);
-  const connector = await connectFound(found, given, { ...context, format: 'parquet' });
+  const settings = settingsOf(context.format);
+  if ((settings.type ?? 'parquet') !== 'parquet')
+    context.log.warn(
+      `${shownPath(path)} is a GeoParquet store, so \`format: ${String(settings.type)}\` does nothing. For other formats, use \`file\`.`,
+    );
+  const connector = await connectFound(found, given, {
+    ...context,
+    format: { ...settings, type: 'parquet' },
+  });
   return {
     ...connector,
     description: `GeoParquet store ${shownPath(path)} (${found.length} file${found.length === 1 ? '' : 's'})`,

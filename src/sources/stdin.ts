@@ -23,6 +23,7 @@ export async function connectPipe(
     description: `${name} (${layout.description})`,
     bounded: true,
     columns: layout.columns,
+    otherColumns: layout.otherColumns,
     partitions: [{ name, read: (selection) => layout.read(selection) }],
   };
 }

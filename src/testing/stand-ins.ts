@@ -54,7 +54,7 @@ export class StandIns {
     for (const part of partsOf(records)) {
       if (typeof part === 'string' && topic) addTo(log, readMessage(part, topic, selection, nowMs));
       else {
-        const layout = await layoutOf(node.id, part, context, selection.columns);
+        const layout = await layoutOf(node.id, part, context);
         for await (const stretch of layout.read(selection)) addTo(log, stretch);
       }
     }
@@ -69,15 +69,14 @@ export class StandIns {
       const text = sample.find((record) => typeof record === 'string');
       const showsColumns = sample.length > 0 && !context.converter;
       const objects = sample.filter((record) => typeof record !== 'string');
-      const layout = showsColumns
-        ? await layoutOf(id, text ?? objects, context, context.declared)
-        : undefined;
+      const layout = showsColumns ? await layoutOf(id, text ?? objects, context) : undefined;
       return {
         description: id,
         bounded: !context.follow,
         partitions: [],
         ...topic,
         columns: layout?.columns,
+        otherColumns: layout?.otherColumns,
       };
     };
   }
@@ -95,16 +94,11 @@ function partsOf(records: TestRecords): (string | object[])[] {
   return parts;
 }
 
-/** Objects are read as JSON Lines with the columns `declared`, whatever the input's own format. */
-function layoutOf(
-  name: string,
-  part: string | readonly object[],
-  context: SourceContext,
-  declared: readonly Column[],
-): Promise<Layout> {
+/** Objects are read as JSON Lines, whatever the input's own format. */
+function layoutOf(name: string, part: string | readonly object[], context: SourceContext): Promise<Layout> {
   if (typeof part === 'string') return inspect(inputOf(name, part), context.format, context);
   const lines = part.map((object) => `${JSON.stringify(object, writable)}\n`).join('');
-  return inspect(inputOf(name, lines), 'jsonl', { ...context, converter: undefined, declared });
+  return inspect(inputOf(name, lines), 'jsonl', { ...context, converter: undefined });
 }
 
 function writable(_: string, value: unknown): unknown {

@@ -5,13 +5,14 @@ import { converterTo } from '../../src/query/convert.js';
 import { read } from './reading.js';
 
 /** One cell from `at` on, a character at a time. */
-function slowCell(text, at, quotesCount) {
+function slowCell(text, at, quotesCount, escapes) {
   const plain = /^[^,\n]*/.exec(text.slice(at))[0];
   const open = at + /^ */.exec(plain)[0].length;
   if (!quotesCount || text[open] !== '"') return { end: at + plain.length, plain };
   let inner = '';
   for (let next = open + 1; next < text.length; next++) {
-    if (text[next] !== '"') inner += text[next];
+    if (escapes && /^\\["\\\n]/.test(text.slice(next))) inner += text[++next];
+    else if (text[next] !== '"') inner += text[next];
     else if (text[next + 1] === '"') inner += text[++next];
     else {
       const after = /^[ \r]*(?=,|\n|$)/.exec(text.slice(next + 1));
@@ -23,18 +24,19 @@ function slowCell(text, at, quotesCount) {
 }
 
 /** The obvious parser, for three columns of text. */
-function slowParse(text, firstLine) {
+function slowParse(text, firstLine, escapes = false) {
   const result = { rows: [], lines: [], bad: [] };
   for (let start = 0; start < text.length;) {
     const cells = [];
     for (let at = start; cells.length === 0 || text[at - 1] === ','; at = cells.at(-1).end + 1)
-      cells.push(slowCell(text, at, !cells.some((cell) => cell.unclosed)));
+      cells.push(slowCell(text, at, !cells.some((cell) => cell.unclosed), escapes));
     const last = cells.at(-1);
     last.plain = last.plain?.replace(/\r+$/, '');
     const raw = text.slice(start, last.end).replace(/\r+$/, '');
     const line = firstLine + text.slice(0, start).split('\n').length - 1;
     start = last.end + 1;
     if (/^[, ]*$/.test(raw)) continue;
+    if (/^"",*$/.test(raw)) cells[0] = { plain: '' };
     const extrasEmpty = new RegExp(`(,("")? *){${Math.max(0, cells.length - 3)}}$`).test(raw);
     if (cells.some((cell) => cell.unclosed) || cells.length < 3 || !extrasEmpty) {
       result.bad.push({ line, raw });
@@ -82,6 +84,21 @@ describe('the CSV kernel', () => {
         expect({ rows, lines, bad: bad.map(({ line, raw }) => ({ line, raw })) }).toEqual(slowParse(text, 2));
       }),
       { numRuns: 1000 },
+    );
+  });
+
+  it('agrees with it on cells with backslashes, where those are escapes', async () => {
+    const escaped = fc
+      .array(fc.oneof(piece, fc.constant('\\')), { maxLength: 8 })
+      .map((parts) => `"${parts.join('').replace(/["\\]/g, '\\$&')}"`);
+    const rows = fc.array(fc.tuple(escaped, goodCell, escaped).map((cells) => `${cells.join(',')}\n`));
+    const format = { ...asText.format, escape: '\\' };
+    await fc.assert(
+      fc.asyncProperty(rows, sizes, async (written, sizes) => {
+        const { rows, lines, bad } = await read(`a,b,c\n${written.join('')}`, { ...asText, format, sizes });
+        expect({ rows, lines, bad }).toEqual(slowParse(written.join(''), 2, true));
+        expect(rows).toHaveLength(written.length);
+      }),
     );
   });
 

@@ -130,5 +130,7 @@ export async function avroLayout(input: Input, options: ReadOptions): Promise<La
     }
   }
 
-  return { description: 'Avro', columns: withDeclared(input.name, schema.columns, options, 'refuse'), read };
+  const columns = withDeclared(input.name, schema.columns, options, 'refuse');
+  const blank = columns.flatMap(({ name, type }) => (type === 'null' ? [name] : []));
+  return { description: 'Avro', columns, blank, read };
 }

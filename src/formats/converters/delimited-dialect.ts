@@ -47,7 +47,7 @@ export function dialectOf(converter: Config): DelimitedDialect {
 
 /** The text of a cell that holds no escape. */
 export function cellText(written: string, { quote, trims }: DelimitedDialect): string {
-  return unquoted(written, quote) ?? (trims ? javaTrim(written) : written);
+  return unquoted(written, { quote }) ?? (trims ? javaTrim(written) : written);
 }
 
 const escapes = new Map(Object.entries({ n: '\n', r: '\r', t: '\t', b: '\b', f: '\f' }));

@@ -1,5 +1,6 @@
 import type { Value } from '../../model/value.js';
-import { csvKernel, sniffDialect, type Dialect } from '../csv/dialect.js';
+import { csvKernel, type Dialect } from '../csv/dialect.js';
+import { sniffDialect } from '../csv/sniffing.js';
 import type { Origin, Records } from '../format.js';
 import type { Kernel } from '../kernel.js';
 import { RecordList, type Outcomes } from '../listed-records.js';
@@ -26,7 +27,7 @@ export async function* scanText(
   const skipLines = job.config.at('options', 'skip-lines')?.count ?? 0;
   const { dialect, from } = await studied(sample, ({ bytes, stoppedBy }) => {
     const text = { bytes, from: { offset: textStart(bytes), line: 1 }, final: stoppedBy === 'end' };
-    const found = sniffDialect(text, { delimiter: ',', skipLines });
+    const found = sniffDialect(text, { delimiter: ',', quote: false, skipLines });
     return { ...found, recordCount: found.from.offset < bytes.length ? Infinity : 0 };
   });
   const { newline } = dialect;

@@ -1,4 +1,5 @@
-import { outOfRange } from '../../geo/envelope.js';
+import { envelopeOf, outOfRange } from '../../geo/envelope.js';
+import { needsWrapping } from '../../geo/wrap.js';
 import { formatDate } from '../../model/dates.js';
 import { Point } from '../../model/geometry.js';
 import { geometryAt, type Row } from '../../model/value.js';
@@ -34,7 +35,11 @@ function indexable({ geometry, date }: FeatureType): Validator[] {
     const [place, time] = [slotOf(geometry), date === undefined ? undefined : slotOf(date)];
     return (record) => {
       const shape = geometryAt(record, place);
-      const fault = shape ? outOfRange(shape) : undefined;
+      const offMap = shape ? outOfRange(shape) : undefined;
+      // The source wraps a shape that reaches past the antimeridian.
+      const isWrapped =
+        offMap !== undefined && shape && shape.type !== 'Point' && needsWrapping(envelopeOf(shape));
+      const fault = isWrapped ? undefined : offMap;
       if (fault !== undefined) {
         const swapped = shape?.type === 'Point' && outOfRange(new Point(shape.y, shape.x)) === undefined;
         return `${geometry}: ${fault}${swapped ? '; longitude and latitude may be swapped' : ''}`;

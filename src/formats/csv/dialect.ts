@@ -1,30 +1,68 @@
-import type { FormatSettings } from '../format-spec.js';
 import { Kernel, type PlannedColumn } from '../kernel.js';
 import { MAX_QUOTED_LINES, MAX_RECORD_BYTES } from '../limits.js';
-import { LARGEST_WANTED_BYTES, visitSample } from '../sample.js';
+import { visitSample } from '../sample.js';
 import { lenientText, type TextDecoding } from '../text/encoding.js';
 
 /** The characters that shape a CSV file. */
 export interface Dialect {
   readonly delimiter: string;
   readonly quote: string | false;
+  /** What may stand before a quote in a cell, besides a second quote. */
+  readonly escape?: string;
+  /** A row of `""` and bare delimiters is all null, as the CSV encoder means it. */
+  readonly marksNullRows?: boolean;
   /** With a line feed, any carriage returns before it are dropped. */
   readonly newline: '\n' | '\r';
 }
+
+export const BACKSLASH = '\\';
 
 /** The cell count of a record whose quote never closes. Such a record ends with its first line. */
 export const UNCLOSED_QUOTE = -1;
 
 export function csvKernel(dialect: Dialect, columns: readonly PlannedColumn[]): Kernel {
   const kernel = Kernel.acquire(columns);
-  const { delimiter, quote, newline } = dialect;
-  const [between, around, after] = Buffer.from(delimiter + (quote || newline) + newline);
-  kernel.exports.setDialect(between, around, after, MAX_RECORD_BYTES, MAX_QUOTED_LINES);
+  const { delimiter, quote, newline, escape, marksNullRows = false } = dialect;
+  const mark = quote || newline;
+  const [between, around, after, before] = Buffer.from(delimiter + mark + newline + (escape ?? mark));
+  kernel.exports.setDialect(
+    between,
+    around,
+    after,
+    before,
+    marksNullRows,
+    MAX_RECORD_BYTES,
+    MAX_QUOTED_LINES,
+  );
   return kernel;
 }
 
+/**
+ * Undoes the escapes of quotes, line breaks and the escape itself, or gives `undefined` if a quote has none. Any other
+ * escape is text, as in `C:\temp`.
+ */
+export function unescaped(text: string, quote: string, escape: string): string | undefined {
+  let result = '';
+  let from = 0;
+  for (let at = 0; at < text.length; at++) {
+    const next = text[at + 1];
+    const isPair =
+      text[at] === escape
+        ? next === quote || next === escape || next === '\n'
+        : text[at] === quote && next === quote;
+    if (isPair) {
+      result += text.slice(from, at);
+      from = ++at;
+    } else if (text[at] === quote || (text[at] === escape && at === text.length - 1)) return undefined;
+  }
+  return result + text.slice(from);
+}
+
 /** The text inside a cell's quotes, or `undefined` if the cell is not a well-formed quoted one. */
-export function unquoted(cell: string, quote: string | false): string | undefined {
+export function unquoted(
+  cell: string,
+  { quote, escape }: Pick<Dialect, 'quote' | 'escape'>,
+): string | undefined {
   if (quote === false) return undefined;
   let open = 0;
   while (cell[open] === ' ') open++;
@@ -33,9 +71,17 @@ export function unquoted(cell: string, quote: string | false): string | undefine
   while (cell[close] === ' ' || cell[close] === '\r') close--;
   if (close === open || cell[close] !== quote) return undefined;
   const inner = cell.slice(open + 1, close);
+  if (escape !== undefined && escape !== quote && inner.includes(escape))
+    return unescaped(inner, quote, escape);
   if (!inner.includes(quote)) return inner;
   const parts = inner.split(quote + quote);
   return parts.some((part) => part.includes(quote)) ? undefined : parts.join(quote);
+}
+
+/** The text of a cell that has no quotes around it and an escape before each quote in it, as Python writes. */
+export function bareEscaped(cell: string, quote: string | false, escape: string): string | undefined {
+  if (quote === false || !cell.includes(escape + quote) || cell.includes(quote + quote)) return undefined;
+  return unescaped(cell, quote, escape);
 }
 
 /** The cells, as written, of the one record that the kernel has just scanned. */
@@ -121,63 +167,4 @@ export function usualCount(counts: readonly number[]): number {
   const times = new Map<number, number>();
   for (const count of counts) times.set(count, (times.get(count) ?? 0) + 1);
   return [...times].sort((a, b) => b[1] - a[1] || b[0] - a[0]).at(0)?.[0] ?? 0;
-}
-
-const SNIFFED_ROWS = 50;
-/** Commas come last, since other files have them inside text and numbers. */
-const DELIMITERS = ['\t', ';', '|', ','];
-
-/** The delimiter that cuts the most rows into the same number of cells. */
-function likeliestDelimiter(text: SampledText, rest: Omit<Dialect, 'delimiter'>, fallback: string): string {
-  let best = { delimiter: fallback, score: 0 };
-  for (const delimiter of DELIMITERS.filter((each) => each !== rest.quote)) {
-    const rows = sampleRows(text, { ...rest, delimiter }, SNIFFED_ROWS);
-    const counts = rows.map((row) => row.cells.length);
-    const usual = usualCount(counts.filter((count) => count > 1));
-    const share = (test: (count: number) => boolean): number => counts.filter(test).length / counts.length;
-    const split = share((count) => count > 1);
-    // A few rows of a one-column file may hold a delimiter, but then its header does not.
-    if (usual === 0 || (counts[0] === 1 && split <= 0.5) || (delimiter !== fallback && split < 0.5)) continue;
-    const brokenQuotes = rows.some((row) => row.cells.some((cell) => cutsQuotes(cell, rest.quote)));
-    const score = split + share((count) => count === usual) - (brokenQuotes ? 0.25 : 0);
-    if (score > best.score) best = { delimiter, score };
-  }
-  return best.delimiter;
-}
-
-/** Whether a cell starts or ends with a quote that belongs to no pair, as when the delimiter is the wrong one. */
-function cutsQuotes(cell: string, quote: string | false): boolean {
-  return (
-    quote !== false && (cell.startsWith(quote) || cell.endsWith(quote)) && unquoted(cell, quote) === undefined
-  );
-}
-
-function newlineOf({ bytes, from }: SampledText): Dialect['newline'] {
-  const head = bytes.toString('latin1', from.offset, from.offset + 65_536).replace(/"[^"]*"/g, '');
-  const loneReturns = head.match(/\r(?![\r\n])/g)?.length ?? 0;
-  return loneReturns > (head.match(/\n/g)?.length ?? 0) && bytes.indexOf('\r') !== bytes.indexOf('\r\n')
-    ? '\r'
-    : '\n';
-}
-
-/** Tells the dialect, and where the rows start: after `skipLines`, and after Excel's `sep=;` line. */
-export function sniffDialect(text: SampledText, settings: FormatSettings): { dialect: Dialect; from: Place } {
-  const newline = newlineOf(text);
-  let { offset, line } = text.from;
-  for (; line <= (settings.skipLines ?? 0) && offset < text.bytes.length; line++)
-    offset = text.bytes.indexOf(newline, offset) + 1 || text.bytes.length;
-  const hint = /^"?sep=([ -~\t])"?(?:\r?\n|\r)/i.exec(text.bytes.toString('latin1', offset, offset + 12));
-  const from = hint ? { offset: offset + hint[0].length, line: line + 1 } : { offset, line };
-  const rest = { quote: settings.quote ?? '"', newline };
-  const delimiter =
-    settings.delimiter ??
-    hint?.[1] ??
-    (settings.type === 'tsv'
-      ? '\t'
-      : likeliestDelimiter(
-          { ...text, bytes: text.bytes.subarray(0, LARGEST_WANTED_BYTES), from },
-          rest,
-          ',',
-        ));
-  return { dialect: { ...rest, delimiter }, from };
 }

@@ -37,7 +37,7 @@ export function delimitedEncoder(delimiter: string): EncoderFactory {
             line += (index > 0 ? delimiter : '') + cell(row[positions[index]], types[index]);
           if (deleted !== undefined)
             line += (positions.length > 0 ? delimiter : '') + String(row[deleted] === true);
-          // Readers skip a line of bare delimiters, so the first null of such a row is written as the empty text.
+          // Readers skip a line of bare delimiters, so the first null of such a row is written as a pair of quotes.
           text += line.length < Math.max(1, positions.length) ? `""${line}\n` : `${line}\n`;
         }
         return text;

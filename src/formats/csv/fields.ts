@@ -4,22 +4,32 @@ import { Conversion, type Kernel } from '../kernel.js';
 import type { Field } from '../cell-reader.js';
 import type { Spelling } from '../text/spelling.js';
 import { conversionFor, textReader } from '../text/text-reader.js';
-import { UNCLOSED_QUOTE, unquoted, type Dialect } from './dialect.js';
+import { BACKSLASH, bareEscaped, UNCLOSED_QUOTE, unquoted, type Dialect } from './dialect.js';
 
 /** How the cells of one file are written. */
 export interface CellStyle {
   readonly quote: Dialect['quote'];
+  readonly escape: Dialect['escape'];
   readonly trim: boolean;
   readonly nulls: readonly string[];
   /** Where every cell is quoted, `""` is the only way to write a null. Elsewhere it is the empty text. */
   readonly allQuoted: boolean;
 }
 
+/** A cell that is not well quoted. Where no escape is known yet, backslashes may still make it so. */
+function looseText(cell: string, { quote, escape, trim }: CellStyle): string {
+  const text = trim ? cell.trim() : cell;
+  if (escape === quote || !text.includes(escape ?? BACKSLASH)) return text;
+  if (escape === undefined) return unquoted(text, { quote, escape: BACKSLASH }) ?? text;
+  // MySQL's null.
+  return text === `${escape}N` ? '' : (bareEscaped(text, quote, escape) ?? text);
+}
+
 /** The text of a cell, or null. */
 export function textIn(cell: string, style: CellStyle): string | null {
-  const inner = unquoted(cell, style.quote);
-  const text = inner ?? (style.trim ? cell.trim() : cell);
+  const inner = unquoted(cell, style);
   if (inner !== undefined && !style.allQuoted) return inner;
+  const text = inner ?? looseText(cell, style);
   return text === '' || (style.nulls.length > 0 && style.nulls.includes(text.trim())) ? null : text;
 }
 
@@ -70,9 +80,13 @@ export function countFault(
   { least, most }: CellCounts,
 ): string | undefined {
   const count = kernel.i32[head + 3];
-  if (count === UNCLOSED_QUOTE) return 'a quote opens and never closes';
   if (count >= least && endsWithEmptyCells(kernel.bytes, kernel.i32[head + 1], count - most, dialect))
     return undefined;
+  const { quote, escape } = dialect;
+  const record = kernel.bytes.subarray(kernel.i32[head], kernel.i32[head + 1]);
+  if (escape === undefined && quote !== false && record.includes(BACKSLASH + quote))
+    return "the row's cells cannot be told apart. If backslashes escape its quotes, set `format: {escape: '\\'}`";
+  if (count === UNCLOSED_QUOTE) return 'a quote opens and never closes';
   const cells = `the row has ${count} ${count === 1 ? 'cell' : 'cells'}`;
   return count > most
     ? `${cells}, not ${most}: text that holds ${JSON.stringify(dialect.delimiter)} needs quotes`

@@ -10,7 +10,7 @@ import { doubtChecker } from '../text/doubts.js';
 import { decodingFor } from '../text/encoding.js';
 import { kindOfText } from '../text/inference.js';
 import { spellingsOf } from '../text/spelling.js';
-import { survey } from '../text/survey.js';
+import { blankNames, survey } from '../text/survey.js';
 import { csvKernel, scanSample } from './dialect.js';
 import { adoptedScans } from './far-scan.js';
 import { countChecker, countFault, csvField, textIn } from './fields.js';
@@ -91,5 +91,13 @@ export async function csvLayout(
 
   const description = dialect.delimiter === '\t' ? 'TSV' : 'CSV';
   const lines = dialect.newline === '\n' ? lineCursors(input, start) : undefined;
-  return { description, columns: empty ? undefined : columns, lines, isScannable: lines !== undefined, read };
+  const blank = bodyText.final ? blankNames(surveyed, columns) : undefined;
+  return {
+    description,
+    columns: empty ? undefined : columns,
+    blank,
+    lines,
+    isScannable: lines !== undefined,
+    read,
+  };
 }

@@ -5,10 +5,11 @@ import type { FormatSettings } from '../format-spec.js';
 import type { ReadOptions } from '../format.js';
 import type { Sample } from '../sample.js';
 import { textStart } from '../text/encoding.js';
-import { sampleRows, scanSample, sniffDialect, UNCLOSED_QUOTE, unquoted, usualCount } from './dialect.js';
+import { sampleRows, scanSample, UNCLOSED_QUOTE, unquoted, usualCount } from './dialect.js';
 import type { Dialect, SampledRow, SampledText } from './dialect.js';
 import type { CellStyle } from './fields.js';
 import { hasHeader, isMostlyData, nameIn, titleRowCount } from './header.js';
+import { sniffDialect } from './sniffing.js';
 
 /** The parts of a sampled file. */
 export interface Outline {
@@ -31,7 +32,7 @@ export function outlineOf(
   const whole = { bytes, from: { offset: textStart(bytes), line: 1 }, final: stoppedBy === 'end' };
   const { dialect, from } = sniffDialect(whole, settings);
   const rows = sampleRows({ ...whole, from }, dialect, OUTLINED_ROWS);
-  const texts = rows.map((row) => row.cells.map((cell) => (unquoted(cell, dialect.quote) ?? cell).trim()));
+  const texts = rows.map((row) => row.cells.map((cell) => (unquoted(cell, dialect) ?? cell).trim()));
   const titleCount = settings.skipLines === undefined && settings.header !== false ? titleRowCount(texts) : 0;
   const named = rows.length > 0 && hasHeader(texts.slice(titleCount), settings, options.declared);
   const header = named ? rows[titleCount] : undefined;
@@ -47,7 +48,8 @@ export function outlineOf(
   };
 }
 
-export function styleOf({ dialect: { quote }, header, body }: Outline, settings: FormatSettings): CellStyle {
+export function styleOf({ dialect, header, body }: Outline, settings: FormatSettings): CellStyle {
+  const { quote, escape } = dialect;
   const rows = [...(header ? [header] : []), ...body].map((row) => row.cells);
   const isPadded = (cells: readonly string[]): boolean =>
     cells.length > 1 &&
@@ -55,9 +57,10 @@ export function styleOf({ dialect: { quote }, header, body }: Outline, settings:
   const padded = rows.filter((cells) => isPadded(cells) && cells.some((cell) => cell !== cell.trim()));
   return {
     quote,
+    escape,
     trim: settings.trim ?? padded.length > rows.length / 2,
     nulls: settings.nulls ?? [],
-    allQuoted: rows.every((cells) => cells.every((cell) => unquoted(cell, quote) !== undefined)),
+    allQuoted: rows.every((cells) => cells.every((cell) => unquoted(cell, dialect) !== undefined)),
   };
 }
 
@@ -89,7 +92,7 @@ export function namesOf(
       'BAD_FILE',
       `${file}:${header.line}: a quote in the header opens and never closes.`,
     );
-  const names = header.cells.map((cell) => nameIn(unquoted(cell, dialect.quote) ?? cell));
+  const names = header.cells.map((cell) => nameIn(unquoted(cell, dialect) ?? cell));
   const isEmptyBelow = (cell: number): boolean =>
     body.every((row) => /^[\s"]*$/.test(row.cells.at(cell) ?? ''));
   while (names.length > 1 && names.at(-1) === '' && isEmptyBelow(names.length - 1)) names.pop();
@@ -107,7 +110,11 @@ export function explainGuesses(
       `${file}: the header is on line ${outline.header.line}. If it is not, set \`format: {skipLines: N}\`.`,
     );
   const { header, dialect } = outline;
-  const names = header?.cells.map((cell) => (unquoted(cell, dialect.quote) ?? cell).trim());
+  if (dialect.escape !== undefined && settings.escape === undefined)
+    log.info(
+      `${file}: a backslash is read as escaping a quote. If it is text, set \`format: {escape: '${dialect.quote}'}\`.`,
+    );
+  const names = header?.cells.map((cell) => (unquoted(cell, dialect) ?? cell).trim());
   if (names && settings.header === undefined && isMostlyData(names))
     log.warn(
       `${file}: the first row is read as names, though it looks much like data. If it is data, set \`format: {header: false}\`.`,

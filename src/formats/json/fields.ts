@@ -11,12 +11,17 @@ import { lenientText } from '../text/encoding.js';
 import { kindOfNumber } from '../text/inference.js';
 import type { Spelling } from '../text/spelling.js';
 import { conversionFor, misfit, numberReader, textReader } from '../text/text-reader.js';
+import { ENVELOPE_KEYS } from './connect-envelope.js';
 import { membersOf, stringIn } from './members.js';
 
 /** What the kernel is told of a key. These agree with assembly/scan/json.ts. */
-const UNUSED = -1;
+const UNKNOWN = -1;
 const NESTED = -2;
+const UNUSED = -3;
+const ENVELOPE = -4;
 const LOOSE = 0x10000;
+/** The mark in a record's head that says it has the key of a column. */
+export const HAS_COLUMN = 1;
 
 /** The NaN and Infinity that Python writes are null inside a list or map, as JSON has no such numbers. */
 function nestedValue(token: string): Value {
@@ -91,6 +96,8 @@ export interface KeyRules {
   readonly geometryName: string | undefined;
   /** The names that the input is known to have. */
   readonly known: ReadonlySet<string>;
+  /** In lower case, the names that a record is expected to have one of, besides those in use. */
+  readonly expected?: ReadonlySet<string>;
   /** Called for a key that is neither known nor in use. */
   readonly onUnknown?: (name: string) => void;
 }
@@ -98,16 +105,20 @@ export interface KeyRules {
 /** A kernel that finds the fields by their names, in any letter case where none matches exactly. */
 export function jsonKernel(
   fields: readonly (PlannedColumn & { readonly name: string })[],
-  { geometryName, known, onUnknown }: KeyRules,
+  { geometryName, known, expected = new Set(), onUnknown }: KeyRules,
 ): Kernel {
   const kernel = Kernel.acquire(fields);
   const exact = new Map(fields.map(({ name }, index) => [name, index]));
   const anyCase = new Map(fields.map(({ name }, index) => [name.toLowerCase(), index]));
+  // Where a column shares a name with one of an envelope's keys, only the other key gives the envelope away.
+  const shared = ENVELOPE_KEYS.filter((key) => expected.has(key));
+  const hidesEnvelope = shared.length > 0 && expected.size > shared.length;
   const meaningOf = (name: string): number => {
     const index = exact.get(name) ?? anyCase.get(name.toLowerCase());
     if (index === undefined) {
       if (!known.has(name)) onUnknown?.(name);
-      return UNUSED;
+      if (expected.has(name.toLowerCase())) return UNUSED;
+      return hidesEnvelope && ENVELOPE_KEYS.includes(name) ? ENVELOPE : UNKNOWN;
     }
     if (fields[index].name === name) return index;
     return known.has(name) && known.has(fields[index].name) ? UNUSED : index + LOOSE;
@@ -118,8 +129,12 @@ export function jsonKernel(
     if (geometryName === undefined) return meaningOf(key);
     if (scope > 0) return meaningOf(propertyColumn(key, geometryName));
     if (key === 'properties') return NESTED;
-    if (key === 'geometry') return meaningOf(geometryName);
-    return key === 'id' ? meaningOf(FEATURE_ID) : UNUSED;
+    if (key === 'geometry') {
+      const meaning = meaningOf(geometryName);
+      return meaning === UNKNOWN ? UNUSED : meaning;
+    }
+    if (key === 'coordinates' || key === 'geometries') return UNUSED;
+    return key === 'id' ? meaningOf(FEATURE_ID) : UNKNOWN;
   };
   return kernel;
 }

@@ -1,5 +1,8 @@
+import { WGS84_CODE } from '../../geo/crs-names.js';
+import { systemOfGeoJson } from '../../geo/geojson.js';
 import { SpecError } from '../../model/errors.js';
 import { suggest } from '../../model/suggest.js';
+import { parseJson } from '../../query/json.js';
 import type { FormatSettings } from '../format-spec.js';
 import type { Kernel } from '../kernel.js';
 import { LARGEST_WANTED_BYTES, visitSample, WANTED_RECORDS, type Sample } from '../sample.js';
@@ -7,7 +10,7 @@ import { lenientText, textStart } from '../text/encoding.js';
 import { isGeoJsonGeometry } from '../text/inference.js';
 import { jsonKernel } from './fields.js';
 import { JsonFramer, Within } from './framer.js';
-import { membersOf, stringIn } from './members.js';
+import { membersOf } from './members.js';
 
 /** Spaces, record separators, and lines of comment or code fence. */
 // eslint-disable-next-line no-control-regex -- RFC 7464 puts that control character before each record.
@@ -28,6 +31,8 @@ export interface Outline {
   /** Good and bad, as far as they were counted. */
   readonly recordCount: number;
   readonly hasGoodRecord: boolean;
+  /** The sample is the whole input. */
+  readonly isWhole: boolean;
   /** Visits the sample's good records with this kernel, and releases it. */
   readonly scan: (kernel: Kernel, visit: (kernel: Kernel, head: number) => boolean) => void;
 }
@@ -48,25 +53,24 @@ function isCollection(members: ReadonlyMap<string, string>, settings: FormatSett
 
 /** The coordinate system that GeoJSON of 2008 may name. */
 function crsIn(wrapper: ReadonlyMap<string, string>): string | undefined {
-  const name = membersOf(membersOf(wrapper.get('crs') ?? '').get('properties') ?? '').get('name');
-  return name === undefined || /CRS:?84|\b4326"/i.test(name) ? undefined : stringIn(name);
+  const system = systemOfGeoJson(parseJson(wrapper.get('crs') ?? 'null'));
+  return system === WGS84_CODE ? undefined : system;
+}
+
+function checkRecordsKey(file: string, text: string, key: string): void {
+  const members = membersOf(text);
+  if (text === '' || members.get(key)?.startsWith('[')) return;
+  const arrays = [...members].flatMap(([name, token]) => (token.startsWith('[') ? [name] : []));
+  throw new SpecError(`${file} has no array \`${key}\` at its top. ${suggest(key, arrays)}`, [
+    'format',
+    'records',
+  ]);
 }
 
 export function outlineOf({ input, bytes, stoppedBy }: Sample, settings: FormatSettings): Outline {
   const head = jsonHead(bytes, LARGEST_WANTED_BYTES);
   const members = membersOf(head);
   const recordsKey = settings.records ?? (isCollection(members, settings) ? 'features' : undefined);
-  if (
-    settings.records !== undefined &&
-    stoppedBy === 'end' &&
-    bytes.length <= LARGEST_WANTED_BYTES &&
-    head !== '' &&
-    !members.get(settings.records)?.startsWith('[')
-  ) {
-    const arrays = [...members].flatMap(([key, token]) => (token.startsWith('[') ? [key] : []));
-    const message = `${input.name} has no array \`${settings.records}\` at its top. ${suggest(settings.records, arrays)}`;
-    throw new SpecError(message, ['format', 'records']);
-  }
   const within = recordsKey !== undefined || head.startsWith('[') ? Within.top : Within.sequence;
 
   let recordCount = 0;
@@ -85,8 +89,19 @@ export function outlineOf({ input, bytes, stoppedBy }: Sample, settings: FormatS
     if (firsts.length === 0) firsts.push(lenientText(bytes, i32[head], i32[head + 1]));
     return ++recordCount < WANTED_RECORDS;
   });
+  if (settings.records !== undefined && (firsts.length === 0 || head.startsWith('[')) && stoppedBy === 'end')
+    checkRecordsKey(input.name, jsonHead(bytes, bytes.length), settings.records);
   const collected = recordsKey !== undefined && settings.records === undefined;
   const features = settings.type === 'geojson' || collected || firsts.some(isGeoJson);
   const crs = features ? crsIn(members) : undefined;
-  return { within, recordsKey, crs, features, recordCount, hasGoodRecord: firsts.length > 0, scan };
+  return {
+    within,
+    recordsKey,
+    crs,
+    features,
+    recordCount,
+    hasGoodRecord: firsts.length > 0,
+    isWhole: stoppedBy === 'end',
+    scan,
+  };
 }

@@ -5,7 +5,7 @@ import type { Input, Layout, ReadOptions } from '../format.js';
 import { checkColumnCount } from '../limits.js';
 import { fieldsOf, type Field } from './fields.js';
 import { ParquetFile, seekable, unreadable } from './file.js';
-import { canPrune } from './pruning.js';
+import { canPrune, isBlank } from './pruning.js';
 import { fieldNamed, readRecords } from './reader.js';
 
 /** Reads Parquet, and GeoParquet in its WKB and native encodings. Looking at a file reads only its footer. */
@@ -13,10 +13,12 @@ export async function parquetLayout(input: Input, options: ReadOptions): Promise
   const { name } = input;
   const openBytes = await seekable(input);
   let fields: Field[];
+  let blank: Field[];
   try {
     const file = await ParquetFile.open(await openBytes());
     await file.bytes.close();
     fields = fieldsOf(file.metadata);
+    blank = fields.filter((field) => isBlank(field, file.metadata.row_groups));
   } catch (error) {
     throw unreadable(name, error);
   }
@@ -25,6 +27,7 @@ export async function parquetLayout(input: Input, options: ReadOptions): Promise
   if (geometries.some(({ crs }) => crs !== geometries[0].crs))
     throw unreadable(name, new Error('its geometry columns are in different coordinate systems'));
   const shown = fields.map(({ column }) => column).filter(({ hidden }) => !hidden);
+  const columns = withDeclared(name, shown, options, 'refuse');
   const rounded = new Set<string>();
   const onRounded = (column: Column, decimal: string): void => {
     if (rounded.has(column.name)) return;
@@ -38,7 +41,8 @@ export async function parquetLayout(input: Input, options: ReadOptions): Promise
 
   return {
     description: geometries.length > 0 ? 'GeoParquet' : 'Parquet',
-    columns: withDeclared(name, shown, options, 'refuse'),
+    columns,
+    blank: blank.flatMap(({ column }) => (columns.includes(column) ? [column.name] : [])),
     crs: geometries.at(0)?.crs,
     accepts(part) {
       if (isJunction(part)) return true;

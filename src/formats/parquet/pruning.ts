@@ -3,7 +3,7 @@ import type { Envelope } from '../../geo/envelope.js';
 import { compareValues } from '../../query/compare.js';
 import { isJunction, type Condition, type Scalar, type Test } from '../../query/condition.js';
 import type { Field } from './fields.js';
-import { decimalScale, isUnsigned } from './types.js';
+import { decimalScale, holdsOnlyNulls, isUnsigned } from './types.js';
 
 export interface PruningOptions {
   readonly zone: string;
@@ -17,6 +17,15 @@ export function chunkAt({ columns }: RowGroup, path: readonly string[]): ColumnM
       chunk?.path_in_schema.length === path.length &&
       path.every((part, depth) => chunk.path_in_schema[depth] === part),
   )?.meta_data;
+}
+
+/** Whether a flat field is known to be null in every row. Writers then make its type up. */
+export function isBlank({ tree, geo }: Field, groups: readonly RowGroup[]): boolean {
+  if (geo || tree.children.length > 0) return false;
+  return (
+    holdsOnlyNulls(tree.element) ||
+    groups.every((group) => chunkAt(group, tree.path)?.statistics?.null_count === group.num_rows)
+  );
 }
 
 /** Whether a field's statistics are about the very values that the test is. */

@@ -10,6 +10,9 @@ import { MAX_DESCRIBED_DEPTH } from '../limits.js';
 const annotationOf = ({ logical_type, converted_type }: SchemaElement): string =>
   logical_type?.type ?? converted_type ?? '';
 
+export const holdsOnlyNulls = (element: SchemaElement): boolean =>
+  /^(?:NULL|UNKNOWN)$/.test(annotationOf(element));
+
 export function decimalScale({ converted_type, logical_type, scale = 0 }: SchemaElement): number | undefined {
   if (logical_type?.type === 'DECIMAL') return logical_type.scale;
   return converted_type === 'DECIMAL' ? scale : undefined;
@@ -96,6 +99,7 @@ function leafType(element: SchemaElement): Omit<Column, 'name'> {
 export function columnOf(node: Node, name = node.element.name, depth = 0): Column {
   const nesting = nestingOf(node);
   if (nesting.kind === 'leaf') {
+    if (depth > 0 && holdsOnlyNulls(node.element)) return { name, type: 'string', readsAs: 'any' };
     const leaf = leafType(node.element);
     return { name, ...(depth > 0 && leaf.type === 'date' ? { type: 'string', readsAs: 'date' } : leaf) };
   }

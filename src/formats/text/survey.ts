@@ -1,5 +1,6 @@
 import type { Column } from '../../model/schema.js';
 import { Conversion, type Kernel, type PlannedColumn } from '../kernel.js';
+import { SAMPLE_RECORDS } from '../sample.js';
 import { lenientText } from './encoding.js';
 import { inferColumn, type Kind } from './inference.js';
 import type { Spelling } from './spelling.js';
@@ -26,6 +27,8 @@ export interface SurveyedColumn {
   readonly oddValue: string | undefined;
   /** A value of a text column that a reader would take for a column of numbers. */
   readonly amount: string | undefined;
+  /** No record of the sample has a value, and none was left unseen. */
+  readonly isBlank: boolean;
 }
 
 /** Every cell of this many records is judged. */
@@ -49,7 +52,10 @@ function addValue(source: Surveyed, values: string[], { bytes, i32 }: Kernel, sl
 }
 
 /** The later values that the kernel can neither convert as `plan` says nor remember. */
-function unusualValues(source: Surveyed, plan: readonly PlannedColumn[]): string[][] {
+function unusualValues(
+  source: Surveyed,
+  plan: readonly PlannedColumn[],
+): { values: string[][]; records: number } {
   const values = source.names.map((): string[] => []);
   let records = 0;
   source.scan(plan, (kernel, head) => {
@@ -66,7 +72,7 @@ function unusualValues(source: Surveyed, plan: readonly PlannedColumn[]): string
     }
     return true;
   });
-  return values.map((list) => [...new Set(list)]);
+  return { values: values.map((list) => [...new Set(list)]), records };
 }
 
 /** A number, perhaps in the quotes of JSON. Codes with leading zeros are not among them. */
@@ -85,6 +91,7 @@ function judged(
   source: Surveyed,
   typical: readonly string[][],
   unusual: readonly string[][],
+  isWhole = false,
 ): SurveyedColumn[] {
   const values = typical.map((list, index) => list.concat(unusual.at(index) ?? []));
   return source.spellingsOf(values).map((spelling, index) => {
@@ -93,7 +100,14 @@ function judged(
     const column = source.refine?.(plain, values[index]) ?? plain;
     const oddValue = column.readsAs && values[index].find((_, at) => kinds[at].type === 'string');
     const amount = column.type === 'string' && oddValue === undefined ? amountIn(values[index]) : undefined;
-    return { column, spelling, example: values[index].at(0), oddValue, amount };
+    return {
+      column,
+      spelling,
+      example: values[index].at(0),
+      oddValue,
+      amount,
+      isBlank: isWhole && kinds.length === 0,
+    };
   });
 }
 
@@ -116,5 +130,13 @@ export function survey(source: Surveyed): SurveyedColumn[] {
       { cell, conversion: column.type === 'long' ? Conversion.long : conversionFor(column, spelling, 'UTC') },
     ];
   });
-  return judged(source, typical, unusualValues(source, plan));
+  const { values, records } = unusualValues(source, plan);
+  return judged(source, typical, values, records < SAMPLE_RECORDS);
+}
+
+/** For `Layout.blank`, where the sample is the whole input. A declared column has a type whatever it holds. */
+export function blankNames(surveyed: readonly SurveyedColumn[], columns: readonly Column[]): string[] {
+  return surveyed.flatMap(({ column, isBlank }) =>
+    isBlank && columns.includes(column) ? [column.name] : [],
+  );
 }

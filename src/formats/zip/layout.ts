@@ -2,6 +2,7 @@ import { SpecError } from '../../model/errors.js';
 import { silentLog } from '../../model/log.js';
 import type { Column } from '../../model/schema.js';
 import { isList, type Value } from '../../model/value.js';
+import { withBlanksTyped } from '../blank-columns.js';
 import type { Input, Layout, Origin, ReadOptions, Records, Selection } from '../format.js';
 import { cursorOf, numbersIn } from '../stretches.js';
 import { dataMembersOf } from './archive.js';
@@ -40,6 +41,10 @@ export async function zipLayout(
   let first = await inspect(members[0], options);
   while (first.columns === undefined && firstIndex + 1 < members.length)
     first = await inspect(members[++firstIndex], options);
+  const quietly = { ...options, log: silentLog };
+  const typed = await withBlanksTyped(first, members.slice(firstIndex + 1), (member) =>
+    inspect(member, quietly),
+  );
 
   async function* read(selection: Selection, cursor?: Value): AsyncGenerator<Records> {
     const [place, inner] = cursor !== undefined && isList(cursor) ? cursor : [cursorOf(0)];
@@ -59,5 +64,5 @@ export async function zipLayout(
     }
   }
 
-  return { description: `zipped ${first.description}`, columns: first.columns, read };
+  return { description: `zipped ${first.description}`, ...typed, otherColumns: first.otherColumns, read };
 }

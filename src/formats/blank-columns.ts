@@ -1,0 +1,42 @@
+import { GeoweirError } from '../model/errors.js';
+import { positionOf } from './columns.js';
+import type { Layout } from './format.js';
+
+/** A column may be null in every file, and a job must start quickly however many those are. */
+const MAX_FILES_TRIED = 24;
+
+/** The first few, and then others at even steps up to the last. */
+function spread<T>(all: readonly T[]): readonly T[] {
+  if (all.length <= MAX_FILES_TRIED) return all;
+  const half = MAX_FILES_TRIED / 2;
+  const step = (all.length - half) / half;
+  const later = Array.from({ length: half }, (_, index) => all[half - 1 + Math.round((index + 1) * step)]);
+  return [...all.slice(0, half), ...later];
+}
+
+/** Gives each column that is all null in the first of several files the type that it has in a later one. */
+export async function withBlanksTyped<File>(
+  first: Layout,
+  later: readonly File[],
+  look: (file: File) => Promise<Layout>,
+): Promise<Pick<Layout, 'columns' | 'blank'>> {
+  const columns = first.columns && [...first.columns];
+  const blank = new Set(first.blank);
+  for (const file of spread(later)) {
+    if (!columns || blank.size === 0) break;
+    // A bad file is reported when its turn comes.
+    const layout = await look(file).catch((error: unknown) => {
+      if (!(error instanceof GeoweirError)) throw error;
+    });
+    const others = layout?.columns ?? [];
+    for (const name of blank) {
+      const position = positionOf(others, name);
+      if (position < 0) continue;
+      const other = others[position];
+      if (other.readsAs === 'any' || layout?.blank?.includes(other.name)) continue;
+      columns[positionOf(columns, name)] = { ...other, name };
+      blank.delete(name);
+    }
+  }
+  return { columns, blank: [...blank] };
+}
