@@ -29,6 +29,9 @@ const topicOptions = [
   'ca',
   'mechanism',
   'schemaRegistry',
+  'tokenUrl',
+  'scope',
+  'region',
 ];
 
 /** `URL` does not take a list of hosts. */
@@ -39,24 +42,37 @@ function topicAt(url: string): Destination {
   for (const name of given.keys())
     if (!topicOptions.includes(name))
       throw new UsageError(`--to has no option \`${name}\`. ${suggest(name, topicOptions)}`);
-  const [key, format, compression, partitions, ssl, ca, mechanism = 'plain', schemaRegistry] =
-    topicOptions.map((name) => given.get(name));
+  const [
+    key,
+    format,
+    compression,
+    partitions,
+    ssl,
+    ca,
+    mechanism = 'plain',
+    schemaRegistry,
+    tokenUrl,
+    scope,
+    region,
+  ] = topicOptions.map((name) => given.get(name));
   if (ssl !== undefined && ssl !== 'true' && ssl !== 'false')
     throw new UsageError('In --to, `ssl` is `true` or `false`.');
   const [username, ...password] = parts
     .at(1)
     ?.split(':')
     .map((part) => unescape(part)) ?? [''];
-  const sasl = {
-    mechanism,
-    username,
-    password: password.length > 0 ? password.join(':') : secretIn(process.env, 'KAFKA_PASSWORD'),
-  };
+  const secret = password.length > 0 ? password.join(':') : secretIn(process.env, 'KAFKA_PASSWORD');
+  const identity =
+    mechanism.toLowerCase() === 'oauthbearer'
+      ? { clientId: username, clientSecret: secret }
+      : { username, password: secret };
+  const signsIn = username !== '' || mechanism.toLowerCase() === 'aws-msk-iam';
+  const sasl = { mechanism, tokenUrl, scope, region, ...(username !== '' && identity) };
   return {
     kafka: {
       brokers: parts[2],
       ssl: ca === undefined ? ssl === 'true' : { ca },
-      sasl: username ? sasl : undefined,
+      sasl: signsIn ? sasl : undefined,
       schemaRegistry,
     },
     sink: {
