@@ -23,9 +23,8 @@ export class ProbeReport {
   mistake: UsageError | undefined;
 
   add(subject: string, findings: readonly Finding[]): void {
-    const earlier = this.subjects.get(subject) ?? [];
-    const isNew = ({ message }: Finding): boolean => earlier.every((each) => each.message !== message);
-    this.subjects.set(subject, [...earlier, ...findings.filter(isNew)]);
+    const all = [...(this.subjects.get(subject) ?? []), ...findings];
+    this.subjects.set(subject, [...new Map(all.map((each) => [each.message, each])).values()]);
   }
 
   hasFailed(subject: string): boolean {
@@ -145,10 +144,12 @@ function forgiving(topology: Topology, report: ProbeReport): Topology {
     (subject: string, path: SpecPath, entry: SourceEntry): SourceEntry['use'] =>
     async (context) => {
       const isTopic = entry.kind === 'kafka';
-      const offline = entry.kind === 'stdin' || (isTopic && report.hasFailed(REGISTRY));
+      // Files are looked at offline too, and one that is followed is then not waited for.
+      const offline =
+        entry.kind === 'stdin' || entry.kind === 'file' || (isTopic && report.hasFailed(REGISTRY));
       try {
         const connector = await entry.use({ ...context, offline });
-        if (!isTopic && !offline) report.add(subject, []);
+        if (!isTopic && entry.kind !== 'stdin') report.add(subject, []);
         return connector;
       } catch (error) {
         // A topic that cannot be planned with no connection is a mistake in the topology.

@@ -29,7 +29,7 @@ export async function avroFormat(
   const { framing = registrySettings ? 'confluent' : 'plain', avroSchema, subjectStrategy } = settings;
   const given =
     avroSchema === undefined ? undefined : readSchema(resolve(context.folderOf(avroSchema), avroSchema));
-  let records = given?.records ?? [];
+  let schemas = given ? [given] : [];
   let subjects = namedSubjects(settings);
 
   if (framing === 'plain') {
@@ -54,15 +54,21 @@ export async function avroFormat(
         ? latestOf(subjects, registry)
         : discover(settings, registry));
       subjects = [...latest.keys()];
-      records = [...latest.values()].flatMap((schema) => schema.records);
+      schemas = [...latest.values()];
     }
   }
 
+  const records = schemas.flatMap((schema) => schema.records);
   const columns = overlaid(columnsOfAll(records), declared);
-  const decoderOf = (written: MessageSchema, selection: Selection): MessageDecoder =>
-    plainAvroDecoder(written.reader(selection, zone, { columns, records }));
+  const otherColumns = declared.length === 0 ? schemas.at(0)?.wholeColumns : undefined;
+  const decoderOf = (written: MessageSchema, selection: Selection): MessageDecoder => {
+    const isOther = selection.columns.some(({ name }) => matchColumns(columns, name).length === 0);
+    const expected = { columns: isOther ? selection.columns : columns, records };
+    return plainAvroDecoder(written.reader(selection, zone, expected));
+  };
   return {
     columns: records.length + declared.length > 0 ? columns : undefined,
+    otherColumns,
     open: (selection, registry) =>
       given && framing === 'plain'
         ? { decode: decoderOf(given, selection) }

@@ -35,6 +35,8 @@ type ValueReading = ValueDecoder | ValueConverter | MessageGatherer;
 export interface ValueFormat {
   /** Undefined where only the registry knows, and it may not be asked. */
   readonly columns: readonly Column[] | undefined;
+  /** As a `Connector` has. */
+  readonly otherColumns?: readonly Column[];
   /** Whether a value may start with a schema id that it can be read without, as Confluent's JSON does. */
   readonly skipsSchemaId?: boolean;
   open(selection: Selection, registry: SchemaRegistry | undefined): ValueReading;

@@ -90,14 +90,13 @@ async function connectTopic(settings: KafkaSourceSettings, context: SourceContex
   const { topic, partitions, agedOut } = settings;
   const partsByName = new Map([...parts].map(([{ name }, which]) => [name, which]));
   // Where the value's columns are unknown, so are all.
-  const columns = format.columns && [
-    ...format.columns.filter(({ name }) => !partsByName.has(name)),
-    ...parts.keys(),
-  ];
+  const withParts = (columns: readonly Column[] | undefined): Column[] | undefined =>
+    columns && [...columns.filter(({ name }) => !partsByName.has(name)), ...parts.keys()];
   return {
     description: `topic ${topic} (${context.converter ? 'converter' : (type ?? 'json')})`,
     bounded: false,
-    columns,
+    columns: withParts(format.columns),
+    otherColumns: withParts(format.otherColumns),
     attributes: format.columns?.filter(({ name }) => !partsByName.has(name)),
     partitions: [],
     topic: {

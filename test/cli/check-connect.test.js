@@ -50,6 +50,11 @@ describe('check --connect', () => {
     expect(readdirSync(job.folder.path)).toEqual(['app.yaml', 'in.csv']);
   });
 
+  it('does not wait for the first file of a source that follows', async () => {
+    const job = jobWith({ rows: { file: '*.jsonl', follow: true } }, { out: { stdout: {} } });
+    expect(await job.check()).toMatchObject({ status: 0 });
+  });
+
   it('lists every input and sink that fails, and waits for none', async () => {
     const { answering } = await startServer();
     const away = `127.0.0.1:${(await freePorts(1))[0]}`;

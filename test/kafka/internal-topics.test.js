@@ -55,7 +55,9 @@ describe.skipIf(!hasKafka)('internal topics', () => {
 
     await deleteTopic(openCluster(brokers), checkpoints);
     job.edit({ ...job.settings, kafka: { internalTopics: { config: { 'retention.ms': WEEK_MS } } } });
-    expect((await job.finish())[0].stderr).toContain(`has retention.ms=${WEEK_MS}: Kafka will delete state`);
+    const [{ stderr }] = await job.finish();
+    expect(stderr).toContain(`has retention.ms=${WEEK_MS}: Kafka will delete state`);
+    expect(stderr.match(/With this `retention.ms`/g)).toHaveLength(1);
     // One that has state is only warned.
     job.edit({ ...job.settings, kafka: {} });
     expect((await job.finish())[0].stderr).toContain('--add-config retention.ms=-1');

@@ -87,7 +87,8 @@ describe.skipIf(!hasKafka)('the schema registry', () => {
       rows: [{ id: 1 }, { id: 2 }, { id: 3 }],
       reasons: [expect.stringMatching(/none of the source's columns.*host, up$/), ...faults],
     });
-    expect((await read({ schema: { value: 'map' } })).rows[0]).toEqual({ value: { id: 1, zone: 'a' } });
+    // A topology that names `value` has the whole record in that one column.
+    expect((await read({ where: 'value is not null' })).rows[0]).toEqual({ value: { id: 1, zone: 'a' } });
   });
 
   it('an id may be in a header or be a GUID, and a schema that cannot be parsed makes dead letters', async () => {

@@ -29,10 +29,14 @@ export class MessageSchema {
     return this.#branches.filter((branch) => branch !== undefined);
   }
 
+  /** The one column, `value`, that holds a whole record of a union as a map. Undefined for any other schema. */
+  get wholeColumns(): readonly Column[] | undefined {
+    return this.#branches[0] === this.#whole ? undefined : this.#whole.columns;
+  }
+
   reader(selection: Selection, zone: string, expected: Expectation): AvroRowReader {
     const [first] = this.#branches;
     if (first === this.#whole) return recordReader(first, selection, zone, expected);
-    // A source may declare `value`, which is the whole record as a map.
     const takesWhole = hasAny(this.#whole, expected) && !this.records.some((each) => hasAny(each, expected));
     if (takesWhole) return this.#whole.reader(selection, zone);
     const readers = this.#branches.map((branch) =>

@@ -35,7 +35,25 @@ export function internalShape({ internalTopics }: KafkaSettings, partitions: num
 }
 
 /** A retention of a thousand years, or an exabyte, is how some write "for ever". */
-const ENDLESS = { 'retention.ms': 3e13, 'retention.bytes': 1e18 };
+const ENDLESS = new Map([
+  ['retention.ms', 3e13],
+  ['retention.bytes', 1e18],
+]);
+
+const isRetentionLimit = (name: string, value: string): boolean =>
+  Number(value) >= 0 && Number(value) < (ENDLESS.get(name) ?? 0);
+
+/** Warns of a retention that the topology asks for, or leaves to the broker, before any topic has it. */
+function statedRetention(stated: Readonly<Record<string, string | null>>): Finding[] {
+  return Object.entries(stated)
+    .filter(([name, value]) => isRetentionLimit(name, value ?? '0'))
+    .map(([name]) =>
+      warningFinding(
+        `With this \`${name}\` in \`kafka.internalTopics.config\`, Kafka may delete state that the job needs. ` +
+          'Make it -1 if the cluster allows that.',
+      ),
+    );
+}
 
 /**
  * What is wrong with a setting of an internal topic. A limit that the topology states has been accepted, and an
@@ -51,11 +69,7 @@ function judge(
   const fault = configFault(name, value);
   if (fault !== undefined)
     return (hasState && name !== 'cleanup.policy' ? warningFinding : errorFinding)(fault);
-  if (
-    (name === 'retention.ms' || name === 'retention.bytes') &&
-    Number(value) >= 0 &&
-    Number(value) < ENDLESS[name]
-  )
+  if (isRetentionLimit(name, value))
     return (hasState || stated === value ? warningFinding : errorFinding)(
       'Kafka will delete state that the job needs',
     );
@@ -68,16 +82,16 @@ function judge(
   return undefined;
 }
 
-/** What is wrong with an internal topic, if it exists, as when it was made by hand. */
+/** What is wrong with an internal topic, as when it was made by hand, or would be once it is created. */
 export async function inspectInternalTopic(
   cluster: Cluster,
   topic: string,
   hasState: boolean,
 ): Promise<Finding[]> {
   const described = await cluster.retrying(() => cluster.describe(topic));
-  if (!described) return [];
   const { internalTopics, replicationFactor } = cluster.settings;
   const stated = internalTopics?.config ?? {};
+  if (!described) return statedRetention(stated);
   const replicas = described.replicas.reduce((least, { length }) => Math.min(least, length), Infinity);
   const wanted = { ...ownConfig(replicas), ...stated };
   const findings: Finding[] = [];
@@ -110,7 +124,7 @@ export async function inspectInternalTopic(
   return findings;
 }
 
-/** Logs the warnings about those of the topics that exist, and throws all the errors as one. */
+/** Logs the warnings about the topics, and throws all the errors as one. */
 export async function checkInternalTopics(
   cluster: Cluster,
   topics: readonly string[],
@@ -120,7 +134,8 @@ export async function checkInternalTopics(
   const findings = (
     await Promise.all(topics.map((topic) => inspectInternalTopic(cluster, topic, hasState)))
   ).flat();
-  for (const { severity, message } of findings) if (severity === 'warning') log.warn(message);
+  const warnings = findings.filter(({ severity }) => severity === 'warning');
+  for (const message of new Set(warnings.map((each) => each.message))) log.warn(message);
   const errors = findings.filter(({ severity }) => severity === 'error');
   if (errors.length > 0)
     throw new GeoweirError('INTERNAL_TOPIC_UNFIT', errors.map(({ message }) => message).join('\n'));

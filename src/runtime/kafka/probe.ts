@@ -156,8 +156,8 @@ export async function probeApplication(session: Session, plan: Plan, hasInputs: 
   }
   let isRefused = false;
   for (const { topic, exists } of topics) {
-    if (exists) findings.push(...(await inspectInternalTopic(cluster, topic, manifest.runId !== undefined)));
-    else if (!isRefused) {
+    findings.push(...(await inspectInternalTopic(cluster, topic, manifest.runId !== undefined)));
+    if (!exists && !isRefused) {
       // They all have one shape, so the first refusal speaks for the rest.
       const refusals = await probeCreation(cluster, topic, internalShape(cluster.settings, 1), resource);
       isRefused = refusals.length > 0;
