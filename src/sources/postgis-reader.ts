@@ -6,33 +6,37 @@ import { GeoweirError, RowError, SpecError } from '../model/errors.js';
 import type { Column } from '../model/schema.js';
 import { BATCH_ROWS } from '../model/stream.js';
 import type { Row, Value } from '../model/value.js';
-import { conditionText, isJunction } from '../query/condition.js';
+import { conditionText, isJunction, type Condition, type Test } from '../query/condition.js';
 import { jsonOf } from '../query/json.js';
 import { storedList, storedNumber, storedText } from '../state/stored.js';
 import { abandonable } from '../stores/outage.js';
-import { describeTable } from '../stores/postgis/catalog.js';
-import { Database, type Cells, type Field } from '../stores/postgis/database.js';
+import { boxTestSql } from '../stores/postgis/box-test.js';
+import { describeTable, type Table } from '../stores/postgis/catalog.js';
+import { Database, type Cells } from '../stores/postgis/database.js';
+import { sampledColumn } from '../stores/postgis/nested-columns.js';
 import {
   canTest,
+  infinityIn,
   selectionOf,
   testSql,
   type ReadField,
   type ReadingOptions,
 } from '../stores/postgis/reading.js';
 import { qualified, quoted, shownDatabase, shownTable } from '../stores/postgis/spec.js';
-import { columnOfField } from '../stores/postgis/types.js';
+import { isLongitudeLatitude, transformColumn } from '../stores/postgis/transforming.js';
+import { geometryField, isJsonField } from '../stores/postgis/types.js';
 import type { PostgisSourceSettings } from './postgis.js';
 import type { Connector, Partition, SourceContext } from './source.js';
 
 /** A batch of wide rows, such as large polygons, is kept to about this size by fetching fewer. */
 const BATCH_CHARACTERS = 8 << 20;
 const FIRST_BATCH_ROWS = 64;
-const JSON_SAMPLE_ROWS = 1000;
 
 interface Relation extends ReadingOptions {
   readonly name: string;
   /** What follows `from`. */
   readonly sql: string;
+  readonly table: Table | undefined;
   readonly fields: readonly ReadField[];
   /** Empty where the rows have no order that a read could go on in. */
   readonly key: readonly string[];
@@ -47,6 +51,10 @@ export async function connectPostgis(
     .transaction('read only', () => describeRelation(database, settings, context))
     .finally(() => database.close());
   const { name, fields, key } = relation;
+  if (relation.table?.hasRowSecurity)
+    context.log.warn(
+      `${name} has row-level security, so only the rows that its policies show this user are read.`,
+    );
   const partition: Partition = {
     name,
     fingerprint: JSON.stringify([shownDatabase(settings.url), relation.sql, key]),
@@ -85,7 +93,7 @@ async function describeRelation(
         'postgis',
         'query',
       ]);
-    fields.push({ ...field, column: await columnOf(database, sql, field) });
+    fields.push({ ...field, column: await sampledColumn(database, sql, field) });
   }
   const columns = fields.map(({ column }) => column);
   const keyNames = key?.map((part) => {
@@ -95,22 +103,12 @@ async function describeRelation(
   return {
     name,
     sql,
+    table: found,
     fields: fields.filter((field) => field.name !== found?.ownKey),
     key: keyNames ?? found?.primaryKey ?? [],
     zone,
     keepsCrs: crs !== undefined,
   };
-}
-
-/** JSON is a list or a map if its first rows all are, and otherwise text. */
-async function columnOf(database: Database, relation: string, { name, type }: Field): Promise<Column> {
-  if (!/^jsonb?$/.test(type)) return columnOfField(name, type);
-  const shapes = await database.rows(
-    `select distinct ${type}_typeof(item) from (select ${quoted(name)} item from ${relation} limit ${JSON_SAMPLE_ROWS}) sample
-      where ${type}_typeof(item) <> 'null'`,
-  );
-  const shape = shapes.length === 1 ? shapes[0][0] : undefined;
-  return { name, type: shape === 'array' ? 'list' : shape === 'object' ? 'map' : 'string' };
 }
 
 function fieldOf({ fields }: Relation, { name }: Column): ReadField {
@@ -122,12 +120,35 @@ function fieldOf({ fields }: Relation, { name }: Column): ReadField {
   ];
 }
 
+const testsIn = (condition: Condition): Test[] =>
+  isJunction(condition) ? condition.parts.flatMap(testsIn) : [condition];
+
+async function filterSql(
+  database: Database,
+  relation: Relation,
+  filter: Condition,
+  parameter: (value: unknown) => string,
+): Promise<string> {
+  const texts = new Map<Test, string>();
+  for (const test of new Set(testsIn(filter))) {
+    const field = fieldOf(relation, test.column);
+    texts.set(
+      test,
+      test.kind === 'box'
+        ? await boxTestSql({ database, relation: relation.sql, table: relation.table, field }, test.box)
+        : testSql(field, test, relation, parameter),
+    );
+  }
+  return conditionText(filter, (test) => texts.get(test) ?? 'true');
+}
+
 /** Selects the columns, and after them the key as text. */
-function statementOf(
+async function statementOf(
+  database: Database,
   relation: Relation,
   { columns, filter }: Selection,
   after: readonly string[],
-): [string, unknown[]] {
+): Promise<[string, unknown[]]> {
   const values: unknown[] = [];
   const parameter = (value: unknown): string => `$${values.push(value)}`;
   const key = relation.key.map(quoted);
@@ -136,9 +157,7 @@ function statementOf(
     ...key.map((name) => `${name}::text`),
   ];
   const tests = [
-    ...(filter
-      ? [conditionText(filter, (test) => testSql(fieldOf(relation, test.column), test, relation, parameter))]
-      : []),
+    ...(filter ? [await filterSql(database, relation, filter, parameter)] : []),
     ...(after.length > 0 ? [`(${key.join(', ')}) > (${after.map(parameter).join(', ')})`] : []),
   ];
   // No output column may have the name of a key, or `order by` would mean that one.
@@ -150,23 +169,48 @@ function statementOf(
   ];
 }
 
+/** Rows as the server writes them, and what is already known to be wrong with the one at each of these places. */
+interface Fetched {
+  readonly rows: Cells[];
+  readonly faults: Map<number, RowError>;
+}
+
+async function inLongitudeLatitude(
+  database: Database,
+  relation: Relation,
+  columns: readonly Column[],
+  rows: Cells[],
+): Promise<Fetched> {
+  const faults = new Map<number, RowError>();
+  for (const [at, column] of columns.entries()) {
+    const field = fieldOf(relation, column);
+    const geometry = geometryField(field.type);
+    if (!geometry || relation.keepsCrs || isLongitudeLatitude(geometry.srid)) continue;
+    for (const [index, reason] of await transformColumn(database, field, rows, at))
+      faults.set(index, new RowError(`${column.name}: ${reason}`));
+  }
+  return { rows, faults };
+}
+
 function runReader(
   relation: Relation,
   { columns, width }: Selection,
-): (fetched: Cells[]) => Omit<NumberedRun, 'before'> {
+): (fetched: Fetched) => Omit<NumberedRun, 'before'> {
   const readers = columns.map((column) => {
     const field = fieldOf(relation, column);
     const { parse } = selectionOf(field, relation);
     // Only a sample has shown that JSON is a list or a map.
-    const stored: Column = /^jsonb?$/.test(field.type) ? { name: field.name, type: 'null' } : field.column;
+    const stored: Column = isJsonField(field.type) ? { name: field.name, type: 'null' } : field.column;
     const retype = retyping(stored, column, relation.zone);
-    return retype ? (text: string) => retype(parse(text)) : parse;
+    if (!retype) return parse;
+    const keepsInfinity = stored.type === 'date' && column.type === 'string';
+    return (text: string) => (keepsInfinity ? infinityIn(text) : undefined) ?? retype(parse(text));
   });
   const blank: Row = Array.from({ length: width }, () => null);
-  return (fetched) => {
-    const faults = new Map<number, RowError>();
+  return ({ rows: fetched, faults }) => {
     const rows = fetched.map((cells, at) => {
       const row = blank.slice();
+      if (faults.has(at)) return row;
       let index = 0;
       try {
         for (; index < readers.length; index++) {
@@ -201,31 +245,35 @@ async function* readRows(
   const readRun = runReader(relation, selection);
   const keyAt = selection.columns.length;
 
-  const fetch = (): Promise<Cells[]> =>
+  const fetch = (): Promise<Fetched> =>
     database.patiently(async () => {
       const wasOpen = isOpen;
       isOpen = false;
       if (!wasOpen) {
         if (count > 0 && relation.key.length === 0) throw cutOff(relation, count);
-        const [statement, values] = statementOf(relation, selection, lastKey);
         await database.begin('read only');
+        const [statement, values] = await statementOf(database, relation, selection, lastKey);
         await database.rows(`declare geoweir no scroll cursor for ${statement}`, values);
       }
       const rows = await database.rows(`fetch ${size} from geoweir`);
+      const fetched = await inLongitudeLatitude(database, relation, selection.columns, rows);
       isOpen = true;
-      return rows;
+      return fetched;
     });
 
   try {
-    for (let fetched = await fetch(); fetched.length > 0;) {
+    for (let fetched = await fetch(); fetched.rows.length > 0;) {
       let characters = 0;
-      for (const cells of fetched) {
+      for (const cells of fetched.rows) {
         for (const cell of cells) characters += cell?.length ?? 0;
         if (relation.key.length > 0) lastKey = nextKey(relation, cells.slice(keyAt), lastKey);
       }
       const before = count;
-      count += fetched.length;
-      size = Math.max(1, Math.min(BATCH_ROWS, Math.floor((BATCH_CHARACTERS * fetched.length) / characters)));
+      count += fetched.rows.length;
+      size = Math.max(
+        1,
+        Math.min(BATCH_ROWS, Math.floor((BATCH_CHARACTERS * fetched.rows.length) / characters)),
+      );
       const next = fetch();
       // If the reader stops here, nobody waits for this fetch.
       next.catch(() => undefined);

@@ -1,15 +1,15 @@
 import { parseWkb } from '../../geo/wkb.js';
-import { FARTHEST_DATE_MS } from '../../model/dates.js';
+import { DAY_MS, FARTHEST_DATE_MS } from '../../model/dates.js';
 import { RowError } from '../../model/errors.js';
 import type { Column } from '../../model/schema.js';
-import { instantOf } from '../../model/time-zones.js';
+import { instantOf, zoneOffsetMs } from '../../model/time-zones.js';
 import type { Value } from '../../model/value.js';
 import type { Scalar, Test } from '../../query/condition.js';
 import { parseNumber } from '../../query/convert.js';
 import { parseJson } from '../../query/json.js';
 import type { Field } from './database.js';
 import { quoted } from './spec.js';
-import { geometryField, isTextField, timestampText } from './types.js';
+import { geometryField, isJsonField, isTextField, isWallTimeField, timestampText } from './types.js';
 
 /** A field of a table or a query, and the column that it reads as unless the user declares another type. */
 export interface ReadField extends Field {
@@ -25,15 +25,11 @@ export interface ReadingOptions {
 /** Years 1 to 9999, which any date type of PostgreSQL's can be compared with. */
 const SAFE_DATES = { from: -62_135_596_800_000, to: 253_402_300_799_000 };
 
-const hasZone = ({ type }: Field): boolean => type.endsWith(' with time zone');
+const zoneOf = ({ type }: Field, { zone }: ReadingOptions): string => (isWallTimeField(type) ? zone : 'UTC');
 
-/** The SQL for a field's geometry in longitude and latitude. One with no SRID is taken to be so already. */
-function geometrySql({ name, type }: Field, { keepsCrs }: ReadingOptions): string {
-  const { srid, isGeography } = geometryField(type) ?? {};
-  const stored = isGeography ? `${quoted(name)}::geometry` : quoted(name);
-  if (keepsCrs || srid === 4326) return stored;
-  return `(case when st_srid(${stored}) in (0, 4326) then ${stored} else st_transform(${stored}, 4326) end)`;
-}
+/** PostgreSQL's word for a selected date that is infinite. Undefined for any other. */
+export const infinityIn = (text: string): string | undefined =>
+  text.endsWith('Infinity') ? text.toLowerCase() : undefined;
 
 /** What to select for a field, and how to read the text that comes. `parse` may throw a `RowError`. */
 export function selectionOf(
@@ -41,8 +37,7 @@ export function selectionOf(
   options: ReadingOptions,
 ): { sql: string; parse: (text: string) => Value } {
   const sql = quoted(field.name);
-  if (geometryField(field.type))
-    return { sql: geometrySql(field, options), parse: (text) => parseWkb(Buffer.from(text, 'hex')) };
+  if (geometryField(field.type)) return { sql, parse: (text) => parseWkb(Buffer.from(text, 'hex')) };
   switch (field.column.type) {
     case 'int':
     case 'double':
@@ -57,10 +52,11 @@ export function selectionOf(
     case 'map':
       return { sql: `to_json(${sql})`, parse: (text) => parseJson(text) ?? null };
     case 'date': {
-      const zone = hasZone(field) ? 'UTC' : options.zone;
+      const zone = zoneOf(field, options);
       const parse = (text: string): number => {
-        if (!(Math.abs(Number(text)) <= FARTHEST_DATE_MS))
-          throw new RowError('the date is infinite, or too far away');
+        if (infinityIn(text) !== undefined)
+          throw new RowError('the date is infinite. To keep such rows, declare the column as a `string`');
+        if (!(Math.abs(Number(text)) <= FARTHEST_DATE_MS)) throw new RowError('the date is too far away');
         return instantOf(Number(text), zone);
       };
       return { sql: `floor(extract(epoch from ${sql})::numeric * 1000)`, parse };
@@ -73,36 +69,41 @@ export function selectionOf(
 /** Whether the server's answer to a test is sure to hold every row that ours would. */
 export function canTest(field: ReadField, test: Test, options: ReadingOptions): boolean {
   const { type } = field.column;
-  if (test.column.type !== type || /^jsonb?$/.test(field.type)) return false;
+  if (test.column.type !== type || isJsonField(field.type)) return false;
   if (test.kind === 'box') return !options.keepsCrs;
   const values = test.kind === 'in' ? test.values : 'value' in test ? [test.value] : [];
   if (type === 'string') return isTextField(field.type);
   if (type === 'list') return false;
   if (type !== 'date' || values.length === 0) return true;
   const isSafe = (ms: Scalar): boolean => Number(ms) >= SAFE_DATES.from && Number(ms) <= SAFE_DATES.to;
-  return (hasZone(field) || options.zone === 'UTC') && values.every(isSafe);
+  return values.every(isSafe);
 }
 
-/** The SQL of a test. Its values go through `parameter`, and never into the text. */
+/** What the zone's clocks may show at an instant: one time, or two near a change of its offset. */
+function wallTimesAt(ms: number, zone: string): number[] {
+  return [-DAY_MS, 0, DAY_MS].map((shift) => ms + zoneOffsetMs(ms + shift, zone));
+}
+
+const fitsBigint = (value: Scalar): boolean =>
+  typeof value === 'bigint' ? BigInt.asIntN(64, value) === value : Number.isSafeInteger(value);
+
+/** The SQL of any test but a box. Its values go through `parameter`, and never into the text. */
 export function testSql(
   field: ReadField,
-  test: Test,
+  test: Exclude<Test, { kind: 'box' }>,
   options: ReadingOptions,
   parameter: (value: unknown) => string,
 ): string {
   const name = quoted(field.name);
-  if (test.kind === 'box') {
-    const { minX, minY, maxX, maxY } = test.box;
-    return `${geometrySql(field, options)} && st_makeenvelope(${[minX, minY, maxX, maxY].map(parameter).join(', ')}, 4326)`;
-  }
   if (!('value' in test || 'values' in test)) return `${name} ${test.kind}`;
   const values = test.kind === 'in' ? test.values : [test.value];
   const { type } = field.column;
   if (type === 'date') {
+    const stored = values.flatMap((value) => wallTimesAt(Number(value), zoneOf(field, options)));
     // The server keeps microseconds, which we cut off.
     const time = (ms: number): string => `${parameter(timestampText(ms))}::timestamptz`;
-    const from = (): string => `${name} >= ${time(Math.min(...values.map(Number)))}`;
-    const to = (): string => `${name} < ${time(Math.max(...values.map(Number)) + 1)}`;
+    const from = (): string => `${name} >= ${time(Math.min(...stored))}`;
+    const to = (): string => `${name} < ${time(Math.max(...stored) + 1)}`;
     return test.kind === 'in' ? `(${from()} and ${to()})` : test.kind === '>=' ? from() : to();
   }
   let [left, cast, given] = [name, type === 'string' ? 'text' : field.type, values];
@@ -110,8 +111,7 @@ export function testSql(
   else if (/^(?:numeric|real)/.test(field.type)) {
     // We read these from their text, as doubles.
     [left, cast, given] = [`${name}::text::float8`, 'float8', values.map(Number)];
-  } else if (type === 'int' || type === 'long')
-    cast = values.every((value) => Number.isInteger(Number(value))) ? 'bigint' : 'numeric';
+  } else if (type === 'int' || type === 'long') cast = values.every(fitsBigint) ? 'bigint' : 'numeric';
   return test.kind === 'in'
     ? `${left} = any(${parameter(given.map(String))}::${cast}[])`
     : `${left} ${test.kind} ${parameter(String(given[0]))}::${cast}`;
