@@ -1,14 +1,16 @@
 import { Readable } from 'node:stream';
 import type { Input, Layout, Origin, Records, Selection } from '../formats/format.js';
 import { inspect } from '../formats/inspect.js';
+import { SAMPLE_RECORDS } from '../formats/sample.js';
 import { SpecError } from '../model/errors.js';
 import { silentLog, type Log } from '../model/log.js';
-import { isGeometryType, isNumericType } from '../model/schema.js';
+import { isGeometryType, isNumericType, type Column, type Type } from '../model/schema.js';
 import { suggest } from '../model/suggest.js';
-import { isList, isMap, type Value } from '../model/value.js';
+import type { Value } from '../model/value.js';
 import { conditionText, isJunction, joined, type Condition, type Test } from '../query/condition.js';
 import { textOf } from '../query/convert.js';
 import { jsonOf, parseJson } from '../query/json.js';
+import { items, JSON_TYPES, member, pagesFrom, type Page } from '../stores/ogc/ogcapi-pages.js';
 import { FeatureService, PageWatch } from '../stores/ogc/service.js';
 import { boundsOf, fitsInUrl, isPortable, slackBox } from '../stores/ogc/tests.js';
 import { abandonable } from '../stores/outage.js';
@@ -16,16 +18,14 @@ import type { Features, OgcapiSettings } from './feature-services.js';
 import { laterFiles } from './later-files.js';
 import type { SourceContext } from './source.js';
 
-const JSON_TYPES = 'application/geo+json, application/schema+json, application/json';
+/** How far to look for a value of a property that is null on the first page, beside `SAMPLE_RECORDS`. */
+const MAX_SAMPLE_PAGES = 200;
+const MAX_SAMPLE_CHARACTERS = 32 << 20;
 const FILTER_CLASSES = [
   /ogcapi-features-3\/[\d.]+\/conf\/features-filter$/,
   /\/conf\/basic-cql2$/,
   /\/conf\/cql2-text$/,
 ];
-
-const member = (value: Value | undefined, key: string): Value =>
-  value && isMap(value) ? (value.get(key) ?? null) : null;
-const items = (value: Value): readonly Value[] => (isList(value) ? value : []);
 
 const hasBox = (part: Condition): boolean =>
   isJunction(part) ? part.parts.some(hasBox) : part.kind === 'box';
@@ -70,23 +70,6 @@ function inputOf(name: string, features: readonly Value[]): Input {
   return { name, bytes: (offset) => Readable.from([text.subarray(offset)]) };
 }
 
-/** A server behind a proxy often links to its inner address. Of such a link only the parameters are taken. */
-function nextUrl({ http }: FeatureService, page: Value, current: URL): URL | undefined {
-  const links = items(member(page, 'links')).filter((link) => member(link, 'rel') === 'next');
-  const href = member(
-    links.find((link) => textOf(member(link, 'type'), 'string').includes('json')) ?? links.at(0),
-    'href',
-  );
-  if (typeof href !== 'string') return undefined;
-  if (!URL.canParse(href, current.href)) throw http.failure('its link to the next page is not a URL');
-  const [link, next] = [new URL(href, current), new URL(current)];
-  if (link.origin === current.origin) next.pathname = link.pathname;
-  next.search = link.search;
-  for (const [name, value] of http.url.searchParams)
-    if (!next.searchParams.has(name)) next.searchParams.set(name, value);
-  return next;
-}
-
 /** Each page is looked at afresh, and would draw the same warning. */
 function warningOnce(log: Log): Log {
   const said = new Set<string>();
@@ -97,6 +80,41 @@ function warningOnce(log: Log): Log {
       said.add(message);
     },
   };
+}
+
+const isUntyped = ({ readsAs }: Column): boolean => readsAs === 'any';
+
+/** The columns of the first page with a feature. One that is all null there takes its type from a later page. */
+async function sampledColumns(
+  pages: AsyncIterable<Page>,
+  look: (features: readonly Value[]) => Promise<Layout>,
+  isEnough: () => boolean,
+): Promise<Layout['columns']> {
+  let columns: Layout['columns'];
+  let count = 0;
+  for await (const { features } of pages) {
+    const found = features.length > 0 ? (await look(features)).columns : undefined;
+    columns = (columns ?? found)?.map((column) =>
+      isUntyped(column) ? (found?.find(({ name }) => name === column.name) ?? column) : column,
+    );
+    count += features.length;
+    if (columns && (!columns.some(isUntyped) || count >= SAMPLE_RECORDS || isEnough())) break;
+  }
+  return columns;
+}
+
+const schemaTypes = new Map<Value, Type>([
+  ['integer', 'long'],
+  ['number', 'long'],
+  ['boolean', 'boolean'],
+]);
+
+/** Types a column that has shown no value by the server's JSON Schema. An inferred `long` holds any number. */
+function asDescribed(column: Column, schema: Value): Column {
+  const property = member(member(schema, 'properties'), column.name);
+  const type =
+    member(property, 'format') === 'date-time' ? 'date' : schemaTypes.get(member(property, 'type'));
+  return isUntyped(column) && type ? { name: column.name, type, inferred: true } : column;
 }
 
 /** Reads GeoJSON pages. The columns are those of the first, and their types are inferred as a file's are. */
@@ -122,21 +140,42 @@ export async function ogcapiFeatures(settings: OgcapiSettings, context: SourceCo
   const filters = FILTER_CLASSES.every((pattern) => classes.some((name) => pattern.test(name)));
   const queryables = filters ? await documentAt(`${path}/queryables`) : null;
 
-  async function pageAt(
-    url: URL,
-    signal?: AbortSignal,
-  ): Promise<{ page: Value; features: readonly Value[] }> {
-    const page = parseJson(await service.get(url, JSON_TYPES, signal)) ?? null;
-    const features = member(page, 'features');
-    if (!isList(features)) throw service.http.failure(`the items of ${collection} are not GeoJSON`);
-    return { page, features };
-  }
-
+  const itemsUrl = (filter?: Condition): URL =>
+    service.urlOf(`${path}/items`, { f: 'json', limit: pageRows, ...filterParameters(filter) });
   const log = warningOnce(context.log);
   const look = (page: Input): Promise<Layout> => inspect(page, 'geojson', { ...context, log });
-  const sample = await pageAt(service.urlOf(`${path}/items`, { f: 'json', limit: pageRows }));
-  const { columns } = await look(inputOf(collection, sample.features));
+
+  /** The text of the sampled pages, by URL, which the first read does not ask for again. */
+  let sampled = new Map<string, string>();
+  let characters = 0;
+  const sample = async (url: URL): Promise<string> => {
+    const text = await service.get(url, JSON_TYPES);
+    sampled.set(url.href, text);
+    characters += text.length;
+    return text;
+  };
+  let columns = await sampledColumns(
+    pagesFrom(service, collection, itemsUrl(), sample),
+    (features) => look(inputOf(collection, features)),
+    () => sampled.size >= MAX_SAMPLE_PAGES || characters >= MAX_SAMPLE_CHARACTERS,
+  );
+  if (columns?.some(isUntyped)) {
+    const url = service.urlOf(`${path}/queryables`, { f: 'json' });
+    const schema = queryables ?? parseJson((await service.glance(url, JSON_TYPES)) ?? '') ?? null;
+    columns = columns.map((column) => asDescribed(column, schema));
+  }
   const lookLater = laterFiles(look, 'its first page', columns ?? [], log);
+
+  function warnOfLateTypes(wanted: readonly Column[], { columns: found = [] }: Layout): void {
+    for (const { name } of wanted.filter(isUntyped)) {
+      const { type = 'string' } = found.find((column) => column.name === name) ?? {};
+      if (type !== 'string')
+        log.warn(
+          `${collection}: \`${name}\` is null in the first features, so it is read as text. ` +
+            `To read it as what it is, declare \`schema: { ${name}: ${type} }\`.`,
+        );
+    }
+  }
 
   async function* read(
     selection: Selection,
@@ -144,25 +183,34 @@ export async function ogcapiFeatures(settings: OgcapiSettings, context: SourceCo
     signal: AbortSignal,
   ): AsyncGenerator<Records> {
     const watch = new PageWatch(service, collection, cursor);
-    let url: URL | undefined = service.urlOf(`${path}/items`, {
-      f: 'json',
-      limit: pageRows,
-      ...filterParameters(selection.filter),
-    });
-    while (url) {
-      const { page, features } = await pageAt(url, signal);
-      const [before, matched] = [watch.count, member(page, 'numberMatched')];
-      const total = typeof matched === 'number' ? matched : undefined;
+    const known = selection.filter ? undefined : sampled;
+    sampled = new Map();
+    const textAt = async (url: URL): Promise<string> => {
+      const text = known?.get(url.href);
+      known?.delete(url.href);
+      return text ?? service.get(url, JSON_TYPES, signal);
+    };
+    let stated: number | undefined;
+    for await (const { url, features, total } of pagesFrom(
+      service,
+      collection,
+      itemsUrl(selection.filter),
+      textAt,
+    )) {
+      const before = watch.count;
+      stated = total;
       const firstId = member(features.at(0), 'id');
       watch.see(features.length, firstId === null ? url.href : jsonOf(firstId), total);
       const numbered = <T extends Origin>(origin: T): T => ({ ...origin, line: before + origin.line });
-      for await (const records of (await lookLater(inputOf(collection, features))).read(selection)) {
+      if (features.length === 0) continue;
+      const layout = await lookLater(inputOf(collection, features));
+      warnOfLateTypes(selection.columns, layout);
+      for await (const records of layout.read(selection)) {
         const origin = (index: number): Origin => numbered(records.origin(index));
         yield { rows: records.rows, bad: records.bad.map(numbered), origin, cursor: watch.count };
       }
-      url = features.length > 0 ? nextUrl(service, page, url) : undefined;
-      if (!url) watch.end(total);
     }
+    watch.end(stated);
   }
 
   const geometry = columns?.findLast(({ type }) => isGeometryType(type));

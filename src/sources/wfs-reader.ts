@@ -1,48 +1,45 @@
 import { positionOf, withDeclared } from '../formats/columns.js';
 import { FEATURE_ID, type Records, type Selection } from '../formats/format.js';
 import { numberedRecords } from '../formats/listed-records.js';
-import { retyping } from '../formats/retyping.js';
 import { messageOf, RowError, SpecError } from '../model/errors.js';
-import { isGeometryType, type Column, type Type } from '../model/schema.js';
+import type { Column } from '../model/schema.js';
 import { suggest } from '../model/suggest.js';
 import type { Row, Value } from '../model/value.js';
 import { isJunction } from '../query/condition.js';
-import { fromGml, LATITUDE_FIRST } from '../stores/ogc/gml.js';
-import { FeatureService, PageWatch } from '../stores/ogc/service.js';
+import { converterTo } from '../query/convert.js';
+import {
+  describedProperties,
+  propertyNames,
+  sampledProperty,
+  type Property,
+} from '../stores/ogc/feature-type.js';
+import { LATITUDE_FIRST } from '../stores/ogc/gml.js';
+import { EmptyPages, FeatureService, PageWatch } from '../stores/ogc/service.js';
 import { fitsInUrl } from '../stores/ogc/tests.js';
+import { cellReader, resolverOf, type Resolve } from '../stores/ogc/wfs-cells.js';
 import { filterAbility, filterXml } from '../stores/ogc/wfs-filter.js';
 import { escapedXml, findAll, localName, parseXml, type Element } from '../stores/ogc/xml.js';
 import { abandonable } from '../stores/outage.js';
 import type { Features, WfsSettings } from './feature-services.js';
 import type { SourceContext } from './source.js';
 
-/** XML Schema's and GML's types. Servers say `Surface` of layers that hold multipolygons too, so those stay open. */
-const schemaTypes: readonly (readonly [RegExp, Type])[] = [
-  [/^(?:int|short|byte|unsigned(?:Short|Byte))$/, 'int'],
-  [/^(?:long|unsigned(?:Int|Long)|\w*[iI]nteger)$/, 'long'],
-  [/^(?:double|float|decimal)$/, 'double'],
-  [/^boolean$/, 'boolean'],
-  [/^(?:date|dateTime|TimeInstant(?:Property)?Type)$/, 'date'],
-  [/^base64Binary$/, 'bytes'],
-  [/^(?:Multi)?(?:Geometry|Point|Curve|LineString|Surface|Polygon)(?:Property|Association)Type$/, 'geometry'],
-];
+const XML_TYPES = 'application/gml+xml, text/xml, application/xml';
+/** This many features are looked at for properties that the schema lacks. */
+const SAMPLE_FEATURES = 100;
+const MAX_SCHEMAS = 20;
+/** Every feature type inherits these from GML. */
+const GML_PROPERTIES = ['name', 'description', 'identifier'];
 
-interface Property {
-  readonly column: Column;
-  /** A day has no time that a server could compare. */
-  readonly isDay: boolean;
-}
+type Parameters = Record<string, string | number | undefined>;
 
-type Ask = (
-  request: string,
-  parameters: Record<string, string | number | undefined>,
-  signal?: AbortSignal,
-) => Promise<Element>;
+const requestUrl = (service: FeatureService, request: string, parameters: Parameters): URL =>
+  service.urlOf('', { service: 'WFS', version: '2.0.0', request, ...parameters });
+
+type Ask = (request: string, parameters: Parameters, signal?: AbortSignal) => Promise<Element>;
 
 function asker(service: FeatureService): Ask {
   return async (request, parameters, signal) => {
-    const url = service.urlOf('', { service: 'WFS', version: '2.0.0', request, ...parameters });
-    const text = await service.get(url, 'application/gml+xml, text/xml, application/xml', signal);
+    const text = await service.get(requestUrl(service, request, parameters), XML_TYPES, signal);
     let root: Element;
     try {
       root = parseXml(text);
@@ -70,40 +67,54 @@ function typeNameIn(capabilities: Element, wanted: string, store: string): strin
   throw new SpecError(`There is no one type \`${wanted}\` in ${store}. ${advice}`, ['wfs', 'type']);
 }
 
-function propertiesIn(schema: Element, typeName: string): Property[] {
-  const named = (kind: string, name: string): Element | undefined =>
-    schema.children.find((child) => child.name === kind && child.attributes.get('name') === localName(name));
-  const feature = named('element', typeName);
-  const content = named('complexType', feature?.attributes.get('type') ?? '') ?? feature;
-  return (content ? findAll(content, 'element') : []).flatMap((element) => {
-    const name = element.attributes.get('name');
-    const base = findAll(element, 'restriction').at(0)?.attributes.get('base');
-    const written = localName(element.attributes.get('type') ?? base ?? '');
-    const type = schemaTypes.find(([pattern]) => pattern.test(written))?.[1] ?? 'string';
-    return name === undefined ? [] : { column: { name, type }, isDay: written === 'date' };
-  });
+/** The document at a URL, if one try gives XML. */
+async function glanceAt(service: FeatureService, url: URL): Promise<Element | undefined> {
+  const text = await service.glance(url, XML_TYPES);
+  try {
+    return text === undefined ? undefined : parseXml(text);
+  } catch {
+    return undefined;
+  }
 }
 
-const allText = ({ text, children }: Element): string =>
-  children.length === 0 ? text : children.map(allText).join(' ');
-
-/** Reads a column of a feature. May throw a `RowError`. */
-function cellReader({ column, isDay }: Property, wanted: Column, zone: string): (feature: Element) => Value {
-  const isGeometry = isGeometryType(column.type);
-  const parse = retyping({ name: column.name, type: isGeometry ? 'geometry' : 'string' }, wanted, zone);
-  return (feature) => {
-    const property = feature.children.findLast(({ name }) => name === column.name);
-    let value: Value = column.name === FEATURE_ID ? (feature.attributes.get('id') ?? null) : null;
-    if (property && property.attributes.get('nil') !== 'true') {
-      if (isGeometry) value = property.children.length > 0 ? fromGml(property.children[0]) : null;
-      else value = isDay ? allText(property).replace(/Z$/, '') : allText(property);
+/** A schema and those that it includes or imports from the same origin, but for GML's own. */
+async function withIncluded(service: FeatureService, first: Element): Promise<Element[]> {
+  const schemas = [{ root: first, url: service.http.url }];
+  for (const { root, url: base } of schemas) {
+    for (const { name, attributes } of root.children) {
+      const isWanted =
+        /^(?:include|import)$/.test(name) && !/opengis\.net|w3\.org/.test(attributes.get('namespace') ?? '');
+      const url = isWanted ? URL.parse(attributes.get('schemaLocation') ?? '', base.href) : null;
+      if (url?.origin !== base.origin || schemas.length >= MAX_SCHEMAS) continue;
+      const included = schemas.some((each) => each.url.href === url.href)
+        ? undefined
+        : await glanceAt(service, url);
+      if (included) schemas.push({ root: included, url });
     }
-    return parse ? parse(value) : value;
-  };
+  }
+  return schemas.map(({ root }) => root);
 }
 
-function xmlOf({ name, text, children }: Element): string {
-  return `<${name}>${children.length === 0 ? escapedXml(text) : children.map(xmlOf).join('')}</${name}>`;
+/** A member that is only a link stands for its feature, until that is looked up. */
+const featuresIn = (page: Element): Element[] =>
+  page.children.flatMap((child) =>
+    child.name !== 'member'
+      ? []
+      : child.children.length === 0 && child.attributes.has('href')
+        ? child
+        : child.children,
+  );
+
+/** Where the page that this one links to as the next starts. NaN if it does not say. */
+const nextIndexOf = (page: Element): number =>
+  Number(/[?&]startIndex=(\d+)/i.exec(page.attributes.get('next') ?? '')?.[1]);
+
+const featureId: Column = { name: FEATURE_ID, type: 'string' };
+
+function xmlOf({ name, text, children, attributes }: Element): string {
+  const href = attributes.get('href');
+  const link = href === undefined ? '' : ` href="${escapedXml(href)}"`;
+  return `<${name}${link}>${children.length === 0 ? escapedXml(text) : children.map(xmlOf).join('')}</${name}>`;
 }
 
 /** Reads GML 3.2, which is the one format that every WFS 2.0 has. */
@@ -122,37 +133,87 @@ export async function wfsFeatures(settings: WfsSettings, context: SourceContext)
       .at(0)
       ?.text.trim();
   const pages = stated('ImplementsResultPaging')?.toUpperCase() === 'TRUE';
-  const own = propertiesIn(await ask('DescribeFeatureType', { typeNames, typeName: typeNames }), typeNames);
-  if (own.length === 0) throw http.failure(`it describes no properties of ${typeNames}`);
-  const properties: Property[] = [...own, { column: { name: FEATURE_ID, type: 'string' }, isDay: false }];
+  const schemas = await withIncluded(
+    service,
+    await ask('DescribeFeatureType', { typeNames, typeName: typeNames }),
+  );
+  const own = describedProperties(schemas, typeNames);
+  const asked = { typeNames, srsName: LATITUDE_FIRST, sortBy: settings.sortBy };
+  const count = Math.min(SAMPLE_FEATURES, settings.pageRows);
+  const samplePage = await glanceAt(service, requestUrl(service, 'GetFeature', { ...asked, count }));
+  const sample = samplePage ? featuresIn(samplePage) : [];
+  const known = new Set(own.map(({ column }) => column.name));
+  const declared = context.declared.map(({ name }) => name).filter((name) => GML_PROPERTIES.includes(name));
+  const others = [...propertyNames(sample), ...declared];
+  const properties = [...own];
+  for (const name of others) {
+    if (!known.has(name)) properties.push(sampledProperty(name, sample));
+    known.add(name);
+  }
+  if (properties.length === 0) throw http.failure(`it describes no properties of ${typeNames}`);
+  properties.push({ column: featureId, single: featureId, schemaType: undefined, isTestable: false });
   const found = properties.map(({ column }) => column);
   const propertyOf = (name: string): Property => properties[positionOf(found, name)];
   const nameOf = (name: string): string => propertyOf(name).column.name;
   const canDo = filterAbility(capabilities, context.zone);
+
+  function readerOf(column: Column): (feature: Element, resolve: Resolve) => Value {
+    const property = propertyOf(column.name);
+    if (property.column === featureId) {
+      const convert = converterTo(column.type, context.zone);
+      return ({ attributes }) => convert(attributes.get('id') ?? null);
+    }
+    const reader = cellReader(property, column, context.zone);
+    let mayRound = property.schemaType === 'decimal' && column.type === 'double';
+    return (feature, resolve) => {
+      const value = reader(feature, resolve);
+      if (mayRound && typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER) {
+        mayRound = false;
+        context.log.warn(
+          `${typeNames}: \`${column.name}\` has more digits than a double keeps. To keep them, declare it as a \`string\`.`,
+        );
+      }
+      return value;
+    };
+  }
+
+  function warnOfUnknown(features: readonly Element[]): void {
+    for (const name of propertyNames(features).filter((each) => !known.has(each))) {
+      known.add(name);
+      const advice = GML_PROPERTIES.includes(name) ? ' To read it, declare it in `schema`.' : '';
+      context.log.warn(
+        `${typeNames}: \`${name}\` is in neither its schema nor its first features, so it is not read.${advice}`,
+      );
+    }
+  }
 
   async function* read(
     { columns, width, filter }: Selection,
     cursor: Value | undefined,
     signal: AbortSignal,
   ): AsyncGenerator<Records> {
-    const readers = columns.map((column) => cellReader(propertyOf(column.name), column, context.zone));
+    const readers = columns.map(readerOf);
     const names = columns.map(({ name }) => nameOf(name)).filter((name) => name !== FEATURE_ID);
+    const areDescribed = names.every((name) => propertyOf(name).schemaType !== undefined);
     const query = {
-      typeNames,
-      srsName: LATITUDE_FIRST,
-      sortBy: settings.sortBy,
+      ...asked,
       filter: filter && filterXml(filter, nameOf),
-      propertyName: names.length > 0 && names.length < own.length ? names.join(',') : undefined,
+      propertyName:
+        areDescribed && names.length > 0 && names.length < own.length ? names.join(',') : undefined,
     };
+    const empties = new EmptyPages(service, typeNames);
+    let startIndex = 0;
     for (const watch = new PageWatch(service, typeNames, cursor); ;) {
       const before = watch.count;
       const page = await ask(
         'GetFeature',
-        { ...query, ...(pages && { count: settings.pageRows, startIndex: before }) },
+        { ...query, ...(pages && { count: settings.pageRows, startIndex }) },
         signal,
       );
       if (page.name !== 'FeatureCollection') throw http.failure('its answer to GetFeature holds no features');
-      const features = page.children.flatMap(({ name, children }) => (name === 'member' ? children : []));
+      const features = featuresIn(page);
+      const resolve = resolverOf(page);
+      warnOfUnknown(features);
       const matched = Number(page.attributes.get('numberMatched'));
       const total = Number.isNaN(matched) ? undefined : matched;
       watch.see(features.length, features.at(0)?.attributes.get('id'), total);
@@ -168,7 +229,8 @@ export async function wfsFeatures(settings: WfsSettings, context: SourceContext)
       const rows = features.map((feature, at): Row =>
         Array.from({ length: width }, (_, index) => {
           try {
-            return readers.at(index)?.(feature) ?? null;
+            const href = feature.name === 'member' ? feature.attributes.get('href') : undefined;
+            return readers.at(index)?.(href === undefined ? feature : resolve(href), resolve) ?? null;
           } catch (error) {
             if (!(error instanceof RowError)) throw error;
             faults.set(at, new RowError(`${columns[index].name}: ${error.message}`));
@@ -180,8 +242,11 @@ export async function wfsFeatures(settings: WfsSettings, context: SourceContext)
         { before, rows, faults, rawOf: (at) => Buffer.from(xmlOf(features[at])) },
         watch.count,
       );
-      if (features.length === 0) watch.end(total);
-      if (!pages || isWhole || features.length === 0) return;
+      const next = features.length > 0 ? startIndex + features.length : nextIndexOf(page);
+      const goesOn = empties.allowNext(features.length, total, !(next > startIndex));
+      if (!goesOn) watch.end(total);
+      if (!pages || isWhole || !goesOn) return;
+      startIndex = next;
     }
   }
 
@@ -190,9 +255,9 @@ export async function wfsFeatures(settings: WfsSettings, context: SourceContext)
     accepts(part) {
       if (!canDo(part) || !fitsInUrl(filterXml(part, nameOf))) return false;
       if (isJunction(part)) return true;
-      const { column, isDay } = propertyOf(part.column.name);
+      const { column, isTestable } = propertyOf(part.column.name);
       const isAsStored = part.kind === 'box' ? column.type === 'geometry' : column.type === part.column.type;
-      return isAsStored && !isDay && column.name !== FEATURE_ID;
+      return isAsStored && isTestable;
     },
     read: (selection, cursor) => abandonable((signal) => read(selection, cursor, signal)),
   };

@@ -4,11 +4,16 @@ import type { Log } from '../../model/log.js';
 import { redacted } from '../../model/secrets.js';
 import type { Value } from '../../model/value.js';
 import { HttpService, type Answer, type HttpSettings } from '../http.js';
-import { persist } from '../outage.js';
+import { persist, Unavailable } from '../outage.js';
 
 const MAX_ANSWER_BYTES = 256 << 20;
 const MOST_REDIRECTS = 5;
 const NOT_FOUND = 404;
+const SERVER_ERROR = 500;
+/** A 500 may pass, or may be the answer to this request for ever. These tries take about ten seconds. */
+const MAX_SERVER_ERRORS = 8;
+/** Some servers link to a next page for ever, past their last feature. */
+const MAX_EMPTY_PAGES = 100;
 
 /** Says where a service is, without the credentials or keys that its URL may hold. */
 export function shownService(url: string): string {
@@ -42,29 +47,50 @@ export class FeatureService {
   /** The text at a URL, or undefined if there is none. Waits for as long as the server is away. */
   find(url: URL, accept: string, signal?: AbortSignal): Promise<string | undefined> {
     const { http, log } = this;
+    let serverErrors = 0;
     return persist({ store: http.store, log, signal }, async () => {
-      for (let [at, redirects] = [url, 0]; ; redirects++) {
-        const answer = await http.request(at, { accept }, MAX_ANSWER_BYTES);
-        const location = answer.status < 400 ? answer.headers.get('location') : null;
-        if (answer.status === NOT_FOUND) return undefined;
-        if (answer.body.length > MAX_ANSWER_BYTES)
-          throw http.failure(
-            `an answer is over the limit of ${MAX_ANSWER_BYTES >> 20} MiB. Lower \`pageRows\``,
-          );
-        if (answer.status < 300) return this.textOf(answer);
-        if (location === null || !URL.canParse(location, at.href) || redirects === MOST_REDIRECTS)
-          throw http.failure(`it answers ${http.excerpt(answer)}`);
-        at = new URL(location, at);
-        if (at.origin !== url.origin)
-          throw http.failure(`it has moved to ${at.origin}. Put the new address in \`url\``);
-      }
+      const answer = await this.answerAt(url, accept);
+      if (answer.status === SERVER_ERROR && ++serverErrors < MAX_SERVER_ERRORS) throw http.busy(answer);
+      return this.contentOf(answer);
     });
+  }
+
+  /** As `find`, for what a job can do without: it asks once, and gives undefined for any failure. */
+  async glance(url: URL, accept: string): Promise<string | undefined> {
+    try {
+      return this.contentOf(await this.answerAt(url, accept));
+    } catch (error) {
+      if (error instanceof Unavailable || error instanceof GeoweirError) return undefined;
+      throw error;
+    }
   }
 
   async get(url: URL, accept: string, signal?: AbortSignal): Promise<string> {
     const text = await this.find(url, accept, signal);
     if (text === undefined) throw this.http.failure(`there is nothing at ${url.pathname} (HTTP 404)`);
     return text;
+  }
+
+  private async answerAt(url: URL, accept: string): Promise<Answer> {
+    const { http } = this;
+    for (let [at, redirects] = [url, 0]; ; redirects++) {
+      const answer = await http.request(at, { accept }, MAX_ANSWER_BYTES);
+      const location = answer.status >= 300 && answer.status < 400 ? answer.headers.get('location') : null;
+      if (location === null || !URL.canParse(location, at.href) || redirects === MOST_REDIRECTS)
+        return answer;
+      at = new URL(location, at);
+      if (at.origin !== url.origin)
+        throw http.failure(`it has moved to ${at.origin}. Put the new address in \`url\``);
+    }
+  }
+
+  private contentOf(answer: Answer): string | undefined {
+    const { http } = this;
+    if (answer.status === NOT_FOUND) return undefined;
+    if (answer.body.length > MAX_ANSWER_BYTES)
+      throw http.failure(`an answer is over the limit of ${MAX_ANSWER_BYTES >> 20} MiB. Lower \`pageRows\``);
+    if (answer.status >= 300) throw http.failure(`it answers ${http.excerpt(answer)}`);
+    return this.textOf(answer);
   }
 
   private textOf({ body, headers }: Answer): string {
@@ -76,6 +102,31 @@ export class FeatureService {
     } catch {
       throw this.http.failure(`it answers in the unknown encoding \`${encoding}\``);
     }
+  }
+}
+
+/** A server that filters a page after it has cut it can leave one empty, with more to come. */
+export class EmptyPages {
+  private count = 0;
+  private inARow = 0;
+
+  constructor(
+    private readonly service: FeatureService,
+    private readonly name: string,
+  ) {}
+
+  /** Whether to follow a page's link to the next. `total` is the number of features that it states. */
+  allowNext(size: number, total: number | undefined, linksToItself: boolean): boolean {
+    this.count += size;
+    this.inARow = size > 0 ? 0 : this.inARow + 1;
+    if (size > 0) return true;
+    if (linksToItself || (this.count > 0 && this.count === total)) return false;
+    if (this.inARow < MAX_EMPTY_PAGES) return true;
+    this.service.log.warn(
+      `${this.name} has ${MAX_EMPTY_PAGES} empty pages in a row, so it is taken to end after ${this.count} features. ` +
+        'If there are more, raise `pageRows`.',
+    );
+    return false;
   }
 }
 

@@ -2,9 +2,10 @@ import sax from 'sax';
 
 const DEEPEST = 100;
 
-/** Names have no prefix: no two that we look for differ only in their namespace. */
+/** Names have no prefix, since servers choose their own. */
 export interface Element {
   readonly name: string;
+  readonly prefix: string;
   readonly attributes: ReadonlyMap<string, string>;
   readonly children: Element[];
   text: string;
@@ -15,11 +16,17 @@ export const localName = (name: string): string => name.slice(name.indexOf(':') 
 /** Throws for text that is not well-formed. It expands no entities but XML's own, and fetches nothing. */
 export function parseXml(text: string): Element {
   const parser = sax.parser(true, { position: false });
-  const open: Element[] = [{ name: '', attributes: new Map(), children: [], text: '' }];
+  const open: Element[] = [{ name: '', prefix: '', attributes: new Map(), children: [], text: '' }];
   parser.onopentag = ({ name, attributes }) => {
     if (open.length > DEEPEST) throw new Error(`it is nested more than ${DEEPEST} deep`);
     const pairs = Object.entries(attributes).map(([key, value]) => [localName(key), String(value)] as const);
-    const element: Element = { name: localName(name), attributes: new Map(pairs), children: [], text: '' };
+    const element: Element = {
+      name: localName(name),
+      prefix: name.slice(0, name.indexOf(':') + 1),
+      attributes: new Map(pairs),
+      children: [],
+      text: '',
+    };
     open[open.length - 1].children.push(element);
     open.push(element);
   };
