@@ -19,7 +19,8 @@ const likelyCauses: readonly (readonly [RegExp, string])[] = [
     'The separator or the header is probably wrong. State them, as in `format: { type: csv, delimiter: ";" }`.',
   ],
   [/event time is needed/, '`time.field` probably names the wrong column.'],
-  [/ahead of/, 'The times are in the future. Check `time.zone`, and that numbers are milliseconds.'],
+  [/ahead of/, 'The times are in the future. Check `time.zone` and, if they are numbers, `time.unit`.'],
+  [/time\.unit/, 'The numbers probably count another unit.'],
   [
     /\ba date\b/,
     'The date format, or the column, is probably wrong. Declare the column as a string, and read it in `fields` with `to_timestamp(column, pattern)`.',
