@@ -8,11 +8,12 @@ import {
   brokerFaults,
   chaosRounds,
   chaosSessionTimeout,
+  operatorFaults,
   processFaults,
   runChaos,
   startLoad,
 } from './support/chaos.js';
-import { consume, consumeJson, createTopic } from './support/clients.js';
+import { consume, consumeJson, createTopic, produce } from './support/clients.js';
 import { countLines, expectedCounts, jobOn } from './support/job.js';
 
 const ZONES = 97;
@@ -25,18 +26,25 @@ const recordOf = (id) => ({
   zone: `zone ${(id * id) % ZONES}`,
 });
 
-/** Three stages, with state that grows, and a topic, a folder and dead letters as sinks. */
-const topologyFor = (topic) => ({
+/** Three stages, with state that grows, a live table, and a topic, a folder and dead letters as sinks. */
+const topologyFor = (topic, table) => ({
   kafka: { sessionTimeout: chaosSessionTimeout },
   sources: {
     events: {
       kafka: { topic },
       schema: { id: 'long', at: 'date', zone: 'string' },
+      fields: { geom: 'st_point(id % 10, 0)' },
       time: { field: 'at', maxDelay: '5 s', idleAfter: '1 h' },
     },
   },
+  tables: { regions: { kafka: { topic: table }, schema: { edition: 'int', geom: 'point' } } },
   pipelines: {
     copy: { from: 'events', steps: [{ select: ['id'] }], to: ['copies', 'parts'] },
+    joined: {
+      from: 'events',
+      steps: [{ join: { table: 'regions', within: '2000 km' } }, { select: ['id', 'regions.edition'] }],
+      to: 'joined',
+    },
     counts: {
       from: 'events',
       steps: [
@@ -60,6 +68,7 @@ const topologyFor = (topic) => ({
   },
   sinks: {
     copies: { kafka: { topic: 'copies', key: 'id', partitions: 4, compression: 'lz4' } },
+    joined: { kafka: { topic: 'joined' } },
     parts: { file: 'parts.jsonl' },
     counts: { kafka: { topic: 'counts', partitions: 3 } },
     totals: { kafka: { topic: 'totals' } },
@@ -84,10 +93,23 @@ describe.skipIf(!hasJavaKafka)('under chaos, with two threads in each process', 
     onTestFinished(() => kafka.stop());
     const { brokers } = kafka;
     const topic = await createTopic(brokers, 8);
-    const job = Object.assign(jobOn(brokers, topologyFor(topic)), { threads: 2 });
+    const table = await createTopic(brokers);
+    /** For each load of the table, the first record that must meet no earlier one. */
+    const firstIds = [];
+    const reload = () =>
+      produce(brokers, table, [`all|{"edition":${firstIds.length},"geom":"POINT (0 0)"}`], {
+        flags: ['-K', '|'],
+      });
+    await reload();
+    firstIds.push(0);
+    const job = Object.assign(jobOn(brokers, topologyFor(topic, table)), { threads: 2 });
     const load = startLoad(brokers, topic, recordOf);
 
-    const faults = { ...processFaults, ...brokerFaults(kafka) };
+    const faults = {
+      ...processFaults,
+      ...brokerFaults(kafka),
+      ...operatorFaults({ table, reload, onFollowed: () => firstIds.push(load.next) }),
+    };
     const { fleet, done } = await runChaos(job, faults);
     expect(done).toHaveLength(Object.keys(faults).length * chaosRounds);
     const sent = await load.stop();
@@ -110,6 +132,9 @@ describe.skipIf(!hasJavaKafka)('under chaos, with two threads in each process', 
     expect(input).toHaveLength(sent);
     expect(closedLive).toBeGreaterThan(counts.length / 2);
     expect(difference(idsOf(await consumeJson(brokers, 'copies')), idsOf(good))).toEqual([]);
+    const joined = await consumeJson(brokers, 'joined');
+    expect(difference(idsOf(joined), idsOf(good))).toEqual([]);
+    expect(joined.filter(({ id, edition }) => id >= firstIds[edition + 1]).slice(0, 10)).toEqual([]);
     expect(difference(idsOf(inParts), idsOf(good))).toEqual([]);
     expect(difference(countLines(await consumeJson(brokers, 'counts')), counts)).toEqual([]);
     expect(difference(await consume(brokers, 'totals'), totals)).toEqual([]);

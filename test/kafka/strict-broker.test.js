@@ -6,6 +6,7 @@ import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { startKafka } from '../../scripts/kafka/local-kafka.js';
 import { Fetcher } from '../../src/kafka/fetcher.js';
 import { Outbox } from '../../src/kafka/outbox.js';
+import { offsetAt } from '../../src/kafka/topics.js';
 import { TransactionLimits } from '../../src/kafka/transaction-limits.js';
 import { Transactor } from '../../src/kafka/transactor.js';
 import { WireWriter } from '../../src/kafka/wire.js';
@@ -16,6 +17,7 @@ import { consume, createTopic, openCluster, produce, until } from './support/cli
 import { copyingJob, failureOf, range } from './support/copies.js';
 import { jobOn, passThrough } from './support/job.js';
 import { setProducerQuota } from './support/operator.js';
+import { parcelsOf } from './support/writer.js';
 
 describe.skipIf(!hasJavaKafka)('a broker with short limits', () => {
   let kafka, brokers;
@@ -74,6 +76,22 @@ describe.skipIf(!hasJavaKafka)('a broker with short limits', () => {
     expect((await consume(brokers, out)).sort()).toEqual(
       records.map((record) => JSON.stringify(record)).sort(),
     );
+  });
+
+  it('is said to have timed a transaction out, and the next gets longer', async () => {
+    const place = { topic: await createTopic(brokers), partition: 0 };
+    const cluster = openCluster(brokers);
+    cluster.transactionLimits.timeoutMs = 1000;
+    const transactor = await Transactor.fence(cluster, cluster.links, uniqueName('id'), 'unused');
+    const untilAborted = () =>
+      until('it is aborted', async () => (await offsetAt(cluster, place, 'stable')) > 0);
+    await expect(
+      transactor.commit(await parcelsOf(place.topic, ['slow']), [], untilAborted),
+    ).rejects.toMatchObject({
+      type: 'TRANSACTION_TIMED_OUT',
+      remedy: 'restart',
+    });
+    expect(cluster.transactionLimits.timeoutMs).toBe(2000);
   });
 
   it('takes more from a job on stdin after it has forgotten its transactional id', async () => {

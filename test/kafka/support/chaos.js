@@ -7,6 +7,7 @@ import { committedOffsets } from '../../../src/kafka/groups.js';
 import { listTopics, offsetAt, partitionCount } from '../../../src/kafka/topics.js';
 import { seed } from '../../support/seed.js';
 import { javaTool, kcat, openCluster, until } from './clients.js';
+import { remakeTopic, setProducerQuota } from './operator.js';
 
 /** `npm run chaos` sets this, for more rounds and three brokers. */
 export const chaosRounds = Number(process.env.CHAOS_ROUNDS ?? 1);
@@ -34,6 +35,10 @@ export function startLoad(brokers, topic, recordOf, perSecond = 1000) {
     producer.kill('SIGKILL');
   });
   return {
+    /** The number of the record that comes next. */
+    get next() {
+      return count;
+    },
     /** Resolves with how many records were written. */
     async stop() {
       clearInterval(timer);
@@ -192,6 +197,38 @@ export const processFaults = {
   'a process is stopped while it restores': (fleet) => stopInRestore(fleet, 'SIGTERM'),
   'a process is killed while it restores': (fleet) => stopInRestore(fleet, 'SIGKILL'),
 };
+
+const THROTTLED_BYTES_PER_SECOND = 20_000;
+
+/** `table` is the topic of a live table. `reload` fills it anew, and `onFollowed` hears when every thread has seen that. */
+export function operatorFaults({ table, reload, onFollowed }) {
+  const timesSaid = (runner, text) => runner.seen.stderr.split(text).length - 1;
+  return {
+    async "a table's topic is deleted and made again"(fleet) {
+      const rereads = () => fleet.runners.map((runner) => timesSaid(runner, 'can be read again'));
+      const before = rereads();
+      await remakeTopic(fleet.job.brokers, table);
+      await reload();
+      await fleet.until('every thread has the new table', () =>
+        rereads().every((count, index) => count >= before[index] + fleet.job.threads),
+      );
+      onFollowed();
+    },
+
+    async 'the producers are throttled'(fleet) {
+      const total = async (name, labels) =>
+        (await Promise.all(fleet.runners.map((runner) => runner.metric(name, labels)))).reduce(
+          (a, b) => a + b,
+        );
+      const throttledSeconds = () => total('geoweir_kafka_throttled_seconds_total', { request: 'Produce' });
+      const before = await throttledSeconds();
+      await setProducerQuota(fleet.cluster, fleet.job.name, THROTTLED_BYTES_PER_SECOND);
+      // The delays of all the tasks add up.
+      await fleet.until('writes are held back', async () => (await throttledSeconds()) > before + 60);
+      await setProducerQuota(fleet.cluster, fleet.job.name);
+    },
+  };
+}
 
 /** For a cluster that the test has started for itself. */
 export function brokerFaults(kafka) {
