@@ -19,7 +19,7 @@ const QUIET_POLL_MS = 700;
 const QUIET_AFTER_MS = 3000;
 /**
  * How long a read from tiered storage may take, on brokers that take that from the fetch. It doubles whenever it was
- * too short. A fetch of partitions that are behind asks for no bytes at least, so nothing else waits this long.
+ * too short. Partitions that are behind are fetched with `minBytes` 0, so a local read never waits for it.
  */
 const FIRST_REMOTE_WAIT_MS = 500;
 const MAX_REMOTE_WAIT_MS = 32_000;

@@ -5,7 +5,7 @@ import { NO_EPOCH } from './metadata.js';
 import { partitionName, refusalFor, WireReader, WireWriter, type TopicPartition } from './wire.js';
 
 const CONSUMER = -1;
-/** How long an epoch older than one that was read is put down to stale metadata. */
+/** An epoch older than one that was read is stale metadata. With no topic id, one that lasts this long is a new topic. */
 const STALE_EPOCH_GRACE_MS = 20_000;
 
 export interface ReadPosition extends TopicPartition {
@@ -21,7 +21,7 @@ export interface ReadPosition extends TopicPartition {
  */
 export async function checkNotTruncated(
   link: Link,
-  { leaderEpoch }: Route,
+  { leaderEpoch, topicId }: Route,
   position: ReadPosition,
   failingMs: number,
 ): Promise<void> {
@@ -32,7 +32,7 @@ export async function checkNotTruncated(
     throw new KafkaError(
       'LOG_TRUNCATED',
       `Kafka shows an older log for ${partitionName(position)}. ${read} in leader epoch ${lastEpoch}, and is now in ${leaderEpoch}.`,
-      failingMs < STALE_EPOCH_GRACE_MS ? 'retry' : 'stop',
+      topicId !== undefined || failingMs < STALE_EPOCH_GRACE_MS ? 'retry' : 'stop',
     );
   }
   if ((await link.missingApis()).some(({ name }) => name === 'OffsetForLeaderEpoch')) return;

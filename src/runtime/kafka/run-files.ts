@@ -57,6 +57,8 @@ export async function runFiles(
     while (await awaitTurn()) {
       dropping = new AbortController();
       try {
+        // Throws if the topic has been made again since the last try, which would look like a first run.
+        await session.cluster.retrying(() => session.cluster.describe(names.checkpoints(FILES_STAGE)));
         claim = await claimTask(application, { ...fields, signal: dropping.signal });
         return await runLocal(plan, { ...options, checkpoints: claim.checkpoints, kafka: claim.output });
       } catch (error) {
