@@ -31,8 +31,8 @@ export const jsonLines = (text) =>
     .map((line) => JSON.parse(line));
 
 /** Starts the command. `done` gives its status, output, log lines and closing summary. It is killed when the test ends. */
-export function start(args, { cwd = root, env = {}, nodeArgs = [] } = {}) {
-  const child = spawn(process.execPath, [...nodeArgs, join(root, 'bin/geoweir.js'), ...args], {
+export function start(args, { cwd = root, env = {}, nodeArgs = [], checkout = root } = {}) {
+  const child = spawn(process.execPath, [...nodeArgs, join(checkout, 'bin/geoweir.js'), ...args], {
     cwd,
     env: { ...process.env, ...env },
   });
