@@ -1,5 +1,5 @@
 import { logNoticesTo } from '../geo/notices.js';
-import { at, placed, SpecError, UsageError } from '../model/errors.js';
+import { at, placed, SpecError } from '../model/errors.js';
 import { silentLog, type Log } from '../model/log.js';
 import type { Column } from '../model/schema.js';
 import { connectSource } from '../sources/connect.js';
@@ -10,6 +10,7 @@ import { ColumnUsage } from './column-usage.js';
 import { checkTopics, kafkaSettingsOf } from './kafka.js';
 import { liveTableOf } from './live-table.js';
 import type { Topology } from './load.js';
+import { withColumnsNamed } from './other-columns.js';
 import { planPipelines } from './plan-pipelines.js';
 import { planSinks } from './plan-sinks.js';
 import { cutStages, type LiveTable, type Plan, type SourceNode, type TableNode } from './plan.js';
@@ -38,7 +39,15 @@ interface Connected {
 export async function planTopology(topology: Topology, options: PlanOptions): Promise<Plan> {
   logNoticesTo(options.log);
   try {
-    const inputs = withColumnsNamed(topology, await connectAll(topology, options));
+    const inputs = withColumnsNamed(await connectAll(topology, options), (tried) =>
+      build(
+        topology,
+        tried,
+        new ColumnUsage(topology.functions),
+        warningsOf(topology, silentLog),
+        () => true,
+      ),
+    );
     const usage = new ColumnUsage(topology.functions);
     const warnAt = warningsOf(topology, options.log);
     warnOfUnused(
@@ -89,21 +98,6 @@ async function connectAll(topology: Topology, options: PlanOptions): Promise<Con
     }
   }
   return connected;
-}
-
-/** Inputs show their `otherColumns` only to a topology that fails without them, so they never change what `*` gives. */
-function withColumnsNamed(topology: Topology, inputs: Connected[]): Connected[] {
-  if (!inputs.some(({ connector }) => connector.otherColumns)) return inputs;
-  try {
-    build(topology, inputs, new ColumnUsage(topology.functions), warningsOf(topology, silentLog), () => true);
-    return inputs;
-  } catch (error) {
-    if (!(error instanceof UsageError)) throw error;
-  }
-  return inputs.map(({ connector, ...rest }) => ({
-    ...rest,
-    connector: { ...connector, columns: connector.otherColumns ?? connector.columns },
-  }));
 }
 
 function build(

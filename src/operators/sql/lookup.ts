@@ -66,7 +66,7 @@ export function hashableKeys(keys: readonly EqualKey[], scope: Scope): EqualKey[
 /** For each side, what gives a row's key, or `undefined` where a null makes it match nothing. Both read a pair. */
 export function keyReaders(keys: readonly EqualKey[], scope: Scope): ((pair: Row) => Identity | undefined)[] {
   const typed = keys.map(({ left, right }) =>
-    unify([checkExpression(left, scope), checkExpression(right, scope)], 'UTC', '`=`'),
+    unify([checkExpression(left, scope), checkExpression(right, scope)], scope.zone ?? 'UTC', '`=`'),
   );
   const identity = identityAt(keys.map((_, position) => position));
   const isUnknown = (value: Value, position: number): boolean => value === null && !keys[position].nullSafe;
