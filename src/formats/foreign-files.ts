@@ -25,7 +25,7 @@ const FOREIGN: readonly (readonly [
   [/^fgb[\0-\x08]/, 'fgb', 'a FlatGeobuf file', AS_LAYER],
   [/^\0\0[^]{4}OSMHeader/, '', 'an OpenStreetMap PBF file', AS_LAYER],
   [/^PMTiles[\0-\x08]/, 'pmtiles|mvt', 'a file of map tiles', AS_LAYER],
-  [/^[^]{8}DUCK[^]\0/, 'duckdb', 'a DuckDB database', AS_TABLE],
+  [/^[^]{8}DUCK[^]{2}\0/, 'duckdb', 'a DuckDB database', AS_TABLE],
   [/^\xd0\xcf\x11\xe0/, 'xls', 'an Excel workbook', AS_TABLE],
   [/^(?:\x89HDF|CDF[\x01\x02\x05])/, 'h5|hdf5?|nc', 'an HDF5 or NetCDF file', AS_TABLE],
   [/^GRIB[^]{3}[\x01\x02]/, 'grib2?|grb2?', 'a GRIB file', AS_TABLE],

@@ -88,3 +88,9 @@ it('refuses a record that claims more than it holds, even in a field that is not
 it('says what is wrong with a schema', () => {
   expect(() => parse(record({ name: 'a', type: 'strng' }))).toThrow(/not valid: undefined type name: strng/);
 });
+
+it("starts a date at midnight in the source's zone, as CSV and Parquet do", () => {
+  const schema = parse(record({ name: 'day', type: { type: 'int', logicalType: 'date' } }));
+  const read = schema.reader({ columns: schema.columns, width: 1 }, 'America/New_York');
+  expect(read(Buffer.of(2), { at: 0 }, 1)).toEqual([Date.UTC(1970, 0, 2, 5)]);
+});

@@ -14,7 +14,11 @@ describe('backslashes before quotes', () => {
       ['a "b", c', 'C:\\, "5"', '\\\\server\\x', ''],
     ],
     ['MySQL', [String.raw`1,"5\""`, String.raw`2,\N`, '3,"two\\\nlines"'], ['5"', null, 'two\nlines']],
-    ['Python', [String.raw`1,say \"hi\" now`, String.raw`2,"a, \"b\""`], ['say "hi" now', 'a, "b"']],
+    [
+      'Python',
+      [String.raw`1,say \"hi\" now`, String.raw`2,"a, \"b\""`, String.raw`3,c:\\d`],
+      ['say "hi" now', 'a, "b"', 'c:\\d'],
+    ],
   ])('are read as %s means them', async (_, written, cells) => {
     const result = await read(lines('id,s', ...written));
     expect(secondCells(result)).toEqual(cells);

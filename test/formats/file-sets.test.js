@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { jsonl, readAll, rowsOf } from '../stores/support/jobs.js';
+import { byId, jsonl, readAll, rowsOf } from '../stores/support/jobs.js';
 import { hasPython, runPython } from '../stores/support/python.js';
 import { folderWith } from '../support/cli.js';
 import { zipOf } from './binary-samples.js';
@@ -48,7 +48,7 @@ describe('Hive folders', () => {
 
   it('are columns for a topology that names one, unless a file has that column', async () => {
     const { rows, dead } = await readAll(source, folderWith(files), [{ where: 'year > 2000' }]);
-    expect(rows).toEqual([
+    expect(byId(rows)).toEqual([
       { id: 1, year: 2013, city: 'New York' },
       { id: 2, year: 2014, city: null },
       { id: 3, year: 2014, city: 'own' },

@@ -166,3 +166,10 @@ describe("Kafka Connect's envelope", () => {
     expect(asWritten).toEqual([{ id: 'a' }, { id: null }, { id: 'b' }]);
   });
 });
+
+it.each(['{"id": {"0": 1, "1": 2}, "s": {"0": "a", "1": "b"}}', '{"columns": ["id"], "data": [[1], [2]]}'])(
+  'warns that the table of pandas in %s is one row',
+  async (text) => {
+    expect((await read(text)).messages).toEqual([expect.stringMatching(/one row.*orient='records'/)]);
+  },
+);

@@ -111,10 +111,23 @@ flat = {
 table = pa.table({**flat, 'p': pa.StructArray.from_arrays(list(flat.values()), list(flat)),
     'list': pa.array([[D(2**70), None], None], pa.list_(pa.decimal128(38, 0))),
     'map': pa.array([[('k', [{'u': 2**63}])], []], pa.map_(pa.string(), pa.list_(pa.struct([('u', pa.uint64())]))))})
+pq.write_table(pa.Table.from_arrays([pa.array([{'x': 1, 'y': 2}]), pa.array([3]), pa.array([{'x': 4}]),
+    pa.array([[(datetime.date(2024, 1, 5), 1)]], pa.map_(pa.date32(), pa.int8())),
+    pa.array([[(b'key', 1)]], pa.map_(pa.binary(), pa.int8()))], ['a', 'a', 'a', 'days', 'bytes']), 'odd.parquet')
 pq.write_table(table, 'bytes.parquet')
 pq.write_table(table, 'ints.parquet', store_decimal_as_integer=True, use_dictionary=False)`,
       folder,
     );
+    const map = (entries) => new Map(Object.entries(entries));
+    expect((await readFile(folder.at('odd.parquet'))).objects).toEqual([
+      {
+        a: map({ x: 1, y: 2 }),
+        a_2: 3,
+        a_3: map({ x: 4 }),
+        days: map({ '2024-01-05T00:00:00.000Z': 1 }),
+        bytes: map({ key: 1 }),
+      },
+    ]);
     for (const name of ['bytes.parquet', 'ints.parquet']) {
       const { layout, rows, messages } = await readFile(folder.at(name), { zone: 'Europe/Paris' });
       expect(layout.columns.slice(7).map(outline)).toEqual([

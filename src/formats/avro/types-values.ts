@@ -214,7 +214,10 @@ export class Translator {
       };
     }
     if (logicalType === 'date' && base === 'int')
-      return { column: { type: 'date' }, toValue: (days) => toDate(Number(days) * MS_PER_DAY) };
+      return {
+        column: { type: 'date' },
+        toValue: (days) => instantOf(Number(toDate(Number(days) * MS_PER_DAY)), zone),
+      };
     if (base !== 'bytes') return undefined;
     if (logicalType === 'decimal' && typeof scale === 'number' && scale >= 0 && scale <= MAX_DECIMAL_LENGTH)
       return decimal(Number(precision), scale, isNested || type.name === WIDE_LONG);

@@ -9,6 +9,8 @@ export interface Dialect {
   readonly quote: string | false;
   /** What may stand before a quote in a cell, besides a second quote. */
   readonly escape?: string;
+  /** Cells with no quotes around them have escapes too, as from Python, and unlike those from Spark. */
+  readonly escapesBareCells?: boolean;
   /** A row of `""` and bare delimiters is all null, as the CSV encoder means it. */
   readonly marksNullRows?: boolean;
   /** With a line feed, any carriage returns before it are dropped. */

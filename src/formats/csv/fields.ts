@@ -4,12 +4,13 @@ import { Conversion, type Kernel } from '../kernel.js';
 import type { Field } from '../cell-reader.js';
 import type { Spelling } from '../text/spelling.js';
 import { conversionFor, textReader } from '../text/text-reader.js';
-import { BACKSLASH, bareEscaped, UNCLOSED_QUOTE, unquoted, type Dialect } from './dialect.js';
+import { BACKSLASH, bareEscaped, UNCLOSED_QUOTE, unescaped, unquoted, type Dialect } from './dialect.js';
 
 /** How the cells of one file are written. */
 export interface CellStyle {
   readonly quote: Dialect['quote'];
   readonly escape: Dialect['escape'];
+  readonly escapesBareCells?: boolean;
   readonly trim: boolean;
   readonly nulls: readonly string[];
   /** Where every cell is quoted, `""` is the only way to write a null. Elsewhere it is the empty text. */
@@ -17,12 +18,15 @@ export interface CellStyle {
 }
 
 /** A cell that is not well quoted. Where no escape is known yet, backslashes may still make it so. */
-function looseText(cell: string, { quote, escape, trim }: CellStyle): string {
+function looseText(cell: string, { quote, escape, escapesBareCells, trim }: CellStyle): string {
   const text = trim ? cell.trim() : cell;
   if (escape === quote || !text.includes(escape ?? BACKSLASH)) return text;
   if (escape === undefined) return unquoted(text, { quote, escape: BACKSLASH }) ?? text;
   // MySQL's null.
-  return text === `${escape}N` ? '' : (bareEscaped(text, quote, escape) ?? text);
+  if (text === `${escape}N`) return '';
+  return (
+    (escapesBareCells && quote ? unescaped(text, quote, escape) : bareEscaped(text, quote, escape)) ?? text
+  );
 }
 
 /** The text of a cell, or null. */

@@ -49,7 +49,7 @@ export function outlineOf(
 }
 
 export function styleOf({ dialect, header, body }: Outline, settings: FormatSettings): CellStyle {
-  const { quote, escape } = dialect;
+  const { quote, escape, escapesBareCells } = dialect;
   const rows = [...(header ? [header] : []), ...body].map((row) => row.cells);
   const isPadded = (cells: readonly string[]): boolean =>
     cells.length > 1 &&
@@ -58,6 +58,7 @@ export function styleOf({ dialect, header, body }: Outline, settings: FormatSett
   return {
     quote,
     escape,
+    escapesBareCells,
     trim: settings.trim ?? padded.length > rows.length / 2,
     nulls: settings.nulls ?? [],
     allQuoted: rows.every((cells) => cells.every((cell) => unquoted(cell, dialect) !== undefined)),

@@ -32,6 +32,14 @@ function cutsQuotes(cell: string, dialect: Pick<Dialect, 'quote' | 'escape'>): b
   return (unquoted(cell, dialect) ?? (escape && bareEscaped(cell, quote, escape))) === undefined;
 }
 
+function hasBareEscapes(text: SampledText, dialect: Dialect): boolean {
+  const { quote, escape } = dialect;
+  if (escape === undefined || escape === quote) return false;
+  return sampleRows(text, dialect, SAMPLE_RECORDS).some(({ cells }) =>
+    cells.some((cell) => bareEscaped(cell, quote, escape) !== undefined),
+  );
+}
+
 /** How many sampled rows a dialect reads badly: with broken quotes, escapes left in, or an odd number of cells. */
 function misreadRows(text: SampledText, dialect: Dialect): number {
   const rows = sampleRows(text, dialect, SAMPLE_RECORDS);
@@ -64,7 +72,8 @@ export function sniffDialect(text: SampledText, settings: FormatSettings): { dia
   const withEscape = (escape: string | undefined): Dialect => {
     const rest = { quote, escape, newline, marksNullRows: true };
     const known = settings.delimiter ?? hint?.[1] ?? (settings.type === 'tsv' ? '\t' : undefined);
-    return { ...rest, delimiter: known ?? likeliestDelimiter(body, rest, ',') };
+    const dialect = { ...rest, delimiter: known ?? likeliestDelimiter(body, rest, ',') };
+    return { ...dialect, escapesBareCells: hasBareEscapes(body, dialect) };
   };
   const dialect = withEscape(settings.escape);
   if (

@@ -36,6 +36,17 @@ function unknownKeyWarner(file: string, columns: readonly Column[], log: Log): (
   };
 }
 
+/** What to do about an object that seems to hold a whole table. */
+function adviceOnOneObject({ surveyed }: KeySurvey): string | undefined {
+  const starting = (pattern: RegExp): string[] =>
+    surveyed.flatMap(({ column, example = '' }) => (pattern.test(example) ? [column.name] : []));
+  const list = starting(/^\[\s*\{/).at(0);
+  if (list !== undefined) return `For a row of each item, set \`format: {records: ${list}}\``;
+  const isByColumn = surveyed.length > 0 && starting(/^\{\s*"0"\s*:/).length === surveyed.length;
+  const isSplit = starting(/^\[\s*\[/).includes('data') && starting(/^\[/).includes('columns');
+  return isByColumn || isSplit ? "From pandas, write it with `orient='records'`" : undefined;
+}
+
 /** The records as they are written, or the payloads of their envelopes. */
 interface View extends KeySurvey {
   readonly columns: readonly Column[];
@@ -72,13 +83,9 @@ export async function jsonLayout(
     named.some((name) => !ENVELOPE_KEYS.includes(name) && positionOf(payloads.found, name) >= 0);
   const main = viewOf(isOpened ? payloads : written);
   const other = payloads && !isOpened ? viewOf(payloads) : undefined;
-  const list = written.surveyed.find(
-    ({ column, example = '' }) => column.type === 'list' && /^\[\s*\{/.test(example),
-  );
-  if (list && outline.recordCount === 1 && within === Within.sequence && !input.live)
-    log.warn(
-      `${input.name} is one JSON object, and so one row. For a row of each item, set \`format: {records: ${list.column.name}}\`.`,
-    );
+  const advice =
+    outline.recordCount === 1 && within === Within.sequence && !input.live && adviceOnOneObject(written);
+  if (advice) log.warn(`${input.name} is one JSON object, and so one row. ${advice}.`);
   const onUnknown = unknownKeyWarner(
     input.name,
     [...written.found, ...main.columns, ...(other?.columns ?? [])],

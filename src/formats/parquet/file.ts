@@ -1,9 +1,10 @@
 import { open } from 'node:fs/promises';
 import { brotliDecompressSync } from 'node:zlib';
-import type { CompressionCodec, Compressors, FileMetaData, ParquetParsers } from 'hyparquet';
-import { parquetMetadata } from 'hyparquet/src/metadata.js';
+import type { CompressionCodec, Compressors, FileMetaData, ParquetParsers, SchemaTree } from 'hyparquet';
+import { parquetMetadata, parquetSchema } from 'hyparquet/src/metadata.js';
 import { GeoweirError, messageOf } from '../../model/errors.js';
 import { cannotRead } from '../../model/paths.js';
+import { distinctNames } from '../columns.js';
 import { loadCodec } from '../compression/codecs.js';
 import type { Input } from '../format.js';
 import { MIB } from '../limits.js';
@@ -97,6 +98,22 @@ export function unreadable(name: string, cause: unknown): GeoweirError {
   return new GeoweirError('BAD_FILE', `${name} cannot be read as Parquet: ${messageOf(cause)}.`, { cause });
 }
 
+const leafCount = ({ children }: SchemaTree): number =>
+  children.reduce((count, child) => count + leafCount(child), 0) || 1;
+
+/** Columns are found by name, so a repeat of one, as a join in Arrow leaves, becomes `name_2`. */
+function withDistinctNames(metadata: FileMetaData): FileMetaData {
+  const { children } = parquetSchema(metadata);
+  const written = children.map(({ element }) => element.name);
+  if (new Set(written).size === written.length) return metadata;
+  const names = distinctNames(written);
+  const leafNames = children.flatMap((tree, index) => Array<string>(leafCount(tree)).fill(names[index]));
+  children.forEach(({ element }, index) => (element.name = names[index]));
+  for (const { columns } of metadata.row_groups)
+    columns.forEach(({ meta_data }, leaf) => meta_data?.path_in_schema.splice(0, 1, leafNames[leaf]));
+  return metadata;
+}
+
 /** An open file and its footer. A file that is replaced meanwhile stays whole for this reader. */
 export class ParquetFile {
   static async open(bytes: Bytes): Promise<ParquetFile> {
@@ -110,7 +127,10 @@ export class ParquetFile {
       const length = tail.readUInt32LE() + 8;
       if (length > Math.min(bytes.size, MAX_CHUNK_BYTES)) throw new Error('its footer is damaged');
       const footer = await bytes.read(bytes.size - length, length);
-      return new ParquetFile(bytes, parquetMetadata(footer.buffer, { parsers, geoparquet: false }));
+      return new ParquetFile(
+        bytes,
+        withDistinctNames(parquetMetadata(footer.buffer, { parsers, geoparquet: false })),
+      );
     } catch (error) {
       await bytes.close();
       throw error;

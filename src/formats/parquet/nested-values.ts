@@ -7,17 +7,13 @@ import { canonicalLong, isList, isMap, type Value } from '../../model/value.js';
 import { parsers, type ParquetFile } from './file.js';
 import { decimalOf, decimalScale, isDate, isLocalTime, nestingOf, timeText, type Node } from './types.js';
 
-/** Tells a time from a number where no schema does, as in a variant. */
-class Time {
-  constructor(readonly ms: number) {}
-}
-
+/** A list or a map does not say which of its numbers are times, so they are text there. */
 const nestedParsers = {
   ...parsers,
-  timestampFromMilliseconds: (count: bigint) => new Time(parsers.timestampFromMilliseconds(count)),
-  timestampFromMicroseconds: (count: bigint) => new Time(parsers.timestampFromMicroseconds(count)),
-  timestampFromNanoseconds: (count: bigint) => new Time(parsers.timestampFromNanoseconds(count)),
-  dateFromDays: (days: number) => new Time(parsers.dateFromDays(days)),
+  timestampFromMilliseconds: (count: bigint) => timeText(parsers.timestampFromMilliseconds(count)),
+  timestampFromMicroseconds: (count: bigint) => timeText(parsers.timestampFromMicroseconds(count)),
+  timestampFromNanoseconds: (count: bigint) => timeText(parsers.timestampFromNanoseconds(count)),
+  dateFromDays: (days: number) => timeText(parsers.dateFromDays(days)),
 } satisfies Partial<ParquetParsers>;
 
 /** Turns what hyparquet has assembled into a value. */
@@ -26,12 +22,10 @@ type Read = (item: unknown) => Value;
 const isObject = (item: unknown): item is Record<string, unknown> =>
   typeof item === 'object' && item !== null;
 
-/** A list or a map does not say which of its numbers are times, so they are text there. */
 function valueOf(item: unknown): Value {
   if (typeof item === 'bigint') return canonicalLong(item);
   if (typeof item === 'number' || typeof item === 'string' || typeof item === 'boolean') return item;
   if (!isObject(item)) return null;
-  if (item instanceof Time) return timeText(item.ms);
   if (item instanceof Uint8Array) return new Uint8Array(item);
   if (Array.isArray(item)) return item.map(valueOf);
   return new Map(Object.entries(item).map(([key, member]) => [key, valueOf(member)]));
@@ -44,10 +38,12 @@ export interface NestedOptions {
   readonly round: (decimal: string) => number;
 }
 
-/** Adds to `decimals` the leaves that it wants as they are stored, since hyparquet would round them. */
-function readerOf(node: Node, options: NestedOptions, decimals: Set<SchemaElement>): Read {
+/** The leaves that hyparquet is to read as another type. */
+type Relabelled = Map<SchemaElement, Pick<SchemaElement, 'converted_type' | 'logical_type'>>;
+
+function readerOf(node: Node, options: NestedOptions, relabelled: Relabelled): Read {
   const nesting = nestingOf(node);
-  const inner = (other: Node): Read => readerOf(other, options, decimals);
+  const inner = (other: Node): Read => readerOf(other, options, relabelled);
   if (nesting.kind === 'list') {
     const read = inner(nesting.item);
     return (item) => {
@@ -57,6 +53,10 @@ function readerOf(node: Node, options: NestedOptions, decimals: Set<SchemaElemen
     };
   }
   if (nesting.kind === 'map') {
+    const { element: key } = node.children[0].children[0];
+    // Older writers do not mark their text as such.
+    if (key.type === 'BYTE_ARRAY' && !key.converted_type && !key.logical_type)
+      relabelled.set(key, { converted_type: 'UTF8' });
     const read = inner(nesting.item);
     return (item) =>
       isObject(item) ? new Map(Object.entries(item).map(([key, each]) => [key, read(each)])) : null;
@@ -69,15 +69,18 @@ function readerOf(node: Node, options: NestedOptions, decimals: Set<SchemaElemen
   const { element } = node;
   const scale = decimalScale(element);
   if (scale !== undefined) {
-    decimals.add(element);
+    // hyparquet would round it.
+    relabelled.set(element, { converted_type: undefined, logical_type: undefined });
     return (item) => {
       const value = item === null || item === undefined ? null : decimalOf(item, scale);
       return typeof value === 'string' ? options.round(value) : value;
     };
   }
-  if (!isLocalTime(element)) return valueOf;
-  return (item) =>
-    item instanceof Time && isDate(item.ms) ? timeText(instantOf(item.ms, options.zone)) : valueOf(item);
+  if (!isLocalTime(element) || options.zone === 'UTC') return valueOf;
+  return (item) => {
+    const wallMs = typeof item === 'string' && item.endsWith('Z') ? Date.parse(item) : NaN;
+    return isDate(wallMs) ? timeText(instantOf(wallMs, options.zone)) : valueOf(item);
+  };
 }
 
 /** One row group's values of a column of lists, maps or structs. */
@@ -90,11 +93,9 @@ export async function nestedValues(
   // Flat columns need only a part of the package, which loads sooner.
   const { parquetRead } = await import('hyparquet');
   const { name } = tree.element;
-  const decimals = new Set<SchemaElement>();
-  const read = readerOf(tree, options, decimals);
-  const schema = file.metadata.schema.map((element) =>
-    decimals.has(element) ? { ...element, converted_type: undefined, logical_type: undefined } : element,
-  );
+  const relabelled: Relabelled = new Map();
+  const read = readerOf(tree, options, relabelled);
+  const schema = file.metadata.schema.map((element) => ({ ...element, ...relabelled.get(element) }));
   let values: Value[] = [];
   await parquetRead({
     file: { byteLength: file.bytes.size, slice: (start, end = file.bytes.size) => file.slice(start, end) },
