@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test, vi } from 'vitest';
-import { toLongitudeLatitude, transformer } from '../../src/geo/crs.js';
+import { transformer } from '../../src/geo/crs.js';
 import { distanceMetres } from '../../src/geo/distance.js';
 import { RowError } from '../../src/model/errors.js';
 import { hasShared, sharedPath } from '../support/shared.js';
@@ -10,10 +10,34 @@ const NAD27_PRJ =
   'GEOGCS["GCS_North_American_1927",DATUM["D_North_American_1927",SPHEROID["Clarke_1866",6378206.4,294.9786982]],' +
   'PRIMEM["Greenwich",0.0],UNIT["Degree",0.0174532925199433]]';
 
+const toLongitudeLatitude = (from, warn) => transformer(from, 'EPSG:4326', warn);
+
+const geographic = (datum, spheroid) =>
+  `GEOGCS["Old",DATUM["${datum}",SPHEROID[${spheroid}]],PRIMEM["Greenwich",0.0],UNIT["Degree",0.0174532925199433]]`;
+const BESSEL = '"Bessel_1841",6377397.155,299.1528128';
+
+/** EPSG:31467 in all but its name, with more at its end. */
+const gaussKrueger = (more = '') =>
+  `PROJCS["Works grid",${geographic('D_Deutsches_Hauptdreiecksnetz', BESSEL)},PROJECTION["Transverse_Mercator"],` +
+  `PARAMETER["False_Easting",3500000],PARAMETER["Central_Meridian",9],UNIT["Meter",1]${more}]`;
+
+function warningsOf(system, position) {
+  const warnings = new Set();
+  toLongitudeLatitude(system, (warning) => warnings.add(warning))(point(position));
+  return [...warnings];
+}
+
 describe('a reference system', () => {
   test.each([
     'epsg:3857',
     '3857',
+    'EPSG:102100',
+    'ESRI:102100',
+    'EPSG:900913',
+    'EPSG:3857+5773',
+    '+init=epsg:3857',
+    'http://www.opengis.net/def/crs/EPSG/0/3857',
+    '+title=Web Mercator +proj=webmerc +datum=wgs84',
     'urn:ogc:def:crs:EPSG::3857',
     '+proj=merc +a=6378137 +b=6378137 +nadgrids=@null',
   ])('may be named as %s', (name) => {
@@ -39,10 +63,64 @@ describe('a reference system', () => {
     },
   );
 
-  test.each(['EPSG:99999', 'Mercator', 'constructor', '', '+proj=nonesuch', 'PROJCS["cut short'])(
-    'named "%s" is refused',
-    (name) => expect(() => toLongitudeLatitude(name)).toThrow(RowError),
-  );
+  test.each([
+    ['a name of its own', gaussKrueger()],
+    ['a code that is not known', gaussKrueger(',AUTHORITY["EPSG","900914"]')],
+  ])('with %s shifts by the datum that it names', (_, system) => {
+    const position = point([3_477_000, 5_552_000]);
+    const [ours, known] = [system, 'EPSG:31467'].map((each) => toLongitudeLatitude(each)(position));
+    expect(distanceMetres(ours, known)).toBeLessThan(0.01);
+  });
+
+  test('may name a datum as proj4js does', () => {
+    const [ours, known] = ['+proj=longlat +datum=ch1903 +units=degrees', 'EPSG:4149'].map((each) =>
+      toLongitudeLatitude(each)(point([8, 47])),
+    );
+    expect(distanceMetres(ours, known)).toBeLessThan(0.5);
+  });
+
+  test('may be geocentric', () => {
+    const moved = toLongitudeLatitude('EPSG:4978')(point([0, 6_378_237, 0]));
+    expect(moved).toEqual(point([90, 0, 100].map((value) => expect.closeTo(value, 6))));
+  });
+
+  test.each([
+    ['an unknown datum', geographic('D_Mine', BESSEL), [9, 50], /from "Old" to WGS84 is unknown, .*ballpark/],
+    ['a grid file', '+proj=longlat +ellps=bessel +nadgrids=a.gsb', [9, 50], /is unknown/],
+    ['a place outside its datum', 'EPSG:4301', [9, 50], /is unknown in some of the places/],
+    ['a rough shift', 'EPSG:4209', [25, -22], /only to within \d\d m/],
+  ])('is warned of for %s', (_, system, position, warning) => {
+    expect(warningsOf(system, position)).toEqual([expect.stringMatching(warning)]);
+  });
+
+  test.each([
+    ['EPSG:4301', [139.77, 35.68]],
+    ['EPSG:32633', [500_000, 0]],
+    ['+proj=longlat +ellps=bessel +towgs84=1,2,3', [9, 50]],
+  ])('is not warned of where its shift is known: %s', (system, position) => {
+    expect(warningsOf(system, position)).toEqual([]);
+  });
+
+  test('that nests without end is refused', () => {
+    expect(() => toLongitudeLatitude('{"a":'.repeat(5000))).toThrow('nests too deep');
+  });
+
+  test('works after many have been refused', () => {
+    for (let code = 1; code < 600; code++)
+      expect(() => toLongitudeLatitude(`EPSG:${code}`)).toThrow(RowError);
+    expect(toLongitudeLatitude('EPSG:32631')(point([500_000, 0])).x).toBeCloseTo(3, 9);
+  });
+
+  test.each([
+    'EPSG:99999',
+    'EPSG:5703',
+    'LOCAL_CS["Site",UNIT["m",1]]',
+    'Mercator',
+    'constructor',
+    '',
+    '+proj=nonesuch',
+    'PROJCS["cut short',
+  ])('named "%s" is refused', (name) => expect(() => toLongitudeLatitude(name)).toThrow(RowError));
 
   test('refuses a position that it has no place for', () => {
     expect(() => transformer('EPSG:4326', 'EPSG:3857')(point([0, 90]))).toThrow('has no place in EPSG:3857');
