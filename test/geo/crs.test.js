@@ -87,8 +87,8 @@ describe('a reference system', () => {
   test.each([
     ['an unknown datum', geographic('D_Mine', BESSEL), [9, 50], /from "Old" to WGS84 is unknown, .*ballpark/],
     ['a grid file', '+proj=longlat +ellps=bessel +nadgrids=a.gsb', [9, 50], /is unknown/],
-    ['a place outside its datum', 'EPSG:4301', [9, 50], /is unknown in some of the places/],
-    ['a rough shift', 'EPSG:4209', [25, -22], /only to within \d\d m/],
+    ['a place outside its datum', 'EPSG:4267', [9, 50], /is unknown in some of the places/],
+    ['a rough shift', 'EPSG:4239', [100, 15], /only to within \d\d m/],
   ])('is warned of for %s', (_, system, position, warning) => {
     expect(warningsOf(system, position)).toEqual([expect.stringMatching(warning)]);
   });

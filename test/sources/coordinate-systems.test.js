@@ -72,7 +72,10 @@ describe('a geometry that names its own system', () => {
       const converter = `
       geomesa.sfts.a { attributes = [{ name = geom, type = Point, default = true }] }
       geomesa.converters.a { type = delimited-text, format = TSV, fields = [{ name = geom, transform = "${transform}" }] }`;
-      const { lons } = await run({ 'a.tsv': `${EWKT}\n`, 'a.conf': converter }, { converter: 'a.conf' });
+      const { lons } = await run(
+        { 'a.tsv': `${EWKT}\n`, 'a.conf': converter },
+        { converter: { file: 'a.conf' } },
+      );
       expect(lons).toEqual([1]);
     },
   );
@@ -118,26 +121,41 @@ describe('an unknown datum shift', () => {
   it('is logged once, however the system is named', async () => {
     const plain = column('POINT (9 50)', 'POINT (9 51)');
     expect((await run(plain, { crs: '+proj=longlat +ellps=bessel' })).log).toEqual(UNKNOWN);
-    expect((await run(plain, {}, "st_x(st_transform(geom, 'EPSG:4301', 'EPSG:4326'))")).log).toEqual(UNKNOWN);
-    expect((await run(column('SRID=4301;POINT (9 50)', 'SRID=4301;POINT (9 51)'), {})).log).toEqual(UNKNOWN);
+    expect((await run(plain, {}, "st_x(st_transform(geom, 'EPSG:4267', 'EPSG:4326'))")).log).toEqual(UNKNOWN);
+    expect((await run(column('SRID=4267;POINT (9 50)', 'SRID=4267;POINT (9 51)'), {})).log).toEqual(UNKNOWN);
   });
 
   it('is not logged when `crs` gives the shift, as the warning advises', async () => {
-    const { log } = await run(column('SRID=4301;POINT (9 50)'), {
+    const { log } = await run(column('SRID=4267;POINT (9 50)'), {
       crs: '+proj=longlat +ellps=bessel +towgs84=1,2,3',
     });
     expect(log).not.toContainEqual(UNKNOWN[0]);
   });
 
   it('is logged once where worker threads read the file', async () => {
-    const rows = `${'SRID=4301;POINT (139 35)\n'.repeat(150_000)}SRID=4301;POINT (9 50)\n`;
+    const rows = `${'1,SRID=4267;POINT (-100 40)\n'.repeat(150_000)}2,SRID=4267;POINT (9 50)\n`;
     const topology = job({ file: 'a.csv' });
-    topology.pipelines.main.steps = [{ where: 'st_x(geom) < 139' }, { aggregate: { n: 'count(*)' } }];
-    const folder = folderWith({ 'a.csv': `geom\n${rows}`, 'job.yaml': topology });
+    topology.pipelines.main.steps = [
+      { where: 'st_x(geom) < 10' },
+      { aggregate: { fields: { n: 'count(*)' } } },
+    ];
+    const folder = folderWith({ 'a.csv': `id,geom\n${rows}`, 'job.yaml': topology });
     const { stdout, stderr } = await geoweir(['run', 'job.yaml', '--threads', '2'], { cwd: folder.path });
     expect(jsonLines(stdout), stderr).toEqual([{ n: 150_001 }]);
     expect(stderr.match(/datum shift/g)).toHaveLength(1);
   });
+});
+
+it('a large GeoJSON file may name its system after its features', async () => {
+  const geometry = { type: 'Point', coordinates: [DEGREE, 0] };
+  const features = Array(50).fill({ type: 'Feature', geometry, properties: { note: 'x'.repeat(100_000) } });
+  const collection = {
+    type: 'FeatureCollection',
+    features,
+    crs: named('EPSG:3857'),
+    bbox: [0, 0, DEGREE, 0],
+  };
+  expect((await run({ 'a.geojson': JSON.stringify(collection) }, {})).lons).toEqual(Array(50).fill(1));
 });
 
 it.skipIf(!hasPython)('GeoParquet may define a system that has no code', async () => {

@@ -71,7 +71,7 @@ describe.each(Object.entries(FORMATS))('in %s', (_, write) => {
     const zone = write(polygonOf('170 60, 170 70, 180.000002 70, 180.000002 60, 170 60'));
     expect(await inZone(zone, ['175 65', '-175 65', '0 65'])).toEqual({
       inside: ['175 65'],
-      log: [expect.stringMatching(/^zones\.\w+:\d+: `geom` reaches past the edge of the map/)],
+      log: [expect.stringMatching(/zones\.\w+:\d+: `geom` reaches past the edge of the map/)],
     });
   });
 });
@@ -88,9 +88,7 @@ describe.each(Object.entries(JOINS))('for %s', (_, steps) => {
     const zone = FORMATS.WKT(polygonOf('179 -1, -179 -1, -179 1, 179 1, 179 -1'));
     expect(await inZone(zone, places, steps)).toEqual({
       inside: ['0 0'],
-      log: [
-        expect.stringMatching(/^zones\.csv:2: .*`fields: \{ geom: "st_antimeridianSafeGeom\(geom\)" \}`/),
-      ],
+      log: [expect.stringMatching(/zones\.csv:2: .*`fields: \{ geom: "st_antimeridianSafeGeom\(geom\)" \}`/)],
     });
     const fields = { geom: 'st_antimeridianSafeGeom(geom)' };
     expect(await inZone(zone, places, steps, { fields })).toEqual({
@@ -165,7 +163,8 @@ describe('a pair that cannot be tested', () => {
 describe('a distance that was meant in degrees', () => {
   const warningsOf = async (step) => {
     const folder = folderWith({ 'pings.csv': csvOf('POINT (0 0)') });
-    return (await runTopology(job([step], { zones: { file: 'pings.csv' } }), folder.path)).log;
+    const tables = step.where || step.cql ? {} : { zones: { file: 'pings.csv' } };
+    return (await runTopology(job([step], tables), folder.path)).log;
   };
 
   it.each([
