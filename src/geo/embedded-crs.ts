@@ -7,6 +7,7 @@ import type { Geometry } from '../model/geometry.js';
 import type { Value } from '../model/value.js';
 import { brief, normalName, WGS84_CODE } from './crs-names.js';
 import { isSameSystem, transformer, type Transform } from './crs.js';
+import { outOfRange } from './envelope.js';
 import { notice } from './notices.js';
 
 interface Written {
@@ -64,7 +65,7 @@ function moverFrom(system: string): (geometry: Geometry) => Geometry {
       return noted(geometry, {
         geometry,
         system,
-        error: `the geometry names its own system, but ${error.message}`,
+        error: `the geometry names its own system, but ${error.message.replace(/: give .*/, '')}`,
       });
     }
   };
@@ -104,11 +105,21 @@ function conflictWarner(system: string): (embedded: string) => void {
 export function overridingTransformer(from: string, to = WGS84_CODE): Transform {
   const transform = transformer(from, to);
   const warnOfConflict = conflictWarner(from);
+  const source = normalName(from);
+  const movedTwice =
+    `Geometries that name ${brief(source)} as their system are moved to longitude and latitude as they are read. ` +
+    'If the transform from that system is applied to them, remove it, or they are moved twice.';
   notesWgs84 = true;
   return (geometry) => {
     const note = hasWritten ? written.get(geometry) : undefined;
-    if (!note) return transform(geometry);
+    if (!note) {
+      // What is derived from a geometry, or has been through a shuffle, has no note.
+      if (source !== WGS84_CODE && movers.has(source) && outOfRange(geometry) === undefined)
+        notice(movedTwice);
+      return transform(geometry);
+    }
     warnOfConflict(note.system);
+    // The note's error or warning no longer holds.
     written.delete(note.geometry);
     return transform(note.geometry);
   };

@@ -1,8 +1,9 @@
 import { RowError } from '../model/errors.js';
 import type { Geometry, Position } from '../model/geometry.js';
-import { normalName } from './crs-names.js';
+import { normalName, WGS84_CODE } from './crs-names.js';
 import { withEmbeddedCrs } from './embedded-crs.js';
 import { checkNesting, checkVertexCount } from './limits.js';
+import { notice } from './notices.js';
 import {
   checkedLine,
   checkedPolygons,
@@ -23,13 +24,23 @@ export function fromGeoJson(value: unknown): Geometry {
   return system === undefined ? geometry : withEmbeddedCrs(geometry, system);
 }
 
-/** The system that the parsed `crs` member of GeoJSON before RFC 7946 names. Of a link it gives the address. */
+/** The system that the parsed `crs` member of GeoJSON before RFC 7946 names. A link is not followed. */
 export function systemOfGeoJson(crs: unknown): string | undefined {
   if (crs === undefined) return undefined;
   const properties = member(crs, 'properties');
-  const named = ['name', 'code', 'urn', 'href'].map((key) => member(properties, key));
-  const name = [crs, ...named].find((each) => typeof each === 'string' || typeof each === 'number');
-  return name === undefined ? undefined : normalName(String(name));
+  const link = member(properties, 'href');
+  const given = [crs, link, ...['name', 'code', 'urn'].map((key) => member(properties, key))].find(
+    (each) => typeof each === 'string' || typeof each === 'number',
+  );
+  if (given === undefined) return undefined;
+  const name = String(given);
+  if (/CRS:?84|\b4326$/i.test(name)) return WGS84_CODE;
+  const system = normalName(/\/epsg\/(?:0\/)?(\d+)\b/i.exec(name)?.[1] ?? name);
+  if (given !== link || system.startsWith('EPSG:')) return system === 'EPSG:0' ? undefined : system;
+  notice(
+    'GeoJSON names its coordinate system by a link, which is not followed. Unless it is WGS84, set `crs`.',
+  );
+  return undefined;
 }
 
 /** A GeoJSON geometry, ready for `JSON.stringify`. It shares its arrays with `geometry`. */

@@ -5,13 +5,23 @@ import { envelopeOf } from '../geo/envelope.js';
 import { notice } from '../geo/notices.js';
 import { hasLongEdge, LONG_EDGE, needsWrapping, wrapped } from '../geo/wrap.js';
 import { describePlace, type Place } from '../model/dead-letter.js';
+import { messageOf, RowError } from '../model/errors.js';
+import type { Geometry } from '../model/geometry.js';
 import type { Column, Schema } from '../model/schema.js';
 import { geometryAt, type Row } from '../model/value.js';
 
 /** Refuses a row with a geometry whose SRID could not be applied. Gives nothing where no geometry is read. */
 export function planSridCheck(read: readonly Column[]): ((row: Row) => void) | undefined {
   const positions = geometryPositions(read);
-  return positions.length > 0 ? rowReprojection(read, positions, checkEmbeddedCrs) : undefined;
+  return positions.length > 0 ? rowReprojection(read, positions, checkSrid) : undefined;
+}
+
+function checkSrid(geometry: Geometry): Geometry {
+  try {
+    return checkEmbeddedCrs(geometry);
+  } catch (cause) {
+    throw new RowError(`${messageOf(cause)}. To override it, set \`crs\``, { cause });
+  }
 }
 
 /**

@@ -102,6 +102,32 @@ describe('a geometry that names its own system', () => {
     expect(log).toEqual([expect.stringContaining('are in EPSG:4326, but are read as EPSG:3857')]);
   });
 
+  it('is warned of where what is derived from it may be moved twice', async () => {
+    const { log } = await run(
+      column(EWKT),
+      {},
+      "st_x(st_transform(st_centroid(geom), 'EPSG:3857', 'EPSG:4326'))",
+    );
+    expect(log).toEqual([expect.stringContaining('moved twice')]);
+  });
+
+  it('may do so by a link, which is read for a code but not followed', async () => {
+    const linked = (href, x) => ({
+      type: 'Point',
+      crs: { type: 'link', properties: { href } },
+      coordinates: [x, 0],
+    });
+    const files = column(
+      linked('http://spatialreference.org/ref/epsg/3857/proj4/', DEGREE),
+      linked('data.crs', 2),
+    );
+    expect(await run(files, {})).toEqual({
+      lons: [1, 2],
+      dead: [],
+      log: [expect.stringContaining('by a link')],
+    });
+  });
+
   it('comes before the system of its file', async () => {
     const geometries = [
       { type: 'Point', coordinates: [500_000, 0] },
