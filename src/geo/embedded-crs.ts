@@ -6,7 +6,7 @@ import { RowError } from '../model/errors.js';
 import type { Geometry } from '../model/geometry.js';
 import type { Value } from '../model/value.js';
 import { brief, normalName, WGS84_CODE } from './crs-names.js';
-import { isSameSystem, transformer, type Transform } from './crs.js';
+import { isSameSystem, toLongitudeLatitude, transformer, type Transform } from './crs.js';
 import { outOfRange } from './envelope.js';
 import { notice } from './notices.js';
 
@@ -101,23 +101,13 @@ function conflictWarner(system: string): (embedded: string) => void {
   };
 }
 
-/** A transform from a system that overrides any embedded one. It starts from what was written, so nothing moves twice. */
-export function overridingTransformer(from: string, to = WGS84_CODE): Transform {
-  const transform = transformer(from, to);
-  const warnOfConflict = conflictWarner(from);
-  const source = normalName(from);
-  const movedTwice =
-    `Geometries that name ${brief(source)} as their system are moved to longitude and latitude as they are read. ` +
-    'If the transform from that system is applied to them, remove it, or they are moved twice.';
+/** Has a transform from `system` start from the coordinates as they were written, so that nothing moves twice. */
+export function fromAsWritten(system: string, transform: Transform): Transform {
+  const warnOfConflict = conflictWarner(system);
   notesWgs84 = true;
   return (geometry) => {
     const note = hasWritten ? written.get(geometry) : undefined;
-    if (!note) {
-      // What is derived from a geometry, or has been through a shuffle, has no note.
-      if (source !== WGS84_CODE && movers.has(source) && outOfRange(geometry) === undefined)
-        notice(movedTwice);
-      return transform(geometry);
-    }
+    if (!note) return transform(geometry);
     warnOfConflict(note.system);
     // The note's error or warning no longer holds.
     written.delete(note.geometry);
@@ -125,9 +115,26 @@ export function overridingTransformer(from: string, to = WGS84_CODE): Transform 
   };
 }
 
+/**
+ * The transform of an expression that names a geometry's system. What is derived from a moved geometry, or has been
+ * through a shuffle, no longer shows how it was written, so of that it can only warn.
+ */
+export function overridingTransformer(from: string, to = WGS84_CODE): Transform {
+  const transform = fromAsWritten(from, transformer(from, to));
+  const source = normalName(from);
+  if (source === WGS84_CODE) return transform;
+  const warning =
+    `Geometries that name ${brief(source)} as their system are moved to longitude and latitude as they are read. ` +
+    'If the transform from that system is applied to them, remove it, or they are moved twice.';
+  return (geometry) => {
+    if (movers.has(source) && !written.has(geometry) && outOfRange(geometry) === undefined) notice(warning);
+    return transform(geometry);
+  };
+}
+
 /** A transform to longitude and latitude for the geometries that name no system of their own, or none that works. */
 export function fallbackTransformer(from: string): Transform {
-  const transform = transformer(from, WGS84_CODE);
+  const transform = toLongitudeLatitude(from);
   notesWgs84 = true;
   return (geometry) => {
     const note = hasWritten ? written.get(geometry) : undefined;

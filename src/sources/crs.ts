@@ -1,6 +1,6 @@
 import { geometryPositions, rowReprojection } from '../formats/reprojection.js';
-import type { Transform } from '../geo/crs.js';
-import { overridingTransformer, withOverride } from '../geo/embedded-crs.js';
+import { toLongitudeLatitude, type Transform } from '../geo/crs.js';
+import { fromAsWritten, withOverride } from '../geo/embedded-crs.js';
 import { at, RowError, SpecError } from '../model/errors.js';
 import { isGeometryType, type Schema, type Type } from '../model/schema.js';
 import { checkExpression, type Scope } from '../query/check.js';
@@ -9,7 +9,7 @@ import type { NamedExpression } from '../query/specs.js';
 
 function transformFrom(crs: string): Transform {
   try {
-    return overridingTransformer(crs);
+    return fromAsWritten(crs, toLongitudeLatitude(crs));
   } catch (error) {
     throw error instanceof RowError ? new SpecError(`${error.message}.`, ['crs']) : error;
   }

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test, vi } from 'vitest';
-import { transformer } from '../../src/geo/crs.js';
+import { toLongitudeLatitude, transformer } from '../../src/geo/crs.js';
 import { distanceMetres } from '../../src/geo/distance.js';
 import { RowError } from '../../src/model/errors.js';
 import { hasShared, sharedPath } from '../support/shared.js';
@@ -9,8 +9,6 @@ import { point } from './arbitraries.js';
 const NAD27_PRJ =
   'GEOGCS["GCS_North_American_1927",DATUM["D_North_American_1927",SPHEROID["Clarke_1866",6378206.4,294.9786982]],' +
   'PRIMEM["Greenwich",0.0],UNIT["Degree",0.0174532925199433]]';
-
-const toLongitudeLatitude = (from, warn) => transformer(from, 'EPSG:4326', warn);
 
 const geographic = (datum, spheroid) =>
   `GEOGCS["Old",DATUM["${datum}",SPHEROID[${spheroid}]],PRIMEM["Greenwich",0.0],UNIT["Degree",0.0174532925199433]]`;
@@ -23,7 +21,7 @@ const gaussKrueger = (more = '') =>
 
 function warningsOf(system, position) {
   const warnings = new Set();
-  toLongitudeLatitude(system, (warning) => warnings.add(warning))(point(position));
+  transformer(system, 'EPSG:4326', (warning) => warnings.add(warning))(point(position));
   return [...warnings];
 }
 

@@ -106,7 +106,7 @@ describe('a geometry that names its own system', () => {
     const { log } = await run(
       column(EWKT),
       {},
-      "st_x(st_transform(st_centroid(geom), 'EPSG:3857', 'EPSG:4326'))",
+      "st_x(st_transform(st_translate(geom, 0, 0), 'EPSG:3857', 'EPSG:4326'))",
     );
     expect(log).toEqual([expect.stringContaining('moved twice')]);
   });
