@@ -1,11 +1,14 @@
 // Geoweir and its peers. `install()` gives the function that makes a command of (job, run, scratch folder).
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
+import { builtRelease, releases } from '../../scripts/release.js';
 import { geoweirCommand } from '../jobs.js';
+import { root } from '../measure.js';
 import { pythonWith } from '../python.js';
 import { classPathOf, java } from './java.js';
 
 const TABLE_JOINS = ['hotspots', 'distinct', 'zones'];
+const ALL_JOBS = [...TABLE_JOINS, 'self-join', 'kafka-hotspots', 'kafka-filter'];
 const STREAM_CLASSES = ['Plane', 'Trip', 'Lookup'];
 
 function python(packages, script, ...first) {
@@ -31,13 +34,24 @@ function spark() {
 export const engines = {
   geoweir: {
     title: 'Geoweir',
-    jobs: [...TABLE_JOINS, 'self-join', 'kafka-hotspots', 'kafka-filter'],
+    jobs: ALL_JOBS,
     install: () => (job, run, scratch) => geoweirCommand(job, run)(scratch),
   },
   'one-thread': {
     title: 'Geoweir, --threads 1',
     jobs: ['kafka-hotspots'],
     install: () => (job, run, scratch) => geoweirCommand(job, run, '--threads', '1')(scratch),
+  },
+  release: {
+    title: `Geoweir ${releases.at(-1)}`,
+    jobs: ALL_JOBS,
+    install() {
+      const [ours, theirs] = [root, builtRelease(releases.at(-1))].map((each) =>
+        join(each, 'bin/geoweir.js'),
+      );
+      return (job, run, scratch) =>
+        geoweirCommand(job, run)(scratch).map((word) => (word === ours ? theirs : word));
+    },
   },
   duckdb: {
     title: 'DuckDB 1.5.5 spatial',

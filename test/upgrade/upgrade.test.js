@@ -1,5 +1,6 @@
 // Jobs that an earlier release started go on under this one, with no extra command.
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { builtRelease, hasRelease, releases } from '../../scripts/release.js';
 import { hasKafka, sharedBrokers } from '../kafka/support/broker.js';
 import { createTopic, produce } from '../kafka/support/clients.js';
 import { Runner } from '../kafka/support/job.js';
@@ -8,7 +9,6 @@ import { folderWith, geoweir, start } from '../support/cli.js';
 import { toJsonLines } from '../support/pipeline.js';
 import { hasPostgis, startPostgis } from '../support/postgis.js';
 import { everyState, files, outputOf, reports } from './every-state.js';
-import { builtRelease, hasRelease, releases } from './release.js';
 
 const LONG = 600_000;
 const SOURCE_ROWS = ['geoweir_rows_in_total', { kind: 'source' }];
@@ -17,7 +17,7 @@ describe.skipIf(!hasPostgis).each(releases)('after release %s', (commit) => {
   const skip = !hasRelease(commit);
   let postgis, release, undisturbed;
   beforeAll(async () => {
-    if (!skip) [postgis, release] = await Promise.all([startPostgis(), builtRelease(commit)]);
+    if (!skip) [postgis, release] = [await startPostgis(), builtRelease(commit)];
   }, LONG);
   afterAll(() => postgis?.stop());
 
