@@ -161,7 +161,7 @@ const NEVER_MS = 600_000;
 export interface KafkajsBroker {
   readonly broker: Broker;
   /** Sends a request that we have encoded, on the same connection, and decodes the answer's bytes. */
-  exchange<T extends { throttleMs: number } | { clientSideThrottleTime: number }>(
+  exchange<T extends { throttleMs: number }>(
     api: Api,
     body: readonly Buffer[],
     decode: (bytes: Buffer) => T,
@@ -204,7 +204,7 @@ export function kafkajsBroker(
         response: {
           decode(bytes) {
             const decoded = decode(bytes);
-            const throttleMs = 'throttleMs' in decoded ? decoded.throttleMs : decoded.clientSideThrottleTime;
+            const { throttleMs } = decoded;
             const silenceMs =
               api.apiVersion >= (firstClientThrottledVersions[api.apiName] ?? 0) ? throttleMs : 0;
             if (throttleMs > 0) onThrottle(api.apiName, throttleMs, silenceMs);

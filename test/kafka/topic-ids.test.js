@@ -27,7 +27,7 @@ describe.skipIf(!hasJavaKafka)('a topic that is deleted and made again', () => {
       application: job.name,
       stage: 'events',
       topic: job.topic,
-      msg: expect.stringMatching(/was deleted and made again.*geoweir reset/),
+      msg: expect.stringMatching(/was made again: it has another id.*geoweir reset/),
     };
     expect(failureOf(await runner.done)).toMatchObject(failure);
     expect(failureOf(await job.command('run', ['--until-end']))).toMatchObject(failure);

@@ -34,7 +34,7 @@ export const remadeInternalTopic = (topic: string): GeoweirError =>
   lostState(`The topic \`${topic}\` was deleted and made again, and the state that it held is lost.`);
 
 function remade({ stage, topic, isSource }: StageTopic): Error {
-  const cause = `The topic \`${topic}\` was deleted and made again, so the offsets of source \`${stage}\` no longer apply.`;
+  const cause = `The topic \`${topic}\` was made again: it has another id than the one that source \`${stage}\` has read.`;
   return tagged(isSource ? rewoundInput(cause) : remadeInternalTopic(topic), { stage });
 }
 
