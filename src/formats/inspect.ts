@@ -36,7 +36,9 @@ function binaryFormatOf({ input, bytes }: Sample): 'zip' | 'avro' | 'parquet' | 
   // eslint-disable-next-line no-control-regex -- A CSV header can start with these letters too.
   if (magic === 'PAR1' && /[\0-\x08\x15]/.test(bytes.toString('latin1', 4, 64))) return 'parquet';
   if (magic === 'Obj\x01' || /\.avro$/i.test(input.name)) return 'avro';
-  return magic === '\0\0\x27\n' || /\.shp$/i.test(input.name) ? 'shapefile' : undefined;
+  return (magic === '\0\0\x27\n' && !/\.shx$/i.test(input.name)) || /\.shp$/i.test(input.name)
+    ? 'shapefile'
+    : undefined;
 }
 
 async function layoutAsWritten(

@@ -1,9 +1,13 @@
 import { createReadStream } from 'node:fs';
 import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { avroEncoder, writtenColumns, type AvroCompression } from '../formats/avro/container-encoder.js';
+import {
+  avroEncoder,
+  writtenColumns,
+  type AvroCompression,
+  type AvroEncoder,
+} from '../formats/avro/container-encoder.js';
 import { readHeader } from '../formats/avro/container-layout.js';
-import type { Encoder } from '../formats/format.js';
 import { GeoweirError } from '../model/errors.js';
 import { shownPath } from '../model/paths.js';
 import { describeColumns, type Column, type Schema } from '../model/schema.js';
@@ -11,6 +15,7 @@ import { BATCH_ROWS } from '../model/stream.js';
 import type { Row } from '../model/value.js';
 import type { FileOutput } from './file-writer.js';
 import { conversionInto, goesInto } from './held-columns.js';
+import type { WriterContext } from './sink.js';
 
 function bytesOf(path: string): AsyncIterable<Uint8Array> {
   const file = createReadStream(path);
@@ -18,11 +23,7 @@ function bytesOf(path: string): AsyncIterable<Uint8Array> {
 }
 
 /** An encoder whose blocks belong under the header that the file already has. */
-async function continuing(
-  path: string,
-  schema: Schema,
-  compression: AvroCompression,
-): Promise<Encoder<Buffer>> {
+async function continuing(path: string, schema: Schema, compression: AvroCompression): Promise<AvroEncoder> {
   const header = await readHeader({ name: shownPath(path), bytes: () => bytesOf(path) });
   const { positions } = writtenColumns(schema);
   const columns = schema.columns.map((given, position): Column => {
@@ -59,6 +60,7 @@ export async function avroOutput(
   schema: Schema,
   compression: AvroCompression,
   rowCount: number,
+  reject: WriterContext['reject'],
   begun?: string,
 ): Promise<FileOutput> {
   const encoder = await (begun === undefined
@@ -70,7 +72,11 @@ export async function avroOutput(
     header: () => encoder.header(),
     footer: () => encoder.footer(),
     add(rows: readonly Row[]) {
-      for (const row of rows) held.push(row);
+      for (const row of rows) {
+        const fault = encoder.faultOf(row);
+        if (fault === undefined) held.push(row);
+        else reject(row, fault);
+      }
       return held.length < BATCH_ROWS ? '' : output.rest();
     },
     rest(): Buffer {

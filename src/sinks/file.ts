@@ -70,7 +70,7 @@ function planFile(settings: z.output<typeof longFormSpec>, context: SinkContext)
   if (format === 'parquet') return planParquetFile(path, context);
   // Making the output finds the rows that its format cannot hold.
   if (format !== 'avro') new TextOutput({ ...settings, format }, schema);
-  const start = async (rowCount: number, begun?: string): Promise<FileOutput> =>
+  const start = async (writing: WriterContext, rowCount: number, begun?: string): Promise<FileOutput> =>
     format === 'avro'
       ? (await import('./file-avro.js')).avroOutput(
           schema,

@@ -162,6 +162,9 @@ describe("Kafka Connect's envelope", () => {
         ['{"schema":null,"payload":null}'],
       ]);
     }
+    folder.write('odd.jsonl', jsonl([trip('a'), { schema: 'v2', payload: { id: 'b' } }]));
+    const odd = await readAll({ file: 'odd.jsonl' }, folder, [{ select: ['id'] }]);
+    expect([odd.rows, odd.dead.length]).toEqual([[{ id: 'a' }], 1]);
     const asWritten = await rowsOf({ file: 'in.jsonl' }, folder, [{ select: { id: 'payload.id' } }]);
     expect(asWritten).toEqual([{ id: 'a' }, { id: null }, { id: 'b' }]);
   });

@@ -4,9 +4,11 @@ import type { Row } from '../../model/value.js';
 import { DELETED, type Encoder } from '../format.js';
 import { MIB } from '../limits.js';
 import { containerCodec, MAGIC, SYNC_BYTES } from './container.js';
-import { avroWriter } from './types-writer.js';
+import { avroWriter, type AvroWriter } from './types-writer.js';
 
 export type AvroCompression = 'none' | 'deflate' | 'snappy' | 'zstd';
+
+export type AvroEncoder = Encoder<Buffer> & Pick<AvroWriter, 'faultOf'>;
 
 const CODEC_NAMES = { none: 'null', deflate: 'deflate', snappy: 'snappy', zstd: 'zstandard' };
 const BLOCK_BYTES = MIB;
@@ -36,9 +38,9 @@ export async function avroEncoder(
   rowSchema: Schema,
   compression: AvroCompression,
   nestsWide?: boolean,
-): Promise<Encoder<Buffer>> {
+): Promise<AvroEncoder> {
   const { schema, positions } = writtenColumns(rowSchema);
-  const { schemaText, encode } = avroWriter(schema, positions, 'Row', nestsWide);
+  const { schemaText, encode, faultOf } = avroWriter(schema, positions, 'Row', nestsWide);
   const codecName = CODEC_NAMES[compression];
   const codec = await containerCodec(codecName);
   // The marker follows from the header, so that a resumed run can add blocks to the same file.
@@ -50,6 +52,7 @@ export async function avroEncoder(
     return [lengthOf(records.length), lengthOf(packed.length), packed, sync];
   };
   return {
+    faultOf,
     header: () =>
       Buffer.concat([MAGIC, lengthOf(metadata.length / 2), ...metadata.flatMap(sized), lengthOf(0), sync]),
     rows(rows: readonly Row[]) {

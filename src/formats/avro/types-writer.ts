@@ -42,6 +42,8 @@ export interface AvroWriter {
   readonly schemaText: string;
   /** May throw a `RowError`. */
   readonly encode: (row: Row) => Buffer;
+  /** Why `encode` would refuse one of the row's numbers, if it would. */
+  readonly faultOf: (row: Row) => string | undefined;
 }
 
 /** Avro names hold only ASCII letters, digits and `_`. */
@@ -96,15 +98,16 @@ function contents(value: Value, hasWide: boolean): unknown {
   return isGeometry(value) ? asBuffer(toWkb(value)) : value;
 }
 
-function numberCell({ name, wide = false }: Column): (value: Value) => object | null {
+function numberFault({ name, wide = false }: Column, value: Value): string | undefined {
+  if (typeof value !== 'bigint' || numberBranch(value, wide)) return undefined;
+  return `${name}: ${shown(value)} does not fit its Avro field. Cast it as a string, and write to a new place`;
+}
+
+function numberCell(column: Column): (value: Value) => object | null {
   return (value) => {
-    if (value === null) return null;
-    const branch =
-      typeof value === 'number' || typeof value === 'bigint' ? numberBranch(value, wide) : undefined;
-    if (branch) return branch;
-    throw new RowError(
-      `${name}: ${shown(value)} does not fit its Avro field. Cast it as a string, and write it anew`,
-    );
+    const fault = numberFault(column, value);
+    if (fault !== undefined) throw new RowError(fault);
+    return item(value, true);
   };
 }
 
@@ -154,9 +157,17 @@ export function avroWriter(
       : (value: Value) => (value === null ? null : { [branch]: contents(value, nestsWide) });
     return { key: `f${index}`, position, wrap };
   });
+  const unions = fields.flatMap(({ position, choices }) => (choices.length > 1 ? [position] : []));
 
   return {
     schemaText,
+    faultOf(row) {
+      for (const position of unions) {
+        const fault = numberFault(schema.columns[position], row[position]);
+        if (fault !== undefined) return fault;
+      }
+      return undefined;
+    },
     encode(row) {
       const record: Record<string, unknown> = {};
       for (const { key, position, wrap } of cells) record[key] = wrap(row[position]);

@@ -51,8 +51,9 @@ function geometry(token: string): string {
 /** Writes a count since 1970 as ISO text. A `day` or a `local` time names no zone, and so is in the source's. */
 function time(toMs: (count: bigint) => number, form: 'day' | 'local' | 'instant'): Rewrite {
   return (token) => {
-    if (!/^-?\d{1,19}$/.test(token)) return token;
-    const ms = toMs(BigInt(token));
+    const count = /^"?(-?\d{1,19})(?:\.0+)?"?$/.exec(token)?.[1];
+    if (count === undefined) return token;
+    const ms = toMs(BigInt(count));
     if (Math.abs(ms) > FARTHEST_DATE_MS) throw new RowError(`the time ${token} is infinite or out of range`);
     const text = formatDate(ms);
     return `"${form === 'instant' ? text : text.slice(0, form === 'day' ? text.indexOf('T') : -1)}"`;

@@ -128,7 +128,10 @@ export function surveyPayloads(
     try {
       const payload = open(record);
       if (payload !== undefined) envelopes++;
-      if (payload?.startsWith('{') ?? true) records.push(payload ?? record);
+      // What only looks like an envelope must not make columns of its keys.
+      const isRow =
+        payload?.startsWith('{') ?? [...membersOf(record).keys()].some((key) => !ENVELOPE_KEYS.includes(key));
+      if (isRow) records.push(payload ?? record);
     } catch (error) {
       if (!(error instanceof RowError)) throw error;
     }
