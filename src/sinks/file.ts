@@ -5,7 +5,7 @@ import { SpecError } from '../model/errors.js';
 import { fileFault, shownPath } from '../model/paths.js';
 import { FileWriter, holdsSaved, isAsLeft, isBegun, savedRowCount, type FileOutput } from './file-writer.js';
 import { PartWriter } from './part-writer.js';
-import { sinkKind, type PlannedSink, type SinkContext } from './sink.js';
+import { sinkKind, type PlannedSink, type SinkContext, type WriterContext } from './sink.js';
 import { textFormats, TextOutput, textSettings } from './text-output.js';
 
 const fileFormats = [...textFormats, 'avro', 'parquet'] as const;
@@ -76,6 +76,7 @@ function planFile(settings: z.output<typeof longFormSpec>, context: SinkContext)
           schema,
           settings.compression ?? 'deflate',
           rowCount,
+          (row, reason) => writing.reject(row, reason),
           begun,
         )
       : new TextOutput({ ...settings, format }, schema, rowCount);
@@ -86,7 +87,7 @@ function planFile(settings: z.output<typeof longFormSpec>, context: SinkContext)
       rerun: 'adds',
       path,
       takesVariants: format !== 'avro',
-      open: (writing) => PartWriter.open(path, ending, () => start(0), writing),
+      open: (writing) => PartWriter.open(path, ending, () => start(writing, 0), writing),
     };
   }
   return {
@@ -95,9 +96,10 @@ function planFile(settings: z.output<typeof longFormSpec>, context: SinkContext)
     path,
     takesVariants: format !== 'avro',
     isIntact: (saved, finished) => (finished ? isAsLeft : holdsSaved)(path, saved),
-    async open({ saved }) {
+    async open(writing) {
+      const { saved } = writing;
       const begun = format === 'avro' && (await isBegun(path, saved)) ? path : undefined;
-      return FileWriter.open(path, await start(savedRowCount(saved), begun), saved);
+      return FileWriter.open(path, await start(writing, savedRowCount(saved), begun), saved);
     },
   };
 }

@@ -36,8 +36,9 @@ it('a dBASE number keeps its digits, or is refused with advice that works', asyn
 });
 
 describe('Avro', () => {
+  const refused = [];
   const contentOf = async (columns, rows, ...rest) => {
-    const output = await avroOutput({ columns }, 'none', 0, ...rest);
+    const output = await avroOutput({ columns }, 'none', 0, (_, reason) => refused.push(reason), ...rest);
     output.add(rows);
     return Buffer.concat([...(rest.length > 0 ? [] : [output.header()]), output.rest()]);
   };
@@ -61,9 +62,11 @@ describe('Avro', () => {
     const folder = folderWith({ 'a.avro': await contentOf(columns, rows) });
     const { layout, rows: back } = await readFile(folder.at('a.avro'));
     expect([layout.columns[0], back]).toEqual([wide('id'), rows]);
-    await expect(contentOf([wide('id')], [[10n ** 80n]])).rejects.toThrow(
-      /id: 1000.* does not fit its Avro field/,
-    );
+    folder.write('b.avro', await contentOf([wide('id')], [[10n ** 80n], [1]]));
+    expect([(await readFile(folder.at('b.avro'))).rows, refused]).toEqual([
+      [[1]],
+      [expect.stringMatching(/id: 1000.* does not fit its Avro field/)],
+    ]);
   });
 
   it('goes on in the types of a file that a checkpoint has begun', async () => {

@@ -4,11 +4,11 @@ import type { Row } from '../../model/value.js';
 import { DELETED, type Encoder } from '../format.js';
 import { MIB } from '../limits.js';
 import { containerCodec, MAGIC, SYNC_BYTES } from './container.js';
-import { avroWriter, type AvroWriter } from './types-writer.js';
+import { avroWriter, type NumberCheck } from './types-writer.js';
 
 export type AvroCompression = 'none' | 'deflate' | 'snappy' | 'zstd';
 
-export type AvroEncoder = Encoder<Buffer> & Pick<AvroWriter, 'faultOf'>;
+export type AvroEncoder = Encoder<Buffer> & NumberCheck;
 
 const CODEC_NAMES = { none: 'null', deflate: 'deflate', snappy: 'snappy', zstd: 'zstandard' };
 const BLOCK_BYTES = MIB;

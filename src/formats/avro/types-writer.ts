@@ -42,6 +42,9 @@ export interface AvroWriter {
   readonly schemaText: string;
   /** May throw a `RowError`. */
   readonly encode: (row: Row) => Buffer;
+}
+
+export interface NumberCheck {
   /** Why `encode` would refuse one of the row's numbers, if it would. */
   readonly faultOf: (row: Row) => string | undefined;
 }
@@ -133,7 +136,7 @@ export function avroWriter(
   positions: readonly number[],
   recordName: string,
   nestsWide = positions.some((position) => holdsWide(schema.columns[position])),
-): AvroWriter {
+): AvroWriter & NumberCheck {
   const defined = { names: new Set<string>(), nestsWide };
   const names = new Set<string>();
   const fields = positions.map((position) => {
