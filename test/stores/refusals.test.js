@@ -184,6 +184,20 @@ describe.skipIf(!hasPostgis)('PostGIS', () => {
     expect(nulls.dead().length).toBeGreaterThan(2);
   });
 
+  it('does not stop at dead letters that no table can hold', async () => {
+    const folder = folderWith({ 'in.csv': `id,note\n${'1,a\n'.repeat(9)}x,\0\ny,\0\n` });
+    const source = { file: 'in.csv', schema: { id: 'long' } };
+    const deadLetters = { postgis: into('letters') };
+    const { status, log } = await runForReal(
+      copying(source, { file: 'out.csv' }, [], { deadLetters }),
+      folder,
+    );
+    expect([status, log.filter((line) => line.includes('dead letters refused one')).length]).toEqual([
+      'finished',
+      2,
+    ]);
+  });
+
   describe('with replace', () => {
     const replacing = (table) => into(table, { replace: true });
 

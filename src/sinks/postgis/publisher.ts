@@ -79,7 +79,7 @@ export class PostgisPublisher implements Publisher {
       const refusals =
         rows.length === 0
           ? []
-          : await new RowLoader(database, rows, await this.fit(rows), guard).load(this.schema);
+          : await new RowLoader(database, rows, this.schema, await this.fit(rows), guard).load();
       guard.endBatch();
       if (replacement !== 'done' && guard.taken === 0 && refusals.length > 0) {
         await database.run('rollback to replacing');

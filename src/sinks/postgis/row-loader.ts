@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { formatDate } from '../../model/dates.js';
+import { deadLetterSchema } from '../../model/dead-letter.js';
 import { RowError } from '../../model/errors.js';
 import type { Schema } from '../../model/schema.js';
 import { instantOf, zoneOffsetMs } from '../../model/time-zones.js';
@@ -60,6 +61,7 @@ export class RowLoader {
   constructor(
     private readonly database: Database,
     private readonly rows: readonly Row[],
+    private readonly schema: Schema,
     private readonly fit: Fit,
     private readonly guard: RefusalGuard,
   ) {
@@ -73,9 +75,9 @@ export class RowLoader {
     );
   }
 
-  async load(schema: Schema): Promise<Refusal[]> {
+  async load(): Promise<Refusal[]> {
     if (this.fit.key === undefined) await this.append();
-    else await this.upsert(this.fit.key, schema);
+    else await this.upsert(this.fit.key);
     return [...this.refusals].sort(([a], [b]) => a - b);
   }
 
@@ -88,7 +90,8 @@ export class RowLoader {
   }
 
   /** Only the last row of each key counts. They go through a staging table, since `COPY` cannot upsert. */
-  private async upsert(stored: NonNullable<Fit['key']>, { key = [], deleted }: Schema): Promise<void> {
+  private async upsert(stored: NonNullable<Fit['key']>): Promise<void> {
+    const { key = [], deleted } = this.schema;
     const parts = typeof stored === 'string' ? [] : stored;
     const keys: Cell[] =
       typeof stored === 'string'
@@ -163,7 +166,9 @@ export class RowLoader {
         if (!fault) throw error;
         const reason = `PostGIS refused the row: ${fault.message}`;
         if (fault.isStores) guard.noteStoreFault(fault.message);
-        if (range.length === 1) guard.noteRefused(reason);
+        // Dead letters often hold what PostgreSQL cannot, such as a NUL, and bad input must not stop the job.
+        const isExpected = fault.isValues && this.schema === deadLetterSchema;
+        if (range.length === 1 && !isExpected) guard.noteRefused(reason);
         await database.run('rollback to rows; release rows');
         return reason;
       }

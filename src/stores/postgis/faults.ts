@@ -64,6 +64,8 @@ export interface WriteFault {
   readonly message: string;
   /** It came of writing some row, but is about the table or the server. */
   readonly isStores: boolean;
+  /** Some value does not fit its column's type. */
+  readonly isValues: boolean;
 }
 
 /**
@@ -78,6 +80,7 @@ export function writeFault(error: unknown, filledIndexes: readonly string[]): Wr
   const column = /^COPY .*?, line \d+, column (.*?): /.exec(where)?.[1];
   return {
     message: `${column === undefined ? '' : `${column}: `}${error.message}`,
+    isValues: code.startsWith('22') && code !== SEQUENCE_USED_UP,
     isStores:
       code === SEQUENCE_USED_UP ||
       routine === 'ExecFindPartition' ||
