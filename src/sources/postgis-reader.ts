@@ -6,23 +6,16 @@ import { GeoweirError, RowError, SpecError } from '../model/errors.js';
 import type { Column } from '../model/schema.js';
 import { BATCH_ROWS } from '../model/stream.js';
 import type { Row, Value } from '../model/value.js';
-import { conditionText, isJunction, type Condition, type Test } from '../query/condition.js';
+import { isJunction } from '../query/condition.js';
 import { jsonOf } from '../query/json.js';
 import { storedList, storedNumber, storedText } from '../state/stored.js';
 import { abandonable } from '../stores/outage.js';
-import { boxTestSql } from '../stores/postgis/box-test.js';
-import { describeTable, type Table } from '../stores/postgis/catalog.js';
+import { describeTable } from '../stores/postgis/catalog.js';
 import { Database, type Cells } from '../stores/postgis/database.js';
 import { sampledColumn } from '../stores/postgis/nested-columns.js';
-import {
-  canTest,
-  infinityIn,
-  selectionOf,
-  testSql,
-  type ReadField,
-  type ReadingOptions,
-} from '../stores/postgis/reading.js';
-import { qualified, quoted, shownDatabase, shownTable } from '../stores/postgis/spec.js';
+import { canTest, infinityIn, selectionOf, type ReadField } from '../stores/postgis/reading.js';
+import { qualified, shownDatabase, shownTable } from '../stores/postgis/spec.js';
+import { fieldOf, statementOf, type Relation } from '../stores/postgis/statement.js';
 import { isLongitudeLatitude, transformColumn } from '../stores/postgis/transforming.js';
 import { geometryField, isJsonField } from '../stores/postgis/types.js';
 import type { PostgisSourceSettings } from './postgis.js';
@@ -31,16 +24,6 @@ import type { Connector, Partition, SourceContext } from './source.js';
 /** A batch of wide rows, such as large polygons, is kept to about this size by fetching fewer. */
 const BATCH_CHARACTERS = 8 << 20;
 const FIRST_BATCH_ROWS = 64;
-
-interface Relation extends ReadingOptions {
-  readonly name: string;
-  /** What follows `from`. */
-  readonly sql: string;
-  readonly table: Table | undefined;
-  readonly fields: readonly ReadField[];
-  /** Empty where the rows have no order that a read could go on in. */
-  readonly key: readonly string[];
-}
 
 export async function connectPostgis(
   settings: PostgisSourceSettings,
@@ -109,64 +92,6 @@ async function describeRelation(
     zone,
     keepsCrs: crs !== undefined,
   };
-}
-
-function fieldOf({ fields }: Relation, { name }: Column): ReadField {
-  return fields[
-    positionOf(
-      fields.map(({ column }) => column),
-      name,
-    )
-  ];
-}
-
-const testsIn = (condition: Condition): Test[] =>
-  isJunction(condition) ? condition.parts.flatMap(testsIn) : [condition];
-
-async function filterSql(
-  database: Database,
-  relation: Relation,
-  filter: Condition,
-  parameter: (value: unknown) => string,
-): Promise<string> {
-  const texts = new Map<Test, string>();
-  for (const test of new Set(testsIn(filter))) {
-    const field = fieldOf(relation, test.column);
-    texts.set(
-      test,
-      test.kind === 'box'
-        ? await boxTestSql({ database, relation: relation.sql, table: relation.table, field }, test.box)
-        : testSql(field, test, relation, parameter),
-    );
-  }
-  return conditionText(filter, (test) => texts.get(test) ?? 'true');
-}
-
-/** Selects the columns, and after them the key as text. */
-async function statementOf(
-  database: Database,
-  relation: Relation,
-  { columns, filter }: Selection,
-  after: readonly string[],
-): Promise<[string, unknown[]]> {
-  const values: unknown[] = [];
-  const parameter = (value: unknown): string => `$${values.push(value)}`;
-  const key = relation.key.map(quoted);
-  const selected = [
-    ...columns.map((column) => selectionOf(fieldOf(relation, column), relation).sql),
-    ...key.map((name) => `${name}::text`),
-  ];
-  const tests = [
-    ...(filter ? [await filterSql(database, relation, filter, parameter)] : []),
-    ...(after.length > 0 ? [`(${key.join(', ')}) > (${after.map(parameter).join(', ')})`] : []),
-  ];
-  // No output column may have the name of a key, or `order by` would mean that one.
-  const list = selected.map((sql, index) => `${sql} as "geoweir ${index}"`).join(', ');
-  const where = tests.length > 0 ? ` where (${tests.join(') and (')})` : '';
-  return [
-    `select ${list} from ${relation.sql}${where}${key.length > 0 ? ` order by ${key.join(', ')}` : ''}`,
-    values,
-  ];
 }
 
 /** Rows as the server writes them, and what is already known to be wrong with the one at each of these places. */

@@ -1,7 +1,7 @@
 import { positionOf, withDeclared } from '../formats/columns.js';
 import { FEATURE_ID, type Records, type Selection } from '../formats/format.js';
 import { numberedRecords } from '../formats/listed-records.js';
-import { messageOf, RowError, SpecError } from '../model/errors.js';
+import { RowError, SpecError } from '../model/errors.js';
 import type { Column } from '../model/schema.js';
 import { suggest } from '../model/suggest.js';
 import type { Row, Value } from '../model/value.js';
@@ -18,44 +18,16 @@ import { EmptyPages, FeatureService, PageWatch } from '../stores/ogc/service.js'
 import { fitsInUrl } from '../stores/ogc/tests.js';
 import { cellReader, resolverOf, type Resolve } from '../stores/ogc/wfs-cells.js';
 import { filterAbility, filterXml } from '../stores/ogc/wfs-filter.js';
-import { escapedXml, findAll, localName, parseXml, type Element } from '../stores/ogc/xml.js';
+import { asker, glanceAt, requestUrl, withIncluded } from '../stores/ogc/wfs-requests.js';
+import { escapedXml, findAll, localName, type Element } from '../stores/ogc/xml.js';
 import { abandonable } from '../stores/outage.js';
 import type { Features, WfsSettings } from './feature-services.js';
 import type { SourceContext } from './source.js';
 
-const XML_TYPES = 'application/gml+xml, text/xml, application/xml';
 /** This many features are looked at for properties that the schema lacks. */
 const SAMPLE_FEATURES = 100;
-const MAX_SCHEMAS = 20;
 /** Every feature type inherits these from GML. */
 const GML_PROPERTIES = ['name', 'description', 'identifier'];
-
-type Parameters = Record<string, string | number | undefined>;
-
-const requestUrl = (service: FeatureService, request: string, parameters: Parameters): URL =>
-  service.urlOf('', { service: 'WFS', version: '2.0.0', request, ...parameters });
-
-type Ask = (request: string, parameters: Parameters, signal?: AbortSignal) => Promise<Element>;
-
-function asker(service: FeatureService): Ask {
-  return async (request, parameters, signal) => {
-    const text = await service.get(requestUrl(service, request, parameters), XML_TYPES, signal);
-    let root: Element;
-    try {
-      root = parseXml(text);
-    } catch (error) {
-      throw service.http.failure(`its answer to ${request} is not XML (${messageOf(error).split('\n')[0]})`);
-    }
-    // A server that fails part of the way through can only say so at the end.
-    if (
-      !/ExceptionReport$/.test(root.name) &&
-      !root.children.some(({ name }) => name === 'truncatedResponse')
-    )
-      return root;
-    const complaint = findAll(root, 'ExceptionText', 'ServiceException').map((each) => each.text);
-    throw service.http.failure(`${request} failed: ${service.http.quoted(complaint.join(' '))}`);
-  };
-}
 
 function typeNameIn(capabilities: Element, wanted: string, store: string): string {
   const names = findAll(capabilities, 'FeatureType').flatMap(
@@ -65,34 +37,6 @@ function typeNameIn(capabilities: Element, wanted: string, store: string): strin
   if (matches.length === 1) return matches[0];
   const advice = suggest(wanted, matches.length > 0 ? matches : names);
   throw new SpecError(`There is no one type \`${wanted}\` in ${store}. ${advice}`, ['wfs', 'type']);
-}
-
-/** The document at a URL, if one try gives XML. */
-async function glanceAt(service: FeatureService, url: URL): Promise<Element | undefined> {
-  const text = await service.glance(url, XML_TYPES);
-  try {
-    return text === undefined ? undefined : parseXml(text);
-  } catch {
-    return undefined;
-  }
-}
-
-/** A schema and those that it includes or imports from the same origin, but for GML's own. */
-async function withIncluded(service: FeatureService, first: Element): Promise<Element[]> {
-  const schemas = [{ root: first, url: service.http.url }];
-  for (const { root, url: base } of schemas) {
-    for (const { name, attributes } of root.children) {
-      const isWanted =
-        /^(?:include|import)$/.test(name) && !/opengis\.net|w3\.org/.test(attributes.get('namespace') ?? '');
-      const url = isWanted ? URL.parse(attributes.get('schemaLocation') ?? '', base.href) : null;
-      if (url?.origin !== base.origin || schemas.length >= MAX_SCHEMAS) continue;
-      const included = schemas.some((each) => each.url.href === url.href)
-        ? undefined
-        : await glanceAt(service, url);
-      if (included) schemas.push({ root: included, url });
-    }
-  }
-  return schemas.map(({ root }) => root);
 }
 
 /** A member that is only a link stands for its feature, until that is looked up. */
@@ -147,7 +91,9 @@ export async function wfsFeatures(settings: WfsSettings, context: SourceContext)
   const others = [...propertyNames(sample), ...declared];
   const properties = [...own];
   for (const name of others) {
-    if (!known.has(name)) properties.push(sampledProperty(name, sample));
+    // A name in an expression matches in any letter case, and must go on meaning the described property.
+    if (!properties.some(({ column }) => column.name.toLowerCase() === name.toLowerCase()))
+      properties.push(sampledProperty(name, sample));
     known.add(name);
   }
   if (properties.length === 0) throw http.failure(`it describes no properties of ${typeNames}`);

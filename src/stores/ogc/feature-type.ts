@@ -14,6 +14,9 @@ const schemaTypes: readonly (readonly [RegExp, Type])[] = [
   [/^(?:Multi)?(?:Geometry|Point|Curve|LineString|Surface|Polygon)(?:Property|Association)Type$/, 'geometry'],
 ];
 
+/** Ends a circle of simple types that restrict each other. */
+const MAX_DERIVATIONS = 20;
+
 const GML_SHAPE = /^(?:Multi|Composite)?(?:Geometry|Point|Curve|LineString|Surface|Polygon)$/;
 
 export interface Property {
@@ -51,7 +54,7 @@ export function describedProperties(schemas: readonly Element[], typeName: strin
 
   /** The built-in type that a named simple type comes down to. */
   function baseOf(name: string, hops = 0): string {
-    const simple = hops < schemas[0].children.length ? named('simpleType', name) : undefined;
+    const simple = hops < MAX_DERIVATIONS ? named('simpleType', name) : undefined;
     const base = simple?.children.find((child) => child.name === 'restriction')?.attributes.get('base');
     return base === undefined ? localName(name) : baseOf(base, hops + 1);
   }
