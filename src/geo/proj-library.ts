@@ -96,7 +96,9 @@ export function callProj<T>(work: (library: ProjLibrary) => T): T {
 function load(): ProjLibrary {
   const file = (name: string): string => packageFile(`dist/proj/${name}`);
   const errors: string[] = [];
-  const complain = (text: string): void => void (errors.length < MAX_ERRORS && errors.push(text));
+  const complain = (text: string): void => {
+    if (errors.length < MAX_ERRORS) errors.push(text);
+  };
   const loader = createRequire(import.meta.url)(file('loader.cjs')) as Loader;
   const c = loader({ compiled: new WebAssembly.Module(readFileSync(file('proj.wasm'))), printErr: complain });
   c.FS.createDataFile('/', 'proj.db', readFileSync(file('proj.db')), true, false, true);

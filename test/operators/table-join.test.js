@@ -118,14 +118,14 @@ describe('a table join', () => {
     ]);
   });
 
-  it('gives no pair at all for a row on which `where` fails, but a dead letter with its values', async () => {
+  it('makes a pair on which `where` fails a dead letter with its values, and keeps the other pairs', async () => {
     const where = "cast(case when p.id = 0 then '1' else 'x' end as int) = 1";
     const { rows, dead } = await joined(['POINT (1 1)'], ['POINT (1 1)', 'POINT (1 1)'], {
       within: '1 m',
       where,
     });
-    expect(rows).toEqual([]);
-    expect(dead).toMatchObject([{ from: 'main.join', values: { id: 0 } }]);
+    expect(rows).toMatchObject([{ id: 0, 'p.id': 0 }]);
+    expect(dead).toMatchObject([{ from: 'main.join', values: { id: 0, 'p.id': 1 } }]);
   });
 
   it('withdraws the pairs of an update that has moved away', async () => {

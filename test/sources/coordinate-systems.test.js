@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { parseWkt } from '../../src/geo/wkt.js';
 import { toWkb } from '../../src/geo/wkb.js';
@@ -159,15 +160,25 @@ describe('an unknown datum shift', () => {
   });
 
   it('is logged once where worker threads read the file', async () => {
-    const rows = `${'1,SRID=4267;POINT (-100 40)\n'.repeat(150_000)}2,SRID=4267;POINT (9 50)\n`;
-    const topology = job({ file: 'a.csv' });
+    const row = (place) => `${'x'.repeat(1000)},SRID=4267;POINT (${place})\n`;
+    const rows = `${row('-100 40').repeat(79_999)}${row('9 50')}`;
+    const topology = { ...job({ file: 'a.csv' }), checkpoint: { every: '5 ms' } };
     topology.pipelines.main.steps = [
-      { where: 'st_x(geom) < 10' },
+      { where: 'st_x(geom) < -100' },
       { aggregate: { fields: { n: 'count(*)' } } },
     ];
-    const folder = folderWith({ 'a.csv': `id,geom\n${rows}`, 'job.yaml': topology });
-    const { stdout, stderr } = await geoweir(['run', 'job.yaml', '--threads', '2'], { cwd: folder.path });
-    expect(jsonLines(stdout), stderr).toEqual([{ n: 150_001 }]);
+    const folder = folderWith({
+      'a.csv': `note,geom\n${rows}`,
+      'job.yaml': { ...topology, sinks: { out: { file: 'out.jsonl' } } },
+    });
+    const { stderr } = await geoweir(['run', 'job.yaml', '--threads', '2'], {
+      cwd: folder.path,
+      nodeArgs: ['--import', join(import.meta.dirname, '../support/await-workers.js')],
+      env: { SLOW: '1' },
+    });
+    // The scanner, and then a reader.
+    expect(stderr).toContain('workers: 2');
+    expect(jsonLines(folder.read('out.jsonl'))).toEqual([{ n: 79_999 }]);
     expect(stderr.match(/datum shift/g)).toHaveLength(1);
   });
 });

@@ -1,9 +1,10 @@
+import { renameSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { toGeoJson } from '../../src/geo/geojson.js';
 import { toWkb } from '../../src/geo/wkb.js';
 import { parseWkt, toWkt } from '../../src/geo/wkt.js';
 import { pathShape, shpOf } from '../formats/binary-samples.js';
-import { folderWith } from '../support/cli.js';
+import { folderWith, jsonLines, start, until } from '../support/cli.js';
 import { runTopology } from '../support/run-topology.js';
 
 const job = (steps, tables, pings = {}) => ({
@@ -104,6 +105,31 @@ it('a stream has its shapes wrapped before `where`, but a point off the map is a
   const { results, dead } = await runTopology(topology, folder.path);
   expect(results.out).toEqual([{ wkt: 'MULTILINESTRING ((170 0, 180 0), (-180 0, -170 0))' }]);
   expect(dead).toMatchObject([{ reason: 'geom: longitude -181 is outside -180..180' }]);
+});
+
+it('a live table has the shapes of each new version repaired', async () => {
+  const zones = { file: 'zones.csv', refresh: '30 ms' };
+  const pings = { stdin: {}, format: 'jsonl', schema: { id: 'int', geom: 'point' } };
+  const topology = {
+    version: 1,
+    name: 'job',
+    ...job(JOINS['a join step'], { zones }),
+    sources: { pings },
+    sinks: { out: { stdout: { format: 'jsonl' } } },
+  };
+  const folder = folderWith({
+    'job.yaml': topology,
+    'zones.csv': csvOf('POLYGON ((0 0, 4 0, 4 4, 0 0))'),
+    next: csvOf('POLYGON ((179 -1, 181 -1, 181 1, 179 1))'),
+  });
+  const { child, seen, done } = start(['run', 'job.yaml'], { cwd: folder.path });
+  child.stdin.write('{"id":1,"geom":"POINT (2 1)"}\n');
+  await until(() => seen.stdout || child.exitCode);
+  renameSync(folder.at('next'), folder.at('zones.csv'));
+  await until(() => seen.stderr.includes('has changed') || child.exitCode);
+  child.stdin.end('{"id":2,"geom":"POINT (-179.5 0)"}\n');
+  const { stdout, stderr } = await done;
+  expect(jsonLines(stdout), stderr).toEqual([{ id: 1 }, { id: 2 }]);
 });
 
 it('a geometry that SQL makes of a table is warned of too', async () => {
