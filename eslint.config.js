@@ -10,7 +10,7 @@ const layers = [
   ['runtime'],
   ['topology'],
   ['operators', 'sources', 'sinks'],
-  ['stores'],
+  ['datastores'],
   ['state'],
   ['kafka'],
   ['formats'],

@@ -9,7 +9,7 @@ import { loadEngine, log } from './engine.js';
 import { cached } from './inputs.js';
 import { median } from './measure.js';
 
-const MOST_KEYS = 1_000_000;
+const MAX_KEYS = 1_000_000;
 /** A job makes many of these for each snapshot, and each is short enough for one slow write to double it. */
 const CHANGES_PER_ROUND = 5;
 const BATCH_ROWS = 2000;
@@ -108,7 +108,7 @@ async function measure(engine, plan, folder, keys, rounds) {
 /** A checkpoint after 1% of the keys have changed, a full snapshot, and a restore from that snapshot. */
 export async function checkpoints({ rows, rounds }) {
   const engine = await loadEngine('tasks', MODULES);
-  const keys = Math.min(rows, MOST_KEYS);
+  const keys = Math.min(rows, MAX_KEYS);
   const set = new Map([
     ['REPORTS', cached('one-report.csv', () => ['vehicle,metres', 'vehicle-00000000,0.5'])],
   ]);

@@ -6,7 +6,7 @@ import { geoweirCommand, jsonTripsFile, linesIn } from './jobs.js';
 import { openClients, RECORDS_PER_MS } from './live-clients.js';
 
 /** As many are sent first, untimed, while a new broker spends half a core on compiling its code. */
-const MOST_RECORDS = 3_000_000;
+const MAX_RECORDS = 3_000_000;
 const FIRST_RECORDS = 1000;
 const PATIENCE_MS = 120_000;
 const TARGET_MS = 300;
@@ -57,7 +57,7 @@ async function measure(broker, kafka, count, job, clients) {
 
 /** From when a record is due to be sent until its joined rows can be read committed, with checkpoints every 100 ms. */
 export async function latency({ rows }) {
-  const count = Math.min(rows, MOST_RECORDS);
+  const count = Math.min(rows, MAX_RECORDS);
   const { rate, delaysMs } = await withBroker(async (broker) => {
     const kafka = await broker.application(await broker.createTopic('live-trips'));
     const [program, ...args] = geoweirCommand('kafka-latency', { kafka, table: placesFile() })(cache);

@@ -41,8 +41,8 @@ export async function openClients(brokers) {
     follow(topic, onRow) {
       for (let partition = 0; partition < PARTITIONS; partition++) {
         const reader = fetcher.open({ topic, partition }, 0, () => {
-          for (let stretch; !cluster.links.signal.aborted && (stretch = reader.take());) {
-            const [{ records }, readMs] = [stretch, Date.now()];
+          for (let chunk; !cluster.links.signal.aborted && (chunk = reader.take());) {
+            const [{ records }, readMs] = [chunk, Date.now()];
             while (records.next()) onRow(stampIn(records), readMs);
           }
         });

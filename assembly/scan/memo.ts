@@ -7,7 +7,7 @@
 import { MEMO_ENTRIES, MEMO_ENTRIES_END, MEMO_INDEX } from './memory';
 
 const LONGEST_TEXT = 48;
-const MOST_CODES = 1 << 18;
+const MAX_CODES = 1 << 18;
 const FIRST_SLOTS = 1 << 10;
 const PLACE_BITS = 21;
 
@@ -24,7 +24,7 @@ export function clearMemo(): void {
 }
 
 export function isMemoFull(): bool {
-  return codes === MOST_CODES || entriesEnd > MEMO_ENTRIES_END - 2 * LONGEST_TEXT;
+  return codes === MAX_CODES || entriesEnd > MEMO_ENTRIES_END - 2 * LONGEST_TEXT;
 }
 
 /** Sixteen bytes, with zeros in place of all but the first `length`. */

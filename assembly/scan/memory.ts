@@ -20,7 +20,7 @@ export const MEMO_ENTRIES_END: i32 = 0xb00000;
 
 /**
  * The records found. Each is a 16-byte head (start, end, line, and cell count or marks), then for each column in
- * use a 16-byte slot: an f64, and the start and end of the cell. `MOST_SCAN_BYTES` in
+ * use a 16-byte slot: an f64, and the start and end of the cell. `MAX_SCAN_BYTES` in
  * src/formats/kernel.ts is their room.
  */
 export const OUT: i32 = 0xb00000;

@@ -10,8 +10,8 @@ import { paintLabels, type Mark } from './labels.js';
 import { radiusIn, shapesOf } from './shapes.js';
 import { paintSmallShapes, smallShapesOf } from './small-shapes.js';
 
-const MOST_LABELS = 10;
-const MOST_MARKS = 50;
+const MAX_LABELS = 10;
+const MAX_MARKS = 50;
 const CLICK_PIXELS = 16;
 const CLOSEST_FIT_ZOOM = 15;
 /** Room for the widest glow of heat. */
@@ -178,16 +178,16 @@ export class ResultMap {
     return ordered.flatMap((drawing) => {
       const { layer, features, shape, isTable, scale } = drawing;
       const isWorthIt = isTable
-        ? shape === 'areas' && features.length <= MOST_MARKS
+        ? shape === 'areas' && features.length <= MAX_MARKS
         : shape === 'points' && scale;
       const marks: Mark[] = [];
       for (const feature of isWorthIt ? features : []) {
         const centre = centreOf(feature);
         if (!centre || !view.contains(centre)) continue;
         const name = layer.label === null ? null : feature.cells[layer.label];
-        const text = typeof name === 'string' && (isTable || marks.length < MOST_LABELS) ? name : undefined;
+        const text = typeof name === 'string' && (isTable || marks.length < MAX_LABELS) ? name : undefined;
         const radius = isTable ? undefined : radiusIn(drawing, feature) + 1;
-        if (marks.push({ at: this.map.latLngToContainerPoint(centre), text, radius }) >= MOST_MARKS) break;
+        if (marks.push({ at: this.map.latLngToContainerPoint(centre), text, radius }) >= MAX_MARKS) break;
       }
       return marks;
     });

@@ -6,25 +6,25 @@ import { geometryOf, isHeat, type Drawing } from './drawing.js';
 import { radiusOf } from './scale.js';
 
 /** Under heat, points get a dot only where there are so few that the dots would not hide it. */
-export const MOST_DOTS = 300;
+export const MAX_DOTS = 300;
 
 /** More areas than this are so small that their borders would wash their colours out. */
-const MOST_BORDERED = 2000;
+const MAX_BORDERED = 2000;
 
 export function radiusIn(drawing: Drawing, feature: Feature): number {
   const { isTable, scale, features } = drawing;
   const value = valueOf(feature, drawing.value);
-  if (isTable || isHeat(drawing)) return features.length > MOST_DOTS ? 1.2 : 2;
+  if (isTable || isHeat(drawing)) return features.length > MAX_DOTS ? 1.2 : 2;
   if (scale && value !== undefined) return radiusOf(value, scale, features.length);
-  return features.length > MOST_DOTS ? 2.5 : 4.5;
+  return features.length > MAX_DOTS ? 2.5 : 4.5;
 }
 
 /** A drawing's features as Leaflet's shapes. `onClick` is given the one that is clicked. */
 export function shapesOf(drawing: Drawing, onClick: (feature: Feature, at: L.LatLng) => void): L.Layer[] {
   const { features, scale, shape, isTable } = drawing;
-  if (isHeat(drawing) && features.length > MOST_DOTS) return [];
+  if (isHeat(drawing) && features.length > MAX_DOTS) return [];
   const [mark, fence, halo, ink] = ['mark', 'fence', 'halo', 'ink'].map(colour);
-  const isCrowded = features.length > MOST_DOTS;
+  const isCrowded = features.length > MAX_DOTS;
 
   const styleOf = (feature: Feature, isPoint: boolean): L.PathOptions => {
     const value = valueOf(feature, drawing.value);
@@ -42,7 +42,7 @@ export function shapesOf(drawing: Drawing, onClick: (feature: Feature, at: L.Lat
     if (share === undefined) return { color: mark, weight: 1.2, fillOpacity: 0.15 };
     const fillColor = rampColour(share);
     const isArea = !geometryOf(feature)?.type.includes('Line');
-    if (isArea && features.length > MOST_BORDERED) return { stroke: false, fillColor, fillOpacity: 0.88 };
+    if (isArea && features.length > MAX_BORDERED) return { stroke: false, fillColor, fillOpacity: 0.88 };
     return { color: isArea ? halo : fillColor, weight: isArea ? 0.5 : 2, fillColor, fillOpacity: 0.88 };
   };
 

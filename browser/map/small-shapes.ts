@@ -3,7 +3,7 @@ import type { Feature } from '../../src/sinks/map/view.js';
 import { valueOf } from '../format.js';
 import { colour, rampColour } from '../theme.js';
 import { geometryOf, verticesOf, type Drawing } from './drawing.js';
-import { MOST_DOTS } from './shapes.js';
+import { MAX_DOTS } from './shapes.js';
 
 /** The least that is drawn of an area or a line, in pixels: where they are few, and where they are many. */
 const SIDE = { few: 8, many: 3 };
@@ -11,7 +11,7 @@ const SIDE = { few: 8, many: 3 };
 const boxes = new WeakMap<Feature, L.LatLngBounds>();
 
 function sideIn({ features }: Drawing): number {
-  return features.length > MOST_DOTS ? SIDE.many : SIDE.few;
+  return features.length > MAX_DOTS ? SIDE.many : SIDE.few;
 }
 
 /** The areas and lines of a result that are too small to see at the map's zoom, as cells on a world map are. */

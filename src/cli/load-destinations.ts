@@ -2,7 +2,7 @@ import { unescape } from 'node:querystring';
 import { UsageError } from '../model/errors.js';
 import { secretIn } from '../model/secrets.js';
 import { suggest } from '../model/suggest.js';
-import { sinkOfUrl } from '../stores/urls.js';
+import { sinkOfUrl } from '../datastores/urls.js';
 
 /** Settings as a topology would give them: a sink's, and any top-level ones that it needs. */
 export interface Destination {

@@ -36,15 +36,15 @@ function parseAddress(text: string): Address | undefined {
   return { host: parts.at(1) ?? '127.0.0.1', port: Number(parts[2]) };
 }
 
-const MOST_THREADS = 256;
+const MAX_THREADS = 256;
 
 export function threadsOption(): Option {
   return new Option(
     '--threads <n>',
     'how many threads to use at most (default: the cores, up to 8)',
   ).argParser((text: string) => {
-    if (!/^[1-9]\d*$/.test(text) || Number(text) > MOST_THREADS)
-      throw new InvalidArgumentError(`Write a whole number from 1 to ${MOST_THREADS}.`);
+    if (!/^[1-9]\d*$/.test(text) || Number(text) > MAX_THREADS)
+      throw new InvalidArgumentError(`Write a whole number from 1 to ${MAX_THREADS}.`);
     return Number(text);
   });
 }

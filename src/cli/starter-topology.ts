@@ -4,7 +4,7 @@ import { printExpression } from '../query/print.js';
 import type { Discovery } from '../sources/discovery/discover.js';
 
 const WIDTH = 110;
-const MOST_COLUMNS_LISTED = 80;
+const MAX_COLUMNS_LISTED = 80;
 
 /** Text as a YAML scalar on one line. It comes from a data file, so it must never be taken for YAML or a variable. */
 function scalar(text: string): string {
@@ -33,7 +33,7 @@ function sourceLines(
   { found, columns, converter, isHeaderless, geometry, time, label }: Discovery,
 ): string[] {
   const note = (...sentences: string[]): string[] => comment('    ', ...sentences);
-  const listed = columns.slice(0, MOST_COLUMNS_LISTED).map(({ name, type }) => `${name} (${type})`);
+  const listed = columns.slice(0, MAX_COLUMNS_LISTED).map(({ name, type }) => `${name} (${type})`);
   const lines = [...note(found), `    file: ${value(file)}`];
   if (converter) lines.push(`    converter: ${converter}`);
   if (isHeaderless)

@@ -1,7 +1,7 @@
 import { UsageError } from '../model/errors.js';
 import { refuseUrl } from '../model/paths.js';
 import { discover } from '../sources/discovery/discover.js';
-import { sourceOfUrl } from '../stores/urls.js';
+import { sourceOfUrl } from '../datastores/urls.js';
 import { log } from './logger.js';
 
 /** What a command needs to have found in a file. */

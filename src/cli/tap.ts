@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { codeOf, GeoweirError, messageOf, UsageError } from '../model/errors.js';
 import { printable } from '../model/printable.js';
 import { tokenIn } from '../runtime/live/access.js';
-import { MOST_TAPPED_ROWS } from '../runtime/live/wire.js';
+import { MAX_TAPPED_ROWS } from '../runtime/live/wire.js';
 import { ClosedPipeError } from '../sinks/stdout.js';
 import { textTable } from '../sinks/text-table.js';
 import { log } from './logger.js';
@@ -30,7 +30,7 @@ export async function tap(
   name: string | undefined,
   { http, rate, limit = Infinity }: TapOptions,
 ): Promise<void> {
-  if (rate > MOST_TAPPED_ROWS) throw new UsageError(`--rate is at most ${formatCount(MOST_TAPPED_ROWS)}.`);
+  if (rate > MAX_TAPPED_ROWS) throw new UsageError(`--rate is at most ${formatCount(MAX_TAPPED_ROWS)}.`);
   if (name === undefined) return list(http);
   const stop = new AbortController();
   process.once('SIGINT', () => stop.abort());

@@ -65,7 +65,7 @@ export interface BadRecord extends Origin {
   readonly cells?: readonly (Value | undefined)[];
 }
 
-/** The records of one stretch of input. `origin` and `vectors` work until the next stretch is asked for. */
+/** The records of one chunk of input. `origin` and `vectors` work until the next chunk is asked for. */
 export interface Records extends SomeRows {
   readonly rows: Row[];
   readonly bad: readonly BadRecord[];
@@ -86,7 +86,7 @@ export interface Selection {
   readonly width: number;
   /** Records that do not meet it may be left out. It has only parts that the input `accepts`. */
   readonly filter?: Condition;
-  /** The records may come as vectors, and then their `rows` too must be asked for before the next stretch is. */
+  /** The records may come as vectors, and then their `rows` too must be asked for before the next chunk is. */
   readonly asVectors?: boolean;
   /** A layout that `isScannable` leaves its scanning to this. */
   readonly scanner?: FarScanner;

@@ -64,13 +64,13 @@ export interface PlannedColumn {
 }
 
 /** The room for the records of one scan. It agrees with assembly/scan/memory.ts. */
-export const MOST_SCAN_BYTES = 512 * 1024;
+export const MAX_SCAN_BYTES = 512 * 1024;
 
 const PAGE_BYTES = 65_536;
 const SLOT_BYTES = 16;
 /** The kernel reads a little past the end of its text, and writes a zero there. */
 const SLACK_BYTES = 128;
-const MOST_IDLE = 4;
+const MAX_IDLE = 4;
 const LARGEST_IDLE_BYTES = 24 * MIB;
 
 let compiled: object | undefined;
@@ -132,7 +132,7 @@ export class Kernel {
     exports.plan(columns.length);
     const recordBytes = (columns.length + 1) * SLOT_BYTES;
     kernel.stride = recordBytes / 4;
-    kernel.capacity = Math.min(BATCH_ROWS, Math.floor(MOST_SCAN_BYTES / recordBytes));
+    kernel.capacity = Math.min(BATCH_ROWS, Math.floor(MAX_SCAN_BYTES / recordBytes));
     kernel.renewsMemo = true;
     return kernel;
   }
@@ -149,7 +149,7 @@ export class Kernel {
     this.resolveKey = () => -1;
     this.restart(0, 1);
     this.renewMemo();
-    if (idle.length < MOST_IDLE && this.memory.length <= LARGEST_IDLE_BYTES) idle.push(this);
+    if (idle.length < MAX_IDLE && this.memory.length <= LARGEST_IDLE_BYTES) idle.push(this);
   }
 
   /** Empties the window. The next text added lies at this place in the input. */

@@ -1,5 +1,5 @@
 import { compileFunction } from 'node:vm';
-import { ReusedRoom } from '../model/room.js';
+import { ReusingPool } from '../model/buffer-pool.js';
 import { BATCH_ROWS } from '../model/stream.js';
 import type { Row, Value } from '../model/value.js';
 import { Coded, NULLS, Numbers, type Vector } from '../model/vector.js';
@@ -24,7 +24,7 @@ export class VectorBuilder implements Gatherer {
   private readonly arrays: (Float64Array | Int32Array)[];
   /** For each field, by row, the values that its array cannot hold: long texts, and numbers such as NaN. */
   private readonly misfits: Map<number, Value>[];
-  private readonly room = new ReusedRoom();
+  private readonly pool = new ReusingPool();
 
   constructor(
     private readonly kernel: Kernel,
@@ -72,13 +72,13 @@ export class VectorBuilder implements Gatherer {
 
   finish<T extends object>(length: number, holder: T): T & { readonly rows: Row[] } {
     const { kernel, arrays, misfits } = this;
-    const room = this.room.clear();
+    const pool = this.pool.clear();
     const columns = arrays.map((array, index): Vector => {
       const vector = array instanceof Float64Array ? new Numbers(array) : new Coded(kernel.dictionary, array);
       if (misfits[index].size === 0) return vector;
       const values = Array.from({ length }, (_, row) => misfits[index].get(row) ?? vector.at(row));
       misfits[index].clear();
-      return Coded.of(values, room);
+      return Coded.of(values, pool);
     });
     while (columns.length < this.plan.width) columns.push(NULLS);
     kernel.renewFullMemo();

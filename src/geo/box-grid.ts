@@ -5,7 +5,7 @@ import type { Envelope } from './envelope.js';
 const STRIPS = 16;
 
 /** A table of points has boxes of no size, and its cells need one. At this, the earth's strips still count in 32 bits. */
-const LEAST_CELL_SIZE = 1e-5;
+const MIN_CELL_SIZE = 1e-5;
 
 /** About how many entries the grid of a small table may spend on finer cells. They fit a processor's cache. */
 const SPARE_ENTRIES = 2 ** 17;
@@ -188,5 +188,5 @@ function typicalSize(boxes: Float64Array, axis: number): number {
     const at = BOX * Math.floor((i * count) / length) + axis;
     return boxes[at + 2] - boxes[at];
   });
-  return Math.max(LEAST_CELL_SIZE, sizes.sort().at(Math.floor(length * 0.75)) ?? 0);
+  return Math.max(MIN_CELL_SIZE, sizes.sort().at(Math.floor(length * 0.75)) ?? 0);
 }

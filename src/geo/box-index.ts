@@ -2,7 +2,7 @@ import { BATCH_ROWS } from '../model/stream.js';
 import { bucketOf, rowBoxesIn, type Grid } from './box-grid.js';
 import { BoxTree } from './box-tree.js';
 import type { Envelope } from './envelope.js';
-import { MOST_PAIRS, type PointBatch } from './point-batch.js';
+import { MAX_PAIRS, type PointBatch } from './point-batch.js';
 
 /** For each point of a batch: its bucket and then where that starts, where it ends, and the bits of the point's strips. */
 const froms = new Int32Array(BATCH_ROWS);
@@ -48,7 +48,7 @@ export class BoxIndex {
     findBuckets(grid, batch.xs, batch.ys, size);
     const entries = findLists(grid.starts, size);
     let fitting = size;
-    for (let left = entries; left > MOST_PAIRS; left -= (tos[fitting] - froms[fitting]) >> 1) fitting--;
+    for (let left = entries; left > MAX_PAIRS; left -= (tos[fitting] - froms[fitting]) >> 1) fitting--;
     touchLists(grid.entries, fitting, batch.ids);
     batch.pairs = readLists(grid.entries, fitting, batch.points, batch.ids);
     batch.isWhole &&= fitting === batch.size;

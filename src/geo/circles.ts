@@ -2,7 +2,7 @@ import type { Geometry } from '../model/geometry.js';
 import { BoxList, gridOf, type Grid } from './box-grid.js';
 import { cosineOfLatitude, WGS84 } from './earth.js';
 import { checkInRange, envelopeOf } from './envelope.js';
-import { shelved } from './flat-shelf.js';
+import { cachedIndex } from './shared-index-cache.js';
 import type { PointBatch } from './point-batch.js';
 import { degreesApart, flatError, longestFlatMetres, sureFlatMetres } from './point-distance.js';
 import { boxesAround } from './reach.js';
@@ -39,7 +39,7 @@ export function circlesOf(geometries: readonly (Geometry | null)[], radiiMetres:
     extents[at + 3] = maxY;
     extents[at + 4] = radiiMetres[id];
   }
-  return shelved('circles', extents, build);
+  return cachedIndex('circles', extents, build);
 }
 
 function build(extents: Float64Array): Circles {

@@ -27,7 +27,7 @@ const MAX_RADIUS_METRES = 19_000_000;
 const MAX_EDGE_DEGREES = 3;
 const MAX_SPLITS = 16;
 
-/** This far from its centre, the azimuthal equidistant projection stretches by 0.4%. */
+/** This far from its centre, the azimuthal equidistant projection chunks by 0.4%. */
 const MAX_EXTENT_METRES = 1_000_000;
 
 /**

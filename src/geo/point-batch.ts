@@ -3,7 +3,7 @@ import { geometryAt, type Row } from '../model/value.js';
 import type { Points } from '../model/vector.js';
 
 /** The points that would bring more candidates than this are left to be searched one at a time. */
-export const MOST_PAIRS = 8 * BATCH_ROWS;
+export const MAX_PAIRS = 8 * BATCH_ROWS;
 
 /**
  * Points that an index has searched for together, before it is asked for each.
@@ -22,10 +22,10 @@ export class PointBatch {
 
   /** Pairs of a point's number and a row's id, in the order of both. They are candidates at first, and then matches. */
   pairs = 0;
-  readonly points = new Int32Array(MOST_PAIRS + 1);
-  readonly ids = new Int32Array(MOST_PAIRS + 1);
+  readonly points = new Int32Array(MAX_PAIRS + 1);
+  readonly ids = new Int32Array(MAX_PAIRS + 1);
   /** For each pair, 1 if it is to be kept and else 0. */
-  readonly verdicts = new Uint8Array(MOST_PAIRS);
+  readonly verdicts = new Uint8Array(MAX_PAIRS);
 
   private nextPoint = 0;
   private nextPair = 0;

@@ -1,10 +1,10 @@
-import { withRoom } from '../model/growth.js';
+import { withCapacity } from '../model/growth.js';
 import { edgeIndexOf, EXTERIOR, INTERIOR, locateByEdges, type Location } from './edge-index.js';
 import { outlinesLength, outlinesOf } from './packed-polygons.js';
-import { MOST_PAIRS, type PointBatch } from './point-batch.js';
+import { MAX_PAIRS, type PointBatch } from './point-batch.js';
 import type { PreparedGeometry } from './prepared.js';
 import { drawRaster, INSIDE, MAX_CELLS_ACROSS, NEAR_EDGE, OUTSIDE, UNDRAWN } from './raster.js';
-import { BANDS, listRuns, locateInRuns, lowestBit, MOST_SMALL_LENGTH, RUN_LENGTH } from './small-outlines.js';
+import { BANDS, listRuns, locateInRuns, lowestBit, MAX_SMALL_LENGTH, RUN_LENGTH } from './small-outlines.js';
 
 /**
  * A row's frame is 64 bytes: its least x and y and its cells per unit of each, as doubles; its cells across, where its
@@ -26,9 +26,9 @@ const MAX_CELLS = 2 ** 26;
 const READ_AHEAD = 64;
 
 /** For each pair of a batch, its cell, and then what is known of that. */
-const knowns = new Int32Array(MOST_PAIRS);
+const knowns = new Int32Array(MAX_PAIRS);
 /** The pairs that need their edges. */
-const unsure = new Int32Array(MOST_PAIRS);
+const unsure = new Int32Array(MAX_PAIRS);
 /** Where the runs start that some of those need. */
 const wanted = new Int32Array(16 * READ_AHEAD);
 
@@ -53,7 +53,7 @@ export class PointLocator {
     );
     const share = Math.min(1, MAX_CELLS / lengths.reduce((sum, length) => sum + wantedCells(length), 1));
     this.edges = new Float64Array(
-      lengths.reduce((sum, length) => sum + Math.min(length, MOST_SMALL_LENGTH), RUN_LENGTH),
+      lengths.reduce((sum, length) => sum + Math.min(length, MAX_SMALL_LENGTH), RUN_LENGTH),
     );
     this.frames = new Float64Array(rows.length * DOUBLES);
     this.places = new Int32Array(this.frames.buffer);
@@ -165,9 +165,9 @@ export class PointLocator {
     const { frames, places } = this;
     const at = id * INTEGERS;
     const outlines = outlinesOf(row.geometry);
-    const edges = outlines.length > MOST_SMALL_LENGTH ? edgeIndexOf(row.geometry, row) : outlines;
+    const edges = outlines.length > MAX_SMALL_LENGTH ? edgeIndexOf(row.geometry, row) : outlines;
     // What is spare lets the last run be read ahead whole.
-    this.edges = withRoom(this.edges, this.edgesUsed + edges.length + RUN_LENGTH);
+    this.edges = withCapacity(this.edges, this.edgesUsed + edges.length + RUN_LENGTH);
     this.edges.set(edges, (places[at + FIRST_EDGE] = this.edgesUsed));
     this.edgesUsed += edges.length;
     if (edges === outlines) {

@@ -5,7 +5,7 @@ import { BoxList, gridOf } from './box-grid.js';
 import { BoxIndex } from './box-index.js';
 import { BOUNDARY, INTERIOR } from './edge-index.js';
 import { envelopeOf } from './envelope.js';
-import { shelved } from './flat-shelf.js';
+import { cachedIndex } from './shared-index-cache.js';
 import { PointBatch } from './point-batch.js';
 import { PointLocator } from './point-locator.js';
 import { predicates, prepare, type PredicateName, type PreparedGeometry } from './predicates.js';
@@ -46,7 +46,9 @@ class PredicateIndex implements SpatialIndex {
       if (row !== null && !(row.minX > row.maxX)) list.add(id, row);
     });
     const { length } = geometries;
-    this.boxes = new BoxIndex(shelved(`grid of ${length}`, list.finish(), (boxes) => gridOf(boxes, length)));
+    this.boxes = new BoxIndex(
+      cachedIndex(`grid of ${length}`, list.finish(), (boxes) => gridOf(boxes, length)),
+    );
     this.holds = predicates[predicate];
     this.locations = MATCHING_LOCATIONS[predicate] ?? 0;
   }

@@ -7,7 +7,7 @@ import { POLYGON_END, type Outlines } from './packed-polygons.js';
 export const BANDS = 8;
 /** How many numbers of the outlines start the edges of one run. */
 export const RUN_LENGTH = 10;
-export const MOST_SMALL_LENGTH = 16 * RUN_LENGTH;
+export const MAX_SMALL_LENGTH = 16 * RUN_LENGTH;
 
 /** Writes the runs of each band to `runs`, from `first` on. `bandOf` must never fall as y rises. */
 export function listRuns(

@@ -18,7 +18,7 @@ const STEPS_PER_RADIUS = 32;
 const STEPS_PER_PERIOD = 256;
 
 const BLOCK_BITS = 5;
-const LEAST_CAPACITY = 256;
+const MIN_CAPACITY = 256;
 const SLOTS_PER_ENTRY = 2;
 
 /**
@@ -28,10 +28,10 @@ const SLOTS_PER_ENTRY = 2;
  */
 export class PointChains {
   size = 0;
-  entries = new Float64Array(LEAST_CAPACITY * STRIDE);
+  entries = new Float64Array(MIN_CAPACITY * STRIDE);
   /** For each entry, the one before it in its slot, and its tag. */
-  links = new Int32Array(LEAST_CAPACITY * 2);
-  slots = new Int32Array(LEAST_CAPACITY * SLOTS_PER_ENTRY).fill(NONE);
+  links = new Int32Array(MIN_CAPACITY * 2);
+  slots = new Int32Array(MIN_CAPACITY * SLOTS_PER_ENTRY).fill(NONE);
   readonly grid: CellGrid;
   readonly reachDegrees: number;
   readonly stepsPerDegree: number;
@@ -116,7 +116,7 @@ export class PointChains {
     }
     this.size = kept;
     const capacity = entries.length / STRIDE;
-    this.resize(size * 4 < capacity ? Math.max(LEAST_CAPACITY, capacity / 2) : capacity);
+    this.resize(size * 4 < capacity ? Math.max(MIN_CAPACITY, capacity / 2) : capacity);
   }
 
   /** Writes to `hits` the points within the radius whose times are in `[from, to]`, and returns how many. */

@@ -1,4 +1,4 @@
-import { withRoom } from '../model/growth.js';
+import { withCapacity } from '../model/growth.js';
 import { columnOf } from './cell-grid.js';
 import { cosineOfLatitude } from './earth.js';
 import { FlatReach } from './point-distance.js';
@@ -16,26 +16,26 @@ import {
 } from './space-time-chains.js';
 
 /** So many searches share their waits for memory, and their lists still fit the processor's cache. */
-export const MOST_SEARCHES = 256;
+export const MAX_SEARCHES = 256;
 
 /** A search with more slots than this, as near a pole, is made alone. */
-const MOST_SLOTS = 32;
+const MAX_SLOTS = 32;
 /** An index with more entries than this outgrows the processor's cache. */
 const CACHED_ENTRIES = 32_768;
 /** What is read ahead must still be in the cache when it is wanted. */
-const MOST_LINKS_AHEAD = 16;
+const MAX_LINKS_AHEAD = 16;
 /** Once there are this many candidates, the other searches are made alone. */
-const MOST_CANDIDATES = 2 ** 18;
+const MAX_CANDIDATES = 2 ** 18;
 
 const steps = new Int32Array(8);
 
 /** Points to search from, each with a range of time. */
 export class Searches {
   count = 0;
-  readonly xs = new Float64Array(MOST_SEARCHES);
-  readonly ys = new Float64Array(MOST_SEARCHES);
-  readonly froms = new Float64Array(MOST_SEARCHES);
-  readonly tos = new Float64Array(MOST_SEARCHES);
+  readonly xs = new Float64Array(MAX_SEARCHES);
+  readonly ys = new Float64Array(MAX_SEARCHES);
+  readonly froms = new Float64Array(MAX_SEARCHES);
+  readonly tos = new Float64Array(MAX_SEARCHES);
 
   add(x: number, y: number, from: number, to: number): void {
     const search = this.count++;
@@ -52,19 +52,19 @@ export class Searches {
  */
 export class JointSearch {
   /** Search `i` found `ids[starts[i]..starts[i + 1])`, in falling order, unless it is `alone`. */
-  readonly starts = new Int32Array(MOST_SEARCHES + 1);
-  ids = new Int32Array(4 * MOST_SEARCHES);
+  readonly starts = new Int32Array(MAX_SEARCHES + 1);
+  ids = new Int32Array(4 * MAX_SEARCHES);
   /** 1 for a search that was left out, and must be made by itself. */
-  readonly alone = new Uint8Array(MOST_SEARCHES);
+  readonly alone = new Uint8Array(MAX_SEARCHES);
 
-  private readonly cosines = new Float64Array(MOST_SEARCHES);
+  private readonly cosines = new Float64Array(MAX_SEARCHES);
   /** For each search, the least steps of x, y and time that a match can have, each with how many more. */
-  private readonly windows = new Int32Array(6 * MOST_SEARCHES);
+  private readonly windows = new Int32Array(6 * MAX_SEARCHES);
   /** The slots of all searches, and then their first entries. Those of search `i` end at `headEnds[i]`. */
-  private readonly heads = new Int32Array(MOST_SLOTS * MOST_SEARCHES);
-  private readonly headEnds = new Int32Array(MOST_SEARCHES);
+  private readonly heads = new Int32Array(MAX_SLOTS * MAX_SEARCHES);
+  private readonly headEnds = new Int32Array(MAX_SEARCHES);
   /** The id at which each search can stop. */
-  private readonly floors = new Int32Array(MOST_SEARCHES);
+  private readonly floors = new Int32Array(MAX_SEARCHES);
   private readonly ahead = new Int32Array(this.heads.length);
 
   /** Search `i` finds only ids below `firstId + i`. */
@@ -78,9 +78,9 @@ export class JointSearch {
     if (isLarge) readAhead(chains.links, heads, listed, floor, this.ahead);
     for (let search = 0; search < searches.count; search++) {
       const start = starts[search];
-      let end = start > MOST_CANDIDATES ? NONE : this.walk(chains.links, search, start, firstId + search);
+      let end = start > MAX_CANDIDATES ? NONE : this.walk(chains.links, search, start, firstId + search);
       if (end > this.ids.length) {
-        this.ids = withRoom(this.ids, end);
+        this.ids = withCapacity(this.ids, end);
         end = this.walk(chains.links, search, start, firstId + search);
       }
       if (end === NONE) alone[search] = 1;
@@ -159,7 +159,7 @@ export class JointSearch {
       if (west + length > columns) return NONE;
       for (let period = firstPeriod; period <= lastPeriod; period++) {
         const start = rowStart(band, period) + west;
-        if (count + length > first + MOST_SLOTS) return NONE;
+        if (count + length > first + MAX_SLOTS) return NONE;
         for (let i = first; i < count; i++) if (((heads[i] - start) & mask) < length) return NONE;
         for (let i = 0; i < length; i++) heads[count++] = (start + i) & mask;
       }
@@ -237,7 +237,7 @@ function readAhead(
   ahead: Int32Array,
 ): void {
   ahead.set(heads.subarray(0, count));
-  for (let round = 0; round < MOST_LINKS_AHEAD && count > 0; round++) {
+  for (let round = 0; round < MAX_LINKS_AHEAD && count > 0; round++) {
     let live = 0;
     for (let i = 0; i < count; i++) live += 1 + (((ahead[live] = ahead[i]) - floor) >> 31);
     for (let i = 0; i < live; i++) ahead[i] = links[ahead[i] << 1];

@@ -2,8 +2,8 @@ import type { Geometry } from '../model/geometry.js';
 import { packedPolygons, POLYGON_END, RING_END } from './packed-polygons.js';
 
 /** A shorter text is not worth packing. A longer one could be past the limit of vertices, which `WktReader` checks. */
-const LEAST_CHARACTERS = 256;
-const MOST_CHARACTERS = 2 ** 20;
+const MIN_CHARACTERS = 256;
+const MAX_CHARACTERS = 2 ** 20;
 const HEAD = /^(MULTI)?POLYGON ?\(/;
 const SPACE = 0x20;
 const OPEN = 0x28;
@@ -25,10 +25,10 @@ let count = 0;
  * text, which is left to `WktReader`.
  */
 export function plainPolygons(text: string): Geometry | undefined {
-  const head = text.length >= LEAST_CHARACTERS && text.length <= MOST_CHARACTERS ? HEAD.exec(text) : null;
+  const head = text.length >= MIN_CHARACTERS && text.length <= MAX_CHARACTERS ? HEAD.exec(text) : null;
   if (!head) return undefined;
   if (numbers.length < text.length) {
-    numbers = new Float64Array(Math.min(MOST_CHARACTERS, 2 * text.length));
+    numbers = new Float64Array(Math.min(MAX_CHARACTERS, 2 * text.length));
     bytes = Buffer.alloc(3 * numbers.length + 1);
   }
   const end = bytes.write(text);

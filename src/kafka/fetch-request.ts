@@ -10,7 +10,7 @@ const RESPONSE_BYTES = 8 << 20;
 export const PARTITION_BYTES = 1 << 20;
 
 /** A partition's share of a response is copied out if it is smaller than this part of it. */
-const LEAST_SHARE = 1 / 16;
+const MIN_SHARE = 1 / 16;
 
 export interface Wanted extends TopicPartition {
   readonly fetchOffset: number;
@@ -117,7 +117,7 @@ function decode(
       const share = wire.bytes();
       wire.tags();
       // A stalled reader may hold a thousand small shares, and each would keep a whole response alive.
-      const kept = share.length < bytes.length * LEAST_SHARE ? Buffer.from(share) : share;
+      const kept = share.length < bytes.length * MIN_SHARE ? Buffer.from(share) : share;
       return { topic, partition, errorCode, highWatermark, stableOffset, aborted, bytes: kept };
     });
     wire.tags();

@@ -42,7 +42,7 @@ interface Subscription {
 /** By their keys. */
 type Members = Map<string, Subscription>;
 
-interface Lane {
+interface FetchQueue {
   readonly links: Links;
   readonly name: string;
   /** The brokers that have a request of this lane in hand. */
@@ -72,13 +72,13 @@ export class Fetcher {
   pollPaceMs = 0;
   /** In order of who was served longest ago, so that a full response starves nobody. */
   readonly #subscriptions = new Set<Subscription>();
-  readonly #behind: Lane;
-  readonly #atEnd: Lane;
+  readonly #behind: FetchQueue;
+  readonly #atEnd: FetchQueue;
   #stirredAt = performance.now();
   #remoteWaitMs = FIRST_REMOTE_WAIT_MS;
 
   constructor(private readonly cluster: Cluster) {
-    const lane = (name: string): Lane => ({ ...cluster.openLinks(), name, asking: new Set() });
+    const lane = (name: string): FetchQueue => ({ ...cluster.openLinks(), name, asking: new Set() });
     this.#behind = lane('behind');
     this.#atEnd = lane('at end');
     cluster.links.signal.addEventListener('abort', () => {
@@ -139,7 +139,7 @@ export class Fetcher {
   }
 
   #dispatch(): void {
-    const requests = new Map<string, { lane: Lane; leader: Address; members: Members }>();
+    const requests = new Map<string, { lane: FetchQueue; leader: Address; members: Members }>();
     for (const subscription of this.#subscriptions) {
       const { reader } = subscription;
       const leader = subscription.route?.leader;
@@ -178,7 +178,7 @@ export class Fetcher {
     }
   }
 
-  async #fetch(lane: Lane, leader: Address, members: Members): Promise<void> {
+  async #fetch(lane: FetchQueue, leader: Address, members: Members): Promise<void> {
     const askedAt = performance.now();
     if (lane === this.#behind) this.#stirredAt = askedAt;
     const pollMs = askedAt - this.#stirredAt > QUIET_AFTER_MS ? QUIET_POLL_MS : LONG_POLL_MS;

@@ -4,7 +4,7 @@ const KIB = 1024;
 /** A shorter response is copied out of the buffer that all are first read into. */
 const SCRATCH_BYTES = 64 * KIB;
 /** A longer one is passed on in pieces, as its stated size may be nonsense from something that is no broker. */
-const MOST_POOLED_BYTES = 16_384 * KIB;
+const MAX_POOLED_BYTES = 16_384 * KIB;
 const POOL_STEP_BYTES = 1100 * KIB;
 
 /** Every socket of a thread reads into this, and has taken its bytes out before the next does. */
@@ -60,7 +60,7 @@ export function frameReading(take: (bytes: Buffer) => void): OnReadOpts {
     while (rest.length >= (passing > 0 ? 1 : 4)) {
       if (passing === 0) {
         passing = 4 + rest.readUInt32BE(0);
-        if (passing > Math.max(SCRATCH_BYTES, rest.length) && passing <= MOST_POOLED_BYTES) {
+        if (passing > Math.max(SCRATCH_BYTES, rest.length) && passing <= MAX_POOLED_BYTES) {
           frame = pooled(passing);
           filled = rest.copy(frame);
           passing = 0;

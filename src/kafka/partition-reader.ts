@@ -3,8 +3,8 @@ import { NO_EPOCH } from './metadata.js';
 import type { RecordCursor } from './record-cursor.js';
 import type { TopicPartition } from './wire.js';
 
-/** A stretch of one partition. It has no records where only markers or aborted records lie. */
-export interface Stretch {
+/** A chunk of one partition. It has no records where only markers or aborted records lie. */
+export interface Chunk {
   readonly records: RecordCursor;
   /** Where to resume after it. */
   readonly nextOffset: number;
@@ -16,7 +16,7 @@ export interface Stretch {
 
 /** A caught-up reader hears from the broker more than once a second, so older news means trouble. */
 const NEWS_LASTS_MS = 2000;
-const MOST_STRETCHES = 1024;
+const MAX_CHUNKS = 1024;
 
 /** The committed records of one partition, fetched a little ahead of whoever takes them. */
 export class PartitionReader implements TopicPartition {
@@ -30,7 +30,7 @@ export class PartitionReader implements TopicPartition {
   failsIfMissing = false;
   #highWatermark = Infinity;
   #askedAt = -Infinity;
-  readonly #stretches: Stretch[] = [];
+  readonly #chunks: Chunk[] = [];
   #heldBytes = 0;
   #failure?: Error;
   #wake?: () => void;
@@ -55,9 +55,9 @@ export class PartitionReader implements TopicPartition {
     return this.#isClosed || this.#failure !== undefined;
   }
 
-  /** A reader that nobody takes from stops fetching: this is the back pressure. One full stretch may wait. */
+  /** A reader that nobody takes from stops fetching: this is the back pressure. One full chunk may wait. */
   get hasRoom(): boolean {
-    return this.#heldBytes < PARTITION_BYTES / 2 && this.#stretches.length < MOST_STRETCHES;
+    return this.#heldBytes < PARTITION_BYTES / 2 && this.#chunks.length < MAX_CHUNKS;
   }
 
   get heardLately(): boolean {
@@ -66,25 +66,25 @@ export class PartitionReader implements TopicPartition {
 
   /** Whether all that the broker has was taken, as of a moment ago. An open transaction is not all. */
   get isCaughtUp(): boolean {
-    return this.#stretches.length === 0 && this.fetchOffset >= this.#highWatermark && this.heardLately;
+    return this.#chunks.length === 0 && this.fetchOffset >= this.#highWatermark && this.heardLately;
   }
 
-  /** The next stretch, if one has arrived. Throws once the partition cannot be read any further. */
-  take(): Stretch | undefined {
-    const stretch = this.#stretches.shift();
-    if (!stretch && this.#failure) throw this.#failure;
-    if (!stretch) return undefined;
-    const hadRoom = this.#stretches.length + 1 < MOST_STRETCHES && this.hasRoom;
-    this.#heldBytes -= stretch.bytes.length;
+  /** The next chunk, if one has arrived. Throws once the partition cannot be read any further. */
+  take(): Chunk | undefined {
+    const chunk = this.#chunks.shift();
+    if (!chunk && this.#failure) throw this.#failure;
+    if (!chunk) return undefined;
+    const hadRoom = this.#chunks.length + 1 < MAX_CHUNKS && this.hasRoom;
+    this.#heldBytes -= chunk.bytes.length;
     if (!hadRoom) this.onRoom();
-    return stretch;
+    return chunk;
   }
 
-  /** Waits for the next stretch. */
-  async next(): Promise<Stretch> {
+  /** Waits for the next chunk. */
+  async next(): Promise<Chunk> {
     for (;;) {
-      const stretch = this.take();
-      if (stretch) return stretch;
+      const chunk = this.take();
+      if (chunk) return chunk;
       await new Promise<void>((resolve) => (this.#wake = resolve));
     }
   }
@@ -92,22 +92,22 @@ export class PartitionReader implements TopicPartition {
   /** Drops what was fetched. Whoever waits in `next` gets `reason`. */
   close(reason: Error = new Error('The reader was closed.')): void {
     this.#isClosed = true;
-    this.#stretches.length = 0;
+    this.#chunks.length = 0;
     this.#failure ??= reason;
     this.#wake?.();
   }
 
   /** For the fetcher: the answer to a request made at `askedAt`. */
-  deliver(news: { highWatermark: number; stableOffset: number }, askedAt: number, stretch?: Stretch): void {
+  deliver(news: { highWatermark: number; stableOffset: number }, askedAt: number, chunk?: Chunk): void {
     if (this.isClosed) return;
     this.#highWatermark = news.highWatermark;
     this.stableOffset = news.stableOffset;
     this.#askedAt = askedAt;
-    if (!stretch) return;
-    this.fetchOffset = stretch.nextOffset;
-    this.lastEpoch = stretch.lastEpoch;
-    this.#stretches.push(stretch);
-    this.#heldBytes += stretch.bytes.length;
+    if (!chunk) return;
+    this.fetchOffset = chunk.nextOffset;
+    this.lastEpoch = chunk.lastEpoch;
+    this.#chunks.push(chunk);
+    this.#heldBytes += chunk.bytes.length;
     this.#announce();
   }
 

@@ -39,7 +39,7 @@ interface Delivery extends Receipt {
  * Sends batches so that each is written once and in order. A batch gets its sequence number once and is
  * sent again byte for byte, and a partition has one batch in flight, so the broker can tell every repeat.
  */
-export class Sender {
+export class BatchSender {
   readonly #sequences = new Map<string, number>();
 
   constructor(
@@ -49,12 +49,12 @@ export class Sender {
   ) {}
 
   /** A producer that writes outside transactions. */
-  static async idempotent(cluster: Cluster): Promise<Sender> {
+  static async idempotent(cluster: Cluster): Promise<BatchSender> {
     const request = { transactionalId: null, transactionTimeout: REPLICATION_LIMIT_MS };
     const { producerId, producerEpoch } = await cluster.retrying(() =>
       cluster.anyBroker((link) => link.ask('a producer', ({ broker }) => broker.initProducerId(request))),
     );
-    return new Sender(cluster, cluster.openLinks().links, {
+    return new BatchSender(cluster, cluster.openLinks().links, {
       transactionalId: null,
       producerId,
       producerEpoch,

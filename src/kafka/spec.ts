@@ -11,7 +11,7 @@ export interface Address {
 const DEFAULT_PORT = 9092;
 
 /** Each commit of a task writes to every partition of the next stage, so the cost of a shuffle is the product of two widths. */
-export const MOST_DEFAULT_PARTITIONS = 16;
+export const MAX_DEFAULT_PARTITIONS = 16;
 
 /** Reads `host`, `host:port` or `[ipv6]:port`. */
 export function parseAddress(text: string): Address | undefined {
@@ -102,7 +102,7 @@ export const kafkaSpec = z
       .max(4096)
       .optional()
       .describe(
-        `How many tasks each stage after a shuffle has. By default, as many as the widest source, up to ${MOST_DEFAULT_PARTITIONS}.`,
+        `How many tasks each stage after a shuffle has. By default, as many as the widest source, up to ${MAX_DEFAULT_PARTITIONS}.`,
       ),
     replicationFactor: replicationFactorSpec.describe(
       'For the topics that Geoweir creates. By default 3, or the number of brokers, up or down, if that is less.',

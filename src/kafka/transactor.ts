@@ -4,7 +4,7 @@ import { gravest, isKafkaError, KafkaError, NO_ANSWER } from './errors.js';
 import { isEmptyGap, type Gap } from './gap.js';
 import type { Links } from './link.js';
 import type { Parcel } from './outbox.js';
-import { Sender, type ProducerIdentity, type Receipt } from './sender.js';
+import { BatchSender, type ProducerIdentity, type Receipt } from './sender.js';
 import {
   askToAddPartitions,
   askToCommitOffsets,
@@ -37,7 +37,7 @@ export type Vet = (receipts: Receipt[], former?: ProducerIdentity) => void | Pro
 export class Transactor {
   readonly #group: Coordinator;
   #producer: Producer;
-  #sender: Sender;
+  #sender: BatchSender;
   #isSound = true;
   #mayBeOpen = false;
 
@@ -49,7 +49,7 @@ export class Transactor {
     private readonly groupId: string,
   ) {
     this.#producer = producer;
-    this.#sender = new Sender(cluster, links, producer.identity);
+    this.#sender = new BatchSender(cluster, links, producer.identity);
     this.#group = new Coordinator(cluster, links, 'group', groupId);
   }
 
@@ -131,7 +131,7 @@ export class Transactor {
       if (!hasExpired || !vet) throw error;
       former = this.#producer.identity;
       this.#producer = await initProducer(cluster, coordinator, former.transactionalId);
-      this.#sender = new Sender(cluster, links, this.#producer.identity);
+      this.#sender = new BatchSender(cluster, links, this.#producer.identity);
       return this.#write(parcels, offsets);
     });
     await vet?.(receipts, former);

@@ -112,7 +112,7 @@ export class WireReader {
   }
 }
 
-const LEAST_UNCOPIED_BYTES = 16_384;
+const MIN_UNCOPIED_BYTES = 16_384;
 
 /** Writes the fields of a request. */
 export class WireWriter {
@@ -191,7 +191,7 @@ export class WireWriter {
     const pieces: Buffer[] = [];
     let short: Buffer[] = [];
     for (const part of this.#parts) {
-      if (part.length < LEAST_UNCOPIED_BYTES) short.push(part);
+      if (part.length < MIN_UNCOPIED_BYTES) short.push(part);
       else {
         pieces.push(Buffer.concat(short), part);
         short = [];

@@ -1,6 +1,6 @@
 import { distance } from 'fastest-levenshtein';
 
-const MOST_LISTED = 12;
+const MAX_LISTED = 12;
 
 /** Two letters that have changed places are one slip. */
 function editsBetween(a: string, b: string): number {
@@ -28,7 +28,7 @@ export function suggest(name: string, valid: readonly string[]): string {
   const nearest = nearestName(name, valid);
   if (nearest !== undefined) return `Did you mean \`${nearest}\`?`;
   if (valid.length === 0) return 'There are none to choose from.';
-  const listed = valid.slice(0, MOST_LISTED).map((each) => `\`${each}\``);
-  const more = valid.length > MOST_LISTED ? ` and ${valid.length - MOST_LISTED} more` : '';
+  const listed = valid.slice(0, MAX_LISTED).map((each) => `\`${each}\``);
+  const more = valid.length > MAX_LISTED ? ` and ${valid.length - MAX_LISTED} more` : '';
   return `Choose from ${listed.join(', ')}${more}.`;
 }

@@ -1,6 +1,6 @@
 const DAY_MS = 86_400_000;
-const MOST_CACHED_DAYS = 100_000;
-const MOST_CACHED_ZONES = 1000;
+const MAX_CACHED_DAYS = 100_000;
+const MAX_CACHED_ZONES = 1000;
 /** Intl takes the range of a JavaScript date. */
 const FARTHEST_DAY = 99_999_998;
 
@@ -56,7 +56,7 @@ function namedOffsets(timeZone: string): Offsets | undefined {
     const day = Math.max(-FARTHEST_DAY, Math.min(FARTHEST_DAY, Math.floor(instantMs / DAY_MS)));
     let offsets = days.get(day);
     if (offsets === undefined) {
-      if (days.size >= MOST_CACHED_DAYS) days.clear();
+      if (days.size >= MAX_CACHED_DAYS) days.clear();
       days.set(day, (offsets = survey(day)));
     }
     return instantMs < offsets.changeAtMs ? offsets.beforeMs : offsets.afterMs;
@@ -68,7 +68,7 @@ function findZone(name: string): Offsets | undefined {
   if (known !== undefined || zones.has(name)) return known;
   const fixedMs = parseOffset(name);
   const offsets = fixedMs === undefined ? namedOffsets(name) : () => fixedMs;
-  if (zones.size >= MOST_CACHED_ZONES) zones.clear();
+  if (zones.size >= MAX_CACHED_ZONES) zones.clear();
   zones.set(name, offsets);
   return offsets;
 }

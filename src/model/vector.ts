@@ -1,12 +1,12 @@
 import { Point } from './geometry.js';
-import type { Room } from './room.js';
+import type { BufferPool } from './buffer-pool.js';
 import type { Row, Value } from './value.js';
 
 /** The values of one column of a batch. Its arrays may be longer than the batch. */
 export interface Vector {
   at(index: number): Value;
   /** The values at the first `count` of `indexes`, in that order. */
-  pick(indexes: Int32Array, count: number, room: Room): Vector;
+  pick(indexes: Int32Array, count: number, pool: BufferPool): Vector;
   /** Writes one cell of each row. */
   spread(rows: readonly Row[], position: number): void;
 }
@@ -27,8 +27,8 @@ export class Numbers implements Vector {
     return least;
   }
 
-  pick(indexes: Int32Array, count: number, room: Room): Numbers {
-    return new Numbers(pickedDoubles(this.values, indexes, count, room));
+  pick(indexes: Int32Array, count: number, pool: BufferPool): Numbers {
+    return new Numbers(pickedDoubles(this.values, indexes, count, pool));
   }
 
   spread(rows: readonly Row[], position: number): void {
@@ -56,10 +56,10 @@ export class Points implements Vector {
     return true;
   }
 
-  pick(indexes: Int32Array, count: number, room: Room): Points {
+  pick(indexes: Int32Array, count: number, pool: BufferPool): Points {
     return new Points(
-      pickedDoubles(this.xs, indexes, count, room),
-      pickedDoubles(this.ys, indexes, count, room),
+      pickedDoubles(this.xs, indexes, count, pool),
+      pickedDoubles(this.ys, indexes, count, pool),
     );
   }
 
@@ -102,8 +102,8 @@ export class Coded implements Vector {
   ) {}
 
   /** The values as they are, with a dictionary of their own. */
-  static of(values: readonly Value[], room: Room): Coded {
-    const codes = room.integers(values.length);
+  static of(values: readonly Value[], pool: BufferPool): Coded {
+    const codes = pool.integers(values.length);
     for (let i = 0; i < values.length; i++) codes[i] = i;
     return new Coded(new Dictionary(values, 1, 0, false), codes);
   }
@@ -112,9 +112,9 @@ export class Coded implements Vector {
     return this.dictionary.at(this.codes[index]);
   }
 
-  pick(indexes: Int32Array, count: number, room: Room): Coded {
+  pick(indexes: Int32Array, count: number, pool: BufferPool): Coded {
     const { codes } = this;
-    const picked = room.integers(count);
+    const picked = pool.integers(count);
     for (let i = 0; i < count; i++) picked[i] = codes[indexes[i]];
     return new Coded(this.dictionary, picked);
   }
@@ -144,8 +144,13 @@ export class Constant implements Vector {
 
 export const NULLS = new Constant(null);
 
-function pickedDoubles(values: Float64Array, indexes: Int32Array, count: number, room: Room): Float64Array {
-  const picked = room.doubles(count);
+function pickedDoubles(
+  values: Float64Array,
+  indexes: Int32Array,
+  count: number,
+  pool: BufferPool,
+): Float64Array {
+  const picked = pool.doubles(count);
   for (let i = 0; i < count; i++) picked[i] = values[indexes[i]];
   return picked;
 }

@@ -1,4 +1,4 @@
-import type { Room } from './room.js';
+import type { BufferPool } from './buffer-pool.js';
 import { blankRow, type Row } from './value.js';
 import { Coded, type Vector } from './vector.js';
 
@@ -33,8 +33,8 @@ export class Vectors {
   }
 
   /** The rows at the first `count` of `indexes`, which must last as long as the result. */
-  pick(indexes: Int32Array, count: number, room: Room): Vectors {
-    return new Vectors(count, this.width, (position) => this.at(position).pick(indexes, count, room));
+  pick(indexes: Int32Array, count: number, pool: BufferPool): Vectors {
+    return new Vectors(count, this.width, (position) => this.at(position).pick(indexes, count, pool));
   }
 
   row(index: number): Row {
@@ -48,9 +48,9 @@ export class Vectors {
   }
 
   /** For a column that can be had only by way of `makeRows`. */
-  columnOfRows(position: number, room: Room): Coded {
+  columnOfRows(position: number, pool: BufferPool): Coded {
     const values = this.rows().map((row) => row[position]);
-    return Coded.of(values, room);
+    return Coded.of(values, pool);
   }
 
   private spread(): Row[] {
@@ -69,8 +69,8 @@ export class Nested implements Vector {
     return this.vectors.rows()[index];
   }
 
-  pick(indexes: Int32Array, count: number, room: Room): Nested {
-    return new Nested(this.vectors.pick(indexes, count, room));
+  pick(indexes: Int32Array, count: number, pool: BufferPool): Nested {
+    return new Nested(this.vectors.pick(indexes, count, pool));
   }
 
   spread(rows: readonly Row[], position: number): void {

@@ -72,13 +72,13 @@ export function convert(typed: Typed, wanted: Type, zone: string): Typed {
   if ((type === 'int' && isNumericType(wanted)) || (isGeometryType(type) && wanted === 'geometry'))
     return { ...typed, type: wanted };
   const source = [typed.untyped ?? typed];
-  const facts = { type: wanted, offset };
-  if (type === 'long' && wanted === 'double') return apply('cast', Number, source, facts);
-  if (wanted === 'string') return apply('cast', (value: Value) => textOf(value, type), source, facts);
+  const info = { type: wanted, offset };
+  if (type === 'long' && wanted === 'double') return apply('cast', Number, source, info);
+  if (wanted === 'string') return apply('cast', (value: Value) => textOf(value, type), source, info);
   const { likely } = typed;
   if (wanted === 'long' && typed.readsAs)
-    return apply('cast', toNumber, source, { ...facts, inferred: true, wide: likely?.wide, likely });
-  return apply('cast', casterTo(wanted, zone), source, { ...facts, likely });
+    return apply('cast', toNumber, source, { ...info, inferred: true, wide: likely?.wide, likely });
+  return apply('cast', casterTo(wanted, zone), source, { ...info, likely });
 }
 
 /** Converts to `wanted` where that takes no cast. `who` begins the error where it does. */

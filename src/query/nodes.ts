@@ -4,14 +4,14 @@ import { isGeometry, isList, isMap, type Value } from '../model/value.js';
 import { compile } from './compile.js';
 import { converterTo } from './convert.js';
 import type { Comparison } from './tree.js';
-import type { Facts, Form, Run, Typed } from './typed.js';
+import type { TypeInfo, Form, Run, Typed } from './typed.js';
 
 export function constant(value: Value, type: Type, offset: number): Typed {
   return { kind: 'constant', value, type, offset };
 }
 
 /** A long may hold a fraction, or be past 63 bits, if one that it is computed from may. */
-function inheritedByLong(args: readonly Typed[]): Partial<Facts> {
+function inheritedByLong(args: readonly Typed[]): Partial<TypeInfo> {
   const loose = args.filter((arg) => arg.inferred);
   if (loose.length === 0) return {};
   const likely = loose.find((arg) => arg.likely?.type === 'double')?.likely;
@@ -19,26 +19,26 @@ function inheritedByLong(args: readonly Typed[]): Partial<Facts> {
 }
 
 /** Makes a node. One of constants alone is worked out now, so that its failure shows before the run. */
-export function node(form: Extract<Form, { args: unknown }>, facts: Facts): Typed {
-  const inherited = facts.type === 'long' ? inheritedByLong(form.args) : {};
-  const typed: Typed = { ...inherited, ...facts, ...form };
+export function node(form: Extract<Form, { args: unknown }>, info: TypeInfo): Typed {
+  const inherited = info.type === 'long' ? inheritedByLong(form.args) : {};
+  const typed: Typed = { ...inherited, ...info, ...form };
   const isConstant = form.args.every((arg) => arg.kind === 'constant');
   if (!isConstant || (form.kind === 'call' && form.volatile)) return typed;
   try {
-    return { ...inherited, ...facts, kind: 'constant', value: compile(typed)([]) };
+    return { ...inherited, ...info, kind: 'constant', value: compile(typed)([]) };
   } catch (error) {
-    throw new ExpressionError(messageOf(error).replace(/(?<![.?])$/, '.'), facts.offset);
+    throw new ExpressionError(messageOf(error).replace(/(?<![.?])$/, '.'), info.offset);
   }
 }
 
 /** Calls `run`, unless an argument is null. `name` leads the message of any failure. */
-export function apply(name: string, run: Run, args: readonly Typed[], facts: Facts): Typed {
-  return node({ kind: 'call', name, run, args, takesNull: [], volatile: false }, facts);
+export function apply(name: string, run: Run, args: readonly Typed[], info: TypeInfo): Typed {
+  return node({ kind: 'call', name, run, args, takesNull: [], volatile: false }, info);
 }
 
 /** Calls `run`, with nulls too. */
-export function applyToNulls(name: string, run: Run, args: readonly Typed[], facts: Facts): Typed {
-  return node({ kind: 'call', name, run, args, takesNull: args.map(() => true), volatile: false }, facts);
+export function applyToNulls(name: string, run: Run, args: readonly Typed[], info: TypeInfo): Typed {
+  return node({ kind: 'call', name, run, args, takesNull: args.map(() => true), volatile: false }, info);
 }
 
 /** Lets `use` mention a value many times, though it is worked out once. */
@@ -46,13 +46,13 @@ export function bind(value: Typed, use: (variable: Typed) => Typed): Typed {
   if (value.kind === 'constant' || value.kind === 'column' || value.kind === 'variable') return use(value);
   if (value.untyped) return bind(value.untyped, (variable) => use(dynamic(variable, value.likely)));
   const variable = Symbol();
-  const result = use({ ...factsOf(value), kind: 'variable', variable });
-  const around = (body: Typed): Typed => ({ ...factsOf(body), kind: 'let', variable, value, body });
+  const result = use({ ...typeInfoOf(value), kind: 'variable', variable });
+  const around = (body: Typed): Typed => ({ ...typeInfoOf(body), kind: 'let', variable, value, body });
   return result.untyped ? dynamic(around(result.untyped), result.likely) : around(result);
 }
 
-export function factsOf(facts: Facts): Facts {
-  const { type, offset, inferred, wide, zone, likely, readsAs, element, duration } = facts;
+export function typeInfoOf(info: TypeInfo): TypeInfo {
+  const { type, offset, inferred, wide, zone, likely, readsAs, element, duration } = info;
   return { type, offset, inferred, wide, zone, likely, readsAs, element, duration };
 }
 
@@ -61,8 +61,8 @@ export function not(operand: Typed): Typed {
 }
 
 export function isNull(operand: Typed): Typed {
-  const facts: Facts = { type: 'boolean', offset: operand.offset };
-  return applyToNulls('is null', (value: Value) => value === null, [operand.untyped ?? operand], facts);
+  const info: TypeInfo = { type: 'boolean', offset: operand.offset };
+  return applyToNulls('is null', (value: Value) => value === null, [operand.untyped ?? operand], info);
 }
 
 /** SQL's `and` or `or` of booleans, in which null means unknown. */
@@ -90,6 +90,6 @@ function typeOfValue(value: Value): Type {
 export function dynamic(untyped: Typed, likely?: Column): Typed {
   const { offset } = untyped;
   if (untyped.kind === 'constant') return constant(untyped.value, typeOfValue(untyped.value), offset);
-  const facts: Facts = { type: 'string', readsAs: 'any', untyped, likely, offset };
-  return apply('cast', converterTo('string', 'UTC'), [untyped], facts);
+  const info: TypeInfo = { type: 'string', readsAs: 'any', untyped, likely, offset };
+  return apply('cast', converterTo('string', 'UTC'), [untyped], info);
 }

@@ -1,7 +1,7 @@
 import { isNumericType } from '../model/schema.js';
 import { compareValues } from './compare.js';
 import { DECIMAL, shown } from './convert.js';
-import { apply, factsOf } from './nodes.js';
+import { apply, typeInfoOf } from './nodes.js';
 import type { Warn } from './scope.js';
 import type { Typed } from './typed.js';
 import { isVariant } from './variants.js';
@@ -40,5 +40,5 @@ export function watchTextOrder(typed: Typed, who: string, warn: Warn | undefined
     }
     return text;
   };
-  return apply('order', watch, [typed], factsOf(typed));
+  return apply('order', watch, [typed], typeInfoOf(typed));
 }

@@ -4,7 +4,7 @@ import { children, literal, type Expr, type Literal } from './tree.js';
 
 export const LONGEST_EXPRESSION = 1_000_000;
 export const DEEPEST_NESTING = 200;
-const MOST_TOKENS = 100_000;
+const MAX_TOKENS = 100_000;
 
 export interface Token {
   readonly kind: 'word' | 'quoted' | 'string' | 'number' | 'bytes' | 'date' | 'symbol' | 'end';
@@ -103,9 +103,9 @@ export class Tokens {
 
   next(): Token {
     const first = this.peek();
-    if (++this.taken > MOST_TOKENS)
+    if (++this.taken > MAX_TOKENS)
       throw new ExpressionError(
-        `The expression has more than ${MOST_TOKENS} words and symbols. Put a long list in a table, and join to it.`,
+        `The expression has more than ${MAX_TOKENS} words and symbols. Put a long list in a table, and join to it.`,
         first.offset,
       );
     this.ahead.shift();

@@ -6,7 +6,7 @@ import type { Comparison } from './tree.js';
 export type Run = (...args: never[]) => Value;
 
 /** What the checker knows about a value. */
-export interface Facts {
+export interface TypeInfo {
   readonly type: Type;
   /** Where the expression is in its text. */
   readonly offset: number;
@@ -54,4 +54,4 @@ export type Form =
   | { readonly kind: 'try'; readonly args: readonly [Typed, Typed] };
 
 /** A checked expression: names are positions, each conversion is written out, and constants are folded. */
-export type Typed = Facts & Form;
+export type Typed = TypeInfo & Form;

@@ -12,11 +12,11 @@ export async function runCopy(
 
   const { COMMAND_PATIENCE_MS, openSession } = await import('../kafka/session.js');
   const { Outbox } = await import('../kafka/outbox.js');
-  const { Sender } = await import('../kafka/sender.js');
+  const { BatchSender } = await import('../kafka/sender.js');
   const session = openSession(plan.kafka, plan.name, options.services.log, COMMAND_PATIENCE_MS);
   try {
     const outbox = new Outbox();
-    const sender = await Sender.idempotent(session.cluster);
+    const sender = await BatchSender.idempotent(session.cluster);
     const append = (): Promise<void> => sender.send(outbox.take()).then(nothing);
     return await runLocal(plan, {
       ...options,

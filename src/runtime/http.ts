@@ -28,7 +28,7 @@ const misnamed = [
 ];
 
 /** An answer stays in memory until it has been read, so only so many may be under way, and for only so long. */
-const MOST_OPEN_ANSWERS = 32;
+const MAX_OPEN_ANSWERS = 32;
 const SILENCE_MS = 60_000;
 
 /** Serves the live page and its rows, `/metrics`, `/healthz` (the process answers) and `/readyz` (the job is moving). */
@@ -57,7 +57,7 @@ export async function serveHttp(options: HttpOptions, plan: Plan, services: Serv
       send(response.setHeader('content-security-policy', policy), 'text/html; charset=utf-8', bytes);
     } else if (path.startsWith('/api/')) {
       checkAccess(headers, token, boundTo(server).host);
-      if (openAnswers >= MOST_OPEN_ANSWERS) throw new Refusal(503, 'Too many are watching.');
+      if (openAnswers >= MAX_OPEN_ANSWERS) throw new Refusal(503, 'Too many are watching.');
       openAnswers++;
       try {
         // A response that waits behind another on a lost connection never closes, but its request does.

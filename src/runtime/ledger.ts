@@ -45,7 +45,7 @@ export class Ledger {
     this.send(letter, component.id);
   }
 
-  /** Accounts for a stretch of a source or a table. Throws, before it sends any, if nearly all first rows fail. */
+  /** Accounts for a chunk of a source or a table. Throws, before it sends any, if nearly all first rows fail. */
   take(component: Component, taken: Taken, ended = false): void {
     const { dead } = taken;
     for (const [name, rows] of countsOf(taken)) this.count(component, name, rows);
@@ -77,7 +77,7 @@ export class Ledger {
   }
 }
 
-/** What a stretch adds to its source's counts, but for those of its dead letters' kinds. */
+/** What a chunk adds to its source's counts, but for those of its dead letters' kinds. */
 export function countsOf(taken: Taken): [CountName, number][] {
   const { filtered, hidden = 0, dead } = taken;
   return [

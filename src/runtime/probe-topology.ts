@@ -6,7 +6,7 @@ import { errorFinding, findingsOf, type Finding } from '../model/finding.js';
 import { silentLog, type Log } from '../model/log.js';
 import type { PlannedSink, PlanSink } from '../sinks/sink.js';
 import type { Connector } from '../sources/source.js';
-import { stopWaitingForStores } from '../stores/outage.js';
+import { stopWaitingForStores } from '../datastores/outage.js';
 import { kafkaSettingsOf } from '../topology/kafka.js';
 import type { Topology } from '../topology/load.js';
 import { allSinks, type Plan } from '../topology/plan.js';

@@ -1,5 +1,5 @@
 import type { Log } from '../model/log.js';
-import { storeOutage } from '../stores/outage.js';
+import { storeOutage } from '../datastores/outage.js';
 import type { Plan } from '../topology/plan.js';
 import { DeadLetterLog } from './dead-letter-log.js';
 import type { Watch } from './live/watch.js';

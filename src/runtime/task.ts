@@ -136,7 +136,7 @@ export class Task implements Measured, StateHolder {
     this.options.services.memory.holders.add(this);
   }
 
-  /** Takes a stretch of a source, and the source's watermark after it. */
+  /** Takes a chunk of a source, and the source's watermark after it. */
   take(source: SourceNode, taken: Taken, watermark: number): void {
     this.work(() => {
       this.options.services.tableNews.handTo(this.ledger);

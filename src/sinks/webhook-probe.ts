@@ -1,7 +1,7 @@
 import { errorFinding, warningFinding, type Finding } from '../model/finding.js';
 import type { Log } from '../model/log.js';
-import type { HttpService } from '../stores/http.js';
-import { persist } from '../stores/outage.js';
+import type { HttpService } from '../datastores/http.js';
+import { persist } from '../datastores/outage.js';
 
 /** Tries a webhook with a HEAD, which changes nothing. Most take only POST, so few answers show a fault. */
 export async function probeWebhook(service: HttpService, log: Log): Promise<Finding[]> {

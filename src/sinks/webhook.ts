@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { encoders } from '../formats/encoders.js';
 import type { Encoder } from '../formats/format.js';
-import { HttpService, httpSettings } from '../stores/http.js';
-import { persist } from '../stores/outage.js';
+import { HttpService, httpSettings } from '../datastores/http.js';
+import { persist } from '../datastores/outage.js';
 import { PublishingWriter, type Batch, type Published, type Publisher } from './publishing-writer.js';
 import { isolateRefusals, onRefusedBatchSpec, type Refusal, type RefusalGuard } from './refusals.js';
 import { sinkKind, type PlannedSink, type SinkContext, type WriterContext } from './sink.js';

@@ -3,7 +3,7 @@ import { settingsOf } from '../formats/format-spec.js';
 import { LABEL } from '../formats/format.js';
 import { placed, SpecError } from '../model/errors.js';
 import type { Log } from '../model/log.js';
-import { discreetConnector, discreetLog, withoutValues } from './discretion.js';
+import { redactingConnector, redactingLog, withoutValues } from './redaction.js';
 import type { SourceSettings } from './settings.js';
 import type { Connect, Connector, SourceContext } from './source.js';
 
@@ -29,7 +29,7 @@ async function converterOf(
       ['crs'],
     );
   const recordLog = (hasLabels: boolean): Log =>
-    hasLabels || settings.visibility ? discreetLog(context.log, id) : context.log;
+    hasLabels || settings.visibility ? redactingLog(context.log, id) : context.log;
   const { loadConverter } = await import('../formats/converters/converter.js');
   try {
     return await loadConverter(spec, { ...context, schema, encoding: format.encoding, recordLog });
@@ -55,7 +55,7 @@ export async function connectSource(
   const context = {
     ...given,
     ...(converter && { converter, declared: [] }),
-    ...(isLabelled && { log: discreetLog(given.log, id) }),
+    ...(isLabelled && { log: redactingLog(given.log, id) }),
   };
   let connector: Connector;
   try {
@@ -69,5 +69,5 @@ export async function connectSource(
       throw new SpecError('A converter reads files, stdin and Kafka topics only.', ['converter']);
     connector = { ...connector, columns, attributes: converter.featureType.attributes, converter };
   }
-  return isLabelled ? discreetConnector(connector) : connector;
+  return isLabelled ? redactingConnector(connector) : connector;
 }

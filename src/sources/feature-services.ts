@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { SpecError } from '../model/errors.js';
 import { isJunction } from '../query/condition.js';
-import { httpSettings } from '../stores/http.js';
-import { shownService } from '../stores/ogc/service.js';
+import { httpSettings } from '../datastores/http.js';
+import { shownService } from '../datastores/ogc/service.js';
 import { sourceKind, type Connector, type Partition, type SourceContext } from './source.js';
 
 const pageRows = z.int().positive().default(1000).describe('How many features to ask for at a time.');

@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { settingsOf } from '../formats/format-spec.js';
 import { SpecError } from '../model/errors.js';
 import { fileFault, shownPath } from '../model/paths.js';
-import { parquetFilesIn } from '../stores/parquet-folder.js';
+import { parquetFilesIn } from '../datastores/parquet-folder.js';
 import { connectFound, type Found } from './file.js';
 import { sourceKind, type Connector, type SourceContext } from './source.js';
 

@@ -4,7 +4,7 @@ import { formatDate } from '../model/dates.js';
 import { describePlace, type DeadLetter, type Place } from '../model/dead-letter.js';
 import { GeoweirError, RowError } from '../model/errors.js';
 import { Point, type Geometry } from '../model/geometry.js';
-import { ReusedRoom } from '../model/room.js';
+import { ReusingPool } from '../model/buffer-pool.js';
 import { BATCH_ROWS } from '../model/stream.js';
 import { laterReadingOf } from '../model/time-zones.js';
 import { formatDuration } from '../model/units.js';
@@ -14,7 +14,7 @@ import { withVectors, type SomeRows, type Vectors } from '../model/vectors.js';
 import { spellsInstant } from './event-time.js';
 import type { PlannedSource } from './plan-source.js';
 
-/** What became of a stretch of records. Each is in `rows`, counted in `filtered`, or in `dead`. */
+/** What became of a chunk of records. Each is in `rows`, counted in `filtered`, or in `dead`. */
 export interface Taken extends SomeRows {
   readonly rows: Row[];
   readonly filtered: number;
@@ -25,17 +25,17 @@ export interface Taken extends SomeRows {
 }
 
 /** Why a record is refused. */
-interface Verdict {
+interface Refusal {
   readonly reason: string;
   readonly late: boolean;
 }
 
-interface Fault extends Omit<Origin, 'raw'>, Verdict {
+interface Fault extends Omit<Origin, 'raw'>, Refusal {
   readonly raw: Uint8Array | undefined;
 }
 
 /** The records in hand, and what has become of them so far. */
-interface Stretch {
+interface Chunk {
   readonly records: Omit<Records, 'cursor'>;
   readonly nowMs: number;
   readonly stampOf: ((rowIndex: number) => number) | undefined;
@@ -47,8 +47,8 @@ interface Stretch {
 }
 
 const IN_ORDER = Int32Array.from({ length: BATCH_ROWS }, (_, index) => index);
-/** A thread passes one stretch on before it takes the next, so its sources can share this. */
-const room = new ReusedRoom();
+/** A thread passes one chunk on before it takes the next, so its sources can share this. */
+const pool = new ReusingPool();
 
 const WITHHELD = {
   part: 'the record is bad; the cause and the record are withheld, as some of its attributes are hidden',
@@ -67,7 +67,7 @@ export interface IntakeOptions {
 
 /**
  * Turns the records of one partition into rows, and judges each in turn: its label, fields, `where`, the range of the
- * geometry, then time. No verdict depends on how the records are cut into stretches.
+ * geometry, then time. No verdict depends on how the records are cut into chunks.
  */
 export class Intake {
   /** The newest event time accepted. */
@@ -98,7 +98,7 @@ export class Intake {
   /** `stampOf` gives the time at which a row's record was logged, where the input knows it. */
   take(records: Omit<Records, 'cursor'>, nowMs: number, stampOf?: (rowIndex: number) => number): Taken {
     const faults = records.bad.flatMap((bad) => this.faultOf(bad) ?? []);
-    const stretch: Stretch = {
+    const chunk: Chunk = {
       records,
       nowMs,
       stampOf,
@@ -107,9 +107,9 @@ export class Intake {
       filtered: 0,
       newestIndex: -1,
     };
-    const vectors = records.vectors && this.acceptVectors(records.vectors, stretch);
-    const rows = vectors ? [] : this.acceptRows(stretch);
-    const { newestIndex, filtered, hidden } = stretch;
+    const vectors = records.vectors && this.acceptVectors(records.vectors, chunk);
+    const rows = vectors ? [] : this.acceptRows(chunk);
+    const { newestIndex, filtered, hidden } = chunk;
     if (newestIndex >= 0) {
       const line = records.vectors && records.lineOf?.(newestIndex);
       this.newestPlace = this.placeOf(line === undefined ? records.origin(newestIndex) : { line });
@@ -124,11 +124,11 @@ export class Intake {
     return vectors ? withVectors(rest, vectors) : { rows, ...rest };
   }
 
-  private acceptRows(stretch: Stretch): Row[] {
+  private acceptRows(chunk: Chunk): Row[] {
     const { fill, fitShape, keeps, guard, schema, stored } = this.source;
     const { mayRepeat } = this;
     const isTimeStored = schema.time !== undefined && stored[schema.time] === schema.columns[schema.time];
-    const { records, faults } = stretch;
+    const { records, faults } = chunk;
     const placeAt = (index: number): Place => this.placeOf(records.origin(index));
     const given = records.rows;
     const rows = noRows();
@@ -136,33 +136,33 @@ export class Intake {
       const row = given[index];
       const sight = guard ? guard.judge(row) : 'all';
       if (sight === 'none') {
-        stretch.hidden++;
+        chunk.hidden++;
         continue;
       }
-      let verdict: Verdict | undefined;
+      let refusal: Refusal | undefined;
       try {
         // A time that is read as a date is settled before any field sees it, and a computed one afterwards.
-        if (mayRepeat && isTimeStored) this.settleRepeat(row, index, stretch);
+        if (mayRepeat && isTimeStored) this.settleRepeat(row, index, chunk);
         fill(row);
         fitShape?.(row, index, placeAt);
-        if (mayRepeat && !isTimeStored) this.settleRepeat(row, index, stretch);
+        if (mayRepeat && !isTimeStored) this.settleRepeat(row, index, chunk);
         if (keeps && !keeps(row)) {
-          stretch.filtered++;
+          chunk.filtered++;
           continue;
         }
-        verdict = this.judge(row, index, stretch);
+        refusal = this.judge(row, index, chunk);
       } catch (error) {
         if (!(error instanceof RowError)) throw error;
-        verdict = { reason: error.message, late: false };
+        refusal = { reason: error.message, late: false };
       }
-      if (!verdict) rows.push(row);
-      else faults.push({ ...records.origin(index), ...verdict, ...(sight === 'part' && { raw: undefined }) });
+      if (!refusal) rows.push(row);
+      else faults.push({ ...records.origin(index), ...refusal, ...(sight === 'part' && { raw: undefined }) });
     }
     return rows;
   }
 
   /** A repeated local time that would be late as the earlier instant is the later. */
-  private settleRepeat(row: Row, index: number, { records }: Stretch): void {
+  private settleRepeat(row: Row, index: number, { records }: Chunk): void {
     const position = this.source.schema.time ?? -1;
     const time = row[position];
     if (typeof time !== 'number' || time >= this.watermark) return;
@@ -176,7 +176,7 @@ export class Intake {
   }
 
   /** Does nothing, and gives nothing, where the records must be taken as rows. */
-  private acceptVectors(given: Vectors, stretch: Stretch): Vectors | undefined {
+  private acceptVectors(given: Vectors, chunk: Chunk): Vectors | undefined {
     const { schema, vectors: plan } = this.source;
     const vectors = plan?.fill(given);
     if (!vectors) return undefined;
@@ -186,13 +186,13 @@ export class Intake {
     const { zone } = this.source.time;
     const isRepeat = (time: number): boolean => laterReadingOf(time, zone) !== undefined;
     if (this.mayRepeat && times?.values.subarray(0, vectors.length).some(isRepeat)) return undefined;
-    const kept = room.clear().integers();
+    const kept = pool.clear().integers();
     const passed = plan?.filter ? plan.filter(vectors, kept) : vectors.length;
     if (passed === undefined) return undefined;
     if (!plan?.filter) kept.set(IN_ORDER.subarray(0, passed));
-    stretch.filtered = vectors.length - passed;
-    const count = this.keepSound(vectors, times?.values, points, kept.subarray(0, passed), stretch);
-    return count === vectors.length ? vectors : vectors.pick(kept, count, room);
+    chunk.filtered = vectors.length - passed;
+    const count = this.keepSound(vectors, times?.values, points, kept.subarray(0, passed), chunk);
+    return count === vectors.length ? vectors : vectors.pick(kept, count, pool);
   }
 
   /** Cuts `kept` down to the rows that are accepted. Any that is not plainly sound is made, and judged. */
@@ -201,14 +201,14 @@ export class Intake {
     times: Float64Array | undefined,
     points: Points | undefined,
     kept: Int32Array,
-    stretch: Stretch,
+    chunk: Chunk,
   ): number {
     const { maxDelay, maxAhead } = this.source.time;
-    const { stampOf } = stretch;
+    const { stampOf } = chunk;
     const moves = maxDelay !== undefined;
     const delay = maxDelay ?? Infinity;
     const { nearestMs, farthestMs } = this.source.timeDoubt;
-    const latest = Math.min(farthestMs, moves ? stretch.nowMs + maxAhead : Infinity);
+    const latest = Math.min(farthestMs, moves ? chunk.nowMs + maxAhead : Infinity);
     let count = 0;
     for (let i = 0; i < kept.length; i++) {
       const index = kept[i];
@@ -222,18 +222,18 @@ export class Intake {
           !(stampOf && time > stampOf(index) + maxAhead);
         if (isSound && moves && time > this.newest) {
           this.newest = time;
-          stretch.newestIndex = index;
+          chunk.newestIndex = index;
         }
       }
-      const verdict = isSound ? undefined : this.judge(vectors.row(index), index, stretch);
-      if (verdict) stretch.faults.push({ ...stretch.records.origin(index), ...verdict });
+      const refusal = isSound ? undefined : this.judge(vectors.row(index), index, chunk);
+      if (refusal) chunk.faults.push({ ...chunk.records.origin(index), ...refusal });
       else kept[count++] = index;
     }
     return count;
   }
 
   /** Says why a row's geometry or time is refused, if it is. If not, time moves on to it. */
-  private judge(row: Row, index: number, stretch: Stretch): Verdict | undefined {
+  private judge(row: Row, index: number, chunk: Chunk): Refusal | undefined {
     const { schema, time: settings } = this.source;
     const { maxDelay, maxAhead } = settings;
     const geometry = geometryAt(row, schema.geometry);
@@ -252,12 +252,12 @@ export class Intake {
       const reason = `${formatDate(time)} is more than ${formatDuration(maxDelay)} behind ${formatDate(this.newest)}`;
       return { reason, late: true };
     }
-    if (time > stretch.nowMs + maxAhead) return tooFarAhead(time, maxAhead, 'the clock');
-    if (stretch.stampOf && time > stretch.stampOf(index) + maxAhead)
+    if (time > chunk.nowMs + maxAhead) return tooFarAhead(time, maxAhead, 'the clock');
+    if (chunk.stampOf && time > chunk.stampOf(index) + maxAhead)
       return tooFarAhead(time, maxAhead, "the record's timestamp");
     if (time > this.newest) {
       this.newest = time;
-      stretch.newestIndex = index;
+      chunk.newestIndex = index;
     }
     return undefined;
   }
@@ -285,7 +285,7 @@ export class Intake {
   }
 }
 
-function tooFarAhead(time: number, maxAheadMs: number, reference: string): Verdict {
+function tooFarAhead(time: number, maxAheadMs: number, reference: string): Refusal {
   const reason = `${formatDate(time)} is more than ${formatDuration(maxAheadMs)} ahead of ${reference}`;
   return { reason, late: false };
 }

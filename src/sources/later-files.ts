@@ -4,7 +4,7 @@ import type { Log } from '../model/log.js';
 import { isNumericType, type Column } from '../model/schema.js';
 import { withArticle } from '../query/convert.js';
 
-const MOST_NAMES_SHOWN = 10;
+const MAX_NAMES_SHOWN = 10;
 
 /** Whether a column of one file may lose something, or become dead letters, when read as the type that another gave. */
 function isNarrowed(own: Column, wanted: Column): boolean {
@@ -34,7 +34,7 @@ export function laterFiles(
       .filter((name) => !known.has(name.toLowerCase()));
     for (const name of added) known.add(name.toLowerCase());
     if (added.length > 0) {
-      const names = added.slice(0, MOST_NAMES_SHOWN).map((name) => `\`${name}\``);
+      const names = added.slice(0, MAX_NAMES_SHOWN).map((name) => `\`${name}\``);
       const more = added.length > names.length ? ' and more' : '';
       log.warn(
         `${input.name}: The columns are those of ${first}, so this is not read: ${names.join(', ')}${more}.`,

@@ -63,7 +63,7 @@ export interface SourcePlanning {
 }
 
 /** Each column of a vector has room for a whole batch, however few records of many columns fit in one. */
-const MOST_VECTORS = 64;
+const MAX_VECTORS = 64;
 
 /** Plans the reading of `columns`. Where they are undefined, the declared ones stand, and any other name is null. */
 export function planSource(
@@ -131,7 +131,7 @@ export function planSource(
   const { writes } = computed;
   const fillsGeometry = geometry === undefined || writes?.some(({ position }) => position === geometry);
   const isPlain =
-    writes && fillsGeometry && !guard && !converts && !checkSrids && selection.width <= MOST_VECTORS;
+    writes && fillsGeometry && !guard && !converts && !checkSrids && selection.width <= MAX_VECTORS;
   const fillVectors = isPlain ? vectorFill(writes) : undefined;
   return {
     schema,
@@ -150,7 +150,7 @@ export function planSource(
   };
 }
 
-/** The selection for a reader that passes each stretch on before it asks for the next. */
+/** The selection for a reader that passes each chunk on before it asks for the next. */
 export function streamSelection({ selection, vectors }: PlannedSource): Selection {
   return { ...selection, asVectors: vectors !== undefined };
 }

@@ -5,7 +5,7 @@ import {
   shownDatabase,
   shownTable,
   tableNameSpec,
-} from '../stores/postgis/spec.js';
+} from '../datastores/postgis/spec.js';
 import { sourceKind } from './source.js';
 
 const postgisSpec = z

@@ -40,9 +40,9 @@ export interface Guard {
 }
 
 /** Sees all, nothing, or all but the positions listed. */
-type Verdict = boolean | readonly number[];
+type Visibility = boolean | readonly number[];
 
-const MOST_REMEMBERED = 10_000;
+const MAX_REMEMBERED = 10_000;
 const LONGEST_REMEMBERED = 1000;
 
 interface Label {
@@ -57,9 +57,9 @@ function verdicts(
   auths: ReadonlySet<string>,
   read: readonly Column[],
   attributes: readonly Column[],
-): (label: string) => Verdict {
+): (label: string) => Visibility {
   const others = attributes.filter((attribute) => !reads.includes(read.indexOf(attribute)));
-  const decide = (label: string): Verdict => {
+  const decide = (label: string): Visibility => {
     const parts = judgeLabel(label, auths);
     if (!parts?.includes(true)) return false;
     if (parts.length === 1) return true;
@@ -70,11 +70,11 @@ function verdicts(
       parts[index] || !read.includes(attribute) ? [] : [read.indexOf(attribute)],
     );
   };
-  const known = new Map<string, Verdict>();
+  const known = new Map<string, Visibility>();
   return (label) => {
     let verdict = known.get(label);
     if (verdict === undefined) {
-      if (known.size === MOST_REMEMBERED) known.clear();
+      if (known.size === MAX_REMEMBERED) known.clear();
       verdict = decide(label);
       if (label.length <= LONGEST_REMEMBERED) known.set(label, verdict);
     }
@@ -121,7 +121,7 @@ export function planGuard(
   const auths = new Set(settings?.auths.map((auth) => auth.trim()).filter((auth) => auth !== ''));
   const judges = labels.map((label) => {
     const verdictOn = verdicts(label, auths, input.columns, attributes);
-    return (row: Row): Verdict => {
+    return (row: Row): Visibility => {
       try {
         return verdictOn(textOf(label.of(row), 'null'));
       } catch (error) {

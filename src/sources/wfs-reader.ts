@@ -12,15 +12,15 @@ import {
   propertyNames,
   sampledProperty,
   type Property,
-} from '../stores/ogc/feature-type.js';
-import { LATITUDE_FIRST } from '../stores/ogc/gml.js';
-import { EmptyPages, FeatureService, PageWatch } from '../stores/ogc/service.js';
-import { fitsInUrl } from '../stores/ogc/tests.js';
-import { cellReader, resolverOf, type Resolve } from '../stores/ogc/wfs-cells.js';
-import { filterAbility, filterXml } from '../stores/ogc/wfs-filter.js';
-import { asker, glanceAt, requestUrl, withIncluded } from '../stores/ogc/wfs-requests.js';
-import { escapedXml, findAll, localName, type Element } from '../stores/ogc/xml.js';
-import { abandonable } from '../stores/outage.js';
+} from '../datastores/ogc/feature-type.js';
+import { LATITUDE_FIRST } from '../datastores/ogc/gml.js';
+import { EmptyPages, FeatureService, PageWatch } from '../datastores/ogc/service.js';
+import { fitsInUrl } from '../datastores/ogc/tests.js';
+import { cellReader, resolverOf, type Resolve } from '../datastores/ogc/wfs-cells.js';
+import { filterAbility, filterXml } from '../datastores/ogc/wfs-filter.js';
+import { asker, glanceAt, requestUrl, withIncluded } from '../datastores/ogc/wfs-requests.js';
+import { escapedXml, findAll, localName, type Element } from '../datastores/ogc/xml.js';
+import { abandonable } from '../datastores/outage.js';
 import type { Features, WfsSettings } from './feature-services.js';
 import type { SourceContext } from './source.js';
 

@@ -6,15 +6,15 @@ import type { Identity } from './identity.js';
 /** It differs in each run, so that no input can be made whose keys all collide. */
 const SEED = randomInt(2 ** 31);
 /** As many as a `Map` takes. */
-const MOST_KEYS = 2 ** 24;
-export const MOST_AT_ONCE = 256;
-const hashes = new Int32Array(MOST_AT_ONCE);
+const MAX_KEYS = 2 ** 24;
+export const MAX_AT_ONCE = 256;
+const hashes = new Int32Array(MAX_AT_ONCE);
 const double = new Float64Array(1);
 const halves = new Int32Array(double.buffer);
 
 export class TooManyKeysError extends RangeError {
   constructor() {
-    super(`A table of keys takes at most ${MOST_KEYS}.`);
+    super(`A table of keys takes at most ${MAX_KEYS}.`);
   }
 }
 
@@ -53,7 +53,7 @@ export class KeyTable {
   }
 
   /**
-   * Writes the numbers of up to `MOST_AT_ONCE` keys. A large table is not in the processor's cache, and the first loops
+   * Writes the numbers of up to `MAX_AT_ONCE` keys. A large table is not in the processor's cache, and the first loops
    * only bring in what the last will read, with many reads under way at once.
    */
   number(wanted: readonly Identity[], numbers: Int32Array): void {
@@ -78,7 +78,7 @@ export class KeyTable {
       const known = keys[slots[at + 1] - 1];
       if (known === key || Object.is(known, key)) return slots[at + 1] - 1;
     }
-    if (this.size === MOST_KEYS) throw new TooManyKeysError();
+    if (this.size === MAX_KEYS) throw new TooManyKeysError();
     slots[at] = hash;
     keys[this.size] = key;
     slots[at + 1] = ++this.size;

@@ -1,4 +1,4 @@
-import { withRoom } from '../model/growth.js';
+import { withCapacity } from '../model/growth.js';
 import type { Value } from '../model/value.js';
 import type { Coded, Dictionary } from '../model/vector.js';
 import { identityOf, type Identity } from './identity.js';
@@ -48,7 +48,10 @@ export class Numbering {
   }
 
   private codesOf(dictionary: Dictionary): Int32Array {
-    this.byCode = withRoom(dictionary === this.dictionary ? this.byCode : new Int32Array(0), dictionary.size);
+    this.byCode = withCapacity(
+      dictionary === this.dictionary ? this.byCode : new Int32Array(0),
+      dictionary.size,
+    );
     this.dictionary = dictionary;
     return this.byCode;
   }

@@ -1,10 +1,10 @@
 import { GeoweirError } from '../model/errors.js';
-import { withRoom } from '../model/growth.js';
+import { withCapacity } from '../model/growth.js';
 import type { Row, Value } from '../model/value.js';
 import type { Vectors } from '../model/vectors.js';
 import { ValueReader, ValueWriter } from './value-codec.js';
 
-const MOST_BYTES = 2 ** 31;
+const MAX_BYTES = 2 ** 31;
 /** Takes what is read only to warm the cache, so that the compiler keeps those reads. */
 const WARMED = new Int32Array(1);
 
@@ -20,7 +20,7 @@ export class PackedRows {
   private starts = new Uint32Array(256);
 
   add(label: Value, row: Row): void {
-    this.starts = withRoom(this.starts, this.size + 2);
+    this.starts = withCapacity(this.starts, this.size + 2);
     this.writer.write(label);
     this.writer.write(row);
     this.endRow();
@@ -29,7 +29,7 @@ export class PackedRows {
   addVectors(label: Value, vectors: Vectors): void {
     const { writer } = this;
     const columns = vectors.columns();
-    this.starts = withRoom(this.starts, this.size + vectors.length + 1);
+    this.starts = withCapacity(this.starts, this.size + vectors.length + 1);
     for (let index = 0; index < vectors.length; index++) {
       writer.write(label);
       writer.writeRowOf(columns, index);
@@ -76,7 +76,7 @@ export class PackedRows {
   }
 
   private endRow(): void {
-    if (this.writer.length > MOST_BYTES) {
+    if (this.writer.length > MAX_BYTES) {
       throw new GeoweirError(
         'STATE_LIMIT',
         'One side of a join of streams holds more than the limit of 2 GiB of rows in one task. The job stops at its ' +

@@ -3,7 +3,7 @@ import { BATCH_ROWS } from '../model/stream.js';
 const DIGIT_BITS = 8;
 const counts = new Int32Array(1 << DIGIT_BITS);
 /** Fewer than this are sorted sooner by comparing them. */
-const LEAST_COUNTED = 48;
+const MIN_COUNTED = 48;
 
 /** Each time, less the earliest. */
 const offsets = new Int32Array(BATCH_ROWS);
@@ -23,7 +23,7 @@ export function timeOrder(times: Float64Array): Int32Array {
     bits |= offset;
     first[i] = i;
   }
-  if (length < LEAST_COUNTED || !allFit)
+  if (length < MIN_COUNTED || !allFit)
     return first.subarray(0, length).sort((a, b) => times[a] - times[b] || a - b);
 
   // A radix sort, lowest digit first.

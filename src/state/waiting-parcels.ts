@@ -1,4 +1,4 @@
-import { newRoom, ReusedRoom, type Room } from '../model/room.js';
+import { allocatingPool, ReusingPool, type BufferPool } from '../model/buffer-pool.js';
 import { BATCH_ROWS } from '../model/stream.js';
 import type { Row, Value } from '../model/value.js';
 import { Vectors, withVectors, type SomeRows } from '../model/vectors.js';
@@ -8,8 +8,8 @@ import { TimeHeap } from './time-heap.js';
 import { timeOrder } from './time-order.js';
 
 /** A parcel of this many rows gets the arrays of an earlier one. New ones would soon call for a full collection. */
-const LEAST_REUSING = BATCH_ROWS / 2;
-const MOST_FREE_ROOMS = 8;
+const MIN_REUSING = BATCH_ROWS / 2;
+const MAX_FREE_POOLS = 8;
 
 /** A batch of rows in the order of their times. Those before `next` have left. */
 export class Parcel<Notes> {
@@ -24,7 +24,7 @@ export class Parcel<Notes> {
     readonly contents: SomeRows,
     readonly times: Float64Array,
     /** Gives arrays that last as long as the parcel does. */
-    readonly room: Room,
+    readonly pool: BufferPool,
   ) {}
 
   row(index: number): Row {
@@ -51,7 +51,7 @@ export class WaitingParcels<Notes> implements Store {
   /** In the order of their arrival. */
   readonly parcels = new Set<Parcel<Notes>>();
   private readonly heap = new TimeHeap<Parcel<Notes>>();
-  private readonly freeRooms: ReusedRoom[] = [];
+  private readonly freePools: ReusingPool[] = [];
   private nextSerial = 0;
   /** A checkpoint holds the parcels with serials below this. */
   private savedSerial = 0;
@@ -119,8 +119,8 @@ export class WaitingParcels<Notes> implements Store {
 
   private drop(parcel: Parcel<Notes>): void {
     this.parcels.delete(parcel);
-    if (parcel.room instanceof ReusedRoom && this.freeRooms.length < MOST_FREE_ROOMS)
-      this.freeRooms.push(parcel.room);
+    if (parcel.pool instanceof ReusingPool && this.freePools.length < MAX_FREE_POOLS)
+      this.freePools.push(parcel.pool);
   }
 
   /** An entry may hold a single row, which is too little for a parcel. */
@@ -135,13 +135,13 @@ export class WaitingParcels<Notes> implements Store {
   private pack(some: SomeRows, times: Float64Array): Parcel<Notes> {
     const order = timeOrder(times);
     const { length } = order;
-    const room = length < LEAST_REUSING ? newRoom : (this.freeRooms.pop() ?? new ReusedRoom()).clear();
-    const sorted = room.doubles(length).subarray(0, length);
+    const pool = length < MIN_REUSING ? allocatingPool : (this.freePools.pop() ?? new ReusingPool()).clear();
+    const sorted = pool.doubles(length).subarray(0, length);
     for (let i = 0; i < length; i++) sorted[i] = times[order[i]];
     const contents = some.vectors
-      ? withVectors({}, Vectors.of(length, some.vectors.pick(order, length, room).columns()))
+      ? withVectors({}, Vectors.of(length, some.vectors.pick(order, length, pool).columns()))
       : { rows: inOrder(some.rows, order) };
-    const parcel = new Parcel<Notes>(this.nextSerial++, contents, sorted, room);
+    const parcel = new Parcel<Notes>(this.nextSerial++, contents, sorted, pool);
     this.parcels.add(parcel);
     this.heap.push(sorted[0], parcel);
     return parcel;

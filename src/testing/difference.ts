@@ -5,7 +5,7 @@ import { textOf } from '../query/convert.js';
 import { toPlain } from '../query/plain-values.js';
 import { unmatched, type ExpectedRow } from './expected-rows.js';
 
-const MOST_SHOWN = 20;
+const MAX_SHOWN = 20;
 
 /**
  * Says how rows differ from those expected, or gives no lines if they do not. Rows are written as a test would
@@ -36,8 +36,8 @@ export function difference(
     const filled = visibleColumns(schema).filter((position) => row[position] !== null);
     entries.push([`+ ${showActual(row, named.length > 0 ? named : filled)}`]);
   }
-  const more = entries.length - MOST_SHOWN;
-  return [summary, ...entries.slice(0, MOST_SHOWN).flat(), ...(more > 0 ? [`and ${more} more`] : [])];
+  const more = entries.length - MAX_SHOWN;
+  return [summary, ...entries.slice(0, MAX_SHOWN).flat(), ...(more > 0 ? [`and ${more} more`] : [])];
 }
 
 /** Removes and returns the row that fits the most of the cells, if that is any. */

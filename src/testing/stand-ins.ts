@@ -55,7 +55,7 @@ export class StandIns {
       if (typeof part === 'string' && topic) addTo(log, readMessage(part, topic, selection, nowMs));
       else {
         const layout = await layoutOf(node.id, part, context);
-        for await (const stretch of layout.read(selection)) addTo(log, stretch);
+        for await (const chunk of layout.read(selection)) addTo(log, chunk);
       }
     }
   }
@@ -137,10 +137,10 @@ function readMessage(
 }
 
 /** A reader uses its buffers again, so the bytes of each record are copied. */
-function addTo({ records, raws }: Log, stretch: Omit<Records, 'cursor'>): void {
+function addTo({ records, raws }: Log, chunk: Omit<Records, 'cursor'>): void {
   const all: { line: number; raw: Uint8Array; row: Row | BadRecord }[] = [
-    ...stretch.rows.map((row, index) => ({ ...stretch.origin(index), row })),
-    ...stretch.bad.map((bad) => ({ ...bad, row: bad })),
+    ...chunk.rows.map((row, index) => ({ ...chunk.origin(index), row })),
+    ...chunk.bad.map((bad) => ({ ...bad, row: bad })),
   ];
   for (const { raw, row } of all.sort((a, b) => a.line - b.line)) {
     const copy = new Uint8Array(raw);

@@ -7,7 +7,7 @@ import type { Log } from '../model/log.js';
 import { fileFault, refuseUrl } from '../model/paths.js';
 import { suggest } from '../model/suggest.js';
 import type { AddedFunctions } from '../query/functions/library.js';
-import { withoutAccess } from '../stores/access.js';
+import { withoutAccess } from '../datastores/access.js';
 import { checkSettings, SettingError } from './check-settings.js';
 import { loadExtensions, type Extensions } from './extensions.js';
 import { topologySpecWith, type TopologySettings } from './spec.js';
@@ -15,7 +15,7 @@ import { substitute, type Substitution } from './variables.js';
 import { YamlFile } from './yaml-file.js';
 
 const LARGEST_TOPOLOGY_BYTES = 4_000_000;
-const MOST_ERRORS_SHOWN = 10;
+const MAX_ERRORS_SHOWN = 10;
 
 /** A topology whose settings fit their specs. */
 export interface Topology {
@@ -113,7 +113,7 @@ export function parseTopology(
   while ('errors' in checked && retype(checked.errors, substitutions)) checked = checkSettings(spec, raw);
   if ('errors' in checked) {
     const lines = checked.errors.map(lineOf).sort((a, b) => a.localeCompare(b, 'en', { numeric: true }));
-    throw new UsageError(lines.slice(0, MOST_ERRORS_SHOWN).join('\n'));
+    throw new UsageError(lines.slice(0, MAX_ERRORS_SHOWN).join('\n'));
   }
 
   return {

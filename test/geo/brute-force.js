@@ -43,7 +43,7 @@ export function edgesOf(geometry) {
 
 export const along = ([from, to], t) => [from[0] + t * (to[0] - from[0]), from[1] + t * (to[1] - from[1])];
 
-/** A stretch that is level to within this counts as one dip. */
+/** A chunk that is level to within this counts as one dip. */
 const NOISE_METRES = 1e-7;
 
 /** The least of `measure` along an edge: samples, then a golden-section search about each dip. */

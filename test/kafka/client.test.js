@@ -5,7 +5,7 @@ import { GroupMember } from '../../src/kafka/group-member.js';
 import { committedOffsets, deleteGroup, memberCount } from '../../src/kafka/groups.js';
 import { Outbox } from '../../src/kafka/outbox.js';
 import { partitionOfKey } from '../../src/kafka/partitioner.js';
-import { Sender } from '../../src/kafka/sender.js';
+import { BatchSender } from '../../src/kafka/sender.js';
 import { offsetAt, partitionCount, requireTopic, trimPartition } from '../../src/kafka/topics.js';
 import { Transactor } from '../../src/kafka/transactor.js';
 import { encodeEntry } from '../../src/state/entry.js';
@@ -96,7 +96,7 @@ describe.skipIf(!hasKafka)('the Kafka client', () => {
     const topic = await createTopic(brokers);
     const cluster = openCluster(brokers);
     const lines = Array.from({ length: 200_000 }, (_, i) => `record number ${i}`);
-    await (await Sender.idempotent(cluster)).send(await parcelsOf(topic, lines));
+    await (await BatchSender.idempotent(cluster)).send(await parcelsOf(topic, lines));
     expect((await consume(brokers, topic)).join()).toBe(lines.join());
     expect((await readAll(cluster, topic, 7)).join()).toBe(lines.slice(7).join());
   });
@@ -229,7 +229,7 @@ describe.skipIf(!hasKafka)('the Kafka client', () => {
     const topic = await createTopic(brokers, 2);
     const cluster = openCluster(brokers);
     const records = ['x'.repeat(500_000), { partition: 1, value: 'quiet' }];
-    await (await Sender.idempotent(cluster)).send(await parcelsOf(topic, records));
+    await (await BatchSender.idempotent(cluster)).send(await parcelsOf(topic, records));
     const place = { topic, partition: 1, fetchOffset: 0 };
     const leader = await cluster.leaderOf(place);
     const answers = await askRecords(cluster.links.to(leader), [{ ...place, partition: 0 }, place], 0);
@@ -309,7 +309,7 @@ describe.skipIf(!hasJavaKafka)('over TLS', () => {
   it.each(['plain', 'scram-sha-256', 'scram-sha-512'])('it signs in with %s', async (mechanism) => {
     const topic = await createTopic((await localKafka()).brokers);
     const cluster = await connect({ mechanism });
-    await (await Sender.idempotent(cluster)).send(await parcelsOf(topic, ['hello']));
+    await (await BatchSender.idempotent(cluster)).send(await parcelsOf(topic, ['hello']));
     expect(await readAll(cluster, topic)).toEqual(['hello']);
   });
 

@@ -1,6 +1,6 @@
 import avsc from 'avsc';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { Sender } from '../../src/kafka/sender.js';
+import { BatchSender } from '../../src/kafka/sender.js';
 import { topicRules } from '../../src/kafka/topics.js';
 import { folderWith, geoweir, jsonLines } from '../support/cli.js';
 import { hasKafka, sharedBrokers, uniqueName } from './support/broker.js';
@@ -19,7 +19,7 @@ describe.skipIf(!hasKafka)('records', () => {
   beforeAll(async () => (brokers = await sharedBrokers()));
   const printed = async (job) => jsonLines((await job.finish())[0].stdout);
   const send = async (topic, values) =>
-    (await Sender.idempotent(openCluster(brokers))).send(await parcelsOf(topic, values));
+    (await BatchSender.idempotent(openCluster(brokers))).send(await parcelsOf(topic, values));
   const rawValues = async (topic) =>
     Buffer.from(await kcat(brokers, ['-C', '-e', '-q', '-t', topic, '-f', '%s'], '', 'latin1'), 'latin1');
 

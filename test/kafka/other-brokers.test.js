@@ -7,7 +7,7 @@ import { committedBatches } from '../../src/kafka/committed-batches.js';
 import { Fetcher } from '../../src/kafka/fetcher.js';
 import { Outbox } from '../../src/kafka/outbox.js';
 import { readToEnd } from '../../src/kafka/read-range.js';
-import { Sender } from '../../src/kafka/sender.js';
+import { BatchSender } from '../../src/kafka/sender.js';
 import { offsetAt } from '../../src/kafka/topics.js';
 import { Transactor } from '../../src/kafka/transactor.js';
 import { encodeEntry } from '../../src/state/entry.js';
@@ -62,7 +62,7 @@ describe.skipIf(!hasJavaKafka)('a broker with other versions', () => {
     const topic = await createTopic(brokers, 2);
     const cluster = openCluster(proxy.brokers);
     const values = ['short', 'long'.repeat(5000)];
-    await (await Sender.idempotent(cluster)).send(await parcelsOf(topic, values));
+    await (await BatchSender.idempotent(cluster)).send(await parcelsOf(topic, values));
     expect(await valuesIn(cluster, topic)).toEqual(values);
     expect([...proxy.used].filter((used) => /^(Fetch|Metadata|Produce)/.test(used)).sort()).toEqual([
       `Fetch v${Math.min(most, 13)}`,

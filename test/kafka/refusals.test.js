@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, it } from 'vitest';
-import { Sender } from '../../src/kafka/sender.js';
+import { BatchSender } from '../../src/kafka/sender.js';
 import { deleteTopic, offsetAt } from '../../src/kafka/topics.js';
 import { Transactor } from '../../src/kafka/transactor.js';
 import { hasJavaKafka, localKafka, uniqueName } from './support/broker.js';
@@ -93,7 +93,7 @@ describe.skipIf(!hasJavaKafka)('a refusal by Kafka', () => {
 
   it("gives the broker's own reason for refusing a record", async () => {
     const topic = await createTopic(brokers, 1, { 'cleanup.policy': 'compact' });
-    const sender = await Sender.idempotent(openCluster(brokers));
+    const sender = await BatchSender.idempotent(openCluster(brokers));
     await expect(sender.send(await parcelsOf(topic, ['no key']))).rejects.toThrow(
       /cannot accept message without key/,
     );

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { Sender } from '../../src/kafka/sender.js';
+import { BatchSender } from '../../src/kafka/sender.js';
 import { deleteTopic } from '../../src/kafka/topics.js';
 import { hasJavaKafka, localKafka } from './support/broker.js';
 import { consume, consumeJson, createTopic, openCluster, produce } from './support/clients.js';
@@ -158,7 +158,9 @@ describe.skipIf(!hasJavaKafka)('a topic that is deleted and made again', () => {
       key: Buffer.from(key, 'base64'),
       value: Buffer.from(value, 'base64'),
     }));
-    await (await Sender.idempotent(openCluster(brokers))).send(await parcelsOf(job.checkpoints, records));
+    await (
+      await BatchSender.idempotent(openCluster(brokers))
+    ).send(await parcelsOf(job.checkpoints, records));
 
     await job.write(0, 150);
     const runner = job.start();

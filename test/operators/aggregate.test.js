@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { folderWith } from '../support/cli.js';
 import { applyUpdates, runSteps, sorted } from '../support/pipeline.js';
-import { inStretchesOf } from '../support/run-topology.js';
+import { inChunksOf } from '../support/run-topology.js';
 
 const schema = { t: 'date', k: 'string', v: 'long' };
 const fields = {
@@ -32,7 +32,7 @@ const windows = fc.option(
 );
 const running = fc.record({
   maxDelay: fc.option(fc.integer({ min: 0, max: 120 })),
-  stretch: fc.integer({ min: 1, max: 20 }),
+  chunk: fc.integer({ min: 1, max: 20 }),
   crashEvery: fc.constantFrom(3, 7, Infinity),
 });
 
@@ -84,11 +84,11 @@ function aggregateOf(window, emit) {
   return { aggregate: { window: spec ?? undefined, by: ['k'], fields, emit } };
 }
 
-function run(input, steps, { maxDelay, stretch, crashEvery }, folder) {
+function run(input, steps, { maxDelay, chunk, crashEvery }, folder) {
   const time = { field: 't', maxDelay: maxDelay === null ? undefined : `${maxDelay} ms` };
   return runSteps(input, steps, {
     source: { schema, time },
-    adapt: inStretchesOf(stretch),
+    adapt: inChunksOf(chunk),
     crashEvery,
     folder,
   });
@@ -223,7 +223,7 @@ describe('aggregate', () => {
     const input = [0, 10, 19, 20].map((t) => ({ t }));
     const { rows } = await runSteps(input, steps, {
       source: { time: { field: 't', maxDelay: '0 s' } },
-      adapt: inStretchesOf(1),
+      adapt: inChunksOf(1),
     });
     expect(rows.map((row) => [row.window_start.getTime(), row.busiest])).toEqual([
       [0, 2],
@@ -252,7 +252,7 @@ describe('top', () => {
         fc.integer({ min: 1, max: 20 }),
         fc.constantFrom(3, Infinity),
         async (all, n, crashEvery) => {
-          const options = { source: { schema: { v: 'long' } }, adapt: inStretchesOf(50), crashEvery, folder };
+          const options = { source: { schema: { v: 'long' } }, adapt: inChunksOf(50), crashEvery, folder };
           const { rows, counts } = await runSteps(
             all.map((v) => ({ v })),
             [{ top: { n, by: 'v asc nulls last' } }],
@@ -280,7 +280,7 @@ describe('top after sessions', () => {
     );
     const { rows } = await runSteps(records, [sessions(emit), top], {
       source: { time },
-      adapt: inStretchesOf(1),
+      adapt: inChunksOf(1),
     });
     expect(applyUpdates(rows, (row) => `${row.k} ${row.window_start}`).map(({ k }) => k)).toEqual(['b', 'd']);
   });

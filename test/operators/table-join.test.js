@@ -3,7 +3,7 @@ import geographiclib from 'geographiclib-geodesic';
 import { describe, expect, it } from 'vitest';
 import { folderWith } from '../support/cli.js';
 import { applyUpdates, runSteps } from '../support/pipeline.js';
-import { inStretchesOf } from '../support/run-topology.js';
+import { inChunksOf } from '../support/run-topology.js';
 
 const { WGS84 } = geographiclib.Geodesic;
 const source = { schema: { geom: 'geometry' } };
@@ -143,7 +143,7 @@ describe('a table join', () => {
     const { rows } = await runSteps(input, steps, {
       source: { ...source, time: { field: 't' } },
       table,
-      adapt: inStretchesOf(1),
+      adapt: inChunksOf(1),
       crashEvery: 3,
     });
     expect(rows.filter((row) => row._deleted).map(({ port }) => port)).toEqual(['west', 'also west']);

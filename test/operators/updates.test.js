@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { folderWith } from '../support/cli.js';
 import { onePipeline, runSteps } from '../support/pipeline.js';
-import { inStretchesOf, memoryLog, plan } from '../support/run-topology.js';
+import { inChunksOf, memoryLog, plan } from '../support/run-topology.js';
 
 const reports = [5, 3, 5, 8, 1].map((speed) => ({ at: '2024-05-01T08:00:00Z', speed }));
 const source = { time: { field: 'at', maxDelay: '1 min' } };
@@ -17,7 +17,7 @@ it.each([
   ],
 ])('updates %s give a row only when it has changed, across crashes too', async (_, steps) => {
   for (const crashEvery of [Infinity, 3]) {
-    const { rows } = await runSteps(reports, steps, { source, adapt: inStretchesOf(1), crashEvery });
+    const { rows } = await runSteps(reports, steps, { source, adapt: inChunksOf(1), crashEvery });
     expect(rows.map((row) => row.most)).toEqual([5, 8]);
   }
 });

@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { WatermarkMerger } from '../../src/runtime/watermark-merger.js';
 import { folderWith } from '../support/cli.js';
 import { onePipeline, runSteps } from '../support/pipeline.js';
-import { inStretchesOf, runTopology } from '../support/run-topology.js';
+import { inChunksOf, runTopology } from '../support/run-topology.js';
 
 const located = { file: 'in.csv', fields: { geom: 'st_point(lon, lat)' } };
 const runCsv = (text, source, steps = []) =>
@@ -147,7 +147,7 @@ describe('the files of a glob', () => {
       const { source } = plan.sources[0];
       plan.sources[0].source = { ...source, fill: (row) => void (read = Math.max(...row)) };
       plan.sinks[0].inputs[0].reshape = (row) => (closedAt.push(read), row);
-      return inStretchesOf(1)(plan);
+      return inChunksOf(1)(plan);
     };
     const { results, dead } = await runTopology(topology, folderWith(files).path, { adapt });
     expect([results.out.map(({ n }) => n), dead]).toEqual([[1, 1, 1, 1, 1], []]);

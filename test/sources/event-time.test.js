@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { folderWith } from '../support/cli.js';
 import { onePipeline, runSteps } from '../support/pipeline.js';
-import { inStretchesOf, runTopology } from '../support/run-topology.js';
+import { inChunksOf, runTopology } from '../support/run-topology.js';
 
 const AT = '2024-05-01T08:00:00.123Z';
 const NEW_YORK = 'America/New_York';
@@ -101,7 +101,7 @@ describe('a local time that the clocks show twice', () => {
       { fields: { ts: "to_timestamp(t, 'dd.MM.yyyy HH:mm')" } },
     ],
   ])('is the later if the earlier would be late, where it is %s', async (_, write, source) => {
-    for (const options of [{}, { adapt: inStretchesOf(1), crashEvery: 3 }]) {
+    for (const options of [{}, { adapt: inChunksOf(1), crashEvery: 3 }]) {
       const ran = await runSteps(clocks.map(write), [], { source: { ...source, time }, ...options });
       expect([timesOf(ran), ran.dead]).toEqual([inUtc, []]);
     }

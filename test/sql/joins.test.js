@@ -16,7 +16,7 @@ import {
   radius,
 } from '../geo/arbitraries.js';
 import { folderWith } from '../support/cli.js';
-import { inStretchesOf, plan, runTopology } from '../support/run-topology.js';
+import { inChunksOf, plan, runTopology } from '../support/run-topology.js';
 import { inAnyOrder, runQuery } from './run-query.js';
 
 const typesWith = (g) => ({ id: 'int', g, k: 'int', d: 'double', s: 'string', t: 'date' });
@@ -235,7 +235,7 @@ describe('a join to a table', () => {
       'tables',
     );
     const { results, dead, restarts } = await runTopology(topology, path, {
-      adapt: inStretchesOf(1),
+      adapt: inChunksOf(1),
       crashEvery: 3,
     });
     expect(restarts).toBeGreaterThan(1);
@@ -281,7 +281,7 @@ describe('a join of two streams', () => {
         const condition = `${withRadius(template, metres)} and ${bound}`;
         const topology = topologyOf(queryOf(condition, type), types, 'sources');
         const { results, dead } = await runTopology(topology, folder.path, {
-          adapt: inStretchesOf(2),
+          adapt: inChunksOf(2),
           crashEvery: 4,
         });
         expect(dead).toEqual([]);

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { ExpressionError, UsageError } from '../../src/model/errors.js';
-import { MOST_PARTS, parseSelect } from '../../src/query/sql/select.js';
+import { MAX_PARTS, parseSelect } from '../../src/query/sql/select.js';
 import { failureOf } from '../query/evaluate.js';
 import { runQuery } from './run-query.js';
 
@@ -103,7 +103,7 @@ describe('the select parser', () => {
   it('refuses deep nesting, and named queries that double at each level', () => {
     expect(() => parseSelect('select * from ('.repeat(5000))).toThrow('nested more than 200');
     const doubling = Array.from({ length: 40 }, (_, i) => `q${i + 1} as (select 1 from q${i} a, q${i} b)`);
-    expect(() => parseSelect(`with ${doubling.join()} select * from q40`)).toThrow(`at most ${MOST_PARTS}`);
+    expect(() => parseSelect(`with ${doubling.join()} select * from q40`)).toThrow(`at most ${MAX_PARTS}`);
     expect(() => parseSelect(`select ${'1,'.repeat(5000)} 1`)).toThrow('at most 4000 items');
   });
 });

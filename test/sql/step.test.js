@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { explainPlan } from '../../src/topology/explain.js';
 import { folderWith } from '../support/cli.js';
-import { inStretchesOf, plan, runTopology } from '../support/run-topology.js';
+import { inChunksOf, plan, runTopology } from '../support/run-topology.js';
 import { runQuery } from './run-query.js';
 
 const files = {
@@ -36,7 +36,7 @@ const endlessly = (query) => ({
 async function rowsOf(...parts) {
   const { path } = folderWith(files);
   const { results, dead } = await runTopology(topologyOf(...parts), path);
-  const crashed = await runTopology(topologyOf(...parts), path, { adapt: inStretchesOf(1), crashEvery: 3 });
+  const crashed = await runTopology(topologyOf(...parts), path, { adapt: inChunksOf(1), crashEvery: 3 });
   expect(dead).toEqual([]);
   expect(crashed.dead).toEqual([]);
   expect(crashed.results).toEqual(results);

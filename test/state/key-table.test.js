@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { KeyTable, MOST_AT_ONCE } from '../../src/state/key-table.js';
+import { KeyTable, MAX_AT_ONCE } from '../../src/state/key-table.js';
 
 it('numbers keys as a Map tells them apart', () => {
   const odd = fc.constantFrom(
@@ -19,8 +19,8 @@ it('numbers keys as a Map tells them apart', () => {
   const keys = fc.sample(fc.oneof(odd, fc.nat(5000), fc.double(), fc.string({ maxLength: 3 })), 50_000);
   const [table, map] = [new KeyTable(), new Map()];
   const expected = keys.map((key) => map.get(key) ?? map.set(key, map.size).get(key));
-  const [numbers, found] = [new Int32Array(MOST_AT_ONCE), []];
-  for (let length = 1; found.length < keys.length; length = 1 + ((length * 7) % MOST_AT_ONCE)) {
+  const [numbers, found] = [new Int32Array(MAX_AT_ONCE), []];
+  for (let length = 1; found.length < keys.length; length = 1 + ((length * 7) % MAX_AT_ONCE)) {
     const some = keys.slice(found.length, found.length + length);
     if (length % 10 === 0) table.reserve(found.length);
     table.number(some, numbers);

@@ -115,14 +115,14 @@ const kinds = {
   },
 };
 
-const STRETCHES = 24;
+const CHUNKS = 24;
 const eventSchema = { id: 'int', at: 'date', zone: 'string', geom: 'point' };
 
 /** The busiest zones change as time goes on, and one zone is null. */
-const stretches = Array.from({ length: STRETCHES }, (_, stretch) =>
+const chunks = Array.from({ length: CHUNKS }, (_, chunk) =>
   Array.from({ length: 20 }, (_, i) => {
-    const id = 20 * stretch + i;
-    const zone = i % 7 === 0 ? null : `zone ${i % 4 === 0 ? i % 3 : Math.floor(Math.sqrt(stretch * 2))}`;
+    const id = 20 * chunk + i;
+    const zone = i % 7 === 0 ? null : `zone ${i % 4 === 0 ? i % 3 : Math.floor(Math.sqrt(chunk * 2))}`;
     return { id, at: id * 600_000, zone, geom: `POINT (${((id * 37) % 90) - 45} ${i})` };
   }),
 );
@@ -152,11 +152,11 @@ const topologyOf = (source, sinkOf, pipelines) => ({
 });
 
 const eventSource = { schema: eventSchema, time: { field: 'at', maxDelay: '1 s', idleAfter: '1 h' } };
-const stretchFiles = (texts) => Object.fromEntries(texts.map((text, i) => [`in/${100 + i}.jsonl`, text]));
+const chunkFiles = (texts) => Object.fromEntries(texts.map((text, i) => [`in/${100 + i}.jsonl`, text]));
 
-/** A job that reads `texts`: files that are all there, or stretches of a topic that `feed` adds one by one. */
+/** A job that reads `texts`: files that are all there, or chunks of a topic that `feed` adds one by one. */
 async function jobFor(kind, texts, source, pipelines) {
-  const folder = folderWith(kind.readsKafka ? {} : stretchFiles(texts));
+  const folder = folderWith(kind.readsKafka ? {} : chunkFiles(texts));
   const store = await kind.open(folder);
   const brokers = kind.readsKafka && (await kafka()).brokers;
   const topic = brokers && (await createTopic(brokers));
@@ -186,7 +186,7 @@ async function jobFor(kind, texts, source, pipelines) {
   };
 }
 
-const eventJob = (kind) => jobFor(kind, stretches.map(jsonl), eventSource, outputs);
+const eventJob = (kind) => jobFor(kind, chunks.map(jsonl), eventSource, outputs);
 
 /** A store that only appends lists every update, so the last of each key is taken. */
 function settled(name, rows) {
@@ -197,7 +197,7 @@ function settled(name, rows) {
 
 async function expectUndisturbed(job, { orMore = false } = {}) {
   const topology = topologyOf({ ...eventSource, file: 'in/*.jsonl' }, () => ({ stdout: {} }), outputs);
-  const { results } = await runTopology(topology, folderWith(stretchFiles(stretches.map(jsonl))).path);
+  const { results } = await runTopology(topology, folderWith(chunkFiles(chunks.map(jsonl))).path);
   for (const name of Object.keys(outputs)) {
     const [found, wanted] = [await job.read(name), settled(name, results[name])];
     expect(wanted.length).toBeGreaterThan(2);
@@ -238,7 +238,7 @@ describe.each(Object.entries(kinds))('%s', (_, kind) => {
     await expectUndisturbed(job);
     const sinks = summary.components.filter((each) => each.kind === 'sink');
     expect(sinks.map((each) => each.out)).toEqual(sinks.map((each) => each.in));
-    expect(sinks.find(({ name }) => name === 'rows').out).toBe(stretches.flat().length);
+    expect(sinks.find(({ name }) => name === 'rows').out).toBe(chunks.flat().length);
   });
 
   test('holds the same after an outage, or a full disk', async () => {

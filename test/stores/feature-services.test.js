@@ -1,8 +1,8 @@
 import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest';
 import { fromGeoJson, toGeoJson } from '../../src/geo/geojson.js';
 import { parseWkt, toWkt } from '../../src/geo/wkt.js';
-import { fromGml } from '../../src/stores/ogc/gml.js';
-import { parseXml } from '../../src/stores/ogc/xml.js';
+import { fromGml } from '../../src/datastores/ogc/gml.js';
+import { parseXml } from '../../src/datastores/ogc/xml.js';
 import { folderWith, geoweir } from '../support/cli.js';
 import { hasMapserver, startMapserver } from '../support/mapserver.js';
 import { runTopology } from '../support/run-topology.js';

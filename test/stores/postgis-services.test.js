@@ -2,7 +2,7 @@ import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { folderWith, jsonLines } from '../support/cli.js';
 import { hasPgbouncer, startPgbouncer } from '../support/pgbouncer.js';
 import { hasPostgis, startPostgis } from '../support/postgis.js';
-import { inStretchesOf, plan } from '../support/run-topology.js';
+import { inChunksOf, plan } from '../support/run-topology.js';
 import { copying, jsonl, readAll, rowsOf, runForReal, startJob } from './support/jobs.js';
 
 // Where its translations are installed the server speaks German, so that nothing can lean on English.
@@ -64,7 +64,7 @@ describe.skipIf(!hasPostgis)('PostGIS', () => {
       await write(
         [1, 2, 1, 1].map((id) => ({ id })),
         pooled('pooled'),
-        { steps, adapt: inStretchesOf(1) },
+        { steps, adapt: inChunksOf(1) },
       );
       expect((await rowsOf(pooled('pooled'), folderWith())).map(({ id, n }) => `${id} ${n}`).sort()).toEqual([
         '1 3',

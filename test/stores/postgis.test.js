@@ -166,10 +166,10 @@ describe.skipIf(!hasPostgis)('PostGIS', () => {
       await db.query(
         'create table picky (id bigint unique deferrable initially deferred check (id % 10 <> 3), note text)',
       );
-      const stretch = (n) =>
+      const chunk = (n) =>
         jsonl(range(20, (i) => ({ id: 20 * n + (i === 9 ? 8 : i), note: i === 15 ? 'a\0b' : 'ok' })));
       const folder = folderWith({
-        ...Object.fromEntries(range(6, (n) => [`in/${n}.jsonl`, stretch(n)])),
+        ...Object.fromEntries(range(6, (n) => [`in/${n}.jsonl`, chunk(n)])),
         'job.yaml': copying({ file: 'in/*.jsonl' }, at('picky'), [], { deadLetters: { file: 'dead.jsonl' } }),
       });
       for (const step of ['append', 'commit', 'the end'])

@@ -4,13 +4,13 @@ import { createTopic, produce } from '../kafka/support/clients.js';
 import { jobOn, passThrough } from '../kafka/support/job.js';
 import { folderWith, geoweir, jsonLines } from '../support/cli.js';
 import { hasPostgis, startPostgis } from '../support/postgis.js';
-import { inStretchesOf, memoryCheckpoints } from '../support/run-topology.js';
+import { inChunksOf, memoryCheckpoints } from '../support/run-topology.js';
 import { copying, jsonl, runForReal, startJob } from './support/jobs.js';
 import { startReceiver } from './support/receiver.js';
 
 const range = (count, from = 0) => Array.from({ length: count }, (_, i) => from + i);
 const LET_GO = { onRefusedBatch: 'deadLetter' };
-const SLOW = { adapt: inStretchesOf(1) };
+const SLOW = { adapt: inChunksOf(1) };
 
 /** A job that copies these ids to a sink. Each `run` goes on from the last, with more settings for the sink. */
 function jobOf(ids, kind, settings, { adapt, steps, source } = {}) {
@@ -246,7 +246,7 @@ describe.skipIf(!hasPostgis)('PostGIS', () => {
     it('is not emptied by the checkpoints before the first row', async () => {
       await makePicky('late');
       const job = jobOf(range(8), 'postgis', replacing('late'), {
-        adapt: inStretchesOf(4),
+        adapt: inChunksOf(4),
         steps: [{ where: 'id >= 4' }],
       });
       await expect(job.run()).rejects.toThrow('all 4 rows');

@@ -98,8 +98,8 @@ export async function runTopology(
   }
 }
 
-/** An `adapt` that cuts every source into stretches of `size` records, with a checkpoint after each. */
-export function inStretchesOf(size) {
+/** An `adapt` that cuts every source into chunks of `size` records, with a checkpoint after each. */
+export function inChunksOf(size) {
   const cut = (partition) => ({
     ...partition,
     async *read(selection, cursor) {
@@ -110,9 +110,9 @@ export function inStretchesOf(size) {
       }
       records.sort((a, b) => a.line - b.line);
       for (let at = cursor ?? 0; at < records.length; at += size) {
-        const stretch = records.slice(at, at + size);
-        const good = stretch.filter(({ row }) => row);
-        const bad = stretch.filter(({ row }) => !row);
+        const chunk = records.slice(at, at + size);
+        const good = chunk.filter(({ row }) => row);
+        const bad = chunk.filter(({ row }) => !row);
         yield { rows: good.map(({ row }) => row), bad, origin: (index) => good[index], cursor: at + size };
       }
     },

@@ -7,12 +7,12 @@ import type { Codec } from '../compression/codec.js';
 import type { Input, Layout, ReadOptions, Records, Selection } from '../format.js';
 import { checkExpansion, MAX_RECORD_BYTES, MIB } from '../limits.js';
 import { outcomeOf, RecordList } from '../listed-records.js';
-import { cursorOf, numbersIn } from '../stretches.js';
+import { cursorOf, numbersIn } from '../chunks.js';
 import { containerCodec, MAGIC, SYNC_BYTES } from './container.js';
 import { AvroDamage, AvroSchema } from './types.js';
 
 /** Records of no fields take no bytes, so a block's size alone does not bound its count. */
-const MOST_EMPTY_RECORDS = 1_000_000;
+const MAX_EMPTY_RECORDS = 1_000_000;
 
 const fault = (message: string): GeoweirError => new GeoweirError('BAD_FILE', message);
 
@@ -103,7 +103,7 @@ export async function avroLayout(input: Input, options: ReadOptions): Promise<La
           throw fault('a block does not end as it should, so the file is damaged');
         const block = codec.decompress(packed, MAX_RECORD_BYTES);
         checkExpansion(input.name, reader.offset, (expandedBytes += Math.max(block.length, count)));
-        if (count < 0 || count > Math.max(block.length, MOST_EMPTY_RECORDS))
+        if (count < 0 || count > Math.max(block.length, MAX_EMPTY_RECORDS))
           throw fault("a block's count of records is damaged");
 
         const position = { at: 0 };

@@ -8,7 +8,7 @@ import { MAGIC } from '../avro/container.js';
 import type { Input, Origin, Records } from '../format.js';
 import { MAX_RECORD_BYTES, MIB } from '../limits.js';
 import { outcomeOf, RecordList, type Outcomes } from '../listed-records.js';
-import { cursorOf, numbersIn } from '../stretches.js';
+import { cursorOf, numbersIn } from '../chunks.js';
 import { avroDecoder, avroSelector, type AvroDecoder } from './avro-records.js';
 import type { Inputs } from './fields.js';
 import { planProgram } from './program.js';

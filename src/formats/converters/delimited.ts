@@ -11,7 +11,7 @@ import { outcomeOf } from '../listed-records.js';
 import type { Field } from '../cell-reader.js';
 import { rowGatherer } from '../gatherer.js';
 import { rowBuilder } from '../row-builder.js';
-import { recordsOf } from '../stretches.js';
+import { recordsOf } from '../chunks.js';
 import { decodingFor } from '../text/encoding.js';
 import { cellText, dialectOf, printRecord, splitRecord } from './delimited-dialect.js';
 import type { Inputs, Use } from './fields.js';

@@ -14,7 +14,7 @@ import { JsonFramer, Within } from '../json/framer.js';
 import { followBrackets } from '../json/faults.js';
 import { outcomeOf, RecordList, type Outcomes } from '../listed-records.js';
 import type { Sample } from '../sample.js';
-import { cursorOf, numbersIn, stretches } from '../stretches.js';
+import { cursorOf, numbersIn, chunks } from '../chunks.js';
 import { decodingFor, inUtf8, textStart } from '../text/encoding.js';
 import { asBuffer } from '../as-buffer.js';
 import { chooser } from './choices.js';
@@ -157,7 +157,7 @@ function readerOf(job: Job, { convert, streaming }: Documents): Reader {
     try {
       const framer = new JsonFramer(kernel, job.inputName, within, key);
       kernel.restart(offset, line);
-      yield* stretches(input, kernel, (final) => {
+      yield* chunks(input, kernel, (final) => {
         const next = framer.next(final);
         if (next === undefined) return undefined;
         isEmpty = false;

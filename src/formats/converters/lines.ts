@@ -5,7 +5,7 @@ import type { Origin, Records } from '../format.js';
 import type { Kernel } from '../kernel.js';
 import { RecordList, type Outcomes } from '../listed-records.js';
 import { studied, type Sample } from '../sample.js';
-import { cursorOf, numbersIn, stretches, type Scanned } from '../stretches.js';
+import { cursorOf, numbersIn, chunks, type Scanned } from '../chunks.js';
 import { inUtf8, textStart } from '../text/encoding.js';
 import type { Job } from './reader.js';
 
@@ -37,7 +37,7 @@ export async function* scanText(
     const [offset, firstLine] =
       cursor === undefined ? [from.offset, from.line] : numbersIn(cursor, job.inputName);
     kernel.restart(offset, firstLine);
-    yield* stretches(sample.input, kernel, (final) => {
+    yield* chunks(sample.input, kernel, (final) => {
       const { line } = kernel;
       const count = kernel.exports.scanCsv(kernel.start, kernel.end, final, kernel.capacity);
       kernel.advancePastScan();

@@ -104,22 +104,22 @@ function cellsInHand(kernel: Kernel, decode: TextDecoding): string[] {
   return cells;
 }
 
-export interface Place {
+export interface RowStart {
   readonly offset: number;
   readonly line: number;
 }
 
-export interface SampledRow extends Place {
+export interface SampledRow extends RowStart {
   /** As written, with any quotes. Empty if a quote never closes. */
   readonly cells: readonly string[];
   /** Where the next line starts. */
-  readonly next: Place;
+  readonly next: RowStart;
 }
 
 /** The text that a sample holds, from a place on. */
 export interface SampledText {
   readonly bytes: Buffer;
-  readonly from: Place;
+  readonly from: RowStart;
   readonly final: boolean;
 }
 

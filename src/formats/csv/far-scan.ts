@@ -4,7 +4,7 @@ import { cannotRead } from '../../model/paths.js';
 import { blockingChunks } from '../blocking-chunks.js';
 import type { Input, TextPlace } from '../format.js';
 import type { Kernel, PlannedColumn } from '../kernel.js';
-import { SLICE_BYTES, stretches, type Scanned } from '../stretches.js';
+import { SLICE_BYTES, chunks, type Scanned } from '../chunks.js';
 import { csvKernel, type Dialect } from './dialect.js';
 
 /** Asks another thread to scan a file from the start of a record on. */
@@ -46,7 +46,7 @@ export async function* scanBlocks(
     file = reading(path, () => openSync(path, 'r'));
     if (inodeOf(file) !== inode) return;
     kernel.restart(first.offset, first.line);
-    yield* stretches(openInput(file, path), kernel, (final): ScanBlock | undefined => {
+    yield* chunks(openInput(file, path), kernel, (final): ScanBlock | undefined => {
       const { start, end, offset, line, capacity } = kernel;
       const count = final ? 0 : kernel.exports.scanCsv(start, end, false, capacity);
       if (!final) kernel.advancePastScan();
@@ -95,7 +95,7 @@ export async function* adoptedScans(
     }
     kernel.restart(kernel.offset, kernel.line);
     kernel.renewMemo();
-    yield* stretches(openInput(file, name), kernel, scanHere);
+    yield* chunks(openInput(file, name), kernel, scanHere);
   } finally {
     closeSync(file);
   }

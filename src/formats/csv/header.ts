@@ -6,7 +6,7 @@ import { usualCount } from './dialect.js';
 /** The trimmed text of each cell. */
 type Cells = readonly string[];
 
-const MOST_TITLE_ROWS = 20;
+const MAX_TITLE_ROWS = 20;
 const COMPARED_ROWS = 50;
 
 function isData(text: string): boolean {
@@ -28,7 +28,7 @@ export function titleRowCount(rows: readonly Cells[]): number {
   const used = Math.max(0, ...first.filter((row) => row.length === width).map(reach));
   const isTitle = (row: Cells): boolean => row.length < used || filled(row) <= Math.max(1, used / 3);
   const count = first.findIndex((row) => !isTitle(row));
-  if (used < 2 || count <= 0 || count > MOST_TITLE_ROWS) return 0;
+  if (used < 2 || count <= 0 || count > MAX_TITLE_ROWS) return 0;
   const names = first[count];
   return filled(names) >= used - 1 && !names.some(isData) ? count : 0;
 }

@@ -5,7 +5,7 @@ import type { Layout, ReadOptions, Records, Selection } from '../format.js';
 import { gathererFor } from '../gatherer.js';
 import { checkColumnCount } from '../limits.js';
 import { studied, type Sample } from '../sample.js';
-import { cursorOf, lineCursors, numbersIn, recordsOf, stretches, type Scanned } from '../stretches.js';
+import { cursorOf, lineCursors, numbersIn, recordsOf, chunks, type Scanned } from '../chunks.js';
 import { doubtChecker } from '../text/doubts.js';
 import { decodingFor } from '../text/encoding.js';
 import { kindOfText } from '../text/inference.js';
@@ -81,7 +81,7 @@ export async function csvLayout(
       const scans =
         scanner && path !== undefined
           ? adoptedScans(scanner, { ...order, path }, kernel, name, scanHere)
-          : stretches(input, kernel, scanHere);
+          : chunks(input, kernel, scanHere);
       for await (const scanned of scans)
         yield recordsOf(kernel, scanned, gatherer, cursorOf(kernel.offset, kernel.line));
     } finally {

@@ -1,7 +1,7 @@
 import { GeoweirError } from '../../model/errors.js';
 import type { BadRecord } from '../format.js';
 import type { Kernel } from '../kernel.js';
-import type { Scanned } from '../stretches.js';
+import type { Scanned } from '../chunks.js';
 import {
   CLOSE_ARRAY,
   CLOSE_OBJECT,

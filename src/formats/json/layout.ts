@@ -8,7 +8,7 @@ import type { FormatSettings } from '../format-spec.js';
 import type { Layout, ReadOptions, Records, Selection } from '../format.js';
 import { gathererFor } from '../gatherer.js';
 import { studied, type Sample } from '../sample.js';
-import { cursorOf, lineCursors, numbersIn, recordsOf, stretches } from '../stretches.js';
+import { cursorOf, lineCursors, numbersIn, recordsOf, chunks } from '../chunks.js';
 import { doubtChecker } from '../text/doubts.js';
 import { decodingFor, textStart } from '../text/encoding.js';
 import { declaredSpelling } from '../text/spelling.js';
@@ -21,13 +21,12 @@ import { outlineOf } from './outline.js';
 import { recordChecker } from './record-check.js';
 import { trailingCrs } from './trailing-crs.js';
 
-const MOST_KEY_WARNINGS = 20;
+const MAX_KEY_WARNINGS = 20;
 
 function unknownKeyWarner(file: string, columns: readonly Column[], log: Log): (name: string) => void {
   const warned = new Set<string>();
   return (name) => {
-    if (warned.has(name) || warned.size >= MOST_KEY_WARNINGS || matchColumns(columns, name).length > 0)
-      return;
+    if (warned.has(name) || warned.size >= MAX_KEY_WARNINGS || matchColumns(columns, name).length > 0) return;
     warned.add(name);
     log.warn(
       `${file}: the key ${JSON.stringify(name.slice(0, 100))} is not in the first records, so it is not read. ` +
@@ -126,7 +125,7 @@ export async function jsonLayout(
       const gatherer = gathererFor(kernel, { fields, width, decode, zone, check }, asVectors);
       const framer = new JsonFramer(kernel, input.name, state, recordsKey);
       kernel.restart(offset, line);
-      yield* stretches(input, kernel, (final): Records | undefined => {
+      yield* chunks(input, kernel, (final): Records | undefined => {
         const next = framer.next(final);
         if (next === undefined) return undefined;
         const past = cursorOf(kernel.offset, kernel.line, framer.within);

@@ -1,5 +1,5 @@
 import { RowError } from '../../model/errors.js';
-import type { Room } from '../../model/room.js';
+import type { BufferPool } from '../../model/buffer-pool.js';
 import type { Value } from '../../model/value.js';
 import { Coded, Numbers, type Vector } from '../../model/vector.js';
 import type { Page } from './flat-pages.js';
@@ -12,8 +12,8 @@ export class ColumnFeed {
   constructor(private readonly pages: Iterator<Page>) {}
 
   /** The next `count` values. One that is an error is null there, and goes to `faults` if it is its row's first. */
-  take(count: number, faults: Map<number, RowError>, room: Room): Vector {
-    const numbers = new Numbers(room.doubles(count));
+  take(count: number, faults: Map<number, RowError>, pool: BufferPool): Vector {
+    const numbers = new Numbers(pool.doubles(count));
     let values: Value[] | undefined;
     for (let done = 0; done < count;) {
       if (this.at === this.page.length) this.turn();
@@ -30,7 +30,7 @@ export class ColumnFeed {
       done += length;
       this.at += length;
     }
-    return values ? Coded.of(values, room) : numbers;
+    return values ? Coded.of(values, pool) : numbers;
   }
 
   skip(count: number): void {

@@ -1,6 +1,6 @@
 import type { Compressors, RowGroup } from 'hyparquet';
 import { RowError } from '../../model/errors.js';
-import { ReusedRoom } from '../../model/room.js';
+import { ReusingPool } from '../../model/buffer-pool.js';
 import type { Column } from '../../model/schema.js';
 import { BATCH_ROWS } from '../../model/stream.js';
 import { instantOf } from '../../model/time-zones.js';
@@ -90,7 +90,7 @@ function areDates(values: ArrayLike<Value>): boolean {
   return true;
 }
 
-interface Place {
+interface RowGroupContext {
   readonly file: ParquetFile;
   readonly group: RowGroup;
   readonly rowStart: number;
@@ -98,7 +98,7 @@ interface Place {
 }
 
 async function pagesOf(
-  { file, group, rowStart, compressors }: Place,
+  { file, group, rowStart, compressors }: RowGroupContext,
   field: Field,
   wanted: Column,
   options: ReaderOptions,
@@ -152,7 +152,7 @@ export async function* readRecords(
     const field = fieldNamed(fields, test.column.name);
     return field && canPrune(field, test, options) ? field : undefined;
   };
-  const room = new ReusedRoom();
+  const pool = new ReusingPool();
   let compressors: Compressors | undefined;
   let rowEnd = 0;
   for (const group of file.metadata.row_groups) {
@@ -170,12 +170,12 @@ export async function* readRecords(
     while (next < rowEnd) {
       const [first, count] = [next, Math.min(BATCH_ROWS, rowEnd - next)];
       const faults = new Map<number, RowError>();
-      room.clear();
+      pool.clear();
       const vectors = Vectors.of(
         count,
         Array.from(
           { length: width },
-          (_, position) => feeds.get(position)?.take(count, faults, room) ?? NULLS,
+          (_, position) => feeds.get(position)?.take(count, faults, pool) ?? NULLS,
         ),
       );
       const cursor = (next += count);

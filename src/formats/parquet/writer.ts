@@ -48,7 +48,7 @@ const WIDE: Storage = {
 };
 
 const FLOAT_STEP = 2 ** -23;
-const LEAST_FLOAT = 2 ** -149;
+const MIN_FLOAT = 2 ** -149;
 const POINT_BYTES = 21;
 const SIDES = ['xmin', 'ymin', 'xmax', 'ymax'];
 
@@ -84,7 +84,7 @@ function outward(value: number, side: -1 | 1): number {
   const near = Math.fround(value);
   return (near - value) * side >= 0
     ? near
-    : Math.fround(near + side * Math.max(Math.abs(near) * FLOAT_STEP, LEAST_FLOAT));
+    : Math.fround(near + side * Math.max(Math.abs(near) * FLOAT_STEP, MIN_FLOAT));
 }
 
 /** What the footer says of one geometry column. */

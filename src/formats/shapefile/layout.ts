@@ -13,14 +13,14 @@ import type { Input, Layout, ReadOptions, Records, Selection } from '../format.j
 import { MAX_RECORD_BYTES, MIB, recordTooLarge } from '../limits.js';
 import { outcomeOf, RecordList } from '../listed-records.js';
 import { takeSample, type Sample } from '../sample.js';
-import { cursorOf, numbersIn } from '../stretches.js';
+import { cursorOf, numbersIn } from '../chunks.js';
 import { decodingFor, lenientText, type TextDecoding } from '../text/encoding.js';
 import { dbfColumn, dbfReader, decodingIn, DELETED_MARK, encodingInCpg, readDbfHeader } from './dbf.js';
 import { isKnownShapeType, shapeIn, ShapeType } from './shapes.js';
 
 const HEADER_BYTES = 100;
 const RECORD_HEADER_BYTES = 8;
-const STRETCH_BYTES = MIB;
+const CHUNK_BYTES = MIB;
 /** A little beyond 180 and 90, so that a few stray points are dead letters and do not stop the run. */
 const DEGREES_REACH = 1000;
 
@@ -146,7 +146,7 @@ export async function shapefileLayout(
     try {
       while (shapes.offset < statedBytes) {
         const list = new RecordList();
-        for (let held = 0; shapes.offset < statedBytes && held < STRETCH_BYTES && list.size < BATCH_ROWS;) {
+        for (let held = 0; shapes.offset < statedBytes && held < CHUNK_BYTES && list.size < BATCH_ROWS;) {
           number++;
           const length = (await take(shapes, RECORD_HEADER_BYTES, input.name)).readUInt32BE(4) * 2;
           const shape = await take(shapes, length, input.name);
@@ -166,7 +166,7 @@ export async function shapefileLayout(
           `${input.name} has ${number} shapes, but its .dbf file has ${header.recordCount} records.`,
         );
       // An archive checks a member's checksum at its end.
-      await Promise.all([shapes.fill(STRETCH_BYTES), records?.fill(STRETCH_BYTES)]);
+      await Promise.all([shapes.fill(CHUNK_BYTES), records?.fill(CHUNK_BYTES)]);
     } finally {
       await Promise.all([shapes.close(), records?.close()]);
     }

@@ -4,7 +4,7 @@ import type { Column } from '../../model/schema.js';
 import { isList, type Value } from '../../model/value.js';
 import { withBlanksTyped } from '../blank-columns.js';
 import type { Input, Layout, Origin, ReadOptions, Records, Selection } from '../format.js';
-import { cursorOf, numbersIn } from '../stretches.js';
+import { cursorOf, numbersIn } from '../chunks.js';
 import { dataMembersOf } from './archive.js';
 
 type Inspection = (member: Input, options: ReadOptions) => Promise<Layout>;

@@ -25,7 +25,7 @@ export interface Accumulator {
 export type Parameter = Type | 'number' | 'any';
 
 /** What is known of an aggregate's call before the run. */
-export interface CallFacts {
+export interface CallInfo {
   /** The type of the first argument. */
   readonly type: Type;
   /** Whether that may be past 63 bits. */
@@ -53,5 +53,5 @@ export interface AggregateFunction {
   /** Whether its result holds values of its first argument, which then keep their types if they are variants. */
   readonly keepsValues?: boolean;
   /** `positions` says where the arguments are among a row's inputs. */
-  create(positions: readonly number[], call: CallFacts): Accumulator;
+  create(positions: readonly number[], call: CallInfo): Accumulator;
 }

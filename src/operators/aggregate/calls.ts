@@ -10,7 +10,7 @@ import { printExpression } from '../../query/print.js';
 import { watchTextOrder } from '../../query/text-order.js';
 import { children, type Call, type Expr } from '../../query/tree.js';
 import { storedForm, valueOrderOf } from '../../query/variants.js';
-import type { Accumulator, AggregateFunction, CallFacts } from './accumulator.js';
+import type { Accumulator, AggregateFunction, CallInfo } from './accumulator.js';
 import { Distinct } from './distinct.js';
 import { aggregateFunctions } from './functions.js';
 import type { DistinctCall } from './vector-sums.js';
@@ -19,7 +19,7 @@ interface Slot {
   readonly declared: AggregateFunction;
   readonly distinct: boolean;
   readonly positions: number[];
-  readonly facts: CallFacts;
+  readonly facts: CallInfo;
 }
 
 /** One aggregate call: which accumulator answers it, and as which of that accumulator's calls. */

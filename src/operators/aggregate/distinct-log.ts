@@ -1,4 +1,4 @@
-import { withRoom } from '../../model/growth.js';
+import { withCapacity } from '../../model/growth.js';
 import type { Value } from '../../model/value.js';
 import { NULL_NUMBER, type Numbering } from '../../state/numbering.js';
 
@@ -18,7 +18,7 @@ export class DistinctLog {
   /** Adds the rows from `from` to `to`, and says by how much it has grown. */
   add(groups: Int32Array, values: Int32Array, from: number, to: number): number {
     const before = this.length;
-    const entries = (this.entries = withRoom(this.entries, this.length + 2 * (to - from)));
+    const entries = (this.entries = withCapacity(this.entries, this.length + 2 * (to - from)));
     let { length } = this;
     for (let i = from; i < to; i++) {
       entries[length] = groups[i];
@@ -31,7 +31,7 @@ export class DistinctLog {
   /** Hands over each group's values, each once and in the order first seen. */
   empty(groupCount: number, { values }: Numbering, take: (group: number, values: Value[]) => void): void {
     const { ends, numbers } = this.byGroup(groupCount);
-    marks = withRoom(marks, values.length);
+    marks = withCapacity(marks, values.length);
     if (lastMark + groupCount >= 2 ** 31) marks.fill((lastMark = 0));
     for (let group = 0, from = 0; group < groupCount; from = ends[group++]) {
       if (ends[group] > from) take(group, distinctValues(numbers, from, ends[group], values));

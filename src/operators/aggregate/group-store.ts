@@ -1,6 +1,6 @@
 import { blankRow, type Value } from '../../model/value.js';
 import type { Identity } from '../../state/identity.js';
-import { KeyTable, MOST_AT_ONCE } from '../../state/key-table.js';
+import { KeyTable, MAX_AT_ONCE } from '../../state/key-table.js';
 import type { Store, WriteEntry } from '../../state/store.js';
 import { DamagedStateError, storedList, storedNumber } from '../../state/stored.js';
 import type { ValueReader } from '../../state/value-codec.js';
@@ -12,7 +12,7 @@ type PartialRow = readonly Value[];
 export type Touching = (group: number, isNew: boolean) => void;
 
 /** The groups of the partial aggregates in hand. */
-const numbers = new Int32Array(MOST_AT_ONCE);
+const numbers = new Int32Array(MAX_AT_ONCE);
 
 interface Window {
   readonly groups: GroupTable;
@@ -54,8 +54,8 @@ export class GroupStore implements Store {
     const { keyCount, accumulators } = this.grouping;
     const window = this.window(end);
     const { merged, counted, newRows } = window;
-    for (let from = 0; from < partials.length; from += MOST_AT_ONCE) {
-      const some = partials.slice(from, from + MOST_AT_ONCE);
+    for (let from = 0; from < partials.length; from += MAX_AT_ONCE) {
+      const some = partials.slice(from, from + MAX_AT_ONCE);
       this.mergeInto(window, some, touching);
       for (let i = 0; i < some.length; i++) {
         const group = numbers[i];
@@ -112,7 +112,7 @@ export class GroupStore implements Store {
     };
     for (let entry = first; ; entry = rest.readRow()) {
       const time = storedNumber(entry[0]);
-      if (entry.length === 1 || time !== end || partials.length === MOST_AT_ONCE) mergeAll();
+      if (entry.length === 1 || time !== end || partials.length === MAX_AT_ONCE) mergeAll();
       end = time;
       if (entry.length === 1) this.close(time);
       else if (entry.length === 2) partials.push(storedList(entry[1]));
@@ -131,7 +131,7 @@ export class GroupStore implements Store {
     this.mergeInto(window, [first]);
     while (groups.size < size) {
       const identities: Identity[] = [];
-      while (groups.size < size && identities.length < MOST_AT_ONCE) {
+      while (groups.size < size && identities.length < MAX_AT_ONCE) {
         rest.enterList(2);
         rest.readNumber();
         groups.openFrom(rest, keyed);

@@ -4,7 +4,7 @@ import { isGeometry, type Row, type Value } from '../../model/value.js';
 import type { Accumulator } from './accumulator.js';
 
 /** Geometries wait until there are this many, as one hull of many is cheaper than many hulls of two. */
-const MOST_WAITING = 256;
+const MAX_WAITING = 256;
 
 export class Hull implements Accumulator {
   private geometries: Geometry[] = [];
@@ -22,7 +22,7 @@ export class Hull implements Accumulator {
   }
 
   merge(value: Value): void {
-    if (isGeometry(value) && this.geometries.push(value) >= MOST_WAITING) this.partial();
+    if (isGeometry(value) && this.geometries.push(value) >= MAX_WAITING) this.partial();
   }
 
   result(): Value {

@@ -5,9 +5,9 @@ import type { Accumulator } from './accumulator.js';
 
 /** A hash fits a double. */
 const HASH_BITS = 52;
-const LEAST_INDEX_BITS = 12;
+const MIN_INDEX_BITS = 12;
 /** Up to this many, the hashes themselves are kept. */
-const MOST_EXACT = 512;
+const MAX_EXACT = 512;
 
 /** Two 32-bit multiplicative hashes, mixed into each other. Stored registers depend on it, so it cannot change. */
 function hashOf(text: string): number {
@@ -47,7 +47,7 @@ export class HyperLogLog implements Accumulator {
     private readonly position: number,
     error = 1,
   ) {
-    this.indexBits = Math.max(LEAST_INDEX_BITS, Math.ceil(2 * Math.log2(1.04 / error)));
+    this.indexBits = Math.max(MIN_INDEX_BITS, Math.ceil(2 * Math.log2(1.04 / error)));
   }
 
   add(inputs: Row): void {
@@ -79,7 +79,7 @@ export class HyperLogLog implements Accumulator {
   private offer(hash: number): void {
     const { registers } = this;
     if (!registers) {
-      if (this.hashes.add(hash).size > MOST_EXACT) this.dense();
+      if (this.hashes.add(hash).size > MAX_EXACT) this.dense();
       return;
     }
     const index = Math.floor(hash / 2 ** 32) & (registers.length - 1);

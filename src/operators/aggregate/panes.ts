@@ -4,7 +4,7 @@ import { GroupTable } from './group-table.js';
 import { keyPositions, type Grouping } from './groups.js';
 import type { Windows } from './windows.js';
 
-/** The groups of one stretch of time. With no windows there is one pane, which starts at 0 and has no end. */
+/** The groups of one chunk of time. With no windows there is one pane, which starts at 0 and has no end. */
 export interface Pane {
   readonly start: number;
   readonly end: number;

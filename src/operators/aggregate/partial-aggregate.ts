@@ -10,7 +10,7 @@ import { groupIn, Panes, type Pane } from './panes.js';
 import { VectorSums, type VectorGrouping } from './vector-sums.js';
 
 /** Past this many groups, all are sent on, which bounds the memory of a sender. */
-const MOST_GROUPS = 100_000;
+const MAX_GROUPS = 100_000;
 
 export interface PartialAggregate extends VectorGrouping {
   readonly inputSchema: Schema;
@@ -63,11 +63,11 @@ export function partialAggregate(
           if (group < 0 || key !== lastKey) group = groupIn(pane, (lastKey = key), inputs);
           pane.groups.add(group, inputs);
         }
-        if (panes.groupCount > MOST_GROUPS) send(Infinity);
+        if (panes.groupCount > MAX_GROUPS) send(Infinity);
       },
       vectors(vectors) {
         const isTaken = sums.add(vectors);
-        if (panes.groupCount > MOST_GROUPS) send(Infinity);
+        if (panes.groupCount > MAX_GROUPS) send(Infinity);
         return isTaken;
       },
       watermark(time) {

@@ -1,4 +1,4 @@
-import { withRoom } from '../../model/growth.js';
+import { withCapacity } from '../../model/growth.js';
 import { BATCH_ROWS } from '../../model/stream.js';
 import { blankRow, type Row } from '../../model/value.js';
 import { Coded, Constant, Numbers, type Vector } from '../../model/vector.js';
@@ -26,13 +26,13 @@ export interface VectorGrouping extends Grouping {
 }
 
 /** A numbering with more values than this starts afresh when no pane uses it. */
-const MOST_NUMBERED = 2 ** 17;
+const MAX_NUMBERED = 2 ** 17;
 /** Each pane has room for all the numbers of its keys, which for the common ones is mostly other tasks' room. */
-const MOST_COMMON_KEYS = 2 ** 15;
+const MAX_COMMON_KEYS = 2 ** 15;
 /** When the logs hold this many integers, all go to their accumulators, which drop the repeats. */
-const MOST_NOTED = 2 ** 22;
+const MAX_NOTED = 2 ** 22;
 /** Notes are kept for so many panes. Where times are in no order, the others do without. */
-const MOST_NOTED_PANES = 16;
+const MAX_NOTED_PANES = 16;
 
 /** What is kept beside a pane. */
 interface Notes {
@@ -70,7 +70,7 @@ export class VectorSums {
   add(batch: Vectors): boolean {
     const { plan, panes } = this;
     const { length } = batch;
-    if (plan.commonKeys.size > MOST_COMMON_KEYS && this.numberings.includes(plan.commonKeys)) {
+    if (plan.commonKeys.size > MAX_COMMON_KEYS && this.numberings.includes(plan.commonKeys)) {
       this.settleAll();
       this.numberings[plan.distincts.length] = new Numbering();
     }
@@ -92,7 +92,7 @@ export class VectorSums {
       to = times ? endOfRun(times, from, length, pane) : length;
       this.addRun(pane, columns, from, to);
     }
-    const isFull = this.noted > MOST_NOTED || this.numberings.some(({ size }) => size > 2 * MOST_NUMBERED);
+    const isFull = this.noted > MAX_NOTED || this.numberings.some(({ size }) => size > 2 * MAX_NUMBERED);
     if (isFull) this.settleAll();
     return true;
   }
@@ -107,7 +107,7 @@ export class VectorSums {
       );
     });
     if (!this.notes.delete(pane) || this.notes.size > 0) return;
-    this.numberings = this.numberings.map((each) => (each.size > MOST_NUMBERED ? new Numbering() : each));
+    this.numberings = this.numberings.map((each) => (each.size > MAX_NUMBERED ? new Numbering() : each));
   }
 
   private settleAll(): void {
@@ -131,7 +131,7 @@ export class VectorSums {
 
   private notesOf(pane: Pane): Notes | undefined {
     let notes = this.notes.get(pane);
-    if (!notes && this.notes.size < MOST_NOTED_PANES) {
+    if (!notes && this.notes.size < MAX_NOTED_PANES) {
       notes = { groups: new Int32Array(0), logs: this.plan.distincts.map(() => new DistinctLog()) };
       this.notes.set(pane, notes);
     }
@@ -145,7 +145,7 @@ export class VectorSums {
     if (keyCount === 0) groups.fill(groupIn(pane, this.panes.keyOf(inputs), inputs), from, to);
     else if (notes && keys) {
       const { values } = this.numberings[distincts.length];
-      const known = (notes.groups = withRoom(notes.groups, values.length));
+      const known = (notes.groups = withCapacity(notes.groups, values.length));
       for (let row = from; row < to; row++) {
         if (known[keys[row]] === 0) {
           inputs[1] = vectors[1].at(row);

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { formatDuration, positiveDurationSpec } from '../../model/units.js';
 
 /** Each row is in this many hopping windows at most. */
-const MOST_OVERLAP = 10_000;
+const MAX_OVERLAP = 10_000;
 
 /** Windows of one size that start at each multiple of `everyMs` since 1970. They are `[start, end)`. */
 export class Windows {
@@ -91,8 +91,8 @@ export const windowSpec = z
     }
     if (every > hopping)
       return refuse('cannot be longer than `hopping`: rows would fall between windows.', 'every');
-    if (hopping / every > MOST_OVERLAP) {
-      return refuse(`is too short: a row can be in at most ${MOST_OVERLAP} windows.`, 'every');
+    if (hopping / every > MAX_OVERLAP) {
+      return refuse(`is too short: a row can be in at most ${MAX_OVERLAP} windows.`, 'every');
     }
     return new Windows(hopping, every);
   });

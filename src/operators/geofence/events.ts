@@ -1,4 +1,4 @@
-import { newRoom } from '../../model/room.js';
+import { allocatingPool } from '../../model/buffer-pool.js';
 import { BATCH_ROWS } from '../../model/stream.js';
 import type { Row } from '../../model/value.js';
 import { Coded, Dictionary, Numbers, type Vector } from '../../model/vector.js';
@@ -61,7 +61,7 @@ export class Events {
     const times = new Numbers(this.times);
     const vectorAt = (position: number): Vector => {
       if (position === width - 1) return new Coded(names, kinds);
-      return position === this.timeAt ? times : vectors.columnOfRows(position, newRoom);
+      return position === this.timeAt ? times : vectors.columnOfRows(position, allocatingPool);
     };
     const vectors: Vectors = new Vectors(sources.length, width, vectorAt, () =>
       sources.map((reports, i) => rowOf(reports.row(indexes[i]), known.at(fences[i]).row, NAMES[kinds[i]])),

@@ -4,7 +4,7 @@ import { predicateIndex } from '../../geo/predicate-index.js';
 import type { SpatialIndex } from '../../geo/spatial-index.js';
 import { withinIndex } from '../../geo/within-index.js';
 import type { Geometry } from '../../model/geometry.js';
-import type { Room } from '../../model/room.js';
+import type { BufferPool } from '../../model/buffer-pool.js';
 import { geometryAt, isGeometry, type Row, type Value } from '../../model/value.js';
 import { Points } from '../../model/vector.js';
 import { countOf, type SomeRows } from '../../model/vectors.js';
@@ -70,14 +70,14 @@ export class Fences {
   }
 
   /** Each report must have a geometry at `position`. */
-  holdings(reports: SomeRows, position: number, room: Room): Holdings {
+  holdings(reports: SomeRows, position: number, pool: BufferPool): Holdings {
     const { index } = this;
     const count = countOf(reports);
     const points = reports.vectors?.at(position);
     const found =
       points instanceof Points ? index.expectPoints(points, count) : index.expect(reports.rows, position);
-    if (found.size === count) return holdingsIn(found, room);
-    const holdings = { fences: room.integers(count), lists: new Map<number, number[]>() };
+    if (found.size === count) return holdingsIn(found, pool);
+    const holdings = { fences: pool.integers(count), lists: new Map<number, number[]>() };
     reports.rows.forEach((row, report) => this.locate(geometryAt(row, position), holdings, report));
     return holdings;
   }
@@ -91,8 +91,8 @@ export class Fences {
   }
 }
 
-function holdingsIn({ size, pairs, points, ids }: PointBatch, room: Room): Holdings {
-  const fences = room.integers(size).fill(NOWHERE);
+function holdingsIn({ size, pairs, points, ids }: PointBatch, pool: BufferPool): Holdings {
+  const fences = pool.integers(size).fill(NOWHERE);
   const lists = new Map<number, number[]>();
   for (let pair = 0; pair < pairs; pair++) {
     const report = points[pair];

@@ -1,4 +1,4 @@
-import { withRoom } from '../../model/growth.js';
+import { withCapacity } from '../../model/growth.js';
 import type { Row, Value } from '../../model/value.js';
 import type { Coded } from '../../model/vector.js';
 import { compareValues } from '../../query/compare.js';
@@ -24,7 +24,7 @@ const SAVED = 2;
 export const RESTLESS = -3;
 
 /** Tracks with no visits stay to be used again, until they are this many, and three times the others. */
-const LEAST_SWEPT = 16_384;
+const MIN_SWEPT = 16_384;
 
 const READ_AHEAD = 128;
 const warmed = new Int32Array(READ_AHEAD + 1);
@@ -50,7 +50,7 @@ export class Tracks implements Store {
   private readonly latest = new Map<number, Latest>();
   /** Each latest report at its time or, until it is looked at, at that of an earlier one. */
   private readonly byLatestTime = new TimeHeap<Latest>();
-  private sweepAt = LEAST_SWEPT;
+  private sweepAt = MIN_SWEPT;
   private lastMark = 0;
 
   constructor(table: Fences) {
@@ -59,14 +59,14 @@ export class Tracks implements Store {
 
   open(key: Value): number {
     const track = this.keys.numberOf(key);
-    this.fields = withRoom(this.fields, (track + 1) * STRIDE);
+    this.fields = withCapacity(this.fields, (track + 1) * STRIDE);
     return track;
   }
 
   /** Writes the tracks of the first `count` keys. */
   openAll(keys: Coded, count: number, tracks: Int32Array): void {
     this.keys.write(keys, count, tracks);
-    this.fields = withRoom(this.fields, this.keys.values.length * STRIDE);
+    this.fields = withCapacity(this.fields, this.keys.values.length * STRIDE);
   }
 
   /** Where another report changes nothing: its only fence, `NOWHERE` or `RESTLESS`. Most reports need no more than this. */
@@ -175,7 +175,7 @@ export class Tracks implements Store {
         fields[at + VISITS] === NO_VISIT && fields[at + FLAGS] === 0 && fields[at + MARK] !== this.lastMark
       );
     });
-    this.sweepAt = Math.max(LEAST_SWEPT + keys.size, 4 * keys.size);
+    this.sweepAt = Math.max(MIN_SWEPT + keys.size, 4 * keys.size);
   }
 
   snapshot(write: WriteEntry): void {

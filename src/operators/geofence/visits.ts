@@ -1,4 +1,4 @@
-import { withRoom } from '../../model/growth.js';
+import { withCapacity } from '../../model/growth.js';
 
 /** How far a visit has come: its `enter` is still held back, has been emitted, or so has its `dwell`. */
 export const UNCONFIRMED = 0;
@@ -27,7 +27,7 @@ export class Visits {
   open(fence: number, since: number, stage: number): number {
     let visit = this.firstFree;
     if (visit !== NO_VISIT) this.firstFree = this.nextOf(visit);
-    else this.fields = withRoom(this.fields, ((visit = this.count++) + 1) * STRIDE);
+    else this.fields = withCapacity(this.fields, ((visit = this.count++) + 1) * STRIDE);
     this.setFence(visit, fence);
     this.fields[visit * STRIDE + SINCE] = since;
     this.setStage(visit, stage);

@@ -120,14 +120,14 @@ export class FenceWatch implements Hooks {
     return (parcel.notes ??= {
       version: table.version,
       tracks: this.tracksOf(parcel),
-      holdings: table.holdings(parcel.contents, this.rules.geometryAt ?? 0, parcel.room),
+      holdings: table.holdings(parcel.contents, this.rules.geometryAt ?? 0, parcel.pool),
     });
   }
 
   private tracksOf(parcel: Parcel<Notes>): Int32Array {
     const { positions, keyOf } = this.rules.keyed;
     const { length } = parcel.times;
-    const tracks = parcel.room.integers(length).subarray(0, length);
+    const tracks = parcel.pool.integers(length).subarray(0, length);
     const keys = positions.length === 1 ? parcel.contents.vectors?.at(positions[0]) : undefined;
     if (keys instanceof Coded) this.tracks.openAll(keys, tracks.length, tracks);
     else

@@ -1,6 +1,6 @@
 import { SpaceTimeIndex } from '../../geo/space-time-index.js';
 import type { Geometry } from '../../model/geometry.js';
-import type { Room } from '../../model/room.js';
+import type { BufferPool } from '../../model/buffer-pool.js';
 import { isGeometryType } from '../../model/schema.js';
 import { BATCH_ROWS } from '../../model/stream.js';
 import { geometryAt, type Row, type Value } from '../../model/value.js';
@@ -60,16 +60,16 @@ export class HeldRows implements Store {
   }
 
   /** The rows of the first `count` of `ids`. They are unpacked only if more than their times are asked for. */
-  vectorsOf(ids: Int32Array, count: number, room: Room): Vectors {
+  vectorsOf(ids: Int32Array, count: number, pool: BufferPool): Vectors {
     const timesOf = (): Numbers => {
-      const times = room.doubles(count);
+      const times = pool.doubles(count);
       for (let i = 0; i < count; i++) times[i] = this.index.timeOf(ids[i]);
       return new Numbers(times);
     };
     const vectors: Vectors = new Vectors(
       count,
       this.side.schema.columns.length,
-      (position) => (position === this.side.timeAt ? timesOf() : vectors.columnOfRows(position, room)),
+      (position) => (position === this.side.timeAt ? timesOf() : vectors.columnOfRows(position, pool)),
       () => {
         this.warm(ids, count);
         const rows = new Array<Row>(count);

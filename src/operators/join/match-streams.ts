@@ -1,8 +1,8 @@
-import { MOST_SEARCHES } from '../../geo/space-time-search.js';
+import { MAX_SEARCHES } from '../../geo/space-time-search.js';
 import { sortHits } from '../../geo/spatial-index.js';
 import { RowError } from '../../model/errors.js';
 import type { Geometry } from '../../model/geometry.js';
-import { ReusedRoom } from '../../model/room.js';
+import { ReusingPool } from '../../model/buffer-pool.js';
 import type { Schema } from '../../model/schema.js';
 import type { Operator } from '../../model/stream.js';
 import type { Row } from '../../model/value.js';
@@ -70,7 +70,7 @@ export function matchStreams(plan: StreamMatching, context: StepContext): Operat
     const waiting = context.declare('waiting', new WaitingRows());
     const hits: number[] = [];
     const meeting = new Meeting(span);
-    const room = new ReusedRoom();
+    const pool = new ReusingPool();
 
     const search = (held: HeldRows, geometry: Geometry, time: number): number =>
       held.index.search(geometry, span.earliest(time), span.latest(time), hits);
@@ -122,7 +122,7 @@ export function matchStreams(plan: StreamMatching, context: StepContext): Operat
       const side = sideOf(decodeCopy(rows[first][1]));
       const [own, others] = side === left ? [lefts, rights] : [rights, lefts];
       let end = first;
-      for (; end < Math.min(rows.length, first + MOST_SEARCHES); end++) {
+      for (; end < Math.min(rows.length, first + MAX_SEARCHES); end++) {
         const copy = decodeCopy(rows[end][1]);
         const row = storedRow(rows[end][2]);
         if (sideOf(copy) !== side) break;
@@ -152,14 +152,14 @@ export function matchStreams(plan: StreamMatching, context: StepContext): Operat
       if (!(points instanceof Points && times instanceof Numbers) || !own.packsAll) return false;
       if (!(times.least(records.length) >= watermark.time)) return false;
       const emit: TakePairs = (arrivals, ids, count) => {
-        const arrived = records.pick(arrivals, count, room.clear());
-        const held = others.vectorsOf(ids, count, room);
+        const arrived = records.pick(arrivals, count, pool.clear());
+        const held = others.vectorsOf(ids, count, pool);
         const pairs = side === left ? sideBySide(arrived, held, pairOf) : sideBySide(held, arrived, pairOf);
-        output.vectors(own === others ? inTurn(pairs, sideBySide(held, arrived, pairOf), room) : pairs);
+        output.vectors(own === others ? inTurn(pairs, sideBySide(held, arrived, pairOf), pool) : pairs);
       };
       own.packVectors(records, copy);
-      for (let first = 0; first < records.length; first += MOST_SEARCHES) {
-        meeting.arriveAll(own.index, points, times, first, Math.min(records.length, first + MOST_SEARCHES));
+      for (let first = 0; first < records.length; first += MAX_SEARCHES) {
+        meeting.arriveAll(own.index, points, times, first, Math.min(records.length, first + MAX_SEARCHES));
         meeting.meet(own.index, others.index, first, emit);
       }
       return true;

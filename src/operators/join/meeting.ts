@@ -9,18 +9,18 @@ import type { TimeSpan } from './time-span.js';
 export type TakePairs = (arrivals: Int32Array, ids: Int32Array, count: number) => void;
 
 /** Half a batch, since each is two rows in a self-join. */
-const MOST_PAIRS = BATCH_ROWS / 2;
+const MAX_PAIRS = BATCH_ROWS / 2;
 
 /**
- * Finds the matches of a run of points, up to `MOST_SEARCHES`, that have arrived on one side of a stream join. Pairs
+ * Finds the matches of a run of points, up to `MAX_SEARCHES`, that have arrived on one side of a stream join. Pairs
  * come in the order of the points, and then of the arrival of their matches, however the runs are cut.
  */
 export class Meeting {
   private readonly searches = new Searches();
   private readonly joint = new JointSearch();
   private readonly hits: number[] = [];
-  private readonly arrivals = new Int32Array(MOST_PAIRS);
-  private readonly ids = new Int32Array(MOST_PAIRS);
+  private readonly arrivals = new Int32Array(MAX_PAIRS);
+  private readonly ids = new Int32Array(MAX_PAIRS);
 
   constructor(private readonly span: TimeSpan) {}
 
@@ -48,7 +48,7 @@ export class Meeting {
       for (let i = (alone ? alone.length : joint.starts[search + 1]) - 1; i >= start; i--) {
         arrivals[count] = first + search;
         ids[count++] = found[i];
-        if (count < MOST_PAIRS) continue;
+        if (count < MAX_PAIRS) continue;
         take(arrivals, ids, count);
         count = 0;
       }

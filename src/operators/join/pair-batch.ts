@@ -1,6 +1,6 @@
 import type { PointBatch } from '../../geo/point-batch.js';
 import type { SpatialIndex } from '../../geo/spatial-index.js';
-import { ReusedRoom } from '../../model/room.js';
+import { ReusingPool } from '../../model/buffer-pool.js';
 import { BATCH_ROWS } from '../../model/stream.js';
 import type { Row, Value } from '../../model/value.js';
 import { Coded, Dictionary, Points } from '../../model/vector.js';
@@ -33,7 +33,7 @@ export function batchPairer(
   for (const row of table) for (let i = 0; i < width; i++) cells.push(row[i]);
   const dictionaries = Array.from({ length: width }, (_, position) => new Dictionary(cells, width, position));
   const combine = flatCombiner(leftWidth, width);
-  const room = new ReusedRoom();
+  const pool = new ReusingPool();
 
   const pairRows = (
     { pairs, points, ids, places }: PointBatch,
@@ -51,7 +51,7 @@ export function batchPairer(
     found.size = 0;
     for (let from = 0; from < pairs; from += BATCH_ROWS) {
       const count = Math.min(BATCH_ROWS, pairs - from);
-      const lefts = left.pick(points.subarray(from), count, room.clear());
+      const lefts = left.pick(points.subarray(from), count, pool.clear());
       const rights = ids.subarray(from);
       output.vectors(
         new Vectors(count, leftWidth + width, (position) =>

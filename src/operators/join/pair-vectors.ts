@@ -1,4 +1,4 @@
-import type { Room } from '../../model/room.js';
+import type { BufferPool } from '../../model/buffer-pool.js';
 import type { Row, Value } from '../../model/value.js';
 import { Coded, Numbers, type Vector } from '../../model/vector.js';
 import { Vectors } from '../../model/vectors.js';
@@ -17,12 +17,12 @@ export function sideBySide(left: Vectors, right: Vectors, pairOf: (left: Row, ri
 }
 
 /** The rows of `first` and of `second` in turn. */
-export function inTurn(first: Vectors, second: Vectors, room: Room): Vectors {
+export function inTurn(first: Vectors, second: Vectors, pool: BufferPool): Vectors {
   const { length } = first;
   return new Vectors(
     2 * length,
     first.width,
-    (position) => vectorsInTurn(first.at(position), second.at(position), length, room),
+    (position) => vectorsInTurn(first.at(position), second.at(position), length, pool),
     () => {
       const [firsts, seconds] = [first.rows(), second.rows()];
       const rows = new Array<Row>(2 * length);
@@ -35,9 +35,9 @@ export function inTurn(first: Vectors, second: Vectors, room: Room): Vectors {
   );
 }
 
-function vectorsInTurn(first: Vector, second: Vector, length: number, room: Room): Vector {
+function vectorsInTurn(first: Vector, second: Vector, length: number, pool: BufferPool): Vector {
   if (first instanceof Numbers && second instanceof Numbers) {
-    const numbers = room.doubles(2 * length);
+    const numbers = pool.doubles(2 * length);
     for (let i = 0; i < length; i++) {
       numbers[2 * i] = first.values[i];
       numbers[2 * i + 1] = second.values[i];
@@ -46,5 +46,5 @@ function vectorsInTurn(first: Vector, second: Vector, length: number, room: Room
   }
   const values: Value[] = [];
   for (let i = 0; i < length; i++) values.push(first.at(i), second.at(i));
-  return Coded.of(values, room);
+  return Coded.of(values, pool);
 }

@@ -4,7 +4,7 @@ import type { Log } from '../../model/log.js';
 
 /** How many swapped points must match, while none matches as it is, before that is worth a warning. */
 const EVIDENCE = 10;
-const MOST_WATCHED = 2000;
+const MAX_WATCHED = 2000;
 
 /** Warns of swapped coordinates that are valid either way round, and so show only as a join with no matches. */
 export class SwapWatch {
@@ -19,7 +19,7 @@ export class SwapWatch {
   ) {}
 
   see(geometry: Geometry, matches: number): void {
-    this.undecided = matches === 0 && ++this.watched < MOST_WATCHED;
+    this.undecided = matches === 0 && ++this.watched < MAX_WATCHED;
     if (!this.undecided || geometry.type !== 'Point' || !(Math.abs(geometry.x) <= 90)) return;
     if (this.index.search(new Point(geometry.y, geometry.x), []) === 0) return;
     if (++this.swappedMatches < EVIDENCE) return;

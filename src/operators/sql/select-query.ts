@@ -29,7 +29,7 @@ export interface Query {
   readonly onEnough?: () => void;
 }
 
-export interface Place {
+export interface SelectPosition {
   /** Whether the select is reached through leading items alone. */
   readonly leads: boolean;
   /** Whether all its columns are needed, and not just those that are named. */
@@ -45,7 +45,7 @@ interface Shaped {
   readonly unique: boolean;
 }
 
-export function planSelectQuery(select: Select, query: Query, place: Place): Rows {
+export function planSelectQuery(select: Select, query: Query, place: SelectPosition): Rows {
   const { planner } = query;
   const { items, distinct } = select;
   const grouped = isGrouped(select);
@@ -76,7 +76,7 @@ function countsColumns({ orderBy }: Select): boolean {
   return (orderBy?.value ?? []).some(({ expr }) => expr.kind === 'literal');
 }
 
-function planSources(select: Select, query: Query, { leads, whole }: Place): Joined {
+function planSources(select: Select, query: Query, { leads, whole }: SelectPosition): Joined {
   const { from, where, offset } = select;
   if (from.length === 0) {
     const star = select.items.find((item) => item.kind === 'star');

@@ -11,7 +11,7 @@ import {
 import type { Typed } from '../typed.js';
 import { canCast, checkCast } from './casts.js';
 
-const MOST_ARGUMENTS = 10_000;
+const MAX_ARGUMENTS = 10_000;
 
 /** Dearer than any conversion that needs no cast. */
 const CAST_COST = 10;
@@ -61,8 +61,8 @@ function mismatch(args: readonly Typed[], { declaration, offset }: Site): Expres
 /** Checks a call against the signature that needs the least conversion. Of equals, the first is taken. */
 export function checkCall(args: readonly Typed[], site: Site): Typed {
   const { declaration, zone, offset } = site;
-  if (args.length > MOST_ARGUMENTS)
-    throw new ExpressionError(`A function takes at most ${MOST_ARGUMENTS} arguments.`, offset);
+  if (args.length > MAX_ARGUMENTS)
+    throw new ExpressionError(`A function takes at most ${MAX_ARGUMENTS} arguments.`, offset);
   let best: Signature | undefined;
   let bestCost = Infinity;
   for (const each of declaration.signatures.filter((signature) => takesCount(signature, args.length))) {

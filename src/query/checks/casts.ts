@@ -84,6 +84,6 @@ export function checkCast(
   const cast = caster(operand.type, to, zone);
   const isGuess = type === 'date' && operand.type !== 'date' && operand.kind !== 'constant';
   const run = isGuess && warn ? doubtingUnit(cast, (message) => warn(message, offset)) : cast;
-  const facts = { type, offset, inferred: false, wide: undefined, likely: undefined };
-  return apply('cast', lenient ? orNull(run) : run, [operand], facts);
+  const info = { type, offset, inferred: false, wide: undefined, likely: undefined };
+  return apply('cast', lenient ? orNull(run) : run, [operand], info);
 }

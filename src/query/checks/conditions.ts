@@ -7,7 +7,7 @@ import { remembered } from '../functions/declare.js';
 import { likeMatcher } from '../like.js';
 import { apply, applyToNulls, bind, compare, constant, junction, node } from '../nodes.js';
 import type { Comparison } from '../tree.js';
-import type { Facts, Typed } from '../typed.js';
+import type { TypeInfo, Typed } from '../typed.js';
 import { areVariants, compareVariants, isVariant, pickVariant, sharedLikely } from '../variants.js';
 
 /** Text that stands for numbers or dates is put in their order, in which 9 comes before 10. */
@@ -98,10 +98,10 @@ export function checkLike(
 }
 
 /** What is known of a value that is one of `choices`, which have one type. */
-export function factsOfChoice(choices: readonly Typed[], offset: number): Facts {
+export function typeInfoOfChoice(choices: readonly Typed[], offset: number): TypeInfo {
   const present = choices.filter((choice) => choice.kind !== 'constant' || choice.value !== null);
   const varying = present.filter((choice) => choice.kind !== 'constant');
-  const shared = <Key extends keyof Facts>(among: Typed[], key: Key): Facts[Key] | undefined =>
+  const shared = <Key extends keyof TypeInfo>(among: Typed[], key: Key): TypeInfo[Key] | undefined =>
     among.every((choice) => choice[key] === among[0][key]) ? among.at(0)?.[key] : undefined;
   return {
     type: leadingType(choices),
@@ -129,11 +129,11 @@ export function choose(
       ? [coerce(conditions[index], 'boolean', zone, 'A condition'), result]
       : [result],
   );
-  return node({ kind: 'case', args }, factsOfChoice(unified, offset));
+  return node({ kind: 'case', args }, typeInfoOfChoice(unified, offset));
 }
 
 export function coalesce(values: readonly Typed[], offset: number, zone: string, who: string): Typed {
   if (areVariants(values)) return pickVariant(values, (stored) => coalesce(stored, offset, zone, who));
   const args = unifyResults(values, zone, who);
-  return node({ kind: 'coalesce', args }, factsOfChoice(args, offset));
+  return node({ kind: 'coalesce', args }, typeInfoOfChoice(args, offset));
 }

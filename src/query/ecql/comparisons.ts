@@ -66,7 +66,7 @@ function isLoose(a: Typed, b: Typed): boolean {
 export function compareLoosely(operator: Comparison, a: Typed, b: Typed, site: Site): Typed {
   if (operator === '<>') return not(compareLoosely('=', a, b, site));
   const { offset, zone } = site;
-  const facts = { type: 'boolean', offset } as const;
+  const info = { type: 'boolean', offset } as const;
   const test = numberTests[operator];
   if (!agree([a, b]) && (isLoose(a, b) || isLoose(b, a))) {
     const types = [a, b].map((side) => side.element ?? side.type);
@@ -76,7 +76,7 @@ export function compareLoosely(operator: Comparison, a: Typed, b: Typed, site: S
       if (left === null || right === null) return left === right && operator === '=';
       return test(looseOrder(left, right, types, zone), 0);
     };
-    return applyToNulls(operator, holds, [a.untyped ?? a, b.untyped ?? b], facts);
+    return applyToNulls(operator, holds, [a.untyped ?? a, b.untyped ?? b], info);
   }
   const sides = unify([a, b], zone, `\`${operator}\``);
   const isNumber = isNumericType(sides[0].type);
@@ -86,11 +86,11 @@ export function compareLoosely(operator: Comparison, a: Typed, b: Typed, site: S
       operator,
       isPrimitive ? test : (x: Value, y: Value) => compareValues(x, y) === 0,
       sides,
-      facts,
+      info,
     );
   }
   return twoValued(
-    isNumber ? apply(operator, test, sides, facts) : checkComparison(operator, a, b, offset, zone),
+    isNumber ? apply(operator, test, sides, info) : checkComparison(operator, a, b, offset, zone),
   );
 }
 

@@ -1,5 +1,5 @@
 import type { Value } from '../../model/value.js';
-import { checkComparison, choose, coalesce, factsOfChoice } from '../checks/conditions.js';
+import { checkComparison, choose, coalesce, typeInfoOfChoice } from '../checks/conditions.js';
 import { unify } from '../coerce.js';
 import { compareValues } from '../compare.js';
 import { applyToNulls, bind, constant, isNull, not } from '../nodes.js';
@@ -12,7 +12,7 @@ function extreme(name: string, sign: number): Signature {
   const pick = (values: readonly Typed[], compare: Order, offset: number): Typed => {
     const best = (...all: Value[]): Value =>
       all.reduce((so, each) => (so === null || (each !== null && compare(each, so) === sign) ? each : so));
-    return applyToNulls(name, best, values, factsOfChoice(values, offset));
+    return applyToNulls(name, best, values, typeInfoOfChoice(values, offset));
   };
   return lowered(['...values: any?'], 'their type', (args, { zone, offset, warn }) => {
     if (areVariants(args)) return pickVariant(args, (stored) => pick(stored, orderVariants, offset));

@@ -115,7 +115,7 @@ function listUpTo(tokens: Tokens, closer: string): Expr[] {
 }
 
 /** Further parts are read as indexes, and so count toward the limit on nesting. */
-const MOST_NAME_PARTS = 8;
+const MAX_NAME_PARTS = 8;
 
 function namePart(tokens: Tokens): string {
   return tokens.expectKind(tokens.peek().kind === 'quoted' ? 'quoted' : 'word', 'a name').text;
@@ -142,7 +142,7 @@ function primary(tokens: Tokens): Expr {
   if ((key === 'date' || key === 'timestamp') && tokens.peek().kind === 'string')
     return { kind: 'cast', operand: primary(tokens), to: 'timestamp', lenient: false, offset };
   if (kind === 'word' && tokens.accept('(')) return callBody(tokens, key, offset);
-  while (parts.length < MOST_NAME_PARTS && tokens.accept('.')) parts.push(namePart(tokens));
+  while (parts.length < MAX_NAME_PARTS && tokens.accept('.')) parts.push(namePart(tokens));
   return { kind: 'name', parts, offset };
 }
 

@@ -8,8 +8,8 @@ import { readOrdering } from './parse.js';
 import type { Clause, FromItem, JoinCondition, JoinType, Select, SelectItem } from './statement.js';
 
 /** How many subqueries and tables a query may hold. One that `with` names counts each time that it is used. */
-export const MOST_PARTS = 100;
-const MOST_ITEMS = 4000;
+export const MAX_PARTS = 100;
+const MAX_ITEMS = 4000;
 
 /** Words that may follow a value or a table, and so are an alias only after `as`. */
 const followers = (
@@ -85,9 +85,9 @@ class SelectReader {
         (sum, { source }) => sum + (typeof source === 'string' ? 1 : (this.parts.get(source) ?? 0)),
         1,
       );
-      if (parts > MOST_PARTS)
+      if (parts > MAX_PARTS)
         throw new ExpressionError(
-          `A query can hold at most ${MOST_PARTS} subqueries and tables.`,
+          `A query can hold at most ${MAX_PARTS} subqueries and tables.`,
           select.offset,
         );
       this.parts.set(select, parts);
@@ -116,8 +116,8 @@ class SelectReader {
     const { offset } = tokens.peek();
     if (tokens.at('recursive') && tokens.peek(1).key !== 'as')
       throw new ExpressionError('A query cannot be recursive.', offset);
-    if (named.size >= MOST_PARTS)
-      throw new ExpressionError(`\`with\` can name at most ${MOST_PARTS} queries.`, offset);
+    if (named.size >= MAX_PARTS)
+      throw new ExpressionError(`\`with\` can name at most ${MAX_PARTS} queries.`, offset);
     const name = this.name('a name for the query');
     tokens.expect('as');
     tokens.expect('(');
@@ -156,8 +156,8 @@ class SelectReader {
   private list<T>(read: () => T): T[] {
     const { offset } = this.tokens.peek();
     const items = this.tokens.separated(',', read);
-    if (items.length > MOST_ITEMS)
-      throw new ExpressionError(`A list can have at most ${MOST_ITEMS} items.`, offset);
+    if (items.length > MAX_ITEMS)
+      throw new ExpressionError(`A list can have at most ${MAX_ITEMS} items.`, offset);
     return items;
   }
 

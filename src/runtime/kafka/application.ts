@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Session } from '../../kafka/session.js';
-import { MOST_DEFAULT_PARTITIONS } from '../../kafka/spec.js';
+import { MAX_DEFAULT_PARTITIONS } from '../../kafka/spec.js';
 import { ensureTopic, growTopic, requireTopic } from '../../kafka/topics.js';
 import { GeoweirError, UsageError } from '../../model/errors.js';
 import type { MessageReader } from '../../sources/kafka-messages.js';
@@ -153,7 +153,7 @@ async function wantedStages(plan: Plan, { cluster }: Session): Promise<StageNote
     sources.push({ id, kind: 'source', topic, tasks });
   }
   const widest = Math.max(...sources.map((source) => source.tasks));
-  const tasks = cluster.settings.partitions ?? Math.min(widest, MOST_DEFAULT_PARTITIONS);
+  const tasks = cluster.settings.partitions ?? Math.min(widest, MAX_DEFAULT_PARTITIONS);
   const shuffled = plan.stages.filter(({ head }) => head.kind === 'step');
   return [...sources, ...shuffled.map(({ head }): StageNote => ({ id: head.id, kind: 'shuffle', tasks }))];
 }

@@ -1,6 +1,6 @@
 /** A task that is behind checkpoints once it has worked for this share of the interval, or this many have passed. */
-const LEAST_WORK = 1 / 8;
-const MOST_INTERVALS = 10;
+const MIN_WORK = 1 / 8;
+const MAX_INTERVALS = 10;
 
 /**
  * When a task's next checkpoint is due. A task that is behind may have spent its interval waiting for its turn
@@ -20,7 +20,7 @@ export class CheckpointSchedule {
   /** Zero or less when it is due, as the first is at once. */
   waitMs(nowMs: number, isBehind: boolean): number {
     const { everyMs, startedAtMs, endedAtMs } = this;
-    if (isBehind && this.workedMs < everyMs * LEAST_WORK) return endedAtMs + MOST_INTERVALS * everyMs - nowMs;
+    if (isBehind && this.workedMs < everyMs * MIN_WORK) return endedAtMs + MAX_INTERVALS * everyMs - nowMs;
     return Math.max(startedAtMs + everyMs, endedAtMs + everyMs / 2) - nowMs;
   }
 

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { gathered } from '../../kafka/gathered.js';
 import { Outbox } from '../../kafka/outbox.js';
 import { readToEnd } from '../../kafka/read-range.js';
-import { Sender } from '../../kafka/sender.js';
+import { BatchSender } from '../../kafka/sender.js';
 import type { Session } from '../../kafka/session.js';
 import { parseJson } from '../../query/json.js';
 import { foreignRecord, internalDestination } from '../../state/topic-log.js';
@@ -52,7 +52,7 @@ export class Manifest {
   isResetting = false;
   private readonly topicIds = new Map<string, string>();
   private position = 0;
-  private sender: Sender | undefined;
+  private sender: BatchSender | undefined;
 
   constructor(
     private readonly session: Session,
@@ -85,7 +85,7 @@ export class Manifest {
     const outbox = new Outbox();
     for (const note of new Set(notes)) outbox.add(internalDestination(manifest.topic, 1), 0, null, note);
     // A sender that has failed is not used again.
-    const sender = manifest.sender ?? (await Sender.idempotent(manifest.session.cluster));
+    const sender = manifest.sender ?? (await BatchSender.idempotent(manifest.session.cluster));
     manifest.sender = undefined;
     await sender.send(outbox.take());
     manifest.sender = sender;

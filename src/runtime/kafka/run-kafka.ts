@@ -85,7 +85,7 @@ export async function runKafka(
       if (threads === undefined) return nothingDone();
 
       const watching = new AbortController();
-      const verdict = new Promise<Verdict>((resolve, reject) => {
+      const verdict = new Promise<RunOutcome>((resolve, reject) => {
         const members = (crew = new Crew(application, first, metrics, threads, reject));
         const watch = application.isEnding ? awaitFinish : awaitNewPartitions;
         watch(application, members, watching.signal).then(resolve, reject);
@@ -93,7 +93,7 @@ export async function runKafka(
         void stopped.then(() => resolve('stopped'));
       });
       services.health.notReady = undefined;
-      let status: Verdict | undefined;
+      let status: RunOutcome | undefined;
       try {
         status = await verdict;
       } finally {
@@ -113,7 +113,7 @@ export async function runKafka(
   }
 }
 
-type Verdict = 'finished' | 'stopped' | 'widened';
+type RunOutcome = 'finished' | 'stopped' | 'widened';
 
 const nothingDone = (): Outcome => ({ status: 'stopped', totals: new Map() });
 
@@ -133,7 +133,7 @@ function alreadyFinished({ name }: Plan, { log }: Services, untilEnd: boolean): 
 }
 
 /** A process whose own tasks have ended stays until all have, since it may have to take one over. */
-async function awaitFinish(application: Application, crew: Crew, signal: AbortSignal): Promise<Verdict> {
+async function awaitFinish(application: Application, crew: Crew, signal: AbortSignal): Promise<RunOutcome> {
   for (let waitMs = FINISH_POLL_MS; !isFinished(application);) {
     await sleep(waitMs, undefined, { signal });
     if (crew.tasks.some(({ owner }) => owner.phase !== 'finished')) continue;
@@ -143,7 +143,11 @@ async function awaitFinish(application: Application, crew: Crew, signal: AbortSi
   return 'finished';
 }
 
-async function awaitNewPartitions(application: Application, _: Crew, signal: AbortSignal): Promise<Verdict> {
+async function awaitNewPartitions(
+  application: Application,
+  _: Crew,
+  signal: AbortSignal,
+): Promise<RunOutcome> {
   const { plan, session, widths, services } = application;
   for (;;) {
     await sleep(SURVEY_EVERY_MS, undefined, { signal });

@@ -11,7 +11,7 @@ export interface Feeders {
   readonly isDerived: boolean;
 }
 
-interface Sender {
+interface SenderTime {
   readonly stage: string;
   readonly partition: number;
   watermark: number;
@@ -27,17 +27,17 @@ interface Sender {
 export class SenderClock {
   /** The longest claim that has been heard. */
   idleForMs = 0;
-  private readonly senders: Sender[][];
+  private readonly senders: SenderTime[][];
   /** The senders behind each input of the merger. */
-  private readonly units: Sender[][];
-  private readonly unitOf = new Map<Sender, number>();
+  private readonly units: SenderTime[][];
+  private readonly unitOf = new Map<SenderTime, number>();
   private readonly merger: WatermarkMerger;
 
   constructor(inputs: readonly Feeders[], advances: boolean, saved: Value | undefined) {
     const [watermark, idleForMs, stored] = storedList(saved ?? [-Infinity, 0, []]);
     this.idleForMs = storedNumber(idleForMs);
     this.senders = inputs.map(({ stage, tasks }, input) =>
-      Array.from({ length: tasks }, (_, partition): Sender => {
+      Array.from({ length: tasks }, (_, partition): SenderTime => {
         const [time, until] = storedList(
           storedList(storedList(stored).at(input) ?? []).at(partition) ?? [-Infinity, 0],
         );
@@ -59,7 +59,7 @@ export class SenderClock {
   }
 
   /** The sender that holds time back. */
-  slowest(): Pick<Sender, 'stage' | 'partition'> | undefined {
+  slowest(): Pick<SenderTime, 'stage' | 'partition'> | undefined {
     const unit = this.merger.slowest();
     return unit === undefined
       ? undefined
@@ -67,7 +67,7 @@ export class SenderClock {
   }
 
   isIdle(nowMs: number): boolean {
-    const holds = ({ watermark, idleUntilMs }: Sender): boolean =>
+    const holds = ({ watermark, idleUntilMs }: SenderTime): boolean =>
       watermark === Infinity || idleUntilMs > nowMs;
     return this.merger.isIdle && this.units.every((unit) => unit.every(holds));
   }

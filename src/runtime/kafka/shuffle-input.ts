@@ -1,7 +1,7 @@
 import { isKafkaError, KafkaError } from '../../kafka/errors.js';
 import { letGo } from '../../kafka/frames.js';
 import { NO_EPOCH } from '../../kafka/metadata.js';
-import type { PartitionReader, Stretch } from '../../kafka/partition-reader.js';
+import type { PartitionReader, Chunk } from '../../kafka/partition-reader.js';
 import type { RecordCursor } from '../../kafka/record-cursor.js';
 import { partitionName } from '../../kafka/wire.js';
 import { GeoweirError } from '../../model/errors.js';
@@ -72,19 +72,19 @@ export class ShuffleInput implements TaskInput {
   }
 
   feed(task: Task): boolean {
-    const stretch = this.take();
-    if (stretch) {
-      while (stretch.records.next()) this.receive(stretch.records, task);
-      letGo(stretch.bytes);
-      this.position = stretch.nextOffset;
-      this.lastEpoch = stretch.lastEpoch;
-      this.fedBytes += stretch.bytes.length;
+    const chunk = this.take();
+    if (chunk) {
+      while (chunk.records.next()) this.receive(chunk.records, task);
+      letGo(chunk.bytes);
+      this.position = chunk.nextOffset;
+      this.lastEpoch = chunk.lastEpoch;
+      this.fedBytes += chunk.bytes.length;
       this.hasRead = task.hasNews = true;
     } else if (this.reader.isCaughtUp) {
       this.clock.tick(Date.now());
       this.announce(task);
     }
-    return stretch !== undefined;
+    return chunk !== undefined;
   }
 
   idleForMs(): number {
@@ -99,7 +99,7 @@ export class ShuffleInput implements TaskInput {
     return [this.position, new Map(this.pieces), this.clock.save()];
   }
 
-  private take(): Stretch | undefined {
+  private take(): Chunk | undefined {
     try {
       return this.reader.take();
     } catch (error) {

@@ -1,7 +1,7 @@
 import { isKafkaError, KafkaError } from '../../kafka/errors.js';
 import { letGo } from '../../kafka/frames.js';
 import { NO_EPOCH } from '../../kafka/metadata.js';
-import type { PartitionReader, Stretch } from '../../kafka/partition-reader.js';
+import type { PartitionReader, Chunk } from '../../kafka/partition-reader.js';
 import { offsetAt } from '../../kafka/topics.js';
 import { partitionName, type TopicPartition } from '../../kafka/wire.js';
 import { GeoweirError } from '../../model/errors.js';
@@ -37,7 +37,7 @@ export class SourceInput implements TaskInput {
   private readonly endOffset: number;
   private readonly intake: Intake;
   private readonly lateWatch: LateWatch;
-  private stretch: Stretch | undefined;
+  private chunk: Chunk | undefined;
   private mayBeHeld = false;
   private obstacle: 'waiting' | { readonly error: unknown } | undefined;
   private heardAtMs = performance.now();
@@ -86,14 +86,14 @@ export class SourceInput implements TaskInput {
       return (this.hasStarted = true);
     }
     if (typeof this.obstacle === 'object') throw this.obstacle.error;
-    const stretch = this.obstacle ? undefined : (this.stretch ??= this.take());
-    if (!stretch) return false;
+    const chunk = this.obstacle ? undefined : (this.chunk ??= this.take());
+    if (!chunk) return false;
 
-    const read = this.messages.read(stretch.records, this.endOffset);
+    const read = this.messages.read(chunk.records, this.endOffset);
     if (read.obstacle) this.waitFor(read.obstacle);
-    if (read.nextOffset === undefined) this.stretch = undefined;
-    this.position = Math.min(read.nextOffset ?? stretch.nextOffset, this.endOffset);
-    this.lastEpoch = stretch.lastEpoch;
+    if (read.nextOffset === undefined) this.chunk = undefined;
+    this.position = Math.min(read.nextOffset ?? chunk.nextOffset, this.endOffset);
+    this.lastEpoch = chunk.lastEpoch;
     if (countOf(read) + read.bad.length + read.tombstones > 0) this.heardAtMs = performance.now();
     const taken = this.intake.take(read, Date.now(), read.stampOf);
     this.lateWatch.see(taken, this.intake);
@@ -101,8 +101,8 @@ export class SourceInput implements TaskInput {
     task.take(this.node, withRowsOf(counts, taken), this.watermark);
     // Vectors are copies. A dead letter, or a row that was made another way, may hold some of a record's bytes.
     this.mayBeHeld ||= !read.vectors || taken.dead.length > 0;
-    if (!this.stretch) {
-      if (!this.mayBeHeld) letGo(stretch.bytes);
+    if (!this.chunk) {
+      if (!this.mayBeHeld) letGo(chunk.bytes);
       this.mayBeHeld = false;
     }
     return true;
@@ -111,7 +111,7 @@ export class SourceInput implements TaskInput {
   idleForMs(): number {
     const { idleAfter } = this.node.source.time;
     const isQuiet = performance.now() - this.heardAtMs >= idleAfter && this.watermark < Infinity;
-    return isQuiet && !this.stretch && this.reader.isCaughtUp ? Math.max(SHORTEST_CLAIM_MS, idleAfter) : 0;
+    return isQuiet && !this.chunk && this.reader.isCaughtUp ? Math.max(SHORTEST_CLAIM_MS, idleAfter) : 0;
   }
 
   save(): Value {
@@ -128,7 +128,7 @@ export class SourceInput implements TaskInput {
       .then(this.onNews);
   }
 
-  private take(): Stretch | undefined {
+  private take(): Chunk | undefined {
     try {
       return this.reader.take();
     } catch (error) {

@@ -9,8 +9,8 @@ import { jobOf } from './job.js';
 import { statusOf, sumOfTotals } from './status.js';
 import { spread } from './taps.js';
 import { tappablesOf } from './task-lookout.js';
-import { askAll, MOST_CHARACTERS, MOST_ROWS, type Rows } from './watch.js';
-import { MOST_TAPPED_ROWS, type Job, type TapSample } from './wire.js';
+import { askAll, MAX_CHARACTERS, MAX_ROWS, type Rows } from './watch.js';
+import { MAX_TAPPED_ROWS, type Job, type TapSample } from './wire.js';
 
 /** After each answer the server rests this many times as long as the answer took, up to a limit. */
 const REST_RATIO = 9;
@@ -68,8 +68,8 @@ export class Api {
 
   private async tap(name: string, id: string, limit: number): Promise<TapSample> {
     const key = keyOf(componentNamed(this.plan, name));
-    if (!/^[\w-]{1,64}$/.test(id) || !Number.isInteger(limit) || limit < 1 || limit > MOST_TAPPED_ROWS)
-      throw new Refusal(400, `A tap needs an id, and a limit from 1 to ${MOST_TAPPED_ROWS}.`);
+    if (!/^[\w-]{1,64}$/.test(id) || !Number.isInteger(limit) || limit < 1 || limit > MAX_TAPPED_ROWS)
+      throw new Refusal(400, `A tap needs an id, and a limit from 1 to ${MAX_TAPPED_ROWS}.`);
     const samples = await askAll(this.services.watch, 'tap', { id, key, limit });
     const rows = samples.flatMap((sample) => sample.rows);
     return { seen: samples.reduce((sum, { seen }) => sum + seen, 0), rows: spread(rows, limit) };
@@ -91,7 +91,7 @@ function componentNamed(plan: Plan, name: string): Component {
 /** The JSON of a `FilledSheet`, from the shares of several tasks. */
 function sheetJson(shares: readonly Rows[]): string {
   const ranked = shares.flatMap(({ features }) => features).sort((a, b) => b.rank - a.rank);
-  const features = fitting(ranked.slice(0, MOST_ROWS), MOST_CHARACTERS, (feature) => feature);
+  const features = fitting(ranked.slice(0, MAX_ROWS), MAX_CHARACTERS, (feature) => feature);
   const { start = null, end = null } = shares.at(0) ?? {};
   return jsonWith(
     { start, end, total: sumOfTotals(shares) },

@@ -4,7 +4,7 @@ import { whyNotReady, type Services } from '../services.js';
 import { askAll } from './watch.js';
 import type { Figures, GraphNode, Job, Listing, Status, VersionedSheet } from './wire.js';
 
-const MOST_LETTERS = 50;
+const MAX_LETTERS = 50;
 
 /** How the job stands now: its metrics, and what its tasks have to show. */
 export async function statusOf(job: Job, services: Services): Promise<Status> {
@@ -19,7 +19,7 @@ export async function statusOf(job: Job, services: Services): Promise<Status> {
     letters: overviews
       .flatMap(({ letters }) => letters)
       .sort((a, b) => b.atMs - a.atMs)
-      .slice(0, MOST_LETTERS),
+      .slice(0, MAX_LETTERS),
   };
 }
 

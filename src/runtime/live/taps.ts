@@ -3,12 +3,12 @@ import type { Schema } from '../../model/schema.js';
 import type { Row } from '../../model/value.js';
 import type { SomeRows } from '../../model/vectors.js';
 import type { Component } from '../../topology/plan.js';
-import { MOST_CHARACTERS } from './watch.js';
+import { MAX_CHARACTERS } from './watch.js';
 import type { TapSample } from './wire.js';
 
 /** A tap that nobody has emptied for this long is gone. */
 const LEASE_MS = 10_000;
-const MOST_TAPS = 32;
+const MAX_TAPS = 32;
 
 export type Tappable = Component & { readonly schema: Schema };
 
@@ -41,13 +41,13 @@ export class Taps {
     const tap = this.open.get(name);
     this.open.delete(name);
     this.open.set(name, { node, limit, untilMs: performance.now() + LEASE_MS, rows: [], seen: 0 });
-    for (const oldest of this.open.keys()) if (this.open.size > MOST_TAPS) this.open.delete(oldest);
+    for (const oldest of this.open.keys()) if (this.open.size > MAX_TAPS) this.open.delete(oldest);
     if (!tap) return { seen: 0, rows: [] };
     const encode = recordEncoders.json(tap.node.schema);
     let characters = 0;
     const rows: string[] = [];
     for (const row of tap.rows)
-      if (characters < MOST_CHARACTERS) characters += rows[rows.push(encode(row)) - 1].length;
+      if (characters < MAX_CHARACTERS) characters += rows[rows.push(encode(row)) - 1].length;
     return { seen: tap.seen, rows };
   }
 }

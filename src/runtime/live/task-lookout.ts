@@ -15,16 +15,16 @@ import {
 import { LatestRows } from './latest-rows.js';
 import { RecentLetters } from './recent-letters.js';
 import { spread, Taps, type Tappable } from './taps.js';
-import { MOST_CHARACTERS, MOST_ROWS } from './watch.js';
+import { MAX_CHARACTERS, MAX_ROWS } from './watch.js';
 import type { Answers, Lookout, Questions, Rows, Topic, Watch } from './watch.js';
 
 /** The tasks of a thread share the room for old windows. */
 function limitsAmong({ lookouts }: Watch): Limits {
   return {
-    rowsPerWindow: MOST_ROWS,
+    rowsPerWindow: MAX_ROWS,
     windows: 100,
     get rows() {
-      return MOST_ROWS * Math.max(2, 10 / Math.max(1, lookouts.size));
+      return MAX_ROWS * Math.max(2, 10 / Math.max(1, lookouts.size));
     },
   };
 }
@@ -58,7 +58,7 @@ export class TaskLookout implements Lookout {
       const layout = resultLayout(sink);
       const isPlain = layout.layer.keeps === 'latest' && sink.schema.deleted === undefined;
       const kept = isPlain
-        ? new LatestRows(MOST_ROWS, this.name)
+        ? new LatestRows(MAX_ROWS, this.name)
         : new Results(layout, limitsAmong(watch), this.name);
       this.results.set(sink, { layout, kept });
     }
@@ -100,7 +100,7 @@ export class TaskLookout implements Lookout {
     table: ({ table }) => {
       const node = this.plan.tables.find(({ id }) => id === table);
       if (!node) return undefined;
-      const entries = spread(node.rows, MOST_ROWS).map((content, id) => ({
+      const entries = spread(node.rows, MAX_ROWS).map((content, id) => ({
         id: String(id),
         rank: 0,
         content,
@@ -126,5 +126,5 @@ function rowsOf(
   entries: readonly Entry[],
   layout: Layout,
 ): Rows {
-  return { start, end, total, features: fitting(entries, MOST_CHARACTERS, (entry) => encode(entry, layout)) };
+  return { start, end, total, features: fitting(entries, MAX_CHARACTERS, (entry) => encode(entry, layout)) };
 }

@@ -54,5 +54,5 @@ export async function askAll<T extends Topic>(
 }
 
 /** The most rows of a window or a table that the page is given, and the most characters of their JSON. */
-export const MOST_ROWS = 5000;
-export const MOST_CHARACTERS = 6 << 20;
+export const MAX_ROWS = 5000;
+export const MAX_CHARACTERS = 6 << 20;

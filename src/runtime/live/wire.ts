@@ -78,4 +78,4 @@ export interface TapSample {
   readonly rows: readonly string[];
 }
 
-export const MOST_TAPPED_ROWS = 10_000;
+export const MAX_TAPPED_ROWS = 10_000;

@@ -85,7 +85,7 @@ export class Feed {
     return [this.index, this.cursor ?? null, this.newest];
   }
 
-  /** Reads the next stretch. The position stays until `take`, so a checkpoint can be made meanwhile. */
+  /** Reads the next chunk. The position stays until `take`, so a checkpoint can be made meanwhile. */
   async fetch(): Promise<void> {
     this.records ??= (await this.open(this.queue[this.index].partition))[Symbol.asyncIterator]();
     this.fetched = await this.records.next();

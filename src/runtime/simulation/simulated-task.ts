@@ -137,7 +137,7 @@ export class SimulatedTask {
     const { reader, positions, task, source, stage } = this;
     if (source && reader instanceof Intake) {
       const end = Math.min(positions[0] + most, source.log.records.length);
-      const taken = reader.take(stretchOf(source.log, positions[0], end), this.world.nowMs);
+      const taken = reader.take(chunkOf(source.log, positions[0], end), this.world.nowMs);
       positions[0] = end;
       task.take(source.node, taken, (this.announced = this.watermark));
     } else if (reader instanceof SenderClock && stage.head.kind === 'step' && stage.head.step.exchange) {
@@ -217,7 +217,7 @@ export class SimulatedTask {
 }
 
 /** Some of a log's records. The `line` of each is its place in the log. */
-export function stretchOf(
+export function chunkOf(
   { records, raws }: Pick<SourceLog, 'records' | 'raws'>,
   start: number,
   end: number,

@@ -12,7 +12,7 @@ import { LONGEST_TIMER_MS } from './refresh-table.js';
 import { TopicTable } from './topic-table.js';
 
 /** Each version is indexed anew, so by default a large table waits longer: a second for each 50,000 rows. */
-const LEAST_GAP_MS = 1000;
+const MIN_GAP_MS = 1000;
 const GAP_MS_PER_ROW = 0.02;
 const FIRST_RETRY_MS = 500;
 const MAX_RETRY_MS = 5000;
@@ -72,7 +72,7 @@ export async function followTopic(table: TableNode, input: TopicInput, following
     retryMs = FIRST_RETRY_MS;
     for (;;) {
       if (read.hasChanged) table.rows = read.rows();
-      const gapMs = table.live?.everyMs ?? Math.max(LEAST_GAP_MS, table.rows.length * GAP_MS_PER_ROW);
+      const gapMs = table.live?.everyMs ?? Math.max(MIN_GAP_MS, table.rows.length * GAP_MS_PER_ROW);
       await sleep(Math.min(gapMs, LONGEST_TIMER_MS), undefined, { signal: stop });
     }
   };

@@ -4,7 +4,7 @@ import type { TableNode } from '../../topology/plan.js';
 import type { Ledger } from '../ledger.js';
 
 /** A process whose streams are quiet keeps this many dead letters of a table, and only counts the rest. */
-const MOST_LETTERS = 10_000;
+const MAX_LETTERS = 10_000;
 
 interface News {
   out: number;
@@ -21,7 +21,7 @@ export class TableNews {
   add(table: TableNode, { rows, filtered, hidden = 0, dead }: Taken): void {
     const news = this.tables.get(table) ?? { out: 0, filtered: 0, hidden: 0, unkept: 0, dead: [] };
     this.tables.set(table, news);
-    const kept = dead.slice(0, MOST_LETTERS - news.dead.length);
+    const kept = dead.slice(0, MAX_LETTERS - news.dead.length);
     news.out += rows.length;
     news.filtered += filtered;
     news.hidden += hidden;

@@ -90,15 +90,15 @@ export class TopicTable {
     this.ending.signal.addEventListener('abort', () => reader.close());
     const messages = this.input.reader(source.selection, registry);
     const intake = new Intake(source, { placeOf: (offset) => ({ ...place, offset }) });
-    const readStretch = async (): Promise<void> => {
+    const readChunk = async (): Promise<void> => {
       const { records, nextOffset } = await reader.next();
       while (await this.apply(records, messages, intake));
       position = nextOffset;
     };
-    while (position < end) await readStretch();
+    while (position < end) await readChunk();
     reader.failsIfMissing = !hasId;
     onCaughtUp();
-    for (;;) await readStretch();
+    for (;;) await readChunk();
   }
 
   /** Applies a batch of the records in their order, and returns whether there are more. */

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 
 /** Each thread costs a heap and a copy of the tables, so more than this must be asked for. */
-const MOST_BY_DEFAULT = 8;
+const MAX_BY_DEFAULT = 8;
 
 function readIfThere(path: string): string {
   try {
@@ -24,5 +24,5 @@ export function defaultThreads(read = readIfThere, cores = availableParallelism(
     const [quota, period] = text.trim().split(/\s+/).map(Number);
     return quota > 0 && period > 0 ? Math.max(1, Math.round(quota / period)) : Infinity;
   });
-  return Math.min(cores, MOST_BY_DEFAULT, ...quotas);
+  return Math.min(cores, MAX_BY_DEFAULT, ...quotas);
 }

@@ -18,7 +18,7 @@ import type { Attempt, Exit, PieceOutput, PieceRequest } from './piece.js';
 /** How much before a piece is read to learn the newest time so far. */
 const LEAD_IN_BYTES = 64 * 1024;
 /** A piece ends early when it has given this much, as behind a join that multiplies its rows. */
-const MOST_OUTPUT_BYTES = 32 * 2 ** 20;
+const MAX_OUTPUT_BYTES = 32 * 2 ** 20;
 const LETTER_BYTES = 512;
 
 /** Gathers what one piece gives. */
@@ -119,7 +119,7 @@ export class PieceReader {
       if (timeAt !== undefined) oldest = Math.min(oldest, leastAt(taken, timeAt));
       flow.push(node.id, withRowsOf({ kind: 'batch', schema } as const, taken));
       ({ cursor } = records);
-      if (output.sizeBytes > MOST_OUTPUT_BYTES) break;
+      if (output.sizeBytes > MAX_OUTPUT_BYTES) break;
     }
     flow.push(node.id, { kind: 'checkpoint' });
     const end = file.lines.placeOf(cursor);
@@ -192,7 +192,7 @@ export class PieceReader {
     for (const row of rows) {
       writer.write(row);
       // Rows that share a large value, as a table's polygon, are cheap only where they need no copying.
-      if (gathered.sizeBytes + writer.length > 2 * MOST_OUTPUT_BYTES)
+      if (gathered.sizeBytes + writer.length > 2 * MAX_OUTPUT_BYTES)
         throw new GeoweirError('PIECE_TOO_LARGE', 'The rows of a piece are too large to hand over.');
     }
     gathered.blocks.push({ exit, bytes: new Uint8Array(writer.bytes()) });

@@ -64,7 +64,7 @@ export interface Readers {
   close(): Promise<void>;
   /** Those that have started up. Throws if one has died. */
   ready(node: SourceNode): readonly ReadPiece[];
-  /** For while there are none. `noteScanned` is told of each stretch that is read with it. */
+  /** For while there are none. `noteScanned` is told of each chunk that is read with it. */
   readonly scanner?: FarScanner;
   noteScanned(node: SourceNode, bytes: number): void;
   wants(node: SourceNode, partition: Partition): boolean;

@@ -1,6 +1,6 @@
 import type { MessagePort } from 'node:worker_threads';
 import { scanBlocks, type ScanBlock, type ScanOrder } from '../../formats/csv/far-scan.js';
-import { MOST_SCAN_BYTES } from '../../formats/kernel.js';
+import { MAX_SCAN_BYTES } from '../../formats/kernel.js';
 
 export type ToScanner =
   | { readonly id: number; readonly order: ScanOrder }
@@ -19,8 +19,8 @@ export interface FromScanner {
 /** A message wakes the other thread, so several go together. */
 const BLOCKS_PER_MESSAGE = 8;
 /** How far a scan may be ahead of its reader, which evens out pauses such as checkpoints. */
-const MOST_UNUSED = 64;
-const SLOTS = MOST_UNUSED + BLOCKS_PER_MESSAGE;
+const MAX_UNUSED = 64;
+const SLOTS = MAX_UNUSED + BLOCKS_PER_MESSAGE;
 
 class Scan {
   private made = 0;
@@ -29,7 +29,7 @@ class Scan {
   private wake = (): void => undefined;
 
   /** `shared` has a slot for each block that is on its way. Only the pages that are written take any memory. */
-  constructor(readonly shared = new SharedArrayBuffer(SLOTS * MOST_SCAN_BYTES)) {}
+  constructor(readonly shared = new SharedArrayBuffer(SLOTS * MAX_SCAN_BYTES)) {}
 
   /** Resolves once it has been stopped, which says that none of its blocks is in use. */
   async run(id: number, order: ScanOrder, port: MessagePort): Promise<void> {
@@ -42,7 +42,7 @@ class Scan {
     for await (const block of scanBlocks(order, (bytes) => this.room(bytes))) {
       if (blocks.push(block) < BLOCKS_PER_MESSAGE) continue;
       send();
-      await this.waitWhile(() => this.made - this.used > MOST_UNUSED);
+      await this.waitWhile(() => this.made - this.used > MAX_UNUSED);
       if (this.isStopped) return;
       startMs = performance.now();
     }
@@ -66,7 +66,7 @@ class Scan {
   }
 
   private room(bytes: number): Uint8Array {
-    return new Uint8Array(this.shared, (this.made++ % SLOTS) * MOST_SCAN_BYTES, bytes);
+    return new Uint8Array(this.shared, (this.made++ % SLOTS) * MAX_SCAN_BYTES, bytes);
   }
 }
 

@@ -1,4 +1,4 @@
-import { adoptFlats, shareFlats, type SharedFlats } from '../../geo/flat-shelf.js';
+import { adoptIndexArrays, shareIndexArrays, type SharedIndexArrays } from '../../geo/shared-index-cache.js';
 import type { Log } from '../../model/log.js';
 import { decodeRows, encodeRows } from '../../state/value-codec.js';
 import type { Plan } from '../../topology/plan.js';
@@ -7,7 +7,7 @@ import type { Plan } from '../../topology/plan.js';
 export interface SharedTables {
   /** By the name of the table. */
   readonly rows: ReadonlyMap<string, Uint8Array>;
-  readonly indexes: SharedFlats;
+  readonly indexes: SharedIndexArrays;
 }
 
 /** Packs the tables that have been read, and their indexes, so that no other thread reads or builds them again. */
@@ -19,11 +19,11 @@ export function shareTables({ tables, steps }: Pick<Plan, 'tables' | 'steps'>, l
     shared.set(bytes);
     return [id, shared];
   });
-  return { rows: new Map(rows), indexes: shareFlats() };
+  return { rows: new Map(rows), indexes: shareIndexArrays() };
 }
 
 export function adoptTables({ tables }: Plan, { rows, indexes }: SharedTables): void {
-  adoptFlats(indexes);
+  adoptIndexArrays(indexes);
   for (const table of tables) {
     const bytes = rows.get(table.id);
     if (bytes) table.rows = decodeRows(bytes);

@@ -7,7 +7,7 @@ import { GeoweirError } from '../../model/errors.js';
 import { shownPath } from '../../model/paths.js';
 import { fullName, isGeometryType, visibleColumns, type Column, type Schema } from '../../model/schema.js';
 import type { Row, Value } from '../../model/value.js';
-import { rowKey } from '../../stores/row-key.js';
+import { rowKey } from '../../datastores/row-key.js';
 import { conversionInto, goesInto } from '../held-columns.js';
 
 const WIDE_LIMIT = 10n ** BigInt(WIDE_DIGITS);

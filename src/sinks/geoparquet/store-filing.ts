@@ -14,7 +14,7 @@ import { Point } from '../../model/geometry.js';
 import { shownPath } from '../../model/paths.js';
 import { describeColumns, isGeometryType, type Column, type Schema } from '../../model/schema.js';
 import { geometryAt, type Row } from '../../model/value.js';
-import { parquetFilesIn } from '../../stores/parquet-folder.js';
+import { parquetFilesIn } from '../../datastores/parquet-folder.js';
 import type { RunContext, WriterContext } from '../sink.js';
 import { FileRows } from './file-rows.js';
 import type { GeoparquetSettings } from './geoparquet.js';

@@ -17,10 +17,10 @@ import type { MapDocument } from './view.js';
 
 /** As much as a browser draws with ease. */
 const LIMITS: Limits = { rowsPerWindow: 25_000, rows: 100_000, windows: 1000 };
-const MOST_CHARACTERS = 64 << 20;
+const MAX_CHARACTERS = 64 << 20;
 /** A large map is written less often, so as to spare the disk, unless more rows are waiting than a checkpoint should hold. */
 const BYTES_PER_MS = 2000;
-const MOST_WAITING_ROWS = 5000;
+const MAX_WAITING_ROWS = 5000;
 
 const numberOrNull = z.number().nullable();
 
@@ -100,7 +100,7 @@ export class MapWriter implements SinkWriter {
 
   write(rows: readonly Row[]): void {
     this.results.add(rows);
-    if (this.waiting && this.waiting.length + rows.length <= MOST_WAITING_ROWS) this.waiting.push(...rows);
+    if (this.waiting && this.waiting.length + rows.length <= MAX_WAITING_ROWS) this.waiting.push(...rows);
     else this.waiting = undefined;
   }
 
@@ -205,7 +205,7 @@ export class MapWriter implements SinkWriter {
     };
     const kept = results.sheets();
     const sheets = kept.map((sheet) => {
-      const features = fitting(sheet.entries(), MOST_CHARACTERS / kept.length, (entry) =>
+      const features = fitting(sheet.entries(), MAX_CHARACTERS / kept.length, (entry) =>
         encode(entry, layout),
       );
       const { start, end, total } = sheet;

@@ -3,10 +3,10 @@ import { codeOf, GeoweirError } from '../../model/errors.js';
 import { silentLog } from '../../model/log.js';
 import { parseJson } from '../../query/json.js';
 import { storedList, storedNumber, storedText } from '../../state/stored.js';
-import { Unavailable } from '../../stores/outage.js';
-import { describeTable } from '../../stores/postgis/catalog.js';
-import { Database } from '../../stores/postgis/database.js';
-import { qualified } from '../../stores/postgis/spec.js';
+import { Unavailable } from '../../datastores/outage.js';
+import { describeTable } from '../../datastores/postgis/catalog.js';
+import { Database } from '../../datastores/postgis/database.js';
+import { qualified } from '../../datastores/postgis/spec.js';
 import type { Refusal } from '../refusals.js';
 import type { PostgisSettings } from './postgis.js';
 

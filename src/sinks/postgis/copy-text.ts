@@ -12,7 +12,7 @@ import {
   isWallTimeField,
   timestampText,
   type GeometryField,
-} from '../../stores/postgis/types.js';
+} from '../../datastores/postgis/types.js';
 import type { Placement } from './table-fit.js';
 
 /** Writes one cell in the text format of `COPY`. May throw a `RowError`. */

@@ -8,7 +8,7 @@ import {
   shownDatabase,
   shownTable,
   tableNameSpec,
-} from '../../stores/postgis/spec.js';
+} from '../../datastores/postgis/spec.js';
 import { lastIdsOf, PublishingWriter } from '../publishing-writer.js';
 import { onRefusedBatchSpec } from '../refusals.js';
 import { sinkKind, type PlannedSink, type SinkContext } from '../sink.js';

@@ -1,9 +1,9 @@
 import { errorFinding, findingsOf, type Finding } from '../../model/finding.js';
 import type { Log } from '../../model/log.js';
 import { isGeometryType, visibleColumns, type Schema } from '../../model/schema.js';
-import { canCopyInto, describeTable, type Table } from '../../stores/postgis/catalog.js';
-import { Database } from '../../stores/postgis/database.js';
-import { qualified, quoted, shownTable } from '../../stores/postgis/spec.js';
+import { canCopyInto, describeTable, type Table } from '../../datastores/postgis/catalog.js';
+import { Database } from '../../datastores/postgis/database.js';
+import { qualified, quoted, shownTable } from '../../datastores/postgis/spec.js';
 import { COMMITS } from './commits.js';
 import type { PostgisSettings } from './postgis.js';
 import { fitOf } from './table-fit.js';

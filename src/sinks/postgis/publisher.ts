@@ -1,9 +1,9 @@
 import { codeOf, GeoweirError, messageOf } from '../../model/errors.js';
 import type { Schema } from '../../model/schema.js';
 import type { Row } from '../../model/value.js';
-import { describeTable, type Table } from '../../stores/postgis/catalog.js';
-import { Database } from '../../stores/postgis/database.js';
-import { qualified, shownTable } from '../../stores/postgis/spec.js';
+import { describeTable, type Table } from '../../datastores/postgis/catalog.js';
+import { Database } from '../../datastores/postgis/database.js';
+import { qualified, shownTable } from '../../datastores/postgis/spec.js';
 import { staleWriter, type Batch, type Published, type Publisher } from '../publishing-writer.js';
 import type { RefusalGuard } from '../refusals.js';
 import type { RunContext, WriterContext } from '../sink.js';

@@ -11,15 +11,15 @@ import {
   type Type,
 } from '../../model/schema.js';
 import { isGeometry, type Row, type Value } from '../../model/value.js';
-import type { Table, TableField } from '../../stores/postgis/catalog.js';
-import { qualified, quoted, shownTable, type TableName } from '../../stores/postgis/spec.js';
+import type { Table, TableField } from '../../datastores/postgis/catalog.js';
+import { qualified, quoted, shownTable, type TableName } from '../../datastores/postgis/spec.js';
 import {
   columnOfField,
   elementTypeOf,
   geometryField,
   isJsonField,
   isTextField,
-} from '../../stores/postgis/types.js';
+} from '../../datastores/postgis/types.js';
 
 const sqlTypes: Partial<Record<Type, string>> = {
   int: 'integer',

@@ -1,7 +1,7 @@
 import { packingFor } from '../../../src/kafka/batch-builder.js';
 import { Coordinator } from '../../../src/kafka/coordinator.js';
 import { Outbox } from '../../../src/kafka/outbox.js';
-import { Sender } from '../../../src/kafka/sender.js';
+import { BatchSender } from '../../../src/kafka/sender.js';
 import { uniqueName } from './broker.js';
 
 /** `records` are values, or `{ partition, key, value, headers }`. */
@@ -23,7 +23,7 @@ export async function handWriter(cluster, topic) {
     broker.initProducerId({ transactionalId, transactionTimeout: 600_000 }),
   );
   const identity = { ...granted, transactionalId };
-  const sender = new Sender(cluster, cluster.links, identity);
+  const sender = new BatchSender(cluster, cluster.links, identity);
   const end = (transactionResult) =>
     coordinator.insist((broker) => broker.endTxn({ ...identity, transactionResult }));
   return {

@@ -1,5 +1,5 @@
 // Loaded with --import into a real process, which then has the FAULT, such as `SIGKILL at append`, in the first
-// checkpoint that carries rows. It also checkpoints after every stretch of input, so that there are many to choose from.
+// checkpoint that carries rows. It also checkpoints after every chunk of input, so that there are many to choose from.
 import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 import { Socket } from 'node:net';

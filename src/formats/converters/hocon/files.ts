@@ -9,7 +9,7 @@ import { mistakeAt, type ObjectNode, type Path } from './nodes.js';
 import { HoconParser, type Include } from './parser.js';
 
 const LARGEST_DEFINITION_BYTES = 4_000_000;
-const MOST_FILES = 200;
+const MAX_FILES = 200;
 
 /** The files of one definition. None may lie outside the folder of the first. */
 export class DefinitionFiles {
@@ -48,14 +48,14 @@ export class DefinitionFiles {
     let bytes: Buffer | undefined;
     try {
       this.byteCount += statSync(path).size;
-      if (this.byteCount <= LARGEST_DEFINITION_BYTES && ++this.fileCount <= MOST_FILES)
+      if (this.byteCount <= LARGEST_DEFINITION_BYTES && ++this.fileCount <= MAX_FILES)
         bytes = readFileSync(path);
     } catch (cause) {
       throw new UsageError(`Cannot read ${shownPath(path)}: ${fileFault(cause)}.`, { cause });
     }
     if (!bytes)
       throw new UsageError(
-        `With ${shownPath(path)}, the definition is over the limit of ${LARGEST_DEFINITION_BYTES / 1e6} MB or ${MOST_FILES} files.`,
+        `With ${shownPath(path)}, the definition is over the limit of ${LARGEST_DEFINITION_BYTES / 1e6} MB or ${MAX_FILES} files.`,
       );
     const text = settingsText(shownPath(path), bytes);
     this.hash.update(text);

@@ -1,6 +1,6 @@
 import { UsageError } from '../../../model/errors.js';
 
-export interface Place {
+export interface HoconLocation {
   readonly file: string;
   readonly line: number;
   readonly column: number;
@@ -13,19 +13,19 @@ export interface TextNode {
   readonly kind: 'text';
   readonly text: string | null;
   readonly quoted: boolean;
-  readonly place: Place;
+  readonly place: HoconLocation;
 }
 
 export interface ObjectNode {
   readonly kind: 'object';
   readonly members: Map<string, Node>;
-  readonly place: Place;
+  readonly place: HoconLocation;
 }
 
 export interface ListNode {
   readonly kind: 'list';
   readonly items: readonly Node[];
-  readonly place: Place;
+  readonly place: HoconLocation;
 }
 
 export interface Reference {
@@ -35,14 +35,14 @@ export interface Reference {
   readonly optional: boolean;
   /** It names the key that it is the value of, and so means that key's earlier value. */
   readonly toSelf: boolean;
-  readonly place: Place;
+  readonly place: HoconLocation;
 }
 
 /** `joined`: values side by side. `layered`: values of one key, of which later ones override earlier ones. */
 export interface Several {
   readonly kind: 'joined' | 'layered';
   readonly parts: readonly Node[];
-  readonly place: Place;
+  readonly place: HoconLocation;
 }
 
 /** A value whose own kind is known, though its members may still hold references. */
@@ -52,7 +52,7 @@ export type Node = Settled | Reference | Several;
 
 export const DEEPEST_CONFIG = 100;
 
-export function mistakeAt({ file, line, column }: Place, message: string): UsageError {
+export function mistakeAt({ file, line, column }: HoconLocation, message: string): UsageError {
   return new UsageError(`${file}:${line}:${column}: ${message}`);
 }
 

@@ -1,13 +1,13 @@
 import { matchAt } from '../../../query/tokens.js';
 import { DEEPEST_CONFIG, mistakeAt, setMember } from './nodes.js';
-import type { Node, ObjectNode, Path, Place, TextNode } from './nodes.js';
+import type { Node, ObjectNode, Path, HoconLocation, TextNode } from './nodes.js';
 
 /** An `include`, in one of its forms: `url`, `classpath`, `file`, or none. */
 export interface Include {
   readonly form: string;
   readonly target: string;
   readonly required: boolean;
-  readonly place: Place;
+  readonly place: HoconLocation;
   /** The key that the file's members go under. */
   readonly path: Path;
 }
@@ -41,7 +41,7 @@ export class HoconParser {
     return root;
   }
 
-  private get place(): Place {
+  private get place(): HoconLocation {
     return { file: this.file, line: this.line, column: this.at - this.lineStart + 1 };
   }
 

@@ -5,7 +5,7 @@ import type { Value } from '../../../model/value.js';
 import type { Origin, Records } from '../../format.js';
 import { outcomeOf, RecordList, type Outcomes } from '../../listed-records.js';
 import type { Sample } from '../../sample.js';
-import { cursorOf, numbersIn } from '../../stretches.js';
+import { cursorOf, numbersIn } from '../../chunks.js';
 import { decoderFor } from '../../text/encoding.js';
 import { chooser } from '../choices.js';
 import { byLines } from '../lines.js';

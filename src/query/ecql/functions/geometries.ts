@@ -8,7 +8,7 @@ import { lowered, signature, type Declaration } from '../../functions/declare.js
 import { boxGeometry } from '../../functions/spatial/constructors.js';
 import { ecql, sameAs } from './declare.js';
 
-const MOST_SEGMENTS_PER_QUARTER = 1000;
+const MAX_SEGMENTS_PER_QUARTER = 1000;
 
 const one = ['geom: geometry'] as const;
 const pair = ['a: geometry', 'b: geometry'] as const;
@@ -128,8 +128,8 @@ export const geometryFunctions: Declaration[] = [
     'As `buffer`, with so many edges to each quarter of a circle.',
     'numPoints(bufferWithSegments(POINT(0 0), 1, 2)) = 9',
     signature([...one, 'degrees: double', 'segments: int'], 'geometry', (geom, degrees, segments) => {
-      if (segments >= 1 && segments <= MOST_SEGMENTS_PER_QUARTER) return buffer(geom, degrees, segments);
-      throw new RowError(`the segments must number from 1 to ${MOST_SEGMENTS_PER_QUARTER}`);
+      if (segments >= 1 && segments <= MAX_SEGMENTS_PER_QUARTER) return buffer(geom, degrees, segments);
+      throw new RowError(`the segments must number from 1 to ${MAX_SEGMENTS_PER_QUARTER}`);
     }),
   ),
   sameAs('intersection', 'st_intersection', pair, 'geometry', `area(intersection(${SQUARES})) = 1`),

@@ -6,13 +6,13 @@ type Part = number | Int32Array | Float64Array;
 type Flat<T> = { readonly [Name in keyof T]: Part };
 
 /** Flats by their digests, in memory that all threads can read. */
-export type SharedFlats = ReadonlyMap<string, Readonly<Record<string, Part>>>;
+export type SharedIndexArrays = ReadonlyMap<string, Readonly<Record<string, Part>>>;
 
 const inUse = new Map<string, WeakRef<Readonly<Record<string, Part>>>>();
-let given: SharedFlats = new Map();
+let given: SharedIndexArrays = new Map();
 
 /** What `build` makes of `input`, which is all that it may depend on. `kind` names `build`. The result must not change. */
-export function shelved<T extends Flat<T>>(
+export function cachedIndex<T extends Flat<T>>(
   kind: string,
   input: Float64Array,
   build: (input: Float64Array) => T,
@@ -28,7 +28,7 @@ export function shelved<T extends Flat<T>>(
 }
 
 /** Copies the flats that this thread has built and still holds. */
-export function shareFlats(): SharedFlats {
+export function shareIndexArrays(): SharedIndexArrays {
   const shared = new Map(given);
   for (const [key, held] of inUse) {
     const parts = Object.entries(held.deref() ?? {});
@@ -39,7 +39,7 @@ export function shareFlats(): SharedFlats {
 }
 
 /** Has the indexes that this thread builds from now on use these. */
-export function adoptFlats(flats: SharedFlats): void {
+export function adoptIndexArrays(flats: SharedIndexArrays): void {
   given = flats;
 }
 

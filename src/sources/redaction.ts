@@ -7,7 +7,7 @@ import type { Connector } from './source.js';
 const ADVICE = /`(?:format|schema): \{[\w .,:'"-]{1,80}\}`/g;
 
 /** Passes on only the column and the settings that a reader's message names. */
-export function discreetLog(log: Log, id: string): Log {
+export function redactingLog(log: Log, id: string): Log {
   const withheld =
     (level: keyof Log) =>
     (message: string): void => {
@@ -32,7 +32,7 @@ export function withoutValues(error: unknown): unknown {
   return error;
 }
 
-export function discreetConnector(connector: Connector): Connector {
+export function redactingConnector(connector: Connector): Connector {
   const partitions = connector.partitions.map((partition): typeof partition => ({
     ...partition,
     cut: undefined,

@@ -1,19 +1,19 @@
 import { BATCH_ROWS } from './stream.js';
 
 /** Gives the arrays of vectors. Each has at least the length asked for, and may hold anything. */
-export interface Room {
+export interface BufferPool {
   doubles(length: number): Float64Array;
   integers(length: number): Int32Array;
 }
 
 /** For vectors that are kept. */
-export const newRoom: Room = {
+export const allocatingPool: BufferPool = {
   doubles: (length) => new Float64Array(length),
   integers: (length) => new Int32Array(length),
 };
 
 /** Gives the same arrays for batch after batch, so that they stay in the processor's cache. */
-export class ReusedRoom implements Room {
+export class ReusingPool implements BufferPool {
   private readonly allDoubles: Float64Array[] = [];
   private readonly allIntegers: Int32Array[] = [];
   private doublesUsed = 0;

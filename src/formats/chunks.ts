@@ -41,7 +41,7 @@ export function lineCursors(input: Input, first: TextPlace, ...rest: number[]): 
  * Feeds the kernel from its offset on. After each feed, yields what `next` finds until that finds nothing.
  * `next` is told when no more text will come.
  */
-export async function* stretches<T>(
+export async function* chunks<T>(
   input: Input,
   kernel: Kernel,
   next: (final: boolean) => T | undefined,

@@ -7,7 +7,7 @@ import { HttpService, type Answer, type HttpSettings } from '../http.js';
 import { persist, Unavailable } from '../outage.js';
 
 const MAX_ANSWER_BYTES = 256 << 20;
-const MOST_REDIRECTS = 5;
+const MAX_REDIRECTS = 5;
 const NOT_FOUND = 404;
 const SERVER_ERROR = 500;
 /** A 500 may pass, or may be the answer to this request for ever. These tries take about ten seconds. */
@@ -76,8 +76,7 @@ export class FeatureService {
     for (let [at, redirects] = [url, 0]; ; redirects++) {
       const answer = await http.request(at, { accept }, MAX_ANSWER_BYTES);
       const location = answer.status >= 300 && answer.status < 400 ? answer.headers.get('location') : null;
-      if (location === null || !URL.canParse(location, at.href) || redirects === MOST_REDIRECTS)
-        return answer;
+      if (location === null || !URL.canParse(location, at.href) || redirects === MAX_REDIRECTS) return answer;
       at = new URL(location, at);
       if (at.origin !== url.origin)
         throw http.failure(`it has moved to ${at.origin}. Put the new address in \`url\``);
