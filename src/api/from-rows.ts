@@ -1,4 +1,5 @@
 import { concat, concatMap, defer, map, of, type OperatorFunction } from 'rxjs';
+import { Batch } from '../model/batch.js';
 import type { SourceNode } from '../topology/plan.js';
 import { StreamElement, type Content } from './stream-element.js';
 import { ObjectSource, type RowSettings } from './object-source.js';
@@ -32,7 +33,7 @@ export function fromRows(settings: RowSettings): OperatorFunction<object | reado
         const { rows, dead } = objects.take(Array.isArray(item) ? item : [item]);
         return [
           ...dead.map((letter): Content => ({ kind: 'deadLetter', letter })),
-          { kind: 'batch', schema, rows },
+          { kind: 'batch', schema, batch: Batch.ofRows(rows) },
           { kind: 'watermark', time: objects.watermark },
           { kind: 'checkpoint' },
         ];

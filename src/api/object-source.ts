@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import type { BadRecord } from '../formats/format.js';
+import { Batch } from '../model/batch.js';
 import { RowError, UsageError } from '../model/errors.js';
 import type { Row, Value } from '../model/value.js';
 import { converterTo } from '../query/convert.js';
@@ -76,7 +77,7 @@ export class ObjectSource {
       }
     });
     const taken = this.intake.take(
-      { rows, bad, origin: (index) => ({ line: lines[index], raw: noBytes }) },
+      { batch: Batch.ofRows(rows), bad, origin: (index) => ({ line: lines[index], raw: noBytes }) },
       Date.now(),
     );
     const dead = taken.dead.map(({ kind, reason, place }) => ({
@@ -84,6 +85,6 @@ export class ObjectSource {
       reason,
       row: objects[place && 'line' in place ? place.line : 0],
     }));
-    return { rows: taken.rows, dead };
+    return { rows: [...taken.batch.rows()], dead };
   }
 }

@@ -1,4 +1,5 @@
 import { concatMap, defer, finalize, map, merge, type Observable } from 'rxjs';
+import { Batch } from '../model/batch.js';
 import { UsageError } from '../model/errors.js';
 import { silentLog, type Log } from '../model/log.js';
 import type { StreamEvent } from '../model/stream.js';
@@ -74,8 +75,10 @@ export function stepOperator(
           flow: new Dataflow({ steps: builder.steps, contextOf: () => context }),
           inputIds: second ? [input.id, OTHER_STREAM] : [input.id],
         };
-        // The copy of a batch has its rows and not its vectors, which would not last.
-        running.flow.listen(stream.id, (event) => output.push({ ...event }));
+        // A batch is valid only during this call, but its rows last.
+        running.flow.listen(stream.id, (event) =>
+          output.push(event.kind === 'batch' ? { ...event, batch: Batch.ofRows(event.batch.rows()) } : event),
+        );
         output.push({ kind: 'start', stream, sources });
         for (const [from, event] of early.splice(0)) push(from, event);
       };

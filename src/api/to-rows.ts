@@ -11,7 +11,7 @@ export interface ToRowsOptions {
 /** Ends a pipeline with an object for each row. An update that withdraws a row has `_deleted: true`. */
 export function toRows({ onDeadLetter }: ToRowsOptions = {}): OperatorFunction<StreamElement, PlainRow> {
   return concatMap(({ content }) => {
-    if (content.kind === 'batch') return content.rows.map(plainRows(content.schema));
+    if (content.kind === 'batch') return content.batch.rows().map(plainRows(content.schema));
     if (content.kind !== 'deadLetter') return [];
     const { letter } = content;
     if (!onDeadLetter)

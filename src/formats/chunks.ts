@@ -99,5 +99,5 @@ export function recordsOf(
   const recordOf = (rowIndex: number): number => rowIndex + 1 + gaps.findLastIndex((gap) => gap <= rowIndex);
   const origin = (rowIndex: number): Origin => originOf(recordOf(rowIndex));
   const lineOf = (rowIndex: number): number => line + kernel.i32[firstHead + recordOf(rowIndex) * stride + 2];
-  return gatherer.finish(made, { bad, origin, lineOf, cursor });
+  return { batch: gatherer.finish(made), bad, origin, lineOf, cursor };
 }

@@ -1,7 +1,7 @@
+import type { Batch } from '../model/batch.js';
 import type { Log } from '../model/log.js';
 import type { Column, Schema } from '../model/schema.js';
 import type { Row, Value } from '../model/value.js';
-import type { SomeRows } from '../model/vectors.js';
 import type { Converter } from './converters/converter.js';
 import type { FarScanner } from './csv/far-scan.js';
 import type { Condition } from '../query/condition.js';
@@ -65,12 +65,12 @@ export interface BadRecord extends Origin {
   readonly cells?: readonly (Value | undefined)[];
 }
 
-/** The records of one chunk of input. `origin` and `vectors` work until the next chunk is asked for. */
-export interface Records extends SomeRows {
-  readonly rows: Row[];
+/** The records of one chunk of input. `batch` and `origin` work until the next chunk is asked for. */
+export interface Records {
+  readonly batch: Batch;
   readonly bad: readonly BadRecord[];
   origin(rowIndex: number): Origin;
-  /** The line of that origin, with no bytes fetched. It holds only beside `vectors`. */
+  /** The line of that origin, with no bytes fetched. */
   readonly lineOf?: (rowIndex: number) => number;
   /** Where to resume, just past these records. Checkpoints store it, so its shape is a stored format. */
   readonly cursor: Value;

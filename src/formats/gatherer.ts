@@ -1,4 +1,5 @@
-import { noRows, type Row } from '../model/value.js';
+import { Batch } from '../model/batch.js';
+import { noRows } from '../model/value.js';
 import type { RowPlan } from './cell-reader.js';
 import type { Kernel } from './kernel.js';
 import { rowBuilder, type RowBuilder } from './row-builder.js';
@@ -8,8 +9,8 @@ import { VectorBuilder } from './vector-builder.js';
 export interface Gatherer {
   /** Makes the next row, number `row`, of the record at `head` in `kernel.i32`. Throws a `RowError` if that is bad. */
   readonly add: (head: number, row: number) => void;
-  /** Ends a batch of `length` rows, and gives them to `holder`. */
-  finish<T extends object>(length: number, holder: T): T & { readonly rows: Row[] };
+  /** Ends a batch of `length` rows. */
+  finish(length: number): Batch;
 }
 
 export function gathererFor(kernel: Kernel, plan: RowPlan, asVectors = false): Gatherer {
@@ -20,8 +21,8 @@ export function rowGatherer(build: RowBuilder): Gatherer {
   let rows = noRows();
   return {
     add: (head) => void rows.push(build(head)),
-    finish(_, holder) {
-      const finished = { ...holder, rows };
+    finish() {
+      const finished = Batch.ofRows(rows);
       rows = noRows();
       return finished;
     },

@@ -1,3 +1,4 @@
+import { Batch } from '../model/batch.js';
 import { RowError } from '../model/errors.js';
 import type { Row, Value } from '../model/value.js';
 import type { BadRecord, Origin, Records } from './format.js';
@@ -26,7 +27,12 @@ export class RecordList {
   }
 
   records(cursor: Value): Records {
-    return { rows: this.rows, bad: this.bad, origin: (rowIndex) => this.origins[rowIndex], cursor };
+    return {
+      batch: Batch.ofRows(this.rows),
+      bad: this.bad,
+      origin: (rowIndex) => this.origins[rowIndex],
+      cursor,
+    };
   }
 }
 
@@ -44,7 +50,7 @@ export function outcomeOf(build: () => Row): Row | RowError {
 export interface NumberedRun {
   /** How many records came before them. */
   readonly before: number;
-  readonly rows: Row[];
+  readonly rows: readonly Row[];
   /** What is wrong with the row at each of these places. */
   readonly faults: ReadonlyMap<number, RowError>;
   /** Called only for a record that becomes a dead letter. */
@@ -53,10 +59,10 @@ export interface NumberedRun {
 
 export function numberedRecords({ before, rows, faults, rawOf }: NumberedRun, cursor: Value): Records {
   const origin = (index: number): Origin => ({ line: before + index + 1, raw: rawOf(index) });
-  if (faults.size === 0) return { rows, bad: [], origin, cursor };
+  if (faults.size === 0) return { batch: Batch.ofRows(rows), bad: [], origin, cursor };
   const good = [...rows.keys()].filter((index) => !faults.has(index));
   return {
-    rows: good.map((index) => rows[index]),
+    batch: Batch.ofRows(good.map((index) => rows[index])),
     bad: [...faults].map(([index, { message }]) => ({ ...origin(index), reason: message })),
     origin: (rowIndex) => origin(good[rowIndex]),
     cursor,

@@ -174,6 +174,6 @@ export function messageGatherer(...given: Parameters<typeof messageScanner>): Me
       scan(bytes, start, end);
       builder.add(kernel.firstHead, row);
     },
-    finish: (length, holder) => builder.finish(length, holder),
+    finish: (length) => builder.finish(length),
   };
 }

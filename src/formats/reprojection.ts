@@ -1,6 +1,7 @@
 import { normalName, WGS84_CODE } from '../geo/crs-names.js';
 import type { Transform } from '../geo/crs.js';
 import { fallbackTransformer } from '../geo/embedded-crs.js';
+import { Batch } from '../model/batch.js';
 import { GeoweirError, messageOf, RowError } from '../model/errors.js';
 import { isGeometryType, type Column } from '../model/schema.js';
 import { isGeometry, type Row, type Value } from '../model/value.js';
@@ -32,7 +33,7 @@ export function geometryPositions(columns: readonly Column[]): number[] {
 
 function reprojectedRecords(records: Records, reproject: (row: Row) => void): Records {
   const bad = [...records.bad];
-  const kept = records.rows.flatMap((row, index) => {
+  const kept = records.batch.rows().flatMap((row, index) => {
     try {
       reproject(row);
       return [index];
@@ -42,8 +43,13 @@ function reprojectedRecords(records: Records, reproject: (row: Row) => void): Re
       return [];
     }
   });
-  const rows = kept.map((index) => records.rows[index]);
-  return { rows, bad, origin: (rowIndex) => records.origin(kept[rowIndex]), cursor: records.cursor };
+  const rows = kept.map((index) => records.batch.rows()[index]);
+  return {
+    batch: Batch.ofRows(rows),
+    bad,
+    origin: (rowIndex) => records.origin(kept[rowIndex]),
+    cursor: records.cursor,
+  };
 }
 
 /** Reads in longitude and latitude an input that names another coordinate system. A geometry may name its own. */

@@ -1,9 +1,9 @@
 import { compileFunction } from 'node:vm';
+import { Batch } from '../model/batch.js';
 import { ReusingPool } from '../model/buffer-pool.js';
 import { BATCH_ROWS } from '../model/stream.js';
-import type { Row, Value } from '../model/value.js';
-import { Coded, NULLS, Numbers, type Vector } from '../model/vector.js';
-import { Vectors, withVectors } from '../model/vectors.js';
+import type { Value } from '../model/value.js';
+import { Coded, NULLS, Numbers, vectorOf, type Vector } from '../model/vector.js';
 import { cellReader, needsZone, type Field, type RowPlan } from './cell-reader.js';
 import type { Gatherer } from './gatherer.js';
 import { Conversion, type Kernel } from './kernel.js';
@@ -70,7 +70,7 @@ export class VectorBuilder implements Gatherer {
     kernel.renewsMemo = false;
   }
 
-  finish<T extends object>(length: number, holder: T): T & { readonly rows: Row[] } {
+  finish(length: number): Batch {
     const { kernel, arrays, misfits } = this;
     const pool = this.pool.clear();
     const columns = arrays.map((array, index): Vector => {
@@ -78,10 +78,10 @@ export class VectorBuilder implements Gatherer {
       if (misfits[index].size === 0) return vector;
       const values = Array.from({ length }, (_, row) => misfits[index].get(row) ?? vector.at(row));
       misfits[index].clear();
-      return Coded.of(values, pool);
+      return vectorOf(values, pool);
     });
     while (columns.length < this.plan.width) columns.push(NULLS);
     kernel.renewFullMemo();
-    return withVectors(holder, Vectors.of(length, columns));
+    return Batch.of(length, columns);
   }
 }

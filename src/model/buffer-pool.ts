@@ -1,4 +1,5 @@
-import { BATCH_ROWS } from './stream.js';
+/** The most rows that a step gets in one batch, and so the length of a pooled array. */
+export const BATCH_ROWS = 4096;
 
 /** Gives the arrays of vectors. Each has at least the length asked for, and may hold anything. */
 export interface BufferPool {

@@ -1,11 +1,12 @@
 import type { OperatorFunction } from 'rxjs';
+import type { Batch } from './batch.js';
 import type { Schema } from './schema.js';
-import type { SomeRows } from './vectors.js';
 
-/** Up to a few thousand rows of one shape. One that has vectors lasts only until it has gone through the steps. */
-export interface Batch extends SomeRows {
+/** From one to `BATCH_ROWS` rows. The batch is valid only while the event is being delivered. */
+export interface BatchEvent {
   readonly kind: 'batch';
   readonly schema: Schema;
+  readonly batch: Batch;
 }
 
 /** A promise that no row with an earlier time follows. It never falls, and `Infinity` ends the input. */
@@ -19,9 +20,8 @@ export interface Checkpoint {
   readonly kind: 'checkpoint';
 }
 
-export type StreamEvent = Batch | Watermark | Checkpoint;
+export type StreamEvent = BatchEvent | Watermark | Checkpoint;
 
 export type Operator = OperatorFunction<StreamEvent, StreamEvent>;
 
-/** The number of rows at which a batch that grows is passed on. */
-export const BATCH_ROWS = 4096;
+export { BATCH_ROWS } from './buffer-pool.js';

@@ -73,15 +73,11 @@ export class Points implements Vector {
  * batches come with the same dictionary. Two codes may have equal values.
  */
 export class Dictionary {
-  /**
-   * With a `stride`, the cells are those of whole rows, and this is their column at `offset`. One that serves a single
-   * batch is not lasting.
-   */
+  /** With a `stride`, the cells are those of whole rows, and this is their column at `offset`. */
   constructor(
     private readonly cells: readonly (Value | undefined)[],
     private readonly stride = 1,
     private readonly offset = 0,
-    readonly isLasting = true,
   ) {}
 
   /** All codes given so far are below this. */
@@ -101,13 +97,6 @@ export class Coded implements Vector {
     readonly codes: Int32Array,
   ) {}
 
-  /** The values as they are, with a dictionary of their own. */
-  static of(values: readonly Value[], pool: BufferPool): Coded {
-    const codes = pool.integers(values.length);
-    for (let i = 0; i < values.length; i++) codes[i] = i;
-    return new Coded(new Dictionary(values, 1, 0, false), codes);
-  }
-
   at(index: number): Value {
     return this.dictionary.at(this.codes[index]);
   }
@@ -122,6 +111,25 @@ export class Coded implements Vector {
   spread(rows: readonly Row[], position: number): void {
     const { dictionary, codes } = this;
     for (let i = 0; i < rows.length; i++) rows[i][position] = dictionary.at(codes[i]);
+  }
+}
+
+/** Any values, one for each row: texts, lists, maps, geometries, and numbers that `Numbers` cannot hold. */
+export class Values implements Vector {
+  constructor(readonly values: readonly Value[]) {}
+
+  at(index: number): Value {
+    return this.values[index];
+  }
+
+  pick(indexes: Int32Array, count: number): Values {
+    const picked = new Array<Value>(count);
+    for (let i = 0; i < count; i++) picked[i] = this.values[indexes[i]];
+    return new Values(picked);
+  }
+
+  spread(rows: readonly Row[], position: number): void {
+    for (let i = 0; i < rows.length; i++) rows[i][position] = this.values[i];
   }
 }
 
@@ -143,6 +151,29 @@ export class Constant implements Vector {
 }
 
 export const NULLS = new Constant(null);
+
+/** Holds values in the tightest flat vector that fits them all: `Numbers`, `Points`, or else `Values`. */
+export function vectorOf(values: readonly Value[], pool: BufferPool): Vector {
+  const { length } = values;
+  if (values.every((value) => value === null || Number.isFinite(value))) {
+    const numbers = pool.doubles(length);
+    for (let i = 0; i < length; i++) numbers[i] = (values[i] as number | null) ?? NaN;
+    return new Numbers(numbers);
+  }
+  if (!values.every(fitsPoints)) return new Values(values);
+  const [xs, ys] = [pool.doubles(length), pool.doubles(length)];
+  for (let i = 0; i < length; i++) {
+    xs[i] = values[i]?.x ?? NaN;
+    ys[i] = values[i]?.y ?? NaN;
+  }
+  return new Points(xs, ys);
+}
+
+function fitsPoints(value: Value): value is Point | null {
+  return (
+    value === null || (value instanceof Point && value.z === undefined && Number.isFinite(value.x + value.y))
+  );
+}
 
 function pickedDoubles(
   values: Float64Array,

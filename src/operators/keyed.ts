@@ -67,8 +67,8 @@ export function planKeyed(
   const compute = compileRow(computed);
   const appendKey: Sender['operator'] = (context) =>
     operator(schema, (output) => ({
-      batch(rows) {
-        for (const row of rows) {
+      batch(batch) {
+        for (const row of batch.rows()) {
           try {
             output.row([...row, ...compute(row)]);
           } catch (error) {
@@ -99,8 +99,8 @@ export function holdIn(
   context: StepContext,
 ): Hooks['batch'] {
   const { schema } = exchange;
-  return (rows) => {
-    for (const row of rows) {
+  return (batch) => {
+    for (const row of batch.rows()) {
       const time = storedNumber(row[timeAt]);
       if (time >= waiting.releasedBefore) waiting.add(time, row);
       else context.reject({ schema, row, reason: lateReason(time, waiting.releasedBefore), late: true });

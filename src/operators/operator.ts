@@ -1,10 +1,10 @@
 import { Observable } from 'rxjs';
+import { Batch } from '../model/batch.js';
 import { formatDate } from '../model/dates.js';
 import { RowError } from '../model/errors.js';
 import type { Schema } from '../model/schema.js';
 import { BATCH_ROWS, type Operator, type StreamEvent } from '../model/stream.js';
 import { noRows, type Row } from '../model/value.js';
-import { withVectors, type Vectors } from '../model/vectors.js';
 import type { StepContext } from './step.js';
 
 /** An operator's output. Rows gather into batches, and keep their order with the watermarks. */
@@ -20,10 +20,10 @@ export class Output {
     if (this.rows.push(row) >= BATCH_ROWS) this.flush();
   }
 
-  /** Passes them on at once, so their arrays are free again when it returns. */
-  vectors(vectors: Vectors): void {
+  /** Passes it on at once, so its arrays are free again when it returns. */
+  batch(batch: Batch): void {
     this.flush();
-    if (vectors.length > 0) this.send(withVectors({ kind: 'batch', schema: this.schema } as const, vectors));
+    if (batch.length > 0) this.send({ kind: 'batch', schema: this.schema, batch });
   }
 
   watermark(time: number): void {
@@ -35,14 +35,13 @@ export class Output {
     const { rows, schema } = this;
     if (rows.length === 0) return;
     this.rows = noRows();
-    this.send({ kind: 'batch', schema, rows });
+    this.send({ kind: 'batch', schema, batch: Batch.ofRows(rows) });
   }
 }
 
 export interface Hooks {
-  batch(rows: readonly Row[]): void;
-  /** Is offered a batch that has vectors, and says whether it took it. If not, `batch` gets its rows. */
-  vectors?(vectors: Vectors): boolean;
+  /** Gets from one to `BATCH_ROWS` rows, in a batch that is valid until it returns. */
+  batch(batch: Batch): void;
   /** Must pass on a watermark that is behind whatever it may still emit. Without it, watermarks pass as they are. */
   watermark?(time: number): void;
   checkpoint?(): void;
@@ -55,9 +54,8 @@ export function operator(schema: Schema, start: (output: Output) => Hooks): Oper
       const output = new Output(schema, (event) => subscriber.next(event));
       const hooks = start(output);
       const handle = (event: StreamEvent): void => {
-        if (event.kind === 'batch') {
-          if (!(event.vectors && hooks.vectors?.(event.vectors))) hooks.batch(event.rows);
-        } else if (event.kind === 'checkpoint') hooks.checkpoint?.();
+        if (event.kind === 'batch') for (const part of event.batch.split()) hooks.batch(part);
+        else if (event.kind === 'checkpoint') hooks.checkpoint?.();
         else if (hooks.watermark) hooks.watermark(event.time);
         else output.watermark(event.time);
         output.flush();

@@ -1,7 +1,7 @@
+import type { Batch } from '../model/batch.js';
 import { describeColumns, type Schema } from '../model/schema.js';
 import type { Operator } from '../model/stream.js';
 import type { Row } from '../model/value.js';
-import { withVectors, type SomeRows } from '../model/vectors.js';
 import { compareValues } from '../query/compare.js';
 import { keyIdentityAt } from '../state/identity.js';
 import { storedList, storedNumber } from '../state/stored.js';
@@ -20,7 +20,7 @@ export interface Expand {
 }
 
 /** Is offered each batch first. If it takes it, it returns how many rows gave none. If not, they come one by one. */
-export type TakeBatch = (batch: SomeRows, output: Output) => number | undefined;
+export type TakeBatch = (batch: Batch, output: Output) => number | undefined;
 
 interface RowByRowStep extends Pick<PlannedStep, 'buildIndex'> {
   readonly input: Stream;
@@ -56,11 +56,7 @@ function appending(step: RowByRowStep, context: StepContext): Operator {
       }
       return filtered;
     };
-    const take = (batch: SomeRows): true => {
-      context.filtered(expand.batch?.(batch, output) ?? oneByOne(batch.rows));
-      return true;
-    };
-    return { batch: (rows) => take({ rows }), vectors: (vectors) => take(withVectors({}, vectors)) };
+    return { batch: (batch) => context.filtered(expand.batch?.(batch, output) ?? oneByOne(batch.rows())) };
   });
 }
 
@@ -101,7 +97,7 @@ function updating(step: RowByRowStep, context: StepContext): Operator {
       else given.delete(end, key);
     };
     return {
-      batch: (rows) => rows.forEach(update),
+      batch: (batch) => batch.rows().forEach(update),
       watermark(time) {
         for (const end of given.due(time)) given.drop(end);
         output.watermark(time);

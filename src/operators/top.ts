@@ -146,8 +146,8 @@ function finalTop(ranking: Ranking, context: StepContext): Operator {
       return kept;
     };
     return {
-      batch(rows) {
-        for (const row of rows) {
+      batch(batch) {
+        for (const row of batch.rows()) {
           const end = windowEnd(schema, row);
           try {
             candidates.set(end, candidates.items(end).size, [orderOf(row), row]);
@@ -189,8 +189,8 @@ function updatingTop(ranking: Ranking, context: StepContext): Operator {
       }
     };
     return {
-      batch(rows) {
-        for (const row of rows) {
+      batch(batch) {
+        for (const row of batch.rows()) {
           const end = windowEnd(schema, row);
           touched.add(end);
           current.delete(end, keyOf(row));

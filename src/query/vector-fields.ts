@@ -1,5 +1,5 @@
+import { Batch } from '../model/batch.js';
 import { Numbers, Points, type Vector } from '../model/vector.js';
-import { Vectors } from '../model/vectors.js';
 import { finitePoint } from './functions/spatial/constructors.js';
 import type { Typed } from './typed.js';
 
@@ -10,7 +10,7 @@ export interface ComputedField {
 }
 
 /** Gives nothing where a coordinate is not held as `Numbers`. The rows must then be filled one by one. */
-export type VectorFill = (vectors: Vectors) => Vectors | undefined;
+export type VectorFill = (vectors: Batch) => Batch | undefined;
 
 /** The column that an expression gives as it is, provided that it is held as `Numbers`. */
 function numbersAt(value: Typed): number | undefined {
@@ -35,6 +35,6 @@ export function vectorFill(fields: readonly ComputedField[]): VectorFill | undef
       if (!(x instanceof Numbers && y instanceof Numbers)) return undefined;
       columns[position] = new Points(x.values, y.values);
     }
-    return Vectors.of(vectors.length, columns);
+    return Batch.of(vectors.length, columns);
   };
 }

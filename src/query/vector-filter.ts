@@ -1,16 +1,16 @@
+import type { Batch } from '../model/batch.js';
 import { RowError } from '../model/errors.js';
 import { blankRow, type Row } from '../model/value.js';
-import type { Vectors } from '../model/vectors.js';
 import type { Typed } from './typed.js';
 
 /** Writes the indexes of the rows that pass to `kept`, and counts them. Gives nothing if the test fails on any row. */
-export type VectorFilter = (vectors: Vectors, kept: Int32Array) => number | undefined;
+export type VectorFilter = (vectors: Batch, kept: Int32Array) => number | undefined;
 
 /** Tests the rows of vectors one by one, through a single row that holds only the columns in the test. `holds` is the test, compiled. */
 export function vectorFilter(test: Typed, holds: (row: Row) => boolean): VectorFilter {
   const positions = [...new Set(columnsIn(test))];
   return (vectors, kept) => {
-    const columns = positions.map((position) => vectors.at(position));
+    const columns = positions.map((position) => vectors.column(position));
     const row = blankRow(vectors.width);
     let count = 0;
     try {

@@ -1,5 +1,5 @@
 import { Subject, Subscription, tap, type Observable } from 'rxjs';
-import type { Batch, StreamEvent } from '../model/stream.js';
+import type { BatchEvent, StreamEvent } from '../model/stream.js';
 import type { Exchange, StepContext } from '../operators/step.js';
 import type { StepNode } from '../topology/plan.js';
 import { WatermarkMerger } from './watermark-merger.js';
@@ -74,7 +74,7 @@ export class Dataflow {
   }
 
   /** Hands a step with an exchange in memory the rows that its senders gave in another thread. */
-  inject(id: string, batch: Batch): void {
+  inject(id: string, batch: BatchEvent): void {
     this.guarded(() => this.exchanges.find(({ node }) => node.id === id)?.receiver.next(batch));
   }
 

@@ -1,7 +1,6 @@
 import { formatDate } from '../model/dates.js';
 import { describePlace } from '../model/dead-letter.js';
 import type { Log } from '../model/log.js';
-import { countOf } from '../model/vectors.js';
 import type { Intake, Taken } from '../sources/intake.js';
 
 const JUDGED_EVERY_RECORDS = 100;
@@ -20,7 +19,7 @@ export class LateWatch {
 
   see(taken: Taken, intake: Intake): void {
     const { dead } = taken;
-    this.count(countOf(taken) + dead.length, dead.filter(({ kind }) => kind === 'late').length, intake);
+    this.count(taken.batch.length + dead.length, dead.filter(({ kind }) => kind === 'late').length, intake);
   }
 
   count(

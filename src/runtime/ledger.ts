@@ -1,7 +1,6 @@
 import type { DeadLetter } from '../model/dead-letter.js';
 import { fullName, visibleColumns, type Schema } from '../model/schema.js';
 import type { Row, Value } from '../model/value.js';
-import { countOf } from '../model/vectors.js';
 import type { Rejection } from '../operators/step.js';
 import { textOf } from '../query/convert.js';
 import type { Taken } from '../sources/intake.js';
@@ -81,8 +80,8 @@ export class Ledger {
 export function countsOf(taken: Taken): [CountName, number][] {
   const { filtered, hidden = 0, dead } = taken;
   return [
-    ['in', countOf(taken) + filtered + dead.length],
-    ['out', countOf(taken)],
+    ['in', taken.batch.length + filtered + dead.length],
+    ['out', taken.batch.length],
     ['filtered', filtered - hidden],
     ['hidden', hidden],
   ];

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Records } from '../formats/format.js';
+import { Batch } from '../model/batch.js';
 import { UsageError } from '../model/errors.js';
 import type { Row } from '../model/value.js';
 import { converterTo } from '../query/convert.js';
@@ -32,20 +33,21 @@ export function paced(node: SourceNode, { speed, rate }: Pace, signal: AbortSign
 
   async function* pace(all: AsyncIterable<Records>): AsyncIterable<Records> {
     for await (const records of all) {
+      const rows = records.batch.rows();
       let from = 0;
       const upTo = (end: number): Records => {
         const start = from;
         from = end;
-        const bad = end === records.rows.length ? records.bad : [];
+        const bad = end === rows.length ? records.bad : [];
         return {
-          ...records,
-          rows: records.rows.slice(start, end),
+          cursor: records.cursor,
+          batch: Batch.ofRows(rows.slice(start, end)),
           bad,
           origin: (index) => records.origin(start + index),
         };
       };
-      for (let index = 0; index < records.rows.length; index++) {
-        const due = dueMs(records.rows[index]);
+      for (let index = 0; index < rows.length; index++) {
+        const due = dueMs(rows[index]);
         if (due <= performance.now() + STEP_MS) continue;
         if (index > from) yield upTo(index);
         while (!signal.aborted && performance.now() < due)
@@ -54,7 +56,7 @@ export function paced(node: SourceNode, { speed, rate }: Pace, signal: AbortSign
           );
         if (signal.aborted) yield upTo(index);
       }
-      yield upTo(records.rows.length);
+      yield upTo(rows.length);
     }
   }
 

@@ -1,8 +1,8 @@
 import type { KafkaOutput } from '../kafka/session.js';
+import { Batch } from '../model/batch.js';
 import { deadLetterRow } from '../model/dead-letter.js';
 import { BATCH_ROWS, type StreamEvent } from '../model/stream.js';
-import type { Row, Value } from '../model/value.js';
-import { countOf, withRowsOf } from '../model/vectors.js';
+import type { Value } from '../model/value.js';
 import type { StepContext } from '../operators/step.js';
 import { jsonOf } from '../query/json.js';
 import type { SinkWriter } from '../sinks/sink.js';
@@ -102,7 +102,7 @@ export class Task implements Measured, StateHolder {
     this.lookout = services.watch.isOn ? new TaskLookout(plan, services.watch) : undefined;
     this.ledger = new Ledger(services, this.restored?.counts, (letter, from) => {
       this.lookout?.letters.note(letter, from);
-      if (plan.deadLetters) this.write(plan.deadLetters, [deadLetterRow(letter, from)]);
+      if (plan.deadLetters) this.write(plan.deadLetters, Batch.ofRows([deadLetterRow(letter, from)]));
     });
     for (const node of [...plan.sources.filter(({ id }) => this.heads.includes(id)), ...this.steps])
       this.ledger.open(node);
@@ -112,11 +112,12 @@ export class Task implements Measured, StateHolder {
       watermarks: this.restored?.watermarks,
       contextOf: (node) => this.contextOf(node),
       watch: (node, side, event) => {
-        if (event.kind === 'batch' && side === 'out') this.lookout?.see(node, event);
-        if (event.kind === 'batch') this.ledger.count(node, side, countOf(event));
+        if (event.kind === 'batch' && side === 'out') this.lookout?.see(node, event.batch);
+        if (event.kind === 'batch') this.ledger.count(node, side, event.batch.length);
         else if (event.kind === 'watermark' && side === 'out') this.times.set(node, event.time);
         // One batch into a join can give any number of pairs, which wait in memory until it has gone through.
-        if (event.kind === 'batch' && side === 'out' && countOf(event) >= BATCH_ROWS) services.memory.check();
+        if (event.kind === 'batch' && side === 'out' && event.batch.length >= BATCH_ROWS)
+          services.memory.check();
       },
     });
   }
@@ -141,9 +142,9 @@ export class Task implements Measured, StateHolder {
     this.work(() => {
       this.options.services.tableNews.handTo(this.ledger);
       this.ledger.take(source, taken, watermark === Infinity && !this.options.part);
-      this.lookout?.see(source, taken);
-      if (countOf(taken) > 0)
-        this.flow.push(source.id, withRowsOf({ kind: 'batch', schema: source.schema } as const, taken));
+      this.lookout?.see(source, taken.batch);
+      if (taken.batch.length > 0)
+        this.flow.push(source.id, { kind: 'batch', schema: source.schema, batch: taken.batch });
       if (watermark <= (this.times.get(source) ?? -Infinity)) return;
       this.times.set(source, watermark);
       this.flow.push(source.id, { kind: 'watermark', time: watermark });
@@ -161,11 +162,11 @@ export class Task implements Measured, StateHolder {
         this.ledger.reject(named(key), { ...letter, values: values && storedMap(decodeRows(values)[0][0]) });
       }
       for (const { exit, bytes } of blocks) {
-        const rows = decodeRows(bytes);
-        if (exit.kind === 'sink') this.write(plan.sinks[exit.index], rows);
+        const batch = Batch.ofRows(decodeRows(bytes));
+        if (exit.kind === 'sink') this.write(plan.sinks[exit.index], batch);
         else {
           const { id, step } = plan.steps[exit.index];
-          this.flow.inject(id, { kind: 'batch', schema: (step.exchange ?? step).schema, rows });
+          this.flow.inject(id, { kind: 'batch', schema: (step.exchange ?? step).schema, batch });
         }
       }
     });
@@ -329,19 +330,20 @@ export class Task implements Measured, StateHolder {
     this.writers.set(node, writer);
     for (const { stream, reshape } of inputs) {
       this.flow.listen(stream.id, (event) => {
-        if (event.kind === 'batch') this.write(node, reshape ? event.rows.map(reshape) : event.rows);
+        if (event.kind === 'batch')
+          this.write(node, reshape ? Batch.ofRows(event.batch.rows().map(reshape)) : event.batch);
       });
     }
   }
 
-  private write(node: SinkNode, rows: readonly Row[]): void {
-    this.ledger.count(node, 'in', rows.length);
-    this.lookout?.see(node, { rows });
+  private write(node: SinkNode, batch: Batch): void {
+    this.ledger.count(node, 'in', batch.length);
+    this.lookout?.see(node, batch);
     const { counts } = this.ledger.open(node);
     const rejectedBefore = counts.rejected;
     const writer = this.writers.get(node);
-    writer?.write(rows);
-    if (!writer?.drain) this.ledger.count(node, 'out', rows.length - (counts.rejected - rejectedBefore));
+    writer?.write(batch);
+    if (!writer?.drain) this.ledger.count(node, 'out', batch.length - (counts.rejected - rejectedBefore));
   }
 
   private work(work: () => unknown): void {

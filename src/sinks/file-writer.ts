@@ -13,6 +13,7 @@ import { open, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { promisify } from 'node:util';
 import { gzipSync } from 'node:zlib';
+import type { Batch } from '../model/batch.js';
 import { GeoweirError } from '../model/errors.js';
 import { fileFault, shownPath } from '../model/paths.js';
 import type { Row, Value } from '../model/value.js';
@@ -129,8 +130,8 @@ export class FileWriter implements SinkWriter {
     this.tail = saved.tail;
   }
 
-  write(rows: readonly Row[]): void {
-    this.hold(this.output.add(rows));
+  write(batch: Batch): void {
+    this.hold(this.output.add(batch.rows()));
     if (this.pendingLength >= FLUSH_LENGTH) this.flush();
   }
 

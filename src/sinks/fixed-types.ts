@@ -1,4 +1,5 @@
 // Fits values from maps and lists, whose type only the row tells, to a sink whose columns each have one type.
+import { Batch } from '../model/batch.js';
 import { RowError } from '../model/errors.js';
 import { fullName, type Column, type Schema } from '../model/schema.js';
 import { isMap, type Row, type Value } from '../model/value.js';
@@ -118,7 +119,7 @@ function converting(
     return [copy];
   };
   return {
-    write: (rows) => writer.write(rows.flatMap(fitted)),
+    write: (batch) => writer.write(Batch.ofRows(batch.rows().flatMap(fitted))),
     ready: () => writer.ready(),
     prepare: async (checkpoint, last) =>
       new Map([[SAVED_KEY, [VERSION, byName, await writer.prepare(checkpoint, last)]]]),

@@ -100,10 +100,10 @@ export async function openTopic(
   const valueOf = encode ?? (await avroEncoder(settings, schema, target.session));
   const policy = { sink: context.name, onRefusedBatch: settings.onRefusedBatch };
   let streak = 0;
-  return writerOf(target, (rows) => {
+  return writerOf(target, (batch) => {
     const unkeyed = target.nextPartition();
     const guard = new RefusalGuard(policy, streak);
-    for (const row of rows) {
+    for (const row of batch.rows()) {
       let isEncoded = false;
       try {
         const key = keyOf ? keyOf(row) : null;
@@ -145,8 +145,8 @@ export async function openDeadLetterTopic(
   const { to, outbox } = target;
   if (to.isCompacted) throw keylessFault(to.topic, true);
   const mostBytes = Math.max(0, recordLimitBytes(to) - HEADER_ROOM_BYTES);
-  return writerOf(target, (rows) => {
-    for (const row of rows) {
+  return writerOf(target, (batch) => {
+    for (const row of batch.rows()) {
       const headers: [string, string][] = [];
       let value: Uint8Array = new Uint8Array(0);
       deadLetterSchema.columns.forEach(({ name, type }, position) => {

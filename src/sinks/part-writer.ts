@@ -1,9 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { mkdir, readdir, rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
+import type { Batch } from '../model/batch.js';
 import { codeOf, GeoweirError } from '../model/errors.js';
 import { fileFault, shownPath } from '../model/paths.js';
-import type { Row, Value } from '../model/value.js';
+import type { Value } from '../model/value.js';
 import { storedList, storedNumber, storedText } from '../state/stored.js';
 import { syncDirectory } from '../state/sync-directory.js';
 import { FileWriter, type FileOutput } from './file-writer.js';
@@ -46,10 +47,10 @@ export class PartWriter implements SinkWriter {
     return writer;
   }
 
-  write(rows: readonly Row[]): void {
-    if (rows.length === 0) return;
+  write(batch: Batch): void {
+    if (batch.length === 0) return;
     this.file ??= FileWriter.create(join(this.staging, this.nextName()), this.output);
-    this.file.write(rows);
+    this.file.write(batch);
   }
 
   ready(): undefined {

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import type { Batch } from '../model/batch.js';
 import { GeoweirError } from '../model/errors.js';
 import { describeColumns, type Schema } from '../model/schema.js';
 import type { Row, Value } from '../model/value.js';
@@ -12,7 +13,7 @@ const FULL_BYTES = 8 << 20;
 const VERSION = 1;
 
 /** The rows of one checkpoint. Each batch names the one before it, so a store can tell whether it comes next. */
-export interface Batch {
+export interface Publication {
   readonly id: string;
   /** Empty for the first of a run. */
   readonly previous: string;
@@ -33,7 +34,7 @@ export interface Publisher {
    * A batch that comes again after a crash must do no harm, and should get the same answer. Each try at it tells
    * a new guard what the store takes and refuses.
    */
-  publish(batch: Batch, newGuard: () => RefusalGuard): Promise<Published>;
+  publish(batch: Publication, newGuard: () => RefusalGuard): Promise<Published>;
   close?(): void;
 }
 
@@ -87,7 +88,7 @@ export function lastIdsOf(saved: Value): string[] {
 export class PublishingWriter implements SinkWriter {
   private rows: Row[] = [];
   private encoded = new ValueWriter();
-  private prepared: Batch | undefined;
+  private prepared: Publication | undefined;
   private lastId = '';
   private streak = 0;
   private readonly shape: string;
@@ -122,8 +123,8 @@ export class PublishingWriter implements SinkWriter {
     await this.commit();
   }
 
-  write(rows: readonly Row[]): void {
-    for (const row of rows) {
+  write(batch: Batch): void {
+    for (const row of batch.rows()) {
       this.rows.push(row);
       this.encoded.write(row);
     }

@@ -1,6 +1,7 @@
 import type { z } from 'zod';
 import type { KafkaOutput, Session } from '../kafka/session.js';
 import type { KafkaSettings } from '../kafka/spec.js';
+import type { Batch } from '../model/batch.js';
 import type { Finding } from '../model/finding.js';
 import type { Log } from '../model/log.js';
 import type { Schema } from '../model/schema.js';
@@ -12,7 +13,8 @@ import type { Roles } from './map/layer.js';
  * After a crash the writer is opened with the last value stored, and must undo or finish whatever followed it.
  */
 export interface SinkWriter {
-  write(rows: readonly Row[]): void;
+  /** The batch is valid only during the call. Its rows can be kept. */
+  write(batch: Batch): void;
   /** Called between batches. The task reads on when it resolves, which is the back pressure. */
   ready(): Promise<void> | undefined;
   /** Makes all that was written survive a crash. `last` says that no row follows, in this process. */

@@ -1,7 +1,8 @@
 import { z } from 'zod';
+import type { Batch } from '../model/batch.js';
 import { codeOf, GeoweirError } from '../model/errors.js';
 import { fileFault } from '../model/paths.js';
-import type { Row, Value } from '../model/value.js';
+import type { Value } from '../model/value.js';
 import { sinkKind, type SinkWriter } from './sink.js';
 import { TextOutput, textSettings } from './text-output.js';
 
@@ -43,8 +44,8 @@ class StdoutWriter implements SinkWriter {
     private readonly endsWithTask: boolean,
   ) {}
 
-  write(rows: readonly Row[]): void {
-    this.print(this.text.add(rows));
+  write(batch: Batch): void {
+    this.print(this.text.add(batch.rows()));
   }
 
   ready(): Promise<void> | undefined {

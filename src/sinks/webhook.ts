@@ -3,7 +3,7 @@ import { encoders } from '../formats/encoders.js';
 import type { Encoder } from '../formats/format.js';
 import { HttpService, httpSettings } from '../datastores/http.js';
 import { persist } from '../datastores/outage.js';
-import { PublishingWriter, type Batch, type Published, type Publisher } from './publishing-writer.js';
+import { PublishingWriter, type Publication, type Published, type Publisher } from './publishing-writer.js';
 import { isolateRefusals, onRefusedBatchSpec, type Refusal, type RefusalGuard } from './refusals.js';
 import { sinkKind, type PlannedSink, type SinkContext, type WriterContext } from './sink.js';
 import { probeWebhook } from './webhook-probe.js';
@@ -70,7 +70,7 @@ interface Hook {
 
 /** Sends one request at a time, so that rows arrive in order. A key names a batch and a range of its rows. */
 async function post(
-  { id, rows }: Batch,
+  { id, rows }: Publication,
   guard: RefusalGuard,
   { settings, service, encoder, context }: Hook,
 ): Promise<Published> {

@@ -6,6 +6,7 @@ import {
   type Records,
   type Selection,
 } from '../formats/format.js';
+import { EMPTY_BATCH } from '../model/batch.js';
 import type { Value } from '../model/value.js';
 import type { FileInput } from './file-input.js';
 import { isGzip } from './gunzip.js';
@@ -59,7 +60,7 @@ export class CutFile {
     if (!/^(?:\r?\n)+$/.test(rest)) return;
     const past = { offset: endOffset, line: place.line + rest.split('\n').length - 1 };
     yield {
-      rows: [],
+      batch: EMPTY_BATCH,
       bad: [],
       origin: () => ({ line: past.line, raw: new Uint8Array() }),
       cursor: this.lines.at(past),

@@ -106,8 +106,8 @@ export async function connectFound(
 async function isEmpty(layout: Layout): Promise<boolean> {
   if (!layout.columns) return true;
   if (layout.columns.some(({ inferred, readsAs }) => inferred && readsAs !== 'any')) return false;
-  for await (const { rows, bad } of layout.read({ columns: [], width: 0 })) {
-    if (rows.length + bad.length > 0) return false;
+  for await (const { batch, bad } of layout.read({ columns: [], width: 0 })) {
+    if (batch.length + bad.length > 0) return false;
   }
   return true;
 }

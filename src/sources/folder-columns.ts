@@ -4,6 +4,7 @@ import { positionOf } from '../formats/columns.js';
 import type { Input, Layout, ReadOptions, Records, Selection } from '../formats/format.js';
 import { inferColumn, kindOfText } from '../formats/text/inference.js';
 import { textReader } from '../formats/text/text-reader.js';
+import { Batch } from '../model/batch.js';
 import { GeoweirError, RowError, SpecError } from '../model/errors.js';
 import type { Column } from '../model/schema.js';
 import type { Value } from '../model/value.js';
@@ -70,7 +71,7 @@ async function* withConstants(
   const room = Array<Value>(constants.size).fill(null);
   for await (const records of layout.read({ ...selection, columns, asVectors: false }, cursor)) {
     yield {
-      rows: records.rows.map(fill),
+      batch: Batch.ofRows(records.batch.rows().map(fill)),
       bad: records.bad.map((bad) => (bad.cells ? { ...bad, cells: fill([...bad.cells, ...room]) } : bad)),
       origin: (rowIndex) => records.origin(rowIndex),
       cursor: records.cursor,

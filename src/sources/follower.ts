@@ -224,7 +224,7 @@ export class Follower {
     for await (const records of layout.read(selection, this.marks.get(inode)?.[3])) {
       const mark: Mark = [path, sizeBytes, signature, records.cursor];
       yield {
-        rows: records.rows,
+        batch: records.batch,
         bad: records.bad.map(placed),
         origin: (rowIndex) => placed(records.origin(rowIndex)),
         cursor: [CURSOR_VERSION, this.marks, inode, mark],

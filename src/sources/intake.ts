@@ -1,5 +1,6 @@
 import type { BadRecord, Origin, Records } from '../formats/format.js';
 import { outOfRange } from '../geo/envelope.js';
+import { Batch, EMPTY_BATCH } from '../model/batch.js';
 import { formatDate } from '../model/dates.js';
 import { describePlace, type DeadLetter, type Place } from '../model/dead-letter.js';
 import { GeoweirError, RowError } from '../model/errors.js';
@@ -10,13 +11,12 @@ import { laterReadingOf } from '../model/time-zones.js';
 import { formatDuration } from '../model/units.js';
 import { geometryAt, noRows, type Row } from '../model/value.js';
 import { Numbers, Points } from '../model/vector.js';
-import { withVectors, type SomeRows, type Vectors } from '../model/vectors.js';
 import { spellsInstant } from './event-time.js';
 import type { PlannedSource } from './plan-source.js';
 
-/** What became of a chunk of records. Each is in `rows`, counted in `filtered`, or in `dead`. */
-export interface Taken extends SomeRows {
-  readonly rows: Row[];
+/** What became of a chunk of records. Each is in `batch`, counted in `filtered`, or in `dead`. */
+export interface Taken {
+  readonly batch: Batch;
   readonly filtered: number;
   /** How many of those were hidden by their visibility labels. */
   readonly hidden?: number;
@@ -56,7 +56,7 @@ const WITHHELD = {
     'the record is too bad for its visibility label to be read, so the cause and the record are withheld',
 };
 
-export const nothingTaken: Taken = { rows: [], filtered: 0, dead: [] };
+export const nothingTaken: Taken = { batch: EMPTY_BATCH, filtered: 0, dead: [] };
 
 export interface IntakeOptions {
   /** The place of the record whose origin has this `line`. */
@@ -107,11 +107,11 @@ export class Intake {
       filtered: 0,
       newestIndex: -1,
     };
-    const vectors = records.vectors && this.acceptVectors(records.vectors, chunk);
-    const rows = vectors ? [] : this.acceptRows(chunk);
+    const vectors = records.batch.hasRows ? undefined : this.acceptVectors(records.batch, chunk);
+    const batch = vectors ?? Batch.ofRows(this.acceptRows(chunk));
     const { newestIndex, filtered, hidden } = chunk;
     if (newestIndex >= 0) {
-      const line = records.vectors && records.lineOf?.(newestIndex);
+      const line = vectors && records.lineOf?.(newestIndex);
       this.newestPlace = this.placeOf(line === undefined ? records.origin(newestIndex) : { line });
     }
     const dead = faults
@@ -120,8 +120,7 @@ export class Intake {
         const { raw, reason, late } = fault;
         return { kind: late ? 'late' : 'rejected', reason, raw, place: this.placeOf(fault) };
       });
-    const rest = { filtered: filtered + hidden, hidden, dead };
-    return vectors ? withVectors(rest, vectors) : { rows, ...rest };
+    return { batch, filtered: filtered + hidden, hidden, dead };
   }
 
   private acceptRows(chunk: Chunk): Row[] {
@@ -130,7 +129,7 @@ export class Intake {
     const isTimeStored = schema.time !== undefined && stored[schema.time] === schema.columns[schema.time];
     const { records, faults } = chunk;
     const placeAt = (index: number): Place => this.placeOf(records.origin(index));
-    const given = records.rows;
+    const given = records.batch.rows();
     const rows = noRows();
     for (let index = 0; index < given.length; index++) {
       const row = given[index];
@@ -176,12 +175,12 @@ export class Intake {
   }
 
   /** Does nothing, and gives nothing, where the records must be taken as rows. */
-  private acceptVectors(given: Vectors, chunk: Chunk): Vectors | undefined {
+  private acceptVectors(given: Batch, chunk: Chunk): Batch | undefined {
     const { schema, vectors: plan } = this.source;
     const vectors = plan?.fill(given);
     if (!vectors) return undefined;
-    const times = schema.time === undefined ? undefined : vectors.at(schema.time);
-    const points = schema.geometry === undefined ? undefined : vectors.at(schema.geometry);
+    const times = schema.time === undefined ? undefined : vectors.column(schema.time);
+    const points = schema.geometry === undefined ? undefined : vectors.column(schema.geometry);
     if ((times && !(times instanceof Numbers)) || (points && !(points instanceof Points))) return undefined;
     const { zone } = this.source.time;
     const isRepeat = (time: number): boolean => laterReadingOf(time, zone) !== undefined;
@@ -197,7 +196,7 @@ export class Intake {
 
   /** Cuts `kept` down to the rows that are accepted. Any that is not plainly sound is made, and judged. */
   private keepSound(
-    vectors: Vectors,
+    vectors: Batch,
     times: Float64Array | undefined,
     points: Points | undefined,
     kept: Int32Array,

@@ -12,6 +12,7 @@ import type { MessageGatherer } from '../formats/messages.js';
 import { faultOf } from '../formats/partly-read.js';
 import type { RecordCursor } from '../kafka/record-cursor.js';
 import type { SchemaRegistry } from '../kafka/schema-registry.js';
+import { Batch } from '../model/batch.js';
 import { RowError } from '../model/errors.js';
 import type { Column, Type } from '../model/schema.js';
 import { BATCH_ROWS } from '../model/stream.js';
@@ -74,6 +75,8 @@ export const recordParts: readonly RecordPart[] = [
 export interface Messages extends Omit<Records, 'cursor'> {
   /** How many records had no value, or one in which a converter found no records. */
   readonly tombstones: number;
+  /** Whether a value may be a view of a record's bytes, so that their buffer cannot be used again. */
+  readonly sharesBytes: boolean;
   /** Past the last of these records, unless the cursor has no more. */
   readonly nextOffset: number | undefined;
   /** Nothing more can be read until this resolves. */
@@ -161,7 +164,9 @@ export class MessageReader {
     }
     cursor.isHeld = nextOffset !== undefined;
 
-    const messages: Omit<Messages, 'rows'> = {
+    const messages: Messages = {
+      batch: gatherer ? gatherer.finish(made) : Batch.ofRows(rows),
+      sharesBytes: !gatherer,
       bad,
       tombstones,
       nextOffset,
@@ -173,7 +178,7 @@ export class MessageReader {
       // A record with no timestamp is ahead of nothing.
       stampOf: (index) => (facts[4 * index + 3] < 0 ? Infinity : facts[4 * index + 3]),
     };
-    return gatherer ? gatherer.finish(made, messages) : { ...messages, rows };
+    return messages;
   }
 
   private readConverted(
@@ -212,6 +217,12 @@ export class MessageReader {
       if (list.size === before) tombstones++;
     }
     cursor.isHeld = nextOffset !== undefined;
-    return { ...list.records(null), tombstones, nextOffset, stampOf: (index) => stamps[index] };
+    return {
+      ...list.records(null),
+      sharesBytes: true,
+      tombstones,
+      nextOffset,
+      stampOf: (index) => stamps[index],
+    };
   }
 }

@@ -207,7 +207,7 @@ export async function ogcapiFeatures(settings: OgcapiSettings, context: SourceCo
       warnOfLateTypes(selection.columns, layout);
       for await (const records of layout.read(selection)) {
         const origin = (index: number): Origin => numbered(records.origin(index));
-        yield { rows: records.rows, bad: records.bad.map(numbered), origin, cursor: watch.count };
+        yield { batch: records.batch, bad: records.bad.map(numbered), origin, cursor: watch.count };
       }
     }
     watch.end(stated);

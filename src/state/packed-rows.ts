@@ -1,7 +1,7 @@
+import type { Batch } from '../model/batch.js';
 import { GeoweirError } from '../model/errors.js';
 import { withCapacity } from '../model/growth.js';
 import type { Row, Value } from '../model/value.js';
-import type { Vectors } from '../model/vectors.js';
 import { ValueReader, ValueWriter } from './value-codec.js';
 
 const MAX_BYTES = 2 ** 31;
@@ -26,7 +26,7 @@ export class PackedRows {
     this.endRow();
   }
 
-  addVectors(label: Value, vectors: Vectors): void {
+  addVectors(label: Value, vectors: Batch): void {
     const { writer } = this;
     const columns = vectors.columns();
     this.starts = withCapacity(this.starts, this.size + vectors.length + 1);

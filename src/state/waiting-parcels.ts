@@ -1,7 +1,7 @@
+import { Batch } from '../model/batch.js';
 import { allocatingPool, ReusingPool, type BufferPool } from '../model/buffer-pool.js';
 import { BATCH_ROWS } from '../model/stream.js';
 import type { Row, Value } from '../model/value.js';
-import { Vectors, withVectors, type SomeRows } from '../model/vectors.js';
 import type { Store, WriteEntry } from './store.js';
 import { storedNumber, storedRow } from './stored.js';
 import { TimeHeap } from './time-heap.js';
@@ -21,14 +21,14 @@ export class Parcel<Notes> {
 
   constructor(
     readonly serial: number,
-    readonly contents: SomeRows,
+    readonly contents: Batch,
     readonly times: Float64Array,
     /** Gives arrays that last as long as the parcel does. */
     readonly pool: BufferPool,
   ) {}
 
   row(index: number): Row {
-    return this.contents.vectors?.row(index) ?? this.contents.rows[index];
+    return this.contents.row(index);
   }
 
   /** Where the rows with the time of this one end. */
@@ -58,7 +58,7 @@ export class WaitingParcels<Notes> implements Store {
   private restored: { rows: Row[]; times: number[] } = { rows: [], times: [] };
 
   /** Keeps a copy of up to `BATCH_ROWS` rows, and at least one. */
-  add(some: SomeRows, times: Float64Array): Parcel<Notes> {
+  add(some: Batch, times: Float64Array): Parcel<Notes> {
     this.packRestored();
     this.size += times.length;
     return this.pack(some, times);
@@ -128,28 +128,20 @@ export class WaitingParcels<Notes> implements Store {
     const { rows, times } = this.restored;
     if (rows.length === 0) return;
     this.restored = { rows: [], times: [] };
-    this.pack({ rows }, Float64Array.from(times));
+    this.pack(Batch.ofRows(rows), Float64Array.from(times));
     this.savedSerial = this.nextSerial;
   }
 
-  private pack(some: SomeRows, times: Float64Array): Parcel<Notes> {
+  private pack(some: Batch, times: Float64Array): Parcel<Notes> {
     const order = timeOrder(times);
     const { length } = order;
     const pool = length < MIN_REUSING ? allocatingPool : (this.freePools.pop() ?? new ReusingPool()).clear();
     const sorted = pool.doubles(length).subarray(0, length);
     for (let i = 0; i < length; i++) sorted[i] = times[order[i]];
-    const contents = some.vectors
-      ? withVectors({}, Vectors.of(length, some.vectors.pick(order, length, pool).columns()))
-      : { rows: inOrder(some.rows, order) };
+    const contents = some.copy(order, length, pool);
     const parcel = new Parcel<Notes>(this.nextSerial++, contents, sorted, pool);
     this.parcels.add(parcel);
     this.heap.push(sorted[0], parcel);
     return parcel;
   }
-}
-
-function inOrder(rows: readonly Row[], order: Int32Array): Row[] {
-  const ordered = new Array<Row>(order.length);
-  for (let i = 0; i < order.length; i++) ordered[i] = rows[order[i]];
-  return ordered;
 }

@@ -173,7 +173,7 @@ async function fillTable(
     taken = intake.take(chunkOf(content, 0, content.records.length), nowMs);
   } else if (table.connector.partitions.length > 0) taken = await readTable(table);
   else throw new UsageError(`A test cannot read table \`${table.id}\`. Give its rows under \`tables\`.`);
-  table.rows = taken.rows;
+  table.rows = taken.batch.rows();
   return taken.dead.map((letter) => deadLetterRow(letter, table.id));
 }
 

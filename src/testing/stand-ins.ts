@@ -139,7 +139,7 @@ function readMessage(
 /** A reader uses its buffers again, so the bytes of each record are copied. */
 function addTo({ records, raws }: Log, chunk: Omit<Records, 'cursor'>): void {
   const all: { line: number; raw: Uint8Array; row: Row | BadRecord }[] = [
-    ...chunk.rows.map((row, index) => ({ ...chunk.origin(index), row })),
+    ...chunk.batch.rows().map((row, index) => ({ ...chunk.origin(index), row })),
     ...chunk.bad.map((bad) => ({ ...bad, row: bad })),
   ];
   for (const { raw, row } of all.sort((a, b) => a.line - b.line)) {

@@ -30,8 +30,8 @@ export async function convert(converter, content, { select, cursor, ...input } =
     converter.featureType.attributes;
   const result = { rows: [], lines: [], bad: [], stops: [] };
   for await (const records of layout.read({ columns, width: columns.length }, cursor)) {
-    result.rows.push(...records.rows);
-    result.lines.push(...records.rows.map((_, index) => records.origin(index).line));
+    result.rows.push(...records.batch.rows());
+    result.lines.push(...records.batch.rows().map((_, index) => records.origin(index).line));
     for (const { line, raw, reason } of records.bad)
       result.bad.push({ line, raw: Buffer.from(raw).toString(), reason });
     result.stops.push({ cursor: records.cursor, rows: result.rows.length, bad: result.bad.length });

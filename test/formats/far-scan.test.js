@@ -24,7 +24,7 @@ it.each(['before', 'after'])(
     }
     const rows = [];
     for await (const records of connector.partitions[0].read({ ...source.selection, scanner }))
-      rows.push(...records.rows);
+      rows.push(...records.batch.rows());
     expect(rows.join(' ')).toBe('a,1 b,2 c,3');
     expect(folder.read('in.csv')).toContain('x,7');
   },

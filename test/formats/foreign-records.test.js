@@ -14,7 +14,7 @@ function outcomeOf(message, types, { select = Object.keys(types), zone = 'UTC', 
   const gathered = () => {
     const gatherer = messageGatherer(...given);
     gatherer.add(bytes, 0, bytes.length, 0);
-    return gatherer.finish(1, {}).rows[0];
+    return gatherer.finish(1).row(0);
   };
   const [row, other] = [() => messageDecoder(...given)(bytes, 0, bytes.length), gathered].map((attempt) => {
     try {

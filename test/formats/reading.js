@@ -48,7 +48,7 @@ export async function read(
   const columns = select?.map((name) => all.find((column) => column.name === name)) ?? all;
   const result = { layout, messages, rows: [], lines: [], raws: [], bad: [], stops: [] };
   for await (const records of layout.read({ columns, width: columns.length }, cursor)) {
-    records.rows.forEach((row, index) => {
+    records.batch.rows().forEach((row, index) => {
       const { line, raw } = records.origin(index);
       result.rows.push(row);
       result.lines.push(line);

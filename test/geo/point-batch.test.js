@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { Batch } from '../../src/model/batch.js';
 import { predicateIndex } from '../../src/geo/predicate-index.js';
 import { parseWkt } from '../../src/geo/wkt.js';
 import { withinIndex } from '../../src/geo/within-index.js';
 import { Points } from '../../src/model/vector.js';
-import { Vectors } from '../../src/model/vectors.js';
 import { batchPairer } from '../../src/operators/join/pair-batch.js';
 import { geometryNear, place, point, positionNear, radius } from './arbitraries.js';
 
@@ -69,8 +69,8 @@ test('a batch of vectors with a null point leaves no wrong answer for the next s
   const places = [point([4, 52]), point([5, 53])];
   const index = withinIndex(places, 5);
   const take = batchPairer(index, [['a'], ['b']], { leftWidth: 1, leftAt: 0, isPlain: true });
-  const vectors = Vectors.of(3, [new Points(Float64Array.of(NaN, 4, 5), Float64Array.of(NaN, 52, 53))]);
-  expect(take({ undecided: false }, { vectors }, { vectors() {} })).toBe(1);
+  const vectors = Batch.of(3, [new Points(Float64Array.of(NaN, 4, 5), Float64Array.of(NaN, 52, 53))]);
+  expect(take({ undecided: false }, vectors, { batch() {} })).toBe(1);
   expect(places.map((each) => search(index, each))).toEqual([[0], [1]]);
 });
 

@@ -1,6 +1,7 @@
 import { readdirSync } from 'node:fs';
 import fc from 'fast-check';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { Batch } from '../../src/model/batch.js';
 import { Point } from '../../src/model/geometry.js';
 import { mapSink } from '../../src/sinks/map/map.js';
 import { folderWith, geoweir, root } from '../support/cli.js';
@@ -55,7 +56,7 @@ describe('a map sink', () => {
       const committed = [];
       for (const { rows, waitMs, crash } of rounds) {
         vi.advanceTimersByTime(waitMs);
-        writer.write(rows.map((each) => each.slice(0, schema.columns.length)));
+        writer.write(Batch.ofRows(rows.map((each) => each.slice(0, schema.columns.length))));
         const prepared = await writer.prepare(1, false);
         if (crash !== 'before the entry') {
           saved = prepared;
@@ -80,7 +81,7 @@ describe('a map sink', () => {
     const writer = await sinkIn(folder, plain).open();
     const checkpoint = () => writer.prepare(1, false).then(() => writer.commit());
     for (const n of [1, 2]) {
-      writer.write([['a', n, null]]);
+      writer.write(Batch.ofRows([['a', n, null]]));
       await checkpoint();
     }
     expect([cellsIn(folder), writer.isDue()]).toEqual([['a,1'], false]);

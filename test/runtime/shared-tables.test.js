@@ -27,7 +27,7 @@ async function thread(step) {
 
 async function sharedBy(step) {
   const { plan, log, readTable, shareTables } = await thread(step);
-  plan.tables[0].rows = (await readTable(plan.tables[0])).rows;
+  plan.tables[0].rows = (await readTable(plan.tables[0])).batch.rows();
   return structuredClone(shareTables(plan, log));
 }
 

@@ -135,7 +135,7 @@ describe('records that go through the steps as vectors', () => {
     'give the rows, counts and dead letters that rows give, from %s',
     async (format) => {
       const folder = folderWith(tables);
-      const passed = vi.spyOn(Output.prototype, 'vectors');
+      const passed = vi.spyOn(Output.prototype, 'batch');
       const tally = { blocks: 0 };
       const records = fc.array(record, { minLength: 20, maxLength: 70 });
       const agrees = async (one, two, where, crashEvery) => {

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
+import { Batch } from '../../src/model/batch.js';
 import { checkExpansion } from '../../src/formats/limits.js';
 import { pathsOf } from '../../src/geo/shapes.js';
 import { zipOf } from '../formats/binary-samples.js';
@@ -124,9 +125,9 @@ describe('files of other formats in a topology', () => {
     let saved;
     for (const rows of [[[1], [2]], [[3]]]) {
       const writer = await sinks[0].sink.open({ saved });
-      writer.write(rows);
+      writer.write(Batch.ofRows(rows));
       saved = await writer.prepare(0, false);
-      writer.write(Array(5000).fill([99]));
+      writer.write(Batch.ofRows(Array(5000).fill([99])));
       writer.ready();
       await writer.close();
     }

@@ -33,7 +33,7 @@ function following(pattern, single = false) {
       const seen = [];
       for await (const records of follower.poll({ columns: [{ name: 'n', type: 'int' }], width: 1 })) {
         seen.push(
-          ...records.rows.flat(),
+          ...records.batch.rows().flat(),
           ...records.bad.map(({ file, line }) => `${file.split('/').pop()}:${line}`),
         );
         cursor = structuredClone(records.cursor);

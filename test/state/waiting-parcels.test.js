@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
+import { Batch } from '../../src/model/batch.js';
 import { timeOrder } from '../../src/state/time-order.js';
 import { WaitingParcels } from '../../src/state/waiting-parcels.js';
 import { WaitingRows } from '../../src/state/waiting-rows.js';
@@ -38,14 +39,14 @@ it('parcels let go what single rows do, and each store restores the entries of t
     for (const { delays, advance, saves, swaps } of steps) {
       const rows = delays.map((delay) => [now + delay, serial++]);
       parcels.add(
-        { rows },
+        Batch.ofRows(rows),
         Float64Array.from(rows, ([time]) => time),
       );
       for (const row of rows) plain.add(row[0], row);
       const [got, expected] = [[], []];
       now += advance;
       parcels.release(now, (due, time) =>
-        got.push([time, due.flatMap(({ contents, next, end }) => contents.rows.slice(next, end))]),
+        got.push([time, due.flatMap(({ contents, next, end }) => contents.rows().slice(next, end))]),
       );
       plain.release(now, (due, time) => expected.push([time, due]));
       expect([got, parcels.size]).toEqual([expected, plain.size]);

@@ -1,3 +1,4 @@
+import { Batch } from '../../src/model/batch.js';
 import { runLocal } from '../../src/runtime/local/run-local.js';
 import { createServices } from '../../src/runtime/services.js';
 import { deadLetterSchema } from '../../src/model/dead-letter.js';
@@ -36,7 +37,7 @@ function memorySink(schema, rows) {
   const open = async ({ saved }) => {
     rows.length = saved ?? 0;
     return {
-      write: (batch) => batch.forEach((row) => rows.push(plain(row))),
+      write: (batch) => batch.rows().forEach((row) => rows.push(plain(row))),
       ready: () => undefined,
       prepare: async () => rows.length,
       close: async () => {},
@@ -104,16 +105,21 @@ export function inChunksOf(size) {
     ...partition,
     async *read(selection, cursor) {
       const records = [];
-      for await (const { rows, bad, origin } of partition.read(selection)) {
+      for await (const { batch, bad, origin } of partition.read(selection)) {
         const keep = (record) => ({ ...record, raw: Buffer.from(record.raw) });
-        records.push(...bad.map(keep), ...rows.map((row, index) => keep({ ...origin(index), row })));
+        records.push(...bad.map(keep), ...batch.rows().map((row, index) => keep({ ...origin(index), row })));
       }
       records.sort((a, b) => a.line - b.line);
       for (let at = cursor ?? 0; at < records.length; at += size) {
         const chunk = records.slice(at, at + size);
         const good = chunk.filter(({ row }) => row);
         const bad = chunk.filter(({ row }) => !row);
-        yield { rows: good.map(({ row }) => row), bad, origin: (index) => good[index], cursor: at + size };
+        yield {
+          batch: Batch.ofRows(good.map(({ row }) => row)),
+          bad,
+          origin: (index) => good[index],
+          cursor: at + size,
+        };
       }
     },
   });

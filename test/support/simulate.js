@@ -1,3 +1,4 @@
+import { Batch } from '../../src/model/batch.js';
 import { plainRows, fromPlain } from '../../src/query/plain-values.js';
 import { deadLetterSchema } from '../../src/model/dead-letter.js';
 import { converterTo } from '../../src/query/convert.js';
@@ -47,7 +48,9 @@ export async function simulate({ sources, tables = {}, steps, pipelines }, optio
   const setTable = (id, objects) => {
     const table = planned.tables.find((each) => each.id === id);
     const intake = new Intake(table.source, { placeOf: (line) => ({ file: id, line }) });
-    table.rows = intake.take({ rows: rowsOf(table, objects), bad: [], origin: (line) => ({ line }) }, 0).rows;
+    table.rows = intake
+      .take({ batch: Batch.ofRows(rowsOf(table, objects)), bad: [], origin: (line) => ({ line }) }, 0)
+      .batch.rows();
   };
   for (const { id } of planned.tables) setTable(id, tables[id].rows);
 

@@ -68,7 +68,7 @@ export function avroReader(job: Job): Reader {
     const layout = await avroLayout(input, { declared: [], zone: job.zone, log: job.log });
     for await (const records of layout.read({ columns: [], width: 0 }, cursor)) {
       const list = new RecordList();
-      records.rows.forEach((_, index) => convert(records.origin(index), list));
+      records.batch.rows().forEach((_, index) => convert(records.origin(index), list));
       yield list.records(records.cursor);
     }
   }

@@ -70,7 +70,7 @@ export function shapefileReader(job: Job): Reader {
     for await (const records of layout.read({ columns, width: columns.length }, cursor)) {
       const list = new RecordList();
       for (const { line, raw, reason } of records.bad) list.add({ line, raw }, new RowError(reason));
-      records.rows.forEach((values, index) => {
+      records.batch.rows().forEach((values, index) => {
         const origin = records.origin(index);
         list.add(
           origin,

@@ -1,3 +1,4 @@
+import { EMPTY_BATCH } from '../../model/batch.js';
 import { GeoweirError } from '../../model/errors.js';
 import type { Log } from '../../model/log.js';
 import { matchColumns, type Column } from '../../model/schema.js';
@@ -130,7 +131,7 @@ export async function jsonLayout(
         if (next === undefined) return undefined;
         const past = cursorOf(kernel.offset, kernel.line, framer.within);
         if ('count' in next) return recordsOf(kernel, next, gatherer, past);
-        return { rows: [], bad: [next], origin: () => next, cursor: past };
+        return { batch: EMPTY_BATCH, bad: [next], origin: () => next, cursor: past };
       });
     } finally {
       kernel.release();

@@ -1,7 +1,7 @@
 import { RowError } from '../../model/errors.js';
 import type { BufferPool } from '../../model/buffer-pool.js';
 import type { Value } from '../../model/value.js';
-import { Coded, Numbers, type Vector } from '../../model/vector.js';
+import { Numbers, vectorOf, type Vector } from '../../model/vector.js';
 import type { Page } from './flat-pages.js';
 
 /** Hands out one column of a row group, in runs that need not end where its pages do. */
@@ -30,7 +30,7 @@ export class ColumnFeed {
       done += length;
       this.at += length;
     }
-    return values ? Coded.of(values, pool) : numbers;
+    return values ? vectorOf(values, pool) : numbers;
   }
 
   skip(count: number): void {

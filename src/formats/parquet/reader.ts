@@ -1,4 +1,5 @@
 import type { Compressors, RowGroup } from 'hyparquet';
+import { Batch } from '../../model/batch.js';
 import { RowError } from '../../model/errors.js';
 import { ReusingPool } from '../../model/buffer-pool.js';
 import type { Column } from '../../model/schema.js';
@@ -6,7 +7,6 @@ import { BATCH_ROWS } from '../../model/stream.js';
 import { instantOf } from '../../model/time-zones.js';
 import type { Row, Value } from '../../model/value.js';
 import { NULLS } from '../../model/vector.js';
-import { Vectors, withVectors } from '../../model/vectors.js';
 import type { Test } from '../../query/condition.js';
 import { textOf } from '../../query/convert.js';
 import { jsonOf, parseJson } from '../../query/json.js';
@@ -171,7 +171,7 @@ export async function* readRecords(
       const [first, count] = [next, Math.min(BATCH_ROWS, rowEnd - next)];
       const faults = new Map<number, RowError>();
       pool.clear();
-      const vectors = Vectors.of(
+      const vectors = Batch.of(
         count,
         Array.from(
           { length: width },
@@ -184,7 +184,7 @@ export async function* readRecords(
           line: first + index + 1,
           raw: rawOf(columns, vectors.row(index)),
         });
-        yield withVectors({ bad: [], origin, cursor }, vectors);
+        yield { batch: vectors, bad: [], origin, cursor };
       } else {
         const rows = vectors.rows();
         yield numberedRecords(

@@ -55,7 +55,7 @@ export async function zipLayout(
       const placed = <T extends Origin>(origin: T): T => (members.length > 1 ? { ...origin, file } : origin);
       for await (const records of layout.read(selection, index === resumeIndex ? inner : undefined)) {
         yield {
-          rows: records.rows,
+          batch: records.batch,
           bad: records.bad.map(placed),
           origin: (rowIndex) => placed(records.origin(rowIndex)),
           cursor: [cursorOf(index), records.cursor],

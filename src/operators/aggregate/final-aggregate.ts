@@ -89,7 +89,8 @@ export function finalAggregate(plan: FinalAggregate, context: StepContext): Oper
     };
 
     return {
-      batch(partials) {
+      batch(batch) {
+        const partials = batch.rows();
         for (let from = 0, to = 1; from < partials.length; from = to++) {
           while (to < partials.length && partials[to][0] === partials[from][0]) to++;
           mergePane(partials.slice(from, to));

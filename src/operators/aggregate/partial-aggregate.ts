@@ -41,34 +41,33 @@ export function partialAggregate(
       }
     };
 
-    return {
-      batch(rows) {
-        const inputs = blankRow(plan.inputs.length);
-        let pane: Pane | undefined;
-        let lastKey: Identity = null;
-        let group = -1;
-        for (const row of rows) {
-          try {
-            writeInputs(row, inputs);
-          } catch (error) {
-            rejectRow(context, plan.inputSchema, row, error);
-            continue;
-          }
-          const time = windows ? storedNumber(inputs[0]) : 0;
-          if (!pane || !(time >= pane.start && time < pane.end)) {
-            pane = panes.at(time);
-            group = -1;
-          }
-          const key = keyOf(inputs);
-          if (group < 0 || key !== lastKey) group = groupIn(pane, (lastKey = key), inputs);
-          pane.groups.add(group, inputs);
+    const addRows = (rows: readonly Row[]): void => {
+      const inputs = blankRow(plan.inputs.length);
+      let pane: Pane | undefined;
+      let lastKey: Identity = null;
+      let group = -1;
+      for (const row of rows) {
+        try {
+          writeInputs(row, inputs);
+        } catch (error) {
+          rejectRow(context, plan.inputSchema, row, error);
+          continue;
         }
+        const time = windows ? storedNumber(inputs[0]) : 0;
+        if (!pane || !(time >= pane.start && time < pane.end)) {
+          pane = panes.at(time);
+          group = -1;
+        }
+        const key = keyOf(inputs);
+        if (group < 0 || key !== lastKey) group = groupIn(pane, (lastKey = key), inputs);
+        pane.groups.add(group, inputs);
+      }
+    };
+
+    return {
+      batch(batch) {
+        if (!sums.add(batch)) addRows(batch.rows());
         if (panes.groupCount > MAX_GROUPS) send(Infinity);
-      },
-      vectors(vectors) {
-        const isTaken = sums.add(vectors);
-        if (panes.groupCount > MAX_GROUPS) send(Infinity);
-        return isTaken;
       },
       watermark(time) {
         send(windows && plan.sendsOpenPanes ? time + windows.paneMs - 1 : time);

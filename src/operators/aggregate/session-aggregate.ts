@@ -86,8 +86,8 @@ export function sessionAggregate(
     };
 
     return {
-      batch(partials) {
-        for (const partial of partials) {
+      batch(batch) {
+        for (const partial of batch.rows()) {
           const [first, last] = storedList(partial.at(-1)).map(storedNumber);
           if (first < store.watermark) {
             const [reason, count] = [

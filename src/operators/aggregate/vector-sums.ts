@@ -1,8 +1,8 @@
+import type { Batch } from '../../model/batch.js';
 import { withCapacity } from '../../model/growth.js';
 import { BATCH_ROWS } from '../../model/stream.js';
 import { blankRow, type Row } from '../../model/value.js';
 import { Coded, Constant, Numbers, type Vector } from '../../model/vector.js';
-import type { Vectors } from '../../model/vectors.js';
 import type { Typed } from '../../query/typed.js';
 import { Numbering } from '../../state/numbering.js';
 import { DistinctLog } from './distinct-log.js';
@@ -67,7 +67,7 @@ export class VectorSums {
   }
 
   /** Says whether it took them. */
-  add(batch: Vectors): boolean {
+  add(batch: Batch): boolean {
     const { plan, panes } = this;
     const { length } = batch;
     if (plan.commonKeys.size > MAX_COMMON_KEYS && this.numberings.includes(plan.commonKeys)) {
@@ -82,7 +82,7 @@ export class VectorSums {
       plan.keyCount === 1 && vectors[1],
     ];
     const numbers = numbered.map((vector, index) => {
-      if (!(vector instanceof Coded && vector.dictionary.isLasting)) return undefined;
+      if (!(vector instanceof Coded)) return undefined;
       this.numberings[index].write(vector, length, (numberRooms[index] ??= new Int32Array(BATCH_ROWS)));
       return numberRooms[index];
     });
@@ -181,9 +181,9 @@ export class VectorSums {
   }
 }
 
-function vectorOf(input: Typed, vectors: Vectors): Vector | undefined {
+function vectorOf(input: Typed, batch: Batch): Vector | undefined {
   if (input.kind === 'constant') return new Constant(input.value);
-  return input.kind === 'column' ? vectors.at(input.index) : undefined;
+  return input.kind === 'column' ? batch.column(input.index) : undefined;
 }
 
 /** The first row after `from` whose time is not in the pane. */

@@ -1,8 +1,8 @@
+import { Batch } from '../../model/batch.js';
 import { allocatingPool } from '../../model/buffer-pool.js';
 import { BATCH_ROWS } from '../../model/stream.js';
 import type { Row } from '../../model/value.js';
 import { Coded, Dictionary, Numbers, type Vector } from '../../model/vector.js';
-import { Vectors } from '../../model/vectors.js';
 import type { Output } from '../operator.js';
 import type { KnownFences } from './known-fences.js';
 
@@ -61,12 +61,12 @@ export class Events {
     const times = new Numbers(this.times);
     const vectorAt = (position: number): Vector => {
       if (position === width - 1) return new Coded(names, kinds);
-      return position === this.timeAt ? times : vectors.columnOfRows(position, allocatingPool);
+      return position === this.timeAt ? times : batch.columnOfRows(position, allocatingPool);
     };
-    const vectors: Vectors = new Vectors(sources.length, width, vectorAt, () =>
+    const batch: Batch = new Batch(sources.length, width, vectorAt, () =>
       sources.map((reports, i) => rowOf(reports.row(indexes[i]), known.at(fences[i]).row, NAMES[kinds[i]])),
     );
-    this.output.vectors(vectors);
+    this.output.batch(batch);
     sources.length = 0;
   }
 }

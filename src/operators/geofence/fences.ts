@@ -3,11 +3,11 @@ import type { PointBatch } from '../../geo/point-batch.js';
 import { predicateIndex } from '../../geo/predicate-index.js';
 import type { SpatialIndex } from '../../geo/spatial-index.js';
 import { withinIndex } from '../../geo/within-index.js';
+import type { Batch } from '../../model/batch.js';
 import type { Geometry } from '../../model/geometry.js';
 import type { BufferPool } from '../../model/buffer-pool.js';
 import { geometryAt, isGeometry, type Row, type Value } from '../../model/value.js';
 import { Points } from '../../model/vector.js';
-import { countOf, type SomeRows } from '../../model/vectors.js';
 import { ValueWriter } from '../../state/value-codec.js';
 
 export interface Fence {
@@ -70,15 +70,15 @@ export class Fences {
   }
 
   /** Each report must have a geometry at `position`. */
-  holdings(reports: SomeRows, position: number, pool: BufferPool): Holdings {
+  holdings(reports: Batch, position: number, pool: BufferPool): Holdings {
     const { index } = this;
-    const count = countOf(reports);
-    const points = reports.vectors?.at(position);
+    const count = reports.length;
+    const points = reports.column(position);
     const found =
-      points instanceof Points ? index.expectPoints(points, count) : index.expect(reports.rows, position);
+      points instanceof Points ? index.expectPoints(points, count) : index.expect(reports.rows(), position);
     if (found.size === count) return holdingsIn(found, pool);
     const holdings = { fences: pool.integers(count), lists: new Map<number, number[]>() };
-    reports.rows.forEach((row, report) => this.locate(geometryAt(row, position), holdings, report));
+    reports.rows().forEach((row, report) => this.locate(geometryAt(row, position), holdings, report));
     return holdings;
   }
 

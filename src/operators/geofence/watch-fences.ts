@@ -1,9 +1,8 @@
 import { isEmpty, outOfRange } from '../../geo/envelope.js';
+import { Batch } from '../../model/batch.js';
 import type { Schema } from '../../model/schema.js';
-import { BATCH_ROWS } from '../../model/stream.js';
-import { geometryAt, noRows, type Row } from '../../model/value.js';
+import { geometryAt, type Row } from '../../model/value.js';
 import { Coded, Numbers, Points } from '../../model/vector.js';
-import { withVectors, type SomeRows, type Vectors } from '../../model/vectors.js';
 import { storedNumber } from '../../state/stored.js';
 import { WaitingParcels, type Parcel } from '../../state/waiting-parcels.js';
 import type { Keyed } from '../keyed.js';
@@ -49,27 +48,24 @@ export class FenceWatch implements Hooks {
     this.follower = new Follower(rules, this.tracks, this.events);
   }
 
-  batch(all: readonly Row[]): void {
-    const { timeAt } = this.rules;
-    for (let first = 0; first < all.length; first += BATCH_ROWS) {
-      const rows = noRows();
-      for (const row of all.slice(first, first + BATCH_ROWS)) if (this.accepts(row)) rows.push(row);
-      const times = new Float64Array(rows.length);
-      for (let i = 0; i < rows.length; i++) times[i] = storedNumber(rows[i][timeAt]);
-      if (rows.length > 0) this.hold({ rows }, times);
-    }
+  batch(batch: Batch): void {
+    if (this.holdsWhole(batch)) return;
+    const rows = batch.rows().filter((row) => this.accepts(row));
+    const times = new Float64Array(rows.length);
+    for (let i = 0; i < rows.length; i++) times[i] = storedNumber(rows[i][this.rules.timeAt]);
+    if (rows.length > 0) this.hold(Batch.ofRows(rows), times);
   }
 
-  /** Takes them if it would accept every one. */
-  vectors(vectors: Vectors): boolean {
+  /** Holds the batch if it would accept every row. */
+  private holdsWhole(batch: Batch): boolean {
     const { geometryAt: position, timeAt, keyed } = this.rules;
-    const { length } = vectors;
-    const [points, times] = [vectors.at(position ?? timeAt), vectors.at(timeAt)];
-    if (!(points instanceof Points && times instanceof Numbers) || length === 0) return false;
+    const { length } = batch;
+    const [points, times] = [batch.column(position ?? timeAt), batch.column(timeAt)];
+    if (!(points instanceof Points && times instanceof Numbers)) return false;
     if (!points.areOnEarth(length) || !(times.least(length) >= this.waiting.releasedBefore)) return false;
-    for (const key of keyed.positions.map((each) => vectors.at(each)))
+    for (const key of keyed.positions.map((each) => batch.column(each)))
       for (let i = 0; i < length; i++) if (key.at(i) === null) return false;
-    this.hold(withVectors({}, vectors), times.values.subarray(0, length));
+    this.hold(batch, times.values.subarray(0, length));
     return true;
   }
 
@@ -105,7 +101,7 @@ export class FenceWatch implements Hooks {
     return false;
   }
 
-  private hold(reports: SomeRows, times: Float64Array): void {
+  private hold(reports: Batch, times: Float64Array): void {
     const { tracks, waiting } = this;
     tracks.follow(this.rules.fences());
     this.notesOf(waiting.add(reports, times));
@@ -128,7 +124,7 @@ export class FenceWatch implements Hooks {
     const { positions, keyOf } = this.rules.keyed;
     const { length } = parcel.times;
     const tracks = parcel.pool.integers(length).subarray(0, length);
-    const keys = positions.length === 1 ? parcel.contents.vectors?.at(positions[0]) : undefined;
+    const keys = positions.length === 1 ? parcel.contents.column(positions[0]) : undefined;
     if (keys instanceof Coded) this.tracks.openAll(keys, tracks.length, tracks);
     else
       for (let i = 0; i < tracks.length; i++)

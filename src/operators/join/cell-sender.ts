@@ -1,11 +1,11 @@
 import { CellGrid } from '../../geo/cell-grid.js';
 import { checkInRange, envelopeOf, isEmpty, type Envelope } from '../../geo/envelope.js';
 import { boxesWithin } from '../../geo/reach.js';
+import { Batch, Nested } from '../../model/batch.js';
 import type { Geometry } from '../../model/geometry.js';
 import type { Schema } from '../../model/schema.js';
 import { geometryAt, type Row } from '../../model/value.js';
 import { Constant, Points } from '../../model/vector.js';
-import { Nested, Vectors } from '../../model/vectors.js';
 import { partitionOf } from '../../state/identity.js';
 import { storedNumber } from '../../state/stored.js';
 import { operator, rejectRow, type Output } from '../operator.js';
@@ -73,9 +73,16 @@ export function cellSender(side: Side, sides: number, radiusMetres: number, keep
     partitionOf: (sent) => storedNumber(sent[0]),
     operator: (context, partitions) =>
       operator(copySchema, (output) => ({
-        batch(rows) {
+        batch(batch) {
+          const { length } = batch;
+          const points =
+            partitions > 1 || side.geometryAt === undefined ? undefined : batch.column(side.geometryAt);
+          if (points instanceof Points && points.areOnEarth(length)) {
+            output.batch(Batch.of(length, [new Constant(0), new Constant(sides), new Nested(batch)]));
+            return;
+          }
           let filtered = 0;
-          for (const row of rows) {
+          for (const row of batch.rows()) {
             const geometry = matchableGeometry(row, side);
             try {
               if (geometry) checkInRange(geometry);
@@ -90,13 +97,6 @@ export function cellSender(side: Side, sides: number, radiusMetres: number, keep
             } else filtered++;
           }
           context.filtered(filtered);
-        },
-        vectors(vectors) {
-          const { length } = vectors;
-          const points = side.geometryAt === undefined ? undefined : vectors.at(side.geometryAt);
-          if (partitions > 1 || !(points instanceof Points && points.areOnEarth(length))) return false;
-          output.vectors(Vectors.of(length, [new Constant(0), new Constant(sides), new Nested(vectors)]));
-          return true;
         },
       })),
   };

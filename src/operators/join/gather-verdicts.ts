@@ -58,8 +58,8 @@ export function gatherVerdicts(
     };
 
     return {
-      batch(verdicts) {
-        for (const verdict of verdicts) {
+      batch(batch) {
+        for (const verdict of batch.rows()) {
           const [time, row] = [storedNumber(verdict[0]), storedRow(verdict[1])];
           if (time < waiting.releasedBefore) {
             const reason = lateReason(time, waiting.releasedBefore);

@@ -1,11 +1,11 @@
 import { SpaceTimeIndex } from '../../geo/space-time-index.js';
+import { Batch } from '../../model/batch.js';
 import type { Geometry } from '../../model/geometry.js';
 import type { BufferPool } from '../../model/buffer-pool.js';
 import { isGeometryType } from '../../model/schema.js';
 import { BATCH_ROWS } from '../../model/stream.js';
 import { geometryAt, type Row, type Value } from '../../model/value.js';
 import { Numbers } from '../../model/vector.js';
-import { Vectors } from '../../model/vectors.js';
 import { PackedRows } from '../../state/packed-rows.js';
 import type { Store, WriteEntry } from '../../state/store.js';
 import { DamagedStateError, storedBytes, storedNumber, storedRow } from '../../state/stored.js';
@@ -60,16 +60,16 @@ export class HeldRows implements Store {
   }
 
   /** The rows of the first `count` of `ids`. They are unpacked only if more than their times are asked for. */
-  vectorsOf(ids: Int32Array, count: number, pool: BufferPool): Vectors {
+  vectorsOf(ids: Int32Array, count: number, pool: BufferPool): Batch {
     const timesOf = (): Numbers => {
       const times = pool.doubles(count);
       for (let i = 0; i < count; i++) times[i] = this.index.timeOf(ids[i]);
       return new Numbers(times);
     };
-    const vectors: Vectors = new Vectors(
+    const batch: Batch = new Batch(
       count,
       this.side.schema.columns.length,
-      (position) => (position === this.side.timeAt ? timesOf() : vectors.columnOfRows(position, pool)),
+      (position) => (position === this.side.timeAt ? timesOf() : batch.columnOfRows(position, pool)),
       () => {
         this.warm(ids, count);
         const rows = new Array<Row>(count);
@@ -77,7 +77,7 @@ export class HeldRows implements Store {
         return rows;
       },
     );
-    return vectors;
+    return batch;
   }
 
   /** Brings the rows of the first `count` of `ids` into the processor's cache. */
@@ -100,7 +100,7 @@ export class HeldRows implements Store {
   }
 
   /** The same for a whole batch, if it `packsAll`. */
-  packVectors(vectors: Vectors, copy: Copy): void {
+  packVectors(vectors: Batch, copy: Copy): void {
     this.rows.addVectors(encodeCopy(copy), vectors);
   }
 

@@ -1,5 +1,6 @@
 import { MAX_SEARCHES } from '../../geo/space-time-search.js';
 import { sortHits } from '../../geo/spatial-index.js';
+import { type Batch, Nested } from '../../model/batch.js';
 import { RowError } from '../../model/errors.js';
 import type { Geometry } from '../../model/geometry.js';
 import { ReusingPool } from '../../model/buffer-pool.js';
@@ -7,7 +8,6 @@ import type { Schema } from '../../model/schema.js';
 import type { Operator } from '../../model/stream.js';
 import type { Row } from '../../model/value.js';
 import { Numbers, Points } from '../../model/vector.js';
-import { Nested, type Vectors } from '../../model/vectors.js';
 import { compareValues } from '../../query/compare.js';
 import { storedNumber, storedRow } from '../../state/stored.js';
 import { WaitingRows } from '../../state/waiting-rows.js';
@@ -145,17 +145,17 @@ export function matchStreams(plan: StreamMatching, context: StepContext): Operat
     };
 
     /** Takes records that all lie in this one partition, unless any is late. Their senders have checked their points. */
-    const takeVectors = (records: Vectors, copy: Copy, pairOf: (a: Row, b: Row) => Row): boolean => {
+    const takeVectors = (records: Batch, copy: Copy, pairOf: (a: Row, b: Row) => Row): boolean => {
       const side = copy.sides & LEFT ? left : right;
       const [own, others] = side === left ? [lefts, rights] : [rights, lefts];
-      const [points, times] = [records.at(side.geometryAt ?? 0), records.at(side.timeAt)];
+      const [points, times] = [records.column(side.geometryAt ?? 0), records.column(side.timeAt)];
       if (!(points instanceof Points && times instanceof Numbers) || !own.packsAll) return false;
       if (!(times.least(records.length) >= watermark.time)) return false;
       const emit: TakePairs = (arrivals, ids, count) => {
         const arrived = records.pick(arrivals, count, pool.clear());
         const held = others.vectorsOf(ids, count, pool);
         const pairs = side === left ? sideBySide(arrived, held, pairOf) : sideBySide(held, arrived, pairOf);
-        output.vectors(own === others ? inTurn(pairs, sideBySide(held, arrived, pairOf), pool) : pairs);
+        output.batch(own === others ? inTurn(pairs, sideBySide(held, arrived, pairOf), pool) : pairs);
       };
       own.packVectors(records, copy);
       for (let first = 0; first < records.length; first += MAX_SEARCHES) {
@@ -182,17 +182,20 @@ export function matchStreams(plan: StreamMatching, context: StepContext): Operat
     };
 
     return {
-      batch(rows) {
+      batch(sent) {
+        const records = plan.plainPair && !sent.hasRows && sent.column(2);
+        if (
+          records instanceof Nested &&
+          plan.plainPair &&
+          takeVectors(records.batch, decodeCopy(sent.column(1).at(0)), plan.plainPair)
+        )
+          return;
+        const rows = sent.rows();
         for (let i = 0; i < rows.length;) {
           const end = eager ? takeRun(rows, i) : i;
           if (end === i) take(rows[i++]);
           else i = end;
         }
-      },
-      vectors(sent) {
-        const records = sent.at(2);
-        if (!plan.plainPair || !(records instanceof Nested)) return false;
-        return takeVectors(records.vectors, decodeCopy(sent.at(1).at(0)), plan.plainPair);
       },
       watermark(time) {
         // The rows before this can meet no row that is still to come.

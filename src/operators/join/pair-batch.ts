@@ -1,10 +1,10 @@
 import type { PointBatch } from '../../geo/point-batch.js';
 import type { SpatialIndex } from '../../geo/spatial-index.js';
+import { Batch } from '../../model/batch.js';
 import { ReusingPool } from '../../model/buffer-pool.js';
 import { BATCH_ROWS } from '../../model/stream.js';
 import type { Row, Value } from '../../model/value.js';
 import { Coded, Dictionary, Points } from '../../model/vector.js';
-import { countOf, Vectors, type SomeRows } from '../../model/vectors.js';
 import type { Output } from '../operator.js';
 import type { TakeBatch } from '../row-by-row.js';
 import { flatCombiner } from './pairs.js';
@@ -26,7 +26,7 @@ export function batchPairer(
   table: readonly Row[],
   { leftWidth, leftAt, isPlain }: BatchPairing,
 ): (watch: Pick<SwapWatch, 'undecided'>, ...batch: Parameters<TakeBatch>) => ReturnType<TakeBatch> {
-  if (!isPlain) return (_, { rows }) => void index.expect(rows, leftAt);
+  if (!isPlain) return (_, batch) => void index.expect(batch.rows(), leftAt);
   const width = table.at(0)?.length ?? 0;
   // In one array, a table's row is one read from memory and not three.
   const cells: Value[] = [];
@@ -44,7 +44,7 @@ export function batchPairer(
       output.row(combine(rows[places[points[pair]]], cells, ids[pair] * width));
   };
 
-  const pairVectors = (found: PointBatch, left: Vectors, output: Output): void => {
+  const pairVectors = (found: PointBatch, left: Batch, output: Output): void => {
     const { pairs, points, ids, places, size } = found;
     if (size < left.length) for (let pair = 0; pair < pairs; pair++) points[pair] = places[points[pair]];
     // No single search may be answered from it now.
@@ -53,24 +53,25 @@ export function batchPairer(
       const count = Math.min(BATCH_ROWS, pairs - from);
       const lefts = left.pick(points.subarray(from), count, pool.clear());
       const rights = ids.subarray(from);
-      output.vectors(
-        new Vectors(count, leftWidth + width, (position) =>
-          position < leftWidth ? lefts.at(position) : new Coded(dictionaries[position - leftWidth], rights),
+      output.batch(
+        new Batch(count, leftWidth + width, (position) =>
+          position < leftWidth
+            ? lefts.column(position)
+            : new Coded(dictionaries[position - leftWidth], rights),
         ),
       );
     }
   };
 
-  return (watch, batch: SomeRows, output) => {
+  return (watch, batch, output) => {
     if (watch.undecided) return undefined;
-    const { vectors } = batch;
-    const points = vectors?.at(leftAt);
-    const asVectors = vectors && points instanceof Points;
-    const found = asVectors ? index.expectPoints(points, vectors.length) : index.expect(batch.rows, leftAt);
+    const points = batch.hasRows ? undefined : batch.column(leftAt);
+    const asVectors = points instanceof Points;
+    const found = asVectors ? index.expectPoints(points, batch.length) : index.expect(batch.rows(), leftAt);
     if (!found.isWhole) return undefined;
-    const unmatched = countOf(batch) - found.matchedPoints();
-    if (asVectors) pairVectors(found, vectors, output);
-    else pairRows(found, batch.rows, output);
+    const unmatched = batch.length - found.matchedPoints();
+    if (asVectors) pairVectors(found, batch, output);
+    else pairRows(found, batch.rows(), output);
     return unmatched;
   };
 }

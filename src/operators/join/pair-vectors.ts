@@ -1,14 +1,14 @@
+import { Batch } from '../../model/batch.js';
 import type { BufferPool } from '../../model/buffer-pool.js';
 import type { Row, Value } from '../../model/value.js';
-import { Coded, Numbers, type Vector } from '../../model/vector.js';
-import { Vectors } from '../../model/vectors.js';
+import { Numbers, vectorOf, type Vector } from '../../model/vector.js';
 
 /** The pairs of the rows at equal places of `left` and `right`. */
-export function sideBySide(left: Vectors, right: Vectors, pairOf: (left: Row, right: Row) => Row): Vectors {
-  return new Vectors(
+export function sideBySide(left: Batch, right: Batch, pairOf: (left: Row, right: Row) => Row): Batch {
+  return new Batch(
     left.length,
     left.width + right.width,
-    (position) => (position < left.width ? left.at(position) : right.at(position - left.width)),
+    (position) => (position < left.width ? left.column(position) : right.column(position - left.width)),
     () => {
       const rights = right.rows();
       return left.rows().map((row, index) => pairOf(row, rights[index]));
@@ -17,12 +17,12 @@ export function sideBySide(left: Vectors, right: Vectors, pairOf: (left: Row, ri
 }
 
 /** The rows of `first` and of `second` in turn. */
-export function inTurn(first: Vectors, second: Vectors, pool: BufferPool): Vectors {
+export function inTurn(first: Batch, second: Batch, pool: BufferPool): Batch {
   const { length } = first;
-  return new Vectors(
+  return new Batch(
     2 * length,
     first.width,
-    (position) => vectorsInTurn(first.at(position), second.at(position), length, pool),
+    (position) => vectorsInTurn(first.column(position), second.column(position), length, pool),
     () => {
       const [firsts, seconds] = [first.rows(), second.rows()];
       const rows = new Array<Row>(2 * length);
@@ -46,5 +46,5 @@ function vectorsInTurn(first: Vector, second: Vector, length: number, pool: Buff
   }
   const values: Value[] = [];
   for (let i = 0; i < length; i++) values.push(first.at(i), second.at(i));
-  return Coded.of(values, pool);
+  return vectorOf(values, pool);
 }

@@ -68,7 +68,8 @@ function planLimit(
         );
         let ended = false;
         return {
-          batch(rows) {
+          batch(batch) {
+            const rows = batch.rows();
             const seen = store.get(Infinity, null) ?? 0;
             const kept = rows.slice(Math.max(0, skip - seen), Math.max(0, skip + count - seen));
             for (const row of kept) output.row(row);

@@ -1,4 +1,5 @@
 import { of, type Observable } from 'rxjs';
+import { Batch } from '../../model/batch.js';
 import { ExpressionError, SpecError, UsageError } from '../../model/errors.js';
 import type { StreamEvent } from '../../model/stream.js';
 import type { Row } from '../../model/value.js';
@@ -87,13 +88,13 @@ function runToEnd(step: PlannedStep, input: Contents): Contents {
     reject: (rejection) => rejections.push(rejection),
   };
   const events: Observable<StreamEvent> = of<StreamEvent[]>(
-    { kind: 'batch', schema: step.inputs[0].schema, rows: input.rows },
+    { kind: 'batch', schema: step.inputs[0].schema, batch: Batch.ofRows(input.rows) },
     { kind: 'watermark', time: Infinity },
   );
   const sender = step.exchange?.senders[0].operator?.(context, 1);
   const failures: unknown[] = [];
   (sender ? events.pipe(sender) : events).pipe(step.operator(context)).subscribe({
-    next: (event) => event.kind === 'batch' && rows.push(...event.rows),
+    next: (event) => event.kind === 'batch' && rows.push(...event.batch.rows()),
     error: (error: unknown) => failures.push(error),
   });
   if (failures.length > 0) throw failures[0];

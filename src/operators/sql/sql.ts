@@ -39,7 +39,7 @@ export function planWholeQuery(
     description: `${stream.id}: ${stream.steps.join('; ')}`,
     operator: (context) =>
       operator(stream.schema, (output) => ({
-        batch: (rows) => context.filtered(rows.length),
+        batch: (batch) => context.filtered(batch.length),
         watermark(time) {
           if (time < Infinity) return;
           const { rows, rejections } = stream.contents();

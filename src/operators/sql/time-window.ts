@@ -80,8 +80,8 @@ export function timedBy(
     description: `time ${printExpression(expr)}; windows close at the end of the input`,
     operator: (context) =>
       operator(timed, (output) => ({
-        batch(rows) {
-          for (const row of rows) {
+        batch(batch) {
+          for (const row of batch.rows()) {
             try {
               const ms = timeOf(row);
               if (ms === null) context.filtered(1);

@@ -82,10 +82,10 @@ export async function probeInput(
       const { records } = await reader.next();
       const messages = input.reader(node.source.selection, registry);
       let read = messages.read(records, Infinity);
-      while (read.obstacle && read.rows.length === 0)
+      while (read.obstacle && read.batch.length === 0)
         read = await read.obstacle.then(() => messages.read(records, Infinity));
       await read.obstacle;
-      if (read.rows.length > 0) return [];
+      if (read.batch.length > 0) return [];
       if (read.bad.length === 0) continue;
       // A reason may quote a value that a label hides.
       const reason = node.source.guard ? '' : ` (${read.bad[0].reason})`;

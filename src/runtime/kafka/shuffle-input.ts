@@ -4,6 +4,7 @@ import { NO_EPOCH } from '../../kafka/metadata.js';
 import type { PartitionReader, Chunk } from '../../kafka/partition-reader.js';
 import type { RecordCursor } from '../../kafka/record-cursor.js';
 import { partitionName } from '../../kafka/wire.js';
+import { Batch } from '../../model/batch.js';
 import { GeoweirError } from '../../model/errors.js';
 import { BATCH_ROWS } from '../../model/stream.js';
 import type { Row, Value } from '../../model/value.js';
@@ -132,7 +133,11 @@ export class ShuffleInput implements TaskInput {
     const rows: Row[] = [];
     for (const values = new ValueReader(bytes); !values.done;) rows.push(values.readRow());
     for (let at = 0; at < rows.length; at += BATCH_ROWS)
-      task.receive({ kind: 'batch', schema: this.exchange.schema, rows: rows.slice(at, at + BATCH_ROWS) });
+      task.receive({
+        kind: 'batch',
+        schema: this.exchange.schema,
+        batch: Batch.ofRows(rows.slice(at, at + BATCH_ROWS)),
+      });
     if (!this.clock.hear(block, record.timestamp)) {
       const message = `Step ${this.node.id} hears from partition ${block.sender} of a stage that has no such partition.`;
       throw new GeoweirError('PARTITIONS_CHANGED', `${message} Start this process again.`);

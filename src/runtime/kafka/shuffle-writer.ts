@@ -85,7 +85,7 @@ export class ShuffleWriter implements Shuffle {
 
   send(node: StepNode, input: number, event: StreamEvent): void {
     const channel = this.channelOf(node, input);
-    if (event.kind === 'batch') channel.add(event.rows);
+    if (event.kind === 'batch') channel.add(event.batch.rows());
     else if (event.kind === 'watermark') channel.watermark = event.time;
     else channel.flush(this.idleForMs, this.idlenessIsNews);
   }

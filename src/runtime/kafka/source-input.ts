@@ -6,7 +6,6 @@ import { offsetAt } from '../../kafka/topics.js';
 import { partitionName, type TopicPartition } from '../../kafka/wire.js';
 import { GeoweirError } from '../../model/errors.js';
 import type { Value } from '../../model/value.js';
-import { countOf, withRowsOf } from '../../model/vectors.js';
 import { Intake, nothingTaken } from '../../sources/intake.js';
 import type { MessageReader } from '../../sources/kafka-messages.js';
 import type { TopicInput } from '../../sources/kafka.js';
@@ -94,13 +93,12 @@ export class SourceInput implements TaskInput {
     if (read.nextOffset === undefined) this.chunk = undefined;
     this.position = Math.min(read.nextOffset ?? chunk.nextOffset, this.endOffset);
     this.lastEpoch = chunk.lastEpoch;
-    if (countOf(read) + read.bad.length + read.tombstones > 0) this.heardAtMs = performance.now();
+    if (read.batch.length + read.bad.length + read.tombstones > 0) this.heardAtMs = performance.now();
     const taken = this.intake.take(read, Date.now(), read.stampOf);
     this.lateWatch.see(taken, this.intake);
-    const counts = { filtered: taken.filtered + read.tombstones, hidden: taken.hidden, dead: taken.dead };
-    task.take(this.node, withRowsOf(counts, taken), this.watermark);
-    // Vectors are copies. A dead letter, or a row that was made another way, may hold some of a record's bytes.
-    this.mayBeHeld ||= !read.vectors || taken.dead.length > 0;
+    task.take(this.node, { ...taken, filtered: taken.filtered + read.tombstones }, this.watermark);
+    // A dead letter holds its record's bytes.
+    this.mayBeHeld ||= read.sharesBytes || taken.dead.length > 0;
     if (!this.chunk) {
       if (!this.mayBeHeld) letGo(chunk.bytes);
       this.mayBeHeld = false;

@@ -1,7 +1,7 @@
 import { recordEncoders } from '../../formats/encoders.js';
+import type { Batch } from '../../model/batch.js';
 import type { Schema } from '../../model/schema.js';
 import type { Row } from '../../model/value.js';
-import type { SomeRows } from '../../model/vectors.js';
 import type { Component } from '../../topology/plan.js';
 import { MAX_CHARACTERS } from './watch.js';
 import type { TapSample } from './wire.js';
@@ -24,12 +24,12 @@ interface Tap {
 export class Taps {
   private readonly open = new Map<string, Tap>();
 
-  see({ kind, id }: Component, some: SomeRows): void {
+  see({ kind, id }: Component, batch: Batch): void {
     if (this.open.size === 0) return;
     for (const [name, tap] of this.open) {
       if (performance.now() > tap.untilMs) this.open.delete(name);
       else if (tap.node.id === id && tap.node.kind === kind) {
-        const { rows } = some;
+        const rows = batch.rows();
         tap.seen += rows.length;
         for (const row of spread(rows, tap.limit - tap.rows.length)) tap.rows.push(row);
       }

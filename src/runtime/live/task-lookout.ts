@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
+import type { Batch } from '../../model/batch.js';
 import type { Row } from '../../model/value.js';
-import { countOf, type SomeRows } from '../../model/vectors.js';
 import { encode, fitting, type Entry } from '../../sinks/map/features.js';
 import { layoutOf, type Layout } from '../../sinks/map/layer.js';
 import { Results, type Limits } from '../../sinks/map/results.js';
@@ -65,10 +65,10 @@ export class TaskLookout implements Lookout {
   }
 
   /** Takes the rows that leave a source or a step, or enter a sink. */
-  see(node: Component, some: SomeRows): void {
-    if (countOf(some) === 0) return;
-    this.taps.see(node, some);
-    if (node.kind === 'sink') this.results.get(node)?.kept.add(some.rows);
+  see(node: Component, batch: Batch): void {
+    if (batch.length === 0) return;
+    this.taps.see(node, batch);
+    if (node.kind === 'sink') this.results.get(node)?.kept.add(batch.rows());
   }
 
   ask<T extends Topic>(topic: T, question: Questions[T]): Promise<Answers[T][]> {

@@ -138,7 +138,7 @@ function intakeOf({ source }: SourceNode, { name }: Partition, newest?: number):
 async function floorOf(node: SourceNode, partition: Partition): Promise<number> {
   const intake = intakeOf(node, partition);
   for await (const records of partition.read(node.source.selection)) {
-    const time = intake.take(records, Date.now()).rows.at(0)?.[node.schema.time ?? 0];
+    const time = intake.take(records, Date.now()).batch.rows().at(0)?.[node.schema.time ?? 0];
     if (typeof time === 'number') return time - (node.source.time.maxDelay ?? Infinity);
   }
   return Infinity;

@@ -1,4 +1,5 @@
 import type { BadRecord, Records } from '../../formats/format.js';
+import { Batch } from '../../model/batch.js';
 import type { StreamEvent } from '../../model/stream.js';
 import type { Row, Value } from '../../model/value.js';
 import type { PlannedSink } from '../../sinks/sink.js';
@@ -152,7 +153,7 @@ export class SimulatedTask {
           task.receive({
             kind: 'batch',
             schema: stage.head.step.exchange.schema,
-            rows: rows.slice(at, at + most),
+            batch: Batch.ofRows(rows.slice(at, at + most)),
           });
         }
         const idleForMs = isIdle ? Infinity : 0;
@@ -212,7 +213,7 @@ export class SimulatedTask {
     if (event.kind === 'watermark') channel.watermark = event.time;
     const sender = step.step.exchange?.senders[input];
     if (event.kind !== 'batch' || !sender) return;
-    for (const row of event.rows) channel.writers[sender.partitionOf(row, partitions)].write(row);
+    for (const row of event.batch.rows()) channel.writers[sender.partitionOf(row, partitions)].write(row);
   }
 }
 
@@ -230,7 +231,11 @@ export function chunkOf(
     if (Array.isArray(record)) lines[rows.push([...record]) - 1] = line;
     else bad.push({ ...record, line });
   }
-  return { rows, bad, origin: (index) => ({ line: lines[index], raw: raws.at(lines[index]) ?? noBytes }) };
+  return {
+    batch: Batch.ofRows(rows),
+    bad,
+    origin: (index) => ({ line: lines[index], raw: raws.at(lines[index]) ?? noBytes }),
+  };
 }
 
 export function stageOf({ stages }: Plan, streamId: string): Stage | undefined {
@@ -245,7 +250,7 @@ function memorySink(committed: Row[]): PlannedSink {
     open() {
       const pending: Row[] = [];
       return Promise.resolve({
-        write: (rows) => rows.forEach((row) => pending.push(row)),
+        write: (batch) => batch.rows().forEach((row) => pending.push(row)),
         ready: () => undefined,
         prepare: () => Promise.resolve(null),
         commit() {

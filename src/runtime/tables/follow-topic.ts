@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { openSession, type Session } from '../../kafka/session.js';
 import type { KafkaSettings } from '../../kafka/spec.js';
+import { Batch } from '../../model/batch.js';
 import type { DeadLetter } from '../../model/dead-letter.js';
 import { messageOf } from '../../model/errors.js';
 import { fieldsOf } from '../../model/log.js';
@@ -44,7 +45,7 @@ export async function followTopic(table: TableNode, input: TopicInput, following
   let others = 0;
   let hidden = 0;
   let account = (taken: Taken): void => {
-    others += taken.rows.length + taken.filtered;
+    others += taken.batch.length + taken.filtered;
     hidden += taken.hidden ?? 0;
     for (const letter of taken.dead) dead.push(letter);
   };
@@ -105,7 +106,7 @@ export async function followTopic(table: TableNode, input: TopicInput, following
     }
   };
   void keepUp();
-  return { rows: [...table.rows], filtered: others - table.rows.length, hidden, dead };
+  return { batch: Batch.ofRows([...table.rows]), filtered: others - table.rows.length, hidden, dead };
 }
 
 /** So that joins do not see a table that is empty or half there. Records that keep coming cannot hold it up for long. */

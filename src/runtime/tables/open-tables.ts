@@ -57,7 +57,7 @@ async function openTable(
     return followTopic(table, connector.topic, { application, kafka: live.kafka, services, signal });
   }
   const taken = await readTable(table, connector, signal);
-  table.rows = taken.rows;
+  table.rows = taken.batch.rows();
   if (live?.everyMs !== undefined)
     void refreshTable(table, { ...live, everyMs: live.everyMs }, taken, services, signal);
   return taken;

@@ -1,3 +1,4 @@
+import { Batch } from '../../model/batch.js';
 import type { DeadLetter } from '../../model/dead-letter.js';
 import type { Row } from '../../model/value.js';
 import { Intake, type Taken } from '../../sources/intake.js';
@@ -18,13 +19,13 @@ export async function readTable(
     for await (const records of partition.read(table.source.selection)) {
       signal?.throwIfAborted();
       const taken = intake.take(records, Date.now());
-      for (const row of taken.rows) rows.push(row);
+      for (const row of taken.batch.rows()) rows.push(row);
       for (const letter of taken.dead) dead.push(ownCopy(letter));
       filtered += taken.filtered;
       hidden += taken.hidden ?? 0;
     }
   }
-  return { rows, filtered, hidden, dead };
+  return { batch: Batch.ofRows(rows), filtered, hidden, dead };
 }
 
 /** A reader uses its buffers again, so a letter that is kept needs bytes of its own. */

@@ -34,11 +34,11 @@ export async function refreshTable(
     if (seen !== undefined && seen !== fingerprintOf(await reconnect()))
       throw new Error('it changed while it was read');
     fingerprint = seen;
-    if (taken.dead.length === deadCount && compareValues(taken.rows, table.rows) === 0) return;
+    if (taken.dead.length === deadCount && compareValues(taken.batch.rows(), table.rows) === 0) return;
     deadCount = taken.dead.length;
-    table.rows = taken.rows;
+    table.rows = taken.batch.rows();
     tableNews.add(table, taken);
-    log.info(`Table \`${table.id}\` has changed, and now has ${taken.rows.length} rows.`);
+    log.info(`Table \`${table.id}\` has changed, and now has ${taken.batch.length} rows.`);
     const unseen = unseenColumns(table, connector);
     if (unseen.length === 0) return;
     log.warn(
@@ -82,13 +82,13 @@ async function readWhole(table: TableNode, connector: Connector, signal: AbortSi
     throw new Error('the file is empty');
   const taken = await readTable(table, connector, signal);
   const letter = taken.dead.at(0);
-  if (letter && taken.dead.length > taken.rows.length + taken.filtered) {
+  if (letter && taken.dead.length > taken.batch.length + taken.filtered) {
     throw new Error(`most of its records fail, like this: ${letter.reason}`);
   }
   const missing = table.source.selection.columns.find(
     ({ name }) => columns && matchColumns(columns, name).length === 0,
   );
-  if (missing && taken.rows.length + taken.filtered > 0)
+  if (missing && taken.batch.length + taken.filtered > 0)
     throw new Error(`it has no column \`${missing.name}\``);
   return taken;
 }

@@ -18,11 +18,11 @@ interface News {
 export class TableNews {
   private readonly tables = new Map<TableNode, News>();
 
-  add(table: TableNode, { rows, filtered, hidden = 0, dead }: Taken): void {
+  add(table: TableNode, { batch, filtered, hidden = 0, dead }: Taken): void {
     const news = this.tables.get(table) ?? { out: 0, filtered: 0, hidden: 0, unkept: 0, dead: [] };
     this.tables.set(table, news);
     const kept = dead.slice(0, MAX_LETTERS - news.dead.length);
-    news.out += rows.length;
+    news.out += batch.length;
     news.filtered += filtered;
     news.hidden += hidden;
     news.unkept += dead.length - kept.length;

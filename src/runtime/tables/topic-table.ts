@@ -4,6 +4,7 @@ import type { RecordCursor } from '../../kafka/record-cursor.js';
 import type { Session } from '../../kafka/session.js';
 import { offsetAt, partitionCount, requireTopic } from '../../kafka/topics.js';
 import type { TopicPartition } from '../../kafka/wire.js';
+import { Batch } from '../../model/batch.js';
 import type { DeadLetter } from '../../model/dead-letter.js';
 import type { Row } from '../../model/value.js';
 import { Intake, type Taken } from '../../sources/intake.js';
@@ -107,23 +108,28 @@ export class TopicTable {
     const read = messages.read(records, Infinity, (record) =>
       keys.set(record.offset, record.key()?.toString('latin1')),
     );
-    const keyed = [...read.rows.keys()].filter((index) => keys.get(read.origin(index).line) !== undefined);
-    const keyless = [...read.rows.keys()].filter((index) => keys.get(read.origin(index).line) === undefined);
+    const given = read.batch.rows();
+    const keyed = [...given.keys()].filter((index) => keys.get(read.origin(index).line) !== undefined);
+    const keyless = [...given.keys()].filter((index) => keys.get(read.origin(index).line) === undefined);
     const bad = [
       ...read.bad,
       ...keyless.map((index) => ({ ...read.origin(index), reason: 'a record of a table needs a key' })),
     ];
     const taken = intake.take(
-      { rows: keyed.map((index) => read.rows[index]), bad, origin: (index) => read.origin(keyed[index]) },
+      {
+        batch: Batch.ofRows(keyed.map((index) => given[index])),
+        bad,
+        origin: (index) => read.origin(keyed[index]),
+      },
       Date.now(),
     );
-    const accepted = new Set(taken.rows);
+    const accepted = new Set(taken.batch.rows());
     // A converter may find several rows in one record.
     const rowsAt = new Map<number, Row[]>();
-    for (const index of keyed.filter((each) => accepted.has(read.rows[each]))) {
+    for (const index of keyed.filter((each) => accepted.has(given[each]))) {
       const offset = read.origin(index).line;
       const rows = rowsAt.get(offset) ?? [];
-      rows.push(read.rows[index]);
+      rows.push(given[index]);
       rowsAt.set(offset, rows);
     }
     for (const [offset, key] of keys) {

@@ -1,4 +1,5 @@
 import type { MessagePort } from 'node:worker_threads';
+import { Batch } from '../../model/batch.js';
 import { GeoweirError } from '../../model/errors.js';
 import { fieldsOf, logTo } from '../../model/log.js';
 import type { Taken } from '../../sources/intake.js';
@@ -52,7 +53,7 @@ export async function runMember(data: MemberData, parentPort: MessagePort): Prom
     const known = new Map(
       plan.tables.flatMap((table): [TableNode, Taken][] => {
         const rest = taken.get(table.id);
-        return rest ? [[table, { ...rest, rows: [...table.rows] }]] : [];
+        return rest ? [[table, { ...rest, batch: Batch.ofRows([...table.rows]) }]] : [];
       }),
     );
     const { tasks } = await runKafka(plan, plan.kafka, {

@@ -15,7 +15,7 @@ export interface MemberData {
   readonly isWatched: boolean;
   /** The tables that never change, and what became of their records. */
   readonly tables: SharedTables;
-  readonly taken: ReadonlyMap<string, Omit<Taken, 'rows'>>;
+  readonly taken: ReadonlyMap<string, Omit<Taken, 'batch'>>;
 }
 
 export type MetricsSnapshot = MetricObjectWithValues<MetricValue<string>>[];

@@ -1,8 +1,8 @@
+import type { Batch } from '../../model/batch.js';
 import { GeoweirError } from '../../model/errors.js';
 import type { Log } from '../../model/log.js';
 import type { Row } from '../../model/value.js';
 import { Numbers } from '../../model/vector.js';
-import { countOf, withRowsOf, type SomeRows } from '../../model/vectors.js';
 import type { CutFile } from '../../sources/cut-file.js';
 import { Intake, type Taken } from '../../sources/intake.js';
 import { streamSelection } from '../../sources/plan-source.js';
@@ -116,8 +116,8 @@ export class PieceReader {
     for await (const records of file.read(streamSelection(source), cursor, request.to)) {
       const taken = intake.take(records, Date.now());
       this.account(node, taken);
-      if (timeAt !== undefined) oldest = Math.min(oldest, leastAt(taken, timeAt));
-      flow.push(node.id, withRowsOf({ kind: 'batch', schema } as const, taken));
+      if (timeAt !== undefined) oldest = Math.min(oldest, leastAt(taken.batch, timeAt));
+      flow.push(node.id, { kind: 'batch', schema, batch: taken.batch });
       ({ cursor } = records);
       if (output.sizeBytes > MAX_OUTPUT_BYTES) break;
     }
@@ -131,7 +131,7 @@ export class PieceReader {
   private account(node: SourceNode, taken: Taken): void {
     const { gathered } = this;
     for (const [name, rows] of countsOf(taken)) gathered.count(node, name, rows);
-    gathered.judged += countOf(taken) + taken.dead.length;
+    gathered.judged += taken.batch.length + taken.dead.length;
     for (const letter of taken.dead) {
       if (letter.kind === 'late') gathered.late++;
       gathered.letters.push([keyOf(node), { ...letter, raw: letter.raw && new Uint8Array(letter.raw) }]);
@@ -153,12 +153,12 @@ export class PieceReader {
           partitionsOf: () => 1,
           send: (step, _, event) => {
             if (event.kind === 'batch')
-              this.leave({ kind: 'exchange', index: plan.steps.indexOf(step) }, event.rows);
+              this.leave({ kind: 'exchange', index: plan.steps.indexOf(step) }, event.batch.rows());
           },
         },
       },
       watch: (step, side, event) => {
-        if (event.kind === 'batch') this.gathered.count(step, side, countOf(event));
+        if (event.kind === 'batch') this.gathered.count(step, side, event.batch.length);
       },
       contextOf: (step) => ({
         log: this.log,
@@ -178,7 +178,10 @@ export class PieceReader {
       for (const { stream, reshape } of inputs) {
         flow.listen(stream.id, (event) => {
           if (event.kind === 'batch')
-            this.leave({ kind: 'sink', index }, reshape ? event.rows.map(reshape) : event.rows);
+            this.leave(
+              { kind: 'sink', index },
+              reshape ? event.batch.rows().map(reshape) : event.batch.rows(),
+            );
         });
       }
     });
@@ -201,10 +204,10 @@ export class PieceReader {
 }
 
 /** The least number in a column that has no nulls. */
-function leastAt(some: SomeRows, position: number): number {
-  const vector = some.vectors?.at(position);
-  if (vector instanceof Numbers) return vector.least(countOf(some));
-  return some.rows.reduce((least, row) => Math.min(least, storedNumber(row[position])), Infinity);
+function leastAt(batch: Batch, position: number): number {
+  const vector = batch.column(position);
+  if (vector instanceof Numbers) return vector.least(batch.length);
+  return batch.rows().reduce((least, row) => Math.min(least, storedNumber(row[position])), Infinity);
 }
 
 function intakeOf({ source }: SourceNode, { input }: CutFile, newest: number): Intake {

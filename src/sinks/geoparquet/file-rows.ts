@@ -140,12 +140,12 @@ export class FileRows {
     );
     const file = await ParquetFile.open(await fileBytes(path));
     try {
-      for await (const { rows, bad } of readRecords(file, { columns, width: columns.length }, 0, {
+      for await (const { batch, bad } of readRecords(file, { columns, width: columns.length }, 0, {
         zone: 'UTC',
       })) {
         if (bad.length > 0)
           throw new GeoweirError('OUTPUT_CHANGED', `${shownPath(path)} is damaged: ${bad[0].reason}.`);
-        yield rows;
+        yield [...batch.rows()];
       }
     } finally {
       await file.bytes.close();

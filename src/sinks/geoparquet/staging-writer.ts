@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { mkdir, rm, rmdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import type { Batch } from '../../model/batch.js';
 import { codeOf, GeoweirError } from '../../model/errors.js';
 import { fileFault, shownPath } from '../../model/paths.js';
 import { isList, type Row, type Value } from '../../model/value.js';
@@ -150,8 +151,8 @@ export class StagingWriter implements SinkWriter {
     });
   }
 
-  write(rows: readonly Row[]): void {
-    for (const row of rows) {
+  write(batch: Batch): void {
+    for (const row of batch.rows()) {
       const fault = this.filing.rows.faultOf(row);
       if (fault === undefined) this.fresh.write(this.filing.rows.reshape(row));
       else {

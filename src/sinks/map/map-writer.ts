@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { mkdir, open, readFile, rename, rm } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { z } from 'zod';
+import { Batch } from '../../model/batch.js';
 import { GeoweirError } from '../../model/errors.js';
 import { fileFault, shownPath } from '../../model/paths.js';
 import type { Row, Value } from '../../model/value.js';
@@ -98,7 +99,8 @@ export class MapWriter implements SinkWriter {
     this.results = new Results(layout, LIMITS);
   }
 
-  write(rows: readonly Row[]): void {
+  write(batch: Batch): void {
+    const rows = batch.rows();
     this.results.add(rows);
     if (this.waiting && this.waiting.length + rows.length <= MAX_WAITING_ROWS) this.waiting.push(...rows);
     else this.waiting = undefined;
@@ -187,7 +189,7 @@ export class MapWriter implements SinkWriter {
         })),
       );
     }
-    this.write(waiting);
+    this.write(Batch.ofRows(waiting));
     this.hasSavedRows = waiting.length > 0;
   }
 

@@ -4,7 +4,7 @@ import type { Row } from '../../model/value.js';
 import { describeTable, type Table } from '../../datastores/postgis/catalog.js';
 import { Database } from '../../datastores/postgis/database.js';
 import { qualified, shownTable } from '../../datastores/postgis/spec.js';
-import { staleWriter, type Batch, type Published, type Publisher } from '../publishing-writer.js';
+import { staleWriter, type Publication, type Published, type Publisher } from '../publishing-writer.js';
 import type { RefusalGuard } from '../refusals.js';
 import type { RunContext, WriterContext } from '../sink.js';
 import { Commits } from './commits.js';
@@ -57,7 +57,7 @@ export class PostgisPublisher implements Publisher {
     });
   }
 
-  publish({ id, previous, rows }: Batch, newGuard: () => RefusalGuard): Promise<Published> {
+  publish({ id, previous, rows }: Publication, newGuard: () => RefusalGuard): Promise<Published> {
     const { database, commits, settings } = this;
     return database.transaction('read write', async () => {
       const guard = newGuard();

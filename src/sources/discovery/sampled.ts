@@ -38,8 +38,8 @@ export async function sampleOf(path: string, format?: FormatSpec): Promise<Sampl
   for (const partition of partitions) {
     let seen = 0;
     for await (const records of partition.read({ columns: read, width: read.length })) {
-      for (const row of records.rows) rows.push(row);
-      if ((seen += records.rows.length + records.bad.length) >= SAMPLED_ROWS) break;
+      for (const row of records.batch.rows()) rows.push(row);
+      if ((seen += records.batch.length + records.bad.length) >= SAMPLED_ROWS) break;
     }
     if (seen > 0) break;
   }

@@ -16,8 +16,8 @@ async function recordsOf({ connector, source }) {
   const encode = recordEncoders.json({ columns });
   const lines = [];
   for (const partition of connector.partitions)
-    for await (const { rows } of partition.read({ columns, width: columns.length }))
-      lines.push(...rows.map(encode));
+    for await (const { batch } of partition.read({ columns, width: columns.length }))
+      lines.push(...batch.rows().map(encode));
   const typeOf = ({ type, readsAs }) => (readsAs && readsAs !== 'any' ? readsAs : type);
   return { lines, schema: Object.fromEntries(columns.map((column) => [column.name, typeOf(column)])) };
 }
