@@ -2,8 +2,7 @@ import { messageOf, RowError } from '../model/errors.js';
 import { isNumericType } from '../model/schema.js';
 import { rowOf, type Row, type Value } from '../model/value.js';
 import { compareValues } from './compare.js';
-import type { Comparison } from './tree.js';
-import type { Typed } from './typed.js';
+import type { Comparison, Typed } from './typed.js';
 
 const symbols = { '=': '===', '<>': '!==', '<': '<', '<=': '<=', '>': '>', '>=': '>=' };
 
@@ -20,10 +19,10 @@ const doubleTests: Record<Comparison, (a: string, b: string) => string> = {
 let programCount = 0;
 
 /**
- * Writes the body of one JavaScript function of `row`. The code is made of this file's text and of counters, and
- * of nothing else: every value, name and function is an entry of `constants`.
+ * Translates checked expressions to JavaScript statements, and makes a function of them. The code is made of the
+ * compiler's own text and of counters, and of nothing else: every value, name and function is an entry of `constants`.
  */
-class Program {
+export class Program {
   private readonly constants: unknown[] = [];
   private readonly callNames: string[] = [];
   private readonly variables = new Map<symbol, string>();
@@ -31,6 +30,9 @@ class Program {
   /** Locals are reused, as a stack is, so that a long expression does not make a frame too large to call. */
   private localsInUse = 0;
   private localCount = 0;
+
+  /** `cellAt` gives the code that reads the current row's value in a column. */
+  constructor(private readonly cellAt: (position: number) => string) {}
 
   /** Writes the statements that work out `node`, and gives the name of the local or constant that then holds it. */
   value(node: Typed): string {
@@ -40,16 +42,16 @@ class Program {
       this.variables.set(node.variable, this.value(node.value));
       return this.value(node.body);
     }
-    const place = this.localsInUse++;
-    const local = `v${place}`;
+    const slot = this.localsInUse++;
+    const local = `v${slot}`;
     this.localCount = Math.max(this.localCount, this.localsInUse);
     if (node.kind === 'column') {
-      this.lines.push(`${local} = row[${node.index | 0}];`);
+      this.lines.push(`${local} = ${this.cellAt(node.index | 0)};`);
       return local;
     }
     this.lines.push(`${local} = null;`, `${local}: {`);
     this.block(node, local);
-    this.localsInUse = place + 1;
+    this.localsInUse = slot + 1;
     this.lines.push('}');
     return local;
   }
@@ -125,51 +127,65 @@ class Program {
     return `k${this.constants.push(value) - 1}`;
   }
 
-  /** `Result` is the type of `result`, an expression over the names that `value` gave. */
-  // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters
-  build<Result>(result: string): (row: Row, into?: Row) => Result {
+  /**
+   * The statements for one row: those written so far, and then `rest`. `onError` is given the code of a `RowError` that
+   * names the function that failed.
+   */
+  guarded(rest: string, onError: (error: string) => string): string {
     const { callNames } = this;
     const fail = this.constant(
       (cause: unknown, at: number) => new RowError(`${callNames[at]}: ${messageOf(cause)}`, { cause }),
     );
+    return [
+      'let at = 0; try {',
+      ...Array.from({ length: this.localCount }, (_, index) => `let v${index};`),
+      this.lines.join('\n'),
+      rest,
+      `} catch (error) { ${onError(`${fail}(error, at)`)} }`,
+    ].join('\n');
+  }
+
+  /** Evaluates the code of a function, with the constants in scope. */
+  link(code: string): unknown {
     const source = [
       // V8 shares type feedback among functions with the same source, which would stop it inlining constants.
       `'use strict'; // ${programCount++}`,
       ...this.constants.map((_, index) => `const k${index} = k[${index}];`),
-      'return (row, into) => { let at = 0; try {',
-      ...Array.from({ length: this.localCount }, (_, index) => `let v${index};`),
-      this.lines.join('\n'),
-      `return ${result};`,
-      `} catch (error) { throw ${fail}(error, at); } };`,
+      `return ${code};`,
     ].join('\n');
     // eslint-disable-next-line @typescript-eslint/no-implied-eval
-    const make = new Function('k', source) as (constants: unknown[]) => (row: Row) => Result;
-    return make(this.constants);
+    return (new Function('k', source) as (constants: unknown[]) => unknown)(this.constants);
   }
+}
+
+/** Compiles a function of one row, for code that has no batch. compile-batch.ts has the loops over columns. */
+// eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters
+function compileForRow<Result>(result: (program: Program) => string): (row: Row, into?: Row) => Result {
+  const program = new Program((position) => `row[${position}]`);
+  const body = program.guarded(`return ${result(program)};`, (error) => `throw ${error};`);
+  return program.link(`(row, into) => { ${body} }`) as (row: Row) => Result;
 }
 
 /** Compiles an expression. A function that fails on a row throws a `RowError` that names the function. */
 export function compile(typed: Typed): (row: Row) => Value {
-  const program = new Program();
-  return program.build(program.value(typed));
+  return compileForRow((program) => program.value(typed));
 }
 
 /** Compiles a condition. Null counts as false. */
 export function compilePredicate(typed: Typed): (row: Row) => boolean {
-  const program = new Program();
-  return program.build(`${program.value(typed)} === true`);
+  return compileForRow((program) => `${program.value(typed)} === true`);
 }
 
 /** Compiles expressions into one function that writes their values over the first cells of `into`. */
 export function compileInto(cells: readonly Typed[]): (row: Row, into: Row) => void {
-  const program = new Program();
-  return program.build(
-    `void (${cells.map((cell, index) => `into[${index}] = ${program.value(cell)}`).join(', ')})`,
+  return compileForRow(
+    (program) => `void (${cells.map((cell, index) => `into[${index}] = ${program.value(cell)}`).join(', ')})`,
   );
 }
 
 /** Compiles expressions into one function that makes a new row of their values. */
 export function compileRow(cells: readonly Typed[]): (row: Row) => Row {
-  const program = new Program();
-  return program.build(`${program.constant(rowOf)}(${cells.map((cell) => program.value(cell)).join(', ')})`);
+  return compileForRow(
+    (program) => `${program.constant(rowOf)}(${cells.map((cell) => program.value(cell)).join(', ')})`,
+  );
 }

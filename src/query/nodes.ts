@@ -3,8 +3,7 @@ import type { Column, Type } from '../model/schema.js';
 import { isGeometry, isList, isMap, type Value } from '../model/value.js';
 import { compile } from './compile.js';
 import { converterTo } from './convert.js';
-import type { Comparison } from './tree.js';
-import type { TypeInfo, Form, Run, Typed } from './typed.js';
+import type { Comparison, Form, Run, Typed, TypeInfo } from './typed.js';
 
 export function constant(value: Value, type: Type, offset: number): Typed {
   return { kind: 'constant', value, type, offset };

@@ -1,8 +1,7 @@
 import type { Schema } from '../model/schema.js';
-import type { AddedFunctions } from './functions/library.js';
+import type { AddedFunctions, Warn } from './functions/declare.js';
 
-/** Tells the user, once, of what is allowed but probably not meant. It can also be called while the job runs. */
-export type Warn = (message: string, offset?: number) => void;
+export type { Warn };
 
 /** What an expression can see. */
 export interface Scope {

@@ -1,8 +1,9 @@
 import type { Type } from '../model/schema.js';
 import type { Value } from '../model/value.js';
 import type { Declaration } from './functions/declare.js';
+import type { Comparison } from './typed.js';
 
-export type Comparison = '=' | '<>' | '<' | '<=' | '>' | '>=';
+export type { Comparison };
 export type Arithmetic = '+' | '-' | '*' | '/' | '%' | 'div' | '&' | '|' | '^';
 
 /**

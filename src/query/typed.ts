@@ -1,6 +1,7 @@
 import type { Column, Type } from '../model/schema.js';
 import type { Value } from '../model/value.js';
-import type { Comparison } from './tree.js';
+
+export type Comparison = '=' | '<>' | '<' | '<=' | '>' | '>=';
 
 /** The code of a function. The checker has made sure that each argument is of the type that it declares. */
 export type Run = (...args: never[]) => Value;

@@ -1,8 +1,13 @@
 import fc from 'fast-check';
 import { afterEach, describe, expect, it, vi } from 'vitest';
+import { Batch } from '../../src/model/batch.js';
+import { allocatingPool } from '../../src/model/buffer-pool.js';
 import { ExpressionError, RowError } from '../../src/model/errors.js';
+import { SelectionVector } from '../../src/model/selection-vector.js';
 import { canonicalLong } from '../../src/model/value.js';
-import { compilePredicate, compileRow } from '../../src/query/compile.js';
+import { Coded, Dictionary, Numbers, Points, Values } from '../../src/model/vector.js';
+import { compileColumns, compileFields, compileFilter } from '../../src/query/compile-batch.js';
+import { compile, compilePredicate, compileRow } from '../../src/query/compile.js';
 import { parseCql2 } from '../../src/query/cql2/parse.js';
 import { parseEcql } from '../../src/query/ecql/parse.js';
 import { likeMatcher } from '../../src/query/like.js';
@@ -200,6 +205,104 @@ describe('compiled expressions', () => {
   });
 });
 
+/** Runs a projection, and gives the rows that are left and the failures. */
+function project(projection, batch) {
+  const selection = new SelectionVector(batch.length, allocatingPool);
+  const output = selection.pick(projection(batch, selection));
+  const failures = selection.failuresInRowOrder().map(({ index, error }) => [index, error.message]);
+  return { output, rows: output.rows(), failures };
+}
+
+describe('loops over columns', () => {
+  const encodings = [
+    (values) => Batch.ofRows(values.map((value) => [value])).column(0),
+    (values) => new Values(values),
+    (values) => new Coded(new Dictionary(values.toReversed()), Int32Array.from(values.keys()).reverse()),
+  ];
+
+  it.each(Object.keys(expressions))('of type %s give what the interpreter gives, in any encoding', (type) => {
+    const agrees = (text, records, encode) => {
+      let typed;
+      try {
+        typed = check(text, cellsOf(records[0]));
+      } catch (error) {
+        fc.pre(!/long|overflow/.test(error.message));
+        throw error;
+      }
+      const columns = Object.keys(types).map((name) => encode(records.map((record) => held(record[name]))));
+      const batch = Batch.of(records.length, columns);
+      const [values, failures, passing] = [[], [], []];
+      records.forEach((record, index) => {
+        try {
+          values.push([held(interpret(parseExpression(text), record))]);
+        } catch (overflow) {
+          if (!(overflow instanceof Overflow)) throw overflow;
+          // The interpreter also works out the parts that are not needed, so it cannot tell whether the row fails.
+          try {
+            values.push([compile(typed)(batch.row(index))]);
+          } catch (error) {
+            return void failures.push([index, error.message]);
+          }
+        }
+        if (values.at(-1)[0] === true) passing.push(batch.row(index));
+      });
+      expect(project(compileColumns([typed]), batch)).toMatchObject({ rows: values, failures });
+      if (type === 'flag')
+        expect(project(compileFilter(typed), batch)).toMatchObject({ rows: passing, failures });
+    };
+    const batches = fc.array(rows, { minLength: 1, maxLength: 6 });
+    fc.assert(fc.property(expressions[type], batches, fc.constantFrom(...encodings), agrees), {
+      numRuns: 200,
+    });
+  });
+
+  it('report a row once, by the first expression that fails on it, in the order of the rows', () => {
+    const cells = { a: ['string'], b: ['string'] };
+    const casts = ['cast(a as int)', 'cast(b as int)'].map((text) => check(text, cells));
+    const batch = Batch.ofRows([
+      ['1', 'x'],
+      ['y', 'z'],
+      ['2', '3'],
+    ]);
+    expect(project(compileColumns(casts), batch)).toMatchObject({
+      rows: [[2, 3]],
+      failures: [
+        [0, expect.stringContaining('"x"')],
+        [1, expect.stringContaining('"y"')],
+      ],
+    });
+  });
+
+  it('let each field see the ones before it', () => {
+    const cells = { a: ['long'], b: ['long'] };
+    const fields = [
+      [1, 'a'],
+      [0, 'a + 10'],
+      [2, 'a * b'],
+    ].map(([position, text]) => ({ position, value: check(text, cells) }));
+    expect(project(compileFields(fields, 4), Batch.ofRows([[2]])).rows).toEqual([[12, 2, 24, null]]);
+  });
+
+  it('copy no plain column, read no unused one, and make a point of two columns from their own arrays', () => {
+    const cells = { x: ['double'], y: ['long'], unused: ['string'] };
+    const columns = [Float64Array.of(1.5, NaN), Float64Array.of(2, 3)].map((values) => new Numbers(values));
+    const batch = new Batch(2, 3, (position) => columns[position] ?? expect.unreachable());
+    const projection = compileColumns(['x', 'st_point(x, y)', 'unused'].map((text) => check(text, cells)));
+    const output = projection(batch, new SelectionVector(2, allocatingPool));
+    expect(output.column(0)).toBe(columns[0]);
+    expect(output.column(1)).toBeInstanceOf(Points);
+    expect(output.column(1).xs).toBe(columns[0].values);
+    expect([0, 1].map((index) => output.column(1).at(index))).toMatchObject([{ x: 1.5, y: 2 }, null]);
+  });
+
+  it('fail a point whose coordinate is not finite', () => {
+    const point = compileColumns([check('st_point(x, 1)', { x: ['double'] })]);
+    expect(project(point, Batch.ofRows([[1], [Infinity]])).failures).toEqual([
+      [1, 'st_point: Infinity, 1 are not finite coordinates'],
+    ]);
+  });
+});
+
 describe('generated code', () => {
   afterEach(() => vi.unstubAllGlobals());
 
@@ -234,10 +337,14 @@ describe('generated code', () => {
     vi.stubGlobal('Function', new Proxy(Function, { construct }));
     const matches = (name, text) => {
       const cells = { [name]: ['string', text], m: ['map', new Map()] };
-      expect(evaluate(write(`"${name.replaceAll('"', '""')}"`, text), cells, { parse })).toBe(true);
+      const written = write(`"${name.replaceAll('"', '""')}"`, text);
+      expect(evaluate(written, cells, { parse })).toBe(true);
+      const filter = compileFilter(check(written, cells, { parse }));
+      expect(project(filter, Batch.ofRows([[text, new Map()]])).rows).toHaveLength(1);
     };
     fc.assert(fc.property(hostile, hostile, matches), { numRuns: 200 });
-    expect(sources.size).toBe(1);
+    // One is the function of a row, and one the loop.
+    expect(sources.size).toBe(2);
   });
 });
 

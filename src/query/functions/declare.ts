@@ -3,9 +3,14 @@ import { declarableTypes, type Schema, type Type } from '../../model/schema.js';
 import type { Value } from '../../model/value.js';
 import type { Long } from '../longs.js';
 import { dynamic, node } from '../nodes.js';
-import type { Warn } from '../scope.js';
 import type { Run, Typed } from '../typed.js';
 import { PLAIN_TEXT } from '../variants.js';
+
+/** Tells the user, once, of what is allowed but probably not meant. It can also be called while the job runs. */
+export type Warn = (message: string, offset?: number) => void;
+
+/** The functions that a topology's extensions add. No name among them is that of a built-in one. */
+export type AddedFunctions = readonly Declaration[];
 
 /** How code sees a value of each type. */
 interface Values {

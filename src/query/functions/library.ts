@@ -6,7 +6,7 @@ import { conditionalFunctions } from './conditional.js';
 import { dateArithmeticFunctions } from './date-arithmetic.js';
 import { dateConversionFunctions } from './date-conversions.js';
 import { datePartFunctions } from './date-parts.js';
-import type { Declaration } from './declare.js';
+import type { AddedFunctions, Declaration } from './declare.js';
 import { encodingFunctions } from './encodings.js';
 import { mathFunctions } from './math.js';
 import { patternFunctions } from './patterns.js';
@@ -55,8 +55,7 @@ export function isSqlFunction(name: string): boolean {
   );
 }
 
-/** The functions that a topology's extensions add. No name among them is that of a built-in one. */
-export type AddedFunctions = readonly Declaration[];
+export type { AddedFunctions };
 
 /** The SQL function of this name, or else an `ExpressionError` at `offset`. */
 export function findFunction(name: string, offset: number, added: AddedFunctions = []): Declaration {
