@@ -2,6 +2,7 @@ import type { Batch } from '../model/batch.js';
 import { GeoweirError } from '../model/errors.js';
 import { withCapacity } from '../model/growth.js';
 import type { Row, Value } from '../model/value.js';
+import { writeRow } from './batch-codec.js';
 import { ValueReader, ValueWriter } from './value-codec.js';
 
 const MAX_BYTES = 2 ** 31;
@@ -26,13 +27,12 @@ export class PackedRows {
     this.endRow();
   }
 
-  addVectors(label: Value, vectors: Batch): void {
+  addVectors(label: Value, batch: Batch): void {
     const { writer } = this;
-    const columns = vectors.columns();
-    this.starts = withCapacity(this.starts, this.size + vectors.length + 1);
-    for (let index = 0; index < vectors.length; index++) {
+    this.starts = withCapacity(this.starts, this.size + batch.length + 1);
+    for (let index = 0; index < batch.length; index++) {
       writer.write(label);
-      writer.writeRowOf(columns, index);
+      writeRow(writer, batch, index);
       this.endRow();
     }
   }

@@ -75,18 +75,19 @@ export class ValueWriter {
     } else this.blob(WKB, toWkb(value));
   }
 
-  /** Writes one row of these columns as `write` would, with no row or point made. */
-  writeRowOf(columns: readonly Vector[], index: number): void {
+  /** Writes the head of a list. The caller then writes its `length` values. */
+  startList(length: number): void {
     this.reserve(8);
-    this.counted(LIST, columns.length);
-    for (let position = 0; position < columns.length; position++) {
-      const column = columns[position];
-      this.reserve(24);
-      if (column instanceof Numbers && !Number.isNaN(column.values[index])) this.number(column.values[index]);
-      else if (column instanceof Points && !Number.isNaN(column.xs[index] + column.ys[index]))
-        this.point(column.xs[index], column.ys[index]);
-      else this.write(column.at(index));
-    }
+    this.counted(LIST, length);
+  }
+
+  /** Writes what `write(column.at(index))` would, without putting a number or a point on the heap. */
+  writeCell(column: Vector, index: number): void {
+    this.reserve(24);
+    if (column instanceof Numbers && !Number.isNaN(column.values[index])) this.number(column.values[index]);
+    else if (column instanceof Points && !Number.isNaN(column.xs[index] + column.ys[index]))
+      this.point(column.xs[index], column.ys[index]);
+    else this.write(column.at(index));
   }
 
   private point(x: number, y: number): void {
@@ -184,6 +185,45 @@ export class ValueReader {
     return this.buffer[this.at] === LIST;
   }
 
+  get isAtNumber(): boolean {
+    return this.buffer[this.at] === INT32 || this.buffer[this.at] === DOUBLE;
+  }
+
+  get isAtPoint(): boolean {
+    return this.buffer[this.at] === POINT;
+  }
+
+  get bytesLeft(): number {
+    return this.buffer.length - this.at;
+  }
+
+  /** The number of values in the row that comes next. It does not move on. */
+  peekRowWidth(): number {
+    const start = this.at;
+    if (this.buffer[this.skip(1)] !== LIST) throw new DamagedStateError('a row was expected');
+    const width = this.count();
+    if (width > this.bytesLeft) throw new DamagedStateError('a value is cut off');
+    this.at = start;
+    return width;
+  }
+
+  /** Reads the next value into a cell of `column`. Returns false, and does not move on, if the column cannot hold it. */
+  readCell(column: Numbers | Points, index: number): boolean {
+    const start = this.at;
+    const tag = this.buffer[this.skip(1)];
+    if (column instanceof Numbers) {
+      const value = (column.values[index] =
+        tag === INT32 ? this.integer() : tag === DOUBLE ? this.double() : NaN);
+      if (tag === NULL || Number.isFinite(value)) return true;
+    } else {
+      const x = (column.xs[index] = tag === POINT ? this.double() : NaN);
+      const y = (column.ys[index] = tag === POINT ? this.double() : NaN);
+      if (tag === NULL || Number.isFinite(x + y)) return true;
+    }
+    this.at = start;
+    return false;
+  }
+
   /** Moves to the first value of a list, which must have this many. */
   enterList(length: number): void {
     if (this.buffer[this.skip(1)] !== LIST || this.count() !== length)
@@ -237,7 +277,7 @@ export class ValueReader {
 
   private list(): Row {
     const count = this.count();
-    if (count > this.buffer.length - this.at) throw new DamagedStateError('a value is cut off');
+    if (count > this.bytesLeft) throw new DamagedStateError('a value is cut off');
     const items = blankRow(count);
     for (let i = 0; i < count; i++) items[i] = this.read();
     return items;
