@@ -8,6 +8,7 @@ import { compilePredicate } from '../../src/query/compile.js';
 import { converterTo } from '../../src/query/convert.js';
 import { parseCql2 } from '../../src/query/cql2/parse.js';
 import { parseEcql } from '../../src/query/ecql/parse.js';
+import { eachShared } from '../support/shared-cases.js';
 import { hasShared, sharedPath } from '../support/shared.js';
 import { evaluate } from './evaluate.js';
 
@@ -49,7 +50,7 @@ describe.skipIf(!hasShared)("GeoMesa's ECQL cases", () => {
 
   const cases = linesOf('cases/ecql.jsonl');
 
-  it.each(cases.filter(({ filter }) => !corrected.has(filter)))('line $line: $filter', (each) => {
+  eachShared(cases.filter(({ filter }) => !corrected.has(filter)))('line $line: $filter', (each) => {
     expect(outcome(each)).toBe(each.expect);
   });
 
@@ -83,7 +84,7 @@ describe.skipIf(!hasShared)("the OGC's CQL2 cases", () => {
     return { columns, rows };
   }
 
-  it.each(linesOf('data/cql2/cases.jsonl'))(
+  eachShared(linesOf('data/cql2/cases.jsonl'))(
     'line $line: $filter',
     ({ layer, filter, expect: count, line }) => {
       if (!layers.has(layer)) layers.set(layer, loadLayer(layer));

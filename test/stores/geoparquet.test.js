@@ -6,6 +6,7 @@ import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { GeoweirError } from '../../src/model/errors.js';
 import { folderWith, geoweir, jsonLines, root, start, until } from '../support/cli.js';
 import { memoryCheckpoints, plan } from '../support/run-topology.js';
+import { eachShared } from '../support/shared-cases.js';
 import { hasShared, sharedPath } from '../support/shared.js';
 import { byId, copying, jsonl, readAll, rowsOf, runForReal, startJob } from './support/jobs.js';
 import { hasPython, runPython } from './support/python.js';
@@ -23,7 +24,7 @@ describe.skipIf(!hasShared)("the specification's own files", () => {
   const names = hasShared ? filesIn(sharedPath('data/geoparquet')) : [];
   const asText = [{ set: { geometry: 'st_asText(geometry)' } }];
 
-  it.each(names)('%s reads to its expected WKT', async (name) => {
+  eachShared(names)('%s reads to its expected WKT', async (name) => {
     const expected = name.endsWith('example.parquet')
       ? 'v2.0-dev/example.csv'
       : name.replace(/encoding_.*/, 'wkt.csv');

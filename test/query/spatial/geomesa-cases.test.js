@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { equals } from '../../../src/geo/predicates.js';
 import { parseWkt } from '../../../src/geo/wkt.js';
+import { eachShared } from '../../support/shared-cases.js';
 import { hasShared, sharedPath } from '../../support/shared.js';
 import { evaluate } from '../evaluate.js';
 
@@ -33,7 +34,7 @@ function expectGeometry(actual, { sql, expect: { wkt }, tolerance }) {
 }
 
 describe.skipIf(!hasShared)("GeoMesa's own tests of its functions", () => {
-  test.each(cases.filter(({ sql }) => !(sql in corrected)))('$sql', (each) => {
+  eachShared(cases.filter(({ sql }) => !(sql in corrected)))('$sql', (each) => {
     const actual = evaluate(each.sql);
     if (each.expect?.wkt) expectGeometry(actual, each);
     else if (each.expect?.hex) expect(Buffer.from(actual).toString('hex')).toBe(each.expect.hex);

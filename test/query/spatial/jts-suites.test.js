@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { parseWkt } from '../../../src/geo/wkt.js';
+import { eachShared } from '../../support/shared-cases.js';
 import { hasShared, sharedPath } from '../../support/shared.js';
 import { evaluate } from '../evaluate.js';
 
@@ -32,7 +33,7 @@ describe.skipIf(!hasShared)('the JTS test suites', () => {
     expect(files.flatMap(assertionsOf)).toHaveLength(428);
   });
 
-  test.each(files)('%s passes, with either geometry a constant or neither', (file) => {
+  eachShared(files)('%s passes, with either geometry a constant or neither', (file) => {
     for (const each of assertionsOf(file)) {
       const [first, second] = [each.wkt[each.arg1], each.wkt[each.arg2]];
       const cells = { a: ['geometry', parseWkt(first)], b: ['geometry', parseWkt(second)] };
