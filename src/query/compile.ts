@@ -160,10 +160,10 @@ export class Program {
 
 /** Compiles a function of one row, for code that has no batch. compile-batch.ts has the loops over columns. */
 // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters
-function compileForRow<Result>(result: (program: Program) => string): (row: Row, into?: Row) => Result {
+function compileForRow<Result>(result: (program: Program) => string): (row: Row) => Result {
   const program = new Program((position) => `row[${position}]`);
   const body = program.guarded(`return ${result(program)};`, (error) => `throw ${error};`);
-  return program.link(`(row, into) => { ${body} }`) as (row: Row) => Result;
+  return program.link(`(row) => { ${body} }`) as (row: Row) => Result;
 }
 
 /** Compiles an expression. A function that fails on a row throws a `RowError` that names the function. */
@@ -174,13 +174,6 @@ export function compile(typed: Typed): (row: Row) => Value {
 /** Compiles a condition. Null counts as false. */
 export function compilePredicate(typed: Typed): (row: Row) => boolean {
   return compileForRow((program) => `${program.value(typed)} === true`);
-}
-
-/** Compiles expressions into one function that writes their values over the first cells of `into`. */
-export function compileInto(cells: readonly Typed[]): (row: Row, into: Row) => void {
-  return compileForRow(
-    (program) => `void (${cells.map((cell, index) => `into[${index}] = ${program.value(cell)}`).join(', ')})`,
-  );
 }
 
 /** Compiles expressions into one function that makes a new row of their values. */

@@ -3,7 +3,8 @@ import { at, SpecError } from '../../model/errors.js';
 import { defaultGeometry, describeColumns, type Column, type Schema } from '../../model/schema.js';
 import { blankRow, type Row } from '../../model/value.js';
 import { checkExpression, type Typed } from '../../query/check.js';
-import { compileInto, compileRow } from '../../query/compile.js';
+import { compileColumns } from '../../query/compile-batch.js';
+import { compileRow } from '../../query/compile.js';
 import { computedColumn, printNamed, slotAt } from '../../query/fields.js';
 import { constant } from '../../query/nodes.js';
 import { namedExpressionsSpec, type NamedExpression } from '../../query/specs.js';
@@ -132,10 +133,9 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
   const sending = {
     ...shared,
     inputSchema: input.schema,
-    inputs,
     distincts: calls.distincts(),
     commonKeys: new Numbering(),
-    writeInputs: compileInto(inputs),
+    computeInputs: compileColumns(inputs),
     sendsOpenPanes: sessions !== undefined,
   };
   const grouping = `${windows?.toString() ?? 'all time'}${by.length > 0 ? ` by ${printNamed(by)}` : ''}`;

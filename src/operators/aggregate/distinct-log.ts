@@ -2,13 +2,13 @@ import { withCapacity } from '../../model/growth.js';
 import type { Value } from '../../model/value.js';
 import { NULL_NUMBER, type Numbering } from '../../state/numbering.js';
 
-/** For each number of a value, the last list in which it was seen. */
+/** For each value id, the mark of the last group in which it was seen. A new mark for each group spares clearing it. */
 let marks = new Int32Array(0);
 let lastMark = 0;
 
 /**
- * The values that one `distinct` has met in one pane, as the numbers of a group and a value. Adding to one list stays
- * in the processor's cache, where adding to a set for each of thousands of groups does not.
+ * The values that one `distinct` has met in one pane, as a list of (group, value id) pairs. Repeats are dropped only when
+ * it is drained: appending to one list stays in the processor's cache, where adding to a set for each group does not.
  */
 export class DistinctLog {
   /** How many integers it holds. */
@@ -29,7 +29,7 @@ export class DistinctLog {
   }
 
   /** Hands over each group's values, each once and in the order first seen. */
-  empty(groupCount: number, { values }: Numbering, take: (group: number, values: Value[]) => void): void {
+  drain(groupCount: number, { values }: Numbering, take: (group: number, values: Value[]) => void): void {
     const { ends, numbers } = this.byGroup(groupCount);
     marks = withCapacity(marks, values.length);
     if (lastMark + groupCount >= 2 ** 31) marks.fill((lastMark = 0));
@@ -39,7 +39,7 @@ export class DistinctLog {
     this.length = 0;
   }
 
-  /** A counting sort. */
+  /** Sorts the value ids by group, with a counting sort. `ends` has where each group's ids end. */
   private byGroup(groupCount: number): { ends: Int32Array; numbers: Int32Array } {
     const { entries, length } = this;
     const ends = new Int32Array(groupCount + 1);

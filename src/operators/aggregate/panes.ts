@@ -4,24 +4,20 @@ import { GroupTable } from './group-table.js';
 import { keyPositions, type Grouping } from './groups.js';
 import type { Windows } from './windows.js';
 
-/** The groups of one chunk of time. With no windows there is one pane, which starts at 0 and has no end. */
+/** The groups of one slice of time, which all windows that cover it share. With no windows there is one pane, which starts at 0 and has no end. */
 export interface Pane {
   readonly start: number;
   readonly end: number;
   readonly groups: GroupTable;
+  /** The number of each key's group. */
   readonly numbers: Map<Identity, number>;
 }
 
-/** The group with this key. It misses any that was opened another way, and the two are merged after the exchange. */
-export function groupIn({ groups, numbers }: Pane, key: Identity, inputs: Row): number {
-  let group = numbers.get(key);
-  if (group === undefined) numbers.set(key, (group = groups.open(inputs)));
-  return group;
-}
-
-/** What a sender has summed up and not yet sent. */
+/** What the sending half of an aggregate has summed up and not yet sent. */
 export class Panes {
-  readonly keyOf: (inputs: Row) => Identity;
+  /** The number of groups in all panes. */
+  groupCount = 0;
+  private readonly keyOf: (inputs: Row) => Identity;
   private readonly panes = new Map<number, Pane>();
 
   constructor(
@@ -31,10 +27,17 @@ export class Panes {
     this.keyOf = identityAt(keyPositions(grouping));
   }
 
-  get groupCount(): number {
-    let count = 0;
-    for (const { groups } of this.panes.values()) count += groups.size;
-    return count;
+  /** Finds or opens the group of a row's key. It misses one made by `openGroup`: the two merge after the shuffle. */
+  groupOf(pane: Pane, inputs: Row): number {
+    const key = this.keyOf(inputs);
+    let group = pane.numbers.get(key);
+    if (group === undefined) pane.numbers.set(key, (group = this.openGroup(pane, inputs)));
+    return group;
+  }
+
+  openGroup(pane: Pane, inputs: Row): number {
+    this.groupCount++;
+    return pane.groups.open(inputs);
   }
 
   at(time: number): Pane {
@@ -54,7 +57,10 @@ export class Panes {
   /** Removes and returns the panes that have ended by `time`. */
   takeUpTo(time: number): Pane[] {
     const taken = [...this.panes.values()].filter(({ end }) => end <= time);
-    for (const { start } of taken) this.panes.delete(start);
+    for (const { start, groups } of taken) {
+      this.panes.delete(start);
+      this.groupCount -= groups.size;
+    }
     return taken;
   }
 }
