@@ -1,6 +1,6 @@
 import { BATCH_ROWS } from '../model/stream.js';
-import { geometryAt, type Row } from '../model/value.js';
-import type { Points } from '../model/vector.js';
+import { isGeometry } from '../model/value.js';
+import { Points, type Vector } from '../model/vector.js';
 
 /** The points that would bring more candidates than this are left to be searched one at a time. */
 export const MAX_PAIRS = 8 * BATCH_ROWS;
@@ -15,8 +15,8 @@ export class PointBatch {
   size = 0;
   /** Whether every row that has a geometry is among the points. */
   isWhole = false;
-  /** The place of each point's row. */
-  readonly places = new Int32Array(BATCH_ROWS);
+  /** For each point, the index of its row in the batch. */
+  readonly rowIndexes = new Int32Array(BATCH_ROWS);
   readonly xs = new Float64Array(BATCH_ROWS);
   readonly ys = new Float64Array(BATCH_ROWS);
 
@@ -30,32 +30,32 @@ export class PointBatch {
   private nextPoint = 0;
   private nextPair = 0;
 
-  /** Starts afresh with the rows' points that are on the earth. */
-  load(rows: readonly Row[], position: number): this {
-    const { places, xs, ys } = this;
+  /** Starts afresh with those of the first `count` geometries of a column that are points on the earth. */
+  load(geometries: Vector, count: number): this {
+    if (geometries instanceof Points) return this.loadPoints(geometries, count);
+    const { rowIndexes, xs, ys } = this;
     let size = 0;
     let absent = 0;
-    for (let i = 0; i < rows.length && size < BATCH_ROWS; i++) {
-      const geometry = geometryAt(rows[i], position);
-      if (geometry === null) absent++;
-      if (geometry?.type !== 'Point' || !(Math.abs(geometry.x) <= 180 && Math.abs(geometry.y) <= 90))
-        continue;
-      places[size] = i;
-      xs[size] = geometry.x;
-      ys[size++] = geometry.y;
+    for (let i = 0; i < count; i++) {
+      const geometry = geometries.at(i);
+      if (!isGeometry(geometry)) absent++;
+      else if (geometry.type === 'Point' && Math.abs(geometry.x) <= 180 && Math.abs(geometry.y) <= 90) {
+        rowIndexes[size] = i;
+        xs[size] = geometry.x;
+        ys[size++] = geometry.y;
+      }
     }
-    return this.start(size, size + absent === rows.length);
+    return this.start(size, size + absent === count);
   }
 
-  /** The same for the first `count` points of a vector. */
-  loadPoints(points: Points, count: number): this {
-    const { places, xs, ys } = this;
+  private loadPoints(points: Points, count: number): this {
+    const { rowIndexes, xs, ys } = this;
     let size = 0;
     let isWhole = true;
     for (let i = 0; i < count; i++) {
       const x = (xs[size] = points.xs[i]);
       const y = (ys[size] = points.ys[i]);
-      if (Math.abs(x) <= 180 && Math.abs(y) <= 90) places[size++] = i;
+      if (Math.abs(x) <= 180 && Math.abs(y) <= 90) rowIndexes[size++] = i;
       else isWhole &&= Number.isNaN(x + y);
     }
     return this.start(size, isWhole);
@@ -73,14 +73,6 @@ export class PointBatch {
       kept += verdict;
     }
     this.pairs = kept;
-  }
-
-  /** How many of the points are in any pair. */
-  matchedPoints(): number {
-    const { points, pairs } = this;
-    let matched = Math.min(pairs, 1);
-    for (let pair = 1; pair < pairs; pair++) matched += +(points[pair] !== points[pair - 1]);
-    return matched;
   }
 
   /** Writes the matches of a position and returns how many, if it is the next of the batch. Otherwise returns -1. */

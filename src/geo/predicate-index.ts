@@ -1,6 +1,5 @@
 import type { Geometry } from '../model/geometry.js';
-import type { Row } from '../model/value.js';
-import type { Points } from '../model/vector.js';
+import type { Vector } from '../model/vector.js';
 import { BoxList, gridOf } from './box-grid.js';
 import { BoxIndex } from './box-index.js';
 import { BOUNDARY, INTERIOR } from './edge-index.js';
@@ -70,12 +69,8 @@ class PredicateIndex implements SpatialIndex {
     return count;
   }
 
-  expect(rows: readonly Row[], position: number): PointBatch {
-    return this.locations === 0 ? this.expected : this.searchBatch(this.expected.load(rows, position));
-  }
-
-  expectPoints(points: Points, count: number): PointBatch {
-    return this.locations === 0 ? this.expected : this.searchBatch(this.expected.loadPoints(points, count));
+  expectPoints(geometries: Vector, count: number): PointBatch {
+    return this.locations === 0 ? this.expected : this.searchBatch(this.expected.load(geometries, count));
   }
 
   private searchBatch(expected: PointBatch): PointBatch {

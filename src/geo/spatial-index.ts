@@ -1,6 +1,5 @@
 import type { Geometry } from '../model/geometry.js';
-import type { Row } from '../model/value.js';
-import type { Points } from '../model/vector.js';
+import type { Vector } from '../model/vector.js';
 import type { PointBatch } from './point-batch.js';
 
 /** Takes what the test of one row threw. */
@@ -13,10 +12,8 @@ export interface SpatialIndex {
    * What lies in `hits` past `n` means nothing. A row whose test throws goes to `onFailure`, if there is one.
    */
   search(geometry: Geometry, hits: number[], onFailure?: OnFailure): number;
-  /** Searches for the rows' points together, which makes it cheap to `search` for them next, in order. */
-  expect(rows: readonly Row[], position: number): PointBatch;
-  /** The same for the first `count` points of a vector. */
-  expectPoints(points: Points, count: number): PointBatch;
+  /** Searches for the points among a column's first `count` geometries together, which makes it cheap to `search` for them next, in order. */
+  expectPoints(geometries: Vector, count: number): PointBatch;
 }
 
 /** Sorts `hits[0..count)` in place. Most searches find a handful, which needs no allocation. */

@@ -1,6 +1,5 @@
 import { Point, type Geometry } from '../model/geometry.js';
-import type { Row } from '../model/value.js';
-import type { Points } from '../model/vector.js';
+import type { Vector } from '../model/vector.js';
 import { BoxIndex } from './box-index.js';
 import { circlesOf, flatVerdict, judgeFlat, UNSURE, type Circles } from './circles.js';
 import { isWithinMetres } from './distance.js';
@@ -42,12 +41,8 @@ class WithinIndex implements SpatialIndex {
     return known >= 0 ? known : this.searchPoint(geometry, hits);
   }
 
-  expect(rows: readonly Row[], position: number): PointBatch {
-    return this.searchBatch(this.expected.load(rows, position));
-  }
-
-  expectPoints(points: Points, count: number): PointBatch {
-    return this.searchBatch(this.expected.loadPoints(points, count));
+  expectPoints(geometries: Vector, count: number): PointBatch {
+    return this.searchBatch(this.expected.load(geometries, count));
   }
 
   private searchBatch(expected: PointBatch): PointBatch {

@@ -1,11 +1,11 @@
 import { at } from '../model/errors.js';
 import { defaultGeometry, remapRoles, rolePositions, type Column } from '../model/schema.js';
 import { checkExpression } from '../query/check.js';
-import { compileRow } from '../query/compile.js';
+import { compileColumns } from '../query/compile-batch.js';
 import { computedColumn, printNamed, slotAt } from '../query/fields.js';
 import { namedExpressionsSpec, type NamedExpression } from '../query/specs.js';
 import { storedForm } from '../query/variants.js';
-import { rowByRow } from './row-by-row.js';
+import { projectionStep } from './row-by-row.js';
 import { stepKind, type Planner, type Stream } from './step.js';
 
 export const selectStep = stepKind(
@@ -31,20 +31,11 @@ export function planSelect(fields: readonly NamedExpression[], input: Stream, pl
     columns.push({ ...input.schema.columns[position], hidden: true });
   }
   const kept = input.schema.geometry === undefined ? -1 : from.indexOf(input.schema.geometry);
-  const build = compileRow(values);
-  return planner.add(
-    rowByRow({
-      input,
-      schema: {
-        ...remapRoles(input.schema, (position) => from.indexOf(position)),
-        columns,
-        geometry: kept >= 0 ? kept : defaultGeometry(columns),
-      },
-      description: `select ${printNamed(fields)}`,
-      start: () => (row, taker) => {
-        taker.row(build(row));
-        return 1;
-      },
-    }),
-  );
+  const schema = {
+    ...remapRoles(input.schema, (position) => from.indexOf(position)),
+    columns,
+    geometry: kept >= 0 ? kept : defaultGeometry(columns),
+  };
+  const step = { input, schema, description: `select ${printNamed(fields)}` };
+  return planner.add(projectionStep(step, compileColumns(values)));
 }

@@ -1,6 +1,7 @@
+import { compileFields } from '../query/compile-batch.js';
 import { planFields, printNamed } from '../query/fields.js';
 import { namedExpressionsSpec, type NamedExpression } from '../query/specs.js';
-import { rowByRow } from './row-by-row.js';
+import { projectionStep } from './row-by-row.js';
 import { stepKind, type Planner, type Stream } from './step.js';
 
 export const setStep = stepKind(
@@ -12,19 +13,7 @@ export const setStep = stepKind(
 
 /** Adds columns, or replaces those of the same name. A row keeps its event time, window and key. */
 export function planSet(fields: readonly NamedExpression[], input: Stream, planner: Planner): Stream {
-  const { schema, fill } = planFields(fields, input.schema, (each) => planner.scope(each));
-  const room = new Array<null>(schema.columns.length - input.schema.columns.length).fill(null);
-  return planner.add(
-    rowByRow({
-      input,
-      schema,
-      description: `set ${printNamed(fields)}`,
-      start: () => (row, taker) => {
-        const copy = row.concat(room);
-        fill(copy);
-        taker.row(copy);
-        return 1;
-      },
-    }),
-  );
+  const { schema, writes } = planFields(fields, input.schema, (each) => planner.scope(each));
+  const step = { input, schema, description: `set ${printNamed(fields)}` };
+  return planner.add(projectionStep(step, compileFields(writes, schema.columns.length)));
 }

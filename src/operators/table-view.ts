@@ -2,14 +2,23 @@ import type { Log } from '../model/log.js';
 import type { Row } from '../model/value.js';
 import type { Table } from './step.js';
 
-/** Gives what `build` makes of the table's current rows, such as an index. It builds once for each version. */
-export function tableView<T>(table: Table, build: (rows: readonly Row[]) => T): () => T {
-  let built: { rows: readonly Row[]; view: T } | undefined;
-  return () => {
-    const rows = table.rows();
-    if (built?.rows !== rows) built = { rows, view: build(rows) };
-    return built.view;
+/** Caches what `build` makes of some tables, such as an index, until one of them has new rows. */
+export function whenChanged<T, Args extends unknown[] = []>(
+  tables: readonly Table[],
+  build: (...args: Args) => T,
+): (...args: Args) => T {
+  let last: { versions: (readonly Row[])[]; built: T } | undefined;
+  return (...args) => {
+    for (let i = 0; last && i < tables.length; i++)
+      if (tables[i].rows() !== last.versions[i]) last = undefined;
+    last ??= { versions: tables.map((table) => table.rows()), built: build(...args) };
+    return last.built;
   };
+}
+
+/** `whenChanged` for one table. */
+export function tableView<T>(table: Table, build: (rows: readonly Row[]) => T): () => T {
+  return whenChanged([table], () => build(table.rows()));
 }
 
 /**

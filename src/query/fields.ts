@@ -10,13 +10,13 @@ import {
 } from '../model/schema.js';
 import type { Row } from '../model/value.js';
 import { checkExpression, type Scope } from './check.js';
+import type { ComputedField } from './compile-batch.js';
 import { compile } from './compile.js';
 import { printExpression } from './print.js';
 import type { NamedExpression } from './specs.js';
 import type { Expr } from './tree.js';
 import type { Typed } from './typed.js';
 import { isVariant, storedForm } from './variants.js';
-import type { ComputedField } from './vector-fields.js';
 
 export interface Fields {
   readonly schema: Schema;
@@ -34,7 +34,7 @@ export function planFields(
   fields: readonly NamedExpression[],
   input: Schema,
   scopeOf: (schema: Schema) => Scope,
-): Fields {
+): Required<Fields> {
   let schema = input;
   const writes: ComputedField[] = [];
   for (const { name, expr, path } of fields) {

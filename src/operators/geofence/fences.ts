@@ -7,7 +7,6 @@ import type { Batch } from '../../model/batch.js';
 import type { Geometry } from '../../model/geometry.js';
 import type { BufferPool } from '../../model/buffer-pool.js';
 import { geometryAt, isGeometry, type Row, type Value } from '../../model/value.js';
-import { Points } from '../../model/vector.js';
 import { ValueWriter } from '../../state/value-codec.js';
 
 export interface Fence {
@@ -73,9 +72,7 @@ export class Fences {
   holdings(reports: Batch, position: number, pool: BufferPool): Holdings {
     const { index } = this;
     const count = reports.length;
-    const points = reports.column(position);
-    const found =
-      points instanceof Points ? index.expectPoints(points, count) : index.expect(reports.rows(), position);
+    const found = index.expectPoints(reports.column(position), count);
     if (found.size === count) return holdingsIn(found, pool);
     const holdings = { fences: pool.integers(count), lists: new Map<number, number[]>() };
     reports.rows().forEach((row, report) => this.locate(geometryAt(row, position), holdings, report));

@@ -1,12 +1,18 @@
 import { z } from 'zod';
+import { predicateIndex } from '../../geo/predicate-index.js';
+import { withinIndex } from '../../geo/within-index.js';
 import { at, SpecError } from '../../model/errors.js';
+import type { Log } from '../../model/log.js';
 import { durationSpec } from '../../model/units.js';
+import { geometryAt } from '../../model/value.js';
 import { expressionSpec } from '../../query/specs.js';
 import { Windows, windowSpec } from '../aggregate/windows.js';
-import { stepKind, type Planner, type Stream } from '../step.js';
-import { radiusSpec, warnOfDegrees } from './radius.js';
+import { stepKind, type Planner, type Stream, type Table } from '../step.js';
+import { describeChoice, joinedGeometry } from './pairs.js';
+import { describeRadius, planRadii, radiusSpec, warnOfDegrees } from './radius.js';
 import { planStreamJoin } from './stream-join.js';
-import { planTableJoin } from './table-join.js';
+import { SwapWatch } from './swap-watch.js';
+import { batchSearch, pairScope, tableJoin, type IndexedTable, type TableIndex } from './table-join.js';
 import { apartAtMost, sharingWindow, type TimeSpan } from './time-span.js';
 
 const joinSpec = z
@@ -75,7 +81,7 @@ function planJoin(settings: JoinSettings, input: Stream, planner: Planner): Stre
   warnOfDegrees(within, planner);
   if (tableName !== undefined) {
     const table = at(['table'], () => planner.table(tableName));
-    return planTableJoin({ ...settings, table, alias }, input, planner);
+    return planJoinToTable({ ...settings, alias }, table, input, planner);
   }
   if (typeof within === 'object') {
     throw new SpecError(
@@ -92,6 +98,47 @@ function planJoin(settings: JoinSettings, input: Stream, planner: Planner): Stre
   const stream = at(['stream'], () => planner.stream(streamName));
   const join = { ...settings, stream, alias, within, span: spanOf(settings), self: stream.id === input.id };
   return planStreamJoin(join, input, planner);
+}
+
+/** Joins on the default geometries of the two sides. A null geometry matches nothing. */
+function planJoinToTable(
+  settings: JoinSettings & { alias: string },
+  table: Table,
+  input: Stream,
+  planner: Planner,
+): Stream {
+  const { alias, type, within = 0, on } = settings;
+  const leftGeometry = joinedGeometry(input.schema, `\`${input.id}\``, planner);
+  const rightGeometry = at(['table'], () => joinedGeometry(table.schema, `Table \`${table.name}\``, planner));
+  const scope = pairScope(input.schema, table.schema, settings, planner);
+  if (leftGeometry !== undefined) scope.use(leftGeometry);
+  const radiiOf = planRadii(within, table, planner);
+
+  // One watch serves all versions of a live table, so that it warns only once.
+  let firstWatch: SwapWatch | undefined;
+  const build = (log: Log): IndexedTable => {
+    const rows = table.rows();
+    const geometries = rows.map((row) => geometryAt(row, rightGeometry));
+    const index = on ? predicateIndex(geometries, on) : withinIndex(geometries, radiiOf(rows, { log }));
+    const watch = (firstWatch ??= new SwapWatch(index, table.name, log));
+    const search: TableIndex['search'] = (row, hits, onFailure) => {
+      const geometry = geometryAt(row, leftGeometry);
+      const count = geometry ? index.search(geometry, hits, onFailure) : 0;
+      if (geometry && watch.undecided) watch.see(geometry, count);
+      return count;
+    };
+    const searchBatch = leftGeometry === undefined ? undefined : batchSearch(index, leftGeometry, watch);
+    return { rows, index: { search, searchBatch } };
+  };
+
+  const match = `${on ?? `within ${describeRadius(within)}`}${describeChoice(settings)}`;
+  const indexName = on ? 'R-tree' : 'grid for points, R-tree for other shapes';
+  const description = `${type} join to table ${table.name} as ${alias}, ${match} (index: ${indexName})`;
+  const sides = { scope, leftGeometry, rightGeometry, right: table.schema, origins: [table] };
+  // The index is built at the start, so faults in the table are told even if no row comes.
+  return planner.add(
+    tableJoin({ ...settings, ...sides, description, build, start: (_, current) => void current() }, input),
+  );
 }
 
 function spanOf({ time = 0, window }: JoinSettings): TimeSpan {

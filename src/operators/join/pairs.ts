@@ -32,14 +32,14 @@ export interface Join {
 /** The position of the geometry that a join uses. Undefined where the input is empty and shows no columns. */
 export function joinedGeometry(
   schema: Schema,
-  owner: string,
+  subject: string,
   planner: Planner,
   position = schema.geometry,
 ): number | undefined {
   if (position !== undefined) planner.scope(schema).use(position);
   else if (!schema.open?.includes('')) {
     throw new UsageError(
-      `${owner} has no geometry to join on. Declare one in \`schema\`, or make one, as in \`fields: { geom: "st_point(lon, lat)" }\`.`,
+      `${subject} has no geometry to join on. Declare one in \`schema\`, or make one, as in \`fields: { geom: "st_point(lon, lat)" }\`.`,
     );
   }
   return position;
@@ -57,7 +57,7 @@ export type MakePair = (left: Row, right: Row, id: Value, metres?: number) => Ro
 export function pairMaker(
   { where, distance }: Pick<Join, 'where' | 'distance'>,
   { pairs, combine, distanceAt, geometries, isTrial }: PairShape,
-  planner: Planner,
+  planner: Pick<Planner, 'scope'>,
 ): MakePair {
   const read = new Set<number>();
   const scope = planner.scope(pairs);
@@ -126,29 +126,12 @@ export function combiner(
   rightWidth: number,
   extras: readonly ('first' | 'second')[],
 ): Combine {
-  return compilePairing(leftWidth, rightWidth, (i) => `right[${i}]`, extras);
-}
-
-/** The same for a right row that lies among the cells of a whole table, from `start` on. */
-export function flatCombiner(
-  leftWidth: number,
-  rightWidth: number,
-): (left: Row, cells: Row, start: number) => Row {
-  return compilePairing(leftWidth, rightWidth, (i) => `right[first + ${i}]`, []);
-}
-
-function compilePairing(
-  leftWidth: number,
-  rightWidth: number,
-  rightCell: (position: number) => string,
-  extras: readonly string[],
-): (left: Row, right: Row, first: Value, second?: Value) => Row {
   const all = [
     ...Array.from({ length: leftWidth }, (_, i) => `left[${i}]`),
-    ...Array.from({ length: rightWidth }, (_, i) => rightCell(i)),
+    ...Array.from({ length: rightWidth }, (_, i) => `right[${i}]`),
     ...extras,
   ];
   // eslint-disable-next-line @typescript-eslint/no-implied-eval
   const make = new Function('rowOf', `return (left, right, first, second) => rowOf(${all.join()});`);
-  return (make as (maker: typeof rowOf) => ReturnType<typeof compilePairing>)(rowOf);
+  return (make as (maker: typeof rowOf) => Combine)(rowOf);
 }

@@ -1,162 +1,202 @@
-import { predicateIndex } from '../../geo/predicate-index.js';
-import type { SpatialIndex } from '../../geo/spatial-index.js';
-import { withinIndex } from '../../geo/within-index.js';
-import { at } from '../../model/errors.js';
+import type { PointBatch } from '../../geo/point-batch.js';
+import type { OnFailure, SpatialIndex } from '../../geo/spatial-index.js';
+import type { Batch } from '../../model/batch.js';
+import { ReusingPool } from '../../model/buffer-pool.js';
 import type { Geometry } from '../../model/geometry.js';
 import type { Log } from '../../model/log.js';
 import type { Schema } from '../../model/schema.js';
-import { geometryAt, type Row } from '../../model/value.js';
-import { rowByRow, type Expand } from '../row-by-row.js';
-import type { Planner, StepContext, Stream, Table } from '../step.js';
-import { tableView } from '../table-view.js';
+import { blankRow, geometryAt, type Row } from '../../model/value.js';
+import type { Scope } from '../../query/check.js';
+import type { JoinType } from '../../query/sql/statement.js';
+import { flatMapStep, type FlatMap } from '../row-by-row.js';
+import type { PlannedStep, Planner, StepContext, Stream, Table } from '../step.js';
+import { whenChanged } from '../table-view.js';
 import { FailedPairs } from './failed-pairs.js';
 import { nearestOf } from './nearest.js';
-import { batchPairer } from './pair-batch.js';
-import { combiner, describeChoice, joinedGeometry, pairMaker, pairSchema, type Join } from './pairs.js';
-import { describeRadius, planRadii, type Radius } from './radius.js';
-import { SwapWatch } from './swap-watch.js';
+import { PairWriter, tableColumns, type AddedColumns, type TableColumns } from './pair-writer.js';
+import { combiner, pairMaker, pairSchema, type Join } from './pairs.js';
+import type { SwapWatch } from './swap-watch.js';
 
-export interface TableJoin extends Omit<Join, 'within'> {
-  readonly table: Table;
-  readonly within?: Radius;
+/** Finds the rows of a table that may match a row of the stream. A table row's id is its position in the table. */
+export interface TableIndex {
+  /** Writes the candidates' ids, ascending, to `hits[0..n)`, and returns `n`. May throw a `RowError`. */
+  search(row: Row, hits: number[], onFailure: OnFailure): number;
+  /** Searches for all of a batch's points at once, which makes `search` cheap. Gives the pairs if they are complete. */
+  searchBatch?(batch: Batch): PointBatch | undefined;
 }
 
-interface Indexed {
-  readonly rows: readonly Row[];
-  readonly geometries: readonly (Geometry | null)[];
-  readonly index: SpatialIndex;
-  readonly takeBatch: ReturnType<typeof batchPairer> | undefined;
-}
-
-/**
- * Pairs each row with its matches in the table, in the table's order. A null geometry matches nothing. Of rows that
- * are equally near, `nearest` takes the earlier.
- */
-export function planTableJoin(join: TableJoin, input: Stream, planner: Planner): Stream {
-  const { table, alias, within = 0, on, type, distance, nearest = Infinity } = join;
-  const leftAt = joinedGeometry(input.schema, `\`${input.id}\``, planner, join.leftGeometry);
-  const rightAt = at(['table'], () =>
-    joinedGeometry(table.schema, `Table \`${table.name}\``, planner, join.rightGeometry),
-  );
-  const pairs = withTableRow(pairSchema(input.schema, table.schema, join, planner));
-  const combine = combiner(input.schema.columns.length, table.schema.columns.length, [
-    ...(distance === undefined ? [] : (['first'] as const)),
-    ...(pairs.key ? (['second'] as const) : []),
-  ]);
-  const pairOf = pairMaker(
-    join,
-    {
-      pairs,
-      combine,
-      distanceAt: input.schema.columns.length + table.schema.columns.length,
-      geometries: (left, right) => [geometryAt(left, leftAt), geometryAt(right, rightAt)],
-    },
-    planner,
-  );
-  const nothing = table.schema.columns.map(() => null);
-  const leftWidth = input.schema.columns.length;
-  const isPlain = type === 'inner' && !join.where && !join.nearest && distance === undefined && !pairs.key;
-  const radiiOf = planRadii(within, table, planner);
-
-  // The tasks of a thread share these.
-  let shared: (() => Indexed) | undefined;
-  let sharedWatch: SwapWatch | undefined;
-  const viewOf = (log: Log): (() => Indexed) =>
-    (shared ??= tableView(table, (rows) => {
-      const geometries = rows.map((row) => geometryAt(row, rightAt));
-      const index = on ? predicateIndex(geometries, on) : withinIndex(geometries, radiiOf(rows, { log }));
-      const takeBatch =
-        leftAt === undefined ? undefined : batchPairer(index, rows, { leftWidth, leftAt, isPlain });
-      return { rows, geometries, index, takeBatch };
-    }));
-  const start = (context: StepContext): Expand => {
-    const { log } = context;
-    const current = viewOf(log);
-    const watch = (sharedWatch ??= new SwapWatch(current().index, table.name, log));
-    const hits: number[] = [];
-    const matches: Row[] = [];
-    const failed = new FailedPairs(context, pairs);
-
-    const tryPair = (row: Row, other: Row, id: number, metres?: number): Row | undefined => {
-      try {
-        return pairOf(row, other, id, metres);
-      } catch (error) {
-        failed.add(id, error);
-        return undefined;
-      }
-    };
-
-    /** Cuts `hits[0..found)` down to the nearest that meet `where`, and makes their pairs. */
-    const matchNearest = (
-      row: Row,
-      geometry: Geometry,
-      found: number,
-      { rows, geometries }: Indexed,
-    ): number => {
-      const ids = hits.slice(0, found).filter((id) => !join.where || tryPair(row, rows[id], id));
-      const best = nearestOf(
-        geometry,
-        ids,
-        nearest,
-        (id) => geometries[id],
-        (a, b) => a - b,
-      );
-      let count = 0;
-      for (const { id, metres } of best) {
-        const pair = tryPair(row, rows[id], id, metres);
-        if (pair) matches[count++] = pair;
-      }
-      return count;
-    };
-
-    const expand: Expand = (row, taker) => {
-      const geometry = geometryAt(row, leftAt);
-      let count = 0;
-      if (geometry) {
-        const indexed = current();
-        failed.clear();
-        const found = indexed.index.search(geometry, hits, failed.add);
-        if (!failed.isEmpty) failed.keepIf((id) => pairOf(row, indexed.rows[id], id) !== undefined);
-        if (watch.undecided) watch.see(geometry, found);
-        if (found > nearest) count = matchNearest(row, geometry, found, indexed);
-        else {
-          for (let i = 0; i < found; i++) {
-            const pair = tryPair(row, indexed.rows[hits[i]], hits[i]);
-            if (pair) matches[count++] = pair;
-          }
-        }
-        // One match settles an anti join.
-        if (!failed.isEmpty && (count === 0 || type !== 'anti'))
-          failed.report(count > 0, (id) => combine(row, indexed.rows[id], null, id));
-      }
-      if (count === 0 && type !== 'inner') {
-        taker.row(type === 'left' ? combine(row, nothing, null, null) : row);
-        return 1;
-      }
-      if (type === 'anti') return 0;
-      for (let i = 0; i < count; i++) taker.row(matches[i]);
-      return count;
-    };
-    expand.batch = (batch, output) => current().takeBatch?.(watch, batch, output);
-    return expand;
+/** `searchBatch` for an index of geometries. While `watch` is undecided, it must be shown the rows one by one. */
+export function batchSearch(
+  index: SpatialIndex,
+  position: number,
+  watch: SwapWatch,
+): TableIndex['searchBatch'] {
+  return (batch) => {
+    const found = index.expectPoints(batch.column(position), batch.length);
+    return found.isWhole && !watch.undecided ? found : undefined;
   };
-
-  const match = on ?? `within ${describeRadius(within)}`;
-  const index = on ? 'R-tree' : 'grid for points, R-tree for other shapes';
-  return planner.add(
-    rowByRow({
-      input,
-      schema: type === 'anti' ? input.schema : pairs,
-      description: `${type} join to table ${table.name} as ${alias}, ${match}${describeChoice(join)} (index: ${index})`,
-      start,
-      buildIndex: (log) => viewOf(log)(),
-    }),
-  );
 }
 
-/** One keyed row can give several pairs, so the number of the table's row becomes part of their key. */
-export function withTableRow(schema: Schema): Schema {
+/** One version of a table, with its index. */
+export interface IndexedTable {
+  readonly rows: readonly Row[];
+  readonly index: TableIndex;
+}
+
+/** The columns of a join's pairs, and the scope in which all its expressions must be checked. */
+export interface PairScope extends Scope {
+  /** The positions that those expressions read. Only these columns of the stream are looked at. */
+  readonly reads: ReadonlySet<number>;
+}
+
+export interface TableJoin<Indexed extends IndexedTable> extends Pick<
+  Join,
+  'where' | 'distance' | 'nearest' | 'leftGeometry' | 'rightGeometry'
+> {
+  readonly type: JoinType;
+  readonly description: string;
+  readonly scope: PairScope;
+  /** The shape of the table's rows. */
+  readonly right: Schema;
+  /** `build` is called again when any of these has changed. The tasks of a thread share its result. */
+  readonly origins: readonly Table[];
+  build(log: Log): Indexed;
+  /** Is called as a task starts. What it returns is shown each version of the table before the task uses it. */
+  start?(context: StepContext, current: () => Indexed): ((table: Indexed) => void) | undefined;
+}
+
+export function pairScope(
+  left: Schema,
+  right: Schema,
+  names: Pick<Join, 'alias' | 'distance'>,
+  planner: Planner,
+): PairScope {
+  const scope = planner.scope(withTableRow(pairSchema(left, right, names, planner)));
+  const reads = new Set<number>();
+  return { ...scope, reads, use: (position) => scope.use((reads.add(position), position)) };
+}
+
+/** One keyed row can give several pairs, so the id of the table's row becomes part of their key. */
+function withTableRow(schema: Schema): Schema {
   if (!schema.key) return schema;
   const columns = [...schema.columns, { name: 'table_row', type: 'long', hidden: true } as const];
   return { ...schema, columns, key: [...schema.key, columns.length - 1] };
+}
+
+/**
+ * The join of a stream to a table, under both the `join` step and SQL. An index proposes candidates for each row,
+ * `where` and `nearest` narrow them, and the matches leave in the table's order, as columns picked from the two sides.
+ * Where `nearest` has to choose they leave nearest first, and of equally near rows it takes the earlier.
+ */
+export function tableJoin<Indexed extends IndexedTable>(
+  join: TableJoin<Indexed>,
+  input: Stream,
+): PlannedStep {
+  const { type, scope, where, distance, nearest = Infinity, leftGeometry, rightGeometry } = join;
+  const pairs = scope.schema;
+  const leftWidth = input.schema.columns.length;
+  const rightWidth = join.right.columns.length;
+  const givesPairs = type === 'inner' || type === 'left';
+  const extras = [
+    ...(distance === undefined ? [] : ['distance' as const]),
+    ...(pairs.key ? ['id' as const] : []),
+  ];
+  const added: AddedColumns = givesPairs ? [...join.right.columns.keys(), ...extras] : [];
+  const combine = combiner(
+    leftWidth,
+    rightWidth,
+    extras.map((extra) => (extra === 'id' ? 'second' : 'first')),
+  );
+  const distanceAt = leftWidth + rightWidth;
+  const geometries = (left: Row, right: Row): [Geometry | null, Geometry | null] => [
+    geometryAt(left, leftGeometry),
+    geometryAt(right, rightGeometry),
+  ];
+  const makePair = pairMaker(join, { pairs, combine, distanceAt, geometries }, { scope: () => scope });
+  const testsPairs = where !== undefined || distance !== undefined;
+  const leftReads = [...scope.reads].filter((position) => position < leftWidth);
+  const current = whenChanged(join.origins, (log: Log): Indexed & { columns: TableColumns } => {
+    const table = join.build(log);
+    return { ...table, columns: tableColumns(table.rows, rightWidth) };
+  });
+
+  const start = (context: StepContext): FlatMap => {
+    const onVersion = join.start?.(context, () => current(context.log));
+    const pools = { matches: new ReusingPool(), output: new ReusingPool() };
+    const failed = new FailedPairs(context, pairs);
+    /** The row being matched. It has only the columns in `leftReads`. */
+    const row = blankRow(leftWidth);
+    /** Its candidates and then its matches, and the distances of those. */
+    const hits: number[] = [];
+    const distances: number[] = [];
+    let table: ReturnType<typeof current> | undefined;
+
+    /** Tests a candidate, and keeps it as the match at `slot` if it passes. Returns how many it kept. */
+    const keep = (rows: readonly Row[], id: number, slot: number, metres?: number): number => {
+      try {
+        const pair = makePair(row, rows[id], id, metres);
+        if (!pair) return 0;
+        hits[slot] = id;
+        if (distance !== undefined) distances[slot] = Number(pair[distanceAt] ?? NaN);
+        return 1;
+      } catch (error) {
+        failed.add(id, error);
+        return 0;
+      }
+    };
+
+    /** One match settles a semi or an anti join, so they test no further. */
+    const keepPassing = (rows: readonly Row[], candidates: number): number => {
+      let count = 0;
+      for (let i = 0; i < candidates && (givesPairs || count === 0); i++) count += keep(rows, hits[i], count);
+      return count;
+    };
+
+    const keepNearest = (rows: readonly Row[], candidates: number, geometry: Geometry): number => {
+      const ids = hits.slice(0, candidates).filter((id) => !where || keep(rows, id, 0));
+      const geometryOf = (id: number): Geometry | null => geometryAt(rows[id], rightGeometry);
+      const best = nearestOf(geometry, ids, nearest, geometryOf, (a, b) => a - b);
+      return best.reduce((count, { id, metres }) => count + keep(rows, id, count, metres), 0);
+    };
+
+    /** Leaves the matches of the batch's row `at` in `hits`, and counts them. A `RowError` rejects the row. */
+    const match = ({ rows, index }: IndexedTable, batch: Batch, at: number): number => {
+      for (const position of leftReads) row[position] = batch.column(position).at(at);
+      failed.clear();
+      let count = index.search(row, hits, failed.add);
+      if (!failed.isEmpty) failed.keepIf((id) => makePair(row, rows[id], id) !== undefined);
+      const nearTo = count > nearest && geometryAt(row, leftGeometry);
+      if (nearTo) count = keepNearest(rows, count, nearTo);
+      else if (testsPairs) count = keepPassing(rows, count);
+      if (!failed.isEmpty && (count === 0 || givesPairs))
+        failed.report(count > 0, (id) => combine(batch.row(at), rows[id], null, id));
+      return count;
+    };
+
+    return (batch, collector) => {
+      const latest = current(context.log);
+      if (latest !== table) onVersion?.(latest);
+      table = latest;
+      const writer = new PairWriter(batch, table.columns, added, collector, pools);
+      const found = table.index.searchBatch?.(batch);
+      // Where nothing narrows the candidates, the index's own arrays are the answer.
+      if (found && type === 'inner' && !testsPairs && !join.nearest) return writer.addAll(found);
+      for (let at = 0; at < batch.length; at++) {
+        let count: number;
+        try {
+          count = match(table, batch, at);
+        } catch (error) {
+          collector.fail(at, error);
+          continue;
+        }
+        if (givesPairs) for (let i = 0; i < count; i++) writer.add(at, hits[i], distances[i]);
+        const isKeptAlone = count > 0 ? type === 'semi' : type === 'left' || type === 'anti';
+        if (isKeptAlone) writer.add(at, table.columns.noMatch, NaN);
+      }
+      writer.flush();
+    };
+  };
+
+  const schema = givesPairs ? pairs : input.schema;
+  return flatMapStep({ input, schema, description: join.description, start, buildIndex: current });
 }

@@ -1,4 +1,3 @@
-import type { OnFailure, SpatialIndex } from '../../geo/spatial-index.js';
 import type { Log } from '../../model/log.js';
 import type { Row, Value } from '../../model/value.js';
 import { checkExpression, type Scope } from '../../query/check.js';
@@ -6,18 +5,8 @@ import { unify } from '../../query/coerce.js';
 import { compileRow } from '../../query/compile.js';
 import type { Expr } from '../../query/tree.js';
 import { identityAt, type Identity } from '../../state/identity.js';
+import type { TableIndex } from '../join/table-join.js';
 import type { EqualKey } from './conditions.js';
-
-export interface Search {
-  /** Writes the ids of a row's candidates, ascending, to `hits[0..n)`, and returns `n`. May throw a `RowError`. */
-  (row: Row, hits: number[], onFailure: OnFailure): number;
-  /** Present where all that a search does, once `watch` has decided, is to ask an index about a column. */
-  direct?: {
-    readonly index: SpatialIndex;
-    readonly leftAt: number;
-    readonly watch: { readonly undecided: boolean };
-  };
-}
 
 /** The table that is being indexed. */
 export interface Indexing {
@@ -37,10 +26,10 @@ export interface Lookup {
   readonly serves: readonly Expr[];
   /** What a candidate must meet in their place. */
   readonly recheck?: Expr;
-  build(table: Indexing): Search;
+  build(table: Indexing): TableIndex;
 }
 
-/** Makes `ids` the hits. */
+/** Copies `ids` to `hits`, and counts them. */
 export function found(ids: readonly number[], hits: number[]): number {
   for (let i = 0; i < ids.length; i++) hits[i] = ids[i];
   return ids.length;
@@ -51,7 +40,7 @@ export const everyRow: Lookup = {
   serves: [],
   build(table) {
     const ids = table.map(() => true).map((_, id) => id);
-    return (_, hits) => found(ids, hits);
+    return { search: (_, hits) => found(ids, hits) };
   },
 };
 
@@ -94,10 +83,7 @@ export function hashLookup(keys: readonly EqualKey[], scope: Scope): Lookup {
           if (ids) ids.push(id);
           else byKey.set(entry.key, [id]);
         });
-      return (row, hits) => {
-        const ids = byKey.get(leftKey(row));
-        return ids ? found(ids, hits) : 0;
-      };
+      return { search: (row, hits) => found(byKey.get(leftKey(row)) ?? [], hits) };
     },
   };
 }

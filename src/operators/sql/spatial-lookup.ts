@@ -11,8 +11,9 @@ import { isGeometry, type Row } from '../../model/value.js';
 import { checkAs, type Scope } from '../../query/check.js';
 import { compile } from '../../query/compile.js';
 import { SwapWatch } from '../join/swap-watch.js';
+import { batchSearch, type TableIndex } from '../join/table-join.js';
 import type { Side, SideOf } from './conditions.js';
-import { found, type Lookup, type Search } from './lookup.js';
+import { found, type Lookup } from './lookup.js';
 import type { Reach, SpatialMatch } from './spatial-match.js';
 
 /** A geometry of the table, and how far it reaches. */
@@ -55,6 +56,7 @@ const FARTHEST_DEGREES = 1e150;
 const geometriesOf = (entries: readonly (Entry | null)[]): (Geometry | null)[] =>
   entries.map((entry) => entry?.geometry ?? null);
 
+/** Serves a spatial condition of a SQL join with a grid or an R-tree over the table's side of it. */
 export function spatialLookup(match: SpatialMatch, scope: Scope, sideOf: SideOf): Lookup {
   const { implies, condition } = match;
   const method =
@@ -91,7 +93,7 @@ export function spatialLookup(match: SpatialMatch, scope: Scope, sideOf: SideOf)
         table.name,
         table.log,
       );
-      const search: Search = (row, hits, onFailure) => {
+      const search: TableIndex['search'] = (row, hits, onFailure) => {
         const geometry = leftOf(row);
         if (!geometry) return 0;
         if (isErratic?.(geometry)) return found(present, hits);
@@ -105,9 +107,12 @@ export function spatialLookup(match: SpatialMatch, scope: Scope, sideOf: SideOf)
         sortHits(hits, count);
         return count;
       };
-      if (find.index && left.kind === 'column' && !isErratic && !method.admit?.left)
-        search.direct = { index: find.index, leftAt: left.index, watch };
-      return search;
+      // A whole batch can be searched at once if each search only asks the index about a column.
+      const isDirect = left.kind === 'column' && !isErratic && !method.admit?.left;
+      return {
+        search,
+        searchBatch: isDirect && find.index ? batchSearch(find.index, left.index, watch) : undefined,
+      };
     },
   };
 }

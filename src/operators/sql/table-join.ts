@@ -1,22 +1,16 @@
 import { RowError } from '../../model/errors.js';
 import type { Log } from '../../model/log.js';
-import type { Schema } from '../../model/schema.js';
-import type { Row } from '../../model/value.js';
+import { blankRow } from '../../model/value.js';
 import { checkAs, type Scope } from '../../query/check.js';
-import { compilePredicate } from '../../query/compile.js';
 import type { JoinType } from '../../query/sql/statement.js';
 import type { Expr } from '../../query/tree.js';
 import { identityOf } from '../../state/identity.js';
 import { WindowedStore } from '../../state/windowed-store.js';
-import { FailedPairs } from '../join/failed-pairs.js';
-import { batchPairer } from '../join/pair-batch.js';
-import { combiner, pairSchema, type Combine } from '../join/pairs.js';
-import { withTableRow } from '../join/table-join.js';
-import { rowByRow, type Expand, type TakeBatch } from '../row-by-row.js';
-import type { Rejection, StepContext, Stream } from '../step.js';
+import { pairScope, tableJoin, type IndexedTable } from '../join/table-join.js';
+import type { StepContext, Stream } from '../step.js';
 import { allOf, equalKeysIn, printAll, type SideOf } from './conditions.js';
-import { everyRow, hashableKeys, hashLookup, type Lookup, type Search } from './lookup.js';
-import { whenChanged, type Contents, type StaticRows, type QueryPlanner } from './query-planner.js';
+import { everyRow, hashableKeys, hashLookup, type Lookup } from './lookup.js';
+import type { Contents, StaticRows, QueryPlanner } from './query-planner.js';
 import { spatialLookup } from './spatial-lookup.js';
 import { findSpatialMatch } from './spatial-match.js';
 
@@ -29,18 +23,12 @@ export interface SqlJoin {
   readonly sideOf: SideOf;
 }
 
-interface Indexed extends Contents {
-  readonly search: Search;
-}
-
-type View = () => Indexed & { readonly takeBatch: TakeBatch | undefined };
-
 /** A cross join to a smaller table than this is not worth a line in the log. */
 const WARN_FROM_ROWS = 100;
 
 export const CROSS_JOIN = 'warning: cross join, as no condition can use an index';
 
-/** Pairs each row with its matches among static rows, in their order, through the best index that a condition allows. */
+/** Plans a SQL join to static rows as a table join: it chooses the best index, and leaves it the other conditions to test. */
 export function planStaticJoin(
   join: SqlJoin,
   input: Stream,
@@ -48,76 +36,10 @@ export function planStaticJoin(
   planner: QueryPlanner,
 ): Stream {
   const { type, alias, conditions } = join;
-  const pairs = withTableRow(pairSchema(input.schema, table.schema, { alias }, planner));
-  const scope = planner.scope(pairs);
+  const scope = pairScope(input.schema, table.schema, { alias }, planner);
   for (const condition of conditions) checkAs(condition, scope, 'boolean');
   const lookup = chooseLookup(join, scope);
   const others = conditions.filter((condition) => !lookup.serves.includes(condition));
-  const test = allOf([...others, ...(lookup.recheck ? [lookup.recheck] : [])]);
-  // A recheck has constants that the user did not write, and that are not to be warned of.
-  const holds = test && compilePredicate(checkAs(test, { ...scope, warn: undefined }, 'boolean'));
-  const combine = combiner(
-    input.schema.columns.length,
-    table.schema.columns.length,
-    pairs.key ? ['first'] : [],
-  );
-  const nothing = table.schema.columns.map(() => null);
-  const givesPairs = type === 'inner' || type === 'left';
-
-  const leftWidth = input.schema.columns.length;
-  const isPlain = type === 'inner' && !holds && !pairs.key;
-  const batchTakerOf = ({ rows: all, search: { direct } }: Indexed): TakeBatch | undefined => {
-    if (!direct) return undefined;
-    const take = batchPairer(direct.index, all, { leftWidth, leftAt: direct.leftAt, isPlain });
-    return (batch, output) => take(direct.watch, batch, output);
-  };
-
-  let shared: View | undefined;
-  const viewOf = (log: Log): View =>
-    (shared ??= whenChanged(table.origins, () => {
-      const indexed = indexRows(table, lookup, input.schema, combine, log);
-      return { ...indexed, takeBatch: batchTakerOf(indexed) };
-    }));
-  const start = (context: StepContext): Expand => {
-    const view = viewOf(context.log);
-    const report = reporter(context);
-    const hits: number[] = [];
-    const matches: Row[] = [];
-    const failed = new FailedPairs(context, pairs);
-    let seen: Indexed | undefined;
-    const expand: Expand = (row, taker) => {
-      const indexed = view();
-      if (indexed !== seen) report((seen = indexed).rejections);
-      failed.clear();
-      const candidates = indexed.search(row, hits, failed.add);
-      if (holds && !failed.isEmpty) failed.keepIf((id) => holds(combine(row, indexed.rows[id], id, null)));
-      let count = 0;
-      for (let i = 0; i < candidates && (givesPairs || count === 0); i++) {
-        const pair = combine(row, indexed.rows[hits[i]], hits[i], null);
-        try {
-          if (!holds || holds(pair)) matches[count++] = pair;
-        } catch (error) {
-          failed.add(hits[i], error);
-        }
-      }
-      // One match settles a semi or an anti join.
-      if (!failed.isEmpty && (count === 0 || givesPairs))
-        failed.report(count > 0, (id) => combine(row, indexed.rows[id], id, null));
-      if (givesPairs && count > 0) {
-        for (let i = 0; i < count; i++) taker.row(matches[i]);
-        return count;
-      }
-      if (type === 'inner' || (type === 'semi' ? count === 0 : count > 0)) return 0;
-      taker.row(type === 'left' ? combine(row, nothing, null, null) : row);
-      return 1;
-    };
-    expand.batch = (batch, output) => {
-      const indexed = view();
-      return indexed === seen ? indexed.takeBatch?.(batch, output) : undefined;
-    };
-    return expand;
-  };
-
   const description = [
     `${type} join to table ${table.id} as ${alias}`,
     table.steps.length > 0 ? ` [first: ${table.steps.join('; ')}]` : '',
@@ -125,16 +47,21 @@ export function planStaticJoin(
     others.length > 0 ? ` where ${printAll(others)}` : '',
     ` (${lookup.index === undefined ? CROSS_JOIN : `index: ${lookup.index}`})`,
   ].join('');
-  return planner.add(
-    rowByRow({
-      input,
-      schema: givesPairs ? pairs : input.schema,
+  const step = tableJoin<IndexedTable & Contents>(
+    {
+      type,
       description,
-      start,
-      buildIndex: (log) => viewOf(log)(),
-    }),
-    table,
+      where: allOf([...others, ...(lookup.recheck ? [lookup.recheck] : [])]),
+      // A recheck has constants that the user did not write, and that are not to be warned of.
+      scope: { ...scope, warn: undefined },
+      right: table.schema,
+      origins: table.origins,
+      build: (log) => indexRows(table, lookup, input.schema.columns.length, log),
+      start: reporter,
+    },
+    input,
   );
+  return planner.add(step, table);
 }
 
 /** Nearness comes before equal keys, which are often few, as kinds and days are. */
@@ -145,24 +72,24 @@ function chooseLookup({ conditions, sideOf }: SqlJoin, scope: Scope): Lookup {
   return keys.length > 0 ? hashLookup(keys, scope) : everyRow;
 }
 
-function indexRows(table: StaticRows, lookup: Lookup, left: Schema, combine: Combine, log: Log): Indexed {
+function indexRows(table: StaticRows, lookup: Lookup, leftWidth: number, log: Log): IndexedTable & Contents {
   const { rows, rejections: earlier } = table.contents();
   const rejections = [...earlier];
-  const blank = left.columns.map(() => null);
+  const blank = blankRow(leftWidth);
   const { geometry } = table.schema;
   if (lookup.index === undefined && rows.length >= WARN_FROM_ROWS) {
     log.warn(
       `Cross join: no condition can use an index, so each row meets all ${rows.length} of \`${table.id}\`.`,
     );
   }
-  const search = lookup.build({
+  const index = lookup.build({
     name: table.id,
     log,
     checkedAt: table.steps.length > 0 || geometry === undefined ? undefined : blank.length + geometry,
     map: (of) =>
       rows.map((row) => {
         try {
-          return of(combine(blank, row, null, null));
+          return of(blank.concat(row));
         } catch (error) {
           if (!(error instanceof RowError)) throw error;
           rejections.push({ schema: table.schema, row, reason: error.message });
@@ -170,16 +97,16 @@ function indexRows(table: StaticRows, lookup: Lookup, left: Schema, combine: Com
         }
       }),
   });
-  return { rows, rejections, search };
+  return { rows, rejections, index };
 }
 
 /** Dead-letters the rows of the table that have failed, but not again after a restart or a change of the table. */
-function reporter(context: StepContext): (rejections: readonly Rejection[]) => void {
+function reporter(context: StepContext): (table: Contents) => void {
   const reported = context.declare(
     'reported',
     new WindowedStore<true>({ encode: () => true, decode: () => true }),
   );
-  return (rejections) => {
+  return ({ rejections }) => {
     const failing = rejections.map(({ row, reason }) => identityOf([reason, row]));
     rejections.forEach((rejection, index) => {
       if (!reported.get(Infinity, failing[index])) context.reject(rejection);
