@@ -35,7 +35,7 @@ async function valuesIn(cluster, topic) {
 async function expectCountsThrough(proxy) {
   const [topic, out] = [await createTopic(brokers, 2), await createTopic(brokers)];
   const job = jobOn(proxy.brokers, countsByMinute(topic, out));
-  const records = events(400);
+  const records = events(400, { fromMs: Date.UTC(2024, 0) });
   await produce(brokers, topic, records.slice(0, 200));
   const runner = job.start();
   await runner.until('a window closes', async () => (await consume(brokers, out)).length > 0);
@@ -87,7 +87,7 @@ describe.skipIf(!hasJavaKafka)('a broker with other versions', () => {
   it('runs a job without DeleteRecords, and the log says once that a topic grows', async () => {
     const proxy = await startProxy(brokers, { versions: { DeleteRecords: null } });
     const [topic, out] = [await createTopic(brokers, 2), await createTopic(brokers)];
-    await produce(brokers, topic, events(100));
+    await produce(brokers, topic, events(100, { fromMs: Date.UTC(2024, 0) }));
     const [{ logs }] = await jobOn(proxy.brokers, countsByMinute(topic, out)).finish();
     expect(logs.filter(({ level }) => level === 'warn')).toMatchObject([
       {

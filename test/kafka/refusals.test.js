@@ -70,7 +70,7 @@ describe.skipIf(!hasJavaKafka)('a refusal by Kafka', () => {
     const shuffle = `${job.name}-geoweir-counts.aggregate-shuffle`;
     await allowAll(job, topic, out);
     await addAcls(brokers, [['DENY', 'DELETE', 'TOPIC', shuffle]]);
-    await produce(brokers, topic, events(100));
+    await produce(brokers, topic, events(100, { fromMs: Date.UTC(2024, 0) }));
     const [{ logs }] = await job.finish();
     expect(logs.filter(({ level }) => level === 'warn')).toMatchObject([
       { topic: shuffle, code: 'KAFKA_TOPIC_AUTHORIZATION_FAILED', msg: expect.stringContaining('`Delete`') },
