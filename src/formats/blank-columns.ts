@@ -1,4 +1,5 @@
 import { GeoweirError } from '../model/errors.js';
+import { isNumericType, type Type } from '../model/schema.js';
 import { positionOf } from './columns.js';
 import type { Layout } from './format.js';
 
@@ -13,6 +14,10 @@ function spread<T>(all: readonly T[]): readonly T[] {
   const later = Array.from({ length: half }, (_, index) => all[half - 1 + Math.round((index + 1) * step)]);
   return [...all.slice(0, half), ...later];
 }
+
+/** A type that takes the later file's numbers as they are is more likely meant than made up. */
+const holds = (own: Type, later: Type): boolean =>
+  (own === 'long' && later === 'int') || (own === 'double' && isNumericType(later));
 
 /** Gives each column that is all null in the first of several files the type that it has in a later one. */
 export async function withBlanksTyped<File>(
@@ -34,7 +39,8 @@ export async function withBlanksTyped<File>(
       if (position < 0) continue;
       const other = others[position];
       if (other.readsAs === 'any' || layout?.blank?.includes(other.name)) continue;
-      columns[positionOf(columns, name)] = { ...other, name };
+      const own = positionOf(columns, name);
+      if (!holds(columns[own].type, other.type)) columns[own] = { ...other, name };
       blank.delete(name);
     }
   }

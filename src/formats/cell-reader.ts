@@ -20,6 +20,14 @@ export interface RowPlan {
   readonly zone: string;
   /** Is shown each record before its cells are read. It may scan them again, or throw a `RowError`. */
   readonly check?: (head: number) => void;
+  /** A record whose head ends with this count of cells, or these marks, is spared the call to `check`. */
+  readonly usual?: number;
+}
+
+/** The code that starts the reading of a record. It holds nothing of the user's, only a number. */
+export function checkCode({ check, usual }: RowPlan): string {
+  if (!check) return '';
+  return usual === undefined ? 'check(head);' : `if (kernel.i32[head + 3] !== ${usual}) check(head);`;
 }
 
 /**

@@ -94,7 +94,7 @@ function jsonScanner(
     const space = bytes.subarray(start, end).findIndex((byte) => ![9, 10, 13, 32].includes(byte));
     throw new RowError(space < 0 ? 'the message is empty' : faultIn(kernel, at + space, at + end - start));
   };
-  return { kernel, plan: { fields, width: selection.width, decode: strictUtf8, zone, check }, scan };
+  return { kernel, plan: { fields, width: selection.width, decode: strictUtf8, zone, ...check }, scan };
 }
 
 function csvScanner(

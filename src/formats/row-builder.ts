@@ -1,6 +1,6 @@
 import { compileFunction } from 'node:vm';
 import { rowOf, type Row } from '../model/value.js';
-import { cellReader, needsZone, type Field, type RowPlan } from './cell-reader.js';
+import { cellReader, checkCode, needsZone, type Field, type RowPlan } from './cell-reader.js';
 import { Conversion, type Kernel } from './kernel.js';
 
 /** Makes the row of the record whose head is at this index of `kernel.i32`. Throws a `RowError` if it is bad. */
@@ -24,7 +24,7 @@ export function rowBuilder(kernel: Kernel, plan: RowPlan): RowBuilder {
   const source = `
     const { read, remember, inZone } = reader;
     return (head) => {
-      ${plan.check ? 'check(head);' : ''}
+      ${checkCode(plan)}
       const { f64, remembered } = kernel, at = head >> 1;
       let code = 0;
       ${fields.map((field, index) => codeFor(field, index, zone)).join('\n')}

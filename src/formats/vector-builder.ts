@@ -4,7 +4,7 @@ import { BATCH_ROWS } from '../model/stream.js';
 import type { Row, Value } from '../model/value.js';
 import { Coded, NULLS, Numbers, type Vector } from '../model/vector.js';
 import { Vectors, withVectors } from '../model/vectors.js';
-import { cellReader, needsZone, type Field, type RowPlan } from './cell-reader.js';
+import { cellReader, checkCode, needsZone, type Field, type RowPlan } from './cell-reader.js';
 import type { Gatherer } from './gatherer.js';
 import { Conversion, type Kernel } from './kernel.js';
 
@@ -54,7 +54,7 @@ export class VectorBuilder implements Gatherer {
     const source = `
       const [${fields.map((_, index) => `c${index}`).join(', ')}] = arrays;
       return (head, row) => {
-        ${plan.check ? 'check(head);' : ''}
+        ${checkCode(plan)}
         const { f64, remembered } = kernel, at = head >> 1;
         let code = 0, number = 0;
         ${fields.map((field, index) => codeFor(field, index, zone)).join('\n')}

@@ -3,7 +3,6 @@ import { inspect } from '../formats/inspect.js';
 import { BatchBuilder, contentSize } from '../kafka/batch-builder.js';
 import { RecordCursor } from '../kafka/record-cursor.js';
 import { UsageError } from '../model/errors.js';
-import type { Column } from '../model/schema.js';
 import type { Row } from '../model/value.js';
 import type { SourceLog } from '../runtime/simulation/simulated-task.js';
 import type { TopicInput } from '../sources/kafka.js';

@@ -122,6 +122,8 @@ pq.write_table(pa.table({'id': [1], 'fee': pa.nulls(1)}), 'm1.parquet')
 duckdb.sql("copy (select 2::bigint as id, null as fee) to 'm2.parquet'")
 pq.write_table(table.drop_columns('year'), 'm3.parquet')
 pq.write_table(pa.table({'id': [5], 'fee': ['free']}), 'other.parquet')
+for n, (fee, type) in enumerate([(None, pa.float64()), (1, pa.int32()), (2.5, pa.float64())]):
+    pq.write_table(pa.table({'fee': pa.array([fee], type)}), f'typed{n}.parquet')
 pq.write_to_dataset(table, 'arrow', partition_cols=['year'])
 duckdb.sql("copy (from 'arrow/*/*.parquet') to 'duck' (format parquet, partition_by year)")
 feather.write_feather(table, 'feather.csv', compression='uncompressed')
@@ -134,6 +136,7 @@ with tarfile.open('tar.gz', 'w:gz') as tar: tar.add('m1.parquet')`,
     );
     for (const file of ['m*.parquet', 'm[23].parquet'])
       expect(fees(await rowsOf({ file }, folder)).slice(-3)).toEqual([null, 9.5, 100.2]);
+    expect(fees(await rowsOf({ file: 'typed*.parquet' }, folder))).toEqual([null, 1, 2.5]);
     const { log, dead } = await readAll({ file: '{m3,other}.parquet' }, folder);
     expect([log.join(), dead.length]).toEqual([
       expect.stringMatching(/`fee` is a string here, but is read as a double/),

@@ -165,6 +165,8 @@ describe("Kafka Connect's envelope", () => {
     folder.write('odd.jsonl', jsonl([trip('a'), { schema: 'v2', payload: { id: 'b' } }]));
     const odd = await readAll({ file: 'odd.jsonl' }, folder, [{ select: ['id'] }]);
     expect([odd.rows, odd.dead.length]).toEqual([[{ id: 'a' }], 1]);
+    const timed = { file: 'odd.jsonl', fields: { at: 'payload.at' }, time: { field: 'at' } };
+    expect(await rowsOf(timed, folder, [{ select: ['at'] }])).toEqual([{ at: typed.at }]);
     const asWritten = await rowsOf({ file: 'in.jsonl' }, folder, [{ select: { id: 'payload.id' } }]);
     expect(asWritten).toEqual([{ id: 'a' }, { id: null }, { id: 'b' }]);
   });

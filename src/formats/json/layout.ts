@@ -60,7 +60,7 @@ export async function jsonLayout(
   options: ReadOptions,
 ): Promise<Layout> {
   const { input } = sample;
-  const { declared, timeField, zone, log } = options;
+  const { declared, zone, log } = options;
   const settings: FormatSettings = { ...given, decimal: given.decimal ?? '.' };
   const outline = await studied(sample, (each) => outlineOf(each, settings));
   const { within, recordsKey, features, hasGoodRecord } = outline;
@@ -77,18 +77,19 @@ export async function jsonLayout(
   const written = surveyRecords(input.name, outline, settings, declared);
   const payloads = surveyPayloads(sample, outline, written, settings, declared);
   // A file of envelopes is opened for a job that knows what is in them, and else is read as it is written.
-  const named = [...declared.map(({ name }) => name), ...(timeField === undefined ? [] : [timeField])];
   const isOpened =
     payloads !== undefined &&
-    named.some((name) => !ENVELOPE_KEYS.includes(name) && positionOf(payloads.found, name) >= 0);
+    declared.some(({ name }) => !ENVELOPE_KEYS.includes(name) && positionOf(payloads.found, name) >= 0);
   const main = viewOf(isOpened ? payloads : written);
-  const other = payloads && !isOpened ? viewOf(payloads) : undefined;
+  const other = isOpened ? undefined : payloads;
+  const otherColumns = other && withDeclared(input.name, other.found, options, 'add');
+  let otherView: View | undefined;
   const advice =
     outline.recordCount === 1 && within === Within.sequence && !input.live && adviceOnOneObject(written);
   if (advice) log.warn(`${input.name} is one JSON object, and so one row. ${advice}.`);
   const onUnknown = unknownKeyWarner(
     input.name,
-    [...written.found, ...main.columns, ...(other?.columns ?? [])],
+    [...written.found, ...main.columns, ...(otherColumns ?? [])],
     log,
   );
   const start = [textStart(sample.bytes), 1, within];
@@ -108,7 +109,7 @@ export async function jsonLayout(
   ): AsyncGenerator<Records> {
     const wantsPayloads =
       wanted.length > 0 && !wanted.some(({ name, type }) => type === 'map' && ENVELOPE_KEYS.includes(name));
-    const view = other && wantsPayloads ? other : main;
+    const view = other && wantsPayloads ? (otherView ??= viewOf(other)) : main;
     const { geometryName } = view;
     const fields = wanted.map((column) => fieldFor(column, view));
     const known = new Set(view.found.map(({ name }) => name));
@@ -123,7 +124,7 @@ export async function jsonLayout(
         features,
         decode,
       });
-      const gatherer = gathererFor(kernel, { fields, width, decode, zone, check }, asVectors);
+      const gatherer = gathererFor(kernel, { fields, width, decode, zone, ...check }, asVectors);
       const framer = new JsonFramer(kernel, input.name, state, recordsKey);
       kernel.restart(offset, line);
       yield* stretches(input, kernel, (final): Records | undefined => {
@@ -144,7 +145,7 @@ export async function jsonLayout(
   return {
     description,
     columns: hasGoodRecord ? main.columns : undefined,
-    otherColumns: other?.columns,
+    otherColumns,
     blank: outline.isWhole ? blankNames(main.surveyed, main.columns) : undefined,
     unseen: main.columns.slice(main.found.length).map(({ name }) => name),
     crs: outline.crs ?? (features && recordsKey !== undefined ? await trailingCrs(input) : undefined),

@@ -1,5 +1,6 @@
 import { RowError } from '../../model/errors.js';
 import type { Column } from '../../model/schema.js';
+import type { RowPlan } from '../cell-reader.js';
 import type { Kernel } from '../kernel.js';
 import type { TextDecoding } from '../text/encoding.js';
 import { ENVELOPE_KEYS, envelopeOpener } from './connect-envelope.js';
@@ -24,13 +25,13 @@ function listed(names: readonly string[]): string {
 }
 
 /**
- * Makes the function that sees each scanned record before its cells are read. It puts the payload of a Kafka Connect
+ * Makes the check of a scanned record, before its cells are read. It puts the payload of a Kafka Connect
  * envelope in the envelope's place, and refuses a record that has none of the columns.
  */
 export function recordChecker(
   kernel: Kernel,
   { columns, isDeclared, features, decode }: Expectation,
-): (head: number) => void {
+): Pick<RowPlan, 'check' | 'usual'> {
   const open = envelopeOpener(isDeclared ? columns : []);
   const hasColumn = (head: number): boolean => (kernel.i32[head + 3] & HAS_COLUMN) !== 0;
 
@@ -43,7 +44,7 @@ export function recordChecker(
       );
   }
 
-  function checkOdd(head: number): void {
+  function check(head: number): void {
     const record = decode(kernel.bytes, kernel.i32[head], kernel.i32[head + 1]).trimStart();
     const payload = open(record);
     const keys = [...membersOf(payload ?? record).keys()];
@@ -58,7 +59,5 @@ export function recordChecker(
     throw new RowError(`the ${payload === undefined ? 'record' : 'payload'} ${fault}. ${has}`);
   }
 
-  return (head) => {
-    if (kernel.i32[head + 3] !== HAS_COLUMN) checkOdd(head);
-  };
+  return { check, usual: HAS_COLUMN };
 }
