@@ -181,6 +181,12 @@ export class Link {
     const { signIn, tls } = this.credentials;
     const cause = messageOf(error) || (codeOf(error) ?? 'no connection');
     if (signIn && (answer || (error instanceof Error && error.name === 'KafkaJSSASLAuthenticationError'))) {
+      // A connection cannot change its principal, as an assumed AWS role does with each session. The request has not
+      // been sent, and a new connection tells whether the credentials are good.
+      if (this.#isConnected) {
+        const ended = `Kafka at ${this.#name} did not renew the session of ${signIn.who}. (${cause})`;
+        return new KafkaError('SESSION_ENDED', ended, 'retry');
+      }
       const message = `Kafka at ${this.#name} did not let in ${signIn.who}. Check \`kafka.sasl\`. (${cause})`;
       return new KafkaError('SASL_AUTHENTICATION_FAILED', message);
     }

@@ -136,6 +136,18 @@ describe.skipIf(!hasJavaKafka)('a broker that takes OAUTHBEARER', () => {
     expect((await askMetadata(link, [])).brokers.size).toBe(1);
   });
 
+  // An assumed AWS role has a new session name each time, and so is a new principal to MSK.
+  it('is connected to afresh when a new token names another principal', async () => {
+    const server = await startTokenServer({ ...client, lifeSeconds: 4 });
+    const cluster = openCluster(kafka.secure.brokers, { ssl, sasl: oauth(server) });
+    const link = cluster.links.to(cluster.settings.brokers[0]);
+    await link.ready();
+    server.subject = 'another-session';
+    const ask = () => cluster.retrying(() => cluster.metadata([], 'fresh'));
+    await until('the first connection is given up', async () => (await ask()) && link.isClosed);
+    expect((await ask()).brokers.size).toBe(1);
+  });
+
   it('runs a job that waits for the token server, with its secret in a file, and logs neither secret nor token', async () => {
     const server = await startTokenServer({ ...client, lifeSeconds: 4 });
     const [topic, out] = [await createTopic(kafka.brokers), await createTopic(kafka.brokers)];

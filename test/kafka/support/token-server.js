@@ -7,10 +7,11 @@ const part = (json) => Buffer.from(JSON.stringify(json)).toString('base64url');
 
 /**
  * An OAuth token endpoint for the client credentials grant. Its tokens are unsigned JWTs, which Kafka's default
- * validator takes. It wants the secret in the header, or with `inForm` in the form. Set `isDown` for an outage.
+ * validator takes. It wants the secret in the header, or with `inForm` in the form. Set `isDown` for an outage,
+ * and `subject` to give later tokens to another principal.
  */
 export async function startTokenServer({ clientId, clientSecret, lifeSeconds = 600, inForm = false }) {
-  const state = { isDown: false, tokens: [], forms: [] };
+  const state = { isDown: false, subject: clientId, tokens: [], forms: [] };
 
   function answer({ authorization = '' }, form) {
     if (state.isDown) return [503, {}];
@@ -21,7 +22,7 @@ export async function startTokenServer({ clientId, clientSecret, lifeSeconds = 6
     if (given[0] !== clientId || given[1] !== clientSecret)
       return [401, { error: 'invalid_client', error_description: `No client has the secret ${given[1]}` }];
     const now = Date.now() / 1000;
-    const claims = { sub: clientId, iat: now - 1, exp: now + lifeSeconds, scope: form.scope };
+    const claims = { sub: state.subject, iat: now - 1, exp: now + lifeSeconds, scope: form.scope };
     state.forms.push(form);
     state.tokens.push(`${part({ alg: 'none' })}.${part(claims)}.`);
     return [200, { access_token: state.tokens.at(-1), token_type: 'Bearer', expires_in: lifeSeconds }];
