@@ -13,6 +13,7 @@ const ANSWER_LIMIT_MS = 15_000;
 const MEDIA_TYPE = 'application/vnd.schemaregistry.v1+json';
 /** The registry's own codes for "no such subject, version or schema". A proxy's 404 has none of them. */
 const NOT_FOUND_CODES = [40401, 40402, 40403];
+const BY_GUID = 'schemas/guids/';
 
 const storedSpec = z.object({
   schema: z.string(),
@@ -82,7 +83,7 @@ export class SchemaRegistry {
    */
   async byId(id: SchemaId, subjects: readonly string[]): Promise<RegisteredSchema | undefined> {
     const context = this.#context;
-    if (typeof id === 'string') return this.#schemaAt(`schemas/guids/${id}`, context);
+    if (typeof id === 'string') return this.#byGuid(id);
     const under = (subject: string): string =>
       `schemas/ids/${id}${subject === '' ? '' : `?subject=${encodeURIComponent(subject)}`}`;
     for (const subject of subjects) {
@@ -91,6 +92,15 @@ export class SchemaRegistry {
       if (found) return found;
     }
     return this.#schemaAt(under(context), context);
+  }
+
+  /**
+   * Any stray record that starts with a one looks as if it had a GUID. A registry that knows no GUIDs answers with the
+   * same bare 404 as a proxy whose registry is away, so that is believed only once the registry has been heard from.
+   */
+  async #byGuid(guid: string): Promise<RegisteredSchema | undefined> {
+    const ask = (): Promise<RegisteredSchema | undefined> => this.#schemaAt(BY_GUID + guid, this.#context);
+    return (await ask()) ?? this.signIn().then(ask);
   }
 
   /** Resolves if the registry answers, and accepts the credentials. */
@@ -172,11 +182,12 @@ export class SchemaRegistry {
         const { status, json } = answer;
         const value = shape.safeParse(json).data;
         const refusal = refusalSpec.safeParse(json).data;
+        const lacksGuid = status === 404 && path.startsWith(BY_GUID);
         if (status === 200 && value === undefined) cause = 'its answer is not that of a schema registry';
-        else if (!isPassingStatus(status) && (status !== 404 || refusal)) {
+        else if (!isPassingStatus(status) && (status !== 404 || refusal || lacksGuid)) {
           backOff.reset();
           if (status === 200) return value;
-          if (refusal && NOT_FOUND_CODES.includes(refusal.error_code)) return undefined;
+          if (lacksGuid || (refusal && NOT_FOUND_CODES.includes(refusal.error_code))) return undefined;
           const advice = status === 401 || status === 403 ? 'Check `kafka.schemaRegistry`' : refusal?.message;
           throw this.#refusal(
             `refused ${path} with status ${status}. ${advice ?? 'It gave no reason'}`,

@@ -91,6 +91,19 @@ describe.skipIf(!hasKafka)('the schema registry', () => {
     expect((await read({ where: 'value is not null' })).rows[0]).toEqual({ value: { id: 1, zone: 'a' } });
   });
 
+  it.each([{ error_code: 404, message: 'HTTP 404 Not Found' }, 'Not Found'])(
+    'stray bytes that look like a GUID are a dead letter where the registry answers %j to any',
+    async (noGuids) => {
+      registry.noGuids = noGuids;
+      const id = registry.add(`${topic}-value`, pickup);
+      await send([Buffer.alloc(21, 1), framed(id, pickup, { id: 1, zone: 'a' })]);
+      expect(await read({})).toEqual({
+        rows: [{ id: 1, zone: 'a' }],
+        reasons: [expect.stringContaining('has no schema with the id 01010101-')],
+      });
+    },
+  );
+
   it('an id may be in a header or be a GUID, and a schema that cannot be parsed makes dead letters', async () => {
     const id = registry.add(`${topic}-value`, pickup);
     const guid = guidBytes(registry.schemas[0]);

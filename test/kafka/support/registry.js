@@ -13,11 +13,13 @@ const split = (subject) =>
 /**
  * A stand-in for the calls of a Confluent schema registry that Geoweir makes. Each context numbers its schemas from 1.
  * Set `isDown` for an outage, `isDeleted` on a schema for a soft delete, and `conflict` to find all new ones incompatible.
+ * With `noGuids` it is a registry from before GUIDs, and gives that as the body of its 404.
  */
 export async function startRegistry({ password } = {}) {
   const registry = {
     isDown: false,
     conflict: undefined,
+    noGuids: undefined,
     schemas: [],
     /** A `schema` that is a string is stored as it is. */
     add(subject, schema, references = [], schemaType = undefined) {
@@ -75,6 +77,7 @@ export async function startRegistry({ password } = {}) {
     if (password && headers.authorization !== `Basic ${btoa(`app:${password}`)}`)
       return [401, { error_code: 401, message: 'Unauthorized' }];
     const { pathname, searchParams } = new URL(url, 'http://registry');
+    if (registry.noGuids && pathname.startsWith('/schemas/guids/')) return [404, registry.noGuids];
     const found = find(pathname.split('/').slice(1).map(decodeURIComponent), searchParams, body);
     return found ? [200, found] : [404, { error_code: 40403, message: 'Schema not found' }];
   }
