@@ -31,6 +31,12 @@ export interface Route {
 
 export const coordinatorKinds = { group: 0, transaction: 1 } as const;
 
+/** Brokers create the topic of each kind of coordinator at its first use, unless there are fewer of them than this. */
+const coordinatorReplicas = {
+  group: 'offsets.topic.replication.factor',
+  transaction: 'transaction.state.log.replication.factor',
+};
+
 const UNKNOWN_TOPIC = 3;
 /** Each transaction waits for the markers of the one before, which is no outage unless it lasts. */
 const BUSY_GRACE_MS = 15_000;
@@ -242,9 +248,18 @@ export class Cluster {
 
   async coordinatorOf(kind: keyof typeof coordinatorKinds, id: string): Promise<Address> {
     const request = { groupId: id, coordinatorType: coordinatorKinds[kind] };
-    const { coordinator } = await this.anyBroker((link) =>
-      link.ask(`the ${kind} \`${id}\``, ({ broker }) => broker.findGroupCoordinator(request)),
-    );
-    return coordinator;
+    try {
+      const { coordinator } = await this.anyBroker((link) =>
+        link.ask(`the ${kind} \`${id}\``, ({ broker }) => broker.findGroupCoordinator(request)),
+      );
+      return coordinator;
+    } catch (error) {
+      if (!isKafkaError(error, 'GROUP_COORDINATOR_NOT_AVAILABLE')) throw error;
+      throw new KafkaError(
+        error.type,
+        `Kafka has no coordinator for the ${kind} \`${id}\`. If that lasts, check that as many brokers are up as ` +
+          `their \`${coordinatorReplicas[kind]}\`, which is 3 by default.`,
+      );
+    }
   }
 }

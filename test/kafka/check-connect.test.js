@@ -4,6 +4,7 @@ import { listTopics } from '../../src/kafka/topics.js';
 import { hasJavaKafka, localKafka, uniqueName } from './support/broker.js';
 import { consume, createTopic, javaTool, openCluster, produce } from './support/clients.js';
 import { countsByMinute, events, jobOn, passThrough } from './support/job.js';
+import { startProxy } from './support/proxy.js';
 import { startRegistry } from './support/registry.js';
 
 async function check(job) {
@@ -127,6 +128,19 @@ describe.skipIf(!hasJavaKafka)('check --connect on Kafka', () => {
       ),
     );
     expect(registry.schemas).toHaveLength(1);
+  });
+
+  it('tells of a cluster that has too few brokers for its transaction log', async () => {
+    const proxy = await startProxy(brokers);
+    // COORDINATOR_NOT_AVAILABLE, after the correlation id and the throttle time. A request ends with its kind.
+    proxy.after = ({ name, body }, response) => {
+      if (name === 'FindCoordinator' && body.at(-1) === 1) response.writeInt16BE(15, 8);
+    };
+    const job = jobOn(proxy.brokers, passThrough(await createTopic(brokers), { stdout: {} }));
+    expect(await check(job)).toMatchObject({
+      status: 1,
+      errors: like(/no coordinator for the transaction.*`transaction.state.log.replication.factor`/),
+    });
   });
 
   it('tells of a wrong password and of a registry that is down, and does not wait for either', async () => {

@@ -6,7 +6,8 @@ import {
   topicRights,
   type Operation,
 } from '../../kafka/acls.js';
-import type { Cluster } from '../../kafka/cluster.js';
+import type { Cluster, coordinatorKinds } from '../../kafka/cluster.js';
+import { isKafkaError } from '../../kafka/errors.js';
 import type { Session } from '../../kafka/session.js';
 import type { Address } from '../../kafka/spec.js';
 import { offsetAt, requireTopic } from '../../kafka/topics.js';
@@ -16,6 +17,9 @@ import { checkAgainstManifest, internalTopics } from './application.js';
 import { inspectInternalTopic, internalShape, readManifest } from './internal-topics.js';
 import { Manifest } from './manifest.js';
 import { FILES_STAGE, Names } from './names.js';
+
+/** Each takes the cluster's patience. The first request on a new cluster has it create a topic of 50 partitions. */
+const COORDINATOR_TRIES = 3;
 
 const withAdvice = ({ message }: Finding, advice: string): string =>
   message.includes('cannot be reached') ? `${message} ${advice}` : message;
@@ -101,6 +105,26 @@ export async function probeInput(
   return [];
 }
 
+/** Whether a broker is in charge of a group or a transactional id. A denial is left to the tests of ACLs. */
+function probeCoordinator(
+  cluster: Cluster,
+  kind: keyof typeof coordinatorKinds,
+  id: string,
+): Promise<readonly Finding[]> {
+  return findingsOf(async () => {
+    for (let tries = 1; ; tries++) {
+      try {
+        await cluster.retrying(() => cluster.coordinatorOf(kind, id));
+        return [];
+      } catch (error) {
+        if (isKafkaError(error, 'GROUP_AUTHORIZATION_FAILED', 'TRANSACTIONAL_ID_AUTHORIZATION_FAILED'))
+          return [];
+        if (tries === COORDINATOR_TRIES) throw error;
+      }
+    }
+  });
+}
+
 /** Tries the group, the transactional ids and the internal topics. With `hasInputs`, also whether the state fits the plan. */
 export async function probeApplication(session: Session, plan: Plan, hasInputs: boolean): Promise<Finding[]> {
   const { cluster } = session;
@@ -111,7 +135,11 @@ export async function probeApplication(session: Session, plan: Plan, hasInputs: 
       )
     : [{ id: FILES_STAGE, kind: 'files' } as const];
   const stageTopics = stages.flatMap((stage) => internalTopics(names, { ...stage, tasks: 1 }));
-  const findings: Finding[] = [];
+  const coordinators = await Promise.all([
+    probeCoordinator(cluster, 'group', names.group),
+    probeCoordinator(cluster, 'transaction', names.transactionalId(stages[0].id, 0)),
+  ]);
+  const findings = coordinators.flat();
 
   if (!(await mayJoinGroup(cluster, names.group)))
     findings.push(...missingAcls({ kind: 'group', name: names.group }, ['Read']));
