@@ -63,6 +63,12 @@ describe.skipIf(!hasKafka)('internal topics', () => {
     expect((await job.finish())[0].stderr).toContain('--add-config retention.ms=-1');
   });
 
+  it('whose retention is left to the broker only warn a process that starts just after the first', async () => {
+    const job = await countingJob(brokers, { internalTopics: { config: { 'retention.ms': null } } });
+    await createTopic(brokers, 1, { 'retention.ms': WEEK_MS }, `${job.name}-geoweir-manifest`);
+    expect((await job.finish())[0].stderr).toMatch(/retention.ms=604800000.*Lift the limit/);
+  });
+
   it.each([
     [
       'lost its records',

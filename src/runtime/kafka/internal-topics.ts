@@ -56,8 +56,8 @@ function statedRetention(stated: Readonly<Record<string, string | null>>): Findi
 }
 
 /**
- * What is wrong with a setting of an internal topic. A limit that the topology states has been accepted, and an
- * application that `hasState` is not stopped for what it has lived with.
+ * What is wrong with a setting of an internal topic. A limit that the topology states, or leaves to the broker, has
+ * been accepted, and an application that `hasState` is not stopped for what it has lived with.
  */
 function judge(
   name: string,
@@ -70,7 +70,7 @@ function judge(
   if (fault !== undefined)
     return (hasState && name !== 'cleanup.policy' ? warningFinding : errorFinding)(fault);
   if (isRetentionLimit(name, value))
-    return (hasState || stated === value ? warningFinding : errorFinding)(
+    return (hasState || stated === value || stated === null ? warningFinding : errorFinding)(
       'Kafka will delete state that the job needs',
     );
   if (typeof stated === 'string')
@@ -99,7 +99,8 @@ export async function inspectInternalTopic(
   for (const [name, value] of await topicConfig(cluster, topic, Object.keys(wanted))) {
     const found = value === null ? undefined : judge(name, value, stated[name], replicas, hasState);
     if (!found) continue;
-    const isAccepted = stated[name] === value;
+    const isAccepted =
+      stated[name] === value || (stated[name] === null && isRetentionLimit(name, value ?? ''));
     const right = (isAccepted ? undefined : stated[name]) ?? ownConfig(replicas)[name];
     const cure = isAccepted
       ? 'Lift the limit if the cluster allows it.'
