@@ -90,21 +90,14 @@ program
   .option('--rate <rows>', 'write at most this many rows a second', positiveNumber)
   .action(async (path: string, options: LoadOptions) => (await import('./load.js')).load(path, options));
 
+const sqlFormatOption = new Option('--format <format>', 'how rows are written (default: table)');
+
 program
   .command('sql')
   .description('run one SQL query over files or stores')
   .argument('<query>', 'a select statement')
   .addOption(tableOption())
-  .addOption(
-    new Option('--format <format>', 'how rows are written (default: table)').choices([
-      'table',
-      'csv',
-      'tsv',
-      'jsonl',
-      'json',
-      'geojson',
-    ]),
-  )
+  .addOption(sqlFormatOption)
   .option('--explain', 'print the plan, and do not run it')
   .action(async (query: string, options: SqlOptions) => (await import('./sql.js')).sql(query, options));
 
@@ -151,6 +144,10 @@ export async function main(): Promise<never> {
   process.exitCode = 13;
   // A write that fails tells its own callback, and a log that nobody reads must not end the job.
   for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
+
+  // Loading the formats would slow `--help` down, and only this command lists them.
+  if (process.argv.includes('sql'))
+    sqlFormatOption.choices((await import('../sinks/text-output.js')).textFormats);
 
   const status = await program.parseAsync().then(() => 0, report);
   // A read of stdin may still be waiting, and would keep the process alive.

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { formatsWith } from '../formats/format-spec.js';
 import { UsageError } from '../model/errors.js';
 import { refuseUrl } from '../model/paths.js';
 import { loadTopology, type Topology } from '../topology/load.js';
@@ -8,11 +9,14 @@ export interface TopologyOptions {
   readonly set?: ReadonlyMap<string, string>;
 }
 
-const DATA_ENDING = /\.(?:csv|tsv|jsonl|ndjson|geojson|shp|avro|parquet|zip|gz)$/i;
+/** A topology may itself be written in JSON. */
+const DATA_ENDINGS = [...formatsWith('files').flatMap(({ endings }) => endings), 'zip', 'gz'].filter(
+  (ending) => ending !== 'json',
+);
 
 export async function openTopology(file: string, { set = new Map() }: TopologyOptions): Promise<Topology> {
   refuseUrl(file, 'A topology is a file.');
-  if (DATA_ENDING.test(file))
+  if (DATA_ENDINGS.some((ending) => file.toLowerCase().endsWith(`.${ending}`)))
     throw new UsageError(
       `${file} is named like data, not a topology. \`geoweir init\` writes one that reads it.`,
     );

@@ -1,4 +1,5 @@
 import { existsSync, statSync } from 'node:fs';
+import { formatNamed } from '../formats/format-spec.js';
 import { ExpressionError, SpecError, UsageError } from '../model/errors.js';
 import { nearestName } from '../model/suggest.js';
 import { matchName, planWholeQuery } from '../operators/sql/sql.js';
@@ -28,7 +29,9 @@ function isPipe(path: string): boolean {
 /** A point is made, and event time set, only for a query that shows a use for them, as each costs a column. */
 function needsOf(text: string, format: string | undefined): Needs {
   return {
-    geometry: format === 'geojson' || /(?<!\bas\s{1,9})\bgeom\b|\bcql2?\s*\(/i.test(text),
+    geometry:
+      formatNamed(format ?? 'table').text?.needsGeometry === true ||
+      /(?<!\bas\s{1,9})\bgeom\b|\bcql2?\s*\(/i.test(text),
     time: /\b(?:first|last|collect_list|track_\w+)\s*\(/i.test(text),
   };
 }

@@ -1,6 +1,6 @@
+import { textTable } from '../formats/table/encoder.js';
 import { countNames, type CountName } from '../runtime/counts.js';
 import type { Outcome } from '../runtime/local/run-local.js';
-import { textTable } from '../sinks/text-table.js';
 import { log, pinoLogger } from './logger.js';
 import { formatCount, isTerminal, writeLine } from './terminal.js';
 

@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
+import { textTable } from '../formats/table/encoder.js';
 import { codeOf, GeoweirError, messageOf, UsageError } from '../model/errors.js';
 import { printable } from '../model/printable.js';
 import { tokenIn } from '../runtime/live/access.js';
 import { MAX_TAPPED_ROWS } from '../runtime/live/wire.js';
 import { ClosedPipeError } from '../sinks/stdout.js';
-import { textTable } from '../sinks/text-table.js';
 import { log } from './logger.js';
 import { formatCount } from './terminal.js';
 

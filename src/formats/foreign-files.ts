@@ -1,5 +1,5 @@
 import { GeoweirError } from '../model/errors.js';
-import type { Sample } from './sample.js';
+import { endingOf, type Sample } from './sample.js';
 
 /* eslint-disable no-control-regex -- These are the first bytes of binary files. */
 
@@ -71,7 +71,7 @@ export function refuseForeign(sample: Sample): void {
   const head = sample.bytes.toString('latin1', 0, HEAD_BYTES);
   // What the expressions cost to compile is spared for plain text.
   if (head.search(CONTROLS) < 0 && !/^%PDF-|^BZh/.test(head)) return;
-  const ending = /\.(\w+)(?:\.gz)?$/.exec(sample.input.name.toLowerCase())?.[1] ?? '.';
+  const ending = endingOf(sample.input.name) || '.';
   const known =
     FOREIGN.find(([start]) => start?.test(head)) ??
     FOREIGN.find(([, endings]) => new RegExp(`^(?:${endings})$`).test(ending));

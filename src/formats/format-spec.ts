@@ -1,103 +1,68 @@
+// The `format` key of a source, put together from what the formats declare.
 import { z } from 'zod';
+import { UsageError } from '../model/errors.js';
+import type { Format } from './format-kind.js';
+import { formats } from './kinds.js';
+import type { TextSettings } from './text/settings.js';
 
-export const formatNames = [
-  'csv',
-  'tsv',
-  'json',
-  'jsonl',
-  'geojson',
-  'avro',
-  'shapefile',
-  'parquet',
-] as const;
-
-export type FormatName = (typeof formatNames)[number];
-
-function isKnownEncoding(label: string): boolean {
-  try {
-    return new TextDecoder(label).encoding !== '';
-  } catch {
-    return false;
-  }
-}
-
-const mark = z
-  .string()
-  .regex(/^[^\n\r\u0080-\uffff]$/, 'must be one ASCII character, such as `;` or `"\\t"`.');
+const readable = formats.filter(({ files, messages, schemas }) => files ?? messages ?? schemas);
+const nameSpec = z.enum(readable.map(({ name }) => name));
+const specs = [...new Set(readable.flatMap(({ settings }) => settings ?? []))];
 
 const settingsSpec = z
   .strictObject({
-    type: z.enum(formatNames).optional().describe('The format. By default the name and content tell it.'),
-    encoding: z
-      .string()
-      .refine(isKnownEncoding, 'is not a known encoding. Try `utf-8`, `windows-1252`, `gbk` or `shift_jis`.')
-      .optional()
-      .describe('The character encoding, such as `windows-1251`. A byte-order mark overrides it.'),
-    header: z
-      .boolean()
-      .optional()
-      .describe(
-        'CSV: whether the first row names the columns. By default it does, unless it looks like data.',
-      ),
-    delimiter: mark
-      .optional()
-      .describe(
-        'CSV: the character between cells. By default comma, semicolon, tab or bar, as the file shows.',
-      ),
-    quote: z
-      .union([mark, z.literal(false)])
-      .optional()
-      .describe('CSV: the character that encloses cells, `"` by default, or `false` for none.'),
-    escape: mark
-      .optional()
-      .describe(
-        'CSV: the character before a quote inside a cell: a second quote or a backslash, as the file shows.',
-      ),
-    skipLines: z
-      .int()
-      .nonnegative()
-      .optional()
-      .describe('CSV: how many lines come before the header. By default title lines are found and skipped.'),
-    trim: z
-      .boolean()
-      .optional()
-      .describe('CSV: drops spaces around unquoted text. By default only in a file that pads its cells.'),
-    ragged: z
-      .boolean()
-      .optional()
-      .describe('CSV: accepts rows with too few cells, whose last columns are then null.'),
-    nulls: z
-      .array(z.string())
-      .optional()
-      .describe('CSV: unquoted texts that mean null, such as `[NA, "-"]`.'),
-    decimal: z.enum(['.', ',']).optional().describe('The decimal mark. The other one may group thousands.'),
-    dateOrder: z
-      .enum(['dayFirst', 'monthFirst'])
-      .optional()
-      .describe('How to read dates such as `01/02/2024`, where the file does not show it.'),
+    type: nameSpec.optional().describe('The format. By default the name and content tell it.'),
+    // The reference lists keys in this order, so those of the most general format come first.
+    ...specs[0].shape,
     member: z.string().optional().describe('Which files of a zip archive to read. It may hold `*`.'),
-    records: z
-      .string()
-      .optional()
-      .describe('JSON: the key of the top-level object whose array holds the records.'),
+    ...Object.fromEntries(specs.flatMap(({ shape }) => Object.entries(shape))),
   })
-  .refine((settings) => settings.delimiter === undefined || settings.delimiter !== (settings.quote ?? '"'), {
-    path: ['delimiter'],
-    error: 'cannot be the same as the quote.',
-  })
-  .refine(({ delimiter, escape }) => escape === undefined || escape !== (delimiter ?? ','), {
-    path: ['escape'],
-    error: 'cannot be the same as the delimiter.',
-  });
+  .check(...specs.flatMap(({ def }) => (def.checks ?? []) as z.core.$ZodCheck<object>[]));
 
 export const formatSpec = z
-  .union([z.enum(formatNames), settingsSpec])
+  .union([nameSpec, settingsSpec])
   .describe('How the input is written: the name of a format, or a mapping of its settings.');
 
-export type FormatSpec = z.infer<typeof formatSpec>;
+/** Any format's settings. Only its own code knows the types of its own keys. */
+export type FormatSettings = TextSettings & { readonly member?: string; readonly [key: string]: unknown };
 
-export type FormatSettings = z.infer<typeof settingsSpec>;
+export type FormatSpec = string | FormatSettings;
 
 export function settingsOf(format: FormatSpec | undefined): FormatSettings {
   return typeof format === 'string' ? { type: format } : (format ?? {});
+}
+
+export function formatNamed(name: string): Format {
+  const format = formats.find((each) => each.name === name);
+  if (!format) throw new UsageError(`There is no format \`${name}\`.`);
+  return format;
+}
+
+/** One part of a format. The spec that accepted the name has made sure that it is there. */
+export function partOf<Part extends keyof Format>(name: string, part: Part): NonNullable<Format[Part]> {
+  const found = formatNamed(name)[part];
+  if (found === undefined) throw new UsageError(`The format \`${name}\` cannot be used here.`);
+  return found;
+}
+
+export function takesSetting({ settings }: Format, key: string): boolean {
+  return settings !== undefined && key in settings.shape;
+}
+
+/** The formats that have this part, in the order of the list. */
+export function formatsWith<Part extends keyof Format>(
+  part: Part,
+): (Format & Required<Pick<Format, Part>>)[] {
+  return formats.filter(
+    (format): format is Format & Required<Pick<Format, Part>> => format[part] !== undefined,
+  );
+}
+
+/** Whether a file has a name like those that belong beside another, as a shapefile's `.dbf` does. */
+export function isSidecar(name: string): boolean {
+  return formats.some(({ files: { sidecars } = {} }) =>
+    [...(sidecars?.read ?? []), ...(sidecars?.unread ?? [])].some((ending) =>
+      name.toLowerCase().endsWith(`.${ending}`),
+    ),
+  );
 }

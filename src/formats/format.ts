@@ -2,9 +2,9 @@ import type { Batch } from '../model/batch.js';
 import type { Log } from '../model/log.js';
 import type { Column, Schema } from '../model/schema.js';
 import type { Row, Value } from '../model/value.js';
-import type { Converter } from './converters/converter.js';
-import type { FarScanner } from './csv/far-scan.js';
 import type { Condition } from '../query/condition.js';
+import type { FarScanner } from './csv/scan-order.js';
+import type { TextPlace } from './text/position.js';
 
 /** The column that holds a feature's id, under GeoMesa's name for it. */
 export const FEATURE_ID = '__fid__';
@@ -36,6 +36,14 @@ export interface Input {
 /** Thrown by `bytes` at the present end of a file that may grow, so that its last record is not taken as whole. */
 export class NothingYet extends Error {}
 
+/** The first bytes of an input. Unless a pipe paused, they do not depend on the sizes of its chunks. */
+export interface Sample {
+  readonly input: Input;
+  readonly bytes: Buffer;
+  /** `end`: this is the whole input. `size`: the sample is full. `pause`: a pipe had no more to give in time. */
+  readonly stoppedBy: 'end' | 'size' | 'pause';
+}
+
 export interface ReadOptions {
   /** The user's `schema`. It may be partial, and with no header it names the leading columns. */
   readonly declared: readonly Column[];
@@ -46,7 +54,7 @@ export interface ReadOptions {
   /** The user's `crs`. The source applies it, so whatever system the input names is ignored. */
   readonly crs?: string;
   /** Reads the records, in place of any format. */
-  readonly converter?: Converter;
+  readonly converter?: { layoutOf(sample: Sample): Layout };
   readonly log: Log;
 }
 
@@ -92,11 +100,7 @@ export interface Selection {
   readonly scanner?: FarScanner;
 }
 
-/** A place in a text: a byte, and the number of its line. */
-export interface TextPlace {
-  readonly offset: number;
-  readonly line: number;
-}
+export type { TextPlace };
 
 /** The cursors of a text in which any line may start a record, so that reading can be tried from the middle. */
 export interface LineCursors {
@@ -152,3 +156,15 @@ export interface EncoderOptions {
 }
 
 export type EncoderFactory = (schema: Schema, options?: EncoderOptions) => Encoder;
+
+/** Writes one row as text, with no line break after it. */
+export type RecordEncoder = (row: Row) => string;
+
+/** Turns rows into the content of one file. `add` may hold some back until `rest`. */
+export interface FileOutput {
+  readonly rowCount: number;
+  header(): string | Buffer;
+  add(rows: readonly Row[]): string | Buffer;
+  rest(): string | Buffer;
+  footer(): string | Buffer;
+}

@@ -1,4 +1,4 @@
-import { NothingYet, type Input } from './format.js';
+import { NothingYet, type Input, type Sample } from './format.js';
 import type { Kernel } from './kernel.js';
 import { MAX_RECORD_BYTES, MIB, recordTooLarge } from './limits.js';
 
@@ -12,13 +12,7 @@ export const LARGEST_WANTED_BYTES = 4 * MIB;
 /** How long a pipe has to fill a sample, once it has begun. */
 const PATIENCE_MS = 1000;
 
-/** The first bytes of an input. Unless a pipe paused, they do not depend on the sizes of its chunks. */
-export interface Sample {
-  readonly input: Input;
-  readonly bytes: Buffer;
-  /** `end`: this is the whole input. `size`: the sample is full. `pause`: a pipe had no more to give in time. */
-  readonly stoppedBy: 'end' | 'size' | 'pause';
-}
+export type { Sample };
 
 /** Reads up to `size` bytes. A pipe is waited for until it has given more than `known`. */
 export async function takeSample(input: Input, size = FIRST_SAMPLE_BYTES, known = 0): Promise<Sample> {
@@ -88,4 +82,9 @@ export function visitSample(
   } finally {
     kernel.release();
   }
+}
+
+/** The ending of a file's name in lower case, without the dot and before any `.gz`. Empty if it has none. */
+export function endingOf(name: string): string {
+  return /\.(\w+)(?:\.gz)?$/.exec(name.toLowerCase())?.[1] ?? '';
 }

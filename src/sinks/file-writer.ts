@@ -13,6 +13,7 @@ import { open, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { promisify } from 'node:util';
 import { gzipSync } from 'node:zlib';
+import type { FileOutput } from '../formats/format.js';
 import type { Batch } from '../model/batch.js';
 import { GeoweirError } from '../model/errors.js';
 import { fileFault, shownPath } from '../model/paths.js';
@@ -26,15 +27,6 @@ const TAIL_BYTES = 64;
 const FLUSH_LENGTH = 1 << 18;
 
 type Piece = string | Buffer;
-
-/** Rows on their way to becoming the content of a file. `add` may hold some back until `rest`. */
-export interface FileOutput {
-  readonly rowCount: number;
-  header(): Piece;
-  add(rows: readonly Row[]): Piece;
-  rest(): Piece;
-  footer(): Piece;
-}
 
 function joined(pieces: readonly Piece[]): Buffer {
   return Buffer.concat(pieces.map((piece) => (typeof piece === 'string' ? Buffer.from(piece) : piece)));

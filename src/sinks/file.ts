@@ -1,14 +1,16 @@
 import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { basename, dirname, extname, resolve } from 'node:path';
 import { z } from 'zod';
+import { formatNamed, formatsWith, partOf } from '../formats/format-spec.js';
+import type { FileOutput } from '../formats/format.js';
 import { SpecError } from '../model/errors.js';
 import { fileFault, shownPath } from '../model/paths.js';
-import { FileWriter, holdsSaved, isAsLeft, isBegun, savedRowCount, type FileOutput } from './file-writer.js';
+import { FileWriter, holdsSaved, isAsLeft, isBegun, savedRowCount } from './file-writer.js';
 import { PartWriter } from './part-writer.js';
 import { sinkKind, type PlannedSink, type SinkContext, type WriterContext } from './sink.js';
 import { textFormats, TextOutput, textSettings } from './text-output.js';
 
-const fileFormats = [...textFormats, 'avro', 'parquet'] as const;
+const fileFormats = [...textFormats, ...formatsWith('binary').map(({ name }) => name)];
 
 const longFormSpec = z.strictObject({
   path: z
@@ -38,55 +40,43 @@ export const fileSink = sinkKind(
   planFile,
 );
 
-const formatByEnding = new Map<string, (typeof fileFormats)[number]>([
-  ['avro', 'avro'],
-  ['parquet', 'parquet'],
-  ['geoparquet', 'parquet'],
-  ['csv', 'csv'],
-  ['tsv', 'tsv'],
-  ['jsonl', 'jsonl'],
-  ['ndjson', 'jsonl'],
-  ['json', 'json'],
-  ['geojson', 'geojson'],
-  ['txt', 'table'],
-]);
-
 function planFile(settings: z.output<typeof longFormSpec>, context: SinkContext): PlannedSink {
   const path = resolve(context.folderOf(settings.path), settings.path);
   checkWritable(path, context.shared ?? false);
-  const format =
-    settings.format ?? formatByEnding.get(extname(path.toLowerCase().replace(/\.gz$/, '')).slice(1));
+  const named = extname(path.toLowerCase().replace(/\.gz$/, '')).slice(1);
+  const format = settings.format ?? fileFormats.find((name) => formatNamed(name).endings.includes(named));
   if (format === undefined) {
     throw new SpecError(
       `The name of ${shownPath(path)} does not tell its format. ` +
         `Write \`file: { path: ..., format: csv }\`, with one of ${fileFormats.join(', ')}.`,
     );
   }
-  if (format !== 'avro' && settings.compression !== undefined)
+  const { binary } = formatNamed(format);
+  if (typeof binary !== 'function' && settings.compression !== undefined)
     throw new SpecError('`compression` is for Avro. To compress text, end its path with `.gz`.', [
       'compression',
     ]);
   const { schema } = context;
-  if (format === 'parquet') return planParquetFile(path, context);
+  if (binary === 'staged') return planParquetFile(path, context);
+  const text = (rowCount: number): FileOutput =>
+    new TextOutput(partOf(format, 'text'), schema, settings, rowCount);
   // Making the output finds the rows that its format cannot hold.
-  if (format !== 'avro') new TextOutput({ ...settings, format }, schema);
+  if (!binary) text(0);
+  const { compression } = settings;
   const start = async (writing: WriterContext, rowCount: number, begun?: string): Promise<FileOutput> =>
-    format === 'avro'
-      ? (await import('./file-avro.js')).avroOutput(
-          schema,
-          settings.compression ?? 'deflate',
-          rowCount,
-          (row, reason) => writing.reject(row, reason),
-          begun,
-        )
-      : new TextOutput({ ...settings, format }, schema, rowCount);
+    binary?.(schema, {
+      compression,
+      rowCount,
+      begun,
+      reject: (row, reason) => writing.reject(row, reason),
+    }) ?? text(rowCount);
   if (context.shared) {
     const ending = /\.\w+(\.gz)?$/i.exec(basename(path))?.[0] ?? `.${format}`;
     return {
       description: `part files in ${shownPath(path)} (${format})`,
       rerun: 'adds',
       path,
-      takesVariants: format !== 'avro',
+      takesVariants: !binary,
       open: (writing) => PartWriter.open(path, ending, () => start(writing, 0), writing),
     };
   }
@@ -94,11 +84,11 @@ function planFile(settings: z.output<typeof longFormSpec>, context: SinkContext)
     description: `file ${shownPath(path)} (${format})`,
     rerun: 'replaces',
     path,
-    takesVariants: format !== 'avro',
+    takesVariants: !binary,
     isIntact: (saved, finished) => (finished ? isAsLeft : holdsSaved)(path, saved),
     async open(writing) {
       const { saved } = writing;
-      const begun = format === 'avro' && (await isBegun(path, saved)) ? path : undefined;
+      const begun = binary && (await isBegun(path, saved)) ? path : undefined;
       return FileWriter.open(path, await start(writing, savedRowCount(saved), begun), saved);
     },
   };

@@ -1,3 +1,4 @@
+import type { SchemaLanguage } from '../formats/format-kind.js';
 import { missingAcls, probeCreation, topicRights } from '../kafka/acls.js';
 import type { Cluster } from '../kafka/cluster.js';
 import type { SchemaRegistry } from '../kafka/schema-registry.js';
@@ -5,24 +6,22 @@ import { partitionCount, topicRules } from '../kafka/topics.js';
 import { deadLetterSchema } from '../model/dead-letter.js';
 import { errorFinding, findingsOf, warningFinding, type Finding } from '../model/finding.js';
 import type { Schema } from '../model/schema.js';
-import { keylessFault, shapeOf, type RecordShape } from './kafka-writer.js';
-import type { KafkaSinkSettings } from './kafka.js';
+import { keylessFault, schemaWriterOf, shapeOf, type RecordShape } from './kafka-writer.js';
+import type { KafkaSinkSettings } from './kafka-spec.js';
 import type { ProbeContext } from './sink.js';
-
-type Shape = Pick<RecordShape, 'schema' | 'keyOf'>;
 
 /** Tries a sink's topic and its subject, and changes neither. */
 export async function probeTopic(
   settings: KafkaSinkSettings,
-  shape: Shape,
+  shape: RecordShape,
   { kafka: { cluster, registry } = {} }: ProbeContext,
 ): Promise<Finding[]> {
-  const registers =
-    settings.format === 'avro' && settings.framing === 'confluent' && !shape.schema.open?.length;
+  const { schema, value } = shape;
+  const registers = typeof value !== 'function' && settings.framing === 'confluent' && !schema.open?.length;
   return [
     ...(cluster ? await findingsOf(() => inspectTopic(cluster, settings, shape)) : []),
     ...(registry && registers
-      ? await findingsOf(() => inspectSubject(registry, settings, shape.schema))
+      ? await findingsOf(() => inspectSubject(registry, settings, schema, value))
       : []),
   ];
 }
@@ -30,7 +29,7 @@ export async function probeTopic(
 async function inspectTopic(
   cluster: Cluster,
   settings: KafkaSinkSettings,
-  { schema, keyOf }: Shape,
+  { schema, keyOf }: RecordShape,
 ): Promise<Finding[]> {
   const { topic, partitions } = settings;
   const resource = { kind: 'topic', name: topic } as const;
@@ -57,8 +56,9 @@ async function inspectSubject(
   registry: SchemaRegistry,
   settings: KafkaSinkSettings,
   schema: Schema,
+  language: SchemaLanguage,
 ): Promise<Finding[]> {
-  const { subject, schemaText } = (await import('./kafka-avro.js')).avroOutputOf(settings, schema);
+  const { subject, schemaText } = await schemaWriterOf(settings, schema, language);
   const conflict = await registry.conflictOf(subject, schemaText);
   if (conflict === undefined) return [];
   return [

@@ -1,25 +1,30 @@
 import { withSchemaId } from '../formats/avro/message.js';
+import type { SchemaLanguage, SchemaWriter } from '../formats/format-kind.js';
+import type { RecordEncoder } from '../formats/format.js';
 import { packingFor, type Payload } from '../kafka/batch-builder.js';
 import type { Cluster } from '../kafka/cluster.js';
 import { gathered } from '../kafka/gathered.js';
 import { recordLimitBytes, type Destination } from '../kafka/outbox.js';
 import { partitionOfKey } from '../kafka/partitioner.js';
 import type { KafkaOutput, Session } from '../kafka/session.js';
+import { subjectOf } from '../kafka/spec.js';
 import { ensureTopic, topicRules, type NewTopic, type TopicRules } from '../kafka/topics.js';
 import { deadLetterSchema } from '../model/dead-letter.js';
 import { GeoweirError, RowError } from '../model/errors.js';
 import type { Schema } from '../model/schema.js';
 import type { Row } from '../model/value.js';
 import { textOf } from '../query/convert.js';
-import type { KafkaSinkSettings, KeyEncoder } from './kafka.js';
+import type { KafkaSinkSettings } from './kafka-spec.js';
 import { RefusalGuard } from './refusals.js';
 import type { SinkWriter, WriterContext } from './sink.js';
 
+export type KeyEncoder = (row: Row) => Uint8Array | null;
+
+/** How rows become records. */
 export interface RecordShape {
   readonly schema: Schema;
   readonly keyOf: KeyEncoder | undefined;
-  /** Undefined for Avro. */
-  readonly encode: ((row: Row) => string) | undefined;
+  readonly value: RecordEncoder | SchemaLanguage;
 }
 
 const HEADER_CHARACTERS = 1000;
@@ -90,14 +95,15 @@ export function keylessFault(topic: string, isForDeadLetters: boolean): GeoweirE
 
 export async function openTopic(
   settings: KafkaSinkSettings,
-  { schema, keyOf, encode }: RecordShape,
+  { schema, keyOf, value: format }: RecordShape,
   context: WriterContext,
 ): Promise<SinkWriter> {
   const { deleted } = schema;
   const target = await openTarget(settings, context, deleted !== undefined);
   const { to, outbox } = target;
   if (!keyOf && to.isCompacted) throw keylessFault(to.topic, false);
-  const valueOf = encode ?? (await avroEncoder(settings, schema, target.session));
+  const valueOf =
+    typeof format === 'function' ? format : await schemaEncoder(settings, schema, format, target.session);
   const policy = { sink: context.name, onRefusedBatch: settings.onRefusedBatch };
   let streak = 0;
   return writerOf(target, (batch) => {
@@ -124,13 +130,23 @@ export async function openTopic(
   });
 }
 
-async function avroEncoder(
+/** The schema that a sink's rows are written with, and the subject that it is registered under. */
+export async function schemaWriterOf(
+  { topic, subjectStrategy = 'topic', recordName }: KafkaSinkSettings,
+  schema: Schema,
+  language: SchemaLanguage,
+): Promise<SchemaWriter & { readonly subject: string }> {
+  const writer = (await language.load()).writer(schema, topic, recordName);
+  return { ...writer, subject: subjectOf(subjectStrategy, topic, writer.recordName) };
+}
+
+async function schemaEncoder(
   settings: KafkaSinkSettings,
   schema: Schema,
+  language: SchemaLanguage,
   { registry }: Session,
 ): Promise<(row: Row) => Payload> {
-  const { avroOutputOf } = await import('./kafka-avro.js');
-  const { subject, schemaText, encode } = avroOutputOf(settings, schema);
+  const { subject, schemaText, encode } = await schemaWriterOf(settings, schema, language);
   if (settings.framing === 'plain' || !registry) return encode;
   const id = await registry.register(subject, schemaText);
   return (row) => withSchemaId(id, encode(row));

@@ -1,7 +1,6 @@
-import { z } from 'zod';
-import { recordEncoders } from '../formats/encoders.js';
-import { compressions } from '../kafka/batch-layout.js';
-import { framingSpec, recordNameSpec, subjectStrategySpec, topicNameSpec } from '../kafka/spec.js';
+import { formatNamed, formatsWith, partOf } from '../formats/format-spec.js';
+import { jsonRecordEncoder } from '../formats/json/encoder.js';
+import { defaultFormats } from '../formats/kinds.js';
 import { deadLetterSchema } from '../model/dead-letter.js';
 import { SpecError, UsageError } from '../model/errors.js';
 import { fullName, matchColumns, visibleColumns, type Schema } from '../model/schema.js';
@@ -9,38 +8,9 @@ import { suggest } from '../model/suggest.js';
 import type { Row, Value } from '../model/value.js';
 import { textOf } from '../query/convert.js';
 import { textOrNull } from '../state/identity.js';
-import { onRefusedBatchSpec } from './refusals.js';
+import { settingsSpec, type KafkaSinkSettings } from './kafka-spec.js';
+import type { KeyEncoder } from './kafka-writer.js';
 import { sinkKind, type PlannedSink, type SinkContext } from './sink.js';
-
-const settingsSpec = z.strictObject({
-  topic: topicNameSpec.describe('The topic. It is created if it is missing.'),
-  format: z
-    .enum(['json', 'geojson', 'avro'])
-    .optional()
-    .describe('How each row is written. The default is `json`.'),
-  key: z
-    .union([z.string(), z.array(z.string()).min(1)])
-    .optional()
-    .describe(
-      "The key: one column as text, or a list of them as a JSON object. By default, an aggregate's key.",
-    ),
-  compression: z.enum(compressions).default('none').describe('How batches are compressed.'),
-  framing: framingSpec,
-  subjectStrategy: subjectStrategySpec,
-  recordName: recordNameSpec
-    .optional()
-    .describe("Avro: the record's full name. The default is `geoweir.rows.` and the topic."),
-  partitions: z
-    .int()
-    .positive()
-    .optional()
-    .describe("For a topic that is created. The default is the broker's."),
-  onRefusedBatch: onRefusedBatchSpec,
-});
-
-export type KafkaSinkSettings = z.output<typeof settingsSpec>;
-
-export type KeyEncoder = (row: Row) => Uint8Array | null;
 
 export const kafkaSink = sinkKind(
   settingsSpec.describe('Writes each row as a record, exactly once for readers of committed records.'),
@@ -49,7 +19,11 @@ export const kafkaSink = sinkKind(
 
 function planTopic(settings: KafkaSinkSettings, { schema, kafka }: SinkContext): PlannedSink {
   if (!kafka) throw new UsageError('Say where Kafka is, with a top-level `kafka: { brokers: ... }`.');
-  const { topic, format = 'json', framing = kafka.schemaRegistry ? 'confluent' : 'plain' } = settings;
+  const {
+    topic,
+    format = defaultFormats.message.name,
+    framing = kafka.schemaRegistry ? 'confluent' : 'plain',
+  } = settings;
   const isForDeadLetters = schema === deadLetterSchema;
   for (const name of isForDeadLetters ? (['format', 'key'] as const) : []) {
     if (settings[name] !== undefined)
@@ -57,32 +31,34 @@ function planTopic(settings: KafkaSinkSettings, { schema, kafka }: SinkContext):
         name,
       ]);
   }
-  for (const name of format === 'avro' ? [] : (['framing', 'subjectStrategy', 'recordName'] as const)) {
+  const { schemas } = formatNamed(format);
+  const choices = formatsWith('schemas').map(({ name }) => `\`format: ${name}\``);
+  for (const name of schemas ? [] : (['framing', 'subjectStrategy', 'recordName'] as const)) {
     if (settings[name] !== undefined)
-      throw new SpecError(`\`${name}\` is only for \`format: avro\`.`, [name]);
+      throw new SpecError(`\`${name}\` is only for ${choices.join(' or ')}.`, [name]);
   }
   if (settings.subjectStrategy !== undefined && framing === 'plain')
     throw new SpecError('Only records that carry a schema id have a subject.', ['subjectStrategy']);
   if (settings.framing === 'confluent' && !kafka.schemaRegistry)
     throw new SpecError('This needs a top-level `kafka.schemaRegistry`.', ['framing']);
-  const encode = format === 'avro' ? undefined : recordEncoders[format](schema);
+  const value = schemas ?? partOf(format, 'record')(schema);
   const keyOf = keyEncoder(schema, settings.key);
 
   return {
     description: `topic ${topic} (${isForDeadLetters ? 'raw bytes' : format})`,
     rerun: 'adds',
-    takesVariants: format !== 'avro',
+    takesVariants: !schemas,
     mayRejectAll: settings.onRefusedBatch === 'deadLetter',
     topic,
     async probe(context) {
       const { probeTopic } = await import('./kafka-probe.js');
-      return probeTopic({ ...settings, framing }, { schema, keyOf }, context);
+      return probeTopic({ ...settings, framing }, { schema, keyOf, value }, context);
     },
     async open(context) {
       const writers = await import('./kafka-writer.js');
       return isForDeadLetters
         ? writers.openDeadLetterTopic(settings, context)
-        : writers.openTopic({ ...settings, framing }, { schema, keyOf, encode }, context);
+        : writers.openTopic({ ...settings, framing }, { schema, keyOf, value }, context);
     },
   };
 }
@@ -105,7 +81,7 @@ function keyEncoder(schema: Schema, key: KafkaSinkSettings['key']): KeyEncoder |
       value === null || value instanceof Uint8Array ? value : Buffer.from(textOf(value, type));
   }
   const columns = positions.map((position) => ({ ...schema.columns[position], hidden: false }));
-  const toJson = recordEncoders.json({ columns });
+  const toJson = jsonRecordEncoder({ columns });
   // A variant goes by its text, as it does in a group's key.
   const cellOf = (row: Row, at: number): Value =>
     schema.columns[at].variant ? textOrNull(row[at]) : row[at];

@@ -1,13 +1,14 @@
 import { randomBytes } from 'node:crypto';
 import { mkdir, readdir, rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
+import type { FileOutput } from '../formats/format.js';
 import type { Batch } from '../model/batch.js';
 import { codeOf, GeoweirError } from '../model/errors.js';
 import { fileFault, shownPath } from '../model/paths.js';
 import type { Value } from '../model/value.js';
 import { storedList, storedNumber, storedText } from '../state/stored.js';
 import { syncDirectory } from '../state/sync-directory.js';
-import { FileWriter, type FileOutput } from './file-writer.js';
+import { FileWriter } from './file-writer.js';
 import type { SinkWriter, WriterContext } from './sink.js';
 
 /**

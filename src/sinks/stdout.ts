@@ -1,4 +1,6 @@
 import { z } from 'zod';
+import { partOf } from '../formats/format-spec.js';
+import { defaultFormats } from '../formats/kinds.js';
 import type { Batch } from '../model/batch.js';
 import { codeOf, GeoweirError } from '../model/errors.js';
 import { fileFault } from '../model/paths.js';
@@ -12,8 +14,8 @@ export const stdoutSink = sinkKind(
     .nullable()
     .describe('Prints rows, at least once. The default format is `table` on a terminal, else `jsonl`.'),
   (given, { schema, shared }) => {
-    const format = given?.format ?? (process.stdout.isTTY ? 'table' : 'jsonl');
-    const start = (): TextOutput => new TextOutput({ escapeFormulas: true, ...given, format }, schema);
+    const format = given?.format ?? defaultFormats[process.stdout.isTTY ? 'terminal' : 'pipe'].name;
+    const start = (): TextOutput => new TextOutput(partOf(format, 'text'), schema, given ?? {});
     const document = new StdoutWriter(start(), false);
     return {
       description: `stdout (${format})`,

@@ -1,14 +1,15 @@
 import { z } from 'zod';
-import { encoders } from '../formats/encoders.js';
-import type { Encoder } from '../formats/format.js';
+import type { TextWriter } from '../formats/format-kind.js';
+import { formatsWith } from '../formats/format-spec.js';
+import type { Encoder, EncoderOptions } from '../formats/format.js';
 import type { Schema } from '../model/schema.js';
 import { BATCH_ROWS } from '../model/stream.js';
 import type { Row } from '../model/value.js';
-import { textTable } from './text-table.js';
 
-export const textFormats = ['table', 'csv', 'tsv', 'jsonl', 'json', 'geojson'] as const;
-
-export type TextFormat = (typeof textFormats)[number];
+/** The names of the formats that write text. Those that can be used line by line come first. */
+export const textFormats = formatsWith('text')
+  .sort((a, b) => Number(a.text.isEnclosed === true) - Number(b.text.isEnclosed === true))
+  .map(({ name }) => name);
 
 /** The settings of every sink that writes text. */
 export const textSettings = {
@@ -19,19 +20,19 @@ export const textSettings = {
     .describe('In CSV and TSV, puts an apostrophe before text that a spreadsheet would run as a formula.'),
 };
 
-/** Rows on their way to becoming text. */
+/** Turns rows into one text document, and counts them. */
 export class TextOutput {
   private readonly encoder: Encoder;
   private held: Row[] = [];
 
   /** `rowCount` is how many rows the output holds already. Throws a usage error if the format cannot hold the rows. */
   constructor(
-    private readonly settings: { readonly format: TextFormat; readonly escapeFormulas: boolean },
+    private readonly writer: TextWriter,
     schema: Schema,
+    options: EncoderOptions,
     public rowCount = 0,
   ) {
-    this.encoder =
-      settings.format === 'table' ? textTable(schema) : encoders[settings.format](schema, settings);
+    this.encoder = writer.encoder(schema, options);
   }
 
   header(): string {
@@ -42,9 +43,9 @@ export class TextOutput {
     return this.encoder.footer();
   }
 
-  /** The text that can be written now. A table holds rows back until `rest`, to find good widths for them. */
+  /** The text that can be written now. A format that `buffersRows` may hold some back until `rest`. */
   add(rows: readonly Row[]): string {
-    if (this.settings.format !== 'table') return this.encode(rows);
+    if (!this.writer.buffersRows) return this.encode(rows);
     this.held.push(...rows);
     return this.held.length < BATCH_ROWS ? '' : this.rest();
   }

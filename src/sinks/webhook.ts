@@ -1,8 +1,9 @@
 import { z } from 'zod';
-import { encoders } from '../formats/encoders.js';
+import { formatsWith, partOf } from '../formats/format-spec.js';
 import type { Encoder } from '../formats/format.js';
 import { HttpService, httpSettings } from '../datastores/http.js';
 import { persist } from '../datastores/outage.js';
+import { defaultFormats } from '../formats/kinds.js';
 import { PublishingWriter, type Publication, type Published, type Publisher } from './publishing-writer.js';
 import { isolateRefusals, onRefusedBatchSpec, type Refusal, type RefusalGuard } from './refusals.js';
 import { sinkKind, type PlannedSink, type SinkContext, type WriterContext } from './sink.js';
@@ -12,8 +13,8 @@ const webhookSpec = z
   .strictObject({
     ...httpSettings,
     format: z
-      .enum(['json', 'jsonl', 'geojson'])
-      .default('json')
+      .enum(formatsWith('text').flatMap(({ name, text }) => (text.contentType ? [name] : [])))
+      .default(defaultFormats.request.name)
       .describe('The body: an array of objects, one object a line, or a FeatureCollection.'),
     batchRows: z.int().positive().default(500).describe('The most rows in one request.'),
     onRefusedBatch: onRefusedBatchSpec,
@@ -24,12 +25,6 @@ type WebhookSettings = z.output<typeof webhookSpec>;
 
 export const webhookSink = sinkKind(webhookSpec, planWebhook);
 
-const contentTypes = {
-  json: 'application/json',
-  jsonl: 'application/x-ndjson',
-  geojson: 'application/geo+json',
-};
-
 /** The statuses that blame the body. */
 const REFUSING = [400, 413, 422];
 /** The first request with this key is still being worked on. */
@@ -39,7 +34,7 @@ const UNSUPPORTED = [501, 505, 510];
 const ANSWER_BYTES = 1 << 16;
 
 function planWebhook(settings: WebhookSettings, { schema }: SinkContext): PlannedSink {
-  const encoder = encoders[settings.format](schema);
+  const encoder = partOf(settings.format, 'text').encoder(schema);
   // The path of a webhook is often its secret.
   const { origin, pathname } = new URL(settings.url);
   const { onRefusedBatch } = settings;
@@ -77,7 +72,7 @@ async function post(
   const request = (from: number, to: number): Promise<string | undefined> => {
     const body = encoder.header() + encoder.rows(rows.slice(from, to), 0) + encoder.footer();
     const headers = {
-      'content-type': contentTypes[settings.format],
+      'content-type': String(partOf(settings.format, 'text').contentType),
       'idempotency-key': `${id}-${from}-${to}`,
     };
     return persist({ ...context, store: service.store }, async () => {

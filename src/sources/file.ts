@@ -1,10 +1,11 @@
 import { createReadStream, type Stats } from 'node:fs';
 import { readdir, stat } from 'node:fs/promises';
-import { basename, dirname, join, resolve } from 'node:path';
+import { basename, dirname, extname, join, resolve } from 'node:path';
 import { z } from 'zod';
 import { withBlanksTyped } from '../formats/blank-columns.js';
 import { FEATURE_ID, type Input, type Layout } from '../formats/format.js';
 import { inspect } from '../formats/inspect.js';
+import { formats } from '../formats/kinds.js';
 import { codeOf, SpecError } from '../model/errors.js';
 import { silentLog, type Log } from '../model/log.js';
 import { fileFault, shownPath } from '../model/paths.js';
@@ -112,10 +113,15 @@ async function isEmpty(layout: Layout): Promise<boolean> {
   return true;
 }
 
-/** A shapefile also changes when one of its other parts does. */
+/** A file also changes when a sidecar that is read with it does. */
 async function fingerprintOf({ path, stats }: Found): Promise<string> {
-  const endings = /\.shp$/i.test(path) ? ['dbf', 'prj', 'cpg', 'DBF', 'PRJ', 'CPG'] : [];
-  const parts = await Promise.all(endings.map((ending) => stat(path.slice(0, -3) + ending).catch(() => [])));
+  const own = extname(path).slice(1);
+  const read =
+    formats.find(({ endings }) => endings.includes(own.toLowerCase()))?.files?.sidecars?.read ?? [];
+  const endings = [...read, ...read.map((ending) => ending.toUpperCase())];
+  const parts = await Promise.all(
+    endings.map((ending) => stat(path.slice(0, -own.length) + ending).catch(() => [])),
+  );
   return [path, ...[stats, ...parts.flat()].map(({ size, mtimeMs }) => `${size} ${mtimeMs}`)].join(' ');
 }
 

@@ -3,6 +3,7 @@ import { basename, isAbsolute, posix, relative, resolve, sep } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import picomatch from 'picomatch';
 import { glob, isDynamicPattern } from 'tinyglobby';
+import { isSidecar } from '../formats/format-spec.js';
 import type { Input, Layout } from '../formats/format.js';
 import { SpecError } from '../model/errors.js';
 import { shownPath } from '../model/paths.js';
@@ -12,9 +13,10 @@ import type { Connector, SourceContext } from './source.js';
 
 const POLL_MS = 200;
 
-/** Files that are hidden, still being copied, or the lesser parts of a shapefile. */
-const PASSED_OVER =
-  /^[._]|~$|\.(?:tmp|part|partial|filepart|crdownload|swp|dbf|shx|prj|cpg|sb[nx]|qix|shp\.xml)$/i;
+/** Whether a file is hidden, is still being copied, or is the sidecar of another. */
+function isPassedOver(path: string): boolean {
+  return /^[._]|~$|\.(?:tmp|part|partial|filepart|crdownload|swp)$/i.test(basename(path)) || isSidecar(path);
+}
 
 /** Reads a file as it grows, or the files of a glob or a folder as they come, as one endless partition. */
 export async function connectFollowed(
@@ -36,12 +38,12 @@ export async function connectFollowed(
   const follows = (file: string): boolean => {
     if (single) return file === path;
     const written = isAbsolute(wildcard) ? file : relative(cwd, file);
-    return !PASSED_OVER.test(basename(file)) && picomatch.isMatch(written.replaceAll(sep, '/'), wildcard);
+    return !isPassedOver(file) && picomatch.isMatch(written.replaceAll(sep, '/'), wildcard);
   };
   const list = async (): Promise<string[]> => {
     if (single) return [path];
     const paths = await glob(wildcard, { cwd, absolute: true, expandDirectories: false });
-    return paths.filter((each) => !PASSED_OVER.test(basename(each))).sort();
+    return paths.filter((each) => !isPassedOver(each)).sort();
   };
   const options: FollowerOptions = { list, single, inspect, log: context.log };
 

@@ -2,11 +2,13 @@ import type { z } from 'zod';
 import type { Converter } from '../formats/converters/converter.js';
 import type { Layout, ReadOptions, Records, Selection } from '../formats/format.js';
 import type { FormatSpec } from '../formats/inspect.js';
+import type { SchemaRegistry } from '../kafka/schema-registry.js';
 import type { KafkaSettings } from '../kafka/spec.js';
 import type { Column } from '../model/schema.js';
 import type { Value } from '../model/value.js';
 import type { CutFile } from './cut-file.js';
-import type { TopicInput } from './kafka.js';
+import type { MessageReader } from './kafka-messages.js';
+import type { KafkaSourceSettings } from './kafka-spec.js';
 
 /** A run of records in a fixed order, such as one file. Lateness is judged within it. */
 export interface Partition {
@@ -26,6 +28,12 @@ export interface Partition {
   /** Gives a way to read it in pieces, if its format allows that. */
   cut?(): Promise<CutFile | undefined>;
   read(selection: Selection, cursor?: Value): AsyncIterable<Records>;
+}
+
+/** A topic as a source. The Kafka runner reads it, with a task for each partition. */
+export interface TopicInput extends Pick<KafkaSourceSettings, 'topic' | 'partitions' | 'agedOut'> {
+  readonly start: 'start' | 'stable' | number;
+  reader(selection: Selection, registry: SchemaRegistry | undefined): MessageReader;
 }
 
 /** An input that has been found and looked at. */
@@ -53,6 +61,7 @@ export interface Connector {
 
 export interface SourceContext extends ReadOptions {
   readonly format: FormatSpec | undefined;
+  readonly converter?: Converter;
   /** Whether to go on reading files as they grow or come. */
   readonly follow?: boolean;
   /** Whether the rows are for a table, and not a stream. */

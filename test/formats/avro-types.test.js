@@ -1,7 +1,7 @@
 import avsc from 'avsc';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { plainAvroDecoder } from '../../src/formats/avro/message.js';
+import { plainAvroDecoder } from '../../src/formats/avro/message-codec.js';
 import { avroWriter } from '../../src/formats/avro/types-writer.js';
 import { AvroSchema } from '../../src/formats/avro/types.js';
 import { Point } from '../../src/model/geometry.js';

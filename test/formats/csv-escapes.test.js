@@ -1,6 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { encoders } from '../../src/formats/encoders.js';
-import { messageDecoder } from '../../src/formats/messages.js';
+import { encoders, messageDecoder } from './by-name.js';
 import { declare, read } from './reading.js';
 
 const lines = (...rows) => `${rows.join('\n')}\n`;

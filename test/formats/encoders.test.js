@@ -1,10 +1,11 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { avroEncoder } from '../../src/formats/avro/container-encoder.js';
-import { encoders, recordEncoders } from '../../src/formats/encoders.js';
+import { featureEncoder } from '../../src/formats/json/encoder.js';
 import { UsageError } from '../../src/model/errors.js';
 import { Point } from '../../src/model/geometry.js';
 import { canonicalLong } from '../../src/model/value.js';
+import { encoders } from './by-name.js';
 import { declare, read } from './reading.js';
 
 function written(encoder, rows) {
@@ -125,7 +126,7 @@ describe('encoders', () => {
 
   it('write a feature with its id, and need a geometry for it', () => {
     const columns = declare({ __fid__: 'string', at: 'date', geom: 'point' });
-    expect(JSON.parse(recordEncoders.geojson({ columns, geometry: 2 })(['a', 0, new Point(1, 2)]))).toEqual({
+    expect(JSON.parse(featureEncoder({ columns, geometry: 2 })(['a', 0, new Point(1, 2)]))).toEqual({
       type: 'Feature',
       id: 'a',
       geometry: { type: 'Point', coordinates: [1, 2] },

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { messageDecoder, messageGatherer } from '../../src/formats/messages.js';
+import { messageDecoder, messageGatherer } from './by-name.js';
 import { Point } from '../../src/model/geometry.js';
 import { jsonl, readAll, rowsOf } from '../stores/support/jobs.js';
 import { folderWith } from '../support/cli.js';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { messageDecoder } from '../../src/formats/messages.js';
+import { messageDecoder } from './by-name.js';
 import { SAMPLE_RECORDS } from '../../src/formats/sample.js';
 import { RowError } from '../../src/model/errors.js';
 import { Point } from '../../src/model/geometry.js';

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { avroOutput } from '../../src/sinks/file-avro.js';
+import { avroOutput } from '../../src/formats/avro/file-output.js';
 import { FileRows } from '../../src/sinks/geoparquet/file-rows.js';
 import { copying, jsonl, rowsOf, runForReal } from '../stores/support/jobs.js';
 import { hasPython, runPython } from '../stores/support/python.js';
@@ -37,10 +37,13 @@ it('a dBASE number keeps its digits, or is refused with advice that works', asyn
 
 describe('Avro', () => {
   const refused = [];
-  const contentOf = async (columns, rows, ...rest) => {
-    const output = await avroOutput({ columns }, 'none', 0, (_, reason) => refused.push(reason), ...rest);
+  const contentOf = async (columns, rows, begun) => {
+    const output = await avroOutput(
+      { columns },
+      { compression: 'none', rowCount: 0, reject: (_, reason) => refused.push(reason), begun },
+    );
     output.add(rows);
-    return Buffer.concat([...(rest.length > 0 ? [] : [output.header()]), output.rest()]);
+    return Buffer.concat([...(begun ? [] : [output.header()]), output.rest()]);
   };
 
   it('does not round a long in a union with a double', async () => {

@@ -29,6 +29,10 @@ export class MessageSchema {
     return this.#branches.filter((branch) => branch !== undefined);
   }
 
+  get recordNames(): (string | undefined)[] {
+    return this.records.map(({ type }) => type.name);
+  }
+
   /** The one column, `value`, that holds a whole record of a union as a map. Undefined for any other schema. */
   get wholeColumns(): readonly Column[] | undefined {
     return this.#branches[0] === this.#whole ? undefined : this.#whole.columns;

@@ -1,7 +1,6 @@
 import { RowError } from '../../model/errors.js';
 import type { Row } from '../../model/value.js';
 import type { MessageDecoder } from '../format.js';
-import type { AvroRowReader } from './types.js';
 
 /** Confluent's wire format names a schema by a zero byte and a 32-bit id, or by a one and a GUID. */
 const ID_BYTES = 5;
@@ -33,22 +32,11 @@ function schemaIdAt(bytes: Buffer, start: number): SchemaId {
     .replace(/(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
 }
 
-/** Reads messages that are one record and nothing else. */
-export function plainAvroDecoder(read: AvroRowReader): MessageDecoder {
-  const position = { at: 0 };
-  return (bytes, start, end) => {
-    position.at = start;
-    const row = read(bytes, position, end);
-    if (position.at < end) throw new RowError(`${end - position.at} bytes follow the end of the Avro record`);
-    return row;
-  };
-}
-
 /** `header` is the message's `SCHEMA_ID_HEADER`, if it has one. */
 export type FramedDecoder = (bytes: Buffer, start: number, end: number, header: Buffer | null) => Row;
 
 /** Reads Confluent's wire format. Throws `SchemaNeeded` for an id that `decoders` lacks. */
-export function registeredAvroDecoder(decoders: ReadonlyMap<SchemaId, MessageDecoder>): FramedDecoder {
+export function framedDecoder(decoders: ReadonlyMap<SchemaId, MessageDecoder>): FramedDecoder {
   return (bytes, start, end, header) => {
     const prefixBytes = header ? 0 : schemaIdLength(bytes, start, end);
     if (header && schemaIdLength(header, 0, header.length) === 0)

@@ -2,20 +2,9 @@ import { Kernel, type PlannedColumn } from '../kernel.js';
 import { MAX_QUOTED_LINES, MAX_RECORD_BYTES } from '../limits.js';
 import { visitSample } from '../sample.js';
 import { lenientText, type TextDecoding } from '../text/encoding.js';
+import type { Dialect } from './scan-order.js';
 
-/** The characters that shape a CSV file. */
-export interface Dialect {
-  readonly delimiter: string;
-  readonly quote: string | false;
-  /** What may stand before a quote in a cell, besides a second quote. */
-  readonly escape?: string;
-  /** Cells with no quotes around them have escapes too, as from Python, and unlike those from Spark. */
-  readonly escapesBareCells?: boolean;
-  /** A row of `""` and bare delimiters is all null, as the CSV encoder means it. */
-  readonly marksNullRows?: boolean;
-  /** With a line feed, any carriage returns before it are dropped. */
-  readonly newline: '\n' | '\r';
-}
+export type { Dialect };
 
 export const BACKSLASH = '\\';
 

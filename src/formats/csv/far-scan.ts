@@ -2,34 +2,13 @@ import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { GeoweirError } from '../../model/errors.js';
 import { cannotRead } from '../../model/paths.js';
 import { blockingChunks } from '../blocking-chunks.js';
-import type { Input, TextPlace } from '../format.js';
-import type { Kernel, PlannedColumn } from '../kernel.js';
+import type { Input } from '../format.js';
+import type { Kernel } from '../kernel.js';
 import { SLICE_BYTES, chunks, type Scanned } from '../chunks.js';
-import { csvKernel, type Dialect } from './dialect.js';
+import { csvKernel } from './dialect.js';
+import type { FarScanner, ScanBlock, ScanOrder } from './scan-order.js';
 
-/** Asks another thread to scan a file from the start of a record on. */
-export interface ScanOrder {
-  readonly path: string;
-  readonly inode: bigint;
-  readonly dialect: Dialect;
-  readonly columns: readonly PlannedColumn[];
-  readonly from: TextPlace;
-}
-
-/** What one scan left in that thread's kernel, but for the text. */
-export interface ScanBlock {
-  readonly count: number;
-  readonly records: Uint8Array;
-  /** Where the text lay in the kernel, and where it starts and ends in the file. */
-  readonly start: number;
-  readonly from: TextPlace;
-  readonly to: TextPlace;
-  /** Whether the codes of the blocks before it are void. */
-  readonly hasNewMemo: boolean;
-}
-
-/** Gives the blocks of a scan, each valid until the next is asked for. It may stop before the file ends. */
-export type FarScanner = (order: ScanOrder) => AsyncIterable<ScanBlock>;
+export type { FarScanner, ScanBlock, ScanOrder };
 
 /**
  * The half that runs in the other thread. It stops before a last record that has no line break, and before any fault,

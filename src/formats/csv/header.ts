@@ -1,7 +1,7 @@
 import type { Column } from '../../model/schema.js';
-import type { FormatSettings } from '../format-spec.js';
 import { kindOfText } from '../text/inference.js';
 import { usualCount } from './dialect.js';
+import type { CsvSettings } from './settings.js';
 
 /** The trimmed text of each cell. */
 type Cells = readonly string[];
@@ -36,7 +36,7 @@ export function titleRowCount(rows: readonly Cells[]): number {
 /** Whether the first row names the columns. It does unless it holds data wherever the next rows do. */
 export function hasHeader(
   rows: readonly Cells[],
-  settings: FormatSettings,
+  settings: CsvSettings,
   declared: readonly Column[],
 ): boolean {
   if (settings.header !== undefined) return settings.header;

@@ -1,6 +1,5 @@
 import type { Value } from '../../model/value.js';
 import { positionNeeded, withDeclared } from '../columns.js';
-import type { FormatSettings } from '../format-spec.js';
 import type { Layout, ReadOptions, Records, Selection } from '../format.js';
 import { gathererFor } from '../gatherer.js';
 import { checkColumnCount } from '../limits.js';
@@ -15,11 +14,12 @@ import { csvKernel, scanSample } from './dialect.js';
 import { adoptedScans } from './far-scan.js';
 import { countChecker, countFault, csvField, textIn } from './fields.js';
 import { explainGuesses, namesOf, outlineOf, styleOf } from './outline.js';
+import type { CsvSettings } from './settings.js';
 
 /** Reads delimited text. A cursor is an offset and its line. */
 export async function csvLayout(
   sample: Sample,
-  settings: FormatSettings,
+  settings: CsvSettings,
   options: ReadOptions,
 ): Promise<Layout> {
   const { input } = sample;

@@ -1,7 +1,6 @@
 import { GeoweirError, SpecError } from '../../model/errors.js';
 import type { Column } from '../../model/schema.js';
 import { distinctNames } from '../columns.js';
-import type { FormatSettings } from '../format-spec.js';
 import type { ReadOptions } from '../format.js';
 import type { Sample } from '../sample.js';
 import { textStart } from '../text/encoding.js';
@@ -9,6 +8,7 @@ import { sampleRows, scanSample, UNCLOSED_QUOTE, unquoted, usualCount } from './
 import type { Dialect, SampledRow, SampledText } from './dialect.js';
 import type { CellStyle } from './fields.js';
 import { hasHeader, isMostlyData, nameIn, titleRowCount } from './header.js';
+import type { CsvSettings } from './settings.js';
 import { sniffDialect } from './sniffing.js';
 
 /** The parts of a sampled file. */
@@ -26,7 +26,7 @@ const OUTLINED_ROWS = 125;
 
 export function outlineOf(
   { bytes, stoppedBy }: Sample,
-  settings: FormatSettings,
+  settings: CsvSettings,
   options: ReadOptions,
 ): Outline {
   const whole = { bytes, from: { offset: textStart(bytes), line: 1 }, final: stoppedBy === 'end' };
@@ -48,7 +48,7 @@ export function outlineOf(
   };
 }
 
-export function styleOf({ dialect, header, body }: Outline, settings: FormatSettings): CellStyle {
+export function styleOf({ dialect, header, body }: Outline, settings: CsvSettings): CellStyle {
   const { quote, escape, escapesBareCells } = dialect;
   const rows = [...(header ? [header] : []), ...body].map((row) => row.cells);
   const isPadded = (cells: readonly string[]): boolean =>
@@ -68,7 +68,7 @@ export function styleOf({ dialect, header, body }: Outline, settings: FormatSett
 export function namesOf(
   file: string,
   outline: Outline,
-  settings: FormatSettings,
+  settings: CsvSettings,
   declared: readonly Column[],
 ): string[] {
   const { header, body, dialect } = outline;
@@ -103,7 +103,7 @@ export function namesOf(
 export function explainGuesses(
   file: string,
   outline: Outline,
-  settings: FormatSettings,
+  settings: CsvSettings,
   { log }: ReadOptions,
 ): void {
   if (outline.header && outline.titles.length > 0)

@@ -1,7 +1,7 @@
-import type { FormatSettings } from '../format-spec.js';
 import { LARGEST_WANTED_BYTES, SAMPLE_RECORDS } from '../sample.js';
 import { BACKSLASH, bareEscaped, sampleRows, unquoted, usualCount } from './dialect.js';
 import type { Dialect, RowStart, SampledText } from './dialect.js';
+import type { CsvSettings } from './settings.js';
 
 const SNIFFED_ROWS = 50;
 /** Commas come last, since other files have them inside text and numbers. */
@@ -60,10 +60,7 @@ function newlineOf({ bytes, from }: SampledText): Dialect['newline'] {
 }
 
 /** Tells the dialect, and where the rows start: after `skipLines`, and after Excel's `sep=;` line. */
-export function sniffDialect(
-  text: SampledText,
-  settings: FormatSettings,
-): { dialect: Dialect; from: RowStart } {
+export function sniffDialect(text: SampledText, settings: CsvSettings): { dialect: Dialect; from: RowStart } {
   const newline = newlineOf(text);
   let { offset, line } = text.from;
   for (; line <= (settings.skipLines ?? 0) && offset < text.bytes.length; line++)

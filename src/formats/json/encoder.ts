@@ -3,12 +3,9 @@ import { formatDate } from '../../model/dates.js';
 import { UsageError } from '../../model/errors.js';
 import { numeralOf } from '../../model/numerals.js';
 import { fullName, visibleColumns, type Schema, type Type } from '../../model/schema.js';
-import { isGeometry, type Row, type Value } from '../../model/value.js';
+import { isGeometry, type Value } from '../../model/value.js';
 import { jsonOf } from '../../query/json.js';
-import { DELETED, FEATURE_ID } from '../format.js';
-
-/** Writes one row as JSON on one line, with no line break. */
-export type RecordEncoder = (row: Row) => string;
+import { DELETED, FEATURE_ID, type Encoder, type RecordEncoder } from '../format.js';
 
 // eslint-disable-next-line no-control-regex -- JSON escapes these.
 const NEEDS_ESCAPE = /["\\\0-\x1f\ud800-\udfff]/;
@@ -61,5 +58,24 @@ export function featureEncoder(schema: Schema): RecordEncoder {
       id === undefined || row[id] === null ? '' : `"id":${cellJson(row[id], columns[id].type)},`;
     const shape = jsonOf(geometry === undefined ? null : row[geometry]);
     return `{"type":"Feature",${idMember}"geometry":${shape},"properties":${properties(row)}}`;
+  };
+}
+
+/** One record a line. */
+export function linesOf(encode: RecordEncoder): Encoder {
+  return {
+    header: () => '',
+    rows: (rows) => rows.reduce((text, row) => `${text}${encode(row)}\n`, ''),
+    footer: () => '',
+  };
+}
+
+/** One record a line, inside an array. */
+export function arrayOf(encode: RecordEncoder, opening: string, closing: string): Encoder {
+  return {
+    header: () => opening,
+    rows: (rows, before) =>
+      rows.reduce((text, row, index) => text + (before + index > 0 ? ',\n' : '\n') + encode(row), ''),
+    footer: () => `\n${closing}\n`,
   };
 }

@@ -1,7 +1,6 @@
 import { RowError } from '../../model/errors.js';
 import { isGeometryType, type Column } from '../../model/schema.js';
 import { positionOf } from '../columns.js';
-import type { FormatSettings } from '../format-spec.js';
 import { FEATURE_ID } from '../format.js';
 import { checkColumnCount } from '../limits.js';
 import type { Sample } from '../sample.js';
@@ -13,6 +12,7 @@ import { HAS_COLUMN, jsonKernel, propertyColumn } from './fields.js';
 import { isBlank, kindOfToken, withContents } from './inference.js';
 import { membersOf, stringIn } from './members.js';
 import { outlineOf, type Outline } from './outline.js';
+import type { JsonSettings } from './settings.js';
 
 /** Stands for the geometry's name until the properties are known. */
 const UNNAMED = '\0';
@@ -31,7 +31,7 @@ function surveyKeys(
   names: string[],
   geometryName: string | undefined,
   { scan }: Outline,
-  settings: FormatSettings,
+  settings: JsonSettings,
 ): SurveyedColumn[] {
   const stringsIn = (tokens: readonly string[]): string[] =>
     tokens.filter((token) => token.startsWith('"')).map(stringIn);
@@ -83,7 +83,7 @@ export interface KeySurvey {
 export function surveyRecords(
   file: string,
   outline: Outline,
-  settings: FormatSettings,
+  settings: JsonSettings,
   declared: readonly Column[],
 ): KeySurvey {
   const { features } = outline;
@@ -116,7 +116,7 @@ export function surveyPayloads(
   sample: Sample,
   { scan }: Outline,
   { found }: KeySurvey,
-  settings: FormatSettings,
+  settings: JsonSettings,
   declared: readonly Column[],
 ): KeySurvey | undefined {
   if (!ENVELOPE_KEYS.every((key) => found.some(({ name }) => name === key))) return undefined;

@@ -5,7 +5,6 @@ import { matchColumns, type Column } from '../../model/schema.js';
 import type { Value } from '../../model/value.js';
 import type { Field } from '../cell-reader.js';
 import { positionOf, withDeclared } from '../columns.js';
-import type { FormatSettings } from '../format-spec.js';
 import type { Layout, ReadOptions, Records, Selection } from '../format.js';
 import { gathererFor } from '../gatherer.js';
 import { studied, type Sample } from '../sample.js';
@@ -20,6 +19,7 @@ import { JsonFramer, Within } from './framer.js';
 import { surveyPayloads, surveyRecords, type KeySurvey } from './key-survey.js';
 import { outlineOf } from './outline.js';
 import { recordChecker } from './record-check.js';
+import type { JsonSettings } from './settings.js';
 import { trailingCrs } from './trailing-crs.js';
 
 const MAX_KEY_WARNINGS = 20;
@@ -54,14 +54,10 @@ interface View extends KeySurvey {
 }
 
 /** Reads JSON objects or GeoJSON features. A cursor is an offset, its line, and what that lies within. */
-export async function jsonLayout(
-  sample: Sample,
-  given: FormatSettings,
-  options: ReadOptions,
-): Promise<Layout> {
+export async function jsonLayout(sample: Sample, given: JsonSettings, options: ReadOptions): Promise<Layout> {
   const { input } = sample;
   const { declared, timeField, zone, log } = options;
-  const settings: FormatSettings = { ...given, decimal: given.decimal ?? '.' };
+  const settings: JsonSettings = { ...given, decimal: given.decimal ?? '.' };
   const outline = await studied(sample, (each) => outlineOf(each, settings));
   const { within, recordsKey, features, hasGoodRecord } = outline;
   if (!hasGoodRecord && outline.recordCount > 1)

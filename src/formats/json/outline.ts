@@ -3,23 +3,14 @@ import { systemOfGeoJson } from '../../geo/geojson.js';
 import { SpecError } from '../../model/errors.js';
 import { suggest } from '../../model/suggest.js';
 import { parseJson } from '../../query/json.js';
-import type { FormatSettings } from '../format-spec.js';
 import type { Kernel } from '../kernel.js';
 import { LARGEST_WANTED_BYTES, visitSample, WANTED_RECORDS, type Sample } from '../sample.js';
-import { lenientText, textStart } from '../text/encoding.js';
+import { lenientText, textHead, textStart } from '../text/encoding.js';
 import { isGeoJsonGeometry } from '../text/inference.js';
 import { jsonKernel } from './fields.js';
 import { JsonFramer, Within } from './framer.js';
 import { membersOf } from './members.js';
-
-/** Spaces, record separators, and lines of comment or code fence. */
-// eslint-disable-next-line no-control-regex -- RFC 7464 puts that control character before each record.
-const PREAMBLE = /^(?:[\s\x1e]+|(?:\/\/|```)[^\n]*\n)*/;
-
-/** The start of the first JSON value in a sample. */
-export function jsonHead(bytes: Buffer, length: number): string {
-  return bytes.toString('utf8', textStart(bytes), length).replace(PREAMBLE, '');
-}
+import type { JsonSettings } from './settings.js';
 
 /** What surrounds the records of a sampled file. */
 export interface Outline {
@@ -43,7 +34,7 @@ function isGeoJson(record: string): boolean {
   return isGeoJsonGeometry(record) && members.size === 2;
 }
 
-function isCollection(members: ReadonlyMap<string, string>, settings: FormatSettings): boolean {
+function isCollection(members: ReadonlyMap<string, string>, settings: JsonSettings): boolean {
   if (members.get('type') === '"FeatureCollection"') return true;
   const features = members.get('features');
   if (!features?.startsWith('[')) return false;
@@ -67,8 +58,8 @@ function checkRecordsKey(file: string, text: string, key: string): void {
   ]);
 }
 
-export function outlineOf({ input, bytes, stoppedBy }: Sample, settings: FormatSettings): Outline {
-  const head = jsonHead(bytes, LARGEST_WANTED_BYTES);
+export function outlineOf({ input, bytes, stoppedBy }: Sample, settings: JsonSettings): Outline {
+  const head = textHead(bytes, LARGEST_WANTED_BYTES);
   const members = membersOf(head);
   const recordsKey = settings.records ?? (isCollection(members, settings) ? 'features' : undefined);
   const within = recordsKey !== undefined || head.startsWith('[') ? Within.top : Within.sequence;
@@ -90,7 +81,7 @@ export function outlineOf({ input, bytes, stoppedBy }: Sample, settings: FormatS
     return ++recordCount < WANTED_RECORDS;
   });
   if (settings.records !== undefined && (firsts.length === 0 || head.startsWith('[')) && stoppedBy === 'end')
-    checkRecordsKey(input.name, jsonHead(bytes, bytes.length), settings.records);
+    checkRecordsKey(input.name, textHead(bytes, bytes.length), settings.records);
   const collected = recordsKey !== undefined && settings.records === undefined;
   const features = settings.type === 'geojson' || collected || firsts.some(isGeoJson);
   const crs = features ? crsIn(members) : undefined;

@@ -8,13 +8,13 @@ import type { Row, Value } from '../../model/value.js';
 import { converterTo } from '../../query/convert.js';
 import { ByteReader } from '../byte-reader.js';
 import { distinctNames, positionNeeded, withDeclared } from '../columns.js';
-import type { FormatSettings } from '../format-spec.js';
 import type { Input, Layout, ReadOptions, Records, Selection } from '../format.js';
 import { MAX_RECORD_BYTES, MIB, recordTooLarge } from '../limits.js';
 import { outcomeOf, RecordList } from '../listed-records.js';
 import { takeSample, type Sample } from '../sample.js';
 import { cursorOf, numbersIn } from '../chunks.js';
 import { decodingFor, lenientText, type TextDecoding } from '../text/encoding.js';
+import type { TextSettings } from '../text/settings.js';
 import { dbfColumn, dbfReader, decodingIn, DELETED_MARK, encodingInCpg, readDbfHeader } from './dbf.js';
 import { isKnownShapeType, shapeIn, ShapeType } from './shapes.js';
 
@@ -53,7 +53,7 @@ function geometryTypeOf(shapeType: number): Type {
 
 async function encodingOf(
   input: Input,
-  settings: FormatSettings,
+  settings: TextSettings,
   { log }: ReadOptions,
 ): Promise<string | undefined> {
   if (settings.encoding !== undefined) return new TextDecoder(settings.encoding).encoding;
@@ -85,7 +85,7 @@ function checkHeader({ input, bytes }: Sample, hasCrs: boolean): void {
 /** Reads a .shp file in step with the .dbf beside it. */
 export async function shapefileLayout(
   sample: Sample,
-  settings: FormatSettings,
+  settings: TextSettings,
   options: ReadOptions,
 ): Promise<Layout> {
   const { input } = sample;

@@ -102,3 +102,12 @@ export async function inUtf8(sample: Sample, declared: string | undefined): Prom
 export function textStart(bytes: Buffer): number {
   return bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? 3 : 0;
 }
+
+/** Spaces, record separators, and lines of comment or code fence. */
+// eslint-disable-next-line no-control-regex -- RFC 7464 puts that control character before each record.
+const PREAMBLE = /^(?:[\s\x1e]+|(?:\/\/|```)[^\n]*\n)*/;
+
+/** The text of the first `length` bytes, from where its content starts. */
+export function textHead(bytes: Buffer, length = 4096): string {
+  return bytes.toString('utf8', textStart(bytes), length).replace(PREAMBLE, '');
+}

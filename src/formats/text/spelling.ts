@@ -1,6 +1,6 @@
 import { parseDate, type DateOrder } from '../../model/dates.js';
-import type { FormatSettings } from '../format-spec.js';
 import { DECIMAL } from '../../query/convert.js';
+import type { TextSettings } from './settings.js';
 
 type DecimalMark = '.' | ',';
 
@@ -99,7 +99,7 @@ function sole<T>(choices: ReadonlySet<T>): T | undefined {
   return choices.size === 1 ? [...choices][0] : undefined;
 }
 
-export function declaredSpelling({ decimal, dateOrder }: FormatSettings): Spelling {
+export function declaredSpelling({ decimal, dateOrder }: TextSettings): Spelling {
   return { decimal, dateOrder, shortYears: dateOrder !== undefined };
 }
 
@@ -109,7 +109,7 @@ export function declaredSpelling({ decimal, dateOrder }: FormatSettings): Spelli
  */
 export function spellingsOf(
   columns: readonly (readonly string[])[],
-  settings: FormatSettings,
+  settings: TextSettings,
   commasSeparate: boolean,
 ): Spelling[] {
   const all = columns.map(evidenceIn);

@@ -3,6 +3,7 @@ import yauzl from 'yauzl';
 import { GeoweirError, messageOf, SpecError } from '../../model/errors.js';
 import type { Log } from '../../model/log.js';
 import { suggest } from '../../model/suggest.js';
+import { formatsWith, isSidecar } from '../format-spec.js';
 import type { Input } from '../format.js';
 import { checkExpansion } from '../limits.js';
 import { skipping } from '../text/encoding.js';
@@ -88,8 +89,6 @@ export async function membersOf({ name, path }: Input): Promise<Member[]> {
 /** `LICENSE-MIT` and `readme.txt` are notes, but `licenses.txt` and `notice_2024.csv` are data. */
 const NOTES =
   /(?:^|\/)(?:read_?me|licen[cs]e|copying|notice|changelog|credits)(?:[-_ ][^/.]*)?(?:\.(?:txt|rtf|rst))?$|\.(?:md|pdf|html?|docx?|png|jpe?g)$/i;
-const DATA = /\.(?:[ctp]sv|txt|dat|tab|\w*json\w*|avro)$/i;
-const SHAPEFILE_PARTS = /\.(?:dbf|shx|prj|cpg|sb[nx]|qix|qpj|qmd|shp\.xml)$/i;
 
 function matching(pattern: string, members: readonly Member[]): Member[] {
   const wildcard = pattern.split(/\*+/).map((part) => part.replace(/\W/g, '\\$&'));
@@ -97,7 +96,10 @@ function matching(pattern: string, members: readonly Member[]): Member[] {
   return members.filter(({ member }) => test.test(member));
 }
 
-/** The members that hold records: those that `pattern` names, else the shapefiles, else all but the notes. */
+/**
+ * The members that hold records. The first of these that gives any counts: those that `pattern` names, those of a format
+ * with sidecars (which is the usual reason for an archive), those with a data file's name, and all but the notes.
+ */
 export async function dataMembersOf(
   archive: Input,
   pattern: string | undefined,
@@ -119,11 +121,14 @@ export async function dataMembersOf(
       `${archive.name} is a spreadsheet or another office document. Save it as CSV.`,
     );
   const content = members.filter(({ member }) => !NOTES.test(member));
-  const choices = [matching('*.shp', content), content.filter(({ member }) => DATA.test(member)), content];
+  const readers = formatsWith('files').map(({ files }) => files);
+  const dataOf = (some: typeof readers): Member[] =>
+    content.filter(({ member }) => some.some(({ archiveMembers }) => archiveMembers?.test(member)));
+  const choices = [dataOf(readers.filter(({ sidecars }) => sidecars)), dataOf(readers), content];
   const chosen = choices.find((each) => each.length > 0);
   if (chosen === undefined) throw new GeoweirError('BAD_FILE', `${archive.name} holds no data file.`);
   const read = new Set(chosen);
-  const left = content.filter((each) => !read.has(each) && !SHAPEFILE_PARTS.test(each.member));
+  const left = content.filter((each) => !read.has(each) && !isSidecar(each.member));
   if (left.length > 0)
     log.warn(
       `${archive.name} also holds ${left[0].member}${left.length > 1 ? ` and ${left.length - 1} more` : ''}, which ` +

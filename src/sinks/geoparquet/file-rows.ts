@@ -1,5 +1,6 @@
 import { freeName } from '../../formats/columns.js';
 import { DELETED } from '../../formats/format.js';
+import { conversionInto, goesInto } from '../../formats/held-columns.js';
 import { fileBytes, ParquetFile } from '../../formats/parquet/file.js';
 import { readRecords } from '../../formats/parquet/reader.js';
 import { WIDE_DIGITS, type FileShape } from '../../formats/parquet/writer.js';
@@ -8,7 +9,6 @@ import { shownPath } from '../../model/paths.js';
 import { fullName, isGeometryType, visibleColumns, type Column, type Schema } from '../../model/schema.js';
 import type { Row, Value } from '../../model/value.js';
 import { rowKey } from '../../datastores/row-key.js';
-import { conversionInto, goesInto } from '../held-columns.js';
 
 const WIDE_LIMIT = 10n ** BigInt(WIDE_DIGITS);
 

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { expect } from 'vitest';
 import { parse } from 'yaml';
-import { recordEncoders } from '../../../src/formats/encoders.js';
+import { jsonRecordEncoder } from '../../../src/formats/json/encoder.js';
 import { loadTopology } from '../../../src/topology/load.js';
 import { planTopology } from '../../../src/topology/planner.js';
 import { sharedPath } from '../../support/shared.js';
@@ -13,7 +13,7 @@ import { jobOn } from './job.js';
 /** The columns in use, and each record as JSON. */
 async function recordsOf({ connector, source }) {
   const columns = source.selection.columns;
-  const encode = recordEncoders.json({ columns });
+  const encode = jsonRecordEncoder({ columns });
   const lines = [];
   for (const partition of connector.partitions)
     for await (const { batch } of partition.read({ columns, width: columns.length }))

@@ -1,21 +1,16 @@
 import { createReadStream } from 'node:fs';
 import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import {
-  avroEncoder,
-  writtenColumns,
-  type AvroCompression,
-  type AvroEncoder,
-} from '../formats/avro/container-encoder.js';
-import { readHeader } from '../formats/avro/container-layout.js';
-import { GeoweirError } from '../model/errors.js';
-import { shownPath } from '../model/paths.js';
-import { describeColumns, type Column, type Schema } from '../model/schema.js';
-import { BATCH_ROWS } from '../model/stream.js';
-import type { Row } from '../model/value.js';
-import type { FileOutput } from './file-writer.js';
-import { conversionInto, goesInto } from './held-columns.js';
-import type { WriterContext } from './sink.js';
+import { GeoweirError } from '../../model/errors.js';
+import { shownPath } from '../../model/paths.js';
+import { describeColumns, type Column, type Schema } from '../../model/schema.js';
+import { BATCH_ROWS } from '../../model/stream.js';
+import type { Row } from '../../model/value.js';
+import type { BinaryOptions } from '../format-kind.js';
+import type { FileOutput } from '../format.js';
+import { conversionInto, goesInto } from '../held-columns.js';
+import { avroEncoder, writtenColumns, type AvroCompression, type AvroEncoder } from './container-encoder.js';
+import { readHeader } from './container-layout.js';
 
 function bytesOf(path: string): AsyncIterable<Uint8Array> {
   const file = createReadStream(path);
@@ -52,16 +47,10 @@ async function continuing(path: string, schema: Schema, compression: AvroCompres
   );
 }
 
-/**
- * Rows on their way to becoming Avro blocks. They are held back until a block is worth compressing. `begun` is the
- * file, if a checkpoint holds a part of it.
- */
+/** Writes an Avro container file. Rows are held back until a block is worth compressing. */
 export async function avroOutput(
   schema: Schema,
-  compression: AvroCompression,
-  rowCount: number,
-  reject: WriterContext['reject'],
-  begun?: string,
+  { compression = 'deflate', rowCount, reject, begun }: BinaryOptions,
 ): Promise<FileOutput> {
   const encoder = await (begun === undefined
     ? avroEncoder(schema, compression)

@@ -1,17 +1,17 @@
+// Reads a topic whose values need the schema that they were written with, from a file or from the schema registry.
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { columnsOfAll, MessageSchema } from '../formats/avro/message-schema.js';
-import { plainAvroDecoder, registeredAvroDecoder, type SchemaId } from '../formats/avro/message.js';
-import type { AvroSchema } from '../formats/avro/types.js';
-import type { MessageDecoder, Selection } from '../formats/format.js';
+import { framedDecoder, type SchemaId } from '../formats/avro/message.js';
+import type { Format, ParsedSchema, SchemaCodec, SchemaLanguage } from '../formats/format-kind.js';
+import type { MessageDecoder } from '../formats/format.js';
+import { formats } from '../formats/kinds.js';
 import { SchemaRegistry, type RegisteredSchema } from '../kafka/schema-registry.js';
 import { subjectOf } from '../kafka/spec.js';
 import { GeoweirError, RowError, SpecError } from '../model/errors.js';
 import { fileFault, shownPath } from '../model/paths.js';
-import { matchColumns, type Column } from '../model/schema.js';
 import type { ValueDecoder, ValueFormat } from './kafka-messages.js';
-import type { KafkaSourceSettings } from './kafka.js';
+import type { KafkaSourceSettings } from './kafka-spec.js';
 import type { SourceContext } from './source.js';
 
 /** One node of a registry can be a moment behind the node that gave a new id out. */
@@ -19,22 +19,32 @@ const REGISTRY_LAG_MS = 2000;
 /** How long an id that the registry does not know is taken to be unknown. */
 const UNKNOWN_FOR_MS = 60_000;
 
-/** The columns come from `avroSchema`, else from `schema`, else from the topic's latest schemas in the registry. */
-export async function avroFormat(
+/** A format, with its code loaded. */
+interface Language extends Pick<Format, 'label' | 'registryType'> {
+  readonly fileKey: string;
+  readonly codec: SchemaCodec;
+}
+
+/** The columns come from the schema file, else from `schema`, else from the topic's latest schemas in the registry. */
+export async function schemaFormat(
+  format: Format & { readonly schemas: SchemaLanguage },
   settings: KafkaSourceSettings,
   context: SourceContext,
 ): Promise<ValueFormat> {
-  const { declared, zone } = context;
+  const { fileKey } = format.schemas;
+  const language = { ...format, fileKey, codec: await format.schemas.load() };
   const registrySettings = context.kafka?.schemaRegistry;
-  const { framing = registrySettings ? 'confluent' : 'plain', avroSchema, subjectStrategy } = settings;
+  const { framing = registrySettings ? 'confluent' : 'plain', subjectStrategy, [fileKey]: file } = settings;
   const given =
-    avroSchema === undefined ? undefined : readSchema(resolve(context.folderOf(avroSchema), avroSchema));
+    typeof file === 'string' ? readSchema(resolve(context.folderOf(file), file), language) : undefined;
   let schemas = given ? [given] : [];
   let subjects = namedSubjects(settings);
 
   if (framing === 'plain') {
     if (!given)
-      throw new SpecError('Avro needs `avroSchema`, or a top-level `kafka.schemaRegistry`.', ['kafka']);
+      throw new SpecError(`${format.label} needs \`${fileKey}\`, or a top-level \`kafka.schemaRegistry\`.`, [
+        'kafka',
+      ]);
     if (subjectStrategy !== undefined)
       throw new SpecError('Only records that carry a schema id have a subject.', [
         'kafka',
@@ -42,7 +52,7 @@ export async function avroFormat(
       ]);
   } else if (!registrySettings) {
     throw new SpecError('This needs a top-level `kafka.schemaRegistry`.', ['kafka', 'framing']);
-  } else if (!given && declared.length === 0) {
+  } else if (!given && context.declared.length === 0) {
     if (subjectStrategy === 'record' && subjects.length === 0) {
       const message =
         'To find the columns by this strategy, give `recordName`. Or else declare them in `schema`.';
@@ -51,30 +61,24 @@ export async function avroFormat(
     if (!context.offline) {
       const registry = new SchemaRegistry(registrySettings, context.log, new AbortController().signal);
       const latest = await (subjects.length > 0
-        ? latestOf(subjects, registry)
-        : discover(settings, registry));
+        ? latestOf(subjects, registry, language)
+        : discover(settings, registry, language));
       subjects = [...latest.keys()];
       schemas = [...latest.values()];
     }
   }
 
-  const records = schemas.flatMap((schema) => schema.records);
-  const columns = overlaid(columnsOfAll(records), declared);
-  const otherColumns = declared.length === 0 ? schemas.at(0)?.wholeColumns : undefined;
-  const decoderOf = (written: MessageSchema, selection: Selection): MessageDecoder => {
-    const isOther = selection.columns.some(({ name }) => matchColumns(columns, name).length === 0);
-    const expected = { columns: isOther ? selection.columns : columns, records };
-    return plainAvroDecoder(written.reader(selection, zone, expected));
-  };
+  const reader = language.codec.reader(schemas, context);
   return {
-    columns: records.length + declared.length > 0 ? columns : undefined,
-    otherColumns,
+    columns: reader.columns,
+    otherColumns: reader.otherColumns,
     open: (selection, registry) =>
       given && framing === 'plain'
-        ? { decode: decoderOf(given, selection) }
+        ? { decode: reader.decoderOf(given, selection) }
         : registeredDecoder(
             async (id) => registry?.byId(id, subjects),
-            (written) => decoderOf(written, selection),
+            (written) => reader.decoderOf(written, selection),
+            language,
           ),
   };
 }
@@ -85,27 +89,35 @@ function namedSubjects({ topic, subjectStrategy = 'topic', recordName = [] }: Ka
   return names.map((name) => subjectOf(subjectStrategy, topic, name));
 }
 
-const DECLARE = 'Give `schema` or `avroSchema`.';
+const declareAdvice = ({ fileKey }: Language): string => `Give \`schema\` or \`${fileKey}\`.`;
+
+/** Says what a subject holds, and which format reads that. */
+function otherTypeAdvice(type: string): string {
+  const format = formats.find(({ registryType }) => registryType === type);
+  if (!format) return `It is ${type}.`;
+  return `It is ${type}: use \`format: ${format.name}\`${format.schemas ? '' : ', with a `schema`'}.`;
+}
 
 async function latestOf(
   subjects: readonly string[],
   registry: SchemaRegistry,
-): Promise<Map<string, MessageSchema>> {
-  const schemas = new Map<string, MessageSchema>();
+  language: Language,
+): Promise<Map<string, ParsedSchema>> {
+  const schemas = new Map<string, ParsedSchema>();
   for (const subject of subjects) {
     const latest = await registry.latest(subject);
-    if (latest?.kind !== 'AVRO') {
+    if (!latest || latest.kind !== language.registryType) {
       const advice = latest
-        ? `It is ${latest.kind}${latest.kind === 'JSON' ? ': use `format: json`, with a `schema`' : ''}.`
-        : `${DECLARE} If its subject is another, set \`subjectStrategy\`.`;
-      throw new SpecError(`The registry has no Avro schema under \`${subject}\`. ${advice}`, [
+        ? otherTypeAdvice(latest.kind)
+        : `${declareAdvice(language)} If its subject is another, set \`subjectStrategy\`.`;
+      throw new SpecError(`The registry has no ${language.label} schema under \`${subject}\`. ${advice}`, [
         'kafka',
         'topic',
       ]);
     }
-    const schema = parsed(latest);
+    const schema = parsed(latest, language);
     if (typeof schema === 'string')
-      throw new SpecError(`Under \`${subject}\`, ${schema}. ${DECLARE}`, ['kafka', 'topic']);
+      throw new SpecError(`Under \`${subject}\`, ${schema}. ${declareAdvice(language)}`, ['kafka', 'topic']);
     schemas.set(subject, schema);
   }
   return schemas;
@@ -115,24 +127,25 @@ async function latestOf(
 async function discover(
   { topic }: KafkaSourceSettings,
   registry: SchemaRegistry,
-): Promise<Map<string, MessageSchema>> {
-  const schemas = new Map<string, MessageSchema>();
+  language: Language,
+): Promise<Map<string, ParsedSchema>> {
+  const schemas = new Map<string, ParsedSchema>();
   for (const subject of await registry.subjects(`${topic}-`)) {
     const name = subject.slice(topic.length + 1);
     const latest = /^[\w.]+$/.test(name) ? await registry.latest(subject) : undefined;
-    const schema = latest?.kind === 'AVRO' ? parsed(latest) : undefined;
-    const isNamed = ({ type }: AvroSchema): boolean => type.name === name;
-    if (typeof schema === 'object' && schema.records.every(isNamed)) schemas.set(subject, schema);
+    const schema = latest && latest.kind === language.registryType ? parsed(latest, language) : undefined;
+    if (typeof schema === 'object' && schema.recordNames.every((each) => each === name))
+      schemas.set(subject, schema);
   }
   if (schemas.size > 0) return schemas;
-  const message = `The registry has no Avro schema under \`${topic}-\` and the name of its record. ${DECLARE}`;
+  const message = `The registry has no ${language.label} schema under \`${topic}-\` and the name of its record. ${declareAdvice(language)}`;
   throw new SpecError(message, ['kafka', 'subjectStrategy']);
 }
 
 /** The schema, or why it cannot be used. */
-function parsed({ text, references }: RegisteredSchema): MessageSchema | string {
+function parsed({ text, references }: RegisteredSchema, { codec }: Language): ParsedSchema | string {
   try {
-    return new MessageSchema(text, references);
+    return codec.parse(text, references);
   } catch (error) {
     if (error instanceof GeoweirError) return error.message;
     throw error;
@@ -141,7 +154,8 @@ function parsed({ text, references }: RegisteredSchema): MessageSchema | string 
 
 function registeredDecoder(
   fetchSchema: (id: SchemaId) => Promise<RegisteredSchema | undefined>,
-  decoderOf: (written: MessageSchema) => MessageDecoder,
+  decoderOf: (written: ParsedSchema) => MessageDecoder,
+  language: Language,
 ): ValueDecoder {
   const decoders = new Map<SchemaId, MessageDecoder>();
   const refuse = (id: SchemaId, reason: string): void => {
@@ -154,15 +168,15 @@ function registeredDecoder(
     let found = await fetchSchema(id);
     if (!found && recordAgeMs < REGISTRY_LAG_MS)
       found = await sleep(REGISTRY_LAG_MS).then(() => fetchSchema(id));
-    const schema = found?.kind === 'AVRO' ? parsed(found) : undefined;
+    const schema = found && found.kind === language.registryType ? parsed(found, language) : undefined;
     if (!found) refuse(id, `the registry has no schema with the id ${id}`);
-    else if (schema === undefined) refuse(id, `schema ${id} is ${found.kind}, not Avro`);
+    else if (schema === undefined) refuse(id, `schema ${id} is ${found.kind}, not ${language.label}`);
     else if (typeof schema === 'string') refuse(id, `schema ${id} cannot be used, as ${schema}`);
     else decoders.set(id, decoderOf(schema));
   };
   const underWay = new Map<SchemaId, Promise<void>>();
   return {
-    decode: registeredAvroDecoder(decoders),
+    decode: framedDecoder(decoders),
     learn(id, recordAgeMs) {
       const lookingUp = underWay.get(id) ?? lookUp(id, recordAgeMs).finally(() => underWay.delete(id));
       underWay.set(id, lookingUp);
@@ -171,18 +185,11 @@ function registeredDecoder(
   };
 }
 
-function readSchema(path: string): MessageSchema {
+function readSchema(path: string, { codec, fileKey }: Language): ParsedSchema {
   try {
-    return new MessageSchema(readFileSync(path, 'utf8'));
+    return codec.parse(readFileSync(path, 'utf8'));
   } catch (error) {
     const fault = error instanceof GeoweirError ? error.message : fileFault(error);
-    throw new SpecError(`Cannot use ${shownPath(path)}: ${fault}.`, ['kafka', 'avroSchema']);
+    throw new SpecError(`Cannot use ${shownPath(path)}: ${fault}.`, ['kafka', fileKey]);
   }
-}
-
-/** The schema's columns, with the types that the user has declared, and then any others declared. */
-function overlaid(columns: readonly Column[], declared: readonly Column[]): Column[] {
-  const all = [...columns];
-  for (const column of declared) all[matchColumns(columns, column.name).at(0) ?? all.length] = column;
-  return all;
 }

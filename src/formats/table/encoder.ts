@@ -1,10 +1,10 @@
 import { createRequire } from 'node:module';
 import type * as StringWidth from 'string-width';
-import type { Encoder } from '../formats/format.js';
-import { fullName, isNumericType, visibleColumns, type Column, type Schema } from '../model/schema.js';
-import { printable } from '../model/printable.js';
-import type { Row } from '../model/value.js';
-import { textOf } from '../query/convert.js';
+import { fullName, isNumericType, visibleColumns, type Column, type Schema } from '../../model/schema.js';
+import { printable } from '../../model/printable.js';
+import type { Row } from '../../model/value.js';
+import { textOf } from '../../query/convert.js';
+import { DELETED, type Encoder } from '../format.js';
 
 const load: (name: 'string-width') => typeof StringWidth = createRequire(import.meta.url);
 
@@ -18,7 +18,7 @@ export function textTable(schema: Schema): Encoder {
   const columns: Column[] = positions.map((position) => schema.columns[position]);
   if (schema.deleted !== undefined) {
     positions.push(schema.deleted);
-    columns.push({ name: '_deleted', type: 'boolean' });
+    columns.push({ name: DELETED, type: 'boolean' });
   }
   const names = columns.map((column) => printable(fullName(column)));
   let widths: number[] | undefined;

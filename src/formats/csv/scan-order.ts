@@ -1,0 +1,41 @@
+// The messages between a thread that reads a CSV file and the scanner thread that works ahead of it.
+import type { PlannedColumn } from '../kernel.js';
+import type { TextPlace } from '../text/position.js';
+
+/** The characters that shape a CSV file. */
+export interface Dialect {
+  readonly delimiter: string;
+  readonly quote: string | false;
+  /** What may stand before a quote in a cell, besides a second quote. */
+  readonly escape?: string;
+  /** Cells with no quotes around them have escapes too, as from Python, and unlike those from Spark. */
+  readonly escapesBareCells?: boolean;
+  /** A row of `""` and bare delimiters is all null, as the CSV encoder means it. */
+  readonly marksNullRows?: boolean;
+  /** With a line feed, any carriage returns before it are dropped. */
+  readonly newline: '\n' | '\r';
+}
+
+/** Asks another thread to scan a file from the start of a record on. */
+export interface ScanOrder {
+  readonly path: string;
+  readonly inode: bigint;
+  readonly dialect: Dialect;
+  readonly columns: readonly PlannedColumn[];
+  readonly from: TextPlace;
+}
+
+/** What one scan left in that thread's kernel, but for the text. */
+export interface ScanBlock {
+  readonly count: number;
+  readonly records: Uint8Array;
+  /** Where the text lay in the kernel, and where it starts and ends in the file. */
+  readonly start: number;
+  readonly from: TextPlace;
+  readonly to: TextPlace;
+  /** Whether the codes of the blocks before it are void. */
+  readonly hasNewMemo: boolean;
+}
+
+/** Gives the blocks of a scan, each valid until the next is asked for. It may stop before the file ends. */
+export type FarScanner = (order: ScanOrder) => AsyncIterable<ScanBlock>;

@@ -1,0 +1,80 @@
+import { isGeometryType } from '../../model/schema.js';
+import type { FileReader, Format, MessageReader } from '../format-kind.js';
+import { openScanned } from '../messages.js';
+import { endingOf } from '../sample.js';
+import { textHead } from '../text/encoding.js';
+import { arrayOf, featureEncoder, jsonRecordEncoder, linesOf } from './encoder.js';
+import { jsonLayout } from './layout.js';
+import { jsonScanner } from './message.js';
+import { jsonSettings, type JsonSettings } from './settings.js';
+
+const JSON_START = /^(?:\{\s*(?:"[^"]*"\s*:|\}|$)|\[\s*(?:\{|\]|$))/;
+
+/** One reader serves all three formats, since a file's content shows whether it holds lines, an array or features. */
+const files: FileReader<JsonSettings> = {
+  access: 'text',
+  archiveMembers: /\.\w*json\w*$/i,
+  layout: jsonLayout,
+};
+
+const messages: MessageReader<JsonSettings> = {
+  fileSettings: {
+    records: {
+      reason:
+        'each record is one row. To take several rows from one, use a JSON `converter` with `feature-path`',
+    },
+  },
+  columns: (declared) => (declared.length > 0 ? declared : undefined),
+  open: (selection, settings, options) =>
+    openScanned(jsonScanner(settings, selection, options), selection, settings),
+};
+
+const common = { label: 'JSON', settings: jsonSettings, registryType: 'JSON', files, messages };
+
+export const json: Format<JsonSettings & { readonly delimiter?: string }> = {
+  ...common,
+  name: 'json',
+  endings: ['json'],
+  files: {
+    ...files,
+    recognizes: ({ input, bytes }, { records, delimiter }) =>
+      endingOf(input.name).includes('json') ||
+      records !== undefined ||
+      (delimiter === undefined && JSON_START.test(textHead(bytes))),
+  },
+  text: {
+    encoder: (schema) => arrayOf(jsonRecordEncoder(schema), '[', ']'),
+    isEnclosed: true,
+    contentType: 'application/json',
+  },
+  record: jsonRecordEncoder,
+};
+
+export const jsonl: Format<JsonSettings> = {
+  ...common,
+  name: 'jsonl',
+  endings: ['jsonl', 'ndjson'],
+  text: { encoder: (schema) => linesOf(jsonRecordEncoder(schema)), contentType: 'application/x-ndjson' },
+};
+
+export const geojson: Format<JsonSettings> = {
+  ...common,
+  name: 'geojson',
+  label: 'GeoJSON',
+  endings: ['geojson'],
+  files: { ...files, recognizes: ({ input }) => endingOf(input.name).startsWith('geojson') },
+  messages: {
+    ...messages,
+    columns: (declared) =>
+      declared.length === 0 || declared.some(({ type }) => isGeometryType(type))
+        ? messages.columns(declared)
+        : [...declared, { name: 'geom', type: 'geometry' }],
+  },
+  text: {
+    encoder: (schema) => arrayOf(featureEncoder(schema), '{"type":"FeatureCollection","features":[', ']}'),
+    isEnclosed: true,
+    needsGeometry: true,
+    contentType: 'application/geo+json',
+  },
+  record: featureEncoder,
+};
