@@ -14,7 +14,7 @@ import { items, JSON_TYPES, member, pagesFrom, type Page } from '../datastores/o
 import { FeatureService, PageWatch } from '../datastores/ogc/service.js';
 import { boundsOf, fitsInUrl, isPortable, slackBox } from '../datastores/ogc/tests.js';
 import { abandonable } from '../datastores/outage.js';
-import type { Features, OgcapiSettings } from './feature-services.js';
+import type { Features, OgcapiSettings } from './feature-services-spec.js';
 import { laterFiles } from './later-files.js';
 import type { SourceContext } from './source.js';
 

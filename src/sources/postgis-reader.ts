@@ -18,7 +18,7 @@ import { qualified, shownDatabase, shownTable } from '../datastores/postgis/spec
 import { fieldOf, statementOf, type Relation } from '../datastores/postgis/statement.js';
 import { isLongitudeLatitude, transformColumn } from '../datastores/postgis/transforming.js';
 import { geometryField, isJsonField } from '../datastores/postgis/types.js';
-import type { PostgisSourceSettings } from './postgis.js';
+import type { PostgisSourceSettings } from './postgis-spec.js';
 import type { Connector, Partition, SourceContext } from './source.js';
 
 /** A batch of wide rows, such as large polygons, is kept to about this size by fetching fewer. */

@@ -21,7 +21,7 @@ import { filterAbility, filterXml } from '../datastores/ogc/wfs-filter.js';
 import { asker, glanceAt, requestUrl, withIncluded } from '../datastores/ogc/wfs-requests.js';
 import { escapedXml, findAll, localName, type Element } from '../datastores/ogc/xml.js';
 import { abandonable } from '../datastores/outage.js';
-import type { Features, WfsSettings } from './feature-services.js';
+import type { Features, WfsSettings } from './feature-services-spec.js';
 import type { SourceContext } from './source.js';
 
 /** This many features are looked at for properties that the schema lacks. */

@@ -17,7 +17,7 @@ import { geometryAt, type Row } from '../../model/value.js';
 import { parquetFilesIn } from '../../datastores/parquet-folder.js';
 import type { RunContext, WriterContext } from '../sink.js';
 import { FileRows } from './file-rows.js';
-import type { GeoparquetSettings } from './geoparquet.js';
+import type { GeoparquetSettings } from './spec.js';
 import type { Filing } from './staging-writer.js';
 import { tiles } from './tiles.js';
 

@@ -11,7 +11,7 @@ import { syncDirectory } from '../../state/sync-directory.js';
 import type { SinkWriter, WriterContext } from '../sink.js';
 import { encode, fitting, jsonWith } from './features.js';
 import type { Layout } from './layer.js';
-import type { MapSettings } from './map.js';
+import type { MapSettings } from './spec.js';
 import { jsonIn, pageOf } from './page.js';
 import { Results, type Limits } from './results.js';
 import type { MapDocument } from './view.js';

@@ -8,7 +8,7 @@ import { describeTable } from '../../datastores/postgis/catalog.js';
 import { Database } from '../../datastores/postgis/database.js';
 import { qualified } from '../../datastores/postgis/spec.js';
 import type { Refusal } from '../refusals.js';
-import type { PostgisSettings } from './postgis.js';
+import type { PostgisSettings } from './spec.js';
 
 export const COMMITS = 'geoweir_commits';
 const VERSION = 1;

@@ -1,31 +1,9 @@
-import { z } from 'zod';
 import { UsageError } from '../../model/errors.js';
 import { fullName, visibleColumns, type Schema } from '../../model/schema.js';
-import {
-  databaseUrlSpec,
-  nameFault,
-  placeOfTable,
-  shownDatabase,
-  shownTable,
-  tableNameSpec,
-} from '../../datastores/postgis/spec.js';
+import { nameFault, placeOfTable, shownDatabase, shownTable } from '../../datastores/postgis/spec.js';
 import { lastIdsOf, PublishingWriter } from '../publishing-writer.js';
-import { onRefusedBatchSpec } from '../refusals.js';
 import { sinkKind, type PlannedSink, type SinkContext } from '../sink.js';
-
-const postgisSpec = z
-  .strictObject({
-    url: databaseUrlSpec,
-    table: tableNameSpec,
-    replace: z
-      .boolean()
-      .default(false)
-      .describe('Whether a fresh run removes the rows that the table holds, as it writes its first.'),
-    onRefusedBatch: onRefusedBatchSpec,
-  })
-  .describe('Writes a PostGIS table, exactly once. Aggregates are upserted by window and key.');
-
-export type PostgisSettings = z.output<typeof postgisSpec>;
+import { postgisSpec, type PostgisSettings } from './spec.js';
 
 export const postgisSink = sinkKind(postgisSpec, planPostgis);
 

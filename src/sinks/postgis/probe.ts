@@ -5,7 +5,7 @@ import { canCopyInto, describeTable, type Table } from '../../datastores/postgis
 import { Database } from '../../datastores/postgis/database.js';
 import { qualified, quoted, shownTable } from '../../datastores/postgis/spec.js';
 import { COMMITS } from './commits.js';
-import type { PostgisSettings } from './postgis.js';
+import type { PostgisSettings } from './spec.js';
 import { fitOf } from './table-fit.js';
 
 type Privilege = 'SELECT' | 'INSERT' | 'UPDATE' | 'DELETE';

@@ -8,7 +8,7 @@ import { staleWriter, type Publication, type Published, type Publisher } from '.
 import type { RefusalGuard } from '../refusals.js';
 import type { RunContext, WriterContext } from '../sink.js';
 import { Commits } from './commits.js';
-import type { PostgisSettings } from './postgis.js';
+import type { PostgisSettings } from './spec.js';
 import { RowLoader } from './row-loader.js';
 import { creation, fitOf, roundingFields, widenings, type Fit } from './table-fit.js';
 
