@@ -1,6 +1,6 @@
 import { unescape } from 'node:querystring';
 import { z } from 'zod';
-import type { SchemaId } from '../formats/avro/message.js';
+import type { SchemaId } from '../formats/schema-ids.js';
 import { GeoweirError } from '../model/errors.js';
 import type { Log } from '../model/log.js';
 import { redacted } from '../model/secrets.js';

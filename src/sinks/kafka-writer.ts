@@ -1,4 +1,4 @@
-import { withSchemaId } from '../formats/avro/message.js';
+import { withSchemaId } from '../formats/schema-ids.js';
 import type { SchemaLanguage, SchemaWriter } from '../formats/format-kind.js';
 import type { RecordEncoder } from '../formats/format.js';
 import { packingFor, type Payload } from '../kafka/batch-builder.js';

@@ -5,7 +5,7 @@ import {
   SchemaNeeded,
   type FramedDecoder,
   type SchemaId,
-} from '../formats/avro/message.js';
+} from '../formats/schema-ids.js';
 import type { BadRecord, Origin, Records, Selection } from '../formats/format.js';
 import { outcomeOf, RecordList, type Outcomes } from '../formats/listed-records.js';
 import type { MessageGatherer } from '../formats/messages.js';

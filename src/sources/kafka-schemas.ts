@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { framedDecoder, type SchemaId } from '../formats/avro/message.js';
+import { framedDecoder, type SchemaId } from '../formats/schema-ids.js';
 import type { Format, ParsedSchema, SchemaCodec, SchemaLanguage } from '../formats/format-kind.js';
 import type { MessageDecoder } from '../formats/format.js';
 import { formats } from '../formats/kinds.js';

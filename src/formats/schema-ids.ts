@@ -1,6 +1,7 @@
-import { RowError } from '../../model/errors.js';
-import type { Row } from '../../model/value.js';
-import type { MessageDecoder } from '../format.js';
+// Confluent's wire format, in which each message starts with the id of its schema in the schema registry.
+import { RowError } from '../model/errors.js';
+import type { Row } from '../model/value.js';
+import type { MessageDecoder } from './format.js';
 
 /** Confluent's wire format names a schema by a zero byte and a 32-bit id, or by a one and a GUID. */
 const ID_BYTES = 5;
