@@ -83,6 +83,10 @@ export class Dataflow {
     this.drain(this.stream(id), take);
   }
 
+  isIdle(sourceId: string): boolean {
+    return this.idleSources.has(sourceId);
+  }
+
   /** An input of an exchange is idle when all the sources behind it are. */
   setIdle(sourceId: string, idle: boolean): void {
     if (idle) this.idleSources.add(sourceId);

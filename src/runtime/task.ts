@@ -21,6 +21,7 @@ import {
   type SourceNode,
   type Stage,
   type StepNode,
+  type TableNode,
 } from '../topology/plan.js';
 import { Dataflow, type Shuffle } from './dataflow.js';
 import { deadLetterOf, Ledger } from './ledger.js';
@@ -137,9 +138,18 @@ export class Task implements Measured, StateHolder {
     this.options.services.memory.holders.add(this);
   }
 
+  /** Counts the records of the tables' first read, unless the checkpoint that it resumes from has them already. */
+  countTables(tables: ReadonlyMap<TableNode, Taken>): void {
+    for (const [table, taken] of tables) {
+      if (this.restored) this.ledger.open(table);
+      else this.ledger.take(table, taken, true);
+    }
+  }
+
   /** Takes a chunk of a source, and the source's watermark after it. */
   take(source: SourceNode, taken: Taken, watermark: number): void {
     this.work(() => {
+      if (this.flow.isIdle(source.id)) this.flow.setIdle(source.id, false);
       this.options.services.tableNews.handTo(this.ledger);
       this.ledger.take(source, taken, watermark === Infinity && !this.options.part);
       this.lookout?.see(source, taken.batch);
@@ -179,11 +189,13 @@ export class Task implements Measured, StateHolder {
     this.work(() => this.flow.push(this.heads[0], event));
   }
 
-  setIdle(source: SourceNode, idle: boolean): void {
+  /** Stops event time from waiting for a source, until the source next gives a chunk. */
+  markIdle(source: SourceNode): void {
+    if (this.flow.isIdle(source.id)) return;
     this.work(() => {
-      // Time no longer waits for an idle source, so senders must first pass on what they hold of it.
-      if (idle) for (const id of this.heads) this.flow.push(id, { kind: 'checkpoint' });
-      this.flow.setIdle(source.id, idle);
+      // Senders must first pass on what they hold of it.
+      for (const id of this.heads) this.flow.push(id, { kind: 'checkpoint' });
+      this.flow.setIdle(source.id, true);
     });
   }
 

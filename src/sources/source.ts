@@ -27,7 +27,17 @@ export interface Partition {
   readBytes?(): number;
   /** Gives a way to read it in pieces, if its format allows that. */
   cut?(): Promise<CutFile | undefined>;
+  /** Gives the records after `cursor`. The next chunk is asked for only when the sinks have room. */
   read(selection: Selection, cursor?: Value): AsyncIterable<Records>;
+  /**
+   * Says that a checkpoint holds all records up to `cursor`, so they can be acknowledged. A crash can come between the
+   * checkpoint and this call. The next `read` is then given that cursor.
+   */
+  committed?(cursor: Value): Promise<void> | void;
+  /** Whether it needs a checkpoint now, as when its sender waits for acknowledgements. It is asked after each chunk. */
+  isDue?(): boolean;
+  /** Ends a read that may be waiting, and lets its connection go. It comes after the last checkpoint. */
+  close?(): Promise<void> | void;
 }
 
 /** A topic as a source. The Kafka runner reads it, with a task for each partition. */

@@ -10,7 +10,7 @@ import type { Row } from '../model/value.js';
 import { isDeleted } from '../operators/row-by-row.js';
 import { plainRows, type PlainRow } from '../query/plain-values.js';
 import { createServices } from '../runtime/services.js';
-import { chunkOf, type SourceLog } from '../runtime/simulation/simulated-task.js';
+import { SourceLog } from '../runtime/simulation/memory-splits.js';
 import { Simulation, type Schedule } from '../runtime/simulation/simulation.js';
 import { readTable } from '../runtime/tables/read-table.js';
 import { Intake, type Taken } from '../sources/intake.js';
@@ -167,10 +167,10 @@ async function fillTable(
 ): Promise<Row[]> {
   let taken: Taken;
   if (given) {
-    const content = { records: [], raws: [] };
+    const content = new SourceLog();
     await standIns.read(table, given, content, nowMs);
     const intake = new Intake(table.source, { placeOf: (index) => ({ file: table.id, line: index + 1 }) });
-    taken = intake.take(chunkOf(content, 0, content.records.length), nowMs);
+    taken = intake.take(content.slice(), nowMs);
   } else if (table.connector.partitions.length > 0) taken = await readTable(table);
   else throw new UsageError(`A test cannot read table \`${table.id}\`. Give its rows under \`tables\`.`);
   table.rows = taken.batch.rows();

@@ -260,9 +260,8 @@ describe('a join of streams', () => {
 
     const [riders, , join] = job.simulation.tasks;
     job.send('riders', records.slice(-10));
-    riders.read(10, () => 0);
-    await riders.checkpoint();
-    join.read(10, () => 0);
+    await riders.turn({ maxRecords: 10, fate: 'checkpoint' });
+    await join.turn({ pick: () => 0, fate: 'read' });
     const written = [];
     for (const [store] of join.task.lendStores())
       store.changes(([bytes]) => bytes instanceof Uint8Array && written.push(bytes));

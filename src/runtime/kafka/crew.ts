@@ -1,10 +1,10 @@
 import { GroupMember } from '../../kafka/group-member.js';
 import type { Taken } from '../../sources/intake.js';
 import type { TableNode } from '../../topology/plan.js';
+import { shapeOf } from '../shuffle/block.js';
 import { inputTopicOf, type Application } from './application.js';
 import type { KafkaMetrics } from './metrics.js';
 import { digestOf } from './names.js';
-import { shapeOf } from './shuffle-block.js';
 import { TaskKeeper } from './task-keeper.js';
 
 /** What processes must share to work side by side: the stages, their widths and the rows between them. */

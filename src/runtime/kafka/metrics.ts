@@ -1,7 +1,7 @@
 import { Counter, Gauge, type Registry } from 'prom-client';
 import type { Session } from '../../kafka/session.js';
-import type { TaskInput } from './task-input.js';
-import { phases, type TaskOwner } from './task-owner.js';
+import { ShuffleInput } from '../shuffle/input.js';
+import { phases, type Reading, type TaskOwner } from './task-owner.js';
 
 type Labels = Record<string, string | number>;
 
@@ -35,10 +35,12 @@ export class KafkaMetrics {
       stage: stage.head.id,
       partition,
     });
-    const inputGauge = (name: string, help: string, read: (input: TaskInput) => number): void =>
+    const inputGauge = (name: string, help: string, read: (reading: Reading) => number): void =>
       gauge(name, help, ['stage', 'partition', 'topic'], () =>
         owners().flatMap((owner): [Labels, number][] =>
-          owner.input ? [[{ ...taskLabels(owner), topic: owner.input.reader.topic }, read(owner.input)]] : [],
+          owner.reading
+            ? [[{ ...taskLabels(owner), topic: owner.reading.split.reader.topic }, read(owner.reading)]]
+            : [],
         ),
       );
 
@@ -79,15 +81,15 @@ export class KafkaMetrics {
           .filter(({ phase }) => phase === 'restoring')
           .map((owner) => [taskLabels(owner), 1 - owner.restoreLeft]),
     );
-    inputGauge('lag_offsets', 'Committed offsets that a task has yet to read.', ({ reader, position }) =>
-      Math.max(0, (reader.stableOffset ?? NaN) - position),
+    inputGauge('lag_offsets', 'Committed offsets that a task has yet to read.', ({ split }) =>
+      Math.max(0, (split.reader.stableOffset ?? NaN) - split.offset),
     );
     inputGauge(
       'watermark_delay_seconds',
       "How far the watermark of a task's input is behind the clock.",
-      ({ watermark }) => (Date.now() - watermark) / 1000,
+      ({ input }) => (Date.now() - input.watermark) / 1000,
     );
-    inputGauge('partition_idle', '1 while a task is idle, so that windows do not wait for it.', (input) =>
+    inputGauge('partition_idle', '1 while a task is idle, so that windows do not wait for it.', ({ input }) =>
       Number(input.idleForMs() > 0),
     );
     gauge(
@@ -95,8 +97,8 @@ export class KafkaMetrics {
       'Tasks of a stage whose watermark is that of one partition of an earlier stage.',
       ['stage', 'by_stage', 'by_partition'],
       () =>
-        owners().flatMap(({ input, assignment }): [Labels, number][] => {
-          const by = input?.slowestSender?.();
+        owners().flatMap(({ reading, assignment }): [Labels, number][] => {
+          const by = reading?.input instanceof ShuffleInput && reading.input.senders.slowest();
           return by
             ? [[{ stage: assignment.stage.head.id, by_stage: by.stage, by_partition: by.partition }, 1]]
             : [];

@@ -167,7 +167,7 @@ async function refreshLag({ cluster }: Session, crew: Crew, signal: AbortSignal)
     await sleep(SURVEY_EVERY_MS, undefined, { signal });
     await Promise.all(
       crew.tasks.map(async ({ owner }) => {
-        const reader = owner.input?.reader;
+        const reader = owner.reading?.split.reader;
         if (reader && !reader.isClosed && !reader.heardLately)
           reader.stableOffset = await offsetAt(cluster, reader, 'stable');
       }),

@@ -1,4 +1,4 @@
-import { recordEncoders } from '../../formats/encoders.js';
+import { jsonRecordEncoder } from '../../formats/json/encoder.js';
 import type { Batch } from '../../model/batch.js';
 import type { Schema } from '../../model/schema.js';
 import type { Row } from '../../model/value.js';
@@ -43,7 +43,7 @@ export class Taps {
     this.open.set(name, { node, limit, untilMs: performance.now() + LEASE_MS, rows: [], seen: 0 });
     for (const oldest of this.open.keys()) if (this.open.size > MAX_TAPS) this.open.delete(oldest);
     if (!tap) return { seen: 0, rows: [] };
-    const encode = recordEncoders.json(tap.node.schema);
+    const encode = jsonRecordEncoder(tap.node.schema);
     let characters = 0;
     const rows: string[] = [];
     for (const row of tap.rows)

@@ -1,17 +1,29 @@
 import { createHash } from 'node:crypto';
 import type { Value } from '../../model/value.js';
-import { storedList, storedMap, storedText } from '../../state/stored.js';
+import { storedList, storedMap, storedNumber, storedText } from '../../state/stored.js';
 import { allSinks, keyOf, type Plan } from '../../topology/plan.js';
+import type { SourceInput } from '../input/source-input.js';
 
 /** What a local run adds to each checkpoint. A stored format. */
 export interface Progress {
   readonly finished: boolean;
-  /** Each source's feed. */
+  /** By source, what `encodePosition` gave. */
   readonly positions: ReadonlyMap<string, Value>;
   /** What each source and table held, as far as can be told without reading it. */
   readonly inputs: ReadonlyMap<string, string>;
   /** The digest of each component's settings, then its description. */
   readonly components: ReadonlyMap<string, readonly [string, string]>;
+}
+
+/** Which of its splits a source is reading, the cursor in that split, and the newest event time there. */
+export function encodePosition({ index, split, newest }: SourceInput): Value {
+  return [index, split?.position ?? null, newest];
+}
+
+/** The cursor is null between two splits. */
+export function decodePosition(stored: Value | undefined): { index: number; cursor: Value; newest: number } {
+  const [index, cursor, newest] = storedList(stored ?? [0, null, -Infinity]);
+  return { index: storedNumber(index), cursor, newest: storedNumber(newest) };
 }
 
 export function describePlan(plan: Plan): Pick<Progress, 'inputs' | 'components'> {

@@ -2,8 +2,7 @@ import { UsageError } from '../../model/errors.js';
 import { allSinks, keyOf, type Plan, type SinkNode } from '../../topology/plan.js';
 import { misfit } from '../state-fit.js';
 import type { TaskFacts } from '../task-facts.js';
-import { isMidPartition } from './feed.js';
-import { decodeProgress, describePlan, type Progress } from './progress.js';
+import { decodePosition, decodeProgress, describePlan, type Progress } from './progress.js';
 
 /** What to do about the checkpoint of an earlier run, and what to tell the user. */
 export interface Decision {
@@ -106,7 +105,8 @@ export async function decide(plan: Plan, facts: TaskFacts): Promise<Decision> {
 /** Names each source that was stopped in the middle of a read which cannot go on. */
 function cutOffReads({ sources }: Plan, { positions }: Progress): string[] {
   return sources.flatMap(({ id, connector }) =>
-    isMidPartition(positions.get(id)) && connector.partitions.some(({ volatile }) => volatile === 'restarts')
+    decodePosition(positions.get(id)).cursor !== null &&
+    connector.partitions.some(({ volatile }) => volatile === 'restarts')
       ? [`source \`${id}\` has no key by which to go on from where it stopped`]
       : [],
   );

@@ -1,22 +1,24 @@
 import { randomUUID } from 'node:crypto';
 import type { KafkaOutput } from '../../kafka/session.js';
 import { GeoweirError } from '../../model/errors.js';
-import type { Value } from '../../model/value.js';
 import { ClosedPipeError } from '../../sinks/stdout.js';
 import type { CheckpointLog } from '../../state/checkpoint-log.js';
 import type { Entry } from '../../state/entry.js';
 import { DamagedStateError } from '../../state/stored.js';
 import { allSinks, keyOf, type Component, type Plan } from '../../topology/plan.js';
+import { CheckpointSchedule } from '../checkpoint-schedule.js';
 import { decodeCounts, type Counts, type TaskCounts } from '../counts.js';
 import { finishSinks } from '../finish-sinks.js';
+import { ConnectorSplit } from '../input/connector-split.js';
+import { SourceInput } from '../input/source-input.js';
 import type { Services } from '../services.js';
 import { openTables, type OpenTables } from '../tables/open-tables.js';
 import { decodeFacts } from '../task-facts.js';
+import { TaskLoop } from '../task-loop.js';
 import { Task } from '../task.js';
 import type { Readers } from '../threads/piece.js';
-import { Feed } from './feed.js';
-import { decodeProgress, describePlan, encodeProgress } from './progress.js';
-import { pump } from './pump.js';
+import { Wakeup } from '../wakeup.js';
+import { decodePosition, decodeProgress, describePlan, encodePosition, encodeProgress } from './progress.js';
 import { canRestart, decide } from './resume.js';
 
 export interface LocalOptions {
@@ -47,6 +49,9 @@ export interface Outcome {
   /** Where there are several tasks, what those totals are made of. */
   readonly tasks?: TaskCounts;
 }
+
+/** How often a task with nothing to read looks at the clock. */
+const TICK_MS = 200;
 
 /** Runs a whole plan as one task, going on from its last checkpoint where that makes sense. */
 export async function runLocal(plan: Plan, options: LocalOptions): Promise<Outcome> {
@@ -120,54 +125,58 @@ async function runTask(
     signal,
     kafka: options.kafka,
   });
-  const feeds: Feed[] = [];
+  const wakeup = new Wakeup();
+  const inputs = new Map<SourceInput, ConnectorSplit[]>();
   try {
     await task.start();
     entries.length = 0;
-    for (const [table, taken] of tables.first) {
-      // A resumed run has accounted for its tables already.
-      if (task.restored) task.ledger.open(table);
-      else task.ledger.take(table, taken, true);
-    }
+    task.countTables(tables.first);
     const saved = task.restored && decodeProgress(task.restored.progress).positions;
-    for (const source of plan.sources)
-      feeds.push(await Feed.open(source, saved?.get(source.id), options.readers));
+    for (const source of plan.sources) {
+      const { index, cursor, newest } = decodePosition(saved?.get(source.id));
+      const splits = await ConnectorSplit.allOf(source, wakeup.wake, options.readers, () => input.newest);
+      if (index < splits.length) splits[index].position = cursor;
+      const input: SourceInput = new SourceInput(source, splits, { log: services.log, index, newest });
+      inputs.set(input, splits);
+    }
 
     const described = describePlan(plan);
-    const progress = (finished: boolean): Value => {
-      const positions = new Map(feeds.map((feed) => [feed.node.id, feed.position()]));
-      return encodeProgress({ ...described, finished, positions });
-    };
-    options.onStart?.(() => headway(task, feeds));
-    services.health.notReady = undefined;
     const { checkpointEveryMs } = plan;
-    await pump({
+    // A whole interval of work comes before each checkpoint, the first included.
+    const schedule = new CheckpointSchedule(checkpointEveryMs, checkpointEveryMs);
+    schedule.checkpointed(performance.now(), performance.now());
+    const loop = new TaskLoop({
       task,
-      feeds,
-      log: services.log,
-      checkpointEveryMs,
-      checkpoint: () => task.checkpoint(progress(false)),
+      inputs: [...inputs.keys()],
+      schedule,
+      progress(finished) {
+        const positions = new Map([...inputs.keys()].map((each) => [each.source.id, encodePosition(each)]));
+        return encodeProgress({ ...described, finished, positions });
+      },
       signal,
+      seesAllInput: true,
     });
+    options.onStart?.(() => headway(task, inputs));
+    services.health.notReady = undefined;
+    await loop.run(wakeup, TICK_MS);
     services.health.notReady = 'stopping';
-    const finished = feeds.every((feed) => feed.ended);
-    if (finished) task.ledger.judge(true);
-    await task.settle(progress(false));
-    if (finished)
-      await finishSinks(plan, { log: services.log, runId: task.restored?.runId ?? runId, signal });
-    await task.checkpoint(progress(finished), true);
-    return { status: finished ? 'finished' : 'stopped', totals: task.ledger.totals() };
+    const run = { log: services.log, runId: task.restored?.runId ?? runId, signal };
+    await loop.finish(loop.hasEnded ? () => finishSinks(plan, run) : undefined);
+    return { status: loop.hasEnded ? 'finished' : 'stopped', totals: task.ledger.totals() };
   } finally {
     await task.close();
-    await Promise.allSettled(feeds.map((feed) => feed.close()));
+    await Promise.allSettled([...inputs.values()].flat().map((split) => split.close()));
   }
 }
 
-function headway(task: Task, feeds: readonly Feed[]): Headway {
-  const sum = (of: (feed: Feed) => number): number => feeds.reduce((total, feed) => total + of(feed), 0);
-  return {
-    rows: sum(({ node }) => task.ledger.open(node).counts.in),
-    readBytes: sum(({ bytes }) => bytes.read),
-    totalBytes: sum(({ bytes }) => bytes.total),
-  };
+function headway(task: Task, inputs: ReadonlyMap<SourceInput, readonly ConnectorSplit[]>): Headway {
+  let [rows, readBytes, totalBytes] = [0, 0, 0];
+  for (const [{ source, index }, splits] of inputs) {
+    rows += task.ledger.open(source).counts.in;
+    for (const [at, { partition }] of splits.entries()) {
+      totalBytes += partition.sizeBytes ?? 0;
+      if (at <= index) readBytes += (at < index ? partition.sizeBytes : partition.readBytes?.()) ?? 0;
+    }
+  }
+  return { rows, readBytes, totalBytes };
 }

@@ -1,31 +1,31 @@
 import type { Row } from '../../model/value.js';
-import type { Entry } from '../../state/entry.js';
 import type { Plan, SourceNode, StepNode } from '../../topology/plan.js';
 import type { Services } from '../services.js';
-import { SimulatedTask, stageOf, type Block, type SourceLog, type World } from './simulated-task.js';
+import { ShuffleLog, SourceLog } from './memory-splits.js';
+import { SimulatedTask, type SimulatedCluster } from './simulated-task.js';
 
 export interface Schedule {
   /** Gives numbers from 0 up to 1. It decides which task moves next, whose block it reads, and when it crashes. */
   readonly random: () => number;
-  /** The most records or rows in a batch. */
+  /** The most records that a source gives at a time. */
   readonly batchRows: number;
   /** The chance that a task crashes after a read, and loses all since its last checkpoint. Less than a half. */
   readonly crashChance: number;
 }
 
 /**
- * Runs a plan's stages as real tasks on several partitions, in memory and in an order that the caller decides. It has
- * Kafka's guarantees and no others: each sender's blocks keep their order, and they commit with its checkpoint.
+ * Runs a plan's stages as real tasks on several partitions, in memory and in an order that the caller decides. The task
+ * loop and the shuffle are those that run on Kafka, over logs that have Kafka's guarantees and no others: each
+ * sender's records keep their order, and they commit with its checkpoint.
  * Sinks are replaced by lists of rows. The plan's tables must be filled.
  */
-export class Simulation implements World {
+export class Simulation implements SimulatedCluster {
   /** The clock, for `maxAhead` and `whenIdle: advance`. */
   nowMs = Date.now();
   readonly tasks: SimulatedTask[] = [];
   restarts = 0;
-  private readonly checkpointLogs: Entry[][] = [];
   private readonly sourceLogs = new Map<string, SourceLog>();
-  private readonly shuffles = new Map<string, Block[]>();
+  private readonly shuffleLogs = new Map<string, ShuffleLog>();
   private readonly outputs = new Map<string, Row[]>();
 
   /** `partitionsOf` is given the name of each stage: that of its source, or of the step that heads it. */
@@ -34,14 +34,13 @@ export class Simulation implements World {
     services: Services,
     partitionsOf: (stage: string) => number,
   ): Promise<Simulation> {
-    const simulation = new Simulation(plan, services, partitionsOf);
+    const widths = new Map(plan.stages.map(({ head }) => [head.id, partitionsOf(head.id)]));
+    const simulation = new Simulation(plan, services, widths);
     for (const stage of plan.stages) {
       for (let partition = 0; partition < partitionsOf(stage.head.id); partition++) {
-        const entries: Entry[] = [];
-        const task = new SimulatedTask(simulation, stage, partition, entries);
+        const task = new SimulatedTask(simulation, stage, partition, []);
         await task.task.start();
         simulation.tasks.push(task);
-        simulation.checkpointLogs.push(entries);
       }
     }
     return simulation;
@@ -50,20 +49,22 @@ export class Simulation implements World {
   private constructor(
     readonly plan: Plan,
     readonly services: Services,
-    private readonly partitionsOf: (stage: string) => number,
+    readonly widths: ReadonlyMap<string, number>,
   ) {}
 
   /** Lets tasks read, checkpoint and crash until all that the sources hold has gone through and is committed. */
   async settle({ random, batchRows, crashChance }: Schedule): Promise<void> {
-    const below = (count: number): number => Math.floor(random() * count);
+    const pick = (count: number): number => Math.floor(random() * count);
+    const asleep = new Set<SimulatedTask>();
     for (;;) {
-      const busy = this.tasks.filter((task) => task.hasWork);
-      if (busy.length === 0) return;
-      const task = busy[below(busy.length)];
-      task.read(1 + below(batchRows), below);
-      const fate = random();
-      if (fate < crashChance) await this.restart(task);
-      else if (fate >= 0.5) await task.checkpoint();
+      const awake = this.tasks.filter((task) => !asleep.has(task) || task.hasArrivals);
+      if (awake.length === 0) return;
+      const task = awake[pick(awake.length)];
+      const chance = random();
+      const fate = chance < crashChance ? 'crash' : chance < 0.5 ? 'read' : 'checkpoint';
+      asleep.delete(task);
+      if (!(await task.turn({ maxRecords: 1 + pick(batchRows), pick, fate }))) asleep.add(task);
+      else if (fate === 'crash') await this.restart(task);
     }
   }
 
@@ -71,7 +72,7 @@ export class Simulation implements World {
   async restart(old: SimulatedTask): Promise<void> {
     const index = this.tasks.indexOf(old);
     await old.task.close();
-    this.tasks[index] = new SimulatedTask(this, old.stage, old.partition, this.checkpointLogs[index]);
+    this.tasks[index] = new SimulatedTask(this, old.stage, old.partition, old.entries);
     await this.tasks[index].task.start();
     this.restarts++;
   }
@@ -87,21 +88,12 @@ export class Simulation implements World {
     for (const { task } of this.tasks) await task.close();
   }
 
-  widthOf(streamId: string): number {
-    return this.partitionsOf(stageOf(this.plan, streamId)?.head.id ?? streamId);
-  }
-
   sourceLog({ id }: SourceNode, partition: number): SourceLog {
-    return entryOf(this.sourceLogs, `${partition} ${id}`, {
-      records: [],
-      raws: [],
-      hasEnded: false,
-      isIdle: false,
-    });
+    return entryOf(this.sourceLogs, `${partition} ${id}`, new SourceLog());
   }
 
-  blocks({ id }: StepNode, input: number, sender: number, receiver: number): Block[] {
-    return entryOf(this.shuffles, `${input} ${sender} ${receiver} ${id}`, []);
+  shuffleLog({ id }: StepNode, partition: number): ShuffleLog {
+    return entryOf(this.shuffleLogs, `${partition} ${id}`, new ShuffleLog());
   }
 
   rowsOf(sinkId: string): Row[] {

@@ -1,7 +1,7 @@
 import type { Value } from '../../model/value.js';
 import { storedList, storedNumber } from '../../state/stored.js';
 import { WatermarkMerger } from '../watermark-merger.js';
-import type { BlockKey } from './shuffle-block.js';
+import type { BlockKey } from './block.js';
 
 /** The tasks that feed one input of a step. */
 export interface Feeders {

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { SenderClock } from '../../src/runtime/kafka/sender-clock.js';
+import { SenderClock } from '../../src/runtime/shuffle/sender-clock.js';
 
 const feeders = (tasks, isDerived = false) => [{ stage: 'up', tasks, isDerived }];
 const hear = (clock, sender, watermark, idleForMs, stampMs) =>

@@ -1,16 +1,31 @@
-import type { Destination, Outbox } from '../../kafka/outbox.js';
+import type { Batch } from '../../model/batch.js';
 import type { StreamEvent } from '../../model/stream.js';
-import type { Row } from '../../model/value.js';
 import type { Exchange } from '../../operators/step.js';
-import { internalDestination, PIECE_BYTES } from '../../state/topic-log.js';
+import { writeRow } from '../../state/batch-codec.js';
+import { PIECE_BYTES } from '../../state/topic-log.js';
 import { ValueWriter } from '../../state/value-codec.js';
-import type { StepNode } from '../../topology/plan.js';
+import type { Plan, Stage, StepNode } from '../../topology/plan.js';
 import type { Shuffle } from '../dataflow.js';
-import type { Application } from './application.js';
-import { encodeBlockKey, shapeOf } from './shuffle-block.js';
+import { encodeBlockKey, shapeOf } from './block.js';
 
 const FULL_BLOCK_BYTES = 128 * 1024;
 const NO_ROWS = Buffer.alloc(0);
+
+/** Holds a task's shuffle records until its next checkpoint commits them. */
+export interface ShuffleOutbox {
+  /** Whether it holds so much that the checkpoint should come now. */
+  readonly isFull: boolean;
+  /** Gives the function that adds a record to the shuffle of a step. */
+  open(step: StepNode): AddRecord;
+}
+
+type AddRecord = (partition: number, key: Buffer, value: Uint8Array) => void;
+
+/** The stages of a plan, and how many tasks each has. */
+export interface StageLayout {
+  readonly plan: Plan;
+  readonly widths: ReadonlyMap<string, number>;
+}
 
 /** What one task sends to one input of a step. */
 class Channel {
@@ -19,8 +34,8 @@ class Channel {
   private readonly shape: number;
 
   constructor(
-    private readonly outbox: Outbox,
-    private readonly to: Destination,
+    private readonly addRecord: AddRecord,
+    private readonly partitions: number,
     private readonly exchange: Exchange,
     private readonly from: { readonly input: number; readonly sender: number },
     /** The watermark that every receiver has been told, with no claim to be idle. NaN if that is not known. */
@@ -29,12 +44,13 @@ class Channel {
     this.shape = shapeOf(exchange);
   }
 
-  add(rows: readonly Row[]): void {
+  add(batch: Batch): void {
     const sender = this.exchange.senders[this.from.input];
-    for (const row of rows) {
-      const partition = sender.partitionOf(row, this.to.partitions);
+    const rows = batch.rows();
+    for (let index = 0; index < rows.length; index++) {
+      const partition = sender.partitionOf(rows[index], this.partitions);
       const block = (this.blocks[partition] ??= new ValueWriter());
-      block.write(row);
+      writeRow(block, batch, index);
       if (block.length >= FULL_BLOCK_BYTES) this.send(partition, 0);
     }
   }
@@ -42,7 +58,7 @@ class Channel {
   /** Sends every row that is held, and tells every receiver of any news. */
   flush(idleForMs: number, idlenessIsNews: boolean): void {
     const isNews = idlenessIsNews || this.watermark !== this.told;
-    for (let partition = 0; partition < this.to.partitions; partition++)
+    for (let partition = 0; partition < this.partitions; partition++)
       if (isNews || this.blocks[partition]) this.send(partition, idleForMs);
     this.told = this.watermark;
   }
@@ -54,7 +70,7 @@ class Channel {
     for (let at = 0, continues = true; continues; at += PIECE_BYTES) {
       continues = at + PIECE_BYTES < bytes.length;
       const key = encodeBlockKey({ ...this.from, shape, continues, watermark, idleForMs });
-      this.outbox.add(this.to, partition, key, bytes.subarray(at, at + PIECE_BYTES));
+      this.addRecord(partition, key, bytes.subarray(at, at + PIECE_BYTES));
     }
   }
 }
@@ -68,24 +84,29 @@ export class ShuffleWriter implements Shuffle {
   private idlenessIsNews = false;
 
   constructor(
-    private readonly application: Application,
-    private readonly outbox: Outbox,
-    streams: readonly string[],
+    private readonly layout: StageLayout,
+    stage: Stage,
     private readonly partition: number,
+    private readonly outbox: ShuffleOutbox,
     private readonly isResumed: boolean,
   ) {
-    this.hasReceivers = application.plan.steps.some(
+    const streams = [stage.head, ...stage.steps].map(({ id }) => id);
+    this.hasReceivers = layout.plan.steps.some(
       ({ step }) => step.exchange && step.inputs.some(({ id }) => streams.includes(id)),
     );
   }
 
+  get isDue(): boolean {
+    return this.outbox.isFull;
+  }
+
   partitionsOf({ id }: StepNode): number {
-    return this.application.widths.get(id) ?? 1;
+    return this.layout.widths.get(id) ?? 1;
   }
 
   send(node: StepNode, input: number, event: StreamEvent): void {
     const channel = this.channelOf(node, input);
-    if (event.kind === 'batch') channel.add(event.batch.rows());
+    if (event.kind === 'batch') channel.add(event.batch);
     else if (event.kind === 'watermark') channel.watermark = event.time;
     else channel.flush(this.idleForMs, this.idlenessIsNews);
   }
@@ -110,10 +131,9 @@ export class ShuffleWriter implements Shuffle {
     if (!channel) {
       const { exchange } = node.step;
       if (!exchange) throw new Error(`Step ${node.id} has no exchange.`);
-      const to = internalDestination(this.application.names.shuffle(node.id), this.partitionsOf(node));
       channel = new Channel(
-        this.outbox,
-        to,
+        this.outbox.open(node),
+        this.partitionsOf(node),
         exchange,
         { input, sender: this.partition },
         this.isResumed ? NaN : -Infinity,

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { CheckpointSchedule } from '../../src/runtime/kafka/checkpoint-schedule.js';
+import { CheckpointSchedule } from '../../src/runtime/checkpoint-schedule.js';
 
 it('keeps to its interval while commits are quick', () => {
   const schedule = new CheckpointSchedule(1000);

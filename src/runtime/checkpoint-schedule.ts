@@ -11,7 +11,11 @@ export class CheckpointSchedule {
   private endedAtMs = -Infinity;
   private workedMs = 0;
 
-  constructor(private readonly everyMs: number) {}
+  /** Checkpoints start `everyMs` apart, but at least `minPauseMs` passes between the end of one and the next. */
+  constructor(
+    private readonly everyMs: number,
+    private readonly minPauseMs = everyMs / 2,
+  ) {}
 
   worked(ms: number): void {
     this.workedMs += ms;
@@ -21,7 +25,7 @@ export class CheckpointSchedule {
   waitMs(nowMs: number, isBehind: boolean): number {
     const { everyMs, startedAtMs, endedAtMs } = this;
     if (isBehind && this.workedMs < everyMs * MIN_WORK) return endedAtMs + MAX_INTERVALS * everyMs - nowMs;
-    return Math.max(startedAtMs + everyMs, endedAtMs + everyMs / 2) - nowMs;
+    return Math.max(startedAtMs + everyMs, endedAtMs + this.minPauseMs) - nowMs;
   }
 
   checkpointed(startedAtMs: number, endedAtMs: number): void {
