@@ -24,7 +24,7 @@ function confine() {
 }
 
 /** Gives `onLine` each line of an ASCII stream. */
-export function eachLine(stream, onLine) {
+function eachLine(stream, onLine) {
   let rest = '';
   stream.setEncoding('latin1').on('data', (text) => {
     const lines = (rest + text).split('\n');

@@ -2,6 +2,7 @@
 import { parseArgs } from 'node:util';
 import { checkpoints } from './checkpoints.js';
 import { hotspots, scale } from './hotspots.js';
+import { idle } from './idle.js';
 import { sql } from './sql.js';
 import { parquet, postgis } from './stores.js';
 import { latency } from './latency.js';
@@ -21,6 +22,7 @@ const benchmarks = {
   threads,
   partitions,
   latency,
+  idle,
   checkpoints,
   'start-up': startUp,
   sizing,

@@ -1,7 +1,6 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { parse } from 'yaml';
 import { freePorts } from '../../scripts/kafka/local-kafka.js';
@@ -82,20 +81,6 @@ describe.skipIf(!hasKafka)('running on Kafka', () => {
       expect(group).toMatch(new RegExp(`${topic} +0 +202 +202 +0 +geoweir-`));
     },
   );
-
-  it('an idle process uses under 2% of a core', async () => {
-    const [topic, out] = [await createTopic(brokers, 6), await createTopic(brokers)];
-    const runner = jobOn(brokers, countsByMinute(topic, out)).start();
-    await runner.ready();
-    // The least of a few spells, since the first ones also pay for collecting the garbage of starting up.
-    let share = 1;
-    for (let spell = 0; spell < 5 && share >= 0.02; spell++) {
-      const before = await runner.metric('process_cpu_seconds_total');
-      await sleep(8000);
-      share = ((await runner.metric('process_cpu_seconds_total')) - before) / 8;
-    }
-    expect(share).toBeLessThan(0.02);
-  });
 
   it('work is handed over at a checkpoint, with no wait for a time-out and no row printed twice', async () => {
     const topic = await createTopic(brokers, 4);
