@@ -1,4 +1,4 @@
-// Each conversion takes only the plainest spelling, and gives NaN to leave the rest to JavaScript.
+// Converts cells to numbers and dates. Only the plainest spellings are read: NaN leaves a cell to JavaScript.
 
 // These agree with `Conversion` in src/formats/kernel.ts.
 export const MEMOISED = 0;

@@ -1,16 +1,17 @@
+// Splits CSV text into records and cells, 32 bytes at a time with SIMD, and converts the cells in use.
 import { MEMOISED, convert } from './cells';
 import { giveCodes } from './memo';
 import { CELLS, MAX_COLUMNS, OUT, PLAN } from './memory';
 import { columnCount, stopAt, writeHead } from './records';
 
-/** So many records are converted at a time, while their text is still in the nearest cache. */
+/** Records are converted in runs of this many, while their text is still in the L1 cache. */
 const RUN_RECORDS = 128;
 
 const CR = 13;
 const SPACE = 32;
 const END_OF_FILE_MARK = 26;
 
-/** What `closeQuote` finds in place of a closing quote. The last is also a record's cell count. */
+/** What `closeQuote` returns when it finds no closing quote. `UNCLOSED` is also stored as the record's cell count. */
 const NEEDS_MORE = -3;
 const PLAIN_TEXT = -2;
 const UNCLOSED = -1;
@@ -130,13 +131,13 @@ function locateCells(start: i32, end: i32, final: bool): i32 {
       v128.or(i8x16.eq(a, quotes), i8x16.eq(a, newlines)),
       v128.or(i8x16.eq(b, quotes), i8x16.eq(b, newlines)),
     );
-    // Read before the stores below, which many processors will not let a later read overtake.
+    // Load the next block before the stores below: many processors will not move a later load ahead of them.
     a = v128.load(at, 32);
     b = v128.load(at, 48);
     if (end - at < 32) special |= u32(1 << (end - at));
     found &= (special - 1) & ~special;
 
-    // Four stores that need no test cost less than a loop whose length the processor cannot foresee.
+    // Four unconditional stores cost less than a loop whose length the processor cannot predict.
     let out = CELLS + (count << 2);
     count = min(count + <i32>popcnt(found), MAX_COLUMNS + 1);
     do {
@@ -151,7 +152,7 @@ function locateCells(start: i32, end: i32, final: bool): i32 {
       out += 16;
     } while (found !== 0);
 
-    // With a step that does not wait for the bytes, the processor works on the next block meanwhile.
+    // A constant step does not depend on the loaded bytes, so the processor can start on the next block early.
     if (special === 0) {
       at += 32;
       continue;
@@ -191,7 +192,7 @@ function keepCells(out: i32): void {
   }
 }
 
-/** In a loop of its own, the processor works on several of a column's cells at once. */
+/** Converts one column of a run of records. In such a loop the processor overlaps the work on several cells. */
 function convertColumn(column: i32, head: i32, records: i32): void {
   const conversion = load<i32>(PLAN + (column << 3));
   const stride = (columnCount + 1) << 4;
@@ -215,18 +216,18 @@ function convertColumn(column: i32, head: i32, records: i32): void {
   }
 }
 
-/** Converts the cells of the last so many records before `out`. */
+/** Converts the cells of the last `records` records before `out`. */
 function convertLast(records: i32, out: i32): void {
   const head = out - records * ((columnCount + 1) << 4);
   for (let column = 0; column < columnCount; column++) convertColumn(column, head, records);
 }
 
-/** Writes up to `most` records to `OUT`, and counts them. `final` says that no text follows `end`. */
-export function scanCsv(start: i32, end: i32, final: bool, most: i32): i32 {
+/** Writes up to `maxRecords` records to `OUT`, and counts them. `final` says that no text follows `end`. */
+export function scanCsv(start: i32, end: i32, final: bool, maxRecords: i32): i32 {
   let records = 0;
   let lines = 0;
   let out = OUT;
-  while (start < end && records < most) {
+  while (start < end && records < maxRecords) {
     if (<i32>load<u8>(start) === newline) {
       start++;
       lines++;

@@ -8,7 +8,7 @@ import { columnCount, stopAt, writeHead } from './records';
 /** Says what a key means: a column's index, that plus `LOOSE`, or one of the negative numbers below. */
 declare function resolveKey(scope: i32, start: i32, end: i32): i32;
 
-/** The key is not in use, and shows nothing. -3 is one that is not in use but belongs to a column. */
+/** The key is no column's. `UNUSED` (-3) in src/formats/json/fields.ts is the key of a column that is not selected. */
 const UNKNOWN = -1;
 /** The key may be that of an envelope around the record. */
 const ENVELOPE = -4;
@@ -29,7 +29,7 @@ const RECORD_SEPARATOR = 30;
 
 let lines = 0;
 let maxDepth = 0;
-/** What the keys of the record in hand show: 1 if any belongs to a column, plus 2 if any is an `ENVELOPE`. */
+/** Flags for the current record: 1 if any key belongs to a column, plus 2 if any is an `ENVELOPE`. */
 let marks = 0;
 
 function skipSomeSpace(at: i32): i32 {
@@ -135,9 +135,9 @@ function skipValue(at: i32, depth: i32): i32 {
 
 // An entry of `KEYS` is six i32: the key's text, its length, its scope, its meaning, the entry that came after it
 // last time, and its marks. Records mostly repeat their keys in order, so that guess saves the hash.
-const KEY_PLACES = 2048;
-const FIRST_KEYS = KEYS + (KEY_PLACES << 5);
-/** Stands for a key that the table has no room for. */
+const KEY_SLOTS = 2048;
+const FIRST_KEYS = KEYS + (KEY_SLOTS << 5);
+/** The entry that is used for any key once the table is full. */
 const SPARE_KEY = FIRST_KEYS + 64;
 let keyCount = 0;
 let keyTextEnd = KEY_TEXT;
@@ -160,16 +160,16 @@ function isKeyAt(entry: i32, at: i32): bool {
 
 function lookUpKey(scope: i32, start: i32, end: i32): i32 {
   const length = end - start;
-  let place: u32 = scope;
-  for (let at = start; at < end; at++) place = (place ^ load<u8>(at)) * 16777619;
-  place >>= 16;
-  let entry = KEYS + ((place % KEY_PLACES) << 5);
-  for (; load<i32>(entry) !== 0; entry = KEYS + ((++place % KEY_PLACES) << 5))
+  let hash: u32 = scope;
+  for (let at = start; at < end; at++) hash = (hash ^ load<u8>(at)) * 16777619;
+  hash >>= 16;
+  let entry = KEYS + ((hash % KEY_SLOTS) << 5);
+  for (; load<i32>(entry) !== 0; entry = KEYS + ((++hash % KEY_SLOTS) << 5))
     if (load<i32>(entry, 4) === length && load<i32>(entry, 8) === scope && isKeyAt(entry, start))
       return entry;
 
   const meaning = resolveKey(scope, start, end);
-  if (keyCount < KEY_PLACES / 2 && length < KEY_TEXT_END - keyTextEnd) {
+  if (keyCount < KEY_SLOTS / 2 && length < KEY_TEXT_END - keyTextEnd) {
     memory.copy(keyTextEnd, start, length);
     store<i32>(entry, keyTextEnd);
     store<i32>(entry, length, 4);
@@ -242,8 +242,8 @@ function readRecord(at: i32, out: i32): i32 {
   return readObject(at, 0, out);
 }
 
-/** Writes up to `most` objects to `OUT`, and counts them. Stops before anything but a whole, valid object. */
-export function scanJson(at: i32, end: i32, most: i32): i32 {
+/** Writes up to `maxRecords` objects to `OUT`, and counts them. Stops before anything but a whole, valid object. */
+export function scanJson(at: i32, end: i32, maxRecords: i32): i32 {
   store<u8>(end, 0);
   lines = 0;
   let records = 0;
@@ -252,7 +252,7 @@ export function scanJson(at: i32, end: i32, most: i32): i32 {
     while (load<u8>(at) === COMMA || load<u8>(at) === RECORD_SEPARATOR) at = skipSpace(at + 1);
     const linesBefore = lines;
     stopAt(at, lines);
-    const after = records < most ? readRecord(at, out) : -at;
+    const after = records < maxRecords ? readRecord(at, out) : -at;
     if (after < 0) break;
     writeHead(out, at, after, linesBefore, marks);
     at = after;
@@ -260,7 +260,10 @@ export function scanJson(at: i32, end: i32, most: i32): i32 {
   return records;
 }
 
-/** Writes to `out` the one object that fills the text, or gives false. Unless `isNew`, the head keeps its place. */
+/**
+ * Writes to `out` the one object that fills the text, or returns false. Unless `isNew`, the head keeps its start and
+ * end.
+ */
 export function scanJsonMessage(start: i32, end: i32, out: i32, isNew: bool): bool {
   const displaced = load<u8>(end);
   store<u8>(end, 0);

@@ -1,15 +1,15 @@
-// Numbers the short cells from 1, so that JavaScript converts a repeated text once. A code is never given to two
-// texts or two columns until the memo is cleared.
+// The memo dictionary-encodes short cells: each distinct text of a column gets a code, from 1, so that JavaScript
+// converts it only once. A code is never given to two texts or two columns until the memo is cleared.
 //
-// An entry is the code, the column and length, and then the text, padded with zeros to a multiple of 8 bytes. A slot
-// of the index holds a third of the entry's hash over its place. The index grows with the entries, so that a column
-// with few values stays in the processor's cache.
+// An entry is the code, a tag (column and length), and the text, padded with zeros to a multiple of 8 bytes. The index
+// is an open-addressed table, whose slots hold the top 11 bits of the hash above the entry's offset. It grows with the
+// entries, so that the index of a column with few values stays in the processor's cache.
 import { MEMO_ENTRIES, MEMO_ENTRIES_END, MEMO_INDEX } from './memory';
 
-const LONGEST_TEXT = 48;
+const MAX_TEXT_BYTES = 48;
 const MAX_CODES = 1 << 18;
 const FIRST_SLOTS = 1 << 10;
-const PLACE_BITS = 21;
+const OFFSET_BITS = 21;
 
 let codes = 0;
 let entriesEnd = MEMO_ENTRIES;
@@ -17,14 +17,14 @@ let slots = FIRST_SLOTS;
 
 export function clearMemo(): void {
   codes = 0;
-  // No entry has the place 0, which marks a free slot.
+  // No entry has the offset 0, which marks a free slot.
   entriesEnd = MEMO_ENTRIES + 8;
   slots = FIRST_SLOTS;
   memory.fill(MEMO_INDEX, 0, slots << 2);
 }
 
 export function isMemoFull(): bool {
-  return codes === MAX_CODES || entriesEnd > MEMO_ENTRIES_END - 2 * LONGEST_TEXT;
+  return codes === MAX_CODES || entriesEnd > MEMO_ENTRIES_END - 2 * MAX_TEXT_BYTES;
 }
 
 /** Sixteen bytes, with zeros in place of all but the first `length`. */
@@ -58,7 +58,7 @@ function entryBytes(tag: i32): i32 {
 function list(entry: i32, hash: u32): void {
   let slot = hash & (slots - 1);
   while (load<u32>(slot << 2, MEMO_INDEX) !== 0) slot = (slot + 1) & (slots - 1);
-  store<u32>(slot << 2, ((hash >>> PLACE_BITS) << PLACE_BITS) | ((entry - MEMO_ENTRIES) >> 3), MEMO_INDEX);
+  store<u32>(slot << 2, ((hash >>> OFFSET_BITS) << OFFSET_BITS) | ((entry - MEMO_ENTRIES) >> 3), MEMO_INDEX);
 }
 
 function add(tag: i32, start: i32, hash: u32): f64 {
@@ -80,7 +80,7 @@ function add(tag: i32, start: i32, hash: u32): f64 {
 }
 
 function entryOf(listed: u32): i32 {
-  return MEMO_ENTRIES + ((listed & ((1 << PLACE_BITS) - 1)) << 3);
+  return MEMO_ENTRIES + ((listed & ((1 << OFFSET_BITS) - 1)) << 3);
 }
 
 function find(tag: i32, start: i32, hash: u32): f64 {
@@ -88,7 +88,7 @@ function find(tag: i32, start: i32, hash: u32): f64 {
   while (true) {
     const listed = load<u32>(slot << 2, MEMO_INDEX);
     if (listed === 0) return add(tag, start, hash);
-    if ((listed ^ hash) >>> PLACE_BITS === 0 && inline.always(holds(entryOf(listed), tag, start)))
+    if ((listed ^ hash) >>> OFFSET_BITS === 0 && inline.always(holds(entryOf(listed), tag, start)))
       return load<i32>(entryOf(listed));
     slot = (slot + 1) & (slots - 1);
   }
@@ -97,19 +97,19 @@ function find(tag: i32, start: i32, hash: u32): f64 {
 /** The code of a cell that is not empty, or NaN if it is too long or the memo is full. */
 export function codeFor(column: i32, start: i32, end: i32): f64 {
   const tag = (column << 8) | (end - start);
-  return end - start > LONGEST_TEXT
+  return end - start > MAX_TEXT_BYTES
     ? NaN
     : inline.always(find(tag, start, inline.always(hashOf(tag, start))));
 }
 
 /**
- * `codeFor` for the slots of `OUT` from `first` to `end`, and NaN for an empty one. A large memo is not in the
- * processor's cache. The first loops only bring in what the last will read, with many reads under way at once.
+ * `codeFor` for the slots of `OUT` from `first` to `end`, and NaN for an empty one. A large memo does not fit in the
+ * processor's cache, so the first three loops only prefetch what the last one reads, with many loads in flight.
  */
 export function giveCodes(column: i32, first: i32, end: i32, stride: i32): void {
   const mask = slots - 1;
   for (let slot = first; slot < end; slot += stride) {
-    const length = min(load<i32>(slot, 12) - load<i32>(slot, 8), LONGEST_TEXT);
+    const length = min(load<i32>(slot, 12) - load<i32>(slot, 8), MAX_TEXT_BYTES);
     store<u32>(slot, inline.always(hashOf((column << 8) | max(length, 0), load<i32>(slot, 8))));
   }
   for (let slot = first; slot < end; slot += stride)
@@ -121,7 +121,7 @@ export function giveCodes(column: i32, first: i32, end: i32, stride: i32): void 
   for (let slot = first; slot < end; slot += stride) {
     const start = load<i32>(slot, 8);
     const length = load<i32>(slot, 12) - start;
-    const isCoded = length > 0 && length <= LONGEST_TEXT;
+    const isCoded = length > 0 && length <= MAX_TEXT_BYTES;
     store<f64>(slot, isCoded ? inline.always(find((column << 8) | length, start, load<u32>(slot))) : NaN);
   }
 }

@@ -1,3 +1,4 @@
+// What the CSV and JSON scanners share: the number of columns in use, where a scan stopped, and a record's head.
 /** Where the last scan stopped. */
 export let position: i32 = 0;
 

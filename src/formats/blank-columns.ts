@@ -2,10 +2,12 @@ import { GeoweirError } from '../model/errors.js';
 import { positionOf } from './columns.js';
 import type { Layout } from './format.js';
 
-/** A column may be null in every file, and a job must start quickly however many those are. */
+/**
+ * How many later files are opened to find a type. A column may be null in all of them, and a job must start quickly.
+ */
 const MAX_FILES_TRIED = 24;
 
-/** The first few, and then others at even steps up to the last. */
+/** Picks the files to try: the first few, and then others at even steps up to the last. */
 function spread<T>(all: readonly T[]): readonly T[] {
   if (all.length <= MAX_FILES_TRIED) return all;
   const half = MAX_FILES_TRIED / 2;

@@ -1,6 +1,6 @@
 import type { Input } from './format.js';
 
-/** Reads an input in pieces of known length. The bytes that it gives never change. */
+/** Reads an input a given number of bytes at a time. The buffers that it returns are never reused. */
 export class ByteReader {
   private readonly chunks: AsyncIterator<Uint8Array>;
   private held: Buffer = Buffer.alloc(0);
@@ -15,7 +15,7 @@ export class ByteReader {
     this.chunks = input.bytes(offset, mode)[Symbol.asyncIterator]();
   }
 
-  /** Waits until `count` bytes are in hand. Gives false if the input ends first. */
+  /** Waits until `count` bytes are buffered. Returns false if the input ends first. */
   async fill(count: number): Promise<boolean> {
     let length = this.held.length - this.at;
     if (length >= count) return true;

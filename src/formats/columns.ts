@@ -1,3 +1,4 @@
+// Names a file's columns, finds them by name, and merges in the ones that the user has declared.
 import { GeoweirError, SpecError } from '../model/errors.js';
 import { matchColumns, type Column } from '../model/schema.js';
 import { suggest } from '../model/suggest.js';
@@ -32,7 +33,7 @@ export function noSuchColumn(file: string, name: string, columns: readonly Colum
   return `${file} has no column \`${name}\`. ${suggest(name, names)}`;
 }
 
-/** Where one file of an input has a column that the plan, made from the first file, needs. */
+/** The position of a column in a later file of a source. The plan was made from the first file, so it must be there. */
 export function positionNeeded(file: string, columns: readonly Column[], name: string): number {
   const position = positionOf(columns, name);
   if (position >= 0) return position;
@@ -44,8 +45,8 @@ export function positionNeeded(file: string, columns: readonly Column[], name: s
 }
 
 /**
- * Lays the declared columns and the time field over those that a file shows. A declared column that the file
- * lacks is a mistake, unless `missing` is `add`.
+ * Applies the declared types, and the time field's, to the columns found in a file. A declared column that the file
+ * lacks is an error, unless `missing` is `add`.
  */
 export function withDeclared(
   file: string,

@@ -1,16 +1,15 @@
+// A decimal is stored as a whole number, `unscaled`, whose last `scale` digits are the fraction.
 import { RowError } from '../model/errors.js';
 import { isNumericType, type Column } from '../model/schema.js';
 import { canonicalLong, type Value } from '../model/value.js';
 import { converterTo, toNumber } from '../query/convert.js';
 import { asBuffer } from './as-buffer.js';
 
-// A decimal is stored as a whole number, `unscaled`, whose last `scale` digits are the fraction.
-
 /** A double holds this many decimal digits for certain. */
 export const DOUBLE_DIGITS = 15;
-/** And a long this many. */
+/** A long holds this many decimal digits for certain. */
 export const LONG_DIGITS = 18;
-/** Of the bytes of a decimal, and of its scale. */
+/** The limit on the number of bytes of a decimal, and on its scale. */
 export const MAX_DECIMAL_LENGTH = 1000;
 /** Powers of ten up to this one are exact doubles. */
 const MAX_EXACT_POWER = 22;

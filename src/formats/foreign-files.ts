@@ -1,3 +1,4 @@
+// Recognises files that no format reads, so that the error can say what they are and what to do.
 import { GeoweirError } from '../model/errors.js';
 import { endingOf, type Sample } from './sample.js';
 
@@ -69,7 +70,7 @@ function refuse({ input }: Sample, what: string, advice: string): never {
 /** Refuses a binary file of a known kind. A name alone is not enough, since text may have any name. */
 export function refuseForeign(sample: Sample): void {
   const head = sample.bytes.toString('latin1', 0, HEAD_BYTES);
-  // What the expressions cost to compile is spared for plain text.
+  // Plain text returns here, and so never pays for compiling the patterns above.
   if (head.search(CONTROLS) < 0 && !/^%PDF-|^BZh/.test(head)) return;
   const ending = endingOf(sample.input.name) || '.';
   const known =

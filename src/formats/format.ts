@@ -1,3 +1,5 @@
+// The types that all formats share. An `Input` is bytes; inspecting it gives a `Layout`, which has its columns and
+// reads it as chunks of `Records`. An `Encoder` goes the other way.
 import type { Batch } from '../model/batch.js';
 import type { Log } from '../model/log.js';
 import type { Column, Schema } from '../model/schema.js';
@@ -21,16 +23,18 @@ export interface Input {
   readonly name: string;
   /** Where a regular file lies, for formats that seek or read the files beside it. */
   readonly path?: string;
-  /** Bytes may come slowly, as on a pipe. A `peek` may then be left with a read under way, whose chunk is kept. */
+  /**
+   * Bytes may come slowly, as on a pipe. A `peek` may then give up on a pending read, whose chunk is kept for later.
+   */
   readonly live?: boolean;
   /** In an archive, finds the file of the same name with another ending, such as `.dbf`. */
   readonly beside?: (ending: string) => Promise<Input | undefined>;
   /**
-   * The bytes from `offset` on. A chunk is valid until the next is asked for. A pipe keeps what a caller
-   * saw with `peek`, so that the next call starts from the beginning again. An input may spare its caller a copy by
-   * reading each chunk into the start of what `room` gives.
+   * The bytes from `offset` on. A chunk is valid until the next is asked for. With `peek`, a pipe buffers what it
+   * returns, so that the next call can start from the beginning again. If `allocate` is given, the input may read each
+   * chunk into the start of the buffer that it returns, which saves the caller a copy.
    */
-  bytes(offset: number, mode?: 'peek', room?: () => Uint8Array): AsyncIterable<Uint8Array>;
+  bytes(offset: number, mode?: 'peek', allocate?: () => Uint8Array): AsyncIterable<Uint8Array>;
 }
 
 /** Thrown by `bytes` at the present end of a file that may grow, so that its last record is not taken as whole. */
@@ -69,7 +73,10 @@ export interface Origin {
 
 export interface BadRecord extends Origin {
   readonly reason: string;
-  /** Where only some values are bad: the selected columns, with `undefined` for those. Labels are judged by it. */
+  /**
+   * If only some values are bad: the selected columns, with `undefined` for the bad ones. Visibility is checked on
+   * these.
+   */
   readonly cells?: readonly (Value | undefined)[];
 }
 
@@ -96,13 +103,13 @@ export interface Selection {
   readonly filter?: Condition;
   /** The records may come as vectors, and then their `rows` too must be asked for before the next chunk is. */
   readonly asVectors?: boolean;
-  /** A layout that `isScannable` leaves its scanning to this. */
+  /** The thread that scans ahead. Only a layout that `isScannable` uses it. */
   readonly scanner?: FarScanner;
 }
 
 export type { TextPlace };
 
-/** The cursors of a text in which any line may start a record, so that reading can be tried from the middle. */
+/** Converts between cursors and positions, for a text that can be read from the start of any line. */
 export interface LineCursors {
   /** The cursor of a record that starts there. */
   at(place: TextPlace): Value;
@@ -111,13 +118,13 @@ export interface LineCursors {
   readonly first: Value;
 }
 
-/** What the start of an input shows. */
+/** What inspecting an input has found, and the way to read it. */
 export interface Layout {
   /** For `explain`, such as `CSV`. */
   readonly description: string;
   /** Declared and inferred columns. Undefined where the input is empty and so shows none. */
   readonly columns: readonly Column[] | undefined;
-  /** What stands for `columns` in a topology that names one which only these have. `read` gives either. */
+  /** A second set of columns, used instead if the topology names one that only this set has. `read` takes either. */
   readonly otherColumns?: readonly Column[];
   /** The names of the columns that are known to hold no value, so that their types say nothing. */
   readonly blank?: readonly string[];
@@ -129,7 +136,7 @@ export interface Layout {
   readonly lines?: LineCursors;
   /** Whether another thread can scan it. */
   readonly isScannable?: boolean;
-  /** Whether the input can use this test, or this kind of junction, to leave records out. */
+  /** Whether the reader can use this part of a filter (a test, or `and` or `or`) to skip records. */
   readonly accepts?: (part: Condition) => boolean;
   read(selection: Selection, cursor?: Value): AsyncIterable<Records>;
 }
@@ -141,13 +148,13 @@ export interface Layout {
 export type MessageDecoder = (bytes: Buffer, start: number, end: number) => Row;
 
 /** Turns rows into the text, or the bytes, of one output. */
-export interface Encoder<Piece = string> {
+export interface Encoder<Content = string> {
   /** What comes before the first row. */
-  header(): Piece;
+  header(): Content;
   /** `before` is how many rows the output already holds. */
-  rows(rows: readonly Row[], before: number): Piece;
+  rows(rows: readonly Row[], before: number): Content;
   /** What comes after the last row. */
-  footer(): Piece;
+  footer(): Content;
 }
 
 export interface EncoderOptions {

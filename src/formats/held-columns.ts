@@ -1,9 +1,8 @@
+// A typed file that a resumed job appends to keeps its column types. The job may now infer others: a nested value
+// that was text is a number, or a column turns out to be `wide`. These fit the new columns to the old.
 import { isGeometryType, type Column } from '../model/schema.js';
 import type { Value } from '../model/value.js';
 import { textOf } from '../query/convert.js';
-
-// A file that is added to keeps its types. The same job may come with others: a nested value that was text is a
-// number, or a column is known to be `wide`.
 
 /** Whether values of the `given` column can go into one that a file `held` before. */
 export function goesInto(given: Column, held: Column): boolean {

@@ -2,7 +2,7 @@ import type { Log } from '../model/log.js';
 import type { Format } from './format-kind.js';
 import { takesSetting, type FormatSettings } from './format-spec.js';
 
-/** What each log has been told, so that a source of many files warns once. */
+/** The warnings already written to each log, so that a source of many files warns once. */
 const told = new WeakMap<Log, Set<string>>();
 
 /** Warns of the keys of `format` that do nothing for a file in this format. */

@@ -1,3 +1,4 @@
+// The limits on what is read, which keep bad input from using up memory or time.
 import { GeoweirError } from '../model/errors.js';
 
 export const MIB = 2 ** 20;
@@ -14,7 +15,7 @@ export const MAX_COLUMNS = 16_384;
 /** How deep JSON may nest. */
 export const MAX_JSON_DEPTH = 128;
 
-/** How deep a column describes its nested values, and how many members of one map. The rest are read all the same. */
+/** How many levels of nesting, and how many members of one map, get a type in a column. The rest are still read. */
 export const MAX_DESCRIBED_DEPTH = 12;
 export const MAX_DESCRIBED_MEMBERS = 1024;
 

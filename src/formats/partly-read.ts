@@ -1,3 +1,4 @@
+// Keeps the good cells of a record that has a bad one, so that its visibility label can still be checked.
 import { RowError } from '../model/errors.js';
 import type { Value } from '../model/value.js';
 import type { BadRecord } from './format.js';

@@ -1,3 +1,4 @@
+// Moves the geometries of an input from the coordinate system that it names to longitude and latitude.
 import { normalName, WGS84_CODE } from '../geo/crs-names.js';
 import type { Transform } from '../geo/crs.js';
 import { fallbackTransformer } from '../geo/embedded-crs.js';

@@ -1,3 +1,4 @@
+// Reads the start of an input, from which its format and column types are inferred.
 import { NothingYet, type Input, type Sample } from './format.js';
 import type { Kernel } from './kernel.js';
 import { MAX_RECORD_BYTES, MIB, recordTooLarge } from './limits.js';
@@ -6,11 +7,11 @@ import { MAX_RECORD_BYTES, MIB, recordTooLarge } from './limits.js';
 export const SAMPLE_RECORDS = 20_000;
 
 const FIRST_SAMPLE_BYTES = MIB;
-/** A sample of fewer records than this is enlarged, up to `LARGEST_WANTED_BYTES`. */
+/** A sample of fewer records than this is enlarged, up to `MAX_WANTED_BYTES`. */
 export const WANTED_RECORDS = 100;
-export const LARGEST_WANTED_BYTES = 4 * MIB;
-/** How long a pipe has to fill a sample, once it has begun. */
-const PATIENCE_MS = 1000;
+export const MAX_WANTED_BYTES = 4 * MIB;
+/** How long to wait for a pipe to fill a sample, from its first bytes on. */
+const PIPE_WAIT_MS = 1000;
 
 export type { Sample };
 
@@ -33,7 +34,7 @@ export async function takeSample(input: Input, size = FIRST_SAMPLE_BYTES, known 
         length += part.length;
       }
       if (input.live && length > known)
-        pause ??= new Promise((resolve) => (timer = setTimeout(resolve, PATIENCE_MS, 'pause')));
+        pause ??= new Promise((resolve) => (timer = setTimeout(resolve, PIPE_WAIT_MS, 'pause')));
     }
   } catch (error) {
     if (!(error instanceof NothingYet) || length <= known) throw error;
@@ -48,7 +49,7 @@ export async function takeSample(input: Input, size = FIRST_SAMPLE_BYTES, known 
   return { input, bytes: bytes.subarray(0, length), stoppedBy };
 }
 
-/** Studies ever larger samples until one shows enough whole records. */
+/** Calls `study` on ever larger samples, until one has enough whole records. */
 export async function studied<T extends { readonly recordCount: number }>(
   first: Sample,
   study: (sample: Sample) => T,
@@ -56,7 +57,7 @@ export async function studied<T extends { readonly recordCount: number }>(
   for (let sample = first; ;) {
     const result = study(sample);
     const { input, bytes, stoppedBy } = sample;
-    const enough = stoppedBy === 'pause' || bytes.length >= LARGEST_WANTED_BYTES ? 1 : WANTED_RECORDS;
+    const enough = stoppedBy === 'pause' || bytes.length >= MAX_WANTED_BYTES ? 1 : WANTED_RECORDS;
     if (stoppedBy === 'end' || result.recordCount >= enough) return result;
     if (bytes.length >= MAX_RECORD_BYTES) throw recordTooLarge(`${input.name}, before its first row`);
     const size = Math.min(Math.max(FIRST_SAMPLE_BYTES, 4 * bytes.length), MAX_RECORD_BYTES);

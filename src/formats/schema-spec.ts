@@ -1,3 +1,4 @@
+// The `schema` key of a source: column types, as a mapping or as a GeoMesa spec string.
 import { z } from 'zod';
 import { messageOf, UsageError } from '../model/errors.js';
 import { declarableTypes, isGeometryType, type Column, type Type } from '../model/schema.js';
@@ -41,9 +42,9 @@ export function typeNamed(name: string): Type {
 /** Splits at each `mark` that lies outside quotes and square brackets. */
 function splitAt(mark: string, text: string): string[] {
   const parts = [''];
-  for (const [piece] of text.matchAll(/'[^']*'|"[^"]*"|\[[^[\]]*\]|[^]/g)) {
-    if (piece === mark) parts.push('');
-    else parts[parts.length - 1] += piece;
+  for (const [token] of text.matchAll(/'[^']*'|"[^"]*"|\[[^[\]]*\]|[^]/g)) {
+    if (token === mark) parts.push('');
+    else parts[parts.length - 1] += token;
   }
   return parts.map((part) => part.trim());
 }

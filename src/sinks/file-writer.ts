@@ -26,10 +26,12 @@ import type { SinkWriter } from './sink.js';
 const TAIL_BYTES = 64;
 const FLUSH_LENGTH = 1 << 18;
 
-type Piece = string | Buffer;
+type Content = string | Buffer;
 
-function joined(pieces: readonly Piece[]): Buffer {
-  return Buffer.concat(pieces.map((piece) => (typeof piece === 'string' ? Buffer.from(piece) : piece)));
+function joined(parts: readonly Content[]): Buffer {
+  return Buffer.concat(
+    parts.map((content) => (typeof content === 'string' ? Buffer.from(content) : content)),
+  );
 }
 
 /** What a checkpoint holds of the file. All is zero or empty until the file is first touched. */
@@ -74,7 +76,7 @@ export async function holdsSaved(path: string, saved: Value | undefined): Promis
   }
 }
 
-/** Whether a checkpoint holds a part of a regular file, which is still there. */
+/** Whether a checkpoint covers the start of a regular file, and that is still on disk. */
 export async function isBegun(path: string, saved: Value | undefined): Promise<boolean> {
   if (parseSaved(saved).lengthBytes === 0 || !(await holdsSaved(path, saved))) return false;
   return (await stat(path)).isFile();
@@ -95,7 +97,7 @@ export async function isAsLeft(path: string, saved: Value): Promise<boolean> {
 export class FileWriter implements SinkWriter {
   private lengthBytes: number;
   private tail: Buffer;
-  private pending: Piece[] = [];
+  private pending: Content[] = [];
   private pendingLength = 0;
   private file: { readonly fd: number; readonly regular: boolean } | undefined;
   private synced: 'never' | 'before' | 'now' = 'never';
@@ -155,9 +157,9 @@ export class FileWriter implements SinkWriter {
     return Promise.resolve();
   }
 
-  private hold(piece: Piece): void {
-    if (piece.length > 0) this.pending.push(piece);
-    this.pendingLength += piece.length;
+  private hold(content: Content): void {
+    if (content.length > 0) this.pending.push(content);
+    this.pendingLength += content.length;
   }
 
   private flush(): void {
@@ -174,11 +176,11 @@ export class FileWriter implements SinkWriter {
   }
 
   /** Writes after the last row, in place of whatever is there, and returns its bytes. */
-  private put(pieces: readonly Piece[]): Buffer {
-    const content = joined(pieces);
+  private put(parts: readonly Content[]): Buffer {
+    const plain = joined(parts);
     const { fd, regular } = (this.file ??= this.openFile());
-    const packs = /\.gz$/i.test(this.path) && (content.length > 0 || this.lengthBytes === 0);
-    const bytes = packs ? gzipSync(content) : content;
+    const packs = /\.gz$/i.test(this.path) && (plain.length > 0 || this.lengthBytes === 0);
+    const bytes = packs ? gzipSync(plain) : plain;
     if (regular) ftruncateSync(fd, this.lengthBytes);
     for (let done = 0; done < bytes.length;) {
       done += writeSync(fd, bytes, done, bytes.length - done, regular ? this.lengthBytes + done : null);

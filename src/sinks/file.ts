@@ -1,3 +1,4 @@
+// The `file` sink: one file, or from Kafka a folder of part files, in any format that can be written.
 import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { basename, dirname, extname, resolve } from 'node:path';
 import { z } from 'zod';

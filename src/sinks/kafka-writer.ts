@@ -1,3 +1,4 @@
+// Encodes rows and dead letters as Kafka records, and adds them to the task's transaction.
 import { withSchemaId } from '../formats/schema-ids.js';
 import type { SchemaLanguage, SchemaWriter } from '../formats/format-kind.js';
 import type { RecordEncoder } from '../formats/format.js';
@@ -29,7 +30,7 @@ export interface RecordShape {
 
 const HEADER_CHARACTERS = 1000;
 /** What is kept free for the headers of a dead letter. */
-const HEADER_ROOM_BYTES = 16_384;
+const HEADER_RESERVE_BYTES = 16_384;
 
 interface Target extends KafkaOutput {
   readonly to: Destination & TopicRules;
@@ -160,7 +161,7 @@ export async function openDeadLetterTopic(
   const target = await openTarget(settings, context, false);
   const { to, outbox } = target;
   if (to.isCompacted) throw keylessFault(to.topic, true);
-  const mostBytes = Math.max(0, recordLimitBytes(to) - HEADER_ROOM_BYTES);
+  const maxBytes = Math.max(0, recordLimitBytes(to) - HEADER_RESERVE_BYTES);
   return writerOf(target, (batch) => {
     for (const row of batch.rows()) {
       const headers: [string, string][] = [];
@@ -172,8 +173,8 @@ export async function openDeadLetterTopic(
         else if (name === 'raw' || name === 'values') value = Buffer.from(textOf(cell, type));
         else headers.push([`geoweir.${name}`, textOf(cell, type).slice(0, HEADER_CHARACTERS)]);
       });
-      if (value.length > mostBytes) headers.push(['geoweir.cut_from_bytes', String(value.length)]);
-      outbox.add(to, target.nextPartition(), null, value.subarray(0, mostBytes), headers);
+      if (value.length > maxBytes) headers.push(['geoweir.cut_from_bytes', String(value.length)]);
+      outbox.add(to, target.nextPartition(), null, value.subarray(0, maxBytes), headers);
     }
   });
 }

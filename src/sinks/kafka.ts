@@ -1,3 +1,4 @@
+// The `kafka` sink. This checks its settings and plans its keys; kafka-writer.ts writes the records.
 import { formatNamed, formatsWith, partOf } from '../formats/format-spec.js';
 import { jsonRecordEncoder } from '../formats/json/encoder.js';
 import { defaultFormats } from '../formats/kinds.js';

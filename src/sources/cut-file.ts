@@ -14,7 +14,10 @@ import { isGzip } from './gunzip.js';
 const LINE_FEED = 10;
 const LOOK_BYTES = 16 * 1024;
 
-/** A plain text file that can be read from one line start to another. One read at a time. */
+/**
+ * A text file that can be read in chunks that start and end at line breaks, so that threads can share it. One read at
+ * a time.
+ */
 export class CutFile {
   static async of(input: FileInput, layout: Layout, sizeBytes: number): Promise<CutFile | undefined> {
     if (!layout.lines || isGzip(await bytesAt(input.path, 0, 2))) return undefined;

@@ -22,15 +22,15 @@ export class FileInput implements Input {
     this.name = shownPath(path);
   }
 
-  async *bytes(offset: number, _?: 'peek', room?: () => Uint8Array): AsyncGenerator<Uint8Array> {
+  async *bytes(offset: number, _?: 'peek', allocate?: () => Uint8Array): AsyncGenerator<Uint8Array> {
     const { endOffset } = this;
     let file: FileHandle | undefined;
     try {
       file = await open(this.path);
       const { buffer: start } = await file.read(Buffer.alloc(2), 0, 2, 0);
       if (isGzip(start)) yield* skipping(gunzip(this.chunks(file, 0), this.name), offset);
-      else if (room && (await file.stat()).size >= BLOCKING_FROM_BYTES)
-        yield* this.chunksIn(room, file, offset, endOffset);
+      else if (allocate && (await file.stat()).size >= BLOCKING_FROM_BYTES)
+        yield* this.chunksIn(allocate, file, offset, endOffset);
       else yield* this.chunks(file, offset, endOffset);
     } catch (cause) {
       if (cause instanceof GeoweirError || cause instanceof NothingYet) throw cause;
@@ -41,12 +41,12 @@ export class FileInput implements Input {
   }
 
   private async *chunksIn(
-    room: () => Uint8Array,
+    allocate: () => Uint8Array,
     file: FileHandle,
     offset: number,
     end: number,
   ): AsyncGenerator<Uint8Array> {
-    for await (const chunk of blockingChunks(file.fd, offset, end, room)) {
+    for await (const chunk of blockingChunks({ fd: file.fd, name: this.name }, offset, end, allocate)) {
       this.readBytes = offset += chunk.length;
       yield chunk;
     }

@@ -1,3 +1,4 @@
+// The `file` source: finds the files of a path or a glob, and takes the columns from the first that has a record.
 import { createReadStream, type Stats } from 'node:fs';
 import { readdir, stat } from 'node:fs/promises';
 import { basename, dirname, extname, join, resolve } from 'node:path';

@@ -1,10 +1,11 @@
+// Reads a file that is still being written, and notices when it has been moved or replaced.
 import { createHash } from 'node:crypto';
 import { open, type FileHandle } from 'node:fs/promises';
 import { NothingYet, type Input } from '../formats/format.js';
 import { codeOf } from '../model/errors.js';
 import { cannotRead, shownPath } from '../model/paths.js';
 
-/** A file as one look at its folder found it. */
+/** A file as one listing of its folder found it. */
 export interface Sighting {
   readonly path: string;
   readonly inode: string;

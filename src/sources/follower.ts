@@ -39,7 +39,7 @@ export interface FollowerOptions {
   readonly log: Log;
 }
 
-/** What this process knows of a file, beyond its mark. */
+/** What this process knows of a file, beyond the mark that checkpoints store. */
 interface Reading {
   sighting: Sighting;
   /** Held while the file may grow. */

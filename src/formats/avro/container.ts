@@ -1,3 +1,4 @@
+// What the reader and the writer of Avro container files share: the markers and the block codecs.
 import { crc32 } from 'node:zlib';
 import { GeoweirError } from '../../model/errors.js';
 import type { Codec } from '../compression/codec.js';

@@ -6,7 +6,7 @@ import { AvroDamage, AvroSchema, type AvroRowReader } from './types.js';
 
 const MAX_KEYS_SHOWN = 20;
 
-/** What a source makes of the records of any schema. */
+/** The columns that a source expects, whichever schema a message was written with. */
 export interface Expectation {
   /** All its columns, in use or not. */
   readonly columns: readonly Column[];
@@ -115,7 +115,9 @@ function refusing(reason: string): AvroRowReader {
   };
 }
 
-/** The fields of all the records, by name. One of several types is the widest number, or else text. */
+/**
+ * The fields of all the records, merged by name. A field with several types gets the widest number type, or else text.
+ */
 export function columnsOfAll(records: readonly AvroSchema[]): Column[] {
   if (records.length === 1) return [...records[0].columns];
   const byName = new Map<string, Column>();

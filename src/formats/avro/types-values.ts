@@ -1,3 +1,4 @@
+// Maps Avro's types to column types, and the values that avsc decodes to ours.
 import avsc from 'avsc';
 import { parseWkb } from '../../geo/wkb.js';
 import { RowError } from '../../model/errors.js';
@@ -95,7 +96,7 @@ function decimal(precision: number, scale: number, asNumber: boolean): Logical {
   };
 }
 
-/** Says how avsc's types and values read as ours. */
+/** Translates avsc's types to columns, and its values to ours. */
 export class Translator {
   #membersLeft = MAX_COLUMNS;
 
@@ -178,7 +179,7 @@ export class Translator {
     }
     if (!(type instanceof RecordType)) return plain;
 
-    // Known before its fields are, as a record may hold itself.
+    // The record is registered before its fields are translated, since it may hold itself.
     const fields: { key: string; name: string; read: ToValue }[] = [];
     const isWrapper = this.sources.get(type)?.logicalType === 'nested';
     const toValue: ToValue = (decoded) => {

@@ -1,3 +1,4 @@
+// Derives an Avro schema from the columns of rows, and encodes rows with it.
 import { toWkb } from '../../geo/wkb.js';
 import { messageOf, RowError } from '../../model/errors.js';
 import { fullName, isGeometryType, type Column, type Schema } from '../../model/schema.js';
@@ -8,7 +9,7 @@ import { WIDE_LONG } from './types-values.js';
 import { AvroSchema } from './types.js';
 
 const NAMESPACE = 'geoweir';
-/** A whole number past 63 bits is a decimal of so many bytes and digits. */
+/** A whole number past 63 bits is written as a decimal with this many bytes and digits. */
 const WIDE_BYTES = 32;
 const WIDE_DIGITS = 76;
 const WIDE_LIMIT = 10n ** BigInt(WIDE_DIGITS);

@@ -1,3 +1,4 @@
+// Parses an Avro schema with avsc, and reads its records as rows.
 import avsc from 'avsc';
 import { GeoweirError, messageOf, RowError } from '../../model/errors.js';
 import { matchColumns, type Column } from '../../model/schema.js';
@@ -93,8 +94,8 @@ export class AvroSchema {
       const found = [name, ...(known?.aliases ?? [])].flatMap((each) => matchColumns(this.columns, each));
       return { index: found.at(0), fallback: known?.fallback ?? null };
     });
-    const cells = selection.columns.map((column, place): ((record: JsonObject) => Value) => {
-      const { index, fallback } = sources[place];
+    const cells = selection.columns.map((column, slot): ((record: JsonObject) => Value) => {
+      const { index, fallback } = sources[slot];
       const convert = exactConverter(column, zone, 'long');
       if (index === undefined) return () => convert(fallback);
       const { name, type } = this.type.fields[index];
@@ -113,12 +114,12 @@ export class AvroSchema {
     return (bytes, position, end) => {
       const record = decode(bytes, position, end);
       const row: Row = new Array<Value>(selection.width).fill(null);
-      let place = 0;
+      let slot = 0;
       try {
-        for (; place < cells.length; place++) row[place] = cells[place](record);
+        for (; slot < cells.length; slot++) row[slot] = cells[slot](record);
       } catch (error) {
         throw error instanceof RowError
-          ? new RowError(`${selection.columns[place].name}: ${error.message}`)
+          ? new RowError(`${selection.columns[slot].name}: ${error.message}`)
           : error;
       }
       return row;

@@ -1,3 +1,4 @@
+// Snappy, as raw blocks or in the framing of Java's xerial library, which Kafka uses.
 import { compressSync, uncompressSync } from 'snappy';
 import { joined, TooLargeError, type Codec } from './codec.js';
 

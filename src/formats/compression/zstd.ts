@@ -1,3 +1,4 @@
+// Zstandard, by a WebAssembly package. A frame is measured before it is expanded, to keep within the limit.
 import { compress, decompress, init } from '@bokuweb/zstd-wasm';
 import { asBuffer } from '../as-buffer.js';
 import { joined, TooLargeError, type Codec } from './codec.js';
@@ -12,24 +13,24 @@ const blockKinds = { repeated: 1, compressed: 2 };
  * Walks a frame's block headers (RFC 8878), to find its end and the most that it can expand to.
  * Streaming writers, such as Kafka's, do not state the size.
  */
-function measureFrame(bytes: Buffer, start: number): { end: number; mostBytes: number } {
+function measureFrame(bytes: Buffer, start: number): { end: number; maxBytes: number } {
   if (bytes.readUInt32LE(start) !== MAGIC) throw new Error('it is not a Zstandard frame');
   const flags = bytes.readUInt8(start + 4);
   const isSingleSegment = (flags >> 5) & 1;
   const sizeAt = start + 6 - isSingleSegment + [0, 1, 2, 4][flags & 3];
   const sizeBytes = [isSingleSegment, 2, 4, 8][flags >> 6];
   let at = sizeAt + sizeBytes;
-  let mostBytes = 0;
+  let maxBytes = 0;
   for (let isLast = 0; !isLast;) {
     const header = bytes.readUIntLE(at, 3);
     const kind = (header >> 1) & 3;
     isLast = header & 1;
-    mostBytes += kind === blockKinds.compressed ? BLOCK_BYTES : header >> 3;
+    maxBytes += kind === blockKinds.compressed ? BLOCK_BYTES : header >> 3;
     at += 3 + (kind === blockKinds.repeated ? 1 : header >> 3);
   }
-  if (sizeBytes === 8) mostBytes = Number(bytes.readBigUInt64LE(sizeAt));
-  else if (sizeBytes > 0) mostBytes = bytes.readUIntLE(sizeAt, sizeBytes) + (sizeBytes === 2 ? 256 : 0);
-  return { end: at + (flags & 4), mostBytes };
+  if (sizeBytes === 8) maxBytes = Number(bytes.readBigUInt64LE(sizeAt));
+  else if (sizeBytes > 0) maxBytes = bytes.readUIntLE(sizeAt, sizeBytes) + (sizeBytes === 2 ? 256 : 0);
+  return { end: at + (flags & 4), maxBytes };
 }
 
 export async function loadZstd(): Promise<Codec> {
@@ -41,18 +42,18 @@ const zstd: Codec = {
   compress: (bytes) => asBuffer(compress(bytes, LEVEL)),
   decompress(bytes, limitBytes) {
     const parts: Buffer[] = [];
-    let room = limitBytes;
+    let bytesLeft = limitBytes;
     for (let at = 0; at < bytes.length;) {
       if (bytes.readUInt32LE(at) >>> 4 === SKIPPABLE_MAGIC) {
         at += 8 + bytes.readUInt32LE(at + 4);
         continue;
       }
-      const { end, mostBytes } = measureFrame(bytes, at);
+      const { end, maxBytes } = measureFrame(bytes, at);
       // The last block need not be full.
-      if (mostBytes - BLOCK_BYTES > room) throw new TooLargeError(limitBytes);
-      const part = asBuffer(decompress(bytes.subarray(at, end), { defaultHeapSize: mostBytes }));
-      room -= part.length;
-      if (room < 0) throw new TooLargeError(limitBytes);
+      if (maxBytes - BLOCK_BYTES > bytesLeft) throw new TooLargeError(limitBytes);
+      const part = asBuffer(decompress(bytes.subarray(at, end), { defaultHeapSize: maxBytes }));
+      bytesLeft -= part.length;
+      if (bytesLeft < 0) throw new TooLargeError(limitBytes);
       parts.push(part);
       at = end;
     }

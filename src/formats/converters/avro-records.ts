@@ -1,3 +1,4 @@
+// Decodes Avro records for a converter, and evaluates the paths of its `avroPath` function.
 import avsc from 'avsc';
 import { messageOf, RowError } from '../../model/errors.js';
 import { isList, isMap, type Value } from '../../model/value.js';

@@ -1,3 +1,4 @@
+// The definitions of the built-in converters: New York taxis, GeoNames and GDELT.
 import type { BuiltInName } from './spec.js';
 
 /** An attribute's name, type and transform. */

@@ -1,3 +1,4 @@
+// Composite converters, which send each record to one of several other converters.
 import { RowError } from '../../model/errors.js';
 import { suggest } from '../../model/suggest.js';
 import { outcomeOf } from '../listed-records.js';

@@ -1,3 +1,4 @@
+// Loads and checks a GeoMesa converter definition. The rest of this folder is reached through it.
 import { dirname, resolve } from 'node:path';
 import { at, RowError, SpecError } from '../../model/errors.js';
 import type { Log } from '../../model/log.js';

@@ -1,3 +1,4 @@
+// The CSV dialects that a `delimited-text` converter can name, with the rules of Apache Commons CSV.
 import { RowError } from '../../model/errors.js';
 import { javaTrim } from '../../query/transform/functions/strings.js';
 import { unquoted } from '../csv/dialect.js';

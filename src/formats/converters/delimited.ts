@@ -30,7 +30,7 @@ const conversions = new Map<string | undefined, number>([
   ['double', Conversion.decimalPoint],
 ]);
 
-/** Gives each cell in use a place. One that is cast to a number gets there as a number, if the kernel can read it. */
+/** Gives each cell in use a slot in the record. The kernel converts a cell that is cast to a number, if it can. */
 class CellInputs implements Inputs {
   readonly recordIsText = true;
   readonly cells: { cell: number; conversion: number }[] = [];

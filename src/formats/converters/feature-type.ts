@@ -1,3 +1,4 @@
+// Finds and reads the GeoMesa feature type of a converter, which gives the columns of its rows.
 import type { Log } from '../../model/log.js';
 import { isGeometryType, type Column } from '../../model/schema.js';
 import { suggest } from '../../model/suggest.js';

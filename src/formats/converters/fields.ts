@@ -1,3 +1,4 @@
+// The fields of a converter definition, and the inputs (`$0`, `$1`...) that their transforms can use.
 import { signature, type Declaration } from '../../query/functions/declare.js';
 import { transformFunction } from '../../query/transform/functions/declare.js';
 import type { OwnFunctions } from '../../query/transform/parse.js';
@@ -58,7 +59,7 @@ function cachesOf(converter: Config): Map<string, Map<string, Map<string, string
   );
 }
 
-/** The functions that see the converter's caches, and the number of the record in hand. */
+/** The functions that need the converter's caches, or the number of the current record. */
 export function converterFunctions(converter: Config, currentLine: () => number): Declaration[] {
   const caches = cachesOf(converter);
   const lookUp = signature(

@@ -1,3 +1,4 @@
+// The `fixed-width` converter, whose fields are ranges of the characters of a line.
 import { ExpressionError, RowError } from '../../model/errors.js';
 import { signature } from '../../query/functions/declare.js';
 import { innerCall, slotOf } from '../../query/transform/functions/declare.js';

@@ -1,3 +1,4 @@
+// The `json` and `composite-json` converters, whose fields are JSON paths into a record.
 import { ExpressionError, RowError } from '../../model/errors.js';
 import type { Type } from '../../model/schema.js';
 import { isList, isMap, type Value } from '../../model/value.js';

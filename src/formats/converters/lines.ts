@@ -1,3 +1,4 @@
+// Scans a text file into records for the converters that read line by line.
 import type { Value } from '../../model/value.js';
 import { csvKernel, type Dialect } from '../csv/dialect.js';
 import { sniffDialect } from '../csv/sniffing.js';

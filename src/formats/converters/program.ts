@@ -1,3 +1,4 @@
+// Compiles a converter's transforms and validators into one function from a record to a row.
 import { randomUUID } from 'node:crypto';
 import { RowError } from '../../model/errors.js';
 import { isGeometryType, type Column, type Type } from '../../model/schema.js';
@@ -39,7 +40,7 @@ function idText(value: Value, type: Type): string {
   return javaText(value, type);
 }
 
-/** The values that can still be worked out for a bad record, so that its label can be judged. */
+/** The values that can still be computed for a bad record, so that its visibility label can be checked. */
 function salvaged(steps: readonly Step[], record: Row, outputs: readonly number[]): (Value | undefined)[] {
   const failed = new Set<number>();
   for (const { slot, needs, run } of steps) {
@@ -100,7 +101,7 @@ export function planProgram(job: Job, inputs: Inputs): Program {
     }),
   );
 
-  // The last place of a record stays null, for the places of a row that the source fills.
+  // A record's last slot stays null. It is copied to the columns of a row that the source computes later.
   const nothing = inputs.width + steps.length;
   const slotOf = (name: string): number => slots.get(name) ?? nothing;
   const checks = validators.map((validator) => validator.bind(slotOf));

@@ -1,3 +1,4 @@
+// The interface that each type of converter implements. readers.ts lists the types.
 import type { Log } from '../../model/log.js';
 import type { Type } from '../../model/schema.js';
 import type { Value } from '../../model/value.js';
@@ -8,7 +9,7 @@ import type { FeatureType } from './feature-type.js';
 import type { Config } from './hocon/config.js';
 import type { DefinitionFiles } from './hocon/files.js';
 
-/** What every reading with one converter shares. */
+/** A parsed converter definition, which all its reads share. */
 export interface Definition {
   readonly config: Config;
   /** The whole file, in which a composite converter finds its parts. */
@@ -21,13 +22,13 @@ export interface Definition {
   readonly log: Log;
 }
 
-/** Told what planning finds out, where a definition is being checked. */
+/** Callbacks for what compiling finds out, given while a definition is being checked. */
 export interface Findings {
   field(name: string, type: Type): void;
   unknownName(name: string): void;
 }
 
-/** One reading: which columns of which input. */
+/** One read with a converter: which columns of which input. */
 export interface Job extends Definition {
   readonly selection: Selection;
   readonly inputName: string;

@@ -1,3 +1,4 @@
+// The `shp` converter, whose transforms see the geometry and attributes of each shape.
 import { basename } from 'node:path';
 import { RowError } from '../../model/errors.js';
 import { matchColumns, type Column } from '../../model/schema.js';

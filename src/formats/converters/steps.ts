@@ -11,7 +11,7 @@ import type { Job } from './reader.js';
 
 /** Works out one value of a record from its inputs and from the steps before. */
 export interface Step {
-  /** Leads the reason of a dead letter. */
+  /** The name that starts the reason of a dead letter. */
   readonly name: string;
   readonly slot: number;
   /** `null` where only the record tells it. */
@@ -27,12 +27,12 @@ export interface Claimed {
   readonly expr: Expr;
 }
 
-const LONGEST_CHAIN = 500;
+const MAX_CHAIN_LENGTH = 500;
 const CAST = /^::(int|long|double)$/;
 /** Given text that is not empty, these cannot fail, and give such text or its bytes. */
 const SAFE_FUNCTIONS = /^(?:md5|murmurHash3|stringToBytes|concatenate|toString)$/;
 
-/** Turns the transforms that are asked for, and the fields that they use, into steps in the order of need. */
+/** Turns the transforms that are asked for, and the fields that they use, into steps in dependency order. */
 export class StepPlanner {
   readonly fields: ReadonlyMap<string, Config>;
   private readonly claimed: Claimed[] = [];
@@ -54,8 +54,8 @@ export class StepPlanner {
       const loop = [...this.chain.slice(this.chain.indexOf(name)), name].join(', then ');
       throw field.mistake(`\`${name}\` needs itself: ${loop}.`);
     }
-    if (this.chain.push(name) > LONGEST_CHAIN)
-      throw field.mistake(`Fields need each other more than ${LONGEST_CHAIN} deep.`);
+    if (this.chain.push(name) > MAX_CHAIN_LENGTH)
+      throw field.mistake(`Fields need each other more than ${MAX_CHAIN_LENGTH} deep.`);
     const claimed = this.claim(
       name,
       field.at('transform') ?? field.required('name'),

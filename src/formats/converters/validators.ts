@@ -1,3 +1,4 @@
+// GeoMesa's validators, which refuse a record that has no usable geometry or date.
 import { envelopeOf, outOfRange } from '../../geo/envelope.js';
 import { needsWrapping } from '../../geo/wrap.js';
 import { formatDate } from '../../model/dates.js';

@@ -1,7 +1,9 @@
+// Sets the scanning kernel up for a CSV dialect, undoes its quoting, and scans samples with it.
 import { Kernel, type PlannedColumn } from '../kernel.js';
 import { MAX_QUOTED_LINES, MAX_RECORD_BYTES } from '../limits.js';
 import { visitSample } from '../sample.js';
 import { lenientText, type TextDecoding } from '../text/encoding.js';
+import type { TextPlace } from '../text/position.js';
 import type { Dialect } from './scan-order.js';
 
 export type { Dialect };
@@ -76,7 +78,7 @@ export function bareEscaped(cell: string, quote: string | false, escape: string)
 }
 
 /** The cells, as written, of the one record that the kernel has just scanned. */
-function cellsInHand(kernel: Kernel, decode: TextDecoding): string[] {
+function scannedCells(kernel: Kernel, decode: TextDecoding): string[] {
   const { i32, bytes, firstHead } = kernel;
   const bounds = kernel.exports.CELLS.value / 4;
   const start = i32[firstHead];
@@ -93,43 +95,38 @@ function cellsInHand(kernel: Kernel, decode: TextDecoding): string[] {
   return cells;
 }
 
-export interface RowStart {
-  readonly offset: number;
-  readonly line: number;
-}
-
-export interface SampledRow extends RowStart {
+export interface SampledRow extends TextPlace {
   /** As written, with any quotes. Empty if a quote never closes. */
   readonly cells: readonly string[];
   /** Where the next line starts. */
-  readonly next: RowStart;
+  readonly next: TextPlace;
 }
 
-/** The text that a sample holds, from a place on. */
+/** The text of a sample, from a position on. `final` says that the input ends with it. */
 export interface SampledText {
   readonly bytes: Buffer;
-  readonly from: RowStart;
+  readonly from: TextPlace;
   readonly final: boolean;
 }
 
 export function sampleRows(
   { bytes, from, final }: SampledText,
   dialect: Dialect,
-  most: number,
+  maxRows: number,
 ): SampledRow[] {
   const kernel = csvKernel(dialect, []);
   kernel.restart(from.offset, from.line);
   kernel.append(bytes.subarray(from.offset));
   const { i32, firstHead, exports } = kernel;
   const rows: SampledRow[] = [];
-  while (rows.length < most && exports.scanCsv(kernel.start, kernel.end, final, 1) === 1) {
+  while (rows.length < maxRows && exports.scanCsv(kernel.start, kernel.end, final, 1) === 1) {
     const offset = kernel.offset + i32[firstHead] - kernel.start;
     const line = kernel.line + i32[firstHead + 2];
     kernel.advancePastScan();
     rows.push({
       offset,
       line,
-      cells: cellsInHand(kernel, lenientText),
+      cells: scannedCells(kernel, lenientText),
       next: { offset: kernel.offset, line: kernel.line },
     });
   }

@@ -1,7 +1,8 @@
+// Has another thread scan a CSV file ahead of the one that uses its records. The scanner thread leaves the converted
+// cells in shared memory, and the text stays in the file until an error or a long cell needs it.
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { GeoweirError } from '../../model/errors.js';
-import { cannotRead } from '../../model/paths.js';
-import { blockingChunks } from '../blocking-chunks.js';
+import { blockingChunks, reading } from '../blocking-chunks.js';
 import type { Input } from '../format.js';
 import type { Kernel } from '../kernel.js';
 import { SLICE_BYTES, chunks, type Scanned } from '../chunks.js';
@@ -11,12 +12,12 @@ import type { FarScanner, ScanBlock, ScanOrder } from './scan-order.js';
 export type { FarScanner, ScanBlock, ScanOrder };
 
 /**
- * The half that runs in the other thread. It stops before a last record that has no line break, and before any fault,
- * both of which the asking thread meets when it reads on. `room` gives so many bytes, at a multiple of 16 in their buffer.
+ * Runs in the scanner thread. It stops before a last record that has no line break, and before any error: the reading
+ * thread scans the rest itself, and so reports it. `allocate` returns shared memory, aligned to 16 bytes.
  */
 export async function* scanBlocks(
   { path, inode, dialect, columns, from: first }: ScanOrder,
-  room: (bytes: number) => Uint8Array,
+  allocate: (bytes: number) => Uint8Array,
 ): AsyncGenerator<ScanBlock> {
   const kernel = csvKernel(dialect, columns);
   let { dictionary } = kernel;
@@ -25,13 +26,13 @@ export async function* scanBlocks(
     file = reading(path, () => openSync(path, 'r'));
     if (inodeOf(file) !== inode) return;
     kernel.restart(first.offset, first.line);
-    yield* chunks(openInput(file, path), kernel, (final): ScanBlock | undefined => {
+    yield* chunks(openInput(file, path, kernel), kernel, (final): ScanBlock | undefined => {
       const { start, end, offset, line, capacity } = kernel;
       const count = final ? 0 : kernel.exports.scanCsv(start, end, false, capacity);
       if (!final) kernel.advancePastScan();
       if (count === 0) return undefined;
       const found = kernel.recordBytes(count);
-      const records = room(found.length);
+      const records = allocate(found.length);
       records.set(found);
       const hasNewMemo = dictionary !== kernel.dictionary;
       ({ dictionary } = kernel);
@@ -47,8 +48,8 @@ export async function* scanBlocks(
 }
 
 /**
- * The half that runs here. Each scan is left in `kernel` as if that had made it, and its text is read only if it is
- * needed. What the other thread leaves is scanned by `scanHere`, from the same file even if that has been moved.
+ * Runs in the reading thread, and loads each block into `kernel` as if that had scanned it. `scanHere` then scans
+ * whatever the scanner thread left. The file stays open throughout, in case it is moved.
  */
 export async function* adoptedScans(
   scanner: FarScanner,
@@ -74,7 +75,7 @@ export async function* adoptedScans(
     }
     kernel.restart(kernel.offset, kernel.line);
     kernel.renewMemo();
-    yield* chunks(openInput(file, name), kernel, scanHere);
+    yield* chunks(openInput(file, name, kernel), kernel, scanHere);
   } finally {
     closeSync(file);
   }
@@ -84,23 +85,10 @@ function inodeOf(file: number): bigint {
   return fstatSync(file, { bigint: true }).ino;
 }
 
-function openInput(file: number, name: string): Input {
+/** An open file as an input that is read straight into the kernel's memory. */
+function openInput(fd: number, name: string, kernel: Kernel): Input {
   return {
     name,
-    async *bytes(offset, _, room = () => Buffer.allocUnsafe(SLICE_BYTES)) {
-      try {
-        yield* blockingChunks(file, offset, Infinity, room);
-      } catch (cause) {
-        throw cannotRead(name, cause);
-      }
-    },
+    bytes: (offset) => blockingChunks({ fd, name }, offset, Infinity, () => kernel.room(SLICE_BYTES)),
   };
-}
-
-function reading<T>(name: string, read: () => T): T {
-  try {
-    return read();
-  } catch (cause) {
-    throw cannotRead(name, cause);
-  }
 }

@@ -1,3 +1,4 @@
+// Converts the cells of a CSV record to values, and checks that the record has the right number of them.
 import { RowError } from '../../model/errors.js';
 import type { Column } from '../../model/schema.js';
 import { Conversion, type Kernel } from '../kernel.js';
@@ -58,10 +59,10 @@ export function csvField(
   };
 }
 
-/** How many cells a record must have. Past `most`, only empty cells may follow. */
+/** How many cells a record must have. Past `max`, only empty cells may follow. */
 export interface CellCounts {
-  readonly least: number;
-  readonly most: number;
+  readonly min: number;
+  readonly max: number;
 }
 
 /** Whether the last `count` cells of the text are empty, blank or an empty pair of quotes. */
@@ -81,10 +82,10 @@ export function countFault(
   kernel: Kernel,
   head: number,
   dialect: Dialect,
-  { least, most }: CellCounts,
+  { min, max }: CellCounts,
 ): string | undefined {
   const count = kernel.i32[head + 3];
-  if (count >= least && endsWithEmptyCells(kernel.bytes, kernel.i32[head + 1], count - most, dialect))
+  if (count >= min && endsWithEmptyCells(kernel.bytes, kernel.i32[head + 1], count - max, dialect))
     return undefined;
   const { quote, escape } = dialect;
   const record = kernel.bytes.subarray(kernel.i32[head], kernel.i32[head + 1]);
@@ -92,17 +93,17 @@ export function countFault(
     return "the row's cells cannot be told apart. If backslashes escape its quotes, set `format: {escape: '\\'}`";
   if (count === UNCLOSED_QUOTE) return 'a quote opens and never closes';
   const cells = `the row has ${count} ${count === 1 ? 'cell' : 'cells'}`;
-  return count > most
-    ? `${cells}, not ${most}: text that holds ${JSON.stringify(dialect.delimiter)} needs quotes`
-    : `${cells}, not ${least}: it may be cut off. To accept short rows, set \`format: {ragged: true}\``;
+  return count > max
+    ? `${cells}, not ${max}: text that holds ${JSON.stringify(dialect.delimiter)} needs quotes`
+    : `${cells}, not ${min}: it may be cut off. To accept short rows, set \`format: {ragged: true}\``;
 }
 
 /** Makes the function that refuses a record with the wrong number of cells. */
 export function countChecker(kernel: Kernel, dialect: Dialect, counts: CellCounts): (head: number) => void {
-  const { least, most } = counts;
+  const { min, max } = counts;
   return (head) => {
     const count = kernel.i32[head + 3];
-    const fault = count < least || count > most ? countFault(kernel, head, dialect, counts) : undefined;
+    const fault = count < min || count > max ? countFault(kernel, head, dialect, counts) : undefined;
     if (fault !== undefined) throw new RowError(fault);
   };
 }

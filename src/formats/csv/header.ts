@@ -1,3 +1,4 @@
+// Guesses from the first rows of a CSV file which are titles, and whether one is a header.
 import type { Column } from '../../model/schema.js';
 import { kindOfText } from '../text/inference.js';
 import { usualCount } from './dialect.js';

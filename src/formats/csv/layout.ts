@@ -31,7 +31,7 @@ export async function csvLayout(
 
   const names = namesOf(input.name, outline, settings, options.declared);
   checkColumnCount(input.name, names.length);
-  const counts = { least: settings.ragged ? 1 : names.length, most: names.length };
+  const counts = { min: settings.ragged ? 1 : names.length, max: names.length };
   const style = styleOf(outline, settings);
   const surveyed = survey({
     names,

@@ -30,7 +30,7 @@ export function csvScanner(
     csvField(column, cellOf(column), declaredSpelling(settings), style, zone),
   );
   const kernel = csvKernel(dialect, fields);
-  const counts = { least: settings.ragged ? 1 : declared.length, most: MAX_COLUMNS };
+  const counts = { min: settings.ragged ? 1 : declared.length, max: MAX_COLUMNS };
   const check = countChecker(kernel, dialect, counts);
   const load = loaderFor(kernel);
   const scan: MessageScanner['scan'] = (bytes, start, end) => {

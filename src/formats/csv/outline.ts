@@ -1,3 +1,4 @@
+// Divides the sample of a CSV file into titles, header and body, and names its columns.
 import { GeoweirError, SpecError } from '../../model/errors.js';
 import type { Column } from '../../model/schema.js';
 import { distinctNames } from '../columns.js';

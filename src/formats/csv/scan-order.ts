@@ -25,7 +25,7 @@ export interface ScanOrder {
   readonly from: TextPlace;
 }
 
-/** What one scan left in that thread's kernel, but for the text. */
+/** The records that one scan found, without their text. */
 export interface ScanBlock {
   readonly count: number;
   readonly records: Uint8Array;
@@ -33,7 +33,7 @@ export interface ScanBlock {
   readonly start: number;
   readonly from: TextPlace;
   readonly to: TextPlace;
-  /** Whether the codes of the blocks before it are void. */
+  /** Whether the kernel's dictionary was reset, so that the codes of earlier blocks no longer apply. */
   readonly hasNewMemo: boolean;
 }
 

@@ -1,6 +1,8 @@
-import { LARGEST_WANTED_BYTES, SAMPLE_RECORDS } from '../sample.js';
+// Guesses the delimiter, escape and line ending of a CSV file from its sample.
+import { MAX_WANTED_BYTES, SAMPLE_RECORDS } from '../sample.js';
+import type { TextPlace } from '../text/position.js';
 import { BACKSLASH, bareEscaped, sampleRows, unquoted, usualCount } from './dialect.js';
-import type { Dialect, RowStart, SampledText } from './dialect.js';
+import type { Dialect, SampledText } from './dialect.js';
 import type { CsvSettings } from './settings.js';
 
 const SNIFFED_ROWS = 50;
@@ -60,7 +62,10 @@ function newlineOf({ bytes, from }: SampledText): Dialect['newline'] {
 }
 
 /** Tells the dialect, and where the rows start: after `skipLines`, and after Excel's `sep=;` line. */
-export function sniffDialect(text: SampledText, settings: CsvSettings): { dialect: Dialect; from: RowStart } {
+export function sniffDialect(
+  text: SampledText,
+  settings: CsvSettings,
+): { dialect: Dialect; from: TextPlace } {
   const newline = newlineOf(text);
   let { offset, line } = text.from;
   for (; line <= (settings.skipLines ?? 0) && offset < text.bytes.length; line++)
@@ -68,7 +73,7 @@ export function sniffDialect(text: SampledText, settings: CsvSettings): { dialec
   const hint = /^"?sep=([ -~\t])"?(?:\r?\n|\r)/i.exec(text.bytes.toString('latin1', offset, offset + 12));
   const from = hint ? { offset: offset + hint[0].length, line: line + 1 } : { offset, line };
   const { quote = '"' } = settings;
-  const body = { ...text, bytes: text.bytes.subarray(0, LARGEST_WANTED_BYTES), from };
+  const body = { ...text, bytes: text.bytes.subarray(0, MAX_WANTED_BYTES), from };
   const withEscape = (escape: string | undefined): Dialect => {
     const rest = { quote, escape, newline, marksNullRows: true };
     const known = settings.delimiter ?? hint?.[1] ?? (settings.type === 'tsv' ? '\t' : undefined);

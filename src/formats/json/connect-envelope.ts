@@ -1,3 +1,4 @@
+// Kafka Connect's JsonConverter writes a record as `{"schema": ..., "payload": ...}`.
 import { DAY_MS, FARTHEST_DATE_MS, formatDate } from '../../model/dates.js';
 import { RowError } from '../../model/errors.js';
 import { isGeometryType, isNumericType, type Column, type Type } from '../../model/schema.js';
@@ -6,8 +7,6 @@ import { parseJson } from '../../query/json.js';
 import { positionOf } from '../columns.js';
 import { decimalText, MAX_DECIMAL_LENGTH, unscaledOf } from '../decimals.js';
 import { itemsOf, membersOf, stringIn } from './members.js';
-
-// Kafka Connect's JsonConverter writes a record as `{"schema": ..., "payload": ...}`.
 
 export const ENVELOPE_KEYS = ['schema', 'payload'];
 

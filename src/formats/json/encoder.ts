@@ -1,3 +1,4 @@
+// Writes rows as JSON objects or GeoJSON features, one by one or as a whole document.
 import { toWkt } from '../../geo/wkt.js';
 import { formatDate } from '../../model/dates.js';
 import { UsageError } from '../../model/errors.js';

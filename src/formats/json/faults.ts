@@ -1,3 +1,4 @@
+// Works out why the scanning kernel refused some JSON, for the reason of a dead letter.
 import type { Kernel } from '../kernel.js';
 import { MAX_JSON_DEPTH } from '../limits.js';
 

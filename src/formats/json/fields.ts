@@ -1,3 +1,4 @@
+// Maps the keys of JSON records to columns, and converts their values.
 import { RowError } from '../../model/errors.js';
 import { isGeometryType, isNumericType, type Column } from '../../model/schema.js';
 import type { Value } from '../../model/value.js';
@@ -10,11 +11,11 @@ import type { Field } from '../cell-reader.js';
 import { lenientText } from '../text/encoding.js';
 import { kindOfNumber } from '../text/inference.js';
 import type { Spelling } from '../text/spelling.js';
-import { conversionFor, misfit, numberReader, textReader } from '../text/text-reader.js';
+import { conversionFor, typeMismatch, numberReader, textReader } from '../text/text-reader.js';
 import { ENVELOPE_KEYS } from './connect-envelope.js';
 import { membersOf, stringIn } from './members.js';
 
-/** What the kernel is told of a key. These agree with assembly/scan/json.ts. */
+/** What `resolveKey` returns for a key that is not a selected column. These agree with assembly/scan/json.ts. */
 const UNKNOWN = -1;
 const NESTED = -2;
 const UNUSED = -3;
@@ -37,7 +38,7 @@ function nestedReader(column: Column, zone: string): (token: string) => Value {
   return (token) => {
     const value = nestedValue(token);
     if (column.inferred && column.type !== (token.startsWith('[') ? 'list' : 'map'))
-      throw misfit(column, value);
+      throw typeMismatch(column, value);
     return cast(value);
   };
 }
@@ -51,7 +52,7 @@ function literalReader(column: Column, zone: string): (token: string) => Value {
     const isBoolean = token === 'true' || token === 'false';
     if (readNumber && !isBoolean) return readNumber(token);
     const value = isBoolean ? token === 'true' : Number(token);
-    if (column.inferred && !(isBoolean && column.type === 'boolean')) throw misfit(column, value);
+    if (column.inferred && !(isBoolean && column.type === 'boolean')) throw typeMismatch(column, value);
     return cast(value);
   };
 }

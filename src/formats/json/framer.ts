@@ -34,7 +34,10 @@ type Step = BadRecord | typeof MOVED | undefined;
 
 const CONTINUES_RECORD = new Set(Buffer.from(' \t}]"\r\n'));
 
-/** Finds the records of JSON text. The kernel reads runs of good ones, and this handles all between them. */
+/**
+ * Finds the records of JSON text. The kernel scans runs of valid records, and this class handles what lies between
+ * them: brackets, comments, the members of a wrapping object, and invalid records.
+ */
 export class JsonFramer {
   constructor(
     private readonly kernel: Kernel,

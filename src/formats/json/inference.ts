@@ -1,3 +1,4 @@
+// Infers column types from sampled JSON values, down into lists and objects.
 import type { Column } from '../../model/schema.js';
 import { MAX_DESCRIBED_DEPTH, MAX_DESCRIBED_MEMBERS } from '../limits.js';
 import {
@@ -57,7 +58,7 @@ function contentsOfMaps(tokens: readonly string[], depth: number): Contents {
   const members = [...byKey]
     .slice(0, MAX_DESCRIBED_MEMBERS)
     .map(([key, values]) => nestedColumn(key, values, depth));
-  // So many keys are data, such as ids, and later rows will have others.
+  // A map with this many keys uses them as data, such as ids, so later rows will have others.
   if (byKey.size <= MAX_DESCRIBED_MEMBERS) return { members };
   return { members, item: nestedColumn('', [...byKey.values()].flat(), depth) };
 }

@@ -1,3 +1,4 @@
+// Finds the columns of a JSON file from the keys of its sampled records.
 import { RowError } from '../../model/errors.js';
 import { isGeometryType, type Column } from '../../model/schema.js';
 import { positionOf } from '../columns.js';
@@ -14,7 +15,7 @@ import { membersOf, stringIn } from './members.js';
 import { outlineOf, type Outline } from './outline.js';
 import type { JsonSettings } from './settings.js';
 
-/** Stands for the geometry's name until the properties are known. */
+/** A placeholder for the geometry's name, which can be chosen only once the properties are known. */
 const UNNAMED = '\0';
 
 /** The keys of the sampled records, or of the features' properties and id, in the order first seen. */
@@ -73,7 +74,7 @@ function keysBeside(declared: readonly Column[], found: readonly Column[], { sca
 /** The columns that the keys of a sample show. */
 export interface KeySurvey {
   readonly geometryName: string | undefined;
-  /** The first of `found`: all but a feature's id and geometry. */
+  /** The leading columns of `found`: all but a feature's id and geometry. */
   readonly surveyed: readonly SurveyedColumn[];
   readonly found: readonly Column[];
   /** In lower case, the keys that a record must have one of, for a job that reads these columns. */
@@ -105,7 +106,7 @@ export function surveyRecords(
     if (features || declared.length === 0) return all;
     const isSeen = declared.some(({ name }) => positionOf(found, name) >= 0);
     const keys = (beside ??= keysBeside(declared, found, outline));
-    // A job that reads other keys is meant for other records too.
+    // A job that reads a key outside that set must also expect other kinds of record.
     return (isSeen || wanted.length > 0) && lowerNames(wanted).every((name) => keys.has(name)) ? keys : all;
   };
   return { geometryName, surveyed, found, expectedOf };

@@ -72,7 +72,7 @@ export async function jsonLayout(sample: Sample, given: JsonSettings, options: R
   };
   const written = surveyRecords(input.name, outline, settings, declared);
   const payloads = surveyPayloads(sample, outline, written, settings, declared);
-  // A file of envelopes is opened for a job that knows what is in them, and else is read as it is written.
+  // Kafka Connect envelopes are unwrapped if the job names a column inside them. Otherwise they are read as written.
   const named = [...declared.map(({ name }) => name), ...(timeField === undefined ? [] : [timeField])];
   const isOpened =
     payloads !== undefined &&

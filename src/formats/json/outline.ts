@@ -1,10 +1,11 @@
+// Tells how a JSON file holds its records: one after another, in an array, or under a key of one object.
 import { WGS84_CODE } from '../../geo/crs-names.js';
 import { systemOfGeoJson } from '../../geo/geojson.js';
 import { SpecError } from '../../model/errors.js';
 import { suggest } from '../../model/suggest.js';
 import { parseJson } from '../../query/json.js';
 import type { Kernel } from '../kernel.js';
-import { LARGEST_WANTED_BYTES, visitSample, WANTED_RECORDS, type Sample } from '../sample.js';
+import { MAX_WANTED_BYTES, visitSample, WANTED_RECORDS, type Sample } from '../sample.js';
 import { lenientText, textHead, textStart } from '../text/encoding.js';
 import { isGeoJsonGeometry } from '../text/inference.js';
 import { jsonKernel } from './fields.js';
@@ -59,7 +60,7 @@ function checkRecordsKey(file: string, text: string, key: string): void {
 }
 
 export function outlineOf({ input, bytes, stoppedBy }: Sample, settings: JsonSettings): Outline {
-  const head = textHead(bytes, LARGEST_WANTED_BYTES);
+  const head = textHead(bytes, MAX_WANTED_BYTES);
   const members = membersOf(head);
   const recordsKey = settings.records ?? (isCollection(members, settings) ? 'features' : undefined);
   const within = recordsKey !== undefined || head.startsWith('[') ? Within.top : Within.sequence;

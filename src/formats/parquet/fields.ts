@@ -1,3 +1,4 @@
+// Reads the columns of a Parquet file from its footer, with GeoParquet's metadata and our own.
 import type { FileMetaData, SchemaTree } from 'hyparquet';
 import { parquetSchema } from 'hyparquet/src/metadata.js';
 import { z } from 'zod';
@@ -7,7 +8,7 @@ import { columnOf, isLocalTime } from './types.js';
 export const OWN_KEY = 'geoweir';
 export const OWN_VERSION = 1;
 
-/** Our entry in a footer: the types that Parquet's own do not tell apart. A stored format. */
+/** Our entry in a footer, which records the column types that Parquet's own cannot tell apart. A stored format. */
 const ownSpec = z.object({
   version: z.number(),
   columns: z.array(

@@ -1,3 +1,4 @@
+// Opens a Parquet file, or an input held in memory, for reads at any offset.
 import { open } from 'node:fs/promises';
 import { brotliDecompressSync } from 'node:zlib';
 import type { CompressionCodec, Compressors, FileMetaData, ParquetParsers, SchemaTree } from 'hyparquet';

@@ -1,3 +1,4 @@
+// Decodes the pages of a Parquet column with no nesting, without making a bigint or a `Date` of each value.
 import type {
   ColumnMetaData,
   Compressors,
@@ -82,7 +83,7 @@ function valuesOf(stored: DecodedArray, decoder: Decoder): ArrayLike<Value> {
   return values;
 }
 
-/** The way to a top-level column, from which hyparquet tells what levels its pages have. */
+/** The schema path of a top-level column, from which hyparquet tells what levels its pages have. */
 const pathTo = (tree: SchemaTree): SchemaTree[] => [
   { element: { name: '' }, children: [tree], count: 2, path: [] },
   tree,

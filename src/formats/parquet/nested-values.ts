@@ -1,3 +1,4 @@
+// Reads Parquet's lists, maps and structs, and GeoArrow geometries, which are made of them.
 import type { Compressors, ParquetParsers, SchemaElement, SchemaTree } from 'hyparquet';
 import { fromGeoJson } from '../../geo/geojson.js';
 import { parseWkb } from '../../geo/wkb.js';

@@ -1,3 +1,4 @@
+// Uses the statistics in a Parquet footer to skip the row groups that cannot match a filter.
 import type { ColumnMetaData, RowGroup } from 'hyparquet';
 import type { Envelope } from '../../geo/envelope.js';
 import { compareValues } from '../../query/compare.js';
@@ -28,7 +29,7 @@ export function isBlank({ tree, geo }: Field, groups: readonly RowGroup[]): bool
   );
 }
 
-/** Whether a field's statistics are about the very values that the test is. */
+/** Whether a field's statistics describe the values that the test will see, so that they can rule a row group out. */
 export function canPrune(
   { column, tree, geo, crs, isLocalTime }: Field,
   test: Test,

@@ -1,3 +1,4 @@
+// Reads the dBASE table (`.dbf`) that holds the attributes of a shapefile.
 import { DAY_MS, wallTime } from '../../model/dates.js';
 import { GeoweirError, RowError } from '../../model/errors.js';
 import type { Column, Type } from '../../model/schema.js';

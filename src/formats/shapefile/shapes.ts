@@ -1,3 +1,4 @@
+// Decodes the geometries of a `.shp` file, and sorts the rings of a polygon into shells and holes.
 import { checkVertexCount } from '../../geo/limits.js';
 import { orientation } from '../../geo/orientation.js';
 import {
@@ -76,10 +77,10 @@ function polygonOf(paths: readonly Path[]): Geometry {
   const shells = [...polygons.keys()].sort((a, b) => a.area - b.area);
   const strays: Ring[] = [];
   for (const hole of rings.filter((ring) => ring.area <= 0).sort((a, b) => a.area - b.area)) {
-    const owner =
+    const enclosing =
       shells.find((shell) => holds(shell, hole)) ?? strays.findLast((shell) => holds(shell, hole));
-    if (owner) {
-      polygons.get(owner)?.push(hole.path);
+    if (enclosing) {
+      polygons.get(enclosing)?.push(hole.path);
     } else {
       strays.push(hole);
       polygons.set(hole, [hole.path]);

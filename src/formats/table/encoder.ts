@@ -9,7 +9,7 @@ import { DELETED, type Encoder } from '../format.js';
 const load: (name: 'string-width') => typeof StringWidth = createRequire(import.meta.url);
 
 /** A longer cell is written whole, and pushes the rest of its own row aside. */
-const WIDEST_COLUMN = 60;
+const MAX_COLUMN_WIDTH = 60;
 
 /** Aligned columns for people to read. The heading is written again whenever a column has to grow. */
 export function textTable(schema: Schema): Encoder {
@@ -25,8 +25,8 @@ export function textTable(schema: Schema): Encoder {
 
   const line = (cells: readonly string[], sizes: readonly number[]): string => {
     const padded = cells.map((cell, i) => {
-      const room = ' '.repeat(Math.max(0, sizes[i] - stringWidth(cell)));
-      return isNumericType(columns[i].type) ? room + cell : cell + room;
+      const padding = ' '.repeat(Math.max(0, sizes[i] - stringWidth(cell)));
+      return isNumericType(columns[i].type) ? padding + cell : cell + padding;
     });
     return `${padded.join('  ').trimEnd()}\n`;
   };
@@ -44,7 +44,7 @@ export function textTable(schema: Schema): Encoder {
       const before = widths;
       const sizes = (widths = names.map((name, i) =>
         table.reduce(
-          (size, cells) => Math.max(size, Math.min(stringWidth(cells[i]), WIDEST_COLUMN)),
+          (size, cells) => Math.max(size, Math.min(stringWidth(cells[i]), MAX_COLUMN_WIDTH)),
           before?.[i] ?? stringWidth(name),
         ),
       ));

@@ -1,3 +1,4 @@
+// Warns of, or refuses, a column whose sample can be read in two ways, such as `01/02/2024` or `1,234`.
 import { SpecError } from '../../model/errors.js';
 import type { Log } from '../../model/log.js';
 import { isNumericType, type Column } from '../../model/schema.js';
@@ -14,8 +15,8 @@ function likelyMeaning(example: string): string | undefined {
 }
 
 /**
- * Speaks up about a column that is about to be read and could be misread. Where it is wanted as the type in
- * doubt, that is a mistake in the settings. Where it stays text, a warning is enough.
+ * Checks a column that could be misread. If it is read as the ambiguous type, that is an error in the settings. If it
+ * stays text, a warning is enough.
  */
 function checkReadable(file: string, column: Column, sampled: SurveyedColumn, log: Log): void {
   const { ambiguousDate, ambiguousNumber, doubtfulPoint } = sampled.spelling;

@@ -1,3 +1,4 @@
+// Character encodings: detects them, transcodes input to UTF-8, and decodes cells.
 import { isUtf8 } from 'node:buffer';
 import { GeoweirError, RowError } from '../../model/errors.js';
 import type { Log } from '../../model/log.js';

@@ -1,8 +1,9 @@
+// Classifies sampled text values, and infers a column's type from their classes.
 import { parseWkb } from '../../geo/wkb.js';
 import { isNumericType, type Column, type Type } from '../../model/schema.js';
 import { plainNumber, spelledDate, type Spelling } from './spelling.js';
 
-/** What one sampled value is. */
+/** The class of one sampled value. */
 export interface Kind {
   readonly type: Type;
   /** It reads as the type, but that would lose something, such as the zero of `010`. */
@@ -38,7 +39,7 @@ const FINER_THAN_MS = /[.,]\d{3}0*[1-9]/;
 const WKT =
   /^\s*(?:SRID=\d+;\s*)?(?:(?:MULTI)?(?:POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION)\s*(?:ZM?|M)?\s*(?:\(\s*(?:[-+.\d(]|EMPTY|POINT|LINESTRING|POLYGON|MULTI|GEOMETRY)|EMPTY\s*$)/i;
 const HEX_WKB = /^(?:\\x|0x)?(0[01](?:[\da-f]{2}){8,})$/i;
-const LONGEST_CHECKED_WKB = 4096;
+const MAX_CHECKED_WKB_LENGTH = 4096;
 
 /** The kind of a number in JavaScript's spelling. */
 export function kindOfNumber(plain: string): Kind {
@@ -73,11 +74,11 @@ export function isGeoJsonGeometry(text: string): boolean {
 }
 
 function isHexWkb(text: string): boolean {
-  const hex = HEX_WKB.exec(text.slice(0, LONGEST_CHECKED_WKB))?.[1];
+  const hex = HEX_WKB.exec(text.slice(0, MAX_CHECKED_WKB_LENGTH))?.[1];
   // The byte order and a type from 1 to 7, perhaps with ISO's thousands or the extended form's flags.
   if (hex === undefined || !/^(?:01(?:0[1-7]00|[bde].0[37b])00.0|00.000(?:000[1-7]|0[37b][bde].))/i.test(hex))
     return false;
-  if (text.length > LONGEST_CHECKED_WKB) return true;
+  if (text.length > MAX_CHECKED_WKB_LENGTH) return true;
   try {
     parseWkb(Buffer.from(hex, 'hex'));
     return true;

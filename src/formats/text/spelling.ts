@@ -1,3 +1,4 @@
+// Infers how a column writes its numbers and dates: the decimal mark, and the order of day and month.
 import { parseDate, type DateOrder } from '../../model/dates.js';
 import { DECIMAL } from '../../query/convert.js';
 import type { TextSettings } from './settings.js';
@@ -48,7 +49,7 @@ export function spelledDate(text: string, zone: string, spelling: Spelling): num
   return parseDate(text.slice(0, yearAt) + century + text.slice(yearAt), zone, spelling.dateOrder);
 }
 
-/** What the values of one column prove. Values that contradict each other prove both. */
+/** The decimal marks and date orders that a column's values prove. Contradictory values add both. */
 interface Evidence {
   readonly marks: Set<DecimalMark>;
   readonly orders: Set<DateOrder>;

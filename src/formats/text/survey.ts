@@ -1,3 +1,4 @@
+// Infers the type and spelling of each column from the sample of a CSV or JSON file.
 import type { Column } from '../../model/schema.js';
 import { Conversion, type Kernel, type PlannedColumn } from '../kernel.js';
 import { SAMPLE_RECORDS } from '../sample.js';
@@ -6,12 +7,12 @@ import { inferColumn, type Kind } from './inference.js';
 import type { Spelling } from './spelling.js';
 import { conversionFor } from './text-reader.js';
 
-/** How a format shows the columns of its sample. */
+/** The access to its sample that a format gives to `survey`. */
 export interface Surveyed {
   readonly names: readonly string[];
   /** Scans the sample's whole records with this plan, whose cells are positions in `names`, while `visit` says to. */
   scan(plan: readonly PlannedColumn[], visit: (kernel: Kernel, head: number) => boolean): void;
-  /** What to judge of a cell as it is written, or `undefined` for a null. */
+  /** The text to infer a type from, given a cell as it is written. Undefined for a null. */
   valueIn(cell: string): string | undefined;
   spellingsOf(values: readonly (readonly string[])[]): Spelling[];
   kindOf(value: string, spelling: Spelling): Kind;
@@ -23,7 +24,7 @@ export interface SurveyedColumn {
   readonly column: Column;
   readonly spelling: Spelling;
   readonly example: string | undefined;
-  /** A value that keeps as text a column whose others have a type. */
+  /** A value that forces the column to be text, though most of its values have another type. */
   readonly oddValue: string | undefined;
   /** A value of a text column that a reader would take for a column of numbers. */
   readonly amount: string | undefined;
@@ -31,7 +32,7 @@ export interface SurveyedColumn {
   readonly isBlank: boolean;
 }
 
-/** Every cell of this many records is judged. */
+/** Every cell of this many records is classified. */
 const TYPICAL_RECORDS = 100;
 
 function typicalValues(source: Surveyed): string[][] {
@@ -51,7 +52,7 @@ function addValue(source: Surveyed, values: string[], { bytes, i32 }: Kernel, sl
   if (value !== undefined) values.push(value);
 }
 
-/** The later values that the kernel can neither convert as `plan` says nor remember. */
+/** The values after the first records that the kernel cannot convert as `plan` says, without repeats. */
 function unusualValues(
   source: Surveyed,
   plan: readonly PlannedColumn[],
@@ -87,7 +88,7 @@ function amountIn(values: readonly string[]): string | undefined {
   return values.find((value) => SIGNED.test(value)) ?? values.find((value) => value.startsWith('"'));
 }
 
-function judged(
+function inferred(
   source: Surveyed,
   typical: readonly string[][],
   unusual: readonly string[][],
@@ -123,7 +124,7 @@ function isSettled({ column, spelling }: SurveyedColumn): boolean {
  */
 export function survey(source: Surveyed): SurveyedColumn[] {
   const typical = typicalValues(source);
-  const plan = judged(source, typical, []).flatMap((each, cell) => {
+  const plan = inferred(source, typical, []).flatMap((each, cell) => {
     if (isSettled(each)) return [];
     const { column, spelling } = each;
     return [
@@ -131,7 +132,7 @@ export function survey(source: Surveyed): SurveyedColumn[] {
     ];
   });
   const { values, records } = unusualValues(source, plan);
-  return judged(source, typical, values, records < SAMPLE_RECORDS);
+  return inferred(source, typical, values, records < SAMPLE_RECORDS);
 }
 
 /** For `Layout.blank`, where the sample is the whole input. A declared column has a type whatever it holds. */

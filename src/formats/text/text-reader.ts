@@ -1,3 +1,4 @@
+// Converts text to a column's type in JavaScript, for the cells that the scanning kernel leaves.
 import { RowError } from '../../model/errors.js';
 import { isNumericType, type Column } from '../../model/schema.js';
 import type { Value } from '../../model/value.js';
@@ -26,7 +27,7 @@ export function conversionFor(column: Column, spelling: Spelling, zone: string):
 }
 
 /** The error for a value that does not fit the type that the first rows showed. */
-export function misfit(column: Column, value: Value): RowError {
+export function typeMismatch(column: Column, value: Value): RowError {
   return new RowError(
     `${shown(value)} does not fit ${withArticle(column.type)}, as the first rows did. ` +
       `To keep such values, declare \`schema: {${column.name}: string}\``,
@@ -39,7 +40,7 @@ export function numberReader(column: Column, kindOf: (plain: string) => Kind): T
   if (!column.inferred) return convert;
   return (plain) => {
     const { lossy, wide } = kindOf(plain);
-    if (lossy || (wide && column.type === 'double')) throw misfit(column, plain);
+    if (lossy || (wide && column.type === 'double')) throw typeMismatch(column, plain);
     return convert(plain);
   };
 }
@@ -52,7 +53,7 @@ function numeralReader(column: Column, spelling: Spelling): TextReader {
     if (plain !== undefined) return convert(plain);
     if (plainNumber(text, ',') !== undefined || plainNumber(text, '.') !== undefined)
       throw new RowError(`${shown(text)} needs its decimal mark named: ${DECIMAL_ADVICE}`);
-    if (column.inferred && !isNotFinite(text.trim())) throw misfit(column, text);
+    if (column.inferred && !isNotFinite(text.trim())) throw typeMismatch(column, text);
     return cast(text);
   };
 }
@@ -69,7 +70,7 @@ function dateReader(column: Column, spelling: Spelling, zone: string): TextReade
       spelledDate(text, zone, { dateOrder, shortYears: true }) !== undefined;
     if (ms === undefined && (readsIn('dayFirst') || readsIn('monthFirst')))
       throw new RowError(`${shown(text)} needs the order of day and month named: ${ORDER_ADVICE}`);
-    if (column.inferred) throw misfit(column, text);
+    if (column.inferred) throw typeMismatch(column, text);
     return cast(text);
   };
 }
@@ -78,7 +79,7 @@ function otherReader(column: Column, zone: string): TextReader {
   const cast = converterTo(column.type, zone);
   if (!column.inferred || column.type !== 'boolean') return cast;
   return (text) => {
-    if (!/^\s*(?:true|false)\s*$/i.test(text)) throw misfit(column, text);
+    if (!/^\s*(?:true|false)\s*$/i.test(text)) throw typeMismatch(column, text);
     return cast(text);
   };
 }

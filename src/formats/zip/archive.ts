@@ -1,3 +1,4 @@
+// Lists and streams the members of a zip archive, and chooses the ones that hold records.
 import { crc32 } from 'node:zlib';
 import yauzl from 'yauzl';
 import { GeoweirError, messageOf, SpecError } from '../../model/errors.js';

@@ -3,7 +3,7 @@ import { suggest } from '../../../model/suggest.js';
 import { merged, mistakeAt, type ObjectNode, type Settled } from './nodes.js';
 import { Resolver } from './resolver.js';
 
-/** One value of a HOCON file. It knows its place, so each mistake in it is reported there. */
+/** One value of a HOCON file. It knows its line and column, so that an error can point to it. */
 export class Config {
   private constructor(
     /** The key that it is the value of. */
@@ -89,10 +89,10 @@ export class Config {
   mistake(message: string, offset?: number): UsageError {
     const { node } = this;
     const skipped = offset === undefined ? 0 : offset + Number(node.kind === 'text' && node.quoted);
-    return mistakeAt({ ...node.place, column: node.place.column + skipped }, message);
+    return mistakeAt({ ...node.location, column: node.location.column + skipped }, message);
   }
 
-  /** Runs `work` on this value's text, and places here any mistake that it finds. */
+  /** Runs `work` on this value's text, and gives any error that it throws this value's location. */
   reading<T>(work: (text: string) => T): T {
     const { text } = this;
     try {

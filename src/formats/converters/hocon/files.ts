@@ -8,7 +8,7 @@ import { Config } from './config.js';
 import { mistakeAt, type ObjectNode, type Path } from './nodes.js';
 import { HoconParser, type Include } from './parser.js';
 
-const LARGEST_DEFINITION_BYTES = 4_000_000;
+const MAX_DEFINITION_BYTES = 4_000_000;
 const MAX_FILES = 200;
 
 /** The files of one definition. None may lie outside the folder of the first. */
@@ -48,14 +48,13 @@ export class DefinitionFiles {
     let bytes: Buffer | undefined;
     try {
       this.byteCount += statSync(path).size;
-      if (this.byteCount <= LARGEST_DEFINITION_BYTES && ++this.fileCount <= MAX_FILES)
-        bytes = readFileSync(path);
+      if (this.byteCount <= MAX_DEFINITION_BYTES && ++this.fileCount <= MAX_FILES) bytes = readFileSync(path);
     } catch (cause) {
       throw new UsageError(`Cannot read ${shownPath(path)}: ${fileFault(cause)}.`, { cause });
     }
     if (!bytes)
       throw new UsageError(
-        `With ${shownPath(path)}, the definition is over the limit of ${LARGEST_DEFINITION_BYTES / 1e6} MB or ${MAX_FILES} files.`,
+        `With ${shownPath(path)}, the definition is over the limit of ${MAX_DEFINITION_BYTES / 1e6} MB or ${MAX_FILES} files.`,
       );
     const text = settingsText(shownPath(path), bytes);
     this.hash.update(text);
@@ -71,17 +70,17 @@ export class DefinitionFiles {
   }
 
   private include(
-    { form, target, required, place, path: under }: Include,
+    { form, target, required, location, path: under }: Include,
     folder: string,
   ): ObjectNode | undefined {
     if (form === 'url' || /^[a-z]{2,}:\/\//i.test(target))
       throw mistakeAt(
-        place,
+        location,
         '`include url(...)` is refused, as a definition makes no requests. Save the file beside this one.',
       );
     if (form === 'classpath')
       throw mistakeAt(
-        place,
+        location,
         '`include classpath(...)` is refused, as there is no classpath. Save the file beside this one.',
       );
     const base = resolve(folder, target);
@@ -92,15 +91,15 @@ export class DefinitionFiles {
         throw new UsageError(`${shownPath(path)} includes itself.`);
       return this.parse(path ?? base, under);
     } catch (error) {
-      throw error instanceof UsageError ? mistakeAt(place, error.message) : error;
+      throw error instanceof UsageError ? mistakeAt(location, error.message) : error;
     }
   }
 }
 
 /** Reads HOCON that is not in a file, and so can include none. */
 export function configIn(name: string, text: string): Config {
-  const refuse = ({ place }: Include): never => {
-    throw mistakeAt(place, '`include` works only in a file.');
+  const refuse = ({ location }: Include): never => {
+    throw mistakeAt(location, '`include` works only in a file.');
   };
   return Config.of(new HoconParser(name, text, refuse).parse());
 }

@@ -1,3 +1,4 @@
+// The syntax tree of a HOCON file, and HOCON's rules for merging objects.
 import { UsageError } from '../../../model/errors.js';
 
 export interface HoconLocation {
@@ -13,19 +14,19 @@ export interface TextNode {
   readonly kind: 'text';
   readonly text: string | null;
   readonly quoted: boolean;
-  readonly place: HoconLocation;
+  readonly location: HoconLocation;
 }
 
 export interface ObjectNode {
   readonly kind: 'object';
   readonly members: Map<string, Node>;
-  readonly place: HoconLocation;
+  readonly location: HoconLocation;
 }
 
 export interface ListNode {
   readonly kind: 'list';
   readonly items: readonly Node[];
-  readonly place: HoconLocation;
+  readonly location: HoconLocation;
 }
 
 export interface Reference {
@@ -35,14 +36,14 @@ export interface Reference {
   readonly optional: boolean;
   /** It names the key that it is the value of, and so means that key's earlier value. */
   readonly toSelf: boolean;
-  readonly place: HoconLocation;
+  readonly location: HoconLocation;
 }
 
 /** `joined`: values side by side. `layered`: values of one key, of which later ones override earlier ones. */
 export interface Several {
   readonly kind: 'joined' | 'layered';
   readonly parts: readonly Node[];
-  readonly place: HoconLocation;
+  readonly location: HoconLocation;
 }
 
 /** A value whose own kind is known, though its members may still hold references. */
@@ -50,7 +51,7 @@ export type Settled = TextNode | ObjectNode | ListNode;
 
 export type Node = Settled | Reference | Several;
 
-export const DEEPEST_CONFIG = 100;
+export const MAX_CONFIG_DEPTH = 100;
 
 export function mistakeAt({ file, line, column }: HoconLocation, message: string): UsageError {
   return new UsageError(`${file}:${line}:${column}: ${message}`);
@@ -71,12 +72,16 @@ export function setMember(object: ObjectNode, key: string, later: Node): void {
     object.members.set(key, merged([earlier, later]));
   else {
     const parts = [earlier, withEarlier(later, earlier)];
-    object.members.set(key, { kind: 'layered', parts, place: later.place });
+    object.members.set(key, { kind: 'layered', parts, location: later.location });
   }
 }
 
 export function merged(objects: readonly ObjectNode[]): ObjectNode {
-  const result: ObjectNode = { kind: 'object', members: new Map(), place: objects[objects.length - 1].place };
+  const result: ObjectNode = {
+    kind: 'object',
+    members: new Map(),
+    location: objects[objects.length - 1].location,
+  };
   for (const { members } of objects) for (const [key, value] of members) setMember(result, key, value);
   return result;
 }

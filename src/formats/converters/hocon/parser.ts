@@ -1,5 +1,5 @@
 import { matchAt } from '../../../query/tokens.js';
-import { DEEPEST_CONFIG, mistakeAt, setMember } from './nodes.js';
+import { MAX_CONFIG_DEPTH, mistakeAt, setMember } from './nodes.js';
 import type { Node, ObjectNode, Path, HoconLocation, TextNode } from './nodes.js';
 
 /** An `include`, in one of its forms: `url`, `classpath`, `file`, or none. */
@@ -7,7 +7,7 @@ export interface Include {
   readonly form: string;
   readonly target: string;
   readonly required: boolean;
-  readonly place: HoconLocation;
+  readonly location: HoconLocation;
   /** The key that the file's members go under. */
   readonly path: Path;
 }
@@ -41,7 +41,7 @@ export class HoconParser {
     return root;
   }
 
-  private get place(): HoconLocation {
+  private get location(): HoconLocation {
     return { file: this.file, line: this.line, column: this.at - this.lineStart + 1 };
   }
 
@@ -68,14 +68,14 @@ export class HoconParser {
     const what =
       found === undefined ? 'the file ends' : found === '\n' ? 'the line ends' : `found \`${found}\``;
     const advice = /[$:+`^?!@*&\\]/.test(found ?? '') ? ' Text that holds it needs double quotes.' : '';
-    return mistakeAt(this.place, `Expected ${wanted}, but ${what}.${advice}`);
+    return mistakeAt(this.location, `Expected ${wanted}, but ${what}.${advice}`);
   }
 
   /** Reads entries up to `closer`, or to the end of the text where there is none. */
   private entries(closer: string | undefined, entry: () => void): void {
-    const opening = this.place;
-    if (++this.depth > DEEPEST_CONFIG)
-      throw mistakeAt(opening, `This is nested more than ${DEEPEST_CONFIG} deep.`);
+    const opening = this.location;
+    if (++this.depth > MAX_CONFIG_DEPTH)
+      throw mistakeAt(opening, `This is nested more than ${MAX_CONFIG_DEPTH} deep.`);
     if (closer) this.advance(1);
     this.skipBlank();
     while (this.text.at(this.at) !== closer) {
@@ -92,7 +92,7 @@ export class HoconParser {
   }
 
   private object(path: Path, braced: boolean): ObjectNode {
-    const object: ObjectNode = { kind: 'object', members: new Map(), place: this.place };
+    const object: ObjectNode = { kind: 'object', members: new Map(), location: this.location };
     this.entries(braced ? '}' : undefined, () => {
       const members = matchAt(INCLUDE, this.text, this.at)
         ? this.included(path)?.members
@@ -103,32 +103,32 @@ export class HoconParser {
   }
 
   private included(path: Path): ObjectNode | undefined {
-    const { place } = this;
+    const { location } = this;
     const opening = this.take(INCLUDE);
     const target = this.quoted();
     for (let open = opening.split('(').length; open > 1; open--)
       if (!this.take(/\s*\)/y)) throw this.unexpected('`)`');
     const form = /url|file|classpath/.exec(opening)?.[0] ?? '';
-    return this.include({ form, target, required: opening.includes('required'), place, path });
+    return this.include({ form, target, required: opening.includes('required'), location, path });
   }
 
   private member(parent: Path): [string, Node] {
-    const { place } = this;
+    const { location } = this;
     const keys = this.keys();
     const path = [...parent, ...keys];
-    if (path.length > DEEPEST_CONFIG)
-      throw mistakeAt(place, `This is nested more than ${DEEPEST_CONFIG} deep.`);
+    if (path.length > MAX_CONFIG_DEPTH)
+      throw mistakeAt(location, `This is nested more than ${MAX_CONFIG_DEPTH} deep.`);
     this.skipBlank();
     const mark = this.take(/[:=]|\+=/y);
     if (!mark && this.text[this.at] !== '{') throw this.unexpected('`=`, `:` or `{` after the key');
     this.skipBlank();
     let value = this.value(path);
     if (mark === '+=') {
-      const earlier: Node = { kind: 'reference', paths: [path], optional: true, toSelf: true, place };
-      value = { kind: 'joined', parts: [earlier, { kind: 'list', items: [value], place }], place };
+      const earlier: Node = { kind: 'reference', paths: [path], optional: true, toSelf: true, location };
+      value = { kind: 'joined', parts: [earlier, { kind: 'list', items: [value], location }], location };
     }
     for (const key of keys.slice(1).reverse())
-      value = { kind: 'object', members: new Map([[key, value]]), place };
+      value = { kind: 'object', members: new Map([[key, value]]), location };
     return [keys[0], value];
   }
 
@@ -137,37 +137,37 @@ export class HoconParser {
     const start = this.at;
     for (let gap = ''; ; gap = this.take(SPACE)) {
       const isQuoted = this.text[this.at] === '"';
-      const pieces = isQuoted ? [this.quoted()] : this.take(BARE).split('.');
-      if (!isQuoted && pieces.length === 1 && pieces[0] === '') break;
-      keys[keys.length - 1] += gap + pieces[0];
-      keys.push(...pieces.slice(1));
+      const segments = isQuoted ? [this.quoted()] : this.take(BARE).split('.');
+      if (!isQuoted && segments.length === 1 && segments[0] === '') break;
+      keys[keys.length - 1] += gap + segments[0];
+      keys.push(...segments.slice(1));
     }
     if (this.at === start) throw this.unexpected('a key');
     return keys;
   }
 
   private value(path: Path): Node {
-    const { place } = this;
+    const { location } = this;
     const parts: Node[] = [];
-    for (let part = this.piece(path); part;) {
+    for (let part = this.simpleValue(path); part;) {
       parts.push(part);
-      const gap: TextNode = { kind: 'text', place: this.place, text: this.take(SPACE), quoted: false };
-      part = this.piece(path);
+      const gap: TextNode = { kind: 'text', location: this.location, text: this.take(SPACE), quoted: false };
+      part = this.simpleValue(path);
       if (part && gap.text) parts.push(gap);
     }
     if (parts.length === 0) throw this.unexpected('a value');
-    return parts.length === 1 ? parts[0] : { kind: 'joined', parts, place };
+    return parts.length === 1 ? parts[0] : { kind: 'joined', parts, location };
   }
 
-  private piece(path: Path): Node | undefined {
-    const { place } = this;
+  private simpleValue(path: Path): Node | undefined {
+    const { location } = this;
     const first = this.text[this.at];
-    if (first === '"') return { kind: 'text', text: this.quoted(), quoted: true, place };
+    if (first === '"') return { kind: 'text', text: this.quoted(), quoted: true, location };
     if (first === '{') return this.object(path, true);
     if (first === '[') {
       const items: Node[] = [];
       this.entries(']', () => items.push(this.value([...path, '[]'])));
-      return { kind: 'list', items, place };
+      return { kind: 'list', items, location };
     }
     if (this.take(/\$\{/y)) {
       const optional = this.take(/\s*\??\s*/y).includes('?');
@@ -175,28 +175,28 @@ export class HoconParser {
       if (!this.take(/\}/y)) throw this.unexpected('`}`');
       const paths = [[...this.rootPath, ...keys], keys];
       const toSelf = paths.some((each) => each.join('\n') === path.join('\n'));
-      return { kind: 'reference', paths, optional, toSelf, place };
+      return { kind: 'reference', paths, optional, toSelf, location };
     }
     const text = this.take(/-?\d+(?:\.\d+)?[eE]\+\d+/y) || this.take(BARE);
-    return text ? { kind: 'text', text: text === 'null' ? null : text, quoted: false, place } : undefined;
+    return text ? { kind: 'text', text: text === 'null' ? null : text, quoted: false, location } : undefined;
   }
 
   private quoted(): string {
-    const { place, text } = this;
+    const { location, text } = this;
     if (text.startsWith('"""', this.at)) {
       let end = text.indexOf('"""', this.at + 3);
-      if (end < 0) throw mistakeAt(place, 'These quotes are never closed.');
+      if (end < 0) throw mistakeAt(location, 'These quotes are never closed.');
       while (text[end + 3] === '"') end++;
       return this.advance(end + 3 - this.at).slice(3, -3);
     }
     let end = this.at + 1;
     while (end < text.length && text[end] !== '"' && text[end] !== '\n') end += text[end] === '\\' ? 2 : 1;
-    if (text[end] !== '"') throw mistakeAt(place, 'This quote is never closed.');
+    if (text[end] !== '"') throw mistakeAt(location, 'This quote is never closed.');
     try {
       return String(JSON.parse(this.advance(end + 1 - this.at).replaceAll('\t', '\\t')));
     } catch {
       throw mistakeAt(
-        place,
+        location,
         'This text has a backslash that escapes nothing. For a backslash itself, write two.',
       );
     }

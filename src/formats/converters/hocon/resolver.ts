@@ -1,9 +1,9 @@
-import { DEEPEST_CONFIG, merged, mistakeAt } from './nodes.js';
+import { MAX_CONFIG_DEPTH, merged, mistakeAt } from './nodes.js';
 import type { Node, ObjectNode, Reference, Settled, Several } from './nodes.js';
 
 /** References can double a value at each step, so what they build is limited. */
-const LONGEST_JOINED = 1_000_000;
-const DEEPEST_REFERENCES = 10 * DEEPEST_CONFIG;
+const MAX_JOINED_LENGTH = 1_000_000;
+const MAX_REFERENCE_DEPTH = 10 * MAX_CONFIG_DEPTH;
 
 /** Resolves references when their values are asked for. It never reads the environment. */
 export class Resolver {
@@ -17,9 +17,9 @@ export class Resolver {
     if (node === undefined || node.kind === 'text' || node.kind === 'object' || node.kind === 'list')
       return node;
     if (this.done.has(node)) return this.done.get(node);
-    if (this.underWay.has(node)) throw mistakeAt(node.place, 'This value refers to itself.');
-    if (this.underWay.size > DEEPEST_REFERENCES)
-      throw mistakeAt(node.place, `References lead more than ${DEEPEST_REFERENCES} deep.`);
+    if (this.underWay.has(node)) throw mistakeAt(node.location, 'This value refers to itself.');
+    if (this.underWay.size > MAX_REFERENCE_DEPTH)
+      throw mistakeAt(node.location, `References lead more than ${MAX_REFERENCE_DEPTH} deep.`);
     this.underWay.add(node);
     try {
       const settled =
@@ -35,7 +35,7 @@ export class Resolver {
     }
   }
 
-  private follow({ paths, optional, toSelf, place }: Reference): Settled | undefined {
+  private follow({ paths, optional, toSelf, location }: Reference): Settled | undefined {
     for (const path of toSelf ? [] : paths) {
       let found: Settled | undefined = this.root;
       for (const key of path)
@@ -45,7 +45,7 @@ export class Resolver {
     if (optional) return undefined;
     const name = paths[paths.length - 1].join('.');
     throw mistakeAt(
-      place,
+      location,
       `\`${name}\` is not set. A definition cannot read the environment or Java's properties.`,
     );
   }
@@ -60,7 +60,7 @@ export class Resolver {
     return objects.length > 0 ? merged(objects) : undefined;
   }
 
-  private join({ parts, place }: Several): Settled | undefined {
+  private join({ parts, location }: Several): Settled | undefined {
     const all = parts.flatMap((part) => this.settle(part) ?? []);
     const solid = all.filter((part) => part.kind !== 'text' || part.quoted || part.text?.trim() !== '');
     if (solid.length === 0) return undefined;
@@ -70,13 +70,16 @@ export class Resolver {
         (part.kind === 'list' ? part.items.length : part.kind === 'text' ? (part.text?.length ?? 0) : 0),
       0,
     );
-    if (size > LONGEST_JOINED)
-      throw mistakeAt(place, `This value is longer than the limit of ${LONGEST_JOINED}.`);
+    if (size > MAX_JOINED_LENGTH)
+      throw mistakeAt(location, `This value is longer than the limit of ${MAX_JOINED_LENGTH}.`);
     if (solid.every((part) => part.kind === 'object')) return merged(solid);
     if (solid.every((part) => part.kind === 'list'))
-      return { kind: 'list', items: solid.flatMap(({ items }) => items), place };
+      return { kind: 'list', items: solid.flatMap(({ items }) => items), location };
     if (all.every((part) => part.kind === 'text'))
-      return { kind: 'text', text: all.map(({ text }) => text ?? 'null').join(''), quoted: false, place };
-    throw mistakeAt(place, 'Text, lists and objects cannot be joined to each other. A comma may be missing.');
+      return { kind: 'text', text: all.map(({ text }) => text ?? 'null').join(''), quoted: false, location };
+    throw mistakeAt(
+      location,
+      'Text, lists and objects cannot be joined to each other. A comma may be missing.',
+    );
   }
 }

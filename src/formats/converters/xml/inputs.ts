@@ -8,7 +8,7 @@ import type { Inputs, Use } from '../fields.js';
 import { NodeType, xmlOf, type XmlNode } from './tree.js';
 import { compileXPath, type Namespaces, type XPath } from './xpath.js';
 
-/** A transform sees an element as an empty list, which stands for it here. */
+/** Transforms have no type for an element, so each is passed as an empty list that is mapped back to it. */
 const elements = new WeakMap<object, XmlNode>();
 
 export function handleOf(element: XmlNode): Value {
@@ -23,7 +23,10 @@ function elementOf(handle: Value): XmlNode {
   return element;
 }
 
-/** A record is its element. This notes how far the paths look, which says how much of a document must be held. */
+/**
+ * The inputs of an XML converter, whose record is an element. It notes how far the paths reach outside that element,
+ * which decides how much of a document must be kept in memory.
+ */
 export class XmlInputs implements Inputs {
   readonly width = 1;
   readonly functions: OwnFunctions;

@@ -1,3 +1,4 @@
+// The `xml` and `composite-xml` converters, whose fields are XPaths into an element.
 import { isUtf8 } from 'node:buffer';
 import { GeoweirError, RowError } from '../../../model/errors.js';
 import { BATCH_ROWS } from '../../../model/stream.js';
@@ -23,7 +24,7 @@ type Pending = (into: Outcomes, line?: number) => void;
 interface Documents {
   /** The records of a whole document. */
   records(root: XmlNode): Pending[];
-  /** Present where a record can be told as it opens. */
+  /** Present where an element is known to be a record from its opening tag. */
   readonly streaming?: {
     isRecord(element: XmlNode): boolean;
     /** Whether records need nothing of the document that is yet to come. */

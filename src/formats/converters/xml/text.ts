@@ -4,7 +4,7 @@ import { inUtf8 } from '../../text/encoding.js';
 import { XmlFault } from './tree.js';
 
 /** Small enough that the limits on a tree are checked often. */
-const PIECE_BYTES = 64 * 1024;
+const CHUNK_BYTES = 64 * 1024;
 
 /** The encoding that an XML declaration names. One that can be read as ASCII is not UTF-16, whatever it says. */
 export function declaredEncoding(bytes: Buffer): string | undefined {
@@ -17,7 +17,7 @@ export function declaredEncoding(bytes: Buffer): string | undefined {
   }
 }
 
-/** The text of an XML file in pieces, with line feeds. `lineReached` is where the pieces so far have got to. */
+/** The text of an XML file in chunks, with line feeds. `lineReached` gives the parser's line, for errors. */
 export async function* xmlText(
   sample: Sample,
   given: string | undefined,
@@ -31,13 +31,13 @@ export async function* xmlText(
   const [strict, lenient] = [new TextDecoder('utf-8', { fatal: true }), new TextDecoder()];
   let afterReturn = false;
   for await (const chunk of input.bytes(0)) {
-    for (let at = 0; at < chunk.length; at += PIECE_BYTES) {
-      const piece = chunk.subarray(at, at + PIECE_BYTES);
+    for (let at = 0; at < chunk.length; at += CHUNK_BYTES) {
+      const slice = chunk.subarray(at, at + CHUNK_BYTES);
       let text: string;
       try {
-        text = strict.decode(piece, { stream: true });
+        text = strict.decode(slice, { stream: true });
       } catch {
-        const line = lineReached() + lenient.decode(piece).split('\ufffd')[0].split('\n').length - 1;
+        const line = lineReached() + lenient.decode(slice).split('\ufffd')[0].split('\n').length - 1;
         throw new XmlFault(
           'this is not UTF-8. Name the encoding in the XML declaration, or with `format: {encoding: windows-1252}`',
           line,

@@ -1,12 +1,13 @@
+// A small DOM, built from the events of the sax parser and pruned as the text streams by.
 import sax from 'sax';
 import { MAX_RECORD_BYTES, MIB } from '../../limits.js';
 
 const MAX_XML_DEPTH = 256;
 /** How many nodes may be held at once: those of one record, or of a document that must be read whole. */
 const MAX_XML_NODES = 2_000_000;
-const LONGEST_ENTITY = 100;
+const MAX_ENTITY_LENGTH = 100;
 
-// The parser refuses a longer attribute, and hands on longer text in pieces. Its types have this as a constant.
+// The parser refuses a longer attribute, and hands on longer text in chunks. Its types have this as a constant.
 Reflect.set(sax, 'MAX_BUFFER_LENGTH', 8 * MIB);
 
 /** The DOM's numbers, which the XPath engine goes by. */
@@ -73,7 +74,7 @@ export interface TreeListener {
   closed(element: XmlNode): void;
 }
 
-/** Builds trees from text that comes in pieces. It fetches nothing, and refuses external entities. */
+/** Builds trees from text that comes in chunks. It fetches nothing, and refuses external entities. */
 export class TreeBuilder {
   /** The innermost open element, or else the document that the next one starts. */
   current = new XmlNode(NodeType.document, '#document', null);
@@ -150,9 +151,9 @@ export class TreeBuilder {
       const [, name = '', rest = ''] = /^\s*(?:%\s*)?(\S{0,100})\s*([^]*)/.exec(declaration) ?? [];
       if (/^(?:SYSTEM|PUBLIC)/.test(rest)) throw this.fault(`the external entity \`${name}\` is refused`);
       const value = /^(["'])([^]*?)\1/.exec(rest)?.[2];
-      if (value === undefined || value.length > LONGEST_ENTITY || /[&<%]/.test(value))
+      if (value === undefined || value.length > MAX_ENTITY_LENGTH || /[&<%]/.test(value))
         throw this.fault(
-          `the entity \`${name}\` is refused: only plain text of up to ${LONGEST_ENTITY} characters is allowed`,
+          `the entity \`${name}\` is refused: only plain text of up to ${MAX_ENTITY_LENGTH} characters is allowed`,
         );
       Reflect.defineProperty(this.parser.ENTITIES, name, { value, configurable: true });
     }
