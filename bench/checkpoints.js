@@ -63,7 +63,9 @@ async function measure(engine, plan, folder, keys, rounds) {
   const disk = new engine.DirectoryLog(folder, log);
   let last;
   const append = (entry) =>
-    disk.append(entry).then(() => (last = { snapshot: entry.snapshot, bytes: entry.bytes.length }));
+    disk
+      .append(entry)
+      .then(() => (last = { snapshot: entry.snapshot, bytes: entry.length ?? entry.bytes.length }));
   const checkpoints = { read: () => disk.read(), append };
   const emptyBytes = memoryInUse();
   const task = await openTask(engine, plan, checkpoints);
@@ -77,7 +79,8 @@ async function measure(engine, plan, folder, keys, rounds) {
     const checkpoint = async (snapshot) => {
       report(task, plan.sources, keys, turn++ % 100, 100);
       // A task that has lent its stores owes a snapshot.
-      if (snapshot) task.lendStores();
+      // A task writes a snapshot when its changes have grown large.
+      if (snapshot) task.changeBytes = Infinity;
       const ms = await timeMs(() => task.checkpoint(null));
       if (last.snapshot !== snapshot) throw new Error('The checkpoint is not of the kind to be measured.');
       return { ms, bytes: last.bytes };

@@ -5,7 +5,7 @@ import { silentLog, type Log } from '../model/log.js';
 import type { StreamEvent } from '../model/stream.js';
 import type { StepContext, StepKind, Stream, Table } from '../operators/step.js';
 import { Dataflow } from '../runtime/dataflow.js';
-import type { Store } from '../state/store.js';
+import { TaskState } from '../state/task-state.js';
 import { ColumnUsage } from '../topology/column-usage.js';
 import { GraphBuilder } from '../topology/graph-builder.js';
 import { StreamElement, type Content, type Step } from './stream-element.js';
@@ -38,12 +38,11 @@ export function stepOperator(
       const starts = new Map<number, Start>();
       const early: [input: number, event: StreamEvent][] = [];
       const output: Content[] = [];
-      const stores: Store[] = [];
+      const state = new TaskState();
       let running: { flow: Dataflow; inputIds: readonly string[] } | undefined;
 
-      const context: StepContext = {
+      const context: Omit<StepContext, 'state'> = {
         log,
-        declare: (_, store) => (stores.push(store), store),
         filtered: ignore,
         reject: ({ schema, row, reason, late }) =>
           output.push({
@@ -72,7 +71,10 @@ export function stepOperator(
           throw named(name, error);
         }
         running = {
-          flow: new Dataflow({ steps: builder.steps, contextOf: () => context }),
+          flow: new Dataflow({
+            steps: builder.steps,
+            contextOf: ({ id }) => ({ ...context, state: state.forStep(id) }),
+          }),
           inputIds: second ? [input.id, OTHER_STREAM] : [input.id],
         };
         // A batch is valid only during this call, but its rows last.
@@ -88,8 +90,7 @@ export function stepOperator(
         else if (event.kind !== 'checkpoint') running.flow.push(running.inputIds[input], event);
         else {
           for (const id of running.inputIds) running.flow.push(id, event);
-          // Nothing is saved, but a store keeps a note of its changes until it is asked for them.
-          for (const store of stores) store.changes(ignore);
+          state.markSaved();
         }
       };
       const handle = ([input, { content }]: readonly [number, StreamElement]): StreamElement[] => {

@@ -1,21 +1,25 @@
 import { z } from 'zod';
+import { Batch } from '../model/batch.js';
 import { at } from '../model/errors.js';
 import type { Column, Schema } from '../model/schema.js';
+import type { Operator } from '../model/stream.js';
 import type { Row } from '../model/value.js';
+import { Numbers } from '../model/vector.js';
 import { checkExpression } from '../query/check.js';
 import { compileRow } from '../query/compile.js';
 import { printExpression } from '../query/print.js';
 import { expressionSpec } from '../query/specs.js';
 import type { Expr } from '../query/tree.js';
 import { storedForm } from '../query/variants.js';
-import { keyIdentityAt, partitionOf, type Identity } from '../state/identity.js';
+import { describeState, type StateDescription } from '../state/description.js';
+import { keyIdentityAt, partitionOf, type KeyOf } from '../state/identity.js';
+import type { BufferedBatch, Due, RowBuffer } from '../state/row-buffer.js';
 import { storedNumber } from '../state/stored.js';
-import type { WaitingRows } from '../state/waiting-rows.js';
-import { lateReason, operator, rejectRow, type Hooks } from './operator.js';
+import { lateReason, operator, rejectRow, type Output } from './operator.js';
 import { rowOrder, type RowOrder } from './row-order.js';
 import {
   refuseUpdates,
-  type Exchange,
+  type PlannedStep,
   type Planner,
   type Sender,
   type StepContext,
@@ -29,20 +33,45 @@ export const keySpec = z.union([
   z.record(z.string(), expressionSpec).refine((parts) => Object.keys(parts).length > 0, 'cannot be empty.'),
 ]);
 
-/** Rows that move to the task that owns their key, to be taken there in the order of event time. */
+/** A stream and the key of its rows. */
 export interface Keyed {
-  readonly exchange: Exchange;
+  readonly input: Stream;
+  /** Of the rows that the step gets: the input's columns, and then the parts of the key that are computed. */
+  readonly schema: Schema;
+  readonly sender: Sender;
   readonly timeAt: number;
-  /** Where the parts of the key are in a row that has moved. Those that are computed follow the input's columns. */
+  /** Where the parts of the key are in such a row. */
   readonly positions: readonly number[];
-  readonly keyOf: (row: Row) => Identity;
-  /** For the rows of one time. */
+  readonly keyOf: KeyOf;
+  /** Orders the rows of one time by their values, so that their arrival decides nothing. */
   readonly order: RowOrder;
+  /** The key's expressions, each alone and as a list. */
+  readonly parts: readonly string[];
   readonly text: string;
 }
 
-/** `step` names the step in errors, and `setting` is where its key is written. */
-export function planKeyed(
+/** What a keyed step does with its rows. Only `take` and `advance` are needed. */
+export interface KeyedProcess<Notes = never> {
+  /** Is given the rows of each time, earliest first, once the watermark has passed it. */
+  take(due: Due<Notes>, time: number): void;
+  /** Is told that all rows before the watermark have been taken. State expires here. */
+  advance(watermark: number): void;
+  /** Whether a row is to wait at all. It counts or rejects the rows that it turns down. */
+  accepts?(row: Row): boolean;
+  /** Whether it can tell from the columns that `accepts` holds for every row. */
+  acceptsAll?(batch: Batch): boolean;
+  /** Sees each batch as it starts to wait, but not those that a checkpoint restores. */
+  arrive?(batch: BufferedBatch<Notes>, buffer: RowBuffer<Notes>): void;
+}
+
+export interface KeyedStep<Notes> extends Pick<PlannedStep, 'schema' | 'description' | 'buildIndex'> {
+  /** The key, the rows' columns and their time are added to this. */
+  readonly state: Pick<StateDescription, 'kind'> & Partial<Pick<StateDescription, 'version' | 'settings'>>;
+  start(context: StepContext, output: Output): KeyedProcess<Notes>;
+}
+
+/** Checks a key against the input. `step` names the step in errors, and `setting` is where its key is written. */
+export function planKey(
   step: string,
   setting: string,
   key: z.output<typeof keySpec>,
@@ -52,8 +81,8 @@ export function planKeyed(
   refuseUpdates(input, `\`${step}\``);
   const timeAt = planner.requireTime(input, `\`${step}\``);
   const scope = planner.scope(input.schema);
-  const parts = partsOf(key);
-  const typed = parts
+  const exprs = partsOf(key);
+  const typed = exprs
     .map(([path, expr]) => at([setting, ...path], () => checkExpression(expr, scope)))
     .map((part) => (storedForm(part).kind === 'column' ? storedForm(part) : part));
   const computed = typed.filter(({ kind }) => kind !== 'column');
@@ -81,31 +110,66 @@ export function planKeyed(
     operator: computed.length > 0 ? appendKey : undefined,
     partitionOf: (row, partitions) => partitionOf(keyOf(row), partitions),
   };
-  const text = parts.map(([, expr]) => printExpression(expr)).join(', ');
+  const parts = exprs.map(([, expr]) => printExpression(expr));
+  const order = rowOrder(input.schema);
+  return { input, schema, sender, timeAt, positions, keyOf, order, parts, text: parts.join(', ') };
+}
+
+/**
+ * The base of every step that takes each key's rows in the order of event time. It moves rows to the task that owns
+ * their key, rejects those that are late, holds the rest until the watermark has passed them, and passes the watermark
+ * on. `dedupe.ts` is the shortest example.
+ */
+export function keyedStep<Notes = never>(keyed: Keyed, step: KeyedStep<Notes>): PlannedStep {
+  const { schema, description, buildIndex, state } = step;
   return {
-    exchange: { schema, description: `rows by ${text}`, senders: [sender] },
-    timeAt,
-    positions,
-    keyOf,
-    order: rowOrder(input.schema),
-    text,
+    inputs: [keyed.input],
+    schema,
+    description,
+    buildIndex,
+    state: describeState(state.kind, {
+      version: state.version,
+      key: keyed.parts,
+      columns: { rows: keyed.schema.columns },
+      settings: { ...state.settings, time: keyed.timeAt },
+    }),
+    exchange: { schema: keyed.schema, description: `rows by ${keyed.text}`, senders: [keyed.sender] },
+    operator: (context) => inEventTime(keyed, step, context),
   };
 }
 
-/** Makes the hook that lets rows wait for the watermark. Those that it has already passed are late. */
-export function holdIn(
-  waiting: WaitingRows,
-  { exchange, timeAt }: Keyed,
-  context: StepContext,
-): Hooks['batch'] {
-  const { schema } = exchange;
-  return (batch) => {
-    for (const row of batch.rows()) {
-      const time = storedNumber(row[timeAt]);
-      if (time >= waiting.releasedBefore) waiting.add(time, row);
-      else context.reject({ schema, row, reason: lateReason(time, waiting.releasedBefore), late: true });
-    }
-  };
+function inEventTime<Notes>(keyed: Keyed, step: KeyedStep<Notes>, context: StepContext): Operator {
+  const { schema, timeAt, keyOf } = keyed;
+  return operator(step.schema, (output) => {
+    const buffer = context.state.buffer<Notes>('waiting', { keyOf });
+    const process = step.start(context, output);
+    const hold = (batch: Batch, times: Float64Array): void => {
+      const buffered = buffer.add(batch, times);
+      process.arrive?.(buffered, buffer);
+    };
+    const timeOf = (row: Row): number => storedNumber(row[timeAt]);
+    const accepts = (row: Row): boolean => {
+      if (process.accepts?.(row) === false) return false;
+      if (timeOf(row) >= buffer.watermark) return true;
+      context.reject({ schema, row, reason: lateReason(timeOf(row), buffer.watermark), late: true });
+      return false;
+    };
+    return {
+      batch(batch) {
+        const times = batch.column(timeAt);
+        const isOnTime = times instanceof Numbers && times.least(batch.length) >= buffer.watermark;
+        if (isOnTime && (process.acceptsAll?.(batch) ?? !process.accepts))
+          return hold(batch, times.values.subarray(0, batch.length));
+        const rows = batch.rows().filter(accepts);
+        if (rows.length > 0) hold(Batch.ofRows(rows), new Float64Array(rows.map(timeOf)));
+      },
+      watermark(watermark) {
+        buffer.release(watermark, (due, time) => process.take(due, time));
+        process.advance(buffer.watermark);
+        output.watermark(buffer.watermark);
+      },
+    };
+  });
 }
 
 function partsOf(key: z.output<typeof keySpec>): [path: (string | number)[], expr: Expr][] {

@@ -4,15 +4,15 @@
  */
 import { Batch } from '../model/batch.js';
 import { ReusingPool } from '../model/buffer-pool.js';
-import { describeColumns, type Schema } from '../model/schema.js';
+import type { Schema } from '../model/schema.js';
 import { SelectionVector } from '../model/selection-vector.js';
 import { BATCH_ROWS, type Operator } from '../model/stream.js';
 import { noRows, type Row } from '../model/value.js';
 import { compareValues } from '../query/compare.js';
 import type { Projection } from '../query/compile-batch.js';
+import { describeState } from '../state/description.js';
 import { keyIdentityAt } from '../state/identity.js';
-import { storedList, storedNumber } from '../state/stored.js';
-import { WindowedStore } from '../state/windowed-store.js';
+import { storedList, storedNumber, storedRow } from '../state/stored.js';
 import { operator, rejectRow } from './operator.js';
 import type { PlannedStep, StepContext, Stream } from './step.js';
 
@@ -85,8 +85,8 @@ export function flatMapStep(step: StatelessStep<FlatMap>): PlannedStep {
   const planned = { inputs: [input], schema, description, buildIndex };
   if (input.schema.deleted === undefined)
     return { ...planned, operator: (context) => appending(step, context) };
-  const columns = describeColumns(schema.columns);
-  return { ...planned, state: `updates of ${columns}`, operator: (context) => updating(step, context) };
+  const state = describeState('updates', { columns: { rows: schema.columns } });
+  return { ...planned, state, operator: (context) => updating(step, context) };
 }
 
 /** Runs a step over one batch, and tells the task of the rows that failed or gave nothing. */
@@ -135,18 +135,16 @@ function updating(step: StatelessStep<FlatMap>, context: StepContext): Operator 
   const outputKey = keyIdentityAt(step.schema.columns, step.schema.key ?? []);
   return operator(step.schema, (output) => {
     const flatMap = step.start(context);
-    const given = context.declare(
-      'given',
-      new WindowedStore<Row[]>({
-        encode: (rows) => rows,
-        decode: (stored) => storedList(stored).map((row) => [...storedList(row)]),
-      }),
-    );
+    const partitionKey = step.input.partitionKey?.(step.schema) ?? outputKey;
+    const given = context.state.keyed('given', {
+      decode: (stored) => storedList(stored).map(storedRow),
+      routeBy: ([row]) => partitionKey(row),
+    });
     /** Emits the difference between what a key gives `now` and what it last gave. */
     const update = (row: Row, now: Row[]): void => {
       const [end, key] = [windowEnd(inputSchema, row), inputKey(row)];
       const kept = new Set(now.map(outputKey));
-      const before = given.get(end, key) ?? [];
+      const before = given.get(key, end) ?? [];
       if (now.length > 0 && compareValues(before, now) === 0) {
         context.filtered(1);
         return;
@@ -155,8 +153,8 @@ function updating(step: StatelessStep<FlatMap>, context: StepContext): Operator 
         if (!kept.has(outputKey(old))) output.row(withdrawn(step.schema, old));
       }
       for (const each of now) output.row(each);
-      if (now.length > 0) given.set(end, key, now);
-      else given.delete(end, key);
+      if (now.length > 0) given.set(key, now, end);
+      else given.delete(key, end);
     };
     return {
       batch(batch) {

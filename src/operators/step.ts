@@ -7,7 +7,9 @@ import type { Row } from '../model/value.js';
 import type { Scope } from '../query/check.js';
 import type { Warn } from '../query/scope.js';
 import type { Typed } from '../query/typed.js';
-import type { Store } from '../state/store.js';
+import type { StateDescription } from '../state/description.js';
+import type { Identity } from '../state/identity.js';
+import type { StepState } from '../state/task-state.js';
 
 /** The output of a source or a step, as the steps that read it see it while they are planned. */
 export interface Stream {
@@ -15,7 +17,12 @@ export interface Stream {
   readonly schema: Schema;
   /** Whether it has an end. */
   readonly bounded: boolean;
+  /** The `outputKey` of the last exchange before it. */
+  readonly partitionKey?: PartitionKey;
 }
+
+/** Finds, in the key and window columns that every later step keeps, the key by which a row came to its task. */
+export type PartitionKey = (schema: Schema) => (row: Row) => Identity;
 
 /** For a step that cannot take a row back. `step` begins the error. */
 export function refuseUpdates({ schema }: Stream, step: string): void {
@@ -43,8 +50,8 @@ export interface Rejection {
 /** What the task gives a running operator. */
 export interface StepContext {
   readonly log: Log;
-  /** Puts a store into the task's checkpoints. It is restored before the first event. */
-  declare<S extends Store>(name: string, store: S): S;
+  /** Gives the step its state, which the runtime checkpoints and restores. */
+  readonly state: StepState;
   /** Tells of rows that were dropped on purpose. */
   filtered(count: number): void;
   reject(rejection: Rejection): void;
@@ -67,6 +74,8 @@ export interface Exchange {
   readonly sumsUp?: boolean;
   /** One for each input. The step's operator gets all their rows, and the least of their watermarks. */
   readonly senders: readonly Sender[];
+  /** Of a step that emits updates. The state that later steps hold about those lies in the same partitions. */
+  readonly outputKey?: PartitionKey;
 }
 
 export interface PlannedStep {
@@ -75,8 +84,8 @@ export interface PlannedStep {
   readonly schema: Schema;
   /** What the step does, in a line, for `explain`. */
   readonly description: string;
-  /** Of a step with state: all that gives the state its meaning. State stored under another text is refused. */
-  readonly state?: string;
+  /** Of a step with state. State that was stored under another description is refused. */
+  readonly state?: StateDescription;
   readonly exchange?: Exchange;
   /** Of a step that only drops rows: its test, which a store may then be asked to make too. */
   readonly keeps?: Typed;

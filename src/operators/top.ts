@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { at, UsageError } from '../model/errors.js';
-import { describeColumns, type Schema } from '../model/schema.js';
+import type { Schema } from '../model/schema.js';
 import type { Operator } from '../model/stream.js';
 import type { Row } from '../model/value.js';
 import { checkExpression } from '../query/check.js';
@@ -10,9 +10,10 @@ import { orderingSpec } from '../query/specs.js';
 import { printExpression } from '../query/print.js';
 import { watchTextOrder } from '../query/text-order.js';
 import { storedForm, valueOrderOf, type Order } from '../query/variants.js';
+import { describeState } from '../state/description.js';
 import { keyIdentityAt, partitionOf, type Identity } from '../state/identity.js';
-import { storedList } from '../state/stored.js';
-import { WindowedStore } from '../state/windowed-store.js';
+import type { KeyedOptions } from '../state/keyed-store.js';
+import { storedList, storedRow } from '../state/stored.js';
 import { operator, rejectRow, type Output } from './operator.js';
 import { isDeleted, windowEnd, withdrawn } from './row-by-row.js';
 import { rowOrder } from './row-order.js';
@@ -67,16 +68,17 @@ export function planTop({ n, by }: TopSettings, input: Stream, planner: Planner)
     ({ expr, descending, nullsFirst }) =>
       `${printExpression(expr)}${descending ? ' desc' : ''}${nullsFirst === descending ? ` nulls ${nullsFirst ? 'first' : 'last'}` : ''}`,
   );
-  const description = `${n === Infinity ? 'sort' : `top ${n}`} by ${order.join(', ') || 'key'}`;
+  const settings = { ranking: n === Infinity ? 'sort' : `top ${n}`, order: order.join(', ') || 'key' };
   return planner.add({
     inputs: [input],
     schema: input.schema,
-    description,
-    state: `${description} of ${describeColumns(schema.columns)}`,
+    description: `${settings.ranking} by ${settings.order}`,
+    state: describeState('top', { columns: { rows: schema.columns }, settings }),
     exchange: {
       schema,
       description: schema.window ? 'rows by window' : 'all rows to one task',
       senders: [{ partitionOf: (row, partitions) => partitionOf(windowEnd(schema, row), partitions) }],
+      outputKey: (later) => (row) => (schema.window ? windowEnd(later, row) : Infinity),
     },
     operator: (context) => (schema.deleted === undefined ? finalTop : updatingTop)(ranking, context),
   });
@@ -103,15 +105,10 @@ function comparer(by: TopSettings['by'], orders: readonly Order[], schema: Schem
   };
 }
 
-function rankedStore(): WindowedStore<Ranked> {
-  return new WindowedStore<Ranked>({
-    encode: (ranked) => ranked,
-    decode(stored) {
-      const [order, row] = storedList(stored);
-      return [[...storedList(order)], [...storedList(row)]];
-    },
-  });
-}
+const rankedRows: KeyedOptions<Ranked> = {
+  decode: (stored) => [storedRow(storedList(stored)[0]), storedRow(storedList(stored)[1])],
+  routeBy: (_, end) => end,
+};
 
 function best({ n, compare }: Ranking, items: ReadonlyMap<Identity, Ranked>): [Identity, Ranked][] {
   let kept: [Identity, Ranked][] = [];
@@ -136,10 +133,10 @@ function passWatermark({ schema }: Ranking, output: Output, time: number): void 
 function finalTop(ranking: Ranking, context: StepContext): Operator {
   const { n, schema, orderOf } = ranking;
   return operator(schema, (output) => {
-    const candidates = context.declare('candidates', rankedStore());
+    const candidates = context.state.keyed('candidates', rankedRows);
     /** Keeps the best `n`. Candidates are keyed 0, 1, 2 and so on, so that a window's size is its next key. */
     const trim = (end: number): Ranked[] => {
-      const items = candidates.items(end);
+      const items = candidates.all(end);
       const kept = best(ranking, items).map(([, ranked]) => ranked);
       context.filtered(items.size - kept.length);
       candidates.drop(end);
@@ -150,12 +147,12 @@ function finalTop(ranking: Ranking, context: StepContext): Operator {
         for (const row of batch.rows()) {
           const end = windowEnd(schema, row);
           try {
-            candidates.set(end, candidates.items(end).size, [orderOf(row), row]);
+            candidates.set(candidates.all(end).size, [orderOf(row), row], end);
           } catch (error) {
             rejectRow(context, schema, row, error);
           }
-          if (candidates.items(end).size >= 2 * n + 64) {
-            trim(end).forEach((ranked, key) => candidates.set(end, key, ranked));
+          if (candidates.all(end).size >= 2 * n + 64) {
+            trim(end).forEach((ranked, key) => candidates.set(key, ranked, end));
           }
         }
       },
@@ -171,21 +168,21 @@ function updatingTop(ranking: Ranking, context: StepContext): Operator {
   const { schema, orderOf } = ranking;
   const keyOf = keyIdentityAt(schema.columns, schema.key ?? []);
   return operator(schema, (output) => {
-    const current = context.declare('current', rankedStore());
-    const shown = context.declare('shown', rankedStore());
+    const current = context.state.keyed('current', rankedRows);
+    const shown = context.state.keyed('shown', rankedRows);
     const touched = new Set<number>();
     const publish = (end: number): void => {
       if (!touched.delete(end)) return;
-      const top = new Map(best(ranking, current.items(end)));
-      for (const [key, [, row]] of shown.items(end)) {
+      const top = new Map(best(ranking, current.all(end)));
+      for (const [key, [, row]] of shown.all(end)) {
         if (top.has(key)) continue;
         output.row(withdrawn(schema, row));
-        shown.delete(end, key);
+        shown.delete(key, end);
       }
       for (const [key, ranked] of top) {
-        if (compareValues(shown.get(end, key)?.[1] ?? null, ranked[1]) === 0) continue;
+        if (compareValues(shown.get(key, end)?.[1] ?? null, ranked[1]) === 0) continue;
         output.row(ranked[1]);
-        shown.set(end, key, ranked);
+        shown.set(key, ranked, end);
       }
     };
     return {
@@ -193,9 +190,9 @@ function updatingTop(ranking: Ranking, context: StepContext): Operator {
         for (const row of batch.rows()) {
           const end = windowEnd(schema, row);
           touched.add(end);
-          current.delete(end, keyOf(row));
+          current.delete(keyOf(row), end);
           try {
-            if (!isDeleted(schema, row)) current.set(end, keyOf(row), [orderOf(row), row]);
+            if (!isDeleted(schema, row)) current.set(keyOf(row), [orderOf(row), row], end);
           } catch (error) {
             rejectRow(context, schema, row, error);
           }

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { at, RowError, SpecError } from '../model/errors.js';
-import { defaultGeometry, describeColumns, matchColumns, type Column, type Schema } from '../model/schema.js';
+import { defaultGeometry, matchColumns, type Column, type Schema } from '../model/schema.js';
 import { formatDuration, positiveDurationSpec } from '../model/units.js';
 import type { Row } from '../model/value.js';
 import { checkExpression } from '../query/check.js';
@@ -9,10 +9,11 @@ import { converterTo } from '../query/convert.js';
 import { callForRow, codeSpec, typeNameSpec, type TypeName } from '../query/functions/user-function.js';
 import { fromPlain, toPlain, type PlainRow } from '../query/plain-values.js';
 import { expressionSpec } from '../query/specs.js';
-import { UserState } from '../state/user-state.js';
-import { WaitingRows } from '../state/waiting-rows.js';
-import { holdIn, keySpec, planKeyed } from './keyed.js';
-import { operator, rejectRow } from './operator.js';
+import { rowsIn } from '../state/row-buffer.js';
+import { storedList, storedNumber } from '../state/stored.js';
+import { pack, unpack } from '../state/user-values.js';
+import { keyedStep, keySpec, planKey } from './keyed.js';
+import { rejectRow } from './operator.js';
 import { rowByRow } from './row-by-row.js';
 import { refuseUpdates, type PlannedStep, type Planner, type Stream } from './step.js';
 
@@ -125,7 +126,10 @@ function planWork({ inputs, outputs, run }: Definition, input: Stream, planner: 
   };
 }
 
-/** Rows wait for the watermark, and those of one time go in the order of their values, so arrival cannot matter. */
+/**
+ * What the step remembers is held in its stored form, beside the time of the key's last row. So the step cannot tell
+ * whether a restart came between two rows, and a row that fails halfway changes nothing.
+ */
 function withState(
   name: string,
   { by, keepFor, version }: z.output<typeof stateSpec>,
@@ -133,40 +137,39 @@ function withState(
   input: Stream,
   planner: Planner,
 ): PlannedStep {
-  const keyed = at(['state'], () => planKeyed(name, 'by', by, input, planner));
-  const { exchange, timeAt, keyOf, order, text } = keyed;
-  return {
-    inputs: [input],
+  const keyed = at(['state'], () => planKey(name, 'by', by, input, planner));
+  return keyedStep(keyed, {
     schema,
-    description: `${name}, an extension, with state by ${text} for ${formatDuration(keepFor)}`,
-    state: `${name} version ${version} by ${text} of ${describeColumns(exchange.schema.columns)} at column ${timeAt}`,
-    exchange,
-    operator: (context) =>
-      operator(schema, (output) => {
-        const waiting = context.declare('waiting', new WaitingRows());
-        const memory = context.declare('memory', new UserState(keepFor));
-        const take = (row: Row, time: number): void => {
-          try {
-            const key = keyOf(row);
-            const state = { value: memory.get(key, time) };
-            const rows = expand(row, state);
-            memory.set(key, time, state.value);
-            if (rows.length === 0) context.filtered(1);
-            for (const each of rows) output.row(each);
-          } catch (error) {
-            rejectRow(context, input.schema, row, error);
+    description: `${name}, an extension, with state by ${keyed.text} for ${formatDuration(keepFor)}`,
+    state: { kind: 'extension', version, settings: { name } },
+    start(context, output) {
+      const memory = context.state.keyed('memory', {
+        decode: (stored) => [storedNumber(storedList(stored)[0]), storedList(stored)[1]] as const,
+        timeOf: ([time]) => time,
+      });
+      const run = (row: Row, time: number): void => {
+        const key = keyed.keyOf(row);
+        const before = memory.get(key);
+        const state = { value: before && unpack(before[1]) };
+        const rows = expand(row, state);
+        if (state.value === undefined) memory.delete(key);
+        else memory.set(key, [time, pack(state.value)]);
+        if (rows.length === 0) context.filtered(1);
+        for (const each of rows) output.row(each);
+      };
+      return {
+        take(due, time) {
+          memory.expireBefore(time - keepFor);
+          for (const row of rowsIn(due).sort(keyed.order)) {
+            try {
+              run(row, time);
+            } catch (error) {
+              rejectRow(context, input.schema, row, error);
+            }
           }
-        };
-        return {
-          batch: holdIn(waiting, keyed, context),
-          watermark(watermark) {
-            waiting.release(watermark, (rows, time) => {
-              for (const row of rows.sort(order)) take(row, time);
-            });
-            memory.sweep(waiting.releasedBefore);
-            output.watermark(waiting.releasedBefore);
-          },
-        };
-      }),
-  };
+        },
+        advance: (watermark) => memory.expireBefore(watermark - keepFor),
+      };
+    },
+  });
 }

@@ -6,18 +6,11 @@ import { pathsOf } from '../geo/shapes.js';
 import { GeoweirError } from '../model/errors.js';
 import { isList, isMap, type Value } from '../model/value.js';
 import { TooManyKeysError } from '../state/key-table.js';
-import type { Store } from '../state/store.js';
-import type { Component } from '../topology/plan.js';
-
-/** A task, as the guard sees it. */
-export interface StateHolder {
-  /** Its stores, to take snapshots of that are thrown away. Its next checkpoint must then be a snapshot. */
-  lendStores(): Iterable<readonly [Store, Component]>;
-}
+import type { TaskState } from '../state/task-state.js';
 
 /** Of the memory that the process may use. The rest is for garbage, and for writing a snapshot. */
 const DEFAULT_SHARE = 0.6;
-const GREATEST_SHARE = 0.8;
+const MAX_SHARE = 0.8;
 /** The most of Node's heap limit that only new objects can use. On the main thread of Node 20 it is a quarter of this. */
 const YOUNG_BYTES = (resourceLimits.maxYoungGenerationSizeMb ?? 192) * 2 ** 20;
 /** After a full collection, memory may grow by this share of the limit before the next. */
@@ -28,7 +21,7 @@ const SLACK = 0.1;
  * stores, so that it covers every step, however large one group or one row may be.
  */
 export class MemoryGuard {
-  readonly holders = new Set<StateHolder>();
+  readonly holders = new Set<TaskState>();
   private limitBytes = Infinity;
   private isHeapBound = false;
   private collectAtBytes = Infinity;
@@ -45,7 +38,7 @@ export class MemoryGuard {
       Math.min(process.constrainedMemory() || Infinity, totalmem()) / threads,
     );
     const statedBytes = this.statedBytes === undefined ? undefined : this.statedBytes / threads;
-    this.limitBytes = Math.min(statedBytes ?? usableBytes * DEFAULT_SHARE, usableBytes * GREATEST_SHARE);
+    this.limitBytes = Math.min(statedBytes ?? usableBytes * DEFAULT_SHARE, usableBytes * MAX_SHARE);
     this.isHeapBound = this.limitBytes !== statedBytes && usableBytes === heapBytes;
     this.collectAtBytes = this.limitBytes;
   }
@@ -78,12 +71,12 @@ export class MemoryGuard {
 
   private stop(cause: string, more: string): GeoweirError {
     const steps = new Map<string, { weight: number; items: number }>();
-    for (const holder of this.holders) {
-      for (const [store, { id }] of holder.lendStores()) {
-        const step = steps.get(id) ?? { weight: 0, items: 0 };
+    for (const [id, stores] of [...this.holders].flatMap(({ byStep }) => [...byStep])) {
+      const step = steps.get(id) ?? { weight: 0, items: 0 };
+      steps.set(id, step);
+      for (const store of stores) {
         step.items += store.size;
-        store.snapshot((entry) => (step.weight += weightOf(entry)));
-        steps.set(id, step);
+        for (const entry of store.entries(false)) step.weight += weightOf(entry);
       }
     }
     const largest = [...steps]

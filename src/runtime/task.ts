@@ -8,9 +8,9 @@ import { jsonOf } from '../query/json.js';
 import type { SinkWriter } from '../sinks/sink.js';
 import { nothingTaken, type Taken } from '../sources/intake.js';
 import type { CheckpointLog } from '../state/checkpoint-log.js';
-import { encodeEntry, restoreEntry, type Entry } from '../state/entry.js';
-import type { Store } from '../state/store.js';
+import { NewEntry, restoreEntry, type Entry } from '../state/entry.js';
 import { storedMap } from '../state/stored.js';
+import { TaskState } from '../state/task-state.js';
 import { decodeRows } from '../state/value-codec.js';
 import {
   allSinks,
@@ -25,11 +25,10 @@ import {
 } from '../topology/plan.js';
 import { Dataflow, type Shuffle } from './dataflow.js';
 import { deadLetterOf, Ledger } from './ledger.js';
-import type { StateHolder } from './memory-guard.js';
 import { TaskLookout } from './live/task-lookout.js';
 import type { Measured } from './metrics.js';
 import type { Services } from './services.js';
-import { checkStateFits, stateShapes } from './state-fit.js';
+import { checkStateFits, describeSteps } from './state-fit.js';
 import { decodeFacts, encodeFacts, type TaskFacts } from './task-facts.js';
 import type { PieceOutput } from './threads/piece.js';
 
@@ -68,8 +67,9 @@ const SNAPSHOT_AFTER_BYTES = 1 << 20;
  * Operators, their state and their sinks. Events go through one at a time, so between two the state is
  * consistent and a checkpoint needs no barrier. After any failure a task can only be closed.
  */
-export class Task implements Measured, StateHolder {
+export class Task implements Measured {
   readonly ledger: Ledger;
+  readonly stepState = new TaskState();
   /** The last checkpoint before this task was made. */
   readonly restored: TaskFacts | undefined;
   /** Whether anything has happened since the last checkpoint. */
@@ -78,16 +78,12 @@ export class Task implements Measured, StateHolder {
   private readonly heads: readonly string[];
   private readonly steps: readonly StepNode[];
   private readonly flow: Dataflow;
-  private readonly stores = new Map<string, Store>();
-  private readonly storeOwners = new Map<Store, StepNode>();
   private readonly writers = new Map<SinkNode, SinkWriter>();
   private readonly times = new Map<Component, number>();
   private readonly lookout: TaskLookout | undefined;
   private sequence: number;
   private snapshotBytes: number;
   private changeBytes: number;
-  private lastChangeBytes = 0;
-  private owesSnapshot = false;
 
   /** The tables must be loaded. Throws if the topology does not fit the state. */
   constructor(private readonly options: TaskOptions) {
@@ -95,11 +91,11 @@ export class Task implements Measured, StateHolder {
     const last = entries.at(-1);
     this.restored = last && decodeFacts(last);
     this.sequence = last?.sequence ?? 0;
-    this.snapshotBytes = entries.at(0)?.bytes.length ?? 0;
-    this.changeBytes = entries.slice(1).reduce((sum, { bytes }) => sum + bytes.length, 0);
+    this.snapshotBytes = entries.at(0)?.length ?? 0;
+    this.changeBytes = entries.slice(1).reduce((sum, { length }) => sum + length, 0);
     this.heads = part ? [part.stage.head.id] : plan.sources.map(({ id }) => id);
     this.steps = part?.stage.steps ?? plan.steps;
-    if (this.restored) checkStateFits(this.restored.shapes, this.steps);
+    if (this.restored) checkStateFits(this.restored, this.steps);
     this.lookout = services.watch.isOn ? new TaskLookout(plan, services.watch) : undefined;
     this.ledger = new Ledger(services, this.restored?.counts, (letter, from) => {
       this.lookout?.letters.note(letter, from);
@@ -127,15 +123,16 @@ export class Task implements Measured, StateHolder {
   async start(onEntry?: (entry: Entry) => Promise<void>): Promise<void> {
     await this.during('restoring', async () => {
       for (const entry of this.options.entries) {
-        restoreEntry(entry, this.stores);
+        restoreEntry(entry, this.stepState.stores);
         await onEntry?.(entry);
       }
+      this.stepState.markSaved();
       for (const node of allSinks(this.options.plan)) await this.openSink(node);
       for (const writer of this.writers.values()) await writer.recover?.();
     });
     this.options.services.metrics.tasks.add(this);
     if (this.lookout) this.options.services.watch.lookouts.add(this.lookout);
-    this.options.services.memory.holders.add(this);
+    this.options.services.memory.holders.add(this.stepState);
   }
 
   /** Counts the records of the tables' first read, unless the checkpoint that it resumes from has them already. */
@@ -241,7 +238,7 @@ export class Task implements Measured, StateHolder {
         const facts = encodeFacts({
           application: plan.name,
           runId: this.restored?.runId ?? runId,
-          shapes: stateShapes(this.steps),
+          ...describeSteps(this.steps),
           counts: this.ledger.save(),
           sinks,
           watermarks: this.flow.watermarks(),
@@ -249,17 +246,15 @@ export class Task implements Measured, StateHolder {
         });
         const snapshot =
           this.sequence === 0 ||
-          this.owesSnapshot ||
           this.changeBytes > Math.max(SNAPSHOT_AFTER_BYTES, this.snapshotBytes * SNAPSHOT_RATIO);
-        const likelyBytes = Math.ceil(1.25 * (snapshot ? this.snapshotBytes : this.lastChangeBytes));
-        const entry = encodeEntry(++this.sequence, snapshot, facts, this.stores, likelyBytes);
-        this.hasNews = this.owesSnapshot = false;
+        const entry = new NewEntry(++this.sequence, snapshot, facts, this.stepState.stores);
+        this.hasNews = false;
         await checkpoints.append(entry);
-        if (snapshot) this.snapshotBytes = entry.bytes.length;
-        else this.lastChangeBytes = entry.bytes.length;
-        this.changeBytes = snapshot ? 0 : this.changeBytes + entry.bytes.length;
+        this.stepState.markSaved();
+        if (snapshot) this.snapshotBytes = entry.length;
+        this.changeBytes = snapshot ? 0 : this.changeBytes + entry.length;
         for (const writer of this.writers.values()) await writer.commit?.();
-        services.metrics.checkpointed((performance.now() - startMs) / 1000, entry.bytes.length);
+        services.metrics.checkpointed((performance.now() - startMs) / 1000, entry.length);
       });
     } catch (error) {
       services.metrics.checkpointFailed();
@@ -272,7 +267,7 @@ export class Task implements Measured, StateHolder {
     this.enter('closed');
     this.options.services.metrics.tasks.delete(this);
     if (this.lookout) this.options.services.watch.lookouts.delete(this.lookout);
-    this.options.services.memory.holders.delete(this);
+    this.options.services.memory.holders.delete(this.stepState);
     this.flow.close();
     const writers = [...this.writers.values()];
     this.writers.clear();
@@ -280,12 +275,9 @@ export class Task implements Measured, StateHolder {
   }
 
   stateSizes(): [Component, number][] {
-    return [...this.storeOwners].map(([store, node]) => [node, store.size]);
-  }
-
-  lendStores(): Iterable<[Store, Component]> {
-    this.owesSnapshot = true;
-    return this.storeOwners;
+    return this.steps.flatMap((node) =>
+      (this.stepState.byStep.get(node.id) ?? []).map(({ size }): [Component, number] => [node, size]),
+    );
   }
 
   watermarks(): Iterable<[Component, number]> {
@@ -295,11 +287,7 @@ export class Task implements Measured, StateHolder {
   private contextOf(node: StepNode): StepContext {
     return {
       log: this.options.services.log,
-      declare: (name, store) => {
-        this.stores.set(`${node.id}/${name}`, store);
-        this.storeOwners.set(store, node);
-        return store;
-      },
+      state: this.stepState.forStep(node.id),
       filtered: (count) => this.ledger.count(node, 'filtered', count),
       reject: (rejection) => this.ledger.reject(node, deadLetterOf(rejection)),
     };

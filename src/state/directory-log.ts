@@ -1,14 +1,18 @@
-import { open, readFile, rename, rm, truncate } from 'node:fs/promises';
+import { closeSync, openSync, readSync } from 'node:fs';
+import { open, rename, rm, stat, truncate } from 'node:fs/promises';
 import { join } from 'node:path';
 import { codeOf, GeoweirError } from '../model/errors.js';
 import type { Log } from '../model/log.js';
 import { fileFault } from '../model/paths.js';
 import type { CheckpointLog } from './checkpoint-log.js';
-import { checkUnbroken, decodeEntry, type Entry } from './entry.js';
+import { checkUnbroken, CHUNK_BYTES, decodeEntry, HEADER_BYTES, type Entry, type NewEntry } from './entry.js';
 import { DamagedStateError } from './stored.js';
 import { syncDirectory } from './sync-directory.js';
 
-/** A checkpoint log in one file. Changes are appended to it, and a snapshot replaces it in one rename. */
+/**
+ * A checkpoint log in one file. Changes are appended to it, and a snapshot replaces it in one rename. Only a chunk of a
+ * snapshot is in memory at a time, whether it is written or read.
+ */
 export class DirectoryLog implements CheckpointLog {
   private readonly path: string;
   private readonly nextPath: string;
@@ -22,33 +26,34 @@ export class DirectoryLog implements CheckpointLog {
   }
 
   async read(): Promise<Entry[]> {
-    let bytes: Buffer;
+    let size: number;
     try {
-      bytes = await readFile(this.path);
+      ({ size } = await stat(this.path));
     } catch (error) {
       if (codeOf(error) === 'ENOENT') return [];
       throw this.failure(error);
     }
     const entries: Entry[] = [];
     let length = 0;
-    for (let entry; (entry = nextEntry(bytes.subarray(length))); length += entry.bytes.length) {
-      entries.push(entry);
-    }
+    for (let entry; (entry = this.entryAt(length)); length += entry.length) entries.push(entry);
     // The snapshot was whole when it was renamed into place, so no crash explains its loss.
     if (entries.length === 0) throw new DamagedStateError('its snapshot is cut off');
     checkUnbroken(entries);
-    if (length < bytes.length) {
+    if (length < size) {
       this.log.warn(`The last checkpoint in ${this.path} is torn, so the one before it is used.`);
       await this.onDisk(() => truncate(this.path, length));
     }
     return entries;
   }
 
-  append({ snapshot, bytes }: Entry): Promise<void> {
+  append(entry: NewEntry): Promise<void> {
+    const { snapshot } = entry;
     return this.onDisk(async () => {
       const file = await (snapshot ? open(this.nextPath, 'w') : open(this.path, 'a'));
       try {
-        await file.writeFile(bytes);
+        // Changes need their header first, so that a crash leaves them looking cut short and not damaged.
+        for (const chunk of snapshot ? entry.stream() : entry.chunks()) await file.writeFile(chunk);
+        if (snapshot) await file.write(entry.header(), 0, HEADER_BYTES, 0);
         await file.datasync();
       } finally {
         await file.close();
@@ -69,6 +74,31 @@ export class DirectoryLog implements CheckpointLog {
     });
   }
 
+  private entryAt(start: number): Entry | undefined {
+    const header = Buffer.concat([...this.bytesAt(start, HEADER_BYTES)]);
+    // A power cut can leave a file longer than what reached the disk, and the rest reads as zeros.
+    if (areZeros([header]) && areZeros(this.bytesAt(start, Infinity))) return undefined;
+    return decodeEntry(header, (length) => this.bytesAt(start + HEADER_BYTES, length));
+  }
+
+  /** Up to `length` bytes of the file, in chunks. */
+  private *bytesAt(start: number, length: number): Generator<Buffer> {
+    let file: number | undefined;
+    try {
+      file = openSync(this.path, 'r');
+      for (let done = 0, count; done < length; done += count) {
+        const chunk = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, length - done));
+        count = readSync(file, chunk, 0, chunk.length, start + done);
+        if (count === 0) return;
+        yield chunk.subarray(0, count);
+      }
+    } catch (error) {
+      throw this.failure(error);
+    } finally {
+      if (file !== undefined) closeSync(file);
+    }
+  }
+
   private onDisk(work: () => Promise<void>): Promise<void> {
     return work().catch((cause: unknown) => {
       throw this.failure(cause);
@@ -82,7 +112,7 @@ export class DirectoryLog implements CheckpointLog {
   }
 }
 
-/** A power cut can leave a file longer than what reached the disk, and the rest reads as zeros. */
-function nextEntry(rest: Buffer): Entry | undefined {
-  return rest.every((byte) => byte === 0) ? undefined : decodeEntry(rest);
+function areZeros(chunks: Iterable<Buffer>): boolean {
+  for (const chunk of chunks) if (chunk.some((byte) => byte !== 0)) return false;
+  return true;
 }

@@ -1,19 +1,40 @@
+import type { Geometry } from '../model/geometry.js';
 import type { Value } from '../model/value.js';
+import type { Identity } from './identity.js';
 import type { ValueReader } from './value-codec.js';
 
-export type WriteEntry = (entry: readonly Value[]) => void;
+/** What a store writes into a checkpoint, such as one group. Each store's layout of these is a stored format. */
+export type StoreEntry = readonly Value[];
+
+/** What decides the partition that owns a piece of state. */
+export type RoutingKey = Identity | Geometry;
+
+/** The smallest piece of state that can be moved or shown on its own. */
+export interface StateRecord {
+  /** Undefined for what every task of a stage holds alike, such as its watermark. */
+  readonly key: RoutingKey | undefined;
+  /** `restore` takes it, in any order with other records. */
+  readonly entry: StoreEntry;
+}
+
+/** Partitions, each with what it is to hold. */
+export type Placement<T> = readonly (readonly [partition: number, item: T])[];
 
 /**
- * An operator's state, as a checkpoint sees it. Restoring the entries of one snapshot, then those of each
- * later call of `changes`, in order, rebuilds the store. The shape of the entries is a stored format.
+ * Any state of a step, as the runtime sees it. Restoring all its entries, and then the changes of each later checkpoint
+ * in order, rebuilds a store.
  */
 export interface Store {
-  /** How many things it holds. */
+  /** How many rows, keys or groups it holds. */
   readonly size: number;
-  /** Writes everything, and forgets what had changed. */
-  snapshot(write: WriteEntry): void;
-  /** Writes what has changed since the last call of either method. */
-  changes(write: WriteEntry): void;
-  /** A store may go on to read more of its entries from `rest`, where it has a quicker way with many. */
-  restore(entry: readonly Value[], rest: ValueReader): void;
+  /** Everything, or what has changed since `markSaved`. Reading changes nothing, and the store must not change meanwhile. */
+  entries(onlyChanges: boolean): Iterable<StoreEntry>;
+  /** Tells the store that a checkpoint holds all that it does. */
+  markSaved(): void;
+  /** A store with a quicker way to read many entries may go on to read its next ones from `rest`. */
+  restore(entry: StoreEntry, rest?: ValueReader): void;
+  /** Splits an entry of `entries(false)` into records. */
+  recordsOf(entry: StoreEntry): readonly StateRecord[];
+  /** Where a record belongs among this many partitions. Without an answer, the hash of its key decides. */
+  place?(record: StateRecord, partitions: number): Placement<StoreEntry> | undefined;
 }

@@ -21,6 +21,25 @@ export class TimeHeap<T> {
     items[at] = item;
   }
 
+  /**
+   * Uses the heap as timers that can be put off or cancelled without being found. `timeOf` gives the time that an item
+   * has now, or undefined if it is cancelled. Each item that `isDue` is removed and given to `take`, earliest first.
+   */
+  fire(
+    isDue: (time: number) => boolean,
+    timeOf: (item: T) => number | undefined,
+    take: (item: T) => void,
+  ): void {
+    while (this.times.length > 0 && isDue(this.earliest)) {
+      const { earliest } = this;
+      const item = this.pop();
+      const time = timeOf(item);
+      if (time === undefined) continue;
+      if (time > earliest) this.push(time, item);
+      else take(item);
+    }
+  }
+
   /** Removes the earliest item. There must be one. */
   pop(): T {
     const { times, items } = this;

@@ -8,12 +8,12 @@ import type { GroupOffset, Transactor } from '../kafka/transactor.js';
 import { partitionName, type TopicPartition } from '../kafka/wire.js';
 import { GeoweirError } from '../model/errors.js';
 import type { CheckpointLog } from './checkpoint-log.js';
-import { checkUnbroken, decodeEntry, type Entry } from './entry.js';
+import { checkUnbroken, entryIn, type Entry, type NewEntry } from './entry.js';
 import { DamagedStateError } from './stored.js';
 
 /**
  * An entry is stored as records of at most `PIECE_BYTES`. Each key is the version of this layout (1 byte), the
- * number of the piece (4) and the number of pieces (4), big-endian.
+ * number of the fragment (4) and the number of fragments (4), big-endian.
  */
 const VERSION = 1;
 const KEY_BYTES = 9;
@@ -84,7 +84,7 @@ export class TopicLog implements CheckpointLog {
     const { place, output } = this.options;
     const damage = (what: string): Error => new DamagedStateError(`${partitionName(place)} ${what}`);
     let entries: Entry[] = [];
-    let pieces: Buffer[] = [];
+    let fragments: Buffer[] = [];
     this.end = await readToEnd(
       output.session,
       place,
@@ -94,39 +94,39 @@ export class TopicLog implements CheckpointLog {
         if (
           key?.length !== KEY_BYTES ||
           key[0] !== VERSION ||
-          key.readUInt32BE(1) !== pieces.length ||
+          key.readUInt32BE(1) !== fragments.length ||
           !value
         )
           throw damage(`has a stray record at offset ${record.offset}`);
-        if (pieces.push(value) < key.readUInt32BE(5)) return;
-        const entry = decodeEntry(Buffer.concat(pieces));
+        if (fragments.push(Buffer.from(value)) < key.readUInt32BE(5)) return;
+        const entry = entryIn(fragments);
         if (!entry) throw damage(`has an entry that is cut short at offset ${record.offset}`);
-        pieces = [];
+        fragments = [];
         if (entry.snapshot) entries = [];
         entries.push(entry);
       },
       this.options,
     );
-    if (pieces.length > 0 || (entries.length === 0 && start > 0))
+    if (fragments.length > 0 || (entries.length === 0 && start > 0))
       throw damage('has lost records, as it does when its topic is given a retention limit');
     checkUnbroken(entries);
     return entries;
   }
 
-  async append({ bytes, snapshot, sequence }: Entry): Promise<void> {
+  async append(entry: NewEntry): Promise<void> {
+    const { snapshot, sequence } = entry;
     const { place, output, transactor, offsets, onSnapshot } = this.options;
     const to = internalDestination(place.topic, place.partition + 1);
-    const count = Math.ceil(bytes.length / PIECE_BYTES);
+    const fragments: Buffer[] = [];
+    for (const chunk of entry.chunks())
+      for (let at = 0; at < chunk.length; at += PIECE_BYTES)
+        fragments.push(chunk.subarray(at, at + PIECE_BYTES));
+    const count = fragments.length;
     const key = Buffer.alloc(KEY_BYTES, VERSION);
     key.writeUInt32BE(count, 5);
     for (let index = 0; index < count; index++) {
       key.writeUInt32BE(index, 1);
-      output.outbox.add(
-        to,
-        place.partition,
-        key,
-        bytes.subarray(index * PIECE_BYTES, (index + 1) * PIECE_BYTES),
-      );
+      output.outbox.add(to, place.partition, key, fragments[index]);
     }
     let firstOffset = -1;
     await transactor.commit(output.outbox.take(), offsets(sequence), (receipts, former) => {

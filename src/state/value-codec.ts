@@ -159,6 +159,24 @@ export class ValueWriter {
   }
 }
 
+/** How many of the first bytes are whole values, where the last value may be cut off. */
+export function wholeValuesIn(bytes: Uint8Array): number {
+  let whole = 0;
+  for (let at = 0, itemsOwed = 0; at < bytes.length;) {
+    const tag = bytes[at++];
+    if (tag === DOUBLE || tag === POINT) at += tag === DOUBLE ? 8 : 16;
+    else if (tag > TRUE) {
+      let count = 0;
+      for (let unit = 1, byte = 128; byte >= 128; unit *= 128) count += ((byte = bytes[at++]) & 127) * unit;
+      if (tag === LIST || tag === MAP) itemsOwed += tag === LIST ? count : 2 * count;
+      else if (tag !== INT32) at += count;
+    }
+    if (itemsOwed > 0) itemsOwed--;
+    else if (at <= bytes.length) whole = at;
+  }
+  return whole;
+}
+
 /** Reads what a `ValueWriter` wrote. No value shares memory with the bytes. */
 export class ValueReader {
   /** As for `ValueWriter`. */

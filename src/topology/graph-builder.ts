@@ -59,7 +59,9 @@ export class GraphBuilder {
     const { inputs, schema, description } = step;
     const sources = [...new Set(inputs.flatMap((input) => this.sourcesOf(input)))];
     const bounded = inputs.every((input) => input.bounded);
-    const node: StepNode = { kind: 'step', id, description, digest, schema, bounded, step, sources, tables };
+    const partitionKey = step.exchange ? step.exchange.outputKey : inputs[0].partitionKey;
+    const stream = { id, schema, bounded, partitionKey };
+    const node: StepNode = { ...stream, kind: 'step', description, digest, step, sources, tables };
     this.steps.push(node);
     return node;
   }

@@ -1,7 +1,7 @@
 import { existsSync, rmSync, statSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
-import { encodeEntry } from '../../src/state/entry.js';
+import { NewEntry } from '../../src/state/entry.js';
 import { folderWith, geoweir, jsonLines, root, start, until } from '../support/cli.js';
 import { onePipeline } from '../support/pipeline.js';
 
@@ -96,7 +96,7 @@ describe('state with good checksums and the wrong shape', () => {
     folderWith({
       'in.jsonl': '{"a":1}\n',
       'job.yaml': onePipeline([], source),
-      '.geoweir/test/checkpoints.log': encodeEntry(1, true, new Map([['odd', 1]]), new Map()).bytes,
+      '.geoweir/test/checkpoints.log': new NewEntry(1, true, new Map([['odd', 1]])).chunks()[0],
     });
 
   it('is dropped where the job can start again', async () => {

@@ -8,7 +8,7 @@ import { partitionOfKey } from '../../src/kafka/partitioner.js';
 import { BatchSender } from '../../src/kafka/sender.js';
 import { offsetAt, partitionCount, requireTopic, trimPartition } from '../../src/kafka/topics.js';
 import { Transactor } from '../../src/kafka/transactor.js';
-import { encodeEntry } from '../../src/state/entry.js';
+import { NewEntry } from '../../src/state/entry.js';
 import { internalDestination, TopicLog } from '../../src/state/topic-log.js';
 import { hasJavaKafka, hasKafka, localKafka, sharedBrokers, uniqueName } from './support/broker.js';
 import { consume, createTopic, javaTool, linesOf, openCluster, produce, until } from './support/clients.js';
@@ -179,7 +179,7 @@ describe.skipIf(!hasKafka)('the Kafka client', () => {
     expect(await log.read()).toEqual([]);
     await produce(brokers, topic, ['what a stale leader did not show']);
     output.outbox.add(internalDestination(out, 1), 0, null, 'a repeat');
-    const entry = encodeEntry(1, true, new Map(), new Map());
+    const entry = new NewEntry(1, true, new Map());
     await expect(log.append(entry)).rejects.toMatchObject({ type: 'STALE_READ', remedy: 'restart' });
     expect(await offsetAt(cluster, { topic: out, partition: 0 }, 'stable')).toBe(0);
   });
@@ -198,14 +198,16 @@ describe.skipIf(!hasKafka)('the Kafka client', () => {
         offsets: () => [],
         onSnapshot: (offset) => (snapshotAt = offset),
       });
-    const entries = [1, 2].map((sequence) => encodeEntry(sequence, true, new Map(), new Map()));
+    const entries = [1, 2].map((sequence) => new NewEntry(sequence, true, new Map()));
     for (const entry of entries) await logOn({ cluster, fetcher }).append(entry);
 
     const openAfterTrim = (...where) => {
       const opened = trimPartition(cluster, place, snapshotAt).then(() => fetcher.open(...where));
       return { next: async () => (await opened).next(), close: async () => (await opened).close() };
     };
-    expect(await logOn({ cluster, fetcher: { open: openAfterTrim } }).read()).toEqual(entries.slice(1));
+    expect(await logOn({ cluster, fetcher: { open: openAfterTrim } }).read()).toMatchObject([
+      { sequence: 2, snapshot: true, length: entries[1].length },
+    ]);
   });
 
   it('says so when a restore waits for a transaction that fencing has not ended', async () => {

@@ -10,7 +10,7 @@ import { readToEnd } from '../../src/kafka/read-range.js';
 import { BatchSender } from '../../src/kafka/sender.js';
 import { offsetAt } from '../../src/kafka/topics.js';
 import { Transactor } from '../../src/kafka/transactor.js';
-import { encodeEntry } from '../../src/state/entry.js';
+import { NewEntry } from '../../src/state/entry.js';
 import { TopicLog } from '../../src/state/topic-log.js';
 import { hasJavaKafka, localKafka, uniqueName } from './support/broker.js';
 import { consume, consumeJson, createTopic, openCluster, produce } from './support/clients.js';
@@ -132,7 +132,7 @@ describe.skipIf(!hasJavaKafka)(
       await log.read();
       await writeControlBatches(openCluster(brokers), [{ topic: place.topic, partitions: [0] }]);
       await produce(brokers, place.topic, ['between two control batches']);
-      await expect(log.append(encodeEntry(1, true, new Map(), new Map()))).rejects.toMatchObject({
+      await expect(log.append(new NewEntry(1, true, new Map()))).rejects.toMatchObject({
         type: 'STALE_READ',
       });
       expect(await offsetAt(cluster, place, 'stable')).toBe(3);

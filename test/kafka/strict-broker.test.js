@@ -10,7 +10,7 @@ import { offsetAt } from '../../src/kafka/topics.js';
 import { TransactionLimits } from '../../src/kafka/transaction-limits.js';
 import { Transactor } from '../../src/kafka/transactor.js';
 import { WireWriter } from '../../src/kafka/wire.js';
-import { encodeEntry } from '../../src/state/entry.js';
+import { metadataOf, NewEntry } from '../../src/state/entry.js';
 import { TopicLog } from '../../src/state/topic-log.js';
 import { hasJavaKafka, uniqueName } from './support/broker.js';
 import { consume, createTopic, openCluster, produce, until } from './support/clients.js';
@@ -122,13 +122,15 @@ describe.skipIf(!hasJavaKafka)('a broker with short limits', () => {
       const log = new TopicLog({ place, output, transactor, offsets: () => [], onSnapshot() {} });
       return { log, restored: await log.read() };
     };
-    const entry = (sequence, by) => encodeEntry(sequence, true, new Map([['by', by]]), new Map());
+    const entry = (sequence, by) => new NewEntry(sequence, true, new Map([['by', by]]));
     const zombie = await own();
     await zombie.log.append(entry(1, 'zombie'));
     await (await own()).log.append(entry(2, 'heir'));
     await untilForgotten(id);
     await expect(zombie.log.append(entry(2, 'zombie'))).rejects.toMatchObject({ type: 'STALE_READ' });
-    expect((await own()).restored).toEqual([entry(2, 'heir')]);
+    expect((await own()).restored.map((each) => [each.sequence, metadataOf(each).get('by')])).toEqual([
+      [2, 'heir'],
+    ]);
   });
 
   it('stops the jobs whose logs it has lost the end of, though new records have taken the offsets', async () => {

@@ -6,7 +6,7 @@ import { CellGrid } from '../../src/geo/cell-grid.js';
 import { distanceMetres } from '../../src/geo/distance.js';
 import { RADIANS_PER_DEGREE, WGS84 } from '../../src/geo/earth.js';
 import { predicates } from '../../src/geo/predicates.js';
-import { shuffleCellMetres } from '../../src/operators/join/cell-sender.js';
+import { shuffleCellMetres } from '../../src/operators/join/routing.js';
 import { between, geometryNear, place, point, positionNear, travel } from '../geo/arbitraries.js';
 import { simulate } from '../support/simulate.js';
 import { asTheyArrive, delay, lines, schedule, sourceOf, time, whole } from './scenes.js';
@@ -263,8 +263,8 @@ describe('a join of streams', () => {
     await riders.turn({ maxRecords: 10, fate: 'checkpoint' });
     await join.turn({ pick: () => 0, fate: 'read' });
     const written = [];
-    for (const [store] of join.task.lendStores())
-      store.changes(([bytes]) => bytes instanceof Uint8Array && written.push(bytes));
+    for (const store of join.task.stepState.stores.values())
+      for (const [bytes] of store.entries(true)) if (bytes instanceof Uint8Array) written.push(bytes);
     let rows = 0;
     for (const reader = new ValueReader(Buffer.concat(written)); !reader.done;)
       rows += Array.isArray(reader.read());

@@ -4,7 +4,7 @@ import { aggregateFunctions } from '../../src/operators/aggregate/functions.js';
 import { GroupStore } from '../../src/operators/aggregate/group-store.js';
 import { Group } from '../../src/operators/aggregate/groups.js';
 import { compareValues } from '../../src/query/compare.js';
-import { encodeEntry, restoreEntry } from '../../src/state/entry.js';
+import { inChunksOf, restore, save } from '../state/saving.js';
 
 const calls = [
   ['count', 2, 'long'],
@@ -31,8 +31,6 @@ function partialOf(inputs) {
   return group.partial(0);
 }
 
-const stores = (store) => new Map([['groups', store]]);
-const saved = (store, snapshot) => encodeEntry(1, snapshot, new Map(), stores(store));
 const contents = (store) =>
   store
     .close(Infinity)
@@ -42,7 +40,10 @@ const contents = (store) =>
     ]);
 
 /** Writes its snapshots with no numbers of groups, which a store must also read. */
-const uncounted = (store) => ({ snapshot: (write) => store.snapshot((entry) => write(entry.slice(0, 2))) });
+const uncounted = (store) => ({
+  entries: () => [...store.entries(false)].map((entry) => entry.slice(0, 2)),
+  markSaved: () => store.markSaved(),
+});
 
 const inputs = fc.tuple(
   fc.constant(0),
@@ -57,46 +58,51 @@ const merges = fc.array(
 
 it('holds what a group of its own would for each key, before and after a restore', () => {
   fc.assert(
-    fc.property(merges, merges, fc.boolean(), (before, after, isCounted) => {
-      const live = new GroupStore(grouping);
-      const alone = new Map();
-      const mergeAll = (all) => {
-        for (const [end, rows] of all.filter(([, some]) => some.length > 0)) {
-          const partials = rows.map(partialOf);
-          live.merge(end, partials);
-          const groups = alone.get(end) ?? alone.set(end, new Map()).get(end);
-          for (const partial of partials) {
-            if (!groups.has(partial[1])) groups.set(partial[1], new Group(grouping, partial));
-            groups.get(partial[1]).merge(partial);
+    fc.property(
+      merges,
+      merges,
+      fc.boolean(),
+      fc.constantFrom(7, 5000, 1e7),
+      (before, after, isCounted, chunkBytes) => {
+        const live = new GroupStore(grouping);
+        const alone = new Map();
+        const mergeAll = (all) => {
+          for (const [end, rows] of all.filter(([, some]) => some.length > 0)) {
+            const partials = rows.map(partialOf);
+            live.merge(end, partials);
+            const groups = alone.get(end) ?? alone.set(end, new Map()).get(end);
+            for (const partial of partials) {
+              if (!groups.has(partial[1])) groups.set(partial[1], new Group(grouping, partial));
+              groups.get(partial[1]).merge(partial);
+            }
           }
-        }
-      };
-      mergeAll(before);
-      const entries = [saved(isCounted ? live : uncounted(live), true)];
-      mergeAll(after);
-      live.close(10);
-      entries.push(saved(live, false));
+        };
+        mergeAll(before);
+        const entries = [save(isCounted ? live : uncounted(live), true)];
+        mergeAll(after);
+        live.close(10);
+        entries.push(save(live, false));
 
-      const restored = new GroupStore(grouping);
-      for (const entry of entries) restoreEntry(entry, stores(restored));
-      const expected = [20, 30]
-        .filter((end) => alone.has(end))
-        .map((end) => [end, [...alone.get(end).values()].map((group) => group.partial(0))]);
-      expect(contents(live)).toEqual(expected);
-      expect(contents(restored)).toEqual(expected);
-    }),
+        const restored = restore(
+          new GroupStore(grouping),
+          entries.map((entry) => inChunksOf(chunkBytes, entry)),
+        );
+        const expected = [20, 30]
+          .filter((end) => alone.has(end))
+          .map((end) => [end, [...alone.get(end).values()].map((group) => group.partial(0))]);
+        expect(contents(live)).toEqual(expected);
+        expect(contents(restored)).toEqual(expected);
+      },
+    ),
     { numRuns: 25 },
   );
 });
 
 it('refuses a snapshot that has a key twice in one window', () => {
   const partial = partialOf([0, 'a', 1, 1]);
-  const snapshot = (write) =>
-    [
-      [10, partial, 2],
-      [10, partial],
-    ].forEach(write);
-  expect(() => restoreEntry(saved({ snapshot }, true), stores(new GroupStore(grouping)))).toThrow(
-    'a key is there twice',
-  );
+  const entries = () => [
+    [10, partial, 2],
+    [10, partial],
+  ];
+  expect(() => restore(new GroupStore(grouping), [save({ entries }, true)])).toThrow('a key is there twice');
 });

@@ -1,16 +1,16 @@
 import fc from 'fast-check';
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { parseWkt } from '../../src/geo/wkt.js';
 import { lockDirectory } from '../../src/state/directory-lock.js';
 import { DirectoryLog } from '../../src/state/directory-log.js';
-import { encodeEntry, restoreEntry } from '../../src/state/entry.js';
+import { CHUNK_BYTES, NewEntry } from '../../src/state/entry.js';
 import { identityOf, partitionOf } from '../../src/state/identity.js';
 import { ValueReader, ValueWriter } from '../../src/state/value-codec.js';
-import { WindowedStore } from '../../src/state/windowed-store.js';
 import { folderWith } from '../support/cli.js';
 import { memoryLog } from '../support/run-topology.js';
+import { inChunksOf, restore, save } from './saving.js';
 
 const anyText = fc.array(fc.integer({ min: 0, max: 0xffff })).map((units) => String.fromCharCode(...units));
 const geometries = [
@@ -42,9 +42,13 @@ const { value } = fc.letrec((tie) => ({
   ),
 }));
 
-const plainStore = () => new WindowedStore({ encode: (item) => item, decode: (item) => item });
-const contents = (store) =>
-  store.due(Infinity).flatMap((end) => [...store.items(end)].sort().map((item) => [end, ...item]));
+/** A store that is just its entries. */
+const listStore = (all = []) => ({
+  all,
+  entries: () => all,
+  restore: (entry) => all.push(entry),
+  markSaved() {},
+});
 
 describe('stored values', () => {
   it('come back exactly', () => {
@@ -60,6 +64,19 @@ describe('stored values', () => {
     );
   });
 
+  it('are restored wherever the chunks of a log cut them', () => {
+    fc.assert(
+      fc.property(
+        fc.array(fc.array(value, { maxLength: 3 })),
+        fc.integer({ min: 1, max: 300 }),
+        (entries, size) => {
+          const entry = inChunksOf(size, save(listStore(entries), true));
+          expect(restore(listStore(), [entry]).all).toStrictEqual(entries);
+        },
+      ),
+    );
+  });
+
   it('have keys that spread evenly over partitions', () => {
     const sizes = Array(6).fill(0);
     for (const id of [0, 1, 9, 10, 101, 999_999, 1e9, 2 ** 31 - 1, 2 ** 31, -5, 1.5])
@@ -69,43 +86,13 @@ describe('stored values', () => {
   });
 });
 
-describe('a windowed store', () => {
-  const change = fc.tuple(
-    fc.constantFrom('set', 'set', 'delete', 'drop', 'changes', 'snapshot'),
-    fc.constantFrom(1, 2, Infinity),
-    fc.nat(3),
-    fc.nat(),
-  );
-
-  it('is rebuilt by its last snapshot and the changes since', () => {
-    fc.assert(
-      fc.property(fc.array(change, { maxLength: 60, size: 'max' }), (changes) => {
-        const store = plainStore();
-        let entries = [];
-        for (const [kind, ...args] of [...changes, ['changes']]) {
-          if (kind !== 'changes' && kind !== 'snapshot') store[kind](...args);
-          else
-            entries = [
-              ...(kind === 'snapshot' ? [] : entries),
-              encodeEntry(1, kind === 'snapshot', new Map(), new Map([['s', store]])),
-            ];
-        }
-        const restored = plainStore();
-        for (const entry of entries) restoreEntry(entry, new Map([['s', restored]]));
-        expect(contents(restored)).toEqual(contents(store));
-      }),
-    );
-  });
-});
-
 describe('a checkpoint log in a directory', () => {
+  const numbered = (sequence) => new NewEntry(sequence, sequence === 1, new Map([['n', sequence]]));
   async function threeEntries() {
     const folder = folderWith();
     const log = memoryLog();
     const checkpoints = new DirectoryLog(folder.path, log);
-    const entries = [1, 2, 3].map((sequence) =>
-      encodeEntry(sequence, sequence === 1, new Map([['n', sequence]]), new Map()),
-    );
+    const entries = [1, 2, 3].map(numbered);
     for (const entry of entries) await checkpoints.append(entry);
     return { folder, log, checkpoints, entries, bytes: readFileSync(folder.at('checkpoints.log')) };
   }
@@ -113,7 +100,7 @@ describe('a checkpoint log in a directory', () => {
 
   it('gives only whole entries wherever it is cut, and goes on from them', async () => {
     const { folder, log, checkpoints, entries, bytes } = await threeEntries();
-    const size = entries[0].bytes.length;
+    const size = entries[0].length;
     for (let length = 0; length < bytes.length; length++) {
       folder.write('checkpoints.log', bytes.subarray(0, length));
       const whole = Math.floor(length / size);
@@ -121,7 +108,7 @@ describe('a checkpoint log in a directory', () => {
       else expect(await sequences(checkpoints)).toEqual([1, 2].slice(0, whole));
     }
     expect(log.lines).toHaveLength(2 * (size - 1));
-    await checkpoints.append(entries[2]);
+    await checkpoints.append(numbered(3));
     expect(await sequences(checkpoints)).toEqual([1, 2, 3]);
   });
 
@@ -134,8 +121,8 @@ describe('a checkpoint log in a directory', () => {
   });
 
   it('is refused when an entry is missing', async () => {
-    const { folder, checkpoints, entries } = await threeEntries();
-    folder.write('checkpoints.log', Buffer.concat([entries[0].bytes, entries[2].bytes]));
+    const { folder, checkpoints } = await threeEntries();
+    folder.write('checkpoints.log', Buffer.concat([1, 3].flatMap((n) => numbered(n).chunks())));
     await expect(checkpoints.read()).rejects.toThrow('the entry before number 3 is missing');
   });
 
@@ -156,14 +143,30 @@ describe('a checkpoint log in a directory', () => {
   it('names the file and the cause when the disk refuses', async () => {
     const folder = folderWith({ 'checkpoints.log/in-the-way': '' });
     const checkpoints = new DirectoryLog(folder.path, memoryLog());
-    const entry = encodeEntry(2, false, new Map(), new Map());
+    const entry = numbered(2);
     for (const work of [() => checkpoints.read(), () => checkpoints.append(entry), () => checkpoints.clear()])
       await expect(work()).rejects.toThrow(/^Cannot keep state in .*checkpoints\.log: /);
   });
 
+  it('writes a large snapshot while its store is still being read, and reads it back in chunks', async () => {
+    const folder = folderWith();
+    const checkpoints = new DirectoryLog(folder.path, memoryLog());
+    const all = Array.from({ length: 4000 }, (_, n) => [n, 'x'.repeat(n === 1000 ? 3 * CHUNK_BYTES : 1000)]);
+    let writtenAtEnd;
+    function* entries() {
+      yield* all;
+      writtenAtEnd = statSync(folder.at('checkpoints.log.next')).size;
+    }
+    await checkpoints.append(new NewEntry(1, true, new Map(), new Map([['store', { entries }]])));
+    const [entry] = await checkpoints.read();
+    expect(entry.length - writtenAtEnd).toBeLessThan(2 * CHUNK_BYTES);
+    expect(Math.max(...[...entry.body()].map(({ length }) => length))).toBe(CHUNK_BYTES);
+    expect(restore(listStore(), [entry]).all).toEqual(all);
+  });
+
   it('drops all before a snapshot', async () => {
     const { checkpoints } = await threeEntries();
-    await checkpoints.append(encodeEntry(4, true, new Map(), new Map()));
+    await checkpoints.append(new NewEntry(4, true, new Map()));
     expect(await sequences(checkpoints)).toEqual([4]);
   });
 });

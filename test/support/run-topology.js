@@ -5,7 +5,7 @@ import { deadLetterSchema } from '../../src/model/dead-letter.js';
 import { plainRows } from '../../src/query/plain-values.js';
 import { parseTopology } from '../../src/topology/load.js';
 import { planTopology } from '../../src/topology/planner.js';
-import { decodeEntry } from '../../src/state/entry.js';
+import { entryIn } from '../../src/state/entry.js';
 
 export function memoryLog() {
   const lines = [];
@@ -25,8 +25,8 @@ export async function plan(topology, folder, { log = memoryLog(), set = {}, offl
 export function memoryCheckpoints() {
   let kept = [];
   return {
-    read: async () => kept.map((bytes) => decodeEntry(bytes)),
-    append: async ({ snapshot, bytes }) => void (kept = [...(snapshot ? [] : kept), Buffer.from(bytes)]),
+    read: async () => kept.map((chunks) => entryIn(chunks)),
+    append: async (entry) => void (kept = [...(entry.snapshot ? [] : kept), entry.chunks()]),
     clear: async () => void (kept = []),
   };
 }

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { at, SpecError } from '../../model/errors.js';
-import { defaultGeometry, describeColumns, type Column, type Schema } from '../../model/schema.js';
+import { defaultGeometry, type Column, type Schema } from '../../model/schema.js';
 import { blankRow, type Row } from '../../model/value.js';
 import { checkExpression, type Typed } from '../../query/check.js';
 import { compileColumns } from '../../query/compile-batch.js';
@@ -10,6 +10,7 @@ import { constant } from '../../query/nodes.js';
 import { namedExpressionsSpec, type NamedExpression } from '../../query/specs.js';
 import { children, literal, type Expr } from '../../query/tree.js';
 import { storedForm } from '../../query/variants.js';
+import { describeState } from '../../state/description.js';
 import { keyIdentityAt, partitionOf } from '../../state/identity.js';
 import { Numbering } from '../../state/numbering.js';
 import { refuseUpdates, stepKind, type Planner, type Stream } from '../step.js';
@@ -138,13 +139,18 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
     computeInputs: compileColumns(inputs),
     sendsOpenPanes: sessions !== undefined,
   };
-  const grouping = `${windows?.toString() ?? 'all time'}${by.length > 0 ? ` by ${printNamed(by)}` : ''}`;
-  const computed = calls.results.map(({ text, column }) => `${text} ${column.type}`).join(', ');
+  const window = windows?.toString() ?? 'all time';
+  const grouping = `${window}${by.length > 0 ? ` by ${printNamed(by)}` : ''}`;
+  const computed = calls.results.map(({ text, column }) => ({ name: text, type: column.type }));
   return planner.add({
     inputs: [input],
     schema,
     description: `aggregate ${grouping}; ${printNamed(fields) || 'no fields'}; emit ${updates ? 'updates' : 'final'}`,
-    state: `${grouping} (${describeColumns(keyColumns)}); ${computed}`,
+    state: describeState('aggregate', {
+      key: by.map((part) => printNamed([part])),
+      columns: { key: keyColumns, results: computed },
+      settings: { window },
+    }),
     exchange: {
       schema: partialSchema,
       description: `partial aggregates ${by.length > 0 ? `by ${by.map(({ name }) => name).join(', ')}` : 'to one task'}`,
@@ -155,6 +161,8 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
           partitionOf: (partial, partitions) => partitionOf(keyOf(partial), partitions),
         },
       ],
+      outputKey: (later) =>
+        keyIdentityAt(later.columns, (later.key ?? []).slice(windows ? 1 : 0).slice(0, by.length)),
     },
     operator: (context) =>
       sessions

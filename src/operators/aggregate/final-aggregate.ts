@@ -44,7 +44,7 @@ export function finalAggregate(plan: FinalAggregate, context: StepContext): Oper
   const { schema, partialSchema, windows } = plan;
   const updates = schema.deleted !== undefined;
   return operator(schema, (output) => {
-    const store = context.declare('groups', new GroupStore(plan));
+    const store = context.state.open('groups', GroupStore, plan);
     /** By window, the groups that have had rows since the last checkpoint, and the row that each gave then. */
     const changed = new Map<number, Map<number, Row | undefined>>();
     const startOf = (end: number): number => (windows ? end - windows.sizeMs : 0);

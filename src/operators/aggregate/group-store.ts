@@ -1,7 +1,8 @@
+import { lengthen } from '../../model/growth.js';
 import { blankRow, type Value } from '../../model/value.js';
 import type { Identity } from '../../state/identity.js';
 import { KeyTable, MAX_AT_ONCE } from '../../state/key-table.js';
-import type { Store, WriteEntry } from '../../state/store.js';
+import type { StateRecord, Store, StoreEntry } from '../../state/store.js';
 import { DamagedStateError, storedList, storedNumber } from '../../state/stored.js';
 import type { ValueReader } from '../../state/value-codec.js';
 import { GroupTable } from './group-table.js';
@@ -18,10 +19,12 @@ interface Window {
   readonly groups: GroupTable;
   readonly keys: KeyTable;
   /** The partial aggregates merged since the last checkpoint. */
-  merged: PartialRow[];
-  /** In their place where groups only count: the groups that have changed, and for all, how many rows are new. */
+  readonly merged: PartialRow[];
+  /** Used in place of `merged` where groups only count: the groups that have changed, and each one's new rows. */
   readonly counted: number[];
   readonly newRows: number[];
+  /** How many groups the snapshot that is being restored has. */
+  expected: number;
 }
 
 /**
@@ -61,7 +64,7 @@ export class GroupStore implements Store {
         const group = numbers[i];
         if (accumulators.length > 0) merged.push(some[i]);
         else {
-          while (newRows.length <= group) newRows.push(0);
+          lengthen(newRows, group + 1, 0);
           if (newRows[group] === 0) counted.push(group);
           newRows[group] += storedNumber(some[i][1 + keyCount]);
         }
@@ -82,29 +85,32 @@ export class GroupStore implements Store {
     return closed.sort(([a], [b]) => a - b);
   }
 
-  snapshot(write: WriteEntry): void {
-    write([this.watermark]);
-    for (const [end, window] of this.windows) {
-      const { groups, counted, newRows } = window;
-      window.merged = [];
-      counted.length = newRows.length = 0;
-      if (groups.size > 0) write([end, groups.partial(0, 0), groups.size]);
-      for (let group = 1; group < groups.size; group++) write([end, groups.partial(group, 0)]);
-    }
-  }
-
-  changes(write: WriteEntry): void {
-    write([this.watermark]);
+  *entries(onlyChanges: boolean): Generator<StoreEntry> {
+    yield [this.watermark];
     for (const [end, { groups, merged, counted, newRows }] of this.windows) {
-      for (const partial of merged.splice(0)) write([end, partial]);
-      for (const group of counted.splice(0)) {
-        write([end, groups.partial(group, 0, newRows[group])]);
-        newRows[group] = 0;
+      if (onlyChanges) {
+        for (const partial of merged) yield [end, partial];
+        for (const group of counted) yield [end, groups.partial(group, 0, newRows[group])];
+      } else {
+        if (groups.size > 0) yield [end, groups.partial(0, 0), groups.size];
+        for (let group = 1; group < groups.size; group++) yield [end, groups.partial(group, 0)];
       }
     }
   }
 
-  restore(first: readonly Value[], rest: ValueReader): void {
+  markSaved(): void {
+    for (const { merged, counted, newRows } of this.windows.values()) {
+      for (const group of counted) newRows[group] = 0;
+      merged.length = counted.length = 0;
+    }
+  }
+
+  recordsOf(entry: StoreEntry): StateRecord[] {
+    const key = entry.length === 1 ? undefined : this.grouping.keyOf(storedList(entry[1]));
+    return [{ key, entry: entry.slice(0, 2) }];
+  }
+
+  restore(first: StoreEntry, rest?: ValueReader): void {
     const partials: PartialRow[] = [];
     let end = NaN;
     const mergeAll = (): void => {
@@ -115,23 +121,29 @@ export class GroupStore implements Store {
       if (entry.length === 1 || time !== end || partials.length === MAX_AT_ONCE) mergeAll();
       end = time;
       if (entry.length === 1) this.close(time);
-      else if (entry.length === 2) partials.push(storedList(entry[1]));
-      else this.restoreWindow(this.window(end), storedList(entry[1]), storedNumber(entry[2]), rest);
-      if (!rest.isAtRow) break;
+      else {
+        const window = this.window(end);
+        partials.push(storedList(entry[1]));
+        if (entry.length === 3) window.expected = storedNumber(entry[2]);
+        if (rest && window.groups.size < window.expected) {
+          mergeAll();
+          this.restoreGroups(window, rest);
+        }
+      }
+      if (!rest?.isAtRow) break;
     }
     mergeAll();
   }
 
-  /** The entries of a window in a snapshot, which all have keys of their own. */
-  private restoreWindow(window: Window, first: PartialRow, size: number, rest: ValueReader): void {
-    const { groups, keys } = window;
+  /** Reads on in a window of a snapshot. Each entry is a new group, so none needs to be made into a row and merged. */
+  private restoreGroups({ groups, keys, expected }: Window, rest: ValueReader): void {
     const keyed = blankRow(1 + this.grouping.keyCount);
-    keys.reserve(size);
-    groups.reserve(size);
-    this.mergeInto(window, [first]);
-    while (groups.size < size) {
+    const hasMore = (): boolean => groups.size < expected && !rest.done;
+    keys.reserve(expected);
+    groups.reserve(expected);
+    while (hasMore()) {
       const identities: Identity[] = [];
-      while (groups.size < size && identities.length < MAX_AT_ONCE) {
+      while (hasMore() && identities.length < MAX_AT_ONCE) {
         rest.enterList(2);
         rest.readNumber();
         groups.openFrom(rest, keyed);
@@ -154,16 +166,8 @@ export class GroupStore implements Store {
   private window(end: number): Window {
     let window = this.windows.get(end);
     if (!window) {
-      this.windows.set(
-        end,
-        (window = {
-          groups: new GroupTable(this.grouping),
-          keys: new KeyTable(),
-          merged: [],
-          counted: [],
-          newRows: [],
-        }),
-      );
+      const [groups, keys] = [new GroupTable(this.grouping), new KeyTable()];
+      this.windows.set(end, (window = { groups, keys, merged: [], counted: [], newRows: [], expected: 0 }));
       this.earliestEnd = Math.min(this.earliestEnd, end);
     }
     return window;

@@ -103,7 +103,7 @@ export class GroupTable {
     };
   }
 
-  inOrderOfKeys(groups: Iterable<number> = this.counts.slice(0, this.size).keys()): number[] {
+  inOrderOfKeys(groups: Iterable<number> = new Array(this.size).keys()): number[] {
     const { keys } = this;
     const { keyCount } = this.grouping;
     return [...groups].sort((a, b) => {

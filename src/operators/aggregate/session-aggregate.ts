@@ -46,7 +46,7 @@ export function sessionAggregate(
   const { schema, partialSchema } = plan;
   const updates = schema.deleted !== undefined;
   return operator(schema, (output) => {
-    const store = context.declare('sessions', new SessionStore(plan));
+    const store = context.state.open('sessions', SessionStore, plan);
     /** Those changed since the last checkpoint, and whether a row has been emitted under their present window. */
     const changed = new Map<Session, boolean>();
     /** For those of them whose window has stayed, the row that was emitted. */

@@ -1,6 +1,6 @@
 import type { Value } from '../../model/value.js';
 import type { Identity } from '../../state/identity.js';
-import type { Store, WriteEntry } from '../../state/store.js';
+import type { StateRecord, Store, StoreEntry } from '../../state/store.js';
 import { storedList, storedNumber } from '../../state/stored.js';
 import { TimeHeap } from '../../state/time-heap.js';
 import { Group, type Grouping } from './groups.js';
@@ -25,9 +25,9 @@ export class SessionStore implements Store {
   watermark = -Infinity;
   /** Each key's sessions, earliest first. They do not overlap. */
   private readonly sessions = new Map<Identity, Session[]>();
-  /** Each session at its end or, until it is looked at, at an earlier one. */
+  /** A timer for each session's end. */
   private readonly byEnd = new TimeHeap<Session>();
-  private merged: (readonly Value[])[] = [];
+  private merged: StoreEntry[] = [];
 
   constructor(private readonly grouping: Grouping) {}
 
@@ -65,15 +65,13 @@ export class SessionStore implements Store {
 
   /** Moves the watermark on, and removes and returns the sessions that it closes, earliest first. */
   close(watermark: number): Session[] {
-    const { byEnd } = this;
     this.watermark = Math.max(this.watermark, watermark);
     const closed: Session[] = [];
-    for (let end = byEnd.earliest; end <= watermark && end < Infinity; end = byEnd.earliest) {
-      const session = byEnd.pop();
-      if (!session.isOpen) continue;
-      if (session.end > end) byEnd.push(session.end, session);
-      else closed.push(session);
-    }
+    this.byEnd.fire(
+      (end) => end <= watermark,
+      ({ isOpen, end }) => (isOpen ? end : undefined),
+      (session) => closed.push(session),
+    );
     for (const session of closed) session.isOpen = false;
     for (const key of new Set(closed.map((session) => session.key))) {
       const sessions = this.sessions.get(key) ?? [];
@@ -84,20 +82,23 @@ export class SessionStore implements Store {
     return closed;
   }
 
-  snapshot(write: WriteEntry): void {
+  *entries(onlyChanges: boolean): Generator<StoreEntry> {
+    if (onlyChanges) yield* this.merged;
+    else
+      for (const sessions of this.sessions.values())
+        for (const { start, end, group } of sessions) yield [start, end, group.partial(start)];
+    yield [this.watermark];
+  }
+
+  markSaved(): void {
     this.merged = [];
-    for (const sessions of this.sessions.values()) {
-      for (const { start, end, group } of sessions) write([start, end, group.partial(start)]);
-    }
-    write([this.watermark]);
   }
 
-  changes(write: WriteEntry): void {
-    for (const entry of this.merged.splice(0)) write(entry);
-    write([this.watermark]);
+  recordsOf(entry: StoreEntry): StateRecord[] {
+    return [{ key: entry.length === 1 ? undefined : this.grouping.keyOf(storedList(entry[2])), entry }];
   }
 
-  restore(entry: readonly Value[]): void {
+  restore(entry: StoreEntry): void {
     if (entry.length === 1) this.close(storedNumber(entry[0]));
     else this.merge(storedNumber(entry[0]), storedNumber(entry[1]), storedList(entry[2]));
     this.merged.length = 0;

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { dimensionOf } from '../../geo/shapes.js';
 import { at, ExpressionError, SpecError, UsageError } from '../../model/errors.js';
 import type { Log } from '../../model/log.js';
-import { describeColumns, matchColumns, type Schema } from '../../model/schema.js';
+import { matchColumns, type Schema } from '../../model/schema.js';
 import { distanceSpec, durationSpec, formatDuration, positiveDurationSpec } from '../../model/units.js';
 import { isGeometry, type Row, type Value } from '../../model/value.js';
 import { checkExpression } from '../../query/check.js';
@@ -11,8 +11,7 @@ import { expressionSpec } from '../../query/specs.js';
 import type { Expr } from '../../query/tree.js';
 import { combiner, joinedGeometry, pairSchema } from '../join/pairs.js';
 import { describeRadius, planRadii, radiusSpec, warnOfDegrees } from '../join/radius.js';
-import { keySpec, planKeyed } from '../keyed.js';
-import { operator } from '../operator.js';
+import { keyedStep, keySpec, planKey } from '../keyed.js';
 import { stepKind, type Planner, type Stream, type Table } from '../step.js';
 import { faultWarner, tableView } from '../table-view.js';
 import { fenceNamer, Fences } from './fences.js';
@@ -53,7 +52,7 @@ export const geofenceStep = stepKind(geofenceSpec, planGeofence);
 /** Turns reports of position into events, in the order of event time. Each has its report's columns and its fence's. */
 function planGeofence(settings: GeofenceSettings, input: Stream, planner: Planner): Stream {
   const { within, margin = 0, minStay = 0, dwell = Infinity, lostAfter = Infinity } = settings;
-  const keyed = planKeyed('geofence', 'key', settings.key, input, planner);
+  const keyed = planKey('geofence', 'key', settings.key, input, planner);
   const table = at(['table'], () => planner.table(settings.table));
   const alias = settings.as ?? table.name;
   const geometryAt = joinedGeometry(input.schema, `\`${input.id}\``, planner);
@@ -83,7 +82,6 @@ function planGeofence(settings: GeofenceSettings, input: Stream, planner: Planne
       return new Fences(rows, fenceAt, radiiOf?.(rows, { log }), nameOf);
     }));
   const rules = {
-    reports: input.schema,
     keyed,
     geometryAt,
     timeAt: keyed.timeAt,
@@ -98,19 +96,15 @@ function planGeofence(settings: GeofenceSettings, input: Stream, planner: Planne
   };
   // Not their types, which are inferred anew from each edition of a table.
   const fenceColumns = table.schema.columns.map(({ name }) => name).join(', ');
-  const shapes = `(${describeColumns(keyed.exchange.schema.columns)}) at column ${keyed.timeAt} in (${fenceColumns})`;
-  return planner.add({
-    inputs: [input],
+  const naming = settings.id && { id: printExpression(settings.id) };
+  const step = keyedStep(keyed, {
     schema,
     description: `geofence ${keyed.text} in table ${table.name} as ${alias}${describeRules(settings)}`,
-    state: `geofence by ${keyed.text} of ${shapes}${settings.id ? ` named by ${printExpression(settings.id)}` : ''}${lostAfter < Infinity ? ', with lostAfter' : ''}`,
-    exchange: keyed.exchange,
+    state: { kind: 'geofence', settings: { fenceColumns, ...naming, lostAfter: lostAfter < Infinity } },
     buildIndex: (log) => viewOf(log)(),
-    operator(context) {
-      const all = { ...rules, fences: viewOf(context.log) };
-      return operator(schema, (output) => new FenceWatch(all, context, output));
-    },
+    start: (context, output) => new FenceWatch({ ...rules, fences: viewOf(context.log) }, context, output),
   });
+  return planner.add(step);
 }
 
 function hasNoArea(value: Value): boolean {

@@ -3,8 +3,8 @@ import type { Row, Value } from '../../model/value.js';
 import type { Coded } from '../../model/vector.js';
 import { compareValues } from '../../query/compare.js';
 import { identityOf } from '../../state/identity.js';
-import { Numbering, NULL_NUMBER } from '../../state/numbering.js';
-import type { Store, WriteEntry } from '../../state/store.js';
+import { Numbering } from '../../state/numbering.js';
+import type { StateRecord, Store, StoreEntry } from '../../state/store.js';
 import { storedList, storedNumber, storedRow, storedText } from '../../state/stored.js';
 import { TimeHeap } from '../../state/time-heap.js';
 import { NOWHERE, type Fences } from './fences.js';
@@ -48,7 +48,7 @@ export class Tracks implements Store {
   private fields = new Int32Array(64 * STRIDE);
   private changed: number[] = [];
   private readonly latest = new Map<number, Latest>();
-  /** Each latest report at its time or, until it is looked at, at that of an earlier one. */
+  /** A timer for each latest report. */
   private readonly byLatestTime = new TimeHeap<Latest>();
   private sweepAt = MIN_SWEPT;
   private lastMark = 0;
@@ -131,13 +131,11 @@ export class Tracks implements Store {
 
   /** Gives the tracks whose latest report is before `time`, earliest first. */
   forEachSilent(time: number, take: (track: number, report: Row, time: number) => void): void {
-    const { byLatestTime } = this;
-    for (let timed = byLatestTime.earliest; timed < time; timed = byLatestTime.earliest) {
-      const latest = byLatestTime.pop();
-      if (latest !== this.latest.get(latest.track)) continue;
-      if (latest.time > timed) byLatestTime.push(latest.time, latest);
-      else take(latest.track, latest.report, latest.time);
-    }
+    this.byLatestTime.fire(
+      (reported) => reported < time,
+      (latest) => (latest === this.latest.get(latest.track) ? latest.time : undefined),
+      (latest) => take(latest.track, latest.report, latest.time),
+    );
   }
 
   /** Moves every visit to what this version of the table has for its fence. */
@@ -178,28 +176,28 @@ export class Tracks implements Store {
     this.sweepAt = Math.max(MIN_SWEPT + keys.size, 4 * keys.size);
   }
 
-  snapshot(write: WriteEntry): void {
-    const visiting: number[] = [];
-    for (let track = NULL_NUMBER + 1; track < this.keys.values.length; track++) {
-      this.fields[track * STRIDE + FLAGS] = 0;
-      if (this.firstVisit(track) !== NO_VISIT) visiting.push(track);
-    }
-    this.changed = visiting;
-    this.changes(write);
-  }
-
-  changes(write: WriteEntry): void {
+  *entries(onlyChanges: boolean): Generator<StoreEntry> {
     // In the order of their numbers, their keys and fields lie one after another in memory.
-    const changed = Int32Array.from(this.changed).sort();
-    this.changed = [];
-    for (let from = 0; from < changed.length; from += READ_AHEAD) {
-      const some = changed.subarray(from, from + READ_AHEAD);
-      this.warm(some);
-      for (let i = 0; i < some.length; i++) this.write(some[i], write);
+    const tracks = onlyChanges
+      ? Int32Array.from(this.changed).sort()
+      : Int32Array.from(this.keys.values.keys()).filter((track) => this.firstVisit(track) !== NO_VISIT);
+    for (let i = 0; i < tracks.length; i++) {
+      if (i % READ_AHEAD === 0) this.warm(tracks.subarray(i, i + READ_AHEAD));
+      const entry = this.entryOf(tracks[i]);
+      if (entry) yield entry;
     }
   }
 
-  restore(entry: readonly Value[]): void {
+  markSaved(): void {
+    for (const track of this.changed.splice(0))
+      this.fields[track * STRIDE + FLAGS] = this.firstVisit(track) === NO_VISIT ? 0 : SAVED;
+  }
+
+  recordsOf(entry: StoreEntry): StateRecord[] {
+    return [{ key: identityOf(entry[0]), entry }];
+  }
+
+  restore(entry: StoreEntry): void {
     const track = this.open(entry[0]);
     this.closeVisits(track);
     for (const stored of storedList(entry.at(3) ?? []).toReversed()) {
@@ -228,7 +226,8 @@ export class Tracks implements Store {
     }
   }
 
-  private write(track: number, write: WriteEntry): void {
+  /** None for a track that has no visits, and had none at the last checkpoint. */
+  private entryOf(track: number): StoreEntry | undefined {
     const { fields, visits } = this;
     const stored: Value[] = [];
     for (let visit = this.firstVisit(track); visit !== NO_VISIT; visit = visits.nextOf(visit)) {
@@ -237,8 +236,7 @@ export class Tracks implements Store {
     }
     const key = this.keys.values[track];
     const latest = this.latest.size > 0 ? this.latest.get(track) : undefined;
-    if (stored.length > 0) write([identityOf(key), latest?.time ?? 0, latest?.report ?? null, stored]);
-    else if (fields[track * STRIDE + FLAGS] & SAVED) write([identityOf(key)]);
-    fields[track * STRIDE + FLAGS] = stored.length > 0 ? SAVED : 0;
+    if (stored.length > 0) return [identityOf(key), latest?.time ?? 0, latest?.report ?? null, stored];
+    return fields[track * STRIDE + FLAGS] & SAVED ? [identityOf(key)] : undefined;
   }
 }

@@ -7,11 +7,11 @@ import { BATCH_ROWS } from '../../model/stream.js';
 import { geometryAt, type Row, type Value } from '../../model/value.js';
 import { Numbers } from '../../model/vector.js';
 import { PackedRows } from '../../state/packed-rows.js';
-import type { Store, WriteEntry } from '../../state/store.js';
+import type { Placement, StateRecord, Store, StoreEntry } from '../../state/store.js';
 import { DamagedStateError, storedBytes, storedNumber, storedRow } from '../../state/stored.js';
 import { ValueReader } from '../../state/value-codec.js';
-import { matchableGeometry, type Side } from './cell-sender.js';
-import { decodeCopy, encodeCopy, type Copy } from './copies.js';
+import { decodeCopy, encodeCopy, isFirst, type Copy } from './copies.js';
+import { matchableGeometry, type JoinRouter, type Side } from './routing.js';
 import type { TimeSpan } from './time-span.js';
 
 /** Expired rows are swept out when this many of an even sample are among them, so a sweep costs little for each. */
@@ -29,16 +29,17 @@ export class HeldRows implements Store {
   /** A row with a line or polygon stays an object, and an empty one is packed for it. Many may share one large shape. */
   private shapes = new Map<number, Row>();
   private readonly shapePositions: readonly number[];
+  private readonly side: Side;
   private expiredBefore = -Infinity;
   /** How many of the first rows a checkpoint holds. */
   private saved = 0;
 
   constructor(
-    private readonly side: Side,
-    radiusMetres: number,
+    private readonly router: JoinRouter,
     span: TimeSpan,
   ) {
-    this.index = new SpaceTimeIndex(radiusMetres, span.longestMs);
+    const side = (this.side = router.side);
+    this.index = new SpaceTimeIndex(router.radiusMetres, span.longestMs);
     this.shapePositions = side.schema.columns.flatMap(({ type }, position) =>
       isGeometryType(type) && type !== 'point' ? [position] : [],
     );
@@ -116,38 +117,50 @@ export class HeldRows implements Store {
     if (expired >= SWEEP_AT) this.sweep();
   }
 
-  snapshot(write: WriteEntry): void {
-    this.saved = 0;
-    this.changes(write);
+  *entries(onlyChanges: boolean): Generator<StoreEntry> {
+    const first = onlyChanges ? this.saved : 0;
+    yield [this.expiredBefore];
+    for (let id = first; id < this.size; id += BATCH_ROWS)
+      yield [this.rows.bytesOf(id, Math.min(BATCH_ROWS, this.size - id))];
+    for (const [id, row] of this.shapes)
+      if (id >= first && this.index.timeOf(id) >= this.expiredBefore) yield [this.rows.at(id).read(), row];
   }
 
-  changes(write: WriteEntry): void {
-    write([this.expiredBefore]);
-    for (let id = this.saved; id < this.size; id += BATCH_ROWS)
-      write([this.rows.bytesOf(id, Math.min(BATCH_ROWS, this.size - id))]);
-    for (let id = this.saved; id < this.size && this.shapes.size > 0; id++) {
-      const row = this.shapes.get(id);
-      if (row && this.index.timeOf(id) >= this.expiredBefore) write([this.rows.at(id).read(), row]);
-    }
+  markSaved(): void {
     this.saved = this.size;
   }
 
-  restore(entry: readonly Value[]): void {
-    if (entry.length === 2) this.restoreRow(entry[0], storedRow(entry[1]));
-    else if (typeof entry[0] === 'number') this.expireBefore(entry[0]);
-    else {
+  restore(entry: StoreEntry): void {
+    if (entry.length === 1 && typeof entry[0] === 'number') return this.expireBefore(entry[0]);
+    for (const [copy, row] of this.liveRowsIn(entry)) {
+      const geometry = matchableGeometry(row, this.side);
+      if (!geometry) throw new DamagedStateError('a row of a join has no geometry');
+      this.add(row, decodeCopy(copy), geometry, storedNumber(row[this.side.timeAt]));
+    }
+  }
+
+  recordsOf(entry: StoreEntry): StateRecord[] {
+    if (entry.length === 1 && typeof entry[0] === 'number') return [{ key: undefined, entry }];
+    return this.liveRowsIn(entry).map((each) => ({ key: this.router.keyOf(each[1]), entry: each }));
+  }
+
+  /** A record's first copy is routed afresh, and its others are dropped. */
+  place({ key, entry: [copy, row] }: StateRecord, partitions: number): Placement<StoreEntry> | undefined {
+    if (key === undefined) return undefined;
+    const copies = isFirst(decodeCopy(copy)) ? this.router.copiesOf(storedRow(row), partitions) : [];
+    return copies.map(([partition, ...entry]) => [storedNumber(partition), entry]);
+  }
+
+  /** The rows of an entry that have not expired, without the empty ones that stand for rows with shapes. */
+  private liveRowsIn(entry: StoreEntry): [copy: Value, row: Row][] {
+    const all: [Value, Row][] = [];
+    if (entry.length === 2) all.push([entry[0], storedRow(entry[1])]);
+    else
       for (const reader = new ValueReader(storedBytes(entry[0])); !reader.done;)
-        this.restoreRow(reader.read(), reader.readRow());
-    }
-  }
-
-  private restoreRow(copy: Value, row: Row): void {
-    if (row.length === 0) return;
-    const geometry = matchableGeometry(row, this.side);
-    if (!geometry) throw new DamagedStateError('a row of a join has no geometry');
-    const time = storedNumber(row[this.side.timeAt]);
-    if (time >= this.expiredBefore) this.add(row, decodeCopy(copy), geometry, time);
-    this.saved = this.size;
+        all.push([reader.read(), reader.readRow()]);
+    return all.filter(
+      ([, row]) => row.length > 0 && storedNumber(row[this.side.timeAt]) >= this.expiredBefore,
+    );
   }
 
   private sweep(): void {

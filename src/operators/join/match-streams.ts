@@ -9,16 +9,15 @@ import type { Operator } from '../../model/stream.js';
 import type { Row } from '../../model/value.js';
 import { Numbers, Points } from '../../model/vector.js';
 import { compareValues } from '../../query/compare.js';
+import { rowsIn, type RowRouting } from '../../state/row-buffer.js';
 import { storedNumber, storedRow } from '../../state/stored.js';
-import { WaitingRows } from '../../state/waiting-rows.js';
-import { WatermarkStore } from '../../state/watermark-store.js';
 import { lateReason, operator, rejectRow, type Output } from '../operator.js';
 import type { StepContext } from '../step.js';
-import { matchableGeometry, type Side } from './cell-sender.js';
 import { decodeCopy, isFirst, LEFT, pairHere, type Copy } from './copies.js';
 import { HeldRows } from './held-rows.js';
 import { Meeting, type TakePairs } from './meeting.js';
 import { inTurn, sideBySide } from './pair-vectors.js';
+import { matchableGeometry, type JoinRouter, type Side } from './routing.js';
 import type { TimeSpan } from './time-span.js';
 
 /** A side with more rows than this outgrows the processor's cache, so its matches are read ahead. */
@@ -36,10 +35,9 @@ export interface Settled {
 export interface StreamMatching {
   /** Of the output. */
   readonly schema: Schema;
-  readonly left: Side;
+  readonly left: JoinRouter;
   /** The very same as `left` in a self-join. */
-  readonly right: Side;
-  readonly radiusMetres: number;
+  readonly right: JoinRouter;
   readonly span: TimeSpan;
   /** The pair of two rows that are near enough, unless it fails the rest of the condition. May throw a `RowError`. */
   readonly pairOf: (left: Row, right: Row) => Row | undefined;
@@ -49,9 +47,9 @@ export interface StreamMatching {
   readonly failed: { readonly schema: Schema; rowOf(left: Row, right: Row): Row };
   /** Whether each pair is emitted as soon as both of its rows are here. */
   readonly eager: boolean;
-  /** Is given each left row when the watermark proves that no other match will come, with up to `most` matches. */
-  readonly verdict?: {
-    readonly most: number;
+  /** Is given each left row when the watermark proves that no other match will come, with up to `maxMatches` matches. */
+  readonly onFinal?: {
+    readonly maxMatches: number;
     give(settled: Settled, output: Output, context: StepContext): void;
   };
 }
@@ -62,12 +60,14 @@ export interface StreamMatching {
  * when its time is up, so that no stored row ever changes.
  */
 export function matchStreams(plan: StreamMatching, context: StepContext): Operator {
-  const { left, right, radiusMetres, span, eager, verdict } = plan;
+  const { span, eager, onFinal } = plan;
+  const [left, right] = [plan.left.side, plan.right.side];
   return operator(plan.schema, (output) => {
-    const watermark = context.declare('watermark', new WatermarkStore());
-    const rights = context.declare('right', new HeldRows(right, radiusMetres, span));
-    const lefts = left === right ? rights : context.declare('left', new HeldRows(left, radiusMetres, span));
-    const waiting = context.declare('waiting', new WaitingRows());
+    const { state } = context;
+    const reached = state.watermark('watermark');
+    const rights = state.open('right', HeldRows, plan.right, span);
+    const lefts = left === right ? rights : state.open('left', HeldRows, plan.left, span);
+    const waiting = state.buffer('waiting', leftCopies(plan.left));
     const hits: number[] = [];
     const meeting = new Meeting(span);
     const pool = new ReusingPool();
@@ -100,12 +100,12 @@ export function matchStreams(plan: StreamMatching, context: StepContext): Operat
       const isLeft = (copy.sides & LEFT) !== 0;
       const side = isLeft ? left : right;
       const time = storedNumber(row[side.timeAt]);
-      if (time < watermark.time) {
-        const reason = lateReason(time, watermark.time);
+      if (time < reached.watermark) {
+        const reason = lateReason(time, reached.watermark);
         context.reject({ schema: side.schema, row, reason, late: true, count: Number(isFirst(copy)) });
         return;
       }
-      if (verdict && isLeft) waiting.add(time, sent);
+      if (onFinal && isLeft) waiting.addRow(sent, time);
       const geometry = matchableGeometry(row, side);
       if (!geometry) return;
       const others = isLeft ? rights : lefts;
@@ -128,8 +128,8 @@ export function matchStreams(plan: StreamMatching, context: StepContext): Operat
         if (sideOf(copy) !== side) break;
         const time = storedNumber(row[side.timeAt]);
         const geometry = matchableGeometry(row, side);
-        if (geometry?.type !== 'Point' || time < watermark.time) break;
-        if (verdict && copy.sides & LEFT) waiting.add(time, rows[end]);
+        if (geometry?.type !== 'Point' || time < reached.watermark) break;
+        if (onFinal && copy.sides & LEFT) waiting.addRow(rows[end], time);
         own.pack(row, copy);
         meeting.arrive(own.index, geometry.x, geometry.y, time);
       }
@@ -150,7 +150,7 @@ export function matchStreams(plan: StreamMatching, context: StepContext): Operat
       const [own, others] = side === left ? [lefts, rights] : [rights, lefts];
       const [points, times] = [records.column(side.geometryAt ?? 0), records.column(side.timeAt)];
       if (!(points instanceof Points && times instanceof Numbers) || !own.packsAll) return false;
-      if (!(times.least(records.length) >= watermark.time)) return false;
+      if (!(times.least(records.length) >= reached.watermark)) return false;
       const emit: TakePairs = (arrivals, ids, count) => {
         const arrived = records.pick(arrivals, count, pool.clear());
         const held = others.vectorsOf(ids, count, pool);
@@ -165,13 +165,13 @@ export function matchStreams(plan: StreamMatching, context: StepContext): Operat
       return true;
     };
 
-    const matchesOf = (row: Row, copy: Copy, time: number, most: number): Row[] => {
+    const matchesOf = (row: Row, copy: Copy, time: number, maxMatches: number): Row[] => {
       const geometry = matchableGeometry(row, left);
       const found = geometry ? search(rights, geometry, time) : 0;
       const matches: Row[] = [];
       // After a restart the record is known only by its values. Any one of its equals can stand for it.
       let meetsItself = left === right;
-      for (let i = 0; i < found && matches.length < most; i++) {
+      for (let i = 0; i < found && matches.length < maxMatches; i++) {
         const { copy: otherCopy, row: other } = rights.at(hits[i]);
         if (!pairHere(copy, otherCopy)) continue;
         if (meetsItself && other[left.timeAt] === time && compareValues(row, other) === 0)
@@ -198,21 +198,33 @@ export function matchStreams(plan: StreamMatching, context: StepContext): Operat
         }
       },
       watermark(time) {
+        reached.release(time);
         // The rows before this can meet no row that is still to come.
-        const open = span.earliest(watermark.raise(time));
-        if (verdict) {
+        const open = span.earliest(reached.watermark);
+        if (onFinal) {
           waiting.release(open, (due, dueTime) => {
-            for (const sent of due) {
+            for (const sent of rowsIn(due)) {
               const [copy, row] = [decodeCopy(sent[1]), storedRow(sent[2])];
-              const matches = matchesOf(row, copy, dueTime, verdict.most);
-              verdict.give({ row, copy, partition: storedNumber(sent[0]), matches }, output, context);
+              const matches = matchesOf(row, copy, dueTime, onFinal.maxMatches);
+              onFinal.give({ row, copy, partition: storedNumber(sent[0]), matches }, output, context);
             }
           });
         }
-        rights.expireBefore(verdict ? span.earliest(open) : open);
+        rights.expireBefore(onFinal ? span.earliest(open) : open);
         if (lefts !== rights) lefts.expireBefore(open);
         output.watermark(open);
       },
     };
   });
+}
+
+/** Of the left rows that wait, each record's first copy on the left is routed afresh, and its others are dropped. */
+function leftCopies(router: JoinRouter): RowRouting {
+  return {
+    keyOf: (sent) => router.keyOf(storedRow(sent[2])),
+    place: ([, copy, row], partitions) =>
+      (decodeCopy(copy).leftBefore.length > 0 ? [] : router.copiesOf(storedRow(row), partitions))
+        .filter((sent) => decodeCopy(sent[1]).sides & LEFT)
+        .map((sent) => [storedNumber(sent[0]), sent]),
+  };
 }

@@ -1,22 +1,23 @@
 import { predicates } from '../../geo/predicates.js';
 import { at } from '../../model/errors.js';
-import { describeColumns, type Schema } from '../../model/schema.js';
+import type { Schema } from '../../model/schema.js';
 import { geometryAt, type Row } from '../../model/value.js';
+import { describeState } from '../../state/description.js';
 import { storedNumber } from '../../state/stored.js';
 import { rowOrder } from '../row-order.js';
 import { refuseUpdates, type Planner, type Stream } from '../step.js';
-import { cellSender, shuffleCellMetres, type Side } from './cell-sender.js';
 import { BOTH, copySchema, LEFT, RIGHT } from './copies.js';
 import {
-  gatherVerdicts,
-  sendVerdict,
-  verdictExchange,
-  verdictSchema,
+  gatherMatches,
+  sendMatches,
+  matchListExchange,
+  matchListSchema,
   type Conclude,
-} from './gather-verdicts.js';
+} from './gather-matches.js';
 import { matchStreams, type StreamMatching } from './match-streams.js';
 import { nearestOf } from './nearest.js';
 import { combiner, describeChoice, joinedGeometry, pairMaker, pairSchema, type Join } from './pairs.js';
+import { JoinRouter, shuffleCellMetres, type Side } from './routing.js';
 import type { TimeSpan } from './time-span.js';
 
 export interface StreamJoin extends Join {
@@ -24,6 +25,8 @@ export interface StreamJoin extends Join {
   readonly span: TimeSpan;
   /** Whether `stream` is the input itself, on the same geometry, and no record is to be paired with itself. */
   readonly self?: boolean;
+  /** Of a join by key: what is compared, and the key of a row of each side. Their geometries are then its `keyHash`. */
+  readonly keys?: { readonly text: string; readonly left: Side['keyOf']; readonly right: Side['keyOf'] };
 }
 
 /**
@@ -33,9 +36,9 @@ export interface StreamJoin extends Join {
  * the left side may hold them and the join must know all of a row's matches, a second exchange gathers those.
  */
 export function planStreamJoin(join: StreamJoin, input: Stream, planner: Planner): Stream {
-  const { stream, alias, type, span, within = 0, on, nearest, self = false } = join;
-  const left = sideOf(input, join.leftGeometry, planner);
-  const right = self ? left : at(['stream'], () => sideOf(stream, join.rightGeometry, planner));
+  const { stream, alias, type, span, within = 0, on, nearest, self = false, keys } = join;
+  const left = sideOf(input, join.leftGeometry, keys?.left, planner);
+  const right = self ? left : at(['stream'], () => sideOf(stream, join.rightGeometry, keys?.right, planner));
   // One left row can give several pairs, so its key no longer tells rows apart.
   const pairs: Schema = { ...pairSchema(left.schema, right.schema, join, planner), key: undefined };
   const schema = type === 'anti' ? input.schema : pairs;
@@ -73,41 +76,46 @@ export function planStreamJoin(join: StreamJoin, input: Stream, planner: Planner
       }
     }
   };
-  const verdict: StreamMatching['verdict'] = {
+  const onFinal: StreamMatching['onFinal'] = {
     // Each pair whose `where` fails is a dead letter, whether or not a match has arrived before it.
-    most: eager || (type === 'anti' && !join.where) ? 1 : Infinity,
+    maxMatches: eager || (type === 'anti' && !join.where) ? 1 : Infinity,
     give(settled, output, context) {
-      if (gathers) sendVerdict({ ...settled, matches: chosen(settled.row, settled.matches) }, left, output);
+      if (gathers) sendMatches({ ...settled, matches: chosen(settled.row, settled.matches) }, left, output);
       else conclude(settled.row, settled.matches, output, context);
     },
   };
+  const lefts = new JoinRouter(left, self ? BOTH : LEFT, within);
+  const routers = self ? [lefts] : [lefts, new JoinRouter(right, RIGHT, within)];
   const matching: StreamMatching = {
-    schema: gathers ? verdictSchema : schema,
-    left,
-    right,
-    radiusMetres: within,
+    schema: gathers ? matchListSchema : schema,
+    left: lefts,
+    right: routers.at(1) ?? lefts,
     span,
     pairOf,
     plainPair: isPlain ? (a, b) => combine(a, b, null, null) : undefined,
     failed: { schema: pairs, rowOf: (a, b) => combine(a, b, null, null) },
     eager,
-    verdict: settles ? verdict : undefined,
+    onFinal: settles ? onFinal : undefined,
   };
 
-  const match = `${on ?? `within ${within} m`}, ${span.description}`;
-  const shapeOf = (side: Side): string =>
-    `(${describeColumns(side.schema.columns)}) on column ${side.geometryAt ?? 'none'} at column ${side.timeAt}`;
-  const state = `${type} join ${match}${nearest ? ', nearest' : ''}, of ${shapeOf(left)} and ${self ? 'itself' : shapeOf(right)}`;
-  const sender = (side: Side, sides: number) => cellSender(side, sides, within, type !== 'inner');
+  const match = on ?? `within ${within} m`;
+  const state = describeState('join', {
+    columns: { left: left.schema.columns, ...(!self && { right: right.schema.columns }) },
+    settings: {
+      ...{ type, match, span: span.description, nearest: nearest !== undefined },
+      ...{ leftGeometry: left.geometryAt ?? 'none', leftTime: left.timeAt },
+      ...{ rightGeometry: right.geometryAt ?? 'none', rightTime: right.timeAt },
+    },
+  });
   const matched = planner.add({
     inputs: self ? [input] : [input, stream],
     schema: matching.schema,
-    description: `${type} join to ${self ? 'itself' : `stream ${stream.id}`} as ${alias}, ${match}${describeChoice(join)} (index: cells by period)`,
+    description: `${type} join to ${self ? 'itself' : `stream ${stream.id}`} as ${alias}, ${keys ? 'by key' : match}, ${span.description}${describeChoice(join)} (index: ${keys ? 'key hashes' : 'cells'} by period)`,
     state,
     exchange: {
       schema: copySchema,
-      description: `rows by cells of ${shuffleCellMetres(within)} m`,
-      senders: self ? [sender(left, BOTH)] : [sender(left, LEFT), sender(right, RIGHT)],
+      description: keys?.text ?? `rows by cells of ${shuffleCellMetres(within)} m`,
+      senders: routers.map((router) => router.sender(type !== 'inner')),
     },
     operator: (context) => matchStreams(matching, context),
   });
@@ -117,16 +125,16 @@ export function planStreamJoin(join: StreamJoin, input: Stream, planner: Planner
     schema,
     description: 'gather the matches that each shape has in other cells',
     state,
-    exchange: verdictExchange,
-    operator: (context) => gatherVerdicts(schema, left, conclude, context),
+    exchange: matchListExchange,
+    operator: (context) => gatherMatches(schema, left, conclude, context),
   });
 }
 
-function sideOf(stream: Stream, geometry: number | undefined, planner: Planner): Side {
+function sideOf(stream: Stream, geometry: number | undefined, keyOf: Side['keyOf'], planner: Planner): Side {
   const { id, schema } = stream;
   refuseUpdates(stream, 'A join of streams');
   const timeAt = planner.requireTime(stream, 'A join of streams');
-  return { schema, timeAt, geometryAt: joinedGeometry(schema, `\`${id}\``, planner, geometry) };
+  return { schema, timeAt, keyOf, geometryAt: joinedGeometry(schema, `\`${id}\``, planner, geometry) };
 }
 
 /** Cuts a left row's matches down to those that matter. */

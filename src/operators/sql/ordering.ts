@@ -1,8 +1,8 @@
 import { ExpressionError } from '../../model/errors.js';
 import type { SortKey } from '../../query/sql/parse.js';
 import type { Select } from '../../query/sql/statement.js';
+import { describeState } from '../../state/description.js';
 import { storedNumber } from '../../state/stored.js';
-import { WindowedStore } from '../../state/windowed-store.js';
 import { operator } from '../operator.js';
 import type { Stream } from '../step.js';
 import { planTop } from '../top.js';
@@ -53,28 +53,26 @@ function planLimit(
   onEnough?: () => void,
 ): Stream {
   const { schema } = input;
-  const description = `limit ${count === Infinity ? 'all' : count}${skip > 0 ? ` offset ${skip}` : ''}`;
+  const settings = { count: count === Infinity ? 'all' : count, ...(skip > 0 && { offset: skip }) };
   return planner.add({
     inputs: [input],
     schema,
-    description,
-    state: description,
+    description: `limit ${settings.count}${skip > 0 ? ` offset ${skip}` : ''}`,
+    state: describeState('limit', { settings }),
     exchange: { schema, description: 'all rows to one task', senders: [{ partitionOf: () => 0 }] },
     operator: (context) =>
       operator(schema, (output) => {
-        const store = context.declare(
-          'seen',
-          new WindowedStore<number>({ encode: (seen) => seen, decode: storedNumber }),
-        );
+        // The first task gets all rows, so its count is the one that any task may hold.
+        const store = context.state.keyed('seen', { decode: storedNumber, routeBy: () => undefined });
         let ended = false;
         return {
           batch(batch) {
             const rows = batch.rows();
-            const seen = store.get(Infinity, null) ?? 0;
+            const seen = store.get(null) ?? 0;
             const kept = rows.slice(Math.max(0, skip - seen), Math.max(0, skip + count - seen));
             for (const row of kept) output.row(row);
             context.filtered(rows.length - kept.length);
-            store.set(Infinity, null, seen + rows.length);
+            store.set(null, seen + rows.length);
             if (ended || seen + rows.length < skip + count) return;
             ended = true;
             output.watermark(Infinity);

@@ -3,6 +3,7 @@ import { Batch } from '../../model/batch.js';
 import { ExpressionError, SpecError, UsageError } from '../../model/errors.js';
 import type { StreamEvent } from '../../model/stream.js';
 import type { Row } from '../../model/value.js';
+import { TaskState } from '../../state/task-state.js';
 import type { PlannedStep, Planner, Rejection, StepContext, Stream, Table } from '../step.js';
 
 export interface Contents {
@@ -83,7 +84,7 @@ function runToEnd(step: PlannedStep, input: Contents): Contents {
   const rejections = [...input.rejections];
   const context: StepContext = {
     log: { debug: ignore, info: ignore, warn: ignore, error: ignore },
-    declare: (_, store) => store,
+    state: new TaskState().forStep(''),
     filtered: ignore,
     reject: (rejection) => rejections.push(rejection),
   };

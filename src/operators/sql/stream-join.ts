@@ -7,9 +7,9 @@ import { checkAs, checkExpression, type Scope } from '../../query/check.js';
 import { compile } from '../../query/compile.js';
 import { printExpression } from '../../query/print.js';
 import type { Expr } from '../../query/tree.js';
-import { partitionOf, type Identity } from '../../state/identity.js';
-import { combiner, pairSchema, type Join } from '../join/pairs.js';
-import { planStreamJoin } from '../join/stream-join.js';
+import { combiner, pairSchema } from '../join/pairs.js';
+import { keyHash } from '../join/routing.js';
+import { planStreamJoin, type StreamJoin } from '../join/stream-join.js';
 import { apartAtMost } from '../join/time-span.js';
 import { rowByRow } from '../row-by-row.js';
 import type { Stream } from '../step.js';
@@ -21,13 +21,14 @@ import { findSpatialMatch } from './spatial-match.js';
 import { CROSS_JOIN, type SqlJoin } from './table-join.js';
 import { timeBoundMs, type TimeOf } from './time-bound.js';
 
-/** Where a row lies, for the join: a column of the pair, or else what computes a geometry from the pair. */
-type Placing =
+/** What one side's rows are matched on: a geometry column of the pair, or else a hidden column that is computed from it. */
+type MatchColumn =
   number | { readonly type: Type; readonly description: string; readonly of: (pair: Row) => Value };
 
-interface Meeting extends Pick<Join, 'within' | 'on'> {
-  readonly placings: readonly Placing[];
-  /** What a pair that meets there must still be tested for. */
+/** How the join finds the rows that may match. Its `keys` read a pair. */
+interface Strategy extends Pick<StreamJoin, 'within' | 'on' | 'keys'> {
+  readonly columns: readonly MatchColumn[];
+  /** What those must still be tested for. */
   readonly conditions: readonly Expr[];
 }
 
@@ -36,7 +37,7 @@ const ORIGIN = new Point(0, 0);
 /** Nothing on the earth is farther apart. */
 const FARTHEST_METRES = 20_004_000;
 
-/** Joins two streams by the `join` step's operators, which need a bound in time and a place for each row. */
+/** Joins two streams by the `join` step's operators, within a bound in time, by geometry or else by key. */
 export function planSqlStreamJoin(join: SqlJoin, left: Stream, right: Stream, planner: QueryPlanner): Stream {
   const { type, alias, conditions } = join;
   if (isStatic(left)) {
@@ -66,17 +67,12 @@ export function planSqlStreamJoin(join: SqlJoin, left: Stream, right: Stream, pl
     );
   }
 
-  const { placings, conditions: rest, ...near } = meetingInSpace(join, scope) ?? meetingByKey(join, scope);
+  const { columns, conditions: rest, keys, ...near } = byGeometry(join, scope) ?? byKey(join, scope);
   const pad = combiner(width, right.schema.columns.length, []);
   const blank = left.schema.columns.map(() => null);
-  const [ours, leftGeometry] = placed(left, placings[0], 0, (row) => row, planner);
-  const [stream, rightGeometry] = placed(
-    right,
-    placings[1],
-    width,
-    (row) => pad(blank, row, null, null),
-    planner,
-  );
+  const asPair = (rightRow: Row): Row => pad(blank, rightRow, null, null);
+  const [ours, leftGeometry] = withColumn(left, columns[0], 0, (row) => row, planner);
+  const [stream, rightGeometry] = withColumn(right, columns[1], width, asPair, planner);
   const settings = {
     type,
     alias,
@@ -85,77 +81,77 @@ export function planSqlStreamJoin(join: SqlJoin, left: Stream, right: Stream, pl
     rightGeometry,
     span: apartAtMost(gapMs),
     where: allOf(rest),
+    keys: keys && { ...keys, right: (row: Row) => keys.right?.(asPair(row)) },
   };
   return planStreamJoin({ ...settings, ...near }, ours, planner);
 }
 
-function meetingInSpace({ conditions, sideOf }: SqlJoin, scope: Scope): Meeting | undefined {
+function byGeometry({ conditions, sideOf }: SqlJoin, scope: Scope): Strategy | undefined {
   for (const condition of conditions) {
     const match = findSpatialMatch([condition], { sideOf, scope });
     if (!match) continue;
     const { implies, recheck } = match;
     // Empty geometries are equal, though they do not meet.
     const isEquality = implies === 'equals';
-    const placings = [match.left, match.right].map((expr): Placing => {
+    const columns = [match.left, match.right].map((expr): MatchColumn => {
       const typed = checkAs(expr, scope, 'geometry');
       if (typed.kind === 'column' && !isEquality) return typed.index;
       const valueOf = compile(typed);
       const filled = (value: Value): Value =>
         isEquality && isGeometry(value) && isEmpty(value) ? ORIGIN : value;
       const type = checkExpression(expr, scope).type === 'point' ? 'point' : 'geometry';
-      return { type, description: printExpression(expr), of: (pair) => filled(valueOf(pair)) };
+      return {
+        type,
+        description: `place each row at ${printExpression(expr)}`,
+        of: (pair) => filled(valueOf(pair)),
+      };
     });
-    if (isEquality) return { placings, on: 'intersects', conditions };
+    if (isEquality) return { columns, on: 'intersects', conditions };
     const rest = conditions.flatMap((each) => (each === condition ? (recheck ?? []) : each));
-    if (typeof implies === 'string') return { placings, on: implies, conditions: rest };
+    if (typeof implies === 'string') return { columns, on: implies, conditions: rest };
     if (implies.unit !== 'metres' || sideOf(implies.radius) !== 'neither') continue;
     const metres = radiusReader(implies, scope)([]);
-    if (!(metres >= 0)) return { placings, within: 0, conditions };
+    if (!(metres >= 0)) return { columns, within: 0, conditions };
     // `< 50` leaves a radius just below 50, which would read badly in `explain`.
     const within = Math.min(Math.ceil(metres * 1000) / 1000, FARTHEST_METRES);
-    return { placings, within, conditions: within === metres || recheck ? rest : conditions };
+    return { columns, within, conditions: within === metres || recheck ? rest : conditions };
   }
   return undefined;
 }
 
-/** Rows with equal keys meet because each key is given a point of its own. With no key, all rows share one. */
-function meetingByKey({ conditions, sideOf }: SqlJoin, scope: Scope): Meeting {
-  const keys = hashableKeys(equalKeysIn(conditions, sideOf), scope);
-  const description =
-    keys.length > 0
-      ? `a hash of the keys of ${printAll(keys.map(({ condition }) => condition))}`
-      : `one point (${CROSS_JOIN})`;
-  const placings = keyReaders(keys, scope).map((keyOf): Placing => {
-    return { type: 'point', description, of: (pair) => pointOf(keyOf(pair)) };
-  });
-  return { placings, within: 0, conditions };
+/** With no equal keys among the conditions, all rows have the same key. */
+function byKey({ conditions, sideOf }: SqlJoin, scope: Scope): Strategy {
+  const equal = hashableKeys(equalKeysIn(conditions, sideOf), scope);
+  const compared =
+    equal.length > 0 ? `the key of ${printAll(equal.map(({ condition }) => condition))}` : undefined;
+  const [left, right] = keyReaders(equal, scope);
+  const columns = [left, right].map((keyOf): MatchColumn => ({
+    type: 'point',
+    description: compared ? `hash ${compared}` : `give all rows one key (${CROSS_JOIN})`,
+    of(pair) {
+      const key = keyOf(pair);
+      return key === undefined ? null : keyHash(key);
+    },
+  }));
+  const text = compared ? `rows by ${compared}` : 'all rows to one task';
+  return { columns, keys: { text, left, right }, conditions };
 }
 
-/** Stored state lies where this put it, so it cannot change. */
-function pointOf(key: Identity | undefined): Point | null {
-  if (key === undefined) return null;
-  const text = String(key);
-  return new Point(
-    partitionOf(text, 3_400_000) / 10_000 - 170,
-    partitionOf(`${text}.`, 1_200_000) / 10_000 - 60,
-  );
-}
-
-/** The stream with its place in a column, and that column's position. `first` is where its columns start in a pair. */
-function placed(
+/** The stream with the column that it is matched on, and that column's position. `first` is where its columns start in a pair. */
+function withColumn(
   input: Stream,
-  placing: Placing,
+  column: MatchColumn,
   first: number,
   asPair: (row: Row) => Row,
   planner: QueryPlanner,
 ): [Stream, number] {
-  if (typeof placing === 'number') return [input, placing - first];
-  const { type, description, of } = placing;
+  if (typeof column === 'number') return [input, column - first];
+  const { type, description, of } = column;
   const { columns } = input.schema;
   const step = rowByRow({
     input,
     schema: { ...input.schema, columns: [...columns, { name: 'place', type, hidden: true }] },
-    description: `place each row at ${description}`,
+    description,
     start: () => (row, taker) => {
       taker.row([...row, of(asPair(row))]);
       return 1;

@@ -5,7 +5,6 @@ import { checkAs, type Scope } from '../../query/check.js';
 import type { JoinType } from '../../query/sql/statement.js';
 import type { Expr } from '../../query/tree.js';
 import { identityOf } from '../../state/identity.js';
-import { WindowedStore } from '../../state/windowed-store.js';
 import { pairScope, tableJoin, type IndexedTable } from '../join/table-join.js';
 import type { StepContext, Stream } from '../step.js';
 import { allOf, equalKeysIn, printAll, type SideOf } from './conditions.js';
@@ -102,17 +101,14 @@ function indexRows(table: StaticRows, lookup: Lookup, leftWidth: number, log: Lo
 
 /** Dead-letters the rows of the table that have failed, but not again after a restart or a change of the table. */
 function reporter(context: StepContext): (table: Contents) => void {
-  const reported = context.declare(
-    'reported',
-    new WindowedStore<true>({ encode: () => true, decode: () => true }),
-  );
+  const reported = context.state.keyed('reported', { decode: () => true, routeBy: () => undefined });
   return ({ rejections }) => {
     const failing = rejections.map(({ row, reason }) => identityOf([reason, row]));
     rejections.forEach((rejection, index) => {
-      if (!reported.get(Infinity, failing[index])) context.reject(rejection);
+      if (!reported.get(failing[index])) context.reject(rejection);
     });
     const now = new Set(failing);
-    for (const key of reported.items(Infinity).keys()) if (!now.has(key)) reported.delete(Infinity, key);
-    for (const key of now) if (!reported.get(Infinity, key)) reported.set(Infinity, key, true);
+    for (const key of reported.all().keys()) if (!now.has(key)) reported.delete(key);
+    for (const key of now) if (!reported.get(key)) reported.set(key, true);
   };
 }

@@ -1,5 +1,6 @@
 import { GroupMember } from '../../kafka/group-member.js';
 import type { Taken } from '../../sources/intake.js';
+import { summaryOf } from '../../state/description.js';
 import type { TableNode } from '../../topology/plan.js';
 import { shapeOf } from '../shuffle/block.js';
 import { inputTopicOf, type Application } from './application.js';
@@ -10,7 +11,7 @@ import { TaskKeeper } from './task-keeper.js';
 /** What processes must share to work side by side: the stages, their widths and the rows between them. */
 function layoutOf({ plan, widths, isEnding }: Application): string {
   const exchanges = plan.steps.map(
-    ({ id, step }) => step.exchange && [id, step.state, shapeOf(step.exchange)],
+    ({ id, step }) => step.exchange && [id, step.state && summaryOf(step.state), shapeOf(step.exchange)],
   );
   return digestOf(JSON.stringify([[...widths].sort(), exchanges.filter(Boolean).sort(), isEnding]));
 }

@@ -129,9 +129,9 @@ export class TaskOwner {
       kafka: output,
       signal: this.stopping.signal,
     }));
-    const bytesInAll = entries.reduce((sum, { bytes }) => sum + bytes.length, 0);
-    await task.start(async ({ bytes }) => {
-      this.restoreLeft -= bytes.length / bytesInAll / 2;
+    const bytesInAll = entries.reduce((sum, { length }) => sum + length, 0);
+    await task.start(async ({ length }) => {
+      this.restoreLeft -= length / bytesInAll / 2;
       await yieldThread(undefined, { signal });
     });
     entries.length = this.restoreLeft = 0;

@@ -1,6 +1,6 @@
 import type { Row, Value } from '../../model/value.js';
 import type { PlannedSink } from '../../sinks/sink.js';
-import { decodeEntry, type Entry } from '../../state/entry.js';
+import { entryIn, type Entry, type NewEntry } from '../../state/entry.js';
 import { storedList, storedNumber } from '../../state/stored.js';
 import type { SinkNode, SourceNode, Stage, StepNode } from '../../topology/plan.js';
 import { SourceInput } from '../input/source-input.js';
@@ -128,10 +128,10 @@ export class SimulatedTask {
   }
 
   /** Commits the checkpoint and the shuffle records together, as a Kafka transaction does. */
-  private commit({ snapshot, bytes }: Entry): Promise<void> {
+  private commit(entry: NewEntry): Promise<void> {
     if (this.current.fate === 'crash') throw new SimulatedCrash();
-    const stored = decodeEntry(Buffer.from(bytes));
-    if (snapshot) this.entries.length = 0;
+    const stored = entryIn(entry.chunks());
+    if (entry.snapshot) this.entries.length = 0;
     if (stored) this.entries.push(stored);
     for (const commit of this.uncommitted.splice(0)) commit();
     return Promise.resolve();

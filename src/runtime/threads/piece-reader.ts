@@ -6,8 +6,8 @@ import { Numbers } from '../../model/vector.js';
 import type { CutFile } from '../../sources/cut-file.js';
 import { Intake, type Taken } from '../../sources/intake.js';
 import { streamSelection } from '../../sources/plan-source.js';
-import type { Store } from '../../state/store.js';
 import { storedNumber } from '../../state/stored.js';
+import { TaskState } from '../../state/task-state.js';
 import { encodeRows, ValueWriter } from '../../state/value-codec.js';
 import { keyOf, type Component, type Plan, type SourceNode } from '../../topology/plan.js';
 import type { CountName } from '../counts.js';
@@ -54,7 +54,7 @@ export class PieceReader {
   private open:
     { readonly path: string; readonly node: SourceNode; readonly file: CutFile | undefined } | undefined;
   /** A step with no `state` may still keep notes, as of the rows of a table that it has already made dead letters of. */
-  private readonly notes: Store[] = [];
+  private notes = new TaskState();
   private gathered = new Gathered();
 
   /** `log` is the one that `plan` was made with. */
@@ -88,15 +88,15 @@ export class PieceReader {
       if (!(error instanceof GeoweirError)) throw error;
       for (const flow of this.flows.values()) flow.close();
       this.flows.clear();
-      this.notes.length = 0;
+      this.notes = new TaskState();
       return undefined;
     }
   }
 
   /** What is to be said or noted once is left to the main thread, which reads the piece again. */
   private wasDoubtful(): boolean {
-    let noted = false;
-    for (const store of this.notes) store.changes(() => (noted = true));
+    const noted = [...this.notes.stores.values()].some((store) => [...store.entries(true)].length > 0);
+    this.notes.markSaved();
     return this.log.wasUsed || noted;
   }
 
@@ -162,10 +162,7 @@ export class PieceReader {
       },
       contextOf: (step) => ({
         log: this.log,
-        declare: (_, store) => {
-          this.notes.push(store);
-          return store;
-        },
+        state: this.notes.forStep(step.id),
         filtered: (rows) => this.gathered.count(step, 'filtered', rows),
         reject: (rejection) => {
           const { values = null, ...letter } = deadLetterOf(rejection);

@@ -1,0 +1,81 @@
+import type { Value } from '../model/value.js';
+import { identityOf, partitionOf } from './identity.js';
+import { KeyedStore, type KeyedOptions } from './keyed-store.js';
+import { RowBuffer, type RowRouting } from './row-buffer.js';
+import type { Placement, StateRecord, Store, StoreEntry } from './store.js';
+
+/** The kinds of state that a step can ask for. Each is restored before the first event, and `name` is stored with it. */
+export class StepState {
+  constructor(private readonly register: (name: string, store: Store) => void) {}
+
+  /** Values by key, which may belong to a window or expire. */
+  keyed<T extends Value>(name: string, options: KeyedOptions<T>): KeyedStore<T> {
+    return this.open(name, KeyedStore<T>, options);
+  }
+
+  /** Rows that wait for the watermark. */
+  buffer<Notes>(name: string, routing: RowRouting): RowBuffer<Notes> {
+    return this.open(name, RowBuffer<Notes>, routing);
+  }
+
+  /** The watermark that the step has reached. It is a buffer that is given no rows. */
+  watermark(name: string): Pick<RowBuffer<never>, 'watermark' | 'release'> {
+    return this.buffer<never>(name, { keyOf: () => null });
+  }
+
+  /** A store with a layout of its own, for a step whose speed depends on that. */
+  open<S extends Store, Args extends unknown[]>(
+    name: string,
+    Kind: new (...args: Args) => S,
+    ...args: Args
+  ): S {
+    const store = new Kind(...args);
+    this.register(name, store);
+    return store;
+  }
+}
+
+/** All the state of one task. The runtime checkpoints, measures and moves it with no help from the steps. */
+export class TaskState {
+  /** By the name that checkpoints use: the step's id, a slash, and the name that the step gave. */
+  readonly stores = new Map<string, Store>();
+  readonly byStep = new Map<string, Store[]>();
+
+  forStep(id: string): StepState {
+    return new StepState((name, store) => {
+      this.stores.set(`${id}/${name}`, store);
+      this.byStep.set(id, [...(this.byStep.get(id) ?? []), store]);
+    });
+  }
+
+  /** Stores track their changes until this is called, so a task that writes no checkpoints must call it too. */
+  markSaved(): void {
+    for (const store of this.stores.values()) store.markSaved();
+  }
+
+  /** Each record, after the name of its store. Reading them leaves the next checkpoint as it would have been. */
+  *records(): Generator<[store: string, record: StateRecord]> {
+    for (const [name, store] of this.stores)
+      for (const entry of store.entries(false))
+        for (const record of store.recordsOf(entry)) yield [name, record];
+  }
+}
+
+/**
+ * Copies the state of a stage's tasks to another number of new tasks, whose next checkpoints must be snapshots. Both
+ * lists are in the order of their partitions. The old tasks must have read all that was sent to them, so that they are
+ * at one watermark.
+ */
+export function repartition(from: readonly TaskState[], to: readonly TaskState[]): void {
+  const byHash = ({ key, entry }: StateRecord): Placement<StoreEntry> =>
+    key === undefined
+      ? to.map((_, partition) => [partition, entry])
+      : [[partitionOf(identityOf(key), to.length), entry]];
+  for (const task of from) {
+    for (const [name, record] of task.records()) {
+      if (record.key === undefined && task !== from[0]) continue;
+      for (const [partition, entry] of task.stores.get(name)?.place?.(record, to.length) ?? byHash(record))
+        to[partition].stores.get(name)?.restore(entry);
+    }
+  }
+}
