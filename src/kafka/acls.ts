@@ -1,3 +1,4 @@
+// Finds out which ACLs this user lacks, by requests that change nothing, and says how to grant them.
 import { errorFinding, findingsOf, warningFinding, type Finding } from '../model/finding.js';
 import type { Cluster } from './cluster.js';
 import { isKafkaError, KafkaError, NO_ANSWER } from './errors.js';
@@ -5,7 +6,7 @@ import type { Broker } from './kafkajs.js';
 import { askMetadata } from './metadata.js';
 import { createTopic, type TopicShape } from './topic-creation.js';
 
-/** Kafka's codes for the operations, which are their bits in a set of those allowed. */
+/** Kafka's code for each ACL operation, which is also its bit in a topic's set of authorized operations. */
 const operationBits = { Read: 3, Write: 4, Create: 5, Delete: 6, Alter: 7, DescribeConfigs: 10 };
 
 export type Operation = keyof typeof operationBits;
@@ -14,9 +15,9 @@ const UNKNOWN_TOPIC = 3;
 const TOPIC_AUTHORIZATION_FAILED = 29;
 
 export interface TopicRights {
-  /** Undefined where the user may not even know that. */
+  /** Undefined if the user is not even allowed to describe the topic. */
   readonly exists: boolean | undefined;
-  /** Those of the operations that are not allowed. None if the broker does not tell. */
+  /** Which of these operations are denied. Empty if the broker does not report authorized operations. */
   lacks(operations: readonly Operation[]): Operation[];
 }
 
@@ -26,7 +27,7 @@ export async function topicRights(cluster: Cluster, topic: string): Promise<Topi
     cluster.anyBroker((link) => askMetadata(link, [topic], { withOperations: true })),
   );
   const { errorCode, operations: allowed = ~0 } = topics.get(topic) ?? {};
-  // Any of these would have implied Describe. Nothing is known of the others.
+  // Any operation but DescribeConfigs would imply Describe, so those are all denied. DescribeConfigs is unknown.
   if (errorCode === TOPIC_AUTHORIZATION_FAILED)
     return {
       exists: undefined,
@@ -38,7 +39,7 @@ export async function topicRights(cluster: Cluster, topic: string): Promise<Topi
   };
 }
 
-/** Whether a request gets past the broker's ACLs. It is meant to fail after that, on any broker, and to change nothing. */
+/** Whether a request passes the ACLs. It must be one that then fails on any broker, and so changes nothing. */
 async function isAuthorized(
   cluster: Cluster,
   denial: string,
@@ -57,14 +58,14 @@ async function isAuthorized(
   );
 }
 
-/** Sends the heartbeat of a member that the group does not have. */
+/** Tests the group's ACL with a heartbeat from a member that does not exist. */
 export function mayJoinGroup(cluster: Cluster, groupId: string): Promise<boolean> {
   return isAuthorized(cluster, 'GROUP_AUTHORIZATION_FAILED', (broker) =>
     broker.heartbeat({ groupId, groupGenerationId: -1, memberId: 'geoweir-check' }),
   );
 }
 
-/** Speaks as a producer that does not exist. Asking for a real id would fence the task that has it. */
+/** Tests the id's ACL as a producer that does not exist. Asking for a real one would fence the running task. */
 export function mayTransact(cluster: Cluster, transactionalId: string, groupId: string): Promise<boolean> {
   return isAuthorized(cluster, 'TRANSACTIONAL_ID_AUTHORIZATION_FAILED', (broker) =>
     broker.addOffsetsToTxn({ transactionalId, producerId: '-1', producerEpoch: -1, groupId }),
@@ -77,7 +78,7 @@ export interface AclResource {
   readonly isPrefix?: boolean;
 }
 
-/** Says which ACLs are missing, with the options of `kafka-acls.sh` that add them. With `cost`, a job can run without them. */
+/** Names the missing ACLs and the `kafka-acls.sh` command to add them. Given a `cost`, it is only a warning. */
 export function missingAcls(
   { kind, name, isPrefix }: AclResource,
   operations: readonly Operation[],

@@ -1,14 +1,14 @@
 export interface Claim {
   readonly memberId: string;
-  /** The partition numbers that it was given in `generation`. */
+  /** The partition numbers that the member was assigned in `generation`. */
   readonly owned: readonly number[];
   readonly generation: number;
 }
 
 /**
- * Shares out partition numbers: whoever has a number has that partition of every topic. Numbers that are
- * in the same topics weigh the same, and each such tier is spread evenly. Within that, a number stays with
- * its owner, whose state is already in memory.
+ * The consumer group's sticky assignor. A member that gets number N reads partition N of every topic. Numbers that
+ * exist in the same topics form a tier of equal load, and each tier is spread evenly over the members. Within that, a
+ * number stays with its current owner, which already has the state in memory.
  */
 export function assignNumbers(
   claims: readonly Claim[],
@@ -26,7 +26,7 @@ export function assignNumbers(
     const even = Math.floor(tier.length / shares.length);
     const hands = shares
       .map((share) => ({ share, kept: tier.filter((number) => owners.get(number) === share.memberId) }))
-      // The odd numbers go to those with the least so far, then to those who have one too many already.
+      // The remainder goes to the members with the fewest so far, then to those that already own the most.
       .sort((a, b) => a.share.numbers.length - b.share.numbers.length || b.kept.length - a.kept.length)
       .map(({ share, kept }, rank) => {
         const quota = even + (rank < tier.length % shares.length ? 1 : 0);

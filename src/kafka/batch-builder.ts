@@ -24,16 +24,16 @@ export interface Sequencing {
   readonly isTransactional: boolean;
 }
 
-/** -1 for null. */
+/** The encoded length, or -1 for null. */
 export function byteLength(payload: Payload): number {
   return payload === null ? -1 : typeof payload === 'string' ? Buffer.byteLength(payload) : payload.length;
 }
 
-/** Of a zigzag integer from -1 up. */
+/** The bytes that a zigzag varint takes, for values from -1 up. */
 const varintSize = (value: number): number => (value < 64 ? 1 : ((32 - Math.clz32(value)) / 7 + 1) | 0);
 const fieldSize = (length: number): number => varintSize(length) + Math.max(0, length);
 
-/** The most that a record takes beside `contentSize`: its length, attributes, timestamp and offset. */
+/** The most bytes that a record needs beyond `contentSize`: its length, attributes, timestamp and offset. */
 export const RECORD_OVERHEAD_BYTES = 12;
 
 /** What a record's key, value and headers take in a batch. */
@@ -44,8 +44,8 @@ export function contentSize(keyBytes: number, valueBytes: number, headers: Heade
 }
 
 /**
- * Writes records straight into the bytes of one batch. They are stamped with the time of sending: a broker
- * ages records out by their stamps, so an old event time would have them deleted at once.
+ * Encodes records straight into one Kafka record batch. Their timestamp is the time of sending: retention goes by
+ * timestamp, so a broker would delete records with an old event time at once.
  */
 export class BatchBuilder {
   recordCount = 0;
@@ -88,7 +88,7 @@ export class BatchBuilder {
     }
   }
 
-  /** The batch as it goes on the wire. Compression that does not make it smaller is left out. */
+  /** Fills in the header and returns the batch as it is sent. It is compressed only if that makes it smaller. */
   seal(sequencing: Sequencing, timestamp: number): Buffer {
     const plain = this.bytes.subarray(0, this.sizeBytes);
     const packed = this.packing.codec?.compress(plain.subarray(header.records));

@@ -1,7 +1,7 @@
 /** Where each field of a record batch's header starts (message format 2). */
 export const header = {
   baseOffset: 0,
-  /** Of all that follows this field. */
+  /** The number of bytes after this field. */
   length: 8,
   leaderEpoch: 12,
   magic: 16,
@@ -22,6 +22,6 @@ export const MAGIC = 2;
 
 export const attribute = { codec: 0x07, logAppendTime: 0x08, transactional: 0x10, control: 0x20 } as const;
 
-/** In the order of their numbers in the attributes. */
+/** Indexed by the codec's number in a batch's attributes. */
 export const compressions = ['none', 'gzip', 'snappy', 'lz4', 'zstd'] as const;
 export type Compression = (typeof compressions)[number];

@@ -1,13 +1,13 @@
 import { randomBytes } from 'node:crypto';
 import type { Socket } from 'node:net';
 
-/** A ticket is this mark, which no request ends with by chance, and then a number. */
+/** A ticket is this random mark, which no real request ends with by chance, and then a serial number. */
 const MARK = randomBytes(16);
 export const TICKET_BYTES = MARK.length + 6;
 
 /**
- * Gets the bodies of our requests past kafkajs, which would copy each twice into buffers of up to twice its size. It
- * frames and queues a ticket instead, and the body takes the ticket's place on the way to the socket.
+ * Avoids copying request bodies: kafkajs would copy each twice, into buffers of up to twice its size. It is given a
+ * short placeholder, the ticket, to frame and queue, and the real body replaces that at the socket.
  */
 export class Bodies {
   private readonly waiting = new Map<number, readonly Buffer[]>();
@@ -20,25 +20,25 @@ export class Bodies {
     return ticket;
   }
 
-  /** Each write to the socket must be one whole request. */
+  /** Patches `socket.write` to swap tickets for their bodies. Each write must be one whole request. */
   writingTo(socket: Socket): Socket {
     const write = socket.write.bind(socket);
     socket.write = (request: Buffer): boolean => {
       socket.cork();
-      for (const piece of this.piecesOf(request)) write(piece);
+      for (const part of this.partsOf(request)) write(part);
       socket.uncork();
       return true;
     };
     return socket;
   }
 
-  private piecesOf(request: Buffer): readonly Buffer[] {
+  private partsOf(request: Buffer): readonly Buffer[] {
     const at = request.length - TICKET_BYTES;
     if (at < 0 || !MARK.equals(request.subarray(at, at + MARK.length))) return [request];
     const number = request.readUIntBE(at + MARK.length, 6);
-    const pieces = [request.subarray(0, at), ...(this.waiting.get(number) ?? [])];
+    const parts = [request.subarray(0, at), ...(this.waiting.get(number) ?? [])];
     this.waiting.delete(number);
-    request.writeInt32BE(pieces.reduce((bytes, { length }) => bytes + length, -4));
-    return pieces;
+    request.writeInt32BE(parts.reduce((bytes, { length }) => bytes + length, -4));
+    return parts;
   }
 }

@@ -17,11 +17,11 @@ import { partitionName, refusalFor, type TopicPartition } from './wire.js';
 export interface ClusterOptions {
   readonly clientId: string;
   readonly log: Log;
-  /** How long to keep trying while Kafka is away. By default, for ever. */
+  /** How long to keep retrying while Kafka is unreachable. By default, for ever. */
   readonly patienceMs?: number;
 }
 
-/** Where to find a partition, and what lets its broker tell that this is out of date. */
+/** A partition's leader, with the epoch and topic id by which that broker can tell if this is out of date. */
 export interface Route {
   /** The same object for each partition that one broker leads, until the metadata is refreshed. */
   readonly leader: Address;
@@ -32,7 +32,7 @@ export interface Route {
 export const coordinatorKinds = { group: 0, transaction: 1 } as const;
 
 const UNKNOWN_TOPIC = 3;
-/** Each transaction waits for the markers of the one before, which is no outage unless it lasts. */
+/** Each transaction waits for the commit markers of the one before. That counts as an outage only after this long. */
 const BUSY_GRACE_MS = 15_000;
 /** A new topic takes a moment to reach every broker, and a broker that has just started knows none. */
 const MISSING_TOPIC_GRACE_MS = 20_000;
@@ -50,12 +50,12 @@ function secureContextOf(ssl: KafkaSettings['ssl']): SecureContext | undefined {
   }
 }
 
-/** Knows the brokers, and which of them leads what. It connects when it is first needed. */
+/** The client of one Kafka cluster: caches its brokers and partition leaders, and retries. It connects lazily. */
 export class Cluster {
   readonly outage: Outage;
   readonly throttling: Throttling;
   readonly transactionLimits = new TransactionLimits();
-  /** For requests that are answered at once. */
+  /** Shared connections, for requests that do not block. */
   readonly links: Links;
   readonly #credentials: Credentials;
   readonly #closing = new AbortController();
@@ -84,7 +84,7 @@ export class Cluster {
     this.links = new Links(this.#credentials, this.#closing.signal);
   }
 
-  /** Connections of the caller's own, which last until `close` is called or the cluster is closed. */
+  /** Opens connections for the caller alone, which last until `close` is called or the cluster is closed. */
   openLinks(): { links: Links; close: () => void } {
     const closing = new AbortController();
     const parent = this.#closing.signal;
@@ -102,7 +102,7 @@ export class Cluster {
     this.#closing.abort();
   }
 
-  /** Runs `work` until it has no passing failure, with fresh metadata for each new try. */
+  /** Runs `work`, and after each retriable error backs off and runs it again with fresh metadata. */
   async retrying<T>(work: () => Promise<T>, signal: AbortSignal = this.#closing.signal): Promise<T> {
     const backOff = new BackOff(this.outage);
     for (;;) {
@@ -116,7 +116,7 @@ export class Cluster {
     }
   }
 
-  /** Waits before the next try if `error` may pass, and throws it if not. */
+  /** Backs off if `error` is retriable, and throws it if not. */
   async recover(error: unknown, backOff: BackOff, signal: AbortSignal): Promise<void> {
     const mayPass = error instanceof KafkaError && error.remedy === 'retry' && !signal.aborted;
     if (!mayPass || backOff.failingMs > (this.options.patienceMs ?? Infinity)) {
@@ -144,12 +144,12 @@ export class Cluster {
     }
   }
 
-  /** The requests of which a broker has no version that Geoweir speaks. */
+  /** The APIs for which a broker supports no version that Geoweir does. */
   missingApis(): Promise<readonly MissingApi[]> {
     return this.retrying(() => this.anyBroker((link) => link.missingApis()));
   }
 
-  /** The brokers, and the topics that have been asked about, these included. */
+  /** Metadata for the brokers, for `topics`, and for every topic that was asked about earlier. */
   async metadata(topics: readonly string[] = [], freshness?: 'fresh'): Promise<Metadata> {
     for (const topic of topics) this.#topics.add(topic);
     if (freshness) this.#isStale = true;
@@ -176,7 +176,7 @@ export class Cluster {
     return this.#refreshing;
   }
 
-  /** A topic that is only written to is not pinned, and can be replaced. */
+  /** Warns when a topic has been deleted and recreated. That is allowed for an output, which is never pinned. */
   #noteIds(): void {
     for (const [topic, { id }] of this.#metadata.topics) {
       if (id === undefined) continue;
@@ -190,8 +190,8 @@ export class Cluster {
   }
 
   /**
-   * From now on `topic` means the topic with this id. Any use of another of that name throws what `remade` gives.
-   * With no id, as on a broker that has none, it does nothing.
+   * Ties the name `topic` to this id. If the topic is recreated, any later use of it throws the error from `remade`.
+   * Does nothing without an id, as on a broker that has no topic ids.
    */
   pin(topic: string, id: string | undefined, remade: () => Error): void {
     if (id !== undefined) this.#pins.set(topic, { id, remade });

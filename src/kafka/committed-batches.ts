@@ -12,19 +12,19 @@ export interface AbortedTransaction {
 }
 
 /**
- * A marker's record is a few short fields, then its key: a 16-bit version and a 16-bit type. Redpanda also writes
- * control batches with longer keys, which can have zeros in the same place.
+ * A transaction marker's record has a few varints and then its key: a 16-bit version and a 16-bit type, 0 for abort.
+ * Redpanda also writes control batches with longer keys, which can have zeros in the same place.
  */
 function isAbortMarker(batch: Buffer): boolean {
   if (batch.readInt32BE(header.recordCount) === 0) return false;
   let at = header.records;
-  // Its length, attributes, timestamp and offset.
+  // Skip the record's length, attributes, timestamp and offset.
   for (let field = 0; field < 4; field++) while (batch[at++] & 0x80);
   const hasMarkerKey = batch[at] === 2 * MARKER_KEY_BYTES;
   return hasMarkerKey && batch.readInt16BE(at + 3) === 0;
 }
 
-/** Splits one partition's share of a fetch into batches, and checks them. */
+/** Splits one partition's bytes from a fetch response into record batches, and verifies their checksums. */
 export function wholeBatches(place: TopicPartition, bytes: Buffer): Buffer[] {
   const batches: Buffer[] = [];
   for (let at = 0; at + header.leaderEpoch <= bytes.length;) {
@@ -48,9 +48,9 @@ export function wholeBatches(place: TopicPartition, bytes: Buffer): Buffer[] {
 }
 
 /**
- * The batches of a fetch that a reader of committed records may see. `nextOffset` comes from the batch headers, so it
- * passes markers, aborted batches and the holes and empty batches that compaction leaves. `lastEpoch` is the leader
- * epoch in which the last of all these was written.
+ * Implements `read_committed`: drops a fetch's control batches and aborted transactions. `nextOffset` comes from the
+ * batch headers, so it also moves past those, and past the holes and empty batches that compaction leaves. `lastEpoch`
+ * is the leader epoch of the last batch fetched, whether or not it is dropped.
  */
 export function committedBatches(
   place: TopicPartition,

@@ -2,7 +2,7 @@ import type { Cluster } from './cluster.js';
 import { KafkaError } from './errors.js';
 import type { Link } from './link.js';
 
-/** Asks the controller, until there is no passing failure. `request` is told how many brokers are up. */
+/** Sends a request to the cluster's controller, with retries. `request` is told how many brokers are up. */
 export function askController<T>(
   cluster: Cluster,
   request: (link: Link, liveBrokers: number) => Promise<T>,

@@ -4,7 +4,7 @@ import type { Broker } from './kafkajs.js';
 import type { Link, Links } from './link.js';
 import type { Address } from './spec.js';
 
-/** The broker in charge of one group or transactional id. It is looked up again only after a failure. */
+/** Sends requests to the coordinator of one group or transactional id, looking it up again only after a failure. */
 export class Coordinator {
   #address?: Address;
 
@@ -19,14 +19,14 @@ export class Coordinator {
   async link(): Promise<Link> {
     const address = this.#address ?? (await this.cluster.coordinatorOf(this.kind, this.id));
     this.#address = undefined;
-    // A write that is over its quota silences its connection, and would keep its transaction open for as long.
+    // A write over its quota mutes its connection. Use another, or the transaction would stay open meanwhile.
     const link = this.links.to(address, this.cluster.throttling.hasThrottledWrites ? 'coordinator' : '');
     await link.ready();
     this.#address = address;
     return link;
   }
 
-  /** One try. */
+  /** Sends the request once, with no retry. */
   ask<T>(request: (broker: Broker) => Promise<T>, limitMs?: number): Promise<T> {
     const subject = `the ${this.kind} \`${this.id}\``;
     return this.#try((link) => link.ask(subject, ({ broker }) => request(broker), limitMs));

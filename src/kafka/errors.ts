@@ -3,9 +3,8 @@ import { tagged } from '../model/log.js';
 
 /**
  * What to do about a failure:
- *
- * - `retry`: it may pass by itself, and the same request can be sent again.
- * - `restart`: a producer can no longer be trusted. Its task must be fenced and restored.
+ * - `retry`: it may be temporary, and the same request can be sent again.
+ * - `restart`: the producer can no longer be trusted. Its task must be fenced and restored.
  * - `stop`: a person has to act.
  */
 export type Remedy = 'retry' | 'restart' | 'stop';
@@ -57,7 +56,7 @@ const remedies = new Map<string, Remedy>([
   ].map((type) => [type, 'restart'] as const),
 ]);
 
-/** A failure of Kafka or of the way to it. `type` is the protocol's name for it, as kafkajs spells it. */
+/** An error from Kafka or the network. `type` is the protocol's name for it, as kafkajs spells it. */
 export class KafkaError extends GeoweirError {
   constructor(
     readonly type: string,
@@ -72,7 +71,7 @@ export function isKafkaError(error: unknown, ...types: string[]): error is Kafka
   return error instanceof KafkaError && types.includes(error.type);
 }
 
-/** Of several failures of one piece of work, the first of those that are hardest to get over. */
+/** Picks the most serious error: the first that needs `stop`, or else `restart`, or else the first of all. */
 export function gravest<Thrown>(errors: readonly Thrown[]): Thrown {
   const needs = (remedy: Remedy) => (error: Thrown) =>
     (error instanceof KafkaError ? error.remedy : 'stop') === remedy;

@@ -6,24 +6,24 @@ import { byTopic, NO_TOPIC_ID, refusalFor, WireReader, WireWriter, type TopicPar
 const FIRST_FLEXIBLE_VERSION = 12;
 const FIRST_VERSION_BY_ID = 13;
 const RESPONSE_BYTES = 8 << 20;
-/** A broker sends a larger batch all the same, if it is the first of the response. */
+/** The limit for each partition. A broker still sends a larger batch if it is the first of the response. */
 export const PARTITION_BYTES = 1 << 20;
 
-/** A partition's share of a response is copied out if it is smaller than this part of it. */
+/** A partition's bytes are copied out of a response if they are less than this fraction of it. */
 const MIN_SHARE = 1 / 16;
 
 export interface Wanted extends TopicPartition {
   readonly fetchOffset: number;
-  /** The broker refuses the partition if the topic of that name is now another one. */
+  /** The broker refuses the partition if the topic has been recreated with another id. */
   readonly topicId?: string;
   /** The broker refuses the partition if it has had another leader since. */
   readonly leaderEpoch?: number;
 }
 
 export interface FetchOptions {
-  /** With 0 the broker answers as soon as it has read what there is, and by default it waits for a record. */
+  /** With 0 the broker answers at once with what it has. By default it waits for a record. */
   readonly minBytes?: 0 | 1;
-  /** Whether to read on into transactions that are open. */
+  /** Whether to read past the last stable offset, into open transactions. */
   readonly isUncommitted?: boolean;
 }
 
@@ -36,8 +36,8 @@ export interface Fetched extends TopicPartition {
 }
 
 /**
- * Fetches records, with no session. The broker fills the response in the order of `wanted`. Before Kafka 3.8,
- * `maxWaitMs` is also how long a read from tiered storage may take.
+ * Sends one Fetch request, without a fetch session. The broker fills the response in the order of `wanted`. Before
+ * Kafka 3.8, `maxWaitMs` also limits how long a read from tiered storage may take.
  */
 export async function askRecords(
   link: Link,
@@ -82,7 +82,7 @@ function encode(
       request.int32(partition);
       if (version >= 9) request.int32(leaderEpoch);
       request.int64(fetchOffset);
-      // The last epoch that was fetched, and the log's start, are for followers.
+      // The last fetched epoch and the log start offset, which only follower replicas set.
       if (version >= 12) request.int32(NO_EPOCH);
       if (version >= 5) request.int64(-1);
       request.int32(PARTITION_BYTES).tags();
@@ -112,11 +112,11 @@ function decode(
         const [producerId, firstOffset] = [wire.int64(), wire.int64(), wire.tags()];
         return { producerId, firstOffset };
       });
-      // The replica to read from instead, which is named only to a client that gives its rack.
+      // Skip the preferred read replica, which is set only for a client that gives its rack.
       if (version >= 11) wire.skip(4);
       const share = wire.bytes();
       wire.tags();
-      // A stalled reader may hold a thousand small shares, and each would keep a whole response alive.
+      // Copy small slices: a stalled reader may hold a thousand, and each would keep a whole response in memory.
       const kept = share.length < bytes.length * MIN_SHARE ? Buffer.from(share) : share;
       return { topic, partition, errorCode, highWatermark, stableOffset, aborted, bytes: kept };
     });

@@ -12,20 +12,20 @@ import type { Address } from './spec.js';
 import { checkNotTruncated } from './truncation.js';
 import { partitionName, refusalFor, type TopicPartition } from './wire.js';
 
-/** A partition that catches up joins the next long poll, so this is also the longest that it can wait. */
+/** A partition that has caught up joins the next long poll, so this is also the longest that it waits to do so. */
 const LONG_POLL_MS = 250;
-/** While no partition is behind or new, none waits for a poll, and fewer polls make an idle process cheaper. */
+/** While no partition is behind or new, none is waiting to join a poll, so longer polls save CPU at no cost. */
 const QUIET_POLL_MS = 700;
 const QUIET_AFTER_MS = 3000;
 /**
- * How long a read from tiered storage may take, on brokers that take that from the fetch. It doubles whenever it was
- * too short. Partitions that are behind are fetched with `minBytes` 0, so a local read never waits for it.
+ * How long a read from tiered storage may take, on brokers that use the fetch's wait for that. It doubles whenever it
+ * was too short. Partitions that are behind are fetched with `minBytes` 0, so a local read never waits for it.
  */
 const FIRST_REMOTE_WAIT_MS = 500;
 const MAX_REMOTE_WAIT_MS = 32_000;
 /** A broker's timer may end a little before ours. */
 const TIMER_SLACK = 0.9;
-/** A batch that the network damaged reads well the next time. */
+/** A batch that was corrupted in transit is usually intact when it is fetched again. */
 const CHECKSUM_TRIES = 3;
 
 interface Subscription {
@@ -39,14 +39,14 @@ interface Subscription {
   damagedFetches: number;
 }
 
-/** By their keys. */
+/** The subscriptions in one request, by `topic/partition`. */
 type Members = Map<string, Subscription>;
 
 interface FetchQueue {
   readonly links: Links;
   readonly name: string;
-  /** The brokers that have a request of this lane in hand. */
-  readonly asking: Set<string>;
+  /** The brokers to which this queue has a request in flight. */
+  readonly inFlight: Set<string>;
 }
 
 const keyOf = ({ topic, partition }: TopicPartition): string => `${topic}/${partition}`;
@@ -66,21 +66,21 @@ const asError = (error: unknown): Error => (error instanceof Error ? error : new
  */
 export class Fetcher {
   /**
-   * The least time between long polls. A poll returns with each write, so a steady stream can come as hundreds of small
-   * responses a second, which cost the broker and this thread more than their records do.
+   * The minimum time between long polls. A poll returns on every write, so a steady stream could arrive as hundreds of
+   * small responses a second, whose overhead costs the broker and this thread more than the records do.
    */
   pollPaceMs = 0;
-  /** In order of who was served longest ago, so that a full response starves nobody. */
+  /** Least recently served first, so that responses which hit their size limit starve no partition. */
   readonly #subscriptions = new Set<Subscription>();
   readonly #behind: FetchQueue;
   readonly #atEnd: FetchQueue;
-  #stirredAt = performance.now();
+  #lastActiveAt = performance.now();
   #remoteWaitMs = FIRST_REMOTE_WAIT_MS;
 
   constructor(private readonly cluster: Cluster) {
-    const lane = (name: string): FetchQueue => ({ ...cluster.openLinks(), name, asking: new Set() });
-    this.#behind = lane('behind');
-    this.#atEnd = lane('at end');
+    const queue = (name: string): FetchQueue => ({ ...cluster.openLinks(), name, inFlight: new Set() });
+    this.#behind = queue('behind');
+    this.#atEnd = queue('at end');
     cluster.links.signal.addEventListener('abort', () => {
       for (const { reader } of this.#subscriptions) reader.fail(asError(cluster.links.signal.reason));
     });
@@ -90,10 +90,10 @@ export class Fetcher {
   open(
     place: TopicPartition,
     offset: number,
-    onNews: () => void = () => undefined,
+    onData: () => void = () => undefined,
     lastEpoch = NO_EPOCH,
   ): PartitionReader {
-    const reader = new PartitionReader(place, offset, onNews, () => this.#dispatch());
+    const reader = new PartitionReader(place, offset, onData, () => this.#dispatch());
     reader.lastEpoch = lastEpoch;
     const backOff = new BackOff(this.cluster.outage);
     const subscription = {
@@ -109,7 +109,7 @@ export class Fetcher {
     return reader;
   }
 
-  /** Frees the subscription once its leader is known, after waiting out `failure` if there was one. */
+  /** Looks up the leader and lets the subscription be fetched again. After a `failure`, it backs off first. */
   async #findLeader(subscription: Subscription, failure?: unknown): Promise<void> {
     const { reader, backOff } = subscription;
     subscription.route = undefined;
@@ -131,7 +131,7 @@ export class Fetcher {
     this.#dispatch();
   }
 
-  /** A fetch names its leader's epoch, so no change of leader gets past this check. */
+  /** Finds the leader and checks for log truncation. Fetches carry the epoch, so every new leader is checked. */
   async #route({ reader, backOff }: Subscription): Promise<Route> {
     const route = await this.cluster.routeTo(reader);
     await checkNotTruncated(this.cluster.links.to(route.leader), route, reader, backOff.failingMs);
@@ -139,7 +139,7 @@ export class Fetcher {
   }
 
   #dispatch(): void {
-    const requests = new Map<string, { lane: FetchQueue; leader: Address; members: Members }>();
+    const requests = new Map<string, { queue: FetchQueue; leader: Address; members: Members }>();
     for (const subscription of this.#subscriptions) {
       const { reader } = subscription;
       const leader = subscription.route?.leader;
@@ -147,13 +147,13 @@ export class Fetcher {
       if (reader.isClosed || !leader) {
         subscription.backOff.reset(false);
         this.#subscriptions.delete(subscription);
-      } else if (!reader.hasRoom) {
+      } else if (!reader.canFetch) {
         subscription.isAtEnd = false;
       } else {
-        const lane = subscription.isAtEnd ? this.#atEnd : this.#behind;
-        const name = `${leader.host}:${leader.port}/${lane.name}`;
-        if (lane.asking.has(name)) continue;
-        const request = requests.get(name) ?? { lane, leader, members: new Map<string, Subscription>() };
+        const queue = subscription.isAtEnd ? this.#atEnd : this.#behind;
+        const name = `${leader.host}:${leader.port}/${queue.name}`;
+        if (queue.inFlight.has(name)) continue;
+        const request = requests.get(name) ?? { queue, leader, members: new Map<string, Subscription>() };
         // A request can name a partition only once.
         if (request.members.has(subscription.key)) continue;
         requests.set(name, request);
@@ -161,16 +161,16 @@ export class Fetcher {
         subscription.isBusy = true;
       }
     }
-    for (const [name, { lane, leader, members }] of requests) {
-      lane.asking.add(name);
-      const dueAtMs = performance.now() + (lane === this.#atEnd ? this.pollPaceMs : 0);
+    for (const [name, { queue, leader, members }] of requests) {
+      queue.inFlight.add(name);
+      const dueAtMs = performance.now() + (queue === this.#atEnd ? this.pollPaceMs : 0);
       const free = (): void => {
-        lane.asking.delete(name);
+        queue.inFlight.delete(name);
         this.#dispatch();
       };
-      void this.#fetch(lane, leader, members).then(() => {
+      void this.#fetch(queue, leader, members).then(() => {
         const waitMs = dueAtMs - performance.now();
-        if (waitMs < 1) lane.asking.delete(name);
+        if (waitMs < 1) queue.inFlight.delete(name);
         else setTimeout(free, waitMs);
         // A partition that has fallen behind does not wait.
         this.#dispatch();
@@ -178,16 +178,16 @@ export class Fetcher {
     }
   }
 
-  async #fetch(lane: FetchQueue, leader: Address, members: Members): Promise<void> {
+  async #fetch(queue: FetchQueue, leader: Address, members: Members): Promise<void> {
     const askedAt = performance.now();
-    if (lane === this.#behind) this.#stirredAt = askedAt;
-    const pollMs = askedAt - this.#stirredAt > QUIET_AFTER_MS ? QUIET_POLL_MS : LONG_POLL_MS;
-    const isBehind = lane === this.#behind;
+    if (queue === this.#behind) this.#lastActiveAt = askedAt;
+    const pollMs = askedAt - this.#lastActiveAt > QUIET_AFTER_MS ? QUIET_POLL_MS : LONG_POLL_MS;
+    const isBehind = queue === this.#behind;
     const maxWaitMs = isBehind ? this.#remoteWaitMs : pollMs;
     let answers: Map<string, Fetched>;
     try {
       const fetched = await askRecords(
-        lane.links.to(leader),
+        queue.links.to(leader),
         [...members.values()].map(wantedBy),
         maxWaitMs,
         { minBytes: isBehind ? 0 : 1 },
@@ -212,8 +212,8 @@ export class Fetcher {
         if (answer) await this.#deliver(subscription, answer, askedAt);
         subscription.isBusy = false;
       } catch (error) {
-        const mayPass = isKafkaError(error, 'DAMAGED') && ++subscription.damagedFetches < CHECKSUM_TRIES;
-        void this.#findLeader(subscription, mayPass ? undefined : error);
+        const isRetriable = isKafkaError(error, 'DAMAGED') && ++subscription.damagedFetches < CHECKSUM_TRIES;
+        void this.#findLeader(subscription, isRetriable ? undefined : error);
       }
     }
   }
@@ -240,7 +240,7 @@ export class Fetcher {
       reader.deliver(answer, askedAt);
       return;
     }
-    this.#stirredAt = performance.now();
+    this.#lastActiveAt = performance.now();
     const records = new RecordCursor(reader, batches, reader.fetchOffset);
     reader.deliver(answer, askedAt, { records, nextOffset, lastEpoch, bytes: answer.bytes });
     this.#subscriptions.delete(subscription);

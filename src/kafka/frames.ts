@@ -1,20 +1,20 @@
 import type { OnReadOpts } from 'node:net';
 
 const KIB = 1024;
-/** A shorter response is copied out of the buffer that all are first read into. */
+/** Every read starts in a scratch buffer of this size. A response that fits in it is copied out. */
 const SCRATCH_BYTES = 64 * KIB;
-/** A longer one is passed on in pieces, as its stated size may be nonsense from something that is no broker. */
+/** A longer response is passed on in parts: its stated size may be nonsense from a server that is not Kafka. */
 const MAX_POOLED_BYTES = 16_384 * KIB;
 const POOL_STEP_BYTES = 1100 * KIB;
 
-/** Every socket of a thread reads into this, and has taken its bytes out before the next does. */
+/** Shared by all sockets of a thread. Each copies its bytes out before the next one reads. */
 const scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
-/** They stay until a full collection, which is as long as they would take up memory as garbage. */
+/** The pool. Weak references last until a full garbage collection, so it holds no more than garbage would. */
 let free: WeakRef<ArrayBuffer>[] = [];
-/** How many holders each pooled buffer has that may yet give it back. */
+/** The reference count of each pooled buffer. */
 const holders = new WeakMap<ArrayBufferLike, number>();
 
-/** It is never more than twice as large as was asked for, since a stalled reader keeps all of it alive. */
+/** Takes a buffer from the pool. It is at most twice the size asked for, as a stalled reader retains it all. */
 function pooled(bytes: number): Buffer {
   if (2 * bytes < POOL_STEP_BYTES) return Buffer.allocUnsafeSlow(bytes);
   const fits = (each: ArrayBuffer | undefined): boolean =>
@@ -27,13 +27,13 @@ function pooled(bytes: number): Buffer {
   return Buffer.from(memory, 0, bytes);
 }
 
-/** Notes that a part of a response is in use. If that is never undone by `letGo`, the garbage collector frees it. */
+/** Takes a reference to a response's buffer. Without a matching `letGo`, the garbage collector frees it. */
 export function hold({ buffer }: Uint8Array): void {
   const count = holders.get(buffer);
   if (count !== undefined) holders.set(buffer, count + 1);
 }
 
-/** When all that hold a response have let go, another is read over it. */
+/** Drops a reference. After the last, the buffer returns to the pool and will be overwritten. */
 export function letGo({ buffer }: Uint8Array): void {
   const count = holders.get(buffer);
   if (count === undefined) return;
@@ -44,34 +44,34 @@ export function letGo({ buffer }: Uint8Array): void {
 }
 
 /**
- * Reads a socket's responses, each a size and then its bytes, and gives them to `take` in order. A large one is read
- * straight into a buffer that can be used again: fresh ones would leave a hundred megabytes of garbage in each thread.
+ * Splits a socket's bytes into length-prefixed responses, and passes them to `take` in order. A large one is read
+ * straight into a pooled buffer: allocating each would leave a hundred megabytes of garbage in every thread.
  */
 export function frameReading(take: (bytes: Buffer) => void): OnReadOpts {
   /** The large response that is being read, and how much of it has come. */
   let frame: Buffer | undefined;
   let filled = 0;
-  /** Of any other response: what has come of its size, or how many of its bytes are yet to pass. */
+  /** For any other response: the part of its size prefix read so far, and how many of its bytes are still to come. */
   let head = Buffer.alloc(0);
-  let passing = 0;
+  let remaining = 0;
 
   const split = (read: Buffer): void => {
     let rest = head.length > 0 ? Buffer.concat([head, read]) : read;
-    while (rest.length >= (passing > 0 ? 1 : 4)) {
-      if (passing === 0) {
-        passing = 4 + rest.readUInt32BE(0);
-        if (passing > Math.max(SCRATCH_BYTES, rest.length) && passing <= MAX_POOLED_BYTES) {
-          frame = pooled(passing);
+    while (rest.length >= (remaining > 0 ? 1 : 4)) {
+      if (remaining === 0) {
+        remaining = 4 + rest.readUInt32BE(0);
+        if (remaining > Math.max(SCRATCH_BYTES, rest.length) && remaining <= MAX_POOLED_BYTES) {
+          frame = pooled(remaining);
           filled = rest.copy(frame);
-          passing = 0;
+          remaining = 0;
           rest = rest.subarray(filled);
           break;
         }
       }
-      const piece = Buffer.from(rest.subarray(0, passing));
-      passing -= piece.length;
-      rest = rest.subarray(piece.length);
-      take(piece);
+      const part = Buffer.from(rest.subarray(0, remaining));
+      remaining -= part.length;
+      rest = rest.subarray(part.length);
+      take(part);
     }
     head = Buffer.from(rest);
   };

@@ -18,8 +18,8 @@ export interface Gap extends TopicPartition {
 }
 
 /**
- * Whether there is nothing but control batches in a range of offsets: the markers that end transactions, and the batch
- * that Redpanda writes when a partition joins one. False too if the range has been trimmed, and so cannot be seen.
+ * Whether a range of offsets holds no data, only control batches: transaction markers, and the batch that Redpanda
+ * writes when a partition joins a transaction. Also false if the range has been deleted, and so cannot be checked.
  */
 export async function isEmptyGap(cluster: Cluster, links: Links, gap: Gap): Promise<boolean> {
   const isData = (batch: Buffer): boolean =>
@@ -44,7 +44,7 @@ export async function isEmptyGap(cluster: Cluster, links: Links, gap: Gap): Prom
   }
 }
 
-/** At least one batch, committed or not: the caller's own transaction may hold the stable offset inside the gap. */
+/** Fetches at least one batch, uncommitted too: the caller's own open transaction may start inside the gap. */
 async function batchesFrom(
   cluster: Cluster,
   links: Links,

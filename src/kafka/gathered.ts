@@ -6,8 +6,8 @@ interface Queue<Question, Answer> {
 }
 
 /**
- * Makes one request for the many tasks that ask at about the same time. Questions of one `owner` and `kind` go
- * together, one request at a time. A request starts after each of its questions was asked, so no answer is stale.
+ * Coalesces the requests that many tasks make at about the same time. Questions with the same `owner` and `kind` share
+ * one request, with one in flight at a time. It starts after all of them were asked, so no answer is stale.
  */
 export function gathered<Owner extends object, Question, Answer>(
   askAll: (owner: Owner, questions: Question[]) => Promise<Answer>,

@@ -13,15 +13,15 @@ export interface GroupOptions {
   readonly layout: string;
   /** The partition count of each topic that the group reads. */
   readonly topics: ReadonlyMap<string, number>;
-  /** How many members are about to join. A new group waits a moment for them, so as not to move tasks at once. */
+  /** How many members are about to join. A new group waits briefly for them, to avoid moving tasks at once. */
   readonly expectedMembers?: number;
-  /** Gives this member's partition numbers after each rebalance. Resolves once it has let go of any others. */
+  /** Called with this member's partition numbers after each rebalance. Resolves once it has released the rest. */
   onAssigned(numbers: readonly number[]): Promise<void>;
-  /** The group took this member for dead, and others may have its numbers already. */
+  /** The group has evicted this member, and others may already own its partitions. */
   onExpelled(): void;
 }
 
-/** Others learn of a rebalance by their next heartbeat, so this bounds a takeover. */
+/** Members learn of a rebalance from their next heartbeat, so this bounds the delay of a takeover. */
 const HEARTBEAT_MS = 500;
 const LEAVE_LIMIT_MS = 3000;
 const GATHERING_LIMIT_MS = 2000;
@@ -31,9 +31,9 @@ const PROTOCOL_VERSION = 1;
 const claimSpec = z.object({ owned: z.array(z.int()), releasing: z.array(z.int()), generation: z.int() });
 
 /**
- * Membership of a consumer group, on a connection and a timer of its own, so that no restore or stalled
- * sink holds up a heartbeat. Tasks run on through a rebalance. A number moves in two rounds, so that its
- * owner can checkpoint in between, but it is fencing that keeps two owners from both committing.
+ * Membership of a consumer group. It has its own connection and timer, so that no restore or stalled sink delays a
+ * heartbeat. Tasks keep running during a rebalance. A partition moves in two rebalances, so that its old owner can
+ * checkpoint in between. It is fencing, not this, that stops two owners from both committing.
  */
 export class GroupMember {
   readonly #links: Links;
@@ -70,12 +70,12 @@ export class GroupMember {
     }
   }
 
-  /** Resolves once the coordinator has vouched for the assignment that was last given out. */
+  /** Resolves once a later heartbeat or join has confirmed that the latest assignment is still valid. */
   confirm(): Promise<void> {
     return new Promise((resolve) => this.#waiting.push(resolve));
   }
 
-  /** Hands this member's work to the others now. If Kafka is away, the session time-out does it. */
+  /** Leaves the group, so that the others take over now. If Kafka is unreachable, the session time-out does it. */
   async leave(): Promise<void> {
     this.#close();
     if (this.#memberId === '') return;
@@ -88,7 +88,7 @@ export class GroupMember {
     close();
   }
 
-  /** Says whether this is a member of the current generation. */
+  /** Sends a heartbeat, or joins if needed. Returns whether this is a member of the current generation. */
   async #step(): Promise<boolean> {
     const { groupId } = this.options;
     const isJoining = this.#mustJoin;
@@ -174,7 +174,7 @@ export class GroupMember {
   }
 }
 
-/** Writes the assignment by topic, as any consumer does, so that Kafka's tools can show it. */
+/** Run by the group's leader. It encodes the assignment as any consumer does, so Kafka's tools can show it. */
 function assign(
   members: readonly { memberId: string; memberMetadata: Buffer }[],
   topics: ReadonlyMap<string, number>,

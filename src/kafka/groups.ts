@@ -1,3 +1,4 @@
+// Admin requests about a consumer group: its member count, its committed offsets, and its deletion.
 import type { Cluster } from './cluster.js';
 import { Coordinator } from './coordinator.js';
 import { isKafkaError } from './errors.js';

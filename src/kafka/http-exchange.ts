@@ -23,11 +23,11 @@ export interface JsonAnswer {
 
 export interface NoAnswer {
   readonly cause: string;
-  /** The server's certificate was refused, which no wait mends. */
+  /** The server's certificate was rejected, so retrying will not help. */
   readonly isUntrusted: boolean;
 }
 
-/** Makes one request on a connection of its own, and follows no redirect. `fetch` cannot be given a `ca`. */
+/** Makes one HTTP request for JSON on a new connection, without redirects. `fetch` cannot be given a `ca`. */
 export function exchangeJson(url: URL, request: JsonRequest): Promise<JsonAnswer | NoAnswer> {
   const { body, limitMs, ...rest } = request;
   const send = url.protocol === 'https:' ? secureRequest : plainRequest;
@@ -36,8 +36,8 @@ export function exchangeJson(url: URL, request: JsonRequest): Promise<JsonAnswer
     const sent = send(url, options, (response) => {
       let text = '';
       response.setEncoding('utf8').on('error', reject);
-      response.on('data', (piece: string) => {
-        if ((text += piece).length > MAX_ANSWER_BYTES) sent.destroy(new Error('its answer is too long'));
+      response.on('data', (chunk: string) => {
+        if ((text += chunk).length > MAX_ANSWER_BYTES) sent.destroy(new Error('its answer is too long'));
       });
       response.on('end', () => resolve({ status: response.statusCode ?? 0, json: jsonIn(text) }));
     });

@@ -1,6 +1,7 @@
+// The `kafka.internalTopics` settings, and the topic configs that an internal topic cannot work with.
 import { z } from 'zod';
 
-/** Kafka's default `max.message.bytes`. Geoweir fills the batches of its own topics almost to it. */
+/** Kafka's default `max.message.bytes`. Geoweir fills the batches of its internal topics almost to this size. */
 export const DEFAULT_BATCH_LIMIT_BYTES = 1_048_588;
 const MIN_BATCH_LIMIT_BYTES = 1_000_000;
 

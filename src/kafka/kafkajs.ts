@@ -1,7 +1,5 @@
-/**
- * The typed face of kafkajs 2.2.4. Geoweir uses its connections (TLS, SASL, versions, throttling) and its
- * protocol codecs, one broker at a time. Its producer and consumer are not exactly once, and are not loaded.
- */
+// The typed facade over kafkajs 2.2.4. Geoweir uses its connections (TLS, SASL, versions, throttling) and its protocol
+// codecs, one broker at a time. Its producer and consumer are not exactly once, and are not loaded.
 import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
 import { Bodies, TICKET_BYTES } from './bodies.js';
@@ -138,24 +136,24 @@ export const { MemberMetadata, MemberAssignment } = load('kafkajs/src/consumer/a
   'MemberMetadata' | 'MemberAssignment'
 >;
 
-// Left alone, each open connection wakes the process every millisecond, with nothing to do.
+// kafkajs wakes the process every millisecond for each open connection. Do so only while requests are pending.
 const schedule = queue.scheduleCheckPendingRequests;
 queue.scheduleCheckPendingRequests = function () {
   if (this.pending.length > 0) schedule.call(this);
 };
 
-// Left alone, it copies each response, to join it to the nothing that was left of the last.
+// kafkajs concatenates each response with an empty buffer. Skip that copy.
 const { processData } = receiver;
 receiver.processData = function (bytes) {
   if (this.bytesBuffered === 0) this.chunks = [];
   processData.call(this, bytes);
 };
 
-// Every failure comes back as an error, and kafkajs's own log lines can hold credentials.
+// kafkajs's log is discarded: it can hold credentials, and every failure also comes back as an error.
 const ignore = (): void => undefined;
 const logger: Silence = { namespace: () => logger, debug: ignore, info: ignore, warn: ignore, error: ignore };
 
-/** Past any time-out of ours, which close the socket. kafkajs's own poll ten times a second. */
+/** Longer than our own time-outs, which close the socket. kafkajs's are off, as they poll ten times a second. */
 const NEVER_MS = 600_000;
 
 export interface KafkajsBroker {
@@ -168,7 +166,7 @@ export interface KafkajsBroker {
   ): Promise<T>;
 }
 
-/** From these versions on, a broker answers at once and leaves the waiting to the client (KIP-219). Before, it answers late. */
+/** From these versions on, a throttling broker answers at once and the client waits (KIP-219). Before, it waits. */
 const firstClientThrottledVersions: Partial<Record<string, number>> = {
   Produce: 6,
   Fetch: 8,
@@ -177,7 +175,7 @@ const firstClientThrottledVersions: Partial<Record<string, number>> = {
   TxnOffsetCommit: 1,
 };
 
-/** `onThrottle` hears of each answer that a quota has delayed, and of how long the connection must now stay silent. */
+/** Opens one connection. `onThrottle` gets each quota delay, and how long the connection must now stay silent. */
 export function kafkajsBroker(
   options: ConnectionOptions,
   onThrottle: (request: string, throttleMs: number, silenceMs: number) => void,
@@ -192,7 +190,7 @@ export function kafkajsBroker(
     enforceRequestTimeout: false,
   });
   const [connection] = connectionPool.pool;
-  // kafkajs signs in again 10 s before a session ends, so for every request of a shorter one, which the broker refuses.
+  // kafkajs reauthenticates 10 s before a session ends: in a shorter one, on every request, which brokers refuse.
   Object.defineProperty(connection, 'reauthenticationThreshold', {
     get: () => Math.ceil(0.15 * Number(connection.sessionLifetime.toString())),
   });

@@ -80,7 +80,7 @@ export class Link {
     });
   }
 
-  /** For how much longer the broker reads no request from this connection, because of a quota. */
+  /** For how much longer the broker ignores this connection, because of a quota. */
   get throttledForMs(): number {
     return Math.max(0, this.#throttledUntilMs - performance.now());
   }
@@ -101,7 +101,7 @@ export class Link {
     for (const { name } of this.#missing) versions[apiKeyOf(name)] = undefined;
   }
 
-  /** The requests of which this broker has no version that Geoweir speaks. */
+  /** The APIs for which this broker supports no version that Geoweir does. */
   async missingApis(): Promise<readonly MissingApi[]> {
     await this.ready();
     return this.#missing;
@@ -143,7 +143,7 @@ export class Link {
     if (this.#closedBy) return;
     this.#closedBy = reason;
     for (const reject of this.#waiting) reject(reason);
-    // With an error, so that kafkajs drops its timers and its waiting requests.
+    // Destroy it with an error, so that kafkajs drops its timers and its pending requests.
     this.#socket?.destroy(reason);
   }
 
@@ -193,7 +193,7 @@ export class Link {
   }
 }
 
-/** A link to each broker that is needed. Whoever makes requests that block has a set of their own. */
+/** A pool of connections, one to each broker, opened on demand. A caller whose requests block has its own pool. */
 export class Links {
   readonly #links = new Map<string, Link>();
 
@@ -205,7 +205,7 @@ export class Links {
     signal.addEventListener('abort', () => this.#links.forEach((link) => link.close()), { once: true });
   }
 
-  /** The longest that any of these must yet stay silent. */
+  /** The longest remaining throttle time of these connections. */
   get throttledForMs(): number {
     return Math.max(0, ...[...this.#links.values()].map((link) => link.throttledForMs));
   }
@@ -215,7 +215,7 @@ export class Links {
     if (throttledForMs > 0) await sleep(throttledForMs, undefined, { signal });
   }
 
-  /** Each `lane` is a connection of its own. */
+  /** The connection to a broker. Each distinct `lane` gets a separate one. */
   to(address: Address, lane = ''): Link {
     this.signal.throwIfAborted();
     const name = `${address.host}:${address.port}/${lane}`;

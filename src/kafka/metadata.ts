@@ -19,7 +19,7 @@ export interface TopicMetadata {
   readonly leaderEpochs: readonly number[];
   /** The nodes that hold each partition, by partition number. */
   readonly replicas: readonly (readonly number[])[];
-  /** A bit for each ACL operation that the user may do, if that was asked and the broker can say. */
+  /** A bit for each authorized ACL operation, if that was requested and the broker reports it. */
   readonly operations?: number;
 }
 
@@ -46,7 +46,7 @@ export async function askMetadata(
     if (version >= 10) request.uuid(NO_TOPIC_ID);
     request.string(topic).tags();
   });
-  // Whether to create topics, to list what is allowed on the cluster, and on each topic.
+  // Three flags: create missing topics, list the cluster's authorized operations, and list each topic's.
   request.int8(0);
   if (version >= 8 && version <= 10) request.int8(0);
   if (version >= 8) request.int8(Number(withOperations));
@@ -82,7 +82,7 @@ function decodeTopic(wire: WireReader, version: number): [string, TopicMetadata]
     const epoch = version >= 7 ? wire.int32() : NO_EPOCH;
     leaderEpochs[partition] = version >= FIRST_RELIABLE_EPOCH_VERSION ? epoch : NO_EPOCH;
     replicas[partition] = nodes();
-    // Those in sync, and those offline.
+    // Skip the in-sync and the offline replicas.
     nodes();
     if (version >= 5) nodes();
     wire.tags();

@@ -25,7 +25,7 @@ export function mskTokens(settings: KafkaSettings): () => Promise<Token> {
       return { value: token, expiresAtMs: expiryTime };
     } catch (error) {
       const message = `There are no AWS credentials to sign in to MSK with (${messageOf(error)}).`;
-      // Credentials that were there before come from a service that is away for now.
+      // If signing has worked before, the service that supplies the credentials is only down for now: retry.
       if (hasSigned) throw new KafkaError(NO_ANSWER, message);
       throw new KafkaError(
         'SASL_AUTHENTICATION_FAILED',

@@ -5,7 +5,7 @@ import { readPem } from './pem.js';
 import type { SaslSettings } from './sign-in-spec.js';
 import type { Token } from './token-cache.js';
 
-/** Two requests fit in the time that a connection has to sign in. */
+/** Short enough that two token requests fit in a connection's time limit for signing in. */
 const ANSWER_LIMIT_MS = 4000;
 /** For a token that does not say how long it lasts. */
 const ASSUMED_LIFE_MS = 60_000;
@@ -72,7 +72,7 @@ export function oauthTokens(settings: SaslSettings): () => Promise<Token> {
   };
 }
 
-/** A broker ends the session at the token's `exp`, whatever the server has said of its life. */
+/** A broker ends the session at the JWT's `exp`, whatever `expires_in` the token server gave. */
 function expiryOfJwt(token: string): number {
   const claims = jsonIn(Buffer.from(token.split('.').at(1) ?? '', 'base64url').toString());
   return 1000 * (claimsSpec.safeParse(claims).data?.exp ?? Infinity);

@@ -3,15 +3,15 @@ import { fieldsOf, type Log } from '../model/log.js';
 
 const FIRST_WAIT_MS = 4;
 const LONGEST_WAIT_MS = 2000;
-/** Leader elections fail for a moment as a matter of course. */
+/** Brief failures are normal, as in a leader election, and do not count as an outage. */
 const GRACE_MS = 1500;
 const REMINDER_MS = 30_000;
 
-/** Knows whether anything is waiting for a service, and says so in the log, once for all who wait. */
+/** Tracks whether any work is waiting for a service to come back, and logs that once for all waiters. */
 export class Outage {
   readonly #causes = new Map<BackOff, string>();
   #loggedAt?: number;
-  /** Whether any waiter has got through. The last one may give up instead, as a task that has been given away does. */
+  /** Whether any waiter has succeeded. The last one may give up instead, as a reassigned task does. */
   #hasAnswered = false;
 
   constructor(
@@ -42,7 +42,7 @@ export class Outage {
   }
 }
 
-/** The waits between the tries of one piece of work. They double, with jitter, up to two seconds. */
+/** Exponential back-off for one operation: the waits double, with jitter, up to two seconds. */
 export class BackOff {
   #waitMs = FIRST_WAIT_MS;
   #failingSince?: number;

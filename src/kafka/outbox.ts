@@ -22,7 +22,7 @@ export interface Destination {
 }
 
 /** The batches for one partition, in order. */
-export interface Parcel extends TopicPartition {
+export interface PartitionBatches extends TopicPartition {
   readonly batches: BatchBuilder[];
 }
 
@@ -35,12 +35,12 @@ export function recordLimitBytes({ limitBytes }: Pick<Destination, 'limitBytes'>
   return limitBytes - header.records - RECORD_OVERHEAD_BYTES;
 }
 
-/** Records that wait to be sent, already encoded and cut into batches that their topics take. */
+/** Records that wait to be sent, already encoded into batches within their topic's size limit. */
 export class Outbox {
   #sizeBytes = 0;
-  #topics = new Map<string, (Parcel | undefined)[]>();
+  #topics = new Map<string, (PartitionBatches | undefined)[]>();
 
-  /** `full.sizeBytes` may change at any time. */
+  /** `full.sizeBytes` is the size at which the outbox counts as full. It may change at any time. */
   constructor(private readonly full: { readonly sizeBytes: number } = { sizeBytes: MAX_TRANSACTION_BYTES }) {}
 
   /** Whether to send what waits without delay, so that memory stays bounded and transactions short. */
@@ -57,9 +57,9 @@ export class Outbox {
       const limit = `the \`max.message.bytes\` of \`${to.topic}\` is ${to.limitBytes}`;
       throw new RowError(`the record takes ${size} bytes, and ${limit}`);
     }
-    let parcels = this.#topics.get(to.topic);
-    if (!parcels) this.#topics.set(to.topic, (parcels = []));
-    const { batches } = (parcels[partition] ??= { topic: to.topic, partition, batches: [] });
+    let writes = this.#topics.get(to.topic);
+    if (!writes) this.#topics.set(to.topic, (writes = []));
+    const { batches } = (writes[partition] ??= { topic: to.topic, partition, batches: [] });
     const fullBytes = Math.min(FULL_BATCH_BYTES, to.limitBytes);
     let batch = batches.at(-1);
     if (!batch || batch.sizeBytes + size + RECORD_OVERHEAD_BYTES > fullBytes)
@@ -69,10 +69,10 @@ export class Outbox {
   }
 
   /** Hands over all that waits, and starts again empty. */
-  take(): Parcel[] {
-    const parcels = [...this.#topics.values()].flat().filter((parcel) => parcel !== undefined);
+  take(): PartitionBatches[] {
+    const writes = [...this.#topics.values()].flat().filter((write) => write !== undefined);
     this.#topics = new Map();
     this.#sizeBytes = 0;
-    return parcels;
+    return writes;
   }
 }

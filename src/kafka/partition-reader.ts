@@ -10,23 +10,23 @@ export interface Chunk {
   readonly nextOffset: number;
   /** The leader epoch of its last batch. */
   readonly lastEpoch: number;
-  /** Where the records lie. Whoever keeps no part of them may `letGo` of it, once. */
+  /** The buffer that holds the records. A caller that keeps no slice of it may call `letGo` on it, once. */
   readonly bytes: Buffer;
 }
 
-/** A caught-up reader hears from the broker more than once a second, so older news means trouble. */
-const NEWS_LASTS_MS = 2000;
+/** A caught-up reader gets a response more than once a second, so a longer silence means trouble. */
+const MAX_SILENCE_MS = 2000;
 const MAX_CHUNKS = 1024;
 
-/** The committed records of one partition, fetched a little ahead of whoever takes them. */
+/** A queue of one partition's committed records, which the `Fetcher` fills a little ahead of the consumer. */
 export class PartitionReader implements TopicPartition {
   readonly topic: string;
   readonly partition: number;
-  /** Where a reader of committed records had to stop, when the broker last said. */
+  /** The last stable offset that the broker reported: how far a reader of committed records can go. */
   stableOffset?: number;
   /** The leader epoch of the last batch before `fetchOffset`. */
   lastEpoch = NO_EPOCH;
-  /** Whether to fail as soon as a broker does not know the topic. Where topics have no ids, it may come back as another. */
+  /** Whether to fail as soon as a broker does not know the topic. Without topic ids, a recreated one looks alike. */
   failsIfMissing = false;
   #highWatermark = Infinity;
   #askedAt = -Infinity;
@@ -38,14 +38,14 @@ export class PartitionReader implements TopicPartition {
 
   /**
    * @param fetchOffset Where the next fetch starts.
-   * @param onNews Called when there may be something to take.
-   * @param onRoom Tells the fetcher that this reader has changed.
+   * @param onData Called when there may be something to take.
+   * @param onDrained Tells the fetcher that this reader can take more.
    */
   constructor(
     place: TopicPartition,
     public fetchOffset: number,
-    private readonly onNews: () => void,
-    private readonly onRoom: () => void,
+    private readonly onData: () => void,
+    private readonly onDrained: () => void,
   ) {
     this.topic = place.topic;
     this.partition = place.partition;
@@ -55,16 +55,16 @@ export class PartitionReader implements TopicPartition {
     return this.#isClosed || this.#failure !== undefined;
   }
 
-  /** A reader that nobody takes from stops fetching: this is the back pressure. One full chunk may wait. */
-  get hasRoom(): boolean {
+  /** The back pressure: fetching stops while nobody takes chunks. One full chunk may wait. */
+  get canFetch(): boolean {
     return this.#heldBytes < PARTITION_BYTES / 2 && this.#chunks.length < MAX_CHUNKS;
   }
 
   get heardLately(): boolean {
-    return performance.now() - this.#askedAt < NEWS_LASTS_MS;
+    return performance.now() - this.#askedAt < MAX_SILENCE_MS;
   }
 
-  /** Whether all that the broker has was taken, as of a moment ago. An open transaction is not all. */
+  /** Whether everything up to a recent high watermark has been taken. False while a transaction is open. */
   get isCaughtUp(): boolean {
     return this.#chunks.length === 0 && this.fetchOffset >= this.#highWatermark && this.heardLately;
   }
@@ -74,9 +74,9 @@ export class PartitionReader implements TopicPartition {
     const chunk = this.#chunks.shift();
     if (!chunk && this.#failure) throw this.#failure;
     if (!chunk) return undefined;
-    const hadRoom = this.#chunks.length + 1 < MAX_CHUNKS && this.hasRoom;
+    const couldFetch = this.#chunks.length + 1 < MAX_CHUNKS && this.canFetch;
     this.#heldBytes -= chunk.bytes.length;
-    if (!hadRoom) this.onRoom();
+    if (!couldFetch) this.onDrained();
     return chunk;
   }
 
@@ -98,10 +98,10 @@ export class PartitionReader implements TopicPartition {
   }
 
   /** For the fetcher: the answer to a request made at `askedAt`. */
-  deliver(news: { highWatermark: number; stableOffset: number }, askedAt: number, chunk?: Chunk): void {
+  deliver(offsets: { highWatermark: number; stableOffset: number }, askedAt: number, chunk?: Chunk): void {
     if (this.isClosed) return;
-    this.#highWatermark = news.highWatermark;
-    this.stableOffset = news.stableOffset;
+    this.#highWatermark = offsets.highWatermark;
+    this.stableOffset = offsets.stableOffset;
     this.#askedAt = askedAt;
     if (!chunk) return;
     this.fetchOffset = chunk.nextOffset;
@@ -118,10 +118,10 @@ export class PartitionReader implements TopicPartition {
   }
 
   #announce(): void {
-    // Not at once, so that the next fetch is on its way before these records are decoded.
+    // Deferred, so that the next fetch is sent before these records are decoded.
     setImmediate(() => {
       this.#wake?.();
-      this.onNews();
+      this.onData();
     });
   }
 }

@@ -18,7 +18,7 @@ function murmur2(bytes: Uint8Array): number {
   return hash ^ (hash >>> 15);
 }
 
-/** The partition to which the Java client sends a key. */
+/** The partition to which the Java client's default partitioner sends a key. */
 export function partitionOfKey(key: Uint8Array, partitions: number): number {
   return (murmur2(key) & 0x7fffffff) % partitions;
 }

@@ -3,7 +3,7 @@ import { codeOf, UsageError } from '../model/errors.js';
 
 export const isPemText = (setting: string): boolean => setting.includes('-----BEGIN ');
 
-/** The text of a setting that is PEM text or a path to some. An error never quotes it, as it may be a key. */
+/** Reads a setting that is PEM text or the path of a PEM file. Errors never quote the text, which may be a key. */
 export function readPem(setting: string | undefined, name: string): string | undefined {
   if (setting === undefined || isPemText(setting)) return setting;
   let text: string;

@@ -9,8 +9,8 @@ export interface RangeOptions {
 }
 
 /**
- * Visits the committed records of a partition from `start` to at least where it ends now, and returns where
- * it stopped. The last offset is often a marker, so it is the position that tells the end, not a record.
+ * Visits a partition's committed records from `start` to at least its current end, and returns the next offset. The
+ * last offset is often a transaction marker, so the end is detected by position, not by a record.
  */
 export async function readToEnd(
   { cluster, fetcher }: Session,

@@ -10,7 +10,7 @@ const codecs: (Codec | undefined)[] = [];
 
 const codecNumber = (batch: Buffer): number => batch[header.attributes + 1] & attribute.codec;
 
-/** Must resolve before a cursor reads these batches. */
+/** Loads the compression codecs that these batches need. Await it before a cursor reads them. */
 export async function loadCodecsOf(batches: readonly Buffer[]): Promise<void> {
   for (const batch of batches) {
     const number = codecNumber(batch);
@@ -20,8 +20,8 @@ export async function loadCodecsOf(batches: readonly Buffer[]): Promise<void> {
 }
 
 /**
- * Visits records in order, as positions in `bytes`, and allocates nothing for each. `bytes` may be a whole
- * fetch response: copy whatever is kept.
+ * Iterates over the records of Kafka batches, exposing each as positions in `bytes`, with no allocation per record.
+ * `bytes` may be a whole fetch response: copy whatever is kept.
  */
 export class RecordCursor {
   bytes: Buffer = Buffer.alloc(0);
@@ -33,7 +33,7 @@ export class RecordCursor {
   /** -1 for a tombstone. */
   valueStart = -1;
   valueEnd = -1;
-  /** For a reader that stops early, to note that it has yet to read the record that this is on. */
+  /** Set by a consumer that stops early, to note that it has not yet processed the current record. */
   isHeld = false;
 
   private nextBatch = 0;
@@ -80,7 +80,7 @@ export class RecordCursor {
     return this.valueStart < 0 ? null : this.bytes.subarray(this.valueStart, this.valueEnd);
   }
 
-  /** Of headers with one name, the last. */
+  /** The current record's headers. If a name repeats, the last one wins. */
   headers(): Map<string, Buffer | null> {
     const headers = new Map<string, Buffer | null>();
     this.at = this.valueEnd;
@@ -137,7 +137,7 @@ export class RecordCursor {
     return new KafkaError('DAMAGED', `The batch at ${where} cannot be read: ${cause}.`);
   }
 
-  /** Passes some bytes and their length. Gives where they start, or -1 for null. */
+  /** Skips a length-prefixed field. Returns where its bytes start, or -1 for null. */
   private field(): number {
     const length = this.varint();
     return length < 0 ? -1 : (this.at += length) - length;

@@ -1,7 +1,7 @@
 import type { Cluster } from './cluster.js';
 import { gravest, KafkaError, NO_ANSWER } from './errors.js';
 import type { Links } from './link.js';
-import type { Parcel } from './outbox.js';
+import type { PartitionBatches } from './outbox.js';
 import type { Address } from './spec.js';
 import {
   byTopic,
@@ -19,14 +19,14 @@ const REQUEST_BYTES = 8 << 20;
 const DUPLICATE_SEQUENCE_NUMBER = 46;
 const SEQUENCE_WRAP = 2 ** 31;
 
-/** Who writes. A null `transactionalId` is a producer that is idempotent only. */
+/** A producer's id and epoch. With a null `transactionalId` it is idempotent but not transactional. */
 export interface ProducerIdentity {
   readonly transactionalId: string | null;
   readonly producerId: string;
   readonly producerEpoch: number;
 }
 
-/** Where the first record of a parcel was written, or -1 if the broker no longer knew. */
+/** The offset of the first record written to a partition, or -1 if the broker no longer knew it. */
 export interface Receipt extends TopicPartition {
   firstOffset?: number;
 }
@@ -36,8 +36,8 @@ interface Delivery extends Receipt {
 }
 
 /**
- * Sends batches so that each is written once and in order. A batch gets its sequence number once and is
- * sent again byte for byte, and a partition has one batch in flight, so the broker can tell every repeat.
+ * The idempotent producer: each batch is written once and in order. A batch keeps its sequence number and bytes when it
+ * is retried, and a partition has one batch in flight, so the broker can detect every duplicate.
  */
 export class BatchSender {
   readonly #sequences = new Map<string, number>();
@@ -62,14 +62,14 @@ export class BatchSender {
   }
 
   /** Resolves when every replica in sync has every batch. One call at a time, and none after a failure. */
-  async send(parcels: readonly Parcel[]): Promise<Receipt[]> {
-    const deliveries = parcels.map((parcel) => this.#seal(parcel));
+  async send(writes: readonly PartitionBatches[]): Promise<Receipt[]> {
+    const deliveries = writes.map((write) => this.#seal(write));
     for (let left = deliveries; left.length > 0; left = left.filter(({ sealed }) => sealed.length > 0))
       await this.cluster.retrying(() => this.#sendRound(left), this.links.signal);
     return deliveries;
   }
 
-  #seal({ topic, partition, batches }: Parcel): Delivery {
+  #seal({ topic, partition, batches }: PartitionBatches): Delivery {
     const { producerEpoch, transactionalId } = this.identity;
     const producerId = Number(this.identity.producerId);
     const name = `${topic}/${partition}`;
@@ -153,7 +153,7 @@ function decode(bytes: Buffer, version: number): { answers: Answer[]; throttleMs
     const topic = wire.string();
     return wire.array(() => {
       const [partition, errorCode, baseOffset] = [wire.int32(), wire.int16(), wire.int64()];
-      // The time of appending, and the log's start.
+      // Skip the log append time and the log start offset.
       wire.skip(version >= 5 ? 16 : 8);
       if (version < 8) return { topic, partition, errorCode, baseOffset, reason: '' };
       const recordReasons = wire.array(() => {

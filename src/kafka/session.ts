@@ -5,7 +5,7 @@ import type { Outbox } from './outbox.js';
 import { SchemaRegistry } from './schema-registry.js';
 import type { KafkaSettings } from './spec.js';
 
-/** A process's way to Kafka. Closing the cluster closes the rest. */
+/** Everything that a process needs to use Kafka. Closing the cluster closes the rest. */
 export interface Session {
   readonly cluster: Cluster;
   readonly fetcher: Fetcher;
@@ -18,7 +18,7 @@ export interface KafkaOutput {
   readonly outbox: Outbox;
 }
 
-/** How long a command that a person waits for keeps trying while Kafka is away. */
+/** How long an interactive command keeps retrying while Kafka is unreachable. */
 export const COMMAND_PATIENCE_MS = 30_000;
 
 export function openSession(

@@ -1,3 +1,4 @@
+// The `kafka.sasl` settings, and which of them each mechanism needs.
 import { z } from 'zod';
 
 /** YAML reads a password of digits as a number. */
@@ -62,7 +63,7 @@ export const saslSpec = z
     for (const key of keys)
       if (!needs.includes(key) && !takes.includes(key)) refuse(key, `has no use with \`${mechanism}\`.`);
   })
-  // A mechanism has those that it needs, and reads no others.
+  // Defaults only simplify the type: each mechanism's own keys were checked above, and it reads no others.
   .transform((given) => ({
     username: '',
     password: '',

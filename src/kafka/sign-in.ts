@@ -39,7 +39,7 @@ const SEPARATOR = '\x01';
 const LENGTH_BYTES = 4;
 const MAX_EXCERPT_LENGTH = 300;
 
-/** OAUTHBEARER, of RFC 7628. kafkajs's own takes a refusal, which comes as a challenge, for success. */
+/** OAUTHBEARER (RFC 7628). kafkajs's version mistakes a refusal, which arrives as a challenge, for success. */
 function bearerSignIn(who: string, tokens: TokenCache, extensions: Record<string, string> = {}): SignIn {
   const authenticate = async ({
     host,

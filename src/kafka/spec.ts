@@ -1,3 +1,4 @@
+// The `kafka` block of a topology, and the settings that Kafka sources and sinks share.
 import { z } from 'zod';
 import { positiveDurationSpec } from '../model/units.js';
 import { internalTopicsSpec, replicationFactorSpec } from './internal-topics-spec.js';
@@ -10,7 +11,7 @@ export interface Address {
 
 const DEFAULT_PORT = 9092;
 
-/** Each commit of a task writes to every partition of the next stage, so the cost of a shuffle is the product of two widths. */
+/** Every task commits to every partition of the next stage, so a shuffle costs the product of the two counts. */
 export const MAX_DEFAULT_PARTITIONS = 16;
 
 /** Reads `host`, `host:port` or `[ipv6]:port`. */

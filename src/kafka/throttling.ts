@@ -7,9 +7,9 @@ const quotas: Partial<Record<string, string>> = {
   Fetch: 'consumer_byte_rate',
 };
 
-/** Counts how long brokers have held a client back for its quotas, and says so in the log. */
+/** Counts and logs the time for which brokers have throttled this client because of quotas. */
 export class Throttling {
-  /** By the name of the request that was answered with a delay. Delays on different connections add up. */
+  /** By the API whose response was throttled. Delays on different connections add up. */
   readonly totalMs = new Map<string, number>();
   readonly #loggedAtMs = new Map<string, number>();
 

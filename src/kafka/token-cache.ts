@@ -11,7 +11,7 @@ const REFRESH_AT_RATIO = 0.8;
 /** A token that is nearer its end than this is not worth a sign-in. */
 const MIN_LIFE_MS = 5000;
 
-/** One token for all connections, fetched again as it nears its end. */
+/** Shares one OAuth or MSK token among all connections, and refreshes it shortly before it expires. */
 export class TokenCache {
   #token?: Token;
   #refreshAtMs = 0;

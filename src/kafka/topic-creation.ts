@@ -8,7 +8,7 @@ import { refusalFor, WireReader, WireWriter } from './wire.js';
 export const ADMIN_TIMEOUT_MS = 20_000;
 export const DEFAULT_REPLICAS = 3;
 const TOO_MANY_REPLICAS = 'INVALID_REPLICATION_FACTOR';
-/** The refusals that are about the topic's name or shape. */
+/** The errors that are about the topic's name, partitions, replicas or config. */
 const SHAPE_REFUSALS = [
   'POLICY_VIOLATION',
   'INVALID_CONFIG',
@@ -30,10 +30,9 @@ export interface TopicShape {
 
 /**
  * Creates a topic, or with `dryRun` only asks whether it could. Returns false if it exists.
- *
- * Unless the topology says how many, it gets three replicas, or one on each broker of a smaller cluster. Metadata lists
- * only the brokers that are up, so that count is no guide. A KRaft controller places replicas on brokers that are down
- * too, and refuses only more than are registered, so each number is tried in turn.
+ * By default it gets three replicas, or one on each broker of a smaller cluster. Metadata lists only live brokers, so
+ * it cannot tell the cluster's size. A KRaft controller also places replicas on brokers that are down, and refuses only
+ * more than are registered, so the counts are tried from three down.
  */
 export function createTopic(
   cluster: Cluster,
@@ -62,7 +61,7 @@ export function createTopic(
   });
 }
 
-/** A cluster may have a great many topics to list, so that is done once. */
+/** Cached, because listing every topic of a large cluster is slow. */
 const replicaHolders = new WeakMap<Cluster, Set<number>>();
 
 /** How many brokers hold replicas of the topics that we may see. */

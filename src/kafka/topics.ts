@@ -1,3 +1,4 @@
+// Admin requests about topics: list, create, grow, delete and trim them, and read their configs and offsets.
 import { suggest } from '../model/suggest.js';
 import type { Cluster } from './cluster.js';
 import { askController } from './controller.js';
@@ -31,7 +32,7 @@ export async function requireTopic(cluster: Cluster, topic: string): Promise<num
   throw new KafkaError('NO_SUCH_TOPIC', `Kafka has no topic \`${topic}\`. ${advice}`);
 }
 
-/** Asks the controller for a change. The answer `done` means that it had been made already. */
+/** Sends an admin request to the controller. The error type `done` means that the change was already made. */
 async function change(
   cluster: Cluster,
   subject: string,
@@ -84,8 +85,8 @@ export async function deleteTopic(cluster: Cluster, topic: string): Promise<void
 }
 
 /**
- * Whether the brokers let topics be deleted. They look at `delete.topic.enable` before they look for the topic, so
- * asking to delete `absent`, which must not exist, tells it with no harm done.
+ * Whether the brokers allow deleting topics. They check `delete.topic.enable` before they look for the topic, so asking
+ * to delete `absent`, which must not exist, is a harmless test.
  */
 export async function deletesTopics(cluster: Cluster, absent: string): Promise<boolean> {
   try {
@@ -95,7 +96,7 @@ export async function deletesTopics(cluster: Cluster, absent: string): Promise<b
     return true;
   } catch (error) {
     if (isKafkaError(error, 'TOPIC_AUTHORIZATION_FAILED')) return true;
-    // Before version 3 of the request, it has no code of its own.
+    // Before version 3 of the request, disabled deletion has no error code of its own.
     if (isKafkaError(error, 'TOPIC_DELETION_DISABLED', 'INVALID_REQUEST')) return false;
     throw error;
   }
@@ -169,7 +170,7 @@ const askOffsets = gathered(async (link: Link, asked: { place: TopicPartition; l
   return (await link.ask(subject, ({ broker }) => broker.listOffsets(request))).responses[0].partitions;
 });
 
-/** Deletes the records before `offset`. One try: the broker answers when every replica has done it. */
+/** Deletes the records before `offset`, with no retry. The broker answers when every replica has done it. */
 export async function trimPartition(cluster: Cluster, place: TopicPartition, offset: number): Promise<void> {
   const leader = await cluster.leaderOf(place);
   await askTrims(cluster, `${place.topic} ${leader.host}:${leader.port}`, { leader, place, offset });

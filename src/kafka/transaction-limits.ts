@@ -8,23 +8,23 @@ const MAX_TIMEOUT_MS = 900_000;
 const TARGET_MS = 5000;
 const TARGETS_PER_TIMEOUT = 8;
 
-/** Keeps memory bounded. */
+/** Bounds the memory of an outbox. */
 export const MAX_TRANSACTION_BYTES = 16 << 20;
 const MIN_TRANSACTION_BYTES = 32 << 10;
 const FIRST_TRANSACTION_BYTES = 512 << 10;
-/** A quota lets a burst through before it bites, so one quick transaction does not vouch for a far larger one. */
+/** A quota allows a short burst, so one fast transaction does not prove that a far larger one would be fast. */
 const MAX_GROWTH = 4;
 
 /**
- * How large the transactions of one client may be, and their time-out. Both are learnt from the brokers, and outlast
- * a task that starts again. The size starts small and follows the throughput that is seen.
+ * Adapts the size and time-out of one client's transactions. The size starts small and follows the measured throughput,
+ * and the time-out follows what the brokers allow. Both survive a task's restart.
  */
 export class TransactionLimits {
   sizeBytes = FIRST_TRANSACTION_BYTES;
   timeoutMs = USUAL_TIMEOUT_MS;
   #maxTimeoutMs = MAX_TIMEOUT_MS;
 
-  /** A transaction of `bytes` took `tookMs`, with the throttling that it earned. */
+  /** Records that a transaction of `bytes` took `tookMs`, including the throttling that it caused. */
   noteWritten(bytes: number, tookMs: number): void {
     const targetMs = Math.min(TARGET_MS, this.timeoutMs / TARGETS_PER_TIMEOUT);
     const fittingBytes = bytes * Math.min(MAX_GROWTH, targetMs / tookMs);

@@ -1,7 +1,5 @@
-/**
- * The requests of a transaction that are answered for each partition. kafkajs reports the first error alone and not its
- * partition, and that is often `OPERATION_NOT_ATTEMPTED`, which only says that another partition failed.
- */
+// AddPartitionsToTxn and TxnOffsetCommit, whose responses have an error for each partition. kafkajs reports only the
+// first, without its partition, and that is often `OPERATION_NOT_ATTEMPTED`, which only says that another one failed.
 import type { Link } from './link.js';
 import type { ProducerIdentity } from './sender.js';
 import { byTopic, WireReader, WireWriter, type TopicPartition } from './wire.js';
@@ -47,7 +45,7 @@ export function askToCommitOffsets(
   return ask(link, 'TxnOffsetCommit', request);
 }
 
-/** Gives the partitions that failed in their own right, if any did. */
+/** Sends the request, and returns the failed partitions, preferring those that caused the failure. */
 async function ask(
   link: Link,
   name: 'AddPartitionsToTxn' | 'TxnOffsetCommit',

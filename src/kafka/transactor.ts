@@ -3,7 +3,7 @@ import { Coordinator } from './coordinator.js';
 import { gravest, isKafkaError, KafkaError, NO_ANSWER } from './errors.js';
 import { isEmptyGap, type Gap } from './gap.js';
 import type { Links } from './link.js';
-import type { Parcel } from './outbox.js';
+import type { PartitionBatches } from './outbox.js';
 import { BatchSender, type ProducerIdentity, type Receipt } from './sender.js';
 import {
   askToAddPartitions,
@@ -25,14 +25,14 @@ interface Producer {
 }
 
 /**
- * Sees where the records were written, and can throw to leave them uncommitted. `former` is given if the id had to be
- * taken over anew for this commit, and is who held it here before. Somebody else may have held it in between.
+ * A check before the commit: it sees where the records were written, and can throw to leave them uncommitted. If the
+ * producer id expired and was renewed, `former` is the old one. Another process may have held the id in between.
  */
 export type Vet = (receipts: Receipt[], former?: ProducerIdentity) => void | Promise<void>;
 
 /**
- * The one writer of a transactional id. After any error it is useless: whoever wants to go on must fence
- * again, and learn from the log whether the last transaction was committed.
+ * The transactional producer of one transactional id. It cannot be used after any error: the caller must fence again,
+ * and read the log to learn whether the last transaction was committed.
  */
 export class Transactor {
   readonly #group: Coordinator;
@@ -74,21 +74,25 @@ export class Transactor {
   }
 
   /** Writes the records and the group's offsets in one transaction. There must be some of either. */
-  async commit(parcels: readonly Parcel[], offsets: readonly GroupOffset[], vet?: Vet): Promise<void> {
+  async commit(
+    writes: readonly PartitionBatches[],
+    offsets: readonly GroupOffset[],
+    vet?: Vet,
+  ): Promise<void> {
     if (!this.#isSound) throw new KafkaError('INVALID_TXN_STATE', 'An earlier transaction has not ended.');
     this.#isSound = false;
     const { transactionLimits } = this.cluster;
-    // What the last transaction owes to a quota is waited out first, so that it does not count against this one's time.
+    // Wait out the last transaction's throttling first, so that it does not count against this one's time-out.
     await this.links.unthrottled();
     const startMs = performance.now();
     this.#mayBeOpen = true;
     try {
-      await this.#writeAndVet(parcels, offsets, vet);
+      await this.#writeAndVet(writes, offsets, vet);
       await this.cluster.retrying(() => this.#end(), this.links.signal);
     } catch (error) {
-      throw this.#explain(error, sizeOf(parcels), performance.now() - startMs);
+      throw this.#explain(error, sizeOf(writes), performance.now() - startMs);
     }
-    transactionLimits.noteWritten(sizeOf(parcels), performance.now() - startMs + this.links.throttledForMs);
+    transactionLimits.noteWritten(sizeOf(writes), performance.now() - startMs + this.links.throttledForMs);
     this.#mayBeOpen = false;
     this.#isSound = true;
   }
@@ -107,50 +111,54 @@ export class Transactor {
     const timer = setTimeout(close, ABORT_LIMIT_MS);
     const coordinator = new Coordinator(cluster, links, 'transaction', transactionalId);
     try {
-      // This fails if the id has a new holder, who must not be fenced.
+      // This fails if the id has a new owner, and so keeps the next request from fencing that owner.
       await coordinator.insist((broker) => broker.addOffsetsToTxn({ ...identity, groupId }));
-      // After a plain abort, a write that is still on its way could open a transaction that never ends. This aborts
-      // under a new epoch instead. It is sent once: that it is told to try again means that the abort has begun.
+      // After a plain abort, a write still in flight could open a transaction that never ends. So abort by bumping the
+      // epoch instead. One try is enough: a retriable error here means that the abort has begun.
       await coordinator.ask((broker) =>
         broker.initProducerId({ transactionalId, transactionTimeout: timeoutMs }),
       );
     } catch {
-      // Aborting, fenced, or Kafka is away.
+      // The abort has begun, or we were fenced, or Kafka is unreachable.
     } finally {
       clearTimeout(timer);
       close();
     }
   }
 
-  async #writeAndVet(parcels: readonly Parcel[], offsets: readonly GroupOffset[], vet?: Vet): Promise<void> {
+  async #writeAndVet(
+    writes: readonly PartitionBatches[],
+    offsets: readonly GroupOffset[],
+    vet?: Vet,
+  ): Promise<void> {
     const { cluster, links, coordinator } = this;
     let former: Identity | undefined;
-    const receipts = await this.#write(parcels, offsets).catch(async (error: unknown) => {
-      // Kafka forgets a producer that has been quiet for long. Only `vet` can tell that nobody has written since.
+    const receipts = await this.#write(writes, offsets).catch(async (error: unknown) => {
+      // Kafka expires a long-idle producer. Renew it only if `vet` can check that nobody else has written since.
       const hasExpired = isKafkaError(error, 'INVALID_PRODUCER_ID_MAPPING', 'UNKNOWN_PRODUCER_ID');
       if (!hasExpired || !vet) throw error;
       former = this.#producer.identity;
       this.#producer = await initProducer(cluster, coordinator, former.transactionalId);
       this.#sender = new BatchSender(cluster, links, this.#producer.identity);
-      return this.#write(parcels, offsets);
+      return this.#write(writes, offsets);
     });
     await vet?.(receipts, former);
   }
 
-  async #write(parcels: readonly Parcel[], offsets: readonly GroupOffset[]): Promise<Receipt[]> {
+  async #write(writes: readonly PartitionBatches[], offsets: readonly GroupOffset[]): Promise<Receipt[]> {
     const { groupId, coordinator } = this;
     const { identity } = this.#producer;
-    if (parcels.length > 0) {
+    if (writes.length > 0) {
       await coordinator.insistOn(async (link) =>
-        this.#refuse(await askToAddPartitions(link, identity, parcels), 'a write to', 'Write'),
+        this.#refuse(await askToAddPartitions(link, identity, writes), 'a write to', 'Write'),
       );
     }
-    if (offsets.length === 0) return this.#sender.send(parcels);
+    if (offsets.length === 0) return this.#sender.send(writes);
     await coordinator.insist((broker) => broker.addOffsetsToTxn({ ...identity, groupId }));
     const committing = this.#group.insistOn(async (link) =>
       this.#refuse(await askToCommitOffsets(link, identity, groupId, offsets), 'an offset of', 'Read'),
     );
-    return (await Promise.all([this.#sender.send(parcels), committing]))[0];
+    return (await Promise.all([this.#sender.send(writes), committing]))[0];
   }
 
   async #refuse(
@@ -163,7 +171,7 @@ export class Transactor {
       refusalFor(failure.errorCode, `${what} ${partitionName(failure)}`, { operation, topic: failure.topic }),
     );
     const error = gravest(errors);
-    // The metadata tells a topic that has been deleted from one that this broker has yet to hear of.
+    // Check the metadata, which throws if the topic was deleted rather than just unknown to this broker so far.
     if (error.type === 'UNKNOWN_TOPIC_OR_PARTITION')
       await this.cluster.leaderOf(failures[errors.indexOf(error)]);
     throw error;
@@ -175,12 +183,12 @@ export class Transactor {
     try {
       await this.coordinator.ask((broker) => broker.endTxn({ ...identity, transactionResult: true }));
     } catch (error) {
-      // A commit that is still on its way could end the next transaction half written. A new epoch bars it.
+      // Never retry: the lost commit could still arrive and end the next transaction half written. Fence instead.
       throw isKafkaError(error, NO_ANSWER) ? new KafkaError(NO_ANSWER, error.message, 'restart') : error;
     }
   }
 
-  /** Kafka aborts a transaction that times out by fencing its producer, and says no more than that. */
+  /** Kafka reports a transaction's time-out only as a fenced producer. Recognize that case, and say so. */
   #explain(error: unknown, bytes: number, tookMs: number): unknown {
     const { timeoutMs } = this.#producer;
     if (!(error instanceof KafkaError) || error.remedy !== 'restart' || tookMs < timeoutMs) return error;
@@ -194,10 +202,10 @@ export class Transactor {
   }
 }
 
-const sizeOf = (parcels: readonly Parcel[]): number =>
-  parcels.flatMap(({ batches }) => batches).reduce((sum, { sizeBytes }) => sum + sizeBytes, 0);
+const sizeOf = (writes: readonly PartitionBatches[]): number =>
+  writes.flatMap(({ batches }) => batches).reduce((sum, { sizeBytes }) => sum + sizeBytes, 0);
 
-/** Reading the broker's `transaction.max.timeout.ms` takes an ACL on the cluster, so shorter ones are tried instead. */
+/** Gets a producer id. Reading `transaction.max.timeout.ms` needs a cluster ACL, so it tries shorter time-outs. */
 async function initProducer(
   cluster: Cluster,
   coordinator: Coordinator,

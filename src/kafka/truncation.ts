@@ -5,7 +5,7 @@ import { NO_EPOCH } from './metadata.js';
 import { partitionName, refusalFor, WireReader, WireWriter, type TopicPartition } from './wire.js';
 
 const CONSUMER = -1;
-/** An epoch older than one that was read is stale metadata. With no topic id, one that lasts this long is a new topic. */
+/** An epoch older than one already read is stale metadata or, if it lasts this long with no topic id, a new topic. */
 const STALE_EPOCH_GRACE_MS = 20_000;
 
 export interface ReadPosition extends TopicPartition {

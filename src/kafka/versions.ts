@@ -1,3 +1,4 @@
+// The Kafka APIs and versions that Geoweir uses, and their negotiation with a broker.
 import { KafkaError } from './errors.js';
 
 export interface VersionRange {
@@ -80,7 +81,7 @@ export interface MissingApi {
 const rangeText = ({ minVersion, maxVersion }: VersionRange): string =>
   minVersion === maxVersion ? `v${minVersion}` : `v${minVersion} to v${maxVersion}`;
 
-/** The requests of which the broker has no version that Geoweir speaks. */
+/** The APIs for which the broker supports no version that Geoweir does. */
 export function missingApis(spoken: BrokerVersions): MissingApi[] {
   return (Object.keys(apis) as ApiName[])
     .filter((name) => bestVersion(spoken, name) === undefined)
@@ -93,7 +94,7 @@ export function missingApis(spoken: BrokerVersions): MissingApi[] {
     });
 }
 
-/** `broker` is its address. */
+/** The error for a broker that lacks these APIs. `broker` is its address. */
 export function unsupported(broker: string, missing: readonly MissingApi[]): KafkaError {
   const list = missing.map(({ description }) => description).join('; ');
   return new KafkaError('UNSUPPORTED_VERSION', `Kafka at ${broker} lacks what Geoweir needs: ${list}.`);

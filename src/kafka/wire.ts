@@ -1,3 +1,4 @@
+// The primitives of Kafka's wire protocol, for the requests that Geoweir encodes and decodes itself.
 import { refusal, type KafkaError, type TopicAccess } from './errors.js';
 import { createErrorFromCode } from './kafkajs.js';
 
@@ -49,7 +50,7 @@ export class WireReader {
     private readonly source: Buffer,
     private readonly isFlexible = false,
   ) {
-    // kafkajs takes these, of the header, for the start of the body.
+    // kafkajs leaves the header's tagged fields at the start of the body.
     this.tags();
   }
 
@@ -89,7 +90,7 @@ export class WireReader {
     return items;
   }
 
-  /** Passes the tagged fields at the end of a structure, if this version has them. */
+  /** Skips the tagged fields at the end of a structure, if this version has them. */
   tags(): this {
     for (let left = this.isFlexible ? this.#varint() : 0; left > 0; left--) {
       this.#varint();
@@ -119,7 +120,7 @@ export class WireWriter {
   readonly #parts: Buffer[] = [];
 
   constructor(private readonly isFlexible = false) {
-    // Those of the header, which kafkajs does not write.
+    // The header's tagged fields, which kafkajs does not write.
     this.tags();
   }
 
@@ -188,16 +189,16 @@ export class WireWriter {
 
   /** All that was written, in order. Long runs of `bytes` are not copied. */
   finish(): Buffer[] {
-    const pieces: Buffer[] = [];
+    const buffers: Buffer[] = [];
     let short: Buffer[] = [];
     for (const part of this.#parts) {
       if (part.length < MIN_UNCOPIED_BYTES) short.push(part);
       else {
-        pieces.push(Buffer.concat(short), part);
+        buffers.push(Buffer.concat(short), part);
         short = [];
       }
     }
-    return [...pieces, Buffer.concat(short)];
+    return [...buffers, Buffer.concat(short)];
   }
 }
 
