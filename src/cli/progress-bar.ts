@@ -1,4 +1,4 @@
-import type { Headway } from '../runtime/local/run-local.js';
+import type { RunProgress } from '../runtime/local/run-local.js';
 import { log } from './logger.js';
 import { clearStatus, formatCount, isTerminal, showStatus } from './terminal.js';
 
@@ -13,10 +13,10 @@ export class ProgressBar {
   private timer: NodeJS.Timeout | undefined;
   private restoreStdout = (): void => undefined;
 
-  start(gauge: () => Headway): void {
+  start(gauge: () => RunProgress): void {
     this.stop();
     const startMs = performance.now();
-    let from: (Headway & { atMs: number }) | undefined;
+    let from: (RunProgress & { atMs: number }) | undefined;
     const show = (): void => {
       const now = { ...gauge(), atMs: performance.now() };
       if (now.totalBytes === 0) return;

@@ -1,6 +1,6 @@
 import type { KafkaSettings } from '../kafka/spec.js';
 import type { KafkaRunOptions } from '../runtime/kafka/run-kafka.js';
-import { runLocal, type Headway, type LocalOptions, type Outcome } from '../runtime/local/run-local.js';
+import { runLocal, type RunProgress, type LocalOptions, type Outcome } from '../runtime/local/run-local.js';
 import { createServices } from '../runtime/services.js';
 import { optimiseLater } from '../runtime/threads/compiler-tuning.js';
 import { defaultThreads } from '../runtime/threads/core-count.js';
@@ -37,7 +37,7 @@ export async function run(file: string, options: RunOptions): Promise<void> {
     services,
     signal: stop.signal(),
     startReaders: (each: Plan) => ReaderPool.start(each, threads, log),
-    onStart: (gauge: () => Headway) => bar.start(gauge),
+    onStart: (gauge: () => RunProgress) => bar.start(gauge),
   };
   const running = plan.kafka
     ? runInKafka(plan, plan.kafka, { ...shared, threads, untilEnd: options.untilEnd ?? false })

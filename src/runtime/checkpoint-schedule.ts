@@ -1,4 +1,4 @@
-/** A task that is behind checkpoints once it has worked for this share of the interval, or this many have passed. */
+/** A task with a backlog checkpoints only after it has worked for this share of an interval, or after this many intervals. */
 const MIN_WORK = 1 / 8;
 const MAX_INTERVALS = 10;
 

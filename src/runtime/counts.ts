@@ -1,5 +1,6 @@
 import type { Value } from '../model/value.js';
 import { storedList, storedNumber } from '../state/stored.js';
+import { allSinks, type Component, type Plan } from '../topology/plan.js';
 
 /** In the order in which checkpoints store them. */
 export const countNames = ['in', 'out', 'filtered', 'late', 'rejected', 'hidden'] as const;
@@ -12,7 +13,12 @@ export type Counts = Record<CountName, number>;
 /** The counts of each task, by its name and then by the key of each component. */
 export type TaskCounts = ReadonlyMap<string, ReadonlyMap<string, Counts>>;
 
-/** Adds up the tasks. One that has passed from thread to thread is in several reports, and counts once, at its furthest. */
+/** All the parts of a plan that have counts. */
+export function allComponents(plan: Plan): Component[] {
+  return [...plan.sources, ...plan.tables, ...plan.steps, ...allSinks(plan)];
+}
+
+/** Adds up one component's counts over all tasks. Of a task that moved between threads, the latest report counts. */
 export function sumOfTasks(reports: readonly TaskCounts[], key: string): Counts | undefined {
   let sum: Counts | undefined;
   for (const task of new Set(reports.flatMap((report) => [...report.keys()]))) {

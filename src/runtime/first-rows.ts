@@ -3,9 +3,9 @@ import { GeoweirError } from '../model/errors.js';
 import type { Component, SinkNode } from '../topology/plan.js';
 import type { Counts } from './counts.js';
 
-/** A component is judged once it has seen this many rows, or at the end of an input with at least `FEWEST`. */
+/** A component is judged once it has seen this many rows, or at the end of an input with at least `MIN_ROWS`. */
 const FIRST_ROWS = 200;
-const FEWEST = 3;
+const MIN_ROWS = 3;
 const NEARLY_ALL = 0.9;
 
 const likelyCauses: readonly (readonly [RegExp, string])[] = [
@@ -54,7 +54,7 @@ export class FirstRows {
 
   judge(ended: boolean): void {
     const { in: seen, rejected } = this.counts;
-    if (this.judged || seen < (ended ? FEWEST : FIRST_ROWS)) return;
+    if (this.judged || seen < (ended ? MIN_ROWS : FIRST_ROWS)) return;
     this.judged = true;
     const commonest = [...this.faults.values()].sort((a, b) => b.count - a.count).at(0);
     if (!commonest || rejected < seen * NEARLY_ALL) return;

@@ -1,7 +1,9 @@
 import { AggregatorRegistry, Counter, Gauge, Histogram, Registry } from 'prom-client';
+import type { MetricObjectWithValues, MetricValue } from 'prom-client';
 import type { Component } from '../topology/plan.js';
 import type { CountName } from './counts.js';
-import type { MetricsSnapshot } from './threads/member.js';
+
+export type MetricsSnapshot = MetricObjectWithValues<MetricValue<string>>[];
 
 /** What the gauges ask of each task that this process runs. */
 export interface Measured {

@@ -17,7 +17,7 @@ export interface Pace {
 
 /** Rows that are due within this long of each other go together. */
 const STEP_MS = 10;
-const LONGEST_SLEEP_MS = 3_600_000;
+const MAX_SLEEP_MS = 3_600_000;
 
 /** A source whose rows come no sooner than they are due. It cannot be resumed. An abort ends the waiting. */
 export function paced(node: SourceNode, { speed, rate }: Pace, signal: AbortSignal): SourceNode {
@@ -51,7 +51,7 @@ export function paced(node: SourceNode, { speed, rate }: Pace, signal: AbortSign
         if (due <= performance.now() + STEP_MS) continue;
         if (index > from) yield upTo(index);
         while (!signal.aborted && performance.now() < due)
-          await sleep(Math.min(LONGEST_SLEEP_MS, due - performance.now()), undefined, { signal }).catch(
+          await sleep(Math.min(MAX_SLEEP_MS, due - performance.now()), undefined, { signal }).catch(
             () => undefined,
           );
         if (signal.aborted) yield upTo(index);

@@ -26,7 +26,7 @@ export function createServices(plan: Plan, log: Log): Services {
     deadLetterLog: new DeadLetterLog(log, plan.deadLetters),
     memory: new MemoryGuard(plan.maxMemoryBytes),
     tableNews: new TableNews(),
-    watch: { isOn: false, lookouts: new Set() },
+    watch: { isOn: false, samplers: new Set() },
     health: { notReady: 'starting', checks: [] },
   };
 }

@@ -25,7 +25,7 @@ import {
 } from '../topology/plan.js';
 import { Dataflow, type Shuffle } from './dataflow.js';
 import { deadLetterOf, Ledger } from './ledger.js';
-import { TaskLookout } from './live/task-lookout.js';
+import { TaskSampler } from './live/task-sampler.js';
 import type { Measured } from './metrics.js';
 import type { Services } from './services.js';
 import { checkStateFits, describeSteps } from './state-fit.js';
@@ -80,7 +80,7 @@ export class Task implements Measured {
   private readonly flow: Dataflow;
   private readonly writers = new Map<SinkNode, SinkWriter>();
   private readonly times = new Map<Component, number>();
-  private readonly lookout: TaskLookout | undefined;
+  private readonly sampler: TaskSampler | undefined;
   private sequence: number;
   private snapshotBytes: number;
   private changeBytes: number;
@@ -96,9 +96,9 @@ export class Task implements Measured {
     this.heads = part ? [part.stage.head.id] : plan.sources.map(({ id }) => id);
     this.steps = part?.stage.steps ?? plan.steps;
     if (this.restored) checkStateFits(this.restored, this.steps);
-    this.lookout = services.watch.isOn ? new TaskLookout(plan, services.watch) : undefined;
+    this.sampler = services.watch.isOn ? new TaskSampler(plan, services.watch) : undefined;
     this.ledger = new Ledger(services, this.restored?.counts, (letter, from) => {
-      this.lookout?.letters.note(letter, from);
+      this.sampler?.letters.note(letter, from);
       if (plan.deadLetters) this.write(plan.deadLetters, Batch.ofRows([deadLetterRow(letter, from)]));
     });
     for (const node of [...plan.sources.filter(({ id }) => this.heads.includes(id)), ...this.steps])
@@ -109,7 +109,7 @@ export class Task implements Measured {
       watermarks: this.restored?.watermarks,
       contextOf: (node) => this.contextOf(node),
       watch: (node, side, event) => {
-        if (event.kind === 'batch' && side === 'out') this.lookout?.see(node, event.batch);
+        if (event.kind === 'batch' && side === 'out') this.sampler?.see(node, event.batch);
         if (event.kind === 'batch') this.ledger.count(node, side, event.batch.length);
         else if (event.kind === 'watermark' && side === 'out') this.times.set(node, event.time);
         // One batch into a join can give any number of pairs, which wait in memory until it has gone through.
@@ -131,7 +131,7 @@ export class Task implements Measured {
       for (const writer of this.writers.values()) await writer.recover?.();
     });
     this.options.services.metrics.tasks.add(this);
-    if (this.lookout) this.options.services.watch.lookouts.add(this.lookout);
+    if (this.sampler) this.options.services.watch.samplers.add(this.sampler);
     this.options.services.memory.holders.add(this.stepState);
   }
 
@@ -149,7 +149,7 @@ export class Task implements Measured {
       if (this.flow.isIdle(source.id)) this.flow.setIdle(source.id, false);
       this.options.services.tableNews.handTo(this.ledger);
       this.ledger.take(source, taken, watermark === Infinity && !this.options.part);
-      this.lookout?.see(source, taken.batch);
+      this.sampler?.see(source, taken.batch);
       if (taken.batch.length > 0)
         this.flow.push(source.id, { kind: 'batch', schema: source.schema, batch: taken.batch });
       if (watermark <= (this.times.get(source) ?? -Infinity)) return;
@@ -266,7 +266,7 @@ export class Task implements Measured {
   async close(): Promise<void> {
     this.enter('closed');
     this.options.services.metrics.tasks.delete(this);
-    if (this.lookout) this.options.services.watch.lookouts.delete(this.lookout);
+    if (this.sampler) this.options.services.watch.samplers.delete(this.sampler);
     this.options.services.memory.holders.delete(this.stepState);
     this.flow.close();
     const writers = [...this.writers.values()];
@@ -338,7 +338,7 @@ export class Task implements Measured {
 
   private write(node: SinkNode, batch: Batch): void {
     this.ledger.count(node, 'in', batch.length);
-    this.lookout?.see(node, batch);
+    this.sampler?.see(node, batch);
     const { counts } = this.ledger.open(node);
     const rejectedBefore = counts.rejected;
     const writer = this.writers.get(node);

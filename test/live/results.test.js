@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { Point } from '../../src/model/geometry.js';
 import { Api } from '../../src/runtime/live/api.js';
 import { LatestRows } from '../../src/runtime/live/latest-rows.js';
-import { TaskLookout } from '../../src/runtime/live/task-lookout.js';
+import { TaskSampler } from '../../src/runtime/live/task-sampler.js';
 import { createServices } from '../../src/runtime/services.js';
 import { encode } from '../../src/sinks/map/features.js';
 import { layoutOf } from '../../src/sinks/map/layer.js';
@@ -131,10 +131,10 @@ describe('the tasks of a process', () => {
       folderWith({ 'in.csv': 'at,key,geom\n0,a,POINT (0 0)\n' }).path,
     );
     const services = createServices(planned, memoryLog());
-    const tasks = [0, 1].map(() => new TaskLookout(planned, services.watch));
+    const tasks = [0, 1].map(() => new TaskSampler(planned, services.watch));
     // As between threads, nothing but copies gets through.
     for (const task of tasks) {
-      services.watch.lookouts.add({
+      services.watch.samplers.add({
         ask: async (topic, question) => structuredClone(await task.ask(topic, structuredClone(question))),
       });
     }

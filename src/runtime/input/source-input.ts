@@ -12,7 +12,7 @@ export interface SourceInputOptions {
   readonly index?: number;
   readonly newest?: number;
   readonly clock?: Clock;
-  /** The shortest time for which the source is declared idle. The declaration is renewed for as long as it holds. */
+  /** The shortest idle lease, which is how long later stages go without the source unless the lease is renewed. */
   readonly minIdleMs?: number;
 }
 

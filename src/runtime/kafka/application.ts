@@ -12,7 +12,7 @@ import { Manifest, type StageNote } from './manifest.js';
 import { FILES_STAGE, Names } from './names.js';
 import { pinIds, remadeInternalTopic, unnotedIds, type StageTopic } from './topic-ids.js';
 
-/** A plan, and its place in Kafka. */
+/** A plan as it runs on Kafka: its connections, topic names and manifest. All the tasks of a thread share it. */
 export interface Application {
   readonly plan: Plan;
   readonly services: Services;
@@ -23,8 +23,8 @@ export interface Application {
   /** Whether its sources stop where their topics end. */
   readonly isEnding: boolean;
   /** How many tasks each stage has. */
-  readonly widths: ReadonlyMap<string, number>;
-  /** One for all the tasks of a source here, since each has generated code that must be compiled and grow hot. */
+  readonly parallelism: ReadonlyMap<string, number>;
+  /** The tasks of a source share one decoder, so that its generated code is compiled and optimised only once. */
   readonly messageReaders: Map<SourceNode, MessageReader>;
   /** By topic, when the log last said that it could not be trimmed. */
   readonly trimRefusedAtMs: Map<string, number>;
@@ -51,7 +51,7 @@ export async function checkAgainstManifest(plan: Plan, session: Session, manifes
   const wanted = await wantedStages(plan, session);
   if (manifest.runId === undefined) return;
   checkStages(wanted, manifest, session.cluster.settings.partitions);
-  for (const stage of wanted) widthOf(stage, plan, manifest);
+  for (const stage of wanted) parallelismOf(stage, plan, manifest);
   await pinIds(session.cluster, manifest, [
     ...sourceTopicsOf(wanted),
     ...internalTopicsOf(new Names(plan.name), wanted),
@@ -92,7 +92,7 @@ export async function openApplication(
     });
   checkStages(wanted, manifest, cluster.settings.partitions);
   if (wanted.some(({ id }) => !manifest.stages.has(id))) await manifest.add({ stages: wanted });
-  const widths = new Map(wanted.map((stage) => [stage.id, widthOf(stage, plan, manifest)]));
+  const parallelism = new Map(wanted.map((stage) => [stage.id, parallelismOf(stage, plan, manifest)]));
   const ids = await unnotedIds(cluster, manifest, sources);
   if (ids) await manifest.add(ids);
   await pinIds(cluster, manifest, sources);
@@ -103,7 +103,7 @@ export async function openApplication(
     session,
     names,
     manifest,
-    widths,
+    parallelism,
     messageReaders: new Map(),
     trimRefusedAtMs: new Map(),
     isEnding: untilEnd || manifest.isEnding,
@@ -116,10 +116,10 @@ export async function createTopics({
   session: { cluster },
   names,
   manifest,
-  widths,
+  parallelism,
 }: Application): Promise<void> {
   const lacking = [...manifest.stages.values()].flatMap((stage) => {
-    const partitions = widths.get(stage.id) ?? 0;
+    const partitions = parallelism.get(stage.id) ?? 0;
     return partitions > (manifest.created.get(stage.id) ?? 0) ? [{ stage, partitions }] : [];
   });
   await Promise.all(
@@ -132,7 +132,7 @@ export async function createTopics({
   );
   const topics = internalTopicsOf(
     names,
-    [...manifest.stages.values()].filter(({ id }) => widths.has(id)),
+    [...manifest.stages.values()].filter(({ id }) => parallelism.has(id)),
   );
   const ids = await unnotedIds(cluster, manifest, topics);
   if (ids ?? lacking.length > 0)
@@ -181,7 +181,7 @@ function checkStages(wanted: readonly StageNote[], manifest: Manifest, partition
   if (differences.length > 0) throw misfit(differences);
 }
 
-function widthOf({ id, kind, topic = '', tasks }: StageNote, plan: Plan, manifest: Manifest): number {
+function parallelismOf({ id, kind, topic = '', tasks }: StageNote, plan: Plan, manifest: Manifest): number {
   const before = manifest.created.get(id) ?? manifest.stages.get(id)?.tasks ?? tasks;
   const source = plan.sources.find((node) => node.id === id);
   // Partitions that were added after the ends were fixed hold nothing from before them.

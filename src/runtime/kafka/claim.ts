@@ -37,7 +37,7 @@ const askOffsets = gathered((cluster: Cluster, asked: (TopicPartition & { group:
   return committedOffsets(cluster, asked[0].group, [...places.values()]);
 });
 
-/** Fences the task's last owner. What the checkpoint log then holds is final. */
+/** Fences every earlier attempt of the task, so that nothing more can be added to its checkpoint log but by this one. */
 export async function claimTask(application: Application, options: ClaimOptions): Promise<Claim> {
   const { session, names, runId } = application;
   const { cluster } = session;
@@ -93,7 +93,7 @@ export async function claimTask(application: Application, options: ClaimOptions)
 
 const TRIM_REMINDER_MS = 600_000;
 
-/** Lets records go that a committed checkpoint has made needless. If that fails, a later call does it. */
+/** Deletes the records before `offset`, which a committed checkpoint has made needless. If that fails, a later call does it. */
 export async function trimBehind(
   { session, services, trimRefusedAtMs }: Application,
   { topic, partition }: TopicPartition,
@@ -102,7 +102,7 @@ export async function trimBehind(
   try {
     await trimPartition(session.cluster, { topic, partition }, offset);
   } catch (error) {
-    // A later owner's trim can overtake this one, and a broker that is away is no refusal.
+    // Neither is worth a warning: a broker that is down, or a later attempt that has already trimmed further.
     if (!(error instanceof KafkaError) || error.remedy === 'retry' || error.type === 'OFFSET_OUT_OF_RANGE')
       return;
     if (performance.now() - (trimRefusedAtMs.get(topic) ?? -Infinity) < TRIM_REMINDER_MS) return;

@@ -1,7 +1,7 @@
 import { Counter, Gauge, type Registry } from 'prom-client';
 import type { Session } from '../../kafka/session.js';
 import { ShuffleInput } from '../shuffle/input.js';
-import { phases, type Reading, type TaskOwner } from './task-owner.js';
+import { phases, type Reading, type TaskAttempt } from './task-attempt.js';
 
 type Labels = Record<string, string | number>;
 
@@ -10,7 +10,7 @@ export class KafkaMetrics {
   readonly rebalances: Counter;
   readonly restarts: Counter;
 
-  constructor(registry: Registry, session: Session, owners: () => TaskOwner[]) {
+  constructor(registry: Registry, session: Session, attempts: () => TaskAttempt[]) {
     const registers = [registry];
     const gauge = (
       name: string,
@@ -31,15 +31,15 @@ export class KafkaMetrics {
         },
       });
     };
-    const taskLabels = ({ assignment: { stage, partition } }: TaskOwner): Labels => ({
+    const taskLabels = ({ assignment: { stage, partition } }: TaskAttempt): Labels => ({
       stage: stage.head.id,
       partition,
     });
     const inputGauge = (name: string, help: string, read: (reading: Reading) => number): void =>
       gauge(name, help, ['stage', 'partition', 'topic'], () =>
-        owners().flatMap((owner): [Labels, number][] =>
-          owner.reading
-            ? [[{ ...taskLabels(owner), topic: owner.reading.split.reader.topic }, read(owner.reading)]]
+        attempts().flatMap((attempt): [Labels, number][] =>
+          attempt.reading
+            ? [[{ ...taskLabels(attempt), topic: attempt.reading.split.reader.topic }, read(attempt.reading)]]
             : [],
         ),
       );
@@ -70,16 +70,16 @@ export class KafkaMetrics {
       [{}, Number(session.cluster.outage.cause === undefined)],
     ]);
     gauge('tasks', 'Tasks of this process, by what they are doing.', ['phase'], () =>
-      phases.map((phase) => [{ phase }, owners().filter((owner) => owner.phase === phase).length]),
+      phases.map((phase) => [{ phase }, attempts().filter((attempt) => attempt.phase === phase).length]),
     );
     gauge(
       'restore_progress_ratio',
       'How much of its state a task that is restoring has.',
       ['stage', 'partition'],
       () =>
-        owners()
+        attempts()
           .filter(({ phase }) => phase === 'restoring')
-          .map((owner) => [taskLabels(owner), 1 - owner.restoreLeft]),
+          .map((attempt) => [taskLabels(attempt), 1 - attempt.restoreLeft]),
     );
     inputGauge('lag_offsets', 'Committed offsets that a task has yet to read.', ({ split }) =>
       Math.max(0, (split.reader.stableOffset ?? NaN) - split.offset),
@@ -97,7 +97,7 @@ export class KafkaMetrics {
       'Tasks of a stage whose watermark is that of one partition of an earlier stage.',
       ['stage', 'by_stage', 'by_partition'],
       () =>
-        owners().flatMap(({ reading, assignment }): [Labels, number][] => {
+        attempts().flatMap(({ reading, assignment }): [Labels, number][] => {
           const by = reading?.input instanceof ShuffleInput && reading.input.senders.slowest();
           return by
             ? [[{ stage: assignment.stage.head.id, by_stage: by.stage, by_partition: by.partition }, 1]]

@@ -1,11 +1,12 @@
 import { once } from 'node:events';
 import { GroupMember } from '../../kafka/group-member.js';
 import { fieldsOf, tagged } from '../../model/log.js';
+import { isReplayable } from '../local/resume.js';
 import { runLocal, type LocalOptions, type Outcome } from '../local/run-local.js';
 import type { Application } from './application.js';
 import { claimTask, type Claim } from './claim.js';
 import { FILES_STAGE } from './names.js';
-import { needsRestart, STOP_LIMIT_MS } from './task-keeper.js';
+import { needsRestart, STOP_LIMIT_MS } from './task-supervisor.js';
 import { advised } from './topic-ids.js';
 
 /**
@@ -18,27 +19,26 @@ export async function runFiles(
 ): Promise<Outcome> {
   const { plan, session, names, services } = application;
   const { signal } = options;
-  let isOwner = false;
+  let isAssigned = false;
   const member = new GroupMember(session.cluster, {
     groupId: names.group,
     layout: 'files',
     topics: new Map([[names.checkpoints(FILES_STAGE), 1]]),
     onAssigned(numbers) {
-      isOwner = numbers.length > 0;
-      if (!isOwner) services.log.info(`Another process is running \`${plan.name}\`. Waiting for it to stop.`);
+      isAssigned = numbers.length > 0;
+      if (!isAssigned)
+        services.log.info(`Another process is running \`${plan.name}\`. Waiting for it to stop.`);
       return Promise.resolve();
     },
-    onExpelled: () => (isOwner = false),
+    onExpelled: () => (isAssigned = false),
   });
   const ended = Promise.race([member.run(), signal.aborted || once(signal, 'abort')]).then(() => false);
   const awaitTurn = async (): Promise<boolean> => {
-    while (await Promise.race([ended, member.confirm().then(() => true)])) if (isOwner) return true;
+    while (await Promise.race([ended, member.confirm().then(() => true)])) if (isAssigned) return true;
     return false;
   };
   // What was read from a pipe cannot be read again, so only a new process can go on after a failed commit.
-  const canReplay = plan.sources.every(({ connector }) =>
-    connector.partitions.every(({ fingerprint }) => fingerprint !== undefined),
-  );
+  const canReplay = isReplayable(plan);
   let dropping = new AbortController();
   let claim: Claim | undefined;
   const drop = async (): Promise<void> => {

@@ -5,13 +5,13 @@ import type { KafkaSettings } from '../../kafka/spec.js';
 import { offsetAt, partitionCount } from '../../kafka/topics.js';
 import { UsageError } from '../../model/errors.js';
 import { allSinks, keyOf, type Component, type Plan } from '../../topology/plan.js';
-import { sumOfTasks, type Counts, type TaskCounts } from '../counts.js';
+import { allComponents, sumOfTasks, type Counts, type TaskCounts } from '../counts.js';
 import { finishSinks } from '../finish-sinks.js';
 import type { LocalOptions, Outcome } from '../local/run-local.js';
 import type { Services } from '../services.js';
 import { openTables, type OpenTables } from '../tables/open-tables.js';
 import { createTopics, openApplication, type Application } from './application.js';
-import { Crew } from './crew.js';
+import { TaskManager } from './task-manager.js';
 import { KafkaMetrics } from './metrics.js';
 import { runFiles } from './run-files.js';
 
@@ -26,13 +26,13 @@ export interface KafkaRunOptions extends Pick<LocalOptions, 'services' | 'signal
   readonly beforeJoining: (application: Application, tables: OpenTables['first']) => Promise<number>;
 }
 
-/** Results wait for a checkpoint at each stage, so a wait for a poll adds little. */
+/** Fetches are paced to this many in a checkpoint interval. Results wait for a checkpoint anyway, so it adds little delay. */
 const POLLS_PER_CHECKPOINT = 8;
-/** Those on stdout wait for no checkpoint. */
-const SLOWEST_POLL_PACE_MS = 50;
+/** Rows for stdout do not wait for a checkpoint, so the pause between fetches has a limit of its own. */
+const MAX_POLL_PACE_MS = 50;
 const SURVEY_EVERY_MS = 5000;
 const FINISH_POLL_MS = 20;
-const SLOWEST_FINISH_POLL_MS = 250;
+const MAX_FINISH_POLL_MS = 250;
 
 /** Runs this process's share of a plan that reads or writes topics, until it is stopped or the application ends. */
 export async function runKafka(
@@ -43,15 +43,15 @@ export async function runKafka(
   const { services, signal } = options;
   const session = openSession(settings, plan.name, services.log);
   const { cluster, registry, fetcher } = session;
-  fetcher.pollPaceMs = Math.min(SLOWEST_POLL_PACE_MS, plan.checkpointEveryMs / POLLS_PER_CHECKPOINT);
-  let crew: Crew | undefined;
+  fetcher.pollPaceMs = Math.min(MAX_POLL_PACE_MS, plan.checkpointEveryMs / POLLS_PER_CHECKPOINT);
+  let manager: TaskManager | undefined;
   let tables: OpenTables | undefined;
   const metrics = new KafkaMetrics(
     services.metrics.registry,
     session,
-    () => crew?.tasks.map(({ owner }) => owner) ?? [],
+    () => manager?.tasks.map(({ attempt }) => attempt) ?? [],
   );
-  services.health.checks.push(() => cluster.outage.cause ?? registry?.outage.cause ?? crew?.notReady);
+  services.health.checks.push(() => cluster.outage.cause ?? registry?.outage.cause ?? manager?.notReady);
   const stopped = signal.aborted ? Promise.resolve(undefined) : once(signal, 'abort').then(() => undefined);
 
   try {
@@ -78,33 +78,33 @@ export async function runKafka(
         services.log.warn('An earlier run had --until-end, so this one ends where that would have.');
 
       const preparing = Promise.all([
-        crew ? 1 : options.beforeJoining(application, first),
+        manager ? 1 : options.beforeJoining(application, first),
         createTopics(application),
       ]);
       const [threads] = (await Promise.race([preparing, stopped])) ?? [];
       if (threads === undefined) return nothingDone();
 
       const watching = new AbortController();
-      const verdict = new Promise<RunOutcome>((resolve, reject) => {
-        const members = (crew = new Crew(application, first, metrics, threads, reject));
+      const outcome = new Promise<RunOutcome>((resolve, reject) => {
+        const started = (manager = new TaskManager(application, first, metrics, threads, reject));
         const watch = application.isEnding ? awaitFinish : awaitNewPartitions;
-        watch(application, members, watching.signal).then(resolve, reject);
-        refreshLag(session, members, watching.signal).catch(reject);
+        watch(application, started, watching.signal).then(resolve, reject);
+        refreshLag(session, started, watching.signal).catch(reject);
         void stopped.then(() => resolve('stopped'));
       });
       services.health.notReady = undefined;
       let status: RunOutcome | undefined;
       try {
-        status = await verdict;
+        status = await outcome;
       } finally {
         watching.abort();
         services.health.notReady = 'stopping';
-        await crew?.leave(status !== undefined);
+        await manager?.leave(status !== undefined);
       }
       if (status === 'widened') continue;
       if (status === 'finished') await finish();
       for (const { sink } of allSinks(plan)) await sink.end?.();
-      const tasks = countsOf(crew);
+      const tasks = countsOf(manager);
       return { status, tasks, totals: totalsOf(plan, [tasks]) };
     }
   } finally {
@@ -117,8 +117,8 @@ type RunOutcome = 'finished' | 'stopped' | 'widened';
 
 const nothingDone = (): Outcome => ({ status: 'stopped', totals: new Map() });
 
-function isFinished({ widths, manifest, names }: Application): boolean {
-  return [...widths].every(([stage, tasks]) =>
+function isFinished({ parallelism, manifest, names }: Application): boolean {
+  return [...parallelism].every(([stage, tasks]) =>
     Array.from({ length: tasks }).every((_, partition) =>
       manifest.finishedTasks.has(names.task(stage, partition)),
     ),
@@ -133,27 +133,31 @@ function alreadyFinished({ name }: Plan, { log }: Services, untilEnd: boolean): 
 }
 
 /** A process whose own tasks have ended stays until all have, since it may have to take one over. */
-async function awaitFinish(application: Application, crew: Crew, signal: AbortSignal): Promise<RunOutcome> {
+async function awaitFinish(
+  application: Application,
+  manager: TaskManager,
+  signal: AbortSignal,
+): Promise<RunOutcome> {
   for (let waitMs = FINISH_POLL_MS; !isFinished(application);) {
     await sleep(waitMs, undefined, { signal });
-    if (crew.tasks.some(({ owner }) => owner.phase !== 'finished')) continue;
+    if (manager.tasks.some(({ attempt }) => attempt.phase !== 'finished')) continue;
     await application.manifest.refresh();
-    waitMs = Math.min(SLOWEST_FINISH_POLL_MS, waitMs * 1.1);
+    waitMs = Math.min(MAX_FINISH_POLL_MS, waitMs * 1.1);
   }
   return 'finished';
 }
 
 async function awaitNewPartitions(
   application: Application,
-  _: Crew,
+  _: TaskManager,
   signal: AbortSignal,
 ): Promise<RunOutcome> {
-  const { plan, session, widths, services } = application;
+  const { plan, session, parallelism, services } = application;
   for (;;) {
     await sleep(SURVEY_EVERY_MS, undefined, { signal });
     for (const { id, connector } of plan.sources) {
       const topic = connector.topic?.topic ?? '';
-      if (((await partitionCount(session.cluster, topic)) ?? 0) <= (widths.get(id) ?? 0)) continue;
+      if (((await partitionCount(session.cluster, topic)) ?? 0) <= (parallelism.get(id) ?? 0)) continue;
       services.log.info(`The topic \`${topic}\` has new partitions.`);
       return 'widened';
     }
@@ -161,13 +165,13 @@ async function awaitNewPartitions(
   }
 }
 
-/** A task that is held up fetches nothing, so it does not hear how far behind it falls. */
-async function refreshLag({ cluster }: Session, crew: Crew, signal: AbortSignal): Promise<void> {
+/** Keeps the lag metric current for tasks under back pressure, which make no fetches and so learn no new end offset. */
+async function refreshLag({ cluster }: Session, manager: TaskManager, signal: AbortSignal): Promise<void> {
   for (;;) {
     await sleep(SURVEY_EVERY_MS, undefined, { signal });
     await Promise.all(
-      crew.tasks.map(async ({ owner }) => {
-        const reader = owner.reading?.split.reader;
+      manager.tasks.map(async ({ attempt }) => {
+        const reader = attempt.reading?.split.reader;
         if (reader && !reader.isClosed && !reader.heardLately)
           reader.stableOffset = await offsetAt(cluster, reader, 'stable');
       }),
@@ -175,19 +179,19 @@ async function refreshLag({ cluster }: Session, crew: Crew, signal: AbortSignal)
   }
 }
 
-/** Of the tasks that this member had last, since the application began. */
-function countsOf(crew: Crew | undefined): TaskCounts {
+/** The row counts, since the application began, of the tasks that this member had last. */
+function countsOf(manager: TaskManager | undefined): TaskCounts {
   return new Map(
-    (crew?.tasks ?? []).map(({ name, owner }) => [
+    (manager?.tasks ?? []).map(({ name, attempt }) => [
       name,
-      new Map([...owner.totals].map(([component, counts]) => [keyOf(component), counts])),
+      new Map([...attempt.totals].map(([component, counts]) => [keyOf(component), counts])),
     ]),
   );
 }
 
 export function totalsOf(plan: Plan, reports: readonly TaskCounts[]): Map<Component, Counts> {
   const totals = new Map<Component, Counts>();
-  for (const component of [...plan.sources, ...plan.tables, ...plan.steps, ...allSinks(plan)]) {
+  for (const component of allComponents(plan)) {
     const sum = sumOfTasks(reports, keyOf(component));
     if (sum) totals.set(component, sum);
   }

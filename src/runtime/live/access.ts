@@ -29,7 +29,7 @@ export function isLoopback(address: string): boolean {
   return /^(::1|(::ffff:)?127(\.\d{1,3}){3})$/.test(address);
 }
 
-/** Who may see rows: whoever has the token, or with no token, whoever addresses a loopback server as one. */
+/** Throws unless a request may see rows. It needs the token or, if none is set, a loopback server and a loopback `Host`. */
 export function checkAccess(headers: IncomingHttpHeaders, token: string | undefined, boundTo: string): void {
   const site = headers['sec-fetch-site'];
   if (site === 'cross-site' || site === 'same-site')
@@ -42,7 +42,7 @@ export function checkAccess(headers: IncomingHttpHeaders, token: string | undefi
   } else if (!isLoopback(boundTo)) {
     throw new Refusal(403, `Beyond loopback, rows need a token. Start the job with ${TOKEN_VARIABLE} set.`);
   } else if (!namesLoopback(headers.host ?? '')) {
-    // A site whose name has been pointed at this host would otherwise count as the page's own origin.
+    // This stops DNS rebinding, in which another site points its own name at this host.
     throw new Refusal(
       403,
       `Use localhost or 127.0.0.1 as the host, or start the job with ${TOKEN_VARIABLE} set.`,

@@ -8,15 +8,15 @@ import { Refusal } from './access.js';
 import { jobOf } from './job.js';
 import { statusOf, sumOfTotals } from './status.js';
 import { spread } from './taps.js';
-import { tappablesOf } from './task-lookout.js';
+import { tappablesOf } from './task-sampler.js';
 import { askAll, MAX_CHARACTERS, MAX_ROWS, type Rows } from './watch.js';
 import { MAX_TAPPED_ROWS, type Job, type TapSample } from './wire.js';
 
 /** After each answer the server rests this many times as long as the answer took, up to a limit. */
 const REST_RATIO = 9;
-const LONGEST_REST_MS = 2000;
+const MAX_REST_MS = 2000;
 
-/** The routes that give row data, as JSON. Watchers ask, so a slow one only asks less often. */
+/** The routes under /api, which give the live page and `geoweir tap` their JSON. Clients poll, so a slow one holds nothing up. */
 export class Api {
   private readonly job: Job;
   private turn: Promise<unknown> = Promise.resolve();
@@ -29,7 +29,7 @@ export class Api {
     this.job = jobOf(plan, tiles);
   }
 
-  /** Answers one at a time, with rests between, so that watchers get a tenth of the thread however many they are. */
+  /** Answers one at a time, with rests between, so that clients get a tenth of the thread however many they are. */
   answer(route: string, query: URLSearchParams): Promise<string> {
     let startMs = 0;
     const answer = this.turn.then(() => {
@@ -37,7 +37,7 @@ export class Api {
       return this.work(route, query);
     });
     const rest = (): Promise<void> =>
-      sleep(Math.min(LONGEST_REST_MS, (performance.now() - startMs) * REST_RATIO));
+      sleep(Math.min(MAX_REST_MS, (performance.now() - startMs) * REST_RATIO));
     this.turn = answer.then(rest, rest);
     return answer;
   }
@@ -56,7 +56,7 @@ export class Api {
       }
       case 'table': {
         // Every task has the whole table.
-        const first = [...services.watch.lookouts].at(0);
+        const first = [...services.watch.samplers].at(0);
         return sheetJson((await first?.ask('table', { table: name }))?.slice(0, 1) ?? []);
       }
       case 'tap':

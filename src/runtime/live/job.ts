@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Tiles } from '../../sinks/map/view.js';
 import { keyOf, type Component, type Plan } from '../../topology/plan.js';
-import { resultLayout, tableLayout } from './task-lookout.js';
+import { resultLayout, tableLayout } from './task-sampler.js';
 import type { GraphNode, Job } from './wire.js';
 
 /** The plan, as the page draws it. */

@@ -42,7 +42,7 @@ function merged(listings: readonly Listing[]): Listing {
       .digest('base64url')
       .slice(0, 12),
   }));
-  // A window that any task has let go would be shown in part.
+  // Leave out any window that some task has dropped, as only part of it could be shown.
   const dropped = listings.flatMap(({ droppedUpTo }) => droppedUpTo ?? []);
   const droppedUpTo = dropped.length === 0 ? null : Math.max(...dropped);
   const whole = sheets.filter(({ start }) => (start ?? Infinity) > (droppedUpTo ?? -Infinity));

@@ -30,26 +30,26 @@ export interface Answers {
   tap: TapSample;
 }
 
-export type Topic = keyof Questions;
+export type QuestionKind = keyof Questions;
 
-/** One task, or a thread that speaks for several. A task with nothing to say gives no answer. */
-export interface Lookout {
-  ask<T extends Topic>(topic: T, question: Questions[T]): Promise<Answers[T][]>;
+/** Answers the live page for one task, or for all those of a worker thread. A task with nothing to show gives no answer. */
+export interface Sampler {
+  ask<T extends QuestionKind>(kind: T, question: Questions[T]): Promise<Answers[T][]>;
 }
 
 /** The one way from the live page and `geoweir tap` to the tasks of a process. Tasks send nothing unasked. */
 export interface Watch {
-  /** Whether anyone could look. It is set before any task is made, and without it a task keeps nothing. */
+  /** Whether the HTTP server is on. It is set before any task is made, and without it tasks keep no samples. */
   isOn: boolean;
-  readonly lookouts: Set<Lookout>;
+  readonly samplers: Set<Sampler>;
 }
 
-export async function askAll<T extends Topic>(
-  { lookouts }: Watch,
-  topic: T,
+export async function askAll<T extends QuestionKind>(
+  { samplers }: Watch,
+  kind: T,
   question: Questions[T],
 ): Promise<Answers[T][]> {
-  const answers = await Promise.all([...lookouts].map((lookout) => lookout.ask(topic, question)));
+  const answers = await Promise.all([...samplers].map((sampler) => sampler.ask(kind, question)));
   return answers.flatMap((each) => each);
 }
 

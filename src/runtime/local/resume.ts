@@ -11,7 +11,7 @@ export interface Decision {
 }
 
 /** Whether all that the sources held can be read again. */
-function isReplayable({ sources }: Plan): boolean {
+export function isReplayable({ sources }: Plan): boolean {
   return sources.every(({ connector }) =>
     connector.partitions.every(({ fingerprint }) => fingerprint !== undefined),
   );
@@ -22,6 +22,7 @@ export function canRestart(plan: Plan): boolean {
   return isReplayable(plan) && allSinks(plan).every(({ sink }) => sink.rerun !== 'adds');
 }
 
+/** Compares the last checkpoint in a state folder with the plan and its inputs as they are now. Throws if it cannot go on. */
 export async function decide(plan: Plan, facts: TaskFacts): Promise<Decision> {
   const before = decodeProgress(facts.progress);
   const now = describePlan(plan);

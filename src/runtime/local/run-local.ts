@@ -5,9 +5,9 @@ import { ClosedPipeError } from '../../sinks/stdout.js';
 import type { CheckpointLog } from '../../state/checkpoint-log.js';
 import type { Entry } from '../../state/entry.js';
 import { DamagedStateError } from '../../state/stored.js';
-import { allSinks, keyOf, type Component, type Plan } from '../../topology/plan.js';
+import { keyOf, type Component, type Plan } from '../../topology/plan.js';
 import { CheckpointSchedule } from '../checkpoint-schedule.js';
-import { decodeCounts, type Counts, type TaskCounts } from '../counts.js';
+import { allComponents, decodeCounts, type Counts, type TaskCounts } from '../counts.js';
 import { finishSinks } from '../finish-sinks.js';
 import { ConnectorSplit } from '../input/connector-split.js';
 import { SourceInput } from '../input/source-input.js';
@@ -32,10 +32,10 @@ export interface LocalOptions {
   /** Starts the threads that help to read large files, if there are to be any. */
   readonly startReaders?: (plan: Plan) => Readers | undefined;
   /** Is given a way to ask how far the run has come. */
-  readonly onStart?: (gauge: () => Headway) => void;
+  readonly onStart?: (gauge: () => RunProgress) => void;
 }
 
-export interface Headway {
+export interface RunProgress {
   readonly rows: number;
   readonly readBytes: number;
   /** Zero where no source knows its size. */
@@ -61,7 +61,7 @@ export async function runLocal(plan: Plan, options: LocalOptions): Promise<Outco
     hadState = entries.length > 0;
     return await runFrom(entries, plan, options);
   } catch (cause) {
-    // Besides a checksum, a shape can be wrong, which shows only where that part of the state is used.
+    // Damage can show at any point of the run, as a stored value is checked only when it is first used.
     if (!(cause instanceof DamagedStateError) || !hadState) throw cause;
     if (!canRestart(plan)) {
       const advice = 'Restore the state directory from a copy, or forget it with `geoweir reset`.';
@@ -81,8 +81,9 @@ async function runFrom(entries: Entry[], plan: Plan, options: LocalOptions): Pro
     const { action, message } = await decide(plan, facts);
     services.log.info(message);
     if (action === 'nothing') {
-      const components = [...plan.sources, ...plan.tables, ...plan.steps, ...allSinks(plan)];
-      const totals = new Map(components.map((each) => [each, decodeCounts(facts.counts.get(keyOf(each)))]));
+      const totals = new Map(
+        allComponents(plan).map((each) => [each, decodeCounts(facts.counts.get(keyOf(each)))]),
+      );
       return { status: 'up to date', totals };
     }
     if (action === 'restart') {
@@ -99,7 +100,7 @@ async function runFrom(entries: Entry[], plan: Plan, options: LocalOptions): Pro
     readers?.shareTables();
     return await runTask(plan, entries, tables, { ...options, readers });
   } catch (error) {
-    // Whoever closed the pipe has had enough. The next run is for another reader, who wants it all.
+    // The reader of stdout has gone, as `head` does. The next run has a new reader, so it must start from the beginning.
     if (error instanceof ClosedPipeError && canRestart(plan)) await checkpoints.clear();
     throw error;
   } finally {
@@ -156,7 +157,7 @@ async function runTask(
       signal,
       seesAllInput: true,
     });
-    options.onStart?.(() => headway(task, inputs));
+    options.onStart?.(() => progressOf(task, inputs));
     services.health.notReady = undefined;
     await loop.run(wakeup, TICK_MS);
     services.health.notReady = 'stopping';
@@ -169,7 +170,7 @@ async function runTask(
   }
 }
 
-function headway(task: Task, inputs: ReadonlyMap<SourceInput, readonly ConnectorSplit[]>): Headway {
+function progressOf(task: Task, inputs: ReadonlyMap<SourceInput, readonly ConnectorSplit[]>): RunProgress {
   let [rows, readBytes, totalBytes] = [0, 0, 0];
   for (const [{ source, index }, splits] of inputs) {
     rows += task.ledger.open(source).counts.in;

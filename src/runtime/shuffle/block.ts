@@ -3,7 +3,7 @@ import type { Exchange } from '../../operators/step.js';
 import { foreignRecord } from '../../state/topic-log.js';
 
 /**
- * A record of a shuffle topic. Its value is a block of rows, as `ValueWriter` writes them, or a piece of one.
+ * A record of a shuffle topic. Its value is a block of rows, as `ValueWriter` writes them, or a fragment of one.
  * Its key, big-endian, is a stored format:
  *
  *     0  version (1)    1  1 if the block goes on in the sender's next record (1)    2  input (2)

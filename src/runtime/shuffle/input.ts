@@ -10,16 +10,16 @@ import { systemClock, type TaskInput } from '../input/task-input.js';
 import { misfit } from '../state-fit.js';
 import type { Task } from '../task.js';
 import { decodeBlockKey, shapeOf } from './block.js';
-import { SenderClock, type Feeders } from './sender-clock.js';
+import { SenderClock, type UpstreamStage } from './sender-clock.js';
 import type { StageLayout } from './writer.js';
 
-function feedersOf({ plan, widths }: StageLayout, node: StepNode): Feeders[] {
+function upstreamOf({ plan, parallelism }: StageLayout, node: StepNode): UpstreamStage[] {
   return node.step.inputs.map(({ id }) => {
     const stage = plan.stages.find(
       ({ head, steps }) => head.id === id || steps.some((step) => step.id === id),
     );
     const head = stage?.head.id ?? id;
-    return { stage: head, tasks: widths.get(head) ?? 1, isDerived: stage?.head.kind === 'step' };
+    return { stage: head, tasks: parallelism.get(head) ?? 1, isDerived: stage?.head.kind === 'step' };
   });
 }
 
@@ -31,8 +31,8 @@ export class ShuffleInput<Split extends ShuffleSplit = ShuffleSplit> implements 
   watermark: number;
   private readonly exchange: Exchange;
   private readonly shape: number;
-  /** By sender, the start of a block whose last piece has yet to come. */
-  private readonly pieces: Map<string, Value>;
+  /** By sender, the start of a block whose last fragment has yet to come. */
+  private readonly fragments: Map<string, Value>;
 
   /** `saved` is what `save` gave at the checkpoint to resume from. */
   constructor(
@@ -47,8 +47,8 @@ export class ShuffleInput<Split extends ShuffleSplit = ShuffleSplit> implements 
     const advances = advancesWhenIdle(node, layout.plan.steps);
     this.exchange = node.step.exchange;
     this.shape = shapeOf(this.exchange);
-    this.pieces = new Map(storedMap(stored[1]));
-    this.senders = new SenderClock(feedersOf(layout, node), advances, stored.at(2));
+    this.fragments = new Map(storedMap(stored[1]));
+    this.senders = new SenderClock(upstreamOf(layout, node), advances, stored.at(2));
     this.watermark = this.senders.watermark;
     this.split = openSplit(storedNumber(stored[0]));
   }
@@ -80,26 +80,26 @@ export class ShuffleInput<Split extends ShuffleSplit = ShuffleSplit> implements 
 
   /** A stored format. */
   save(): Value {
-    return [this.split.position, new Map(this.pieces), this.senders.save()];
+    return [this.split.position, new Map(this.fragments), this.senders.save()];
   }
 
   private receive(record: ShuffleRecord, task: Task): void {
     const block = decodeBlockKey(record.key, this.split.topic);
     const sender = `${block.input} ${block.sender}`;
-    const earlier = this.pieces.get(sender);
-    const piece = record.value ?? Buffer.alloc(0);
-    const bytes = earlier instanceof Uint8Array ? Buffer.concat([earlier, piece]) : piece;
+    const earlier = this.fragments.get(sender);
+    const fragment = record.value ?? Buffer.alloc(0);
+    const bytes = earlier instanceof Uint8Array ? Buffer.concat([earlier, fragment]) : fragment;
     if (block.continues) {
-      this.pieces.set(sender, Buffer.from(bytes));
+      this.fragments.set(sender, Buffer.from(bytes));
       return;
     }
-    this.pieces.delete(sender);
+    this.fragments.delete(sender);
     if (bytes.length > 0 && block.shape !== this.shape)
       throw misfit([`rows on their way to step ${this.node.id} have other columns than it now takes`]);
 
     for (const batch of decodeBatches(bytes))
       task.receive({ kind: 'batch', schema: this.exchange.schema, batch });
-    if (!this.senders.hear(block, record.timestampMs)) {
+    if (!this.senders.observe(block, record.timestampMs)) {
       const message = `Step ${this.node.id} hears from partition ${block.sender} of a stage that has no such partition.`;
       throw new GeoweirError('PARTITIONS_CHANGED', `${message} Start this process again.`);
     }

@@ -4,10 +4,10 @@ import { WatermarkMerger } from '../watermark-merger.js';
 import type { BlockKey } from './block.js';
 
 /** The tasks that feed one input of a step. */
-export interface Feeders {
+export interface UpstreamStage {
   readonly stage: string;
   readonly tasks: number;
-  /** Whether they read a shuffle themselves. Such tasks fall idle and wake as one, though they say so one by one. */
+  /** Whether they read a shuffle themselves. Such tasks share their senders, so they count as idle only when all are. */
   readonly isDerived: boolean;
 }
 
@@ -15,17 +15,19 @@ interface SenderTime {
   readonly stage: string;
   readonly partition: number;
   watermark: number;
-  /** When its claim to be idle runs out. Zero if it is active. */
+  /** When its idle lease runs out. Zero if it is active. */
   idleUntilMs: number;
 }
 
 /**
- * The watermark of a task that reads a shuffle: the least among its senders. A sender is left out while its claim
- * to be idle holds. Claims run out by the timestamps in the shuffle, so a replay judges them as the live run did,
- * and a sender that has died or stalled is waited for.
+ * The watermark of a task that reads a shuffle: the least among the upstream tasks that send to it.
+ *
+ * A sender with nothing to read takes out an idle lease, which it must renew, and is left out while that holds. So one
+ * that has died or stalled is waited for. Leases run out by the timestamps of the shuffle's records, not by the clock,
+ * so that a replay gives the same watermarks as the live run.
  */
 export class SenderClock {
-  /** The longest claim that has been heard. */
+  /** The longest idle lease that any sender has taken out. */
   idleForMs = 0;
   private readonly senders: SenderTime[][];
   /** The senders behind each input of the merger. */
@@ -33,7 +35,7 @@ export class SenderClock {
   private readonly unitOf = new Map<SenderTime, number>();
   private readonly merger: WatermarkMerger;
 
-  constructor(inputs: readonly Feeders[], advances: boolean, saved: Value | undefined) {
+  constructor(inputs: readonly UpstreamStage[], advances: boolean, saved: Value | undefined) {
     const [watermark, idleForMs, stored] = storedList(saved ?? [-Infinity, 0, []]);
     this.idleForMs = storedNumber(idleForMs);
     this.senders = inputs.map(({ stage, tasks }, input) =>
@@ -72,8 +74,8 @@ export class SenderClock {
     return this.merger.isIdle && this.units.every((unit) => unit.every(holds));
   }
 
-  /** Takes what a block says, after its rows. Returns false if there is no such sender. */
-  hear({ input, sender: partition, watermark, idleForMs }: BlockKey, stampMs: number): boolean {
+  /** Takes a block's watermark and idle lease, after its rows have been processed. Returns false if there is no such sender. */
+  observe({ input, sender: partition, watermark, idleForMs }: BlockKey, stampMs: number): boolean {
     const sender = this.senders.at(input)?.at(partition);
     if (!sender) return false;
     for (const [other, unit] of this.unitOf) {
@@ -104,7 +106,7 @@ export class SenderClock {
   private update(index: number): void {
     const unit = this.units[index];
     const isIdle = unit.every(({ idleUntilMs }) => idleUntilMs > 0);
-    // In this order, no step between the old state and the new shows a later time than either.
+    // The watermark never falls, so the order matters: no state on the way may show a later time than the final one.
     if (!isIdle) this.merger.setIdle(index, false);
     this.merger.set(index, Math.min(...unit.map(({ watermark }) => watermark)));
     if (isIdle) this.merger.setIdle(index, true);

@@ -24,7 +24,7 @@ type AddRecord = (partition: number, key: Buffer, value: Uint8Array) => void;
 /** The stages of a plan, and how many tasks each has. */
 export interface StageLayout {
   readonly plan: Plan;
-  readonly widths: ReadonlyMap<string, number>;
+  readonly parallelism: ReadonlyMap<string, number>;
 }
 
 /** What one task sends to one input of a step. */
@@ -38,8 +38,8 @@ class Channel {
     private readonly partitions: number,
     private readonly exchange: Exchange,
     private readonly from: { readonly input: number; readonly sender: number },
-    /** The watermark that every receiver has been told, with no claim to be idle. NaN if that is not known. */
-    private told: number,
+    /** The watermark that every receiver has been sent. NaN after a restore, when that is not known. */
+    private announced: number,
   ) {
     this.shape = shapeOf(exchange);
   }
@@ -55,12 +55,12 @@ class Channel {
     }
   }
 
-  /** Sends every row that is held, and tells every receiver of any news. */
-  flush(idleForMs: number, idlenessIsNews: boolean): void {
-    const isNews = idlenessIsNews || this.watermark !== this.told;
+  /** Sends every row that is held. If the watermark or the idleness has changed, every receiver gets a block. */
+  flush(idleForMs: number, mustAnnounceIdleness: boolean): void {
+    const mustAnnounce = mustAnnounceIdleness || this.watermark !== this.announced;
     for (let partition = 0; partition < this.partitions; partition++)
-      if (isNews || this.blocks[partition]) this.send(partition, idleForMs);
-    this.told = this.watermark;
+      if (mustAnnounce || this.blocks[partition]) this.send(partition, idleForMs);
+    this.announced = this.watermark;
   }
 
   private send(partition: number, idleForMs: number): void {
@@ -75,13 +75,13 @@ class Channel {
   }
 }
 
-/** Packs a task's rows for the next stages into its outbox, with its watermark behind them. */
+/** Routes a task's rows to the partitions of later stages, in blocks. Each block carries the task's watermark. */
 export class ShuffleWriter implements Shuffle {
   private readonly channels = new Map<string, Channel>();
   private readonly hasReceivers: boolean;
   private idleForMs = 0;
-  private toldIdleAtMs: number | undefined;
-  private idlenessIsNews = false;
+  private idleAnnouncedAtMs: number | undefined;
+  private mustAnnounceIdleness = false;
 
   constructor(
     private readonly layout: StageLayout,
@@ -101,28 +101,28 @@ export class ShuffleWriter implements Shuffle {
   }
 
   partitionsOf({ id }: StepNode): number {
-    return this.layout.widths.get(id) ?? 1;
+    return this.layout.parallelism.get(id) ?? 1;
   }
 
   send(node: StepNode, input: number, event: StreamEvent): void {
     const channel = this.channelOf(node, input);
     if (event.kind === 'batch') channel.add(event.batch);
     else if (event.kind === 'watermark') channel.watermark = event.time;
-    else channel.flush(this.idleForMs, this.idlenessIsNews);
+    else channel.flush(this.idleForMs, this.mustAnnounceIdleness);
   }
 
   /**
    * Says for how long the task may count as idle, or zero. Returns whether the receivers must be told now,
-   * by a checkpoint. A claim is renewed well before it runs out, so one that does run out means trouble.
+   * by a checkpoint. An idle lease is renewed after a third of its time, so only that of a dead task runs out.
    */
   setIdle(idleForMs: number, nowMs: number): boolean {
-    const told = this.toldIdleAtMs;
+    const announced = this.idleAnnouncedAtMs;
     this.idleForMs = idleForMs;
-    this.idlenessIsNews =
+    this.mustAnnounceIdleness =
       this.hasReceivers &&
-      (told === undefined ? idleForMs > 0 : idleForMs === 0 || nowMs - told >= idleForMs / 3);
-    if (this.idlenessIsNews) this.toldIdleAtMs = idleForMs > 0 ? nowMs : undefined;
-    return this.idlenessIsNews;
+      (announced === undefined ? idleForMs > 0 : idleForMs === 0 || nowMs - announced >= idleForMs / 3);
+    if (this.mustAnnounceIdleness) this.idleAnnouncedAtMs = idleForMs > 0 ? nowMs : undefined;
+    return this.mustAnnounceIdleness;
   }
 
   private channelOf(node: StepNode, input: number): Channel {

@@ -121,7 +121,7 @@ export class SimulatedTask {
     const placeOf = (offset: number) => ({ topic: head.id, partition, offset });
     const log = cluster.sourceLog(head, partition);
     const split = new SourceLogSplit(log, start, placeOf, () => this.current.maxRecords);
-    // The clock moves in leaps, with no renewals on the way, so a declaration of idleness must not run out.
+    // The clock moves in leaps, with no renewals on the way, so an idle lease must not run out.
     const options = { log: cluster.services.log, newest, clock, minIdleMs: Infinity };
     const input = new SourceInput(head, [split], options);
     return { input, save: () => [split.position, input.newest] };

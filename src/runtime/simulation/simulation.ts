@@ -34,8 +34,8 @@ export class Simulation implements SimulatedCluster {
     services: Services,
     partitionsOf: (stage: string) => number,
   ): Promise<Simulation> {
-    const widths = new Map(plan.stages.map(({ head }) => [head.id, partitionsOf(head.id)]));
-    const simulation = new Simulation(plan, services, widths);
+    const parallelism = new Map(plan.stages.map(({ head }) => [head.id, partitionsOf(head.id)]));
+    const simulation = new Simulation(plan, services, parallelism);
     for (const stage of plan.stages) {
       for (let partition = 0; partition < partitionsOf(stage.head.id); partition++) {
         const task = new SimulatedTask(simulation, stage, partition, []);
@@ -49,7 +49,7 @@ export class Simulation implements SimulatedCluster {
   private constructor(
     readonly plan: Plan,
     readonly services: Services,
-    readonly widths: ReadonlyMap<string, number>,
+    readonly parallelism: ReadonlyMap<string, number>,
   ) {}
 
   /** Lets tasks read, checkpoint and crash until all that the sources hold has gone through and is committed. */

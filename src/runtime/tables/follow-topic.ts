@@ -9,7 +9,7 @@ import type { Taken } from '../../sources/intake.js';
 import type { TopicInput } from '../../sources/kafka.js';
 import type { TableNode } from '../../topology/plan.js';
 import type { Services } from '../services.js';
-import { LONGEST_TIMER_MS } from './refresh-table.js';
+import { MAX_TIMER_MS } from './refresh-table.js';
 import { TopicTable } from './topic-table.js';
 
 /** Each version is indexed anew, so by default a large table waits longer: a second for each 50,000 rows. */
@@ -74,7 +74,7 @@ export async function followTopic(table: TableNode, input: TopicInput, following
     for (;;) {
       if (read.hasChanged) table.rows = read.rows();
       const gapMs = table.live?.everyMs ?? Math.max(MIN_GAP_MS, table.rows.length * GAP_MS_PER_ROW);
-      await sleep(Math.min(gapMs, LONGEST_TIMER_MS), undefined, { signal: stop });
+      await sleep(Math.min(gapMs, MAX_TIMER_MS), undefined, { signal: stop });
     }
   };
   const keepUp = async (): Promise<void> => {

@@ -10,7 +10,7 @@ import type { Services } from '../services.js';
 import { readTable } from './read-table.js';
 
 /** The longest wait that a timer takes, about 24 days. */
-export const LONGEST_TIMER_MS = 2 ** 31 - 1;
+export const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /**
  * Reads a table again and again, until the signal aborts. Each read that differs replaces the table whole. One that
@@ -47,7 +47,7 @@ export async function refreshTable(
     );
   };
 
-  while (await sleep(Math.min(everyMs, LONGEST_TIMER_MS), true, { signal }).catch(() => false)) {
+  while (await sleep(Math.min(everyMs, MAX_TIMER_MS), true, { signal }).catch(() => false)) {
     try {
       await refresh();
       if (trouble !== undefined) log.info(`Table \`${table.id}\` can be read again.`);

@@ -13,7 +13,7 @@ import { adoptTables } from './shared-tables.js';
 
 const HEALTH_EVERY_MS = 250;
 
-/** The life of a thread that runs Kafka tasks. To the consumer group it is one more member. */
+/** The main function of a thread that runs Kafka tasks. To the consumer group it is one more member. */
 export async function runMember(data: MemberData, parentPort: MessagePort): Promise<void> {
   const { blueprint, untilEnd, threads, isWatched, tables, taken } = data;
   const post = (message: FromMember): void => parentPort.postMessage(message);

@@ -1,15 +1,16 @@
 import type { Worker } from 'node:worker_threads';
 import { GeoweirError, UsageError } from '../../model/errors.js';
 import { tagged } from '../../model/log.js';
-import type { Answers, Lookout, Questions, Topic } from '../live/watch.js';
+import type { Answers, Sampler, Questions, QuestionKind } from '../live/watch.js';
+import type { MetricsSnapshot } from '../metrics.js';
 import type { Services } from '../services.js';
-import type { FromMember, MemberData, MetricsSnapshot, Question, ToMember } from './member.js';
+import type { FromMember, MemberData, Question, ToMember } from './member.js';
 import { onDeath, startThread } from './start-thread.js';
 
 type Ended = Extract<FromMember, { kind: 'ended' }>;
 
 /** A worker that runs Kafka tasks. Its logs, metrics, health and rows show as those of this process. */
-export class MemberWorker implements Lookout {
+export class MemberWorker implements Sampler {
   /** Settles when the thread is about to join the group, or has failed. */
   readonly planned: Promise<unknown>;
   /** Rejects if the thread fails or dies. */
@@ -51,10 +52,10 @@ export class MemberWorker implements Lookout {
     this.planned = Promise.race([new Promise<void>((resolve) => (onPlanned = resolve)), this.ended]);
     metrics.others.add(() => this.request<MetricsSnapshot[number]>({ about: 'metrics' }));
     health.checks.push(() => this.notReady);
-    watch.lookouts.add(this);
+    watch.samplers.add(this);
   }
 
-  ask<T extends Topic>(about: T, question: Questions[T]): Promise<Answers[T][]> {
+  ask<T extends QuestionKind>(about: T, question: Questions[T]): Promise<Answers[T][]> {
     return this.request({ about, question });
   }
 

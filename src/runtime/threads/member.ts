@@ -1,8 +1,9 @@
-import type { MetricObjectWithValues, MetricValue } from 'prom-client';
+// The messages between the main thread and a worker thread that runs Kafka tasks.
 import type { Log, LogFields } from '../../model/log.js';
 import type { Taken } from '../../sources/intake.js';
-import type { Answers, Questions, Topic } from '../live/watch.js';
+import type { Answers, Questions, QuestionKind } from '../live/watch.js';
 import type { Outcome } from '../local/run-local.js';
+import type { MetricsSnapshot } from '../metrics.js';
 import type { Blueprint } from './replan.js';
 import type { SharedTables } from './shared-tables.js';
 
@@ -18,10 +19,9 @@ export interface MemberData {
   readonly taken: ReadonlyMap<string, Omit<Taken, 'batch'>>;
 }
 
-export type MetricsSnapshot = MetricObjectWithValues<MetricValue<string>>[];
-
 export type Question =
-  { readonly about: 'metrics' } | { readonly about: Topic; readonly question: Questions[Topic] };
+  | { readonly about: 'metrics' }
+  | { readonly about: QuestionKind; readonly question: Questions[QuestionKind] };
 
 export type ToMember = { readonly kind: 'stop' } | ({ readonly kind: 'ask'; readonly id: number } & Question);
 
@@ -29,6 +29,10 @@ export type FromMember =
   | { readonly kind: 'planned' }
   | { readonly kind: 'log'; readonly level: keyof Log; readonly message: string; readonly fields?: LogFields }
   | { readonly kind: 'health'; readonly notReady: string | undefined }
-  | { readonly kind: 'answer'; readonly id: number; readonly answer: MetricsSnapshot | Answers[Topic][] }
+  | {
+      readonly kind: 'answer';
+      readonly id: number;
+      readonly answer: MetricsSnapshot | Answers[QuestionKind][];
+    }
   | ({ readonly kind: 'ended' } & Pick<Outcome, 'tasks'>)
   | { readonly kind: 'failed'; readonly code: string; readonly message: string; readonly fields: LogFields };

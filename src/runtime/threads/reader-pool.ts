@@ -6,31 +6,24 @@ import type { Partition } from '../../sources/source.js';
 import type { Plan, SourceNode } from '../../topology/plan.js';
 import { PaceWatch } from './pace-watch.js';
 import type { Attempt, PieceRequest, Readers, ReadPiece } from './piece.js';
-import { blueprintOf, type Blueprint } from './replan.js';
+import { blueprintOf } from './replan.js';
 import { ScannerWorker } from './scanner-worker.js';
 import { shareTables, type SharedTables } from './shared-tables.js';
-import { onDeath, startThread } from './start-thread.js';
+import { onDeath, startThread, type ReaderData } from './start-thread.js';
 
-export interface ReaderData {
-  readonly blueprint: Blueprint;
-  /** The sources to read pieces of. */
-  readonly opens: readonly string[];
-}
 export type ToReader = { readonly tables: SharedTables } | PieceRequest;
 export type FromReader = 'ready' | Attempt | undefined;
 
 const MIB = 2 ** 20;
 /** A thread is started for each this much input. Less is read before the thread is up. */
 const BYTES_PER_THREAD = 64 * MIB;
-const SMALLEST_FILE_BYTES = 8 * MIB;
+const MIN_FILE_BYTES = 8 * MIB;
 
 /** Whether other threads may read the file. */
 function isShared(partition: Partition): boolean {
   const { sizeBytes = 0, name } = partition;
   return (
-    partition.cut !== undefined &&
-    sizeBytes >= SMALLEST_FILE_BYTES &&
-    !/\.(gz|zip|parquet|avro|shp)$/i.test(name)
+    partition.cut !== undefined && sizeBytes >= MIN_FILE_BYTES && !/\.(gz|zip|parquet|avro|shp)$/i.test(name)
   );
 }
 
@@ -94,7 +87,10 @@ export class ReaderPool implements Readers {
 
   shareTables(): void {
     if (this.workers.length === 0) return;
-    const tables = shareTables(this.plan, this.log);
+    const steps = this.plan.stages.flatMap(({ head, steps }) =>
+      this.opened.some((node) => node === head) ? steps : [],
+    );
+    const tables = shareTables({ tables: this.plan.tables, steps }, this.log);
     for (const worker of this.workers) worker.postMessage({ tables } satisfies ToReader);
   }
 

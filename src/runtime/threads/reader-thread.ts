@@ -1,11 +1,12 @@
 import { on } from 'node:events';
 import type { MessagePort } from 'node:worker_threads';
 import { PieceReader, NotingLog } from './piece-reader.js';
-import type { FromReader, ReaderData, ToReader } from './reader-pool.js';
+import type { FromReader, ToReader } from './reader-pool.js';
 import { replan } from './replan.js';
 import { adoptTables } from './shared-tables.js';
+import type { ReaderData } from './start-thread.js';
 
-/** The life of a thread that reads pieces of files. It gets the tables, and then one request after another. */
+/** The main function of a thread that reads pieces of files. It gets the tables, and then one request after another. */
 export async function runReader({ blueprint, opens }: ReaderData, parentPort: MessagePort): Promise<void> {
   const messages = on(parentPort, 'message') as AsyncIterable<[ToReader]>;
   const log = new NotingLog();

@@ -11,7 +11,7 @@ export interface Blueprint {
   readonly shapes: string;
 }
 
-/** A digest changes with any extension. */
+/** Changes if the settings or the columns of an input do, or any extension does. */
 function shapesOf({ sources, tables }: Plan): string {
   return [...sources, ...tables]
     .map(({ source, digest }) => `${digest} ${describeColumns(source.schema.columns)}`)

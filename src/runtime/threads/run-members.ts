@@ -39,10 +39,7 @@ export async function runMembers(
     if (threads === 1 || signal.aborted) return 1;
     services.memory.divideAmong(threads);
     const fixed = [...first].filter(([{ live }]) => !live);
-    const steps = plan.steps.filter(
-      ({ tables }) => !plan.tables.some(({ id, live }) => live && tables.includes(id)),
-    );
-    const tables = shareTables({ tables: fixed.map(([table]) => table), steps }, services.log);
+    const tables = shareTables(plan, services.log);
     const taken = new Map(
       fixed.map(([{ id }, { filtered, hidden, dead }]) => [id, { filtered, hidden, dead }]),
     );
@@ -78,11 +75,14 @@ export async function runMembers(
 }
 
 /** No more than there are partitions for, nor than the records of a run that ends are worth. */
-async function workersFor({ plan, session, widths, isEnding }: Application, wanted: number): Promise<number> {
-  const most = Math.min(wanted, Math.max(...widths.values()) - 1);
-  if (!isEnding || most === 0) return most;
+async function workersFor(
+  { plan, session, parallelism, isEnding }: Application,
+  wanted: number,
+): Promise<number> {
+  const max = Math.min(wanted, Math.max(...parallelism.values()) - 1);
+  if (!isEnding || max === 0) return max;
   const places = plan.sources.flatMap(({ id, connector }) =>
-    Array.from({ length: widths.get(id) ?? 0 }, (_, partition) => ({
+    Array.from({ length: parallelism.get(id) ?? 0 }, (_, partition) => ({
       topic: connector.topic?.topic ?? '',
       partition,
     })),
@@ -94,5 +94,5 @@ async function workersFor({ plan, session, widths, isEnding }: Application, want
         (await offsetAt(session.cluster, place, 'start')),
     ),
   );
-  return Math.min(most, Math.floor(sizes.reduce((sum, size) => sum + size, 0) / RECORDS_PER_WORKER));
+  return Math.min(max, Math.floor(sizes.reduce((sum, size) => sum + size, 0) / RECORDS_PER_WORKER));
 }

@@ -39,7 +39,7 @@ class Scan {
       port.postMessage({ id, blocks, ms: performance.now() - startMs } satisfies FromScanner);
       blocks = [];
     };
-    for await (const block of scanBlocks(order, (bytes) => this.room(bytes))) {
+    for await (const block of scanBlocks(order, (bytes) => this.nextSlot(bytes))) {
       if (blocks.push(block) < BLOCKS_PER_MESSAGE) continue;
       send();
       await this.waitWhile(() => this.made - this.used > MAX_UNUSED);
@@ -65,12 +65,12 @@ class Scan {
     while (!this.isStopped && mustWait()) await new Promise<void>((wake) => (this.wake = wake));
   }
 
-  private room(bytes: number): Uint8Array {
+  private nextSlot(bytes: number): Uint8Array {
     return new Uint8Array(this.shared, (this.made++ % SLOTS) * MAX_SCAN_BYTES, bytes);
   }
 }
 
-/** The life of a thread that reads and scans files ahead of the main thread. It needs no plan and no table. */
+/** The main function of a thread that reads and scans files ahead of the main thread. It needs no plan and no table. */
 export function runScanner(port: MessagePort): Promise<never> {
   const scans = new Map<number, Scan>();
   // Shared memory does not hasten a garbage collection, so that of many files would pile up.

@@ -10,10 +10,15 @@ export interface SharedTables {
   readonly indexes: SharedIndexArrays;
 }
 
-/** Packs the tables that have been read, and their indexes, so that no other thread reads or builds them again. */
+/**
+ * Copies the tables, and the indexes that `steps` need, to shared memory, so that no other thread reads or builds them
+ * again. Live tables are left out, since each thread keeps its own current.
+ */
 export function shareTables({ tables, steps }: Pick<Plan, 'tables' | 'steps'>, log: Log): SharedTables {
-  for (const { step } of steps) step.buildIndex?.(log);
-  const rows = tables.map(({ id, rows: all }): [string, Uint8Array] => {
+  const fixed = tables.filter(({ live }) => !live);
+  for (const node of steps)
+    if (node.tables.every((name) => fixed.some(({ id }) => id === name))) node.step.buildIndex?.(log);
+  const rows = fixed.map(({ id, rows: all }): [string, Uint8Array] => {
     const bytes = encodeRows(all);
     const shared = new Uint8Array(new SharedArrayBuffer(bytes.length));
     shared.set(bytes);

@@ -3,14 +3,20 @@ import { GeoweirError, messageOf } from '../../model/errors.js';
 import { packageFile } from '../../model/package-files.js';
 import { beforeLoading, type Loading } from './compiler-tuning.js';
 import type { MemberData } from './member.js';
-import type { ReaderData } from './reader-pool.js';
+import type { Blueprint } from './replan.js';
+
+export interface ReaderData {
+  readonly blueprint: Blueprint;
+  /** The sources to read pieces of. */
+  readonly opens: readonly string[];
+}
 
 /** What a worker thread is to be. */
 type Role = { readonly scanner: true } | { readonly reader: ReaderData } | { readonly member: MemberData };
 
 export type ThreadData = Role & { readonly loading: Loading };
 
-/** Room for the garbage of a few batches of rows. Node's own limit, of twice this or more, makes a thread no faster. */
+/** The size of a thread's young generation: enough for the garbage of a few batches of rows. Node's own limit, of twice this or more, makes a thread no faster. */
 const YOUNG_MB = 24;
 
 export function startThread(role: Role): Worker {

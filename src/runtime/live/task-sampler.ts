@@ -16,15 +16,15 @@ import { LatestRows } from './latest-rows.js';
 import { RecentLetters } from './recent-letters.js';
 import { spread, Taps, type Tappable } from './taps.js';
 import { MAX_CHARACTERS, MAX_ROWS } from './watch.js';
-import type { Answers, Lookout, Questions, Rows, Topic, Watch } from './watch.js';
+import type { Answers, Sampler, Questions, Rows, QuestionKind, Watch } from './watch.js';
 
-/** The tasks of a thread share the room for old windows. */
-function limitsAmong({ lookouts }: Watch): Limits {
+/** The more tasks a thread has, the fewer rows of old windows each may keep. */
+function limitsAmong({ samplers }: Watch): Limits {
   return {
     rowsPerWindow: MAX_ROWS,
     windows: 100,
     get rows() {
-      return MAX_ROWS * Math.max(2, 10 / Math.max(1, lookouts.size));
+      return MAX_ROWS * Math.max(2, 10 / Math.max(1, samplers.size));
     },
   };
 }
@@ -41,13 +41,13 @@ export function tappablesOf(plan: Plan): Tappable[] {
   return [...plan.sources, ...plan.steps, ...allSinks(plan)];
 }
 
-/** Keeps a bounded share of one task's results, as the rows that they are. It converts nothing until it is asked. */
-export class TaskLookout implements Lookout {
+/** Keeps a bounded sample of one task's results and dead letters for the live page. It encodes nothing until it is asked. */
+export class TaskSampler implements Sampler {
   readonly letters = new RecentLetters();
   private readonly name = `${randomBytes(4).toString('hex')}.`;
   private readonly taps = new Taps();
   private readonly results = new Map<Component, { layout: Layout; kept: Results | LatestRows }>();
-  /** Tells each array of rows that a table has had from the others. */
+  /** A random id for each version of a table's rows, by which the page knows to fetch it again. */
   private readonly tableVersions = new WeakMap<readonly Row[], string>();
 
   constructor(
@@ -71,12 +71,12 @@ export class TaskLookout implements Lookout {
     if (node.kind === 'sink') this.results.get(node)?.kept.add(batch.rows());
   }
 
-  ask<T extends Topic>(topic: T, question: Questions[T]): Promise<Answers[T][]> {
-    const answer = this.answers[topic](question);
+  ask<T extends QuestionKind>(kind: T, question: Questions[T]): Promise<Answers[T][]> {
+    const answer = this.answers[kind](question);
     return Promise.resolve(answer ? [answer] : []);
   }
 
-  private readonly answers: { [T in Topic]: (question: Questions[T]) => Answers[T] | undefined } = {
+  private readonly answers: { [T in QuestionKind]: (question: Questions[T]) => Answers[T] | undefined } = {
     overview: () => ({
       listings: [...this.results.values()].map(({ kept }) => ({
         sheets: kept.sheets().map(({ start, end, total, version }) => ({

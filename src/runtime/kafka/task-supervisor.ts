@@ -5,36 +5,36 @@ import type { GroupMember } from '../../kafka/group-member.js';
 import { BackOff } from '../../kafka/outage.js';
 import { codeOf } from '../../model/errors.js';
 import { fieldsOf, tagged } from '../../model/log.js';
-import { logFieldsOf, TaskOwner, type Assignment } from './task-owner.js';
+import { logFieldsOf, TaskAttempt, type Assignment } from './task-attempt.js';
 
-export interface KeeperOptions {
+export interface SupervisorOptions {
   readonly member: GroupMember;
   readonly onRestart: () => void;
   readonly onFailure: (error: unknown) => void;
 }
 
-/** How long a last checkpoint may take. Past that the next owner starts from the one before. */
+/** How long a last checkpoint may take. Past that, the next attempt starts from the one before. */
 export const STOP_LIMIT_MS = 10_000;
-/** How long to wait for the group's word on whether a failure is that of a stale owner. */
+/** After a failure, how long to wait for the group to say whether the task has been given to another process. */
 const CONFIRM_LIMIT_MS = 3000;
 
-/** Whether Kafka or a store has said that this may no longer be the task's owner, or that its commit is in doubt. */
+/** Whether Kafka or a store has said that this attempt may have been fenced, or that its commit is in doubt. */
 export const needsRestart = (error: unknown): error is Error =>
   error instanceof KafkaError ? error.remedy === 'restart' : codeOf(error) === 'STALE_WRITER';
 
-/** Keeps one task running for as long as this process has it, taking it over afresh whenever Kafka demands that. */
-export class TaskKeeper {
-  owner: TaskOwner;
+/** Keeps one task running while it is assigned to this thread, and starts a new attempt whenever Kafka demands one. */
+export class TaskSupervisor {
+  attempt: TaskAttempt;
   private readonly leaving = new AbortController();
   private readonly ended: Promise<void>;
 
   constructor(
     private readonly assignment: Assignment,
-    private readonly options: KeeperOptions,
+    private readonly options: SupervisorOptions,
   ) {
-    this.owner = new TaskOwner(assignment);
+    this.attempt = new TaskAttempt(assignment);
     setMaxListeners(0, this.leaving.signal);
-    this.ended = this.keep().catch((error: unknown) => {
+    this.ended = this.supervise().catch((error: unknown) => {
       if (!this.leaving.signal.aborted) options.onFailure(tagged(error, logFieldsOf(assignment)));
     });
   }
@@ -47,7 +47,7 @@ export class TaskKeeper {
   /** Stops at a checkpoint, if one can be made in time. */
   async stop(): Promise<void> {
     this.leaving.abort();
-    this.owner.stop();
+    this.attempt.stop();
     const waiting = new AbortController();
     const timeOut = sleep(STOP_LIMIT_MS, 'late', waiting).catch(() => undefined);
     if ((await Promise.race([this.ended, timeOut])) === 'late')
@@ -58,26 +58,26 @@ export class TaskKeeper {
 
   drop(): Promise<void> {
     this.leaving.abort();
-    return this.owner.drop();
+    return this.attempt.drop();
   }
 
-  private async keep(): Promise<void> {
+  private async supervise(): Promise<void> {
     const { session, manifest } = this.assignment.application;
     const { member, onRestart } = this.options;
     const { signal } = this.leaving;
     const backOff = new BackOff(session.cluster.outage);
     for (let wasRefused = false; ;) {
       try {
-        await this.owner.run();
-        const isNews = this.owner.phase === 'finished' && !manifest.finishedTasks.has(this.name);
-        if (isNews) await manifest.add({ finishedTask: this.name });
+        await this.attempt.run();
+        const isUnrecorded = this.attempt.phase === 'finished' && !manifest.finishedTasks.has(this.name);
+        if (isUnrecorded) await manifest.add({ finishedTask: this.name });
         return;
       } catch (error) {
         if (signal.aborted && error instanceof Error)
           this.warn(`made no last checkpoint: ${error.message}`, error);
         signal.throwIfAborted();
-        // A store that twice refuses an owner who has just been fenced in is ahead of the checkpoints.
-        const isRefused = codeOf(error) === 'STALE_WRITER' && !this.owner.hasCommitted;
+        // If a store refuses two new attempts in a row, it is ahead of the checkpoints, and a third would not help.
+        const isRefused = codeOf(error) === 'STALE_WRITER' && !this.attempt.hasCommitted;
         if (!needsRestart(error) || (isRefused && wasRefused)) {
           await Promise.race([member.confirm(), sleep(CONFIRM_LIMIT_MS, undefined, { signal })]);
           throw error;
@@ -85,11 +85,11 @@ export class TaskKeeper {
         this.warn(`starts again from its last checkpoint. ${error.message}`, error);
         wasRefused = isRefused;
         onRestart();
-        if (this.owner.hasCommitted) backOff.reset();
-        this.owner = new TaskOwner(this.assignment);
+        if (this.attempt.hasCommitted) backOff.reset();
+        this.attempt = new TaskAttempt(this.assignment);
         await backOff.wait(error, signal);
         backOff.withdraw();
-        // Fencing back without the group's word would have two owners take turns for ever.
+        // The group must confirm the assignment first, or two processes could fence each other for ever.
         await Promise.race([member.confirm(), once(signal, 'abort')]);
         signal.throwIfAborted();
       }

@@ -6,20 +6,20 @@ import { shapeOf } from '../shuffle/block.js';
 import { inputTopicOf, type Application } from './application.js';
 import type { KafkaMetrics } from './metrics.js';
 import { digestOf } from './names.js';
-import { TaskKeeper } from './task-keeper.js';
+import { TaskSupervisor } from './task-supervisor.js';
 
-/** What processes must share to work side by side: the stages, their widths and the rows between them. */
-function layoutOf({ plan, widths, isEnding }: Application): string {
+/** A digest of what processes must agree on to work side by side: the stages, their parallelism and their shuffles. */
+function layoutOf({ plan, parallelism, isEnding }: Application): string {
   const exchanges = plan.steps.map(
     ({ id, step }) => step.exchange && [id, step.state && summaryOf(step.state), shapeOf(step.exchange)],
   );
-  return digestOf(JSON.stringify([[...widths].sort(), exchanges.filter(Boolean).sort(), isEnding]));
+  return digestOf(JSON.stringify([[...parallelism].sort(), exchanges.filter(Boolean).sort(), isEnding]));
 }
 
-/** The tasks of this process: those of every stage whose partition numbers the group gives it. */
-export class Crew {
+/** One member of the consumer group. For each partition number that it is assigned, it runs that task of every stage. */
+export class TaskManager {
   private readonly member: GroupMember;
-  private readonly keepers = new Map<number, TaskKeeper[]>();
+  private readonly supervisors = new Map<number, TaskSupervisor[]>();
   private hasJoined = false;
   private isLeaving = false;
 
@@ -31,10 +31,10 @@ export class Crew {
     threads: number,
     private readonly onFailure: (error: unknown) => void,
   ) {
-    const { plan, session, names, widths, services } = application;
+    const { plan, session, names, parallelism, services } = application;
     const topics = plan.stages.map((stage): [string, number] => [
       inputTopicOf(names, stage),
-      widths.get(stage.head.id) ?? 0,
+      parallelism.get(stage.head.id) ?? 0,
     ]);
     this.member = new GroupMember(session.cluster, {
       groupId: names.group,
@@ -51,34 +51,36 @@ export class Crew {
     this.member.run().catch(onFailure);
   }
 
-  get tasks(): TaskKeeper[] {
-    return [...this.keepers.values()].flat();
+  get tasks(): TaskSupervisor[] {
+    return [...this.supervisors.values()].flat();
   }
 
   /** Why the tasks are not moving yet. */
   get notReady(): string | undefined {
     if (!this.hasJoined) return 'joining the group';
-    const waiting = this.tasks.find(({ owner }) => owner.phase === 'fencing' || owner.phase === 'restoring');
-    return waiting && `${waiting.owner.phase} task ${waiting.name}`;
+    const waiting = this.tasks.find(
+      ({ attempt }) => attempt.phase === 'fencing' || attempt.phase === 'restoring',
+    );
+    return waiting && `${waiting.attempt.phase} task ${waiting.name}`;
   }
 
   /** Leaves the group, after a last checkpoint of each task if `gracefully`. */
   async leave(gracefully: boolean): Promise<void> {
     this.isLeaving = true;
-    if (gracefully) await Promise.all(this.tasks.map((keeper) => keeper.stop()));
-    await Promise.all(this.tasks.map((keeper) => keeper.drop()));
+    if (gracefully) await Promise.all(this.tasks.map((supervisor) => supervisor.stop()));
+    await Promise.all(this.tasks.map((supervisor) => supervisor.drop()));
     await this.member.leave();
   }
 
   private dropAll(): void {
-    for (const keeper of this.tasks) void keeper.drop();
-    this.keepers.clear();
+    for (const supervisor of this.tasks) void supervisor.drop();
+    this.supervisors.clear();
   }
 
   private async take(numbers: readonly number[]): Promise<void> {
     if (this.isLeaving) return;
-    const lost = [...this.keepers].filter(([number]) => !numbers.includes(number));
-    const gained = numbers.filter((number) => !this.keepers.has(number));
+    const lost = [...this.supervisors].filter(([number]) => !numbers.includes(number));
+    const gained = numbers.filter((number) => !this.supervisors.has(number));
     if (lost.length + gained.length > 0 || !this.hasJoined) {
       const { log } = this.application.services;
       log.info(
@@ -89,21 +91,24 @@ export class Crew {
     }
     this.hasJoined = true;
     this.metrics.rebalances.inc();
-    for (const [number] of lost) this.keepers.delete(number);
-    for (const number of gained) this.keepers.set(number, this.start(number));
-    await Promise.all(lost.flatMap(([, keepers]) => keepers.map((keeper) => keeper.stop())));
+    for (const [number] of lost) this.supervisors.delete(number);
+    for (const number of gained) this.supervisors.set(number, this.start(number));
+    await Promise.all(lost.flatMap(([, supervisors]) => supervisors.map((supervisor) => supervisor.stop())));
   }
 
-  private start(partition: number): TaskKeeper[] {
+  private start(partition: number): TaskSupervisor[] {
     const { application, member, onFailure } = this;
-    const { plan, widths } = application;
+    const { plan, parallelism } = application;
     const onRestart = (): void => this.metrics.restarts.inc();
     return plan.stages
-      .filter(({ head }) => partition < (widths.get(head.id) ?? 0))
+      .filter(({ head }) => partition < (parallelism.get(head.id) ?? 0))
       .map((stage) => {
         const tables =
           partition === 0 && stage === plan.stages[0] ? this.tables : new Map<TableNode, Taken>();
-        return new TaskKeeper({ application, stage, partition, tables }, { member, onRestart, onFailure });
+        return new TaskSupervisor(
+          { application, stage, partition, tables },
+          { member, onRestart, onFailure },
+        );
       });
   }
 }

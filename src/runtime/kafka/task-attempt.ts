@@ -27,7 +27,7 @@ export interface Assignment {
   readonly application: Application;
   readonly stage: Stage;
   readonly partition: number;
-  /** What became of the records of the tables, for the one task that accounts for them. */
+  /** The first read of each table. Only one task is given these, so that their rows are counted once. */
   readonly tables: ReadonlyMap<TableNode, Taken>;
 }
 
@@ -49,8 +49,8 @@ export interface Reading {
   save(): Value;
 }
 
-/** One spell of owning a task: fence, restore, then process and commit. After any error it is of no more use. */
-export class TaskOwner {
+/** One attempt to run a task on Kafka: it fences earlier attempts, restores the state, and runs the task loop. Any error ends it. */
+export class TaskAttempt {
   phase: (typeof phases)[number] = 'fencing';
   /** How much of the checkpoint log has yet to be read or applied, from 1 to 0. */
   restoreLeft = 1;
@@ -74,7 +74,7 @@ export class TaskOwner {
   /** Resolves when the task has ended or has stopped at a checkpoint. */
   async run(): Promise<void> {
     try {
-      await this.own();
+      await this.execute();
     } catch (error) {
       if (this.dropping.signal.aborted) return;
       throw advised(error);
@@ -89,7 +89,7 @@ export class TaskOwner {
     if (this.phase !== 'running') void this.drop();
   }
 
-  /** Lets go at once of all that the last checkpoint does not hold. Resolves when no transaction is left open. */
+  /** Stops at once, and discards all work since the last checkpoint. Resolves when no transaction is left open. */
   async drop(): Promise<void> {
     this.dropping.abort();
     this.stopping.abort();
@@ -97,7 +97,7 @@ export class TaskOwner {
     await Promise.all([this.task?.close(), this.claim?.release()]);
   }
 
-  private async own(): Promise<void> {
+  private async execute(): Promise<void> {
     const { application } = this;
     const { stage, partition, tables } = this.assignment;
     const { plan, services, names, runId } = application;
@@ -154,7 +154,7 @@ export class TaskOwner {
         schedule: new CheckpointSchedule(plan.checkpointEveryMs),
         progress: (isFinished) => [isFinished, reading.save(), reading.split.lastEpoch],
         signal: this.stopping.signal,
-        seesAllInput: application.widths.get(stage.head.id) === 1,
+        seesAllInput: application.parallelism.get(stage.head.id) === 1,
         onCheckpoint: () => {
           this.hasCommitted = true;
           this.totals = task.ledger.totals();
@@ -168,7 +168,7 @@ export class TaskOwner {
     this.enter('finished');
   }
 
-  private enter(phase: TaskOwner['phase']): void {
+  private enter(phase: TaskAttempt['phase']): void {
     const { application } = this;
     const { stage, partition } = this.assignment;
     this.phase = phase;
@@ -193,13 +193,13 @@ export class TaskOwner {
   }
 }
 
-function shuffleOutbox({ names, widths }: Application, outbox: Outbox): ShuffleOutbox {
+function shuffleOutbox({ names, parallelism }: Application, outbox: Outbox): ShuffleOutbox {
   return {
     get isFull() {
       return outbox.isFull;
     },
     open({ id }) {
-      const topic = internalDestination(names.shuffle(id), widths.get(id) ?? 1);
+      const topic = internalDestination(names.shuffle(id), parallelism.get(id) ?? 1);
       return (partition, key, value) => outbox.add(topic, partition, key, value);
     },
   };
