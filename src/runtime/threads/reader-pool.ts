@@ -87,9 +87,10 @@ export class ReaderPool implements Readers {
 
   shareTables(): void {
     if (this.workers.length === 0) return;
-    const steps = this.plan.stages.flatMap(({ head, steps }) =>
-      this.opened.some((node) => node === head) ? steps : [],
-    );
+    // Readers run the stages of their sources, and the senders of the steps that follow those stages.
+    const stages = this.plan.stages.filter(({ head }) => this.opened.some((node) => node === head));
+    const streams = stages.flatMap(({ head, steps }) => [head, ...steps].map(({ id }) => id));
+    const steps = this.plan.steps.filter(({ step }) => step.inputs.some(({ id }) => streams.includes(id)));
     const tables = shareTables({ tables: this.plan.tables, steps }, this.log);
     for (const worker of this.workers) worker.postMessage({ tables } satisfies ToReader);
   }

@@ -15,15 +15,16 @@ export interface SharedTables {
  * again. Live tables are left out, since each thread keeps its own current.
  */
 export function shareTables({ tables, steps }: Pick<Plan, 'tables' | 'steps'>, log: Log): SharedTables {
-  const fixed = tables.filter(({ live }) => !live);
-  for (const node of steps)
-    if (node.tables.every((name) => fixed.some(({ id }) => id === name))) node.step.buildIndex?.(log);
-  const rows = fixed.map(({ id, rows: all }): [string, Uint8Array] => {
-    const bytes = encodeRows(all);
-    const shared = new Uint8Array(new SharedArrayBuffer(bytes.length));
-    shared.set(bytes);
-    return [id, shared];
-  });
+  const live = tables.filter((table) => table.live).map(({ id }) => id);
+  for (const node of steps) if (!node.tables.some((id) => live.includes(id))) node.step.buildIndex?.(log);
+  const rows = tables
+    .filter((table) => !table.live)
+    .map(({ id, rows: all }): [string, Uint8Array] => {
+      const bytes = encodeRows(all);
+      const shared = new Uint8Array(new SharedArrayBuffer(bytes.length));
+      shared.set(bytes);
+      return [id, shared];
+    });
   return { rows: new Map(rows), indexes: shareIndexArrays() };
 }
 
