@@ -1,3 +1,0 @@
-import { jsonRecordEncoder } from './json/encoder.js';
-
-export const recordEncoders = { json: jsonRecordEncoder };
