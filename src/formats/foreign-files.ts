@@ -1,5 +1,6 @@
+// Recognises files that no format reads, so that the error can say what they are and what to do.
 import { GeoweirError } from '../model/errors.js';
-import type { Sample } from './sample.js';
+import { endingOf, type Sample } from './sample.js';
 
 /* eslint-disable no-control-regex -- These are the first bytes of binary files. */
 
@@ -69,9 +70,9 @@ function refuse({ input }: Sample, what: string, advice: string): never {
 /** Refuses a binary file of a known kind. A name alone is not enough, since text may have any name. */
 export function refuseForeign(sample: Sample): void {
   const head = sample.bytes.toString('latin1', 0, HEAD_BYTES);
-  // What the expressions cost to compile is spared for plain text.
+  // Plain text returns here, and so never pays for compiling the patterns above.
   if (head.search(CONTROLS) < 0 && !/^%PDF-|^BZh/.test(head)) return;
-  const ending = /\.(\w+)(?:\.gz)?$/.exec(sample.input.name.toLowerCase())?.[1] ?? '.';
+  const ending = endingOf(sample.input.name) || '.';
   const known =
     FOREIGN.find(([start]) => start?.test(head)) ??
     FOREIGN.find(([, endings]) => new RegExp(`^(?:${endings})$`).test(ending));

@@ -1,10 +1,12 @@
+// The types that all formats share. An `Input` is bytes; inspecting it gives a `Layout`, which has its columns and
+// reads it as chunks of `Records`. An `Encoder` goes the other way.
 import type { Batch } from '../model/batch.js';
 import type { Log } from '../model/log.js';
 import type { Column, Schema } from '../model/schema.js';
 import type { Row, Value } from '../model/value.js';
-import type { Converter } from './converters/converter.js';
-import type { FarScanner } from './csv/far-scan.js';
 import type { Condition } from '../query/condition.js';
+import type { FarScanner } from './csv/scan-order.js';
+import type { TextPlace } from './text/position.js';
 
 /** The column that holds a feature's id, under GeoMesa's name for it. */
 export const FEATURE_ID = '__fid__';
@@ -21,20 +23,30 @@ export interface Input {
   readonly name: string;
   /** Where a regular file lies, for formats that seek or read the files beside it. */
   readonly path?: string;
-  /** Bytes may come slowly, as on a pipe. A `peek` may then be left with a read under way, whose chunk is kept. */
+  /**
+   * Bytes may come slowly, as on a pipe. A `peek` may then give up on a pending read, whose chunk is kept for later.
+   */
   readonly live?: boolean;
   /** In an archive, finds the file of the same name with another ending, such as `.dbf`. */
   readonly beside?: (ending: string) => Promise<Input | undefined>;
   /**
-   * The bytes from `offset` on. A chunk is valid until the next is asked for. A pipe keeps what a caller
-   * saw with `peek`, so that the next call starts from the beginning again. An input may spare its caller a copy by
-   * reading each chunk into the start of what `room` gives.
+   * The bytes from `offset` on. A chunk is valid until the next is asked for. With `peek`, a pipe buffers what it
+   * returns, so that the next call can start from the beginning again. If `allocate` is given, the input may read each
+   * chunk into the start of the buffer that it returns, which saves the caller a copy.
    */
-  bytes(offset: number, mode?: 'peek', room?: () => Uint8Array): AsyncIterable<Uint8Array>;
+  bytes(offset: number, mode?: 'peek', allocate?: () => Uint8Array): AsyncIterable<Uint8Array>;
 }
 
 /** Thrown by `bytes` at the present end of a file that may grow, so that its last record is not taken as whole. */
 export class NothingYet extends Error {}
+
+/** The first bytes of an input. Unless a pipe paused, they do not depend on the sizes of its chunks. */
+export interface Sample {
+  readonly input: Input;
+  readonly bytes: Buffer;
+  /** `end`: this is the whole input. `size`: the sample is full. `pause`: a pipe had no more to give in time. */
+  readonly stoppedBy: 'end' | 'size' | 'pause';
+}
 
 export interface ReadOptions {
   /** The user's `schema`. It may be partial, and with no header it names the leading columns. */
@@ -46,7 +58,7 @@ export interface ReadOptions {
   /** The user's `crs`. The source applies it, so whatever system the input names is ignored. */
   readonly crs?: string;
   /** Reads the records, in place of any format. */
-  readonly converter?: Converter;
+  readonly converter?: { layoutOf(sample: Sample): Layout };
   readonly log: Log;
 }
 
@@ -61,7 +73,10 @@ export interface Origin {
 
 export interface BadRecord extends Origin {
   readonly reason: string;
-  /** Where only some values are bad: the selected columns, with `undefined` for those. Labels are judged by it. */
+  /**
+   * If only some values are bad: the selected columns, with `undefined` for the bad ones. Visibility is checked on
+   * these.
+   */
   readonly cells?: readonly (Value | undefined)[];
 }
 
@@ -88,17 +103,13 @@ export interface Selection {
   readonly filter?: Condition;
   /** The records may come as vectors, and then their `rows` too must be asked for before the next chunk is. */
   readonly asVectors?: boolean;
-  /** A layout that `isScannable` leaves its scanning to this. */
+  /** The thread that scans ahead. Only a layout that `isScannable` uses it. */
   readonly scanner?: FarScanner;
 }
 
-/** A place in a text: a byte, and the number of its line. */
-export interface TextPlace {
-  readonly offset: number;
-  readonly line: number;
-}
+export type { TextPlace };
 
-/** The cursors of a text in which any line may start a record, so that reading can be tried from the middle. */
+/** Converts between cursors and positions, for a text that can be read from the start of any line. */
 export interface LineCursors {
   /** The cursor of a record that starts there. */
   at(place: TextPlace): Value;
@@ -107,13 +118,13 @@ export interface LineCursors {
   readonly first: Value;
 }
 
-/** What the start of an input shows. */
+/** What inspecting an input has found, and the way to read it. */
 export interface Layout {
   /** For `explain`, such as `CSV`. */
   readonly description: string;
   /** Declared and inferred columns. Undefined where the input is empty and so shows none. */
   readonly columns: readonly Column[] | undefined;
-  /** What stands for `columns` in a topology that names one which only these have. `read` gives either. */
+  /** A second set of columns, used instead if the topology names one that only this set has. `read` takes either. */
   readonly otherColumns?: readonly Column[];
   /** The names of the columns that are known to hold no value, so that their types say nothing. */
   readonly blank?: readonly string[];
@@ -125,7 +136,7 @@ export interface Layout {
   readonly lines?: LineCursors;
   /** Whether another thread can scan it. */
   readonly isScannable?: boolean;
-  /** Whether the input can use this test, or this kind of junction, to leave records out. */
+  /** Whether the reader can use this part of a filter (a test, or `and` or `or`) to skip records. */
   readonly accepts?: (part: Condition) => boolean;
   read(selection: Selection, cursor?: Value): AsyncIterable<Records>;
 }
@@ -137,13 +148,13 @@ export interface Layout {
 export type MessageDecoder = (bytes: Buffer, start: number, end: number) => Row;
 
 /** Turns rows into the text, or the bytes, of one output. */
-export interface Encoder<Piece = string> {
+export interface Encoder<Content = string> {
   /** What comes before the first row. */
-  header(): Piece;
+  header(): Content;
   /** `before` is how many rows the output already holds. */
-  rows(rows: readonly Row[], before: number): Piece;
+  rows(rows: readonly Row[], before: number): Content;
   /** What comes after the last row. */
-  footer(): Piece;
+  footer(): Content;
 }
 
 export interface EncoderOptions {
@@ -152,3 +163,15 @@ export interface EncoderOptions {
 }
 
 export type EncoderFactory = (schema: Schema, options?: EncoderOptions) => Encoder;
+
+/** Writes one row as text, with no line break after it. */
+export type RecordEncoder = (row: Row) => string;
+
+/** Turns rows into the content of one file. `add` may hold some back until `rest`. */
+export interface FileOutput {
+  readonly rowCount: number;
+  header(): string | Buffer;
+  add(rows: readonly Row[]): string | Buffer;
+  rest(): string | Buffer;
+  footer(): string | Buffer;
+}

@@ -1,4 +1,5 @@
-import { NothingYet, type Input } from './format.js';
+// Reads the start of an input, from which its format and column types are inferred.
+import { NothingYet, type Input, type Sample } from './format.js';
 import type { Kernel } from './kernel.js';
 import { MAX_RECORD_BYTES, MIB, recordTooLarge } from './limits.js';
 
@@ -6,19 +7,13 @@ import { MAX_RECORD_BYTES, MIB, recordTooLarge } from './limits.js';
 export const SAMPLE_RECORDS = 20_000;
 
 const FIRST_SAMPLE_BYTES = MIB;
-/** A sample of fewer records than this is enlarged, up to `LARGEST_WANTED_BYTES`. */
+/** A sample of fewer records than this is enlarged, up to `MAX_WANTED_BYTES`. */
 export const WANTED_RECORDS = 100;
-export const LARGEST_WANTED_BYTES = 4 * MIB;
-/** How long a pipe has to fill a sample, once it has begun. */
-const PATIENCE_MS = 1000;
+export const MAX_WANTED_BYTES = 4 * MIB;
+/** How long to wait for a pipe to fill a sample, from its first bytes on. */
+const PIPE_WAIT_MS = 1000;
 
-/** The first bytes of an input. Unless a pipe paused, they do not depend on the sizes of its chunks. */
-export interface Sample {
-  readonly input: Input;
-  readonly bytes: Buffer;
-  /** `end`: this is the whole input. `size`: the sample is full. `pause`: a pipe had no more to give in time. */
-  readonly stoppedBy: 'end' | 'size' | 'pause';
-}
+export type { Sample };
 
 /** Reads up to `size` bytes. A pipe is waited for until it has given more than `known`. */
 export async function takeSample(input: Input, size = FIRST_SAMPLE_BYTES, known = 0): Promise<Sample> {
@@ -39,7 +34,7 @@ export async function takeSample(input: Input, size = FIRST_SAMPLE_BYTES, known 
         length += part.length;
       }
       if (input.live && length > known)
-        pause ??= new Promise((resolve) => (timer = setTimeout(resolve, PATIENCE_MS, 'pause')));
+        pause ??= new Promise((resolve) => (timer = setTimeout(resolve, PIPE_WAIT_MS, 'pause')));
     }
   } catch (error) {
     if (!(error instanceof NothingYet) || length <= known) throw error;
@@ -54,7 +49,7 @@ export async function takeSample(input: Input, size = FIRST_SAMPLE_BYTES, known 
   return { input, bytes: bytes.subarray(0, length), stoppedBy };
 }
 
-/** Studies ever larger samples until one shows enough whole records. */
+/** Calls `study` on ever larger samples, until one has enough whole records. */
 export async function studied<T extends { readonly recordCount: number }>(
   first: Sample,
   study: (sample: Sample) => T,
@@ -62,7 +57,7 @@ export async function studied<T extends { readonly recordCount: number }>(
   for (let sample = first; ;) {
     const result = study(sample);
     const { input, bytes, stoppedBy } = sample;
-    const enough = stoppedBy === 'pause' || bytes.length >= LARGEST_WANTED_BYTES ? 1 : WANTED_RECORDS;
+    const enough = stoppedBy === 'pause' || bytes.length >= MAX_WANTED_BYTES ? 1 : WANTED_RECORDS;
     if (stoppedBy === 'end' || result.recordCount >= enough) return result;
     if (bytes.length >= MAX_RECORD_BYTES) throw recordTooLarge(`${input.name}, before its first row`);
     const size = Math.min(Math.max(FIRST_SAMPLE_BYTES, 4 * bytes.length), MAX_RECORD_BYTES);
@@ -88,4 +83,9 @@ export function visitSample(
   } finally {
     kernel.release();
   }
+}
+
+/** The ending of a file's name in lower case, without the dot and before any `.gz`. Empty if it has none. */
+export function endingOf(name: string): string {
+  return /\.(\w+)(?:\.gz)?$/.exec(name.toLowerCase())?.[1] ?? '';
 }

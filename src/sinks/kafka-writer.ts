@@ -1,30 +1,36 @@
-import { withSchemaId } from '../formats/avro/message.js';
+// Encodes rows and dead letters as Kafka records, and adds them to the task's transaction.
+import { withSchemaId } from '../formats/schema-ids.js';
+import type { SchemaLanguage, SchemaWriter } from '../formats/format-kind.js';
+import type { RecordEncoder } from '../formats/format.js';
 import { packingFor, type Payload } from '../kafka/batch-builder.js';
 import type { Cluster } from '../kafka/cluster.js';
 import { gathered } from '../kafka/gathered.js';
 import { recordLimitBytes, type Destination } from '../kafka/outbox.js';
 import { partitionOfKey } from '../kafka/partitioner.js';
 import type { KafkaOutput, Session } from '../kafka/session.js';
+import { subjectOf } from '../kafka/spec.js';
 import { ensureTopic, topicRules, type NewTopic, type TopicRules } from '../kafka/topics.js';
 import { deadLetterSchema } from '../model/dead-letter.js';
 import { GeoweirError, RowError } from '../model/errors.js';
 import type { Schema } from '../model/schema.js';
 import type { Row } from '../model/value.js';
 import { textOf } from '../query/convert.js';
-import type { KafkaSinkSettings, KeyEncoder } from './kafka.js';
+import type { KafkaSinkSettings } from './kafka-spec.js';
 import { RefusalGuard } from './refusals.js';
 import type { SinkWriter, WriterContext } from './sink.js';
 
+export type KeyEncoder = (row: Row) => Uint8Array | null;
+
+/** How rows become records. */
 export interface RecordShape {
   readonly schema: Schema;
   readonly keyOf: KeyEncoder | undefined;
-  /** Undefined for Avro. */
-  readonly encode: ((row: Row) => string) | undefined;
+  readonly value: RecordEncoder | SchemaLanguage;
 }
 
 const HEADER_CHARACTERS = 1000;
 /** What is kept free for the headers of a dead letter. */
-const HEADER_ROOM_BYTES = 16_384;
+const HEADER_RESERVE_BYTES = 16_384;
 
 interface Target extends KafkaOutput {
   readonly to: Destination & TopicRules;
@@ -90,14 +96,15 @@ export function keylessFault(topic: string, isForDeadLetters: boolean): GeoweirE
 
 export async function openTopic(
   settings: KafkaSinkSettings,
-  { schema, keyOf, encode }: RecordShape,
+  { schema, keyOf, value: format }: RecordShape,
   context: WriterContext,
 ): Promise<SinkWriter> {
   const { deleted } = schema;
   const target = await openTarget(settings, context, deleted !== undefined);
   const { to, outbox } = target;
   if (!keyOf && to.isCompacted) throw keylessFault(to.topic, false);
-  const valueOf = encode ?? (await avroEncoder(settings, schema, target.session));
+  const valueOf =
+    typeof format === 'function' ? format : await schemaEncoder(settings, schema, format, target.session);
   const policy = { sink: context.name, onRefusedBatch: settings.onRefusedBatch };
   let streak = 0;
   return writerOf(target, (batch) => {
@@ -124,13 +131,23 @@ export async function openTopic(
   });
 }
 
-async function avroEncoder(
+/** The schema that a sink's rows are written with, and the subject that it is registered under. */
+export async function schemaWriterOf(
+  { topic, subjectStrategy = 'topic', recordName }: KafkaSinkSettings,
+  schema: Schema,
+  language: SchemaLanguage,
+): Promise<SchemaWriter & { readonly subject: string }> {
+  const writer = (await language.load()).writer(schema, topic, recordName);
+  return { ...writer, subject: subjectOf(subjectStrategy, topic, writer.recordName) };
+}
+
+async function schemaEncoder(
   settings: KafkaSinkSettings,
   schema: Schema,
+  language: SchemaLanguage,
   { registry }: Session,
 ): Promise<(row: Row) => Payload> {
-  const { avroOutputOf } = await import('./kafka-avro.js');
-  const { subject, schemaText, encode } = avroOutputOf(settings, schema);
+  const { subject, schemaText, encode } = await schemaWriterOf(settings, schema, language);
   if (settings.framing === 'plain' || !registry) return encode;
   const id = await registry.register(subject, schemaText);
   return (row) => withSchemaId(id, encode(row));
@@ -144,7 +161,7 @@ export async function openDeadLetterTopic(
   const target = await openTarget(settings, context, false);
   const { to, outbox } = target;
   if (to.isCompacted) throw keylessFault(to.topic, true);
-  const mostBytes = Math.max(0, recordLimitBytes(to) - HEADER_ROOM_BYTES);
+  const maxBytes = Math.max(0, recordLimitBytes(to) - HEADER_RESERVE_BYTES);
   return writerOf(target, (batch) => {
     for (const row of batch.rows()) {
       const headers: [string, string][] = [];
@@ -156,8 +173,8 @@ export async function openDeadLetterTopic(
         else if (name === 'raw' || name === 'values') value = Buffer.from(textOf(cell, type));
         else headers.push([`geoweir.${name}`, textOf(cell, type).slice(0, HEADER_CHARACTERS)]);
       });
-      if (value.length > mostBytes) headers.push(['geoweir.cut_from_bytes', String(value.length)]);
-      outbox.add(to, target.nextPartition(), null, value.subarray(0, mostBytes), headers);
+      if (value.length > maxBytes) headers.push(['geoweir.cut_from_bytes', String(value.length)]);
+      outbox.add(to, target.nextPartition(), null, value.subarray(0, maxBytes), headers);
     }
   });
 }

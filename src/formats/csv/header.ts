@@ -1,7 +1,8 @@
+// Guesses from the first rows of a CSV file which are titles, and whether one is a header.
 import type { Column } from '../../model/schema.js';
-import type { FormatSettings } from '../format-spec.js';
 import { kindOfText } from '../text/inference.js';
 import { usualCount } from './dialect.js';
+import type { CsvSettings } from './settings.js';
 
 /** The trimmed text of each cell. */
 type Cells = readonly string[];
@@ -36,7 +37,7 @@ export function titleRowCount(rows: readonly Cells[]): number {
 /** Whether the first row names the columns. It does unless it holds data wherever the next rows do. */
 export function hasHeader(
   rows: readonly Cells[],
-  settings: FormatSettings,
+  settings: CsvSettings,
   declared: readonly Column[],
 ): boolean {
   if (settings.header !== undefined) return settings.header;

@@ -1,6 +1,7 @@
+// Infers how a column writes its numbers and dates: the decimal mark, and the order of day and month.
 import { parseDate, type DateOrder } from '../../model/dates.js';
-import type { FormatSettings } from '../format-spec.js';
 import { DECIMAL } from '../../query/convert.js';
+import type { TextSettings } from './settings.js';
 
 type DecimalMark = '.' | ',';
 
@@ -48,7 +49,7 @@ export function spelledDate(text: string, zone: string, spelling: Spelling): num
   return parseDate(text.slice(0, yearAt) + century + text.slice(yearAt), zone, spelling.dateOrder);
 }
 
-/** What the values of one column prove. Values that contradict each other prove both. */
+/** The decimal marks and date orders that a column's values prove. Contradictory values add both. */
 interface Evidence {
   readonly marks: Set<DecimalMark>;
   readonly orders: Set<DateOrder>;
@@ -99,7 +100,7 @@ function sole<T>(choices: ReadonlySet<T>): T | undefined {
   return choices.size === 1 ? [...choices][0] : undefined;
 }
 
-export function declaredSpelling({ decimal, dateOrder }: FormatSettings): Spelling {
+export function declaredSpelling({ decimal, dateOrder }: TextSettings): Spelling {
   return { decimal, dateOrder, shortYears: dateOrder !== undefined };
 }
 
@@ -109,7 +110,7 @@ export function declaredSpelling({ decimal, dateOrder }: FormatSettings): Spelli
  */
 export function spellingsOf(
   columns: readonly (readonly string[])[],
-  settings: FormatSettings,
+  settings: TextSettings,
   commasSeparate: boolean,
 ): Spelling[] {
   const all = columns.map(evidenceIn);

@@ -2,8 +2,7 @@ import { UsageError } from '../../model/errors.js';
 import { allSinks, keyOf, type Plan, type SinkNode } from '../../topology/plan.js';
 import { misfit } from '../state-fit.js';
 import type { TaskFacts } from '../task-facts.js';
-import { isMidPartition } from './feed.js';
-import { decodeProgress, describePlan, type Progress } from './progress.js';
+import { decodePosition, decodeProgress, describePlan, type Progress } from './progress.js';
 
 /** What to do about the checkpoint of an earlier run, and what to tell the user. */
 export interface Decision {
@@ -12,7 +11,7 @@ export interface Decision {
 }
 
 /** Whether all that the sources held can be read again. */
-function isReplayable({ sources }: Plan): boolean {
+export function isReplayable({ sources }: Plan): boolean {
   return sources.every(({ connector }) =>
     connector.partitions.every(({ fingerprint }) => fingerprint !== undefined),
   );
@@ -23,6 +22,7 @@ export function canRestart(plan: Plan): boolean {
   return isReplayable(plan) && allSinks(plan).every(({ sink }) => sink.rerun !== 'adds');
 }
 
+/** Compares the last checkpoint in a state folder with the plan and its inputs as they are now. Throws if it cannot go on. */
 export async function decide(plan: Plan, facts: TaskFacts): Promise<Decision> {
   const before = decodeProgress(facts.progress);
   const now = describePlan(plan);
@@ -106,7 +106,8 @@ export async function decide(plan: Plan, facts: TaskFacts): Promise<Decision> {
 /** Names each source that was stopped in the middle of a read which cannot go on. */
 function cutOffReads({ sources }: Plan, { positions }: Progress): string[] {
   return sources.flatMap(({ id, connector }) =>
-    isMidPartition(positions.get(id)) && connector.partitions.some(({ volatile }) => volatile === 'restarts')
+    decodePosition(positions.get(id)).cursor !== null &&
+    connector.partitions.some(({ volatile }) => volatile === 'restarts')
       ? [`source \`${id}\` has no key by which to go on from where it stopped`]
       : [],
   );
