@@ -19,6 +19,30 @@ const WGS84_WKT =
 /** The names that `+datum` takes, which PROJ wants in exactly this letter case. */
 const DATUMS = 'WGS84 GGRS87 NAD83 NAD27 potsdam carthage hermannskogel ire65 nzgd49 OSGB36'.split(' ');
 
+/** The names for `+ellps` that are not all in lower case. */
+const ELLIPSOIDS =
+  'MERIT SGS85 GRS80 IAU76 APL4.9 NWL9D GRS67 GSK2011 CPM evrstSS SEasia WGS60 WGS66 WGS72 WGS84 PZ90'.split(
+    ' ',
+  );
+
+/** Longer names that proj4js takes for `+datum`, as `nameKey` spells them. */
+const DATUM_ALIASES = new Map([
+  ['swiss', 'ch1903'],
+  ['greekgeodeticreferencesystem1987', 'GGRS87'],
+  ['northamericandatum1983', 'NAD83'],
+  ['northamericandatum1927', 'NAD27'],
+  ['northamerican1927', 'NAD27'],
+  ['potsdamrauenberg1950dhdn', 'potsdam'],
+  ['carthage1934tunisia', 'carthage'],
+  ['militargeographischeinstitut', 'mgi'],
+  ['irishnational', 'osni52'],
+  ['ireland1965', 'ire65'],
+  ['newzealandgeodeticdatum1949', 'nzgd49'],
+  ['ordnancesurveyofgreatbritain1936', 'OSGB36'],
+  ['gunungsegarajakarta', 'gunung_segara'],
+  ['reseaunationalbelge1972', 'rnb72'],
+]);
+
 /** Names for `+datum` that only proj4js has, and that web maps have spread. */
 const OTHER_DATUMS = new Map([
   ['amersfoort', '+ellps=bessel +towgs84=565.417,50.3319,465.552,-0.398957,0.343988,-1.8774,4.0725'],
@@ -64,13 +88,32 @@ export function withoutIds(definition: string): string {
   return definition.replace(/,\s*(?:(?:AUTHORITY|ID)\[[^[\]]*\]|"id"\s*:\s*\{[^{}]*\})/gi, '');
 }
 
+function nameKey(name: string): string {
+  return name.toLowerCase().replace(/[_-]/g, '');
+}
+
+function spelledAs(names: readonly string[], given: string): string | undefined {
+  return names.find((name) => nameKey(name) === nameKey(given));
+}
+
+/**
+ * The parameters that stand for `+datum=given`. A name that nobody knows, such as `none` or `ETRS89`, has none: the
+ * shift is then that of `+towgs84`, or else is warned of as unknown.
+ */
+function datumParameters(given: string): string {
+  const named = DATUM_ALIASES.get(nameKey(given)) ?? given;
+  const name = spelledAs([...DATUMS, ...OTHER_DATUMS.keys()], named);
+  return name === undefined ? '' : (OTHER_DATUMS.get(name) ?? `+datum=${name}`);
+}
+
 /** Of two values for a parameter PROJ takes the first, so what a datum implies goes last. */
 function projString(text: string): string {
-  const spelled = (given: string): string =>
-    DATUMS.find((datum) => datum.toLowerCase() === given.toLowerCase()) ?? given;
-  const plain = text.replace(LEFT_OUT, '').replace(/(?<=\+(?:datum|ellps)=)\w+/g, spelled);
-  const implied = OTHER_DATUMS.get(/\+datum=(\w+)/.exec(plain)?.[1].toLowerCase() ?? '');
-  return `${implied === undefined ? plain : `${plain.replace(/\+datum=\w+/, '')} ${implied}`} +type=crs`;
+  const datum = /\+datum=(\S+)/.exec(text)?.[1];
+  const plain = text
+    .replace(LEFT_OUT, '')
+    .replace(/\+datum=\S+/g, '')
+    .replace(/(?<=\+ellps=)\S+/g, (given) => spelledAs(ELLIPSOIDS, given) ?? given.toLowerCase());
+  return `${plain} ${datum === undefined ? '' : datumParameters(datum)} +type=crs`;
 }
 
 function depthOf(text: string): number {

@@ -77,6 +77,27 @@ describe('a reference system', () => {
     expect(distanceMetres(ours, known)).toBeLessThan(0.5);
   });
 
+  test.each([
+    ['+datum=swiss', '+datum=ch1903'],
+    ['+datum=North_American_Datum_1983', '+datum=NAD83'],
+    ['+ellps=grs80 +towgs84=1,2,3', '+ellps=GRS80 +towgs84=1,2,3'],
+    ['+ellps=Bessel +datum=none +towgs84=598,73,418', '+ellps=bessel +towgs84=598,73,418'],
+  ])('may say %s for %s, as with proj4js', (given, meant) => {
+    const [ours, known] = [given, meant].map((each) =>
+      transformer(`+proj=utm +zone=32 ${each}`, 'EPSG:4326', expect.unreachable)(point([500_000, 5_200_000])),
+    );
+    expect(ours).toEqual(known);
+  });
+
+  test('may name a datum that nobody knows, whose shift is then warned of', () => {
+    const warnings = [];
+    const move = transformer('+proj=utm +zone=32 +ellps=intl +datum=ED50', 'EPSG:4326', (text) =>
+      warnings.push(text),
+    );
+    expect(move(point([500_000, 0])).x).toBeCloseTo(9, 9);
+    expect(warnings[0]).toMatch(/datum shift .* is unknown/);
+  });
+
   test('may be geocentric', () => {
     const moved = toLongitudeLatitude('EPSG:4978')(point([0, 6_378_237, 0]));
     expect(moved).toEqual(point([90, 0, 100].map((value) => expect.closeTo(value, 6))));
