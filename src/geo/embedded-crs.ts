@@ -24,6 +24,8 @@ const written = new WeakMap<object, Written>();
 const movers = new Map<string, (geometry: Geometry) => Geometry>();
 /** Spares most jobs a look into `written` for each row. */
 let hasWritten = false;
+/** The first system other than WGS84 that a geometry has named. */
+let movedFrom: string | undefined;
 /** That a geometry was written in WGS84 matters only where another system would be assumed, so it is noted only then. */
 let notesWgs84 = false;
 /** While `withOverride` runs: told of each system that a parser would have used. */
@@ -42,6 +44,7 @@ export function withEmbeddedCrs(geometry: Geometry, system: string): Geometry {
   if (!mover) {
     if (movers.size >= MAX_CACHED) movers.clear();
     movers.set(system, (mover = moverFrom(system)));
+    if (system !== WGS84_CODE) movedFrom ??= system;
   }
   hasWritten = true;
   return mover(geometry);
@@ -123,11 +126,14 @@ export function overridingTransformer(from: string, to = WGS84_CODE): Transform 
   const transform = fromAsWritten(from, transformer(from, to));
   const source = normalName(from);
   if (source === WGS84_CODE) return transform;
-  const warning =
-    `Geometries that name ${brief(source)} as their system are moved to longitude and latitude as they are read. ` +
-    'If the transform from that system is applied to them, remove it, or they are moved twice.';
   return (geometry) => {
-    if (movers.has(source) && !written.has(geometry) && outOfRange(geometry) === undefined) notice(warning);
+    // A definition that is written out may stand for any of the codes that were met.
+    const suspect = source.startsWith('EPSG:') ? (movers.has(source) ? source : undefined) : movedFrom;
+    if (suspect !== undefined && !written.has(geometry) && outOfRange(geometry) === undefined)
+      notice(
+        `Geometries that name a system of their own, such as ${brief(suspect)}, are moved to longitude and latitude as they are read. ` +
+          `If the transform from ${brief(source)} is applied to them, remove it, or they are moved twice.`,
+      );
     return transform(geometry);
   };
 }

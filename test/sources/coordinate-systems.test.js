@@ -103,14 +103,17 @@ describe('a geometry that names its own system', () => {
     expect(log).toEqual([expect.stringContaining('are in EPSG:4326, but are read as EPSG:3857')]);
   });
 
-  it('is warned of where what is derived from it may be moved twice', async () => {
-    const { log } = await run(
-      column(EWKT),
-      {},
-      "st_x(st_transform(st_translate(geom, 0, 0), 'EPSG:3857', 'EPSG:4326'))",
-    );
-    expect(log).toEqual([expect.stringContaining('moved twice')]);
-  });
+  it.each(['EPSG:3857', '+proj=webmerc +datum=WGS84'])(
+    'is warned of where what is derived from it may be moved twice, from %s',
+    async (from) => {
+      const { log } = await run(
+        column(EWKT),
+        {},
+        `st_x(st_transform(st_translate(geom, 0, 0), '${from}', 'EPSG:4326'))`,
+      );
+      expect(log).toEqual([expect.stringContaining('moved twice')]);
+    },
+  );
 
   it('may do so by a link, which is read for a code but not followed', async () => {
     const linked = (href, x) => ({
