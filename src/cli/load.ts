@@ -29,8 +29,9 @@ export async function load(path: string, { to, time, speed, rate }: LoadOptions)
   const found = await tableSettings(path, {
     geometry: true,
     time: speed !== undefined && time === undefined,
+    ownTime: { column: time },
   });
-  const input = { ...found, ...(time !== undefined && { time: { field: time } }) };
+  const input = { ...(time !== undefined && { time: { field: time } }), ...found };
   if (speed !== undefined && !('time' in input))
     throw new UsageError('--speed needs --time, the column that holds event time.');
   const stop = onStopSignals();

@@ -8,6 +8,8 @@ import { log } from './logger.js';
 export interface Needs {
   readonly geometry: boolean;
   readonly time: boolean;
+  /** Event time must be a column of the file and not a computed one: `column`, or else the one that is found. */
+  readonly ownTime?: { readonly column?: string };
 }
 
 /** The settings of a source that reads what a command's PATH names, with columns found as `init` finds them. */
@@ -39,12 +41,15 @@ export async function tableSettings(path: string, needs: Needs): Promise<Record<
       `case when abs(${x}) <= 180 and abs(${y}) <= 90 then st_point(${x}, ${y}) end`,
     ]);
   }
-  const field = needs.time ? time.name : undefined;
-  if (field !== undefined && time.expression !== undefined) fields.push([field, time.expression]);
+  const { ownTime } = needs;
+  const found = ownTime && time.expression !== undefined ? time.inSeconds?.at(0) : time.name;
+  const field = ownTime?.column ?? (needs.time ? found : undefined);
+  if (!ownTime && field !== undefined && time.expression !== undefined) fields.push([field, time.expression]);
+  const isSeconds = time.inSeconds?.some((name) => name.toLowerCase() === field?.toLowerCase());
   return {
     file: path,
     ...(converter && { converter }),
     ...(fields.length > 0 && { fields: Object.fromEntries(fields) }),
-    ...(field !== undefined && { time: { field } }),
+    ...(field !== undefined && { time: { field, ...(isSeconds && { unit: 's' }) } }),
   };
 }

@@ -23,6 +23,8 @@ export interface TimeFinding extends Finding {
   readonly name?: string;
   /** Where it must be computed: its SQL. */
   readonly expression?: string;
+  /** The columns that seem to count seconds since 1970. If there is an `expression`, it is of the first. */
+  readonly inSeconds?: readonly string[];
 }
 
 /** How to read a data file, as its first rows show. */
@@ -77,6 +79,7 @@ function timeIn({ columns }: Sampled, near: string | undefined): TimeFinding {
   return {
     name: inSeconds ? freeName('event_time', columns) : column.name,
     expression: inSeconds ? `timestamp_seconds(${inSql(column)})` : undefined,
+    inSeconds: candidates.filter((each) => each.inSeconds).map((each) => each.column.name),
     found: `Event time is \`${column.name}\`${unit}.`,
     doubts: more,
   };
