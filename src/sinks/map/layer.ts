@@ -1,5 +1,13 @@
 import { SpecError } from '../../model/errors.js';
-import { fullName, isNumericType, matchColumns, visibleColumns, type Schema } from '../../model/schema.js';
+import {
+  fullName,
+  isNumericType,
+  matchColumns,
+  visibleColumns,
+  type Column,
+  type Schema,
+  type Type,
+} from '../../model/schema.js';
 import { suggest } from '../../model/suggest.js';
 import type { Layer } from './view.js';
 
@@ -27,15 +35,17 @@ export function layoutOf(name: string, schema: Schema, otherwise: Layer['keeps']
   const window = isSessions ? undefined : schema.window;
   const apart = [schema.geometry, window?.start, window?.end];
   const positions = visibleColumns(schema).filter((position) => !apart.includes(position));
-  const isNumeric = (position: number): boolean => isNumericType(columns[position].type);
+  const isNumeric = (position: number): boolean => isNumericType(shownType(columns[position]));
   const isMeasure = (position: number): boolean => isNumeric(position) && !key?.includes(position);
-  const isText = (position: number): boolean => columns[position].type === 'string';
+  const isText = (position: number): boolean => shownType(columns[position]) === 'string';
 
   // The first number of a plain record is as likely an id as a measure.
   const value = named(schema, roles, 'value') ?? (key && positions.find(isMeasure));
   if (value !== undefined && !isNumeric(value) && columns[value].type !== 'null')
     throw new SpecError(
-      `\`value\` must be a number, and \`${roles.value}\` is of type ${columns[value].type}.`,
+      columns[value].variant
+        ? `\`value\` must be a number, and the input does not show that \`${roles.value}\` is one. Write \`cast(... as double)\`.`
+        : `\`value\` must be a number, and \`${roles.value}\` is of type ${columns[value].type}.`,
       ['value'],
     );
   const label =
@@ -58,6 +68,11 @@ export function layoutOf(name: string, schema: Schema, otherwise: Layer['keeps']
     keeps: key && !isSessions ? (value === undefined ? 'first' : 'largest') : otherwise,
   };
   return { schema, positions, value, window, layer };
+}
+
+/** A part of a map or a list has the type that its input shows. */
+function shownType({ type, variant, likely }: Column): Type {
+  return variant && likely ? likely.type : type;
 }
 
 function named(schema: Schema, roles: Roles, role: keyof Roles): number | undefined {
