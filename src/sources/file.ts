@@ -68,7 +68,7 @@ export async function connectFound(
   } while (empty && shown + 1 < inputs.length);
   // A header alone shows no types, so each of its columns fits anywhere.
   if (empty) columns = columns?.map((each) => (each.inferred ? { name: each.name, type: 'null' } : each));
-  else
+  else if (!context.typesFromFirstFile)
     ({ columns } = await withBlanksTyped(layout, inputs.slice(shown + 1), (input) => look(input, silentLog)));
   const retyped = new Map(layout.columns?.map((column, index) => [column, columns?.at(index) ?? column]));
   const otherColumns = layout.otherColumns?.map((column) => retyped.get(column) ?? column);
@@ -95,6 +95,7 @@ export async function connectFound(
     bounded: true,
     columns,
     otherColumns,
+    isTypedByLaterFiles: !empty && [...retyped].some(([own, taken]) => own.type !== taken.type),
     // A label has no part for a folder.
     attributes: foldersAdded ? columns?.filter(({ name }) => name !== FEATURE_ID) : undefined,
     accepts: layout.accepts,

@@ -39,6 +39,8 @@ export interface Connector {
   readonly otherColumns?: readonly Column[];
   /** The columns that a label with commas has one part for each of, where they are not all of them. */
   readonly attributes?: readonly Column[];
+  /** A column that is all null in the first file has taken another type from a later one. */
+  readonly isTypedByLaterFiles?: boolean;
   readonly converter?: Converter;
   readonly partitions: readonly Partition[];
   readonly accepts?: Layout['accepts'];
@@ -55,6 +57,8 @@ export interface SourceContext extends ReadOptions {
   readonly format: FormatSpec | undefined;
   /** Whether to go on reading files as they grow or come. */
   readonly follow?: boolean;
+  /** Whether the first file alone gives the types, even of a column that is all null there. */
+  readonly typesFromFirstFile?: boolean;
   /** Whether the rows are for a table, and not a stream. */
   readonly isTable?: boolean;
   readonly kafka?: KafkaSettings;

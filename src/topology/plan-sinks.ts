@@ -15,6 +15,7 @@ import {
 } from '../model/schema.js';
 import { suggest } from '../model/suggest.js';
 import type { Stream } from '../operators/step.js';
+import type { Warn } from '../query/scope.js';
 import { withFixedTypes } from '../sinks/fixed-types.js';
 import type { ColumnUsage } from './column-usage.js';
 import { kafkaSettingsOf } from './kafka.js';
@@ -22,6 +23,7 @@ import type { Topology } from './load.js';
 import type { Pipelines } from './plan-pipelines.js';
 import type { SinkInput, SinkNode, SourceNode, TableNode } from './plan.js';
 import type { SinkEntry } from './spec.js';
+import type { WarnAt } from './warnings.js';
 
 export interface Sinks {
   readonly sinks: SinkNode[];
@@ -34,6 +36,7 @@ export function planSinks(
   pipelines: Pipelines,
   inputs: readonly (SourceNode | TableNode)[],
   usage: ColumnUsage,
+  warnAt: WarnAt,
 ): Sinks {
   const { settings } = topology;
   const kafka = kafkaSettingsOf(topology);
@@ -98,17 +101,34 @@ export function planSinks(
       ]);
     for (const { schema } of streams)
       visibleColumns(schema).forEach((position) => usage.scope(schema).use(position));
-    return plan(
+    const node = plan(
       id,
       ['sinks', id],
       settings.sinks[id],
       at(['sinks', id], () => shapeOf(streams)),
     );
+    if (node.sink.table !== undefined) warnOfMixedZones(streams, warnAt(['sinks', id]));
+    return node;
   });
   const deadLetters =
     settings.deadLetters &&
     plan('deadLetters', ['deadLetters'], settings.deadLetters, { schema: deadLetterSchema, inputs: [] });
   return { sinks, deadLetters };
+}
+
+/** A shared column has one zone, which is UTC unless its pipelines agree. */
+function warnOfMixedZones(streams: readonly Stream[], warn: Warn): void {
+  const dates = streams.flatMap(({ schema }) =>
+    schema.columns.filter(({ type, hidden }) => type === 'date' && !hidden),
+  );
+  for (const name of new Set(dates.map(fullName))) {
+    const zones = new Set(dates.filter((each) => fullName(each) === name).map(({ zone = 'UTC' }) => zone));
+    if (zones.size > 1)
+      warn(
+        `Pipelines give this sink \`${name}\` in the zones ${[...zones].join(' and ')}. A \`timestamptz\` keeps each instant, ` +
+          "but a `timestamp` or a `date` gets UTC's clock. For local clocks, write `from_utc_timestamp` in each pipeline.",
+      );
+  }
 }
 
 /** One name for a file however it is reached. Undefined for a device or a pipe, which can be shared. */
@@ -172,16 +192,34 @@ function shapeOf(streams: readonly Stream[]): Pick<SinkNode, 'schema' | 'inputs'
   return { schema, inputs };
 }
 
-function commonColumn(first: Column, second: Column): Column {
+/** Beside a variant, a plain number or boolean is one more value that keeps its type. */
+function besideVariant(column: Column, other: Column): Column {
+  const { name, alias, type } = column;
+  const fits = other.variant === true && (isNumericType(type) || type === 'boolean');
+  return fits ? { name, alias, type: 'string', variant: true, likely: column } : column;
+}
+
+/** What the inputs show of a column's values, where they agree or all show numbers. */
+function commonLikely(known: readonly Column[]): Column | undefined {
+  const all = known.map(({ likely }) => likely);
+  if (all.every((likely) => likely !== undefined && isNumericType(likely.type)))
+    return (
+      all.find((likely) => likely?.type === 'double') ?? all.find((likely) => likely?.wide) ?? all.at(-1)
+    );
+  return all.every((likely) => likely?.type === all[0]?.type) ? all.at(-1) : undefined;
+}
+
+function commonColumn(one: Column, other: Column): Column {
+  const [first, second] = [besideVariant(one, other), besideVariant(other, one)];
   const known = [first, second].filter(({ type }) => type !== 'null');
-  const isAlike = known.every(({ likely }) => likely?.type === known[0].likely?.type);
   return {
     ...(known.at(-1) ?? second),
     type: commonType(first, second.type),
     inferred: second.inferred ?? first.inferred,
     wide: second.wide ?? first.wide,
     variant: second.variant ?? first.variant,
-    likely: isAlike ? known.at(-1)?.likely : undefined,
+    likely: commonLikely(known),
+    zone: known.every(({ zone }) => zone === known[0].zone) ? known.at(0)?.zone : undefined,
   };
 }
 

@@ -22,6 +22,7 @@ export interface PlanOptions {
   readonly log: Log;
   /** Keeps off the network and stdin. Such a plan can be explained but not run. */
   readonly offline: boolean;
+  readonly typesFromFirstFile?: SourceContext['typesFromFirstFile'];
 }
 
 interface Connected {
@@ -31,6 +32,8 @@ interface Connected {
   readonly connector: Connector;
   readonly live: LiveTable | undefined;
 }
+
+const KINDS_WITHOUT_FORMAT: readonly string[] = ['postgis', 'wfs', 'ogcapi'];
 
 /**
  * Looks at the inputs and plans the topology twice. The first plan has every column, and finds the mistakes and
@@ -116,6 +119,10 @@ function build(
       copy: (column, changes) => usage.copy(column, changes),
       warnAt: (path) => warnAt([section, id, ...path]),
     };
+    if (entry.format !== undefined && KINDS_WITHOUT_FORMAT.includes(entry.kind))
+      planning.warnAt(['format'])(
+        `\`format\` does nothing for \`${entry.kind}\`, whose server says how its records are written.`,
+      );
     const source = at([section, id], () => planSource(entry, columns, planning, connector));
     const node = {
       id,
@@ -136,7 +143,7 @@ function build(
     tables: allTables.filter((table) => pipelines.tablesRead.has(table)),
     steps: pipelines.steps,
     stages: cutStages(sources, pipelines.steps),
-    ...planSinks(topology, pipelines, [...allSources, ...allTables], usage),
+    ...planSinks(topology, pipelines, [...allSources, ...allTables], usage, warnAt),
     checkpointEveryMs: topology.settings.checkpoint.every,
     maxMemoryBytes: topology.settings.state.maxMemory,
   };

@@ -1,0 +1,54 @@
+import { UsageError } from '../model/errors.js';
+import { decodeProgress } from '../runtime/local/progress.js';
+import { stateShapes } from '../runtime/state-fit.js';
+import { decodeFacts } from '../runtime/task-facts.js';
+import { lockDirectory } from '../state/directory-lock.js';
+import { DirectoryLog } from '../state/directory-log.js';
+import { DamagedStateError } from '../state/stored.js';
+import type { Topology } from '../topology/load.js';
+import type { Plan } from '../topology/plan.js';
+import { planTopology } from '../topology/planner.js';
+import { log } from './logger.js';
+
+/**
+ * Plans a run. An unfinished job whose state has a column in the type of the first file, where it is all null, keeps
+ * that type to its end, though a later file shows a better one.
+ */
+export async function planToResume(topology: Topology, directory: () => string): Promise<Plan> {
+  const plan = await planTopology(topology, { log, offline: false });
+  const inputs = [...plan.sources, ...plan.tables].map(({ connector }) => connector);
+  const readsPipe = inputs.some(({ partitions }) =>
+    partitions.some((each) => each.fingerprint === undefined),
+  );
+  if (plan.kafka || readsPipe || !inputs.some((each) => each.isTypedByLaterFiles)) return plan;
+  const stored = await unfinishedShapes(directory());
+  if (!stored || fits(plan, stored)) return plan;
+  const asStarted = await planTopology(topology, { log, offline: false, typesFromFirstFile: true }).catch(
+    (error: unknown) => {
+      // The topology needs the later types, so it is not the one that wrote this state.
+      if (error instanceof UsageError) return undefined;
+      throw error;
+    },
+  );
+  // With no origin, no other thread makes the plan again, which would give it the later types.
+  return asStarted && fits(asStarted, stored) ? { ...asStarted, origin: undefined } : plan;
+}
+
+function fits({ steps }: Plan, stored: ReadonlyMap<string, string>): boolean {
+  return [...stateShapes(steps)].every(([id, shape]) => stored.get(id) === shape);
+}
+
+async function unfinishedShapes(directory: string): Promise<ReadonlyMap<string, string> | undefined> {
+  const unlock = await lockDirectory(directory);
+  try {
+    const last = (await new DirectoryLog(directory, log).read()).at(-1);
+    const facts = last && decodeFacts(last);
+    return facts && !decodeProgress(facts.progress).finished ? facts.shapes : undefined;
+  } catch (error) {
+    // The run meets the same damage, and knows what to do about it.
+    if (error instanceof DamagedStateError) return undefined;
+    throw error;
+  } finally {
+    await unlock();
+  }
+}
