@@ -56,6 +56,15 @@ const OTHER_DATUMS = new Map([
   ['s_jtsk', '+ellps=bessel +towgs84=589,76,480'],
 ]);
 
+/**
+ * EPSG:4901, with a datum that PROJ does not recognise. By its code, PROJ shifts it with an operation of IGNF's that
+ * leaves out the meridian of Paris, and so lands 2.3 degrees too far west.
+ */
+const ATF_PARIS =
+  'GEOGCRS["ATF (Paris)",DATUM["unknown",ELLIPSOID["Plessis 1817",6376523,308.64]],' +
+  'PRIMEM["Paris RGS",2.33720833333333,ANGLEUNIT["degree",0.0174532925199433]],' +
+  'CS[ellipsoidal,2],AXIS["longitude",east],AXIS["latitude",north],ANGLEUNIT["grad",0.015707963267949]]';
+
 /** Parameters that PROJ would refuse: a title, degrees as a unit, and grid files, which it is not given. */
 const LEFT_OUT = /\+(?:title=[^+]*|units=degrees?\b|(?:nadgrids=(?!@null\b)|geoidgrids=)\S*)/gi;
 
@@ -75,6 +84,7 @@ export function normalName(system: string): string {
 export function definitionsOf(name: string): string[] {
   if (name.length > MAX_DEFINITION_LENGTH || depthOf(name) > MAX_DEFINITION_DEPTH)
     throw new RowError(`the reference system ${brief(name)} is too long, or nests too deep`);
+  if (name === 'EPSG:4901') return [ATF_PARIS];
   // PostGIS and many web maps give ESRI's numbers as if they were EPSG's.
   if (/^EPSG:\d+$/.test(name)) return [name, name.replace('EPSG', 'ESRI')];
   if (name.startsWith('+')) return [projString(name)];

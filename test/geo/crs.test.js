@@ -98,6 +98,13 @@ describe('a reference system', () => {
     expect(warnings[0]).toMatch(/datum shift .* is unknown/);
   });
 
+  test('may be ATF, which counts grads from Paris and has no known shift', () => {
+    const warnings = [];
+    const moved = transformer('EPSG:4901', 'EPSG:4326', (text) => warnings.push(text))(point([5, 55]));
+    expect(moved).toEqual(point([expect.closeTo(4.5 + 2.337208, 5), expect.closeTo(49.5, 5)]));
+    expect(warnings[0]).toMatch(/datum shift .* is unknown/);
+  });
+
   test('may be geocentric', () => {
     const moved = toLongitudeLatitude('EPSG:4978')(point([0, 6_378_237, 0]));
     expect(moved).toEqual(point([90, 0, 100].map((value) => expect.closeTo(value, 6))));
