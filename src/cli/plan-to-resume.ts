@@ -1,6 +1,6 @@
 import { UsageError } from '../model/errors.js';
 import { decodeProgress } from '../runtime/local/progress.js';
-import { stateShapes } from '../runtime/state-fit.js';
+import { describeSteps } from '../runtime/state-fit.js';
 import { decodeFacts } from '../runtime/task-facts.js';
 import { lockDirectory } from '../state/directory-lock.js';
 import { DirectoryLog } from '../state/directory-log.js';
@@ -35,7 +35,7 @@ export async function planToResume(topology: Topology, directory: () => string):
 }
 
 function fits({ steps }: Plan, stored: ReadonlyMap<string, string>): boolean {
-  return [...stateShapes(steps)].every(([id, shape]) => stored.get(id) === shape);
+  return [...describeSteps(steps).shapes].every(([id, shape]) => stored.get(id) === shape);
 }
 
 async function unfinishedShapes(directory: string): Promise<ReadonlyMap<string, string> | undefined> {
