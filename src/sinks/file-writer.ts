@@ -17,7 +17,7 @@ import type { FileOutput } from '../formats/format.js';
 import type { Batch } from '../model/batch.js';
 import { GeoweirError } from '../model/errors.js';
 import { fileFault, shownPath } from '../model/paths.js';
-import type { Row, Value } from '../model/value.js';
+import type { Value } from '../model/value.js';
 import { storedList, storedNumber, storedText } from '../state/stored.js';
 import { syncDirectory } from '../state/sync-directory.js';
 import type { SinkWriter } from './sink.js';
