@@ -1,7 +1,8 @@
 import { Subject, Subscription, tap, type Observable } from 'rxjs';
-import type { BatchEvent, StreamEvent } from '../model/stream.js';
+import { Batch } from '../model/batch.js';
+import type { StreamEvent } from '../model/stream.js';
 import type { Exchange, StepContext } from '../operators/step.js';
-import type { StepNode } from '../topology/plan.js';
+import type { SinkNode, StepNode } from '../topology/plan.js';
 import { WatermarkMerger } from './watermark-merger.js';
 
 /** Carries rows and watermarks to the tasks that run another stage. */
@@ -14,7 +15,7 @@ export interface Shuffle {
 export interface DataflowOptions {
   /** The steps that run here. */
   readonly steps: readonly StepNode[];
-  /** Where exchanges go between tasks: the steps whose senders may run here, and the way to them. */
+  /** Given if other tasks run the later stages: all the plan's steps, the streams that enter here, and the way out. */
   readonly remote?: {
     readonly steps: readonly StepNode[];
     readonly heads: readonly string[];
@@ -74,13 +75,22 @@ export class Dataflow {
   }
 
   /** Hands a step with an exchange in memory the rows that its senders gave in another thread. */
-  inject(id: string, batch: BatchEvent): void {
-    this.guarded(() => this.exchanges.find(({ node }) => node.id === id)?.receiver.next(batch));
+  inject({ id, step }: StepNode, batch: Batch): void {
+    const event = { kind: 'batch', schema: (step.exchange ?? step).schema, batch } as const;
+    this.guarded(() => this.exchanges.find(({ node }) => node.id === id)?.receiver.next(event));
   }
 
   /** Calls `take` with each event of a source or a step. */
   listen(id: string, take: (event: StreamEvent) => void): void {
     this.drain(this.stream(id), take);
+  }
+
+  /** Calls `write` with the batches of one input of a sink, in the sink's columns. */
+  connectSink({ stream, reshape }: SinkNode['inputs'][number], write: (batch: Batch) => void): void {
+    this.listen(stream.id, (event) => {
+      if (event.kind === 'batch')
+        write(reshape ? Batch.ofRows(event.batch.rows().map(reshape)) : event.batch);
+    });
   }
 
   isIdle(sourceId: string): boolean {
@@ -94,14 +104,8 @@ export class Dataflow {
     for (const { node, merger, announce } of this.exchanges) {
       node.step.inputs.forEach((stream, input) => {
         const sources = this.options.steps.find(({ id }) => id === stream.id)?.sources ?? [stream];
-        this.guarded(() =>
-          announce(
-            merger.setIdle(
-              input,
-              sources.every(({ id }) => this.idleSources.has(id)),
-            ),
-          ),
-        );
+        const isIdle = sources.every(({ id }) => this.isIdle(id));
+        this.guarded(() => announce(merger.setIdle(input, isIdle)));
       });
     }
   }

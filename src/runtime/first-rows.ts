@@ -3,7 +3,7 @@ import { GeoweirError } from '../model/errors.js';
 import type { Component, SinkNode } from '../topology/plan.js';
 import type { Counts } from './counts.js';
 
-/** A component is judged once it has seen this many rows, or at the end of an input with at least `MIN_ROWS`. */
+/** A component is checked once it has seen this many rows, or at the end of an input with at least `MIN_ROWS`. */
 const FIRST_ROWS = 200;
 const MIN_ROWS = 3;
 const NEARLY_ALL = 0.9;
@@ -33,17 +33,17 @@ const isSink = (component: Component): component is SinkNode => component.kind =
 /** Stops a job whose settings do not fit its data, which would otherwise turn all of it into dead letters. */
 export class FirstRows {
   private readonly faults = new Map<string, { count: number; example: string }>();
-  private judged: boolean;
+  private isChecked: boolean;
 
   constructor(
     private readonly component: Component,
     private readonly counts: Counts,
   ) {
-    this.judged = counts.in >= FIRST_ROWS || (isSink(component) && component.sink.mayRejectAll === true);
+    this.isChecked = counts.in >= FIRST_ROWS || (isSink(component) && component.sink.mayRejectAll === true);
   }
 
   note({ kind, reason, place }: DeadLetter): void {
-    if (this.judged || kind === 'late') return;
+    if (this.isChecked || kind === 'late') return;
     const shape = reason.replace(/(["'`]).*\1|[-\d.]+/g, '');
     const fault = this.faults.get(shape) ?? {
       count: 0,
@@ -52,10 +52,10 @@ export class FirstRows {
     this.faults.set(shape, { ...fault, count: fault.count + 1 });
   }
 
-  judge(ended: boolean): void {
+  check(ended: boolean): void {
     const { in: seen, rejected } = this.counts;
-    if (this.judged || seen < (ended ? MIN_ROWS : FIRST_ROWS)) return;
-    this.judged = true;
+    if (this.isChecked || seen < (ended ? MIN_ROWS : FIRST_ROWS)) return;
+    this.isChecked = true;
     const commonest = [...this.faults.values()].sort((a, b) => b.count - a.count).at(0);
     if (!commonest || rejected < seen * NEARLY_ALL) return;
     const { kind, id } = this.component;

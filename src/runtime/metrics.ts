@@ -19,7 +19,7 @@ export class Metrics {
   readonly tasks = new Set<Measured>();
   /** Each gives the metrics of another thread. */
   readonly others = new Set<() => Promise<MetricsSnapshot>>();
-  readonly pieces: Counter;
+  readonly segments: Counter;
   private readonly rows: Record<CountName, Counter<(typeof labelNames)[number]>>;
   private readonly checkpointSeconds: Histogram;
   private readonly checkpointBytes: Counter;
@@ -40,7 +40,7 @@ export class Metrics {
       rejected: rows('rejected', 'Dead letters that could not be used.'),
       hidden: rows('hidden', 'Records that their visibility labels hide.'),
     };
-    this.pieces = new Counter({
+    this.segments = new Counter({
       name: 'geoweir_worker_pieces_total',
       help: 'Pieces of files that worker threads have read.',
       registers,

@@ -5,7 +5,7 @@ import { DeadLetterLog } from './dead-letter-log.js';
 import type { Watch } from './live/watch.js';
 import { MemoryGuard } from './memory-guard.js';
 import { Metrics } from './metrics.js';
-import { TableNews } from './tables/table-news.js';
+import { TableCounts } from './tables/table-counts.js';
 
 /** What all the tasks of a process share. */
 export interface Services {
@@ -13,7 +13,7 @@ export interface Services {
   readonly metrics: Metrics;
   readonly deadLetterLog: DeadLetterLog;
   readonly memory: MemoryGuard;
-  readonly tableNews: TableNews;
+  readonly tableCounts: TableCounts;
   readonly watch: Watch;
   /** `notReady`, or else any of the `checks`, says why the job is not moving, for `/readyz`. */
   readonly health: { notReady: string | undefined; readonly checks: (() => string | undefined)[] };
@@ -25,7 +25,7 @@ export function createServices(plan: Plan, log: Log): Services {
     metrics: new Metrics(plan.name),
     deadLetterLog: new DeadLetterLog(log, plan.deadLetters),
     memory: new MemoryGuard(plan.maxMemoryBytes),
-    tableNews: new TableNews(),
+    tableCounts: new TableCounts(),
     watch: { isOn: false, samplers: new Set() },
     health: { notReady: 'starting', checks: [] },
   };

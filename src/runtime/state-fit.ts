@@ -30,7 +30,7 @@ export function checkStateFits(stored: StateDescriptions, steps: readonly StepNo
       `step ${id} was: ${before}\n    and is now: ${after}${parts ? `\n    It differs in its ${parts.join(', ')}.` : ''}`,
     ];
   });
-  if (differences.length > 0) throw misfit(differences);
+  if (differences.length > 0) throw incompatibleState(differences);
 }
 
 /** Names the parts, such as `key`, in which two descriptions differ. Undefined where there is only a summary to go by. */
@@ -40,7 +40,7 @@ function changedParts(...texts: (string | undefined)[]): string[] | undefined {
   return [...after.keys()].filter((part) => !isDeepStrictEqual(before.get(part), after.get(part)));
 }
 
-export function misfit(differences: readonly string[]): UsageError {
+export function incompatibleState(differences: readonly string[]): UsageError {
   return new UsageError(
     `The topology no longer fits its saved state:\n${differences.map((each) => `  ${each}\n`).join('')}` +
       'Undo the change to go on, or forget the state with `geoweir reset` and start again.',

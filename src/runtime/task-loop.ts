@@ -38,7 +38,7 @@ export class TaskLoop {
   constructor(private readonly options: TaskLoopOptions) {
     this.clock = options.clock ?? systemClock;
     // Later stages may believe that a resumed task is idle. Its first checkpoint tells them how things stand.
-    if (options.task.restored) options.task.hasNews = true;
+    if (options.task.restored) options.task.isDirty = true;
   }
 
   get hasEnded(): boolean {
@@ -93,7 +93,7 @@ export class TaskLoop {
     const mustAnnounce = this.noteIdleness(nowMs);
     if (this.isOver) return 0;
     const isBehind = inputs.some(({ split }) => split?.isBehind);
-    const waitMs = task.hasNews ? schedule.waitMs(nowMs, isBehind) : Infinity;
+    const waitMs = task.isDirty ? schedule.waitMs(nowMs, isBehind) : Infinity;
     const isAskedFor =
       mustAnnounce || task.isDue || shuffle?.isDue || inputs.some(({ split }) => split?.isDue);
     if (waitMs > 0 && !isAskedFor) return wasFed ? 0 : waitMs;
@@ -105,7 +105,7 @@ export class TaskLoop {
   /** Makes the last checkpoint. `beforeLast` runs just before it, when every sink has published all its rows. */
   async finish(beforeLast?: () => Promise<void>): Promise<void> {
     const { task, progress, seesAllInput } = this.options;
-    if (this.hasEnded && seesAllInput) task.ledger.judge(true);
+    if (this.hasEnded && seesAllInput) task.counters.checkFirstRows(true);
     await task.settle(progress(false));
     await beforeLast?.();
     await this.checkpoint(true);

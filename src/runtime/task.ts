@@ -7,6 +7,7 @@ import type { StepContext } from '../operators/step.js';
 import { jsonOf } from '../query/json.js';
 import type { SinkWriter } from '../sinks/sink.js';
 import { nothingTaken, type Taken } from '../sources/intake.js';
+import { decodeBatches } from '../state/batch-codec.js';
 import type { CheckpointLog } from '../state/checkpoint-log.js';
 import { NewEntry, restoreEntry, type Entry } from '../state/entry.js';
 import { storedMap } from '../state/stored.js';
@@ -24,13 +25,13 @@ import {
   type TableNode,
 } from '../topology/plan.js';
 import { Dataflow, type Shuffle } from './dataflow.js';
-import { deadLetterOf, Ledger } from './ledger.js';
+import { deadLetterOf, RowCounters } from './row-counters.js';
 import { TaskSampler } from './live/task-sampler.js';
 import type { Measured } from './metrics.js';
 import type { Services } from './services.js';
 import { checkStateFits, describeSteps } from './state-fit.js';
-import { decodeFacts, encodeFacts, type TaskFacts } from './task-facts.js';
-import type { PieceOutput } from './threads/piece.js';
+import { decodeMetadata, encodeMetadata, type CheckpointMetadata } from './checkpoint-metadata.js';
+import type { SegmentOutput } from './threads/segment.js';
 
 export interface TaskOptions {
   readonly plan: Plan;
@@ -38,13 +39,13 @@ export interface TaskOptions {
   readonly checkpoints: CheckpointLog;
   /** What `checkpoints.read` gave. */
   readonly entries: readonly Entry[];
-  /** Used unless the task resumes, and so has one. */
+  /** The id of a new run. A task that resumes keeps the id in its checkpoint. */
   readonly runId: string;
   /** Aborts when the task is to stop. A sink then gives up waiting for a store that is down. */
   readonly signal?: AbortSignal;
-  /** Where the task is one of many. Without it, the task runs every stage, and exchanges go through memory. */
+  /** Given if the task runs one stage on one partition. Without it, it runs every stage, and exchanges are function calls. */
   readonly part?: { readonly name: string; readonly stage: Stage; readonly shuffle: Shuffle };
-  /** Where `checkpoints` is in Kafka: what its transactions write beside the entries. */
+  /** Given if the checkpoints are in Kafka. Through it a sink writes in the same transaction. */
   readonly kafka?: KafkaOutput;
 }
 
@@ -59,21 +60,22 @@ const transitions: Record<State, readonly State[]> = {
   closed: ['closed'],
 };
 
-/** A snapshot is due when the changes since the last outweigh it this many times, and this many bytes. */
+/** A new snapshot is written when the changes since the last are this many times its size, and at least this many bytes. */
 const SNAPSHOT_RATIO = 2;
 const SNAPSHOT_AFTER_BYTES = 1 << 20;
 
 /**
- * Operators, their state and their sinks. Events go through one at a time, so between two the state is
- * consistent and a checkpoint needs no barrier. After any failure a task can only be closed.
+ * The unit that is run and checkpointed: some operators, their state and their sinks. `TaskLoop` drives it. Events go
+ * through one at a time, so between two the state is consistent and a checkpoint needs no barrier. After any failure a
+ * task can only be closed.
  */
 export class Task implements Measured {
-  readonly ledger: Ledger;
+  readonly counters: RowCounters;
   readonly stepState = new TaskState();
   /** The last checkpoint before this task was made. */
-  readonly restored: TaskFacts | undefined;
+  readonly restored: CheckpointMetadata | undefined;
   /** Whether anything has happened since the last checkpoint. */
-  hasNews = false;
+  isDirty = false;
   private state: State = 'new';
   private readonly heads: readonly string[];
   private readonly steps: readonly StepNode[];
@@ -89,7 +91,7 @@ export class Task implements Measured {
   constructor(private readonly options: TaskOptions) {
     const { plan, entries, part, services } = options;
     const last = entries.at(-1);
-    this.restored = last && decodeFacts(last);
+    this.restored = last && decodeMetadata(last);
     this.sequence = last?.sequence ?? 0;
     this.snapshotBytes = entries.at(0)?.length ?? 0;
     this.changeBytes = entries.slice(1).reduce((sum, { length }) => sum + length, 0);
@@ -97,24 +99,25 @@ export class Task implements Measured {
     this.steps = part?.stage.steps ?? plan.steps;
     if (this.restored) checkStateFits(this.restored, this.steps);
     this.sampler = services.watch.isOn ? new TaskSampler(plan, services.watch) : undefined;
-    this.ledger = new Ledger(services, this.restored?.counts, (letter, from) => {
+    this.counters = new RowCounters(services, this.restored?.counts, (letter, from) => {
       this.sampler?.letters.note(letter, from);
       if (plan.deadLetters) this.write(plan.deadLetters, Batch.ofRows([deadLetterRow(letter, from)]));
     });
     for (const node of [...plan.sources.filter(({ id }) => this.heads.includes(id)), ...this.steps])
-      this.ledger.open(node);
+      this.counters.open(node);
     this.flow = new Dataflow({
       steps: this.steps,
       remote: part && { steps: plan.steps, heads: this.heads, shuffle: part.shuffle },
       watermarks: this.restored?.watermarks,
       contextOf: (node) => this.contextOf(node),
       watch: (node, side, event) => {
-        if (event.kind === 'batch' && side === 'out') this.sampler?.see(node, event.batch);
-        if (event.kind === 'batch') this.ledger.count(node, side, event.batch.length);
-        else if (event.kind === 'watermark' && side === 'out') this.times.set(node, event.time);
+        if (event.kind === 'watermark' && side === 'out') this.times.set(node, event.time);
+        if (event.kind !== 'batch') return;
+        this.counters.count(node, side, event.batch.length);
+        if (side === 'in') return;
+        this.sampler?.see(node, event.batch);
         // One batch into a join can give any number of pairs, which wait in memory until it has gone through.
-        if (event.kind === 'batch' && side === 'out' && event.batch.length >= BATCH_ROWS)
-          services.memory.check();
+        if (event.batch.length >= BATCH_ROWS) services.memory.check();
       },
     });
   }
@@ -138,8 +141,8 @@ export class Task implements Measured {
   /** Counts the records of the tables' first read, unless the checkpoint that it resumes from has them already. */
   countTables(tables: ReadonlyMap<TableNode, Taken>): void {
     for (const [table, taken] of tables) {
-      if (this.restored) this.ledger.open(table);
-      else this.ledger.take(table, taken, true);
+      if (this.restored) this.counters.open(table);
+      else this.counters.take(table, taken, true);
     }
   }
 
@@ -147,8 +150,8 @@ export class Task implements Measured {
   take(source: SourceNode, taken: Taken, watermark: number): void {
     this.work(() => {
       if (this.flow.isIdle(source.id)) this.flow.setIdle(source.id, false);
-      this.options.services.tableNews.handTo(this.ledger);
-      this.ledger.take(source, taken, watermark === Infinity && !this.options.part);
+      this.options.services.tableCounts.handTo(this.counters);
+      this.counters.take(source, taken, watermark === Infinity && !this.options.part);
       this.sampler?.see(source, taken.batch);
       if (taken.batch.length > 0)
         this.flow.push(source.id, { kind: 'batch', schema: source.schema, batch: taken.batch });
@@ -158,26 +161,27 @@ export class Task implements Measured {
     });
   }
 
-  /** Takes what another thread made of a piece of a source, and the source's watermark after it. */
-  merge(source: SourceNode, { counts, letters, blocks }: PieceOutput, watermark: number): void {
+  /** Takes what another thread made of a segment of a source, and the source's watermark after it. */
+  merge(source: SourceNode, { counts, letters, blocks }: SegmentOutput, watermark: number): void {
     const { plan } = this.options;
     const components = new Map([source, ...plan.steps].map((node) => [keyOf(node), node]));
     const named = (key: string): Component => components.get(key) ?? source;
     this.work(() => {
-      for (const [key, name, rows] of counts) this.ledger.count(named(key), name, rows);
+      for (const [key, name, rows] of counts) this.counters.count(named(key), name, rows);
       for (const [key, letter, values] of letters) {
-        this.ledger.reject(named(key), { ...letter, values: values && storedMap(decodeRows(values)[0][0]) });
+        this.counters.reject(named(key), {
+          ...letter,
+          values: values && storedMap(decodeRows(values)[0][0]),
+        });
       }
       for (const { exit, bytes } of blocks) {
-        const batch = Batch.ofRows(decodeRows(bytes));
-        if (exit.kind === 'sink') this.write(plan.sinks[exit.index], batch);
-        else {
-          const { id, step } = plan.steps[exit.index];
-          this.flow.inject(id, { kind: 'batch', schema: (step.exchange ?? step).schema, batch });
+        for (const batch of decodeBatches(bytes)) {
+          if (exit.kind === 'sink') this.write(plan.sinks[exit.index], batch);
+          else this.flow.inject(plan.steps[exit.index], batch);
         }
       }
     });
-    this.options.services.metrics.pieces.inc();
+    this.options.services.metrics.segments.inc();
     this.take(source, nothingTaken, watermark);
   }
 
@@ -196,9 +200,10 @@ export class Task implements Measured {
     });
   }
 
+  /** Lets event time follow the clock, where all inputs are idle and a source asks for that. */
   tick(nowMs: number): void {
-    const { hasNews } = this;
-    this.work(() => (this.hasNews = this.flow.tick(nowMs) || hasNews));
+    const { isDirty } = this;
+    this.work(() => (this.isDirty = this.flow.tick(nowMs) || isDirty));
   }
 
   /** Resolves when every sink has room for more. */
@@ -208,14 +213,14 @@ export class Task implements Measured {
     });
   }
 
-  /** Whether a sink needs a checkpoint now, news or not. */
+  /** Whether a sink needs a checkpoint now, even if the task is not dirty. */
   get isDue(): boolean {
     return [...this.writers.values()].some((writer) => writer.isDue?.());
   }
 
   /**
-   * Checkpoints until every store has published all its rows, and those that it refused are dead letters. It comes
-   * before the checkpoint that says that the job has finished, since nothing recovers that one.
+   * Checkpoints until every sink has published all its rows, and those that it refused are dead letters. This must come
+   * before the checkpoint that marks the job as finished, because no run resumes from that one.
    */
   async settle(progress: Value): Promise<void> {
     const drain = (): boolean[] => [...this.writers.values()].flatMap((writer) => writer.drain?.() ?? []);
@@ -224,7 +229,7 @@ export class Task implements Measured {
     while (drain().includes(true));
   }
 
-  /** `progress` comes back in `restored`. `last` says that this process gives the task nothing more. */
+  /** Commits state, output and `progress`, the inputs' positions. `last` says that no input follows in this process. */
   async checkpoint(progress: Value, last = false): Promise<void> {
     const { plan, services, checkpoints, runId } = this.options;
     const startMs = performance.now();
@@ -235,11 +240,11 @@ export class Task implements Measured {
         for (const [{ id }, writer] of this.writers)
           sinks.set(id, await writer.prepare(this.sequence + 1, last));
         if (this.state === 'closed') throw new Error('The task was closed while its sinks prepared.');
-        const facts = encodeFacts({
+        const metadata = encodeMetadata({
           application: plan.name,
           runId: this.restored?.runId ?? runId,
           ...describeSteps(this.steps),
-          counts: this.ledger.save(),
+          counts: this.counters.save(),
           sinks,
           watermarks: this.flow.watermarks(),
           progress,
@@ -247,8 +252,8 @@ export class Task implements Measured {
         const snapshot =
           this.sequence === 0 ||
           this.changeBytes > Math.max(SNAPSHOT_AFTER_BYTES, this.snapshotBytes * SNAPSHOT_RATIO);
-        const entry = new NewEntry(++this.sequence, snapshot, facts, this.stepState.stores);
-        this.hasNews = false;
+        const entry = new NewEntry(++this.sequence, snapshot, metadata, this.stepState.stores);
+        this.isDirty = false;
         await checkpoints.append(entry);
         this.stepState.markSaved();
         if (snapshot) this.snapshotBytes = entry.length;
@@ -288,8 +293,8 @@ export class Task implements Measured {
     return {
       log: this.options.services.log,
       state: this.stepState.forStep(node.id),
-      filtered: (count) => this.ledger.count(node, 'filtered', count),
-      reject: (rejection) => this.ledger.reject(node, deadLetterOf(rejection)),
+      filtered: (count) => this.counters.count(node, 'filtered', count),
+      reject: (rejection) => this.counters.reject(node, deadLetterOf(rejection)),
     };
   }
 
@@ -299,7 +304,7 @@ export class Task implements Measured {
       ({ stream: { id } }) => this.heads.includes(id) || this.steps.some((step) => step.id === id),
     );
     if (inputs.length === 0 && node !== plan.deadLetters) return;
-    this.ledger.open(node);
+    this.counters.open(node);
     const writer = await node.sink.open({
       log: services.log,
       name: `${plan.name}/${node.id}`,
@@ -310,48 +315,43 @@ export class Task implements Measured {
       resumes: this.restored?.sinks.has(node.id),
       signal,
       reject: (row, reason) => {
-        this.hasNews = true;
+        this.isDirty = true;
         const letter = deadLetterOf({ schema: node.schema, row, reason });
         if (node !== plan.deadLetters) {
-          this.ledger.reject(node, letter);
+          this.counters.reject(node, letter);
           return;
         }
-        this.ledger.count(node, 'rejected', 1);
+        this.counters.count(node, 'rejected', 1);
         services.log.error(
           `The sink of dead letters refused one (${reason}): ${jsonOf(letter.values ?? null)}`,
         );
       },
       written: (count) => {
-        this.hasNews = true;
-        this.ledger.count(node, 'out', count);
+        this.isDirty = true;
+        this.counters.count(node, 'out', count);
       },
     });
     if (this.state === 'closed') return writer.close();
     this.writers.set(node, writer);
-    for (const { stream, reshape } of inputs) {
-      this.flow.listen(stream.id, (event) => {
-        if (event.kind === 'batch')
-          this.write(node, reshape ? Batch.ofRows(event.batch.rows().map(reshape)) : event.batch);
-      });
-    }
+    for (const input of inputs) this.flow.connectSink(input, (batch) => this.write(node, batch));
   }
 
   private write(node: SinkNode, batch: Batch): void {
-    this.ledger.count(node, 'in', batch.length);
+    this.counters.count(node, 'in', batch.length);
     this.sampler?.see(node, batch);
-    const { counts } = this.ledger.open(node);
+    const { counts } = this.counters.open(node);
     const rejectedBefore = counts.rejected;
     const writer = this.writers.get(node);
     writer?.write(batch);
-    if (!writer?.drain) this.ledger.count(node, 'out', batch.length - (counts.rejected - rejectedBefore));
+    if (!writer?.drain) this.counters.count(node, 'out', batch.length - (counts.rejected - rejectedBefore));
   }
 
   private work(work: () => unknown): void {
     if (this.state !== 'running') throw new Error(`A task that is ${this.state} takes no input.`);
-    this.hasNews = true;
+    this.isDirty = true;
     try {
       work();
-      this.ledger.judge(false);
+      this.counters.checkFirstRows(false);
       this.options.services.memory.check();
     } catch (error) {
       this.enter('failed');

@@ -25,7 +25,7 @@ export interface Partition {
   readonly sizeBytes?: number;
   /** How many of those bytes the current read has passed. */
   readBytes?(): number;
-  /** Gives a way to read it in pieces, if its format allows that. */
+  /** Gives a way to read it in segments, if its format allows that. */
   cut?(): Promise<CutFile | undefined>;
   /** Gives the records after `cursor`. The next chunk is asked for only when the sinks have room. */
   read(selection: Selection, cursor?: Value): AsyncIterable<Records>;

@@ -12,12 +12,12 @@ import { checkUnbroken, entryIn, type Entry, type NewEntry } from './entry.js';
 import { DamagedStateError } from './stored.js';
 
 /**
- * An entry is stored as records of at most `PIECE_BYTES`. Each key is the version of this layout (1 byte), the
+ * An entry is stored as records of at most `FRAGMENT_BYTES`. Each key is the version of this layout (1 byte), the
  * number of the fragment (4) and the number of fragments (4), big-endian.
  */
 const VERSION = 1;
 const KEY_BYTES = 9;
-export const PIECE_BYTES = 900_000;
+export const FRAGMENT_BYTES = 900_000;
 
 /** How Geoweir's own topics are written. */
 export function internalDestination(topic: string, partitions: number): Destination {
@@ -119,8 +119,8 @@ export class TopicLog implements CheckpointLog {
     const to = internalDestination(place.topic, place.partition + 1);
     const fragments: Buffer[] = [];
     for (const chunk of entry.chunks())
-      for (let at = 0; at < chunk.length; at += PIECE_BYTES)
-        fragments.push(chunk.subarray(at, at + PIECE_BYTES));
+      for (let at = 0; at < chunk.length; at += FRAGMENT_BYTES)
+        fragments.push(chunk.subarray(at, at + FRAGMENT_BYTES));
     const count = fragments.length;
     const key = Buffer.alloc(KEY_BYTES, VERSION);
     key.writeUInt32BE(count, 5);

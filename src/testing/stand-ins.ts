@@ -5,7 +5,7 @@ import { RecordCursor } from '../kafka/record-cursor.js';
 import { UsageError } from '../model/errors.js';
 import type { Row } from '../model/value.js';
 import type { SourceLog } from '../runtime/simulation/memory-splits.js';
-import type { TopicInput } from '../sources/kafka.js';
+import type { TopicInput } from '../sources/source.js';
 import type { Connect, SourceContext } from '../sources/source.js';
 import type { Topology } from '../topology/load.js';
 import { keyOf, type SourceNode, type TableNode } from '../topology/plan.js';

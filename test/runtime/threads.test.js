@@ -1,25 +1,25 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { defaultThreads } from '../../src/runtime/threads/core-count.js';
-import { PieceReader, NotingLog } from '../../src/runtime/threads/piece-reader.js';
+import { SegmentReader, WatchedLog } from '../../src/runtime/threads/segment-reader.js';
 import { blueprintOf, replan } from '../../src/runtime/threads/replan.js';
 import { adoptTables, shareTables } from '../../src/runtime/threads/shared-tables.js';
 import { folderWith } from '../support/cli.js';
 import { sorted } from '../support/pipeline.js';
 import { runTopology } from '../support/run-topology.js';
 
-/** Real piece readers on plans of their own, in this thread, with pieces of a few bytes. */
-function tinyReaders(count, pieceBytes, tally) {
+/** Real segment readers on plans of their own, in this thread, with segments of a few bytes. */
+function tinyReaders(count, segmentBytes, tally) {
   return (plan) => {
     const readers = Array.from({ length: count }, () => {
       let reader;
       let last = Promise.resolve();
       const read = async (request) => {
         if (!reader) {
-          const log = new NotingLog();
+          const log = new WatchedLog();
           const own = await replan(structuredClone(blueprintOf(plan)), log);
-          adoptTables(own, structuredClone(shareTables(plan, new NotingLog())));
-          reader = new PieceReader(own, log);
+          adoptTables(own, structuredClone(shareTables(plan, new WatchedLog())));
+          reader = new SegmentReader(own, log);
         }
         tally.asked++;
         return structuredClone(await reader.read(request));
@@ -27,7 +27,7 @@ function tinyReaders(count, pieceBytes, tally) {
       return Object.assign((request) => (last = last.then(() => read(request))), { done: () => last });
     });
     return {
-      pieceBytes: { least: pieceBytes, most: pieceBytes },
+      segmentBytes: { min: segmentBytes, max: segmentBytes },
       ready: () => readers,
       wants: () => true,
       shareTables() {},
@@ -141,12 +141,12 @@ describe('a file that is split between threads', () => {
               crashEvery: how.crashEvery,
             });
             expect(outcome(split)).toEqual(outcome(alone));
-            tally.merged += (await split.metrics.pieces.get()).values[0].value;
+            tally.merged += (await split.metrics.segments.get()).values[0].value;
           },
         ),
         { numRuns: 40 },
       );
-      // Both ways must have been taken: pieces that were right, and pieces that had to be read again.
+      // Both ways must have been taken: segments that were right, and segments that had to be read again.
       expect(tally.merged).toBeGreaterThan(40);
       expect(tally.asked - tally.merged).toBeGreaterThan(40);
     },
@@ -171,7 +171,7 @@ describe('a file that is split between threads', () => {
       startReaders: tinyReaders(3, 12, { asked: 0 }),
     });
     expect(split).toMatchObject({ results, dead, counts });
-    expect((await split.metrics.pieces.get()).values[0].value).toBeGreaterThan(8);
+    expect((await split.metrics.segments.get()).values[0].value).toBeGreaterThan(8);
   });
 });
 
@@ -207,7 +207,7 @@ describe('the default number of threads', () => {
   });
 });
 
-it('leaves to the main thread a piece whose rows share a large value', async () => {
+it('leaves to the main thread a segment whose rows share a large value', async () => {
   const folder = folderWith({
     'places.csv': `geom,story\nPOINT (0 0),${'x'.repeat(2 ** 19)}\n`,
     'in.csv': `lon\n${'0.0\n'.repeat(1000)}`,
@@ -224,5 +224,5 @@ it('leaves to the main thread a piece whose rows share a large value', async () 
   });
   expect(counts.out.in).toBe(1000);
   expect(tally.asked).toBeGreaterThan(0);
-  expect((await metrics.pieces.get()).values[0].value).toBe(0);
+  expect((await metrics.segments.get()).values[0].value).toBe(0);
 });

@@ -5,8 +5,8 @@ import { Intake } from '../../sources/intake.js';
 import { streamSelection } from '../../sources/plan-source.js';
 import type { Partition } from '../../sources/source.js';
 import type { SourceNode } from '../../topology/plan.js';
-import type { Piece, Readers } from '../threads/piece.js';
-import { splitRead } from '../threads/split-read.js';
+import type { ProcessedSegment, Readers } from '../threads/segment.js';
+import { parallelRead } from '../threads/parallel-read.js';
 import type { SourceSplit } from './split.js';
 
 /** Makes a split of a connector's `Partition`, so that a source need only give its records as an async iterable. */
@@ -18,8 +18,9 @@ export class ConnectorSplit implements SourceSplit {
   /** The cursor of the last chunk. To resume, set it before the first `poll`. */
   position: Value = null;
   private isUncommitted = false;
-  private chunks: AsyncIterator<Records | Piece> | undefined;
-  private read: 'none' | 'pending' | IteratorResult<Records | Piece> | { readonly error: unknown } = 'none';
+  private chunks: AsyncIterator<Records | ProcessedSegment> | undefined;
+  private read:
+    'none' | 'pending' | IteratorResult<Records | ProcessedSegment> | { readonly error: unknown } = 'none';
 
   /**
    * A split for each partition of a source. With `maxDelay` they are in the order of their first event times.
@@ -57,7 +58,7 @@ export class ConnectorSplit implements SourceSplit {
   }
 
   /** The next read starts only at the next call, because a reader reuses the buffers of its last chunk. */
-  poll(): Records | Piece | undefined {
+  poll(): Records | ProcessedSegment | undefined {
     const { read } = this;
     if (read === 'none') void this.fetch();
     if (typeof read === 'string') return undefined;
@@ -98,11 +99,11 @@ export class ConnectorSplit implements SourceSplit {
     this.wake();
   }
 
-  private async open(): Promise<AsyncIterable<Records | Piece>> {
+  private async open(): Promise<AsyncIterable<Records | ProcessedSegment>> {
     const { node, partition, position, readers, newest } = this;
     const file = readers?.wants(node, partition) ? await partition.cut?.() : undefined;
     if (!readers || !file) return partition.read(streamSelection(node.source), position ?? undefined);
-    return splitRead({ node, file, readers, cursor: position ?? file.lines.first, newest });
+    return parallelRead({ node, file, readers, cursor: position ?? file.lines.first, newest });
   }
 }
 

@@ -1,7 +1,7 @@
 import type { Records } from '../../formats/format.js';
 import type { Place } from '../../model/dead-letter.js';
 import type { Value } from '../../model/value.js';
-import type { Piece } from '../threads/piece.js';
+import type { ProcessedSegment } from '../threads/segment.js';
 
 /**
  * A split is an ordered run of records that can be resumed from a position: a file, a feed, or one partition of a
@@ -31,7 +31,7 @@ export interface SourceRecords extends Omit<Records, 'cursor'> {
 }
 
 /** A split of a source. Its chunks are records, or what a reader thread has already made of some. */
-export interface SourceSplit extends Split<SourceRecords | Piece> {
+export interface SourceSplit extends Split<SourceRecords | ProcessedSegment> {
   /** Whether it can keep a reader waiting for any length of time, as a pipe or a topic can. */
   readonly isLive: boolean;
   readonly hasEnded: boolean;

@@ -6,7 +6,7 @@ import { GeoweirError, UsageError } from '../../model/errors.js';
 import type { MessageReader } from '../../sources/kafka-messages.js';
 import type { Plan, SourceNode, Stage } from '../../topology/plan.js';
 import type { Services } from '../services.js';
-import { misfit } from '../state-fit.js';
+import { incompatibleState } from '../state-fit.js';
 import { checkInternalTopics, internalShape, readManifest } from './internal-topics.js';
 import { Manifest, type StageNote } from './manifest.js';
 import { FILES_STAGE, Names } from './names.js';
@@ -162,7 +162,7 @@ async function wantedStages(plan: Plan, { cluster }: Session): Promise<StageNote
 function checkStages(wanted: readonly StageNote[], manifest: Manifest, partitions: number | undefined): void {
   const readsFiles = wanted[0].kind === 'files';
   if (readsFiles !== manifest.stages.has(FILES_STAGE))
-    throw misfit([
+    throw incompatibleState([
       readsFiles ? 'it read topics, and now reads files' : 'it read files, and now reads topics',
     ]);
   const differences = [...manifest.stages.values()]
@@ -178,7 +178,7 @@ function checkStages(wanted: readonly StageNote[], manifest: Manifest, partition
         `the keys of step ${id} lie in ${was.tasks} partitions, and \`kafka.partitions\` is ${partitions}`,
       );
   }
-  if (differences.length > 0) throw misfit(differences);
+  if (differences.length > 0) throw incompatibleState(differences);
 }
 
 function parallelismOf({ id, kind, topic = '', tasks }: StageNote, plan: Plan, manifest: Manifest): number {

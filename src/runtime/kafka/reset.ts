@@ -33,11 +33,11 @@ export async function findState(session: Session, application: string): Promise<
   if (topics.length === 0) return undefined;
 
   const refuseIfLive = async (): Promise<void> => {
-    const started = await memberCount(cluster, names.group);
-    if (started === 0) return;
+    const members = await memberCount(cluster, names.group);
+    if (members === 0) return;
     throw new GeoweirError(
       'STILL_RUNNING',
-      `\`${application}\` is running: its group has ${started} member${started > 1 ? 's' : ''}. Stop every process ` +
+      `\`${application}\` is running: its group has ${members} member${members > 1 ? 's' : ''}. Stop every process ` +
         `first. One that was killed counts for ${formatDuration(cluster.settings.sessionTimeout)} more.`,
     );
   };

@@ -6,7 +6,7 @@ import { partitionName, type TopicPartition } from '../../kafka/wire.js';
 import type { Place } from '../../model/dead-letter.js';
 import { GeoweirError } from '../../model/errors.js';
 import type { MessageReader } from '../../sources/kafka-messages.js';
-import type { TopicInput } from '../../sources/kafka.js';
+import type { TopicInput } from '../../sources/source.js';
 import { streamSelection } from '../../sources/plan-source.js';
 import type { SourceNode } from '../../topology/plan.js';
 import type { SourceRecords, SourceSplit } from '../input/split.js';

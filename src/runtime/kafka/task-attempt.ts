@@ -136,7 +136,7 @@ export class TaskAttempt {
     });
     entries.length = this.restoreLeft = 0;
     task.countTables(tables);
-    this.totals = task.ledger.totals();
+    this.totals = task.counters.totals();
 
     // A stored format: whether the task has finished, what its input saved, and the leader epoch, which may be absent.
     const stored = storedList(task.restored?.progress ?? [false]);
@@ -157,7 +157,7 @@ export class TaskAttempt {
         seesAllInput: application.parallelism.get(stage.head.id) === 1,
         onCheckpoint: () => {
           this.hasCommitted = true;
-          this.totals = task.ledger.totals();
+          this.totals = task.counters.totals();
         },
       });
       await loop.run(wakeup, TICK_MS);

@@ -1,7 +1,7 @@
 import { UsageError } from '../../model/errors.js';
 import { allSinks, keyOf, type Plan, type SinkNode } from '../../topology/plan.js';
-import { misfit } from '../state-fit.js';
-import type { TaskFacts } from '../task-facts.js';
+import { incompatibleState } from '../state-fit.js';
+import type { CheckpointMetadata } from '../checkpoint-metadata.js';
 import { decodePosition, decodeProgress, describePlan, type Progress } from './progress.js';
 
 /** What to do about the checkpoint of an earlier run, and what to tell the user. */
@@ -23,8 +23,8 @@ export function canRestart(plan: Plan): boolean {
 }
 
 /** Compares the last checkpoint in a state folder with the plan and its inputs as they are now. Throws if it cannot go on. */
-export async function decide(plan: Plan, facts: TaskFacts): Promise<Decision> {
-  const before = decodeProgress(facts.progress);
+export async function decide(plan: Plan, metadata: CheckpointMetadata): Promise<Decision> {
+  const before = decodeProgress(metadata.progress);
   const now = describePlan(plan);
   const changed = (nodes: Plan['sources'] | Plan['tables']): string[] =>
     nodes.flatMap((node) => {
@@ -38,7 +38,7 @@ export async function decide(plan: Plan, facts: TaskFacts): Promise<Decision> {
     const was = before.components.get(keyOf(node));
     return !was || (was[0] !== node.digest && was[1] !== node.description);
   });
-  const broken = await brokenOutputs(plan, facts, moved, before.finished);
+  const broken = await brokenOutputs(plan, metadata, moved, before.finished);
   const lostInputs = [...changed(plan.sources), ...cutOffReads(plan, before)];
   const stale = [
     ...lostInputs,
@@ -52,8 +52,8 @@ export async function decide(plan: Plan, facts: TaskFacts): Promise<Decision> {
   });
 
   if (before.finished) {
-    if (facts.application !== plan.name)
-      return restart(`the state was that of \`${facts.application}\`, which had finished`);
+    if (metadata.application !== plan.name)
+      return restart(`the state was that of \`${metadata.application}\`, which had finished`);
     if (!isReplayable(plan)) return restart('the last run reached the end of its input');
     const volatile = [...plan.sources, ...plan.tables].find(
       ({ connector }) => connector.topic ?? connector.partitions.some((partition) => partition.volatile),
@@ -81,16 +81,16 @@ export async function decide(plan: Plan, facts: TaskFacts): Promise<Decision> {
     return { action: 'nothing', message };
   }
 
-  if (facts.application !== plan.name) {
+  if (metadata.application !== plan.name) {
     throw new UsageError(
-      `The state directory holds the unfinished job \`${facts.application}\`. Choose another --state-dir.`,
+      `The state directory holds the unfinished job \`${metadata.application}\`. Choose another --state-dir.`,
     );
   }
   // A stream goes on with new tables and filters. A job with an end must give the answer of one topology and input.
   const isJob = isReplayable(plan) && plan.sources.every(({ bounded }) => bounded);
   if (stale.length > 0 && canRestart(plan)) return restart(`the last run did not finish, and ${stale[0]}`);
   const obstacles = isJob ? [...stale, ...edits] : lostInputs;
-  if (obstacles.length > 0) throw misfit(obstacles);
+  if (obstacles.length > 0) throw incompatibleState(obstacles);
   const notes = [
     ...(isReplayable(plan) ? [] : [' What the input gives now is added to what it gave before.']),
     ...(allSinks(plan).some(({ sink }) => sink.rerun === 'prints')
@@ -116,13 +116,13 @@ function cutOffReads({ sources }: Plan, { positions }: Progress): string[] {
 /** The names of the sinks whose output no longer holds what it held at the checkpoint. */
 async function brokenOutputs(
   plan: Plan,
-  facts: TaskFacts,
+  metadata: CheckpointMetadata,
   moved: readonly SinkNode[],
   finished: boolean,
 ): Promise<string[]> {
   const broken: string[] = [];
   for (const node of allSinks(plan)) {
-    const saved = facts.sinks.get(node.id) ?? undefined;
+    const saved = metadata.sinks.get(node.id) ?? undefined;
     if (saved === undefined || !node.sink.isIntact) continue;
     if (moved.includes(node) || !(await node.sink.isIntact(saved, finished))) broken.push(node.id);
   }

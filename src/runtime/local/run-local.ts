@@ -13,10 +13,10 @@ import { ConnectorSplit } from '../input/connector-split.js';
 import { SourceInput } from '../input/source-input.js';
 import type { Services } from '../services.js';
 import { openTables, type OpenTables } from '../tables/open-tables.js';
-import { decodeFacts } from '../task-facts.js';
+import { decodeMetadata } from '../checkpoint-metadata.js';
 import { TaskLoop } from '../task-loop.js';
 import { Task } from '../task.js';
-import type { Readers } from '../threads/piece.js';
+import type { Readers } from '../threads/segment.js';
 import { Wakeup } from '../wakeup.js';
 import { decodePosition, decodeProgress, describePlan, encodePosition, encodeProgress } from './progress.js';
 import { canRestart, decide } from './resume.js';
@@ -77,12 +77,12 @@ async function runFrom(entries: Entry[], plan: Plan, options: LocalOptions): Pro
   const { services, checkpoints } = options;
   const last = entries.at(-1);
   if (last) {
-    const facts = decodeFacts(last);
-    const { action, message } = await decide(plan, facts);
+    const metadata = decodeMetadata(last);
+    const { action, message } = await decide(plan, metadata);
     services.log.info(message);
     if (action === 'nothing') {
       const totals = new Map(
-        allComponents(plan).map((each) => [each, decodeCounts(facts.counts.get(keyOf(each)))]),
+        allComponents(plan).map((each) => [each, decodeCounts(metadata.counts.get(keyOf(each)))]),
       );
       return { status: 'up to date', totals };
     }
@@ -163,7 +163,7 @@ async function runTask(
     services.health.notReady = 'stopping';
     const run = { log: services.log, runId: task.restored?.runId ?? runId, signal };
     await loop.finish(loop.hasEnded ? () => finishSinks(plan, run) : undefined);
-    return { status: loop.hasEnded ? 'finished' : 'stopped', totals: task.ledger.totals() };
+    return { status: loop.hasEnded ? 'finished' : 'stopped', totals: task.counters.totals() };
   } finally {
     await task.close();
     await Promise.allSettled([...inputs.values()].flat().map((split) => split.close()));
@@ -173,7 +173,7 @@ async function runTask(
 function progressOf(task: Task, inputs: ReadonlyMap<SourceInput, readonly ConnectorSplit[]>): RunProgress {
   let [rows, readBytes, totalBytes] = [0, 0, 0];
   for (const [{ source, index }, splits] of inputs) {
-    rows += task.ledger.open(source).counts.in;
+    rows += task.counters.open(source).counts.in;
     for (const [at, { partition }] of splits.entries()) {
       totalBytes += partition.sizeBytes ?? 0;
       if (at <= index) readBytes += (at < index ? partition.sizeBytes : partition.readBytes?.()) ?? 0;

@@ -7,7 +7,7 @@ import type { StepNode } from '../../topology/plan.js';
 import { advancesWhenIdle } from '../dataflow.js';
 import type { ShuffleRecord, ShuffleSplit } from '../input/split.js';
 import { systemClock, type TaskInput } from '../input/task-input.js';
-import { misfit } from '../state-fit.js';
+import { incompatibleState } from '../state-fit.js';
 import type { Task } from '../task.js';
 import { decodeBlockKey, shapeOf } from './block.js';
 import { SenderClock, type UpstreamStage } from './sender-clock.js';
@@ -62,7 +62,7 @@ export class ShuffleInput<Split extends ShuffleSplit = ShuffleSplit> implements 
     if (records) {
       for (const record of records) this.receive(record, task);
       this.split.release?.(false);
-      task.hasNews = true;
+      task.isDirty = true;
     } else if (this.split.isCaughtUp) {
       this.senders.tick(this.clock.wallMs());
       this.announce(task);
@@ -95,7 +95,9 @@ export class ShuffleInput<Split extends ShuffleSplit = ShuffleSplit> implements 
     }
     this.fragments.delete(sender);
     if (bytes.length > 0 && block.shape !== this.shape)
-      throw misfit([`rows on their way to step ${this.node.id} have other columns than it now takes`]);
+      throw incompatibleState([
+        `rows on their way to step ${this.node.id} have other columns than it now takes`,
+      ]);
 
     for (const batch of decodeBatches(bytes))
       task.receive({ kind: 'batch', schema: this.exchange.schema, batch });

@@ -2,7 +2,7 @@ import type { Batch } from '../../model/batch.js';
 import type { StreamEvent } from '../../model/stream.js';
 import type { Exchange } from '../../operators/step.js';
 import { writeRow } from '../../state/batch-codec.js';
-import { PIECE_BYTES } from '../../state/topic-log.js';
+import { FRAGMENT_BYTES } from '../../state/topic-log.js';
 import { ValueWriter } from '../../state/value-codec.js';
 import type { Plan, Stage, StepNode } from '../../topology/plan.js';
 import type { Shuffle } from '../dataflow.js';
@@ -67,10 +67,10 @@ class Channel {
     const bytes = this.blocks[partition]?.bytes() ?? NO_ROWS;
     const { shape, watermark } = this;
     this.blocks[partition] = undefined;
-    for (let at = 0, continues = true; continues; at += PIECE_BYTES) {
-      continues = at + PIECE_BYTES < bytes.length;
+    for (let at = 0, continues = true; continues; at += FRAGMENT_BYTES) {
+      continues = at + FRAGMENT_BYTES < bytes.length;
       const key = encodeBlockKey({ ...this.from, shape, continues, watermark, idleForMs });
-      this.addRecord(partition, key, bytes.subarray(at, at + PIECE_BYTES));
+      this.addRecord(partition, key, bytes.subarray(at, at + FRAGMENT_BYTES));
     }
   }
 }

@@ -6,7 +6,7 @@ import type { DeadLetter } from '../../model/dead-letter.js';
 import { messageOf } from '../../model/errors.js';
 import { fieldsOf } from '../../model/log.js';
 import type { Taken } from '../../sources/intake.js';
-import type { TopicInput } from '../../sources/kafka.js';
+import type { TopicInput } from '../../sources/source.js';
 import type { TableNode } from '../../topology/plan.js';
 import type { Services } from '../services.js';
 import { MAX_TIMER_MS } from './refresh-table.js';
@@ -34,7 +34,7 @@ export interface Following {
  */
 export async function followTopic(table: TableNode, input: TopicInput, following: Following): Promise<Taken> {
   const { services, signal } = following;
-  const { log, tableNews, health } = services;
+  const { log, tableCounts, health } = services;
   // Only a later abort would close the session.
   signal.throwIfAborted();
   const connect = (): Session => openSession(following.kafka, following.application, log);
@@ -57,7 +57,7 @@ export async function followTopic(table: TableNode, input: TopicInput, following
   });
   await Promise.race([current.caughtUp, current.failed]);
   table.rows = current.rows();
-  account = (taken) => tableNews.add(table, taken);
+  account = (taken) => tableCounts.add(table, taken);
 
   let trouble: string | undefined;
   let retryMs = FIRST_RETRY_MS;

@@ -20,7 +20,7 @@ export async function refreshTable(
   table: TableNode,
   { everyMs, reconnect }: LiveTable & { everyMs: number },
   first: Taken,
-  { log, tableNews }: Services,
+  { log, tableCounts }: Services,
   signal: AbortSignal,
 ): Promise<void> {
   let fingerprint = fingerprintOf(table.connector);
@@ -37,7 +37,7 @@ export async function refreshTable(
     if (taken.dead.length === deadCount && compareValues(taken.batch.rows(), table.rows) === 0) return;
     deadCount = taken.dead.length;
     table.rows = taken.batch.rows();
-    tableNews.add(table, taken);
+    tableCounts.add(table, taken);
     log.info(`Table \`${table.id}\` has changed, and now has ${taken.batch.length} rows.`);
     const unseen = unseenColumns(table, connector);
     if (unseen.length === 0) return;

@@ -1,10 +1,10 @@
 /** The pace is taken over this long. The first such chunk is left out, as the code is still cold in it. */
 const CHUNK_MS = 250;
-/** About what it costs to get a reader up to speed, and how much pieces add to the work. */
+/** About what it costs to get a reader up to speed, and how much segments add to the work. */
 const READER_START_MS = 600;
-const PIECE_OVERHEAD = 1.3;
+const SEGMENT_OVERHEAD = 1.3;
 
-/** Watches a read that the scanner helps with, to tell whether readers would end it sooner. */
+/** Measures how fast a file is read with the scanner's help, to tell whether starting reader threads would be faster. */
 export class PaceWatch {
   private last: { readonly atMs: number; readonly leftBytes: number; readonly scanMs: number } | undefined;
   private chunks = 0;
@@ -18,6 +18,6 @@ export class PaceWatch {
     const chunksLeft = leftBytes / (last.leftBytes - leftBytes);
     const leftMs = chunksLeft * (nowMs - last.atMs);
     const workMs = leftMs + chunksLeft * (scanMs - last.scanMs);
-    return READER_START_MS + (PIECE_OVERHEAD * workMs) / (readers + 1) < leftMs;
+    return READER_START_MS + (SEGMENT_OVERHEAD * workMs) / (readers + 1) < leftMs;
   }
 }

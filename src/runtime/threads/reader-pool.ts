@@ -5,14 +5,14 @@ import type { Log } from '../../model/log.js';
 import type { Partition } from '../../sources/source.js';
 import type { Plan, SourceNode } from '../../topology/plan.js';
 import { PaceWatch } from './pace-watch.js';
-import type { Attempt, PieceRequest, Readers, ReadPiece } from './piece.js';
+import type { SpeculativeRead, SegmentRequest, Readers, ReadSegment } from './segment.js';
 import { blueprintOf } from './replan.js';
 import { ScannerWorker } from './scanner-worker.js';
 import { shareTables, type SharedTables } from './shared-tables.js';
 import { onDeath, startThread, type ReaderData } from './start-thread.js';
 
-export type ToReader = { readonly tables: SharedTables } | PieceRequest;
-export type FromReader = 'ready' | Attempt | undefined;
+export type ToReader = { readonly tables: SharedTables } | SegmentRequest;
+export type FromReader = 'ready' | SpeculativeRead | undefined;
 
 const MIB = 2 ** 20;
 /** A thread is started for each this much input. Less is read before the thread is up. */
@@ -48,8 +48,8 @@ function gainsFromReaders(plan: Plan, node: SourceNode): boolean {
  * started only when the pace shows that they will pay.
  */
 export class ReaderPool implements Readers {
-  /** Each piece brings its own partial aggregates to merge, so small ones cost more than they even out. */
-  readonly pieceBytes = { least: 4 * MIB, most: 32 * MIB };
+  /** Each segment brings its own partial aggregates to merge, so small ones cost more than they even out. */
+  readonly segmentBytes = { min: 4 * MIB, max: 32 * MIB };
   readonly scanner: FarScanner | undefined;
   private readonly scanning: ScannerWorker | undefined;
   private readonly pace = new PaceWatch();
@@ -58,7 +58,7 @@ export class ReaderPool implements Readers {
   private leftBytes: number;
   private readonly readerCount: number;
   private readonly workers: Worker[] = [];
-  private readonly started: ReadPiece[] = [];
+  private readonly started: ReadSegment[] = [];
   private failure: GeoweirError | undefined;
 
   /** Gives nothing for a small input. */
@@ -95,7 +95,7 @@ export class ReaderPool implements Readers {
     for (const worker of this.workers) worker.postMessage({ tables } satisfies ToReader);
   }
 
-  ready(node: SourceNode): readonly ReadPiece[] {
+  ready(node: SourceNode): readonly ReadSegment[] {
     const failure = this.failure ?? this.scanning?.failure;
     if (failure) throw failure;
     return this.opened.includes(node) ? [...this.started] : [];
@@ -128,8 +128,8 @@ export class ReaderPool implements Readers {
 
   private startReader(data: ReaderData): Worker {
     const worker = startThread({ reader: data });
-    const waiting: { resolve(attempt: Attempt | undefined): void; reject(error: unknown): void }[] = [];
-    const readPiece: ReadPiece = (request) =>
+    const waiting: { resolve(read: SpeculativeRead | undefined): void; reject(error: unknown): void }[] = [];
+    const readSegment: ReadSegment = (request) =>
       new Promise((resolve, reject) => {
         if (this.failure) throw this.failure;
         waiting.push({ resolve, reject });
@@ -137,12 +137,12 @@ export class ReaderPool implements Readers {
       });
     onDeath(worker, (failure) => {
       // One that starts late may find that a table's file has gone meanwhile, and the job can do without it.
-      if (this.scanner && !this.started.includes(readPiece)) return;
+      if (this.scanner && !this.started.includes(readSegment)) return;
       this.failure ??= failure;
       for (const each of waiting.splice(0)) each.reject(this.failure);
     });
     return worker.on('message', (message: FromReader) => {
-      if (message === 'ready') this.started.push(readPiece);
+      if (message === 'ready') this.started.push(readSegment);
       else waiting.shift()?.resolve(message);
     });
   }

@@ -1,17 +1,17 @@
 import { on } from 'node:events';
 import type { MessagePort } from 'node:worker_threads';
-import { PieceReader, NotingLog } from './piece-reader.js';
+import { SegmentReader, WatchedLog } from './segment-reader.js';
 import type { FromReader, ToReader } from './reader-pool.js';
 import { replan } from './replan.js';
 import { adoptTables } from './shared-tables.js';
 import type { ReaderData } from './start-thread.js';
 
-/** The main function of a thread that reads pieces of files. It gets the tables, and then one request after another. */
+/** The main function of a thread that reads segments of files. It gets the tables, and then one request after another. */
 export async function runReader({ blueprint, opens }: ReaderData, parentPort: MessagePort): Promise<void> {
   const messages = on(parentPort, 'message') as AsyncIterable<[ToReader]>;
-  const log = new NotingLog();
+  const log = new WatchedLog();
   const plan = await replan(blueprint, log);
-  const reader = new PieceReader(plan, log);
+  const reader = new SegmentReader(plan, log);
 
   for await (const [message] of messages) {
     if ('tables' in message) {

@@ -1,6 +1,6 @@
-import type { Readers } from './piece.js';
+import type { Readers } from './segment.js';
 
-/** Costs are compared once this many bytes have gone each way, when the code is warm. */
+/** Reading and merging are compared only after each has handled this many bytes, when their code is optimised. */
 const JUDGED_AFTER_BYTES = 64 * 2 ** 20;
 
 /** Decides how much of a file the main thread reads itself, beside merging what the readers give. */
@@ -9,9 +9,9 @@ export class Shares {
   private ownShare = 1;
   private readonly costs = { read: { bytes: 0, ms: 0 }, merged: { bytes: 0, ms: 0 } };
 
-  constructor(private readonly pieceBytes: Readers['pieceBytes']) {}
+  constructor(private readonly segmentBytes: Readers['segmentBytes']) {}
 
-  /** Where nearly every row comes back to the main thread, taking a piece in costs as much as reading it. */
+  /** False if merging a reader's output costs the main thread as much as reading the segment, as when few rows are dropped. */
   get isWorthIt(): boolean {
     const { read, merged } = this.costs;
     return (
@@ -20,15 +20,15 @@ export class Shares {
     );
   }
 
-  /** Pieces shrink towards the end, so that the threads finish together. */
-  sizes(leftBytes: number, readers: number): { own: number; piece: number } {
-    const { least, most } = this.pieceBytes;
-    if (readers === 0) return { own: this.isWorthIt ? least : Infinity, piece: 0 };
-    const piece = Math.ceil(Math.max(least, Math.min(most, leftBytes / (3 * (readers + 1)))));
-    return { own: Math.ceil(piece * this.ownShare), piece };
+  /** Segments shrink towards the end, so that the threads finish together. */
+  sizes(leftBytes: number, readers: number): { own: number; segment: number } {
+    const { min, max } = this.segmentBytes;
+    if (readers === 0) return { own: this.isWorthIt ? min : Infinity, segment: 0 };
+    const segment = Math.ceil(Math.max(min, Math.min(max, leftBytes / (3 * (readers + 1)))));
+    return { own: Math.ceil(segment * this.ownShare), segment };
   }
 
-  /** Notes who was ahead when a piece's turn came, and gives more of the work to that side. */
+  /** Notes who was ahead when a segment's turn came, and gives more of the work to that side. */
   noteLead(ahead: 'main' | 'readers' | 'even'): void {
     const factor = { main: 1.1, readers: 0.85, even: 1 }[ahead];
     this.ownShare = Math.max(0.02, Math.min(2, this.ownShare * factor));

@@ -7,7 +7,7 @@ import type { Blueprint } from './replan.js';
 
 export interface ReaderData {
   readonly blueprint: Blueprint;
-  /** The sources to read pieces of. */
+  /** The sources to read segments of. */
   readonly opens: readonly string[];
 }
 

@@ -58,7 +58,7 @@ syncBuiltinESMExports();
 globalThis.addFaults = (Task) => {
   Object.defineProperty(Task.prototype, 'isDue', {
     get() {
-      return this.hasNews;
+      return this.isDirty;
     },
   });
 

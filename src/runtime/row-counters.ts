@@ -6,29 +6,30 @@ import { textOf } from '../query/convert.js';
 import type { Taken } from '../sources/intake.js';
 import { keyOf, type Component } from '../topology/plan.js';
 import { countNames, decodeCounts, encodeCounts, type CountName, type Counts } from './counts.js';
+import type { DeadLetterLog } from './dead-letter-log.js';
 import { FirstRows } from './first-rows.js';
-import type { Services } from './services.js';
+import type { Metrics } from './metrics.js';
 
-/** Accounts for every row of one task: it counts them by component, and hands on the dead letters. */
-export class Ledger {
-  private readonly accounts = new Map<Component, { counts: Counts; firstRows: FirstRows }>();
+/** Counts the rows of each source, table, step and sink in one task, for checkpoints and metrics, and passes on dead letters. */
+export class RowCounters {
+  private readonly byComponent = new Map<Component, { counts: Counts; firstRows: FirstRows }>();
 
   /** `saved` is what `save` gave at the checkpoint that the task resumes from. */
   constructor(
-    private readonly services: Services,
+    private readonly services: { readonly metrics: Metrics; readonly deadLetterLog: DeadLetterLog },
     private readonly saved: ReadonlyMap<string, Value> | undefined,
     private readonly send: (letter: DeadLetter, from: string) => void,
   ) {}
 
-  /** Starts a component's account, so that its metrics exist before its first row. */
+  /** Creates a component's counters, so that its metrics exist before its first row. */
   open(component: Component): { counts: Counts; firstRows: FirstRows } {
-    let account = this.accounts.get(component);
-    if (!account) {
+    let counters = this.byComponent.get(component);
+    if (!counters) {
       const counts = decodeCounts(this.saved?.get(keyOf(component)));
-      this.accounts.set(component, (account = { counts, firstRows: new FirstRows(component, counts) }));
+      this.byComponent.set(component, (counters = { counts, firstRows: new FirstRows(component, counts) }));
       for (const name of countNames) this.services.metrics.count(component, name, 0);
     }
-    return account;
+    return counters;
   }
 
   count(component: Component, name: CountName, rows: number): void {
@@ -44,7 +45,7 @@ export class Ledger {
     this.send(letter, component.id);
   }
 
-  /** Accounts for a chunk of a source or a table. Throws, before it sends any, if nearly all first rows fail. */
+  /** Counts a chunk of a source or a table. If nearly all first rows fail, it throws before any dead letter is sent. */
   take(component: Component, taken: Taken, ended = false): void {
     const { dead } = taken;
     for (const [name, rows] of countsOf(taken)) this.count(component, name, rows);
@@ -53,7 +54,7 @@ export class Ledger {
       this.count(component, letter.kind, 1);
       firstRows.note(letter);
     }
-    firstRows.judge(ended);
+    firstRows.check(ended);
     for (const letter of dead) {
       this.services.deadLetterLog.note(letter, component.id);
       this.send(letter, component.id);
@@ -61,22 +62,22 @@ export class Ledger {
   }
 
   /** Throws if nearly all of the first rows of any component fail. */
-  judge(ended: boolean): void {
-    for (const { firstRows } of this.accounts.values()) firstRows.judge(ended);
+  checkFirstRows(ended: boolean): void {
+    for (const { firstRows } of this.byComponent.values()) firstRows.check(ended);
   }
 
   totals(): Map<Component, Counts> {
-    return new Map([...this.accounts].map(([component, { counts }]) => [component, { ...counts }]));
+    return new Map([...this.byComponent].map(([component, { counts }]) => [component, { ...counts }]));
   }
 
   save(): Map<string, Value> {
     return new Map(
-      [...this.accounts].map(([component, { counts }]) => [keyOf(component), encodeCounts(counts)]),
+      [...this.byComponent].map(([component, { counts }]) => [keyOf(component), encodeCounts(counts)]),
     );
   }
 }
 
-/** What a chunk adds to its source's counts, but for those of its dead letters' kinds. */
+/** Counter increments for one chunk, without late and rejected rows. */
 export function countsOf(taken: Taken): [CountName, number][] {
   const { filtered, hidden = 0, dead } = taken;
   return [

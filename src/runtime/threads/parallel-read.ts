@@ -4,10 +4,10 @@ import type { Value } from '../../model/value.js';
 import type { CutFile } from '../../sources/cut-file.js';
 import { streamSelection } from '../../sources/plan-source.js';
 import type { SourceNode } from '../../topology/plan.js';
-import type { Attempt, Piece, Readers, ReadPiece } from './piece.js';
+import type { SpeculativeRead, ProcessedSegment, Readers, ReadSegment } from './segment.js';
 import { Shares } from './shares.js';
 
-export interface SplitRead {
+export interface ParallelRead {
   readonly node: SourceNode;
   readonly file: CutFile;
   readonly readers: Readers;
@@ -16,62 +16,62 @@ export interface SplitRead {
   newest(): number;
 }
 
-/** The bytes up to a line start. One that a reader was asked for has an `attempt`. */
-interface Segment {
+/** The bytes up to a line start. One that a reader was asked for has a `speculation`. */
+interface PlannedSegment {
   readonly from: number;
   readonly to: number;
-  readonly attempt?: Promise<Attempt | undefined>;
+  readonly speculation?: Promise<SpeculativeRead | undefined>;
   arrived?: boolean;
 }
 
 /**
- * Reads a file in order, with other threads working ahead on pieces of it.
+ * Reads a file in order, with other threads working ahead on segments of it.
  *
- * A reader has to guess that its piece starts with a record, and what the newest time before it was. Both are known by
- * the time that the piece's turn comes, and if either guess changed a verdict, the piece is read again here. So
+ * A reader has to guess that its segment starts with a record, and what the newest time before it was. Both are known by
+ * the time that the segment's turn comes, and if either guess changed what became of a record, the segment is read again here. So
  * where a file is cut never shows in a row, a late count or a line number.
  */
-export async function* splitRead(read: SplitRead): AsyncGenerator<Records | Piece> {
+export async function* parallelRead(read: ParallelRead): AsyncGenerator<Records | ProcessedSegment> {
   const { node, file, readers } = read;
   const scanner = node.connector.isScannable ? readers.scanner : undefined;
-  const shares = new Shares(readers.pieceBytes);
-  const queue: Segment[] = [];
+  const shares = new Shares(readers.segmentBytes);
+  const queue: PlannedSegment[] = [];
   let { cursor } = read;
   let frontier = file.lines.placeOf(cursor)?.offset ?? file.sizeBytes;
 
-  const cut = async (bytes: number): Promise<Segment> => {
+  const cut = async (bytes: number): Promise<PlannedSegment> => {
     const from = frontier;
     frontier = await file.lineStartAfter(from + bytes);
     return { from, to: frontier };
   };
-  const helpers = (): readonly ReadPiece[] => (shares.isWorthIt ? readers.ready(node) : []);
+  const helpers = (): readonly ReadSegment[] => (shares.isWorthIt ? readers.ready(node) : []);
   /** A round is a segment for this thread and then one for each reader. Two are planned, so no reader waits. */
   const planRounds = async (): Promise<void> => {
     const helping = helpers();
     if (scanner && helping.length === 0) return;
     while (frontier < Infinity && queue.length <= (helping.length && helping.length + 1)) {
-      const { own, piece } = shares.sizes(file.sizeBytes - frontier, helping.length);
+      const { own, segment } = shares.sizes(file.sizeBytes - frontier, helping.length);
       queue.push(await cut(own));
-      for (const readPiece of helping) {
-        const range = await cut(piece);
+      for (const readSegment of helping) {
+        const range = await cut(segment);
         // Only a read that goes on to the end of the file knows a last record from one that is not yet whole.
         if (range.to === Infinity) {
           if (range.from < Infinity) queue.push(range);
           return;
         }
-        const attempt = readPiece({
+        const speculation = readSegment({
           ...range,
           source: node.id,
           path: file.input.path,
           newest: read.newest(),
         });
-        const segment: Segment = { ...range, attempt };
-        // A failure is thrown where the attempt is awaited.
-        attempt.then(
-          () => (segment.arrived = true),
+        const planned: PlannedSegment = { ...range, speculation };
+        // A failure is thrown where the speculation is awaited.
+        speculation.then(
+          () => (planned.arrived = true),
           () => undefined,
         );
-        queue.push(segment);
+        queue.push(planned);
       }
     }
   };
@@ -97,19 +97,19 @@ export async function* splitRead(read: SplitRead): AsyncGenerator<Records | Piec
       yield* scanned();
       continue;
     }
-    const { from, to, attempt, arrived } = next;
+    const { from, to, speculation, arrived } = next;
     const start = file.lines.placeOf(cursor);
-    if (attempt && start?.offset === from) {
+    if (speculation && start?.offset === from) {
       shares.noteLead(
-        arrived ? (queue.every((each) => !each.attempt || each.arrived) ? 'readers' : 'even') : 'main',
+        arrived ? (queue.every((each) => !each.speculation || each.arrived) ? 'readers' : 'even') : 'main',
       );
-      const tried = await attempt;
+      const tried = await speculation;
       if (tried && holds(tried, read.newest(), node.source.time.maxDelay)) {
-        const piece = proved(tried, start, read);
+        const segment = proved(tried, start, read);
         const startMs = performance.now();
-        ({ cursor } = piece);
+        ({ cursor } = segment);
         file.input.readBytes = tried.end.offset;
-        yield piece;
+        yield segment;
         shares.noteCost('merged', tried.end.offset - from, performance.now() - startMs);
         if (tried.end.offset === to) continue;
       }
@@ -119,12 +119,16 @@ export async function* splitRead(read: SplitRead): AsyncGenerator<Records | Piec
       ({ cursor } = records);
       yield records;
     }
-    if (!attempt && to < Infinity) shares.noteCost('read', to - from, performance.now() - startMs);
+    if (!speculation && to < Infinity) shares.noteCost('read', to - from, performance.now() - startMs);
   }
 }
 
-/** Whether the attempt judged each record as it would have with the true newest time before it. */
-function holds({ supposedNewest, oldest, output }: Attempt, newest: number, maxDelayMs = Infinity): boolean {
+/** Whether the reader accepted and refused each record as it would have with the true newest time before it. */
+function holds(
+  { supposedNewest, oldest, output }: SpeculativeRead,
+  newest: number,
+  maxDelayMs = Infinity,
+): boolean {
   // A late record's reason quotes the newest time, so with any of those the guess must be exact.
   return (
     supposedNewest === newest ||
@@ -132,7 +136,11 @@ function holds({ supposedNewest, oldest, output }: Attempt, newest: number, maxD
   );
 }
 
-function proved({ end, newest, newestPlace, output }: Attempt, start: TextPlace, read: SplitRead): Piece {
+function proved(
+  { end, newest, newestPlace, output }: SpeculativeRead,
+  start: TextPlace,
+  read: ParallelRead,
+): ProcessedSegment {
   const moved = (place: Place | undefined): Place | undefined =>
     place && 'line' in place ? { ...place, line: place.line + start.line - 1 } : place;
   const letters = output.letters.map(

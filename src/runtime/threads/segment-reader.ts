@@ -1,31 +1,31 @@
 import type { Batch } from '../../model/batch.js';
 import { GeoweirError } from '../../model/errors.js';
 import type { Log } from '../../model/log.js';
-import type { Row } from '../../model/value.js';
 import { Numbers } from '../../model/vector.js';
 import type { CutFile } from '../../sources/cut-file.js';
 import { Intake, type Taken } from '../../sources/intake.js';
 import { streamSelection } from '../../sources/plan-source.js';
+import { writeRow } from '../../state/batch-codec.js';
 import { storedNumber } from '../../state/stored.js';
 import { TaskState } from '../../state/task-state.js';
 import { encodeRows, ValueWriter } from '../../state/value-codec.js';
 import { keyOf, type Component, type Plan, type SourceNode } from '../../topology/plan.js';
 import type { CountName } from '../counts.js';
 import { Dataflow } from '../dataflow.js';
-import { countsOf, deadLetterOf } from '../ledger.js';
-import type { Attempt, Exit, PieceOutput, PieceRequest } from './piece.js';
+import { countsOf, deadLetterOf } from '../row-counters.js';
+import type { SpeculativeRead, Exit, SegmentOutput, SegmentRequest } from './segment.js';
 
-/** How much before a piece is read to learn the newest time so far. */
+/** How much before a segment is read to learn the newest time so far. */
 const LEAD_IN_BYTES = 64 * 1024;
-/** A piece ends early when it has given this much, as behind a join that multiplies its rows. */
+/** A segment ends early when it has given this much, as behind a join that multiplies its rows. */
 const MAX_OUTPUT_BYTES = 32 * 2 ** 20;
 const LETTER_BYTES = 512;
 
-/** Gathers what one piece gives. */
-class Gathered implements PieceOutput {
+/** Gathers what one segment gives. */
+class Gathered implements SegmentOutput {
   readonly counts: [string, CountName, number][] = [];
-  readonly letters: PieceOutput['letters'][number][] = [];
-  readonly blocks: PieceOutput['blocks'][number][] = [];
+  readonly letters: SegmentOutput['letters'][number][] = [];
+  readonly blocks: SegmentOutput['blocks'][number][] = [];
   judged = 0;
   late = 0;
   sizeBytes = 0;
@@ -38,8 +38,8 @@ class Gathered implements PieceOutput {
   }
 }
 
-/** A log that only notes that there was something to say. */
-export class NotingLog implements Log {
+/** Discards messages, and remembers only that there was one. */
+export class WatchedLog implements Log {
   wasUsed = false;
   readonly debug = (): void => undefined;
   readonly info = (): void => void (this.wasUsed = true);
@@ -47,20 +47,20 @@ export class NotingLog implements Log {
   readonly error = this.info;
 }
 
-/** Runs the stages of sources, which hold no state, over pieces of their files. One piece at a time. */
-export class PieceReader {
+/** In a reader thread, runs a source's stateless steps over one segment of a file at a time, and encodes what they give. */
+export class SegmentReader {
   private readonly flows = new Map<SourceNode, Dataflow>();
   private readonly writer = new ValueWriter();
   private open:
     { readonly path: string; readonly node: SourceNode; readonly file: CutFile | undefined } | undefined;
-  /** A step with no `state` may still keep notes, as of the rows of a table that it has already made dead letters of. */
-  private notes = new TaskState();
+  /** Even a stateless step may remember something, such as which rows of a table it has already rejected. */
+  private state = new TaskState();
   private gathered = new Gathered();
 
   /** `log` is the one that `plan` was made with. */
   constructor(
     private readonly plan: Plan,
-    private readonly log: NotingLog,
+    private readonly log: WatchedLog,
   ) {}
 
   /** Builds the indexes that the stages of these sources need. */
@@ -68,7 +68,7 @@ export class PieceReader {
     for (const node of this.plan.sources) if (ids.includes(node.id)) this.flowOf(node);
   }
 
-  async read(request: PieceRequest): Promise<Attempt | undefined> {
+  async read(request: SegmentRequest): Promise<SpeculativeRead | undefined> {
     const { source, path } = request;
     const node = this.plan.sources.find(({ id }) => id === source);
     if (!node) return undefined;
@@ -81,30 +81,30 @@ export class PieceReader {
         };
       }
       this.log.wasUsed = false;
-      const attempt = this.open.file && (await this.attempt(node, this.open.file, request));
-      return this.wasDoubtful() ? undefined : attempt;
+      const result = this.open.file && (await this.speculate(node, this.open.file, request));
+      return this.hadSideEffects() ? undefined : result;
     } catch (error) {
       // A read from the middle of a record can fail in any way that bad input can.
       if (!(error instanceof GeoweirError)) throw error;
       for (const flow of this.flows.values()) flow.close();
       this.flows.clear();
-      this.notes = new TaskState();
+      this.state = new TaskState();
       return undefined;
     }
   }
 
-  /** What is to be said or noted once is left to the main thread, which reads the piece again. */
-  private wasDoubtful(): boolean {
-    const noted = [...this.notes.stores.values()].some((store) => [...store.entries(true)].length > 0);
-    this.notes.markSaved();
-    return this.log.wasUsed || noted;
+  /** A warning or a change of state must happen once, so the main thread reads such a segment again itself. */
+  private hadSideEffects(): boolean {
+    const hasChanged = [...this.state.stores.values()].some((store) => [...store.entries(true)].length > 0);
+    this.state.markSaved();
+    return this.log.wasUsed || hasChanged;
   }
 
-  private async attempt(
+  private async speculate(
     node: SourceNode,
     file: CutFile,
-    request: PieceRequest,
-  ): Promise<Attempt | undefined> {
+    request: SegmentRequest,
+  ): Promise<SpeculativeRead | undefined> {
     const { source, schema } = node;
     const supposedNewest = await newestBefore(node, file, request);
     const intake = intakeOf(node, file, supposedNewest);
@@ -153,7 +153,7 @@ export class PieceReader {
           partitionsOf: () => 1,
           send: (step, _, event) => {
             if (event.kind === 'batch')
-              this.leave({ kind: 'exchange', index: plan.steps.indexOf(step) }, event.batch.rows());
+              this.leave({ kind: 'exchange', index: plan.steps.indexOf(step) }, event.batch);
           },
         },
       },
@@ -162,7 +162,7 @@ export class PieceReader {
       },
       contextOf: (step) => ({
         log: this.log,
-        state: this.notes.forStep(step.id),
+        state: this.state.forStep(step.id),
         filtered: (rows) => this.gathered.count(step, 'filtered', rows),
         reject: (rejection) => {
           const { values = null, ...letter } = deadLetterOf(rejection);
@@ -172,28 +172,21 @@ export class PieceReader {
       }),
     });
     plan.sinks.forEach(({ inputs }, index) => {
-      for (const { stream, reshape } of inputs) {
-        flow.listen(stream.id, (event) => {
-          if (event.kind === 'batch')
-            this.leave(
-              { kind: 'sink', index },
-              reshape ? event.batch.rows().map(reshape) : event.batch.rows(),
-            );
-        });
-      }
+      for (const input of inputs)
+        flow.connectSink(input, (batch) => this.leave({ kind: 'sink', index }, batch));
     });
     this.flows.set(node, flow);
     return flow;
   }
 
-  private leave(exit: Exit, rows: readonly Row[]): void {
+  private leave(exit: Exit, batch: Batch): void {
     const { writer, gathered } = this;
     writer.length = 0;
-    for (const row of rows) {
-      writer.write(row);
-      // Rows that share a large value, as a table's polygon, are cheap only where they need no copying.
+    for (let index = 0; index < batch.length; index++) {
+      writeRow(writer, batch, index);
+      // A value that many rows share, such as a table's polygon, is copied for each. Leave that to the main thread.
       if (gathered.sizeBytes + writer.length > 2 * MAX_OUTPUT_BYTES)
-        throw new GeoweirError('PIECE_TOO_LARGE', 'The rows of a piece are too large to hand over.');
+        throw new GeoweirError('PIECE_TOO_LARGE', 'The rows of a segment are too large to hand over.');
     }
     gathered.blocks.push({ exit, bytes: new Uint8Array(writer.bytes()) });
     gathered.sizeBytes += writer.length;
@@ -211,11 +204,11 @@ function intakeOf({ source }: SourceNode, { input }: CutFile, newest: number): I
   return new Intake(source, { placeOf: (line) => ({ file: input.name, line }), newest });
 }
 
-/** In a file that is roughly in order, the newest record before a piece is among the last. */
+/** In a file that is roughly in order, the newest record before a segment is among the last. */
 async function newestBefore(
   node: SourceNode,
   file: CutFile,
-  { from, newest }: PieceRequest,
+  { from, newest }: SegmentRequest,
 ): Promise<number> {
   if (node.source.time.maxDelay === undefined) return newest;
   const offset = await file.lineStartAfter(Math.max(0, from - LEAD_IN_BYTES));
