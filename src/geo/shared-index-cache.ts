@@ -1,52 +1,53 @@
-// The parts of indexes that are only numbers. Each goes by a digest of all that it is built from, so a thread that is
-// given another's finds it when it comes to build the same, and can never take a wrong one.
-import { hash } from 'node:crypto';
+// Caches index arrays with the input that they were built from, so that worker threads reuse the main thread's copy.
+import { isDeepStrictEqual } from 'node:util';
 
 type Part = number | Int32Array | Float64Array;
-type Flat<T> = { readonly [Name in keyof T]: Part };
+type IndexArrays = Readonly<Record<string, Part>>;
+type Entry<Index> = Readonly<{ kind: string; input: Float64Array; index: Index }>;
 
-/** Flats by their digests, in memory that all threads can read. */
-export type SharedIndexArrays = ReadonlyMap<string, Readonly<Record<string, Part>>>;
+/** Indexes and their inputs, in memory that all threads can read. */
+export type SharedIndexArrays = readonly Entry<IndexArrays>[];
 
-const inUse = new Map<string, WeakRef<Readonly<Record<string, Part>>>>();
-let given: SharedIndexArrays = new Map();
+let built: Entry<WeakRef<IndexArrays>>[] = [];
+let adopted: SharedIndexArrays = [];
 
-/** What `build` makes of `input`, which is all that it may depend on. `kind` names `build`. The result must not change. */
-export function cachedIndex<T extends Flat<T>>(
+/** `build(input)`, cached. `kind` names `build`, which may read only `input`. Change neither input nor result. */
+export function cachedIndex<T extends { readonly [Name in keyof T]: Part }>(
   kind: string,
   input: Float64Array,
   build: (input: Float64Array) => T,
 ): T {
-  const key = `${kind} ${hash('sha256', input, 'base64')}`;
-  // Only `build` has ever put anything under a key of its kind.
-  const known = (given.get(key) ?? inUse.get(key)?.deref()) as T | undefined;
+  const matches = (entry: Entry<unknown>): boolean =>
+    entry.kind === kind && isDeepStrictEqual(entry.input, input);
+  built = built.filter(({ index }) => index.deref());
+  // Entries of this kind all come from `build`.
+  const known = (adopted.find(matches)?.index ?? built.find(matches)?.index.deref()) as T | undefined;
   if (known) return known;
-  for (const [other, flat] of inUse) if (!flat.deref()) inUse.delete(other);
-  const flat = build(input);
-  inUse.set(key, new WeakRef(flat));
-  return flat;
+  const index = build(input);
+  built.push({ kind, input, index: new WeakRef(index) });
+  return index;
 }
 
-/** Copies the flats that this thread has built and still holds. */
+/** Copies to shared memory the indexes that this thread has built and still uses. */
 export function shareIndexArrays(): SharedIndexArrays {
-  const shared = new Map(given);
-  for (const [key, held] of inUse) {
-    const parts = Object.entries(held.deref() ?? {});
-    if (parts.length > 0)
-      shared.set(key, Object.fromEntries(parts.map(([name, part]) => [name, inSharedMemory(part)])));
-  }
-  return shared;
+  const copies = built.flatMap(({ kind, input, index }) => {
+    const parts = Object.entries(index.deref() ?? {}).map(
+      ([name, part]) => [name, inSharedMemory(part)] as const,
+    );
+    return parts.length > 0 ? [{ kind, input: inSharedMemory(input), index: Object.fromEntries(parts) }] : [];
+  });
+  return [...adopted, ...copies];
 }
 
-/** Has the indexes that this thread builds from now on use these. */
-export function adoptIndexArrays(flats: SharedIndexArrays): void {
-  given = flats;
+/** Makes `cachedIndex` in this thread use the indexes that another has shared. */
+export function adoptIndexArrays(shared: SharedIndexArrays): void {
+  adopted = shared;
 }
 
-function inSharedMemory(part: Part): Part {
+function inSharedMemory<T extends Part>(part: T): T {
   if (typeof part === 'number') return part;
   const buffer = new SharedArrayBuffer(part.byteLength);
   const copy = part instanceof Int32Array ? new Int32Array(buffer) : new Float64Array(buffer);
   copy.set(part);
-  return copy;
+  return copy as T;
 }

@@ -40,13 +40,13 @@ it.each([
   { sql: 'select id, name from input i join places p on st_intersects(i.geom, p.geom)' },
 ])('another thread builds no grid for %j', async (step) => {
   const shared = await sharedBy(step);
-  const [grid, ...others] = shared.indexes.values();
+  const [grid, ...others] = shared.indexes;
   expect(others).toEqual([]);
-  expect(grid.entries.buffer).toBeInstanceOf(SharedArrayBuffer);
+  expect(grid.index.entries.buffer).toBeInstanceOf(SharedArrayBuffer);
 
   const { plan, log, adoptTables, shareTables } = await thread(step);
   adoptTables(plan, shared);
-  const [again, ...built] = shareTables(plan, log).indexes.values();
+  const [again, ...built] = shareTables(plan, log).indexes;
   expect(again).toBe(grid);
   expect(built).toEqual([]);
 });
