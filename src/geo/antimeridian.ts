@@ -1,3 +1,4 @@
+// Cuts lines and polygons that cross the ±180° meridian into parts that lie on either side of it.
 import { RowError } from '../model/errors.js';
 import type { Geometry, Position } from '../model/geometry.js';
 import { envelopeOf } from './envelope.js';
@@ -47,7 +48,7 @@ export function windingOf(ring: Path): number {
   return Math.round((ring[ring.length - 1][0] - ring[0][0]) / 360);
 }
 
-/** What an unwrapped ring encloses, within ±180. If it goes round the earth, that reaches the latitude `poleY`. */
+/** The area inside an unwrapped ring, cut to fit ±180. A ring round the earth encloses the pole at `poleY`. */
 export function enclosedOnMap(ring: Path, poleY: number): Geometry {
   const flat = polygonal([[windingOf(ring) === 0 ? ring : closedOverPole(ring, poleY)]]);
   const { minX, minY, maxX, maxY } = envelopeOf(flat);
@@ -90,7 +91,7 @@ function cutLine(line: Path): Path[] {
   return parts.filter((part) => part.length > 1);
 }
 
-/** Opens the ring where it crosses the antimeridian nearest to the pole, so that the map has no other seam. */
+/** Closes a ring round the earth through the pole, from its antimeridian crossing nearest that pole: one seam only. */
 function closedOverPole(ring: Path, poleY: number): Path {
   const winding = windingOf(ring);
   if (Math.abs(winding) > 1) throw new RowError('a ring goes round a pole more than once');
@@ -122,7 +123,7 @@ function turnsOf(x: number): number {
   return x < 360 * turns - 180 ? turns - 1 : turns;
 }
 
-/** A position so many turns of the earth further east. */
+/** Moves a position east by `turns` times 360 degrees. */
 export function shifted(position: Position, turns: number): Position {
   return turns === 0 ? position : position.with(0, position[0] + 360 * turns);
 }

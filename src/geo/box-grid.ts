@@ -1,25 +1,25 @@
 import type { RowBox } from './box-tree.js';
 import type { Envelope } from './envelope.js';
 
-/** Each cell is cut into this many strips each way: one for each bit of half an integer. */
+/** Each cell is divided into this many strips along each axis, so one 32-bit mask holds the strips of both. */
 const STRIPS = 16;
 
-/** A table of points has boxes of no size, and its cells need one. At this, the earth's strips still count in 32 bits. */
+/** Cells need a size even if all boxes are points. At this size, strip numbers over the earth still fit 32 bits. */
 const MIN_CELL_SIZE = 1e-5;
 
-/** About how many entries the grid of a small table may spend on finer cells. They fit a processor's cache. */
+/** Roughly how many entries a small table's grid may spend on finer cells. That many fit in the CPU cache. */
 const SPARE_ENTRIES = 2 ** 17;
 
-/** A list of boxes has this many numbers for each: its row's id, then its least x and y, and its greatest. */
+/** Numbers for each box in a flat list: the row's id, minX, minY, maxX and maxY. */
 const BOX = 5;
 
 /**
- * A grid with cells about the size of a typical box. Each box is listed in all the cells that it meets, in order of id.
- * Cells are hashed into buckets, so memory follows the number of boxes and not their spread. An entry also marks the
- * strips of its cell that the box meets, so most misses cost no other memory access.
- *
- * An entry names a row by its rank, which is near those of its neighbours. Searches crowd into a few areas, and data
- * that is kept by rank has those areas in few lines of the processor's cache.
+ * A spatial hash grid over a table's bounding boxes, with cells about the size of a typical box. Each box is listed in
+ * every cell that it meets, in order of id. Cells are hashed into buckets, so memory depends on the number of boxes and
+ * not on their spread. An entry also has a mask of the cell's strips that the box meets, which rejects most non-matches
+ * with no further memory access.
+ * Entries refer to rows by rank: a renumbering in which nearby rows get nearby numbers. Searches cluster in a few
+ * areas, so data that is stored by rank needs few CPU cache lines.
  */
 export interface Grid extends Hashing {
   readonly boxes: Float64Array;
@@ -27,7 +27,7 @@ export interface Grid extends Hashing {
   readonly oversized: Float64Array;
   readonly stripsPerX: number;
   readonly stripsPerY: number;
-  /** Bucket `b` is `entries[starts[b]..starts[b + 1])`, in pairs: a row's rank, then the bits of its strips. */
+  /** Bucket `b` is `entries[starts[b]..starts[b + 1])`, in pairs: a row's rank, then its strip mask. */
   readonly starts: Int32Array;
   readonly entries: Int32Array;
   /** The rank of each id, and the id of each rank. */
@@ -45,7 +45,7 @@ export function bucketOf(column: number, row: number, rowStep: number, mask: num
   return ((column | 0) + Math.imul(row, rowStep)) & mask;
 }
 
-/** Gathers boxes, which must come in order of id. */
+/** Collects boxes into a flat list. They must be added in order of id. */
 export class BoxList {
   private readonly numbers: number[] = [];
 
@@ -67,7 +67,7 @@ export function rowBoxesIn(boxes: Float64Array): RowBox[] {
   return made;
 }
 
-/** `boxes` is what a `BoxList` gave for a table of so many rows. */
+/** Builds the grid for a table of `rows` rows, from the result of a `BoxList`. */
 export function gridOf(boxes: Float64Array, rows: number): Grid {
   const spare = SPARE_ENTRIES / Math.max(1, boxes.length / BOX);
   const cellsAcross = Math.max(1, Math.min(6, Math.floor(Math.sqrt(spare)) - 1));
@@ -82,12 +82,12 @@ export function gridOf(boxes: Float64Array, rows: number): Grid {
   return { boxes, oversized, stripsPerX, stripsPerY, ...hashing, starts, entries, ...rank(entries, rows) };
 }
 
-/** A span is a box in strips. `cells` counts those that the spans meet. */
+/** Converts boxes to spans, whose bounds are strip numbers. `cells` counts the cells that all spans cover. */
 function spansOf(
   boxes: Float64Array,
   stripsPerX: number,
   stripsPerY: number,
-  mostCells: number,
+  maxCells: number,
 ): { spans: Int32Array; cells: number; oversized: Float64Array } {
   const spans = new Int32Array(boxes.length);
   const oversized: number[] = [];
@@ -99,7 +99,7 @@ function spansOf(
     const east = Math.floor(boxes[at + 3] * stripsPerX);
     const north = Math.floor(boxes[at + 4] * stripsPerY);
     const count = ((east >> 4) - (west >> 4) + 1) * ((north >> 4) - (south >> 4) + 1);
-    if (Math.max(-west, east, -south, north) < 2 ** 31 && count <= mostCells) {
+    if (Math.max(-west, east, -south, north) < 2 ** 31 && count <= maxCells) {
       spans[to++] = boxes[at];
       spans[to++] = west;
       spans[to++] = south;
@@ -111,7 +111,7 @@ function spansOf(
   return { spans: spans.subarray(0, to), cells, oversized: new Float64Array(oversized) };
 }
 
-/** Three numbers for each cell of each span: the bucket, the id and the bits of the strips. */
+/** Lists three numbers for each cell of each span: the bucket, the id and the strip mask. */
 function listCells(spans: Int32Array, cells: number, { rowStep, mask }: Hashing): Int32Array {
   const listed = new Int32Array(3 * cells);
   for (let at = 0, to = 0; at < spans.length; at += BOX) {
@@ -146,7 +146,7 @@ function bucketEnds(listed: Int32Array, buckets: number): Int32Array {
 
 /** Fills each bucket from its end, which turns `ends` into the starts. The entries hold ids. */
 function fillBuckets(listed: Int32Array, ends: Int32Array): Int32Array {
-  // One more place lets a search read ahead past the last.
+  // One extra element lets a search prefetch just past the last entry.
   const entries = new Int32Array(ends[ends.length - 1] + 1);
   const lastIds = new Int32Array(ends.length).fill(-1);
   for (let at = listed.length - 3; at >= 0; at -= 3) {
@@ -159,7 +159,7 @@ function fillBuckets(listed: Int32Array, ends: Int32Array): Int32Array {
   return entries;
 }
 
-/** Ranks rows in the order of their first entries, and puts the ranks in place of the ids. Rows with none come last. */
+/** Ranks rows by their first entry, and replaces the ids in `entries` with ranks. Rows with no entry come last. */
 function rank(entries: Int32Array, rows: number): Pick<Grid, 'ranks' | 'ids'> {
   const ranks = new Int32Array(rows).fill(-1);
   const ids = new Int32Array(rows);

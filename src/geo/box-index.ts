@@ -4,7 +4,7 @@ import { BoxTree } from './box-tree.js';
 import type { Envelope } from './envelope.js';
 import { MAX_PAIRS, type PointBatch } from './point-batch.js';
 
-/** For each point of a batch: its bucket and then where that starts, where it ends, and the bits of the point's strips. */
+/** Scratch for each point of a batch: its bucket (later that bucket's start), the bucket's end, and its strip mask. */
 const froms = new Int32Array(BATCH_ROWS);
 const tos = new Int32Array(BATCH_ROWS);
 const bits = new Int32Array(BATCH_ROWS);
@@ -21,7 +21,7 @@ export class BoxIndex {
     this.oversized = grid.oversized.length > 0 ? new BoxTree(rowBoxesIn(grid.oversized)) : undefined;
   }
 
-  /** Writes, ascending and each once, every row with a box that holds the point, and maybe some others. */
+  /** Writes to `hits`, sorted and distinct, each row whose box holds the point, and maybe more. Returns how many. */
   candidatesAt(x: number, y: number, hits: number[]): number {
     const { starts, entries, ids, stripsPerX, stripsPerY, rowStep, mask } = this.grid;
     const stripX = Math.floor(x * stripsPerX) | 0;
@@ -39,8 +39,8 @@ export class BoxIndex {
   }
 
   /**
-   * `candidatesAt` for the points of a batch, but with ranks in place of ids until `nameRows` is called. It cuts the
-   * batch short where it cannot take them all.
+   * `candidatesAt` for a batch of points. It gives ranks, which `nameRows` turns into ids. If it cannot take all the
+   * points, it shortens the batch.
    */
   candidatesFor(batch: PointBatch): void {
     const { grid } = this;
@@ -60,7 +60,7 @@ export class BoxIndex {
     for (let pair = 0; pair < pairs; pair++) named[pair] = ids[named[pair]];
   }
 
-  /** Writes, ascending and each once, the rows with a box that meets this one. */
+  /** Writes to `hits`, sorted and distinct, the rows with a box that meets this one. Returns how many. */
   candidatesIn(box: Envelope, hits: number[]): number {
     if (box.minX > box.maxX) return 0;
     this.tree ??= new BoxTree(rowBoxesIn(this.grid.boxes));
@@ -82,7 +82,7 @@ function findBuckets(grid: Grid, xs: Float64Array, ys: Float64Array, size: numbe
   }
 }
 
-/** Turns buckets into where their lists start and end, and counts the entries of all. */
+/** Replaces each point's bucket with that bucket's start and end. Returns the total number of entries. */
 function findLists(starts: Int32Array, size: number): number {
   let length = 0;
   for (let i = 0; i < size; i++) {
@@ -92,7 +92,7 @@ function findLists(starts: Int32Array, size: number): number {
   return length / 2;
 }
 
-/** This only brings the lists into the cache. `readLists` stops at each one's end, which it cannot foresee. */
+/** Prefetches the lists into the CPU cache. `readLists` would stall on a mispredicted branch at each list's end. */
 function touchLists(entries: Int32Array, size: number, scratch: Int32Array): void {
   for (let i = 0; i < size; i++) scratch[i] = entries[froms[i]] ^ entries[tos[i]];
 }

@@ -1,13 +1,13 @@
 import { cosineOfLatitude, RADIANS_PER_DEGREE, WGS84 } from './earth.js';
 import type { Envelope } from './envelope.js';
 
-/** How many bands remember their number of columns. A power of two. */
+/** The size of the cache of each latitude band's column count. A power of two. */
 const REMEMBERED_BANDS = 1024;
 
 /**
- * Cuts the globe into cells that are roughly square on the ground at every latitude: bands of one height, each with
- * as many columns as fit around it. Columns wrap at the antimeridian. Stored state lies where these cells put it, so
- * their shape may not change.
+ * Divides the globe into cells that are roughly square on the ground at every latitude: latitude bands of equal height,
+ * each with as many columns as fit around it. Columns wrap at the antimeridian. Stored state is partitioned by these
+ * cells, so their shape must never change.
  */
 export class CellGrid {
   private readonly bandsPerDegree: number;
@@ -47,12 +47,12 @@ export class CellGrid {
   }
 }
 
-/** Runs on past the antimeridian in both directions, so that a range of longitudes is a range of columns. */
+/** The column of a longitude, not wrapped at the antimeridian, so a range of longitudes is a range of columns. */
 export function columnOf(x: number, columns: number): number {
   return Math.floor((x + 180) * (columns / 360));
 }
 
-/** Brings a column that is less than one turn out of its band back in. */
+/** Wraps a column that is less than one turn outside `0..columns` back into that range. */
 export function wrapped(column: number, columns: number): number {
   return column < 0 ? column + columns : column >= columns ? column - columns : column;
 }

@@ -1,42 +1,39 @@
 import type { Geometry } from '../model/geometry.js';
 import { BoxList, gridOf, type Grid } from './box-grid.js';
 import { cosineOfLatitude, WGS84 } from './earth.js';
-import { checkInRange, envelopeOf } from './envelope.js';
 import { cachedIndex } from './shared-index-cache.js';
 import type { PointBatch } from './point-batch.js';
 import { degreesApart, flatError, longestFlatMetres, sureFlatMetres } from './point-distance.js';
-import { boxesAround } from './reach.js';
+import { boxesAround, checkedBox } from './reach.js';
 
-/** The grid of what a table's rows reach, and the test that decides nearly all pairs of points. */
+/** The index for "within a distance" joins: a grid of each row's reach, and a quick test for pairs of points. */
 export interface Circles extends Grid {
   /**
-   * By rank: a table point's x and y; the weights that turn squared degrees east and north into a squared flat-earth
-   * distance, in units where above 1 is surely too far; and the value below which it is surely near enough.
-   * For any other row they are zero, which decides nothing.
+   * Five numbers for each rank: the row's x and y; two weights that turn squared degrees east and north into a squared
+   * flat-earth distance, scaled so that above 1 is surely too far; and the value below which it is surely near enough.
+   * For a row that is not a point they are all zero, which leaves every pair undecided.
    */
   readonly circles: Float64Array;
 }
 
 const CIRCLE = 5;
-/** A row's least x and y, its greatest, and its radius, which is -1 where it reaches nothing. */
+/** Numbers for each row: minX, minY, maxX, maxY and the radius, which is -1 if the row can match nothing. */
 const EXTENT = 5;
 
-/** What `flatVerdict` gives where the longest distance holds and the sure one does not. */
+/** What `flatVerdict` returns for a pair too close to the radius for the flat-earth distance to decide. */
 export const UNSURE = 2;
 
-/** A coordinate that is out of range throws a `RowError`. */
+/** Indexes a table's rows, each with its own radius. A coordinate that is out of range throws a `RowError`. */
 export function circlesOf(geometries: readonly (Geometry | null)[], radiiMetres: Float64Array): Circles {
   const extents = new Float64Array(geometries.length * EXTENT).fill(-1);
   for (let id = 0, at = 0; id < geometries.length; id++, at += EXTENT) {
     const geometry = geometries[id];
-    if (geometry === null || !(radiiMetres[id] >= 0)) continue;
-    const { minX, minY, maxX, maxY } = envelopeOf(geometry);
-    if (minX > maxX) continue;
-    checkInRange(geometry);
-    extents[at] = minX;
-    extents[at + 1] = minY;
-    extents[at + 2] = maxX;
-    extents[at + 3] = maxY;
+    const box = geometry && checkedBox(geometry, radiiMetres[id]);
+    if (!box) continue;
+    extents[at] = box.minX;
+    extents[at + 1] = box.minY;
+    extents[at + 2] = box.maxX;
+    extents[at + 3] = box.maxY;
     extents[at + 4] = radiiMetres[id];
   }
   return cachedIndex('circles', extents, build);
@@ -93,7 +90,7 @@ export function judgeFlat(circles: Float64Array, batch: PointBatch): void {
     verdicts[pair] = flatVerdict(circles, ids[pair], xs[points[pair]], ys[points[pair]]);
 }
 
-/** This only brings the circles into the cache. A loop so short has the most reads under way at once. */
+/** Prefetches the circles into the CPU cache. A loop this short keeps the most memory reads in flight. */
 function touchCircles(circles: Float64Array, { ids, verdicts, pairs }: PointBatch): void {
   for (let pair = 0; pair < pairs; pair++)
     verdicts[pair] = +(circles[ids[pair] * CIRCLE] < circles[ids[pair] * CIRCLE + 4]);

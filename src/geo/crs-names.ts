@@ -1,4 +1,4 @@
-// The ways in which a reference system is written.
+// Parses the ways to write a coordinate reference system (codes, URNs, URLs, PROJ strings, WKT), without PROJ.
 import { RowError } from '../model/errors.js';
 
 export const WGS84_CODE = 'EPSG:4326';
@@ -7,7 +7,7 @@ export const WGS84_CODE = 'EPSG:4326';
 const MAX_DEFINITION_LENGTH = 50_000;
 const MAX_DEFINITION_DEPTH = 32;
 
-/** The code of a system of heights may follow after `+`. */
+/** A code in any spelling. The code of a vertical system may follow after `+`. */
 const CODE =
   /^(?:(?:urn:(?:x-)?ogc:def:crs:|\+init=)?([a-z]\w*):(?:[\d.]*:)?|https?:\/\/www\.opengis\.net\/def\/crs\/(\w+)\/[\d.]+\/|https?:\/\/www\.opengis\.net\/gml\/srs\/epsg\.xml#)(\w+)(?:\+(?:EPSG:)?\d+)?$/i;
 const WGS84_NAME = /^(?:WGS ?84|(?:OGC:)?CRS:?84h?|EPSG:4979|https?:\S+\/CRS84h?)$/i;
@@ -68,7 +68,7 @@ const ATF_PARIS =
 /** Parameters that PROJ would refuse: a title, degrees as a unit, and grid files, which it is not given. */
 const LEFT_OUT = /\+(?:title=[^+]*|units=degrees?\b|(?:nadgrids=(?!@null\b)|geoidgrids=)\S*)/gi;
 
-/** A code in any of its spellings as `AUTHORITY:CODE`, and longitude and latitude on WGS84 as `WGS84_CODE`. */
+/** Normalizes any spelling of a code to `AUTHORITY:CODE`, and any name of WGS84 degrees to `WGS84_CODE`. */
 export function normalName(system: string): string {
   const text = system.trim();
   const code = CODE.exec(/^\d+$/.test(text) ? `EPSG:${text}` : text);
@@ -78,8 +78,8 @@ export function normalName(system: string): string {
 }
 
 /**
- * What to give PROJ for a normal name, in the order to try. There is nothing for a mere title such as `Mercator`,
- * which PROJ would match to any system that has the word in its name.
+ * The definitions to give PROJ for a normalized name, in the order to try. There are none for a mere title such as
+ * `Mercator`, which PROJ would match to any system with that word in its name.
  */
 export function definitionsOf(name: string): string[] {
   if (name.length > MAX_DEFINITION_LENGTH || depthOf(name) > MAX_DEFINITION_DEPTH)
@@ -116,7 +116,7 @@ function datumParameters(given: string): string {
   return name === undefined ? '' : (OTHER_DATUMS.get(name) ?? `+datum=${name}`);
 }
 
-/** Of two values for a parameter PROJ takes the first, so what a datum implies goes last. */
+/** Cleans up a PROJ string. PROJ uses the first of two values for a parameter, so what a datum implies goes last. */
 function projString(text: string): string {
   const datum = /\+datum=(\S+)/.exec(text)?.[1];
   const plain = text
@@ -136,7 +136,7 @@ function depthOf(text: string): number {
   return deepest;
 }
 
-/** A system as a message shows it: WKT and PROJJSON by the name that they hold. */
+/** A short name for a system, for messages. WKT and PROJJSON are shown by the title that they contain. */
 export function brief(system: string): string {
   const title = /^(?:\w+\s*\[\s*|\{.*?"name"\s*:\s*)("[^"]{1,100}")/s.exec(system)?.[1];
   return title ?? (system.length > 60 ? `${system.slice(0, 60)}...` : system);

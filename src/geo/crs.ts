@@ -7,10 +7,10 @@ import { mapPositions } from './shapes.js';
 
 export type Transform = (geometry: Geometry) => Geometry;
 
-/** A datum shift that is rougher than this is worth a warning. */
+/** A datum shift with a larger error than this gets a warning. */
 const MAX_QUIET_ERROR_METRES = 15;
 
-/** PROJ lets any latitude through where it has nothing to do. A little past a pole is rounding. */
+/** PROJ does not check latitudes when the transform is a no-op. Slightly past a pole counts as rounding. */
 const MAX_LATITUDE = 90.001;
 
 /** Mercator puts a pole at infinity, which PROJ's rounding makes 2.4e8 m. */
@@ -26,11 +26,10 @@ const systems = new Map<string, ReferenceSystem | RowError>();
 const operationsBetween = new Map<string, Operations | RowError>();
 
 /**
- * Moves the vertices of geometries from one reference system to another, by PROJ, with longitude or easting first on
- * both sides. A system is a code, a PROJ string, WKT or PROJJSON. Datums shift by the best operation for each place
- * that needs no grid file, and `warn` is told each time that one is rough or unknown. Heights are kept as they are.
- *
- * An unknown system throws a `RowError` here, and a vertex with no image throws one from the transform.
+ * Reprojects geometries from one coordinate reference system to another, by PROJ, with longitude or easting first on
+ * both sides. A system is a code, a PROJ string, WKT or PROJJSON. Each position gets the best datum shift that needs no
+ * grid file, and `warn` is called whenever that is inaccurate or unknown. Heights are kept as they are.
+ * An unknown system throws a `RowError` here, and a vertex that cannot be projected throws one from the transform.
  */
 export function transformer(from: string, to: string, warn: (message: string) => void = notice): Transform {
   const [source, target] = [normalName(from), normalName(to)];
@@ -75,8 +74,8 @@ export function isSameSystem(a: string, b: string): boolean {
 }
 
 /**
- * PROJ's search ends early (see `callProj`) at a code that its database lacks, and at a step through a third datum that
- * it cannot compute. It is then tried again without those.
+ * PROJ's search aborts (see `callProj`) at a code that its database lacks, or at a step through a third datum that it
+ * cannot compute. So it is retried without the codes, and without third datums.
  */
 function findOperations(source: string, target: string): Operations {
   const [from, to] = [systemOf(source), systemOf(target)];
@@ -104,7 +103,7 @@ function systemOf(name: string): ReferenceSystem {
   );
 }
 
-/** If all fail, throws what `explain` makes of the first one's reason. */
+/** Returns the first attempt that succeeds. If all fail, throws the first one's reason, worded by `explain`. */
 function firstThatWorks<T>(attempts: readonly (() => T)[], explain: (reason?: string) => string): T {
   let reason: string | undefined;
   for (const attempt of attempts) {

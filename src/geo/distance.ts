@@ -6,11 +6,11 @@ import { outlineOf, setVertex, STRIDE, type Outline } from './outline.js';
 import { arePointsWithin } from './point-distance.js';
 import { intersects } from './predicates.js';
 
-/** Measures on one model of the earth, and keeps the outline of each geometry for as long as that lives. */
+/** Measures distances on one model of the earth, caching each geometry's `Outline` while the geometry lives. */
 class Ruler {
   private readonly search: OutlineSearch;
   private readonly outlines = new WeakMap<Geometry, Outline>();
-  /** Holds the point of a pair, of which at most one is a point. */
+  /** A reusable outline for a point. At most one geometry of a pair uses it. */
   private readonly point: Outline = new Float64Array(STRIDE);
 
   constructor(private readonly earth: Earth) {

@@ -4,7 +4,7 @@ const { Geodesic } = geographiclib;
 
 export const RADIANS_PER_DEGREE = Math.PI / 180;
 
-/** Added to each cheap bound. It is far above the rounding of our arithmetic and geographiclib's 15 nm. */
+/** A safety margin on each cheap bound, far above our rounding errors and geographiclib's 15 nm. */
 export const MARGIN_METRES = 1e-6;
 
 /**
@@ -88,7 +88,7 @@ export const WGS84 = new Earth(6_378_137, 1 / 298.257223563);
 /** The sphere of GeoMesa's `st_distanceSphere`. */
 export const SPHERE = new Earth(6_371_008.7714, 0);
 
-/** Takes back a latitude that rounding has pushed past a pole. */
+/** Clamps a latitude that rounding has pushed past a pole. */
 export function clampLatitude(y: number): number {
   return y > 90 ? 90 : y < -90 ? -90 : y;
 }

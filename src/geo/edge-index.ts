@@ -10,10 +10,10 @@ export const BOUNDARY = 1;
 export const EXTERIOR = 2;
 
 /**
- * The edges of one geometry, sorted into horizontal bands, so that a ray or a short segment meets only a few.
- * A point is an edge of no length. In order, the array holds: the three numbers below; where each band's list
- * starts, and where the last ends; those lists, of the places of edges; and the vertices. Places count from the
- * index's own start, so that many indexes can be copied into one array.
+ * An index for point-in-polygon and intersection tests: one geometry's edges, sorted into horizontal bands so that a
+ * ray or a short segment meets only a few. A point is an edge of no length. The array holds, in order: the three
+ * numbers below; the start of each band's list, and the end of the last; those lists of edge offsets; the vertices.
+ * Offsets are relative to the index's own start, so that many indexes can be copied into one array.
  */
 export type EdgeIndex = Float64Array;
 
@@ -22,7 +22,7 @@ const BANDS_PER_UNIT = 1;
 const LAST_BAND = 2;
 const BAND_STARTS = 3;
 
-/** A vertex is x, y and the owner of the edge that leaves it: a polygon's number, or one of these. */
+/** A vertex is x, y and what the edge that leaves it belongs to: a polygon's number, or one of the codes below. */
 const STRIDE = 3;
 const LINE = -1;
 const LINE_END = -2;
@@ -61,8 +61,8 @@ export function edgeIndexOf(geometry: Geometry, envelope: Envelope): EdgeIndex {
 }
 
 /**
- * Locates a point by the index that starts at `base`. It counts the edges that cross a ray to the east, for each
- * polygon apart, so overlapping parts count as their union.
+ * Locates a point by ray casting, with the index that starts at `base`. It counts the edges that cross a ray to the
+ * east separately for each polygon, so overlapping parts count as their union.
  */
 export function locateByEdges(index: EdgeIndex, base: number, x: number, y: number): Location {
   const band = base + BAND_STARTS + bandOf(index, base, y);

@@ -3,7 +3,7 @@ import type { Geometry } from '../model/geometry.js';
 import { packedOutlines, type Outlines } from './packed-polygons.js';
 import { pathsOf } from './shapes.js';
 
-/** A box in longitude and latitude, edges included. An empty geometry's has its minima above its maxima. */
+/** A bounding box in degrees, edges included. That of an empty geometry has its minima above its maxima. */
 export interface Envelope {
   readonly minX: number;
   readonly minY: number;

@@ -38,8 +38,8 @@ export function encodeGeohash(x: number, y: number, bits: number): string {
 /** The cell named by the first `bits` bits of a geohash. Bits that the text lacks count as zero. */
 export function geohashCell(hash: string, bits: number): Envelope {
   checkBits(bits);
-  const stranger = /[^0-9b-hjkmnp-z]/.exec(hash);
-  if (stranger) throw new RowError(`${JSON.stringify(stranger[0])} is not a geohash character (${ALPHABET})`);
+  const invalid = /[^0-9b-hjkmnp-z]/.exec(hash);
+  if (invalid) throw new RowError(`${JSON.stringify(invalid[0])} is not a geohash character (${ALPHABET})`);
   const corner = [-180, -90];
   const size = [360, 180];
   for (let bit = 0; bit < bits; bit++) {

@@ -24,7 +24,7 @@ export function fromGeoJson(value: unknown): Geometry {
   return system === undefined ? geometry : withEmbeddedCrs(geometry, system);
 }
 
-/** The system that the parsed `crs` member of GeoJSON before RFC 7946 names. A link is not followed. */
+/** The system named by a parsed `crs` member, which GeoJSON had before RFC 7946. A link is not followed. */
 export function systemOfGeoJson(crs: unknown): string | undefined {
   if (crs === undefined) return undefined;
   const properties = member(crs, 'properties');

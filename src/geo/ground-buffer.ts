@@ -27,7 +27,7 @@ const MAX_RADIUS_METRES = 19_000_000;
 const MAX_EDGE_DEGREES = 3;
 const MAX_SPLITS = 16;
 
-/** This far from its centre, the azimuthal equidistant projection chunks by 0.4%. */
+/** This far from its centre, the azimuthal equidistant projection distorts lengths by 0.4%. */
 const MAX_EXTENT_METRES = 1_000_000;
 
 /**
@@ -48,7 +48,7 @@ export function circleOnGround(centre: Point, metres: number): Geometry {
   ]);
   const ring = unwrap(trace(azimuths, at, (from, to) => degreesApart(from[0], to[0]) > MAX_EDGE_DEGREES));
 
-  // The inside is on the left: of a ring that goes east round the earth, that is the north.
+  // The inside is on the ring's left. For a ring that goes east round the earth, that is the north.
   const winding = windingOf(ring);
   const enclosed = enclosedOnMap(ring, 90 * winding);
   return winding !== 0 || signedArea(ring) >= 0
@@ -106,7 +106,7 @@ function travel(from: Position, azimuth: number, metres: number): Position {
   return [lon2, lat2];
 }
 
-/** The position under the middle of the earth-centred box of a path, which no seam or pole can mislead. */
+/** The centre of a path, from its 3D earth-centred box, so that the antimeridian and the poles do not distort it. */
 function middleOf(path: Path): Position {
   const vertex = new Float64Array(3);
   const [least, most] = [Array<number>(3).fill(Infinity), Array<number>(3).fill(-Infinity)];
@@ -121,7 +121,7 @@ function middleOf(path: Path): Position {
   return [Math.atan2(y, x) / RADIANS_PER_DEGREE, Math.atan2(z, Math.hypot(x, y)) / RADIANS_PER_DEGREE];
 }
 
-/** The image of a path, with each edge halved until the images of its ends are no longer too far apart. */
+/** Maps a path through `image`, halving each edge until its mapped ends are no longer too far apart. */
 function trace(
   path: Path,
   image: (at: Position) => Position,

@@ -1,3 +1,4 @@
+// Lengths in metres and areas in square metres, measured on the earth's surface.
 import type { Geometry } from '../model/geometry.js';
 import { RADIANS_PER_DEGREE, WGS84, type Earth } from './earth.js';
 import { checkInRange } from './envelope.js';

@@ -1,3 +1,4 @@
+// H3 hexagonal cells, through h3-js, which is loaded on first use.
 import { createRequire } from 'node:module';
 import type * as H3 from 'h3-js';
 import { RowError } from '../model/errors.js';
@@ -20,7 +21,7 @@ const FINEST_RESOLUTION = 15;
 /** How many cells one call may list, or search. */
 const MAX_CELLS = 1_000_000;
 
-/** All that descends from a cell lies within this many mean edge lengths of its centre, with room to spare. */
+/** All descendants of a cell lie well within this many mean edge lengths of its centre. */
 const DESCENDANT_REACH_EDGES = 1.6;
 
 /** The id, in hexadecimal, of the H3 cell that holds a point, which may not be empty. */

@@ -18,7 +18,7 @@ const require = createRequire(import.meta.url);
 const loaded = new Map<string, unknown>();
 let sharedFactory: JstsFactory | undefined;
 
-/** One class of jsts, loaded on first use: its smallest useful part takes as long to load as Node does to start. */
+/** Loads one class of jsts on first use: even its smallest useful part takes as long to load as Node to start. */
 export function jsts<Name extends keyof JstsClasses>(name: Name): JstsClasses[Name] {
   if (!loaded.has(name)) {
     // The modules import each other in circles, and only resolve when entered through the factory.
@@ -28,7 +28,7 @@ export function jsts<Name extends keyof JstsClasses>(name: Name): JstsClasses[Na
   return loaded.get(name) as JstsClasses[Name];
 }
 
-/** Runs calls to jsts, which throws on some invalid geometries, and makes any failure that of one row. */
+/** Runs calls to jsts, which throws on some invalid geometries, and turns any failure into a `RowError`. */
 export function attempt<T>(action: string, work: () => T): T {
   try {
     return work();
@@ -40,7 +40,7 @@ export function attempt<T>(action: string, work: () => T): T {
   }
 }
 
-/** Empty members of a collection are left out, because jsts trips over them. */
+/** Converts to a jsts geometry. Empty members of a collection are left out, because jsts fails on them. */
 export function toJsts(geometry: Geometry): JstsGeometry {
   const factory = (sharedFactory ??= setUp());
   switch (geometry.type) {
@@ -95,8 +95,8 @@ export function fromCoordinate({ x, y, z }: JstsCoordinate): Position {
 }
 
 /**
- * jsts finds where two edges cross in plain doubles, so one crossing can come out as two points, and the DE-9IM
- * matrix goes wrong (locationtech/jts#396). Its double-double routine, which newer JTS uses, takes that place.
+ * jsts intersects edges in plain doubles, so one crossing can come out as two points, and the DE-9IM matrix goes wrong
+ * (locationtech/jts#396). Replace that with its double-double routine, as newer JTS does.
  */
 function setUp(): JstsFactory {
   jsts('algorithm/Intersection').intersection = jsts('algorithm/CGAlgorithmsDD').intersection;

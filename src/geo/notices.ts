@@ -1,4 +1,4 @@
-// Warnings from code that parses or moves geometries, which runs inside readers and expressions and is given no log.
+// Warnings from geometry code, which runs inside readers and expressions and so is not given a log.
 import type { Log } from '../model/log.js';
 
 /** Keeps input with ever new reference systems from flooding the log. */
@@ -7,7 +7,7 @@ const MAX_NOTICES = 100;
 let log: Pick<Log, 'warn'> = { warn: (message) => process.emitWarning(message) };
 const given = new Set<string>();
 
-/** Names this thread's log. Until then, notices are process warnings. */
+/** Sets this thread's log for notices. Until then, they are process warnings. */
 export function logNoticesTo(target: Pick<Log, 'warn'>): void {
   log = target;
   given.clear();

@@ -13,14 +13,12 @@ import {
 import type { Outline } from './outline.js';
 
 /**
- * Branch and bound over the ball trees of two outlines that do not cross. Chords prune, by the bounds in `Earth`,
- * and geographiclib measures what is left.
- *
- * Only vertex-to-edge distances are taken. On a sphere, hav d = hav Δφ + cos φ₁ cos φ₂ hav Δλ. Slide two points
- * along their edges by the same change of latitude: the first term is fixed and the second is log-concave, so it
- * is least at a vertex or where Δλ = 0, and from there d = |Δφ| is linear and least at a vertex again. The
- * flattening spoils this for nearly parallel, nearly east-west edges, by under two parts in 10⁸ on the pieces of
- * an outline.
+ * Finds the distance between two geometries that do not cross, by branch and bound over their outlines' ball trees.
+ * Straight-line distances (chords) prune, by the bounds in `Earth`, and geographiclib measures what is left.
+ * Only vertex-to-edge distances are taken. On a sphere, hav d = hav Δφ + cos φ₁ cos φ₂ hav Δλ. Slide two points along
+ * their edges by the same change of latitude: the first term is fixed and the second is log-concave, so it is least at
+ * a vertex or where Δλ = 0, and from there d = |Δφ| is linear and least at a vertex again. The flattening spoils this
+ * for nearly parallel, nearly east-west edges, by under two parts in 10⁸ on an outline's short edges.
  */
 export class OutlineSearch {
   private a: Outline = new Float64Array(0);
@@ -67,7 +65,7 @@ export class OutlineSearch {
     const radiusA = a[atA + (isLeafA ? EDGE_RADIUS : RANGE_RADIUS)];
     const radiusB = b[atB + (isLeafB ? EDGE_RADIUS : RANGE_RADIUS)];
     if (!this.mayBeNear(atA, atB, radiusA + radiusB)) return;
-    // A ball fits a long edge badly, so a smaller node is also held against the edge itself.
+    // A ball bounds a long edge loosely, so a smaller node is also tested against the edge itself.
     if (isLeafA && radiusA > radiusB && !isLeafB && !this.mayBeNearEdge(b, atB, radiusB, a, atA)) return;
     if (isLeafB && radiusB > radiusA && !isLeafA && !this.mayBeNearEdge(a, atA, radiusA, b, atB)) return;
 
@@ -86,14 +84,14 @@ export class OutlineSearch {
     }
   }
 
-  /** Whether two balls still need a look, given their centres and the sum of their radii. */
+  /** Whether two balls may hold a pair within the limit, given their centres and the sum of their radii. */
   private mayBeNear(atA: number, atB: number, radii: number): boolean {
     const chord = chordBetween(this.a, atA, this.b, atB);
     if (chord - radii > this.longestChord) return false;
     this.estimated(chord);
     if (this.found) return false;
     if (radii >= this.longestChord - this.sureChord) return true;
-    // Far apart, chords are too vague to tell small balls apart, and the triangle inequality does better.
+    // At long range, chord bounds are too loose for small balls. The geodesic and triangle inequality prune more.
     return this.mayImprove(this.metresBetween(atA, atB), radii);
   }
 
@@ -104,7 +102,7 @@ export class OutlineSearch {
     return this.mayImprove(metresToEdge(this.earth, points, at, edges, start), radius);
   }
 
-  /** Takes note of a distance, and says whether one that is less by up to `radii` could matter. */
+  /** Records a distance, and returns whether one that is shorter by up to `radii` could change the result. */
   private mayImprove(metres: number, radii: number): boolean {
     this.measured(metres);
     return metres - this.earth.longestArc(radii) <= this.limitMetres + MARGIN_METRES;

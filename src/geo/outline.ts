@@ -26,15 +26,15 @@ export const STRIDE = 8;
 
 export const NO_EDGE = -1;
 
-/** Longer edges are cut, so that each piece is nearly straight on the ground and has one nearest point. */
-const MAX_PIECE_DEGREES = 1;
+/** Longer edges are split, so that each segment is nearly straight on the ground and has one nearest point. */
+const MAX_SEGMENT_DEGREES = 1;
 
 /** Throws a `RowError` when the geometry is not in degrees. */
 export function outlineOf(geometry: Geometry, earth: Earth): Outline {
   checkInRange(geometry);
   const paths = neighboursTogether(pathsOf(geometry));
   let count = paths.length;
-  for (const path of paths) for (let i = 1; i < path.length; i++) count += piecesBefore(path, i);
+  for (const path of paths) for (let i = 1; i < path.length; i++) count += segmentsBefore(path, i);
   checkVertexCount(count);
 
   const outline = new Float64Array(count * STRIDE);
@@ -42,9 +42,9 @@ export function outlineOf(geometry: Geometry, earth: Earth): Outline {
   for (const path of paths) {
     setVertex(outline, at, path[0][0], path[0][1], earth);
     for (let i = 1; i < path.length; i++) {
-      const [from, to, pieces] = [path[i - 1], path[i], piecesBefore(path, i)];
-      for (let left = pieces - 1; left >= 0; left--, at += STRIDE) {
-        const back = left / pieces;
+      const [from, to, segments] = [path[i - 1], path[i], segmentsBefore(path, i)];
+      for (let left = segments - 1; left >= 0; left--, at += STRIDE) {
+        const back = left / segments;
         setVertex(
           outline,
           at + STRIDE,
@@ -76,9 +76,9 @@ export function chordBetween(a: Outline, atA: number, b: Outline, atB: number): 
   return Math.sqrt(x * x + y * y + z * z);
 }
 
-function piecesBefore(path: Path, i: number): number {
+function segmentsBefore(path: Path, i: number): number {
   const degrees = Math.max(Math.abs(path[i][0] - path[i - 1][0]), Math.abs(path[i][1] - path[i - 1][1]));
-  return Math.max(1, Math.ceil(degrees / MAX_PIECE_DEGREES));
+  return Math.max(1, Math.ceil(degrees / MAX_SEGMENT_DEGREES));
 }
 
 /**
@@ -112,7 +112,7 @@ function boundRanges(outline: Outline, start: number, end: number): void {
   boundRanges(outline, middle, end);
 }
 
-/** The balls are small only when vertices that are close in the list are close on the ground. */
+/** Sorts paths by geohash. The bounding balls are small only if neighbours in the list are close on the ground. */
 function neighboursTogether(paths: readonly Path[]): readonly Path[] {
   if (paths.length <= 8) return paths;
   return paths

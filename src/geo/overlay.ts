@@ -1,4 +1,4 @@
-// Planar operations that make a new geometry, by jsts.
+// Planar operations that make a new geometry, through jsts: union, intersection, difference, buffer, simplify.
 import { RowError } from '../model/errors.js';
 import type { Geometry } from '../model/geometry.js';
 import { INTERIOR } from './edge-index.js';
@@ -58,7 +58,7 @@ export function buffer(geometry: Geometry, distance: number, segmentsPerQuarter 
   );
 }
 
-/** A hole with another polygon in it is true, though its interior point may lie on that polygon. */
+/** A hole with another polygon in it is a real hole, even if its interior point lies on that polygon. */
 function holdsIsland(hole: Path, polygons: readonly Rings[]): boolean {
   const inside = prepare(polygonal([[hole]]));
   return polygons.some(([[start]]) => inside.locate(start[0], start[1]) === INTERIOR);

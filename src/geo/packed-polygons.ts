@@ -2,8 +2,8 @@ import type { Geometry, Position } from '../model/geometry.js';
 import { polygonsOf, type Rings } from './shapes.js';
 
 /**
- * The x and y of each vertex of some polygons. After each ring comes NaN, and then one of the two numbers below.
- * No ring and no polygon is empty.
+ * Polygons in one flat array: the x and y of each vertex, and after each ring NaN and one of the two codes below. No
+ * ring and no polygon is empty.
  */
 export type Outlines = Float64Array;
 
@@ -23,7 +23,7 @@ class PackedPolygons {
     outlines: Outlines,
   ) {
     this.#outlines = outlines;
-    // It is the object's own, so that a copy of the object has it too.
+    // An own property, not one of the prototype, so that a copy of the object has it too.
     Object.defineProperty(this, 'coordinates', PackedPolygons.coordinates);
   }
 
@@ -44,12 +44,12 @@ export function packedPolygons(type: PackedPolygons['type'], outlines: Outlines)
   return new PackedPolygons(type, outlines) as PackedPolygons & Geometry;
 }
 
-/** The outlines of a geometry that is held as those. */
+/** The flat array of a packed geometry, or undefined for any other. */
 export function packedOutlines(geometry: Geometry): Outlines | undefined {
   return PackedPolygons.outlinesOf(geometry);
 }
 
-/** The length of `outlinesOf`. */
+/** The length of what `outlinesOf` would return, without building it. */
 export function outlinesLength(geometry: Geometry): number {
   return (
     packedOutlines(geometry)?.length ??

@@ -1,3 +1,4 @@
+// Fast tests of whether two points are within a distance. Cheap bounds decide most pairs, with no geodesic.
 import { cosineOfLatitude, MARGIN_METRES, RADIANS_PER_DEGREE, WGS84 } from './earth.js';
 
 /**

@@ -7,9 +7,9 @@ import { drawRaster, INSIDE, MAX_CELLS_ACROSS, NEAR_EDGE, OUTSIDE, UNDRAWN } fro
 import { BANDS, listRuns, locateInRuns, lowestBit, MAX_SMALL_LENGTH, RUN_LENGTH } from './small-outlines.js';
 
 /**
- * A row's frame is 64 bytes: its least x and y and its cells per unit of each, as doubles; its cells across, where its
- * cells start, and where its edges start and end, as integers; and the runs of each band of small outlines. Edges that
- * are an index have no end.
+ * The layout of a row's 64-byte header, or frame. Doubles: minX, minY, and cells per unit of x and of y. Integers:
+ * cells across, the first cell, and the start and end of its edges (no end if they are an `EdgeIndex`). Then 16-bit
+ * masks of the runs in each band, as small-outlines.ts describes.
  */
 const DOUBLES = 8;
 const INTEGERS = 16;
@@ -22,26 +22,26 @@ const FIRST_BAND = 24;
 
 /** A large table's rasters shrink to about this many cells in all. */
 const MAX_CELLS = 2 ** 26;
-/** The edges of so many pairs are read ahead at a time. */
+/** The edges of this many pairs are prefetched at a time. */
 const READ_AHEAD = 64;
 
-/** For each pair of a batch, its cell, and then what is known of that. */
-const knowns = new Int32Array(MAX_PAIRS);
-/** The pairs that need their edges. */
+/** For each point-row pair of a batch: its raster cell, and later that cell's state. */
+const states = new Int32Array(MAX_PAIRS);
+/** The pairs that the raster cannot decide, and that need a test against the edges. */
 const unsure = new Int32Array(MAX_PAIRS);
-/** Where the runs start that some of those need. */
+/** The offsets of the edge runs to prefetch for those pairs. */
 const wanted = new Int32Array(16 * READ_AHEAD);
 
 /**
- * Locates points in the rows of a table. In a large table, the time goes to reaching a row's edges in memory and
+ * Point-in-polygon tests against a table's rows. In a large table the time goes to fetching a row's edges from memory,
  * not to arithmetic. So each row has a small raster over its box, all in one flat array, and only a point in a cell
- * near an edge goes on to the edges. A raster is drawn when its row first meets a point.
+ * near an edge is tested against the edges. A row's raster is drawn when a point first needs it.
  */
 export class PointLocator {
   private readonly frames: Float64Array;
   private readonly places: Int32Array;
   private readonly runs: Uint16Array;
-  /** The first four belong to no row, and each has its own number as its value. */
+  /** Cell states, four to a byte. Cells 0 to 3 hold their own number, so `cellOf` can return a state as a cell. */
   private readonly cells: Uint8Array;
   /** The outlines or edge indexes of the rows that are drawn, one after another. */
   private edges: Float64Array;
@@ -75,31 +75,31 @@ export class PointLocator {
   }
 
   locate(id: number, x: number, y: number): Location {
-    const known = this.knownOf(this.cellOf(id, x, y));
-    if (known === INSIDE) return INTERIOR;
-    if (known === OUTSIDE) return EXTERIOR;
-    if (known === NEAR_EDGE) return this.byEdges(id, x, y);
+    const state = this.stateOf(this.cellOf(id, x, y));
+    if (state === INSIDE) return INTERIOR;
+    if (state === OUTSIDE) return EXTERIOR;
+    if (state === NEAR_EDGE) return this.byEdges(id, x, y);
     if (this.places[id * INTEGERS + ACROSS] === 0) return this.rows[id]?.locate(x, y) ?? EXTERIOR;
     this.draw(id);
     return this.byEdges(id, x, y);
   }
 
-  /** Keeps the pairs of a batch whose point's location in the row has its bit in `locations`. */
+  /** Keeps the pairs of a batch whose `Location` is one of those in the bit mask `locations`. */
   keepLocated(batch: PointBatch, locations: number): void {
     const { xs, ys, points, ids, pairs, verdicts } = batch;
     const { places } = this;
-    // This only brings the frames into the cache. A loop so short has the most reads under way at once.
+    // Prefetch the frames into the CPU cache. A loop this short keeps the most memory reads in flight.
     for (let i = 0; i < pairs; i++)
-      knowns[i] = places[ids[i] * INTEGERS] ^ places[ids[i] * INTEGERS + FIRST_CELL];
-    for (let i = 0; i < pairs; i++) knowns[i] = this.cellOf(ids[i], xs[points[i]], ys[points[i]]);
-    for (let i = 0; i < pairs; i++) knowns[i] = this.knownOf(knowns[i]);
+      states[i] = places[ids[i] * INTEGERS] ^ places[ids[i] * INTEGERS + FIRST_CELL];
+    for (let i = 0; i < pairs; i++) states[i] = this.cellOf(ids[i], xs[points[i]], ys[points[i]]);
+    for (let i = 0; i < pairs; i++) states[i] = this.stateOf(states[i]);
     const insideVerdict = (locations >> INTERIOR) & 1;
     let count = 0;
     for (let i = 0; i < pairs; i++) {
-      const known = knowns[i];
-      verdicts[i] = insideVerdict & +(known === INSIDE);
+      const state = states[i];
+      verdicts[i] = insideVerdict & +(state === INSIDE);
       unsure[count] = i;
-      count += +(known === NEAR_EDGE) | +(known === UNDRAWN);
+      count += +(state === NEAR_EDGE) | +(state === UNDRAWN);
     }
     for (let from = 0; from < count; from += READ_AHEAD)
       this.settle(batch, locations, from, Math.min(count, from + READ_AHEAD));
@@ -138,7 +138,7 @@ export class PointLocator {
     return places[id * INTEGERS + FIRST_CELL] + (line | 0) * across + (column | 0);
   }
 
-  private knownOf(cell: number): number {
+  private stateOf(cell: number): number {
     return (this.cells[cell >> 2] >> (2 * (cell & 3))) & 3;
   }
 
@@ -166,7 +166,7 @@ export class PointLocator {
     const at = id * INTEGERS;
     const outlines = outlinesOf(row.geometry);
     const edges = outlines.length > MAX_SMALL_LENGTH ? edgeIndexOf(row.geometry, row) : outlines;
-    // What is spare lets the last run be read ahead whole.
+    // The spare capacity lets the last run be prefetched whole.
     this.edges = withCapacity(this.edges, this.edgesUsed + edges.length + RUN_LENGTH);
     this.edges.set(edges, (places[at + FIRST_EDGE] = this.edgesUsed));
     this.edgesUsed += edges.length;

@@ -8,7 +8,7 @@ import { pathsOf } from './shapes.js';
 
 const cache = new WeakMap<Geometry, PreparedGeometry>();
 
-/** Readies a geometry to be tested many times. The result is kept for as long as the geometry lives. */
+/** Prepares a geometry for repeated predicate tests. The result is cached for as long as the geometry lives. */
 export function prepare(geometry: Geometry): PreparedGeometry {
   if (geometry.type === 'Point') return new PreparedGeometry(geometry);
   let prepared = cache.get(geometry);
@@ -18,8 +18,8 @@ export function prepare(geometry: Geometry): PreparedGeometry {
 
 /**
  * The planar predicates of JTS, with this geometry first: `prepare(a).contains(b)` is `contains(a, b)`. An index of
- * edges answers all that involves a point, all of `intersects`, and containment where the outlines keep apart.
- * jsts answers the rest.
+ * edges answers every test with a point, every `intersects`, and containment where the boundaries do not touch. jsts
+ * answers the rest.
  */
 export class PreparedGeometry implements Envelope {
   readonly minX: number;
@@ -82,7 +82,7 @@ export class PreparedGeometry implements Envelope {
     const isExterior = (at: Position): boolean => this.locate(at[0], at[1]) === EXTERIOR;
     if (pathsOf(other).some((path) => path.some(isExterior))) return false;
     if (other.type === 'MultiPoint' || (that.minX === that.maxX && that.minY === that.maxY)) return true;
-    // With its vertices inside and no edges in touch, the other is covered unless it surrounds a hole.
+    // All its vertices are inside, so if no edges touch, the other is covered unless it surrounds a hole.
     if (!this.edgesMeet(that) && !that.holdsAStartOf(this)) return true;
     return matchesPattern(relate(this.geometry, other), '******FF*');
   }
@@ -123,7 +123,7 @@ export class PreparedGeometry implements Envelope {
     return this.minX > this.maxX || (this.covers(other) && that.covers(this.geometry));
   }
 
-  /** Nothing when the two are apart or one is a single point, so that they neither cross nor overlap. */
+  /** The DE-9IM matrix. Undefined if the two are disjoint or one is a point, as they then cannot cross or overlap. */
   private matrixUnlessTrivial(other: Geometry): string | undefined {
     if (this.geometry.type === 'Point' || other.type === 'Point' || !this.intersects(other)) return undefined;
     return relate(this.geometry, other);

@@ -62,7 +62,7 @@ type Loader = (options: { compiled: WebAssembly.Module; printErr: (text: string)
 export interface ProjLibrary {
   readonly c: Module;
   readonly context: Pointer;
-  /** Room for one `PJ_COORD`: x, y, z and time. */
+  /** Memory for one `PJ_COORD`: x, y, z and time. */
   readonly coordinate: Pointer;
   /** What PROJ has complained of since this was last emptied. */
   readonly errors: string[];

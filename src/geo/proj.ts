@@ -66,14 +66,14 @@ function createSystem(definition: string, library: ProjLibrary): Pointer {
   return crs;
 }
 
-/** One way from a system to another, good for some area. */
+/** One coordinate operation from a system to another, valid in some area. */
 export interface Operation {
   readonly pointer: Pointer;
-  /** As EPSG states it. Zero if it states none, and `Infinity` if the shift between the datums is unknown and left out. */
+  /** The accuracy that EPSG states, or zero if none. `Infinity` if the datum shift is unknown and left out. */
   readonly errorMetres: number;
 }
 
-/** All the ways from one system to another that need no grid file. Each position takes the best for where it lies. */
+/** All operations between two systems that need no grid file. Each position uses the best one for its location. */
 export class Operations {
   /** The best comes first. */
   readonly all: readonly Operation[];
@@ -83,7 +83,7 @@ export class Operations {
   private readonly list: Pointer;
   private readonly usesHeight: boolean;
 
-  /** With `isDirect`, no way leads through a third datum. Throws a `RowError` if there is none. */
+  /** With `isDirect`, no operation goes through a third datum. Throws a `RowError` if there is none. */
   constructor(from: ReferenceSystem, to: ReferenceSystem, isDirect: boolean) {
     const { c, context, coordinate } = this.library;
     const factory = c._proj_create_operation_factory_context(context, 0);
@@ -102,12 +102,12 @@ export class Operations {
     this.list = list;
     this.all = callProj(() => Array.from({ length }, (_, index) => operationIn(list, index)));
     for (const { pointer } of this.all) cleanUp.register(this, destroyer(pointer));
-    // The first choice works out each operation's area, which can fail as `move` must not.
+    // The first call computes each operation's area, which can throw. Do that here, as `move` must not throw.
     if (length > 1) callProj(() => c._proj_get_suggested_operation(context, list, FORWARD, coordinate));
     this.usesHeight = from.isGeocentric || to.isGeocentric;
   }
 
-  /** Gives nothing for a position that has no image. Heights stay as they are, unless a system is geocentric. */
+  /** Undefined for a position that cannot be projected. Heights stay as they are, unless a system is geocentric. */
   move(position: Position): Position | undefined {
     const { c, context, coordinate } = this.library;
     const at = coordinate / 8;

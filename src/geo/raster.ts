@@ -1,6 +1,7 @@
+// Rasterizes a polygon, so that most point-in-polygon tests in point-locator.ts are one lookup.
 import type { Outlines } from './packed-polygons.js';
 
-/** What is known of a cell, in two bits. */
+/** The state of a cell, in two bits. */
 export const UNDRAWN = 0;
 export const INSIDE = 1;
 export const OUTSIDE = 2;
@@ -19,7 +20,7 @@ export interface Frame {
 
 /** An outline whose edges cover its raster this many times over gains nothing from one. */
 const MAX_MARKS_PER_CELL = 16;
-/** A share of a cell that is far above any rounding of a place in the raster. */
+/** A fraction of a cell that is far above any rounding error of a position in the raster. */
 const PADDING = 0.001;
 
 const cells = new Uint8Array(MAX_CELLS_ACROSS ** 2 + 4);
@@ -41,7 +42,7 @@ export function drawRaster(
     into[start + i] = words[i] | (words[i] >> 6) | (words[i] >> 12) | (words[i] >> 18);
 }
 
-/** Rounding keeps the order of numbers, so an edge stays among the cells between those of its ends. Says if it finished. */
+/** Marks the cells that edges cross, or gives up: false. Rounding is monotonic, so an edge's ends bound its cells. */
 function markEdges(outlines: Outlines, { minX, minY, perX, perY, across }: Frame): boolean {
   let budget = MAX_MARKS_PER_CELL * across * across;
   for (let at = 0; at < outlines.length - 2 && budget >= 0; at += 2) {
@@ -57,7 +58,7 @@ function markEdges(outlines: Outlines, { minX, minY, perX, perY, across }: Frame
     const isSlanted = east - west > 1 && north - south > 1;
     const slope = isSlanted ? (x2 - x1) / (y2 - y1) : 0;
     for (let line = south; line <= north; line++) {
-      // A long edge meets only the cells about where it crosses the middle of the line.
+      // A slanted edge meets only the cells around where it crosses the middle of this row of cells.
       const middle = x1 + (line + 0.5 - y1) * slope;
       const reach = Math.abs(slope) * (0.5 + PADDING) + PADDING;
       const from = isSlanted ? Math.max(west, (middle - reach) | 0) : west;
@@ -70,7 +71,7 @@ function markEdges(outlines: Outlines, { minX, minY, perX, perY, across }: Frame
   return budget >= 0;
 }
 
-/** Neighbouring cells that no edge enters lie on the same side, so few need a test of their own. */
+/** Marks the other cells inside or outside. Neighbours with no edge between them agree, so few need a test. */
 function fillSides(frame: Frame, isInside: (x: number, y: number) => boolean): void {
   const { across } = frame;
   for (let line = 0, cell = 0; line < across; line++) {

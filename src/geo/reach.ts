@@ -17,13 +17,19 @@ const PADDING_DEGREES = 2 * ROUNDING_DEGREES;
  * curvature, so that sphere's circle holds the true one.
  */
 export function boxesWithin(geometry: Geometry, metres: number): Envelope[] {
-  const box = envelopeOf(geometry);
-  if (!(metres >= 0) || box.minX > box.maxX) return [];
-  checkInRange(geometry);
-  return boxesAround(box, metres);
+  const box = checkedBox(geometry, metres);
+  return box ? boxesAround(box, metres) : [];
 }
 
-/** The same for a box that is on the earth and not empty, and a distance that is not negative. */
+/** A geometry's box, or undefined if nothing is within `metres` of it. Throws a `RowError` if it is out of range. */
+export function checkedBox(geometry: Geometry, metres: number): Envelope | undefined {
+  const box = envelopeOf(geometry);
+  if (!(metres >= 0) || box.minX > box.maxX) return undefined;
+  checkInRange(geometry);
+  return box;
+}
+
+/** `boxesWithin` for a box that `checkedBox` has returned. */
 export function boxesAround(box: Envelope, metres: number): Envelope[] {
   const radians = metres / WGS84.leastRadiusMetres;
   const height = radians / RADIANS_PER_DEGREE + PADDING_DEGREES;

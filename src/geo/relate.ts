@@ -13,7 +13,7 @@ export function relate(a: Geometry, b: Geometry): string {
   return attempt('relate these geometries', () => {
     const [first, second] = [operand(a), operand(b)];
     const cells = Array.from(jsts('operation/relate/RelateOp').relate(first, second).toString());
-    // When the boxes are apart, jsts gives ends to lines that only close a loop together.
+    // When the boxes are disjoint, jsts wrongly gives a boundary to lines that together form a closed loop.
     if (isLoopOfLines(first)) cells[5] = 'F';
     if (isLoopOfLines(second)) cells[7] = 'F';
     return cells.join('');

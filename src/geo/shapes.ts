@@ -1,3 +1,4 @@
+// Builds, validates and takes apart geometries: their positions, paths, rings and members.
 import { RowError } from '../model/errors.js';
 import { Point, type Geometry, type Position } from '../model/geometry.js';
 import { notice } from './notices.js';
@@ -18,7 +19,7 @@ export function positionOf(point: Point): Position {
   return point.z === undefined ? [point.x, point.y] : [point.x, point.y, point.z];
 }
 
-/** A position from outside. A height that is NaN stands for none. */
+/** Validates a position from input. A height that is NaN stands for none. */
 export function checkedPosition(x: number, y: number, z = NaN): Position {
   if (!Number.isFinite(x) || !Number.isFinite(y) || Math.abs(z) === Infinity) {
     throw new RowError(
@@ -43,7 +44,7 @@ export function isCollapsed(ring: Path): boolean {
   return ring.length > 0 && ring.length < (isClosedPath(ring) ? 4 : 3);
 }
 
-/** The rings of a polygon from outside. An open one is closed, and an empty or collapsed hole is left out. */
+/** Validates a polygon's rings from input. An open ring is closed, and an empty or collapsed hole is dropped. */
 export function checkedRings(rings: Rings): Rings {
   const filled = rings.filter((ring) => ring.length > 0);
   if (filled.length === 0) return filled;

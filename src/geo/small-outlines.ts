@@ -1,15 +1,15 @@
-// A small polygon needs no index of edges. Its outlines are cut into 16 runs and its box into 8 bands, and the runs that
-// meet a band are the bits of one number.
+// Point-in-polygon for small polygons, which need no `EdgeIndex`. The edges are divided into 16 runs of consecutive
+// edges, and the box into 8 horizontal bands. A bit mask for each band says which runs meet it.
 import { BOUNDARY, EXTERIOR, INTERIOR, type Location } from './edge-index.js';
 import { orientation } from './orientation.js';
 import { POLYGON_END, type Outlines } from './packed-polygons.js';
 
 export const BANDS = 8;
-/** How many numbers of the outlines start the edges of one run. */
+/** The length of one run in the `Outlines` array: two numbers for each edge. */
 export const RUN_LENGTH = 10;
 export const MAX_SMALL_LENGTH = 16 * RUN_LENGTH;
 
-/** Writes the runs of each band to `runs`, from `first` on. `bandOf` must never fall as y rises. */
+/** Writes each band's mask to `runs`, from `first` on. `bandOf` must not decrease as y rises. */
 export function listRuns(
   outlines: Outlines,
   bandOf: (y: number) => number,

@@ -9,7 +9,7 @@ export const Y = 1;
 export const TIME = 2;
 export const NONE = -1;
 
-/** A tag has the low bits of an entry's x, y and time, each counted in steps. These are their masks and places. */
+/** A tag packs the low bits of an entry's x, y and time, each quantized to steps. These are its masks and shifts. */
 export const PLACE_MASK = 2047;
 export const TIME_MASK = 1023;
 export const Y_SHIFT = 11;
@@ -22,14 +22,14 @@ const MIN_CAPACITY = 256;
 const SLOTS_PER_ENTRY = 2;
 
 /**
- * Entries with ids from 0. The points among them are chained in a hash table by cell and period, where cells that are
- * neighbours in a band have neighbouring slots. A link is a third the size of an entry, and its tag rules most
- * entries out, so a search of a large table reads little memory.
+ * A chained hash table of timed points, for joins of streams. Ids count from 0. Points are hashed by grid cell and time
+ * period, and neighbouring cells of a band get neighbouring slots. A chain's link is a third the size of an entry and
+ * has a tag that rules most entries out, so a search of a large table reads little memory.
  */
 export class PointChains {
   size = 0;
   entries = new Float64Array(MIN_CAPACITY * STRIDE);
-  /** For each entry, the one before it in its slot, and its tag. */
+  /** Two numbers for each entry: the previous entry in its slot's chain, and its tag. */
   links = new Int32Array(MIN_CAPACITY * 2);
   slots = new Int32Array(MIN_CAPACITY * SLOTS_PER_ENTRY).fill(NONE);
   readonly grid: CellGrid;
@@ -38,10 +38,10 @@ export class PointChains {
   readonly stepsPerMs: number;
   /** How many of the first entries have been chained. */
   private chained = 0;
-  /** For each block of those, the newest time in it or before it. */
+  /** For each block of chained entries, the newest time in it or in any earlier block. */
   private readonly newests: number[] = [];
   private readonly reach: FlatReach;
-  /** Its length is a power of two. */
+  /** Scratch for the chain heads of one search. Its length is a power of two. */
   private heads = new Int32Array(16);
 
   constructor(
@@ -63,7 +63,7 @@ export class PointChains {
     this.entries[at + TIME] = time;
   }
 
-  /** Chains the entries that are new. It must come before a search, and costs least for many at once. */
+  /** Links the new entries into their chains. It must come before a search, and is cheapest for many at once. */
   chain(): void {
     const { entries, links, slots, size, chained, grid, stepsPerDegree, stepsPerMs } = this;
     for (let id = chained; id < size; id++) {
@@ -92,7 +92,7 @@ export class PointChains {
     this.chained = size;
   }
 
-  /** An id below which all entries are before `time`. Chains fall by id, so a search can stop there. */
+  /** An id below which all entries are older than `time`. Chains descend by id, so a search can stop there. */
   floorFor(time: number): number {
     const { newests } = this;
     let low = 0;
@@ -104,7 +104,7 @@ export class PointChains {
     return low << BLOCK_BITS;
   }
 
-  /** Drops the entries before `time`. The rest keep their order and get new ids, of which `moved` is told. */
+  /** Drops the entries before `time`. The rest keep their order, and `moved` gets each one's old and new id. */
   dropBefore(time: number, moved: (from: number, to: number) => void): void {
     const { entries, size } = this;
     let kept = 0;
@@ -127,7 +127,7 @@ export class PointChains {
     const chainCount = this.findHeads(x, y, cosine, from, to);
     if (chainCount === 0) return 0;
     reach.centreOn(x, y, cosine);
-    // The chains are walked side by side, through a ring, so that the processor reads ahead in all of them at once.
+    // Walk the chains interleaved, through a ring buffer, so that the CPU overlaps their memory reads.
     const { heads } = this;
     const ring = heads.length - 1;
     let count = 0;
@@ -195,7 +195,7 @@ export class PointChains {
     return count;
   }
 
-  /** Leaves no entry chained. */
+  /** Changes the capacity, and empties the chains for `chain` to rebuild. */
   private resize(capacity: number): void {
     if (capacity * STRIDE !== this.entries.length) {
       const entries = new Float64Array(capacity * STRIDE);

@@ -8,11 +8,10 @@ import { PointChains, STRIDE, TIME, Y } from './space-time-chains.js';
 import type { JointSearch, Searches } from './space-time-search.js';
 
 /**
- * Geometries with times, which come and go, searched by a fixed radius and a range of time. Ids count from 0 in the
- * order of adding. Every geometry must be in range and not empty.
- *
- * Points are chained by cell and period. Other shapes go into an R-tree for each period, and so do points once a shape
- * has been searched for.
+ * The index of a join of streams: geometries with times, searched by a fixed radius and a time range, and dropped as
+ * they expire. Ids count from 0 in the order of adding. Every geometry must be in range and not empty.
+ * Points go into a hash table by cell and time period. Other shapes go into an R-tree for each period, and so do the
+ * points once any search has been made from a shape.
  */
 export class SpaceTimeIndex {
   private readonly chains: PointChains;
@@ -44,13 +43,13 @@ export class SpaceTimeIndex {
     }
     this.shapes.set(this.size, geometry);
     this.addPoint(NaN, 0, time);
-    if (!this.treesHoldPoints) this.plant(this.size - 1);
+    if (!this.treesHoldPoints) this.addToTree(this.size - 1);
   }
 
   addPoint(x: number, y: number, time: number): void {
     this.chains.add(x, y, time);
     if (time > this.newestMs) this.newestMs = time;
-    if (this.treesHoldPoints) this.plant(this.size - 1);
+    if (this.treesHoldPoints) this.addToTree(this.size - 1);
   }
 
   /** Writes to `hits` the ids within the radius whose times are in `[from, to]`, each once, and returns how many. */
@@ -63,18 +62,18 @@ export class SpaceTimeIndex {
     }
     if (!this.treesHoldPoints) {
       this.treesHoldPoints = true;
-      this.plantTrees();
+      this.rebuildTrees();
     }
     return this.searchTrees(geometry, from, until, hits, 0);
   }
 
-  /** Has `joint` find what `search` would for each of many points, but for those that it leaves alone. */
+  /** Runs `search` for many points at once, into `joint`. The caller must run those that it marks `alone`. */
   searchJointly(searches: Searches, firstId: number, joint: JointSearch): void {
     if (this.shapes.size > 0) joint.leaveAlone();
     else joint.run(this.chains, searches, this.newestMs, firstId);
   }
 
-  /** Drops the entries before `time`. The rest keep their order and get new ids, of which `moved` is told. */
+  /** Drops the entries before `time`. The rest keep their order, and `moved` gets each one's old and new id. */
   dropBefore(time: number, moved: (from: number, to: number) => void): void {
     const before = this.shapes;
     const shapes = (this.shapes = new Map<number, Geometry>());
@@ -83,7 +82,7 @@ export class SpaceTimeIndex {
       if (shape) shapes.set(to, shape);
       moved(from, to);
     });
-    this.plantTrees();
+    this.rebuildTrees();
   }
 
   private searchTrees(geometry: Geometry, from: number, to: number, hits: number[], count: number): number {
@@ -106,11 +105,11 @@ export class SpaceTimeIndex {
     return this.shapes.get(id) ?? new Point(entries[id * STRIDE], entries[id * STRIDE + Y]);
   }
 
-  private plant(id: number): void {
+  private addToTree(id: number): void {
     this.treeOf(this.chains.periodOf(this.timeOf(id))).insert({ ...envelopeOf(this.geometryOf(id)), id });
   }
 
-  private plantTrees(): void {
+  private rebuildTrees(): void {
     this.trees.clear();
     const boxes = new Map<number, RowBox[]>();
     for (const id of this.treesHoldPoints ? new Array<undefined>(this.size).keys() : this.shapes.keys()) {

@@ -15,14 +15,14 @@ import {
   type PointChains,
 } from './space-time-chains.js';
 
-/** So many searches share their waits for memory, and their lists still fit the processor's cache. */
+/** Enough searches to overlap their memory stalls, and few enough that their lists fit in the CPU cache. */
 export const MAX_SEARCHES = 256;
 
 /** A search with more slots than this, as near a pole, is made alone. */
 const MAX_SLOTS = 32;
 /** An index with more entries than this outgrows the processor's cache. */
 const CACHED_ENTRIES = 32_768;
-/** What is read ahead must still be in the cache when it is wanted. */
+/** Limits prefetching, so that what is prefetched is still in the cache when it is needed. */
 const MAX_LINKS_AHEAD = 16;
 /** Once there are this many candidates, the other searches are made alone. */
 const MAX_CANDIDATES = 2 ** 18;
@@ -47,8 +47,8 @@ export class Searches {
 }
 
 /**
- * Makes many searches together, one stage for all of them at a time. One search is a chain of reads, each of which waits
- * for the memory before it, and here those waits overlap. What it finds lasts until its next use.
+ * Searches `PointChains` from many points at once, one phase for all of them at a time. A single search is a chain of
+ * dependent memory reads, and batching lets those stalls overlap. The results last until the next `run`.
  */
 export class JointSearch {
   /** Search `i` found `ids[starts[i]..starts[i + 1])`, in falling order, unless it is `alone`. */
@@ -58,7 +58,7 @@ export class JointSearch {
   readonly alone = new Uint8Array(MAX_SEARCHES);
 
   private readonly cosines = new Float64Array(MAX_SEARCHES);
-  /** For each search, the least steps of x, y and time that a match can have, each with how many more. */
+  /** For each search, the range of x, y and time that a match can have, in tag steps: a start and a length each. */
   private readonly windows = new Int32Array(6 * MAX_SEARCHES);
   /** The slots of all searches, and then their first entries. Those of search `i` end at `headEnds[i]`. */
   private readonly heads = new Int32Array(MAX_SLOTS * MAX_SEARCHES);
@@ -95,7 +95,7 @@ export class JointSearch {
     this.starts.fill(0);
   }
 
-  /** Looks up a few times across the range of the searches, in place of each one's own. Gives the lowest floor. */
+  /** Sets each search's floor from a few lookups over the whole time range, not one each. Returns the lowest. */
   private findFloors(chains: PointChains, { count, froms }: Searches): number {
     let [least, most] = [Infinity, -Infinity];
     for (let search = 0; search < count; search++) {
@@ -134,7 +134,7 @@ export class JointSearch {
     return count;
   }
 
-  /** Lists a search's slots from `first` on, and gives their end. Gives `NONE` if they are many, or any may repeat. */
+  /** Lists a search's slots from `first` on, and returns their end, or `NONE` if they are too many or may repeat. */
   private listSlots(
     chains: PointChains,
     x: number,
@@ -167,7 +167,7 @@ export class JointSearch {
     return count;
   }
 
-  /** Lists from `start` on the entries whose tags fit, and gives where they end. That may be past the room in `ids`. */
+  /** Lists from `start` on the entries whose tags match, and returns their end, which may exceed `ids.length`. */
   private walk(links: Int32Array, search: number, start: number, beforeId: number): number {
     const { heads, headEnds, windows, ids } = this;
     const at = 6 * search;
@@ -228,7 +228,7 @@ function findHeads(slots: Int32Array, heads: Int32Array, count: number): void {
   for (let i = 0; i < count; i++) heads[i] = slots[heads[i]];
 }
 
-/** Walks all chains side by side, only to bring them into the processor's cache. */
+/** Prefetches all chains into the CPU cache, by walking them interleaved. */
 function readAhead(
   links: Int32Array,
   heads: Int32Array,
@@ -245,14 +245,14 @@ function readAhead(
   }
 }
 
-/** The same for entries. What it returns means nothing. */
+/** Prefetches entries. The result means nothing. */
 function touch(entries: Float64Array, ids: Int32Array, count: number): number {
   let sum = 0;
   for (let i = 0; i < count; i++) sum += entries[ids[i] * STRIDE] + entries[ids[i] * STRIDE + TIME];
   return sum;
 }
 
-/** Each chain has given its ids in that order, so few have far to move. */
+/** Sorts ids in descending order. Each chain already is, so an insertion sort has little to move. */
 function sortFalling(ids: Int32Array, start: number, end: number): void {
   if (end - start > 64) ids.subarray(start, end).sort().reverse();
   for (let i = start + 1; i < end; i++) {
@@ -263,7 +263,7 @@ function sortFalling(ids: Int32Array, start: number, end: number): void {
   }
 }
 
-/** Only the low bits of the least step count. A window as wide as a tag's mask holds every tag. */
+/** Stores a range of tag steps as its start's low bits and its length. One as wide as the mask matches every tag. */
 function setWindow(windows: Int32Array, at: number, least: number, most: number): void {
   windows[at] = Math.floor(least) & PLACE_MASK;
   windows[at + 1] = Math.min(PLACE_MASK, Math.floor(most) - Math.floor(least));

@@ -13,7 +13,7 @@ const MINUS = 0x2d;
 const DOT = 0x2e;
 const ZERO = 0x30;
 
-/** The text in hand, with a zero after it, and where it has been read to. */
+/** The text being read, with a zero byte after it, and the position in it. */
 let bytes = Buffer.alloc(0);
 let at = 0;
 /** No text has more numbers and ring ends than characters. */

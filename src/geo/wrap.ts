@@ -1,4 +1,4 @@
-// Shapes that reach past the edges of the map, or that may be meant to.
+// Brings shapes that reach past ±180 back onto the map, and detects edges that may be meant to cross it.
 import type { Geometry, Position } from '../model/geometry.js';
 import { crossing, shifted } from './antimeridian.js';
 import { envelopeOf, ROUNDING_DEGREES, type Envelope } from './envelope.js';
@@ -9,7 +9,7 @@ import { isValid, makeValid } from './validity.js';
 /** How far a map's edge may be overshot by rounding: about 100 m. */
 const SLACK_DEGREES = 0.001;
 
-/** Takes in longitudes from 0 to 360. Anything further out is more likely not a longitude at all. */
+/** Allows longitudes from 0 to 360. Anything further out is more likely not a longitude at all. */
 const MAX_LONGITUDE = 360 + SLACK_DEGREES;
 
 /** Whether the box of a shape reaches past ±180, or just past a pole, and is still plainly in degrees. */
@@ -71,7 +71,7 @@ export const LONG_EDGE =
   'If it should cross the antimeridian, apply `st_antimeridianSafeGeom`';
 
 function wrappedPolygons(polygons: readonly Rings[]): readonly Rings[] {
-  const pieces = polygons.flatMap((rings) => {
+  const parts = polygons.flatMap((rings) => {
     const polygon = polygonal([rings]);
     const { minX, maxX } = envelopeOf(polygon);
     const turn = turnOf((minX + maxX) / 2);
@@ -79,13 +79,13 @@ function wrappedPolygons(polygons: readonly Rings[]): readonly Rings[] {
       return polygonsOf(mapPositions(polygon, (at) => shifted(at, -turn)));
     const valid = makeValid(polygon);
     return [-1, 0, 1].flatMap((each) => {
-      const piece = intersection(valid, rectangle(360 * each - 180, -90, 360 * each + 180, 90));
-      return polygonsOf(mapPositions(piece, (at) => shifted(at, -each)));
+      const part = intersection(valid, rectangle(360 * each - 180, -90, 360 * each + 180, 90));
+      return polygonsOf(mapPositions(part, (at) => shifted(at, -each)));
     });
   });
-  // A piece may have come to lie on another part, as where a country is drawn on both sides of the map.
-  if (pieces.length < 2 || isValid(polygonal(pieces))) return pieces;
-  return polygonsOf(unionOf(pieces.map((rings) => makeValid(polygonal([rings])))));
+  // A moved part may now overlap another, as where a country is drawn on both sides of the map.
+  if (parts.length < 2 || isValid(polygonal(parts))) return parts;
+  return polygonsOf(unionOf(parts.map((rings) => makeValid(polygonal([rings])))));
 }
 
 function wrappedLine(line: Path): Path[] {
