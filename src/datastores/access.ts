@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { shownService } from './ogc/service.js';
 import { shownDatabase } from './postgis/spec.js';
 
-/** For each kind of store that is reached by URL, the part of a URL that says which store it is. */
+/** For each kind of datastore with a URL, how to get the part of the URL that identifies the datastore. */
 const placeIn = new Map<string, (url: string) => string>([
   ['postgis', shownDatabase],
   ['wfs', shownService],
@@ -13,8 +13,8 @@ const placeIn = new Map<string, (url: string) => string>([
 const storeSpec = z.looseObject({ url: z.string() });
 
 /**
- * The checked settings of a source, a table or a sink, less those that only let it into its store or past a
- * refusal. A job that has stopped at a wrong password must be able to go on with the right one.
+ * A source's, table's or sink's settings without credentials, time-outs and `onRefusedBatch`. Those may change between
+ * runs: a job that stopped at a wrong password must be able to resume with the right one.
  */
 export function withoutAccess(component: unknown): unknown {
   if (typeof component !== 'object' || component === null) return component;

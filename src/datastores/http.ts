@@ -5,14 +5,14 @@ import { redacted } from '../model/secrets.js';
 import { positiveDurationSpec } from '../model/units.js';
 import { networkFault, Unavailable } from './outage.js';
 
-/** A server that asks for a longer pause than this is asked again sooner. */
-const LONGEST_PAUSE_MS = 3_600_000;
+/** The longest `Retry-After` that is honoured in full. */
+const MAX_PAUSE_MS = 3_600_000;
 const BUSY_STATUSES = [408, 425, 429, 502, 503, 504];
-const LONGEST_EXCERPT = 300;
-/** A shorter text would blot out ordinary words and numbers. */
-const SHORTEST_SECRET = 6;
+const MAX_EXCERPT_LENGTH = 300;
+/** Shorter secrets are not redacted, as that would blot out ordinary words and numbers. */
+const MIN_SECRET_LENGTH = 6;
 
-/** The keys of every store that speaks HTTP. */
+/** The settings of every datastore that speaks HTTP. */
 export const httpSettings = {
   url: z
     .string()
@@ -41,7 +41,7 @@ export interface Answer {
   readonly body: Buffer;
 }
 
-/** A server, and the credentials that go to it. */
+/** An HTTP client for one server. It adds the credentials to requests, and keeps them out of error messages. */
 export class HttpService {
   /** Without its user and password. */
   readonly url: URL;
@@ -69,11 +69,11 @@ export class HttpService {
       ...otherSecrets,
     ]
       .flatMap((secret) => [secret, encodeURIComponent(secret), unescape(secret)])
-      .filter((secret) => secret.length >= SHORTEST_SECRET)
+      .filter((secret) => secret.length >= MIN_SECRET_LENGTH)
       .sort((a, b) => b.length - a.length);
   }
 
-  /** Makes one request, and follows no redirect. Throws `Unavailable` if the server is away or busy. */
+  /** Makes one request, and follows no redirect. Throws `Unavailable` if the server is down or busy. */
   request(url: URL, extra: Record<string, string>, limitBytes: number, body?: string): Promise<Answer> {
     return this.send(body === undefined ? 'GET' : 'POST', url, extra, limitBytes, body);
   }
@@ -119,10 +119,7 @@ export class HttpService {
   busy({ status, headers }: Answer): Unavailable {
     const asked = headers.get('retry-after')?.trim() ?? '';
     const pauseMs = /^\d+$/.test(asked) ? Number(asked) * 1000 : Date.parse(asked) - Date.now();
-    return new Unavailable(
-      `it answers HTTP ${status}`,
-      pauseMs > 0 ? Math.min(pauseMs, LONGEST_PAUSE_MS) : 0,
-    );
+    return new Unavailable(`it answers HTTP ${status}`, pauseMs > 0 ? Math.min(pauseMs, MAX_PAUSE_MS) : 0);
   }
 
   /** The status and the start of the answer's text, for a message. */
@@ -135,10 +132,10 @@ export class HttpService {
     return new GeoweirError('STORE_FAILED', `${this.store}: ${cause}.`);
   }
 
-  /** A server's words, cut short and rid of secrets, since a complaint often repeats the request. */
+  /** A server's text, shortened and with secrets redacted, since an error often repeats the request. */
   quoted(text: string): string {
     const safe = this.secrets.reduce((left, secret) => left.replaceAll(secret, '***'), redacted(text));
-    return safe.replace(/\s+/g, ' ').trim().slice(0, LONGEST_EXCERPT);
+    return safe.replace(/\s+/g, ' ').trim().slice(0, MAX_EXCERPT_LENGTH);
   }
 }
 

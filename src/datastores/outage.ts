@@ -3,17 +3,17 @@ import { codeOf, GeoweirError, messageOf } from '../model/errors.js';
 import type { Log } from '../model/log.js';
 
 const FIRST_WAIT_MS = 100;
-const LONGEST_WAIT_MS = 5000;
-/** A try that takes this long counts as an outage, though it goes on. The log repeats itself this often. */
+const MAX_WAIT_MS = 5000;
+/** A try that takes this long is reported as an outage, but not cancelled. Also the interval of reminders. */
 const SILENCE_MS = 30_000;
-/** How long a try that is under way may go on, once the process has been asked to stop. */
+/** How long a try in progress may continue once the process has been asked to stop. */
 const STOP_GRACE_MS = 10_000;
 
-/** A failure that may pass, so that the same work is worth another try. */
+/** A failure that may be temporary, so that the same work is worth another try. */
 export class Unavailable extends Error {
   constructor(
     message: string,
-    /** How long the store asks to be left alone. */
+    /** How long the datastore asks us to wait. */
     readonly retryAfterMs = 0,
   ) {
     super(message);
@@ -23,7 +23,7 @@ export class Unavailable extends Error {
 const NETWORK_CODE =
   /^(?:ECONN\w+|ETIMEDOUT|ENOTFOUND|EAI_AGAIN|EPIPE|E(?:HOST|NET)(?:UNREACH|DOWN)|EADDRNOTAVAIL|UND_ERR_(?:SOCKET|\w+_TIMEOUT|RES_CONTENT_LENGTH_MISMATCH))$/;
 
-/** What went wrong, if it was the network. A refused certificate is not: no wait mends that. */
+/** The cause, if it was a network failure. A rejected certificate is not one, as retrying will not help. */
 export function networkFault(error: unknown): string | undefined {
   const code = codeOf(error);
   if (code !== undefined && NETWORK_CODE.test(code)) return messageOf(error) || code;
@@ -39,7 +39,7 @@ export function storeOutage(): string | undefined {
 
 let waits = true;
 
-/** From now on `persist` fails where it would wait. For a command that only reports on the stores. */
+/** Makes `persist` fail instead of waiting from now on. For a command that only checks the datastores. */
 export function stopWaitingForStores(): void {
   waits = false;
 }
@@ -52,7 +52,7 @@ export interface Patience {
   readonly signal?: AbortSignal;
 }
 
-/** Tries until `attempt` throws no `Unavailable`, with waits that double. It must be safe to repeat, and to abandon. */
+/** Waits out an outage: retries on `Unavailable`, with back-off. `attempt` must be safe to repeat and abandon. */
 export async function persist<T>({ store, log, signal }: Patience, attempt: () => Promise<T>): Promise<T> {
   const waiter = {};
   let loggedAtMs: number | undefined;
@@ -68,7 +68,7 @@ export async function persist<T>({ store, log, signal }: Patience, attempt: () =
       `Stopped while ${store} was not answering. Nothing is lost: the next run goes on from the last checkpoint.`,
     );
   try {
-    for (let waitMs = FIRST_WAIT_MS; ; waitMs = Math.min(LONGEST_WAIT_MS, 2 * waitMs)) {
+    for (let waitMs = FIRST_WAIT_MS; ; waitMs = Math.min(MAX_WAIT_MS, 2 * waitMs)) {
       const silence = setInterval(() => note('it is slow to answer'), SILENCE_MS);
       try {
         const result = await withinGrace(attempt(), signal, stopped).finally(() => clearInterval(silence));
@@ -77,7 +77,7 @@ export async function persist<T>({ store, log, signal }: Patience, attempt: () =
       } catch (error) {
         if (!(error instanceof Unavailable)) throw error;
         const isFirst = waitMs === FIRST_WAIT_MS;
-        // A connection that has lain idle often fails once, which is no outage.
+        // An idle connection often fails once, which is not an outage.
         if (!isFirst || error.retryAfterMs > 0) {
           if (!waits) throw unusable(store, error);
           note(error.message);
@@ -122,7 +122,7 @@ async function withinGrace<T>(
   }
 }
 
-/** A read whose `return` ends any wait for the store at once, where a plain generator's would queue behind it. */
+/** Wraps a generator so that `return` aborts its wait for the datastore at once, instead of queueing behind it. */
 export function abandonable<T>(read: (signal: AbortSignal) => AsyncGenerator<T>): AsyncIterable<T> {
   return {
     [Symbol.asyncIterator]() {

@@ -2,8 +2,8 @@ import { readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 
 /**
- * The Parquet files under a folder, in the order of their paths. As for other readers, a name that starts with `_`
- * or `.` is no part of the data.
+ * Lists the Parquet files under a folder, in the order of their paths. As other Parquet readers do, it skips names that
+ * start with `_` or `.`.
  */
 export async function* parquetFilesIn(folder: string): AsyncGenerator<string> {
   const entries = await readdir(folder, { withFileTypes: true });

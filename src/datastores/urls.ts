@@ -3,7 +3,7 @@ import { refuseUrl } from '../model/paths.js';
 
 type Settings = Record<string, unknown>;
 
-/** Splits `address#name`. The message of a mistake never shows the URL, which may hold a password. */
+/** Splits `address#name`. An error never shows the URL, which may hold a password. */
 function named(url: string, example: string): [address: string, name: string] {
   const at = url.lastIndexOf('#');
   if (at < 0 || at === url.length - 1)
@@ -27,7 +27,7 @@ function eitherWay(url: string): Settings | undefined {
   return { postgis: { url: address, table } };
 }
 
-/** The settings of the source that a store's URL stands for, as a topology has them. Undefined for any other text. */
+/** Turns a datastore URL, such as `postgres://host/db#table`, into a source's settings. Undefined for other text. */
 export function sourceOfUrl(url: string): Settings | undefined {
   if (/^wfs\+https?:/i.test(url)) {
     const [address, type] = named(url.slice('wfs+'.length), 'wfs+https://host/geoserver/wfs#prefix:type');
@@ -40,7 +40,7 @@ export function sourceOfUrl(url: string): Settings | undefined {
   return eitherWay(url);
 }
 
-/** The settings of the sink that a store's URL stands for, as a topology has them. Undefined for any other text. */
+/** Turns a datastore URL into a sink's settings. Undefined for other text. */
 export function sinkOfUrl(url: string): Settings | undefined {
   return /^webhook\+https?:/i.test(url) ? { webhook: { url: url.slice('webhook+'.length) } } : eitherWay(url);
 }

@@ -3,7 +3,7 @@ import { wholeType } from '../../formats/decimals.js';
 import type { Column, Type } from '../../model/schema.js';
 import { findAll, localName, type Element } from './xml.js';
 
-/** XML Schema's and GML's types. Servers say `Surface` of layers that hold multipolygons too, so those stay open. */
+/** XML Schema's and GML's types. Shapes are all `geometry`: a `Surface` layer may hold multipolygons too. */
 const schemaTypes: readonly (readonly [RegExp, Type])[] = [
   [/^(?:int|short|byte|unsigned(?:Short|Byte))$/, 'int'],
   [/^(?:long|unsigned(?:Int|Long)|\w*[iI]nteger)$/, 'long'],
@@ -14,7 +14,7 @@ const schemaTypes: readonly (readonly [RegExp, Type])[] = [
   [/^(?:Multi)?(?:Geometry|Point|Curve|LineString|Surface|Polygon)(?:Property|Association)Type$/, 'geometry'],
 ];
 
-/** Ends a circle of simple types that restrict each other. */
+/** Bounds a cycle of simple types that restrict each other. */
 const MAX_DERIVATIONS = 20;
 
 const GML_SHAPE = /^(?:Multi|Composite)?(?:Geometry|Point|Curve|LineString|Surface|Polygon)$/;
@@ -26,7 +26,7 @@ export interface Property {
   readonly single: Column;
   /** The name of its type in the schema, such as `decimal`. Undefined if the schema does not have the property. */
   readonly schemaType: string | undefined;
-  /** Whether the server would test the very value that we read. */
+  /** Whether a filter on it can be pushed down: the server would test exactly the value that we read. */
   readonly isTestable: boolean;
 }
 
@@ -43,7 +43,7 @@ function propertyOf(single: Column, isRepeated: boolean, schemaType?: string, is
   return { column: { name, type: 'list', item }, single, schemaType, isTestable };
 }
 
-/** The properties that `schemas` give a type, those that it inherits first. */
+/** The properties that `schemas` give a feature type, inherited ones first. */
 export function describedProperties(schemas: readonly Element[], typeName: string): Property[] {
   const named = (kind: string, name = ''): Element | undefined =>
     /^(?:gml\d*|xsd?):/.test(name)
@@ -114,7 +114,7 @@ export function propertyNames(features: readonly Element[]): string[] {
   return [...names].filter((name) => name !== 'boundedBy');
 }
 
-/** A property that the schema lacks, such as GML's own `name`, as some features show it. */
+/** Infers from sample features a property that the schema lacks, such as GML's own `name`. */
 export function sampledProperty(name: string, features: readonly Element[]): Property {
   const occurrences = features.map(({ children }) => children.filter((child) => child.name === name));
   const isGeometry = occurrences.flat().some(({ children }) => GML_SHAPE.test(children.at(0)?.name ?? ''));

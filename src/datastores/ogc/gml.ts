@@ -75,10 +75,10 @@ function geoJsonOf(element: Element, outer: Frame): object {
 
 /** Reads a GML 3 geometry that was asked for in `LATITUDE_FIRST`. May throw a `RowError`. */
 export function fromGml(element: Element): Geometry {
-  const stranger = findAll(element, ...CURVED, 'coordinates').at(0);
-  if (stranger)
+  const unsupported = findAll(element, ...CURVED, 'coordinates').at(0);
+  if (unsupported)
     throw new RowError(
-      `GML with \`${stranger.name}\` cannot be read, only straight edges as GML 3 writes them`,
+      `GML with \`${unsupported.name}\` cannot be read, only straight edges as GML 3 writes them`,
     );
   return fromGeoJson(geoJsonOf(element, { isLatitudeFirst: true, dimension: 2 }));
 }

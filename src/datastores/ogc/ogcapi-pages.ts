@@ -16,7 +16,7 @@ export interface Page {
   readonly total: number | undefined;
 }
 
-/** A server behind a proxy often links to its inner address. Of such a link only the parameters are taken. */
+/** The next page's URL. A proxied server often links to its internal address: then only the query is used. */
 function nextUrl({ http }: FeatureService, page: Value, current: URL): URL | undefined {
   const links = items(member(page, 'links')).filter((link) => member(link, 'rel') === 'next');
   const href = member(
@@ -33,7 +33,7 @@ function nextUrl({ http }: FeatureService, page: Value, current: URL): URL | und
   return next;
 }
 
-/** The pages of a collection's items from `first` on, by their links. `textAt` fetches one. */
+/** Reads an OGC API Features collection page by page, following `next` links. `textAt` fetches one page. */
 export async function* pagesFrom(
   service: FeatureService,
   collection: string,

@@ -10,7 +10,7 @@ const MAX_ANSWER_BYTES = 256 << 20;
 const MAX_REDIRECTS = 5;
 const NOT_FOUND = 404;
 const SERVER_ERROR = 500;
-/** A 500 may pass, or may be the answer to this request for ever. These tries take about ten seconds. */
+/** A 500 may be temporary or permanent. This many tries take about ten seconds. */
 const MAX_SERVER_ERRORS = 8;
 /** Some servers link to a next page for ever, past their last feature. */
 const MAX_EMPTY_PAGES = 100;
@@ -21,7 +21,7 @@ export function shownService(url: string): string {
   return redacted(origin + pathname);
 }
 
-/** A feature service. No request leaves the origin that the user named, wherever its answers point. */
+/** The client of a WFS or OGC API Features service. It never follows a link away from the origin in `url`. */
 export class FeatureService {
   readonly http: HttpService;
 
@@ -44,7 +44,7 @@ export class FeatureService {
     return url;
   }
 
-  /** The text at a URL, or undefined if there is none. Waits for as long as the server is away. */
+  /** The text at a URL, or undefined for a 404. Retries for as long as the server is down. */
   find(url: URL, accept: string, signal?: AbortSignal): Promise<string | undefined> {
     const { http, log } = this;
     let serverErrors = 0;
@@ -55,7 +55,7 @@ export class FeatureService {
     });
   }
 
-  /** As `find`, for what a job can do without: it asks once, and gives undefined for any failure. */
+  /** Like `find`, for optional documents: it tries once, and returns undefined on any failure. */
   async glance(url: URL, accept: string): Promise<string | undefined> {
     try {
       return this.contentOf(await this.answerAt(url, accept));
@@ -104,7 +104,7 @@ export class FeatureService {
   }
 }
 
-/** A server that filters a page after it has cut it can leave one empty, with more to come. */
+/** Decides when empty pages mean the end. A server that filters after paging can send one with more to come. */
 export class EmptyPages {
   private count = 0;
   private inARow = 0;
@@ -129,7 +129,7 @@ export class EmptyPages {
   }
 }
 
-/** Pages are cut by counting, so they show the features just once only while the collection stands still. */
+/** Detects paging faults. Pages go by offset, so each feature appears once only if the collection is unchanged. */
 export class PageWatch {
   /** How many features the pages so far have held. */
   count = 0;
@@ -146,7 +146,7 @@ export class PageWatch {
     throw new GeoweirError('INPUT_UNREADABLE', message);
   }
 
-  /** `firstId` tells the page from the one before it, and `matched` is the total that it states. */
+  /** Checks a page. `firstId` is the id of its first feature, and `matched` is the total that it states. */
   see(size: number, firstId: string | undefined, matched: number | undefined): void {
     const { http, log } = this.service;
     if (firstId !== undefined && firstId === this.firstId)
@@ -161,7 +161,7 @@ export class PageWatch {
     this.count += size;
   }
 
-  /** For when there is no next page. Some servers stop at a depth of their own, and still state the whole total. */
+  /** Call after the last page. Some servers stop at a limit of their own, and still state the whole total. */
   end(matched: number | undefined): void {
     if (matched === undefined || this.count >= matched) return;
     throw this.service.http.failure(

@@ -3,14 +3,14 @@ import { formatDate } from '../../model/dates.js';
 import { isNumericType } from '../../model/schema.js';
 import type { Scalar, Test } from '../../query/condition.js';
 
-// A server tests the values that it stores, and we test them as it has printed them: often to six decimals, and to
-// the second. So each test is sent with some slack.
+// Which filter conditions can be pushed down to a feature service, and how. A server tests stored values, and we test
+// them as printed, often to six decimals and to the second. So each condition is sent with some slack.
 const SLACK_DEGREES = 1e-4;
 const SLACK_RATIO = 1e-5;
 const SLACK_MS = 1000;
-const LONGEST_LIST = 16;
+const MAX_LIST_LENGTH = 16;
 /** A filter travels in the URL, and common servers refuse a request whose head is over 8 KB. */
-const LONGEST_ENCODED_FILTER = 6000;
+const MAX_ENCODED_FILTER_LENGTH = 6000;
 const LATEST_MS = Date.UTC(9999, 0);
 
 export interface Bound {
@@ -22,13 +22,13 @@ const valuesOf = (test: Test): readonly Scalar[] =>
   'values' in test ? test.values : 'value' in test ? [test.value] : [];
 
 /**
- * Whether any server would keep all the rows that we would. They differ in how they order text, and in whether
- * they tell null from empty text, so those tests stay with us.
+ * Whether every server would keep all the rows that we would. Servers differ in how they order text, and in whether
+ * they tell null from empty text, so those tests are not pushed down.
  */
 export function isPortable(test: Test, zone: string): boolean {
   const { type } = test.column;
   const values = valuesOf(test);
-  if (values.length === 0 || values.length > LONGEST_LIST) return false;
+  if (values.length === 0 || values.length > MAX_LIST_LENGTH) return false;
   if (type === 'string')
     return (
       test.kind === 'in' && values.every((value) => /^[^\s'"\\](?:[^'"\\]*[^\s'"\\])?$/.test(String(value)))
@@ -41,7 +41,7 @@ export function isPortable(test: Test, zone: string): boolean {
 }
 
 export function fitsInUrl(filter: string): boolean {
-  return new URLSearchParams({ filter }).toString().length <= LONGEST_ENCODED_FILTER;
+  return new URLSearchParams({ filter }).toString().length <= MAX_ENCODED_FILTER_LENGTH;
 }
 
 /** A portable test as alternatives, each a list of bounds that must all hold. */

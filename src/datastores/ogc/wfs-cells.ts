@@ -7,7 +7,7 @@ import type { Property } from './feature-type.js';
 import { fromGml } from './gml.js';
 import type { Element } from './xml.js';
 
-/** Gives the element that a link points to. Throws a `RowError` unless that is in the same page. */
+/** Returns the element that a link points to. Throws a `RowError` unless that is in the same page. */
 export type Resolve = (href: string) => Element;
 
 /** GML writes an object once in a document, and links to it wherever it comes again. */
@@ -38,7 +38,7 @@ function occurrencesIn({ children }: Element, name: string): Element[] {
   return all.length > 1 ? all.filter(({ prefix }) => prefix === all[all.length - 1].prefix) : all;
 }
 
-/** Reads a property of a feature as `wanted`. May throw a `RowError`. */
+/** Makes the reader of one property of a WFS feature, which converts it to `wanted`. It may throw a `RowError`. */
 export function cellReader(
   { column, single, schemaType }: Property,
   wanted: Column,

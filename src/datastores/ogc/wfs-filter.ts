@@ -9,7 +9,7 @@ const operators = {
   '>=': 'PropertyIsGreaterThanOrEqualTo',
 };
 
-/** Whether the server's capabilities say that it can do a part of a condition. */
+/** Tests whether the WFS's capabilities say that it can evaluate a part of a condition. */
 export function filterAbility(capabilities: Element, zone: string): (part: Condition) => boolean {
   const listed = findAll(capabilities, 'ComparisonOperator', 'SpatialOperator').map(({ attributes }) =>
     attributes.get('name'),
@@ -53,7 +53,7 @@ function conditionXml(condition: Condition, nameOf: (column: string) => string):
   return joinedXml('Or', alternatives);
 }
 
-/** A condition in Filter Encoding 2.0. `nameOf` gives the server's spelling of a column's name. */
+/** A condition as a WFS filter (Filter Encoding 2.0). `nameOf` gives the server's spelling of a column's name. */
 export function filterXml(condition: Condition, nameOf: (column: string) => string): string {
   const namespaces = 'xmlns="http://www.opengis.net/fes/2.0" xmlns:gml="http://www.opengis.net/gml/3.2"';
   return `<Filter ${namespaces}>${conditionXml(condition, nameOf)}</Filter>`;

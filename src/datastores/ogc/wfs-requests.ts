@@ -12,6 +12,7 @@ export const requestUrl = (service: FeatureService, request: string, parameters:
 
 type Ask = (request: string, parameters: Parameters, signal?: AbortSignal) => Promise<Element>;
 
+/** Makes the function that sends a WFS 2.0 request, parses the XML, and throws if it is an exception report. */
 export function asker(service: FeatureService): Ask {
   return async (request, parameters, signal) => {
     const text = await service.get(requestUrl(service, request, parameters), XML_TYPES, signal);
@@ -21,7 +22,7 @@ export function asker(service: FeatureService): Ask {
     } catch (error) {
       throw service.http.failure(`its answer to ${request} is not XML (${messageOf(error).split('\n')[0]})`);
     }
-    // A server that fails part of the way through can only say so at the end.
+    // A server that fails partway through a response can only report that at its end.
     if (
       !/ExceptionReport$/.test(root.name) &&
       !root.children.some(({ name }) => name === 'truncatedResponse')
@@ -42,7 +43,7 @@ export async function glanceAt(service: FeatureService, url: URL): Promise<Eleme
   }
 }
 
-/** A schema and those that it includes or imports from the same origin, but for GML's own. */
+/** An XML Schema and those that it includes or imports from the same origin, except GML's own. */
 export async function withIncluded(service: FeatureService, first: Element): Promise<Element[]> {
   const schemas = [{ root: first, url: service.http.url }];
   for (const { root, url: base } of schemas) {

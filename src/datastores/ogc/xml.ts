@@ -1,8 +1,8 @@
 import sax from 'sax';
 
-const DEEPEST = 100;
+const MAX_DEPTH = 100;
 
-/** Names have no prefix, since servers choose their own. */
+/** A node of a parsed XML document. `name` has no namespace prefix, since servers choose their own. */
 export interface Element {
   readonly name: string;
   readonly prefix: string;
@@ -18,7 +18,7 @@ export function parseXml(text: string): Element {
   const parser = sax.parser(true, { position: false });
   const open: Element[] = [{ name: '', prefix: '', attributes: new Map(), children: [], text: '' }];
   parser.onopentag = ({ name, attributes }) => {
-    if (open.length > DEEPEST) throw new Error(`it is nested more than ${DEEPEST} deep`);
+    if (open.length > MAX_DEPTH) throw new Error(`it is nested more than ${MAX_DEPTH} deep`);
     const pairs = Object.entries(attributes).map(([key, value]) => [localName(key), String(value)] as const);
     const element: Element = {
       name: localName(name),
@@ -31,7 +31,7 @@ export function parseXml(text: string): Element {
     open.push(element);
   };
   parser.onclosetag = () => void open.pop();
-  parser.ontext = parser.oncdata = (piece) => void (open[open.length - 1].text += piece);
+  parser.ontext = parser.oncdata = (chunk) => void (open[open.length - 1].text += chunk);
   parser.onerror = (error) => {
     throw error;
   };

@@ -1,5 +1,5 @@
-// The SQL that keeps every row whose geometry may meet a box of longitude and latitude. It tests the column as it is
-// stored, so that an index on it can be used and no row can make it fail.
+// Pushes a bounding-box filter down to PostGIS: the SQL keeps every row whose geometry may meet a box in degrees. It
+// tests the column as it is stored, so that an index on it can be used and no row can make the query fail.
 import type { Envelope } from '../../geo/envelope.js';
 import type { Database, Field } from './database.js';
 import { outageOf } from './faults.js';
@@ -12,14 +12,14 @@ import { geometryField } from './types.js';
 const SLACK_DEGREES = 1e-6;
 /** The most that a shift of datum moves a place. */
 const DATUM_SHIFT_DEGREES = 0.02;
-/** Its meridians and parallels are straight and square, so no edge leaves the box of its ends. */
+/** Its meridians and parallels are straight and perpendicular, so no edge leaves the box of its ends. */
 const WEB_MERCATOR = 3857;
 /** Past any coordinate, and within the range of an index's floats. */
 const FAR = 1e30;
 
 export interface BoxTarget {
   readonly database: Database;
-  /** What follows `from`. */
+  /** The SQL that follows `from`. */
   readonly relation: string;
   /** If the relation is a table, whose statistics may know its extent. */
   readonly table: { readonly schema: string; readonly name: string } | undefined;
@@ -40,8 +40,8 @@ function clipped({ minX, minY, maxX, maxY }: Envelope, lon: number, lat: number)
 }
 
 /**
- * An index on `geography` holds boxes in three dimensions. That of these points holds the whole of `box`, since each
- * axis has its extremes at the edges, on the equator or at a multiple of 90 degrees east.
+ * An index on `geography` holds 3D boxes. The 3D box of these points contains all of `box`, since each axis has its
+ * extremes at the box's edges, on the equator or at a multiple of 90 degrees east.
  */
 function meetsOnSphere(column: string, box: Envelope, srid: number): string {
   const { minX, minY, maxX, maxY } = clipped(grown(box, SLACK_DEGREES), 180, 90);
@@ -76,7 +76,7 @@ async function extentOf(
   return ask(`st_extent(${column}) from ${relation} where st_srid(${column}) = ${srid}`);
 }
 
-/** The test for the geometries of one system other than WGS84. Undefined where none can be left out. */
+/** The test for geometries in one system other than WGS84. Undefined if no row can safely be excluded. */
 async function projectedTest(
   target: BoxTarget,
   column: string,
@@ -93,18 +93,18 @@ async function projectedTest(
   const area = extent && grown(extent, sizeOf(extent) / 100);
   const bulge = area && (await edgeBulge(database, area, srid));
   if (!area || bulge === undefined) return undefined;
-  // The bulge holds only inside the area, so whatever reaches out of it is kept.
+  // The bulge is known only inside the area, so keep every geometry that reaches outside it.
   const all = { minX: -FAR, minY: -FAR, maxX: FAR, maxY: FAR };
   const outside = [{ maxX: area.minX }, { minX: area.maxX }, { maxY: area.minY }, { minY: area.maxY }];
   const boxes = [grown(image, bulge), ...outside.map((side) => ({ ...all, ...side }))];
   return { sql: `(${boxes.map((each) => meets(column, each, srid)).join(' or ')})`, box: boxes[0] };
 }
 
-/** Leaves out only rows that are in longitude and latitude. */
+/** Excludes only rows that are in longitude and latitude. Those in any other system pass. */
 const inWgs84Test = (column: string, box: Envelope): string =>
   `(st_srid(${column}) not in (0, 4326) or ${meets(column, box, 4326)})`;
 
-/** For a column whose rows each have a system of their own. Those in WGS84, and in the system of the first, are tested. */
+/** For a column with mixed SRIDs. It tests the rows in WGS84 and in the first row's system, and keeps the rest. */
 async function mixedTest(target: BoxTarget, column: string, box: Envelope): Promise<string> {
   const plain = inWgs84Test(column, box);
   const first = await target.database.rows(
@@ -115,13 +115,13 @@ async function mixedTest(target: BoxTarget, column: string, box: Envelope): Prom
   return projected ? `(${plain} and (st_srid(${column}) <> ${srid} or ${projected.sql}))` : plain;
 }
 
-/** Asks the server what it needs to know, in the caller's transaction. Only numbers of ours go into the text. */
+/** Builds the test, querying the server in the caller's transaction. The only values in the SQL are our numbers. */
 export async function boxTestSql(target: BoxTarget, given: Envelope): Promise<string> {
   const { name, type } = target.field;
   const { srid, isGeography, type: shape } = geometryField(type) ?? {};
   const box = clipped(given, FAR, FAR);
   const column = isGeography ? `${quoted(name)}::geometry` : quoted(name);
-  // A geodesic edge spans the latitudes of its ends as ours does, but may go the other way round the Earth.
+  // A geodesic edge spans its ends' latitudes as a planar one does, but may go the other way round the earth.
   const indexed = (within: Envelope): string =>
     meetsOnSphere(
       quoted(name),

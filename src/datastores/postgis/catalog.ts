@@ -24,7 +24,7 @@ export interface Table extends TableName {
   /** Those that an upsert can use. */
   readonly uniqueIndexes: readonly UniqueIndex[];
   readonly isView: boolean;
-  /** Whether row-level security holds for this user. */
+  /** Whether row-level security applies to this user. */
   readonly hasRowSecurity: boolean;
   /** The primary key that Geoweir added, if it made the table. */
   readonly ownKey: string | undefined;

@@ -11,7 +11,7 @@ import { shownDatabase } from './spec.js';
 const CONNECT_TIMEOUT_MS = 10_000;
 const KEEP_ALIVE_MS = 10_000;
 
-/** What a standby answers when it is asked for a transaction that writes, and what any server that cannot write does. */
+/** SQLSTATEs: a standby's answer to a read-write transaction, and any read-only server's answer to a write. */
 const FEATURE_NOT_SUPPORTED = '0A000';
 const READ_ONLY = '25006';
 
@@ -34,7 +34,7 @@ export type Attempted<T> = { readonly result: T } | { readonly error: unknown };
 const standby = (error: unknown): Unavailable =>
   new Unavailable(`it is a standby, or read-only (${messageOf(error)})`);
 
-/** One connection, made when it is needed and made again after any failure. */
+/** One connection to PostgreSQL, opened on demand and reopened after any failure. */
 export class Database {
   readonly store: string;
   private client: pg.Client | undefined;
@@ -48,12 +48,12 @@ export class Database {
     this.store = `PostGIS at ${shownDatabase(url)}`;
   }
 
-  /** Does `work`, and does it again on a new connection for as long as the server is away. */
+  /** Runs `work`, and retries it on a new connection for as long as the server is down. */
   patiently<T>(work: () => Promise<T>): Promise<T> {
     return persist({ store: this.store, log: this.log, signal: this.signal }, () => this.once(work));
   }
 
-  /** Throws `Unavailable` if the server is away. */
+  /** Runs `work` once. Throws `Unavailable` if the server is down. */
   async once<T>(work: () => Promise<T>): Promise<T> {
     try {
       if (!this.client) await this.connect();
@@ -84,7 +84,7 @@ export class Database {
     });
   }
 
-  /** Does `work` in a savepoint. If it fails, and `expects` that error, the transaction goes on without it. */
+  /** Runs `work` in a savepoint. If it fails with an error that `expects` accepts, the transaction continues. */
   async attempt<T>(work: () => Promise<T>, expects: (error: unknown) => boolean): Promise<Attempted<T>> {
     await this.run('savepoint attempt');
     try {
@@ -117,7 +117,7 @@ export class Database {
     return fields.map(({ name }, index) => ({ name, type: types[index][0] ?? '' }));
   }
 
-  /** The next chunk is made while the server works on the last. */
+  /** Streams a `COPY`. The next chunk is built while the server works on the last. */
   async copy(statement: string, chunks: Iterable<string>): Promise<void> {
     await pipeline(Readable.from(chunks, { highWaterMark: 1 }), this.connected.query(copyFrom(statement)));
   }

@@ -1,20 +1,20 @@
-// What an error of PostgreSQL's means. A server words its messages in its own language, so they are told apart by
-// SQLSTATE and by the routine that raised them. Those of PostGIS and PgBouncer are only ever in English.
+// Classifies PostgreSQL's errors. A server's messages are localized, so errors are told apart by SQLSTATE and by the
+// routine that raised them. Those of PostGIS and PgBouncer are always in English.
 import pg from 'pg';
 import { messageOf } from '../../model/errors.js';
 import { networkFault } from '../outage.js';
 
 /**
- * SQLSTATEs that a wait may mend: a lost connection, a shutdown or start-up, too many clients, a deadlock or
- * lock time-out, and an idle time-out. A full disk is not one.
+ * SQLSTATEs worth retrying: a lost connection, a shutdown or start-up, too many clients, a deadlock or lock time-out,
+ * and an idle time-out. A full disk is not one.
  */
 const PASSING_STATE = /^(?:08(?!P01)|57P0[1235]|53300|40001|40P01|55P03|25P03)/;
-/** A Unix socket's file is missing while its server is down. No wait brings a missing certificate. */
+/** A Unix socket's file is missing while its server is down. Other missing files, like a certificate, are fatal. */
 const LOST_CONNECTION = /^Connection terminated|timeout expired|not queryable|^connect ENOENT/;
 
 /** PgBouncer gives this SQLSTATE to every error of its own. Unlike a server, it names no routine. */
 const PROTOCOL_VIOLATION = '08P01';
-/** Those of its errors that come of its settings or ours. */
+/** PgBouncer's errors that are caused by its settings or ours, and so are not retried. */
 const POOLER_REFUSAL =
   /auth\w* failed|no such (?:database|user)|does not exist|login rejected|not allowed|unsupported|SSL required|wrong password|bad auth/i;
 
@@ -27,7 +27,7 @@ const INTERNAL_ERROR = 'XX000';
 const POSTGIS_FILE = /^(?:lwgeom|geography|gserialized)/;
 const UNKNOWN_SYSTEM = /spatial_ref_sys|could not (?:form|parse) proj/i;
 
-/** Why the server cannot be used for now, if a wait may mend that. */
+/** Why the server cannot be used for now, if the error may be temporary. */
 export function outageOf(error: unknown): string | undefined {
   const message = messageOf(error);
   if (!(error instanceof pg.DatabaseError))
@@ -62,15 +62,15 @@ export function isUnknownSystem(error: unknown): boolean {
 
 export interface WriteFault {
   readonly message: string;
-  /** It came of writing some row, but is about the table or the server. */
+  /** The table or the server is at fault, although writing a row raised the error. */
   readonly isStores: boolean;
   /** Some value does not fit its column's type. */
   readonly isValues: boolean;
 }
 
 /**
- * Why the server refused to write some rows, if it may take others. `filledIndexes` names the unique indexes whose
- * columns the table fills in by itself, so that no row is to blame for a duplicate there.
+ * Classifies a failed write, or returns undefined if no row can have caused it. `filledIndexes` names the unique
+ * indexes on columns that the table fills in itself, so that no row is to blame for a duplicate there.
  */
 export function writeFault(error: unknown, filledIndexes: readonly string[]): WriteFault | undefined {
   if (!(error instanceof pg.DatabaseError)) return undefined;

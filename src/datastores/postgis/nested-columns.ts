@@ -26,7 +26,7 @@ async function sampleOf(database: Database, relation: string, name: string): Pro
   };
 }
 
-/** JSON is a list or a map if its first rows all are, and otherwise text. */
+/** A JSON column is a list or a map if all its sampled values are, and otherwise text. */
 function jsonColumn(name: string, { shapes, tokens }: Sample): Column {
   const shape = shapes.length === 1 ? shapes[0] : undefined;
   if (shape === 'array' || shape === 'object')
@@ -40,7 +40,7 @@ function withElements(column: Column, element: Column): Column {
   return { ...column, item: column.item?.type === 'list' ? withElements(column.item, element) : element };
 }
 
-/** The column that a field reads as, with what its lists and maps hold. */
+/** The column that a PostgreSQL field is read as. The contents of arrays and JSON are inferred from a sample. */
 export async function sampledColumn(
   database: Database,
   relation: string,

@@ -1,4 +1,4 @@
-// Where a box of longitude and latitude lies in another reference system. The server moves the sample points, so
+// Projects a box of longitude and latitude into another reference system. The server transforms the sample points, so
 // the answer holds for its own definition of the system.
 import type { Envelope } from '../../geo/envelope.js';
 import type { Database } from './database.js';
@@ -7,13 +7,13 @@ import { isGeometryFault } from './faults.js';
 type Point = readonly [x: number, y: number];
 
 const BOX_STEPS = 32;
-/** A step of the grid that is over this share of the whole shows a tear or a pole in the projection. */
-const MAX_STEP_SHARE = 1 / 8;
+/** A grid step larger than this fraction of the whole box reveals a discontinuity or a pole in the projection. */
+const MAX_STEP_FRACTION = 1 / 8;
 const MAX_ROUND_TRIP_DEGREES = 0.01;
 const EDGE_STEPS = 8;
 
-/** Undefined unless every point has a place in the other system. */
-async function moved(
+/** Transforms points on the server. Undefined if any of them cannot be transformed. */
+async function transformed(
   database: Database,
   points: readonly Point[],
   from: number,
@@ -71,10 +71,10 @@ export async function projectedBox(
   srid: number,
 ): Promise<Envelope | undefined> {
   const grid = gridOf(box, BOX_STEPS);
-  const image = await moved(database, grid, 4326, srid);
-  const back = image && (await moved(database, image, srid, 4326));
+  const image = await transformed(database, grid, 4326, srid);
+  const back = image && (await transformed(database, image, srid, 4326));
   if (!image || !back?.every((point, at) => isSamePlace(grid[at], point))) return undefined;
-  const again = await moved(database, back, 4326, srid);
+  const again = await transformed(database, back, 4326, srid);
   if (!again) return undefined;
 
   const width = BOX_STEPS + 1;
@@ -83,15 +83,15 @@ export async function projectedBox(
     at < width ? 0 : gap(point, image[at - width]),
   ]);
   const [envelope, step] = [envelopeOf(image), Math.max(...steps)];
-  if (step > sizeOf(envelope) * MAX_STEP_SHARE) return undefined;
+  if (step > sizeOf(envelope) * MAX_STEP_FRACTION) return undefined;
   // A shift of datum is not undone exactly.
   const drift = Math.max(...image.map((point, at) => gap(point, again[at])));
   return grown(envelope, step / 2 + 2 * drift);
 }
 
 /**
- * How far a shape inside `area` can reach past the box that the server has for it. Our edges are straight in longitude
- * and latitude, and so are bent in the projection. This is twice the worst of the longest edges that fit.
+ * How far a shape inside `area` can reach past the server's box for it. Our edges are straight in longitude and
+ * latitude, so they curve in the projection. This is twice the worst bulge of the longest edges that fit in `area`.
  */
 export async function edgeBulge(
   database: Database,
@@ -99,7 +99,7 @@ export async function edgeBulge(
   srid: number,
 ): Promise<number | undefined> {
   const ends = gridOf(area, 2);
-  const places = await moved(database, ends, srid, 4326);
+  const places = await transformed(database, ends, srid, 4326);
   if (!places) return undefined;
   const samples = ends.flatMap((_, from) =>
     [...ends.keys()].slice(0, from).flatMap((to) =>
@@ -109,7 +109,7 @@ export async function edgeBulge(
       })),
     ),
   );
-  const image = await moved(
+  const image = await transformed(
     database,
     samples.map(({ place }) => place),
     4326,

@@ -1,3 +1,4 @@
+// The SQL that selects and filters one PostgreSQL field, and the parsing of the text that comes back.
 import { parseWkb } from '../../geo/wkb.js';
 import { DAY_MS, FARTHEST_DATE_MS } from '../../model/dates.js';
 import { RowError } from '../../model/errors.js';
@@ -18,7 +19,7 @@ export interface ReadField extends Field {
 
 export interface ReadingOptions {
   readonly zone: string;
-  /** Whether the user has named the geometries' system, so that they must come as they are stored. */
+  /** Whether the user has set `crs`, so that geometries must be fetched as stored, and not transformed. */
   readonly keepsCrs: boolean;
 }
 
@@ -66,7 +67,7 @@ export function selectionOf(
   }
 }
 
-/** Whether the server's answer to a test is sure to hold every row that ours would. */
+/** Whether a test can be pushed down: the server is sure to keep every row that we would. */
 export function canTest(field: ReadField, test: Test, options: ReadingOptions): boolean {
   const { type } = field.column;
   if (test.column.type !== type || isJsonField(field.type)) return false;

@@ -1,7 +1,8 @@
+// The `url` and `table` settings that the PostGIS source and sink share, and the quoting of names in SQL.
 import { z } from 'zod';
 
-/** PostgreSQL cuts longer names short without a word. */
-const LONGEST_NAME_BYTES = 63;
+/** PostgreSQL silently truncates longer names. */
+const MAX_NAME_BYTES = 63;
 
 export interface TableName {
   readonly schema: string | undefined;
@@ -10,7 +11,7 @@ export interface TableName {
 
 /** Why PostgreSQL cannot keep this name as it is, if it cannot. */
 export function nameFault(name: string): string | undefined {
-  if (Buffer.byteLength(name) > LONGEST_NAME_BYTES) return `is longer than ${LONGEST_NAME_BYTES} bytes`;
+  if (Buffer.byteLength(name) > MAX_NAME_BYTES) return `is longer than ${MAX_NAME_BYTES} bytes`;
   return name === '' || name.includes('\0') ? 'is empty or holds a NUL' : undefined;
 }
 

@@ -11,11 +11,11 @@ import { quoted } from './spec.js';
 /** A table or a query that is read. */
 export interface Relation extends ReadingOptions {
   readonly name: string;
-  /** What follows `from`. */
+  /** The SQL that follows `from`. */
   readonly sql: string;
   readonly table: Table | undefined;
   readonly fields: readonly ReadField[];
-  /** Empty where the rows have no order that a read could go on in. */
+  /** The columns to order by. Empty if the rows have no order in which a read could resume. */
   readonly key: readonly string[];
 }
 
@@ -50,7 +50,7 @@ async function filterSql(
   return conditionText(filter, (test) => texts.get(test) ?? 'true');
 }
 
-/** Selects the columns, and after them the key as text. */
+/** A PostGIS source's `select` and its parameters: the columns, then the key as text, for keys past `after`. */
 export async function statementOf(
   database: Database,
   relation: Relation,

@@ -16,8 +16,8 @@ function sridOf(hex: string): number {
 export const isLongitudeLatitude = (srid: number | undefined): boolean => srid === 0 || srid === 4326;
 
 /**
- * Has the server move the geometries in one column of `rows` to WGS84, in place. It gives the reason for each row that
- * cannot be moved. This is a request of its own because an error inside a cursor would end the whole read.
+ * Has the server transform one geometry column of `rows` to WGS84, in place. Returns the reason for each row that
+ * fails. This is a separate request because an error inside a cursor would end the whole read.
  */
 export async function transformColumn(
   database: Database,

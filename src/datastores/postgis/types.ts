@@ -1,3 +1,4 @@
+// Maps PostgreSQL's type names to column types.
 import { wholeType } from '../../formats/decimals.js';
 import { formatDate } from '../../model/dates.js';
 import { geometryTypes, type Column, type GeometryType } from '../../model/schema.js';
@@ -6,7 +7,7 @@ export interface GeometryField {
   readonly type: GeometryType;
   /** Undefined where the column's type leaves it open. */
   readonly srid: number | undefined;
-  /** Whether the column's type shuts out geometries with heights. */
+  /** Whether the column's type rejects geometries with heights. */
   readonly isFlat: boolean;
   readonly isGeography: boolean;
 }
@@ -29,7 +30,7 @@ export const isTextField = (sqlType: string): boolean =>
 
 export const isJsonField = (sqlType: string): boolean => /^jsonb?$/.test(sqlType);
 
-/** Whether the type holds what a clock or a calendar shows, and not an instant. */
+/** Whether the type holds a local date or time, and not an instant. */
 export const isWallTimeField = (sqlType: string): boolean =>
   /^(?:timestamp.* without time zone|date)$/.test(sqlType);
 
