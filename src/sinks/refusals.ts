@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import { GeoweirError } from '../model/errors.js';
 
-/** A slow stream has one row in a batch. This many refusals in a row then count as those of a whole batch. */
+/** A slow stream has one row in each batch. This many consecutive refusals then count as a refused batch. */
 const MAX_LONE_REFUSALS = 3;
-/** Finding a refused row takes about two requests, so a large batch is given up after this many in a row. */
+/** Isolating a refused row takes about two requests, so a large batch is abandoned after this many in a row. */
 const MAX_CONSECUTIVE_REFUSALS = 1000;
 
 export const onRefusedBatchSpec = z
@@ -19,7 +19,7 @@ export type OnRefusedBatch = z.output<typeof onRefusedBatchSpec>;
 /** Why the row at this place in its batch was not written. */
 export type Refusal = readonly [index: number, reason: string];
 
-/** The job stops because a store refuses rows that may be sound. */
+/** The job stops because a datastore refuses rows that may be valid. */
 export class RefusedBatchError extends GeoweirError {
   /** `finding` says what happened, and holds no advice. */
   constructor(readonly finding: string) {
@@ -38,8 +38,8 @@ export interface RefusalPolicy {
 }
 
 /**
- * Tells a store's fault from a row's, in one try at one batch. A refusal is the row's fault only while the store
- * takes other rows. Its methods throw a `RefusedBatchError` where that is not so.
+ * Decides whether refused rows or the datastore are at fault, during one attempt to write a batch. A row is to blame
+ * only while the datastore accepts other rows. Otherwise these methods throw a `RefusedBatchError`.
  */
 export class RefusalGuard {
   taken = 0;
@@ -48,7 +48,7 @@ export class RefusalGuard {
   private reason = '';
   private closed = { taken: 0, refused: 0 };
 
-  /** `streak` counts the rows of the last groups, of which the store took none. */
+  /** `streak` counts the rows refused in earlier groups since the datastore last accepted one. */
   constructor(
     private readonly policy: RefusalPolicy,
     public streak: number,
@@ -72,7 +72,7 @@ export class RefusalGuard {
       throw new RefusedBatchError(`Sink \`${this.policy.sink}\` cannot write: ${message}.`);
   }
 
-  /** For a batch that was judged and written before a crash. */
+  /** Updates `streak` for a batch that was already written before a crash. */
   recall(rows: number, refused: number): void {
     this.streak = refused < rows ? 0 : this.streak + refused;
   }
@@ -98,8 +98,8 @@ export class RefusalGuard {
 }
 
 /**
- * Finds what a store refuses by halving, in the order of the rows. `send` writes a range whole, or writes none of it
- * and says why.
+ * Finds the rows that a datastore refuses, by bisection, in row order. `send` must write a whole range, or write none
+ * of it and return the reason.
  */
 export async function isolateRefusals(
   from: number,

@@ -9,7 +9,7 @@ import type { Filing } from './staging-writer.js';
 
 const GROUP_ROWS = 65_536;
 
-/** Files all rows, in their order, in one file, which appears when the process ends or stops. */
+/** Writes all rows, in order, to one Parquet file, which appears when the job ends or stops. */
 export class SingleFiling implements Filing {
   readonly root: string;
   readonly staging: string;

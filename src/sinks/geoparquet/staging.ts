@@ -7,14 +7,14 @@ import { codeOf } from '../../model/errors.js';
 import { DamagedStateError } from '../../state/stored.js';
 import { syncDirectory } from '../../state/sync-directory.js';
 
-/** A staged file's name, and the path from the store's folder that it is to have. */
+/** A staged file's name, and its final path relative to the output folder. */
 export type Move = readonly [staged: string, final: string];
 
 const checkpointOf = (name: string): number => Number.parseInt(name, 10);
 
 /**
- * One task's folder of files that readers do not see: rows that wait, Parquet files that wait for their checkpoint,
- * and a mark of the last publication. Each name starts with the checkpoint that made it, and is never used again.
+ * One task's hidden folder of unpublished files: buffered rows, Parquet files that wait for their checkpoint, and a
+ * marker of the last publication. Each name starts with the checkpoint that made it, and is never used again.
  */
 export class Staging {
   constructor(readonly path: string) {}
@@ -55,7 +55,7 @@ export class Staging {
     return marks && (marks.at(-1) ?? '');
   }
 
-  /** A staged file can be renamed only once, so a repeat, even by a process that is long out of date, does nothing. */
+  /** Renames staged files into place. That can happen only once, so a repeat, even by a zombie process, is a no-op. */
   async publish(root: string, moves: readonly Move[]): Promise<void> {
     const changed = new Set<string>();
     for (const [staged, final] of moves) {
@@ -69,7 +69,7 @@ export class Staging {
     for (const folder of changed) await syncDirectory(join(root, folder));
   }
 
-  /** Removes all that was made up to a committed checkpoint, but what that names. Newer files may be a successor's. */
+  /** Deletes the files up to a committed checkpoint, except `kept`. Newer ones may belong to the task's next owner. */
   async sweep(checkpoint: number, kept: readonly string[]): Promise<void> {
     const keeps = new Set(kept);
     for (const name of await readdir(this.path))

@@ -8,15 +8,15 @@ import { textOf } from '../../query/convert.js';
 import type { Layout } from './layer.js';
 import type { Cell, Feature } from './view.js';
 
-const LONGEST_TEXT = 300;
-/** A long path keeps a vertex for each such share of its geometry's size. */
+const MAX_TEXT_LENGTH = 300;
+/** A long path is simplified to about one vertex for each such fraction of its geometry's size. */
 const DETAIL = 1 / 2000;
 const SHORT_PATH = 16;
-/** A large shape is mostly a table's, which the rows of every window share. As JSON, each would have a copy. */
-const LONGEST_KEPT_JSON = 1024;
+/** Features with longer JSON stay rows. A large shape usually comes from a table, and every window shares it. */
+const MAX_KEPT_JSON_LENGTH = 1024;
 const largeShapes = new WeakMap<Geometry, Geometry>();
 
-/** A row that may be shown. A small one is turned into the JSON of a feature when it first is. */
+/** A row that may be shown. A small one is replaced by its feature's JSON when it is first encoded. */
 export interface Entry {
   readonly id: string;
   readonly rank: number;
@@ -31,9 +31,10 @@ export interface Encoded {
 
 export function clipped(text: string): string {
   // Joining makes a copy, where a slice would keep all of the long text alive.
-  return text.length > LONGEST_TEXT ? [text.slice(0, LONGEST_TEXT), '…'].join('') : text;
+  return text.length > MAX_TEXT_LENGTH ? [text.slice(0, MAX_TEXT_LENGTH), '…'].join('') : text;
 }
 
+/** Turns a row into the JSON of a map feature, with its geometry simplified and long texts clipped. */
 export function encode(entry: Entry, { schema, positions }: Layout): Encoded {
   const { id, rank, content } = entry;
   if (typeof content === 'string') return { rank, json: content };
@@ -46,7 +47,7 @@ export function encode(entry: Entry, { schema, positions }: Layout): Encoded {
     cells: positions.map((position) => cellOf(content[position], schema.columns[position].type)),
   };
   const json = JSON.stringify(feature);
-  if (json.length <= LONGEST_KEPT_JSON) entry.content = json;
+  if (json.length <= MAX_KEPT_JSON_LENGTH) entry.content = json;
   else if (geometry && drawn) largeShapes.set(geometry, drawn);
   return { rank, json };
 }
@@ -58,11 +59,11 @@ export function fitting<Item>(
   of: (item: Item) => Encoded,
 ): Encoded[] {
   const taken: Encoded[] = [];
-  let room = characters;
+  let left = characters;
   for (const item of items) {
     const feature = of(item);
     if (feature.json.length > characters) continue;
-    if ((room -= feature.json.length) < 0) break;
+    if ((left -= feature.json.length) < 0) break;
     taken.push(feature);
   }
   return taken;

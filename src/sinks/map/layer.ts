@@ -14,10 +14,10 @@ import type { Layer } from './view.js';
 /** How the rows of a schema appear on a map. Positions are those in a row. */
 export interface Layout {
   readonly schema: Schema;
-  /** Of the columns in `layer.columns`. */
+  /** The row position of each of `layer.columns`. */
   readonly positions: readonly number[];
   readonly value: number | undefined;
-  /** Absent for sessions, which no two keys share, so that they are shown together. */
+  /** Absent for sessions: no two keys share one, so they are all shown together. */
   readonly window: Schema['window'];
   readonly layer: Layer;
 }
@@ -28,7 +28,7 @@ export interface Roles {
   readonly label?: string;
 }
 
-/** `otherwise` says which rows stay, unless they are aggregates with a value, of which the largest do. */
+/** Picks a map's value and label columns. `otherwise` is which rows to keep if they are not keyed aggregates. */
 export function layoutOf(name: string, schema: Schema, otherwise: Layer['keeps'], roles: Roles = {}): Layout {
   const { columns, key } = schema;
   const isSessions = schema.window?.isSession ?? false;

@@ -21,8 +21,8 @@ function asset(name: string): Asset {
 }
 
 /**
- * One HTML document with all its code and styles. With `json`, which is a `MapDocument`, it shows that and connects to
- * nothing. Without, it is the live page. Users' text enters it only as JSON in which no `<` is left.
+ * The map's page: one HTML document with all its code and styles. Given `json`, a `MapDocument`, it shows that and
+ * connects to nothing. Otherwise it is the live page. Users' text enters it only as JSON with every `<` escaped.
  */
 export function pageOf(tiles: Tiles | undefined, json?: string): { html: string; policy: string } {
   const { script, style } = (assets ??= { script: asset('page.js'), style: asset('page.css') });

@@ -6,7 +6,7 @@ import type { Sheet } from './view.js';
 
 export interface Limits {
   readonly rowsPerWindow: number;
-  /** Beyond either of these the oldest windows go. */
+  /** Past either of these limits, the oldest windows are dropped. */
   readonly rows: number;
   readonly windows: number;
 }
@@ -21,8 +21,8 @@ export interface KeptSheet extends Sheet {
 
 const NO_RANK = -Number.MAX_VALUE;
 
-/** Keeps the `limit` entries of highest rank, and holds at most twice as many. Of equals, the earlier stay. */
-class Leaders implements KeptSheet {
+/** Keeps the `limit` entries of highest rank, and holds at most twice as many. In a tie, the earlier stays. */
+class TopEntries implements KeptSheet {
   version = 0;
   total: number | null = 0;
   /** An entry must beat this to come in. */
@@ -47,9 +47,9 @@ class Leaders implements KeptSheet {
   put(entry: Entry): void {
     if (this.admits(entry.rank) || this.held.has(entry.id)) this.held.set(entry.id, entry);
     if (this.held.size >= 2 * this.limit) {
-      const leaders = this.entries();
-      this.held = new Map(leaders.map((each) => [each.id, each]));
-      this.floor = leaders[leaders.length - 1].rank;
+      const top = this.entries();
+      this.held = new Map(top.map((each) => [each.id, each]));
+      this.floor = top[top.length - 1].rank;
       if (this.takesUpdates) this.total = null;
     } else if (this.takesUpdates) this.recount();
   }
@@ -68,13 +68,13 @@ class Leaders implements KeptSheet {
   }
 }
 
-/** The current rows of a stream, by window, in bounded memory: updates replace rows, and deletions withdraw them. */
+/** The rows that a map shows, by window, in bounded memory. Updates replace rows, and deletions remove them. */
 export class Results {
   /** How many rows it has been given. */
   rowCount = 0;
   /** Windows that start at this time or before have been left out. */
   droppedUpTo: number | null = null;
-  private readonly windows = new Map<number | null, Leaders>();
+  private readonly windows = new Map<number | null, TopEntries>();
 
   /** `prefix` sets the ids of rows with no key apart from those of other tasks. */
   constructor(
@@ -86,7 +86,7 @@ export class Results {
   add(rows: readonly Row[]): void {
     const { window, schema } = this.layout;
     const { key = [], deleted } = schema;
-    let sheet: Leaders | undefined;
+    let sheet: TopEntries | undefined;
     for (const row of rows) {
       const number = this.rowCount++;
       const start = window ? Number(row[window.start]) : null;
@@ -107,11 +107,11 @@ export class Results {
     this.dropOldWindows();
   }
 
-  /** Takes back what `sheets` gave. */
+  /** Restores a window that `sheets` returned. */
   restore({ start, end, total }: Sheet, entries: readonly Entry[]): void {
     const sheet = this.sheetAt(start, end);
     for (const entry of entries) sheet.put(entry);
-    // Updates cannot be counted once one is forgotten, since it may come again as if it were new.
+    // Once an updated row has been dropped, the total is unknown: it may come again and look new.
     sheet.total = this.layout.schema.deleted !== undefined && total !== entries.length ? null : total;
   }
 
@@ -120,14 +120,14 @@ export class Results {
     return this.inOrder().filter(({ total }) => total !== 0);
   }
 
-  private inOrder(): Leaders[] {
+  private inOrder(): TopEntries[] {
     return [...this.windows.values()].sort((a, b) => (a.start ?? 0) - (b.start ?? 0));
   }
 
-  private sheetAt(start: number | null, end: number | null): Leaders {
+  private sheetAt(start: number | null, end: number | null): TopEntries {
     let sheet = this.windows.get(start);
     if (!sheet) {
-      sheet = new Leaders(start, end, this.limits.rowsPerWindow, this.layout.schema.deleted !== undefined);
+      sheet = new TopEntries(start, end, this.limits.rowsPerWindow, this.layout.schema.deleted !== undefined);
       this.windows.set(start, sheet);
     }
     return sheet;

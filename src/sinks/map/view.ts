@@ -1,11 +1,11 @@
-// What a page is told about results, as JSON. The browser code imports these types, so this file imports nothing.
+// The JSON that the map's page gets. The browser code imports these types, so this file imports nothing.
 
 export type Cell = string | number | boolean | null;
 
 /** The rows of one sink or table. */
 export interface Layer {
   readonly name: string;
-  /** All that users see but the default geometry and the window. A measure is a number that is no part of the key. */
+  /** The visible columns except the default geometry and the window. A measure is a number outside the key. */
   readonly columns: readonly { readonly name: string; readonly isMeasure: boolean }[];
   /** The position in `columns` of the number that gives colour, size and rank. */
   readonly value: number | null;

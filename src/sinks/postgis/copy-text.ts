@@ -15,7 +15,7 @@ import {
 } from '../../datastores/postgis/types.js';
 import type { Placement } from './table-fit.js';
 
-/** Writes one cell in the text format of `COPY`. May throw a `RowError`. */
+/** Encodes one cell in the text format of PostgreSQL's `COPY`. May throw a `RowError`. */
 export type CellWriter = (row: Row) => string;
 
 const NULL = '\\N';
@@ -48,7 +48,7 @@ function geometryWriter({ type, srid = 4326 }: GeometryField): ValueWriter {
   };
 }
 
-/** A `timestamp` or a `date` ignores the `Z`, and so gets what the clocks of the column's zone show. */
+/** `timestamp` and `date` ignore the `Z`, so they are given the local time in the column's zone. */
 function timeWriter({ zone = 'UTC' }: Column, sqlType: string): (ms: number) => string {
   if (zone === 'UTC' || !isWallTimeField(sqlType)) return timestampText;
   return (ms) => timestampText(ms + zoneOffsetMs(ms, zone));

@@ -22,12 +22,12 @@ interface Cell {
   readonly write: CellWriter;
 }
 
-/** One `COPY`, and the statements that take its rows on from a staging table. */
+/** One `COPY`, and the statements that then move its rows from the staging table to the target. */
 interface Transfer {
   readonly into: string;
   readonly cells: readonly Cell[];
   readonly then?: string;
-  /** That a row can be deleted does not show that the table takes any. */
+  /** Deletions do not count as accepted rows: they do not show that the table accepts any. */
   readonly deletes?: boolean;
 }
 
@@ -37,7 +37,7 @@ const nameOf = ({ field }: Cell): string => quoted(field.name);
 const namesOf = (cells: readonly Cell[]): string => cells.map(nameOf).join(', ');
 const isWritten = ({ field }: Pick<Cell, 'field'>): boolean => !field.isGenerated;
 
-/** Why a row's value cannot tell it from others in a unique index, if it cannot. */
+/** Why a row's value cannot identify it in a unique index, if it cannot. */
 function keyFault({ position, column: { type, zone }, field }: Placement, row: Row): string | undefined {
   const value = row[position];
   // A unique index lets nulls repeat, so the row could never be found again.
@@ -99,7 +99,7 @@ export class RowLoader {
         : parts.map(cellOf);
     const others = this.fit.placements.filter((each) => isWritten(each) && !parts.includes(each)).map(cellOf);
     const latest = [...new Map(this.rows.map((row, index) => [rowKey(row, key), index])).values()];
-    // These faults are surely the rows' own, so the guard does not hear of them.
+    // The rows are surely at fault here, so these are not reported to the `RefusalGuard`.
     for (const index of latest) {
       const fault = parts.map((part) => keyFault(part, this.rows[index])).find((each) => each !== undefined);
       if (fault !== undefined) this.refusals.set(index, fault);

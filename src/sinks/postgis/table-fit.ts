@@ -1,3 +1,4 @@
+// Matches a sink's columns to a PostGIS table: creates the table, checks an existing one, or widens its types.
 import { freeName } from '../../formats/columns.js';
 import { hasHeight } from '../../geo/shapes.js';
 import { GeoweirError } from '../../model/errors.js';
@@ -67,7 +68,7 @@ export interface Fit {
   readonly table: Table;
   /** Some of their fields may be generated. Those are not written. */
   readonly placements: readonly Placement[];
-  /** For rows with a key: the field that holds its digest, or else the fields of a unique index that hold it. */
+  /** For keyed rows: the field that holds the key's hash, or else the fields of the unique index on the key. */
   readonly key: string | readonly Placement[] | undefined;
 }
 
@@ -91,7 +92,7 @@ function fieldNamed({ fields }: Table, name: string): TableField | undefined {
   return alike.length === 1 ? alike[0] : alike.find((field) => field.name === name);
 }
 
-/** Finds where each column goes. Throws with all that stands in the way. */
+/** Maps each column to a field of the table. Throws one error that lists every mismatch. */
 export function fitOf(table: Table, schema: Schema): Fit {
   const faults: string[] = [];
   const placements: Placement[] = [];
@@ -160,8 +161,8 @@ export function roundingFields({ placements }: Fit, rows: readonly Row[]): strin
 }
 
 /**
- * The changes that a table of our own making needs, to take values that the schema could not foretell: a height in
- * a geometry, or a number that the column of a `long` cannot hold exactly.
+ * The `alter table` statements that a table created by Geoweir needs for values that the schema did not predict: a
+ * height in a geometry, or a number that the column of a `long` cannot hold exactly.
  */
 export function widenings({ table, placements }: Fit, rows: readonly Row[]): string[] {
   if (table.ownKey === undefined) return [];
