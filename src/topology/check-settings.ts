@@ -27,7 +27,7 @@ const words = new Map([
   ['array', 'a list'],
 ]);
 
-/** Reads settings by their spec, and says in the user's terms what is wrong with them. No message repeats a value. */
+/** Validates settings against their zod spec, and words the errors for users. No message repeats a value. */
 export function checkSettings<T>(
   spec: z.ZodType<T>,
   settings: unknown,
@@ -35,7 +35,7 @@ export function checkSettings<T>(
   const result = spec.safeParse(settings, { error: validKeys, reportInput: true });
   if (result.success) return { value: result.data };
   const errors = result.error.issues.flatMap((issue) => explain(issue, []));
-  // A misspelt key is also a missing one, and it is the spelling that needs mending.
+  // A misspelt key is also reported as a missing one. Keep only the error about the spelling.
   const parent = ({ path }: SettingError): string => JSON.stringify(path.slice(0, -1));
   const misspelt = new Set(errors.filter(({ detail }) => detail.aboutKey).map(parent));
   return {
@@ -50,7 +50,7 @@ export function checkSettings<T>(
   };
 }
 
-/** Only here does zod show the mapping's spec, so its keys travel on in the issue's message. */
+/** zod exposes the mapping's spec only in this hook, so its valid keys are passed on in the issue's message. */
 function validKeys(issue: z.core.$ZodRawIssue): string | undefined {
   if (issue.code !== 'unrecognized_keys') return undefined;
   return issue.inst instanceof z.ZodObject ? Object.keys(issue.inst.shape).join(' ') : '';
@@ -102,7 +102,7 @@ function explain(issue: z.core.$ZodIssue, base: SpecPath): SettingError[] {
       return say(`must be ${issue.inclusive ? 'at most' : 'less than'} ${issue.maximum}.`);
     default: {
       const offset: unknown = issue.code === 'custom' ? issue.params?.offset : undefined;
-      // A message that starts in lower case goes on from the setting's name.
+      // A message that starts in lower case is a predicate: the setting's name is put before it.
       if (typeof offset !== 'number' && /^[a-z]/.test(issue.message)) return say(issue.message);
       return [
         new SettingError(issue.message, path, { offset: typeof offset === 'number' ? offset : undefined }),

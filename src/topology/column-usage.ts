@@ -2,7 +2,7 @@ import type { Column, Schema } from '../model/schema.js';
 import type { Scope } from '../query/check.js';
 import type { AddedFunctions } from '../query/functions/library.js';
 
-/** Notes which columns a plan reads. Columns pass through steps as the same objects, so no names are needed. */
+/** Records which columns a plan reads, so that sources can skip the rest. It tracks them by object identity. */
 export class ColumnUsage {
   private readonly used = new Set<Column>();
   private readonly originals = new Map<Column, Column>();

@@ -24,7 +24,7 @@ import { extensionsSpec } from './spec.js';
 export interface Extensions {
   readonly functions: Declaration[];
   readonly steps: Record<string, StepKind>;
-  /** Each changes when the text of its module does. */
+  /** A hash of each module's text. */
   readonly digests: string[];
 }
 
@@ -33,7 +33,7 @@ const moduleSpec = z.object({
   steps: z.record(identifierSpec, codeSpec).optional(),
 });
 
-/** Runs the modules that the setting `extensions` names. A setting of the wrong shape is left for the spec to refuse. */
+/** Loads the modules named in `extensions`. A malformed setting is ignored here, as the spec will refuse it. */
 export function loadExtensions(setting: unknown, folderOf: (path: string) => string): Extensions {
   const all: Extensions = { functions: [], steps: {}, digests: [] };
   (extensionsSpec.safeParse(setting).data ?? []).forEach((path, index) =>
@@ -98,7 +98,7 @@ function checked<T>(spec: z.ZodType<T>, given: unknown): T {
   return result.value;
 }
 
-/** Runs `work`, and puts the module and the way into its exports in front of any mistake that has a place there. */
+/** Runs `work`, and prefixes any error about a setting with the module's file and the path into its exports. */
 function inModule<T>(file: string, path: readonly string[], work: () => T): T {
   try {
     return work();

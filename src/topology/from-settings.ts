@@ -3,7 +3,7 @@ import { checkSettings } from './check-settings.js';
 import type { Topology } from './load.js';
 import { topologySpec } from './spec.js';
 
-/** A topology that a command has made for one run. It has no file, no variables and no state to fit. */
+/** Builds a topology from settings that a command has generated. It has no file, no variables and no saved state. */
 export function topologyOf(settings: object): Topology {
   const checked = checkSettings(topologySpec, settings);
   if ('errors' in checked) throw new UsageError(checked.errors.map(({ message }) => message).join('\n'));

@@ -13,9 +13,9 @@ export interface Names {
   readonly known: Planner['names'];
 }
 
-/** Gathers the nodes that steps add as they are planned. */
+/** Builds a plan's graph, by collecting the nodes that steps add as they are planned. */
 export class GraphBuilder {
-  /** Each after its inputs. */
+  /** In topological order: each comes after its inputs. */
   readonly steps: StepNode[] = [];
 
   constructor(

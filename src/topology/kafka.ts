@@ -1,3 +1,4 @@
+// The Kafka side of planning: resolves the cluster's settings, and checks that a plan can run on Kafka.
 import { resolve } from 'node:path';
 import { isPemText } from '../kafka/pem.js';
 import type { KafkaSettings } from '../kafka/spec.js';
@@ -22,7 +23,7 @@ export function kafkaSettingsOf(topology: Topology): KafkaSettings | undefined {
   };
 }
 
-/** Whether a run keeps its state in Kafka, told without looking at any input. */
+/** Whether a run keeps its state in Kafka, decided from the settings alone. */
 export function usesKafka({ settings: { sources, sinks, pipelines, deadLetters } }: Topology): boolean {
   const written = Object.values(pipelines).flatMap(({ to }) => to);
   const used = Object.entries(sinks).flatMap(([id, sink]) => (written.includes(id) ? [sink] : []));

@@ -4,7 +4,7 @@ import type { Connector } from '../sources/source.js';
 import type { LiveTable } from './plan.js';
 import type { SourceEntry } from './spec.js';
 
-/** How a table is kept current, if it is in a topic or has a `refresh`. Refuses one that cannot be. */
+/** How a table is kept up to date, if it is in a topic or has a `refresh`. Throws if it cannot be. */
 export function liveTableOf(
   { kind, refresh, schema }: SourceEntry,
   { topic, columns, partitions }: Connector,

@@ -1,3 +1,4 @@
+// Loads a topology file: parses the YAML, fills in variables, loads extensions and validates the settings.
 import { createHash } from 'node:crypto';
 import { readFile, stat } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
@@ -14,7 +15,7 @@ import { topologySpecWith, type TopologySettings } from './spec.js';
 import { substitute, type Substitution } from './variables.js';
 import { YamlFile } from './yaml-file.js';
 
-const LARGEST_TOPOLOGY_BYTES = 4_000_000;
+const MAX_TOPOLOGY_BYTES = 4_000_000;
 const MAX_ERRORS_SHOWN = 10;
 
 /** A topology whose settings fit their specs. */
@@ -29,7 +30,7 @@ export interface Topology {
   readonly functions?: AddedFunctions;
   /** The folder that a relative path, among the settings under `component`, starts from. */
   folderOf(component: SpecPath, path: string): string;
-  /** Changes when any of the settings under `component` does, but for credentials, and gives none of them away. */
+  /** A hash of the settings under `component`, without credentials. It reveals none of them. */
   digestOf(component: SpecPath): string;
   /** Turns the path of a `SpecError` into file, line and column. Other errors come back unchanged. */
   located(error: unknown): unknown;
@@ -133,7 +134,7 @@ export function parseTopology(
   };
 }
 
-/** A variable is text. Where a spec wants a number or a boolean, this reads it as one. Says whether it did. */
+/** Variables are text. Converts those whose spec wants a number or a boolean. Returns whether it changed any. */
 function retype(errors: readonly SettingError[], substitutions: Substitution[]): boolean {
   let changed = false;
   for (const { path, detail } of errors) {
@@ -162,11 +163,11 @@ function samePath(a: SpecPath, b: SpecPath): boolean {
 export async function readText(file: string): Promise<string> {
   let bytes: Buffer | undefined;
   try {
-    if ((await stat(file)).size <= LARGEST_TOPOLOGY_BYTES) bytes = await readFile(file);
+    if ((await stat(file)).size <= MAX_TOPOLOGY_BYTES) bytes = await readFile(file);
   } catch (cause) {
     throw new UsageError(`Cannot read ${file}: ${fileFault(cause)}.`, { cause });
   }
   if (!bytes)
-    throw new UsageError(`${file} is over ${LARGEST_TOPOLOGY_BYTES / 1e6} MB, too large for a topology.`);
+    throw new UsageError(`${file} is over ${MAX_TOPOLOGY_BYTES / 1e6} MB, too large for a topology.`);
   return settingsText(file, bytes);
 }

@@ -7,14 +7,14 @@ interface Input {
 }
 
 /**
- * Chooses which inputs show their `otherColumns`: only those without which `plan` fails. So they never change what
- * a topology that names none of them gives.
+ * Decides which inputs expose their `otherColumns`, such as those from Hive folder names: only the inputs without which
+ * `plan` fails. So those columns never change the output of a topology that names none of them.
  */
 export function withColumnsNamed<T extends Input>(inputs: T[], plan: (inputs: T[]) => unknown): T[] {
   if (!inputs.some(({ connector }) => connector.otherColumns)) return inputs;
   const mistake = mistakeOf(() => plan(inputs));
   if (mistake === undefined) return inputs;
-  // A mistake about a column names it first, perhaps behind an alias or before a key.
+  // An error about a column names it first, perhaps after an alias or before a key.
   const wanted = `.${/`(.+?)`/.exec(mistake)?.[1] ?? ''}.`.toLowerCase();
   const isAmong = (columns: readonly Column[] = []): boolean =>
     columns.some(({ name }) => wanted.includes(`.${name.toLowerCase()}.`));
@@ -22,7 +22,7 @@ export function withColumnsNamed<T extends Input>(inputs: T[], plan: (inputs: T[
     ({ connector }) => isAmong(connector.otherColumns) && !isAmong(connector.columns),
   );
   if (index >= 0) return withColumnsNamed(inputs.with(index, switched(inputs[index])), plan);
-  // The want of a geometry names no column.
+  // An error about a missing geometry names no column, so try the other columns of all inputs.
   const all = inputs.map(switched);
   return mistakeOf(() => plan(all)) === undefined ? all : inputs;
 }

@@ -16,7 +16,7 @@ export interface Pipelines {
   readonly tablesRead: ReadonlySet<TableNode>;
 }
 
-/** An error that already has its place, on its way out through the pipeline that asked for another. */
+/** Wraps an error that already has its path, so that a pipeline which reads the failed one adds no other. */
 class Placed extends Error {}
 
 /** Plans each pipeline after those that it reads. */

@@ -47,7 +47,7 @@ export function planSinks(
   for (const { kind, id, connector } of inputs) {
     for (const { path } of connector.partitions)
       if (path) owners.set(realFile(path) ?? path, `${kind} \`${id}\` reads`);
-    // A source that resumes reads on in its table as that is by then. Reference data is read whole, from one snapshot.
+    // A resumed source continues in its table as it is by then, so no sink may write there. A `table` is one snapshot.
     if (kind === 'source' && connector.table) owners.set(connector.table, `source \`${id}\` reads`);
   }
 
@@ -162,7 +162,7 @@ function streamsBySink({ settings }: Topology, { ends, streamsRead }: Pipelines)
   return streams;
 }
 
-/** A sink that several pipelines share has all their columns, matched by name. */
+/** The schema of a sink. One that several pipelines share has all their columns, matched by name. */
 function shapeOf(streams: readonly Stream[]): Pick<SinkNode, 'schema' | 'inputs'> {
   if (streams.length === 1) return { schema: streams[0].schema, inputs: [{ stream: streams[0] }] };
   const columns: Column[] = [];

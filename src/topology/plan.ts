@@ -1,3 +1,4 @@
+// The plan of a topology: its graph of sources, tables, steps and sinks, cut into stages at the shuffles.
 import type { KafkaSettings } from '../kafka/spec.js';
 import type { Schema } from '../model/schema.js';
 import type { Row } from '../model/value.js';
@@ -19,7 +20,7 @@ export interface Component {
 export interface SourceNode extends Component, Stream {
   readonly kind: 'source';
   readonly connector: Connector;
-  /** The planner's last act is to give it the filter that is pushed down. */
+  /** Mutable, because the planner's last pass adds the pushed-down filter. */
   source: PlannedSource;
 }
 
@@ -28,7 +29,7 @@ export interface LiveTable {
   /** Its `refresh`, which only a table in a topic may lack. */
   readonly everyMs: number | undefined;
   readonly kafka: KafkaSettings | undefined;
-  /** Finds and looks at its input afresh. */
+  /** Connects to its input again, to see the current files and columns. */
   readonly reconnect: () => Promise<Connector>;
 }
 
@@ -79,7 +80,7 @@ export interface Plan {
   readonly origin?: Topology['origin'];
   readonly sources: readonly SourceNode[];
   readonly tables: readonly TableNode[];
-  /** Each after its inputs. */
+  /** In topological order: each comes after its inputs. */
   readonly steps: readonly StepNode[];
   readonly stages: readonly Stage[];
   readonly sinks: readonly SinkNode[];
@@ -95,7 +96,7 @@ export function allSinks({ sinks, deadLetters }: Plan): SinkNode[] {
   return deadLetters ? [...sinks, deadLetters] : [...sinks];
 }
 
-/** Tells components of all kinds apart. */
+/** A key that is unique among components of all kinds. */
 export function keyOf({ kind, id }: Pick<Component, 'kind' | 'id'>): string {
   return `${kind} ${id}`;
 }

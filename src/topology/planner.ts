@@ -36,8 +36,8 @@ interface Connected {
 const KINDS_WITHOUT_FORMAT: readonly string[] = ['postgis', 'wfs', 'ogcapi'];
 
 /**
- * Looks at the inputs and plans the topology twice. The first plan has every column, and finds the mistakes and
- * the columns in use. The second has only those, so sources convert no others.
+ * Connects to the inputs and plans the topology twice. The first plan has every column, and finds the errors and the
+ * columns in use. The second has only those columns, so sources convert no others.
  */
 export async function planTopology(topology: Topology, options: PlanOptions): Promise<Plan> {
   logNoticesTo(options.log);

@@ -4,8 +4,8 @@ import type { PlannedSource } from '../sources/plan-source.js';
 import type { Plan, SourceNode, TableNode } from './plan.js';
 
 /**
- * Tells each store which records it may leave out: those that fail its `where`, and those that the filters at the
- * head of all its readers drop. Those filters still run, so a store need only not leave out too much.
+ * Predicate push-down. Tells each datastore which records it may skip: those that fail the source's `where`, and those
+ * that the first filters of all its readers drop. The filters still run, so a datastore may return more.
  */
 export function pushFiltersDown(plan: Plan): Plan {
   for (const node of [...plan.sources, ...plan.tables]) node.source = withFilter(plan, node);
@@ -15,13 +15,13 @@ export function pushFiltersDown(plan: Plan): Plan {
 function withFilter(plan: Plan, node: SourceNode | TableNode): PlannedSource {
   const { source, connector } = node;
   const { accepts } = connector;
-  // A label can hide a value from the filter, and the store would test the value itself.
+  // A visibility label can hide a value from the filter, but the datastore would test the real value.
   if (!accepts || source.guard) return source;
   const stored: StoredColumn = (position) =>
     source.stored[position] === source.schema.columns[position]
       ? source.selection.columns[position]
       : undefined;
-  // A row that a step drops has still moved event time on, and so has had a say in which rows are late.
+  // With `maxDelay`, a row that a step drops still advances the watermark, and so decides which rows are late.
   const mayLookAhead = node.kind === 'source' && source.time.maxDelay === undefined;
   const wanted = joined('and', [
     source.where && impliedCondition(source.where, stored),
@@ -35,7 +35,7 @@ function withFilter(plan: Plan, node: SourceNode | TableNode): PlannedSource {
   return { ...source, selection: { ...source.selection, filter }, details };
 }
 
-/** What holds of every row of a stream that any of its readers has a use for. */
+/** A condition that holds for every row of a stream that any of its readers keeps. */
 function wantedBy(plan: Plan, id: string, stored: StoredColumn): Condition | undefined {
   if (plan.sinks.some(({ inputs }) => inputs.some(({ stream }) => stream.id === id))) return undefined;
   const readers = plan.steps.filter(({ step }) => step.inputs.some((input) => input.id === id));

@@ -1,3 +1,4 @@
+// The zod spec of a topology file. Each kind of source, step and sink supplies the spec of its own settings.
 import { z } from 'zod';
 import { kafkaSpec } from '../kafka/spec.js';
 import { positiveDurationSpec, sizeSpec } from '../model/units.js';

@@ -35,7 +35,7 @@ export function substitute(settings: unknown, variables: Variables, path: SpecPa
   });
 }
 
-/** The settings that let a job in. Others are printed by `explain` and the pages, and must not change under a checkpoint. */
+/** Whether a setting is a credential. `explain` and the pages print the others, which must not change between runs. */
 function takesSecrets(path: SpecPath): boolean {
   if (path[0] === 'kafka') return true;
   const key = path[0] === 'deadLetters' ? path[2] : path[3];
@@ -64,7 +64,7 @@ function fill(template: string, variables: Variables, path: SpecPath): { text: s
     const secretAt = (given: string, isSupplied: boolean): string => {
       const secret = at(path, () => readSecret(variables.resolve(given, isSupplied)));
       if (isInUrl(text, template.slice(end).replace(reference, ''))) return encodeURIComponent(secret);
-      // A store shows where its URL leads, which is the only place where a secret could be seen.
+      // Messages show a URL's host and path, the only place where a secret could appear, so redact it there.
       if (text.includes('://')) noteSecret(secret);
       return secret;
     };

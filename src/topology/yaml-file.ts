@@ -17,7 +17,7 @@ import { canonicalLong } from '../model/value.js';
 
 const MAX_DEPTH = 200;
 
-/** A parsed YAML file that can say where each of its settings stands. */
+/** A parsed YAML file that can give the line and column of each of its settings. */
 export class YamlFile {
   private readonly lines = new LineCounter();
   private readonly document: Document;
@@ -130,7 +130,7 @@ export class YamlFile {
   }
 }
 
-/** The parser's time grows faster than the depth, so this looks first, and stops at the limit. */
+/** Checks the depth before parsing, because the parser's time grows faster than the depth. */
 function refuseDeepNesting(name: string, text: string): void {
   const lines = new LineCounter();
   const parser = new Parser(lines.addNewLine);
@@ -143,7 +143,7 @@ function refuseDeepNesting(name: string, text: string): void {
   }
 }
 
-/** Text that is copied from a page may bring a code fence, and no-break spaces around its keys. No place moves. */
+/** Removes code fences and no-break spaces that come with pasting from a web page. Error positions do not shift. */
 function withoutPasteMarks(text: string): string {
   return text
     .replace(/^```\w*[ \t]*$/gm, '')
