@@ -15,6 +15,7 @@ export interface CheckOptions extends TopologyOptions {
   readonly stateDir?: string;
 }
 
+/** `geoweir check`: validates and plans a topology without running it. `--connect` also probes its services. */
 export async function check(file: string, options: CheckOptions): Promise<void> {
   const topology = await openTopology(file, options);
   if (options.connect) await checkConnections(file, topology, options);
@@ -43,7 +44,7 @@ async function checkConnections(file: string, topology: Topology, options: Check
 }
 
 function linesOf({ subjects }: ProbeReport): string[] {
-  const line = (verdict: string, text: string): string => `${verdict.padEnd(8)}${text}\n`;
+  const line = (status: string, text: string): string => `${status.padEnd(8)}${text}\n`;
   return [...subjects].flatMap(([subject, findings]) =>
     findings.length === 0
       ? line('ok', subject)

@@ -1,4 +1,4 @@
-// Where the process and each of its threads begin. Each runs only the modules that it needs.
+// The entry point of the process and of each worker thread. Each loads only the modules that it needs.
 import { parentPort, workerData, type MessagePort } from 'node:worker_threads';
 import type { ThreadData } from '../runtime/threads/start-thread.js';
 
@@ -18,7 +18,7 @@ async function loadThread(data: ThreadData): Promise<(port: MessagePort) => Prom
 }
 
 start().catch((error: unknown) =>
-  // Only an uncaught error ends the thread whatever `--unhandled-rejections` says.
+  // Rethrow as an uncaught exception, which ends the thread whatever `--unhandled-rejections` says.
   process.nextTick(() => {
     throw error;
   }),

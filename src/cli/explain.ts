@@ -8,6 +8,7 @@ export interface ExplainOptions extends TopologyOptions {
   readonly connect?: boolean;
 }
 
+/** `geoweir explain`: prints a topology's plan. */
 export async function explain(file: string, options: ExplainOptions): Promise<void> {
   const plan = await planTopology(await openTopology(file, options), { log, offline: !options.connect });
   process.stdout.write(printableLines(explainPlan(plan)));

@@ -11,7 +11,7 @@ export interface InitOptions {
   readonly output?: string;
 }
 
-const LONGEST_NAME = 60;
+const MAX_NAME_LENGTH = 60;
 
 /** The file's name without its endings, in the letters that a topology's name may have. */
 function nameFor(path: string): string {
@@ -20,7 +20,7 @@ function nameFor(path: string): string {
     .normalize('NFKD')
     .replace(/\p{M}/gu, '')
     .match(/[a-z\d_]+/gi);
-  return words?.join('-').slice(0, LONGEST_NAME) ?? 'topology';
+  return words?.join('-').slice(0, MAX_NAME_LENGTH) ?? 'topology';
 }
 
 /** Creates a file, and gives false if one is there already. */
@@ -37,6 +37,7 @@ async function created(path: string, text: string): Promise<boolean> {
   }
 }
 
+/** `geoweir init`: inspects a data file, and writes a starter topology that reads it. */
 export async function init(path: string, { output }: InitOptions): Promise<void> {
   if (path === '-') throw new UsageError('`init` needs a file to look at. Save some of the input to one.');
   refuseUrl(path, '`init` looks at a file. Save some of the data to one.');

@@ -1,4 +1,4 @@
-// Runs the command's script from the bytecode that the build saved, which spares each thread parsing and compiling it.
+// Runs the bundled command from the V8 code cache that the build saved, so that no thread has to compile it.
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Script } from 'node:vm';

@@ -10,7 +10,7 @@ export interface Destination {
   readonly kafka?: Record<string, unknown>;
 }
 
-/** An error never repeats the URL, which may hold a password. */
+/** Parses the `--to` URL of `geoweir load`. An error never repeats the URL, which may hold a password. */
 export function destinationOf(url: string): Destination {
   if (/^kafka:/i.test(url)) return topicAt(url);
   const sink = sinkOfUrl(url);
@@ -34,7 +34,7 @@ const topicOptions = [
   'region',
 ];
 
-/** `URL` does not take a list of hosts. */
+/** Parses a `kafka://` URL by hand, since `URL` does not take a list of hosts. */
 function topicAt(url: string): Destination {
   const parts = /^kafka:\/\/(?:([^/?#]*)@)?([^/?#@]+)\/([^/?#]+)(?:\?(.*))?$/i.exec(url);
   if (!parts) throw new UsageError('Write --to as kafka://HOST:PORT/TOPIC, with any options after a `?`.');

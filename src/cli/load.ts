@@ -22,6 +22,7 @@ export interface LoadOptions {
 /** A replay is sent in small steps, and a plain copy in large ones. */
 const WRITE_EVERY = { replay: '50 ms', copy: '1 s' };
 
+/** `geoweir load`: copies a file to a topic or a datastore, at once or as a replay at `--speed` or `--rate`. */
 export async function load(path: string, { to, time, speed, rate }: LoadOptions): Promise<void> {
   const startMs = performance.now();
   const isReplay = speed !== undefined || rate !== undefined;

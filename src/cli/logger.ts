@@ -11,7 +11,7 @@ const levels = ['debug', 'info', 'warn', 'error', 'silent'];
 let logger: Logger | undefined;
 let application: string | undefined;
 
-/** Every later line carries the name. */
+/** Adds the application's name to every later log line. */
 export function setApplication(name: string): void {
   application = name;
 }

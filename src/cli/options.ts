@@ -1,3 +1,4 @@
+// The command-line options that commands share, and the parsers of their values.
 import { InvalidArgumentError, Option } from 'commander';
 import { UsageError } from '../model/errors.js';
 import type { Address } from '../runtime/http.js';

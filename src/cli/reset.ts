@@ -13,6 +13,7 @@ export interface ResetOptions extends TopologyOptions {
   readonly yes?: boolean;
 }
 
+/** `geoweir reset`: deletes an application's saved state, in its folder or in Kafka, after asking. */
 export async function reset(file: string, options: ResetOptions): Promise<void> {
   const topology = await openTopology(file, options);
   const { name } = topology.settings;

@@ -5,8 +5,8 @@ import { log } from './logger.js';
 const ECHO_MS = 500;
 
 /**
- * Handles SIGTERM and Ctrl-C. Until `signal` is called nothing has been written, so they just end the process.
- * After that the first aborts the signal, and a second ends the process at once.
+ * Handles SIGTERM and Ctrl-C. Until `signal` is called nothing has been written, so they just end the process. After
+ * that, the first one aborts that `AbortSignal` for a clean stop, and a second ends the process at once.
  */
 export function onStopSignals(): { signal(): AbortSignal } {
   let controller: AbortController | undefined;

@@ -23,6 +23,7 @@ const noCheckpoints: LocalOptions['checkpoints'] = {
   clear: () => Promise.resolve(),
 };
 
+/** `geoweir sql`: runs one query over files, datastores or stdin. */
 export async function sql(query: string, options: SqlOptions): Promise<void> {
   const enough = new AbortController();
   const plan = await pointingInto(query, async () => {
@@ -37,7 +38,7 @@ export async function sql(query: string, options: SqlOptions): Promise<void> {
   warnOfLoss(await runLocal(plan, { services, checkpoints: noCheckpoints, signal: enough.signal }));
 }
 
-/** Shows a mistake in the query with its line, and a mark under the place. */
+/** Runs `work`, and shows any error in the query with its line and a caret under the position. */
 async function pointingInto<T>(query: string, work: () => Promise<T>): Promise<T> {
   try {
     return await work();

@@ -98,7 +98,7 @@ function stepLines({ geometry, time }: Discovery): string[] {
   ];
 }
 
-/** A commented topology that copies the rows of `file` to stdout. */
+/** The commented topology that `geoweir init` writes, which copies the rows of `file` to stdout. */
 export function starterTopology(name: string, file: string, discovery: Discovery): string {
   const lines = [
     '# Written by `geoweir init`. Check what it found, and then add your own steps.',

@@ -12,7 +12,7 @@ export interface Needs {
   readonly ownTime?: { readonly column?: string };
 }
 
-/** The settings of a source that reads what a command's PATH names, with columns found as `init` finds them. */
+/** The source settings for a command's PATH argument, with geometry and time detected as `init` does. */
 export async function tableSettings(path: string, needs: Needs): Promise<Record<string, unknown>> {
   const elsewhere = path === '-' ? { stdin: {} } : sourceOfUrl(path);
   if (elsewhere) return elsewhere;
@@ -21,7 +21,7 @@ export async function tableSettings(path: string, needs: Needs): Promise<Record<
     'Name a file, or a store as `postgres://`, `geoparquet:`, `wfs+https://` or `ogcapi+https://`.',
   );
   const discovery = await discover(path).catch((error: unknown) => {
-    // The plan meets the same mistake, and can say whose path it is.
+    // Planning will hit the same error, and can say which table the path belongs to.
     if (error instanceof UsageError) return undefined;
     throw error;
   });
@@ -34,7 +34,7 @@ export async function tableSettings(path: string, needs: Needs): Promise<Record<
 
   const fields: [string, string][] = [];
   if (needs.geometry && geometry.name !== undefined && geometry.point) {
-    // Nobody asked for this point, so a row with impossible coordinates goes without it and is not lost.
+    // The user did not ask for this point, so a row with impossible coordinates gets null and is not rejected.
     const [x, y] = [geometry.point.x, geometry.point.y].map((column) => `try_cast(${column} as double)`);
     fields.push([
       geometry.name,

@@ -5,7 +5,7 @@ const CLEAR_LINE = '\r\x1b[K';
 
 let hasStatus = false;
 
-/** Shows a line that the next one replaces. */
+/** Shows a status line on stderr, which the next line overwrites. */
 export function showStatus(text: string): void {
   hasStatus = true;
   process.stderr.write(`${CLEAR_LINE}${text.slice(0, (process.stderr.columns || 80) - 1)}`);

@@ -9,6 +9,7 @@ export interface TestOptions {
   readonly match?: string;
 }
 
+/** `geoweir test`: runs the YAML tests in these files or folders, and prints each result. */
 export async function test(paths: readonly string[], { match = '' }: TestOptions): Promise<void> {
   const names = [...new Set((await Promise.all(paths.map(testFilesAt))).flat())];
   // A mistake in any file shows before the first test runs.
