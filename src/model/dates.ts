@@ -1,3 +1,4 @@
+// Parses and formats dates, which are milliseconds since 1970, with no dependence on the host's zone or locale.
 import { instantOf, isTimeZone, parseOffset } from './time-zones.js';
 
 export { isTimeZone };
@@ -7,7 +8,7 @@ export const DAY_MS = 86_400_000;
 /** Dates reach this far to each side of 1970, as JavaScript's do. */
 export const FARTHEST_DATE_MS = 8.64e15;
 
-/** Within about four months of 1970. Seconds since then, or a number such as 20240105, land here if read as milliseconds. */
+/** About four months from 1970. Epoch seconds, or a number like 20240105, fall within it if read as milliseconds. */
 export const NEAR_EPOCH_MS = 1e10;
 
 /** The start of 2200. Microseconds, or a number such as 20240105093000, land past it if read as milliseconds. */
@@ -20,7 +21,7 @@ export function isNearEpoch(ms: number): boolean {
 export const MONTH_NAMES =
   'January February March April May June July August September October November December'.split(' ');
 
-const LONGEST_DATE_TEXT = 100;
+const MAX_DATE_TEXT_LENGTH = 100;
 
 export function daysInMonth(year: number, month: number): number {
   if (month === 2) return year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0) ? 29 : 28;
@@ -134,7 +135,7 @@ function fromFields(fields: Partial<Record<string, string>>, zone: string): numb
  */
 export function parseDate(text: string, zone: string, order?: DateOrder): number | undefined {
   const common = parseCommon(text, zone);
-  if (common !== undefined || text.length > LONGEST_DATE_TEXT) return common;
+  if (common !== undefined || text.length > MAX_DATE_TEXT_LENGTH) return common;
   const trimmed = text.trim();
   for (const pattern of order === undefined ? spellings : [yearLast[order], ...spellings]) {
     const fields = pattern.exec(trimmed)?.groups;

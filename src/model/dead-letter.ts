@@ -16,7 +16,7 @@ export interface DeadLetter {
   readonly raw?: Uint8Array;
   /** A derived row's columns. */
   readonly values?: ReadonlyMap<string, Value>;
-  /** How many rows it stands for, where it sums up several. */
+  /** How many rows it stands for, if it is an aggregate of several. */
   readonly count?: number;
 }
 

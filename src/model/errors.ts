@@ -52,7 +52,7 @@ export class RowError extends GeoweirError {
   }
 }
 
-/** Gives a usage error the place of the setting that it is about. Other errors come back unchanged. */
+/** Prefixes a usage error's path with that of the setting that it is about. Other errors come back unchanged. */
 export function placed(path: SpecPath, error: unknown): unknown {
   if (error instanceof SpecError) return new SpecError(error.message, [...path, ...error.path], error.offset);
   if (error instanceof ExpressionError) return new SpecError(error.message, path, error.offset);
@@ -60,7 +60,7 @@ export function placed(path: SpecPath, error: unknown): unknown {
   return error;
 }
 
-/** Runs `work`, and places any usage error that it throws at `path`. */
+/** Runs `work`, and attaches the setting's `path` to any usage error that it throws. */
 export function at<T>(path: SpecPath, work: () => T): T {
   try {
     return work();

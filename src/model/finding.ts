@@ -1,6 +1,6 @@
 import { GeoweirError } from './errors.js';
 
-/** Something that a look at a service found amiss. An error would stop the job. The message gives the cure. */
+/** A problem that `check --connect` found with a service. An error would stop the job. The message says the fix. */
 export interface Finding {
   readonly severity: 'error' | 'warning';
   readonly message: string;
@@ -10,7 +10,7 @@ export const errorFinding = (message: string): Finding => ({ severity: 'error', 
 
 export const warningFinding = (message: string): Finding => ({ severity: 'warning', message });
 
-/** What `probe` finds, or the failure that cut it short. A bug is still thrown. */
+/** Runs `probe`, and turns a `GeoweirError` from it into a finding. A bug is still thrown. */
 export async function findingsOf(probe: () => Promise<readonly Finding[]>): Promise<readonly Finding[]> {
   try {
     return await probe();

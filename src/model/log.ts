@@ -1,6 +1,6 @@
 import { codeOf } from './errors.js';
 
-/** What a log line can be searched by, beside its text. */
+/** The structured fields of a log line. */
 export interface LogFields {
   readonly application?: string;
   readonly stage?: string;
@@ -10,7 +10,7 @@ export interface LogFields {
   readonly code?: string;
 }
 
-/** What components need of a logger. A pino logger fits, though it leaves out fields that are given in this way. */
+/** The logger that components use. A pino logger fits the type, but ignores `fields` in this position. */
 export interface Log {
   debug(message: string, fields?: LogFields): void;
   info(message: string, fields?: LogFields): void;
@@ -32,13 +32,13 @@ export const withFields = (log: Log, fields: LogFields): Log =>
 
 const errorFields = new WeakMap<Error, LogFields>();
 
-/** Notes where an error happened, for whoever logs it. What was noted first stays. */
+/** Attaches log fields to an error, for whoever logs it. Fields that were attached earlier win. */
 export function tagged<Thrown>(error: Thrown, fields: LogFields): Thrown {
   if (error instanceof Error) errorFields.set(error, { ...fields, ...errorFields.get(error) });
   return error;
 }
 
-/** An error's code, and what `tagged` has noted of it. */
+/** An error's code, and the fields that `tagged` attached to it. */
 export function fieldsOf(error: unknown): LogFields {
   return error instanceof Error ? { ...errorFields.get(error), code: codeOf(error) } : {};
 }

@@ -1,4 +1,4 @@
-/** Each number below 1,000 as three digits, and as those without their last zeros. */
+/** Each number below 1,000 as three digits, with and without its trailing zeros. */
 let digits: { readonly all: string[]; readonly last: string[] } | undefined;
 
 function listDigits(): NonNullable<typeof digits> {
@@ -7,8 +7,8 @@ function listDigits(): NonNullable<typeof digits> {
 }
 
 /**
- * `String`, which is slow for fractions, with a fast path for those of up to six places, as coordinates mostly are. No
- * two decimals of up to 15 digits are the same double, so these digits are the fewest that read back.
+ * Formats a number as `String` does, but faster for fractions of up to six places, as coordinates mostly are. No two
+ * decimals of up to 15 digits are the same double, so these digits are the shortest that read back.
  */
 export function numeralOf(value: number): string {
   const size = Math.abs(value);

@@ -41,7 +41,7 @@ export interface Column {
   readonly type: Type;
   /** The alias of the join that brought the column in. It is then called `alias.name`. */
   readonly alias?: string;
-  /** The type was told from a sample. An inferred `long` also holds any decimals that come after the sample. */
+  /** The type was inferred from a sample. An inferred `long` also holds any decimals that come after the sample. */
   readonly inferred?: boolean;
   /**
    * An inferred `string` whose sampled values mostly read as this type, or were all empty (`any`).
@@ -67,14 +67,14 @@ export interface Column {
   readonly hidden?: boolean;
 }
 
-/** The columns of a stream, and the positions of those that play a part. */
+/** The columns of a stream, and the positions of those with a special role. */
 export interface Schema {
   readonly columns: readonly Column[];
   /** The default geometry. */
   readonly geometry?: number;
   /** Event time, which is never null. */
   readonly time?: number;
-  /** The window that a row sums up. A session is a window of one key's own. */
+  /** The window that a row aggregates. A session window belongs to one key. */
   readonly window?: { readonly start: number; readonly end: number; readonly isSession?: boolean };
   /** What tells one aggregated row from another: the window's start, then the group's key. */
   readonly key?: readonly number[];

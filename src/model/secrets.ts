@@ -36,7 +36,7 @@ export function secretIn(
 
 const known = new Set<string>();
 
-/** Has `redacted` hide this text from now on, also in the forms that it takes in a URL. */
+/** Makes `redacted` hide this text from now on, in its URL-encoded forms too. */
 export function noteSecret(secret: string): void {
   if (secret.length < MIN_REDACTED_LENGTH) return;
   for (const form of [secret, encodeURI(secret), encodeURIComponent(secret)]) known.add(form);

@@ -2,14 +2,14 @@ import { distance } from 'fastest-levenshtein';
 
 const MAX_LISTED = 12;
 
-/** Two letters that have changed places are one slip. */
+/** The edit distance, with two swapped letters counted as one edit. */
 function editsBetween(a: string, b: string): number {
   const edits = distance(a, b);
   const letters = (text: string): string => text.split('').sort().join('');
   return edits === 2 && letters(a) === letters(b) ? 1 : edits;
 }
 
-/** The valid name that `name` is most likely a slip for. */
+/** The valid name of which `name` is most likely a typo. */
 export function nearestName(name: string, valid: readonly string[]): string | undefined {
   const typed = name.toLowerCase();
   let best: string | undefined;

@@ -1,3 +1,4 @@
+// Converts between instants and local times, with the zone rules of `Intl`, cached by day.
 const DAY_MS = 86_400_000;
 const MAX_CACHED_DAYS = 100_000;
 const MAX_CACHED_ZONES = 1000;
@@ -102,12 +103,12 @@ export function instantOf(wallMs: number, zone: string): number {
   return before;
 }
 
-/** Far more than are read ahead of being judged. */
+/** Far more than the rows that are parsed before their lateness is checked. */
 const MAX_REPEATS = 200_000;
 
 /**
- * By zone, the repeated local times that `instantOf` has lately taken as the earlier instant, and the later instant
- * of each. A date is a bare number, so this is the only trace that its text named no offset.
+ * By zone, the ambiguous local times (when clocks go back) that `instantOf` has recently read: the earlier instant,
+ * which it chose, and the later. A date is a bare number, so this is the only trace that its text had no offset.
  */
 const repeats = new Map<string, { recent: Map<number, number>; older?: Map<number, number> }>();
 
@@ -117,7 +118,7 @@ function noteRepeat(earlierMs: number, laterMs: number, zone: string): void {
   else repeats.set(zone, { recent: new Map([[earlierMs, laterMs]]), older: known?.recent });
 }
 
-/** The other instant that a time could be, if it was just read from a local time that the clocks showed twice. */
+/** The later instant that a time could mean, if it was recently parsed from an ambiguous local time. */
 export function laterReadingOf(instantMs: number, zone: string): number | undefined {
   const known = repeats.get(zone);
   return known && (known.recent.get(instantMs) ?? known.older?.get(instantMs));

@@ -1,3 +1,4 @@
+// Parses the settings that have a unit: distances, durations and sizes.
 import { z } from 'zod';
 
 function unitTable(spellings: Record<string, number>): Map<string, number> {

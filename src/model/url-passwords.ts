@@ -1,6 +1,6 @@
 /**
- * From the colon after a user to the last `@`, since a password may hold any character. A URL that has been taken
- * for a path has lost one of its slashes, and some have no scheme at all.
+ * Matches from the colon after a user name to the last `@`, since a password may hold any character. It allows for a
+ * URL that was normalized as a path and lost a slash, and for one with no scheme.
  */
 const AFTER_USER = /((?<=:\/{1,2}[^\s:/]{0,200}):|(?<=\w):(?!\/))(?!password@)\S{1,500}@/g;
 /** In a query, or in a connection string such as `host=db password='a b'`. */
