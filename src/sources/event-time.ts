@@ -1,4 +1,4 @@
-// How a source's time column becomes a date, and what is said when the result is hard to believe.
+// Converts a source's time column to dates, and warns when the result is implausible.
 import { asBuffer } from '../formats/as-buffer.js';
 import { FAR_FUTURE_MS, formatDate, NEAR_EPOCH_MS } from '../model/dates.js';
 import { RowError, UsageError } from '../model/errors.js';
@@ -9,12 +9,12 @@ import { converterTo, parseNumber, shown } from '../query/convert.js';
 import type { Warn } from '../query/scope.js';
 import type { SourceSettings, TimeSettings } from './settings.js';
 
-/** Whether the time column counts something other than milliseconds, which is all that a format's reader knows. */
+/** Whether the time column has a unit other than milliseconds, the only one that format readers know. */
 export function isScaled({ unit = 'ms' }: TimeSettings): boolean {
   return unit !== 'ms';
 }
 
-/** The columns that the reader is told of. A scaled time is read as text, which keeps a number and a date whole. */
+/** The declared columns to give the reader. A scaled time is read as text, so a number or a date stays exact. */
 export function declaredColumns({
   schema,
   time,
@@ -54,9 +54,9 @@ export function timeConverter({ name, type }: Column, { unit, zone }: TimeSettin
   };
 }
 
-/** Warns of the first event time that a number in another unit would explain. */
+/** Warns once about an event time so near 1970, or so far ahead, that its unit is probably wrong. */
 export class TimeDoubt {
-  /** Times whose size lies in this range need no look. After the warning, all do. */
+  /** Times whose absolute value is in this range are plausible. After the warning, the range covers all. */
   nearestMs: number;
   farthestMs = FAR_FUTURE_MS;
 
@@ -84,7 +84,7 @@ function likelyUnit(ms: number): string {
   return ms > FAR_FUTURE_MS ? 'us' : 's';
 }
 
-/** Whether a record gives this very instant, and so did not leave it to be guessed: in UTC, with an offset, or as a count. */
+/** Whether a raw record states this exact instant, in UTC, with an offset or as epoch time, so it is not ambiguous. */
 export function spellsInstant(raw: Uint8Array, ms: number, zone: string): boolean {
   const clock = (at: number): string => formatDate(at).slice(11, 19);
   const withOffset = String.raw`${clock(ms + zoneOffsetMs(ms, zone))}(?:[.,]\d+)? ?[+-]\d\d`;

@@ -9,7 +9,7 @@ import { GeoweirError, RowError, SpecError } from '../model/errors.js';
 import type { Column } from '../model/schema.js';
 import type { Value } from '../model/value.js';
 
-// Hive, Spark and DuckDB put a partition's columns in the names of its folders, as in `year=2013/month=1`.
+// Reads Hive-style partition columns from folder names, as in `year=2013/month=1`. Spark and DuckDB write them too.
 
 const NULLS = ['__HIVE_DEFAULT_PARTITION__', 'NULL', ''];
 const SPELLING = { decimal: '.' } as const;
@@ -40,7 +40,7 @@ function columnsIn(paths: readonly string[]): Column[] {
   });
 }
 
-/** A reader refuses a declared column that its file lacks, so one that a folder has is then left out. */
+/** Inspects a file. A reader refuses a declared column that its file lacks, so retry without those of the folders. */
 async function lookWithout(
   columns: readonly Column[],
   options: ReadOptions,
@@ -68,11 +68,11 @@ async function* withConstants(
     for (const [position, value] of constants) cells.copyWithin(position + 1, position)[position] = value;
     return cells;
   };
-  const room = Array<Value>(constants.size).fill(null);
+  const padding = Array<Value>(constants.size).fill(null);
   for await (const records of layout.read({ ...selection, columns, asVectors: false }, cursor)) {
     yield {
       batch: Batch.ofRows(records.batch.rows().map(fill)),
-      bad: records.bad.map((bad) => (bad.cells ? { ...bad, cells: fill([...bad.cells, ...room]) } : bad)),
+      bad: records.bad.map((bad) => (bad.cells ? { ...bad, cells: fill([...bad.cells, ...padding]) } : bad)),
       origin: (rowIndex) => records.origin(rowIndex),
       cursor: records.cursor,
     };
@@ -80,8 +80,8 @@ async function* withConstants(
 }
 
 /**
- * Gives the function that looks at a file and adds its folders' columns: the declared ones to `columns`, and all to
- * `otherColumns`. A column of the file's own wins. Types come from all `paths`, or if there are none from the file's.
+ * Makes the function that inspects a file and adds its folders' columns: the declared ones to `columns`, and all to
+ * `otherColumns`. The file's own columns win. Types are inferred from all `paths`, or if none from the file's path.
  */
 export function folderReader(
   paths: readonly string[],

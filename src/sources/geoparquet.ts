@@ -8,6 +8,7 @@ import { parquetFilesIn } from '../datastores/parquet-folder.js';
 import { connectFound, type Found } from './file.js';
 import { sourceKind, type Connector, type SourceContext } from './source.js';
 
+/** The `geoparquet` source: a folder of Parquet files, read as one input. */
 export const geoparquetSource = sourceKind(
   z
     .string()

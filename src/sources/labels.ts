@@ -1,14 +1,14 @@
 const TOKEN = /[\w.:/-]+|"(?:[^"\\]|\\["\\])+"|[&|(),]/gy;
-const LONGEST_LABEL = 100_000;
-const DEEPEST_LABEL = 100;
+const MAX_LABEL_LENGTH = 100_000;
+const MAX_LABEL_DEPTH = 100;
 
 /**
- * Whether the auths satisfy each comma-separated part of a visibility label, or `undefined` if it is malformed.
- * The syntax is Accumulo's: `&` and `|` do not mix without brackets, there are no spaces, and the empty label is
- * open to all.
+ * Evaluates a visibility label: whether `auths` satisfy each of its comma-separated parts, or `undefined` if it is
+ * malformed. The syntax is Accumulo's: `&` and `|` do not mix without brackets, there are no spaces, and the empty
+ * label is open to all.
  */
 export function judgeLabel(label: string, auths: ReadonlySet<string>): boolean[] | undefined {
-  if (label.length > LONGEST_LABEL) return undefined;
+  if (label.length > MAX_LABEL_LENGTH) return undefined;
   const tokens = label.match(TOKEN) ?? [];
   if (tokens.join('').length < label.length) return undefined;
   let at = 0;
@@ -16,7 +16,7 @@ export function judgeLabel(label: string, auths: ReadonlySet<string>): boolean[]
   function term(depth: number): boolean | undefined {
     const token = tokens.at(at++) ?? ')';
     if (token === '(') {
-      const inner = depth < DEEPEST_LABEL ? expression(depth + 1) : undefined;
+      const inner = depth < MAX_LABEL_DEPTH ? expression(depth + 1) : undefined;
       return tokens[at++] === ')' ? inner : undefined;
     }
     if (/^[&|),]$/.test(token)) return undefined;

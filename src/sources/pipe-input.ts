@@ -1,7 +1,7 @@
 import type { Input } from '../formats/format.js';
 import { gunzip, isGzip } from './gunzip.js';
 
-/** Bytes that can be read once, plain or gzip. What a caller has only peeked at is kept for the next. */
+/** An input that can be read only once, such as stdin, plain or gzip. Bytes that were only peeked at are kept. */
 export class PipeInput implements Input {
   readonly live = true;
   private readonly source: AsyncIterator<Uint8Array>;

@@ -2,7 +2,7 @@ import { GeoweirError } from '../model/errors.js';
 import type { Log } from '../model/log.js';
 import type { Connector } from './source.js';
 
-// A reader quotes values to explain itself, and it reads them before any label is judged.
+// Redacts a reader's logs and errors for a source with visibility labels: they may quote values of hidden rows.
 
 const ADVICE = /`(?:format|schema): \{[\w .,:'"-]{1,80}\}`/g;
 

@@ -18,10 +18,10 @@ const axes = {
   y: /^(?:lat|latitud[eo]?|latitudine|breite|breitengrad|широта|纬度|緯度|y|northing)$/,
 };
 
-/** Names such as `pickuplongitude` and `xcoord` have no mark between their words. */
+/** Splits names with no separator between their words, such as `pickuplongitude` and `xcoord`. */
 const GLUED = /longitude|latitude|^[xy](?=coord)|(?<=^(?:gps|start|end|intpt))(?:lon|lng|lat)$/g;
 
-/** The words of a name apart from the one that names this axis, if it has one. */
+/** A column's name without its word for this axis: `pickup` for `pickup_lon`. Undefined if it has no such word. */
 function stemOf({ name }: SampledColumn, axis: 'x' | 'y'): string | undefined {
   const words = wordsOf(name).flatMap((word) => word.replace(GLUED, ' $& ').trim().split(' '));
   const rest = words.filter((word) => !axes[axis].test(word));
@@ -92,7 +92,7 @@ function byValue(columns: readonly SampledColumn[]): Coordinates {
   return { pairs, doubts: [doubt] };
 }
 
-/** Finds longitudes and latitudes by their names, or with no header by their values. */
+/** Guesses the longitude and latitude columns by their names or, with no header, by their values. */
 export function coordinatesIn({ columns, isHeaderless }: Sampled): Coordinates {
   return isHeaderless ? byValue(columns) : byName(columns);
 }

@@ -6,7 +6,7 @@ import { knownLayoutOf } from './known-layouts.js';
 import { freeName, inSql, listed, mostly, sampleOf, type Sampled } from './sampled.js';
 import { timesIn } from './times.js';
 
-/** One thing that was found, and what could be said against it. No sentence quotes a value of the file. */
+/** One guess about the file, and the doubts about it, as sentences. None quotes a value from the file. */
 interface Finding {
   readonly found: string;
   readonly doubts: readonly string[];
@@ -15,13 +15,13 @@ interface Finding {
 export interface GeometryFinding extends Finding {
   /** Absent where there is no geometry. */
   readonly name?: string;
-  /** Where it must be made: the SQL of its longitude and latitude. */
+  /** If the geometry must be built from two columns: the SQL of its longitude and latitude. */
   readonly point?: { readonly x: string; readonly y: string };
 }
 
 export interface TimeFinding extends Finding {
   readonly name?: string;
-  /** Where it must be computed: its SQL. */
+  /** If the time must be computed: its SQL. */
   readonly expression?: string;
   /** The columns that seem to count seconds since 1970. If there is an `expression`, it is of the first. */
   readonly inSeconds?: readonly string[];
@@ -94,7 +94,7 @@ function labelIn({ columns }: Sampled): string | undefined {
   return column && inSql(column);
 }
 
-/** Looks at the first rows of a file, or of the first that a glob matches. A pipe is not read, and shows nothing. */
+/** Guesses a file's format, geometry and event time from its first rows. Of a glob, the first file; never a pipe. */
 export async function discover(path: string): Promise<Discovery> {
   const sampled = await sampleOf(path);
   const { description, columns, isHeaderless } = sampled;

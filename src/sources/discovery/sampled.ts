@@ -26,7 +26,7 @@ export async function sampleOf(path: string, format?: FormatSpec): Promise<Sampl
     format,
     declared: [],
     zone: 'UTC',
-    // The run says the same again, and what it says may quote values.
+    // The run logs the same messages again, and they may quote values.
     log: silentLog,
     offline: true,
     folderOf: () => process.cwd(),
@@ -82,7 +82,7 @@ export function listed(columns: readonly Column[]): string {
   return columns.map(({ name }) => `\`${name}\``).join(', ');
 }
 
-/** `wanted`, or that with a number where a column has the name already. */
+/** `wanted`, with a number appended if a column already has that name. */
 export function freeName(wanted: string, columns: readonly Column[]): string {
   const isTaken = (name: string): boolean => columns.some((column) => column.name.toLowerCase() === name);
   let name = wanted;
