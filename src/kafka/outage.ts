@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fieldsOf, type Log } from '../model/log.js';
 
 const FIRST_WAIT_MS = 4;
-const LONGEST_WAIT_MS = 2000;
+const MAX_WAIT_MS = 2000;
 /** Brief failures are normal, as in a leader election, and do not count as an outage. */
 const GRACE_MS = 1500;
 const REMINDER_MS = 30_000;
@@ -62,7 +62,7 @@ export class BackOff {
       this.reset(false);
       signal.throwIfAborted();
     }
-    this.#waitMs = Math.min(LONGEST_WAIT_MS, this.#waitMs * 2);
+    this.#waitMs = Math.min(MAX_WAIT_MS, this.#waitMs * 2);
   }
 
   /** Stops counting as an outage, but keeps the length of the next wait. */
