@@ -1,7 +1,7 @@
 import { UsageError } from '../model/errors.js';
 import { decodeProgress } from '../runtime/local/progress.js';
 import { describeSteps } from '../runtime/state-fit.js';
-import { decodeFacts } from '../runtime/task-facts.js';
+import { decodeMetadata } from '../runtime/checkpoint-metadata.js';
 import { lockDirectory } from '../state/directory-lock.js';
 import { DirectoryLog } from '../state/directory-log.js';
 import { DamagedStateError } from '../state/stored.js';
@@ -42,8 +42,8 @@ async function unfinishedShapes(directory: string): Promise<ReadonlyMap<string, 
   const unlock = await lockDirectory(directory);
   try {
     const last = (await new DirectoryLog(directory, log).read()).at(-1);
-    const facts = last && decodeFacts(last);
-    return facts && !decodeProgress(facts.progress).finished ? facts.shapes : undefined;
+    const metadata = last && decodeMetadata(last);
+    return metadata && !decodeProgress(metadata.progress).finished ? metadata.shapes : undefined;
   } catch (error) {
     // The run meets the same damage, and knows what to do about it.
     if (error instanceof DamagedStateError) return undefined;
