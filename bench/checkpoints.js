@@ -78,7 +78,6 @@ async function measure(engine, plan, folder, keys, rounds) {
   for (let round = 0; round < rounds; round++) {
     const checkpoint = async (snapshot) => {
       report(task, plan.sources, keys, turn++ % 100, 100);
-      // A task that has lent its stores owes a snapshot.
       // A task writes a snapshot when its changes have grown large.
       if (snapshot) task.changeBytes = Infinity;
       const ms = await timeMs(() => task.checkpoint(null));
