@@ -21,7 +21,7 @@ import {
   refuseUpdates,
   type PlannedStep,
   type Planner,
-  type Sender,
+  type ExchangeSender,
   type StepContext,
   type Stream,
 } from './step.js';
@@ -38,7 +38,7 @@ export interface Keyed {
   readonly input: Stream;
   /** Of the rows that the step gets: the input's columns, and then the parts of the key that are computed. */
   readonly schema: Schema;
-  readonly sender: Sender;
+  readonly sender: ExchangeSender;
   readonly timeAt: number;
   /** Where the parts of the key are in such a row. */
   readonly positions: readonly number[];
@@ -94,7 +94,7 @@ export function planKey(
   const schema: Schema = { ...input.schema, columns: [...input.schema.columns, ...added] };
   const keyOf = keyIdentityAt(schema.columns, positions);
   const compute = compileRow(computed);
-  const appendKey: Sender['operator'] = (context) =>
+  const appendKey: ExchangeSender['operator'] = (context) =>
     operator(schema, (output) => ({
       batch(batch) {
         for (const row of batch.rows()) {
@@ -106,7 +106,7 @@ export function planKey(
         }
       },
     }));
-  const sender: Sender = {
+  const sender: ExchangeSender = {
     operator: computed.length > 0 ? appendKey : undefined,
     partitionOf: (row, partitions) => partitionOf(keyOf(row), partitions),
   };

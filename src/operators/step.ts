@@ -58,7 +58,7 @@ export interface StepContext {
 }
 
 /** The half of a step that runs beside one of its inputs, before rows move to the task that owns them. */
-export interface Sender {
+export interface ExchangeSender {
   /** Holds no state at a checkpoint. Without one, the input's rows move as they are. */
   operator?(context: StepContext, partitions: number): Operator;
   partitionOf(row: Row, partitions: number): number;
@@ -73,7 +73,7 @@ export interface Exchange {
   /** Whether the senders pass on far fewer rows than they get. */
   readonly sumsUp?: boolean;
   /** One for each input. The step's operator gets all their rows, and the least of their watermarks. */
-  readonly senders: readonly Sender[];
+  readonly senders: readonly ExchangeSender[];
   /** Of a step that emits updates. The state that later steps hold about those lies in the same partitions. */
   readonly outputKey?: PartitionKey;
 }

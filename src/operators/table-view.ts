@@ -16,11 +16,6 @@ export function whenChanged<T, Args extends unknown[] = []>(
   };
 }
 
-/** `whenChanged` for one table. */
-export function tableView<T>(table: Table, build: (rows: readonly Row[]) => T): () => T {
-  return whenChanged([table], () => build(table.rows()));
-}
-
 /**
  * Makes the function that warns of how many of a table's rows have a `fault`. A live table can have a new version
  * each second, so it speaks only when that number changes.

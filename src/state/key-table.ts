@@ -46,7 +46,7 @@ export class KeyTable {
   /** Pairs of a hash and one more than a number, with linear probing. At most half are in use. */
   private slots = new Int32Array(16);
 
-  /** Makes room for this many keys in all. */
+  /** Allocates space for this many keys in all. */
   reserve(size: number): void {
     lengthen(this.keys, size, null);
     if (4 * size > this.slots.length) this.resize(2 ** Math.ceil(Math.log2(4 * size)));

@@ -1,6 +1,8 @@
 import { GeoweirError } from '../model/errors.js';
 import { isList, isMap, type Row, type Value } from '../model/value.js';
 
+// Checks that a value from a checkpoint or a shuffle has the type that was written.
+
 /** Stored state that fails its checksum or does not have the shape that was written. */
 export class DamagedStateError extends GeoweirError {
   constructor(cause: string) {

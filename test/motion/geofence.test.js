@@ -44,6 +44,22 @@ describe('a geofence', () => {
     expect(await eventsOf({}, reports, { batchRows: 1 })).toEqual(['enter A at 2']);
   });
 
+  it('takes 5 and "5" in a key from a map as one object', async () => {
+    const job = await simulate({
+      sources: { reports: sourceOf({ tags: 'map', geom: 'point' }) },
+      tables: { zones: { schema: { geom: 'geometry' }, rows: [{ geom: strip(0, 2) }] } },
+      steps: [{ set: { id: "tags['id']" } }, { geofence: { table: 'zones', key: 'id' } }],
+    });
+    const reports = [report(1, INSIDE, 5), report(2, INSIDE, '5'), report(3, OUTSIDE, '5')];
+    const events = await job
+      .send(
+        'reports',
+        reports.map(({ id, ...rest }) => ({ ...rest, tags: { id } })),
+      )
+      .finish();
+    expect(events.map(({ event, at }) => `${event} at ${at / 1000}`)).toEqual(['enter at 1', 'exit at 3']);
+  });
+
   it('makes no storm of jitter on a border, given a margin or a least stay', async () => {
     const jitter = [...[1, 2, 3, 4, 5, 6].map((t) => report(t, t % 2 ? INSIDE : NEARBY)), report(7, OUTSIDE)];
     expect(await eventsOf({}, jitter)).toHaveLength(6);

@@ -16,7 +16,7 @@ export interface Accumulator {
   result(call: number): Value;
   /**
    * One whose state is a few values can serve all the groups of a table, which spares the garbage collector an object
-   * for each. This turns it to a group, and makes room for all up to that. It starts at group 0.
+   * for each. This turns it to a group, and allocates space for all up to that. It starts at group 0.
    */
   turnTo?(group: number): void;
 }
@@ -39,7 +39,7 @@ export interface CallInfo {
 export interface AggregateFunction {
   readonly takes: readonly Parameter[];
   /** The range of a constant number that follows those arguments. */
-  readonly setting?: { readonly least: number; readonly most: number };
+  readonly setting?: { readonly min: number; readonly max: number };
   /** Whether the last argument can be left out. */
   readonly lastOptional?: boolean;
   /** Whether it can be called with `*` in place of an argument, and then gives the number of rows. */

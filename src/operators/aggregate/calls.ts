@@ -19,7 +19,7 @@ interface Slot {
   readonly declared: AggregateFunction;
   readonly distinct: boolean;
   readonly positions: number[];
-  readonly facts: CallInfo;
+  readonly info: CallInfo;
 }
 
 /** One aggregate call: which accumulator answers it, and as which of that accumulator's calls. */
@@ -69,7 +69,7 @@ export class AggregateCalls {
     private readonly scope: Scope,
   ) {}
 
-  /** Returns the call's place in `results`. */
+  /** Returns the call's index in `results`. */
   add(call: Call, name: AggregateName): number {
     const text = printExpression(call);
     const known = this.results.findIndex((result) => result.text === text);
@@ -82,13 +82,13 @@ export class AggregateCalls {
     let accumulator = declared.shared ? this.slots.findIndex((slot) => slot.declared === declared) : -1;
     if (accumulator < 0) {
       const ordered = declared.orders === undefined ? undefined : args.at(declared.orders);
-      const facts = {
+      const info = {
         type: argument ? inputOf(declared, argument, 0).type : 'null',
         wide: argument?.wide === true,
         order: ordered ? valueOrderOf(ordered) : compareValues,
         setting: this.checkSetting(call, declared),
       };
-      accumulator = this.slots.push({ declared, distinct: call.distinct, positions: [], facts }) - 1;
+      accumulator = this.slots.push({ declared, distinct: call.distinct, positions: [], info }) - 1;
     }
     const { positions } = this.slots[accumulator];
     args.forEach((arg, index) => {
@@ -100,9 +100,9 @@ export class AggregateCalls {
   }
 
   accumulators(): (() => Accumulator)[] {
-    return this.slots.map(({ declared, distinct, positions, facts }) => {
-      if (!distinct) return () => declared.create(positions, facts);
-      return () => new Distinct(positions[0], () => declared.create([1], facts));
+    return this.slots.map(({ declared, distinct, positions, info }) => {
+      if (!distinct) return () => declared.create(positions, info);
+      return () => new Distinct(positions[0], () => declared.create([1], info));
     });
   }
 
@@ -139,9 +139,9 @@ export class AggregateCalls {
     if (!setting || !given) return undefined;
     const typed = checkAs(given, this.scope, 'double');
     const value = typed.kind === 'constant' ? typed.value : null;
-    if (typeof value === 'number' && value >= setting.least && value <= setting.most) return value;
+    if (typeof value === 'number' && value >= setting.min && value <= setting.max) return value;
     throw new ExpressionError(
-      `\`${name}\` needs a constant from ${setting.least} to ${setting.most} here.`,
+      `\`${name}\` needs a constant from ${setting.min} to ${setting.max} here.`,
       given.offset,
     );
   }

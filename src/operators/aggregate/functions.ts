@@ -49,7 +49,7 @@ export const aggregateFunctions: Readonly<Record<AggregateName, AggregateFunctio
   count_if: { takes: ['boolean'], returns: 'long', create: ([position]) => new CountIf(position) },
   approx_count_distinct: {
     takes: ['any'],
-    setting: { least: 0.003, most: 1 },
+    setting: { min: 0.003, max: 1 },
     lastOptional: true,
     returns: 'long',
     create: ([position], { setting }) => new HyperLogLog(position, setting),
@@ -71,7 +71,7 @@ export const aggregateFunctions: Readonly<Record<AggregateName, AggregateFunctio
   median: { takes: ['double'], returns: 'double', create: ([position]) => new Percentile(position, 0.5) },
   percentile: {
     takes: ['double'],
-    setting: { least: 0, most: 1 },
+    setting: { min: 0, max: 1 },
     returns: 'double',
     create: ([position], { setting = 0 }) => new Percentile(position, setting),
   },

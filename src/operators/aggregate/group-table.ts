@@ -22,7 +22,7 @@ export class GroupTable {
     this.columns = grouping.accumulators.map((create) => [create()]);
   }
 
-  /** Makes room for this many groups in all. */
+  /** Allocates space for this many groups in all. */
   reserve(groups: number): void {
     lengthen(this.counts, groups, 0);
     lengthen(this.keys, groups * this.grouping.keyCount, null);
@@ -63,7 +63,7 @@ export class GroupTable {
     for (let i = 0; i < length; i++) this.accumulatorOf(group, i).add(inputs);
   }
 
-  /** Merges each partial aggregate into the group at its place in `groups`. */
+  /** Merges each partial aggregate into the group at its index in `groups`. */
   merge(groups: Int32Array, partials: readonly (readonly Value[])[]): void {
     const { counts, columns } = this;
     const rowsAt = 1 + this.grouping.keyCount;

@@ -22,7 +22,7 @@ export interface ResultScope {
  */
 export function checkResults(fields: readonly NamedExpression[], scope: ResultScope): Typed[] {
   const { input, heading, by, calls } = scope;
-  const placeName = (position: number): string => `#${position}`;
+  const slotName = (position: number): string => `#${position}`;
   const earlier: NamedExpression[] = [];
 
   const inputColumn = (expr: Expr): number | undefined => {
@@ -31,13 +31,13 @@ export function checkResults(fields: readonly NamedExpression[], scope: ResultSc
   };
   const lift = (node: Expr): Expr | undefined => {
     const { offset } = node;
-    const place = (position: number): Expr => ({ kind: 'name', parts: [placeName(position)], offset });
-    const keyPlace = (index: number): Expr => place(heading.length - by.length + index);
+    const slot = (position: number): Expr => ({ kind: 'name', parts: [slotName(position)], offset });
+    const keySlot = (index: number): Expr => slot(heading.length - by.length + index);
     const text = printExpression(node);
     const sameText = by.findIndex(({ expr }) => printExpression(expr) === text);
-    if (sameText >= 0) return keyPlace(sameText);
+    if (sameText >= 0) return keySlot(sameText);
     const aggregate = aggregateOf(node);
-    if (aggregate && node.kind === 'call') return place(heading.length + calls.add(node, aggregate));
+    if (aggregate && node.kind === 'call') return slot(heading.length + calls.add(node, aggregate));
     if (node.kind !== 'name') return undefined;
 
     const name = node.parts.join('.');
@@ -46,10 +46,10 @@ export function checkResults(fields: readonly NamedExpression[], scope: ResultSc
       name,
     ).at(0);
     if (named !== undefined)
-      return named < heading.length ? place(named) : earlier[named - heading.length].expr;
+      return named < heading.length ? slot(named) : earlier[named - heading.length].expr;
     const column = inputColumn(node);
     const sameColumn = column === undefined ? -1 : by.findIndex(({ expr }) => inputColumn(expr) === column);
-    if (sameColumn >= 0) return keyPlace(sameColumn);
+    if (sameColumn >= 0) return keySlot(sameColumn);
     throw new ExpressionError(
       `\`${name}\` can differ within a group. Group by it, or sum it up, as in \`first(${text})\`.`,
       offset,
@@ -62,7 +62,7 @@ export function checkResults(fields: readonly NamedExpression[], scope: ResultSc
       earlier.push({ name, expr: lifted });
       const columns = [...heading, ...calls.results.map(({ column }) => column)].map((column, position) => ({
         ...column,
-        name: placeName(position),
+        name: slotName(position),
       }));
       return checkExpression(lifted, { ...input, schema: { columns }, use: () => undefined });
     }),

@@ -14,7 +14,7 @@ export const EXIT = 1;
 export const DWELL = 2;
 export const LOST = 3;
 
-/** Holds reports, which never change. */
+/** Gives reports by index, as a buffered batch does. */
 export interface Reports {
   row(index: number): Row;
 }

@@ -20,7 +20,7 @@ export interface Fence {
   readonly radiusMetres: number;
 }
 
-/** For each of some reports, the fences that hold it, by their places in the table. */
+/** For each of some reports, the fences that hold it, by their positions in the table. */
 export interface Holdings {
   /** One fence, or `NOWHERE`, or `SEVERAL`. */
   readonly fences: Int32Array;
@@ -39,7 +39,7 @@ export class Fences {
   readonly version = {};
   private readonly index: SpatialIndex;
   private readonly hits: number[] = [];
-  private readonly places = new Map<string, number>();
+  private readonly positions = new Map<string, number>();
 
   /** With no radii, a fence holds what meets its geometry. Rows with equal names are told apart by their order. */
   constructor(
@@ -53,19 +53,25 @@ export class Fences {
     this.index = radiiMetres
       ? withinIndex(geometries, radiiMetres)
       : predicateIndex(geometries, 'intersects');
-    this.all = rows.map((row, place) => {
+    this.all = rows.map((row, position) => {
       const name = nameOf(row);
-      const repeat = this.places.has(name) ? (repeats.get(name) ?? 0) + 1 : 0;
+      const repeat = this.positions.has(name) ? (repeats.get(name) ?? 0) + 1 : 0;
       if (repeat > 0) repeats.set(name, repeat);
       const id = repeat === 0 ? name : `${name} ${repeat}`;
-      this.places.set(id, place);
+      this.positions.set(id, position);
       const storedRow = row.map((value) => (isGeometry(value) ? null : value));
-      return { id, row, storedRow, geometry: geometries[place], radiusMetres: radiiMetres?.[place] ?? 0 };
+      return {
+        id,
+        row,
+        storedRow,
+        geometry: geometries[position],
+        radiusMetres: radiiMetres?.[position] ?? 0,
+      };
     });
   }
 
-  placeOf(id: string): number | undefined {
-    return this.places.get(id);
+  positionOf(id: string): number | undefined {
+    return this.positions.get(id);
   }
 
   /** Each report must have a geometry at `position`. */

@@ -13,7 +13,7 @@ import { combiner, joinedGeometry, pairSchema } from '../join/pairs.js';
 import { describeRadius, planRadii, radiusSpec, warnOfDegrees } from '../join/radius.js';
 import { keyedStep, keySpec, planKey } from '../keyed.js';
 import { stepKind, type Planner, type Stream, type Table } from '../step.js';
-import { faultWarner, tableView } from '../table-view.js';
+import { faultWarner, whenChanged } from '../table-view.js';
 import { fenceNamer, Fences } from './fences.js';
 import { FenceWatch } from './watch-fences.js';
 
@@ -74,13 +74,12 @@ function planGeofence(settings: GeofenceSettings, input: Stream, planner: Planne
     'are points or lines, which a report must lie exactly on. Give them a radius, as in `within: 200 m`.',
   );
 
-  let fences: (() => Fences) | undefined;
-  const viewOf = (log: Log): (() => Fences) =>
-    (fences ??= tableView(table, (rows) => {
-      if (!radiiOf && fenceAt !== undefined)
-        warnOfNoArea(rows.filter((row) => hasNoArea(row[fenceAt])).length, rows.length, log);
-      return new Fences(rows, fenceAt, radiiOf?.(rows, { log }), nameOf);
-    }));
+  const currentFences = whenChanged([table], (log: Log) => {
+    const rows = table.rows();
+    if (!radiiOf && fenceAt !== undefined)
+      warnOfNoArea(rows.filter((row) => hasNoArea(row[fenceAt])).length, rows.length, log);
+    return new Fences(rows, fenceAt, radiiOf?.(rows, { log }), nameOf);
+  });
   const rules = {
     keyed,
     geometryAt,
@@ -101,8 +100,9 @@ function planGeofence(settings: GeofenceSettings, input: Stream, planner: Planne
     schema,
     description: `geofence ${keyed.text} in table ${table.name} as ${alias}${describeRules(settings)}`,
     state: { kind: 'geofence', settings: { fenceColumns, ...naming, lostAfter: lostAfter < Infinity } },
-    buildIndex: (log) => viewOf(log)(),
-    start: (context, output) => new FenceWatch({ ...rules, fences: viewOf(context.log) }, context, output),
+    buildIndex: currentFences,
+    start: (context, output) =>
+      new FenceWatch({ ...rules, fences: () => currentFences(context.log) }, context, output),
   });
   return planner.add(step);
 }

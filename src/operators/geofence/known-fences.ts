@@ -2,8 +2,8 @@ import type { Row } from '../../model/value.js';
 import type { Fence, Fences } from './fences.js';
 
 /**
- * Numbers the fences of one task: those of one version of the table by their places, and after them those that have gone
- * from it but still have visitors. One that has gone holds nothing.
+ * Numbers the fences of one task: those of one version of the table by their positions, and after them those that have gone
+ * from it but still have visitors. No report is inside one that has gone.
  */
 export class KnownFences {
   private readonly gone: Fence[] = [];
@@ -18,8 +18,8 @@ export class KnownFences {
 
   /** The number of a fence from state, or from another version. */
   numberOf(id: string, storedRow: Row): number {
-    const place = this.table.placeOf(id);
-    if (place !== undefined) return place;
+    const position = this.table.positionOf(id);
+    if (position !== undefined) return position;
     const number = this.goneNumbers.get(id) ?? this.gone.length;
     this.goneNumbers.set(id, number);
     this.gone[number] = { id, row: storedRow, storedRow, geometry: null, radiusMetres: 0 };

@@ -20,7 +20,7 @@ const FLAGS = 3;
 const CHANGED = 1;
 const SAVED = 2;
 
-/** Where an object rests if every report of it must be followed. No report is held there. */
+/** See `restsIn`. It equals no report's fence. */
 export const RESTLESS = -3;
 
 /** Tracks with no visits stay to be used again, until they are this many, and three times the others. */
@@ -69,7 +69,10 @@ export class Tracks implements Store {
     this.fields = withCapacity(this.fields, this.keys.values.length * STRIDE);
   }
 
-  /** Where another report changes nothing: its only fence, `NOWHERE` or `RESTLESS`. Most reports need no more than this. */
+  /**
+   * A track rests where one more report would change nothing: in its only fence, or `NOWHERE`. Most reports are only
+   * compared with this. It is `RESTLESS` if every report must be followed.
+   */
   restsIn(track: number): number {
     return this.fields[track * STRIDE + RESTS] + NOWHERE;
   }

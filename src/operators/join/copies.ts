@@ -6,7 +6,7 @@ export const LEFT = 1;
 export const RIGHT = 2;
 export const BOTH = LEFT | RIGHT;
 
-/** What one partition knows about its copy of a record. */
+/** A stream join may send one record to several partitions. This is what each knows about its copy. */
 export interface Copy {
   /** The sides that it takes here. In a self-join one copy can take both, so it never meets itself. */
   readonly sides: number;
@@ -42,7 +42,7 @@ export function decodeCopy(stored: Value): Copy {
   return { sides: storedNumber(sides), leftBefore: numbers(left), rightBefore: numbers(right) };
 }
 
-/** Two records can meet in several partitions, and the one with the lowest number makes their pair. */
+/** Two records can meet in several partitions. Only the lowest-numbered one emits the pair. */
 export function pairHere(left: Copy, right: Copy): boolean {
   if ((left.sides & LEFT) === 0 || (right.sides & RIGHT) === 0) return false;
   return left.leftBefore.length === 0 || !left.leftBefore.some((each) => right.rightBefore.includes(each));

@@ -61,7 +61,7 @@ export class HeldRows implements Store {
   }
 
   /** The rows of the first `count` of `ids`. They are unpacked only if more than their times are asked for. */
-  vectorsOf(ids: Int32Array, count: number, pool: BufferPool): Batch {
+  batchOf(ids: Int32Array, count: number, pool: BufferPool): Batch {
     const timesOf = (): Numbers => {
       const times = pool.doubles(count);
       for (let i = 0; i < count; i++) times[i] = this.index.timeOf(ids[i]);
@@ -101,8 +101,8 @@ export class HeldRows implements Store {
   }
 
   /** The same for a whole batch, if it `packsAll`. */
-  packVectors(vectors: Batch, copy: Copy): void {
-    this.rows.addVectors(encodeCopy(copy), vectors);
+  packBatch(batch: Batch, copy: Copy): void {
+    this.rows.addVectors(encodeCopy(copy), batch);
   }
 
   /** Nothing may search for a time before this one again. */

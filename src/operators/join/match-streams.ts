@@ -15,8 +15,8 @@ import { lateReason, operator, rejectRow, type Output } from '../operator.js';
 import type { StepContext } from '../step.js';
 import { decodeCopy, isFirst, LEFT, pairHere, type Copy } from './copies.js';
 import { HeldRows } from './held-rows.js';
-import { Meeting, type TakePairs } from './meeting.js';
 import { inTurn, sideBySide } from './pair-vectors.js';
+import { PointMatcher, type TakePairs } from './point-matcher.js';
 import { matchableGeometry, type JoinRouter, type Side } from './routing.js';
 import type { TimeSpan } from './time-span.js';
 
@@ -69,7 +69,7 @@ export function matchStreams(plan: StreamMatching, context: StepContext): Operat
     const lefts = left === right ? rights : state.open('left', HeldRows, plan.left, span);
     const waiting = state.buffer('waiting', leftCopies(plan.left));
     const hits: number[] = [];
-    const meeting = new Meeting(span);
+    const matcher = new PointMatcher(span);
     const pool = new ReusingPool();
 
     const search = (held: HeldRows, geometry: Geometry, time: number): number =>
@@ -131,10 +131,10 @@ export function matchStreams(plan: StreamMatching, context: StepContext): Operat
         if (geometry?.type !== 'Point' || time < reached.watermark) break;
         if (onFinal && copy.sides & LEFT) waiting.addRow(rows[end], time);
         own.pack(row, copy);
-        meeting.arrive(own.index, geometry.x, geometry.y, time);
+        matcher.arrive(own.index, geometry.x, geometry.y, time);
       }
       if (end === first) return end;
-      meeting.meet(own.index, others.index, first, (arrivals, ids, count) => {
+      matcher.meet(own.index, others.index, first, (arrivals, ids, count) => {
         if (others.size > CACHED_ROWS) others.warm(ids, count);
         for (let i = 0; i < count; i++) {
           const sent = rows[arrivals[i]];
@@ -144,8 +144,15 @@ export function matchStreams(plan: StreamMatching, context: StepContext): Operat
       return end;
     };
 
-    /** Takes records that all lie in this one partition, unless any is late. Their senders have checked their points. */
-    const takeVectors = (records: Batch, copy: Copy, pairOf: (a: Row, b: Row) => Row): boolean => {
+    /**
+     * Takes a batch that a sender in this task has passed on whole, and makes its pairs as columns. It declines unless the
+     * join is plain and every record is a point that is on time.
+     */
+    const takeColumns = (sent: Batch): boolean => {
+      const { plainPair: pairOf } = plan;
+      const nested = pairOf && !sent.hasRows && sent.column(2);
+      if (!pairOf || !(nested instanceof Nested)) return false;
+      const [records, copy] = [nested.batch, decodeCopy(sent.column(1).at(0))];
       const side = copy.sides & LEFT ? left : right;
       const [own, others] = side === left ? [lefts, rights] : [rights, lefts];
       const [points, times] = [records.column(side.geometryAt ?? 0), records.column(side.timeAt)];
@@ -153,14 +160,14 @@ export function matchStreams(plan: StreamMatching, context: StepContext): Operat
       if (!(times.least(records.length) >= reached.watermark)) return false;
       const emit: TakePairs = (arrivals, ids, count) => {
         const arrived = records.pick(arrivals, count, pool.clear());
-        const held = others.vectorsOf(ids, count, pool);
+        const held = others.batchOf(ids, count, pool);
         const pairs = side === left ? sideBySide(arrived, held, pairOf) : sideBySide(held, arrived, pairOf);
         output.batch(own === others ? inTurn(pairs, sideBySide(held, arrived, pairOf), pool) : pairs);
       };
-      own.packVectors(records, copy);
+      own.packBatch(records, copy);
       for (let first = 0; first < records.length; first += MAX_SEARCHES) {
-        meeting.arriveAll(own.index, points, times, first, Math.min(records.length, first + MAX_SEARCHES));
-        meeting.meet(own.index, others.index, first, emit);
+        matcher.arriveAll(own.index, points, times, first, Math.min(records.length, first + MAX_SEARCHES));
+        matcher.meet(own.index, others.index, first, emit);
       }
       return true;
     };
@@ -183,13 +190,7 @@ export function matchStreams(plan: StreamMatching, context: StepContext): Operat
 
     return {
       batch(sent) {
-        const records = plan.plainPair && !sent.hasRows && sent.column(2);
-        if (
-          records instanceof Nested &&
-          plan.plainPair &&
-          takeVectors(records.batch, decodeCopy(sent.column(1).at(0)), plan.plainPair)
-        )
-          return;
+        if (takeColumns(sent)) return;
         const rows = sent.rows();
         for (let i = 0; i < rows.length;) {
           const end = eager ? takeRun(rows, i) : i;

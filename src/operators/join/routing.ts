@@ -10,7 +10,7 @@ import { partitionOf, type Identity } from '../../state/identity.js';
 import type { RoutingKey } from '../../state/store.js';
 import { storedNumber } from '../../state/stored.js';
 import { operator, rejectRow } from '../operator.js';
-import type { Sender } from '../step.js';
+import type { ExchangeSender } from '../step.js';
 import { copySchema, encodeCopy, LEFT, RIGHT } from './copies.js';
 
 /** One input of a stream join. */
@@ -95,7 +95,7 @@ export class JoinRouter {
   }
 
   /** Left rows that can match nothing are sent only if the join `keepsUnmatched`. */
-  sender(keepsUnmatched: boolean): Sender {
+  sender(keepsUnmatched: boolean): ExchangeSender {
     const { side, sides } = this;
     return {
       partitionOf: (sent) => storedNumber(sent[0]),

@@ -102,9 +102,14 @@ export function planStreamJoin(join: StreamJoin, input: Stream, planner: Planner
   const state = describeState('join', {
     columns: { left: left.schema.columns, ...(!self && { right: right.schema.columns }) },
     settings: {
-      ...{ type, match, span: span.description, nearest: nearest !== undefined },
-      ...{ leftGeometry: left.geometryAt ?? 'none', leftTime: left.timeAt },
-      ...{ rightGeometry: right.geometryAt ?? 'none', rightTime: right.timeAt },
+      type,
+      match,
+      span: span.description,
+      nearest: nearest !== undefined,
+      leftGeometry: left.geometryAt ?? 'none',
+      leftTime: left.timeAt,
+      rightGeometry: right.geometryAt ?? 'none',
+      rightTime: right.timeAt,
     },
   });
   const matched = planner.add({

@@ -1,10 +1,12 @@
 import { of, type Observable } from 'rxjs';
 import { Batch } from '../../model/batch.js';
 import { ExpressionError, SpecError, UsageError } from '../../model/errors.js';
+import { silentLog } from '../../model/log.js';
 import type { StreamEvent } from '../../model/stream.js';
 import type { Row } from '../../model/value.js';
 import { TaskState } from '../../state/task-state.js';
 import type { PlannedStep, Planner, Rejection, StepContext, Stream, Table } from '../step.js';
+import { whenChanged } from '../table-view.js';
 
 export interface Contents {
   readonly rows: readonly Row[];
@@ -37,17 +39,6 @@ export function oneEmptyRow(): StaticRows {
   return staticTable({ name: 'one row', schema: { columns: [] }, rows: () => rows });
 }
 
-/** Keeps what `make` gives for as long as the tables keep their rows. */
-export function whenChanged<T>(tables: readonly Table[], make: () => T): () => T {
-  let last: { versions: (readonly Row[])[]; made: T } | undefined;
-  return () => {
-    for (let i = 0; last && i < tables.length; i++)
-      if (tables[i].rows() !== last.versions[i]) last = undefined;
-    last ??= { versions: tables.map((table) => table.rows()), made: make() };
-    return last.made;
-  };
-}
-
 /** Plans steps on streams and on static rows alike, so a subquery means the same over either. */
 export interface QueryPlanner extends Planner {
   /** `joined` is the static side of a join. */
@@ -77,15 +68,13 @@ export function queryPlanner(planner: Planner): QueryPlanner {
   };
 }
 
-const ignore = (): void => undefined;
-
 function runToEnd(step: PlannedStep, input: Contents): Contents {
   const rows: Row[] = [];
   const rejections = [...input.rejections];
   const context: StepContext = {
-    log: { debug: ignore, info: ignore, warn: ignore, error: ignore },
+    log: silentLog,
     state: new TaskState().forStep(''),
-    filtered: ignore,
+    filtered: () => undefined,
     reject: (rejection) => rejections.push(rejection),
   };
   const events: Observable<StreamEvent> = of<StreamEvent[]>(

@@ -21,7 +21,7 @@ import { findSpatialMatch } from './spatial-match.js';
 import { CROSS_JOIN, type SqlJoin } from './table-join.js';
 import { timeBoundMs, type TimeOf } from './time-bound.js';
 
-/** What one side's rows are matched on: a geometry column of the pair, or else a hidden column that is computed from it. */
+/** What one side's rows are matched on: a geometry column of the pair, or else a hidden column to be computed. */
 type MatchColumn =
   number | { readonly type: Type; readonly description: string; readonly of: (pair: Row) => Value };
 
@@ -137,7 +137,7 @@ function byKey({ conditions, sideOf }: SqlJoin, scope: Scope): Strategy {
   return { columns, keys: { text, left, right }, conditions };
 }
 
-/** The stream with the column that it is matched on, and that column's position. `first` is where its columns start in a pair. */
+/** Gives the stream with its match column, and that column's position. `first` is where its columns start in a pair. */
 function withColumn(
   input: Stream,
   column: MatchColumn,

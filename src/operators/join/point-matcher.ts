@@ -15,7 +15,7 @@ const MAX_PAIRS = BATCH_ROWS / 2;
  * Finds the matches of a run of points, up to `MAX_SEARCHES`, that have arrived on one side of a stream join. Pairs
  * come in the order of the points, and then of the arrival of their matches, however the runs are cut.
  */
-export class Meeting {
+export class PointMatcher {
   private readonly searches = new Searches();
   private readonly joint = new JointSearch();
   private readonly hits: number[] = [];
