@@ -1,3 +1,4 @@
+/** Calendar arithmetic in a time zone, for the date functions. A date is a number of milliseconds since 1970. */
 import { DAY_MS, daysInMonth, epochDay, FARTHEST_DATE_MS } from '../model/dates.js';
 import { RowError } from '../model/errors.js';
 import { suggest } from '../model/suggest.js';
@@ -114,10 +115,10 @@ export function unitsBetween(fromMs: number, toMs: number, unit: TimeUnit, zone:
     return Math.trunc(ms / unit.ms) + 0;
   }
   // With every month taken as 32 days, whole months are a plain division.
-  const place = (ms: number): number => {
+  const ordinal = (ms: number): number => {
     const clock = wallClock(ms, zone);
     const months = clock.getUTCFullYear() * 12 + clock.getUTCMonth();
     return (months * 32 + clock.getUTCDate() - dayNumber(ms, zone)) * DAY_MS + clock.getTime();
   };
-  return Math.trunc((place(toMs) - place(fromMs)) / (unit.months * 32 * DAY_MS)) + 0;
+  return Math.trunc((ordinal(toMs) - ordinal(fromMs)) / (unit.months * 32 * DAY_MS)) + 0;
 }

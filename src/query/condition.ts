@@ -1,3 +1,4 @@
+/** A filter in a simple form that a data store can apply itself, so that it sends fewer rows. */
 import type { Envelope } from '../geo/envelope.js';
 import type { Column } from '../model/schema.js';
 import { textOf } from './convert.js';

@@ -6,7 +6,7 @@ import { joined, type Condition, type Scalar } from './condition.js';
 import { boxGeometry } from './functions/spatial/constructors.js';
 import type { Typed } from './typed.js';
 
-/** The stored column at a place in the row, unless its value is computed or converted on the way in. */
+/** The stored column at a position in the row, unless its value is computed or converted on the way in. */
 export type StoredColumn = (position: number) => Column | undefined;
 
 /** The predicates, in SQL, ECQL and CQL2, that hold only of geometries which meet. */

@@ -1,3 +1,4 @@
+/** Builds the nodes of a typed expression, and folds those whose arguments are all constants. */
 import { ExpressionError, messageOf } from '../model/errors.js';
 import type { Column, Type } from '../model/schema.js';
 import { isGeometry, isList, isMap, type Value } from '../model/value.js';

@@ -9,7 +9,7 @@ export interface Scope {
   /** The time zone of whatever has no date beside it to take one from. The default is UTC. */
   readonly zone?: string;
   readonly functions?: AddedFunctions;
-  /** Told of each place in the row that the expression reads. */
+  /** Told of each position in the row that the expression reads. */
   use(index: number): void;
   readonly warn?: Warn;
 }

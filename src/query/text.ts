@@ -1,3 +1,4 @@
+/** Operations on text that the functions of several languages share. */
 import { RowError } from '../model/errors.js';
 
 /** The longest text that a function may build, so that one row cannot fill the memory. */

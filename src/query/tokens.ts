@@ -1,3 +1,4 @@
+/** The stream of tokens that every expression parser reads, and the parts that their lexers share. */
 import { ExpressionError } from '../model/errors.js';
 import { canonicalLong } from '../model/value.js';
 import { children, literal, type Expr, type Literal } from './tree.js';

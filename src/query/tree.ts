@@ -1,3 +1,4 @@
+/** The syntax tree of an expression, which every parser gives and the checker turns into a typed one. */
 import type { Type } from '../model/schema.js';
 import type { Value } from '../model/value.js';
 import type { Declaration } from './functions/declare.js';
@@ -49,7 +50,7 @@ export interface Name extends Located {
   readonly parts: readonly string[];
 }
 
-/** A place in the row whose type is already known, such as the result of an aggregate. */
+/** A position in the row whose type is already known, such as the result of an aggregate. */
 export interface Slot extends Located {
   readonly kind: 'slot';
   readonly index: number;

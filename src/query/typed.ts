@@ -37,7 +37,7 @@ export type Form =
   /** Works out `value` once, for each use of `variable` in `body`. */
   | { readonly kind: 'let'; readonly variable: symbol; readonly value: Typed; readonly body: Typed }
   | { readonly kind: 'variable'; readonly variable: symbol }
-  /** A null argument gives null without a call, unless `takesNull` is true at its place. */
+  /** A null argument gives null without a call, unless `takesNull` is true at its position. */
   | {
       readonly kind: 'call';
       readonly name: string;

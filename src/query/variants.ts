@@ -1,3 +1,4 @@
+/** The rules for a variant: a part of a map or a list, whose type only the row tells. It is typed as text. */
 // A variant is a part of a map or a list, whose type only the row tells. Expressions see it as text, and so it is
 // described in saved state, but it is stored, sorted and written as the value that it is.
 import type { Column } from '../model/schema.js';

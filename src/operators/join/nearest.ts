@@ -32,9 +32,9 @@ export function nearestOf(
     if (best.length === k && chord - MARGIN_METRES > best[k - 1].metres) break;
     const other = geometryOf(id);
     const metres = other ? distanceMetres(geometry, other) : Infinity;
-    let place = best.length;
-    while (place > 0 && (best[place - 1].metres - metres || breakTie(best[place - 1].id, id)) > 0) place--;
-    if (place < k) best.splice(place, 0, { id, metres });
+    let rank = best.length;
+    while (rank > 0 && (best[rank - 1].metres - metres || breakTie(best[rank - 1].id, id)) > 0) rank--;
+    if (rank < k) best.splice(rank, 0, { id, metres });
     if (best.length > k) best.pop();
   }
   return best;

@@ -1,3 +1,4 @@
+/** Builds the output batches of a join of streams from batches of its two sides, with no column made until it is read. */
 import { Batch } from '../../model/batch.js';
 import type { BufferPool } from '../../model/buffer-pool.js';
 import type { Row, Value } from '../../model/value.js';

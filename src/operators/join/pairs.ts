@@ -1,3 +1,4 @@
+/** What all joins share: their settings, the columns of a pair, and the making and testing of one pair as a row. */
 import { distanceMetres } from '../../geo/distance.js';
 import type { IndexedPredicate } from '../../geo/predicate-index.js';
 import { at, SpecError, UsageError } from '../../model/errors.js';

@@ -1,3 +1,4 @@
+/** Takes the conditions of a SQL join apart, to find the equal keys and the bounds that a plan can use. */
 import { findFunction, isSqlFunction } from '../../query/functions/library.js';
 import { printExpression } from '../../query/print.js';
 import { nodesOf } from '../../query/sql/statement.js';

@@ -1,3 +1,4 @@
+/** The indexes that a SQL join to a table can use without geometry: a hash table of equal keys, or none at all. */
 import type { Log } from '../../model/log.js';
 import type { Row, Value } from '../../model/value.js';
 import { checkExpression, type Scope } from '../../query/check.js';

@@ -114,7 +114,7 @@ function bareTest(condition: Expr): Expr {
 /** Whether a DE-9IM pattern asks for the interiors or the boundaries to meet. */
 function needsContact(pattern: Expr): boolean {
   const text = pattern.kind === 'literal' && typeof pattern.value === 'string' ? pattern.value : '';
-  return [0, 1, 3, 4].some((place) => /[Tt012]/.test(text.charAt(place)));
+  return [0, 1, 3, 4].some((cell) => /[Tt012]/.test(text.charAt(cell)));
 }
 
 function near(

@@ -1,3 +1,4 @@
+/** Type-checks comparisons, `between`, `in`, `like` and `case`, and turns them into typed nodes. */
 import { ExpressionError } from '../../model/errors.js';
 import { isGeometryType, isNumericType } from '../../model/schema.js';
 import type { Value } from '../../model/value.js';

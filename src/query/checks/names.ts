@@ -27,7 +27,7 @@ export function checkIndex(container: Typed, key: Typed, offset: number, zone: s
   return dynamic(apply('[]', entry, args, { type: 'null', offset }), member ?? item);
 }
 
-/** Reads the column at this place in the row. */
+/** Reads the column at this position in the row. */
 export function columnAt(column: Column, index: number, offset: number): Typed {
   const { type, inferred, wide, readsAs, zone = 'UTC' } = column;
   const likely = column.members || column.item ? column : column.likely;

@@ -1,3 +1,4 @@
+/** Splits the text of an ECQL or a CQL2 filter into tokens. */
 import { matchAt, scanQuoted, strayCharacter, token, Tokens, type Scanner, type Token } from '../tokens.js';
 
 const SPACE = /\s*/y;

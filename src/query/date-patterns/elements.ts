@@ -27,11 +27,11 @@ export function patternElements(pattern: string): Element[] {
   if (pattern.length > LONGEST_DATE_PATTERN)
     throw refuse(`is longer than ${LONGEST_DATE_PATTERN} characters`);
   const sections: Element[][] = [[]];
-  for (const [piece] of pattern.matchAll(/([A-Za-z])\1*|'(?:[^']|'')*'|[^]/g)) {
+  for (const [token] of pattern.matchAll(/([A-Za-z])\1*|'(?:[^']|'')*'|[^]/g)) {
     const section = sections[sections.length - 1];
-    const [letter] = piece;
-    if (piece === "'") throw refuse('has a quote that is never closed');
-    if (letter === "'") section.push(piece === "''" ? "'" : piece.slice(1, -1).replaceAll("''", "'"));
+    const [letter] = token;
+    if (token === "'") throw refuse('has a quote that is never closed');
+    if (letter === "'") section.push(token === "''" ? "'" : token.slice(1, -1).replaceAll("''", "'"));
     else if (letter === '[') {
       const optional: Element[] = [];
       section.push({ optional });
@@ -39,11 +39,11 @@ export function patternElements(pattern: string): Element[] {
     } else if (letter === ']') {
       if (sections.length === 1) throw refuse('has a `]` with no `[`');
       sections.pop();
-    } else if (!/[A-Za-z]/.test(letter)) section.push(piece);
-    else if (piece.length <= (longestRuns[letter] ?? 0)) section.push({ letter, count: piece.length });
+    } else if (!/[A-Za-z]/.test(letter)) section.push(token);
+    else if (token.length <= (longestRuns[letter] ?? 0)) section.push({ letter, count: token.length });
     else {
       const advice = letter === 'Y' ? 'the year is `yyyy`' : "plain letters go in quotes, as in 'T'";
-      throw refuse(`cannot have \`${piece}\`: ${advice}`);
+      throw refuse(`cannot have \`${token}\`: ${advice}`);
     }
   }
   return sections[0];

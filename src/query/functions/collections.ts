@@ -43,9 +43,9 @@ function fromOne(position: number): number {
 function distinct(items: Value[]): Value[] {
   const sorted = [...items.keys()].sort((a, b) => compareValues(items[a], items[b]));
   const firsts = new Set(
-    sorted.filter((place, i) => i === 0 || compareValues(items[place], items[sorted[i - 1]]) !== 0),
+    sorted.filter((position, i) => i === 0 || compareValues(items[position], items[sorted[i - 1]]) !== 0),
   );
-  return items.filter((_, place) => firsts.has(place));
+  return items.filter((_, position) => firsts.has(position));
 }
 
 function makeMap(...pairs: Value[]): Value {

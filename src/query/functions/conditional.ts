@@ -1,3 +1,4 @@
+/** SQL functions that choose among values or test for null, such as `coalesce`, `if` and `isnull`. */
 import type { Value } from '../../model/value.js';
 import { checkComparison, choose, coalesce, typeInfoOfChoice } from '../checks/conditions.js';
 import { unify } from '../coerce.js';

@@ -1,3 +1,4 @@
+/** SQL functions that give the current time, or truncate, shift and subtract dates. */
 import { instantOf } from '../../model/time-zones.js';
 import * as calendar from '../calendar.js';
 import { prepared, remembered, signature, type Declaration, type Signature } from './declare.js';

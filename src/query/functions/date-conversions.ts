@@ -1,3 +1,4 @@
+/** SQL functions that convert dates to and from text and numbers. */
 import { parseDate, wallTime } from '../../model/dates.js';
 import { RowError } from '../../model/errors.js';
 import { instantOf } from '../../model/time-zones.js';

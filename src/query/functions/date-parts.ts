@@ -1,3 +1,4 @@
+/** SQL functions that give one field of a date, such as its year or hour. */
 import { RowError } from '../../model/errors.js';
 import { suggest } from '../../model/suggest.js';
 import { dayOfYear, isoWeek, wallClock } from '../calendar.js';

@@ -67,7 +67,7 @@ export interface Parameter {
   readonly repeats: boolean;
 }
 
-/** The place of one call. */
+/** The call site: what is known about one call of a function. */
 export interface Site {
   readonly declaration: Declaration;
   readonly offset: number;

@@ -1,3 +1,4 @@
+/** SQL functions that encode, decode and hash text and bytes. */
 import { createHash } from 'node:crypto';
 import { RowError } from '../../model/errors.js';
 import { converterTo, shown, textOf } from '../convert.js';

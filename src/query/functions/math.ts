@@ -1,3 +1,4 @@
+/** SQL functions of numbers. */
 import { checkArithmetic } from '../checks/arithmetic.js';
 import * as longs from '../longs.js';
 import type { Long } from '../longs.js';

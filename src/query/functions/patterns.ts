@@ -1,3 +1,4 @@
+/** SQL functions that match, extract, replace and split by a regular expression. */
 import { checkGroup, compileRegex, replaceMatches, splitAtMatches } from '../regex.js';
 import { prepared, remembered, type Declaration } from './declare.js';
 

@@ -1,3 +1,4 @@
+/** SQL functions of text. */
 import {
   capitalizeWords,
   characterCount,

@@ -16,9 +16,9 @@ export function readOrdering(tokens: Tokens): SortKey[] {
     const expr = readExpression(tokens);
     const descending = tokens.acceptOneOf(['asc', 'desc']) === 'desc';
     if (!tokens.accept('nulls')) return { expr, descending, nullsFirst: !descending };
-    const place = tokens.acceptOneOf(['first', 'last']);
-    if (!place) throw tokens.unexpected('`first` or `last`');
-    return { expr, descending, nullsFirst: place === 'first' };
+    const end = tokens.acceptOneOf(['first', 'last']);
+    if (!end) throw tokens.unexpected('`first` or `last`');
+    return { expr, descending, nullsFirst: end === 'first' };
   });
 }
 

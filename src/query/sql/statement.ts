@@ -1,3 +1,4 @@
+/** The syntax tree of a SELECT statement, and ways to walk it. */
 import { children, type Expr, type Name } from '../tree.js';
 import type { SortKey } from './parse.js';
 

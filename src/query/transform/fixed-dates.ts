@@ -6,7 +6,7 @@ import { dateParser } from '../date-patterns/parse.js';
 /** In the order of `wallTime`'s parameters. */
 const FIXED_FIELDS = ['yyyy', 'MM', 'dd', 'HH', 'mm', 'ss', 'SSS'];
 
-/** For each character of a pattern of fixed width: its field's place, or its own code negated. */
+/** For each character of a pattern of fixed width: its field's position, or its own code negated. */
 function shapeOf(pattern: string): number[] | undefined {
   const shape: number[] = [];
   for (const element of patternElements(pattern)) {

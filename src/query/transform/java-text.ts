@@ -1,3 +1,4 @@
+/** Writes values as text as Java does, so that a converter gives the text that it gives in GeoMesa. */
 import { RowError } from '../../model/errors.js';
 import type { Type } from '../../model/schema.js';
 import type { Value } from '../../model/value.js';
@@ -61,7 +62,7 @@ export function javaFormat(format: string, values: readonly Value[], types: read
   let length = 0;
   const fill = (
     all: string,
-    place?: string,
+    argumentNumber?: string,
     flags = '',
     width = '0',
     precision?: string,
@@ -69,7 +70,7 @@ export function javaFormat(format: string, values: readonly Value[], types: read
   ): string => {
     if (mark === '%' || mark === 'n') return mark === '%' ? '%' : '\n';
     if (!/[sbdoxfeSBXE]/.test(mark)) throw new RowError(`${shown(all)} is not a supported format`);
-    const index = place === undefined ? next++ : Number(place) - 1;
+    const index = argumentNumber === undefined ? next++ : Number(argumentNumber) - 1;
     if (index < 0 || index >= values.length) throw new RowError(`there is no value for ${shown(all)}`);
     const [value, letter] = [values[index], mark.toLowerCase()];
     const places = precision === undefined ? undefined : Number(precision);

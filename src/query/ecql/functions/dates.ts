@@ -1,3 +1,4 @@
+/** The date functions that an ECQL filter can call. */
 import { RowError } from '../../../model/errors.js';
 import { addMonths, checkedDate, timeUnit } from '../../calendar.js';
 import { shown } from '../../convert.js';

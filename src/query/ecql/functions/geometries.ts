@@ -1,3 +1,4 @@
+/** The geometry functions that an ECQL filter can call, such as `geomFromWKT` and `area`. */
 import { planarDistance } from '../../../geo/measures.js';
 import { buffer } from '../../../geo/overlay.js';
 import { membersOf, pointAt } from '../../../geo/shapes.js';

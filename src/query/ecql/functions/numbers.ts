@@ -1,3 +1,4 @@
+/** The numeric functions that an ECQL filter can call. */
 import { RowError } from '../../../model/errors.js';
 import { parseNumber, shown } from '../../convert.js';
 import { prepared, remembered, signature, type Declaration } from '../../functions/declare.js';

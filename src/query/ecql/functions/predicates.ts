@@ -1,3 +1,4 @@
+/** The spatial predicates of ECQL, such as `BBOX` and `INTERSECTS`, with the meanings that GeoMesa gives them. */
 import { cutAtAntimeridian } from '../../../geo/antimeridian.js';
 import { outOfRange } from '../../../geo/envelope.js';
 import { intersection } from '../../../geo/overlay.js';

@@ -1,3 +1,4 @@
+/** The text functions that an ECQL filter can call. */
 import { callSql } from '../../cql/onto-sql.js';
 import { lowered, prepared, remembered, signature, type Declaration } from '../../functions/declare.js';
 import { foldCase } from '../../like.js';

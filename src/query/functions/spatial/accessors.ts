@@ -1,3 +1,4 @@
+/** Spatial SQL functions that give a part of a geometry: a coordinate, its box, a ring or a member. */
 import { envelopeOf, isEmpty, type Envelope } from '../../../geo/envelope.js';
 import { boundaryOf } from '../../../geo/overlay.js';
 import { membersOf, pathsOf, pointAt, rectangle, type Path } from '../../../geo/shapes.js';

@@ -1,3 +1,4 @@
+/** Spatial SQL functions that convert between geometries and geohash or H3 cells. */
 import { isEmpty } from '../../../geo/envelope.js';
 import { checkBits, encodeGeohash, geohashCell } from '../../../geo/geohash.js';
 import {

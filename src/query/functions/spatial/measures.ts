@@ -1,3 +1,4 @@
+/** Spatial SQL functions that measure distances, lengths and areas. */
 import { distanceMetres, sphereDistanceMetres } from '../../../geo/distance.js';
 import { SPHERE, WGS84 } from '../../../geo/earth.js';
 import { areaSquareMetres, lengthMetres } from '../../../geo/ground-measures.js';

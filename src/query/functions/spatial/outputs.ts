@@ -1,3 +1,4 @@
+/** Spatial SQL functions that write a geometry as text or bytes. */
 import { isEmpty } from '../../../geo/envelope.js';
 import { positionOf } from '../../../geo/shapes.js';
 import { toWkb } from '../../../geo/wkb.js';

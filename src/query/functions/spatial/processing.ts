@@ -1,3 +1,4 @@
+/** Spatial SQL functions that make a new geometry from others. */
 import { cutAtAntimeridian } from '../../../geo/antimeridian.js';
 import { normalName, WGS84_CODE } from '../../../geo/crs-names.js';
 import { transformer, type Transform } from '../../../geo/crs.js';

@@ -1,3 +1,4 @@
+/** Spatial SQL functions that describe a geometry: its type, its dimension, and whether it is valid. */
 import { isEmpty } from '../../../geo/envelope.js';
 import { dimensionOf, isClosedPath, pathsOf } from '../../../geo/shapes.js';
 import { isSimple, isValid } from '../../../geo/validity.js';

@@ -1,3 +1,4 @@
+/** Spatial SQL functions that read a geometry from text or bytes. */
 import { checkEmbeddedCrs } from '../../../geo/embedded-crs.js';
 import { fromGeoJson } from '../../../geo/geojson.js';
 import { parseWkb } from '../../../geo/wkb.js';

@@ -1,3 +1,4 @@
+/** Spatial SQL functions that test how two geometries lie to each other. */
 import { isWithinMetres } from '../../../geo/distance.js';
 import { converseOf, predicates, prepare, type PredicateName } from '../../../geo/predicates.js';
 import { checkPattern, matchesPattern, relate } from '../../../geo/relate.js';

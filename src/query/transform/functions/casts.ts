@@ -1,3 +1,4 @@
+/** The casts and conversions of GeoMesa's converter language. */
 import { RowError } from '../../../model/errors.js';
 import type { Type } from '../../../model/schema.js';
 import { canonicalLong, type Value } from '../../../model/value.js';

@@ -1,3 +1,4 @@
+/** The functions of GeoMesa's converter language that parse and convert dates. */
 import { FARTHEST_DATE_MS } from '../../../model/dates.js';
 import { RowError } from '../../../model/errors.js';
 import { dateFormatter } from '../../date-patterns/format.js';

@@ -54,7 +54,7 @@ export function innerCall(name: string, args: readonly Expr[], offset: number, s
 
 const asDynamic = lowered(['value: any?'], 'any', ([value]) => dynamic(value));
 
-/** Reads a place in the row. With the type `null`, the row tells the type. */
+/** Reads a position in the row. With the type `null`, the row tells the type. */
 export function slotOf(index: number, type: Type, offset: number): Expr {
   const slot = { kind: 'slot', index, type, offset } as const;
   return type === 'null' ? innerCall('value', [slot], offset, asDynamic) : slot;

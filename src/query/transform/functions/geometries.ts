@@ -1,3 +1,4 @@
+/** The functions of GeoMesa's converter language that make geometries. */
 import { overridingTransformer } from '../../../geo/embedded-crs.js';
 import { checkedLine, checkedPosition, type Path } from '../../../geo/shapes.js';
 import { RowError } from '../../../model/errors.js';

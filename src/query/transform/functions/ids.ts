@@ -1,3 +1,4 @@
+/** The functions of GeoMesa's converter language that make feature ids. */
 import { hash, randomUUID } from 'node:crypto';
 import { createRequire } from 'node:module';
 import type * as Murmur from 'murmurhash3js-revisited';

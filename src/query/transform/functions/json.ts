@@ -1,3 +1,4 @@
+/** The functions of GeoMesa's converter language that read and build JSON. */
 import { RowError } from '../../../model/errors.js';
 import { isList, isMap, type Value } from '../../../model/value.js';
 import { textOf } from '../../convert.js';

@@ -1,3 +1,4 @@
+/** The numeric functions of GeoMesa's converter language. */
 import { RowError } from '../../../model/errors.js';
 import { canonicalLong, isList, type Value } from '../../../model/value.js';
 import { compareValues } from '../../compare.js';
