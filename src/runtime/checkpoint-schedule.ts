@@ -1,4 +1,4 @@
-/** A task with a backlog checkpoints only after it has worked for this share of an interval, or after this many intervals. */
+/** With a backlog, a checkpoint waits until the task has worked for this share of an interval, or this many pass. */
 const MIN_WORK = 1 / 8;
 const MAX_INTERVALS = 10;
 

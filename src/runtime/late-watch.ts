@@ -6,7 +6,7 @@ import type { Intake, Taken } from '../sources/intake.js';
 const JUDGED_EVERY_RECORDS = 100;
 const WARN_EVERY_MS = 60_000;
 
-/** Warns when most of a source's records are late, and names the record that advanced time: one bad clock is the usual cause. */
+/** Warns when most records are late, and names the one that advanced time: one bad clock is the usual cause. */
 export class LateWatch {
   private records = 0;
   private late = 0;

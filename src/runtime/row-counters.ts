@@ -10,7 +10,7 @@ import type { DeadLetterLog } from './dead-letter-log.js';
 import { FirstRows } from './first-rows.js';
 import type { Metrics } from './metrics.js';
 
-/** Counts the rows of each source, table, step and sink in one task, for checkpoints and metrics, and passes on dead letters. */
+/** Counts the rows of each component of one task, for checkpoints and metrics, and passes on dead letters. */
 export class RowCounters {
   private readonly byComponent = new Map<Component, { counts: Counts; firstRows: FirstRows }>();
 

@@ -10,7 +10,10 @@ import type { CutFile } from './cut-file.js';
 import type { MessageReader } from './kafka-messages.js';
 import type { KafkaSourceSettings } from './kafka-spec.js';
 
-/** A run of records in a fixed order, such as one file. Lateness is judged within it. */
+/**
+ * A run of records in a fixed order, such as one file or one connection to a feed. Lateness is judged within it. A
+ * source need only implement `read`: the runtime reads each partition as a split, and checkpoints its cursor.
+ */
 export interface Partition {
   readonly name: string;
   /** Changes when the content does. A partition without one cannot be read twice, and may make a reader wait. */
@@ -46,7 +49,7 @@ export interface TopicInput extends Pick<KafkaSourceSettings, 'topic' | 'partiti
   reader(selection: Selection, registry: SchemaRegistry | undefined): MessageReader;
 }
 
-/** An input that has been found and looked at. */
+/** What a source gives once it has connected: its columns, and the partitions that hold its records. */
 export interface Connector {
   /** For `explain`. Holds no secret. */
   readonly description: string;

@@ -35,7 +35,7 @@ function crashing(seed: number): Schedule {
   return { random, batchRows: 3, crashChance: 0.25 };
 }
 
-/** Drives a simulation of a topology in the words of a test. */
+/** Runs a topology as a simulation, for YAML tests and the exported test driver: it sends records and moves the clock. */
 export class Driver implements TestDriver {
   /** When each partition that is not idle will be, unless it gets a record first. */
   private readonly idleAtMs = new Map<SourceLog, number>();

@@ -1,3 +1,4 @@
+// The keys of a file of YAML tests, which `geoweir test` runs.
 import { z } from 'zod';
 import { parseDate } from '../model/dates.js';
 import { durationSpec } from '../model/units.js';

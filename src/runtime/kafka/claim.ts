@@ -93,7 +93,7 @@ export async function claimTask(application: Application, options: ClaimOptions)
 
 const TRIM_REMINDER_MS = 600_000;
 
-/** Deletes the records before `offset`, which a committed checkpoint has made needless. If that fails, a later call does it. */
+/** Deletes the records before `offset`, which a checkpoint has made needless. If that fails, a later call does it. */
 export async function trimBehind(
   { session, services, trimRefusedAtMs }: Application,
   { topic, partition }: TopicPartition,

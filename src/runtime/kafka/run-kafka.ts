@@ -26,7 +26,7 @@ export interface KafkaRunOptions extends Pick<LocalOptions, 'services' | 'signal
   readonly beforeJoining: (application: Application, tables: OpenTables['first']) => Promise<number>;
 }
 
-/** Fetches are paced to this many in a checkpoint interval. Results wait for a checkpoint anyway, so it adds little delay. */
+/** Fetches are paced to this many a checkpoint interval. Results wait for a checkpoint anyway, so it costs little. */
 const POLLS_PER_CHECKPOINT = 8;
 /** Rows for stdout do not wait for a checkpoint, so the pause between fetches has a limit of its own. */
 const MAX_POLL_PACE_MS = 50;

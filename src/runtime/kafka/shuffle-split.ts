@@ -74,7 +74,7 @@ export class ShuffleTopicSplit extends TopicSplit implements ShuffleSplit {
   protected explain(error: unknown): unknown {
     if (isKafkaError(error, 'LOG_TRUNCATED')) return lostState(error.message);
     if (!isKafkaError(error, 'OFFSET_OUT_OF_RANGE')) return error;
-    // Another process may have taken the task over and trimmed it. Only straight after a restore is it certain to be lost.
+    // A later attempt may have gone on and trimmed it. Only straight after a restore is it certain to be lost.
     return new KafkaError(
       error.type,
       `Offset ${this.offset} of ${partitionName(this.reader)} is gone, with rows that had not been counted. ` +

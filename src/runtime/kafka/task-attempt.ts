@@ -49,7 +49,7 @@ export interface Reading {
   save(): Value;
 }
 
-/** One attempt to run a task on Kafka: it fences earlier attempts, restores the state, and runs the task loop. Any error ends it. */
+/** One attempt at a task: it fences earlier attempts, restores the state and runs the loop. Any error ends it. */
 export class TaskAttempt {
   phase: (typeof phases)[number] = 'fencing';
   /** How much of the checkpoint log has yet to be read or applied, from 1 to 0. */

@@ -11,7 +11,7 @@ export interface TopicPosition {
   readonly lastEpoch?: number;
 }
 
-/** What the splits of source topics and of shuffle topics share: a partition that is fetched ahead, and a place in it. */
+/** The base of the splits of source and shuffle topics: a partition that is fetched ahead, and an offset in it. */
 export abstract class TopicSplit implements TopicPosition {
   readonly reader: PartitionReader;
   offset: number;

@@ -29,7 +29,7 @@ export function isLoopback(address: string): boolean {
   return /^(::1|(::ffff:)?127(\.\d{1,3}){3})$/.test(address);
 }
 
-/** Throws unless a request may see rows. It needs the token or, if none is set, a loopback server and a loopback `Host`. */
+/** Throws unless a request may see rows: it needs the token or, if none is set, a loopback server and `Host`. */
 export function checkAccess(headers: IncomingHttpHeaders, token: string | undefined, boundTo: string): void {
   const site = headers['sec-fetch-site'];
   if (site === 'cross-site' || site === 'same-site')

@@ -16,7 +16,7 @@ import { MAX_TAPPED_ROWS, type Job, type TapSample } from './wire.js';
 const REST_RATIO = 9;
 const MAX_REST_MS = 2000;
 
-/** The routes under /api, which give the live page and `geoweir tap` their JSON. Clients poll, so a slow one holds nothing up. */
+/** The JSON routes of the live page and `geoweir tap`. Clients poll, so a slow one holds nothing up. */
 export class Api {
   private readonly job: Job;
   private turn: Promise<unknown> = Promise.resolve();

@@ -41,7 +41,7 @@ export function tappablesOf(plan: Plan): Tappable[] {
   return [...plan.sources, ...plan.steps, ...allSinks(plan)];
 }
 
-/** Keeps a bounded sample of one task's results and dead letters for the live page. It encodes nothing until it is asked. */
+/** Keeps a bounded sample of one task's results and dead letters for the live page, and encodes it on request. */
 export class TaskSampler implements Sampler {
   readonly letters = new RecentLetters();
   private readonly name = `${randomBytes(4).toString('hex')}.`;

@@ -32,7 +32,7 @@ export interface Answers {
 
 export type QuestionKind = keyof Questions;
 
-/** Answers the live page for one task, or for all those of a worker thread. A task with nothing to show gives no answer. */
+/** Answers the live page for one task, or for those of a worker thread. One with nothing to show is silent. */
 export interface Sampler {
   ask<T extends QuestionKind>(kind: T, question: Questions[T]): Promise<Answers[T][]>;
 }

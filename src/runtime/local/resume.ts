@@ -22,7 +22,7 @@ export function canRestart(plan: Plan): boolean {
   return isReplayable(plan) && allSinks(plan).every(({ sink }) => sink.rerun !== 'adds');
 }
 
-/** Compares the last checkpoint in a state folder with the plan and its inputs as they are now. Throws if it cannot go on. */
+/** Compares the last checkpoint with the plan and its inputs as they are now. Throws if the job cannot go on. */
 export async function decide(plan: Plan, metadata: CheckpointMetadata): Promise<Decision> {
   const before = decodeProgress(metadata.progress);
   const now = describePlan(plan);

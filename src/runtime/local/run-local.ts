@@ -50,7 +50,7 @@ export interface Outcome {
   readonly tasks?: TaskCounts;
 }
 
-/** How often a task with nothing to read looks at the clock. */
+/** How often a task with nothing to read looks at the clock, unless its checkpoints are more frequent. */
 const TICK_MS = 200;
 
 /** Runs a whole plan as one task, going on from its last checkpoint where that makes sense. */
@@ -159,7 +159,7 @@ async function runTask(
     });
     options.onStart?.(() => progressOf(task, inputs));
     services.health.notReady = undefined;
-    await loop.run(wakeup, TICK_MS);
+    await loop.run(wakeup, Math.max(1, Math.min(TICK_MS, checkpointEveryMs)));
     services.health.notReady = 'stopping';
     const run = { log: services.log, runId: task.restored?.runId ?? runId, signal };
     await loop.finish(loop.hasEnded ? () => finishSinks(plan, run) : undefined);

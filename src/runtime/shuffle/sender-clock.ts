@@ -106,7 +106,7 @@ export class SenderClock {
   private update(index: number): void {
     const unit = this.units[index];
     const isIdle = unit.every(({ idleUntilMs }) => idleUntilMs > 0);
-    // The watermark never falls, so the order matters: no state on the way may show a later time than the final one.
+    // The watermark never falls, so the order matters: no state on the way may be later than the final one.
     if (!isIdle) this.merger.setIdle(index, false);
     this.merger.set(index, Math.min(...unit.map(({ watermark }) => watermark)));
     if (isIdle) this.merger.setIdle(index, true);

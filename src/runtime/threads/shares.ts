@@ -11,7 +11,7 @@ export class Shares {
 
   constructor(private readonly segmentBytes: Readers['segmentBytes']) {}
 
-  /** False if merging a reader's output costs the main thread as much as reading the segment, as when few rows are dropped. */
+  /** False if merging a reader's output costs as much as reading the segment here, as when few rows are dropped. */
   get isWorthIt(): boolean {
     const { read, merged } = this.costs;
     return (

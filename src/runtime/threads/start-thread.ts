@@ -16,7 +16,7 @@ type Role = { readonly scanner: true } | { readonly reader: ReaderData } | { rea
 
 export type ThreadData = Role & { readonly loading: Loading };
 
-/** The size of a thread's young generation: enough for the garbage of a few batches of rows. Node's own limit, of twice this or more, makes a thread no faster. */
+/** A young generation that holds the garbage of a few batches. Node's default is twice this or more, and no faster. */
 const YOUNG_MB = 24;
 
 export function startThread(role: Role): Worker {
