@@ -31,7 +31,10 @@ const misnamed = [
 const MAX_OPEN_ANSWERS = 32;
 const SILENCE_MS = 60_000;
 
-/** Serves the live page and its rows, `/metrics`, `/healthz` (the process answers) and `/readyz` (the job is moving). */
+/**
+ * Serves the live page and its rows, `/metrics`, `/healthz` (the process answers) and `/readyz` (the job is
+ * moving).
+ */
 export async function serveHttp(options: HttpOptions, plan: Plan, services: Services): Promise<Server> {
   const { token, tiles } = options;
   const { registry } = services.metrics;

@@ -16,7 +16,10 @@ import type { SinkEntry, SourceEntry } from '../topology/spec.js';
 /** Long enough for a leader election. */
 const PATIENCE_MS = 3000;
 
-/** What was found about each thing that the job needs, such as `source trips`. A thing that is not here was not tried. */
+/**
+ * What was found about each thing that the job needs, such as `source trips`. A thing that is not here was not
+ * tried.
+ */
 export class ProbeReport {
   readonly subjects = new Map<string, Finding[]>();
   /** A mistake in the topology that kept it from being planned. */

@@ -33,7 +33,10 @@ export function checkStateFits(stored: StateDescriptions, steps: readonly StepNo
   if (differences.length > 0) throw incompatibleState(differences);
 }
 
-/** Names the parts, such as `key`, in which two descriptions differ. Undefined where there is only a summary to go by. */
+/**
+ * Names the parts, such as `key`, in which two descriptions differ. Undefined where there is only a summary to go
+ * by.
+ */
 function changedParts(...texts: (string | undefined)[]): string[] | undefined {
   const [before, after] = texts.map((text) => text && new Map(Object.entries(JSON.parse(text) as object)));
   if (!before || !after) return undefined;

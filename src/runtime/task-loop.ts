@@ -17,7 +17,10 @@ export interface TaskLoopOptions {
   readonly progress: (isFinished: boolean) => Value;
   /** Asks the loop to stop. */
   readonly signal?: AbortSignal;
-  /** Whether the task is the only one of its stage. Only then do a few bad rows at the end stand for the whole input. */
+  /**
+   * Whether the task is the only one of its stage. Only then do a few bad rows at the end stand for the whole
+   * input.
+   */
   readonly seesAllInput: boolean;
   readonly onCheckpoint?: () => void;
   readonly clock?: Clock;

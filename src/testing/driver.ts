@@ -35,7 +35,10 @@ function crashing(seed: number): Schedule {
   return { random, batchRows: 3, crashChance: 0.25 };
 }
 
-/** Runs a topology as a simulation, for YAML tests and the exported test driver: it sends records and moves the clock. */
+/**
+ * Runs a topology as a simulation, for YAML tests and the exported test driver: it sends records and moves the
+ * clock.
+ */
 export class Driver implements TestDriver {
   /** When each partition that is not idle will be, unless it gets a record first. */
   private readonly idleAtMs = new Map<SourceLog, number>();

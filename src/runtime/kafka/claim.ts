@@ -37,7 +37,10 @@ const askOffsets = gathered((cluster: Cluster, asked: (TopicPartition & { group:
   return committedOffsets(cluster, asked[0].group, [...places.values()]);
 });
 
-/** Fences every earlier attempt of the task, so that nothing more can be added to its checkpoint log but by this one. */
+/**
+ * Fences every earlier attempt of the task, so that nothing more can be added to its checkpoint log but by this
+ * one.
+ */
 export async function claimTask(application: Application, options: ClaimOptions): Promise<Claim> {
   const { session, names, runId } = application;
   const { cluster } = session;

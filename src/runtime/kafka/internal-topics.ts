@@ -164,7 +164,10 @@ async function wasWritten(cluster: Cluster, topic: string): Promise<boolean> {
   return ends.some((end) => end > 0);
 }
 
-/** Reads the manifest, if its topic exists. Throws if it was lost, and so no longer speaks for what `stageTopics` hold. */
+/**
+ * Reads the manifest, if its topic exists. Throws if it was lost, and so no longer speaks for what `stageTopics`
+ * hold.
+ */
 export async function readManifest(
   cluster: Cluster,
   manifest: Manifest,

@@ -125,7 +125,10 @@ function probeCoordinator(
   });
 }
 
-/** Tries the group, the transactional ids and the internal topics. With `hasInputs`, also whether the state fits the plan. */
+/**
+ * Tries the group, the transactional ids and the internal topics. With `hasInputs`, also whether the state fits
+ * the plan.
+ */
 export async function probeApplication(session: Session, plan: Plan, hasInputs: boolean): Promise<Finding[]> {
   const { cluster } = session;
   const names = new Names(plan.name);

@@ -89,7 +89,10 @@ async function refuseUnlessDeletable(
   if (denial) throw refusal(denial.message);
 }
 
-/** A transaction that a crash left open would hold up the readers of the output. A task has one partition of checkpoints. */
+/**
+ * A transaction that a crash left open would hold up the readers of the output. A task has one partition of
+ * checkpoints.
+ */
 async function fenceTasks(cluster: Cluster, names: Names, stageTopics: readonly string[]): Promise<void> {
   for (const topic of stageTopics) {
     const stage = /^(.+)-checkpoints$/.exec(topic.slice(names.prefix.length))?.[1];

@@ -16,7 +16,10 @@ function layoutOf({ plan, parallelism, isEnding }: Application): string {
   return digestOf(JSON.stringify([[...parallelism].sort(), exchanges.filter(Boolean).sort(), isEnding]));
 }
 
-/** One member of the consumer group. For each partition number that it is assigned, it runs that task of every stage. */
+/**
+ * One member of the consumer group. For each partition number that it is assigned, it runs that task of every
+ * stage.
+ */
 export class TaskManager {
   private readonly member: GroupMember;
   private readonly supervisors = new Map<number, TaskSupervisor[]>();

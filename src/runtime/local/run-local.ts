@@ -100,7 +100,8 @@ async function runFrom(entries: Entry[], plan: Plan, options: LocalOptions): Pro
     readers?.shareTables();
     return await runTask(plan, entries, tables, { ...options, readers });
   } catch (error) {
-    // The reader of stdout has gone, as `head` does. The next run has a new reader, so it must start from the beginning.
+    // The reader of stdout has gone, as `head` does. The next run has a new reader, so it must start from the
+    // beginning.
     if (error instanceof ClosedPipeError && canRestart(plan)) await checkpoints.clear();
     throw error;
   } finally {

@@ -7,7 +7,10 @@ import type { BlockKey } from './block.js';
 export interface UpstreamStage {
   readonly stage: string;
   readonly tasks: number;
-  /** Whether they read a shuffle themselves. Such tasks share their senders, so they count as idle only when all are. */
+  /**
+   * Whether they read a shuffle themselves. Such tasks share their senders, so they count as idle only when all
+   * are.
+   */
   readonly isDerived: boolean;
 }
 
@@ -74,7 +77,10 @@ export class SenderClock {
     return this.merger.isIdle && this.units.every((unit) => unit.every(holds));
   }
 
-  /** Takes a block's watermark and idle lease, after its rows have been processed. Returns false if there is no such sender. */
+  /**
+   * Takes a block's watermark and idle lease, after its rows have been processed. Returns false if there is no
+   * such sender.
+   */
   observe({ input, sender: partition, watermark, idleForMs }: BlockKey, stampMs: number): boolean {
     const sender = this.senders.at(input)?.at(partition);
     if (!sender) return false;

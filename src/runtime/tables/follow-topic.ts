@@ -17,7 +17,10 @@ const MIN_GAP_MS = 1000;
 const GAP_MS_PER_ROW = 0.02;
 const FIRST_RETRY_MS = 500;
 const MAX_RETRY_MS = 5000;
-/** A topic that has been made again is probably being loaded. It counts as loaded once it has rows and is this quiet. */
+/**
+ * A topic that has been made again is probably being loaded. It counts as loaded once it has rows and is this
+ * quiet.
+ */
 const LOADED_AFTER_MS = 1000;
 const LOADING_LIMIT_MS = 10_000;
 
@@ -100,7 +103,8 @@ export async function followTopic(table: TableNode, input: TopicInput, following
         session = connect();
         current = open();
       } catch (failure) {
-        // Such as a certificate's file that is being replaced. The read that failed fails again, and so this is tried again.
+        // Such as a certificate's file that is being replaced. The read that failed fails again, and so this is
+        // tried again.
         log.warn(messageOf(failure), fieldsOf(failure));
       }
     }
@@ -109,7 +113,10 @@ export async function followTopic(table: TableNode, input: TopicInput, following
   return { batch: Batch.ofRows([...table.rows]), filtered: others - table.rows.length, hidden, dead };
 }
 
-/** So that joins do not see a table that is empty or half there. Records that keep coming cannot hold it up for long. */
+/**
+ * So that joins do not see a table that is empty or half there. Records that keep coming cannot hold it up for
+ * long.
+ */
 async function awaitLoaded(read: TopicTable, signal: AbortSignal): Promise<void> {
   for (let waitedMs = 0; waitedMs < LOADING_LIMIT_MS; waitedMs += LOADED_AFTER_MS) {
     const hasRows = read.rows().length > 0;

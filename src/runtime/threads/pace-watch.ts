@@ -4,7 +4,10 @@ const CHUNK_MS = 250;
 const READER_START_MS = 600;
 const SEGMENT_OVERHEAD = 1.3;
 
-/** Measures how fast a file is read with the scanner's help, to tell whether starting reader threads would be faster. */
+/**
+ * Measures how fast a file is read with the scanner's help, to tell whether starting reader threads would be
+ * faster.
+ */
 export class PaceWatch {
   private last: { readonly atMs: number; readonly leftBytes: number; readonly scanMs: number } | undefined;
   private chunks = 0;

@@ -6,7 +6,10 @@ import { replan } from './replan.js';
 import { adoptTables } from './shared-tables.js';
 import type { ReaderData } from './start-thread.js';
 
-/** The main function of a thread that reads segments of files. It gets the tables, and then one request after another. */
+/**
+ * The main function of a thread that reads segments of files. It gets the tables, and then one request after
+ * another.
+ */
 export async function runReader({ blueprint, opens }: ReaderData, parentPort: MessagePort): Promise<void> {
   const messages = on(parentPort, 'message') as AsyncIterable<[ToReader]>;
   const log = new WatchedLog();
