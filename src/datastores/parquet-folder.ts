@@ -1,10 +1,7 @@
 import { readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 
-/**
- * Lists the Parquet files under a folder, in the order of their paths. As other Parquet readers do, it skips names that
- * start with `_` or `.`.
- */
+/** A folder's Parquet files, at any depth, in path order. Like other readers, it skips `_*` and `.*` names. */
 export async function* parquetFilesIn(folder: string): AsyncGenerator<string> {
   const entries = await readdir(folder, { withFileTypes: true });
   for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {

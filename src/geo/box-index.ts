@@ -38,10 +38,7 @@ export class BoxIndex {
     return this.oversized === undefined ? count : this.oversized.addRows(x, y, x, y, hits, count);
   }
 
-  /**
-   * `candidatesAt` for a batch of points. It gives ranks, which `nameRows` turns into ids. If it cannot take all the
-   * points, it shortens the batch.
-   */
+  /** `candidatesAt` for a batch, which it shortens if it must. It gives ranks, which `nameRows` turns into ids. */
   candidatesFor(batch: PointBatch): void {
     const { grid } = this;
     const size = this.oversized === undefined ? batch.size : 0;

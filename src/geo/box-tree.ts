@@ -20,10 +20,7 @@ export class BoxTree {
     this.root = tree.toJSON();
   }
 
-  /**
-   * Adds the rows with a box that meets the given one to the `count` ids already in `hits`, leaves them all
-   * ascending and distinct, and returns how many there are.
-   */
+  /** Merges the rows that meet a box into the `count` ids in `hits`, sorted and distinct. Returns the new count. */
   addRows(minX: number, minY: number, maxX: number, maxY: number, hits: number[], count: number): number {
     const total = collect(this.root, minX, minY, maxX, maxY, hits, count);
     if (total === count) return count;

@@ -20,7 +20,7 @@ const CIRCLE = 5;
 /** Numbers for each row: minX, minY, maxX, maxY and the radius, which is -1 if the row can match nothing. */
 const EXTENT = 5;
 
-/** What `flatVerdict` returns for a pair too close to the radius for the flat-earth distance to decide. */
+/** What `testFlat` returns for a pair too close to the radius for the flat-earth distance to decide. */
 export const UNSURE = 2;
 
 /** Indexes a table's rows, each with its own radius. A coordinate that is out of range throws a `RowError`. */
@@ -74,7 +74,7 @@ function setCircle(circles: Float64Array, at: number, extents: Float64Array, fro
 }
 
 /** 1 if the row surely matches a position, 0 if it surely does not, or else `UNSURE`. It has no branch to mispredict. */
-export function flatVerdict(circles: Float64Array, rank: number, x: number, y: number): number {
+export function testFlat(circles: Float64Array, rank: number, x: number, y: number): number {
   const at = rank * CIRCLE;
   const east = degreesApart(x, circles[at]);
   const north = y - circles[at + 1];
@@ -82,16 +82,16 @@ export function flatVerdict(circles: Float64Array, rank: number, x: number, y: n
   return 2 * +(squared <= 1) - +(squared < circles[at + 4]);
 }
 
-/** Gives each pair of a batch its `flatVerdict`. The batch holds ranks. */
-export function judgeFlat(circles: Float64Array, batch: PointBatch): void {
+/** Writes the result of `testFlat` for each pair of a batch to `passes`. The batch must hold ranks, not ids. */
+export function testFlatPairs(circles: Float64Array, batch: PointBatch): void {
   touchCircles(circles, batch);
-  const { xs, ys, points, ids, verdicts, pairs } = batch;
+  const { xs, ys, points, ids, passes, pairs } = batch;
   for (let pair = 0; pair < pairs; pair++)
-    verdicts[pair] = flatVerdict(circles, ids[pair], xs[points[pair]], ys[points[pair]]);
+    passes[pair] = testFlat(circles, ids[pair], xs[points[pair]], ys[points[pair]]);
 }
 
 /** Prefetches the circles into the CPU cache. A loop this short keeps the most memory reads in flight. */
-function touchCircles(circles: Float64Array, { ids, verdicts, pairs }: PointBatch): void {
+function touchCircles(circles: Float64Array, { ids, passes, pairs }: PointBatch): void {
   for (let pair = 0; pair < pairs; pair++)
-    verdicts[pair] = +(circles[ids[pair] * CIRCLE] < circles[ids[pair] * CIRCLE + 4]);
+    passes[pair] = +(circles[ids[pair] * CIRCLE] < circles[ids[pair] * CIRCLE + 4]);
 }

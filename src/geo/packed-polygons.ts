@@ -1,10 +1,7 @@
 import type { Geometry, Position } from '../model/geometry.js';
 import { polygonsOf, type Rings } from './shapes.js';
 
-/**
- * Polygons in one flat array: the x and y of each vertex, and after each ring NaN and one of the two codes below. No
- * ring and no polygon is empty.
- */
+/** Polygons as one array of x, y pairs, with NaN and a code below after each ring. No ring or polygon is empty. */
 export type Outlines = Float64Array;
 
 export const RING_END = 0;

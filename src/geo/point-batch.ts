@@ -2,14 +2,12 @@ import { BATCH_ROWS } from '../model/stream.js';
 import { isGeometry } from '../model/value.js';
 import { Points, type Vector } from '../model/vector.js';
 
-/** The points that would bring more candidates than this are left to be searched one at a time. */
+/** The limit on candidate pairs in a batch. Points that would exceed it are searched one at a time. */
 export const MAX_PAIRS = 8 * BATCH_ROWS;
 
 /**
- * Points that an index has searched for together, before it is asked for each.
- *
- * One search is a chain of reads, each of which waits for the memory before it. A loop that takes one link for
- * all points has no such chain, so the processor waits for many reads at once.
+ * A batch of points, and the table rows that an index has matched to each. A single search is a chain of dependent
+ * memory reads. Doing each phase for all points at once lets the CPU overlap those reads.
  */
 export class PointBatch {
   size = 0;
@@ -20,17 +18,17 @@ export class PointBatch {
   readonly xs = new Float64Array(BATCH_ROWS);
   readonly ys = new Float64Array(BATCH_ROWS);
 
-  /** Pairs of a point's number and a row's id, in the order of both. They are candidates at first, and then matches. */
+  /** Pairs of a point's number and a table row's id, sorted by both. They are first candidates, and then matches. */
   pairs = 0;
   readonly points = new Int32Array(MAX_PAIRS + 1);
   readonly ids = new Int32Array(MAX_PAIRS + 1);
   /** For each pair, 1 if it is to be kept and else 0. */
-  readonly verdicts = new Uint8Array(MAX_PAIRS);
+  readonly passes = new Uint8Array(MAX_PAIRS);
 
   private nextPoint = 0;
   private nextPair = 0;
 
-  /** Starts afresh with those of the first `count` geometries of a column that are points on the earth. */
+  /** Resets the batch to the valid points among the first `count` geometries of a column. */
   load(geometries: Vector, count: number): this {
     if (geometries instanceof Points) return this.loadPoints(geometries, count);
     const { rowIndexes, xs, ys } = this;
@@ -61,21 +59,21 @@ export class PointBatch {
     return this.start(size, isWhole);
   }
 
-  /** A loop of its own, as a read that follows a write to an unknown place may have to wait for that place. */
+  /** Drops the pairs whose `passes` is 0. A separate loop, as a read can stall behind a write to an unknown address. */
   keepPassed(): void {
-    const { points, ids, verdicts, pairs } = this;
+    const { points, ids, passes, pairs } = this;
     let kept = 0;
     for (let pair = 0; pair < pairs; pair++) {
-      const verdict = verdicts[pair];
+      const result = passes[pair];
       const id = ids[pair];
       points[kept] = points[pair];
       ids[kept] = id;
-      kept += verdict;
+      kept += result;
     }
     this.pairs = kept;
   }
 
-  /** Writes the matches of a position and returns how many, if it is the next of the batch. Otherwise returns -1. */
+  /** If this is the batch's next point, writes its matches to `hits` and returns how many. Otherwise returns -1. */
   take(x: number, y: number, hits: number[]): number {
     const { nextPoint: point, points, ids, pairs } = this;
     if (point >= this.size || x !== this.xs[point] || y !== this.ys[point]) return -1;

@@ -6,11 +6,9 @@ import type { PreparedGeometry } from './prepared.js';
 import { drawRaster, INSIDE, MAX_CELLS_ACROSS, NEAR_EDGE, OUTSIDE, UNDRAWN } from './raster.js';
 import { BANDS, listRuns, locateInRuns, lowestBit, MAX_SMALL_LENGTH, RUN_LENGTH } from './small-outlines.js';
 
-/**
- * The layout of a row's 64-byte header, or frame. Doubles: minX, minY, and cells per unit of x and of y. Integers:
- * cells across, the first cell, and the start and end of its edges (no end if they are an `EdgeIndex`). Then 16-bit
- * masks of the runs in each band, as small-outlines.ts describes.
- */
+// The layout of a row's 64-byte header, or frame. Doubles: minX, minY, and cells per unit of x and of y. Integers:
+// cells across, the first cell, and the start and end of its edges (no end if they are an `EdgeIndex`). Then 16-bit
+// masks of the runs in each band, as small-outlines.ts describes.
 const DOUBLES = 8;
 const INTEGERS = 16;
 const ACROSS = 8;
@@ -86,18 +84,18 @@ export class PointLocator {
 
   /** Keeps the pairs of a batch whose `Location` is one of those in the bit mask `locations`. */
   keepLocated(batch: PointBatch, locations: number): void {
-    const { xs, ys, points, ids, pairs, verdicts } = batch;
+    const { xs, ys, points, ids, pairs, passes } = batch;
     const { places } = this;
     // Prefetch the frames into the CPU cache. A loop this short keeps the most memory reads in flight.
     for (let i = 0; i < pairs; i++)
       states[i] = places[ids[i] * INTEGERS] ^ places[ids[i] * INTEGERS + FIRST_CELL];
     for (let i = 0; i < pairs; i++) states[i] = this.cellOf(ids[i], xs[points[i]], ys[points[i]]);
     for (let i = 0; i < pairs; i++) states[i] = this.stateOf(states[i]);
-    const insideVerdict = (locations >> INTERIOR) & 1;
+    const insidePasses = (locations >> INTERIOR) & 1;
     let count = 0;
     for (let i = 0; i < pairs; i++) {
       const state = states[i];
-      verdicts[i] = insideVerdict & +(state === INSIDE);
+      passes[i] = insidePasses & +(state === INSIDE);
       unsure[count] = i;
       count += +(state === NEAR_EDGE) | +(state === UNDRAWN);
     }
@@ -107,7 +105,7 @@ export class PointLocator {
   }
 
   private settle(
-    { xs, ys, points, ids, verdicts }: PointBatch,
+    { xs, ys, points, ids, passes }: PointBatch,
     locations: number,
     from: number,
     to: number,
@@ -123,7 +121,7 @@ export class PointLocator {
       wanted[i] = edges[wanted[i]] + edges[wanted[i] + 6] + edges[wanted[i] + RUN_LENGTH + 1];
     for (let i = from; i < to; i++) {
       const pair = unsure[i];
-      verdicts[pair] = (locations >> this.locate(ids[pair], xs[points[pair]], ys[points[pair]])) & 1;
+      passes[pair] = (locations >> this.locate(ids[pair], xs[points[pair]], ys[points[pair]])) & 1;
     }
   }
 

@@ -2,17 +2,17 @@ import type { Geometry } from '../model/geometry.js';
 import type { Vector } from '../model/vector.js';
 import type { PointBatch } from './point-batch.js';
 
-/** Takes what the test of one row threw. */
+/** Called with the error when the test of one row throws. */
 export type OnFailure = (id: number, error: unknown) => void;
 
-/** An index over the geometries of a table, which never changes. A row's id is its place in the table. */
+/** An immutable index over the geometries of a table. A row's id is its position in the table. */
 export interface SpatialIndex {
   /**
    * Writes the ids of exactly the matching rows, ascending and each once, to `hits[0..n)`, and returns `n`.
    * What lies in `hits` past `n` means nothing. A row whose test throws goes to `onFailure`, if there is one.
    */
   search(geometry: Geometry, hits: number[], onFailure?: OnFailure): number;
-  /** Searches for the points among a column's first `count` geometries together, which makes it cheap to `search` for them next, in order. */
+  /** Searches at once for the points among a column's first `count` values, so `search`ing them in order is cheap. */
   expectPoints(geometries: Vector, count: number): PointBatch;
 }
 

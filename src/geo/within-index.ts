@@ -1,7 +1,7 @@
 import { Point, type Geometry } from '../model/geometry.js';
 import type { Vector } from '../model/vector.js';
 import { BoxIndex } from './box-index.js';
-import { circlesOf, flatVerdict, judgeFlat, UNSURE, type Circles } from './circles.js';
+import { circlesOf, testFlat, testFlatPairs, UNSURE, type Circles } from './circles.js';
 import { isWithinMetres } from './distance.js';
 import { checkInRange, envelopeOf } from './envelope.js';
 import { PointBatch } from './point-batch.js';
@@ -46,12 +46,12 @@ class WithinIndex implements SpatialIndex {
   }
 
   private searchBatch(expected: PointBatch): PointBatch {
-    const { xs, ys, points, ids, verdicts } = expected;
+    const { xs, ys, points, ids, passes } = expected;
     this.boxes.candidatesFor(expected);
-    judgeFlat(this.flat.circles, expected);
-    const judged = verdicts.subarray(0, expected.pairs);
-    for (let pair = judged.indexOf(UNSURE); pair >= 0; pair = judged.indexOf(UNSURE, pair + 1))
-      verdicts[pair] = +this.matches(new Point(xs[points[pair]], ys[points[pair]]), this.flat.ids[ids[pair]]);
+    testFlatPairs(this.flat.circles, expected);
+    const tested = passes.subarray(0, expected.pairs);
+    for (let pair = tested.indexOf(UNSURE); pair >= 0; pair = tested.indexOf(UNSURE, pair + 1))
+      passes[pair] = +this.matches(new Point(xs[points[pair]], ys[points[pair]]), this.flat.ids[ids[pair]]);
     expected.keepPassed();
     this.boxes.nameRows(expected);
     return expected;
@@ -68,8 +68,8 @@ class WithinIndex implements SpatialIndex {
 
   /** 1 if the row matches a position, or else 0. */
   private reaches(id: number, x: number, y: number): number {
-    const verdict = flatVerdict(this.flat.circles, this.flat.ranks[id], x, y);
-    return verdict === UNSURE ? +this.matches(new Point(x, y), id) : verdict;
+    const result = testFlat(this.flat.circles, this.flat.ranks[id], x, y);
+    return result === UNSURE ? +this.matches(new Point(x, y), id) : result;
   }
 
   private searchSlowly(geometry: Geometry, hits: number[]): number {

@@ -20,10 +20,7 @@ let at = 0;
 let numbers = new Float64Array(0);
 let count = 0;
 
-/**
- * The fast path for a long POLYGON or MULTIPOLYGON that is plainly written and valid. It gives nothing for any other
- * text, which is left to `WktReader`.
- */
+/** The fast path for a long, valid, plainly written (MULTI)POLYGON. Other text gives undefined, for `WktReader`. */
 export function plainPolygons(text: string): Geometry | undefined {
   const head = text.length >= MIN_CHARACTERS && text.length <= MAX_CHARACTERS ? HEAD.exec(text) : null;
   if (!head) return undefined;

@@ -53,10 +53,7 @@ export class Transactor {
     this.#group = new Coordinator(cluster, links, 'group', groupId);
   }
 
-  /**
-   * Takes the id over. When this resolves, its last transaction has been committed or aborted on every
-   * partition, and no earlier holder can write again.
-   */
+  /** Takes the id over. Once this resolves, its last transaction has ended everywhere and old owners cannot write. */
   static async fence(
     cluster: Cluster,
     links: Links,

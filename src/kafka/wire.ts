@@ -39,10 +39,7 @@ const UUID_BYTES = 16;
 /** Topic ids are written as Kafka's tools show them. This one is all zeros. */
 export const NO_TOPIC_ID = Buffer.alloc(UUID_BYTES).toString('base64url');
 
-/**
- * Reads the fields of a response. Newer versions are flexible (KIP-482): lengths are varints, and the header and each
- * structure end with tagged fields.
- */
+/** Reads a response. In flexible versions (KIP-482), lengths are varints, and tags end the header and each struct. */
 export class WireReader {
   #at = 0;
 

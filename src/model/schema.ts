@@ -43,10 +43,7 @@ export interface Column {
   readonly alias?: string;
   /** The type was inferred from a sample. An inferred `long` also holds any decimals that come after the sample. */
   readonly inferred?: boolean;
-  /**
-   * An inferred `string` whose sampled values mostly read as this type, or were all empty (`any`).
-   * An expression that needs that type converts row by row.
-   */
+  /** An inferred `string` whose sample mostly parses as this type (`any` if all empty). Expressions convert by row. */
   readonly readsAs?: Type | 'any';
   /** An inferred `long` whose input may hold whole numbers past 63 bits. They are bigints, and a store needs a decimal. */
   readonly wide?: boolean;
@@ -80,10 +77,7 @@ export interface Schema {
   readonly key?: readonly number[];
   /** Present on a stream of updates: a boolean that is true where the row with this key is withdrawn. */
   readonly deleted?: number;
-  /**
-   * Aliases (or `''`, for plain names) whose columns are unknown, as those of an empty file are.
-   * Any name there is a null of type `null`.
-   */
+  /** Aliases (`''` for plain names) with unknown columns, as in an empty file. Any name there has type `null`. */
   readonly open?: readonly string[];
 }
 

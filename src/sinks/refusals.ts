@@ -97,10 +97,7 @@ export class RefusalGuard {
   }
 }
 
-/**
- * Finds the rows that a datastore refuses, by bisection, in row order. `send` must write a whole range, or write none
- * of it and return the reason.
- */
+/** Finds refused rows by bisection, in order. `send` must write a whole range, or none of it and return why. */
 export async function isolateRefusals(
   from: number,
   to: number,

@@ -4,10 +4,7 @@ import pg from 'pg';
 import { messageOf } from '../../model/errors.js';
 import { networkFault } from '../outage.js';
 
-/**
- * SQLSTATEs worth retrying: a lost connection, a shutdown or start-up, too many clients, a deadlock or lock time-out,
- * and an idle time-out. A full disk is not one.
- */
+/** Retriable: lost connection, shutdown, start-up, too many clients, deadlock, lock or idle time-out. Not disk full. */
 const PASSING_STATE = /^(?:08(?!P01)|57P0[1235]|53300|40001|40P01|55P03|25P03)/;
 /** A Unix socket's file is missing while its server is down. Other missing files, like a certificate, are fatal. */
 const LOST_CONNECTION = /^Connection terminated|timeout expired|not queryable|^connect ENOENT/;
