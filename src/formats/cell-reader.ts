@@ -1,6 +1,6 @@
 import { RowError } from '../model/errors.js';
 import { instantOf } from '../model/time-zones.js';
-import type { Value } from '../model/value.js';
+import { blankRow, type Row, type Value } from '../model/value.js';
 import { Conversion, type Kernel, type PlannedColumn } from './kernel.js';
 import { partlyRead } from './partly-read.js';
 import type { TextDecoding } from './text/encoding.js';
@@ -46,6 +46,24 @@ const LETTER_Z = 90;
 
 export function needsZone(field: Field, zone: string): boolean {
   return field.conversion === Conversion.date && zone !== 'UTC';
+}
+
+/** Makes one record's row, of `plan.width` values, for a converter to work on. Throws a `RowError` if a cell is bad. */
+export function recordReader(kernel: Kernel, plan: Omit<RowPlan, 'check'>): (head: number) => Row {
+  const { read, remember, inZone } = cellReader(kernel, plan);
+  const { fields, width, zone } = plan;
+  return (head) => {
+    const row = blankRow(width);
+    for (let index = 0; index < fields.length; index++) {
+      const slot = kernel.f64[(head >> 1) + 2 * index + 2];
+      if (fields[index].conversion === Conversion.memoised) {
+        const known = kernel.remembered[slot | 0];
+        row[index] = known === undefined ? remember(head, index, slot | 0) : known;
+      } else if (Number.isNaN(slot)) row[index] = read(head, index);
+      else row[index] = needsZone(fields[index], zone) ? inZone(head, index, slot) : slot;
+    }
+    return row;
+  };
 }
 
 export function cellReader(kernel: Kernel, { fields, decode, zone }: RowPlan): CellReader {

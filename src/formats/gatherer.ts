@@ -1,8 +1,7 @@
 import { Batch } from '../model/batch.js';
-import { noRows } from '../model/value.js';
+import { noRows, type Row } from '../model/value.js';
 import type { RowPlan } from './cell-reader.js';
 import type { Kernel } from './kernel.js';
-import { rowBuilder, type RowBuilder } from './row-builder.js';
 import { VectorBuilder } from './vector-builder.js';
 
 /** Makes batch after batch of the kernel's records. */
@@ -13,11 +12,12 @@ export interface Gatherer {
   finish(length: number): Batch;
 }
 
-export function gathererFor(kernel: Kernel, plan: RowPlan, asVectors = false): Gatherer {
-  return asVectors ? new VectorBuilder(kernel, plan) : rowGatherer(rowBuilder(kernel, plan));
+export function gathererFor(kernel: Kernel, plan: RowPlan, _asVectors = false): Gatherer {
+  return new VectorBuilder(kernel, plan, kernel.capacity);
 }
 
-export function rowGatherer(build: RowBuilder): Gatherer {
+/** The adapter for a reader that makes each row by itself. */
+export function rowGatherer(build: (head: number) => Row): Gatherer {
   let rows = noRows();
   return {
     add: (head) => void rows.push(build(head)),

@@ -1,4 +1,5 @@
 import { Batch } from '../model/batch.js';
+import { allocatingPool } from '../model/buffer-pool.js';
 import { RowError } from '../model/errors.js';
 import type { Row, Value } from '../model/value.js';
 import type { BadRecord, Origin, Records } from './format.js';
@@ -50,19 +51,21 @@ export function outcomeOf(build: () => Row): Row | RowError {
 export interface NumberedRun {
   /** How many records came before them. */
   readonly before: number;
-  readonly rows: readonly Row[];
+  readonly batch: Batch;
   /** What is wrong with the row at each of these places. */
   readonly faults: ReadonlyMap<number, RowError>;
   /** Called only for a record that becomes a dead letter. */
   readonly rawOf: (index: number) => Uint8Array;
 }
 
-export function numberedRecords({ before, rows, faults, rawOf }: NumberedRun, cursor: Value): Records {
+export function numberedRecords({ before, batch, faults, rawOf }: NumberedRun, cursor: Value): Records {
   const origin = (index: number): Origin => ({ line: before + index + 1, raw: rawOf(index) });
-  if (faults.size === 0) return { batch: Batch.ofRows(rows), bad: [], origin, cursor };
-  const good = [...rows.keys()].filter((index) => !faults.has(index));
+  if (faults.size === 0) return { batch, bad: [], origin, cursor };
+  const good = Int32Array.from({ length: batch.length }, (_, index) => index).filter(
+    (index) => !faults.has(index),
+  );
   return {
-    batch: Batch.ofRows(good.map((index) => rows[index])),
+    batch: batch.pick(good, good.length, allocatingPool),
     bad: [...faults].map(([index, { message }]) => ({ ...origin(index), reason: message })),
     origin: (rowIndex) => origin(good[rowIndex]),
     cursor,

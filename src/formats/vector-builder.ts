@@ -18,68 +18,74 @@ function codeFor(field: Field, index: number, zone: string): string {
   return `number = ${slot}; if (number === number) c${index}[row] = ${value}; else settle(head, ${index}, row, 0);`;
 }
 
-/** Gathers the kernel's records into vectors, a batch at a time. `rowBuilder` gives the same values as rows. */
+/**
+ * Copies the records that the kernel has scanned into columns, a batch at a time. A column of numbers or dates is an
+ * array of doubles. Any other holds the kernel's codes, so a text that repeats is converted from its bytes only once.
+ */
 export class VectorBuilder implements Gatherer {
+  /** A row that has failed, or that the caller does not want, is overwritten by adding the same `row` again. */
   readonly add: (head: number, row: number) => void;
   private readonly arrays: (Float64Array | Int32Array)[];
-  /** For each field, by row, the values that its array cannot hold: long texts, and numbers such as NaN. */
-  private readonly misfits: Map<number, Value>[];
+  /** By field and then by row, the values that the field's array cannot hold: long texts, and numbers such as NaN. */
+  private readonly overflow = { values: new Array<(Value | undefined)[] | undefined>(), lastRow: -1 };
   private readonly pool = new ReusingPool();
 
+  /** `capacity` is the most rows that a batch will have. */
   constructor(
     private readonly kernel: Kernel,
     private readonly plan: RowPlan,
+    capacity = BATCH_ROWS,
   ) {
     const { fields, zone } = plan;
+    const { overflow } = this;
     const { remember, inZone } = cellReader(kernel, plan);
     const arrays = (this.arrays = fields.map(({ conversion }) =>
-      conversion === Conversion.memoised ? new Int32Array(BATCH_ROWS) : new Float64Array(BATCH_ROWS),
+      conversion === Conversion.memoised ? new Int32Array(capacity) : new Float64Array(capacity),
     ));
-    const misfits = (this.misfits = fields.map(() => new Map<number, Value>()));
+    /** Converts a cell that the kernel has left undone. */
     const settle = (head: number, index: number, row: number, code: number): void => {
-      let value: Value;
-      try {
-        value = remember(head, index, code);
-      } catch (error) {
-        // The next record takes this row.
-        for (const each of misfits) each.delete(row);
-        throw error;
-      }
+      const value = remember(head, index, code);
       if (code !== 0) return;
       const array = arrays[index];
       const fits = array instanceof Float64Array && typeof value === 'number' && Number.isFinite(value);
       if (array instanceof Float64Array) array[row] = fits ? Number(value) : NaN;
-      if (!fits && value !== null) misfits[index].set(row, value);
+      if (fits || value === null) return;
+      (overflow.values[index] ??= new Array<Value | undefined>(capacity))[row] = value;
+      overflow.lastRow = row;
+    };
+    const discard = (row: number): void => {
+      for (const values of overflow.values) if (values) values[row] = undefined;
     };
     const source = `
       const [${fields.map((_, index) => `c${index}`).join(', ')}] = arrays;
       return (head, row) => {
+        if (row === overflow.lastRow) discard(row);
         ${checkCode(plan)}
         const { f64, remembered } = kernel, at = head >> 1;
         let code = 0, number = 0;
         ${fields.map((field, index) => codeFor(field, index, zone)).join('\n')}
       };`;
-    const make = compileFunction(source, ['kernel', 'arrays', 'settle', 'inZone', 'check']);
-    this.add = (make as (...parts: unknown[]) => VectorBuilder['add'])(
-      kernel,
-      arrays,
-      settle,
-      inZone,
-      plan.check,
-    );
+    const parts = { kernel, arrays, overflow, discard, settle, inZone, check: plan.check };
+    const make = compileFunction(source, Object.keys(parts)) as (
+      ...values: unknown[]
+    ) => VectorBuilder['add'];
+    this.add = make(...Object.values(parts));
     kernel.renewsMemo = false;
   }
 
   finish(length: number): Batch {
-    const { kernel, arrays, misfits } = this;
+    const { kernel, arrays, overflow } = this;
     const pool = this.pool.clear();
     const columns = arrays.map((array, index): Vector => {
       const vector = array instanceof Float64Array ? new Numbers(array) : new Coded(kernel.dictionary, array);
-      if (misfits[index].size === 0) return vector;
-      const values = Array.from({ length }, (_, row) => misfits[index].get(row) ?? vector.at(row));
-      misfits[index].clear();
+      const others = overflow.values.at(index);
+      if (!others) return vector;
+      const values = new Array<Value>(length);
+      for (let row = 0; row < length; row++) values[row] = others[row] ?? vector.at(row);
       return vectorOf(values, pool);
     });
+    overflow.values = [];
+    overflow.lastRow = -1;
     while (columns.length < this.plan.width) columns.push(NULLS);
     kernel.renewFullMemo();
     return Batch.of(length, columns);

@@ -149,12 +149,15 @@ export function fallbackTransformer(from: string): Transform {
 }
 
 /** Wraps `work` so that the geometries which it parses stay as written, to be moved from `system` afterwards. */
-export function withOverride<T>(system: string, work: (input: T) => void): (input: T) => void {
+export function withOverride<Args extends unknown[], Result>(
+  system: string,
+  work: (...args: Args) => Result,
+): (...args: Args) => Result {
   const warnOfConflict = conflictWarner(system);
-  return (input) => {
+  return (...args) => {
     overridden = warnOfConflict;
     try {
-      work(input);
+      return work(...args);
     } finally {
       overridden = undefined;
     }

@@ -1,6 +1,6 @@
 import { allocatingPool, BATCH_ROWS, type BufferPool } from './buffer-pool.js';
 import { blankRow, type Row } from './value.js';
-import { vectorOf, type Vector } from './vector.js';
+import { pickItems, vectorOf, type Vector } from './vector.js';
 
 /**
  * Rows of one shape, held as one vector for each column. It is the only form in which data passes from a source through
@@ -52,12 +52,12 @@ export class Batch {
   pick(indexes: Int32Array, count: number, pool: BufferPool): Batch {
     const { madeRows } = this;
     const pickColumn = (position: number): Vector => this.column(position).pick(indexes, count, pool);
-    return new Batch(count, this.width, pickColumn, madeRows && (() => pickRows(madeRows, indexes, count)));
+    return new Batch(count, this.width, pickColumn, madeRows && (() => pickItems(madeRows, indexes, count)));
   }
 
   /** Like `pick`, but the result does not depend on this batch or on `indexes`: it lasts as long as the arrays of `pool`. */
   copy(indexes: Int32Array, count: number, pool: BufferPool): Batch {
-    if (this.madeRows) return Batch.ofRows(pickRows(this.madeRows, indexes, count));
+    if (this.madeRows) return Batch.ofRows(pickItems(this.madeRows, indexes, count));
     return Batch.of(count, this.pick(indexes, count, pool).columns());
   }
 
@@ -96,12 +96,6 @@ export class Batch {
 }
 
 export const EMPTY_BATCH = Batch.ofRows([]);
-
-function pickRows(rows: readonly Row[], indexes: Int32Array, count: number): Row[] {
-  const picked = new Array<Row>(count);
-  for (let i = 0; i < count; i++) picked[i] = rows[indexes[i]];
-  return picked;
-}
 
 /** A column whose values are the rows of another batch. */
 export class Nested implements Vector {

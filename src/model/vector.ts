@@ -1,3 +1,5 @@
+// The encodings of one column of a batch: flat (`Numbers`, `Points`, `Values`), dictionary (`Coded`) and `Constant`.
+// Any column may come in any of them. `at` works on all, and a hot loop may look for the one whose arrays it can use.
 import { Point } from './geometry.js';
 import type { BufferPool } from './buffer-pool.js';
 import type { Row, Value } from './value.js';
@@ -69,8 +71,33 @@ export class Points implements Vector {
 }
 
 /**
- * Values by number. A code keeps its value for good, so what is worked out for a code may be kept for as long as
- * batches come with the same dictionary. Two codes may have equal values.
+ * Points that were objects before they were a column. It gives the same objects back, because a point that named its own
+ * coordinate system is known by its identity (see geo/embedded-crs.ts).
+ */
+class PointObjects extends Points {
+  constructor(
+    private readonly objects: readonly (Point | null)[],
+    pool: BufferPool,
+  ) {
+    super(pool.doubles(objects.length), pool.doubles(objects.length));
+    for (let i = 0; i < objects.length; i++) {
+      this.xs[i] = objects[i]?.x ?? NaN;
+      this.ys[i] = objects[i]?.y ?? NaN;
+    }
+  }
+
+  override at(index: number): Point | null {
+    return this.objects[index];
+  }
+
+  override pick(indexes: Int32Array, count: number, pool: BufferPool): Points {
+    return new PointObjects(pickItems(this.objects, indexes, count), pool);
+  }
+}
+
+/**
+ * The values of a `Coded` column, by code. A code never changes its value, so a step can cache its work for each code
+ * for as long as batches come with the same dictionary. Two codes may have equal values.
  */
 export class Dictionary {
   /** With a `stride`, the cells are those of whole rows, and this is their column at `offset`. */
@@ -123,9 +150,7 @@ export class Values implements Vector {
   }
 
   pick(indexes: Int32Array, count: number): Values {
-    const picked = new Array<Value>(count);
-    for (let i = 0; i < count; i++) picked[i] = this.values[indexes[i]];
-    return new Values(picked);
+    return new Values(pickItems(this.values, indexes, count));
   }
 
   spread(rows: readonly Row[], position: number): void {
@@ -160,19 +185,19 @@ export function vectorOf(values: readonly Value[], pool: BufferPool): Vector {
     for (let i = 0; i < length; i++) numbers[i] = (values[i] as number | null) ?? NaN;
     return new Numbers(numbers);
   }
-  if (!values.every(fitsPoints)) return new Values(values);
-  const [xs, ys] = [pool.doubles(length), pool.doubles(length)];
-  for (let i = 0; i < length; i++) {
-    xs[i] = values[i]?.x ?? NaN;
-    ys[i] = values[i]?.y ?? NaN;
-  }
-  return new Points(xs, ys);
+  return values.every(fitsPoints) ? new PointObjects(values, pool) : new Values(values);
 }
 
 function fitsPoints(value: Value): value is Point | null {
   return (
     value === null || (value instanceof Point && value.z === undefined && Number.isFinite(value.x + value.y))
   );
+}
+
+export function pickItems<Item>(items: readonly Item[], indexes: Int32Array, count: number): Item[] {
+  const picked = new Array<Item>(count);
+  for (let i = 0; i < count; i++) picked[i] = items[indexes[i]];
+  return picked;
 }
 
 function pickedDoubles(

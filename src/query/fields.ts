@@ -8,10 +8,8 @@ import {
   type Column,
   type Schema,
 } from '../model/schema.js';
-import type { Row } from '../model/value.js';
 import { checkExpression, type Scope } from './check.js';
 import type { ComputedField } from './compile-batch.js';
-import { compile } from './compile.js';
 import { printExpression } from './print.js';
 import type { NamedExpression } from './specs.js';
 import type { Expr } from './tree.js';
@@ -20,10 +18,8 @@ import { isVariant, storedForm } from './variants.js';
 
 export interface Fields {
   readonly schema: Schema;
-  /** Computes the fields into a row that has room for them. May throw a `RowError`. */
-  readonly fill: (row: Row) => void;
-  /** What `fill` writes, in order, where it does nothing else. */
-  readonly writes?: readonly ComputedField[];
+  /** The columns to write, in order, for `compileFields`. */
+  readonly writes: readonly ComputedField[];
 }
 
 /**
@@ -34,7 +30,7 @@ export function planFields(
   fields: readonly NamedExpression[],
   input: Schema,
   scopeOf: (schema: Schema) => Scope,
-): Required<Fields> {
+): Fields {
   let schema = input;
   const writes: ComputedField[] = [];
   for (const { name, expr, path } of fields) {
@@ -58,11 +54,7 @@ export function planFields(
     const stillGeometry = schema.geometry !== undefined && isGeometryType(columns[schema.geometry].type);
     schema = { ...schema, columns, geometry: stillGeometry ? schema.geometry : defaultGeometry(columns) };
   }
-  const compiled = writes.map(({ position, value }) => ({ position, value: compile(value) }));
-  const fill = (row: Row): void => {
-    for (const { position, value } of compiled) row[position] = value(row);
-  };
-  return { schema, fill, writes };
+  return { schema, writes };
 }
 
 /** The column that holds the `storedForm` of an expression. */

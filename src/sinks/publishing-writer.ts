@@ -4,7 +4,8 @@ import { GeoweirError } from '../model/errors.js';
 import { describeColumns, type Schema } from '../model/schema.js';
 import type { Row, Value } from '../model/value.js';
 import { storedBytes, storedList, storedNumber, storedText } from '../state/stored.js';
-import { ValueReader, ValueWriter } from '../state/value-codec.js';
+import { decodeRows, writeBatch } from '../state/batch-codec.js';
+import { ValueWriter } from '../state/value-codec.js';
 import { RefusalGuard, type OnRefusedBatch, type Refusal } from './refusals.js';
 import type { SinkWriter, WriterContext } from './sink.js';
 
@@ -117,17 +118,13 @@ export class PublishingWriter implements SinkWriter {
     this.lastId = last.id;
     this.streak = last.streak;
     if (!last.pending) return;
-    const rows: Row[] = [];
-    for (const reader = new ValueReader(last.pending); !reader.done;) rows.push(reader.readRow());
-    this.prepared = { ...last, rows };
+    this.prepared = { ...last, rows: decodeRows(last.pending) };
     await this.commit();
   }
 
   write(batch: Batch): void {
-    for (const row of batch.rows()) {
-      this.rows.push(row);
-      this.encoded.write(row);
-    }
+    for (const row of batch.rows()) this.rows.push(row);
+    writeBatch(this.encoded, batch);
   }
 
   ready(): undefined {

@@ -1,11 +1,13 @@
-import { geometryPositions, rowReprojection } from '../formats/reprojection.js';
+import { geometryPositions } from '../formats/reprojection.js';
 import { toLongitudeLatitude, type Transform } from '../geo/crs.js';
 import { fromAsWritten, withOverride } from '../geo/embedded-crs.js';
 import { at, RowError, SpecError } from '../model/errors.js';
 import { isGeometryType, type Schema, type Type } from '../model/schema.js';
 import { checkExpression, type Scope } from '../query/check.js';
-import { planFields, type Fields } from '../query/fields.js';
+import { compileFields, type Projection } from '../query/compile-batch.js';
+import { planFields } from '../query/fields.js';
 import type { NamedExpression } from '../query/specs.js';
+import { mapGeometries } from './shapes.js';
 
 function transformFrom(crs: string): Transform {
   try {
@@ -25,9 +27,11 @@ export function planFieldsIn(
   fields: readonly NamedExpression[],
   input: Schema,
   scopeOf: (schema: Schema) => Scope,
-): Fields {
+): { schema: Schema; projections: Projection[] } {
   const transform = transformFrom(crs);
-  const steps = [rowReprojection(input.columns, geometryPositions(input.columns), transform)];
+  const projections = geometryPositions(input.columns).map((position) =>
+    mapGeometries(input.columns, position, transform),
+  );
   let schema = input;
   for (const field of fields) {
     const before = schema;
@@ -39,9 +43,10 @@ export function planFieldsIn(
       use: (position) => used.push(before.columns[position].type),
     });
     const made = schema.columns.findIndex((column, position) => column !== before.columns.at(position));
+    const fill = compileFields(planned.writes, schema.columns.length);
     if (used.length > 0 && !used.some(isGeometryType))
-      steps.push(withOverride(crs, planned.fill), rowReprojection(schema.columns, [made], transform));
-    else steps.push(planned.fill);
+      projections.push(withOverride(crs, fill), mapGeometries(schema.columns, made, transform));
+    else projections.push(fill);
   }
-  return { schema, fill: (row) => steps.forEach((step) => step(row)) };
+  return { schema, projections };
 }

@@ -1,21 +1,23 @@
 import type { BadRecord, Origin, Records } from '../formats/format.js';
 import { outOfRange } from '../geo/envelope.js';
 import { Batch, EMPTY_BATCH } from '../model/batch.js';
+import { ReusingPool } from '../model/buffer-pool.js';
 import { formatDate } from '../model/dates.js';
 import { describePlace, type DeadLetter, type Place } from '../model/dead-letter.js';
-import { GeoweirError, RowError } from '../model/errors.js';
+import { GeoweirError } from '../model/errors.js';
 import { Point, type Geometry } from '../model/geometry.js';
-import { ReusingPool } from '../model/buffer-pool.js';
-import { BATCH_ROWS } from '../model/stream.js';
+import { SelectionVector } from '../model/selection-vector.js';
 import { laterReadingOf } from '../model/time-zones.js';
 import { formatDuration } from '../model/units.js';
-import { geometryAt, noRows, type Row } from '../model/value.js';
+import { isGeometry, type Row, type Value } from '../model/value.js';
 import { Numbers, Points } from '../model/vector.js';
 import { spellsInstant } from './event-time.js';
 import type { PlannedSource } from './plan-source.js';
+import type { Guard } from './visibility.js';
 
 /** What became of a chunk of records. Each is in `batch`, counted in `filtered`, or in `dead`. */
 export interface Taken {
+  /** Valid as long as the records are, and only until the next `take` of any intake in this thread. */
   readonly batch: Batch;
   readonly filtered: number;
   /** How many of those were hidden by their visibility labels. */
@@ -34,21 +36,29 @@ interface Fault extends Omit<Origin, 'raw'>, Refusal {
   readonly raw: Uint8Array | undefined;
 }
 
-/** The records in hand, and what has become of them so far. */
+/** The records in hand, and what has become of them so far. Indexes are those of `records.batch`. */
 interface Chunk {
   readonly records: Omit<Records, 'cursor'>;
   readonly nowMs: number;
   readonly stampOf: ((rowIndex: number) => number) | undefined;
-  readonly faults: Fault[];
+  readonly refused: [index: number, fault: Fault][];
+  /** The rows with attributes that their labels hide. A dead letter must not show their bytes. */
+  readonly masked: Set<number>;
   hidden: number;
-  filtered: number;
   /** The row that last moved time, or -1. */
   newestIndex: number;
 }
 
-const IN_ORDER = Int32Array.from({ length: BATCH_ROWS }, (_, index) => index);
-/** A thread passes one chunk on before it takes the next, so its sources can share this. */
+/** Some consecutive rows of a chunk, from index `first` on, and those of them that are still in play. */
+interface Slice {
+  readonly first: number;
+  readonly selection: SelectionVector;
+  batch: Batch;
+}
+
+/** A thread passes one chunk on before it takes the next, so its sources can share these. */
 const pool = new ReusingPool();
+const singleRowPool = new ReusingPool();
 
 const WITHHELD = {
   part: 'the record is bad; the cause and the record are withheld, as some of its attributes are hidden',
@@ -66,8 +76,9 @@ export interface IntakeOptions {
 }
 
 /**
- * Turns the records of one partition into rows, and judges each in turn: its label, fields, `where`, the range of the
- * geometry, then time. No verdict depends on how the records are cut into chunks.
+ * Turns the records of one partition into the source's rows, and keeps its watermark. A batch goes through one loop
+ * after another: visibility labels, computed fields, `where`, and last the range of the geometry and the event time.
+ * A row leaves at the first loop that refuses it. The outcome for a row never depends on how records are cut into chunks.
  */
 export class Intake {
   /** The newest event time accepted. */
@@ -89,157 +100,180 @@ export class Intake {
     return this.newest - (this.source.time.maxDelay ?? Infinity);
   }
 
-  /** Whether a local time that the clocks show twice can be told apart by the order of the records. */
-  private get mayRepeat(): boolean {
-    const { zone, maxDelay } = this.source.time;
-    return zone !== 'UTC' && maxDelay !== undefined;
-  }
-
-  /** `stampOf` gives the time at which a row's record was logged, where the input knows it. */
-  take(records: Omit<Records, 'cursor'>, nowMs: number, stampOf?: (rowIndex: number) => number): Taken {
+  /**
+   * `stampOf` gives the time at which a row's record was logged, where the input knows it. `onAccepted` is told the
+   * index in `records` of each row of the result, in order.
+   */
+  take(
+    records: Omit<Records, 'cursor'>,
+    nowMs: number,
+    stampOf?: (rowIndex: number) => number,
+    onAccepted?: (rowIndex: number) => void,
+  ): Taken {
     const faults = records.bad.flatMap((bad) => this.faultOf(bad) ?? []);
-    const chunk: Chunk = {
-      records,
-      nowMs,
-      stampOf,
-      faults,
-      hidden: records.bad.length - faults.length,
-      filtered: 0,
-      newestIndex: -1,
-    };
-    const vectors = records.batch.hasRows ? undefined : this.acceptVectors(records.batch, chunk);
-    const batch = vectors ?? Batch.ofRows(this.acceptRows(chunk));
-    const { newestIndex, filtered, hidden } = chunk;
-    if (newestIndex >= 0) {
-      const line = vectors && records.lineOf?.(newestIndex);
-      this.newestPlace = this.placeOf(line === undefined ? records.origin(newestIndex) : { line });
+    const hidden = records.bad.length - faults.length;
+    const chunk: Chunk = { records, nowMs, stampOf, refused: [], masked: new Set(), hidden, newestIndex: -1 };
+    let first = 0;
+    const parts = records.batch.split().map((batch, _, { length }) => {
+      const selection = new SelectionVector(batch.length, pool.clear());
+      const accepted = this.accept({ first, selection, batch }, chunk);
+      for (let i = 0; onAccepted && i < selection.count; i++) onAccepted(first + selection.indexes[i]);
+      first += batch.length;
+      // The next part takes the pool's arrays.
+      return length === 1 ? accepted : Batch.ofRows(accepted.rows());
+    });
+    const batch = parts.length === 1 ? parts[0] : Batch.ofRows(parts.flatMap((part) => part.rows()));
+    if (chunk.newestIndex >= 0) {
+      const line = records.lineOf?.(chunk.newestIndex);
+      this.newestPlace = this.placeOf(line === undefined ? records.origin(chunk.newestIndex) : { line });
     }
+    // One line may hold several records, so the order of the rows breaks ties.
+    for (const [, fault] of chunk.refused.sort(([a], [b]) => a - b)) faults.push(fault);
     const dead = faults
       .sort((a, b) => a.line - b.line)
       .map((fault): DeadLetter => {
         const { raw, reason, late } = fault;
         return { kind: late ? 'late' : 'rejected', reason, raw, place: this.placeOf(fault) };
       });
-    return { batch, filtered: filtered + hidden, hidden, dead };
+    const filtered = records.batch.length + records.bad.length - batch.length - dead.length;
+    return { batch, filtered, hidden: chunk.hidden, dead };
   }
 
-  private acceptRows(chunk: Chunk): Row[] {
-    const { fill, fitShape, keeps, guard, schema, stored } = this.source;
-    const { mayRepeat } = this;
+  /** Gives the slice's accepted rows, and narrows its selection to them. */
+  private accept(slice: Slice, chunk: Chunk): Batch {
+    const { schema, stored, guard } = this.source;
+    if (guard) this.applyLabels(slice, guard, chunk);
+    // An ambiguous time that is read as a date is resolved before any field sees it, and a computed one afterwards.
     const isTimeStored = schema.time !== undefined && stored[schema.time] === schema.columns[schema.time];
-    const { records, faults } = chunk;
-    const placeAt = (index: number): Place => this.placeOf(records.origin(index));
-    const given = records.batch.rows();
-    const rows = noRows();
-    for (let index = 0; index < given.length; index++) {
-      const row = given[index];
-      const sight = guard ? guard.judge(row) : 'all';
-      if (sight === 'none') {
-        chunk.hidden++;
-        continue;
-      }
-      let refusal: Refusal | undefined;
-      try {
-        // A time that is read as a date is settled before any field sees it, and a computed one afterwards.
-        if (mayRepeat && isTimeStored) this.settleRepeat(row, index, chunk);
-        fill(row);
-        fitShape?.(row, index, placeAt);
-        if (mayRepeat && !isTimeStored) this.settleRepeat(row, index, chunk);
-        if (keeps && !keeps(row)) {
-          chunk.filtered++;
-          continue;
-        }
-        refusal = this.judge(row, index, chunk);
-      } catch (error) {
-        if (!(error instanceof RowError)) throw error;
-        refusal = { reason: error.message, late: false };
-      }
-      if (!refusal) rows.push(row);
-      else faults.push({ ...records.origin(index), ...refusal, ...(sight === 'part' && { raw: undefined }) });
+    if (!isTimeStored) this.computeFields(slice, chunk);
+    const finish = (each: Slice): Batch => {
+      if (isTimeStored) this.computeFields(each, chunk);
+      this.source.filter?.(each.batch, each.selection);
+      refuseFailed(each, chunk);
+      this.checkGeometryAndTime(each, chunk);
+      return each.selection.pick(each.batch);
+    };
+    return this.hasAmbiguousTime(slice) ? this.rowByRow(slice, chunk, finish) : finish(slice);
+  }
+
+  private applyLabels(slice: Slice, guard: Guard, chunk: Chunk): void {
+    const { selection, first } = slice;
+    const rows = slice.batch.rows();
+    selection.count = 0;
+    rows.forEach((row, index) => {
+      const sight = guard.judge(row);
+      if (sight === 'none') chunk.hidden++;
+      else selection.indexes[selection.count++] = index;
+      if (sight === 'part') chunk.masked.add(first + index);
+    });
+    // The guard has set hidden attributes to null in the rows, so the columns must be made from those.
+    slice.batch = Batch.ofRows(rows);
+  }
+
+  private computeFields(slice: Slice, { records }: Chunk): void {
+    const { project, fitShapes } = this.source;
+    slice.batch = project(slice.batch, slice.selection);
+    const placeAt = (index: number): Place => this.placeOf(records.origin(slice.first + index));
+    if (fitShapes) slice.batch = fitShapes(placeAt)(slice.batch, slice.selection);
+  }
+
+  /** Whether a row has a local time that the clocks show twice, and that the order of the records can tell apart. */
+  private hasAmbiguousTime({ batch, selection }: Slice): boolean {
+    const { time, schema } = this.source;
+    if (time.zone === 'UTC' || time.maxDelay === undefined || schema.time === undefined) return false;
+    const times = batch.column(schema.time);
+    return selection.indexes.subarray(0, selection.count).some((index) => {
+      const value = times.at(index);
+      return typeof value === 'number' && laterReadingOf(value, time.zone) !== undefined;
+    });
+  }
+
+  /** Which instant an ambiguous time means depends on the watermark after the row before, so each goes through alone. */
+  private rowByRow(slice: Slice, chunk: Chunk, finish: (slice: Slice) => Batch): Batch {
+    const rows: Row[] = [];
+    const { first, batch, selection } = slice;
+    const { indexes } = selection;
+    for (const index of indexes.subarray(0, selection.count)) {
+      const row = this.withTimeResolved(batch.row(index), first + index, chunk);
+      const single = new SelectionVector(1, singleRowPool.clear());
+      const accepted = finish({ first: first + index, selection: single, batch: Batch.ofRows([row]) });
+      if (accepted.length === 1) indexes[rows.push(accepted.row(0)) - 1] = index;
     }
-    return rows;
+    selection.count = rows.length;
+    refuseFailed(slice, chunk);
+    return Batch.ofRows(rows);
   }
 
-  /** A repeated local time that would be late as the earlier instant is the later. */
-  private settleRepeat(row: Row, index: number, { records }: Chunk): void {
-    const position = this.source.schema.time ?? -1;
+  /** An ambiguous time that would be late as the earlier instant is the later. */
+  private withTimeResolved(row: Row, index: number, { records }: Chunk): Row {
+    const {
+      time: { zone },
+      schema: { time: position = 0 },
+    } = this.source;
     const time = row[position];
-    if (typeof time !== 'number' || time >= this.watermark) return;
-    const later = laterReadingOf(time, this.source.time.zone);
-    if (
-      later !== undefined &&
-      later >= this.watermark &&
-      !spellsInstant(records.origin(index).raw, time, this.source.time.zone)
-    )
-      row[position] = later;
+    if (typeof time !== 'number' || time >= this.watermark) return row;
+    const later = laterReadingOf(time, zone);
+    const isLater =
+      later !== undefined && later >= this.watermark && !spellsInstant(records.origin(index).raw, time, zone);
+    return isLater ? row.with(position, later) : row;
   }
 
-  /** Does nothing, and gives nothing, where the records must be taken as rows. */
-  private acceptVectors(given: Batch, chunk: Chunk): Batch | undefined {
-    const { schema, vectors: plan } = this.source;
-    const vectors = plan?.fill(given);
-    if (!vectors) return undefined;
-    const times = schema.time === undefined ? undefined : vectors.column(schema.time);
-    const points = schema.geometry === undefined ? undefined : vectors.column(schema.geometry);
-    if ((times && !(times instanceof Numbers)) || (points && !(points instanceof Points))) return undefined;
-    const { zone } = this.source.time;
-    const isRepeat = (time: number): boolean => laterReadingOf(time, zone) !== undefined;
-    if (this.mayRepeat && times?.values.subarray(0, vectors.length).some(isRepeat)) return undefined;
-    const kept = pool.clear().integers();
-    const passed = plan?.filter ? plan.filter(vectors, kept) : vectors.length;
-    if (passed === undefined) return undefined;
-    if (!plan?.filter) kept.set(IN_ORDER.subarray(0, passed));
-    chunk.filtered = vectors.length - passed;
-    const count = this.keepSound(vectors, times?.values, points, kept.subarray(0, passed), chunk);
-    return count === vectors.length ? vectors : vectors.pick(kept, count, pool);
-  }
-
-  /** Cuts `kept` down to the rows that are accepted. Any that is not plainly sound is made, and judged. */
-  private keepSound(
-    vectors: Batch,
-    times: Float64Array | undefined,
-    points: Points | undefined,
-    kept: Int32Array,
-    chunk: Chunk,
-  ): number {
-    const { maxDelay, maxAhead } = this.source.time;
+  /** The last loop. It decides the common rows from their arrays alone, and leaves any other to `refusalOf`. */
+  private checkGeometryAndTime({ first, batch, selection }: Slice, chunk: Chunk): void {
+    const { schema, time: settings, timeDoubt } = this.source;
+    const geometries = schema.geometry === undefined ? undefined : batch.column(schema.geometry);
+    const timeColumn = schema.time === undefined ? undefined : batch.column(schema.time);
+    const points = geometries instanceof Points ? geometries : undefined;
+    const times = timeColumn instanceof Numbers ? timeColumn.values : undefined;
+    const hasArrays = points === geometries && (times !== undefined || !timeColumn);
+    const { maxDelay, maxAhead } = settings;
     const { stampOf } = chunk;
     const moves = maxDelay !== undefined;
     const delay = maxDelay ?? Infinity;
-    const { nearestMs, farthestMs } = this.source.timeDoubt;
+    const { nearestMs, farthestMs } = timeDoubt;
     const latest = Math.min(farthestMs, moves ? chunk.nowMs + maxAhead : Infinity);
-    let count = 0;
-    for (let i = 0; i < kept.length; i++) {
-      const index = kept[i];
-      let isSound = !points || (Math.abs(points.xs[index]) <= 180 && Math.abs(points.ys[index]) <= 90);
+    const { indexes, count } = selection;
+    let kept = 0;
+    for (let i = 0; i < count; i++) {
+      const index = indexes[i];
+      let isSound = points
+        ? hasArrays && Math.abs(points.xs[index]) <= 180 && Math.abs(points.ys[index]) <= 90
+        : hasArrays;
       if (isSound && times) {
         const time = times[index];
         isSound =
           time >= this.newest - delay &&
           Math.abs(time) >= nearestMs &&
           time <= latest &&
-          !(stampOf && time > stampOf(index) + maxAhead);
+          !(stampOf && time > stampOf(first + index) + maxAhead);
         if (isSound && moves && time > this.newest) {
           this.newest = time;
-          chunk.newestIndex = index;
+          chunk.newestIndex = first + index;
         }
       }
-      const refusal = isSound ? undefined : this.judge(vectors.row(index), index, chunk);
-      if (refusal) chunk.faults.push({ ...chunk.records.origin(index), ...refusal });
-      else kept[count++] = index;
+      const refusal = isSound
+        ? undefined
+        : this.refusalOf(geometries?.at(index) ?? null, timeColumn?.at(index), first + index, chunk);
+      if (refusal) refuse(chunk, first + index, refusal);
+      else indexes[kept++] = index;
     }
-    return count;
+    selection.count = kept;
   }
 
   /** Says why a row's geometry or time is refused, if it is. If not, time moves on to it. */
-  private judge(row: Row, index: number, chunk: Chunk): Refusal | undefined {
+  private refusalOf(
+    geometry: Value,
+    time: Value | undefined,
+    index: number,
+    chunk: Chunk,
+  ): Refusal | undefined {
     const { schema, time: settings } = this.source;
     const { maxDelay, maxAhead } = settings;
-    const geometry = geometryAt(row, schema.geometry);
-    const fault = geometry ? outOfRange(geometry) : undefined;
-    if (geometry && fault !== undefined) return { reason: this.rangeReason(geometry, fault), late: false };
+    if (isGeometry(geometry)) {
+      const fault = outOfRange(geometry);
+      if (fault !== undefined) return { reason: this.rangeReason(geometry, fault), late: false };
+    }
     if (schema.time === undefined) return undefined;
-    const time = row[schema.time];
     if (typeof time !== 'number')
       return {
         reason: `${schema.columns[schema.time].name} is empty, and event time is needed`,
@@ -287,4 +321,16 @@ export class Intake {
 function tooFarAhead(time: number, maxAheadMs: number, reference: string): Refusal {
   const reason = `${formatDate(time)} is more than ${formatDuration(maxAheadMs)} ahead of ${reference}`;
   return { reason, late: false };
+}
+
+function refuse({ records, refused, masked }: Chunk, index: number, refusal: Refusal): void {
+  refused.push([
+    index,
+    { ...records.origin(index), ...refusal, ...(masked.has(index) && { raw: undefined }) },
+  ]);
+}
+
+function refuseFailed({ first, selection }: Slice, chunk: Chunk): void {
+  for (const { index, error } of selection.failures)
+    refuse(chunk, first + index, { reason: error.message, late: false });
 }

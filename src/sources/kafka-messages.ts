@@ -13,10 +13,12 @@ import { faultOf } from '../formats/partly-read.js';
 import type { RecordCursor } from '../kafka/record-cursor.js';
 import type { SchemaRegistry } from '../kafka/schema-registry.js';
 import { Batch } from '../model/batch.js';
+import { allocatingPool } from '../model/buffer-pool.js';
 import { RowError } from '../model/errors.js';
 import type { Column, Type } from '../model/schema.js';
 import { BATCH_ROWS } from '../model/stream.js';
 import { noRows, type Row, type Value } from '../model/value.js';
+import { vectorOf, type Vector } from '../model/vector.js';
 import { converterTo } from '../query/convert.js';
 
 export interface ValueDecoder {
@@ -84,13 +86,14 @@ export interface Messages extends Omit<Records, 'cursor'> {
   readonly stampOf: (rowIndex: number) => number;
 }
 
-/** Turns records into rows, a batch at a time. It can serve any number of partitions in turn. */
+/** Decodes Kafka records, a batch at a time. It can serve any number of partitions in turn. */
 export class MessageReader {
   private readonly values: ValueReading;
-  private readonly fillers: ((row: Row, record: RecordCursor) => void)[] = [];
+  /** The columns that hold a part of the record other than its value. */
+  private readonly parts: { position: number; read: (record: RecordCursor) => Value }[] = [];
   private readonly buffers: Buffer[] = [];
   /** For each row: where its value starts and ends, its offset, and its timestamp. */
-  private readonly facts = new Float64Array(4 * BATCH_ROWS);
+  private readonly origins = new Float64Array(4 * BATCH_ROWS);
 
   /** The columns that `parts` names come last in `selection`. */
   constructor(
@@ -101,23 +104,23 @@ export class MessageReader {
     private readonly skipsSchemaId = false,
   ) {
     const columns = selection.columns.filter(({ name }) => !parts.has(name));
-    const asVectors = selection.asVectors && columns.length === selection.columns.length;
-    this.values = open({ ...selection, columns, asVectors });
+    this.values = open({ ...selection, columns });
     selection.columns.forEach(({ name, type }, position) => {
       const part = parts.get(name);
       const convert = converterTo(type, zone);
-      if (part) this.fillers.push((row, record) => (row[position] = convert(part.read(record, type))));
+      if (part) this.parts.push({ position, read: (record) => convert(part.read(record, type)) });
     });
   }
 
   /** Reads no record from `endOffset` on. `see` is shown each record, tombstones too, before it is decoded. */
   read(cursor: RecordCursor, endOffset: number, see?: (record: RecordCursor) => void): Messages {
-    const { buffers, facts, fillers, values, skipsSchemaId } = this;
+    const { buffers, origins, parts, values, skipsSchemaId } = this;
     if ('convert' in values) return this.readConverted(cursor, endOffset, values, see);
     const gatherer = 'add' in values ? values : undefined;
     const decoder = 'add' in values ? undefined : values;
     const needsSchemaId = decoder?.learn !== undefined;
     const rows = noRows();
+    const partValues = parts.map((): Value[] => []);
     let made = 0;
     const bad: BadRecord[] = [];
     let tombstones = 0;
@@ -142,15 +145,14 @@ export class MessageReader {
         gatherer?.add(bytes, start, valueEnd, made);
         if (decoder) {
           const header = needsSchemaId ? cursor.header(SCHEMA_ID_HEADER) : null;
-          const row = decoder.decode(bytes, start, valueEnd, header);
-          for (const fill of fillers) fill(row, cursor);
-          rows.push(row);
+          rows[made] = decoder.decode(bytes, start, valueEnd, header);
         }
+        for (let i = 0; i < parts.length; i++) partValues[i][made] = parts[i].read(cursor);
         const at = 4 * made;
-        facts[at] = valueStart;
-        facts[at + 1] = valueEnd;
-        facts[at + 2] = offset;
-        facts[at + 3] = cursor.timestamp;
+        origins[at] = valueStart;
+        origins[at + 1] = valueEnd;
+        origins[at + 2] = offset;
+        origins[at + 3] = cursor.timestamp;
         buffers[made++] = bytes;
       } catch (error) {
         if (error instanceof SchemaNeeded) {
@@ -164,21 +166,25 @@ export class MessageReader {
     }
     cursor.isHeld = nextOffset !== undefined;
 
-    const messages: Messages = {
-      batch: gatherer ? gatherer.finish(made) : Batch.ofRows(rows),
+    const decoded = gatherer ? gatherer.finish(made) : Batch.ofRows(rows.slice(0, made));
+    const withParts = (position: number): Vector => {
+      const part = parts.findIndex((each) => each.position === position);
+      return part < 0 ? decoded.column(position) : vectorOf(partValues[part].slice(0, made), allocatingPool);
+    };
+    return {
+      batch: parts.length === 0 ? decoded : new Batch(made, decoded.width, withParts),
       sharesBytes: !gatherer,
       bad,
       tombstones,
       nextOffset,
       obstacle,
       origin: (index) => ({
-        line: facts[4 * index + 2],
-        raw: buffers[index].subarray(facts[4 * index], facts[4 * index + 1]),
+        line: origins[4 * index + 2],
+        raw: buffers[index].subarray(origins[4 * index], origins[4 * index + 1]),
       }),
       // A record with no timestamp is ahead of nothing.
-      stampOf: (index) => (facts[4 * index + 3] < 0 ? Infinity : facts[4 * index + 3]),
+      stampOf: (index) => (origins[4 * index + 3] < 0 ? Infinity : origins[4 * index + 3]),
     };
-    return messages;
   }
 
   private readConverted(
@@ -206,7 +212,7 @@ export class MessageReader {
             converted instanceof RowError
               ? converted
               : outcomeOf(() => {
-                  for (const fill of this.fillers) fill(converted, cursor);
+                  for (const { position, read } of this.parts) converted[position] = read(cursor);
                   stamps.push(timestamp < 0 ? Infinity : timestamp);
                   return converted;
                 });

@@ -11,19 +11,18 @@ import {
 } from '../model/schema.js';
 import { suggest } from '../model/suggest.js';
 import { formatDuration } from '../model/units.js';
-import type { Row } from '../model/value.js';
 import { checkAs, type Scope } from '../query/check.js';
-import { compilePredicate } from '../query/compile.js';
+import { compileFields, compileFilter, type Projection } from '../query/compile-batch.js';
 import { planFields, printNamed } from '../query/fields.js';
+import { finitePoint } from '../query/functions/spatial/constructors.js';
 import { printExpression } from '../query/print.js';
 import type { Warn } from '../query/scope.js';
 import type { Typed } from '../query/typed.js';
-import { vectorFill, type VectorFill } from '../query/vector-fields.js';
-import { vectorFilter, type VectorFilter } from '../query/vector-filter.js';
 import { planFieldsIn } from './crs.js';
 import { declaredColumns, isScaled, timeConverter, TimeDoubt } from './event-time.js';
+import { chained, mapColumn } from './projections.js';
 import type { SourceSettings, TimeSettings } from './settings.js';
-import { planShapeFit, planSridCheck, type FitShape } from './shapes.js';
+import { planShapeFit, planSridChecks, type FitShapes } from './shapes.js';
 import type { Connector } from './source.js';
 import { planGuard, type Guard } from './visibility.js';
 
@@ -37,14 +36,15 @@ export interface PlannedSource {
   readonly timeDoubt: TimeDoubt;
   /** For `explain`: a line for each thing that is done to a record. */
   readonly details: readonly string[];
-  /** Computes the fields in place. May throw a `RowError`, as may `keeps`. */
-  readonly fill: (row: Row) => void;
-  /** Follows `fill`. Absent where the default geometry can only be a point. */
-  readonly fitShape?: FitShape;
-  readonly keeps?: (row: Row) => boolean;
-  /** `fill` and `keeps` for vectors, where the records may come as those. */
-  readonly vectors?: { readonly fill: VectorFill; readonly filter?: VectorFilter };
-  /** The test that `keeps` makes. */
+  /** Converts the time, reprojects, and computes the fields. */
+  readonly project: Projection;
+  /** Follows `project`. Absent where the default geometry can only be a point. */
+  readonly fitShapes?: FitShapes;
+  readonly filter?: Projection;
+  /** Whether it computes more for each record than the point of two columns, so that more threads would help. */
+  readonly isCostly: boolean;
+  readonly vectors: boolean;
+  /** The test that `filter` makes. */
   readonly where?: Typed;
   /** Present where records have visibility labels. */
   readonly guard?: Guard;
@@ -61,9 +61,6 @@ export interface SourcePlanning {
   /** For the setting at this path within the source. */
   warnAt(path: SpecPath): Warn;
 }
-
-/** Each column of a vector has room for a whole batch, however few records of many columns fit in one. */
-const MAX_VECTORS = 64;
 
 /** Plans the reading of `columns`. Where they are undefined, the declared ones stand, and any other name is null. */
 export function planSource(
@@ -89,16 +86,16 @@ export function planSource(
   const attributes =
     connector?.attributes ?? (connector?.columns ?? read).filter(({ name }) => name !== FEATURE_ID);
   const guard = planGuard(settings.visibility, stored, attributes, zoned(stored));
+  const { crs } = settings;
   const computed =
-    settings.crs === undefined
+    crs === undefined
       ? at(['fields'], () => planFields(fields, input, zoned))
-      : planFieldsIn(settings.crs, fields, input, zoned);
+      : planFieldsIn(crs, fields, input, zoned);
   const timed = at(['time', 'field'], () => withTime(computed.schema, time, zoned));
   const geometry = at(['geometry'], () => findGeometry(timed.schema, settings));
   const schema = { ...timed.schema, geometry };
   if (geometry !== undefined) zoned(schema).use(geometry);
   const test = where && at(['where'], () => checkAs(where, zoned(schema), 'boolean'));
-  const keeps = test && compilePredicate(test);
 
   const details = [
     `reads ${
@@ -109,7 +106,7 @@ export function planSource(
     }`,
   ];
   if (guard) details.push(guard.description);
-  if (settings.crs !== undefined) details.push(`reprojects from ${settings.crs}`);
+  if (crs !== undefined) details.push(`reprojects from ${crs}`);
   if (fields.length > 0) details.push(`computes ${printNamed(fields)}`);
   if (where) details.push(`keeps ${printExpression(where)}`);
   if (time.field !== undefined) {
@@ -117,33 +114,34 @@ export function planSource(
       time.maxDelay === undefined ? 'no row is late' : `late after ${formatDuration(time.maxDelay)}`;
     details.push(`time ${time.field}, ${delay}`);
   }
-  const { convert } = timed;
-  const converts = (convert ?? scaled.convert) !== undefined;
+  const converts = (timed.convert ?? scaled.convert) !== undefined;
   if (columns) warnOfIdleSettings(time, converts, planning);
-  const checkSrids = settings.crs === undefined ? planSridCheck(read) : undefined;
-  const fill = (row: Row): void => {
-    checkSrids?.(row);
-    scaled.convert?.(row);
-    computed.fill(row);
-    convert?.(row);
-  };
-  const selection = { columns: read, width: schema.columns.length };
-  const { writes } = computed;
-  const fillsGeometry = geometry === undefined || writes?.some(({ position }) => position === geometry);
-  const isPlain =
-    writes && fillsGeometry && !guard && !converts && !checkSrids && selection.width <= MAX_VECTORS;
-  const fillVectors = isPlain ? vectorFill(writes) : undefined;
+  const width = schema.columns.length;
+  const sridChecks = crs === undefined ? planSridChecks(read) : [];
+  const writes = 'projections' in computed ? [] : computed.writes;
+  const projections = [
+    ...sridChecks,
+    scaled.convert,
+    ...('projections' in computed ? computed.projections : []),
+    // A batch that needs no change keeps any rows that it was made from.
+    fields.length > 0 ? compileFields(writes, width) : undefined,
+    timed.convert,
+  ].filter((each) => each !== undefined);
+  const makesOnlyPoints = writes.every(({ value }) => value.kind === 'call' && value.run === finitePoint);
+  const isCostly =
+    guard !== undefined || converts || crs !== undefined || sridChecks.length > 0 || !makesOnlyPoints;
   return {
     schema,
-    selection,
-    vectors: fillVectors && { fill: fillVectors, filter: test && keeps && vectorFilter(test, keeps) },
+    selection: { columns: read, width, asVectors: true },
+    isCostly,
+    vectors: !isCostly,
     stored: stored.columns,
     time,
     timeDoubt: new TimeDoubt(time, planning.warnAt(['time'])),
     details,
-    fill,
-    fitShape: planShapeFit(schema),
-    keeps,
+    project: chained(projections),
+    fitShapes: planShapeFit(schema),
+    filter: test && compileFilter(test),
     where: test,
     guard,
     raisesErrors: converter?.raisesErrors,
@@ -151,8 +149,8 @@ export function planSource(
 }
 
 /** The selection for a reader that passes each chunk on before it asks for the next. */
-export function streamSelection({ selection, vectors }: PlannedSource): Selection {
-  return { ...selection, asVectors: vectors !== undefined };
+export function streamSelection({ selection }: PlannedSource): Selection {
+  return selection;
 }
 
 /** A feature type's default geometry and date are the source's, unless its settings name or replace them. */
@@ -177,10 +175,10 @@ function warnOfIdleSettings(time: TimeSettings, converts: boolean, planning: Sou
     planning.warnAt(['time', 'whenIdle'])('`whenIdle` does nothing without `maxDelay`.');
 }
 
-/** A schema, and what converts a row to it in place. */
+/** A schema, and what converts a batch to it. */
 interface Timed {
   readonly schema: Schema;
-  readonly convert?: (row: Row) => void;
+  readonly convert?: Projection;
 }
 
 /** Finds the time column, and makes it a date. */
@@ -216,7 +214,7 @@ function asDate(schema: Schema, position: number, time: TimeSettings): Timed {
   const toDate = timeConverter(column, time);
   return {
     schema: { ...schema, columns: schema.columns.with(position, dateColumn(column.name, time)) },
-    convert: (row) => void (row[position] = toDate(row[position])),
+    convert: mapColumn(position, (value) => toDate(value)),
   };
 }
 

@@ -2,6 +2,7 @@ import { noSuchColumn, positionOf, withDeclared } from '../formats/columns.js';
 import type { Records, Selection } from '../formats/format.js';
 import { numberedRecords, type NumberedRun } from '../formats/listed-records.js';
 import { retyping } from '../formats/retyping.js';
+import { Batch } from '../model/batch.js';
 import { GeoweirError, RowError, SpecError } from '../model/errors.js';
 import type { Column } from '../model/schema.js';
 import { BATCH_ROWS } from '../model/stream.js';
@@ -151,7 +152,7 @@ function runReader(
     const names = [...columns.map(({ name }) => name), ...relation.key];
     const rawOf = (at: number): Buffer =>
       Buffer.from(jsonOf(new Map(names.map((name, index) => [name, fetched[at][index]]))));
-    return { rows, faults, rawOf };
+    return { batch: Batch.ofRows(rows), faults, rawOf };
   };
 }
 

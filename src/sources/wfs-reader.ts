@@ -1,6 +1,7 @@
 import { positionOf, withDeclared } from '../formats/columns.js';
 import { FEATURE_ID, type Records, type Selection } from '../formats/format.js';
 import { numberedRecords } from '../formats/listed-records.js';
+import { Batch } from '../model/batch.js';
 import { RowError, SpecError } from '../model/errors.js';
 import type { Column } from '../model/schema.js';
 import { suggest } from '../model/suggest.js';
@@ -185,7 +186,7 @@ export async function wfsFeatures(settings: WfsSettings, context: SourceContext)
         }),
       );
       yield numberedRecords(
-        { before, rows, faults, rawOf: (at) => Buffer.from(xmlOf(features[at])) },
+        { before, batch: Batch.ofRows(rows), faults, rawOf: (at) => Buffer.from(xmlOf(features[at])) },
         watch.count,
       );
       const next = features.length > 0 ? startIndex + features.length : nextIndexOf(page);

@@ -5,7 +5,7 @@
  */
 import { Batch } from '../model/batch.js';
 import { BATCH_ROWS } from '../model/stream.js';
-import type { Value } from '../model/value.js';
+import type { Row, Value } from '../model/value.js';
 import { Numbers, Points, Values, type Vector } from '../model/vector.js';
 import { ValueReader, ValueWriter } from './value-codec.js';
 
@@ -29,6 +29,11 @@ export function encodeBatch(batch: Batch): Uint8Array<ArrayBuffer> {
 /** Gives batches of up to `BATCH_ROWS` rows. They stay valid, and share no memory with `bytes`. */
 export function* decodeBatches(bytes: Uint8Array): Generator<Batch> {
   for (const reader = new ValueReader(bytes); !reader.done;) yield readBatch(reader);
+}
+
+/** For a reader that works row by row. */
+export function decodeRows(bytes: Uint8Array): Row[] {
+  return [...decodeBatches(bytes)].flatMap((batch) => batch.rows());
 }
 
 /** Reads rows for as long as they have the width of the first. */

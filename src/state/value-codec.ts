@@ -345,6 +345,17 @@ export class ValueReader {
   }
 }
 
+/** One value, in bytes of its own. */
+export function encodeValue(value: Value): Uint8Array<ArrayBuffer> {
+  const writer = new ValueWriter();
+  writer.write(value);
+  return new Uint8Array(writer.bytes());
+}
+
+export function decodeValue(bytes: Uint8Array): Value {
+  return new ValueReader(bytes).read();
+}
+
 /** The rows as one block of bytes that it owns. */
 export function encodeRows(rows: readonly Row[], writer = new ValueWriter()): Uint8Array<ArrayBuffer> {
   writer.length = 0;

@@ -1,12 +1,23 @@
 import fc from 'fast-check';
 import { describe, expect, it, vi } from 'vitest';
 import { scanBlocks } from '../../src/formats/csv/far-scan.js';
-import { Output } from '../../src/operators/operator.js';
 import { folderWith } from '../support/cli.js';
 import { runTopology } from '../support/run-topology.js';
 
 // Tiny batches put a boundary, and a second use of every array, into each small case.
-vi.mock('../../src/model/stream.js', () => ({ BATCH_ROWS: 8 }));
+vi.mock('../../src/model/buffer-pool.js', async (original) => ({ ...(await original()), BATCH_ROWS: 8 }));
+
+const builders = vi.hoisted(() => ({ areModels: false, models: 0 }));
+vi.mock('../../src/formats/vector-builder.js', async (original) => {
+  const { VectorBuilder } = await original();
+  const { RowBuilder } = await import('../support/row-models.js');
+  return {
+    VectorBuilder: function (...given) {
+      builders.models += builders.areModels;
+      return new (builders.areModels ? RowBuilder : VectorBuilder)(...given);
+    },
+  };
+});
 
 const tables = {
   'places.csv': 'name,kind,geom\na,x,POINT (0 0)\nb,y,POINT (0.001 0)\nc,x,POINT (0 0)\nd,,POINT (180 0)\n',
@@ -94,11 +105,6 @@ const textOf = (format, records) =>
     ),
   ].join('\n');
 
-const asRows = (plan) => {
-  for (const node of plan.sources) node.source = { ...node.source, vectors: undefined };
-  return plan;
-};
-
 /** Readers that have only a scanner, which runs in this thread. */
 const scanning = (tally) => () => ({
   async *scanner(order) {
@@ -107,7 +113,7 @@ const scanning = (tally) => () => ({
       yield structuredClone(block);
     }
   },
-  pieceBytes: { least: 1, most: 1 },
+  segmentBytes: { min: 1, max: 1 },
   ready: () => [],
   wants: () => true,
   noteScanned() {},
@@ -130,12 +136,11 @@ const outcome = ({ results, dead, counts }) => ({
   counts,
 });
 
-describe('records that go through the steps as vectors', () => {
+describe('records that go through the steps in typed and dictionary vectors', () => {
   it.each(['csv', 'jsonl'])(
-    'give the rows, counts and dead letters that rows give, from %s',
+    'give the rows, counts and dead letters that plain values give, from %s',
     async (format) => {
       const folder = folderWith(tables);
-      const passed = vi.spyOn(Output.prototype, 'batch');
       const tally = { blocks: 0 };
       const records = fc.array(record, { minLength: 20, maxLength: 70 });
       const agrees = async (one, two, where, crashEvery) => {
@@ -143,7 +148,8 @@ describe('records that go through the steps as vectors', () => {
         folder.write('two.txt', textOf(format, two));
         const run = async (options) =>
           outcome(await runTopology(topologyOf(format, where), folder.path, options));
-        const expected = await run({ adapt: asRows });
+        builders.areModels = true;
+        const expected = await run({}).finally(() => (builders.areModels = false));
         expect(await run({})).toEqual(expected);
         const adapt = (plan) => ({ ...plan, checkpointEveryMs: 0 });
         expect(await run({ adapt, crashEvery, startReaders: scanning(tally) })).toEqual(expected);
@@ -156,11 +162,8 @@ describe('records that go through the steps as vectors', () => {
       await fc.assert(fc.asyncProperty(records, records, wheres, fc.constantFrom(5, Infinity), agrees), {
         numRuns: 15,
       });
-      expect(new Set(passed.mock.contexts.map(({ schema }) => schema.columns.length)).size).toBeGreaterThan(
-        3,
-      );
+      expect(builders.models).toBeGreaterThan(0);
       expect(tally.blocks > 0).toBe(format === 'csv');
-      passed.mockRestore();
     },
   );
 });

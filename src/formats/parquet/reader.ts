@@ -10,7 +10,7 @@ import { NULLS } from '../../model/vector.js';
 import type { Test } from '../../query/condition.js';
 import { textOf } from '../../query/convert.js';
 import { jsonOf, parseJson } from '../../query/json.js';
-import type { Origin, Records, Selection } from '../format.js';
+import type { Records, Selection } from '../format.js';
 import { numberedRecords } from '../listed-records.js';
 import { retyping } from '../retyping.js';
 import { ColumnFeed } from './column-feed.js';
@@ -143,7 +143,7 @@ function rawOf(columns: readonly Column[], row: Row): Buffer {
  */
 export async function* readRecords(
   file: ParquetFile,
-  { columns, width, filter, asVectors }: Selection,
+  { columns, width, filter }: Selection,
   before: number,
   options: ReaderOptions,
 ): AsyncGenerator<Records> {
@@ -171,27 +171,18 @@ export async function* readRecords(
       const [first, count] = [next, Math.min(BATCH_ROWS, rowEnd - next)];
       const faults = new Map<number, RowError>();
       pool.clear();
-      const vectors = Batch.of(
+      const batch = Batch.of(
         count,
         Array.from(
           { length: width },
           (_, position) => feeds.get(position)?.take(count, faults, pool) ?? NULLS,
         ),
       );
-      const cursor = (next += count);
-      if (asVectors && faults.size === 0) {
-        const origin = (index: number): Origin => ({
-          line: first + index + 1,
-          raw: rawOf(columns, vectors.row(index)),
-        });
-        yield { batch: vectors, bad: [], origin, cursor };
-      } else {
-        const rows = vectors.rows();
-        yield numberedRecords(
-          { before: first, rows, faults, rawOf: (index) => rawOf(columns, rows[index]) },
-          cursor,
-        );
-      }
+      next += count;
+      yield numberedRecords(
+        { before: first, batch, faults, rawOf: (index) => rawOf(columns, batch.row(index)) },
+        next,
+      );
     }
   }
 }

@@ -115,6 +115,7 @@ export class TopicTable {
       ...read.bad,
       ...keyless.map((index) => ({ ...read.origin(index), reason: 'a record of a table needs a key' })),
     ];
+    const offsets: number[] = [];
     const taken = intake.take(
       {
         batch: Batch.ofRows(keyed.map((index) => given[index])),
@@ -122,14 +123,15 @@ export class TopicTable {
         origin: (index) => read.origin(keyed[index]),
       },
       Date.now(),
+      undefined,
+      (index) => offsets.push(read.origin(keyed[index]).line),
     );
-    const accepted = new Set(taken.batch.rows());
     // A converter may find several rows in one record.
     const rowsAt = new Map<number, Row[]>();
-    for (const index of keyed.filter((each) => accepted.has(given[each]))) {
-      const offset = read.origin(index).line;
+    for (const [index, row] of taken.batch.rows().entries()) {
+      const offset = offsets[index];
       const rows = rowsAt.get(offset) ?? [];
-      rows.push(given[index]);
+      rows.push(row);
       rowsAt.set(offset, rows);
     }
     for (const [offset, key] of keys) {

@@ -6,7 +6,8 @@ import { codeOf, GeoweirError } from '../../model/errors.js';
 import { fileFault, shownPath } from '../../model/paths.js';
 import { isList, type Row, type Value } from '../../model/value.js';
 import { storedList, storedNumber, storedText } from '../../state/stored.js';
-import { ValueReader, ValueWriter } from '../../state/value-codec.js';
+import { decodeRows } from '../../state/batch-codec.js';
+import { ValueWriter } from '../../state/value-codec.js';
 import { otherKindOfSink, staleWriter } from '../publishing-writer.js';
 import type { SinkWriter, WriterContext } from '../sink.js';
 import type { FileRows } from './file-rows.js';
@@ -242,9 +243,7 @@ export class StagingWriter implements SinkWriter {
     let rowCount = 0;
     async function* waitingRows(): AsyncGenerator<Row[]> {
       for (const name of state.waiting) {
-        const rows: Row[] = [];
-        for (const reader = new ValueReader(await staging.get(name)); !reader.done;)
-          rows.push(reader.readRow());
+        const rows = decodeRows(await staging.get(name));
         rowCount += rows.length;
         yield rows;
       }
