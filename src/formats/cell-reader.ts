@@ -24,12 +24,6 @@ export interface RowPlan {
   readonly usual?: number;
 }
 
-/** The code that starts the reading of a record. It holds nothing of the user's, only a number. */
-export function checkCode({ check, usual }: RowPlan): string {
-  if (!check) return '';
-  return usual === undefined ? 'check(head);' : `if (kernel.i32[head + 3] !== ${usual}) check(head);`;
-}
-
 /**
  * Does what the kernel has left undone of a cell, for generated code to call. `head` is where a record is in
  * `kernel.i32`, and `index` that of a field. Each throws a `RowError` if the cell is bad.

@@ -101,8 +101,6 @@ export interface Selection {
   readonly width: number;
   /** Records that do not meet it may be left out. It has only parts that the input `accepts`. */
   readonly filter?: Condition;
-  /** The records may come as vectors, and then their `rows` too must be asked for before the next chunk is. */
-  readonly asVectors?: boolean;
   /** The thread that scans ahead. Only a layout that `isScannable` uses it. */
   readonly scanner?: FarScanner;
 }

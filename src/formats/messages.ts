@@ -1,11 +1,10 @@
 // Reads messages with the scanning kernel, for the formats that it can scan.
 import { RowError } from '../model/errors.js';
 import type { RowPlan } from './cell-reader.js';
-import type { MessageDecoder, Selection } from './format.js';
+import type { MessageDecoder } from './format.js';
 import type { Gatherer } from './gatherer.js';
 import type { Kernel } from './kernel.js';
 import { MAX_RECORD_BYTES, MIB } from './limits.js';
-import { rowBuilder } from './row-builder.js';
 import { decoderFor } from './text/encoding.js';
 import type { TextSettings } from './text/settings.js';
 import { VectorBuilder } from './vector-builder.js';
@@ -61,22 +60,9 @@ function transcoding({ scan }: MessageScanner, encoding: string | undefined): Me
   };
 }
 
-export function openScanned(
-  scanner: MessageScanner,
-  { asVectors }: Selection,
-  { encoding }: TextSettings,
-): MessageReading {
+export function openScanned(scanner: MessageScanner, { encoding }: TextSettings): MessageGatherer {
   const { kernel, plan } = scanner;
   const scan = transcoding(scanner, encoding);
-  if (!asVectors) {
-    const build = rowBuilder(kernel, plan);
-    return {
-      decode(bytes, start, end) {
-        scan(bytes, start, end);
-        return build(kernel.firstHead);
-      },
-    };
-  }
   const builder = new VectorBuilder(kernel, plan);
   return {
     add(bytes, start, end, row) {

@@ -4,9 +4,15 @@ import { ReusingPool } from '../model/buffer-pool.js';
 import { BATCH_ROWS } from '../model/stream.js';
 import type { Value } from '../model/value.js';
 import { Coded, NULLS, Numbers, vectorOf, type Vector } from '../model/vector.js';
-import { cellReader, checkCode, needsZone, type Field, type RowPlan } from './cell-reader.js';
+import { cellReader, needsZone, type Field, type RowPlan } from './cell-reader.js';
 import type { Gatherer } from './gatherer.js';
 import { Conversion, type Kernel } from './kernel.js';
+
+/** The code that starts the reading of a record. It holds nothing of the user's, only a number. */
+function checkCode({ check, usual }: RowPlan): string {
+  if (!check) return '';
+  return usual === undefined ? 'check(head);' : `if (kernel.i32[head + 3] !== ${usual}) check(head);`;
+}
 
 /** The code that writes field `index` of row `row`. It holds nothing of the user's, only numbers. */
 function codeFor(field: Field, index: number, zone: string): string {

@@ -12,7 +12,7 @@ import type { CheckpointLog } from '../state/checkpoint-log.js';
 import { NewEntry, restoreEntry, type Entry } from '../state/entry.js';
 import { storedMap } from '../state/stored.js';
 import { TaskState } from '../state/task-state.js';
-import { decodeRows } from '../state/value-codec.js';
+import { decodeValue } from '../state/value-codec.js';
 import {
   allSinks,
   keyOf,
@@ -171,7 +171,7 @@ export class Task implements Measured {
       for (const [key, letter, values] of letters) {
         this.counters.reject(named(key), {
           ...letter,
-          values: values && storedMap(decodeRows(values)[0][0]),
+          values: values && storedMap(decodeValue(values)),
         });
       }
       for (const { exit, bytes } of blocks) {

@@ -8,6 +8,7 @@ import { Batch } from '../model/batch.js';
 import { GeoweirError, RowError, SpecError } from '../model/errors.js';
 import type { Column } from '../model/schema.js';
 import type { Value } from '../model/value.js';
+import { Constant, type Vector } from '../model/vector.js';
 
 // Reads Hive-style partition columns from folder names, as in `year=2013/month=1`. Spark and DuckDB write them too.
 
@@ -64,15 +65,18 @@ async function* withConstants(
   constants: ReadonlyMap<number, Value>,
 ): AsyncGenerator<Records> {
   const columns = selection.columns.filter((_, position) => !constants.has(position));
-  const fill = <Cells extends (Value | undefined)[]>(cells: Cells): Cells => {
-    for (const [position, value] of constants) cells.copyWithin(position + 1, position)[position] = value;
-    return cells;
+  const withInserted = <Item>(items: readonly Item[], itemOf: (constant: Value) => Item): Item[] => {
+    const all = [...items];
+    for (const [position, value] of constants) all.splice(position, 0, itemOf(value));
+    return all;
   };
-  const padding = Array<Value>(constants.size).fill(null);
-  for await (const records of layout.read({ ...selection, columns, asVectors: false }, cursor)) {
+  for await (const records of layout.read({ ...selection, columns }, cursor)) {
+    const vectors = withInserted(records.batch.columns(), (value): Vector => new Constant(value));
     yield {
-      batch: Batch.ofRows(records.batch.rows().map(fill)),
-      bad: records.bad.map((bad) => (bad.cells ? { ...bad, cells: fill([...bad.cells, ...padding]) } : bad)),
+      batch: Batch.of(records.batch.length, vectors.slice(0, selection.width)),
+      bad: records.bad.map((bad) =>
+        bad.cells ? { ...bad, cells: withInserted(bad.cells, (value) => value) } : bad,
+      ),
       origin: (rowIndex) => records.origin(rowIndex),
       cursor: records.cursor,
     };

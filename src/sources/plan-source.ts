@@ -43,7 +43,6 @@ export interface PlannedSource {
   readonly filter?: Projection;
   /** Whether it computes more for each record than the point of two columns, so that more threads would help. */
   readonly isCostly: boolean;
-  readonly vectors: boolean;
   /** The test that `filter` makes. */
   readonly where?: Typed;
   /** Present where records have visibility labels. */
@@ -132,9 +131,8 @@ export function planSource(
     guard !== undefined || converts || crs !== undefined || sridChecks.length > 0 || !makesOnlyPoints;
   return {
     schema,
-    selection: { columns: read, width, asVectors: true },
+    selection: { columns: read, width },
     isCostly,
-    vectors: !isCostly,
     stored: stored.columns,
     time,
     timeDoubt: new TimeDoubt(time, planning.warnAt(['time'])),
@@ -146,11 +144,6 @@ export function planSource(
     guard,
     raisesErrors: converter?.raisesErrors,
   };
-}
-
-/** The selection for a reader that passes each chunk on before it asks for the next. */
-export function streamSelection({ selection }: PlannedSource): Selection {
-  return selection;
 }
 
 /** A feature type's default geometry and date are the source's, unless its settings name or replace them. */

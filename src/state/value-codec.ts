@@ -355,16 +355,3 @@ export function encodeValue(value: Value): Uint8Array<ArrayBuffer> {
 export function decodeValue(bytes: Uint8Array): Value {
   return new ValueReader(bytes).read();
 }
-
-/** The rows as one block of bytes that it owns. */
-export function encodeRows(rows: readonly Row[], writer = new ValueWriter()): Uint8Array<ArrayBuffer> {
-  writer.length = 0;
-  for (const row of rows) writer.write(row);
-  return new Uint8Array(writer.bytes());
-}
-
-export function decodeRows(bytes: Uint8Array): Row[] {
-  const rows: Row[] = [];
-  for (const reader = new ValueReader(bytes); !reader.done;) rows.push(reader.readRow());
-  return rows;
-}

@@ -11,7 +11,11 @@ function open(format, selection, options) {
   return partOf(type, 'messages').open(selection, { ...settings, type }, options);
 }
 
-export const messageDecoder = (format, selection, options) => open(format, selection, options).decode;
-
-export const messageGatherer = (format, selection, options) =>
-  open(format, { ...selection, asVectors: true }, options);
+/** Gives the function that reads one message into a row. */
+export function messageDecoder(format, selection, options) {
+  const gatherer = open(format, selection, options);
+  return (bytes, start, end) => {
+    gatherer.add(bytes, start, end, 0);
+    return gatherer.finish(1).row(0);
+  };
+}

@@ -1,31 +1,22 @@
 import { describe, expect, it } from 'vitest';
-import { messageDecoder, messageGatherer } from './by-name.js';
+import { messageDecoder } from './by-name.js';
 import { Point } from '../../src/model/geometry.js';
 import { jsonl, readAll, rowsOf } from '../stores/support/jobs.js';
 import { folderWith } from '../support/cli.js';
 import { declare, read } from './reading.js';
 
-/** Reads a message as a row and as a vector, which must agree. Gives the row, or the reason for refusing it. */
+/** Gives the row of a message, or the reason for refusing it. */
 function outcomeOf(message, types, { select = Object.keys(types), zone = 'UTC', format = 'json' } = {}) {
   const declared = declare(types);
   const columns = declared.filter(({ name }) => select.includes(name));
   const given = [format, { columns, width: columns.length }, { declared, zone }];
   const bytes = Buffer.from(typeof message === 'string' ? message : JSON.stringify(message));
-  const gathered = () => {
-    const gatherer = messageGatherer(...given);
-    gatherer.add(bytes, 0, bytes.length, 0);
-    return gatherer.finish(1).row(0);
-  };
-  const [row, other] = [() => messageDecoder(...given)(bytes, 0, bytes.length), gathered].map((attempt) => {
-    try {
-      return attempt();
-    } catch (error) {
-      if (error.code !== 'BAD_ROW') throw error;
-      return error.message;
-    }
-  });
-  expect(other).toEqual(row);
-  return row;
+  try {
+    return messageDecoder(...given)(bytes, 0, bytes.length);
+  } catch (error) {
+    if (error.code !== 'BAD_ROW') throw error;
+    return error.message;
+  }
 }
 
 describe('a message with none of the declared columns', () => {

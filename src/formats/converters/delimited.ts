@@ -8,9 +8,8 @@ import { csvKernel, UNCLOSED_QUOTE, type Dialect } from '../csv/dialect.js';
 import { Conversion, type Kernel } from '../kernel.js';
 import { MAX_COLUMNS } from '../limits.js';
 import { outcomeOf } from '../listed-records.js';
-import type { Field } from '../cell-reader.js';
+import { recordReader, type Field } from '../cell-reader.js';
 import { rowGatherer } from '../gatherer.js';
-import { rowBuilder } from '../row-builder.js';
 import { recordsOf } from '../chunks.js';
 import { decodingFor } from '../text/encoding.js';
 import { cellText, dialectOf, printRecord, splitRecord } from './delimited-dialect.js';
@@ -107,7 +106,7 @@ export function delimitedReader(job: Job): Reader {
   }
 
   function recordMaker(kernel: Kernel): (head: number) => Row {
-    const build = rowBuilder(kernel, { fields, width: program.width, decode, zone: job.zone });
+    const build = recordReader(kernel, { fields, width: program.width, decode, zone: job.zone });
     return (head) => {
       const { i32, bytes } = kernel;
       const [start, end, count] = [i32[head], i32[head + 1], i32[head + 3]];

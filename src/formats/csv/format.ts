@@ -33,7 +33,6 @@ function delimited(name: string, delimiter: string, isFallback: boolean): Format
       open: (selection, settings, options) =>
         openScanned(
           csvScanner({ ...settings, delimiter: settings.delimiter ?? delimiter }, selection, options),
-          selection,
           settings,
         ),
     },

@@ -1,7 +1,7 @@
 import type { Value } from '../../model/value.js';
 import { positionNeeded, withDeclared } from '../columns.js';
 import type { Layout, ReadOptions, Records, Selection } from '../format.js';
-import { gathererFor } from '../gatherer.js';
+import { VectorBuilder } from '../vector-builder.js';
 import { checkColumnCount } from '../limits.js';
 import { studied, type Sample } from '../sample.js';
 import { cursorOf, lineCursors, numbersIn, recordsOf, chunks, type Scanned } from '../chunks.js';
@@ -54,7 +54,7 @@ export async function csvLayout(
 
   async function* read(selection: Selection, cursor?: Value): AsyncGenerator<Records> {
     if (empty) return;
-    const { columns: wanted, width, asVectors, scanner } = selection;
+    const { columns: wanted, width, scanner } = selection;
     const fields = wanted.map((column) => {
       const cell = positionNeeded(input.name, found, column.name);
       checkDoubts(column, cell);
@@ -64,7 +64,7 @@ export async function csvLayout(
     const kernel = csvKernel(dialect, fields);
     try {
       const check = countChecker(kernel, dialect, counts);
-      const gatherer = gathererFor(kernel, { fields, width, decode, zone, check }, asVectors);
+      const gatherer = new VectorBuilder(kernel, { fields, width, decode, zone, check }, kernel.capacity);
       kernel.restart(offset, line);
       const scanHere = (final: boolean): Scanned | undefined => {
         const { start, end, line, capacity } = kernel;

@@ -25,8 +25,7 @@ const messages: MessageReader<JsonSettings> = {
     },
   },
   columns: (declared) => (declared.length > 0 ? declared : undefined),
-  open: (selection, settings, options) =>
-    openScanned(jsonScanner(settings, selection, options), selection, settings),
+  open: (selection, settings, options) => openScanned(jsonScanner(settings, selection, options), settings),
 };
 
 const common = { label: 'JSON', settings: jsonSettings, registryType: 'JSON', files, messages };

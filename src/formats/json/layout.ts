@@ -6,7 +6,7 @@ import type { Value } from '../../model/value.js';
 import type { Field } from '../cell-reader.js';
 import { positionOf, withDeclared } from '../columns.js';
 import type { Layout, ReadOptions, Records, Selection } from '../format.js';
-import { gathererFor } from '../gatherer.js';
+import { VectorBuilder } from '../vector-builder.js';
 import { studied, type Sample } from '../sample.js';
 import { cursorOf, lineCursors, numbersIn, recordsOf, chunks } from '../chunks.js';
 import { doubtChecker } from '../text/doubts.js';
@@ -99,10 +99,7 @@ export async function jsonLayout(sample: Sample, given: JsonSettings, options: R
     return jsonField(column, sampled?.spelling ?? declaredSpelling(settings), zone);
   }
 
-  async function* read(
-    { columns: wanted, width, asVectors }: Selection,
-    cursor?: Value,
-  ): AsyncGenerator<Records> {
+  async function* read({ columns: wanted, width }: Selection, cursor?: Value): AsyncGenerator<Records> {
     const wantsPayloads =
       wanted.length > 0 && !wanted.some(({ name, type }) => type === 'map' && ENVELOPE_KEYS.includes(name));
     const view = other && wantsPayloads ? (otherView ??= viewOf(other)) : main;
@@ -120,7 +117,7 @@ export async function jsonLayout(sample: Sample, given: JsonSettings, options: R
         features,
         decode,
       });
-      const gatherer = gathererFor(kernel, { fields, width, decode, zone, ...check }, asVectors);
+      const gatherer = new VectorBuilder(kernel, { fields, width, decode, zone, ...check }, kernel.capacity);
       const framer = new JsonFramer(kernel, input.name, state, recordsKey);
       kernel.restart(offset, line);
       yield* chunks(input, kernel, (final): Records | undefined => {

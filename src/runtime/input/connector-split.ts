@@ -2,7 +2,6 @@ import type { Records } from '../../formats/format.js';
 import type { Place } from '../../model/dead-letter.js';
 import type { Value } from '../../model/value.js';
 import { Intake } from '../../sources/intake.js';
-import { streamSelection } from '../../sources/plan-source.js';
 import type { Partition } from '../../sources/source.js';
 import type { SourceNode } from '../../topology/plan.js';
 import type { ProcessedSegment, Readers } from '../threads/segment.js';
@@ -102,7 +101,7 @@ export class ConnectorSplit implements SourceSplit {
   private async open(): Promise<AsyncIterable<Records | ProcessedSegment>> {
     const { node, partition, position, readers, newest } = this;
     const file = readers?.wants(node, partition) ? await partition.cut?.() : undefined;
-    if (!readers || !file) return partition.read(streamSelection(node.source), position ?? undefined);
+    if (!readers || !file) return partition.read(node.source.selection, position ?? undefined);
     return parallelRead({ node, file, readers, cursor: position ?? file.lines.first, newest });
   }
 }

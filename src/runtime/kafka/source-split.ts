@@ -7,7 +7,6 @@ import type { Place } from '../../model/dead-letter.js';
 import { GeoweirError } from '../../model/errors.js';
 import type { MessageReader } from '../../sources/kafka-messages.js';
 import type { TopicInput } from '../../sources/source.js';
-import { streamSelection } from '../../sources/plan-source.js';
 import type { SourceNode } from '../../topology/plan.js';
 import type { SourceRecords, SourceSplit } from '../input/split.js';
 import type { Application } from './application.js';
@@ -44,7 +43,7 @@ export class SourceTopicSplit extends TopicSplit implements SourceSplit {
     const input = node.connector.topic;
     if (!input) throw new Error(`Source ${node.id} reads no topic.`);
     const place = { topic: input.topic, partition };
-    const messages = messageReaders.get(node) ?? input.reader(streamSelection(node.source), session.registry);
+    const messages = messageReaders.get(node) ?? input.reader(node.source.selection, session.registry);
     messageReaders.set(node, messages);
     const start = await resume(application, node, input, place, saved);
     return new SourceTopicSplit(application, node, place, start, messages, wake);

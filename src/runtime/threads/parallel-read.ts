@@ -2,7 +2,6 @@ import type { Records, TextPlace } from '../../formats/format.js';
 import type { Place } from '../../model/dead-letter.js';
 import type { Value } from '../../model/value.js';
 import type { CutFile } from '../../sources/cut-file.js';
-import { streamSelection } from '../../sources/plan-source.js';
 import type { SourceNode } from '../../topology/plan.js';
 import type { SpeculativeRead, ProcessedSegment, Readers, ReadSegment } from './segment.js';
 import { Shares } from './shares.js';
@@ -78,7 +77,7 @@ export async function* parallelRead(read: ParallelRead): AsyncGenerator<Records 
 
   /** Reads on with the scanner until readers can help, or else to the end. */
   async function* scanned(): AsyncGenerator<Records> {
-    for await (const records of file.read({ ...streamSelection(node.source), scanner }, cursor, Infinity)) {
+    for await (const records of file.read({ ...node.source.selection, scanner }, cursor, Infinity)) {
       ({ cursor } = records);
       const offset = file.lines.placeOf(cursor)?.offset ?? frontier;
       readers.noteScanned(node, Math.max(0, offset - frontier));
@@ -115,7 +114,7 @@ export async function* parallelRead(read: ParallelRead): AsyncGenerator<Records 
       }
     }
     const startMs = performance.now();
-    for await (const records of file.read(streamSelection(node.source), cursor, to)) {
+    for await (const records of file.read(node.source.selection, cursor, to)) {
       ({ cursor } = records);
       yield records;
     }

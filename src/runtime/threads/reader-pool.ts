@@ -39,7 +39,7 @@ function gainsFromReaders(plan: Plan, node: SourceNode): boolean {
   if (plan.tables.some(({ live }) => live) || steps.some(({ step }) => step.state !== undefined))
     return false;
   const isSummed = plan.steps.some(({ step }) => step.exchange?.sumsUp && step.inputs[0].id === node.id);
-  return isSummed || steps.length > 0 || !node.connector.isScannable || !node.source.vectors;
+  return isSummed || steps.length > 0 || !node.connector.isScannable || node.source.isCostly;
 }
 
 /**

@@ -4,11 +4,10 @@ import type { Log } from '../../model/log.js';
 import { Numbers } from '../../model/vector.js';
 import type { CutFile } from '../../sources/cut-file.js';
 import { Intake, type Taken } from '../../sources/intake.js';
-import { streamSelection } from '../../sources/plan-source.js';
 import { writeRow } from '../../state/batch-codec.js';
 import { storedNumber } from '../../state/stored.js';
 import { TaskState } from '../../state/task-state.js';
-import { encodeRows, ValueWriter } from '../../state/value-codec.js';
+import { encodeValue, ValueWriter } from '../../state/value-codec.js';
 import { keyOf, type Component, type Plan, type SourceNode } from '../../topology/plan.js';
 import type { CountName } from '../counts.js';
 import { Dataflow } from '../dataflow.js';
@@ -113,7 +112,7 @@ export class SegmentReader {
     const output = (this.gathered = new Gathered());
     let cursor = file.lines.at({ offset: request.from, line: 1 });
     let oldest = Infinity;
-    for await (const records of file.read(streamSelection(source), cursor, request.to)) {
+    for await (const records of file.read(source.selection, cursor, request.to)) {
       const taken = intake.take(records, Date.now());
       this.account(node, taken);
       if (timeAt !== undefined) oldest = Math.min(oldest, leastAt(taken.batch, timeAt));
@@ -166,7 +165,7 @@ export class SegmentReader {
         filtered: (rows) => this.gathered.count(step, 'filtered', rows),
         reject: (rejection) => {
           const { values = null, ...letter } = deadLetterOf(rejection);
-          this.gathered.letters.push([keyOf(step), letter, encodeRows([[values]], this.writer)]);
+          this.gathered.letters.push([keyOf(step), letter, encodeValue(values)]);
           this.gathered.sizeBytes += LETTER_BYTES;
         },
       }),
@@ -214,7 +213,7 @@ async function newestBefore(
   const offset = await file.lineStartAfter(Math.max(0, from - LEAD_IN_BYTES));
   const intake = intakeOf(node, file, newest);
   if (offset < from) {
-    const leadIn = file.read(streamSelection(node.source), file.lines.at({ offset, line: 1 }), from);
+    const leadIn = file.read(node.source.selection, file.lines.at({ offset, line: 1 }), from);
     for await (const records of leadIn) intake.take(records, Date.now());
   }
   return intake.newest;

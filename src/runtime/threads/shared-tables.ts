@@ -1,6 +1,7 @@
 import { adoptIndexArrays, shareIndexArrays, type SharedIndexArrays } from '../../geo/shared-index-cache.js';
 import type { Log } from '../../model/log.js';
-import { decodeRows, encodeRows } from '../../state/value-codec.js';
+import { Batch } from '../../model/batch.js';
+import { decodeRows, encodeBatch } from '../../state/batch-codec.js';
 import type { Plan } from '../../topology/plan.js';
 
 /** In memory that all threads can read. */
@@ -20,7 +21,7 @@ export function shareTables({ tables, steps }: Pick<Plan, 'tables' | 'steps'>, l
   const rows = tables
     .filter((table) => !table.live)
     .map(({ id, rows: all }): [string, Uint8Array] => {
-      const bytes = encodeRows(all);
+      const bytes = encodeBatch(Batch.ofRows(all));
       const shared = new Uint8Array(new SharedArrayBuffer(bytes.length));
       shared.set(bytes);
       return [id, shared];
