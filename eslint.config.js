@@ -2,6 +2,7 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import ts from 'typescript-eslint';
+import { noImportCycles } from './scripts/no-import-cycles.js';
 
 /** A folder may import from the layers after its own, and from no other. */
 const layers = [
@@ -61,6 +62,11 @@ export default defineConfig(
         ...['innerHTML', 'insertAdjacentHTML'].map((property) => ({ property, message: 'Use `element`.' })),
       ],
     },
+  },
+  {
+    files: ['src/**/*.ts'],
+    plugins: { geoweir: { rules: { 'no-import-cycles': noImportCycles } } },
+    rules: { 'geoweir/no-import-cycles': 'error' },
   },
   { files: ['bin/*.js'], languageOptions: { sourceType: 'commonjs' } },
   { files: ['assembly/**/*.ts', 'test/**/*.ts'], extends: [ts.configs.recommended] },
