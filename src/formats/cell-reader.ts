@@ -1,3 +1,4 @@
+// Converts the cells that the scanning kernel cannot convert by itself, from their text.
 import { RowError } from '../model/errors.js';
 import { instantOf } from '../model/time-zones.js';
 import { blankRow, type Row, type Value } from '../model/value.js';

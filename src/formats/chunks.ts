@@ -1,3 +1,4 @@
+// Feeds a text input to the scanning kernel chunk by chunk, and keeps the cursor from which a read can resume.
 import { GeoweirError, RowError } from '../model/errors.js';
 import { isList, type Value } from '../model/value.js';
 import type { BadRecord, Input, LineCursors, Origin, Records, TextPlace } from './format.js';

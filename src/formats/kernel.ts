@@ -63,7 +63,7 @@ export interface PlannedColumn {
   readonly cell: number;
 }
 
-/** The room for the records of one scan. It agrees with assembly/scan/memory.ts. */
+/** The most bytes that one scan may write about its records. It agrees with assembly/scan/memory.ts. */
 export const MAX_SCAN_BYTES = 512 * 1024;
 
 const PAGE_BYTES = 65_536;
@@ -76,7 +76,10 @@ const LARGEST_IDLE_BYTES = 24 * MIB;
 let compiled: object | undefined;
 const idle: Kernel[] = [];
 
-/** One instance of the scanning kernel, with a window of the input in its memory. */
+/**
+ * One instance of the WebAssembly scanner for CSV and JSON, with a window of the input in its memory. A scan finds the
+ * records, converts their numbers and dates, and gives each short text a code from its memo table.
+ */
 export class Kernel {
   readonly exports: Exports;
   private memory = Buffer.alloc(0);

@@ -1,3 +1,4 @@
+// Makes `Records` for the readers that work one record at a time.
 import { Batch } from '../model/batch.js';
 import { allocatingPool } from '../model/buffer-pool.js';
 import { RowError } from '../model/errors.js';

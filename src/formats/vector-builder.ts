@@ -54,7 +54,7 @@ export class VectorBuilder implements Gatherer {
       if (code !== 0) return;
       const array = arrays[index];
       const fits = array instanceof Float64Array && typeof value === 'number' && Number.isFinite(value);
-      if (array instanceof Float64Array) array[row] = fits ? Number(value) : NaN;
+      if (array instanceof Float64Array) array[row] = fits ? value : NaN;
       if (fits || value === null) return;
       (overflow.values[index] ??= new Array<Value | undefined>(capacity))[row] = value;
       overflow.lastRow = row;

@@ -7,7 +7,7 @@ export interface BufferPool {
   integers(length: number): Int32Array;
 }
 
-/** For vectors that are kept. */
+/** Allocates each array afresh, for vectors that must outlive their batch. */
 export const allocatingPool: BufferPool = {
   doubles: (length) => new Float64Array(length),
   integers: (length) => new Int32Array(length),
@@ -28,7 +28,7 @@ export class ReusingPool implements BufferPool {
     return (this.allIntegers[this.integersUsed++] ??= new Int32Array(BATCH_ROWS));
   }
 
-  /** Takes back all that it has given. */
+  /** Starts giving the same arrays again, which ends the life of every vector that has one. */
   clear(): this {
     this.doublesUsed = this.integersUsed = 0;
     return this;

@@ -34,7 +34,7 @@ export const noRows = (...rows: Row[]): Row[] => rows;
 const nulls = (length: number): Row => Array.from({ length }, () => null);
 const blanks = Array.from({ length: 64 }, (_, length) => rowOf(...nulls(length)));
 
-/** A row of nulls, with no room to spare. An array that grows by `push` starts with room for 17. */
+/** A row of nulls, with no spare capacity. An array that grows by `push` starts with a capacity of 17. */
 export function blankRow(length: number): Row {
   return length < blanks.length ? blanks[length].slice() : nulls(length);
 }

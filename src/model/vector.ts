@@ -179,13 +179,15 @@ export const NULLS = new Constant(null);
 
 /** Holds values in the tightest flat vector that fits them all: `Numbers`, `Points`, or else `Values`. */
 export function vectorOf(values: readonly Value[], pool: BufferPool): Vector {
-  const { length } = values;
-  if (values.every((value) => value === null || Number.isFinite(value))) {
-    const numbers = pool.doubles(length);
-    for (let i = 0; i < length; i++) numbers[i] = (values[i] as number | null) ?? NaN;
-    return new Numbers(numbers);
+  if (typeof (values.find((value) => value !== null) ?? 0) !== 'number')
+    return values.every(fitsPoints) ? new PointObjects(values, pool) : new Values(values);
+  const numbers = pool.doubles(values.length);
+  for (let i = 0; i < values.length; i++) {
+    const value = values[i];
+    if (value !== null && !(typeof value === 'number' && Number.isFinite(value))) return new Values(values);
+    numbers[i] = value ?? NaN;
   }
-  return values.every(fitsPoints) ? new PointObjects(values, pool) : new Values(values);
+  return new Numbers(numbers);
 }
 
 function fitsPoints(value: Value): value is Point | null {

@@ -52,7 +52,7 @@ interface Label {
 }
 
 /** A label has one part for the row, or one for each attribute. Its own columns may be counted or not. */
-function verdicts(
+function labelEvaluator(
   { reads }: Label,
   auths: ReadonlySet<string>,
   read: readonly Column[],
@@ -72,13 +72,13 @@ function verdicts(
   };
   const known = new Map<string, Visibility>();
   return (label) => {
-    let verdict = known.get(label);
-    if (verdict === undefined) {
+    let visibility = known.get(label);
+    if (visibility === undefined) {
       if (known.size === MAX_REMEMBERED) known.clear();
-      verdict = decide(label);
-      if (label.length <= LONGEST_REMEMBERED) known.set(label, verdict);
+      visibility = decide(label);
+      if (label.length <= LONGEST_REMEMBERED) known.set(label, visibility);
     }
-    return verdict;
+    return visibility;
   };
 }
 
@@ -120,10 +120,10 @@ export function planGuard(
 
   const auths = new Set(settings?.auths.map((auth) => auth.trim()).filter((auth) => auth !== ''));
   const judges = labels.map((label) => {
-    const verdictOn = verdicts(label, auths, input.columns, attributes);
+    const evaluate = labelEvaluator(label, auths, input.columns, attributes);
     return (row: Row): Visibility => {
       try {
-        return verdictOn(textOf(label.of(row), 'null'));
+        return evaluate(textOf(label.of(row), 'null'));
       } catch (error) {
         if (error instanceof RowError) return false;
         throw error;
@@ -132,10 +132,10 @@ export function planGuard(
   });
   const judge = (row: Row): Sight => {
     let hidden: readonly number[] | undefined;
-    for (const verdictOf of judges) {
-      const verdict = verdictOf(row);
-      if (verdict === false) return 'none';
-      if (verdict !== true) hidden = hidden ? [...hidden, ...verdict] : verdict;
+    for (const visibilityOf of judges) {
+      const visibility = visibilityOf(row);
+      if (visibility === false) return 'none';
+      if (visibility !== true) hidden = hidden ? [...hidden, ...visibility] : visibility;
     }
     if (!hidden) return 'all';
     for (const each of hidden) row[each] = null;

@@ -10,7 +10,10 @@ import { Numbers, Points, Values, type Vector } from '../model/vector.js';
 import { ValueReader, ValueWriter } from './value-codec.js';
 
 export function writeRow(writer: ValueWriter, batch: Batch, index: number): void {
-  if (batch.hasRows) return writer.write(batch.row(index));
+  if (batch.hasRows) {
+    writer.write(batch.row(index));
+    return;
+  }
   writer.startList(batch.width);
   for (let position = 0; position < batch.width; position++) writer.writeCell(batch.column(position), index);
 }

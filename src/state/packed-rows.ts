@@ -39,23 +39,23 @@ export class PackedRows {
 
   /** A reader that gives a row's label, and then a new copy of the row. */
   at(id: number): ValueReader {
-    const { room } = this.writer;
-    if (this.reader?.bytes !== room) this.reader = new ValueReader(room);
+    const { memory } = this.writer;
+    if (this.reader?.bytes !== memory) this.reader = new ValueReader(memory);
     return this.reader.seek(this.starts[id]);
   }
 
   /** Brings the rows of the first `count` of `ids` into the processor's cache. */
   warm(ids: Int32Array, count: number): void {
     const { starts } = this;
-    const { room } = this.writer;
+    const { memory } = this.writer;
     let mixed = 0;
-    for (let i = 0; i < count; i++) mixed ^= room[starts[ids[i]]] ^ room[starts[ids[i] + 1] - 1];
+    for (let i = 0; i < count; i++) mixed ^= memory[starts[ids[i]]] ^ memory[starts[ids[i] + 1] - 1];
     WARMED[0] = mixed;
   }
 
   /** A run of labels and rows. The bytes last until the next change. */
   bytesOf(first: number, count: number): Uint8Array {
-    return this.writer.room.subarray(this.starts[first], this.starts[first + count]);
+    return this.writer.memory.subarray(this.starts[first], this.starts[first + count]);
   }
 
   /** Keeps only the rows for which `isKept` holds, in their order, and numbers them afresh. */
@@ -68,7 +68,7 @@ export class PackedRows {
       const from = starts[id];
       for (; id < size && isKept(id); id++) starts[kept++] = starts[id] - from + length;
       if (kept === first) continue;
-      writer.room.copyWithin(length, from, starts[id]);
+      writer.memory.copyWithin(length, from, starts[id]);
       length += starts[id] - from;
     }
     starts[(this.size = kept)] = writer.length = length;

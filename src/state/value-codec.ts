@@ -25,7 +25,7 @@ const SHORT_TEXT = 48;
 const FIRST_BYTES = 4096;
 const loneSurrogate = /\p{Surrogate}/u;
 
-/** Writes values, with their types, to a buffer that grows. */
+/** Writes values to a buffer that grows, each as a tag byte and then its contents. Checkpoints and shuffles use this. */
 export class ValueWriter {
   /** When the last instance is collected, V8 drops the class's optimised code, and the next checkpoint would run cold. */
   static readonly specimen = new ValueWriter();
@@ -44,7 +44,7 @@ export class ValueWriter {
   }
 
   /** The whole buffer, until it has to grow. */
-  get room(): Buffer {
+  get memory(): Buffer {
     return this.buffer;
   }
 
