@@ -158,8 +158,10 @@ function inEventTime<Notes>(keyed: Keyed, step: KeyedStep<Notes>, context: StepC
       batch(batch) {
         const times = batch.column(timeAt);
         const isOnTime = times instanceof Numbers && times.least(batch.length) >= buffer.watermark;
-        if (isOnTime && (process.acceptsAll?.(batch) ?? !process.accepts))
-          return hold(batch, times.values.subarray(0, batch.length));
+        if (isOnTime && (process.acceptsAll?.(batch) ?? !process.accepts)) {
+          hold(batch, times.values.subarray(0, batch.length));
+          return;
+        }
         const rows = batch.rows().filter(accepts);
         if (rows.length > 0) hold(Batch.ofRows(rows), new Float64Array(rows.map(timeOf)));
       },

@@ -14,7 +14,7 @@ import { ValueReader, ValueWriter, wholeValuesIn } from './value-codec.js';
  *
  * The body is a run of values: the metadata, then for each store its name and its entries.
  */
-export const ENTRY_VERSION = 1;
+const ENTRY_VERSION = 1;
 export const HEADER_BYTES = 28;
 const MAGIC = 'GWCK';
 

@@ -108,7 +108,10 @@ export class KeyedStore<T extends Value> implements Store {
   }
 
   restore(entry: StoreEntry): void {
-    if (entry.length === 1) return this.expireBefore(storedNumber(entry[0]));
+    if (entry.length === 1) {
+      this.expireBefore(storedNumber(entry[0]));
+      return;
+    }
     const [change, end, key, value] = this.parse(entry);
     if (change === DROP) this.windows.delete(end);
     else if (change === DELETE) this.windows.get(end)?.values.delete(key);

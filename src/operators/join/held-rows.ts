@@ -131,7 +131,7 @@ export class HeldRows implements Store {
   }
 
   restore(entry: StoreEntry): void {
-    if (entry.length === 1 && typeof entry[0] === 'number') return this.expireBefore(entry[0]);
+    if (isExpiry(entry)) this.expireBefore(entry[0]);
     for (const [copy, row] of this.liveRowsIn(entry)) {
       const geometry = matchableGeometry(row, this.side);
       if (!geometry) throw new DamagedStateError('a row of a join has no geometry');
@@ -140,7 +140,7 @@ export class HeldRows implements Store {
   }
 
   recordsOf(entry: StoreEntry): StateRecord[] {
-    if (entry.length === 1 && typeof entry[0] === 'number') return [{ key: undefined, entry }];
+    if (isExpiry(entry)) return [{ key: undefined, entry }];
     return this.liveRowsIn(entry).map((each) => ({ key: this.router.keyOf(each[1]), entry: each }));
   }
 
@@ -155,7 +155,7 @@ export class HeldRows implements Store {
   private liveRowsIn(entry: StoreEntry): [copy: Value, row: Row][] {
     const all: [Value, Row][] = [];
     if (entry.length === 2) all.push([entry[0], storedRow(entry[1])]);
-    else
+    else if (!isExpiry(entry))
       for (const reader = new ValueReader(storedBytes(entry[0])); !reader.done;)
         all.push([reader.read(), reader.readRow()]);
     return all.filter(
@@ -174,4 +174,8 @@ export class HeldRows implements Store {
       if (from < saved) this.saved++;
     });
   }
+}
+
+function isExpiry(entry: StoreEntry): entry is readonly [number] {
+  return entry.length === 1 && typeof entry[0] === 'number';
 }

@@ -104,10 +104,10 @@ export class JoinRouter {
           batch: (batch) => {
             const { length } = batch;
             const points = partitions === 1 && side.geometryAt !== undefined && batch.column(side.geometryAt);
-            if (points instanceof Points && points.areOnEarth(length))
-              return output.batch(
-                Batch.of(length, [new Constant(0), new Constant(sides), new Nested(batch)]),
-              );
+            if (points instanceof Points && points.areOnEarth(length)) {
+              output.batch(Batch.of(length, [new Constant(0), new Constant(sides), new Nested(batch)]));
+              return;
+            }
             for (const row of batch.rows()) {
               const geometry = matchableGeometry(row, side);
               try {
