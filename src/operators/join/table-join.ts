@@ -180,7 +180,10 @@ export function tableJoin<Indexed extends IndexedTable>(
       const writer = new PairWriter(batch, table.columns, added, collector, pools);
       const found = table.index.searchBatch?.(batch);
       // Where nothing narrows the candidates, the index's own arrays are the answer.
-      if (found && type === 'inner' && !testsPairs && !join.nearest) return writer.addAll(found);
+      if (found && type === 'inner' && !testsPairs && !join.nearest) {
+        writer.addAll(found);
+        return;
+      }
       for (let at = 0; at < batch.length; at++) {
         let count: number;
         try {

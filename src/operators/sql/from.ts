@@ -8,7 +8,7 @@ import { allOf, conjunctsOf, isVolatile, type SideOf } from './conditions.js';
 import { Namespace, sameName, visibleIn, type Relation, type Rows } from './namespace.js';
 import { inQuery, isStatic, type QueryPlanner } from './query-planner.js';
 import { planSqlStreamJoin } from './stream-join.js';
-import { planStaticJoin } from './table-join.js';
+import { planStaticJoin } from './static-join.js';
 
 export interface Joined {
   readonly stream: Stream;

@@ -2,12 +2,12 @@ import { isEmpty } from '../../geo/envelope.js';
 import { UsageError } from '../../model/errors.js';
 import { Point } from '../../model/geometry.js';
 import type { Type } from '../../model/schema.js';
-import { isGeometry, type Row, type Value } from '../../model/value.js';
+import { blankRow, isGeometry, type Row, type Value } from '../../model/value.js';
 import { checkAs, checkExpression, type Scope } from '../../query/check.js';
 import { compile } from '../../query/compile.js';
 import { printExpression } from '../../query/print.js';
 import type { Expr } from '../../query/tree.js';
-import { combiner, pairSchema } from '../join/pairs.js';
+import { pairSchema } from '../join/pairs.js';
 import { keyHash } from '../join/routing.js';
 import { planStreamJoin, type StreamJoin } from '../join/stream-join.js';
 import { apartAtMost } from '../join/time-span.js';
@@ -18,7 +18,7 @@ import { hashableKeys, keyReaders } from './lookup.js';
 import { isStatic, type QueryPlanner } from './query-planner.js';
 import { radiusReader } from './spatial-lookup.js';
 import { findSpatialMatch } from './spatial-match.js';
-import { CROSS_JOIN, type SqlJoin } from './table-join.js';
+import { CROSS_JOIN, type SqlJoin } from './static-join.js';
 import { timeBoundMs, type TimeOf } from './time-bound.js';
 
 /** What one side's rows are matched on: a geometry column of the pair, or else a hidden column to be computed. */
@@ -68,9 +68,8 @@ export function planSqlStreamJoin(join: SqlJoin, left: Stream, right: Stream, pl
   }
 
   const { columns, conditions: rest, keys, ...near } = byGeometry(join, scope) ?? byKey(join, scope);
-  const pad = combiner(width, right.schema.columns.length, []);
-  const blank = left.schema.columns.map(() => null);
-  const asPair = (rightRow: Row): Row => pad(blank, rightRow, null, null);
+  const blank = blankRow(width);
+  const asPair = (rightRow: Row): Row => blank.concat(rightRow);
   const [ours, leftGeometry] = withColumn(left, columns[0], 0, (row) => row, planner);
   const [stream, rightGeometry] = withColumn(right, columns[1], width, asPair, planner);
   const settings = {
@@ -152,10 +151,7 @@ function withColumn(
     input,
     schema: { ...input.schema, columns: [...columns, { name: 'place', type, hidden: true }] },
     description,
-    start: () => (row, taker) => {
-      taker.row([...row, of(asPair(row))]);
-      return 1;
-    },
+    start: () => (row, taker) => taker.row([...row, of(asPair(row))]),
   });
   return [planner.add(step), columns.length];
 }
