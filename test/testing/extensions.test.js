@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { testDriver } from '../../src/index.js';
-import { checkStateFits, stateShapes } from '../../src/runtime/state-fit.js';
+import { checkStateFits, describeSteps } from '../../src/runtime/state-fit.js';
 import { TestFile } from '../../src/testing/test-file.js';
 import { folderWith, geoweir, jsonLines } from '../support/cli.js';
 
@@ -185,8 +185,8 @@ describe("an extension's step", () => {
     const stepsOf = async (version) =>
       (await testDriver(project([{ total: { version } }]).at('job.yaml'))).plan.steps;
     const [first, same, next] = await Promise.all([1, undefined, 2].map(stepsOf));
-    checkStateFits(stateShapes(first), same);
-    expect(() => checkStateFits(stateShapes(first), next)).toThrow('version 2');
+    checkStateFits(describeSteps(first), same);
+    expect(() => checkStateFits(describeSteps(first), next)).toThrow('version 2');
   });
 
   it('cannot put in its state what would not come back', async () => {
