@@ -1,9 +1,8 @@
 import { AggregatorRegistry, Counter, Gauge, Histogram, Registry } from 'prom-client';
-import type { MetricObjectWithValues, MetricValue } from 'prom-client';
 import type { Component } from '../topology/plan.js';
 import type { CountName } from './counts.js';
 
-export type MetricsSnapshot = MetricObjectWithValues<MetricValue<string>>[];
+export type MetricsSnapshot = Awaited<ReturnType<Registry['getMetricsAsJSON']>>;
 
 /** What the gauges ask of each task that this process runs. */
 export interface Measured {

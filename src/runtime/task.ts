@@ -43,7 +43,10 @@ export interface TaskOptions {
   readonly runId: string;
   /** Aborts when the task is to stop. A sink then gives up waiting for a store that is down. */
   readonly signal?: AbortSignal;
-  /** Given if the task runs one stage on one partition. Without it, it runs every stage, and exchanges are function calls. */
+  /**
+   * Given if the task runs one stage on one partition. Without it, it runs every stage, and exchanges are
+   * function calls.
+   */
   readonly part?: { readonly name: string; readonly stage: Stage; readonly shuffle: Shuffle };
   /** Given if the checkpoints are in Kafka. Through it a sink writes in the same transaction. */
   readonly kafka?: KafkaOutput;
@@ -60,7 +63,10 @@ const transitions: Record<State, readonly State[]> = {
   closed: ['closed'],
 };
 
-/** A new snapshot is written when the changes since the last are this many times its size, and at least this many bytes. */
+/**
+ * A new snapshot is written when the changes since the last are this many times its size, and at least this many
+ * bytes.
+ */
 const SNAPSHOT_RATIO = 2;
 const SNAPSHOT_AFTER_BYTES = 1 << 20;
 

@@ -6,8 +6,6 @@ import { MessageReader, recordParts, type RecordPart } from './kafka-messages.js
 import { settingsSpec, type KafkaSourceSettings } from './kafka-spec.js';
 import { sourceKind, type Connector, type SourceContext, type TopicInput } from './source.js';
 
-export type { TopicInput };
-
 export const kafkaSource = sourceKind(
   settingsSpec.describe('Reads the committed records of a Kafka topic, one row to a record.'),
   connectTopic,

@@ -9,7 +9,7 @@ import type { DeadLetter } from '../../model/dead-letter.js';
 import type { Row } from '../../model/value.js';
 import { Intake, type Taken } from '../../sources/intake.js';
 import type { MessageReader } from '../../sources/kafka-messages.js';
-import type { TopicInput } from '../../sources/kafka.js';
+import type { TopicInput } from '../../sources/source.js';
 import type { TableNode } from '../../topology/plan.js';
 import { ownCopy } from './read-table.js';
 

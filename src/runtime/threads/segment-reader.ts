@@ -46,7 +46,10 @@ export class WatchedLog implements Log {
   readonly error = this.info;
 }
 
-/** In a reader thread, runs a source's stateless steps over one segment of a file at a time, and encodes what they give. */
+/**
+ * In a reader thread, runs a source's stateless steps over one segment of a file at a time, and encodes what they
+ * give.
+ */
 export class SegmentReader {
   private readonly flows = new Map<SourceNode, Dataflow>();
   private readonly writer = new ValueWriter();
