@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { Point } from '../../src/model/geometry.js';
+import { Batch } from '../../src/model/batch.js';
 import { Api } from '../../src/runtime/live/api.js';
 import { LatestRows } from '../../src/runtime/live/latest-rows.js';
 import { TaskSampler } from '../../src/runtime/live/task-sampler.js';
@@ -141,9 +142,10 @@ describe('the tasks of a process', () => {
     const api = new Api(planned, services);
     return {
       emit: (task, start, key, n) =>
-        tasks[task].see(planned.sinks[0], {
-          rows: [[start, start + 1000, key, n, new Point(0, 0), start + 999]],
-        }),
+        tasks[task].see(
+          planned.sinks[0],
+          Batch.ofRows([[start, start + 1000, key, n, new Point(0, 0), start + 999]]),
+        ),
       ask: async (route, query) => JSON.parse(await api.answer(route, new URLSearchParams(query))),
     };
   }
