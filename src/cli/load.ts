@@ -15,6 +15,7 @@ import { tableSettings } from './table-settings.js';
 export interface LoadOptions {
   readonly to: string;
   readonly time?: string;
+  readonly timeUnit?: string;
   readonly speed?: number;
   readonly rate?: number;
 }
@@ -23,7 +24,9 @@ export interface LoadOptions {
 const WRITE_EVERY = { replay: '50 ms', copy: '1 s' };
 
 /** `geoweir load`: copies a file to a topic or a datastore, at once or as a replay at `--speed` or `--rate`. */
-export async function load(path: string, { to, time, speed, rate }: LoadOptions): Promise<void> {
+export async function load(path: string, { to, time, timeUnit, speed, rate }: LoadOptions): Promise<void> {
+  if (timeUnit !== undefined && time === undefined)
+    throw new UsageError('--time-unit needs --time, the column that holds event time.');
   const startMs = performance.now();
   const isReplay = speed !== undefined || rate !== undefined;
   const { sink, ...shared } = destinationOf(to);
@@ -32,7 +35,11 @@ export async function load(path: string, { to, time, speed, rate }: LoadOptions)
     time: speed !== undefined && time === undefined,
     ownTime: { column: time },
   });
-  const input = { ...(time !== undefined && { time: { field: time } }), ...found };
+  const input = {
+    ...(time !== undefined && { time: { field: time } }),
+    ...found,
+    ...(timeUnit !== undefined && { time: { field: time, unit: timeUnit } }),
+  };
   if (speed !== undefined && !('time' in input))
     throw new UsageError('--speed needs --time, the column that holds event time.');
   const stop = onStopSignals();

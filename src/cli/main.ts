@@ -86,6 +86,9 @@ program
     '--time <column>',
     'the column that holds event time (default for --speed: the one that init finds)',
   )
+  .addOption(
+    new Option('--time-unit <unit>', 'what a number in --time counts').choices(['s', 'ms', 'us', 'ns']),
+  )
   .option('--speed <factor>', 'replay this many times as fast as --time runs', positiveNumber)
   .option('--rate <rows>', 'write at most this many rows a second', positiveNumber)
   .action(async (path: string, options: LoadOptions) => (await import('./load.js')).load(path, options));

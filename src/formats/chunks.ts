@@ -48,7 +48,7 @@ export async function* chunks<T>(
   next: (final: boolean) => T | undefined,
 ): AsyncGenerator<T> {
   let rescanAtBytes = 0;
-  for await (const chunk of input.bytes(kernel.offset, undefined, () => kernel.room(SLICE_BYTES))) {
+  for await (const chunk of input.bytes(kernel.offset, undefined, () => kernel.spaceFor(SLICE_BYTES))) {
     for (let at = 0; at < chunk.length; at += SLICE_BYTES) {
       kernel.append(chunk.subarray(at, at + SLICE_BYTES));
       // A large record is scanned again when it has doubled, so that its cost stays linear, or when a

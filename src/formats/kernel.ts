@@ -165,12 +165,12 @@ export class Kernel {
   }
 
   /** Where the next text will go. Records found earlier are lost. */
-  room(bytes: number): Uint8Array {
+  spaceFor(bytes: number): Uint8Array {
     this.makeRoom(bytes);
     return this.memory.subarray(this.end, this.end + bytes);
   }
 
-  /** Adds text after what is still to be scanned, with no copy if it is the start of `room`. Records found earlier are lost. */
+  /** Adds text after what is still to be scanned, with no copy if it is the start of `spaceFor`. Records found earlier are lost. */
   append(text: Uint8Array): void {
     if (this.renewsMemo) this.renewFullMemo();
     if (text.buffer !== this.ownBuffer) {

@@ -22,7 +22,7 @@ const storedSpec = z.object({
   references: z.array(z.object({ subject: z.string(), version: z.int() })).nullish(),
 });
 const refusalSpec = z.object({ error_code: z.number(), message: z.string().default('') });
-const verdictSpec = z.object({ is_compatible: z.boolean(), messages: z.array(z.string()).nullish() });
+const compatibilitySpec = z.object({ is_compatible: z.boolean(), messages: z.array(z.string()).nullish() });
 const idSpec = z.object({ id: z.int() });
 
 export interface RegisteredSchema {
@@ -136,8 +136,12 @@ export class SchemaRegistry {
   async conflictOf(subject: string, text: string): Promise<string | undefined> {
     const [path, body] = [this.#pathOf(subject), JSON.stringify({ schema: text })];
     if (await this.#call(idSpec, path, body)) return undefined;
-    const verdict = await this.#call(verdictSpec, `compatibility/${path}/versions/latest?verbose=true`, body);
-    return verdict?.is_compatible === false ? (verdict.messages?.join(' ') ?? 'no reason given') : undefined;
+    const answer = await this.#call(
+      compatibilitySpec,
+      `compatibility/${path}/versions/latest?verbose=true`,
+      body,
+    );
+    return answer?.is_compatible === false ? (answer.messages?.join(' ') ?? 'no reason given') : undefined;
   }
 
   #pathOf(subject: string): string {

@@ -75,7 +75,7 @@ export class TimeDoubt {
     const cure = unit
       ? `Check \`time.unit\`, which says that \`${field}\` counts \`${unit}\`.`
       : `If \`${field}\` is a number, say what it counts, as in \`time.unit: ${likelyUnit(ms)}\`. ` +
-        'If it spells a day, compute the date in `fields`.';
+        'With `load`, that is `--time-unit`. If it spells a day, compute the date in `fields`.';
     this.warn(`An event time is ${formatDate(ms)}, which is hard to believe. ${cure}`);
   }
 }

@@ -25,3 +25,13 @@ describe('a replay of times in seconds since 1970', () => {
     expect(rows.map(({ s }) => s).sort()).toEqual([1704497400, 1704497460]);
   });
 });
+
+it('`load` names --time-unit for times in microseconds, and writes their dates with it', async () => {
+  const folder = folderWith({ 'in.csv': 'ts,lon,lat\n1704497400000000,1,1\n' });
+  const load = (to, ...flags) =>
+    geoweir(['load', 'in.csv', '--to', `geoparquet:${to}`, '--time', 'ts', ...flags], { cwd: folder.path });
+  expect((await load('wrong')).stderr).toContain('--time-unit');
+  expect((await load('out', '--time-unit', 'us')).stderr).not.toContain('--time-unit');
+  const rows = await rowsOf({ geoparquet: 'out' }, folder, [{ select: { s: 'unix_seconds(ts)' } }]);
+  expect(rows).toEqual([{ s: 1704497400 }]);
+});

@@ -89,6 +89,6 @@ function inodeOf(file: number): bigint {
 function openInput(fd: number, name: string, kernel: Kernel): Input {
   return {
     name,
-    bytes: (offset) => blockingChunks({ fd, name }, offset, Infinity, () => kernel.room(SLICE_BYTES)),
+    bytes: (offset) => blockingChunks({ fd, name }, offset, Infinity, () => kernel.spaceFor(SLICE_BYTES)),
   };
 }

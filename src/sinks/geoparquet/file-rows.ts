@@ -104,8 +104,8 @@ export class FileRows {
         (wide ? -WIDE_LIMIT < value && value < WIDE_LIMIT : BigInt.asIntN(64, value) === value)
       )
         continue;
-      const room = wide ? `${WIDE_DIGITS} digits` : '64 bits';
-      return `${name}: ${value} does not fit the ${room} of its Parquet column. Cast it as a string, and write to a new path`;
+      const capacity = wide ? `${WIDE_DIGITS} digits` : '64 bits';
+      return `${name}: ${value} does not fit the ${capacity} of its Parquet column. Cast it as a string, and write to a new path`;
     }
     return undefined;
   }

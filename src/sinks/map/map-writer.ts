@@ -119,8 +119,8 @@ export class MapWriter implements SinkWriter {
     this.isLast = last;
     const { waiting, digest } = this;
     // An earlier run's map stays until this one has a row, or ends.
-    const hasNews = waiting?.length !== 0 || (last && digest === null);
-    if (hasNews && (last || !waiting || performance.now() >= this.dueAtMs)) await this.writeDraft();
+    const isDirty = waiting?.length !== 0 || (last && digest === null);
+    if (isDirty && (last || !waiting || performance.now() >= this.dueAtMs)) await this.writeDraft();
     const rows = [...(this.waiting ?? [])];
     this.hasSavedRows = rows.length > 0;
     return this.digest === null ? null : [this.digest, rows];
