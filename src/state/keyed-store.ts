@@ -24,6 +24,9 @@ const PUT = 0;
 const DELETE = 1;
 const DROP = 2;
 
+/** A deleted key leaves its timer behind. Those are cleared out when they outnumber the keys by this many. */
+const MAX_STALE_TIMERS = 1024;
+
 /**
  * Values by key. Those of a window are kept under its `end` and dropped together. Others can expire one by one. A value
  * that is changed in place must be `set` again.
@@ -33,7 +36,7 @@ const DROP = 2;
  */
 export class KeyedStore<T extends Value> implements Store {
   private readonly windows = new Map<number, Window<T>>();
-  private readonly timers = new TimeHeap<Identity>();
+  private timers = new TimeHeap<Identity>();
   private dropped: number[] = [];
   private expiredBefore = -Infinity;
 
@@ -135,7 +138,12 @@ export class KeyedStore<T extends Value> implements Store {
     let window = this.windows.get(end);
     if (!window) this.windows.set(end, (window = { values: new Map(), changed: new Set() }));
     const { size } = window.values;
-    if (window.values.set(key, value).size > size && timeOf) this.timers.push(timeOf(value), key);
+    if (window.values.set(key, value).size === size || !timeOf) return window;
+    if (this.timers.size < 2 * size + MAX_STALE_TIMERS) this.timers.push(timeOf(value), key);
+    else {
+      this.timers = new TimeHeap();
+      for (const [each, held] of this.all()) this.timers.push(timeOf(held), each);
+    }
     return window;
   }
 }

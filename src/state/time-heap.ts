@@ -3,6 +3,10 @@ export class TimeHeap<T> {
   private readonly times: number[] = [];
   private readonly items: T[] = [];
 
+  get size(): number {
+    return this.times.length;
+  }
+
   /** `Infinity` when there is nothing. */
   get earliest(): number {
     return this.times.length > 0 ? this.times[0] : Infinity;

@@ -75,3 +75,22 @@ it('writes times in their order, which earlier releases rely on', () => {
   for (const onlyChanges of [true, false])
     expect([...store.entries(onlyChanges)]).toEqual([[2], [5, 'b'], [7, 'a']]);
 });
+
+it.each([
+  ['new keys', (time) => time],
+  ['one key', () => 'again'],
+])('does not grow with %s, set and deleted long before they would expire', (_, keyAt) => {
+  const store = new KeyedStore({ decode: same, timeOf: same });
+  store.set('early', 0);
+  store.set('renewed', 0);
+  store.set('renewed', 10);
+  for (let time = 10; time < 20_000; time++) {
+    store.set(keyAt(time), time);
+    store.delete(keyAt(time));
+  }
+  expect(store.timers.size).toBeLessThan(2000);
+  store.expireBefore(10);
+  expect([...store.all().keys()]).toEqual(['renewed']);
+  store.expireBefore(11);
+  expect(store.size).toBe(0);
+});
