@@ -1,4 +1,4 @@
-/** The most rows that a step gets in one batch, and so the length of a pooled array. */
+/** The most rows that a step gets in one batch. */
 export const BATCH_ROWS = 4096;
 
 /** Gives the arrays of vectors. Each has at least the length asked for, and may hold anything. */
@@ -13,19 +13,30 @@ export const allocatingPool: BufferPool = {
   integers: (length) => new Int32Array(length),
 };
 
-/** Gives the same arrays for batch after batch, so that they stay in the processor's cache. */
+/**
+ * Gives the same arrays for batch after batch, so that they stay in the processor's cache. An array grows only as batches
+ * need it to: a file of thousands of columns comes in short batches, and takes an array for each column at each step.
+ */
 export class ReusingPool implements BufferPool {
   private readonly allDoubles: Float64Array[] = [];
   private readonly allIntegers: Int32Array[] = [];
   private doublesUsed = 0;
   private integersUsed = 0;
 
-  doubles(): Float64Array {
-    return (this.allDoubles[this.doublesUsed++] ??= new Float64Array(BATCH_ROWS));
+  doubles(length = BATCH_ROWS): Float64Array {
+    const slot = this.doublesUsed++;
+    const kept = this.allDoubles.at(slot);
+    return kept && kept.length >= length
+      ? kept
+      : (this.allDoubles[slot] = new Float64Array(capacityFor(length)));
   }
 
-  integers(): Int32Array {
-    return (this.allIntegers[this.integersUsed++] ??= new Int32Array(BATCH_ROWS));
+  integers(length = BATCH_ROWS): Int32Array {
+    const slot = this.integersUsed++;
+    const kept = this.allIntegers.at(slot);
+    return kept && kept.length >= length
+      ? kept
+      : (this.allIntegers[slot] = new Int32Array(capacityFor(length)));
   }
 
   /** Starts giving the same arrays again, which ends the life of every vector that has one. */
@@ -33,4 +44,9 @@ export class ReusingPool implements BufferPool {
     this.doublesUsed = this.integersUsed = 0;
     return this;
   }
+}
+
+/** Rounds up to a power of two, so that an array is replaced only a few times. */
+function capacityFor(length: number): number {
+  return 2 ** Math.ceil(Math.log2(Math.max(length, 1)));
 }
