@@ -13,11 +13,11 @@ export type RoutingKey = Identity | Geometry;
 export interface StateRecord {
   /** Undefined for what every task of a stage holds alike, such as its watermark. */
   readonly key: RoutingKey | undefined;
-  /** `restore` takes it, in any order with other records. */
+  /** What to pass to a store's `restore` to put this record back. Records can be put back in any order. */
   readonly entry: StoreEntry;
 }
 
-/** Partitions, each with what it is to hold. */
+/** Where something goes: pairs of a partition's number and the item that this partition gets. */
 export type Placement<T> = readonly (readonly [partition: number, item: T])[];
 
 /**

@@ -145,7 +145,11 @@ describe('the files of a glob', () => {
     let read = 0;
     const adapt = (plan) => {
       const { source } = plan.sources[0];
-      plan.sources[0].source = { ...source, fill: (row) => void (read = Math.max(...row)) };
+      const project = (batch) => {
+        for (const row of batch.rows()) read = Math.max(...row);
+        return batch;
+      };
+      plan.sources[0].source = { ...source, project };
       plan.sinks[0].inputs[0].reshape = (row) => (closedAt.push(read), row);
       return inChunksOf(1)(plan);
     };

@@ -122,8 +122,10 @@ export class HeldRows implements Store {
     yield [this.expiredBefore];
     for (let id = first; id < this.size; id += BATCH_ROWS)
       yield [this.rows.bytesOf(id, Math.min(BATCH_ROWS, this.size - id))];
-    for (const [id, row] of this.shapes)
-      if (id >= first && this.index.timeOf(id) >= this.expiredBefore) yield [this.rows.at(id).read(), row];
+    for (let id = first; this.shapes.size > 0 && id < this.size; id++) {
+      const row = this.shapes.get(id);
+      if (row && this.index.timeOf(id) >= this.expiredBefore) yield [this.rows.at(id).read(), row];
+    }
   }
 
   markSaved(): void {
