@@ -1,4 +1,5 @@
 import {
+  Composer,
   isAlias,
   isMap,
   isNode,
@@ -6,9 +7,9 @@ import {
   isSeq,
   Lexer,
   LineCounter,
-  parseDocument,
   Parser,
   visit,
+  type CST,
   type Document,
   type Node,
 } from 'yaml';
@@ -36,17 +37,18 @@ export class YamlFile {
       intAsBigInt: true,
       stringKeys: true,
     };
-    refuseDeepNesting(name, text);
-    this.document = parseDocument(text, options);
+    const [document, ...others] = new Composer(options).compose(this.tokens(), true, text.length);
+    this.document = document;
     const fault =
       this.document.errors.at(0) ?? this.document.warnings.find(({ code }) => code === 'TAG_RESOLVE_FAILED');
     if (fault) {
       const { line } = this.lines.linePos(fault.pos[0]);
-      const cause = fault.code === 'MULTIPLE_DOCS' ? 'A file holds one topology' : fault.message;
       throw new UsageError(
-        `${this.place(fault.pos[0])}: ${cause}.${quotingAdvice(text.split('\n')[line - 1] ?? '')}`,
+        `${this.place(fault.pos[0])}: ${fault.message}.${quotingAdvice(text.split('\n')[line - 1] ?? '')}`,
       );
     }
+    if (others.length > 0)
+      throw new UsageError(`${this.place(others[0].range[0])}: A file holds one topology.`);
     if (this.document.contents === null) throw new UsageError(`${this.place(0)}: The file is empty.`);
     visit(this.document, {
       Map: (_, { flow, items }) => {
@@ -107,6 +109,19 @@ export class YamlFile {
     );
   }
 
+  /** The parser's time grows faster than the depth of nesting, so it is fed by hand, and stopped at the limit. */
+  private *tokens(): Generator<CST.Token> {
+    const parser = new Parser(this.lines.addNewLine);
+    this.lines.addNewLine(0);
+    for (const lexeme of new Lexer().lex(this.text)) {
+      yield* parser.next(lexeme);
+      if (parser.stack.length <= MAX_DEPTH) continue;
+      const place = this.place(parser.offset - lexeme.length);
+      throw new UsageError(`${place}: Settings nest deeper than the limit of ${MAX_DEPTH} here.`);
+    }
+    yield* parser.end();
+  }
+
   /** Finds a character of a scalar's value in the source, where quotes, escapes and indentation come between. */
   private within(node: Node, offset: number): number {
     const [start, end] = node.range ?? [0, 0];
@@ -127,19 +142,6 @@ export class YamlFile {
   private place(offset: number): string {
     const { line, col } = this.lines.linePos(offset);
     return `${this.name}:${Math.max(line, 1)}:${Math.max(col, 1)}`;
-  }
-}
-
-/** Checks the depth before parsing, because the parser's time grows faster than the depth. */
-function refuseDeepNesting(name: string, text: string): void {
-  const lines = new LineCounter();
-  const parser = new Parser(lines.addNewLine);
-  lines.addNewLine(0);
-  for (const lexeme of new Lexer().lex(text)) {
-    Array.from(parser.next(lexeme));
-    if (parser.stack.length <= MAX_DEPTH) continue;
-    const { line, col } = lines.linePos(parser.offset - lexeme.length);
-    throw new UsageError(`${name}:${line}:${col}: Settings nest deeper than the limit of ${MAX_DEPTH} here.`);
   }
 }
 

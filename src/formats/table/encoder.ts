@@ -11,9 +11,15 @@ const load: (name: 'string-width') => typeof StringWidth = createRequire(import.
 /** A longer cell is written whole, and pushes the rest of its own row aside. */
 const MAX_COLUMN_WIDTH = 60;
 
+let measure: typeof StringWidth.default | undefined;
+
+/** The package takes longer to load than a small job takes to run, and plain ASCII does not need it. */
+function stringWidth(text: string): number {
+  return /^[ -~]*$/.test(text) ? text.length : (measure ??= load('string-width').default)(text);
+}
+
 /** Aligned columns for people to read. The heading is written again whenever a column has to grow. */
 export function textTable(schema: Schema): Encoder {
-  const stringWidth = load('string-width').default;
   const positions = visibleColumns(schema);
   const columns: Column[] = positions.map((position) => schema.columns[position]);
   if (schema.deleted !== undefined) {
