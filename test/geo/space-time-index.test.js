@@ -3,7 +3,7 @@ import { expect, it } from 'vitest';
 import { seededRandom } from '../../scripts/simulate/random.js';
 import { arePointsWithin } from '../../src/geo/point-distance.js';
 import { SpaceTimeIndex } from '../../src/geo/space-time-index.js';
-import { Meeting } from '../../src/operators/join/meeting.js';
+import { PointMatcher } from '../../src/operators/join/point-matcher.js';
 import { apartAtMost } from '../../src/operators/join/time-span.js';
 import { seed } from '../support/seed.js';
 import { place, positionNear, radius } from './arbitraries.js';
@@ -11,7 +11,7 @@ import { place, positionNear, radius } from './arbitraries.js';
 /** The pairs of a self-join, as the numbers of the later point and the earlier, with `run` points searched together. */
 function pairsOf(points, metres, gapMs, run) {
   const span = apartAtMost(gapMs);
-  const [index, meeting] = [new SpaceTimeIndex(metres, span.longestMs), new Meeting(span)];
+  const [index, meeting] = [new SpaceTimeIndex(metres, span.longestMs), new PointMatcher(span)];
   const pairs = [];
   for (let first = 0; first < points.length; first += run) {
     for (const [x, y, time] of points.slice(first, first + run)) meeting.arrive(index, x, y, time);
