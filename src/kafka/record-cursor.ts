@@ -35,7 +35,10 @@ export class RecordCursor {
   valueEnd = -1;
   /** Set by a consumer that stops early, to note that it has not yet processed the current record. */
   isHeld = false;
+  /** Where the records go on, if `next` has stopped only because the bytes that `allow` gave are used up. */
+  pausedAt: number | undefined;
 
+  private allowedBytes = Infinity;
   private nextBatch = 0;
   private recordsLeft = 0;
   private at = 0;
@@ -51,13 +54,24 @@ export class RecordCursor {
     private readonly firstOffset: number,
   ) {}
 
+  /** Makes `next` pause once it has passed this many more bytes of records. */
+  allow(bytes: number): void {
+    this.allowedBytes = bytes;
+    this.pausedAt = undefined;
+  }
+
   /** Moves to the next record, if there is one. */
   next(): boolean {
+    if (this.allowedBytes <= 0) {
+      this.pausedAt = this.offset + 1;
+      return false;
+    }
+    let length: number;
     do {
       if (this.recordsLeft === 0 && !this.openBatch()) return false;
       this.recordsLeft--;
       this.at = this.recordEnd;
-      const length = this.varint();
+      length = this.varint();
       this.recordEnd = this.at++ + length;
       const timestampDelta = this.varint();
       this.timestamp = this.isStampedByBroker ? this.baseTimestamp : this.baseTimestamp + timestampDelta;
@@ -69,6 +83,7 @@ export class RecordCursor {
       if (!(this.at < this.recordEnd && this.recordEnd <= this.bytes.length))
         throw this.damage('a record overruns its batch');
     } while (this.offset < this.firstOffset);
+    this.allowedBytes -= length;
     return true;
   }
 

@@ -2,6 +2,7 @@ import { isKafkaError, KafkaError } from '../../kafka/errors.js';
 import { letGo } from '../../kafka/frames.js';
 import type { Chunk } from '../../kafka/partition-reader.js';
 import { offsetAt } from '../../kafka/topics.js';
+import type { TransactionLimits } from '../../kafka/transaction-limits.js';
 import { partitionName, type TopicPartition } from '../../kafka/wire.js';
 import type { Place } from '../../model/dead-letter.js';
 import { GeoweirError } from '../../model/errors.js';
@@ -13,6 +14,9 @@ import type { Application } from './application.js';
 import { rewoundInput } from './topic-ids.js';
 import { TopicSplit, type TopicPosition } from './topic-split.js';
 
+/** A transaction ends only between polls. They must be small beside it, or it would outgrow what a quota allows. */
+const POLLS_PER_TRANSACTION = 4;
+
 export interface SourceTopicPosition extends TopicPosition {
   /** Infinity, unless the application has been asked to end. */
   readonly endOffset: number;
@@ -23,6 +27,7 @@ export class SourceTopicSplit extends TopicSplit implements SourceSplit {
   readonly isLive = true;
   readonly placeOf = (offset: number): Place => ({ ...this.place, offset });
   private readonly endOffset: number;
+  private readonly transactionLimits: TransactionLimits;
   /** What was fetched last. It may take several polls to decode. */
   private fetched: Chunk | undefined;
   private isDecoded = false;
@@ -59,6 +64,7 @@ export class SourceTopicSplit extends TopicSplit implements SourceSplit {
   ) {
     super(application, place, start, wake);
     this.endOffset = start.endOffset;
+    this.transactionLimits = application.session.cluster.transactionLimits;
   }
 
   get position(): [offset: number, endOffset: number] {
@@ -78,10 +84,12 @@ export class SourceTopicSplit extends TopicSplit implements SourceSplit {
     const chunk = this.obstacle ? undefined : (this.fetched ??= this.take());
     if (!chunk) return undefined;
 
+    chunk.records.allow(this.transactionLimits.sizeBytes / POLLS_PER_TRANSACTION);
     const read = this.messages.read(chunk.records, this.endOffset);
     if (read.obstacle) this.waitFor(read.obstacle);
-    this.isDecoded = read.nextOffset === undefined;
-    this.offset = Math.min(read.nextOffset ?? chunk.nextOffset, this.endOffset);
+    const nextOffset = read.nextOffset ?? chunk.records.pausedAt;
+    this.isDecoded = nextOffset === undefined;
+    this.offset = Math.min(nextOffset ?? chunk.nextOffset, this.endOffset);
     this.lastEpoch = chunk.lastEpoch;
     if (read.batch.length + read.bad.length + read.tombstones > 0) this.lastRecordAtMs = performance.now();
     this.mayBeKept ||= read.sharesBytes;
