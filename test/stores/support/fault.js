@@ -79,6 +79,8 @@ globalThis.addFaults = (Task) => {
   after(Task.prototype, 'write', () => {
     hasRows = true;
     reach('write');
+    // However fast the machine, a `publishEvery` of 1 ms has passed by the checkpoint.
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
   });
 
   // A commit that sends less than the step asks for has its fault when it ends.
