@@ -1,6 +1,19 @@
 export type { DeadLetter, StreamElement, Step } from './api/stream-element.js';
 export { fromRows } from './api/from-rows.js';
-export { aggregate, cql, cql2, dedupe, geofence, join, select, set, sql, top, where } from './api/steps.js';
+export {
+  aggregate,
+  cql,
+  cql2,
+  dedupe,
+  geofence,
+  join,
+  select,
+  set,
+  sql,
+  top,
+  unnest,
+  where,
+} from './api/steps.js';
 export { table, type Table } from './api/table.js';
 export { testDriver } from './api/test-driver.js';
 export { toRows } from './api/to-rows.js';

@@ -9,6 +9,7 @@ import { selectStep } from '../operators/select.js';
 import { setStep } from '../operators/set.js';
 import { sqlStep } from '../operators/sql/sql.js';
 import { topStep } from '../operators/top.js';
+import { unnestStep } from '../operators/unnest.js';
 import { whereStep } from '../operators/where.js';
 import type { StreamElement, Step } from './stream-element.js';
 import { OTHER_STREAM, stepOperator } from './step-operator.js';
@@ -37,6 +38,11 @@ export function select(columns: z.input<typeof selectStep>): Step {
 /** Adds or replaces columns: `set({ cell: 'st_geoHash(geom, 30)' })`. */
 export function set(columns: z.input<typeof setStep>): Step {
   return stepOperator('set', setStep, columns);
+}
+
+/** Gives a copy of the row for each item of a list: `unnest({ list: 'aircraft', as: 'plane' })`. */
+export function unnest(settings: z.input<typeof unnestStep>): Step {
+  return stepOperator('unnest', unnestStep, settings);
 }
 
 type JoinSettings = Omit<z.input<typeof joinStep>, 'table' | 'stream'> & { as: string } & (

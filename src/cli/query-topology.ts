@@ -1,10 +1,12 @@
 import { existsSync, statSync } from 'node:fs';
+import { basename } from 'node:path';
 import { formatNamed } from '../formats/format-spec.js';
 import { ExpressionError, SpecError, UsageError } from '../model/errors.js';
 import { nearestName } from '../model/suggest.js';
 import { matchName, planWholeQuery } from '../operators/sql/sql.js';
 import type { PlanStep } from '../operators/step.js';
-import { referencesIn, type Select } from '../query/sql/statement.js';
+import { parseSelect } from '../query/sql/select.js';
+import { referencesIn } from '../query/sql/statement.js';
 import type { Connect } from '../sources/source.js';
 import { checkSettings } from '../topology/check-settings.js';
 import type { Topology } from '../topology/load.js';
@@ -26,6 +28,18 @@ function isPipe(path: string): boolean {
   return path === '-' || (existsSync(path) && !statSync(path).isFile() && !statSync(path).isDirectory());
 }
 
+/** The name of the table that reads a path. A new one is added to `paths`, under the file's name up to its first dot. */
+function nameFile(path: string, paths: Map<string, string>): string {
+  const [stem] = basename(path.replace(/[?#].*/s, '')).split('.');
+  const wanted = /^[\p{L}_][\p{L}\p{N}_-]*$/u.test(stem) ? stem : 'file';
+  for (let count = 1; ; count++) {
+    const name = count === 1 ? wanted : `${wanted}_${count}`;
+    const taken = matchName([...paths.keys()], name);
+    if (taken === undefined) paths.set(name, path);
+    if (paths.get(name) === path) return name;
+  }
+}
+
 /** A point is made, and event time set, only for a query that shows a use for them, as each costs a column. */
 function needsOf(text: string, format: string | undefined): Needs {
   return {
@@ -42,11 +56,14 @@ function needsOf(text: string, format: string | undefined): Needs {
  */
 export async function queryTopology(
   text: string,
-  select: Select,
   options: QueryOptions,
   onEnough: () => void,
 ): Promise<Topology> {
-  const { table: paths = new Map<string, string>(), format } = options;
+  const { format } = options;
+  const paths = new Map(options.table);
+  const select = parseSelect(text, (path) => nameFile(path, paths));
+  /** How an error names a table. The messages about a file in the query have its path already. */
+  const label = (name: string): string => (options.table?.has(name) ? `--table ${name}: ` : '');
   const inputs = { sources: new Map<string, unknown>(), tables: new Map<string, unknown>() };
   const settingsByName = new Map<string, unknown>();
   for (const { name: written, offset, leads } of referencesIn(select)) {
@@ -63,14 +80,12 @@ export async function queryTopology(
   }
   const streamed = [...inputs.sources.keys()].at(0);
   if (streamed !== undefined && inputs.tables.has(streamed) && isPipe(paths.get(streamed) ?? ''))
-    throw new UsageError(
-      `--table ${streamed}: The query reads this twice, and a pipe can be read only once.`,
-    );
+    throw new UsageError(`${label(streamed)}The query reads this twice, and a pipe can be read only once.`);
   const from = streamed ?? NO_INPUT;
   const pipeline = from === 'query' ? 'result' : 'query';
   const located = (error: unknown): unknown => {
     if (!(error instanceof SpecError) || !['sources', 'tables'].includes(String(error.path[0]))) return error;
-    return new UsageError(`--table ${error.path[1]}: ${error.message}`);
+    return new UsageError(`${label(String(error.path[1]))}${error.message}`);
   };
 
   const checked = checkSettings(topologySpec, {

@@ -1,6 +1,5 @@
 import { ExpressionError, SpecError, UsageError } from '../model/errors.js';
 import { printable, printableLines } from '../model/printable.js';
-import { parseSelect } from '../query/sql/select.js';
 import { runLocal, type LocalOptions, type Outcome } from '../runtime/local/run-local.js';
 import { createServices } from '../runtime/services.js';
 import { explainPlan } from '../topology/explain.js';
@@ -27,7 +26,7 @@ const noCheckpoints: LocalOptions['checkpoints'] = {
 export async function sql(query: string, options: SqlOptions): Promise<void> {
   const enough = new AbortController();
   const plan = await pointingInto(query, async () => {
-    const topology = await queryTopology(query, parseSelect(query), options, () => enough.abort());
+    const topology = await queryTopology(query, options, () => enough.abort());
     return planTopology(topology, { log, offline: false });
   });
   if (options.explain) {

@@ -7,6 +7,7 @@ import { selectStep } from './select.js';
 import { setStep } from './set.js';
 import { sqlStep } from './sql/sql.js';
 import { topStep } from './top.js';
+import { unnestStep } from './unnest.js';
 import { whereStep } from './where.js';
 
 /** The steps of a pipeline, by their keys in a topology. */
@@ -16,6 +17,7 @@ export const stepKinds = {
   cql2: cql2Step,
   select: selectStep,
   set: setStep,
+  unnest: unnestStep,
   join: joinStep,
   aggregate: aggregateStep,
   top: topStep,

@@ -29,6 +29,13 @@ describe('geoweir sql', () => {
     expect(stdout).toBe('id  kind   geom\n--  -----  -----------------\n 1  theft  POINT (41.8 87.6)\n');
   });
 
+  it('takes paths in `from`', async () => {
+    const folder = folderWith({ 'chicago.csv': chicago, '2024.csv': 'kind,weight\ntheft,2\n' });
+    const query = "select chicago.id, k.weight from 'chicago.csv' join '2024.csv' k using (kind)";
+    const { stdout } = await geoweir(['sql', query, '--format', 'csv'], { cwd: folder.path });
+    expect(stdout).toBe('id,weight\n1,2\n');
+  });
+
   it('writes GeoJSON, and JSON Lines with WKT', async () => {
     expect(JSON.parse((await sql(inBox, '--format', 'geojson')).stdout)).toMatchObject({
       type: 'FeatureCollection',

@@ -1,10 +1,11 @@
 import { ExpressionError } from '../../model/errors.js';
 import { fullName } from '../../model/schema.js';
-import type { FromItem, JoinCondition } from '../../query/sql/statement.js';
+import type { FromItem, JoinCondition, Select } from '../../query/sql/statement.js';
 import { operation, type Expr } from '../../query/tree.js';
 import type { Stream } from '../step.js';
 import { planWhere } from '../where.js';
 import { allOf, conjunctsOf, isVolatile, type SideOf } from './conditions.js';
+import { lateralView, type LateralView } from './laterals.js';
 import { Namespace, sameName, visibleIn, type Relation, type Rows } from './namespace.js';
 import { inQuery, isStatic, type QueryPlanner } from './query-planner.js';
 import { planSqlStreamJoin } from './stream-join.js';
@@ -34,19 +35,40 @@ interface Member {
  * before that is joined.
  */
 export function planFrom(
-  items: readonly FromItem[],
+  { from: items, laterals, where }: Select,
   rows: readonly Rows[],
-  where: Expr | undefined,
   planner: QueryPlanner,
 ): Joined {
   const inner = items.flatMap(({ type }, index) => (type === 'inner' ? [index] : []));
   const leader = inner.find((index) => !isStatic(rows[index].stream)) ?? inner[0];
-  const relations = nameRelations(items, rows, leader);
+  const prefixOf = prefixer(rows[leader]);
+  const relations = nameRelations(items, rows, leader, prefixOf);
   const all = new Namespace(relations);
   const staying = relations.filter(
     (_, index) => items[index].type === 'inner' || items[index].type === 'left',
   );
-  const names = all.seeing(staying);
+  const views: LateralView[] = [];
+  /** What can be named by something that stands after the first `count` items. */
+  const before = (count = items.length): Relation[] =>
+    relations
+      .slice(0, count)
+      .flatMap((relation, index) => [
+        ...(staying.includes(relation) ? [relation] : []),
+        ...views
+          .filter(({ lateral }) => (lateral.sees ?? items.length) === index + 1)
+          .map((view) => view.relation),
+      ]);
+  for (const lateral of laterals) {
+    const { alias, call, sees } = lateral;
+    if (alias !== undefined && [...relations, ...before()].some((other) => sameName(other.alias, alias)))
+      throw namedTwice(alias, call.offset);
+    views.push(lateralView(lateral, prefixOf(alias ?? call.name), all.seeing(before(sees)), planner));
+  }
+  const names = all.seeing(before());
+  const filterable = [
+    ...relations,
+    ...views.flatMap((view) => (view.lateral.isSelected ? [] : view.relation)),
+  ];
   const conditionOf = (expr: Expr, last: readonly Relation[]): Condition => {
     const owners = all.ownersOf(expr);
     return { expr, needs: isVolatile(expr) ? [...new Set([...owners, ...last, relations[leader]])] : owners };
@@ -56,13 +78,14 @@ export function planFrom(
     const relation = relations[index];
     const seen = relations
       .slice(0, item.condition?.sees)
-      .filter((each) => each === relation || staying.includes(each));
+      .filter((each) => each === relation || staying.includes(each))
+      .concat(views.flatMap((view) => ((view.lateral.sees ?? index + 1) <= index ? view.relation : [])));
     const on = item.condition ? joinConditions(item.condition, relation, all.seeing(seen)) : [];
     return { item, relation, on: on.map((expr) => conditionOf(expr, seen)) };
   });
   let pool = [
     ...members.flatMap(({ item, on }) => (item.type === 'inner' ? on : [])),
-    ...conjunctsOf(where && names.resolve(where)).map((expr) => conditionOf(expr, relations)),
+    ...conjunctsOf(where && names.resolve(where)).map((expr) => conditionOf(expr, filterable)),
   ];
 
   const joined = new Set([relations[leader]]);
@@ -83,13 +106,21 @@ export function planFrom(
     take().map(({ expr }) => expr),
     planner,
   );
-  while (joined.size < members.length) {
+  while (joined.size < members.length + views.length) {
     const waiting = members.filter(({ relation }) => !joined.has(relation));
-    const next = waiting.find(isLinked) ?? waiting.find(({ item }) => item.type === 'inner') ?? waiting[0];
-    const conditions = next.item.type === 'inner' ? take(next.relation) : next.on;
-    const left = stream;
-    stream = inQuery(next.item.offset, () => planJoin(left, next, conditions, all, planner));
-    joined.add(next.relation);
+    const linked = waiting.find(isLinked);
+    // A lateral view multiplies the rows, so it comes after the joins that do not need it.
+    const view = views.find(({ relation }) => !joined.has(relation));
+    if (!linked && view?.needs.every((relation) => joined.has(relation))) {
+      stream = view.plan(stream);
+      joined.add(view.relation);
+    } else {
+      const next = linked ?? waiting.find(({ item }) => item.type === 'inner') ?? waiting[0];
+      const conditions = next.item.type === 'inner' ? take(next.relation) : next.on;
+      const left = stream;
+      stream = inQuery(next.item.offset, () => planJoin(left, next, conditions, all, planner));
+      joined.add(next.relation);
+    }
     stream = filtered(
       stream,
       take().map(({ expr }) => expr),
@@ -99,19 +130,36 @@ export function planFrom(
   return { stream, names };
 }
 
-function nameRelations(items: readonly FromItem[], rows: readonly Rows[], leader: number): Relation[] {
-  const { open = [] } = rows[leader].stream.schema;
+/** Gives each relation but the leader a prefix for its columns, which no other has and no column begins with. */
+function prefixer(leader: Rows): (alias: string) => string {
+  const { open = [] } = leader.stream.schema;
   const taken = new Set(
-    [...visibleIn(rows[leader]).map(fullName), ...open].map((name) => name.split('.')[0].toLowerCase()),
+    [...visibleIn(leader).map(fullName), ...open].map((name) => name.split('.')[0].toLowerCase()),
   );
-  return items.map(({ alias, offset }, index) => {
-    if (alias !== undefined && items.findIndex((other) => sameName(other.alias, alias)) < index)
-      throw new ExpressionError(`\`${alias}\` is here twice. Give each its own name with \`as\`.`, offset);
-    const wanted = alias?.replaceAll('.', '_') ?? 'subquery';
+  return (alias) => {
+    const wanted = alias.replaceAll('.', '_');
     let prefix = wanted;
     for (let count = 2; taken.has(prefix.toLowerCase()); count++) prefix = `${wanted}_${count}`;
-    if (index !== leader) taken.add(prefix.toLowerCase());
-    return { ...rows[index], alias, prefix: index === leader ? undefined : prefix, merged: new Set() };
+    taken.add(prefix.toLowerCase());
+    return prefix;
+  };
+}
+
+function namedTwice(alias: string, offset: number): ExpressionError {
+  return new ExpressionError(`\`${alias}\` is here twice. Give each its own name with \`as\`.`, offset);
+}
+
+function nameRelations(
+  items: readonly FromItem[],
+  rows: readonly Rows[],
+  leader: number,
+  prefixOf: (alias: string) => string,
+): Relation[] {
+  return items.map(({ alias, offset }, index) => {
+    if (alias !== undefined && items.findIndex((other) => sameName(other.alias, alias)) < index)
+      throw namedTwice(alias, offset);
+    const prefix = index === leader ? undefined : prefixOf(alias ?? 'subquery');
+    return { ...rows[index], alias, prefix, merged: new Set() };
   });
 }
 

@@ -186,11 +186,14 @@ function unknownColumn(
 ): Error {
   const name = parts.join('.');
   const qualifies = parts.length > 1 && (named !== undefined || !sameName(parts[0], 'window'));
-  const names = among.flatMap((relation) =>
-    [...visibleIn(relation).map(fullName), ...relation.omitted].map((each) =>
-      qualifies && relation.alias !== undefined ? `${relation.alias}.${each}` : each,
-    ),
-  );
+  // The columns of an `explode` in the select list are results, which nothing else can name.
+  const names = among
+    .filter(({ alias }) => !alias?.startsWith('#'))
+    .flatMap((relation) =>
+      [...visibleIn(relation).map(fullName), ...relation.omitted].map((each) =>
+        qualifies && relation.alias !== undefined ? `${relation.alias}.${each}` : each,
+      ),
+    );
   const mayBeText = parts.length === 1 && nearestName(name, names) === undefined;
   const asText = mayBeText ? ` If it is text, write ${quoteText(name)}.` : '';
   return new ExpressionError(`There is no column \`${name}\`. ${suggest(name, names)}${asText}`, offset);

@@ -46,7 +46,12 @@ export function outputsOf(
         const plain = fullName(column);
         if (!isWanted(plain)) omitted.push(plain);
         else {
-          const name = claim(plain, ...(relation.alias === undefined ? [] : [`${relation.alias}.${plain}`]));
+          const name = claim(
+            plain,
+            ...(relation.alias === undefined || relation.alias.startsWith('#')
+              ? []
+              : [`${relation.alias}.${plain}`]),
+          );
           columns.push({ name, expr: names.columnOf(relation, column, item.offset) });
         }
       }

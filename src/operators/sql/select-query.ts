@@ -13,6 +13,7 @@ import { planWhere } from '../where.js';
 import { isVolatile } from './conditions.js';
 import { planFrom, type Joined } from './from.js';
 import { Grouping, isGrouped, refuseUpdates } from './grouping.js';
+import { withGeneratorsMoved } from './laterals.js';
 import type { Namespace, Rows } from './namespace.js';
 import { planOrdering } from './ordering.js';
 import { columnNamed, outputAt, outputNamed, outputsOf } from './outputs.js';
@@ -45,8 +46,9 @@ interface Shaped {
   readonly unique: boolean;
 }
 
-export function planSelectQuery(select: Select, query: Query, place: SelectPosition): Rows {
+export function planSelectQuery(written: Select, query: Query, place: SelectPosition): Rows {
   const { planner } = query;
+  const select = withGeneratorsMoved(written, planner);
   const { items, distinct } = select;
   const grouped = isGrouped(select);
   const hasStar = items.some(({ kind }) => kind === 'star');
@@ -77,12 +79,16 @@ function countsColumns({ orderBy }: Select): boolean {
 }
 
 function planSources(select: Select, query: Query, { leads, whole }: SelectPosition): Joined {
-  const { from, where, offset } = select;
+  const { from, offset } = select;
   if (from.length === 0) {
-    const star = select.items.find((item) => item.kind === 'star');
-    if (star) throw new ExpressionError('`*` needs a `from`.', star.offset);
+    const star = select.items.find((item) => item.kind === 'star' && !item.qualifier?.startsWith('#'));
+    if (star?.kind === 'star') throw new ExpressionError('`*` needs a `from`.', star.offset);
     const item: FromItem = { source: '', type: 'inner', offset };
-    return planFrom([item], [{ stream: oneEmptyRow(), omitted: [], whole: false }], where, query.planner);
+    return planFrom(
+      { ...select, from: [item] },
+      [{ stream: oneEmptyRow(), omitted: [], whole: false }],
+      query.planner,
+    );
   }
   const leader = leads ? leadingItem(select) : undefined;
   const rows = from.map((item): Rows => {
@@ -94,7 +100,7 @@ function planSources(select: Select, query: Query, { leads, whole }: SelectPosit
       whole: true,
     };
   });
-  return planFrom(from, rows, where, query.planner);
+  return planFrom(select, rows, query.planner);
 }
 
 /** Gives the expression of the selected column that a node names. */

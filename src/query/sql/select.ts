@@ -1,11 +1,12 @@
 import { ExpressionError } from '../../model/errors.js';
 import { nearestName } from '../../model/suggest.js';
 import type { Tokens } from '../tokens.js';
-import type { Expr, Name } from '../tree.js';
+import type { Call, Expr, Name } from '../tree.js';
+import { generators } from './generators.js';
 import { readExpression } from './grammar.js';
 import { reservedWords, sqlTokens } from './lexer.js';
 import { readOrdering } from './parse.js';
-import type { Clause, FromItem, JoinCondition, JoinType, Select, SelectItem } from './statement.js';
+import type { Clause, FromItem, JoinCondition, JoinType, Lateral, Select, SelectItem } from './statement.js';
 
 /** How many subqueries and tables a query may hold. One that `with` names counts each time that it is used. */
 export const MAX_PARTS = 100;
@@ -27,7 +28,10 @@ const refusals = new Map([
   ['filter', 'Write the filter inside the aggregate, as in `count_if(x > 0)` or `sum(if(x > 0, x, null))`.'],
   ['full', 'There is no `full join`: only one side of a join can keep its rows that have no match.'],
   ['natural', 'Name the columns to join on, as in `join b using (id)`.'],
-  ['lateral', 'There is no `lateral`. Put the condition of the subquery in the `on` of a join.'],
+  [
+    'lateral',
+    '`lateral` takes `explode` or `posexplode`, and no subquery. Put the condition of the subquery in the `on` of a join.',
+  ],
   ['union', SET_ADVICE],
   ['intersect', 'There is no `intersect`. Write a `semi join`.'],
   ['except', 'There is no `except`. Write an `anti join`.'],
@@ -50,11 +54,14 @@ const joinSpellings: readonly (readonly [string, JoinType | 'right' | 'cross'])[
 
 type Named = ReadonlyMap<string, Select>;
 
+/** Gives the name of the table that stands for a path, as in `from 'trips.csv'`. */
+export type NameFile = (path: string) => string;
+
 /** Parses a `select` statement, or throws an `ExpressionError`. */
-export function parseSelect(text: string): Select {
+export function parseSelect(text: string, nameFile?: NameFile): Select {
   const tokens = sqlTokens(text);
   try {
-    const reader = new SelectReader(tokens);
+    const reader = new SelectReader(tokens, nameFile);
     const select = reader.query(new Map());
     if (!tokens.accept(';') && tokens.peek().kind !== 'end') throw reader.stuck('the end of the query');
     tokens.expectKind('end', 'only one query');
@@ -73,7 +80,10 @@ class SelectReader {
   /** The last alias that had no `as`. Where parsing then stops, it may have been a misspelt keyword. */
   private bareAlias: { readonly text: string; readonly offset: number; readonly next: number } | undefined;
 
-  constructor(private readonly tokens: Tokens) {}
+  constructor(
+    private readonly tokens: Tokens,
+    private readonly nameFile?: NameFile,
+  ) {}
 
   query(outer: Named): Select {
     const { tokens } = this;
@@ -83,7 +93,7 @@ class SelectReader {
       const select = this.select(named);
       const parts = select.from.reduce(
         (sum, { source }) => sum + (typeof source === 'string' ? 1 : (this.parts.get(source) ?? 0)),
-        1,
+        1 + select.laterals.length,
       );
       if (parts > MAX_PARTS)
         throw new ExpressionError(
@@ -136,14 +146,15 @@ class SelectReader {
     const distinct = tokens.acceptOneOf(['distinct', 'all']) === 'distinct';
     const expression = (): Expr => readExpression(tokens);
     const items = this.list(() => this.item());
-    const from = tokens.accept('from') ? this.from(named) : [];
+    const laterals: Lateral[] = [];
+    const from = tokens.accept('from') ? this.from(named, laterals) : [];
     const where = this.clause(['where'], expression)?.value;
     const groupBy = this.clause(['group', 'by'], () => this.list(expression));
     const having = this.clause(['having'], expression)?.value;
     const orderBy = this.clause(['order', 'by'], () => readOrdering(tokens));
     const limit = tokens.accept('limit', 'all') ? undefined : this.clause(['limit'], () => this.count());
     const skip = this.clause(['offset'], () => this.count());
-    return { offset, distinct, items, from, where, groupBy, having, orderBy, limit, skip };
+    return { offset, distinct, items, from, laterals, where, groupBy, having, orderBy, limit, skip };
   }
 
   private clause<T>([first, ...rest]: readonly string[], read: () => T): Clause<T> | undefined {
@@ -177,7 +188,15 @@ class SelectReader {
       tokens.accept('.', '*');
       return { kind: 'star', qualifier, offset };
     }
-    return { kind: 'value', expr: readExpression(tokens), alias: this.alias() };
+    const expr = readExpression(tokens);
+    if (tokens.accept('as', '(')) return { kind: 'value', expr, aliases: this.columnNames(')') };
+    return { kind: 'value', expr, alias: this.alias() };
+  }
+
+  private columnNames(closer?: string): string[] {
+    const names = this.list(() => this.name('a name for the column'));
+    if (closer !== undefined) this.tokens.expect(closer);
+    return names;
   }
 
   private name(wanted: string): string {
@@ -198,22 +217,68 @@ class SelectReader {
     return text;
   }
 
-  private from(named: Named): FromItem[] {
+  private from(named: Named, laterals: Lateral[]): FromItem[] {
     const { tokens } = this;
     const items: FromItem[] = [{ ...this.source(named), type: 'inner' }];
     for (;;) {
       const { offset } = tokens.peek();
+      if (tokens.accept('lateral', 'view')) {
+        laterals.push({ ...this.lateralView(), sees: items.length });
+        continue;
+      }
       const type = this.joinType();
       if (type === undefined) return items;
+      if (this.atGenerator()) {
+        laterals.push({ ...this.joinedGenerator(type), sees: items.length });
+        continue;
+      }
       const source = this.source(named);
       const condition = this.condition(items.length + 1);
       if (!condition && type !== 'inner' && type !== 'cross') throw this.stuck('`on` or `using`');
       if (type !== 'right') items.push({ ...source, type: type === 'cross' ? 'inner' : type, condition });
-      else if (items.length > 1) {
+      else if (items.length + laterals.length > 1) {
         const advice = 'Name its table first, and use `left join`.';
         throw new ExpressionError(`Only the first join can be a \`right join\`. ${advice}`, offset);
       } else items.splice(0, 1, { ...items[0], type: 'left', condition }, { ...source, type: 'inner' });
     }
+  }
+
+  private atGenerator(): boolean {
+    const skipped = +this.tokens.at('lateral');
+    return generators.has(this.tokens.peek(skipped).key) && this.tokens.peek(skipped + 1).key === '(';
+  }
+
+  private generator(): Call {
+    if (!this.atGenerator()) throw this.tokens.unexpected('`explode(...)` or `posexplode(...)`', '');
+    const expr = readExpression(this.tokens);
+    if (expr.kind === 'call') return expr;
+    throw new ExpressionError('Give the items a name with `as`, and use that in expressions.', expr.offset);
+  }
+
+  /** Spark's `lateral view [outer] explode(list) [table] [[as] column, ...]`, after its first two words. */
+  private lateralView(): Lateral {
+    const { tokens } = this;
+    const outer = tokens.accept('outer');
+    const call = this.generator();
+    const alias = tokens.at('as') ? undefined : this.alias();
+    const first = this.alias();
+    const others = first !== undefined && tokens.accept(',') ? this.columnNames() : [];
+    return { call, outer, alias, columns: first === undefined ? [] : [first, ...others] };
+  }
+
+  /** `cross join unnest(list) as t(item)`, or `left join ... on true` to keep a row with no items. */
+  private joinedGenerator(type: string): Lateral {
+    const { tokens } = this;
+    tokens.accept('lateral');
+    const call = this.generator();
+    const alias = this.alias();
+    const columns = alias !== undefined && tokens.accept('(') ? this.columnNames(')') : [];
+    tokens.accept('on', 'true');
+    if (tokens.at('on') || !['cross', 'inner', 'left'].includes(type)) {
+      const forms = `\`cross join ${call.name}(...)\` or \`left join ${call.name}(...) on true\``;
+      throw new ExpressionError(`Write ${forms}, and put conditions in \`where\`.`, call.offset);
+    }
+    return { call, outer: type === 'left', alias, columns };
   }
 
   private joinType(): JoinType | 'right' | 'cross' | undefined {
@@ -229,9 +294,29 @@ class SelectReader {
     const { offset } = tokens.peek();
     if (tokens.accept('(')) return { source: this.subquery(named), alias: this.alias(), offset };
     if (tokens.at('lateral')) throw this.stuck('a table');
+    if (tokens.peek().kind === 'string') return this.file();
+    if (this.atGenerator())
+      throw new ExpressionError(
+        `A list needs no \`from\`: write \`select ${tokens.peek().key}(...)\`.`,
+        offset,
+      );
     const name = this.name('a table or a subquery');
     if (tokens.at('-')) throw new ExpressionError('A name with `-` in it goes in double quotes.', offset);
     return { source: named.get(name.toLowerCase()) ?? name, alias: this.alias() ?? name, offset };
+  }
+
+  /** A path in single quotes. Its columns go by the file's name up to the first dot, unless it has an alias. */
+  private file(): Pick<FromItem, 'source' | 'alias' | 'offset'> {
+    const { text, offset } = this.tokens.next();
+    if (!this.nameFile) {
+      const advice = 'Name the file in `tables`, and write that name here.';
+      throw new ExpressionError(
+        `Only the command \`geoweir sql\` takes a path in \`from\`. ${advice}`,
+        offset,
+      );
+    }
+    const source = this.nameFile(text);
+    return { source, alias: this.alias() ?? source, offset };
   }
 
   private condition(sees: number): JoinCondition | undefined {

@@ -1,10 +1,16 @@
 /** The syntax tree of a SELECT statement, and ways to walk it. */
-import { children, type Expr, type Name } from '../tree.js';
+import { children, type Call, type Expr, type Name } from '../tree.js';
 import type { SortKey } from './parse.js';
 
 export type SelectItem =
   | { readonly kind: 'star'; readonly qualifier?: string; readonly offset: number }
-  | { readonly kind: 'value'; readonly expr: Expr; readonly alias?: string };
+  | {
+      readonly kind: 'value';
+      readonly expr: Expr;
+      readonly alias?: string;
+      /** `as (pos, item)` */
+      readonly aliases?: readonly string[];
+    };
 
 export type JoinType = 'inner' | 'left' | 'semi' | 'anti';
 
@@ -25,6 +31,19 @@ export interface FromItem {
   readonly offset: number;
 }
 
+/** `lateral view explode(list) t as item`: a copy of each row of `from` for each item. */
+export interface Lateral {
+  readonly call: Call;
+  readonly outer: boolean;
+  readonly alias?: string;
+  /** The names of its columns, if any are written. */
+  readonly columns: readonly string[];
+  /** How many items of `from` stand before it, if not all. */
+  readonly sees?: number;
+  /** Whether it was written in the select list. */
+  readonly isSelected?: boolean;
+}
+
 /** A clause's content, and where its keyword stands. */
 export interface Clause<T> {
   readonly value: T;
@@ -36,6 +55,7 @@ export interface Select {
   readonly distinct: boolean;
   readonly items: readonly SelectItem[];
   readonly from: readonly FromItem[];
+  readonly laterals: readonly Lateral[];
   readonly where?: Expr;
   readonly groupBy?: Clause<readonly Expr[]>;
   readonly having?: Expr;
@@ -61,6 +81,7 @@ export function namesIn(select: Select): Name[] {
   const own = [
     ...valuesOf(select),
     ...from.flatMap(({ condition }) => [condition?.on, ...(condition?.using ?? [])]),
+    ...select.laterals.map(({ call }) => call),
     where,
     ...(groupBy?.value ?? []),
     having,
