@@ -174,7 +174,8 @@ function inEventTime<Notes>(keyed: Keyed, step: KeyedStep<Notes>, context: StepC
   });
 }
 
-function partsOf(key: z.output<typeof keySpec>): [path: (string | number)[], expr: Expr][] {
+/** The expressions of a key, each after its place in the setting. */
+export function partsOf(key: z.output<typeof keySpec>): [path: (string | number)[], expr: Expr][] {
   if (Array.isArray(key)) return key.map((expr, index) => [[index], expr]);
   const isOne = (given: typeof key): given is Expr => typeof given.kind === 'string';
   return isOne(key) ? [[[], key]] : Object.entries(key).map(([name, expr]) => [[name], expr]);

@@ -1,9 +1,8 @@
 import { z } from 'zod';
-import { at, UsageError } from '../model/errors.js';
-import type { Schema } from '../model/schema.js';
-import type { Operator } from '../model/stream.js';
+import { at, RowError, SpecError, UsageError } from '../model/errors.js';
+import { matchColumns, type Schema } from '../model/schema.js';
 import type { Row } from '../model/value.js';
-import { checkExpression } from '../query/check.js';
+import { checkExpression, type Typed } from '../query/check.js';
 import { compareValues } from '../query/compare.js';
 import { compileRow } from '../query/compile.js';
 import { orderingSpec } from '../query/specs.js';
@@ -11,18 +10,22 @@ import { printExpression } from '../query/print.js';
 import { watchTextOrder } from '../query/text-order.js';
 import { storedForm, valueOrderOf, type Order } from '../query/variants.js';
 import { describeState } from '../state/description.js';
-import { keyIdentityAt, partitionOf, type Identity } from '../state/identity.js';
-import type { KeyedOptions } from '../state/keyed-store.js';
-import { storedList, storedRow } from '../state/stored.js';
-import { operator, rejectRow, type Output } from './operator.js';
-import { isDeleted, windowEnd, withdrawn } from './row-by-row.js';
+import { identityAt, keyIdentityAt, partitionOf, type Identity } from '../state/identity.js';
+import { keySpec, partsOf } from './keyed.js';
+import { rankRows, type RankOrder, type Ranking } from './ranking.js';
+import { windowEnd } from './row-by-row.js';
 import { rowOrder } from './row-order.js';
-import { stepKind, type Planner, type StepContext, type Stream } from './step.js';
+import { stepKind, type Exchange, type Planner, type Stream } from './step.js';
 
 const topSpec = z
   .strictObject({
     n: z.int().positive().describe('How many rows to keep in each window.'),
     by: orderingSpec.describe('Sort order, such as `pickups desc`.'),
+    per: keySpec
+      .optional()
+      .describe('Ranks the rows of each key apart: a SQL expression, or a list of them.'),
+    ties: z.boolean().optional().describe('Also keeps every row that `by` puts level with the last one.'),
+    rank: z.string().min(1).optional().describe("The name of a column for each row's rank, from 1."),
   })
   .describe('Keeps the first rows of each window.');
 
@@ -30,21 +33,12 @@ export const topStep = stepKind(topSpec, planTop);
 
 type TopSettings = z.output<typeof topSpec>;
 
-/** A row, after the values that it is sorted by. */
-type Ranked = readonly [order: Row, row: Row];
-
-interface Ranking {
-  readonly n: number;
-  readonly schema: Schema;
-  readonly orderOf: (row: Row) => Row;
-  readonly compare: (a: Ranked, b: Ranked) => number;
-}
-
 /**
- * Emits the first `n` rows of each window, in order, when the watermark passes its end. Ties go to the
- * smaller group key. After updates, it emits at each checkpoint how the first `n` have changed.
+ * Emits the first `n` rows of each window and group, in order, when the watermark passes the window's end. Without
+ * `ties`, a tie goes to the smaller group key. After updates, it emits at each checkpoint how the first `n` have changed.
  */
-export function planTop({ n, by }: TopSettings, input: Stream, planner: Planner): Stream {
+export function planTop(settings: TopSettings, input: Stream, planner: Planner): Stream {
+  const { n, by, ties = false, rank } = settings;
   // No two keys share a session, so sessions are ranked all together, as rows with no window are.
   const isSessions = input.schema.window?.isSession === true;
   const schema = isSessions ? { ...input.schema, window: undefined } : input.schema;
@@ -62,151 +56,120 @@ export function planTop({ n, by }: TopSettings, input: Stream, planner: Planner)
     const key = at(['by'], () => checkExpression(expr, scope));
     return watchTextOrder(key, `Sorting by \`${printExpression(expr)}\``, scope.warn);
   });
-  const orderOf = compileRow(keys.map(storedForm));
-  const ranking = { n, schema, orderOf, compare: comparer(by, keys.map(valueOrderOf), schema) };
+  const per = settings.per ? partsOf(settings.per) : [];
+  const groupKeys = per.map(([path, expr]) => at(['per', ...path], () => checkExpression(expr, scope)));
+  const perParts = per.map(([, expr]) => printExpression(expr));
+  const routing = groupRouting(groupKeys, perParts, schema);
+  const output = withRankColumn(input.schema, rank);
+
+  const groupPositions = per.map((_, index) => by.length + index);
+  const compareOrder = sortOrder(by, keys.map(valueOrderOf));
+  const breakTie = schema.key ? orderAt(schema.key) : rowOrder(schema);
+  const groupOrder = orderAt(groupPositions);
+  const ranking: Ranking = {
+    n,
+    ties,
+    showsRank: rank !== undefined,
+    input: schema,
+    output,
+    orderOf: compileRow([...keys.map(storedForm), ...groupKeys]),
+    groupOf: per.length > 0 ? identityAt(groupPositions) : undefined,
+    isRoutedByGroup: routing !== undefined,
+    compareGroups: (a, b) => groupOrder(a[0], b[0]),
+    compareOrder,
+    compare: (a, b) => compareOrder(a, b) || breakTie(a[1], b[1]),
+  };
   const order = by.map(
     ({ expr, descending, nullsFirst }) =>
       `${printExpression(expr)}${descending ? ' desc' : ''}${nullsFirst === descending ? ` nulls ${nullsFirst ? 'first' : 'last'}` : ''}`,
   );
-  const settings = { ranking: n === Infinity ? 'sort' : `top ${n}`, order: order.join(', ') || 'key' };
+  const words = [
+    n === Infinity ? 'sort' : `top ${n}`,
+    ties && 'with ties',
+    per.length > 0 && `per ${perParts.join(', ')}`,
+    rank !== undefined && `ranked as ${rank}`,
+  ];
+  const described = { ranking: words.filter(Boolean).join(' '), order: order.join(', ') || 'key' };
   return planner.add({
     inputs: [input],
-    schema: input.schema,
-    description: `${settings.ranking} by ${settings.order}`,
-    state: describeState('top', { columns: { rows: schema.columns }, settings }),
-    exchange: {
-      schema,
-      description: schema.window ? 'rows by window' : 'all rows to one task',
-      senders: [{ partitionOf: (row, partitions) => partitionOf(windowEnd(schema, row), partitions) }],
-      outputKey: (later) => (row) => (schema.window ? windowEnd(later, row) : Infinity),
-    },
-    operator: (context) => (schema.deleted === undefined ? finalTop : updatingTop)(ranking, context),
+    schema: output,
+    description: `${described.ranking} by ${described.order}`,
+    state: describeState('top', { key: perParts, columns: { rows: schema.columns }, settings: described }),
+    exchange: routing ?? windowRouting(schema),
+    operator: (context) => rankRows(ranking, context),
   });
 }
 
-function comparer(by: TopSettings['by'], orders: readonly Order[], schema: Schema): Ranking['compare'] {
-  const { key } = schema;
-  const unkeyedOrder = rowOrder(schema);
-  return (first, second) => {
+function withRankColumn(schema: Schema, name: string | undefined): Schema {
+  if (name === undefined) return schema;
+  if (matchColumns(schema.columns, name).length > 0)
+    throw new SpecError(`The rows already have a column \`${name}\`.`, ['rank']);
+  return { ...schema, columns: [...schema.columns, { name, type: 'long' }] };
+}
+
+function windowRouting(schema: Schema): Exchange {
+  return {
+    schema,
+    description: schema.window ? 'rows by window' : 'all rows to one task',
+    senders: [{ partitionOf: (row, partitions) => partitionOf(windowEnd(schema, row), partitions) }],
+    outputKey: (later) => (row) => (schema.window ? windowEnd(later, row) : Infinity),
+  };
+}
+
+/** None without groups, or where an update could move a row from one group to another, and so to another task. */
+function groupRouting(
+  parts: readonly Typed[],
+  texts: readonly string[],
+  schema: Schema,
+): Exchange | undefined {
+  const placesInKey = parts
+    .map(storedForm)
+    .map((part) => (part.kind === 'column' ? (schema.key ?? []).indexOf(part.index) : -1));
+  const isInKey = !placesInKey.includes(-1);
+  if (parts.length === 0 || (schema.deleted !== undefined && !isInKey)) return undefined;
+  const [compute, identity] = [compileRow(parts), identityAt([...parts.keys()])];
+  const groupOf = (row: Row): Identity => {
+    try {
+      return identity(compute(row));
+    } catch (error) {
+      // Whichever task gets the row meets the same error, and rejects it.
+      if (error instanceof RowError) return null;
+      throw error;
+    }
+  };
+  const outputKey: Exchange['outputKey'] = ({ columns, key = [] }) =>
+    keyIdentityAt(
+      columns,
+      placesInKey.map((place) => key[place]),
+    );
+  return {
+    schema,
+    description: `rows by ${texts.join(', ')}`,
+    senders: [{ partitionOf: (row, partitions) => partitionOf(groupOf(row), partitions) }],
+    outputKey: isInKey ? outputKey : undefined,
+  };
+}
+
+function sortOrder(by: TopSettings['by'], orders: readonly Order[]): RankOrder {
+  return ([first], [second]) => {
     for (let i = 0; i < by.length; i++) {
-      const a = first[0][i];
-      const b = second[0][i];
+      const a = first[i];
+      const b = second[i];
       const difference = orders[i](a, b);
       if (difference === 0) continue;
       const reversed = a === null || b === null ? !by[i].nullsFirst : by[i].descending;
       return reversed ? -difference : difference;
     }
-    if (!key) return unkeyedOrder(first[1], second[1]);
-    for (const position of key) {
-      const difference = compareValues(first[1][position], second[1][position]);
-      if (difference !== 0) return difference;
-    }
     return 0;
   };
 }
 
-const rankedRows: KeyedOptions<Ranked> = {
-  decode: (stored) => [storedRow(storedList(stored)[0]), storedRow(storedList(stored)[1])],
-  routeBy: (_, end) => end,
-};
-
-function best({ n, compare }: Ranking, items: ReadonlyMap<Identity, Ranked>): [Identity, Ranked][] {
-  let kept: [Identity, Ranked][] = [];
-  let worst: Ranked | undefined;
-  const trim = (): void => {
-    kept = kept.sort((a, b) => compare(a[1], b[1])).slice(0, n);
-    worst = kept.at(n - 1)?.[1];
+function orderAt(positions: readonly number[]): (a: Row, b: Row) => number {
+  return (a, b) => {
+    for (const position of positions) {
+      const difference = compareValues(a[position], b[position]);
+      if (difference !== 0) return difference;
+    }
+    return 0;
   };
-  for (const item of items) {
-    if (worst && compare(item[1], worst) >= 0) continue;
-    if (kept.push(item) >= 2 * n) trim();
-  }
-  trim();
-  return kept;
-}
-
-/** With no window, rows keep their own times and come out only at the end, so the watermark waits too. */
-function passWatermark({ schema }: Ranking, output: Output, time: number): void {
-  if (schema.window || time === Infinity) output.watermark(time);
-}
-
-function finalTop(ranking: Ranking, context: StepContext): Operator {
-  const { n, schema, orderOf } = ranking;
-  return operator(schema, (output) => {
-    const candidates = context.state.keyed('candidates', rankedRows);
-    /** Keeps the best `n`. Candidates are keyed 0, 1, 2 and so on, so that a window's size is its next key. */
-    const trim = (end: number): Ranked[] => {
-      const items = candidates.all(end);
-      const kept = best(ranking, items).map(([, ranked]) => ranked);
-      context.filtered(items.size - kept.length);
-      candidates.drop(end);
-      return kept;
-    };
-    return {
-      batch(batch) {
-        for (const row of batch.rows()) {
-          const end = windowEnd(schema, row);
-          try {
-            candidates.set(candidates.all(end).size, [orderOf(row), row], end);
-          } catch (error) {
-            rejectRow(context, schema, row, error);
-          }
-          if (candidates.all(end).size >= 2 * n + 64) {
-            trim(end).forEach((ranked, key) => candidates.set(key, ranked, end));
-          }
-        }
-      },
-      watermark(time) {
-        for (const end of candidates.due(time)) for (const [, row] of trim(end)) output.row(row);
-        passWatermark(ranking, output, time);
-      },
-    };
-  });
-}
-
-function updatingTop(ranking: Ranking, context: StepContext): Operator {
-  const { schema, orderOf } = ranking;
-  const keyOf = keyIdentityAt(schema.columns, schema.key ?? []);
-  return operator(schema, (output) => {
-    const current = context.state.keyed('current', rankedRows);
-    const shown = context.state.keyed('shown', rankedRows);
-    const touched = new Set<number>();
-    const publish = (end: number): void => {
-      if (!touched.delete(end)) return;
-      const top = new Map(best(ranking, current.all(end)));
-      for (const [key, [, row]] of shown.all(end)) {
-        if (top.has(key)) continue;
-        output.row(withdrawn(schema, row));
-        shown.delete(key, end);
-      }
-      for (const [key, ranked] of top) {
-        if (compareValues(shown.get(key, end)?.[1] ?? null, ranked[1]) === 0) continue;
-        output.row(ranked[1]);
-        shown.set(key, ranked, end);
-      }
-    };
-    return {
-      batch(batch) {
-        for (const row of batch.rows()) {
-          const end = windowEnd(schema, row);
-          touched.add(end);
-          current.delete(keyOf(row), end);
-          try {
-            if (!isDeleted(schema, row)) current.set(keyOf(row), [orderOf(row), row], end);
-          } catch (error) {
-            rejectRow(context, schema, row, error);
-          }
-        }
-      },
-      checkpoint: () => [...touched].sort((a, b) => a - b).forEach(publish),
-      watermark(time) {
-        for (const end of current.due(time)) {
-          publish(end);
-          current.drop(end);
-          shown.drop(end);
-        }
-        passWatermark(ranking, output, time);
-      },
-    };
-  });
 }

@@ -1,0 +1,32 @@
+// Runs steps over random reports in the simulation, for comparison with a naive model.
+import { expect } from 'vitest';
+import { asTheyArrive, sourceOf } from '../motion/scenes.js';
+import { simulate } from '../support/simulate.js';
+
+export { schedule } from '../motion/scenes.js';
+
+export const runs = { numRuns: Number(process.env.TRACK_RUNS ?? 40), endOnFailure: true };
+
+export const start = ({ schema, ...topology }, options) =>
+  simulate({ sources: { events: sourceOf(schema) }, ...topology }, options);
+
+/** Sends the records in two halves, with a restart between them, and gives the rows. None may be a dead letter. */
+export async function runThrough(topology, sent, options) {
+  const job = await start(topology, options);
+  const arriving = asTheyArrive(sent);
+  await job.send('events', arriving.splice(0, sent.length >> 1)).settle();
+  await job.restartAll();
+  await job.send('events', arriving).settle();
+  const rows = await job.finish();
+  expect(job.dead()).toEqual([]);
+  return rows;
+}
+
+export function groupsOf(items, keyOf) {
+  const groups = new Map();
+  for (const item of items) {
+    const key = String(keyOf(item));
+    groups.set(key, [...(groups.get(key) ?? []), item]);
+  }
+  return [...groups.values()];
+}
