@@ -1,4 +1,4 @@
-// Parses the settings that have a unit: distances, durations and sizes.
+// Parses the settings that have a unit: distances, durations, speeds and sizes.
 import { z } from 'zod';
 
 function unitTable(spellings: Record<string, number>): Map<string, number> {
@@ -26,6 +26,18 @@ const msPer = unitTable({
   'w week weeks': 604_800_000,
 });
 
+const monthsPer = unitTable({ 'mo month months': 1, 'quarter quarters': 3, 'y yr year years': 12 });
+
+/** Longer windows would end outside the range of dates. */
+const MAX_MONTHS = 12_000;
+
+const metresPerSecondPer = unitTable({
+  'm/s': 1,
+  'km/h kmh kph': 1 / 3.6,
+  mph: 0.44704,
+  'kn kt kts knot knots': 1852 / 3600,
+});
+
 const bytesPer = unitTable({ b: 1, kb: 1e3, mb: 1e6, gb: 1e9, kib: 2 ** 10, mib: 2 ** 20, gib: 2 ** 30 });
 
 /** A setting such as `50 m`. `shown` are the units that error messages offer. */
@@ -35,7 +47,7 @@ function quantity(units: Map<string, number>, shown: string[]): z.ZodType<number
       context.addIssue({ code: 'custom', message });
       return z.NEVER;
     };
-    const parts = /^(-?(?:\d+\.?\d*|\.\d+))\s*([a-z]*)$/i.exec(String(setting).trim());
+    const parts = /^(-?(?:\d+\.?\d*|\.\d+))\s*([a-z]*(?:\/[a-z]+)?)$/i.exec(String(setting).trim());
     if (!parts) return refuse(`must be a number and a unit, such as \`5 ${shown[0]}\`.`);
     const [, amount, unit] = parts;
     if (Number(amount) < 0) return refuse('cannot be negative.');
@@ -60,8 +72,44 @@ export const durationSpec = quantity(msPer, ['s', 'min', 'h', 'd']).transform((m
 
 export const positiveDurationSpec = durationSpec.refine((ms) => ms > 0, 'must be at least `1 ms`.');
 
+const monthsSpec = quantity(monthsPer, ['months', 'years']);
+
+/** A length of time that may be one of the calendar's. */
+export interface Period {
+  readonly count: number;
+  readonly unit: 'ms' | 'month';
+  /** Whether it was written in weeks. */
+  readonly isWeeks?: boolean;
+}
+
+/** A positive duration, or a whole number of months, quarters or years. */
+export const periodSpec = z.union([z.string(), z.number()]).transform((setting, context): Period => {
+  const refuse = (message: string): never => {
+    context.addIssue({ code: 'custom', message });
+    return z.NEVER;
+  };
+  const inMonths = monthsSpec.safeParse(setting);
+  if (!inMonths.success) {
+    const inMs = positiveDurationSpec.safeParse(setting);
+    const isWeeks = /w/i.test(String(setting));
+    return inMs.success ? { count: inMs.data, unit: 'ms', isWeeks } : refuse(inMs.error.issues[0].message);
+  }
+  const count = inMonths.data;
+  return Number.isInteger(count) && count > 0 && count <= MAX_MONTHS
+    ? { count, unit: 'month' }
+    : refuse(`must be a whole number of months, from \`1 month\` to \`${formatMonths(MAX_MONTHS)}\`.`);
+});
+
+/** A speed with its unit, read as metres a second. */
+export const speedSpec = quantity(metresPerSecondPer, ['m/s', 'km/h', 'mph', 'kn']);
+
 /** An amount of data with its unit, read as bytes. */
 export const sizeSpec = quantity(bytesPer, ['MB', 'GB']);
+
+export function formatMonths(months: number): string {
+  const [count, unit] = months % 12 === 0 ? [months / 12, 'year'] : [months, 'month'];
+  return `${count} ${unit}${count === 1 ? '' : 's'}`;
+}
 
 /** Writes a length of time in the largest unit that measures it exactly. */
 export function formatDuration(ms: number): string {

@@ -20,7 +20,7 @@ import { keyPositions, type Summed } from './groups.js';
 import { partialAggregate } from './partial-aggregate.js';
 import { checkResults } from './results.js';
 import { sessionAggregate, TimeRange } from './session-aggregate.js';
-import { Sessions, windowSpec } from './windows.js';
+import { EpochWeeks, Sessions, windowSpec } from './windows.js';
 
 const aggregateSpec = z
   .strictObject({
@@ -52,6 +52,10 @@ const NEVER_EMITS =
   'This step will never emit: `emit: final` waits for the end of a stream that has none. ' +
   'Give it a `window`, or `emit: updates`. Only `run --until-end` ends a topic.';
 
+const THURSDAYS =
+  'These weeks are counted from 1970, and so start on Thursday. Give the window a `zone`, such as `zone: UTC`, to start ' +
+  'them on Monday, or write the length in days to keep Thursday.';
+
 const windowColumns: readonly Column[] = [
   { name: 'window_start', type: 'date' },
   { name: 'window_end', type: 'date' },
@@ -67,6 +71,7 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
   const time = windows ? at(['window'], () => planner.requireTime(input, 'A window')) : input.schema.time;
   const updates = settings.emit ? settings.emit === 'updates' : !input.bounded && !windows;
   if (!updates && !windows && !input.bounded) planner.warn(NEVER_EMITS);
+  if (windows instanceof EpochWeeks) planner.warn(THURSDAYS);
   checkNames(settings);
   if (time === undefined) refuseTracks(fields, input, planner);
 
@@ -75,7 +80,8 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
     at(['by', ...(path ?? [name])], () => checkExpression(expr, scope)),
   );
   const keyColumns = keys.map((key, i) => computedColumn(by[i].name, key));
-  const zone = time === undefined ? undefined : input.schema.columns[time].zone;
+  const windowZone = windows instanceof Sessions ? undefined : windows?.zone;
+  const zone = windowZone ?? (time === undefined ? undefined : input.schema.columns[time].zone);
   const heading = [...(windows ? windowColumns.map((column) => ({ ...column, zone })) : []), ...keyColumns];
   const timeValue = checkExpression(
     time === undefined ? literal(0, 'date', 0) : slotAt(input.schema, time),

@@ -47,7 +47,7 @@ export function finalAggregate(plan: FinalAggregate, context: StepContext): Oper
     const store = context.state.open('groups', GroupStore, plan);
     /** By window, the groups that have had rows since the last checkpoint, and the row that each gave then. */
     const changed = new Map<number, Map<number, Row | undefined>>();
-    const startOf = (end: number): number => (windows ? end - windows.sizeMs : 0);
+    const startOf = (end: number): number => (windows ? windows.startOf(end) : 0);
 
     const emit = (end: number, groups: GroupTable): void => {
       const start = startOf(end);

@@ -45,7 +45,7 @@ export class Panes {
     const start = windows ? windows.paneOf(time) : 0;
     let pane = this.panes.get(start);
     if (!pane) {
-      const end = windows ? start + windows.paneMs : Infinity;
+      const end = windows ? windows.paneEnd(time) : Infinity;
       this.panes.set(
         start,
         (pane = { start, end, groups: new GroupTable(this.grouping), numbers: new Map() }),
