@@ -88,7 +88,6 @@ describe('the select parser', () => {
     ['select rank() over (order by a) from t', 'over', 'no window functions'],
     ['select count(*) filter (where a) from t', 'filter', 'count_if'],
     ['select a from t union all select a from u', 'union', 'two pipelines'],
-    ['select a from t full outer join u on true', 'full', 'no `full join`'],
     ['select a from t join u on true right join v on true', 'right', 'Only the first join'],
     ['select a from my-table', 'my-table', 'double quotes'],
     ['with recursive r as (select 1) select 1', 'recursive', 'cannot be recursive'],

@@ -1,4 +1,4 @@
-import { ExpressionError } from '../../model/errors.js';
+import { ExpressionError, UsageError } from '../../model/errors.js';
 import { fullName } from '../../model/schema.js';
 import type { FromItem, JoinCondition, Select } from '../../query/sql/statement.js';
 import { operation, type Expr } from '../../query/tree.js';
@@ -181,11 +181,12 @@ function filtered(stream: Stream, conditions: readonly Expr[], planner: QueryPla
 
 function planJoin(
   left: Stream,
-  { item: { type }, relation }: Member,
+  { item: { type, asof }, relation }: Member,
   conditions: readonly Condition[],
   names: Namespace,
   planner: QueryPlanner,
 ): Stream {
+  if (type === 'full' || asof) throw new UsageError(`There is no \`${asof ? 'asof' : 'full'} join\`.`);
   const isOwn = ({ needs }: Condition): boolean => needs.length === 1 && needs[0] === relation;
   const own = conditions.filter(isOwn).map(({ expr }) => names.local(expr));
   const right = filtered(relation.stream, own, planner);

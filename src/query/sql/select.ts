@@ -6,7 +6,7 @@ import { generators } from './generators.js';
 import { readExpression } from './grammar.js';
 import { reservedWords, sqlTokens } from './lexer.js';
 import { readOrdering } from './parse.js';
-import type { Clause, FromItem, JoinCondition, JoinType, Lateral, Select, SelectItem } from './statement.js';
+import type { Clause, FromItem, JoinCondition, Lateral, Select, SelectItem } from './statement.js';
 
 /** How many subqueries and tables a query may hold. One that `with` names counts each time that it is used. */
 export const MAX_PARTS = 100;
@@ -26,7 +26,6 @@ const SET_ADVICE = 'Queries cannot be combined. To merge rows, send two pipeline
 const refusals = new Map([
   ['over', 'There are no window functions. Use `group by window(...)`, or a `top` step to rank rows.'],
   ['filter', 'Write the filter inside the aggregate, as in `count_if(x > 0)` or `sum(if(x > 0, x, null))`.'],
-  ['full', 'There is no `full join`: only one side of a join can keep its rows that have no match.'],
   ['natural', 'Name the columns to join on, as in `join b using (id)`.'],
   [
     'lateral',
@@ -38,7 +37,16 @@ const refusals = new Map([
   ['minus', 'There is no `minus`. Write an `anti join`.'],
 ]);
 
-const joinSpellings: readonly (readonly [string, JoinType | 'right' | 'cross'])[] = [
+type WrittenJoin = FromItem['type'] | 'right' | 'cross';
+
+const joinSpellings: readonly (readonly [words: string, type: WrittenJoin])[] = [
+  ['asof left outer', 'left'],
+  ['asof left', 'left'],
+  ['left asof', 'left'],
+  ['asof inner', 'inner'],
+  ['asof', 'inner'],
+  ['full outer', 'full'],
+  ['full', 'full'],
   ['join', 'inner'],
   ['inner', 'inner'],
   ['cross', 'cross'],
@@ -212,9 +220,20 @@ class SelectReader {
     const { kind, key, offset } = tokens.peek();
     if (kind !== 'quoted' && (kind !== 'word' || reservedWords.has(key) || followers.includes(key)))
       return undefined;
+    if (this.atAsofJoin()) return undefined;
     const text = this.name('a name');
     this.bareAlias = { text, offset, next: tokens.peek().offset };
     return text;
+  }
+
+  /** `asof` is an alias where no join follows it, or where the query names a column by it. */
+  private atAsofJoin(): boolean {
+    const { tokens } = this;
+    return (
+      tokens.at('asof') &&
+      ['join', 'left', 'inner'].includes(tokens.peek(1).key) &&
+      !/\basof\.[\p{L}_"`*]/iu.test(tokens.text)
+    );
   }
 
   private from(named: Named, laterals: Lateral[]): FromItem[] {
@@ -226,16 +245,18 @@ class SelectReader {
         laterals.push({ ...this.lateralView(), sees: items.length });
         continue;
       }
-      const type = this.joinType();
-      if (type === undefined) return items;
+      const join = this.join();
+      if (join === undefined) return items;
+      const { type, asof } = join;
       if (this.atGenerator()) {
-        laterals.push({ ...this.joinedGenerator(type), sees: items.length });
+        laterals.push({ ...this.joinedGenerator(asof ? 'asof' : type), sees: items.length });
         continue;
       }
       const source = this.source(named);
       const condition = this.condition(items.length + 1);
-      if (!condition && type !== 'inner' && type !== 'cross') throw this.stuck('`on` or `using`');
-      if (type !== 'right') items.push({ ...source, type: type === 'cross' ? 'inner' : type, condition });
+      if (!condition && (asof || (type !== 'inner' && type !== 'cross'))) throw this.stuck('`on` or `using`');
+      if (type !== 'right')
+        items.push({ ...source, type: type === 'cross' ? 'inner' : type, condition, ...(asof && { asof }) });
       else if (items.length + laterals.length > 1) {
         const advice = 'Name its table first, and use `left join`.';
         throw new ExpressionError(`Only the first join can be a \`right join\`. ${advice}`, offset);
@@ -281,12 +302,12 @@ class SelectReader {
     return { call, outer: type === 'left', alias, columns };
   }
 
-  private joinType(): JoinType | 'right' | 'cross' | undefined {
+  private join(): { type: WrittenJoin; asof: boolean } | undefined {
     const { tokens } = this;
-    if (tokens.accept(',')) return 'cross';
+    if (tokens.accept(',')) return { type: 'cross', asof: false };
     const found = joinSpellings.find(([words]) => tokens.accept(...words.split(' ')));
     if (found && found[0] !== 'join') tokens.expect('join');
-    return found?.[1];
+    return found && { type: found[1], asof: found[0].includes('asof') };
   }
 
   private source(named: Named): Pick<FromItem, 'source' | 'alias' | 'offset'> {

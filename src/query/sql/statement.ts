@@ -26,7 +26,9 @@ export interface FromItem {
   /** The name of a table or a stream, or else a subquery, which may be one that `with` has named. */
   readonly source: string | Select;
   readonly alias?: string;
-  readonly type: JoinType;
+  readonly type: JoinType | 'full';
+  /** `asof join`: of the rows that match, only the nearest by the inequality in the condition. */
+  readonly asof?: boolean;
   readonly condition?: JoinCondition;
   readonly offset: number;
 }
