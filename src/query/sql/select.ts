@@ -5,6 +5,7 @@ import type { Call, Expr, Name } from '../tree.js';
 import { generators } from './generators.js';
 import { readExpression } from './grammar.js';
 import { reservedWords, sqlTokens } from './lexer.js';
+import { atInterval, parseInterval, readInterval } from './literals.js';
 import { readOrdering } from './parse.js';
 import type { Clause, FromItem, JoinCondition, Lateral, Select, SelectItem } from './statement.js';
 
@@ -342,7 +343,7 @@ class SelectReader {
 
   private condition(sees: number): JoinCondition | undefined {
     const { tokens } = this;
-    if (tokens.accept('on')) return { on: readExpression(tokens), using: [], sees };
+    if (tokens.accept('on')) return { on: readExpression(tokens), using: [], sees, ...this.retention() };
     if (!tokens.accept('using')) return undefined;
     tokens.expect('(');
     const using = this.list((): Name => {
@@ -350,6 +351,23 @@ class SelectReader {
       return { kind: 'name', parts: [this.name('a column')], offset };
     });
     tokens.expect(')');
-    return { using, sees };
+    return { using, sees, ...this.retention() };
+  }
+
+  /** `keep for interval 1 day`, `keep for '1 day'` or `keep for ever`. */
+  private retention(): Pick<JoinCondition, 'keepMs'> {
+    const { tokens } = this;
+    if (!tokens.accept('keep', 'for')) return {};
+    if (tokens.accept('ever')) return { keepMs: Infinity };
+    const { offset } = tokens.peek();
+    const { months, ms } = atInterval(tokens)
+      ? readInterval(tokens)
+      : parseInterval(
+          tokens.expectKind('string', "`ever`, or a length of time such as '1 day'").text,
+          offset,
+        );
+    if (months !== 0 || ms < 0)
+      throw new ExpressionError("This needs a fixed length of time, such as '30 days'.", offset);
+    return { keepMs: ms };
   }
 }

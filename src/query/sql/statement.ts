@@ -19,6 +19,8 @@ export interface JoinCondition {
   readonly using: readonly Name[];
   /** How many items of `from` had been written by then, which are those that it can name. */
   readonly sees: number;
+  /** `keep for`: how long a join of streams holds each row. `Infinity` is for ever. */
+  readonly keepMs?: number;
 }
 
 /** In `a right join b`, it is `a` that has the type `left`, and the condition. */
