@@ -86,6 +86,8 @@ export interface PlannedStep {
   readonly description: string;
   /** Of a step with state. State that was stored under another description is refused. */
   readonly state?: StateDescription;
+  /** What the step never forgets, such as `each row of both streams`. `explain` says so if an input has no end. */
+  readonly keepsForEver?: string;
   readonly exchange?: Exchange;
   /** Of a step that only drops rows: its test, which a store may then be asked to make too. */
   readonly keeps?: Typed;

@@ -1,6 +1,6 @@
 import { describeColumns, visibleColumns } from '../model/schema.js';
 import type { Stream } from '../operators/step.js';
-import type { Plan, SourceNode, Stage, TableNode } from './plan.js';
+import type { Plan, SourceNode, Stage, StepNode, TableNode } from './plan.js';
 
 /** The plan as text: tables, then each stage with its steps, sinks and shuffles. */
 export function explainPlan(plan: Plan): string {
@@ -22,10 +22,22 @@ function explainStage(plan: Plan, { head, steps }: Stage): string[] {
   for (const node of steps) {
     const [input] = node.step.inputs;
     const from = node === head || input.id === previous ? '' : ` (from ${input.id})`;
-    lines.push(`  step ${node.id}${from}: ${node.description}`, ...explainExits(plan, node));
+    lines.push(
+      `  step ${node.id}${from}: ${node.description}`,
+      ...explainGrowth(node),
+      ...explainExits(plan, node),
+    );
     previous = node.id;
   }
   return lines;
+}
+
+/** Tells of state that nothing ever clears. Only the end of a window clears that of groups, and of their updates. */
+function explainGrowth({ bounded, schema, step: { state, keepsForEver } }: StepNode): string[] {
+  const holdsGroups = state?.kind === 'aggregate' || (state !== undefined && schema.deleted !== undefined);
+  const kept =
+    keepsForEver ?? (holdsGroups && !schema.window && schema.key?.length ? 'each group' : undefined);
+  return bounded || kept === undefined ? [] : [`    keeps for ever: ${kept}`];
 }
 
 function explainExits(plan: Plan, stream: Stream): string[] {
