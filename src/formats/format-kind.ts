@@ -56,7 +56,7 @@ export interface FileReader<Settings> {
   layout(sample: Sample, settings: Settings, options: ReadOptions): Promise<Layout>;
 }
 
-export type MessageOptions = Pick<ReadOptions, 'declared' | 'zone'>;
+export type MessageOptions = Pick<ReadOptions, 'declared' | 'zone' | 'isTable' | 'folderOf'>;
 
 /** Reads messages, such as the values of Kafka records. */
 export interface MessageReader<Settings> {
@@ -64,9 +64,12 @@ export interface MessageReader<Settings> {
   isImpliedBy?(settings: Settings): boolean;
   /** The settings that are about a whole file: why each does nothing here, and any value that needs no warning. */
   readonly fileSettings?: Readonly<Record<string, { readonly reason: string; readonly unless?: unknown }>>;
-  /** The columns of the rows. Undefined where the user has to declare them, and has not. */
-  columns(declared: readonly Column[]): readonly Column[] | undefined;
-  open(selection: Selection, settings: Settings, options: MessageOptions): MessageReading;
+  layout(settings: Settings, options: MessageOptions): MessageLayout | Promise<MessageLayout>;
+}
+
+/** The columns of messages, and the way to read them. `columns` is undefined where the user has yet to declare them. */
+export interface MessageLayout extends Pick<Layout, 'columns' | 'otherColumns'> {
+  open(selection: Selection): MessageReading;
 }
 
 /** The schemas of a format such as Avro. They come from a file or from the schema registry. */

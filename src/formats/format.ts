@@ -59,6 +59,10 @@ export interface ReadOptions {
   readonly crs?: string;
   /** Reads the records, in place of any format. */
   readonly converter?: { layoutOf(sample: Sample): Layout };
+  /** Whether the rows are for a table, and not a stream. */
+  readonly isTable?: boolean;
+  /** The folder that a relative path in the format's settings starts from. By default, the working directory. */
+  readonly folderOf?: (path: string) => string;
   readonly log: Log;
 }
 

@@ -1,10 +1,12 @@
-// Reads messages with the scanning kernel, for the formats that it can scan.
+// The ways in which a format reads messages, and the one for the formats that the scanning kernel can scan.
 import { RowError } from '../model/errors.js';
+import type { Value } from '../model/value.js';
 import type { RowPlan } from './cell-reader.js';
-import type { MessageDecoder } from './format.js';
+import type { MessageDecoder, Origin } from './format.js';
 import type { Gatherer } from './gatherer.js';
 import type { Kernel } from './kernel.js';
 import { MAX_RECORD_BYTES, MIB } from './limits.js';
+import type { Outcomes } from './listed-records.js';
 import { decoderFor } from './text/encoding.js';
 import type { TextSettings } from './text/settings.js';
 import { VectorBuilder } from './vector-builder.js';
@@ -16,12 +18,34 @@ export interface MessageScanner {
   readonly scan: (bytes: Buffer, start: number, end: number) => void;
 }
 
+/**
+ * What a format keeps between the messages of one partition, such as the first part of a message in several parts. It
+ * is null when there is nothing. A value is replaced and never changed, and checkpoints store it with the position.
+ */
+export interface Held {
+  value: Value;
+}
+
+/** Reads messages that may each hold several records, or none. It can serve any number of partitions in turn. */
+export interface MessageConverter {
+  /** Gives `into` each record, good or bad. A record's origin has the `line` of a message. */
+  readonly convert: (message: Origin, into: Outcomes, held: Held) => void;
+  /** At the end of the input, gives up what is held as bad records. */
+  readonly flush?: (into: Outcomes, held: Held) => void;
+}
+
+/** Thrown by a gatherer's `add`, for a message that only its `convert` can read. */
+export const SEVERAL_RECORDS = new Error('The message holds several records.');
+
 /** Reads messages into vectors, as a `Gatherer` does records. Otherwise it is like a `MessageDecoder`. */
 export interface MessageGatherer extends Pick<Gatherer, 'finish'> {
   readonly add: (bytes: Buffer, start: number, end: number, row: number) => void;
+  /** Present if `add` may throw `SEVERAL_RECORDS`. It reads any message, but not between an `add` and its `finish`. */
+  readonly convert?: MessageConverter['convert'];
 }
 
-export type MessageReading = MessageGatherer | { readonly decode: MessageDecoder };
+/** `MessageBatcher` makes batches with any of these. */
+export type MessageReading = MessageGatherer | MessageConverter | { readonly decode: MessageDecoder };
 
 const READ_AHEAD_BYTES = 64 * 1024;
 

@@ -1,37 +1,24 @@
 // Chooses the format of a topic's values, and checks the source's settings against it.
 import type { Format } from '../formats/format-kind.js';
-import { formatNamed, formatsWith, settingsOf, takesSetting } from '../formats/format-spec.js';
+import { formatsWith, settingsOf, takesSetting } from '../formats/format-spec.js';
 import { defaultFormats, formats } from '../formats/kinds.js';
 import { SpecError } from '../model/errors.js';
 import type { ValueFormat } from './kafka-messages.js';
 import type { KafkaSourceSettings } from './kafka-spec.js';
+import { formatOfMessages, messageFormat } from './message-format.js';
 import type { SourceContext } from './source.js';
 
 /** The format that is named, else the one whose schema file is given, else the one that the settings imply. */
 function formatOf(settings: KafkaSourceSettings, context: SourceContext): Format {
-  const given = settingsOf(context.format);
-  if (given.type !== undefined) return formatNamed(given.type);
-  return (
-    formatsWith('schemas').find(({ schemas }) => settings[schemas.fileKey] !== undefined) ??
-    formats.find(({ messages }) => messages?.isImpliedBy?.(given)) ??
-    defaultFormats.message
-  );
+  const bySchema = formatsWith('schemas').find(({ schemas }) => settings[schemas.fileKey] !== undefined);
+  return bySchema && settingsOf(context.format).type === undefined ? bySchema : formatOfMessages(context);
 }
 
 export async function topicFormat(
   settings: KafkaSourceSettings,
   context: SourceContext,
 ): Promise<ValueFormat & { readonly name: string }> {
-  const { converter } = context;
-  if (converter) {
-    // This fails now, and not on the first record, if the converter needs files.
-    converter.messageReader({ columns: [], width: 0 }, settings.topic);
-    return {
-      name: 'converter',
-      columns: converter.columns,
-      open: (selection) => ({ convert: converter.messageReader(selection, settings.topic) }),
-    };
-  }
+  if (context.converter) return messageFormat(settings.topic, context);
   const format = formatOf(settings, context);
   const { name, messages, schemas, registryType } = format;
   const withSchemas = formatsWith('schemas');
@@ -59,23 +46,20 @@ export async function topicFormat(
     const labels = new Set(formatsWith('registryType').map((each) => labelOf(each.registryType)));
     throw new SpecError(`\`framing\` is only for ${[...labels].sort().join(' and ')}.`, ['kafka', 'framing']);
   }
-  const columns = messages.columns(context.declared);
-  if (!columns) {
+  const layout = await messageFormat(settings.topic, context);
+  if (!layout.columns) {
     const example = '`schema: { id: string, at: date, lon: double, lat: double }`';
     throw new SpecError(`A topic has no header to tell its columns. Declare them, as in ${example}.`, [
       'kafka',
     ]);
   }
-  const own = { ...settingsOf(context.format), type: name };
   return {
-    name,
-    columns,
+    ...layout,
     // Text starts with neither byte that a schema id does, unless it is in UTF-16.
     skipsSchemaId:
       registryType !== undefined &&
       settings.framing !== 'plain' &&
-      new TextDecoder(own.encoding).encoding !== 'utf-16be',
-    open: (selection) => messages.open(selection, own, context),
+      new TextDecoder(settingsOf(context.format).encoding).encoding !== 'utf-16be',
   };
 }
 

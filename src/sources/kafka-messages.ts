@@ -7,8 +7,13 @@ import {
   type SchemaId,
 } from '../formats/schema-ids.js';
 import type { BadRecord, Origin, Records, Selection } from '../formats/format.js';
-import { outcomeOf, RecordList, type Outcomes } from '../formats/listed-records.js';
-import type { MessageGatherer } from '../formats/messages.js';
+import { outcomeOf, RecordList } from '../formats/listed-records.js';
+import {
+  SEVERAL_RECORDS,
+  type Held,
+  type MessageConverter,
+  type MessageGatherer,
+} from '../formats/messages.js';
 import { faultOf } from '../formats/partly-read.js';
 import type { RecordCursor } from '../kafka/record-cursor.js';
 import type { SchemaRegistry } from '../kafka/schema-registry.js';
@@ -27,12 +32,7 @@ export interface ValueDecoder {
   learn?(schemaId: SchemaId, recordAgeMs: number): Promise<void>;
 }
 
-/** A converter may find several records in one value, or none. */
-export interface ValueConverter {
-  readonly convert: (origin: Origin, into: Outcomes) => void;
-}
-
-type ValueReading = ValueDecoder | ValueConverter | MessageGatherer;
+type ValueReading = ValueDecoder | MessageConverter | MessageGatherer;
 
 /** How the values of a topic are written. */
 export interface ValueFormat {
@@ -112,10 +112,19 @@ export class MessageReader {
     });
   }
 
-  /** Reads no record from `endOffset` on. `see` is shown each record, tombstones too, before it is decoded. */
-  read(cursor: RecordCursor, endOffset: number, see?: (record: RecordCursor) => void): Messages {
+  /**
+   * Reads no record from `endOffset` on. `held` is the partition's own. `see` is shown each record, tombstones too,
+   * before it is decoded, and may be shown one twice.
+   */
+  read(
+    cursor: RecordCursor,
+    endOffset: number,
+    held: Held = { value: null },
+    see?: (record: RecordCursor) => void,
+  ): Messages {
     const { buffers, origins, parts, values, skipsSchemaId } = this;
-    if ('convert' in values) return this.readConverted(cursor, endOffset, values, see);
+    if (!('add' in values || 'decode' in values))
+      return this.readConverted(cursor, endOffset, values.convert, held, see);
     const gatherer = 'add' in values ? values : undefined;
     const decoder = 'add' in values ? undefined : values;
     const needsSchemaId = decoder?.learn !== undefined;
@@ -155,6 +164,12 @@ export class MessageReader {
         origins[at + 3] = cursor.timestamp;
         buffers[made++] = bytes;
       } catch (error) {
+        if (error === SEVERAL_RECORDS && gatherer?.convert) {
+          nextOffset = offset;
+          if (made + bad.length + tombstones > 0) break;
+          cursor.isHeld = true;
+          return this.readConverted(cursor, endOffset, gatherer.convert, held, see);
+        }
         if (error instanceof SchemaNeeded) {
           obstacle = decoder?.learn?.(error.id, Date.now() - cursor.timestamp);
           nextOffset = offset;
@@ -187,10 +202,25 @@ export class MessageReader {
     };
   }
 
+  /** At the end of a partition, gives up what is held as bad records. */
+  flush(held: Held): Messages {
+    const list = new RecordList();
+    if ('flush' in this.values) this.values.flush?.(list, held);
+    held.value = null;
+    return {
+      ...list.records(null),
+      sharesBytes: false,
+      tombstones: 0,
+      nextOffset: undefined,
+      stampOf: () => Infinity,
+    };
+  }
+
   private readConverted(
     cursor: RecordCursor,
     endOffset: number,
-    { convert }: ValueConverter,
+    convert: MessageConverter['convert'],
+    held: Held,
     see?: (record: RecordCursor) => void,
   ): Messages {
     const list = new RecordList();
@@ -219,7 +249,10 @@ export class MessageReader {
           list.add(origin, outcome);
         },
       };
-      if (valueStart >= 0) convert({ line: offset, raw: bytes.subarray(valueStart, valueEnd) }, into);
+      if (valueStart >= 0) {
+        const start = valueStart + (this.skipsSchemaId ? schemaIdLength(bytes, valueStart, valueEnd) : 0);
+        convert({ line: offset, raw: bytes.subarray(start, valueEnd) }, into, held);
+      }
       if (list.size === before) tombstones++;
     }
     cursor.isHeld = nextOffset !== undefined;

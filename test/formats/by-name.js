@@ -8,7 +8,9 @@ export const encoders = Object.fromEntries(
 function open(format, selection, options) {
   const settings = settingsOf(format);
   const type = settings.type ?? (settings.delimiter === undefined ? 'json' : 'csv');
-  return partOf(type, 'messages').open(selection, { ...settings, type }, options);
+  return partOf(type, 'messages')
+    .layout({ ...settings, type }, options)
+    .open(selection);
 }
 
 /** Gives the function that reads one message into a row. */

@@ -36,9 +36,11 @@ export const words = {
     }),
   },
   messages: {
-    columns: () => columns,
-    open: (selection, settings) => ({
-      decode: (bytes, start, end) => rowOf(wordsIn(bytes.subarray(start, end), settings)[0], selection),
+    layout: (settings) => ({
+      columns,
+      open: (selection) => ({
+        decode: (bytes, start, end) => rowOf(wordsIn(bytes.subarray(start, end), settings)[0], selection),
+      }),
     }),
   },
   text: {

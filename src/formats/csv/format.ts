@@ -29,12 +29,14 @@ function delimited(name: string, delimiter: string, isFallback: boolean): Format
         header: { reason: 'each record is one row, in the order of `schema`', unless: false },
         skipLines: { reason: 'each record is one row', unless: 0 },
       },
-      columns: (declared) => (declared.length > 0 ? declared : undefined),
-      open: (selection, settings, options) =>
-        openScanned(
-          csvScanner({ ...settings, delimiter: settings.delimiter ?? delimiter }, selection, options),
-          settings,
-        ),
+      layout: (settings, options) => ({
+        columns: options.declared.length > 0 ? options.declared : undefined,
+        open: (selection) =>
+          openScanned(
+            csvScanner({ ...settings, delimiter: settings.delimiter ?? delimiter }, selection, options),
+            settings,
+          ),
+      }),
     },
     text: { encoder: delimitedEncoder(delimiter) },
   };

@@ -24,8 +24,15 @@ const messages: MessageReader<JsonSettings> = {
         'each record is one row. To take several rows from one, use a JSON `converter` with `feature-path`',
     },
   },
-  columns: (declared) => (declared.length > 0 ? declared : undefined),
-  open: (selection, settings, options) => openScanned(jsonScanner(settings, selection, options), settings),
+  layout(settings, options) {
+    const { declared } = options;
+    const lacksGeometry = settings.type === 'geojson' && !declared.some(({ type }) => isGeometryType(type));
+    const columns = lacksGeometry ? [...declared, { name: 'geom', type: 'geometry' } as const] : declared;
+    return {
+      columns: declared.length > 0 ? columns : undefined,
+      open: (selection) => openScanned(jsonScanner(settings, selection, options), settings),
+    };
+  },
 };
 
 const common = { label: 'JSON', settings: jsonSettings, registryType: 'JSON', files, messages };
@@ -62,13 +69,6 @@ export const geojson: Format<JsonSettings> = {
   label: 'GeoJSON',
   endings: ['geojson'],
   files: { ...files, recognizes: ({ input }) => endingOf(input.name).startsWith('geojson') },
-  messages: {
-    ...messages,
-    columns: (declared) =>
-      declared.length === 0 || declared.some(({ type }) => isGeometryType(type))
-        ? messages.columns(declared)
-        : [...declared, { name: 'geom', type: 'geometry' }],
-  },
   text: {
     encoder: (schema) => arrayOf(featureEncoder(schema), '{"type":"FeatureCollection","features":[', ']}'),
     isEnclosed: true,

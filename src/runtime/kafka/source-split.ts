@@ -1,3 +1,4 @@
+import type { Held } from '../../formats/messages.js';
 import { isKafkaError, KafkaError } from '../../kafka/errors.js';
 import { letGo } from '../../kafka/frames.js';
 import type { Chunk } from '../../kafka/partition-reader.js';
@@ -6,6 +7,7 @@ import type { TransactionLimits } from '../../kafka/transaction-limits.js';
 import { partitionName, type TopicPartition } from '../../kafka/wire.js';
 import type { Place } from '../../model/dead-letter.js';
 import { GeoweirError } from '../../model/errors.js';
+import type { Value } from '../../model/value.js';
 import type { MessageReader } from '../../sources/kafka-messages.js';
 import type { TopicInput } from '../../sources/source.js';
 import type { SourceNode } from '../../topology/plan.js';
@@ -20,12 +22,15 @@ const POLLS_PER_TRANSACTION = 4;
 export interface SourceTopicPosition extends TopicPosition {
   /** Infinity, unless the application has been asked to end. */
   readonly endOffset: number;
+  /** What the format kept from the records before `offset`. */
+  readonly held?: Value;
 }
 
 /** One partition of a source's topic, decoded into records. */
 export class SourceTopicSplit extends TopicSplit implements SourceSplit {
   readonly isLive = true;
   readonly placeOf = (offset: number): Place => ({ ...this.place, offset });
+  readonly held: Held;
   private readonly endOffset: number;
   private readonly transactionLimits: TransactionLimits;
   /** What was fetched last. It may take several polls to decode. */
@@ -51,7 +56,7 @@ export class SourceTopicSplit extends TopicSplit implements SourceSplit {
     const messages = messageReaders.get(node) ?? input.reader(node.source.selection, session.registry);
     messageReaders.set(node, messages);
     const start = await resume(application, node, input, place, saved);
-    return new SourceTopicSplit(application, node, place, start, messages, wake);
+    return new SourceTopicSplit(application, node, place, { ...start, held: saved?.held }, messages, wake);
   }
 
   private constructor(
@@ -64,6 +69,7 @@ export class SourceTopicSplit extends TopicSplit implements SourceSplit {
   ) {
     super(application, place, start, wake);
     this.endOffset = start.endOffset;
+    this.held = { value: start.held ?? null };
     this.transactionLimits = application.session.cluster.transactionLimits;
   }
 
@@ -72,7 +78,7 @@ export class SourceTopicSplit extends TopicSplit implements SourceSplit {
   }
 
   get hasEnded(): boolean {
-    return this.offset >= this.endOffset;
+    return this.offset >= this.endOffset && this.held.value === null;
   }
 
   get quietSinceMs(): number | undefined {
@@ -81,11 +87,12 @@ export class SourceTopicSplit extends TopicSplit implements SourceSplit {
 
   poll(): SourceRecords | undefined {
     if (typeof this.obstacle === 'object') throw this.obstacle.error;
+    if (this.offset >= this.endOffset && this.held.value !== null) return this.messages.flush(this.held);
     const chunk = this.obstacle ? undefined : (this.fetched ??= this.take());
     if (!chunk) return undefined;
 
     chunk.records.allow(this.transactionLimits.sizeBytes / POLLS_PER_TRANSACTION);
-    const read = this.messages.read(chunk.records, this.endOffset);
+    const read = this.messages.read(chunk.records, this.endOffset, this.held);
     if (read.obstacle) this.waitFor(read.obstacle);
     const nextOffset = read.nextOffset ?? chunk.records.pausedAt;
     this.isDecoded = nextOffset === undefined;

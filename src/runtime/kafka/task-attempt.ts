@@ -185,11 +185,13 @@ export class TaskAttempt {
       const input = new ShuffleInput(application, head, saved, open);
       return { input, split: input.split, save: () => input.save() };
     }
-    const [offset, endOffset, newest] = storedList(saved ?? []).map((value) => storedNumber(value));
-    const start = saved === undefined ? undefined : { offset, endOffset, lastEpoch };
+    const stored = storedList(saved ?? []);
+    const [offset, endOffset, newest] = stored.slice(0, 3).map((value) => storedNumber(value));
+    const start = saved === undefined ? undefined : { offset, endOffset, lastEpoch, held: stored.at(3) };
     const split = await SourceTopicSplit.open(application, head, partition, start, wake);
     const input = new SourceInput(head, [split], { log: application.services.log, newest });
-    return { input, split, save: () => [...split.position, input.newest] };
+    const held = (): Value[] => (split.held.value === null ? [] : [split.held.value]);
+    return { input, split, save: () => [...split.position, input.newest, ...held()] };
   }
 }
 

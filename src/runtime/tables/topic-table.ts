@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Held } from '../../formats/messages.js';
 import { KafkaError } from '../../kafka/errors.js';
 import type { RecordCursor } from '../../kafka/record-cursor.js';
 import type { Session } from '../../kafka/session.js';
@@ -91,9 +92,10 @@ export class TopicTable {
     this.ending.signal.addEventListener('abort', () => reader.close());
     const messages = this.input.reader(source.selection, registry);
     const intake = new Intake(source, { placeOf: (offset) => ({ ...place, offset }) });
+    const held: Held = { value: null };
     const readChunk = async (): Promise<void> => {
       const { records, nextOffset } = await reader.next();
-      while (await this.apply(records, messages, intake));
+      while (await this.apply(records, messages, held, intake));
       position = nextOffset;
     };
     while (position < end) await readChunk();
@@ -103,9 +105,14 @@ export class TopicTable {
   }
 
   /** Applies a batch of the records in their order, and returns whether there are more. */
-  private async apply(records: RecordCursor, messages: MessageReader, intake: Intake): Promise<boolean> {
+  private async apply(
+    records: RecordCursor,
+    messages: MessageReader,
+    held: Held,
+    intake: Intake,
+  ): Promise<boolean> {
     const keys = new Map<number, string | undefined>();
-    const read = messages.read(records, Infinity, (record) =>
+    const read = messages.read(records, Infinity, held, (record) =>
       keys.set(record.offset, record.key()?.toString('latin1')),
     );
     const given = read.batch.rows();
