@@ -77,6 +77,8 @@ export interface Schema {
   readonly key?: readonly number[];
   /** Present on a stream of updates: a boolean that is true where the row with this key is withdrawn. */
   readonly deleted?: number;
+  /** Of updates with no window: a row no longer changes once the watermark has passed its event time. */
+  readonly settlesInTime?: boolean;
   /** Aliases (`''` for plain names) with unknown columns, as in an empty file. Any name there has type `null`. */
   readonly open?: readonly string[];
 }
@@ -113,14 +115,15 @@ export function rolePositions({ time, window, key = [], deleted }: Schema): numb
 
 /** Those same parts, for a schema in which the columns have moved. */
 export function remapRoles(
-  { time, window, key, deleted }: Schema,
+  { time, window, key, deleted, settlesInTime }: Schema,
   move: (position: number) => number,
-): Pick<Schema, 'time' | 'window' | 'key' | 'deleted'> {
+): Pick<Schema, 'time' | 'window' | 'key' | 'deleted' | 'settlesInTime'> {
   return {
     time: time === undefined ? undefined : move(time),
     window: window && { ...window, start: move(window.start), end: move(window.end) },
     key: key?.map(move),
     deleted: deleted === undefined ? undefined : move(deleted),
+    ...(settlesInTime && { settlesInTime }),
   };
 }
 

@@ -19,6 +19,7 @@ import { lateReason, operator, rejectRow, type Output } from './operator.js';
 import { rowOrder, type RowOrder } from './row-order.js';
 import {
   refuseUpdates,
+  type Exchange,
   type PlannedStep,
   type Planner,
   type ExchangeSender,
@@ -56,6 +57,10 @@ export interface KeyedProcess<Notes = never> {
   take(due: Due<Notes>, time: number): void;
   /** Is told that all rows before the watermark have been taken. State expires here. */
   advance(watermark: number): void;
+  /** The earliest event time of a row that it may yet emit for those already taken. The watermark goes no further. */
+  earliestHeld?(): number;
+  /** Emits updates. */
+  checkpoint?(): void;
   /** Whether a row is to wait at all. It counts or rejects the rows that it turns down. */
   accepts?(row: Row): boolean;
   /** Whether it can tell from the columns that `accepts` holds for every row. */
@@ -67,6 +72,7 @@ export interface KeyedProcess<Notes = never> {
 export interface KeyedStep<Notes> extends Pick<PlannedStep, 'schema' | 'description' | 'buildIndex'> {
   /** The key, the rows' columns and their time are added to this. */
   readonly state: Pick<StateDescription, 'kind'> & Partial<Pick<StateDescription, 'version' | 'settings'>>;
+  readonly outputKey?: Exchange['outputKey'];
   start(context: StepContext, output: Output): KeyedProcess<Notes>;
 }
 
@@ -121,7 +127,16 @@ export function planKey(
  * on. `dedupe.ts` is the shortest example.
  */
 export function keyedStep<Notes = never>(keyed: Keyed, step: KeyedStep<Notes>): PlannedStep {
-  const { schema, description, buildIndex, state } = step;
+  return byKey(keyed, step, (context) => inEventTime(keyed, step, context));
+}
+
+/** Moves rows to the task that owns their key, and gives them to `run` as they arrive. */
+export function byKey(
+  keyed: Keyed,
+  step: Omit<KeyedStep<never>, 'start'>,
+  run: PlannedStep['operator'],
+): PlannedStep {
+  const { schema, description, buildIndex, state, outputKey } = step;
   return {
     inputs: [keyed.input],
     schema,
@@ -133,8 +148,13 @@ export function keyedStep<Notes = never>(keyed: Keyed, step: KeyedStep<Notes>): 
       columns: { rows: keyed.schema.columns },
       settings: { ...state.settings, time: keyed.timeAt },
     }),
-    exchange: { schema: keyed.schema, description: `rows by ${keyed.text}`, senders: [keyed.sender] },
-    operator: (context) => inEventTime(keyed, step, context),
+    exchange: {
+      schema: keyed.schema,
+      description: `rows by ${keyed.text}`,
+      senders: [keyed.sender],
+      outputKey,
+    },
+    operator: run,
   };
 }
 
@@ -168,8 +188,9 @@ function inEventTime<Notes>(keyed: Keyed, step: KeyedStep<Notes>, context: StepC
       watermark(watermark) {
         buffer.release(watermark, (due, time) => process.take(due, time));
         process.advance(buffer.watermark);
-        output.watermark(buffer.watermark);
+        output.watermark(Math.min(buffer.watermark, process.earliestHeld?.() ?? Infinity));
       },
+      checkpoint: () => process.checkpoint?.(),
     };
   });
 }

@@ -133,12 +133,14 @@ function updating(step: StatelessStep<FlatMap>, context: StepContext): Operator 
   const { schema: inputSchema } = step.input;
   const inputKey = keyIdentityAt(inputSchema.columns, inputSchema.key ?? []);
   const outputKey = keyIdentityAt(step.schema.columns, step.schema.key ?? []);
+  const settlesAt = inputSchema.settlesInTime ? step.schema.time : undefined;
   return operator(step.schema, (output) => {
     const flatMap = step.start(context);
     const partitionKey = step.input.partitionKey?.(step.schema) ?? outputKey;
     const given = context.state.keyed('given', {
       decode: (stored) => storedList(stored).map(storedRow),
       routeBy: ([row]) => partitionKey(row),
+      timeOf: settlesAt === undefined ? undefined : ([row]) => storedNumber(row[settlesAt]),
     });
     /** Emits the difference between what a key gives `now` and what it last gave. */
     const update = (row: Row, now: Row[]): void => {
@@ -168,6 +170,7 @@ function updating(step: StatelessStep<FlatMap>, context: StepContext): Operator 
       },
       watermark(time) {
         for (const end of given.due(time)) given.drop(end);
+        if (settlesAt !== undefined) given.expireBefore(time);
         output.watermark(time);
       },
     };

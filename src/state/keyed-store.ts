@@ -74,22 +74,24 @@ export class KeyedStore<T extends Value> implements Store {
     if (this.windows.delete(end)) this.dropped.push(end);
   }
 
-  /** Deletes each value whose `timeOf` is before `time`. */
-  expireBefore(time: number): void {
+  /** The least `timeOf` of any value, or `Infinity` if there is none. */
+  earliestTime(): number {
+    return this.timers.earliestTimer(this.timeAt);
+  }
+
+  /**
+   * Deletes each value whose `timeOf` is before `time`, earliest first, and then gives it to `take`. That may set values,
+   * which expire in their turn.
+   */
+  expireBefore(time: number, take?: (key: Identity, value: T) => void): void {
     this.expiredBefore = Math.max(this.expiredBefore, time);
-    if (this.timers.earliest >= time) return;
-    const timeOf = (key: Identity): number | undefined => {
-      const value = this.get(key);
-      return value === undefined ? undefined : this.options.timeOf?.(value);
-    };
-    this.timers.fire(
-      (due) => due < time,
-      timeOf,
-      (key) => {
-        this.delete(key);
-        if (this.options.isTimesOnly) this.windows.get(Infinity)?.changed.delete(key);
-      },
-    );
+    while (this.timers.earliest < time && this.earliestTime() < time) {
+      const key = this.timers.pop();
+      const value = take && this.get(key);
+      this.delete(key);
+      if (this.options.isTimesOnly) this.windows.get(Infinity)?.changed.delete(key);
+      if (value !== undefined) take?.(key, value);
+    }
   }
 
   *entries(onlyChanges: boolean): Generator<StoreEntry> {
@@ -127,6 +129,11 @@ export class KeyedStore<T extends Value> implements Store {
     const [, end, key, value] = this.parse(entry);
     return [{ key: routeBy ? routeBy(decode(value), end) : key, entry }];
   }
+
+  private readonly timeAt = (key: Identity): number | undefined => {
+    const value = this.get(key);
+    return value === undefined ? undefined : this.options.timeOf?.(value);
+  };
 
   private parse(entry: StoreEntry): [change: Value, end: number, key: Identity, value: Value] {
     const [change, end, key, value] = this.options.isTimesOnly ? [PUT, Infinity, entry[1], entry[0]] : entry;

@@ -34,14 +34,22 @@ export class TimeHeap<T> {
     timeOf: (item: T) => number | undefined,
     take: (item: T) => void,
   ): void {
-    while (this.times.length > 0 && isDue(this.earliest)) {
-      const { earliest } = this;
-      const item = this.pop();
-      const time = timeOf(item);
-      if (time === undefined) continue;
-      if (time > earliest) this.push(time, item);
-      else take(item);
-    }
+    while (this.times.length > 0 && isDue(this.earliest)) if (this.isFirstCurrent(timeOf)) take(this.pop());
+  }
+
+  /** `earliest`, for timers as in `fire`. */
+  earliestTimer(timeOf: (item: T) => number | undefined): number {
+    while (this.times.length > 0) if (this.isFirstCurrent(timeOf)) break;
+    return this.earliest;
+  }
+
+  /** If the first timer has been put off or cancelled, this moves or removes it. */
+  private isFirstCurrent(timeOf: (item: T) => number | undefined): boolean {
+    const time = timeOf(this.items[0]);
+    if (time !== undefined && time <= this.earliest) return true;
+    const item = this.pop();
+    if (time !== undefined) this.push(time, item);
+    return false;
   }
 
   /** Removes the earliest item. There must be one. */

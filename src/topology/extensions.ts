@@ -5,7 +5,6 @@ import { resolve } from 'node:path';
 import { z } from 'zod';
 import { at, codeOf, messageOf, placed, SpecError, UsageError } from '../model/errors.js';
 import { fileFault, shownPath } from '../model/paths.js';
-import { stepKinds } from '../operators/kinds.js';
 import { stepKind, type StepKind } from '../operators/step.js';
 import { planUserStep, userStepSpec } from '../operators/user-step.js';
 import { aggregateNames } from '../query/functions/aggregates.js';
@@ -27,6 +26,9 @@ export interface Extensions {
   /** A hash of each module's text. */
   readonly digests: string[];
 }
+
+/** An extension's step replaces any other built-in one of its name, so that a new built-in breaks no topology. */
+const RESERVED_STEPS = 'name where cql cql2 select set join aggregate top geofence dedupe sql'.split(' ');
 
 const moduleSpec = z.object({
   functions: z.record(identifierSpec, userFunctionSpec).optional(),
@@ -62,7 +64,7 @@ function addModule(path: string, all: Extensions): void {
     all.functions.push(declareUserFunction(name, definition));
   }
   for (const [name, define] of Object.entries(steps ?? {})) {
-    if (name === 'name' || name in stepKinds || name in all.steps) refuse('step', name);
+    if (RESERVED_STEPS.includes(name) || name in all.steps) refuse('step', name);
     all.steps[name] = stepKind(z.unknown(), (settings, input, planner) => {
       let definition: unknown;
       try {
