@@ -53,7 +53,7 @@ export function summaryOf({ kind, version, key, columns, settings }: StateDescri
     case 'extension':
       return `${set('name')} version ${version} by ${by} of ${listed('rows')} at column ${set('time')}`;
     case 'geofence':
-      return `geofence by ${by} of (${listed('rows')}) at column ${set('time')} in (${set('fenceColumns')})${set('id', ' named by ')}${settings.lostAfter ? ', with lostAfter' : ''}`;
+      return `geofence by ${by} of (${listed('rows')}) at column ${set('time')} in (${set('fenceColumns')})${set('id', ' named by ')}${settings.lostAfter ? ', with lostAfter' : ''}${settings.crossings ? ', with crossings' : ''}`;
     case 'join':
       return `${set('type')} join ${set('match')}, ${set('span')}${settings.nearest ? ', nearest' : ''}, of ${side('left')} and ${side('right')}`;
     default:

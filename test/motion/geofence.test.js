@@ -27,7 +27,15 @@ function start(settings, { rows = [{ name: 'A', geom: strip(0, 2) }], after, ...
       tables: { zones: { schema: { name: 'string', km: 'double', geom: 'geometry' }, rows } },
       steps: [
         { geofence: { table: 'zones', as: 'zone', key: 'id', ...settings } },
-        after ?? { select: { id: 'id', at: 'at', event: 'event', zone: 'zone.name' } },
+        after ?? {
+          select: {
+            id: 'id',
+            at: 'at',
+            event: 'event',
+            zone: 'zone.name',
+            ...(settings.since && { since: settings.since }),
+          },
+        },
       ],
     },
     options,
@@ -65,6 +73,26 @@ describe('a geofence', () => {
     expect(await eventsOf({}, jitter)).toHaveLength(6);
     expect(await eventsOf({ margin: '150 m' }, jitter)).toEqual(['enter A at 1', 'exit A at 7']);
     expect(await eventsOf({ minStay: '2 s' }, jitter)).toEqual([]);
+  });
+
+  it('takes one wild report as no exit, given a least absence', async () => {
+    const reports = [INSIDE, OUTSIDE, INSIDE, OUTSIDE, OUTSIDE, OUTSIDE].map((x, t) => report(t, x));
+    expect(await eventsOf({ minAway: '2 s' }, reports)).toEqual(['enter A at 0', 'exit A at 5']);
+  });
+
+  it('finds crossings of lines and circles, and takes the short way over the antimeridian', async () => {
+    const rows = [
+      { name: 'gate', geom: 'LINESTRING (179.5 -1, 179.5 1)' },
+      { name: 'far', geom: strip(0, 2) },
+    ];
+    const reports = [report(1, 179_000), report(2, -179_000)];
+    const job = await start({ crossings: true }, { rows });
+    expect(told(await job.send('reports', reports).finish())).toEqual(['cross gate at 2']);
+    expect(job.log.join()).not.toContain('radius');
+    const circles = [0.001, 0.003].map((y, i) => ({ name: 'AB'[i], geom: `POINT (-179.5 ${y})` }));
+    expect(await eventsOf({ crossings: true, within: '200 m' }, reports, { rows: circles })).toEqual([
+      'cross A at 2',
+    ]);
   });
 
   it('gives one `dwell` a visit', async () => {
@@ -175,32 +203,39 @@ describe('a geofence', () => {
 });
 
 /** One object and one fence at a time, over all its reports in order. */
-function bruteForce(reports, fences, { margin, minStay, dwell = Infinity, lostAfter = Infinity }) {
+function bruteForce(reports, fences, rules) {
+  const { margin, minStay, minAway, dwell = Infinity, lostAfter = Infinity, crossings, since } = rules;
   const events = [];
   const ordered = reports.toSorted((a, b) => a.at - b.at || a.geom.x - b.geom.x);
   for (const id of new Set(reports.map((each) => each.id))) {
     for (const { name, geom } of fences) {
-      let visit;
+      const fence = parseWkt(geom);
+      const [[west], [east]] = fence.coordinates[0];
+      let visit, last;
+      const tell = (at, event) =>
+        events.push([id, at, event, name, ...(since ? [visit?.since ?? null] : [])]);
       const lose = () => {
-        if (visit.entered) events.push([id, visit.last + lostAfter, 'lost', name]);
-        visit = undefined;
+        if (visit?.entered) tell(last.at + lostAfter, 'lost');
+        visit = last = undefined;
       };
       for (const { at, geom: position } of ordered.filter((each) => each.id === id)) {
-        if (visit && at - visit.last > lostAfter) lose();
-        const metres = distanceMetres(position, parseWkt(geom));
-        if (visit && metres > margin) {
-          if (visit.entered) events.push([id, at, 'exit', name]);
-          visit = undefined;
-        }
+        if (at - last?.at > lostAfter) lose();
+        const xs = [last?.x, position.x];
+        if (crossings && !visit && Math.min(...xs) < west && Math.max(...xs) > east) tell(at, 'cross');
+        last = { at, x: position.x };
+        const metres = distanceMetres(position, fence);
         if (metres === 0) visit ??= { since: at };
         if (!visit) continue;
-        visit.last = at;
-        if (!visit.entered && at - visit.since >= minStay)
-          visit.entered = events.push([id, at, 'enter', name]);
-        if (visit.entered && !visit.dwelt && at - visit.since >= dwell)
-          visit.dwelt = events.push([id, at, 'dwell', name]);
+        visit.left = metres > margin ? (visit.left ?? at) : undefined;
+        if (at - visit.left >= minAway) {
+          if (visit.entered) tell(at, 'exit');
+          visit = undefined;
+        }
+        if (metres > margin) continue;
+        if (!visit.entered && at - visit.since >= minStay) visit.entered = tell(at, 'enter');
+        if (visit.entered && !visit.dwelt && at - visit.since >= dwell) visit.dwelt = tell(at, 'dwell');
       }
-      if (visit && lostAfter < Infinity) lose();
+      if (lostAfter < Infinity) lose();
     }
   }
   return events;
@@ -219,13 +254,18 @@ it('gives the events of brute force, in time order, for any partitions, batches,
   const rules = fc.record({
     margin: fc.constantFrom(0, 150),
     minStay: fc.constantFrom(0, 2000),
+    minAway: fc.constantFrom(0, 0, 2000),
+    crossings: fc.boolean(),
+    since: fc.constantFrom(undefined, 'began'),
     dwell: fc.constantFrom(undefined, 1000, 4000),
     lostAfter: fc.constantFrom(undefined, 1000, 3000),
   });
   const kinds = new Set();
   const holds = async (sent, rows, given, key, options) => {
     const settings = Object.entries(given).flatMap(([name, value]) =>
-      value === undefined ? [] : [[name, `${value} ${name === 'margin' ? 'm' : 'ms'}`]],
+      value === undefined
+        ? []
+        : [[name, typeof value === 'number' ? `${value} ${name === 'margin' ? 'm' : 'ms'}` : value]],
     );
     const job = await start({ key, ...Object.fromEntries(settings) }, { rows, ...options });
     await job.send('reports', asTheyArrive(sent)).settle();
@@ -245,5 +285,5 @@ it('gives the events of brute force, in time order, for any partitions, batches,
     numRuns: 120,
     endOnFailure: true,
   });
-  expect([...kinds].sort()).toEqual(['dwell', 'enter', 'exit', 'lost']);
+  expect([...kinds].sort()).toEqual(['cross', 'dwell', 'enter', 'exit', 'lost']);
 });

@@ -85,6 +85,11 @@ export class Fences {
     return holdings;
   }
 
+  /** The positions of the fences that hold any part of a geometry. */
+  meeting(geometry: Geometry): number[] {
+    return this.hits.slice(0, this.index.search(geometry, this.hits));
+  }
+
   /** Writes the holding of one report. */
   locate(geometry: Geometry | null, { fences, lists }: Holdings, report: number): void {
     const { hits } = this;

@@ -9,7 +9,7 @@ import { storedList, storedNumber, storedRow, storedText } from '../../state/sto
 import { TimeHeap } from '../../state/time-heap.js';
 import { NOWHERE, type Fences } from './fences.js';
 import { KnownFences } from './known-fences.js';
-import { NO_VISIT, Visits } from './visits.js';
+import { NO_VISIT, PRESENT, Visits } from './visits.js';
 
 /** A track is four integers: where it rests, less `NOWHERE`; its first visit; a mark; and flags. All start as zero. */
 const STRIDE = 4;
@@ -38,7 +38,8 @@ interface Latest {
 
 /**
  * The moving objects of one task, numbered by key. Only those with visits are state. An entry is `[key]`, which removes
- * a track, or `[key, time, report, visits]`, where a visit is `[fence id, fence row, since, stage]`.
+ * a track, or `[key, time, report, visits]`, where a visit is `[fence id, fence row, since, stage]`. The visit of an
+ * object that is away has the time since when after those.
  */
 export class Tracks implements Store {
   size = 0;
@@ -204,9 +205,10 @@ export class Tracks implements Store {
     const track = this.open(entry[0]);
     this.closeVisits(track);
     for (const stored of storedList(entry.at(3) ?? []).toReversed()) {
-      const [id, row, since, stage] = storedList(stored);
+      const [id, row, since, stage, awaySince = PRESENT] = storedList(stored);
       const fence = this.fences.numberOf(storedText(id), storedRow(row));
       const visit = this.visits.open(fence, storedNumber(since), storedNumber(stage));
+      this.visits.setAwaySince(visit, storedNumber(awaySince));
       this.visits.setNext(visit, this.firstVisit(track));
       this.setFirstVisit(track, visit);
     }
@@ -235,7 +237,9 @@ export class Tracks implements Store {
     const stored: Value[] = [];
     for (let visit = this.firstVisit(track); visit !== NO_VISIT; visit = visits.nextOf(visit)) {
       const { id, storedRow: row } = this.fences.at(visits.fenceOf(visit));
-      stored.push([id, row, visits.sinceOf(visit), visits.stageOf(visit)]);
+      const parts = [id, row, visits.sinceOf(visit), visits.stageOf(visit)];
+      if (visits.awaySince(visit) !== PRESENT) parts.push(visits.awaySince(visit));
+      stored.push(parts);
     }
     const key = this.keys.values[track];
     const latest = this.latest.size > 0 ? this.latest.get(track) : undefined;

@@ -8,11 +8,15 @@ export const DWELT = 2;
 /** No visit has this number. */
 export const NO_VISIT = 0;
 
-const STRIDE = 4;
+/** The `awaySince` of an object whose latest report is in the fence. */
+export const PRESENT = Infinity;
+
+const STRIDE = 5;
 const FENCE = 0;
 const SINCE = 1;
 const STAGE = 2;
 const NEXT = 3;
+const AWAY_SINCE = 4;
 
 /**
  * Stays of objects in fences, by number, in one array that the garbage collector does not walk. An object's visits are
@@ -31,6 +35,7 @@ export class Visits {
     this.setFence(visit, fence);
     this.fields[visit * STRIDE + SINCE] = since;
     this.setStage(visit, stage);
+    this.setAwaySince(visit, PRESENT);
     this.setNext(visit, NO_VISIT);
     return visit;
   }
@@ -54,6 +59,11 @@ export class Visits {
     return this.fields[visit * STRIDE + STAGE] | 0;
   }
 
+  /** The time of the first of the latest run of reports outside the fence, which is not yet long enough for an exit. */
+  awaySince(visit: number): number {
+    return this.fields[visit * STRIDE + AWAY_SINCE];
+  }
+
   nextOf(visit: number): number {
     return this.fields[visit * STRIDE + NEXT] | 0;
   }
@@ -64,6 +74,10 @@ export class Visits {
 
   setStage(visit: number, stage: number): void {
     this.fields[visit * STRIDE + STAGE] = stage;
+  }
+
+  setAwaySince(visit: number, time: number): void {
+    this.fields[visit * STRIDE + AWAY_SINCE] = time;
   }
 
   setNext(visit: number, next: number): void {

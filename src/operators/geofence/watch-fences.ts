@@ -1,18 +1,18 @@
-import { isEmpty, outOfRange } from '../../geo/envelope.js';
-import type { Batch } from '../../model/batch.js';
 import { geometryAt, type Row } from '../../model/value.js';
-import { Coded, Points } from '../../model/vector.js';
+import { Coded } from '../../model/vector.js';
 import type { BufferedBatch, Due, RowBuffer } from '../../state/row-buffer.js';
-import type { Keyed, KeyedProcess } from '../keyed.js';
+import type { KeyedProcess } from '../keyed.js';
 import type { Output } from '../operator.js';
+import { ReportCheck, type ReportRules } from '../reports.js';
 import type { StepContext } from '../step.js';
+import { Crossings } from './crossings.js';
 import { Events, type EventShape } from './events.js';
 import type { Fences, Holdings } from './fences.js';
 import { Follower, type VisitRules } from './follower.js';
 import { Tracks } from './tracks.js';
 
-export interface FenceRules extends VisitRules {
-  readonly keyed: Keyed;
+export interface FenceRules extends VisitRules, ReportRules {
+  readonly crossings: boolean;
   readonly fences: () => Fences;
   readonly events: EventShape;
 }
@@ -30,7 +30,7 @@ interface Lookups {
 type Reports = BufferedBatch<Lookups>;
 
 /** The running `geofence` step. It finds the track and the fences of each report, and gives them to the `Follower`. */
-export class FenceWatch implements KeyedProcess<Lookups> {
+export class FenceWatch extends ReportCheck implements KeyedProcess<Lookups> {
   private readonly tracks: Tracks;
   private readonly events: Events;
   private readonly follower: Follower;
@@ -39,37 +39,14 @@ export class FenceWatch implements KeyedProcess<Lookups> {
 
   constructor(
     private readonly rules: FenceRules,
-    private readonly context: StepContext,
+    context: StepContext,
     output: Output,
   ) {
+    super(rules, context);
     this.tracks = context.state.open('tracks', Tracks, rules.fences());
     this.events = new Events(rules.events, rules.timeAt, () => this.tracks.fences, output);
-    this.follower = new Follower(rules, this.tracks, this.events);
-  }
-
-  acceptsAll(batch: Batch): boolean {
-    const { geometryAt: position, keyed } = this.rules;
-    const { length } = batch;
-    const points = position === undefined ? undefined : batch.column(position);
-    if (!(points instanceof Points && points.areOnEarth(length))) return false;
-    for (const key of keyed.positions.map((each) => batch.column(each)))
-      for (let i = 0; i < length; i++) if (key.at(i) === null) return false;
-    return true;
-  }
-
-  accepts(row: Row): boolean {
-    const { input, positions, text } = this.rules.keyed;
-    const geometry = geometryAt(row, this.rules.geometryAt);
-    // A report with no position says nothing about where its object is.
-    if (!geometry || isEmpty(geometry)) {
-      this.context.filtered(1);
-      return false;
-    }
-    const reason = positions.some((at) => row[at] === null)
-      ? `the key, ${text}, is empty`
-      : outOfRange(geometry);
-    if (reason !== undefined) this.context.reject({ schema: input.schema, row, reason });
-    return reason === undefined;
+    const crossings = rules.crossings ? new Crossings(rules, context.state) : undefined;
+    this.follower = new Follower(rules, this.tracks, this.events, crossings);
   }
 
   arrive(reports: Reports, { batches }: RowBuffer<Lookups>): void {
@@ -143,9 +120,10 @@ export class FenceWatch implements KeyedProcess<Lookups> {
     const { table } = this.tracks.fences;
     for (let index = from; index < to && version !== table.version; index++)
       table.locate(geometryAt(rows.row(index), this.rules.geometryAt), holdings, index);
+    const { crossings } = this.rules;
     let quiet = to - from;
     for (let index = from; index < to; index++) {
-      if (holdings.fences[index] === this.tracks.restsIn(tracks[index])) continue;
+      if (holdings.fences[index] === this.tracks.restsIn(tracks[index]) && !crossings) continue;
       const before = events.total;
       follower.follow(tracks[index], rows, index, time, holdings);
       quiet -= +(events.total !== before);
