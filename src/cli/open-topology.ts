@@ -10,9 +10,13 @@ export interface TopologyOptions {
 }
 
 /** A topology may itself be written in JSON. */
-const DATA_ENDINGS = [...formatsWith('files').flatMap(({ endings }) => endings), 'zip', 'gz'].filter(
-  (ending) => ending !== 'json',
-);
+const DATA_ENDINGS = [
+  ...formatsWith('files').flatMap(({ endings }) => endings),
+  'zip',
+  'gz',
+  'zst',
+  'bz2',
+].filter((ending) => ending !== 'json');
 
 export async function openTopology(file: string, { set = new Map() }: TopologyOptions): Promise<Topology> {
   refuseUrl(file, 'A topology is a file.');

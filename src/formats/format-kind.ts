@@ -36,6 +36,11 @@ export interface Format<Settings = object> {
   readonly text?: TextWriter;
   /** Writes a binary file. `staged` leaves that to the GeoParquet sink's writer, which builds the file as the job ends. */
   readonly binary?: ((schema: Schema, options: BinaryOptions) => Promise<FileOutput>) | 'staged';
+  /**
+   * For a binary file that cannot be cut back to a checkpoint. A single such file is built when the job ends or stops,
+   * by this function, and `binary` writes only the part files of a job on Kafka.
+   */
+  readonly build?: (file: BuiltFile) => Promise<void>;
   /** Writes one row as one message. */
   readonly record?: (schema: Schema) => RecordEncoder;
 }
@@ -49,6 +54,8 @@ export interface FileReader<Settings> {
   readonly access: 'text' | 'binary' | 'seekable';
   /** Whether an input whose format is not set is of this one. By default, the ending of its name tells. */
   recognizes?(sample: Sample, settings: Settings): boolean;
+  /** Its files are zip archives, and `recognizes` tells them from others. */
+  readonly isZip?: boolean;
   /** The names of the members that are read of a zip archive that holds other files too. */
   readonly archiveMembers?: RegExp;
   /** The endings of the files that belong beside one of this format: those that are read with it, and the rest. */
@@ -119,7 +126,22 @@ export interface TextWriter {
   readonly contentType?: string;
 }
 
+export interface BuiltFile {
+  /** Where to build it. */
+  readonly path: string;
+  /** The file that an earlier run of the job has built, whose rows come first. */
+  readonly earlier: string | undefined;
+  /** The file's name without its ending. */
+  readonly title: string;
+  readonly columns: readonly Column[];
+  /** The position of the default geometry. */
+  readonly geometry: number | undefined;
+  readonly rows: AsyncIterable<readonly Row[]> | Iterable<readonly Row[]>;
+}
+
 export interface BinaryOptions {
+  /** The file's name without its ending, for a format that names its layer. */
+  readonly title?: string;
   readonly compression?: 'none' | 'deflate' | 'snappy' | 'zstd';
   /** How many rows the file holds already. */
   readonly rowCount: number;

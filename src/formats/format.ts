@@ -17,7 +17,7 @@ export const LABEL = '__visibility__';
 /** The column of an output that marks a withdrawn row. */
 export const DELETED = '_deleted';
 
-/** A file or a pipe. The source has undone any gzip. */
+/** A file or a pipe. The source has undone any compression. */
 export interface Input {
   /** For messages, and for telling the format by its ending. */
   readonly name: string;
@@ -63,6 +63,8 @@ export interface ReadOptions {
   readonly isTable?: boolean;
   /** The folder that a relative path in the format's settings starts from. By default, the working directory. */
   readonly folderOf?: (path: string) => string;
+  /** Told where an input has several layers or sheets and `format` names none: the key that would, and their names. The first is read. */
+  readonly onChoice?: (key: string, names: readonly string[]) => void;
   readonly log: Log;
 }
 

@@ -75,6 +75,13 @@ export async function inspect(
 
   const sample = await takeSample(input);
   const isArchive = isZip(sample);
+  const zipped = formatsWith('files').find(
+    ({ name, files }) =>
+      isArchive &&
+      files.isZip &&
+      (settings.type ? settings.type === name : files.recognizes?.(sample, settings)),
+  );
+  if (zipped) return layoutOf(sample, { ...settings, type: zipped.name }, options);
   const own = isArchive ? { ...settings, member: undefined } : settings;
   const open = (each: Sample, asked: ReadOptions): Layout | Promise<Layout> =>
     options.converter?.layoutOf(each) ?? layoutOf(each, own, asked);

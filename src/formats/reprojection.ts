@@ -68,5 +68,10 @@ export function reprojected(file: string, layout: Layout, crs: string): Layout {
     const reproject = rowReprojection(selection.columns, geometryPositions(selection.columns), transform);
     for await (const records of layout.read(selection, cursor)) yield reprojectedRecords(records, reproject);
   }
-  return { description: layout.description, columns: layout.columns, read };
+  return {
+    description: layout.description,
+    columns: layout.columns,
+    otherColumns: layout.otherColumns,
+    read,
+  };
 }

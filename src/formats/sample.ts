@@ -85,7 +85,10 @@ export function visitSample(
   }
 }
 
-/** The ending of a file's name in lower case, without the dot and before any `.gz`. Empty if it has none. */
+/** How the name of a compressed file ends. */
+export const PACKED_NAME = /\.(?:gz|zstd?|bz2)$/i;
+
+/** The ending of a file's name in lower case, without the dot and before any `.gz` or the like. Empty if it has none. */
 export function endingOf(name: string): string {
-  return /\.(\w+)(?:\.gz)?$/.exec(name.toLowerCase())?.[1] ?? '';
+  return /\.(\w+)(?:\.(?:gz|zstd?|bz2))?$/.exec(name.toLowerCase())?.[1] ?? '';
 }

@@ -9,7 +9,7 @@ import {
 import { EMPTY_BATCH } from '../model/batch.js';
 import type { Value } from '../model/value.js';
 import type { FileInput } from './file-input.js';
-import { isGzip } from './gunzip.js';
+import { MAGIC_BYTES, packingOf } from './unpack.js';
 
 const LINE_FEED = 10;
 const LOOK_BYTES = 16 * 1024;
@@ -20,7 +20,7 @@ const LOOK_BYTES = 16 * 1024;
  */
 export class CutFile {
   static async of(input: FileInput, layout: Layout, sizeBytes: number): Promise<CutFile | undefined> {
-    if (!layout.lines || isGzip(await bytesAt(input.path, 0, 2))) return undefined;
+    if (!layout.lines || packingOf(await bytesAt(input.path, 0, MAGIC_BYTES))) return undefined;
     return new CutFile(input, layout, layout.lines, sizeBytes);
   }
 

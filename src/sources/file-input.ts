@@ -4,13 +4,13 @@ import { NothingYet, type Input } from '../formats/format.js';
 import { skipping } from '../formats/text/encoding.js';
 import { GeoweirError } from '../model/errors.js';
 import { cannotRead, shownPath } from '../model/paths.js';
-import { gunzip, isGzip } from './gunzip.js';
+import { MAGIC_BYTES, packingOf, unpack } from './unpack.js';
 
 const CHUNK_BYTES = 1 << 20;
 /** A smaller file, such as a table that is read again beside a live job, never makes its thread wait for a disk. */
 const BLOCKING_FROM_BYTES = 64 << 20;
 
-/** A regular file, plain or gzip. */
+/** A regular file, plain or compressed. */
 export class FileInput implements Input {
   readonly name: string;
   /** How far into the file, as it is stored, the latest read has come. */
@@ -27,8 +27,9 @@ export class FileInput implements Input {
     let file: FileHandle | undefined;
     try {
       file = await open(this.path);
-      const { buffer: start } = await file.read(Buffer.alloc(2), 0, 2, 0);
-      if (isGzip(start)) yield* skipping(gunzip(this.chunks(file, 0), this.name), offset);
+      const { buffer: start } = await file.read(Buffer.alloc(MAGIC_BYTES), 0, MAGIC_BYTES, 0);
+      const packing = packingOf(start);
+      if (packing) yield* skipping(unpack(packing, this.chunks(file, 0), this.name), offset);
       else if (allocate && (await file.stat()).size >= BLOCKING_FROM_BYTES)
         yield* this.chunksIn(allocate, file, offset, endOffset);
       else yield* this.chunks(file, offset, endOffset);

@@ -1,7 +1,7 @@
 import type { Input } from '../formats/format.js';
-import { gunzip, isGzip } from './gunzip.js';
+import { mayBePacked, packingOf, unpack } from './unpack.js';
 
-/** An input that can be read only once, such as stdin, plain or gzip. Bytes that were only peeked at are kept. */
+/** An input that can be read only once, such as stdin, plain or compressed. Bytes that were only peeked at are kept. */
 export class PipeInput implements Input {
   readonly live = true;
   private readonly source: AsyncIterator<Uint8Array>;
@@ -38,7 +38,7 @@ export class PipeInput implements Input {
 async function* unpacked(stream: AsyncIterable<Uint8Array>, name: string): AsyncGenerator<Uint8Array> {
   const rest = stream[Symbol.asyncIterator]();
   let start = Buffer.alloc(0);
-  while (start.length < 2) {
+  while (mayBePacked(start)) {
     const result = await rest.next();
     if (result.done) break;
     start = Buffer.concat([start, result.value]);
@@ -47,5 +47,6 @@ async function* unpacked(stream: AsyncIterable<Uint8Array>, name: string): Async
     if (start.length > 0) yield start;
     yield* { [Symbol.asyncIterator]: () => rest };
   }
-  yield* isGzip(start) ? gunzip(whole(), name) : whole();
+  const packing = packingOf(start);
+  yield* packing ? unpack(packing, whole(), name) : whole();
 }

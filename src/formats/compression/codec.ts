@@ -16,3 +16,10 @@ export class TooLargeError extends GeoweirError {
 export function joined(parts: readonly Buffer[]): Buffer {
   return parts.length === 1 ? parts[0] : Buffer.concat(parts);
 }
+
+/** A compressed stream cannot be read on. With no `damage`, it ends too soon. */
+export class BadPacking extends Error {
+  constructor(damage?: string) {
+    super(damage === undefined ? 'is cut off' : `is damaged (${damage})`);
+  }
+}

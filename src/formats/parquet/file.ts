@@ -9,6 +9,7 @@ import { distinctNames } from '../columns.js';
 import { loadCodec } from '../compression/codecs.js';
 import type { Input } from '../format.js';
 import { MIB } from '../limits.js';
+import { PACKED_NAME } from '../sample.js';
 import { asBuffer } from '../as-buffer.js';
 import { millisecondsIn, millisecondsOfDay } from './types.js';
 
@@ -73,7 +74,7 @@ export async function fileBytes(path: string): Promise<Bytes> {
 /** Returns a way to open the input, any number of times. */
 export async function seekable(input: Input): Promise<() => Promise<Bytes>> {
   const { path } = input;
-  if (path !== undefined && !/\.gz$/i.test(path)) return () => fileBytes(path);
+  if (path !== undefined && !PACKED_NAME.test(path)) return () => fileBytes(path);
   const chunks: Buffer[] = [];
   let size = 0;
   for await (const chunk of input.bytes(0)) {

@@ -7,6 +7,7 @@ import { suggest } from '../../model/suggest.js';
 import { formatsWith, isSidecar } from '../format-spec.js';
 import type { Input } from '../format.js';
 import { checkExpansion } from '../limits.js';
+import { endingOf } from '../sample.js';
 import { skipping } from '../text/encoding.js';
 
 /** A file in a zip archive. Nothing is ever unpacked to disk. */
@@ -99,7 +100,8 @@ function matching(pattern: string, members: readonly Member[]): Member[] {
 
 /**
  * The members that hold records. The first of these that gives any counts: those that `pattern` names, those of a format
- * with sidecars (which is the usual reason for an archive), those with a data file's name, and all but the notes.
+ * with sidecars (which is the usual reason for an archive), those with a data file's name, those with any format's
+ * ending, and all but the notes.
  */
 export async function dataMembersOf(
   archive: Input,
@@ -119,13 +121,18 @@ export async function dataMembersOf(
   if (names.includes('[Content_Types].xml') || names.includes('mimetype'))
     throw new GeoweirError(
       'BAD_FILE',
-      `${archive.name} is a spreadsheet or another office document. Save it as CSV.`,
+      `${archive.name} is an office document, but not an .xlsx workbook. Save it as CSV or .xlsx.`,
     );
+  // The rest of a KMZ file is its icons, overlays and models.
+  const documents = endingOf(archive.name) === 'kmz' ? matching('*.kml', members) : [];
+  if (documents.length > 0) return documents;
   const content = members.filter(({ member }) => !NOTES.test(member));
   const readers = formatsWith('files').map(({ files }) => files);
   const dataOf = (some: typeof readers): Member[] =>
     content.filter(({ member }) => some.some(({ archiveMembers }) => archiveMembers?.test(member)));
-  const choices = [dataOf(readers.filter(({ sidecars }) => sidecars)), dataOf(readers), content];
+  const endings = formatsWith('files').flatMap((format) => format.endings);
+  const known = content.filter(({ member }) => endings.includes(endingOf(member)));
+  const choices = [dataOf(readers.filter(({ sidecars }) => sidecars)), dataOf(readers), known, content];
   const chosen = choices.find((each) => each.length > 0);
   if (chosen === undefined) throw new GeoweirError('BAD_FILE', `${archive.name} holds no data file.`);
   const read = new Set(chosen);

@@ -23,7 +23,9 @@ const MIN_FILE_BYTES = 8 * MIB;
 function isShared(partition: Partition): boolean {
   const { sizeBytes = 0, name } = partition;
   return (
-    partition.cut !== undefined && sizeBytes >= MIN_FILE_BYTES && !/\.(gz|zip|parquet|avro|shp)$/i.test(name)
+    partition.cut !== undefined &&
+    sizeBytes >= MIN_FILE_BYTES &&
+    !/\.(gz|zstd?|bz2|zip|parquet|avro|shp|gpkg|fgb|km[lz]|gpx|xls[xm])$/i.test(name)
   );
 }
 
