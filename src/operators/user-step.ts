@@ -9,19 +9,14 @@ import { converterTo } from '../query/convert.js';
 import { callForRow, codeSpec, typeNameSpec, type TypeName } from '../query/functions/user-function.js';
 import { fromPlain, toPlain, type PlainRow } from '../query/plain-values.js';
 import { expressionSpec } from '../query/specs.js';
-import { rowsIn } from '../state/row-buffer.js';
-import { storedList, storedNumber } from '../state/stored.js';
-import { pack, unpack } from '../state/user-values.js';
 import { keyedStep, keySpec, planKey } from './keyed.js';
-import { rejectRow } from './operator.js';
 import { rowByRow } from './row-by-row.js';
 import { refuseUpdates, type PlannedStep, type Planner, type Stream } from './step.js';
+import { UserKeys, type Expand, type Hook, type UserStepState } from './user-keys.js';
 
-/** What a step remembers of one key. */
-export interface UserStepState<Memory = unknown> {
-  /** What the key's last row left here, or `undefined`. It may hold plain objects, arrays, dates, bytes and scalars. */
-  value: Memory | undefined;
-}
+export type { UserStepState };
+
+type Outputs = PlainRow | readonly PlainRow[] | null | undefined;
 
 /** A step that an extension adds, as its function makes it from the settings in a topology. */
 export interface UserStep<Inputs = PlainRow, Memory = unknown> {
@@ -36,7 +31,11 @@ export interface UserStep<Inputs = PlainRow, Memory = unknown> {
   readonly state:
     false | { readonly by: string | readonly string[]; readonly keepFor: string; readonly version?: number };
   /** Gives the outputs: nothing drops the row, and a list repeats it. If it throws, the row is a dead letter. */
-  run(inputs: Inputs, state: UserStepState<Memory>): PlainRow | readonly PlainRow[] | null | undefined;
+  run(inputs: Inputs, state: UserStepState<Memory>): Outputs;
+  /** As `run`, when the watermark has passed `state.timer`. It gets the key's last row again, moved to that time. */
+  onTimer?(inputs: Inputs, state: UserStepState<Memory>): Outputs;
+  /** As `onTimer`, when a key is forgotten: at the end of the input, or after `keepFor`. Its time is `keepFor` after that row. */
+  onEnd?(inputs: Inputs, state: UserStepState<Memory>): Outputs;
 }
 
 const stateSpec = z.strictObject({ by: keySpec, keepFor: positiveDurationSpec, version: z.int().default(1) });
@@ -46,6 +45,8 @@ export const userStepSpec = z.strictObject({
   outputs: z.record(z.string().min(1), typeNameSpec),
   state: z.union([z.literal(false), stateSpec]),
   run: codeSpec,
+  onTimer: codeSpec.optional(),
+  onEnd: codeSpec.optional(),
 });
 
 type Definition = z.output<typeof userStepSpec>;
@@ -53,30 +54,33 @@ type Definition = z.output<typeof userStepSpec>;
 interface Work {
   readonly schema: Schema;
   /** The rows that one row turns into. May throw a `RowError`. */
-  readonly expand: (row: Row, state: UserStepState) => Row[];
+  readonly expand: Expand;
 }
 
-const noState: UserStepState = {
-  get value(): never {
-    throw new RowError('the step has `state: false`');
-  },
-  set value(_) {
-    throw new RowError('the step has `state: false`');
-  },
-};
+function refuseState(): never {
+  throw new RowError('the step has `state: false`');
+}
+
+const noState: UserStepState = new Proxy(
+  { value: undefined, time: new Date(0), timer: undefined },
+  { get: refuseState, set: refuseState },
+);
 
 /** The path of a `SpecError` from here leads into the definition, and not into the topology. */
 export function planUserStep(name: string, definition: Definition, input: Stream, planner: Planner): Stream {
   refuseUpdates(input, `\`${name}\``);
   const work = planWork(definition, input, planner);
-  if (definition.state) return planner.add(withState(name, definition.state, work, input, planner));
+  if (definition.state)
+    return planner.add(withState(name, definition, definition.state, work, input, planner));
+  const hook = (['onTimer', 'onEnd'] as const).find((each) => definition[each]);
+  if (hook) throw new SpecError('This is called for a key, so the step needs a `state`.', [hook]);
   return planner.add(
     rowByRow({
       input,
       schema: work.schema,
       description: `${name}, an extension`,
       start: () => (row, taker) => {
-        const rows = work.expand(row, noState);
+        const rows = work.expand('run', row, noState);
         for (const each of rows) taker.row(each);
         return rows.length;
       },
@@ -84,7 +88,8 @@ export function planUserStep(name: string, definition: Definition, input: Stream
   );
 }
 
-function planWork({ inputs, outputs, run }: Definition, input: Stream, planner: Planner): Work {
+function planWork(definition: Definition, input: Stream, planner: Planner): Work {
+  const { inputs, outputs, onTimer, onEnd } = definition;
   const scope = planner.scope(input.schema);
   const names = Object.keys(inputs);
   const typed = names.map((name) => at(['inputs', name], () => checkExpression(inputs[name], scope)));
@@ -95,14 +100,17 @@ function planWork({ inputs, outputs, run }: Definition, input: Stream, planner: 
   const converters = added.map(({ type }) => converterTo(type, 'UTC'));
   const width = input.schema.columns.length;
   const columns: Column[] = [...input.schema.columns, ...added];
+  // A row that a timer gives repeats the key of an earlier one, and lies past its window.
+  const roles = (onTimer ?? onEnd) ? { ...input.schema, key: undefined, window: undefined } : input.schema;
   // One keyed row can give several, and a store keeps only one row of each key.
-  const key = input.schema.key?.concat(columns.push({ name: 'repeat', type: 'int', hidden: true }) - 1);
+  const key = roles.key?.concat(columns.push({ name: 'repeat', type: 'int', hidden: true }) - 1);
 
-  const extend = (row: Row, given: unknown, repeat: number): Row => {
+  const extend = (hook: Hook, row: Row, given: unknown, repeat: number): Row => {
     if (typeof given !== 'object' || given === null)
-      throw new RowError('`run` must return an object, a list of objects or nothing');
+      throw new RowError(`\`${hook}\` must return an object, a list of objects or nothing`);
     const stray = Object.keys(given).find((key) => !Object.hasOwn(outputs, key));
-    if (stray !== undefined) throw new RowError(`\`run\` returned \`${stray}\`, which is not in \`outputs\``);
+    if (stray !== undefined)
+      throw new RowError(`\`${hook}\` returned \`${stray}\`, which is not in \`outputs\``);
     const extended = row.slice(0, width);
     added.forEach(({ name }, index) => {
       try {
@@ -117,59 +125,37 @@ function planWork({ inputs, outputs, run }: Definition, input: Stream, planner: 
     return extended;
   };
   return {
-    schema: { ...input.schema, columns, key, geometry: input.schema.geometry ?? defaultGeometry(columns) },
-    expand(row, state) {
+    schema: { ...roles, columns, key, geometry: input.schema.geometry ?? defaultGeometry(columns) },
+    expand(hook, row, state) {
+      const code = definition[hook];
+      if (!code) return [];
       const values = read(row).map((value, index) => [names[index], toPlain(value, typed[index].type)]);
-      const given = callForRow(run, [Object.fromEntries(values), state]) ?? [];
-      return (Array.isArray(given) ? given : [given]).map((each, repeat) => extend(row, each, repeat));
+      const given = callForRow(code, [Object.fromEntries(values), state]) ?? [];
+      return (Array.isArray(given) ? given : [given]).map((each, repeat) => extend(hook, row, each, repeat));
     },
   };
 }
 
-/**
- * What the step remembers is held in its stored form, beside the time of the key's last row. So the step cannot tell
- * whether a restart came between two rows, and a row that fails halfway changes nothing.
- */
 function withState(
   name: string,
+  { onTimer, onEnd }: Definition,
   { by, keepFor, version }: z.output<typeof stateSpec>,
   { schema, expand }: Work,
   input: Stream,
   planner: Planner,
 ): PlannedStep {
   const keyed = at(['state'], () => planKey(name, 'by', by, input, planner));
+  const rules = {
+    keyed,
+    keepForMs: keepFor,
+    expand,
+    hasOnTimer: onTimer !== undefined,
+    hasOnEnd: onEnd !== undefined,
+  };
   return keyedStep(keyed, {
     schema,
     description: `${name}, an extension, with state by ${keyed.text} for ${formatDuration(keepFor)}`,
     state: { kind: 'extension', version, settings: { name } },
-    start(context, output) {
-      const memory = context.state.keyed('memory', {
-        decode: (stored) => [storedNumber(storedList(stored)[0]), storedList(stored)[1]] as const,
-        timeOf: ([time]) => time,
-      });
-      const run = (row: Row, time: number): void => {
-        const key = keyed.keyOf(row);
-        const before = memory.get(key);
-        const state = { value: before && unpack(before[1]) };
-        const rows = expand(row, state);
-        if (state.value === undefined) memory.delete(key);
-        else memory.set(key, [time, pack(state.value)]);
-        if (rows.length === 0) context.filtered(1);
-        for (const each of rows) output.row(each);
-      };
-      return {
-        take(due, time) {
-          memory.expireBefore(time - keepFor);
-          for (const row of rowsIn(due).sort(keyed.order)) {
-            try {
-              run(row, time);
-            } catch (error) {
-              rejectRow(context, input.schema, row, error);
-            }
-          }
-        },
-        advance: (watermark) => memory.expireBefore(watermark - keepFor),
-      };
-    },
+    start: (context, output) => new UserKeys(rules, context, output),
   });
 }

@@ -6,6 +6,7 @@ import { createServices } from '../../src/runtime/services.js';
 import { Simulation } from '../../src/runtime/simulation/simulation.js';
 import { Intake } from '../../src/sources/intake.js';
 import { topologyOf } from '../../src/topology/from-settings.js';
+import { parseTopology } from '../../src/topology/load.js';
 import { planTopology } from '../../src/topology/planner.js';
 import { seededRandom } from '../../scripts/simulate/random.js';
 import { memoryLog } from './run-topology.js';
@@ -21,7 +22,7 @@ function rowsOf({ source: { selection } }, objects) {
  * of a topology's, with a `schema` and no place to read from. A table has its objects in `rows`. The seed decides the
  * order of all that the tasks do, and where they crash.
  */
-export async function simulate({ sources, tables = {}, steps, pipelines }, options = {}) {
+export async function simulate({ sources, tables = {}, steps, pipelines, extensions }, options = {}) {
   const { partitions = 1, seed = 1, batchRows = 8, crashChance = 0 } = options;
   const log = memoryLog();
   const placed = (entries) =>
@@ -32,8 +33,15 @@ export async function simulate({ sources, tables = {}, steps, pipelines }, optio
         return [id, settings];
       }),
     );
+  // Only a topology that is read from text loads extensions.
+  const parsed = (settings) =>
+    parseTopology('simulated.yaml', JSON.stringify({ ...settings, extensions }), {
+      set: new Map(),
+      environment: {},
+      log,
+    });
   const planned = await planTopology(
-    topologyOf({
+    (extensions ? parsed : topologyOf)({
       version: 1,
       name: 'simulated',
       kafka: { brokers: 'localhost:9092' },
