@@ -4,13 +4,20 @@ import type { Row } from '../model/value.js';
 import type { Identity } from '../state/identity.js';
 import { rowsIn } from '../state/row-buffer.js';
 import { storedNumber } from '../state/stored.js';
-import { keyedStep, keySpec, planKey } from './keyed.js';
+import { dedupeOnArrival } from './dedupe-on-arrival.js';
+import { byKey, keyedStep, keySpec, planKey } from './keyed.js';
 import { stepKind } from './step.js';
 
 const dedupeSpec = z
   .strictObject({
     by: keySpec.describe('What makes two rows the same: a SQL expression, or a list of them.'),
     time: durationSpec.describe('For how long after a row that is kept its repeats are dropped.'),
+    order: z
+      .enum(['time', 'arrival'])
+      .default('time')
+      .describe(
+        'Which row is kept: the earliest in event `time`, or the first by `arrival`, which comes out at once.',
+      ),
   })
   .describe('Drops repeats.');
 
@@ -18,12 +25,18 @@ const dedupeSpec = z
  * Drops each row that is at most `time` after a kept row with the same key. Of the rows of one key and one time, the
  * one with the smallest values is kept.
  */
-export const dedupeStep = stepKind(dedupeSpec, ({ by, time: gapMs }, input, planner) => {
+export const dedupeStep = stepKind(dedupeSpec, ({ by, time: gapMs, order }, input, planner) => {
   const keyed = planKey('dedupe', 'by', by, input, planner);
-  const width = input.schema.columns.length;
+  const { schema } = input;
+  const description = `dedupe by ${keyed.text} for ${formatDuration(gapMs)}`;
+  if (order === 'arrival') {
+    const step = { schema, description: `${description}, on arrival`, state: { kind: 'dedupe on arrival' } };
+    return planner.add(byKey(keyed, step, (context) => dedupeOnArrival(keyed, gapMs, context)));
+  }
+  const width = schema.columns.length;
   const step = keyedStep(keyed, {
-    schema: input.schema,
-    description: `dedupe by ${keyed.text} for ${formatDuration(gapMs)}`,
+    schema,
+    description,
     state: { kind: 'dedupe' },
     start(context, output) {
       const kept = context.state.keyed('kept', {
