@@ -11,12 +11,14 @@ import { partitions } from './partitions.js';
 import { sizing } from './sizing.js';
 import { startUp } from './start-up.js';
 import { threads } from './threads.js';
+import { track } from './track.js';
 
 const benchmarks = {
   hotspots,
   scale,
   sql,
   motion,
+  track,
   postgis,
   parquet,
   threads,

@@ -10,7 +10,9 @@ export {
   select,
   set,
   sql,
+  stops,
   top,
+  track,
   unnest,
   where,
 } from './api/steps.js';

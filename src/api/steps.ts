@@ -8,7 +8,9 @@ import { joinStep } from '../operators/join/join.js';
 import { selectStep } from '../operators/select.js';
 import { setStep } from '../operators/set.js';
 import { sqlStep } from '../operators/sql/sql.js';
+import { stopsStep } from '../operators/stops.js';
 import { topStep } from '../operators/top.js';
+import { trackStep } from '../operators/track/track.js';
 import { unnestStep } from '../operators/unnest.js';
 import { whereStep } from '../operators/where.js';
 import type { StreamElement, Step } from './stream-element.js';
@@ -66,6 +68,16 @@ export function geofence(
 ): Step {
   const { planned } = settings.table;
   return stepOperator('geofence', geofenceStep, { ...settings, table: planned.name }, [planned]);
+}
+
+/** Adds the distance, time, speed and heading since an object's last report: `track({ key: 'mmsi', gap: '10 min' })`. */
+export function track(settings: z.input<typeof trackStep>): Step {
+  return stepOperator('track', trackStep, settings);
+}
+
+/** Gives a row for each stop of an object: `stops({ key: 'mmsi', within: '100 m', for: '10 min' })`. */
+export function stops(settings: z.input<typeof stopsStep>): Step {
+  return stepOperator('stops', stopsStep, settings);
 }
 
 /** Drops the repeats that follow a row: `dedupe({ by: 'id', time: '10 min' })`. */

@@ -59,8 +59,6 @@ export interface KeyedProcess<Notes = never> {
   advance(watermark: number): void;
   /** The earliest event time of a row that it may yet emit for those already taken. The watermark goes no further. */
   earliestHeld?(): number;
-  /** Emits updates. */
-  checkpoint?(): void;
   /** Whether a row is to wait at all. It counts or rejects the rows that it turns down. */
   accepts?(row: Row): boolean;
   /** Whether it can tell from the columns that `accepts` holds for every row. */
@@ -190,7 +188,6 @@ function inEventTime<Notes>(keyed: Keyed, step: KeyedStep<Notes>, context: StepC
         process.advance(buffer.watermark);
         output.watermark(Math.min(buffer.watermark, process.earliestHeld?.() ?? Infinity));
       },
-      checkpoint: () => process.checkpoint?.(),
     };
   });
 }

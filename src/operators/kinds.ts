@@ -6,7 +6,9 @@ import { joinStep } from './join/join.js';
 import { selectStep } from './select.js';
 import { setStep } from './set.js';
 import { sqlStep } from './sql/sql.js';
+import { stopsStep } from './stops.js';
 import { topStep } from './top.js';
+import { trackStep } from './track/track.js';
 import { unnestStep } from './unnest.js';
 import { whereStep } from './where.js';
 
@@ -22,6 +24,8 @@ export const stepKinds = {
   aggregate: aggregateStep,
   top: topStep,
   geofence: geofenceStep,
+  track: trackStep,
+  stops: stopsStep,
   dedupe: dedupeStep,
   sql: sqlStep,
 };
