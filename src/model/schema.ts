@@ -72,7 +72,13 @@ export interface Schema {
   /** Event time, which is never null. */
   readonly time?: number;
   /** The window that a row aggregates. A session window belongs to one key. */
-  readonly window?: { readonly start: number; readonly end: number; readonly isSession?: boolean };
+  readonly window?: {
+    readonly start: number;
+    readonly end: number;
+    readonly isSession?: boolean;
+    /** The least and the greatest length that it can have. A session has no such limits. */
+    readonly lengthsMs?: readonly [least: number, most: number];
+  };
   /** What tells one aggregated row from another: the window's start, then the group's key. */
   readonly key?: readonly number[];
   /** Present on a stream of updates: a boolean that is true where the row with this key is withdrawn. */

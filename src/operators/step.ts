@@ -86,6 +86,11 @@ export interface PlannedStep {
   readonly description: string;
   /** Of a step with state. State that was stored under another description is refused. */
   readonly state?: StateDescription;
+  /**
+   * Of a step that an earlier release planned in another way, and whose stores read what that one wrote: how it described
+   * the state, and how many nodes it had before this one. Their ids are skipped, since ids name stores and topics.
+   */
+  readonly formerly?: { readonly state: StateDescription; readonly skippedIds: number };
   /** What the step never forgets, such as `each row of both streams`. `explain` says so if an input has no end. */
   readonly keepsForEver?: string;
   readonly exchange?: Exchange;

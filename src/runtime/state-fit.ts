@@ -24,6 +24,8 @@ export function checkStateFits(stored: StateDescriptions, steps: readonly StepNo
     const [before, after] = [stored.shapes.get(id), now.shapes.get(id)];
     if (before === undefined) return [`step ${id} is new`];
     if (after === undefined) return [`step ${id} has gone`];
+    const former = steps.find((node) => node.id === id)?.step.formerly;
+    if (former && before === summaryOf(former.state)) return [];
     const parts = changedParts(stored.descriptions.get(id), now.descriptions.get(id));
     if (parts ? parts.length === 0 : before === after) return [];
     return [

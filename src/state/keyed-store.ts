@@ -1,6 +1,6 @@
 import type { Value } from '../model/value.js';
 import { identityOf, type Identity } from './identity.js';
-import type { RoutingKey, StateRecord, Store, StoreEntry } from './store.js';
+import type { Placement, RoutingKey, StateRecord, Store, StoreEntry } from './store.js';
 import { storedNumber } from './stored.js';
 import { TimeHeap } from './time-heap.js';
 
@@ -11,6 +11,8 @@ export interface KeyedOptions<T> {
   readonly timeOf?: (value: T) => number;
   /** For values that are not partitioned by their own keys. Undefined means that every task holds the value. */
   readonly routeBy?: (value: T, end: number) => RoutingKey | undefined;
+  /** For a step that does not spread its keys by the usual hash. */
+  readonly partitionOf?: (key: RoutingKey, partitions: number) => number;
   /** Chooses the shorter entries, for values that are just their times, are set in their order, and only ever expire. */
   readonly isTimesOnly?: boolean;
 }
@@ -134,6 +136,11 @@ export class KeyedStore<T extends Value> implements Store {
     const value = this.get(key);
     return value === undefined ? undefined : this.options.timeOf?.(value);
   };
+
+  place({ key, entry }: StateRecord, partitions: number): Placement<StoreEntry> | undefined {
+    const { partitionOf } = this.options;
+    return partitionOf && key !== undefined ? [[partitionOf(key, partitions), entry]] : undefined;
+  }
 
   private parse(entry: StoreEntry): [change: Value, end: number, key: Identity, value: Value] {
     const [change, end, key, value] = this.options.isTimesOnly ? [PUT, Infinity, entry[1], entry[0]] : entry;

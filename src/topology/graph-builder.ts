@@ -43,7 +43,10 @@ export class GraphBuilder {
       names: this.names.known,
       requireTime: (stream, need) => this.requireTime(stream, need),
       warn,
-      add: (step) => this.add(step, ++added === 1 ? id : `${id}.${added}`, digest, tables.splice(0)),
+      add: (step) => {
+        added += 1 + (step.formerly?.skippedIds ?? 0);
+        return this.add(step, added === 1 ? id : `${id}.${added}`, digest, tables.splice(0));
+      },
     };
     return planStep(input, planner);
   }

@@ -205,7 +205,9 @@ function outputSchema(
   updates: boolean,
 ): Schema {
   const windowed = windows !== undefined;
-  const window = { start: 0, end: 1, isSession: windows instanceof Sessions };
+  const isSession = windows instanceof Sessions;
+  const lengthsMs = windows && !isSession ? ([windows.shortestMs, windows.sizeMs] as const) : undefined;
+  const window = { start: 0, end: 1, isSession, lengthsMs };
   const columns = [...visible];
   const hide = (name: string, type: Column['type'], zone?: string): number =>
     columns.push({ name, type, zone, hidden: true }) - 1;

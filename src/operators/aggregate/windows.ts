@@ -14,6 +14,8 @@ const HOUR_MS = 3_600_000;
 export class Windows {
   /** No window is longer. */
   readonly sizeMs: number;
+  /** No window is shorter. */
+  readonly shortestMs: number;
   /** No two windows start closer together. */
   readonly everyMs: number;
   /** No pane is longer. */
@@ -31,6 +33,7 @@ export class Windows {
     while (b !== 0) [a, b] = [b, a % b];
     this.pane = a;
     this.sizeMs = calendar.longestMs(size);
+    this.shortestMs = calendar.shortestMs(size);
     this.everyMs = calendar.shortestMs(every);
     this.paneMs = calendar.longestMs(a);
   }
