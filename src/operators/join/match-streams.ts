@@ -18,7 +18,7 @@ import { HeldRows } from './held-rows.js';
 import { inTurn, sideBySide } from './pair-vectors.js';
 import { PointMatcher, type TakePairs } from './point-matcher.js';
 import { matchableGeometry, type JoinRouter, type Side } from './routing.js';
-import type { TimeSpan } from './time-span.js';
+import { converseOf, type TimeSpan } from './time-span.js';
 
 /** A side with more rows than this outgrows the processor's cache, so its matches are read ahead. */
 const CACHED_ROWS = 32_768;
@@ -38,6 +38,7 @@ export interface StreamMatching {
   readonly left: JoinRouter;
   /** The very same as `left` in a self-join. */
   readonly right: JoinRouter;
+  /** It may have a converse of its own only if the join is not `eager`. */
   readonly span: TimeSpan;
   /** The pair of two rows that are near enough, unless it fails the rest of the condition. May throw a `RowError`. */
   readonly pairOf: (left: Row, right: Row) => Row | undefined;
@@ -201,7 +202,7 @@ export function matchStreams(plan: StreamMatching, context: StepContext): Operat
       watermark(time) {
         reached.release(time);
         // The rows before this can meet no row that is still to come.
-        const open = span.earliest(reached.watermark);
+        const open = converseOf(span).earliest(reached.watermark);
         if (onFinal) {
           waiting.release(open, (due, dueTime) => {
             for (const sent of rowsIn(due)) {

@@ -8,15 +8,18 @@ import { rowOf, type Row, type Value } from '../../model/value.js';
 import { checkAs } from '../../query/check.js';
 import { compilePredicate } from '../../query/compile.js';
 import { printExpression } from '../../query/print.js';
+import type { JoinType } from '../../query/sql/statement.js';
 import type { Expr } from '../../query/tree.js';
 import type { Planner } from '../step.js';
 
-/** What every spatial join is told. The step's input is the left side. */
+export type StreamJoinType = JoinType | 'full';
+
+/** What every join is told. The step's input is the left side. */
 export interface Join {
   /** Prefixes the right side's columns. */
   readonly alias: string;
-  readonly type: 'inner' | 'left' | 'anti';
-  /** In metres. A join has this or `on`. */
+  readonly type: StreamJoinType;
+  /** In metres. */
   readonly within?: number;
   /** Takes the left geometry first. */
   readonly on?: IndexedPredicate;
@@ -28,6 +31,8 @@ export interface Join {
   /** The name of a column for the distance. */
   readonly distance?: string;
   readonly nearest?: number;
+  /** Keeps only one of each row's matches, by its event time. */
+  readonly inTime?: 'newest' | 'oldest';
 }
 
 /** The position of the geometry that a join uses. Undefined where the input is empty and shows no columns. */
@@ -46,13 +51,20 @@ export function joinedGeometry(
   return position;
 }
 
+export const CROSS_JOIN = 'warning: cross join, as no condition can use an index';
+
 /** The end of a join's line in `explain`. */
-export function describeChoice({ where, nearest }: Pick<Join, 'where' | 'nearest'>): string {
-  return `${where ? ` where ${printExpression(where)}` : ''}${nearest ? `, nearest ${nearest}` : ''}`;
+export function describeChoice({
+  where,
+  nearest,
+  inTime,
+}: Pick<Join, 'where' | 'nearest' | 'inTime'>): string {
+  const choice = nearest ? `, nearest ${nearest}` : inTime ? `, the ${inTime}` : '';
+  return `${where ? ` where ${printExpression(where)}` : ''}${choice}`;
 }
 
 /** Gives the pair of two rows whose geometries match, unless it fails `where`. May throw a `RowError`. */
-export type MakePair = (left: Row, right: Row, id: Value, metres?: number) => Row | undefined;
+export type MakePair = (left: Row, right: Row, id: Value) => Row | undefined;
 
 /** Measures the distance of a pair only if it has a column for that, and after `where` unless `where` reads it. */
 export function pairMaker(
@@ -72,11 +84,11 @@ export function pairMaker(
   }
   const before = read.has(distanceAt) ? undefined : holds;
   const after = read.has(distanceAt) ? holds : undefined;
-  return (left, right, id, metres) => {
+  return (left, right, id) => {
     const pair = combine(left, right, null, id);
     if (before && !before(pair)) return undefined;
     const [a, b] = geometries(left, right);
-    pair[distanceAt] = metres ?? (a && b && distanceMetres(a, b));
+    pair[distanceAt] = a && b && distanceMetres(a, b);
     return !after || after(pair) ? pair : undefined;
   };
 }

@@ -2,25 +2,22 @@ import { CellGrid } from '../../geo/cell-grid.js';
 import { checkInRange, envelopeOf, isEmpty, type Envelope } from '../../geo/envelope.js';
 import { boxesWithin } from '../../geo/reach.js';
 import { Batch, Nested } from '../../model/batch.js';
-import { Point, type Geometry } from '../../model/geometry.js';
+import type { Geometry } from '../../model/geometry.js';
 import type { Schema } from '../../model/schema.js';
 import { geometryAt, type Row } from '../../model/value.js';
 import { Constant, Points } from '../../model/vector.js';
-import { partitionOf, type Identity } from '../../state/identity.js';
+import { partitionOf } from '../../state/identity.js';
 import type { RoutingKey } from '../../state/store.js';
 import { storedNumber } from '../../state/stored.js';
 import { operator, rejectRow } from '../operator.js';
 import type { ExchangeSender } from '../step.js';
 import { copySchema, encodeCopy, LEFT, RIGHT } from './copies.js';
 
-/** One input of a stream join. */
+/** One input of a join of streams by geometry. */
 export interface Side {
   readonly schema: Schema;
   readonly timeAt: number;
-  /** In a join by key, this column holds the `keyHash`. */
   readonly geometryAt: number | undefined;
-  /** In a join by key: a row's key. */
-  readonly keyOf?: (row: Row) => Identity | undefined;
 }
 
 /**
@@ -31,18 +28,6 @@ export function shuffleCellMetres(radiusMetres: number): number {
   return Math.max(4 * radiusMetres, 500);
 }
 
-/**
- * The hash by which a join by key partitions and indexes its rows. Its two halves are held as a point, because earlier
- * releases read it so from shuffles and checkpoints. Stored state lies where this put it, so it may not change.
- */
-export function keyHash(key: Identity): Point {
-  const text = String(key);
-  return new Point(
-    partitionOf(text, 3_400_000) / 10_000 - 170,
-    partitionOf(`${text}.`, 1_200_000) / 10_000 - 60,
-  );
-}
-
 /** The row's geometry, unless that can match nothing. */
 export function matchableGeometry(row: Row, side: Side): Geometry | null {
   const geometry = geometryAt(row, side.geometryAt);
@@ -51,8 +36,8 @@ export function matchableGeometry(row: Row, side: Side): Geometry | null {
 
 /**
  * Decides which partitions get the records of one input of a stream join, both as they arrive and when state is moved.
- * In a join by key, that is the one partition of the key. Otherwise a record on the left goes to those of the cells that
- * it covers, which for a point is one, and a record on the right to those of all cells in reach.
+ * A record on the left goes to those of the cells that it covers, which for a point is one, and a record on the right to
+ * those of all cells in reach.
  */
 export class JoinRouter {
   private readonly grid: CellGrid;
@@ -69,8 +54,7 @@ export class JoinRouter {
   /** A row that can match nothing goes by its time. */
   keyOf(row: Row): RoutingKey {
     const { side } = this;
-    const key = side.keyOf ? side.keyOf(row) : (matchableGeometry(row, side) ?? undefined);
-    return key === undefined ? storedNumber(row[side.timeAt]) : key;
+    return matchableGeometry(row, side) ?? storedNumber(row[side.timeAt]);
   }
 
   /** What is sent for a record: a row of `copySchema` for each partition that gets it. */
@@ -79,8 +63,8 @@ export class JoinRouter {
     const geometry = matchableGeometry(row, side);
     if (!geometry) return [[partitionOf(storedNumber(row[side.timeAt]), partitions), sides, row]];
     if (partitions === 1) return [[0, sides, row]];
-    const left = sides & LEFT || side.keyOf ? this.partitionsOf([envelopeOf(geometry)], partitions) : [];
-    const reaches = sides & RIGHT && !side.keyOf;
+    const left = sides & LEFT ? this.partitionsOf([envelopeOf(geometry)], partitions) : [];
+    const reaches = sides & RIGHT;
     // What is in reach of a record includes what it covers.
     const all = reaches ? this.partitionsOf(boxesWithin(geometry, this.radiusMetres), partitions) : left;
     if (all.length === 1) return [[all[0], sides, row]];
@@ -136,7 +120,7 @@ export class JoinRouter {
 }
 
 /** A 32-bit mix of a cell's two numbers. Stored state lies where this put it, so it may not change. */
-function partitionOfCell(band: number, column: number, partitions: number): number {
+export function partitionOfCell(band: number, column: number, partitions: number): number {
   let hash = Math.imul(band, 0x9e3779b1) ^ Math.imul(column, 0x85ebca6b);
   hash = Math.imul(hash ^ (hash >>> 15), 0x2c1b3c6d);
   hash = Math.imul(hash ^ (hash >>> 13), 0x297a2d39);

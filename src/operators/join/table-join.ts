@@ -1,3 +1,4 @@
+import { distanceMetres } from '../../geo/distance.js';
 import type { PointBatch } from '../../geo/point-batch.js';
 import type { OnFailure, SpatialIndex } from '../../geo/spatial-index.js';
 import type { Batch } from '../../model/batch.js';
@@ -12,7 +13,6 @@ import { flatMapStep, type FlatMap } from '../row-by-row.js';
 import type { PlannedStep, Planner, StepContext, Stream, Table } from '../step.js';
 import { whenChanged } from '../table-view.js';
 import { FailedPairs } from './failed-pairs.js';
-import { nearestOf } from './nearest.js';
 import { PairWriter, tableColumns, type AddedColumns, type TableColumns } from './pair-writer.js';
 import { combiner, pairMaker, pairSchema, type Join } from './pairs.js';
 import type { SwapWatch } from './swap-watch.js';
@@ -20,7 +20,9 @@ import type { SwapWatch } from './swap-watch.js';
 /** Finds the rows of a table that may match a row of the stream. A table row's id is its position in the table. */
 export interface TableIndex {
   /** Writes the candidates' ids, ascending, to `hits[0..n)`, and returns `n`. May throw a `RowError`. */
-  search(row: Row, hits: number[], onFailure: OnFailure): number;
+  search(row: Row, hits: number[], onFailure: OnFailure, passes?: (id: number) => boolean): number;
+  /** Whether `search` gives the best few matches, in an order of its own. It must then give only rows that pass. */
+  readonly chooses?: boolean;
   /** Searches for all of a batch's points at once, which makes `search` cheap. Gives the pairs if they are complete. */
   searchBatch?(batch: Batch): PointBatch | undefined;
 }
@@ -51,7 +53,7 @@ export interface PairScope extends Scope {
 
 export interface TableJoin<Indexed extends IndexedTable> extends Pick<
   Join,
-  'where' | 'distance' | 'nearest' | 'leftGeometry' | 'rightGeometry'
+  'where' | 'distance' | 'leftGeometry' | 'rightGeometry'
 > {
   readonly type: JoinType;
   readonly description: string;
@@ -85,14 +87,13 @@ function withTableRow(schema: Schema): Schema {
 
 /**
  * The join of a stream to a table, under both the `join` step and SQL. An index proposes candidates for each row,
- * `where` and `nearest` narrow them, and the matches leave in the table's order, as columns picked from the two sides.
- * Where `nearest` has to choose they leave nearest first, and of equally near rows it takes the earlier.
+ * `where` narrows them, and the matches leave in the table's order, as columns picked from the two sides.
  */
 export function tableJoin<Indexed extends IndexedTable>(
   join: TableJoin<Indexed>,
   input: Stream,
 ): PlannedStep {
-  const { type, scope, where, distance, nearest = Infinity, leftGeometry, rightGeometry } = join;
+  const { type, scope, where, distance, leftGeometry, rightGeometry } = join;
   const pairs = scope.schema;
   const leftWidth = input.schema.columns.length;
   const rightWidth = join.right.columns.length;
@@ -112,7 +113,13 @@ export function tableJoin<Indexed extends IndexedTable>(
     geometryAt(left, leftGeometry),
     geometryAt(right, rightGeometry),
   ];
-  const makePair = pairMaker(join, { pairs, combine, distanceAt, geometries }, { scope: () => scope });
+  const shape = { pairs, combine, distanceAt, geometries };
+  const makePair = pairMaker(join, shape, { scope: () => scope });
+  const tryPair = pairMaker(
+    join,
+    { ...shape, isTrial: true },
+    { scope: () => ({ ...scope, warn: undefined }) },
+  );
   const testsPairs = where !== undefined || distance !== undefined;
   const leftReads = [...scope.reads].filter((position) => position < leftWidth);
   const current = whenChanged(join.origins, (log: Log): Indexed & { columns: TableColumns } => {
@@ -132,9 +139,9 @@ export function tableJoin<Indexed extends IndexedTable>(
     let table: ReturnType<typeof current> | undefined;
 
     /** Tests a candidate, and keeps it as the match at `slot` if it passes. Returns how many it kept. */
-    const keep = (rows: readonly Row[], id: number, slot: number, metres?: number): number => {
+    const keep = (rows: readonly Row[], id: number, slot: number): number => {
       try {
-        const pair = makePair(row, rows[id], id, metres);
+        const pair = makePair(row, rows[id], id);
         if (!pair) return 0;
         hits[slot] = id;
         if (distance !== undefined) distances[slot] = Number(pair[distanceAt] ?? NaN);
@@ -152,22 +159,31 @@ export function tableJoin<Indexed extends IndexedTable>(
       return count;
     };
 
-    const keepNearest = (rows: readonly Row[], candidates: number, geometry: Geometry): number => {
-      const ids = hits.slice(0, candidates).filter((id) => !where || keep(rows, id, 0));
-      const geometryOf = (id: number): Geometry | null => geometryAt(rows[id], rightGeometry);
-      const best = nearestOf(geometry, ids, nearest, geometryOf, (a, b) => a - b);
-      return best.reduce((count, { id, metres }) => count + keep(rows, id, count, metres), 0);
+    /** The test of a candidate, for an index that chooses. */
+    const passes = (id: number): boolean => {
+      try {
+        return table !== undefined && tryPair(row, table.rows[id], id) !== undefined;
+      } catch (error) {
+        failed.add(id, error);
+        return false;
+      }
+    };
+
+    const measure = (rows: readonly Row[], count: number): void => {
+      for (let i = 0; i < count; i++) {
+        const [a, b] = geometries(row, rows[hits[i]]);
+        distances[i] = a && b ? distanceMetres(a, b) : NaN;
+      }
     };
 
     /** Leaves the matches of the batch's row `at` in `hits`, and counts them. A `RowError` rejects the row. */
     const match = ({ rows, index }: IndexedTable, batch: Batch, at: number): number => {
       for (const position of leftReads) row[position] = batch.column(position).at(at);
       failed.clear();
-      let count = index.search(row, hits, failed.add);
+      let count = index.search(row, hits, failed.add, where && passes);
       if (!failed.isEmpty) failed.keepIf((id) => makePair(row, rows[id], id) !== undefined);
-      const nearTo = count > nearest && geometryAt(row, leftGeometry);
-      if (nearTo) count = keepNearest(rows, count, nearTo);
-      else if (testsPairs) count = keepPassing(rows, count);
+      if (!index.chooses && testsPairs) count = keepPassing(rows, count);
+      else if (distance !== undefined) measure(rows, count);
       if (!failed.isEmpty && (count === 0 || givesPairs))
         failed.report(count > 0, (id) => combine(batch.row(at), rows[id], null, id));
       return count;
@@ -180,7 +196,7 @@ export function tableJoin<Indexed extends IndexedTable>(
       const writer = new PairWriter(batch, table.columns, added, collector, pools);
       const found = table.index.searchBatch?.(batch);
       // Where nothing narrows the candidates, the index's own arrays are the answer.
-      if (found && type === 'inner' && !testsPairs && !join.nearest) {
+      if (found && type === 'inner' && !testsPairs) {
         writer.addAll(found);
         return;
       }

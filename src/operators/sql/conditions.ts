@@ -3,6 +3,7 @@ import { findFunction, isSqlFunction } from '../../query/functions/library.js';
 import { printExpression } from '../../query/print.js';
 import { nodesOf } from '../../query/sql/statement.js';
 import { operation, type Expr, type OperatorName } from '../../query/tree.js';
+import type { EqualKey } from '../join/equal-keys.js';
 
 /** Which side of a join an expression reads. One that differs from call to call counts as reading `both`. */
 export type Side = 'left' | 'right' | 'both' | 'neither';
@@ -63,14 +64,6 @@ export function facing(
   const sides = `${sideOf(a)} ${sideOf(b)}`;
   if (sides === 'left right') return { left: a, right: b, swapped: false };
   return sides === 'right left' ? { left: b, right: a, swapped: true } : undefined;
-}
-
-export interface EqualKey {
-  readonly condition: Expr;
-  readonly left: Expr;
-  readonly right: Expr;
-  /** `<=>` matches null with null. */
-  readonly nullSafe: boolean;
 }
 
 export function equalKeysIn(conditions: readonly Expr[], sideOf: SideOf): EqualKey[] {

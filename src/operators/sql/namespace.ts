@@ -49,11 +49,12 @@ export class Namespace {
   constructor(
     readonly relations: readonly Relation[],
     private readonly resolved = new Map<Expr, { relation: Relation; local: Name }>(),
+    private readonly replaced = new Map<Column, Map<Relation, Expr>>(),
   ) {}
 
   /** The same names, for a place from which only some relations can be seen. */
   seeing(relations: readonly Relation[]): Namespace {
-    return new Namespace(relations, this.resolved);
+    return new Namespace(relations, this.resolved, this.replaced);
   }
 
   /** `first` may take the place of any node before its names are looked at. What is resolved stays as it is. */
@@ -88,6 +89,19 @@ export class Namespace {
 
   columnOf(relation: Relation, column: Column, offset: number): Name {
     return this.nameIn(relation, columnParts(column), offset);
+  }
+
+  /** What the column's name means with no alias before it. That is not the column itself after `full join ... using`. */
+  plainColumnOf(relation: Relation, column: Column, offset: number): Expr {
+    return this.replaced.get(column)?.get(relation) ?? this.columnOf(relation, column, offset);
+  }
+
+  /** From now on, this name with no alias before it means `expr`. */
+  replacePlainName({ parts, offset }: Name, expr: Expr): void {
+    for (const relation of this.relations) {
+      const column = find(relation, parts, offset)?.column;
+      if (column) this.replaced.set(column, new Map(this.replaced.get(column)).set(relation, expr));
+    }
   }
 
   /** The column, of the relation itself, that a resolved expression is. */
@@ -134,6 +148,8 @@ export class Namespace {
       );
     }
     const found = matches.at(0);
+    if (found?.keys.length === 0 && !qualified)
+      return this.plainColumnOf(found.relation, found.column, offset);
     if (found) return this.nameIn(found.relation, [...columnParts(found.column), ...found.keys], offset);
 
     const rest = named ? parts.slice(1) : parts;

@@ -52,7 +52,8 @@ export function outputsOf(
               ? []
               : [`${relation.alias}.${plain}`]),
           );
-          columns.push({ name, expr: names.columnOf(relation, column, item.offset) });
+          const read = item.qualifier === undefined ? 'plainColumnOf' : 'columnOf';
+          columns.push({ name, expr: names[read](relation, column, item.offset) });
         }
       }
     }

@@ -11,9 +11,10 @@ import { isGeometry, type Row } from '../../model/value.js';
 import { checkAs, type Scope } from '../../query/check.js';
 import { compile } from '../../query/compile.js';
 import { SwapWatch } from '../join/swap-watch.js';
+import { found } from '../join/table-indexes.js';
 import { batchSearch, type TableIndex } from '../join/table-join.js';
 import type { Side, SideOf } from './conditions.js';
-import { found, type Lookup } from './lookup.js';
+import type { Lookup } from './lookup.js';
 import type { Reach, SpatialMatch } from './spatial-match.js';
 
 /** A geometry of the table, and how far it reaches. */

@@ -1,20 +1,28 @@
-import { RowError } from '../../model/errors.js';
+import { RowError, UsageError } from '../../model/errors.js';
 import type { Log } from '../../model/log.js';
 import { blankRow } from '../../model/value.js';
 import { checkAs, type Scope } from '../../query/check.js';
 import type { JoinType } from '../../query/sql/statement.js';
 import type { Expr } from '../../query/tree.js';
 import { identityOf } from '../../state/identity.js';
+import { hashableKeys } from '../join/equal-keys.js';
+import { addUnmatchedRows, checkFullTableJoin, digestColumn, withDigests } from '../join/full-table-join.js';
+import { CROSS_JOIN, type StreamJoinType } from '../join/pairs.js';
 import { pairScope, tableJoin, type IndexedTable } from '../join/table-join.js';
 import type { StepContext, Stream } from '../step.js';
+import { whenChanged } from '../table-view.js';
+import { asofLookup, asofOf, isKnn, knnLookup, knnOf } from './choosing-joins.js';
 import { allOf, equalKeysIn, printAll, type SideOf } from './conditions.js';
-import { everyRow, hashableKeys, hashLookup, type Lookup } from './lookup.js';
+import { everyRow, hashLookup, type Lookup } from './lookup.js';
 import type { Contents, StaticRows, QueryPlanner } from './query-planner.js';
 import { spatialLookup } from './spatial-lookup.js';
 import { findSpatialMatch } from './spatial-match.js';
 
 export interface SqlJoin {
-  readonly type: JoinType;
+  readonly type: StreamJoinType;
+  readonly asof?: boolean;
+  /** How long a join of streams is to keep rows, if the query says. */
+  readonly keepMs?: number;
   /** Goes before the names of the right side's columns. */
   readonly alias: string;
   /** What a pair must meet, over the columns of the pair. */
@@ -25,8 +33,6 @@ export interface SqlJoin {
 /** A cross join to a smaller table than this is not worth a line in the log. */
 const WARN_FROM_ROWS = 100;
 
-export const CROSS_JOIN = 'warning: cross join, as no condition can use an index';
-
 /** Plans a SQL join to static rows as a table join: it chooses the best index, and leaves it the other conditions to test. */
 export function planStaticJoin(
   join: SqlJoin,
@@ -34,13 +40,39 @@ export function planStaticJoin(
   table: StaticRows,
   planner: QueryPlanner,
 ): Stream {
-  const { type, alias, conditions } = join;
+  if (join.keepMs !== undefined)
+    throw new UsageError(
+      `\`keep for\` is for a join of two streams, and \`${table.id}\` is a table. Leave it out.`,
+    );
+  if (join.type !== 'full') return planLookups(join, join.type, input, table, planner);
+  checkFullTableJoin(input, planner);
+  const contents = whenChanged(table.origins, (): Contents => {
+    const { rows, rejections } = table.contents();
+    return { rows: withDigests(rows), rejections };
+  });
+  const schema = { ...table.schema, columns: [...table.schema.columns, digestColumn] };
+  const pairs = planLookups(join, 'left', input, { ...table, schema, contents }, planner);
+  const leftWidth = input.schema.columns.length;
+  const digestAt = leftWidth + table.schema.columns.length;
+  return planner.add(
+    addUnmatchedRows({ name: table.id, pairs, leftWidth, digestAt, rows: () => contents().rows }),
+  );
+}
+
+function planLookups(
+  join: SqlJoin,
+  type: JoinType,
+  input: Stream,
+  table: StaticRows,
+  planner: QueryPlanner,
+): Stream {
+  const { alias, conditions } = join;
   const scope = pairScope(input.schema, table.schema, { alias }, planner);
-  for (const condition of conditions) checkAs(condition, scope, 'boolean');
+  for (const condition of conditions) if (!isKnn(condition)) checkAs(condition, scope, 'boolean');
   const lookup = chooseLookup(join, scope);
   const others = conditions.filter((condition) => !lookup.serves.includes(condition));
   const description = [
-    `${type} join to table ${table.id} as ${alias}`,
+    `${join.asof ? 'asof ' : ''}${join.type} join to table ${table.id} as ${alias}`,
     table.steps.length > 0 ? ` [first: ${table.steps.join('; ')}]` : '',
     lookup.serves.length > 0 ? `, on ${printAll(lookup.serves)}` : '',
     others.length > 0 ? ` where ${printAll(others)}` : '',
@@ -64,10 +96,14 @@ export function planStaticJoin(
 }
 
 /** Nearness comes before equal keys, which are often few, as kinds and days are. */
-function chooseLookup({ conditions, sideOf }: SqlJoin, scope: Scope): Lookup {
+function chooseLookup(join: SqlJoin, scope: Scope): Lookup {
+  const { conditions, sideOf } = join;
+  const keys = hashableKeys(equalKeysIn(conditions, sideOf), scope);
+  if (join.asof) return asofLookup(asofOf(join), keys, scope);
+  const knn = knnOf(join);
+  if (knn) return knnLookup(knn, keys, scope);
   const match = findSpatialMatch(conditions, { sideOf, scope });
   if (match) return spatialLookup(match, scope, sideOf);
-  const keys = hashableKeys(equalKeysIn(conditions, sideOf), scope);
   return keys.length > 0 ? hashLookup(keys, scope) : everyRow;
 }
 
