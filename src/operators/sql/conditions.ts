@@ -28,7 +28,8 @@ export function printAll(conditions: readonly Expr[]): string {
 export function isVolatile(expr: Expr): boolean {
   return nodesOf(expr).some(
     (node) =>
-      node.kind === 'call' && isSqlFunction(node.name) && findFunction(node.name, node.offset).volatile,
+      String(node.kind) === 'subquery' ||
+      (node.kind === 'call' && isSqlFunction(node.name) && findFunction(node.name, node.offset).volatile),
   );
 }
 

@@ -136,7 +136,7 @@ function indexRows(table: StaticRows, lookup: Lookup, leftWidth: number, log: Lo
 }
 
 /** Dead-letters the rows of the table that have failed, but not again after a restart or a change of the table. */
-function reporter(context: StepContext): (table: Contents) => void {
+export function reporter(context: StepContext): (table: Contents) => void {
   const reported = context.state.keyed('reported', { decode: () => true, routeBy: () => undefined });
   return ({ rejections }) => {
     const failing = rejections.map(({ row, reason }) => identityOf([reason, row]));
