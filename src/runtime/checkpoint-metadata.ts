@@ -1,6 +1,7 @@
 import type { Value } from '../model/value.js';
 import { metadataOf, type Entry, type Metadata } from '../state/entry.js';
 import { storedMap, storedNumber, storedText } from '../state/stored.js';
+import { allSinks, type Plan } from '../topology/plan.js';
 import type { StateDescriptions } from './state-fit.js';
 
 /** What each checkpoint of a task holds beside its stores. The names are a stored format. */
@@ -10,13 +11,21 @@ export interface CheckpointMetadata extends StateDescriptions {
   readonly counts: ReadonlyMap<string, Value>;
   /** What each sink's writer prepared. */
   readonly sinks: ReadonlyMap<string, Value>;
+  /** Each sink's description, by which a migration tells whether it writes where it did. Earlier releases store none. */
+  readonly outputs?: ReadonlyMap<string, string>;
+  /** What a migration has left for the sinks, until they have it. See `handover.ts`. */
+  readonly handover?: Value;
   readonly watermarks: ReadonlyMap<string, number>;
   /** How far the inputs have been read, in a form that the local or the Kafka runner defines. */
   readonly progress: Value;
 }
 
+export function describeSinks(plan: Plan): Map<string, string> {
+  return new Map(allSinks(plan).map(({ id, description }) => [id, description]));
+}
+
 export function encodeMetadata(metadata: CheckpointMetadata): Metadata {
-  return new Map<string, Value>(Object.entries(metadata));
+  return new Map<string, Value>(Object.entries(metadata).filter(([, value]) => value !== undefined));
 }
 
 export function decodeMetadata(entry: Entry): CheckpointMetadata {
@@ -30,6 +39,8 @@ export function decodeMetadata(entry: Entry): CheckpointMetadata {
     descriptions: metadata.has('descriptions') ? mapOf('descriptions', storedText) : new Map(),
     counts: storedMap(metadata.get('counts')),
     sinks: storedMap(metadata.get('sinks')),
+    outputs: metadata.has('outputs') ? mapOf('outputs', storedText) : undefined,
+    handover: metadata.get('handover'),
     watermarks: mapOf('watermarks', storedNumber),
     progress: metadata.get('progress') ?? null,
   };
