@@ -2,11 +2,14 @@
 // that byte, so none needs a bounds check. A rule gives the position after its match, or minus that of the fault.
 import { DATE, DATE_OR_EPOCH, MEMOISED, convert, parseDate } from './cells';
 import { codeFor } from './memo';
-import { KEYS, KEY_TEXT, KEY_TEXT_END, OUT, PLAN } from './memory';
+import { CELLS, KEYS, KEY_TEXT, KEY_TEXT_END, MAX_COLUMNS, OUT, PLAN } from './memory';
 import { columnCount, stopAt, writeHead } from './records';
 
 /** Says what a key means: a column's index, that plus `LOOSE`, or one of the negative numbers below. */
 declare function resolveKey(scope: i32, start: i32, end: i32): i32;
+
+/** The scope in which `resolveKey` is asked about a position in a record that is an array, which it gets as `start`. */
+const ITEMS = 2;
 
 /** The key is no column's. `UNUSED` (-3) in src/formats/json/fields.ts is the key of a column that is not selected. */
 const UNKNOWN = -1;
@@ -142,7 +145,11 @@ const SPARE_KEY = FIRST_KEYS + 64;
 let keyCount = 0;
 let keyTextEnd = KEY_TEXT;
 
-export function forgetKeys(depthLimit: i32): void {
+/** How many positions of an array have their meanings in `CELLS`, or -1 where a record cannot be an array. */
+let itemCount = -1;
+
+export function forgetKeys(depthLimit: i32, takesArrays: bool): void {
+  itemCount = takesArrays ? 0 : -1;
   memory.fill(KEYS, 0, SPARE_KEY + 32 - KEYS);
   keyCount = 0;
   keyTextEnd = KEY_TEXT;
@@ -232,14 +239,32 @@ function readObject(at: i32, scope: i32, out: i32): i32 {
   return load<u8>(at) === CLOSE_OBJECT ? at + 1 : -at;
 }
 
+function readArray(at: i32, out: i32): i32 {
+  at = skipSpace(at + 1);
+  if (load<u8>(at) === CLOSE_ARRAY) return at + 1;
+  for (let index = 0; ; index++) {
+    const start = at;
+    if ((at = skipValue(start, 1)) < 0) return at;
+    if (index === itemCount && index <= MAX_COLUMNS)
+      store<i32>(CELLS + (itemCount++ << 2), resolveKey(ITEMS, index, 0));
+    const meaning = index < itemCount ? load<i32>(CELLS + (index << 2)) : UNKNOWN;
+    if (meaning >= 0) keepValue(out, meaning, start, at);
+    if (load<u8>((at = skipSpace(at))) !== COMMA) break;
+    at = skipSpace(at + 1);
+  }
+  marks = 1;
+  return load<u8>(at) === CLOSE_ARRAY ? at + 1 : -at;
+}
+
 function readRecord(at: i32, out: i32): i32 {
-  if (load<u8>(at) !== OPEN_OBJECT) return -at;
+  const isObject = load<u8>(at) === OPEN_OBJECT;
+  if (!isObject && (itemCount < 0 || load<u8>(at) !== OPEN_ARRAY)) return -at;
   for (let slot = out + (columnCount << 4); slot > out; slot -= 16) {
     store<f64>(slot, NaN);
     store<i64>(slot, 0, 8);
   }
   marks = 0;
-  return readObject(at, 0, out);
+  return isObject ? readObject(at, 0, out) : readArray(at, out);
 }
 
 /** Writes up to `maxRecords` objects to `OUT`, and counts them. Stops before anything but a whole, valid object. */

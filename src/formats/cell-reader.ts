@@ -12,6 +12,8 @@ export interface Field extends PlannedColumn {
   readonly read: (cell: string) => Value;
   /** Gives the value from the whole record, where that lacks the cell. */
   readonly whenAbsent?: (record: string) => Value;
+  /** Gives the value of a field that is no cell of the record. */
+  readonly given?: () => Value;
 }
 
 export interface RowPlan {
@@ -67,6 +69,7 @@ export function cellReader(kernel: Kernel, { fields, decode, zone }: RowPlan): C
     const field = fields[index];
     const start = i32[head + 4 * index + 6];
     const end = i32[head + 4 * index + 7];
+    if (field.given) return field.given();
     if (start < end) return field.read(decode(kernel.bytes, start, end));
     return field.whenAbsent?.(decode(kernel.bytes, i32[head], i32[head + 1])) ?? null;
   };

@@ -51,7 +51,7 @@ export function positionNeeded(file: string, columns: readonly Column[], name: s
 export function withDeclared(
   file: string,
   found: readonly Column[],
-  { declared, timeField }: ReadOptions,
+  { declared, timeField }: Pick<ReadOptions, 'declared' | 'timeField'>,
   missing: 'refuse' | 'add',
 ): Column[] {
   const columns = [...found];

@@ -25,6 +25,8 @@ export interface Format<Settings = object> {
   readonly label: string;
   /** The endings of its files, in lower case and with no dot. */
   readonly endings: readonly string[];
+  /** The column that is event time, unless the source names another. */
+  readonly time?: string;
   /** The keys that it takes under a source's `format`. Formats that share a key must share its spec. */
   readonly settings?: z.ZodObject;
   readonly files?: FileReader<Settings>;
@@ -63,7 +65,7 @@ export interface FileReader<Settings> {
   layout(sample: Sample, settings: Settings, options: ReadOptions): Promise<Layout>;
 }
 
-export type MessageOptions = Pick<ReadOptions, 'declared' | 'zone' | 'isTable' | 'folderOf'>;
+export type MessageOptions = Pick<ReadOptions, 'declared' | 'zone' | 'log' | 'isTable' | 'folderOf'>;
 
 /** Reads messages, such as the values of Kafka records. */
 export interface MessageReader<Settings> {

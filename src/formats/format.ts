@@ -93,6 +93,8 @@ export interface Records {
   origin(rowIndex: number): Origin;
   /** The line of that origin, with no bytes fetched. */
   readonly lineOf?: (rowIndex: number) => number;
+  /** How many more messages or lines were read that held no record. They count as filtered. */
+  readonly tombstones?: number;
   /** Where to resume, just past these records. Checkpoints store it, so its shape is a stored format. */
   readonly cursor: Value;
 }

@@ -31,7 +31,7 @@ interface Exports {
     maxLines: number,
   ): void;
   scanCsv(start: number, end: number, final: boolean, most: number): number;
-  forgetKeys(maxDepth: number): void;
+  forgetKeys(maxDepth: number, takesArrays: boolean): void;
   scanJson(start: number, end: number, most: number): number;
   readonly scanJsonMessage: (start: number, end: number, out: number, isNew: boolean) => number;
   skipJson(start: number, end: number): number;

@@ -49,6 +49,34 @@ export type MessageReading = MessageGatherer | MessageConverter | { readonly dec
 
 const READ_AHEAD_BYTES = 64 * 1024;
 
+export function checkMessageSize(byteCount: number): void {
+  if (byteCount > MAX_RECORD_BYTES)
+    throw new RowError(`the message is over the limit of ${MAX_RECORD_BYTES / MIB} MiB`);
+}
+
+const isUtf8 = (encoding: string | undefined): boolean => new TextDecoder(encoding).encoding === 'utf-8';
+
+/** Gives the function that checks the size of a text message, and returns it in UTF-8. */
+export function inUtf8Message(encoding: string | undefined): (bytes: Buffer) => Buffer {
+  const toText = encoding === undefined || isUtf8(encoding) ? undefined : decoderFor(encoding);
+  return (bytes) => {
+    checkMessageSize(bytes.length);
+    return toText ? Buffer.from(toText(bytes)) : bytes;
+  };
+}
+
+/** Has a `RowError` that `convert` throws make a bad record of the whole message. */
+export function refusingWhole(convert: MessageConverter['convert']): MessageConverter['convert'] {
+  return (message, into, held) => {
+    try {
+      convert(message, into, held);
+    } catch (error) {
+      if (!(error instanceof RowError)) throw error;
+      into.add(message, error);
+    }
+  };
+}
+
 /**
  * Gives the function that puts a message into the kernel and returns where it starts there. One copy serves the
  * messages that follow in the same buffer, which costs far less than a copy for each.
@@ -60,8 +88,7 @@ export function loaderFor(kernel: Kernel): (bytes: Buffer, start: number, end: n
   let shift = 0;
   return (bytes, start, end) => {
     if (bytes !== loaded || start < readTo || end > loadedTo) {
-      if (end - start > MAX_RECORD_BYTES)
-        throw new RowError(`the message is over the limit of ${MAX_RECORD_BYTES / MIB} MiB`);
+      checkMessageSize(end - start);
       // Reading ahead pays only once a buffer has shown that it holds more than one message.
       loadedTo = bytes === loaded ? Math.min(bytes.length, end + READ_AHEAD_BYTES) : end;
       loaded = bytes;
@@ -76,10 +103,10 @@ export function loaderFor(kernel: Kernel): (bytes: Buffer, start: number, end: n
 
 /** Has a scanner take messages in another encoding than UTF-8. */
 function transcoding({ scan }: MessageScanner, encoding: string | undefined): MessageScanner['scan'] {
-  if (encoding === undefined || new TextDecoder(encoding).encoding === 'utf-8') return scan;
-  const toText = decoderFor(encoding);
+  if (isUtf8(encoding)) return scan;
+  const toUtf8 = inUtf8Message(encoding);
   return (bytes, start, end) => {
-    const utf8 = Buffer.from(toText(bytes.subarray(start, end)));
+    const utf8 = toUtf8(bytes.subarray(start, end));
     scan(utf8, 0, utf8.length);
   };
 }

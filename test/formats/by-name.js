@@ -1,5 +1,7 @@
 // The encoders and message readers of the formats, by name.
 import { formatsWith, partOf, settingsOf } from '../../src/formats/format-spec.js';
+import { SEVERAL_RECORDS } from '../../src/formats/messages.js';
+import { RowError } from '../../src/model/errors.js';
 
 export const encoders = Object.fromEntries(
   formatsWith('text').flatMap(({ name, text, files }) => (files ? [[name, text.encoder]] : [])),
@@ -17,7 +19,11 @@ function open(format, selection, options) {
 export function messageDecoder(format, selection, options) {
   const gatherer = open(format, selection, options);
   return (bytes, start, end) => {
-    gatherer.add(bytes, start, end, 0);
+    try {
+      gatherer.add(bytes, start, end, 0);
+    } catch (error) {
+      throw error === SEVERAL_RECORDS ? new RowError(error.message) : error;
+    }
     return gatherer.finish(1).row(0);
   };
 }

@@ -93,7 +93,7 @@ async function warningsOf(change) {
 }
 
 it.each([
-  [{ records: 'trips', member: '*.json', decimal: ',' }, ['format.member', 'format.records']],
+  [{ records: 'trips', member: '*.json', decimal: ',' }, ['format.member']],
   [{ type: 'geojson', nulls: ['NA'], delimiter: ';' }, ['format.delimiter', 'format.nulls']],
   [{ type: 'csv', header: true, skipLines: 2, trim: true }, ['format.header', 'format.skipLines']],
   [{ delimiter: ';', header: false, nulls: ['NA'], encoding: 'gbk' }, []],

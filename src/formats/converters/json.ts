@@ -153,10 +153,12 @@ function readerOf(job: Job, { convert, streaming }: Documents): Reader {
     const key = streamed && !isArray ? streaming?.key : undefined;
     const byElement = streaming && (key !== undefined || (isArray && streaming.key === undefined));
     const handle = parsing(byElement ? streaming.convert : convert);
+    const wrapping =
+      key === undefined ? undefined : { records: { text: key, steps: [key] }, carry: [], needsArray: true };
     let isEmpty = cursor === undefined;
     const kernel = jsonKernel([], { geometryName: undefined, known: new Set() });
     try {
-      const framer = new JsonFramer(kernel, job.inputName, within, key);
+      const framer = new JsonFramer(kernel, job.inputName, { within }, wrapping);
       kernel.restart(offset, line);
       yield* chunks(input, kernel, (final) => {
         const next = framer.next(final);

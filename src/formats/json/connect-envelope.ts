@@ -32,7 +32,7 @@ function variableScaleDecimal(token: string): string {
 }
 
 /** Debezium's `{wkb, srid}` as hexadecimal WKB, extended with its SRID where it lacks that. */
-function geometry(token: string): string {
+export function geometry(token: string): string {
   const members = membersOf(token);
   const wkb = Buffer.from(stringIn(members.get('wkb') ?? '""'), 'base64');
   if (wkb.length < 5) return token;
@@ -119,12 +119,23 @@ function rewriteFor(schema: Value, columns: readonly Column[], wanted?: Type): R
       : token;
 }
 
+function rewriteOfRows(schema: Value, columns: readonly Column[], rowKeys: readonly string[]): Rewrite {
+  const fields = entry(schema, 'fields');
+  const rewriteOf = (key: string): Rewrite | undefined =>
+    rewriteFor((isList(fields) && fields.find((field) => entry(field, 'field') === key)) || null, columns);
+  const rewrites = new Map(rowKeys.map((key) => [key, rewriteOf(key)]));
+  return eachMember((key) => rewrites.get(key));
+}
+
 /**
  * Gives the function that takes the JSON text of a record, and returns that of its payload, with Connect's and
  * Debezium's logical types as plain values. It returns `undefined` for a record that is no envelope, and may throw a
- * `RowError`.
+ * `RowError`. With `rowKeys`, the columns are in those members of the payload.
  */
-export function envelopeOpener(columns: readonly Column[]): (record: string) => string | undefined {
+export function envelopeOpener(
+  columns: readonly Column[],
+  rowKeys: readonly string[] = [],
+): (record: string) => string | undefined {
   const bySchema = new Map<string, Rewrite | undefined>();
   return (record) => {
     const members = membersOf(record.trimStart());
@@ -134,7 +145,10 @@ export function envelopeOpener(columns: readonly Column[]): (record: string) => 
       const parsed = parseJson(schema) ?? null;
       if (typeof entry(parsed, 'type') !== 'string') return undefined;
       if (bySchema.size === MAX_CACHED_SCHEMAS) bySchema.clear();
-      bySchema.set(schema, rewriteFor(parsed, columns));
+      bySchema.set(
+        schema,
+        rowKeys.length === 0 ? rewriteFor(parsed, columns) : rewriteOfRows(parsed, columns, rowKeys),
+      );
     }
     // A connector that reads lines of JSON passes each on as text.
     return /^"\s*\{/.test(payload) ? stringIn(payload).trim() : applied(bySchema.get(schema), payload);

@@ -4,6 +4,7 @@ import { isGeometryType, isNumericType, type Column } from '../../model/schema.j
 import type { Value } from '../../model/value.js';
 import { converterTo, shown, withArticle } from '../../query/convert.js';
 import { jsonOf, parseJson } from '../../query/json.js';
+import { freeName } from '../columns.js';
 import { FEATURE_ID } from '../format.js';
 import { Kernel, type PlannedColumn } from '../kernel.js';
 import { MAX_JSON_DEPTH } from '../limits.js';
@@ -21,6 +22,8 @@ const NESTED = -2;
 const UNUSED = -3;
 const ENVELOPE = -4;
 const LOOSE = 0x10000;
+/** The scope of the positions in a record that is an array. */
+const ITEMS = 2;
 /** The mark in a record's head that says it has the key of a column. */
 export const HAS_COLUMN = 1;
 
@@ -87,6 +90,12 @@ export function geometryField(column: Column, zone: string): Field {
   };
 }
 
+/** Names the items of records that are arrays, as the cells of a CSV file with no header are named. */
+export function itemNamer(declared: readonly Column[]): (index: number) => string {
+  const taken = declared.map(({ name }) => name);
+  return (index) => taken.at(index) ?? freeName(`column${index + 1}`, taken);
+}
+
 /** A feature's property becomes a column of its own name, unless the geometry or the id has that name. */
 export function propertyColumn(key: string, geometryName: string): string {
   return key === geometryName || key === FEATURE_ID ? `${key}_property` : key;
@@ -101,16 +110,20 @@ export interface KeyRules {
   readonly expected?: ReadonlySet<string>;
   /** Called for a key that is neither known nor in use. */
   readonly onUnknown?: (name: string) => void;
+  /** Given where records are arrays: the name of the column at each position. */
+  readonly itemName?: (index: number) => string;
+  /** Whether a record with the key `features` must be checked, since it may be a whole collection. */
+  readonly marksCollections?: boolean;
 }
 
 /** A kernel that finds the fields by their names, in any letter case where none matches exactly. */
 export function jsonKernel(
-  fields: readonly (PlannedColumn & { readonly name: string })[],
-  { geometryName, known, expected = new Set(), onUnknown }: KeyRules,
+  fields: readonly (PlannedColumn & Pick<Field, 'name' | 'given'>)[],
+  { geometryName, known, expected = new Set(), onUnknown, itemName, marksCollections }: KeyRules,
 ): Kernel {
   const kernel = Kernel.acquire(fields);
-  const exact = new Map(fields.map(({ name }, index) => [name, index]));
-  const anyCase = new Map(fields.map(({ name }, index) => [name.toLowerCase(), index]));
+  const exact = new Map(fields.flatMap(({ name, given }, index) => (given ? [] : [[name, index] as const])));
+  const anyCase = new Map([...exact].map(([name, index]) => [name.toLowerCase(), index]));
   // Where a column shares a name with one of an envelope's keys, only the other key gives the envelope away.
   const shared = ENVELOPE_KEYS.filter((key) => expected.has(key));
   const hidesEnvelope = shared.length > 0 && expected.size > shared.length;
@@ -124,9 +137,11 @@ export function jsonKernel(
     if (fields[index].name === name) return index;
     return known.has(name) && known.has(fields[index].name) ? UNUSED : index + LOOSE;
   };
-  kernel.exports.forgetKeys(MAX_JSON_DEPTH);
+  kernel.exports.forgetKeys(MAX_JSON_DEPTH, itemName !== undefined);
   kernel.resolveKey = (scope, start, end) => {
+    if (scope === ITEMS && itemName) return meaningOf(itemName(start));
     const key = stringIn(lenientText(kernel.bytes, start, end));
+    if (marksCollections && scope === 0 && key === 'features') return ENVELOPE;
     if (geometryName === undefined) return meaningOf(key);
     if (scope > 0) return meaningOf(propertyColumn(key, geometryName));
     if (key === 'properties') return NESTED;

@@ -1,8 +1,11 @@
-import { isGeometryType } from '../../model/schema.js';
+import { isGeometryType, type Column } from '../../model/schema.js';
+import { positionOf } from '../columns.js';
 import type { FileReader, Format, MessageReader } from '../format-kind.js';
 import { openScanned } from '../messages.js';
 import { endingOf } from '../sample.js';
 import { textHead } from '../text/encoding.js';
+import { carriedColumns } from './carry.js';
+import { documentConverter } from './documents.js';
 import { arrayOf, featureEncoder, jsonRecordEncoder, linesOf } from './encoder.js';
 import { jsonLayout } from './layout.js';
 import { jsonScanner } from './message.js';
@@ -18,19 +21,18 @@ const files: FileReader<JsonSettings> = {
 };
 
 const messages: MessageReader<JsonSettings> = {
-  fileSettings: {
-    records: {
-      reason:
-        'each record is one row. To take several rows from one, use a JSON `converter` with `feature-path`',
-    },
-  },
   layout(settings, options) {
     const { declared } = options;
     const lacksGeometry = settings.type === 'geojson' && !declared.some(({ type }) => isGeometryType(type));
-    const columns = lacksGeometry ? [...declared, { name: 'geom', type: 'geometry' } as const] : declared;
+    const geometry: Column[] = lacksGeometry ? [{ name: 'geom', type: 'geometry' }] : [];
+    const carried = carriedColumns(settings, []).filter(({ name }) => positionOf(declared, name) < 0);
     return {
-      columns: declared.length > 0 ? columns : undefined,
-      open: (selection) => openScanned(jsonScanner(settings, selection, options), settings),
+      columns: declared.length > 0 ? [...declared, ...geometry, ...carried] : undefined,
+      open(selection) {
+        const convert = documentConverter(settings, selection, options);
+        if (settings.records !== undefined || settings.carry) return { convert };
+        return { ...openScanned(jsonScanner(settings, selection, options), settings), convert };
+      },
     };
   },
 };

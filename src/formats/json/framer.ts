@@ -2,30 +2,48 @@ import { GeoweirError } from '../../model/errors.js';
 import type { BadRecord } from '../format.js';
 import type { Kernel } from '../kernel.js';
 import type { Scanned } from '../chunks.js';
-import {
-  CLOSE_ARRAY,
-  CLOSE_OBJECT,
-  COLON,
-  LINE_FEED,
-  OPEN_ARRAY,
-  OPEN_OBJECT,
-  QUOTE,
-  RETURN,
-  SLASH,
-} from './faults.js';
+import { MIB } from '../limits.js';
+import type { Carried } from './carry.js';
+import { CLOSE_ARRAY, CLOSE_OBJECT, LINE_FEED, OPEN_ARRAY, OPEN_OBJECT, RETURN, SLASH } from './faults.js';
 import { faultIn, followBrackets } from './faults.js';
-import { stringIn } from './members.js';
+import { canHold, EVERY, find, lacksRecords, LETTER_N, memberAt, pastSpace, stepsTaken } from './paths.js';
+import type { Path } from './paths.js';
 
 /** Where in a file the framer is. Cursors store these numbers. */
 export const Within = {
   /** Records follow one another with nothing around them. */
   sequence: 0,
-  /** Before or after an array, or the object that wraps one. */
+  /** Before or after an array, or the document that wraps one. */
   top: 1,
+  /** In an object or an array on the way to the records. */
   wrapper: 2,
   topArray: 3,
   wrappedArray: 4,
+  /** Before a record that the path leads straight to. */
+  single: 5,
 } as const;
+
+/** Where the records of a document are, and which of its other values go with them. */
+export interface Wrapping {
+  readonly records: Path;
+  readonly carry: readonly Path[];
+  /** The user gave the path, so the text may be a log with a document on each line. */
+  readonly mayBeLog?: boolean;
+  /** Anything but an array at the path is passed over, and is not one record. */
+  readonly needsArray?: boolean;
+}
+
+/** All that a framer knows, beside its kernel's place. */
+export interface FramerState {
+  readonly within: number;
+  /** For each wrapper that is open, the position of an array's next item, or `IN_OBJECT`. */
+  readonly wrappers?: readonly number[];
+  readonly carried?: Carried;
+}
+
+const IN_OBJECT = -1;
+/** A longer first line is taken for the start of one huge document, and is not held to see whether it is whole. */
+const MAX_LOG_LINE_BYTES = 8 * MIB;
 
 /** A step made progress and found no record. */
 const MOVED = Symbol('moved');
@@ -36,24 +54,36 @@ const CONTINUES_RECORD = new Set(Buffer.from(' \t}]"\r\n'));
 
 /**
  * Finds the records of JSON text. The kernel scans runs of valid records, and this class handles what lies between
- * them: brackets, comments, the members of a wrapping object, and invalid records.
+ * them: brackets, comments, the members of a wrapping document, and invalid records.
  */
-export class JsonFramer {
+export class JsonFramer implements FramerState {
+  within: number;
+  readonly wrappers: number[];
+  /** Of the document that the last records were in. Each document has an array of its own. */
+  carried: Carried;
+
   constructor(
     private readonly kernel: Kernel,
     private readonly file: string,
-    public within: number,
-    /** The key whose array holds the records, in a file that wraps them in an object. */
-    private readonly recordsKey: string | undefined,
-  ) {}
+    { within, wrappers = [], carried = [] }: FramerState,
+    private readonly wrapping: Wrapping | undefined,
+  ) {
+    this.within = within;
+    const isInDocument = within === Within.wrapper || within === Within.wrappedArray;
+    this.wrappers = isInDocument && wrappers.length === 0 ? [IN_OBJECT] : [...wrappers];
+    this.carried = carried;
+  }
 
   next(final: boolean): Scanned | BadRecord | undefined {
     const { kernel } = this;
     for (;;) {
       const { line } = kernel;
-      const atRecords = this.within !== Within.top && this.within !== Within.wrapper;
-      const count = kernel.exports.scanJson(kernel.start, kernel.end, atRecords ? kernel.capacity : 0);
+      const { within } = this;
+      const atRecords = within !== Within.top && within !== Within.wrapper;
+      const most = within === Within.single ? 1 : atRecords ? kernel.capacity : 0;
+      const count = kernel.exports.scanJson(kernel.start, kernel.end, most);
       kernel.advancePastScan();
+      if (count > 0 && within === Within.single) this.within = Within.wrapper;
       if (count > 0) return { count, line };
       const step = this.step(final);
       if (step !== MOVED) return step;
@@ -61,6 +91,7 @@ export class JsonFramer {
   }
 
   private step(final: boolean): Step {
+    const { wrapping } = this;
     const { bytes, start, end } = this.kernel;
     if (start === end) return final && this.within > Within.top ? this.cutOff() : undefined;
     if (bytes[start] === SLASH && start + 1 === end && !final) return undefined;
@@ -68,41 +99,98 @@ export class JsonFramer {
       const lineEnd = this.lineEnd(start);
       return lineEnd === end && !final ? undefined : this.moveTo(lineEnd, this.within);
     }
-    switch (this.within) {
-      case Within.sequence:
-        return this.badLine(final);
-      case Within.top:
-        if (bytes[start] === OPEN_ARRAY) return this.moveTo(start + 1, Within.topArray);
-        if (bytes[start] !== OPEN_OBJECT) return this.badLine(final);
-        return this.recordsKey === undefined
-          ? this.moveTo(start, Within.sequence)
-          : this.moveTo(start + 1, Within.wrapper);
-      case Within.wrapper:
-        return bytes[start] === CLOSE_OBJECT ? this.moveTo(start + 1, Within.top) : this.member(final);
-      default:
-        if (bytes[start] !== CLOSE_ARRAY) return this.badElement(final);
-        return this.moveTo(start + 1, this.within === Within.topArray ? Within.top : Within.wrapper);
+    if (this.within === Within.sequence) return this.badLine(final);
+    if (this.within === Within.top) {
+      if (wrapping && (bytes[start] === OPEN_OBJECT || canHold(wrapping.records, 0, bytes[start])))
+        return this.document(wrapping, final);
+      if (bytes[start] === OPEN_ARRAY && !wrapping?.carry.length)
+        return this.moveTo(start + 1, Within.topArray);
+      return bytes[start] === OPEN_OBJECT ? this.moveTo(start, Within.sequence) : this.badLine(final);
     }
+    if (this.within === Within.wrapper && wrapping) return this.member(wrapping, final);
+    if (this.within === Within.single || bytes[start] !== CLOSE_ARRAY) return this.badElement(final);
+    return this.moveTo(start + 1, this.within === Within.topArray ? Within.top : Within.wrapper);
   }
 
-  /** Passes one member of the wrapper, or enters it if it holds the records. */
-  private member(final: boolean): Step {
-    const { bytes, start, end, exports } = this.kernel;
-    const pastSpace = (at: number): number =>
-      at > 0 && at < end && bytes[at] <= 32 ? this.nextWord(at) : at;
-    const keyEnd = bytes[start] === QUOTE ? exports.skipJson(start, end) : -start;
-    let at = pastSpace(keyEnd);
-    if (at > 0) at = bytes[at] === COLON ? pastSpace(at + 1) : -at;
-    if (
-      at > 0 &&
-      bytes[at] === OPEN_ARRAY &&
-      stringIn(bytes.toString('utf8', start, keyEnd)) === this.recordsKey
-    )
-      return this.moveTo(at + 1, Within.wrappedArray);
-    if (at > 0) at = exports.skipJson(at, end);
+  /** Enters a document, once the values that it gives to its records are known. They may come after the records. */
+  private document({ records, carry, mayBeLog }: Wrapping, final: boolean): Step {
+    const { kernel } = this;
+    const { bytes, start, end, exports } = kernel;
+    const verdict = mayBeLog ? this.lineOfLog(records, final) : MOVED;
+    if (verdict !== MOVED) return verdict;
+    const carried: string[] = [];
+    for (const path of carry) {
+      const at = find(kernel, start, path);
+      const after = at > 0 ? exports.skipJson(at, end) : at;
+      if (Math.abs(after) >= end) return final ? this.cutOff() : undefined;
+      if (after < 0) return this.badLine(final);
+      carried.push(at === 0 ? 'null' : bytes.toString('utf8', at, after));
+    }
+    this.carried = carried;
+    return this.enter(start);
+  }
+
+  /** Refuses a document that has a line to itself, if it lacks the records or is broken off by the next document. */
+  private lineOfLog(records: Path, final: boolean): Step {
+    const { kernel } = this;
+    const { bytes, start, end, exports } = kernel;
+    const after = exports.skipJson(start, end);
+    if (after > 0) {
+      const isOneLine = (): boolean => !bytes.subarray(start, after).includes(LINE_FEED);
+      if (after - start > MAX_LOG_LINE_BYTES || find(kernel, start, records) !== 0 || !isOneLine())
+        return MOVED;
+      const reason = `the document ${lacksRecords(records.text, bytes.toString('utf8', start, after))}`;
+      return { ...this.refuse(after), reason };
+    }
+    const isAwaited = (at: number): boolean => at === end && !final && end - start <= MAX_LOG_LINE_BYTES;
+    const stop = this.lineEnd(start);
+    if (stop - start > MAX_LOG_LINE_BYTES) return MOVED;
+    const next = pastSpace(kernel, stop);
+    if (isAwaited(next)) return undefined;
+    if (next === end || bytes[next] !== bytes[start] || bytes[next - 1] > RETURN) return MOVED;
+    const nextStop = this.lineEnd(next);
+    if (isAwaited(nextStop)) return undefined;
+    // The first record may be on a line of its own too, but then it lacks the path or a comma follows it.
+    const nextAfter = exports.skipJson(next, end);
+    const isAlone = nextAfter > 0 && nextAfter <= nextStop && pastSpace(kernel, nextAfter) >= nextStop;
+    const isDocument = isAlone && typeof records.steps[0] === 'string' && find(kernel, next, records) > 0;
+    return isDocument ? this.refuse(stop) : MOVED;
+  }
+
+  private enter(at: number): typeof MOVED {
+    this.wrappers.push(this.kernel.bytes[at] === OPEN_OBJECT ? IN_OBJECT : 0);
+    return this.moveTo(at + 1, Within.wrapper);
+  }
+
+  /** Passes one member of a wrapper, or enters it if it is on the path, or leaves the wrapper at its end. */
+  private member({ records: path, needsArray }: Wrapping, final: boolean): Step {
+    const { kernel, wrappers } = this;
+    const { bytes, start, end, exports } = kernel;
+    const depth = wrappers.length - 1;
+    const index = wrappers[depth];
+    if (bytes[start] === (index === IN_OBJECT ? CLOSE_OBJECT : CLOSE_ARRAY)) {
+      wrappers.pop();
+      return this.moveTo(start + 1, depth === 0 ? Within.top : Within.wrapper);
+    }
+    const [key, at] = index === IN_OBJECT ? memberAt(kernel, start) : [index, start];
     if (Math.abs(at) >= end) return final ? this.cutOff() : undefined;
-    if (at > 0) return this.moveTo(at, Within.wrapper);
-    throw this.lost(`not valid JSON: ${JSON.stringify(bytes.toString('utf8', -at, Math.min(end, 20 - at)))}`);
+    const reached = at < 0 || bytes[at] === LETTER_N ? depth : depth + stepsTaken(path, depth, key);
+    const isRecords = reached === path.steps.length;
+    const isOnPath = isRecords
+      ? !needsArray || bytes[at] === OPEN_ARRAY
+      : reached > depth && canHold(path, reached, bytes[at]);
+    const after = isOnPath || at < 0 ? at : exports.skipJson(at, end);
+    if (Math.abs(after) >= end) return final ? this.cutOff() : undefined;
+    if (after < 0)
+      throw this.lost(
+        `not valid JSON: ${JSON.stringify(bytes.toString('utf8', -after, Math.min(end, 20 - after)))}`,
+      );
+    if (index !== IN_OBJECT) wrappers[depth]++;
+    if (!isOnPath) return this.moveTo(after, Within.wrapper);
+    if (!isRecords) return this.enter(at);
+    return bytes[at] === OPEN_ARRAY && path.steps.at(-1) !== EVERY
+      ? this.moveTo(at + 1, Within.wrappedArray)
+      : this.moveTo(at, Within.single);
   }
 
   /** Refuses a line, or all the lines of an indented record. */
@@ -119,17 +207,20 @@ export class JsonFramer {
 
   private badElement(final: boolean): Step {
     const { bytes, start, end, exports } = this.kernel;
-    const cutOff = Math.abs(exports.skipJson(start, end)) >= end;
-    if (cutOff) return final ? this.cutOff() : undefined;
-    const stop = followBrackets(bytes, start, end).end;
-    if (stop >= 0) return this.refuse(stop);
-    if (final) throw this.lost(faultIn(this.kernel, start, end));
-    return undefined;
+    const after = exports.skipJson(start, end);
+    if (Math.abs(after) >= end) return final ? this.cutOff() : undefined;
+    const isSingle = this.within === Within.single;
+    const stop = isSingle ? after : followBrackets(bytes, start, end).end;
+    if (stop < 0 && !final && !isSingle) return undefined;
+    if (stop < 0) throw this.lost(faultIn(this.kernel, start, end));
+    if (isSingle) this.within = Within.wrapper;
+    return this.refuse(stop);
   }
 
   private cutOff(): BadRecord {
     const record = this.refuse(this.kernel.end);
     this.within = Within.top;
+    this.wrappers.length = 0;
     return { ...record, reason: 'the file is cut off: it ends before its JSON is closed' };
   }
 
@@ -158,12 +249,6 @@ export class JsonFramer {
     this.kernel.advance(position, lines);
     this.within = within;
     return MOVED;
-  }
-
-  private nextWord(at: number): number {
-    const { bytes, end } = this.kernel;
-    while (at < end && bytes[at] <= 32) at++;
-    return at;
   }
 
   private lineEnd(at: number): number {

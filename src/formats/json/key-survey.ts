@@ -9,7 +9,7 @@ import { lenientText } from '../text/encoding.js';
 import { spellingsOf } from '../text/spelling.js';
 import { survey, type SurveyedColumn } from '../text/survey.js';
 import { ENVELOPE_KEYS, envelopeOpener } from './connect-envelope.js';
-import { HAS_COLUMN, jsonKernel, propertyColumn } from './fields.js';
+import { HAS_COLUMN, propertyColumn } from './fields.js';
 import { isBlank, kindOfToken, withContents } from './inference.js';
 import { membersOf, stringIn } from './members.js';
 import { outlineOf, type Outline } from './outline.js';
@@ -19,19 +19,19 @@ import type { JsonSettings } from './settings.js';
 const UNNAMED = '\0';
 
 /** The keys of the sampled records, or of the features' properties and id, in the order first seen. */
-function keysOf(file: string, { features, scan }: Outline): Set<string> {
+function keysOf(file: string, { features, kernelOf, scan }: Outline): Set<string> {
   const keys = new Set<string>();
   const onUnknown = (name: string): void => {
     if (name !== UNNAMED) checkColumnCount(file, keys.add(name).size);
   };
-  scan(jsonKernel([], { geometryName: features ? UNNAMED : undefined, known: keys, onUnknown }), () => true);
+  scan(kernelOf([], { geometryName: features ? UNNAMED : undefined, known: keys, onUnknown }), () => true);
   return keys;
 }
 
 function surveyKeys(
   names: string[],
   geometryName: string | undefined,
-  { scan }: Outline,
+  { kernelOf, scan }: Outline,
   settings: JsonSettings,
 ): SurveyedColumn[] {
   const stringsIn = (tokens: readonly string[]): string[] =>
@@ -40,7 +40,7 @@ function surveyKeys(
     names,
     scan(plan, visit) {
       const fields = plan.map((column) => ({ ...column, name: names[column.cell] }));
-      scan(jsonKernel(fields, { geometryName, known: new Set(names) }), visit);
+      scan(kernelOf(fields, { geometryName, known: new Set(names) }), visit);
     },
     valueIn: (token) => (isBlank(token) ? undefined : token),
     spellingsOf: (tokens) => spellingsOf(tokens.map(stringsIn), settings, true),
@@ -55,14 +55,19 @@ const lowerNames = (columns: readonly Column[]): string[] => columns.map(({ name
  * In lower case, the keys of the sampled records that have a declared column. A `schema` may be partial, so a record
  * with any of these keys is of the kind that it describes.
  */
-function keysBeside(declared: readonly Column[], found: readonly Column[], { scan }: Outline): Set<string> {
+function keysBeside(
+  declared: readonly Column[],
+  found: readonly Column[],
+  { kernelOf, scan }: Outline,
+): Set<string> {
   const keys = new Set(lowerNames(declared));
   const expected = new Set(keys);
   const missing = new Set(lowerNames(found).filter((name) => !keys.has(name)));
   if (missing.size === 0) return keys;
-  scan(jsonKernel([], { geometryName: undefined, known: new Set(), expected }), ({ bytes, i32 }, head) => {
+  scan(kernelOf([], { geometryName: undefined, known: new Set(), expected }), ({ bytes, i32 }, head) => {
     if ((i32[head + 3] & HAS_COLUMN) === 0) return true;
-    for (const key of membersOf(lenientText(bytes, i32[head], i32[head + 1])).keys()) {
+    const record = lenientText(bytes, i32[head], i32[head + 1]);
+    for (const key of record.startsWith('[') ? [...missing] : membersOf(record).keys()) {
       keys.add(key.toLowerCase());
       missing.delete(key.toLowerCase());
     }
@@ -115,7 +120,7 @@ export function surveyRecords(
 /** Surveys the sample with Kafka Connect's envelopes opened, if it has any. */
 export function surveyPayloads(
   sample: Sample,
-  { scan }: Outline,
+  { kernelOf, scan }: Outline,
   { found }: KeySurvey,
   settings: JsonSettings,
   declared: readonly Column[],
@@ -124,7 +129,7 @@ export function surveyPayloads(
   const open = envelopeOpener(declared);
   const records: string[] = [];
   let envelopes = 0;
-  scan(jsonKernel([], { geometryName: undefined, known: new Set() }), ({ bytes, i32 }, head) => {
+  scan(kernelOf([], { geometryName: undefined, known: new Set() }), ({ bytes, i32 }, head) => {
     const record = lenientText(bytes, i32[head], i32[head + 1]);
     try {
       const payload = open(record);
@@ -139,7 +144,7 @@ export function surveyPayloads(
     return true;
   });
   if (envelopes === 0) return undefined;
-  const lines = { ...settings, records: undefined };
+  const lines = { ...settings, records: undefined, carry: undefined };
   const outline = outlineOf({ ...sample, bytes: Buffer.from(records.join('\n')), stoppedBy: 'end' }, lines);
   return surveyRecords(sample.input.name, { ...outline, features: false }, lines, declared);
 }

@@ -2,10 +2,10 @@ import { EMPTY_BATCH } from '../../model/batch.js';
 import { GeoweirError } from '../../model/errors.js';
 import type { Log } from '../../model/log.js';
 import { matchColumns, type Column } from '../../model/schema.js';
-import type { Value } from '../../model/value.js';
+import { isList, type Value } from '../../model/value.js';
 import type { Field } from '../cell-reader.js';
 import { positionOf, withDeclared } from '../columns.js';
-import type { Layout, ReadOptions, Records, Selection } from '../format.js';
+import type { Layout, ReadOptions, Records, Selection, TextPlace } from '../format.js';
 import { VectorBuilder } from '../vector-builder.js';
 import { studied, type Sample } from '../sample.js';
 import { cursorOf, lineCursors, numbersIn, recordsOf, chunks } from '../chunks.js';
@@ -13,11 +13,13 @@ import { doubtChecker } from '../text/doubts.js';
 import { decodingFor, textStart } from '../text/encoding.js';
 import { declaredSpelling } from '../text/spelling.js';
 import { blankNames } from '../text/survey.js';
+import { carriedColumns, carriedField, withoutCarried } from './carry.js';
 import { ENVELOPE_KEYS } from './connect-envelope.js';
-import { geometryField, jsonField, jsonKernel } from './fields.js';
-import { JsonFramer, Within } from './framer.js';
+import { geometryField, jsonField } from './fields.js';
+import { JsonFramer, Within, type FramerState } from './framer.js';
 import { surveyPayloads, surveyRecords, type KeySurvey } from './key-survey.js';
 import { outlineOf } from './outline.js';
+import { arrayPathsIn } from './paths.js';
 import { recordChecker } from './record-check.js';
 import type { JsonSettings } from './settings.js';
 import { trailingCrs } from './trailing-crs.js';
@@ -37,11 +39,16 @@ function unknownKeyWarner(file: string, columns: readonly Column[], log: Log): (
 }
 
 /** What to do about an object that seems to hold a whole table. */
-function adviceOnOneObject({ surveyed }: KeySurvey): string | undefined {
+function adviceOnOneObject({ surveyed }: KeySurvey, records: string | undefined): string | undefined {
   const starting = (pattern: RegExp): string[] =>
     surveyed.flatMap(({ column, example = '' }) => (pattern.test(example) ? [column.name] : []));
   const list = starting(/^\[\s*\{/).at(0);
-  if (list !== undefined) return `For a row of each item, set \`format: {records: ${list}}\``;
+  const deeper = surveyed.flatMap(({ column, example = '' }) =>
+    example.startsWith('{') && /\[\s*\{/.test(example) ? arrayPathsIn(example, column.name) : [],
+  );
+  const path = list ?? deeper.at(0);
+  if (path !== undefined)
+    return `For a row of each item, set \`format: {records: ${records === undefined ? '' : `${records}.`}${path}}\``;
   const isByColumn = surveyed.length > 0 && starting(/^\{\s*"0"\s*:/).length === surveyed.length;
   const isSplit = starting(/^\[\s*\[/).includes('data') && starting(/^\[/).includes('columns');
   return isByColumn || isSplit ? "From pandas, write it with `orient='records'`" : undefined;
@@ -53,21 +60,43 @@ interface View extends KeySurvey {
   readonly checkDoubts: ReturnType<typeof doubtChecker>;
 }
 
-/** Reads JSON objects or GeoJSON features. A cursor is an offset, its line, and what that lies within. */
+/** An offset, its line, what that lies within and the open wrappers. Any carried values follow, in an outer list. */
+function cursorAt({ offset, line }: TextPlace, { within, wrappers = [], carried = [] }: FramerState): Value {
+  const place = cursorOf(offset, line, within, ...wrappers);
+  return carried.length === 0 ? place : [place, ...carried];
+}
+
+function placeIn(cursor: Value, name: string): TextPlace & FramerState {
+  const [place, ...rest] = isList(cursor) && isList(cursor[0]) ? cursor : [cursor];
+  const [offset, line, within, ...wrappers] = numbersIn(place, name);
+  return { offset, line, within, wrappers, carried: rest.filter((token) => typeof token === 'string') };
+}
+
+/** Reads JSON objects, arrays or GeoJSON features. */
 export async function jsonLayout(sample: Sample, given: JsonSettings, options: ReadOptions): Promise<Layout> {
   const { input } = sample;
-  const { declared, zone, log } = options;
+  const { zone, log } = options;
+  const declared = withoutCarried(options.declared, given);
   const settings: JsonSettings = { ...given, decimal: given.decimal ?? '.' };
-  const outline = await studied(sample, (each) => outlineOf(each, settings));
-  const { within, recordsKey, features, hasGoodRecord } = outline;
+  const outline = await studied(sample, (each) => outlineOf(each, settings, declared));
+  const { within, wrapping, features, hasGoodRecord } = outline;
   if (!hasGoodRecord && outline.recordCount > 1)
     throw new GeoweirError(
       'BAD_FILE',
       `${input.name} holds no valid JSON object. If it is in another format, set \`format\`.`,
     );
 
+  const carried = carriedColumns(settings, outline.carried);
+  const withCarried = (found: readonly Column[]): Column[] => [
+    ...withoutCarried(found, settings),
+    ...carried,
+  ];
+  for (const [name, path] of hasGoodRecord ? Object.entries(settings.carry ?? {}) : []) {
+    if (carried[positionOf(carried, name)]?.readsAs === 'any')
+      log.warn(`${input.name} has no value at \`${path}\`, so the carried column \`${name}\` is null.`);
+  }
   const viewOf = (shown: KeySurvey): View => {
-    const columns = withDeclared(input.name, shown.found, options, 'add');
+    const columns = withDeclared(input.name, withCarried(shown.found), options, 'add');
     return { ...shown, columns, checkDoubts: doubtChecker(input.name, shown.surveyed, columns, options) };
   };
   const written = surveyRecords(input.name, outline, settings, declared);
@@ -78,17 +107,18 @@ export async function jsonLayout(sample: Sample, given: JsonSettings, options: R
     declared.some(({ name }) => !ENVELOPE_KEYS.includes(name) && positionOf(payloads.found, name) >= 0);
   const main = viewOf(isOpened ? payloads : written);
   const other = isOpened ? undefined : payloads;
-  const otherColumns = other && withDeclared(input.name, other.found, options, 'add');
+  const otherColumns = other && withDeclared(input.name, withCarried(other.found), options, 'add');
   let otherView: View | undefined;
-  const advice =
-    outline.recordCount === 1 && within === Within.sequence && !input.live && adviceOnOneObject(written);
-  if (advice) log.warn(`${input.name} is one JSON object, and so one row. ${advice}.`);
+  const isOneObject = outline.recordCount === 1 && (within === Within.sequence || outline.endsAtObject);
+  const advice = isOneObject && !input.live && adviceOnOneObject(written, settings.records);
+  const subject = settings.records === undefined ? input.name : `\`${settings.records}\` in ${input.name}`;
+  if (advice) log.warn(`${subject} is one JSON object, and so one row. ${advice}.`);
   const onUnknown = unknownKeyWarner(
     input.name,
     [...written.found, ...main.columns, ...(otherColumns ?? [])],
     log,
   );
-  const start = [textStart(sample.bytes), 1, within];
+  const start = { offset: textStart(sample.bytes), line: 1, within };
   const decode = decodingFor(input.name, settings.encoding, log);
 
   function fieldFor(column: Column, { geometryName, found, surveyed, checkDoubts }: View): Field {
@@ -104,11 +134,14 @@ export async function jsonLayout(sample: Sample, given: JsonSettings, options: R
       wanted.length > 0 && !wanted.some(({ name, type }) => type === 'map' && ENVELOPE_KEYS.includes(name));
     const view = other && wantsPayloads ? (otherView ??= viewOf(other)) : main;
     const { geometryName } = view;
-    const fields = wanted.map((column) => fieldFor(column, view));
+    const fields = wanted.map(
+      (column) => carriedField(column, settings, zone, () => framer.carried) ?? fieldFor(column, view),
+    );
     const known = new Set(view.found.map(({ name }) => name));
-    const expected = view.expectedOf(wanted);
-    const [offset, line, state] = cursor === undefined ? start : numbersIn(cursor, input.name);
-    const kernel = jsonKernel(fields, { geometryName, known, expected, onUnknown });
+    const expected = view.expectedOf(withoutCarried(wanted, settings));
+    const from = cursor === undefined ? start : placeIn(cursor, input.name);
+    const kernel = outline.kernelOf(fields, { geometryName, known, expected, onUnknown });
+    const framer: JsonFramer = new JsonFramer(kernel, input.name, from, wrapping);
     try {
       const isDeclared = declared.length > 0;
       const check = recordChecker(kernel, {
@@ -118,12 +151,11 @@ export async function jsonLayout(sample: Sample, given: JsonSettings, options: R
         decode,
       });
       const gatherer = new VectorBuilder(kernel, { fields, width, decode, zone, ...check }, kernel.capacity);
-      const framer = new JsonFramer(kernel, input.name, state, recordsKey);
-      kernel.restart(offset, line);
+      kernel.restart(from.offset, from.line);
       yield* chunks(input, kernel, (final): Records | undefined => {
         const next = framer.next(final);
         if (next === undefined) return undefined;
-        const past = cursorOf(kernel.offset, kernel.line, framer.within);
+        const past = cursorAt(kernel, framer);
         if ('count' in next) return recordsOf(kernel, next, gatherer, past);
         return { batch: EMPTY_BATCH, bad: [next], origin: () => next, cursor: past };
       });
@@ -133,15 +165,14 @@ export async function jsonLayout(sample: Sample, given: JsonSettings, options: R
   }
 
   const description = features ? 'GeoJSON' : within === Within.sequence ? 'JSON Lines' : 'JSON array';
-  const lines =
-    within === Within.sequence ? lineCursors(input, { offset: start[0], line: 1 }, within) : undefined;
+  const lines = within === Within.sequence ? lineCursors(input, start, within) : undefined;
   return {
     description,
     columns: hasGoodRecord ? main.columns : undefined,
     otherColumns,
     blank: outline.isWhole ? blankNames(main.surveyed, main.columns) : undefined,
-    unseen: main.columns.slice(main.found.length).map(({ name }) => name),
-    crs: outline.crs ?? (features && recordsKey !== undefined ? await trailingCrs(input) : undefined),
+    unseen: main.columns.slice(withCarried(main.found).length).map(({ name }) => name),
+    crs: outline.crs ?? (features && wrapping ? await trailingCrs(input) : undefined),
     lines,
     read,
   };

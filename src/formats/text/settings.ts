@@ -22,5 +22,7 @@ export const textSettings = z.object({
     .describe('How to read dates such as `01/02/2024`, where the file does not show it.'),
 });
 
+export const encodingSettings = textSettings.pick({ encoding: true });
+
 /** `type` is the format's name, for code that serves several. */
 export type TextSettings = z.infer<typeof textSettings> & { readonly type?: string };

@@ -3,9 +3,9 @@ import { isList, isMap, type Value } from '../../model/value.js';
 import { checkIndex } from '../checks/names.js';
 import { coerce, coercionCost, leadingType, unifyResults } from '../coerce.js';
 import { compareValues } from '../compare.js';
-import { converterTo, textOf } from '../convert.js';
+import { converterTo, shown, textOf } from '../convert.js';
 import { followJsonPath, jsonPathSteps } from '../json-path.js';
-import { jsonOf } from '../json.js';
+import { jsonOf, parseJson } from '../json.js';
 import { apply, applyToNulls, dynamic } from '../nodes.js';
 import { joinTexts } from '../text.js';
 import type { Typed } from '../typed.js';
@@ -73,6 +73,17 @@ function checkSize(given: Typed, { zone, offset }: Site): Typed {
   const mayBeMap = coercionCost(given, 'map') !== undefined;
   const collection = mayBeMap ? (given.untyped ?? given) : coerce(given, 'list', zone, '`size`');
   return apply('size', sizeOf, [collection], { type: 'int', offset });
+}
+
+/** The result is a variant, so a number in it is compared and written as a number. */
+function checkParseJson(name: 'parse_json' | 'try_parse_json', text: Typed, offset: number): Typed {
+  const parse = (json: string): Value => {
+    const value = parseJson(json);
+    if (value === undefined && name === 'parse_json' && json.trim() !== '')
+      throw new RowError(`${shown(json)} is not JSON`);
+    return value ?? null;
+  };
+  return dynamic(apply(name, parse, [text], { type: 'null', offset }));
 }
 
 export const collectionFunctions: Declaration[] = [
@@ -212,6 +223,25 @@ export const collectionFunctions: Declaration[] = [
         const stepsOf = remembered(jsonPathSteps, constants[1]);
         return (json, path) => followJsonPath(json, stepsOf(path));
       }),
+    ],
+  },
+  {
+    name: 'parse_json',
+    description:
+      'The map, list or plain value that JSON text stands for. Blank text is null, and any other that is not JSON is an error.',
+    example: [`parse_json('{"bus": {"speed": 9.5}}').bus.speed + 1`, '10.5'],
+    signatures: [
+      lowered(['json: string'], 'any', ([text], { offset }) => checkParseJson('parse_json', text, offset)),
+    ],
+  },
+  {
+    name: 'try_parse_json',
+    description: 'As `parse_json`, but text that is not JSON is null.',
+    example: ["try_parse_json('{')", 'null'],
+    signatures: [
+      lowered(['json: string'], 'any', ([text], { offset }) =>
+        checkParseJson('try_parse_json', text, offset),
+      ),
     ],
   },
   {

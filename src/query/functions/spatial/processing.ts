@@ -145,6 +145,14 @@ export const processingFunctions: Declaration[] = [
     ],
   },
   {
+    name: 'st_flipCoordinates',
+    description: 'Swaps x and y in each vertex, for a geometry that was written with the latitude first.',
+    example: ["st_flipCoordinates('LINESTRING (50 10, 51 11)')", 'LINESTRING (10 50, 11 51)'],
+    signatures: [
+      signature(one, 'geometry', (geom) => mapPositions(geom, ([x, y, ...rest]) => [y, x, ...rest])),
+    ],
+  },
+  {
     name: 'st_transform',
     description:
       'Moves each vertex between reference systems, each an EPSG code, a PROJ string, WKT or PROJJSON. Longitude or easting comes first.',
