@@ -1,10 +1,12 @@
 import { z } from 'zod';
+import { parseGeoMesaUrl } from './geomesa/url.js';
 import { shownService } from './ogc/service.js';
 import { shownDatabase } from './postgis/spec.js';
 
 /** For each kind of datastore with a URL, how to get the part of the URL that identifies the datastore. */
 const placeIn = new Map<string, (url: string) => string>([
   ['postgis', shownDatabase],
+  ['geomesa', (url) => parseGeoMesaUrl(url).shown],
   ['wfs', shownService],
   ['ogcapi', shownService],
   ['webhook', (url) => new URL(url).origin],

@@ -1,5 +1,7 @@
+import { unescape } from 'node:querystring';
 import { UsageError } from '../model/errors.js';
 import { refuseUrl } from '../model/paths.js';
+import { isGeoMesaUrl } from './geomesa/url.js';
 
 type Settings = Record<string, unknown>;
 
@@ -17,6 +19,7 @@ function named(url: string, example: string): [address: string, name: string] {
 }
 
 function eitherWay(url: string): Settings | undefined {
+  if (isGeoMesaUrl(url)) return { geomesa: { url } };
   if (/^geoparquet:/i.test(url)) {
     const folder = url.replace(/^geoparquet:(?:\/\/)?/i, '');
     refuseUrl(folder, 'A GeoParquet store is a folder on a file system.');
@@ -29,6 +32,8 @@ function eitherWay(url: string): Settings | undefined {
 
 /** Turns a datastore URL, such as `postgres://host/db#table`, into a source's settings. Undefined for other text. */
 export function sourceOfUrl(url: string): Settings | undefined {
+  const auths = isGeoMesaUrl(url) ? /\?auths=([^#?@]*)(?=#[^@]*$)/.exec(url) : null;
+  if (auths) return { ...eitherWay(url.replace(auths[0], '')), visibility: { auths: unescape(auths[1]) } };
   if (/^wfs\+https?:/i.test(url)) {
     const [address, type] = named(url.slice('wfs+'.length), 'wfs+https://host/geoserver/wfs#prefix:type');
     return { wfs: { url: address, type } };

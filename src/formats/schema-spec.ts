@@ -40,7 +40,7 @@ export function typeNamed(name: string): Type {
 }
 
 /** Splits at each `mark` that lies outside quotes and square brackets. */
-function splitAt(mark: string, text: string): string[] {
+export function splitAt(mark: string, text: string): string[] {
   const parts = [''];
   for (const [token] of text.matchAll(/'[^']*'|"[^"]*"|\[[^[\]]*\]|[^]/g)) {
     if (token === mark) parts.push('');

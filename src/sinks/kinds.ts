@@ -1,4 +1,5 @@
 import { fileSink } from './file.js';
+import { geomesaSink } from './geomesa/geomesa.js';
 import { geoparquetSink } from './geoparquet/geoparquet.js';
 import { kafkaSink } from './kafka.js';
 import { mapSink } from './map/map.js';
@@ -15,4 +16,5 @@ export const sinkKinds = {
   webhook: webhookSink,
   kafka: kafkaSink,
   map: mapSink,
+  geomesa: geomesaSink,
 };

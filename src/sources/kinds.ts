@@ -1,5 +1,6 @@
 import { ogcapiSource, wfsSource } from './feature-services.js';
 import { fileSource } from './file.js';
+import { geomesaSource } from './geomesa/geomesa.js';
 import { geoparquetSource } from './geoparquet.js';
 import { kafkaSource } from './kafka.js';
 import { postgisSource } from './postgis.js';
@@ -14,4 +15,5 @@ export const sourceKinds = {
   geoparquet: geoparquetSource,
   wfs: wfsSource,
   ogcapi: ogcapiSource,
+  geomesa: geomesaSource,
 };

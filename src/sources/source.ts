@@ -6,6 +6,7 @@ import type { SchemaRegistry } from '../kafka/schema-registry.js';
 import type { KafkaSettings } from '../kafka/spec.js';
 import type { Column } from '../model/schema.js';
 import type { Value } from '../model/value.js';
+import type { Condition } from '../query/condition.js';
 import type { CutFile } from './cut-file.js';
 import type { MessageReader } from './kafka-messages.js';
 import type { KafkaSourceSettings } from './kafka-spec.js';
@@ -65,6 +66,12 @@ export interface Connector {
   readonly converter?: Converter;
   readonly partitions: readonly Partition[];
   readonly accepts?: Layout['accepts'];
+  /** For `explain`: how the store will be read, given the filter that is pushed down. */
+  readonly explain?: (filter: Condition | undefined) => string;
+  /** The columns that the store names as its default geometry and date. */
+  readonly defaults?: { readonly geometry?: string; readonly date?: string };
+  /** Whether the store is given `auths`, and itself leaves out what they do not allow. */
+  readonly enforcesLabels?: boolean;
   readonly isScannable?: boolean;
   /** Whether a file at this absolute path would be read if it came. */
   readonly follows?: (path: string) => boolean;
@@ -84,6 +91,8 @@ export interface SourceContext extends ReadOptions {
   /** Whether the rows are for a table, and not a stream. */
   readonly isTable?: boolean;
   readonly kafka?: KafkaSettings;
+  /** The authorizations in the source's `visibility`, if it has that. */
+  readonly auths?: readonly string[];
   /** Whether to keep off the network and stdin, as `check` does. */
   readonly offline: boolean;
   /** The folder that a relative path in the source's settings starts from. */

@@ -8,7 +8,7 @@ import { compile } from '../query/compile.js';
 import { textOf } from '../query/convert.js';
 import { printExpression } from '../query/print.js';
 import { expressionSpec } from '../query/specs.js';
-import { judgeLabel } from './labels.js';
+import { judgeLabel } from '../formats/labels.js';
 
 export const visibilitySpec = z
   .strictObject({
@@ -26,6 +26,10 @@ export const visibilitySpec = z
   .describe('Keeps only the rows, and the attributes, whose labels the auths satisfy.');
 
 export type VisibilitySettings = z.output<typeof visibilitySpec>;
+
+export function authsOf({ auths }: VisibilitySettings): string[] {
+  return auths.map((auth) => auth.trim()).filter((auth) => auth !== '');
+}
 
 /** How much of a record may be seen. `part` has had its hidden attributes set to null. */
 export type Sight = 'all' | 'part' | 'none';
@@ -98,27 +102,31 @@ function labelFrom(expr: NonNullable<VisibilitySettings['label']>, input: Schema
   }
 }
 
-/** Plans the labels of a source that reads the columns of `input`, out of these `attributes`. */
+/**
+ * Plans the labels of a source that reads the columns of `input`, out of these `attributes`. With `areEnforced`, its
+ * store has applied its own labels already.
+ */
 export function planGuard(
   settings: VisibilitySettings | undefined,
   input: Schema,
   attributes: readonly Column[],
   scope: Scope,
+  areEnforced = false,
 ): Guard | undefined {
   const labels: Label[] = [];
   const position = input.columns.findIndex(({ name, hidden }) => name === LABEL && hidden);
   if (position >= 0) {
     scope.use(position);
-    labels.push({ of: (row) => row[position], reads: [position] });
+    if (!areEnforced) labels.push({ of: (row) => row[position], reads: [position] });
   }
   const expr = settings?.label;
   if (expr) labels.push(at(['visibility', 'label'], () => labelFrom(expr, input, scope)));
   if (labels.length === 0) {
-    if (!settings) return undefined;
+    if (!settings || areEnforced) return undefined;
     throw new SpecError('`visibility` needs a `label`, unless a converter gives one.', ['visibility']);
   }
 
-  const auths = new Set(settings?.auths.map((auth) => auth.trim()).filter((auth) => auth !== ''));
+  const auths = new Set(settings && authsOf(settings));
   const judges = labels.map((label) => {
     const evaluate = labelEvaluator(label, auths, input.columns, attributes);
     return (row: Row): Visibility => {
@@ -142,7 +150,7 @@ export function planGuard(
     return 'part';
   };
   const sources = [
-    ...(position >= 0 ? ["the converter's label"] : []),
+    ...(position >= 0 && !areEnforced ? ["the converter's label"] : []),
     ...(expr ? [printExpression(expr)] : []),
   ];
   return {

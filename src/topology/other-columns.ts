@@ -32,7 +32,8 @@ function switched<T extends Input>(input: T): T {
   return { ...input, connector: { ...connector, columns: otherColumns ?? connector.columns } };
 }
 
-function mistakeOf(work: () => unknown): string | undefined {
+/** The message of the usage error that `work` throws, if it does. */
+export function mistakeOf(work: () => unknown): string | undefined {
   try {
     work();
     return undefined;

@@ -6,7 +6,9 @@ import { connectSource } from '../sources/connect.js';
 import { declaredColumns, isScaled } from '../sources/event-time.js';
 import { planSource, type SourcePlanning } from '../sources/plan-source.js';
 import type { Connector, SourceContext } from '../sources/source.js';
+import { authsOf } from '../sources/visibility.js';
 import { ColumnUsage } from './column-usage.js';
+import { withDefaultRoles } from './default-roles.js';
 import { checkTopics, kafkaSettingsOf } from './kafka.js';
 import { liveTableOf } from './live-table.js';
 import type { Topology } from './load.js';
@@ -33,7 +35,7 @@ interface Connected {
   readonly live: LiveTable | undefined;
 }
 
-const KINDS_WITHOUT_FORMAT: readonly string[] = ['postgis', 'wfs', 'ogcapi'];
+const KINDS_WITHOUT_FORMAT: readonly string[] = ['postgis', 'wfs', 'ogcapi', 'geomesa'];
 
 /**
  * Connects to the inputs and plans the topology twice. The first plan has every column, and finds the errors and the
@@ -42,15 +44,15 @@ const KINDS_WITHOUT_FORMAT: readonly string[] = ['postgis', 'wfs', 'ogcapi'];
 export async function planTopology(topology: Topology, options: PlanOptions): Promise<Plan> {
   logNoticesTo(options.log);
   try {
-    const inputs = withColumnsNamed(await connectAll(topology, options), (tried) =>
+    const tryPlan = (tried: readonly Connected[]): Plan =>
       build(
         topology,
         tried,
         new ColumnUsage(topology.functions),
         warningsOf(topology, silentLog),
         () => true,
-      ),
-    );
+      );
+    const inputs = withColumnsNamed(withDefaultRoles(await connectAll(topology, options), tryPlan), tryPlan);
     const usage = new ColumnUsage(topology.functions);
     const warnAt = warningsOf(topology, options.log);
     warnOfUnused(
@@ -86,6 +88,7 @@ async function connectAll(topology: Topology, options: PlanOptions): Promise<Con
         format: entry.format,
         crs: entry.crs,
         follow: entry.follow,
+        auths: entry.visibility && authsOf(entry.visibility),
         isTable: section === 'tables',
         declared: declaredColumns(entry),
         timeField: isScaled(entry.time) ? undefined : entry.time.field,

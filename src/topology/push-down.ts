@@ -30,6 +30,7 @@ function withFilter(plan: Plan, node: SourceNode | TableNode): PlannedSource {
   const filter = wanted && narrowed(wanted, accepts);
   const details = [...source.details];
   if (filter) details.push(`pushes down ${printCondition(filter)}`);
+  if (connector.explain) details.push(connector.explain(filter));
   if (connector.partitions.length === 0)
     details.push('its columns are in the store: `explain --connect` shows all that is read and pushed down');
   return { ...source, selection: { ...source.selection, filter }, details };

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { judgeLabel } from '../../src/sources/labels.js';
+import { judgeLabel } from '../../src/formats/labels.js';
 import { folderWith, geoweir } from '../support/cli.js';
 import { runTopology } from '../support/run-topology.js';
 import { copy, fields } from './converting.js';

@@ -1,6 +1,6 @@
 import type { BuiltInName } from '../../formats/converters/spec.js';
 import { isGeometryType, type Column } from '../../model/schema.js';
-import { judgeLabel } from '../labels.js';
+import { judgeLabel } from '../../formats/labels.js';
 import { coordinatesIn } from './coordinates.js';
 import { knownLayoutOf } from './known-layouts.js';
 import { freeName, inSql, listed, mostly, sampleOf, type Sampled } from './sampled.js';
