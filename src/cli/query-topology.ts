@@ -51,8 +51,8 @@ function needsOf(text: string, format: string | undefined): Needs {
 }
 
 /**
- * The topology that runs one query. The table that leads its `from` is the source, and so is streamed. The others are
- * tables. A mistake in the query comes out as a `SpecError` with an offset.
+ * The topology that runs one query. The table that leads its `from` is the source, and so is streamed, as is that of each
+ * branch of a union. The others are tables. A mistake in the query comes out as a `SpecError` with an offset.
  */
 export async function queryTopology(
   text: string,
@@ -79,10 +79,13 @@ export async function queryTopology(
     inputs[leads ? 'sources' : 'tables'].set(name, settingsByName.get(name));
   }
   const streamed = [...inputs.sources.keys()].at(0);
-  if (streamed !== undefined && inputs.tables.has(streamed) && isPipe(paths.get(streamed) ?? ''))
-    throw new UsageError(`${label(streamed)}The query reads this twice, and a pipe can be read only once.`);
+  const twice = [...inputs.sources.keys()].find(
+    (name) => inputs.tables.has(name) && isPipe(paths.get(name) ?? ''),
+  );
+  if (twice !== undefined)
+    throw new UsageError(`${label(twice)}The query reads this twice, and a pipe can be read only once.`);
   const from = streamed ?? NO_INPUT;
-  const pipeline = from === 'query' ? 'result' : 'query';
+  const pipeline = inputs.sources.has('query') ? 'result' : 'query';
   const located = (error: unknown): unknown => {
     if (!(error instanceof SpecError) || !['sources', 'tables'].includes(String(error.path[0]))) return error;
     return new UsageError(`${label(String(error.path[1]))}${error.message}`);
@@ -91,7 +94,7 @@ export async function queryTopology(
   const checked = checkSettings(topologySpec, {
     version: 1,
     name: 'query',
-    sources: { [from]: inputs.sources.get(from) ?? { stdin: {} } },
+    sources: streamed === undefined ? { [from]: { stdin: {} } } : Object.fromEntries(inputs.sources),
     tables: Object.fromEntries(inputs.tables),
     pipelines: { [pipeline]: { from, to: 'stdout' } },
     sinks: { stdout: { stdout: { format: format ?? 'table' } } },

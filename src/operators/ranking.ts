@@ -67,7 +67,7 @@ interface Candidates {
   close(time: number): Iterable<readonly Ranked[]>;
 }
 
-function storedRanked(stored: Value): Ranked {
+export function storedRanked(stored: Value): Ranked {
   return [storedRow(storedList(stored)[0]), storedRow(storedList(stored)[1])];
 }
 
@@ -134,7 +134,7 @@ function groupCandidates(ranking: Ranking, context: StepContext): Candidates {
 }
 
 /** Where an item goes in a sorted list: after all that it does not come before. */
-function placeAfter(sorted: readonly Ranked[], item: Ranked, compare: RankOrder): number {
+export function placeAfter(sorted: readonly Ranked[], item: Ranked, compare: RankOrder): number {
   let [low, high] = [0, sorted.length];
   while (low < high) {
     const middle = (low + high) >> 1;

@@ -61,7 +61,8 @@ export interface StepContext {
 export interface ExchangeSender {
   /** Holds no state at a checkpoint. Without one, the input's rows move as they are. */
   operator?(context: StepContext, partitions: number): Operator;
-  partitionOf(row: Row, partitions: number): number;
+  /** `from` is the partition number of the task that sends the row. */
+  partitionOf(row: Row, partitions: number, from: number): number;
 }
 
 /** Brings rows that belong together to one task: through memory in one process, else through a topic. */
@@ -93,6 +94,8 @@ export interface PlannedStep {
   readonly formerly?: { readonly state: StateDescription; readonly skippedIds: number };
   /** What the step never forgets, such as `each row of both streams`. `explain` says so if an input has no end. */
   readonly keepsForEver?: string;
+  /** Why one key can stop the output's watermark for good. A later step that needs it warns with this. */
+  readonly holdsWatermark?: string;
   readonly exchange?: Exchange;
   /** Of a step that only drops rows: its test, which a store may then be asked to make too. */
   readonly keeps?: Typed;
@@ -107,6 +110,8 @@ export interface Planner {
   scope(schema: Schema): Scope;
   /** The columns under an alias. Reading one counts as reading its original. */
   aliased(columns: readonly Column[], alias: string): Column[];
+  /** Notes that reading `column` counts as reading each of `originals`, and gives it back. */
+  merged(column: Column, originals: readonly Column[]): Column;
   table(name: string): Table;
   /** A source or a pipeline. */
   stream(name: string): Stream;

@@ -3,18 +3,17 @@ import { at, RowError, SpecError, UsageError } from '../model/errors.js';
 import { matchColumns, type Schema } from '../model/schema.js';
 import type { Row } from '../model/value.js';
 import { checkExpression, type Typed } from '../query/check.js';
-import { compareValues } from '../query/compare.js';
 import { compileRow } from '../query/compile.js';
 import { orderingSpec } from '../query/specs.js';
-import { printExpression } from '../query/print.js';
+import { printExpression, printSortKey } from '../query/print.js';
 import { watchTextOrder } from '../query/text-order.js';
-import { storedForm, valueOrderOf, type Order } from '../query/variants.js';
+import { storedForm, valueOrderOf } from '../query/variants.js';
 import { describeState } from '../state/description.js';
 import { identityAt, keyIdentityAt, partitionOf, type Identity } from '../state/identity.js';
 import { keySpec, partsOf } from './keyed.js';
 import { rankRows, type RankOrder, type Ranking } from './ranking.js';
 import { windowEnd } from './row-by-row.js';
-import { rowOrder } from './row-order.js';
+import { orderAt, rowIdentityOrder, sortOrder } from './row-order.js';
 import { stepKind, type Exchange, type Planner, type Stream } from './step.js';
 
 const topSpec = z
@@ -63,8 +62,9 @@ export function planTop(settings: TopSettings, input: Stream, planner: Planner):
   const output = withRankColumn(input.schema, rank);
 
   const groupPositions = per.map((_, index) => by.length + index);
-  const compareOrder = sortOrder(by, keys.map(valueOrderOf));
-  const breakTie = schema.key ? orderAt(schema.key) : rowOrder(schema);
+  const keyOrder = sortOrder(by, keys.map(valueOrderOf));
+  const compareOrder: RankOrder = (a, b) => keyOrder(a[0], b[0]);
+  const breakTie = rowIdentityOrder(schema);
   const groupOrder = orderAt(groupPositions);
   const ranking: Ranking = {
     n,
@@ -79,10 +79,7 @@ export function planTop(settings: TopSettings, input: Stream, planner: Planner):
     compareOrder,
     compare: (a, b) => compareOrder(a, b) || breakTie(a[1], b[1]),
   };
-  const order = by.map(
-    ({ expr, descending, nullsFirst }) =>
-      `${printExpression(expr)}${descending ? ' desc' : ''}${nullsFirst === descending ? ` nulls ${nullsFirst ? 'first' : 'last'}` : ''}`,
-  );
+  const order = by.map(printSortKey);
   const words = [
     n === Infinity ? 'sort' : `top ${n}`,
     ties && 'with ties',
@@ -147,29 +144,5 @@ function groupRouting(
     description: `rows by ${texts.join(', ')}`,
     senders: [{ partitionOf: (row, partitions) => partitionOf(groupOf(row), partitions) }],
     outputKey: isInKey ? outputKey : undefined,
-  };
-}
-
-function sortOrder(by: TopSettings['by'], orders: readonly Order[]): RankOrder {
-  return ([first], [second]) => {
-    for (let i = 0; i < by.length; i++) {
-      const a = first[i];
-      const b = second[i];
-      const difference = orders[i](a, b);
-      if (difference === 0) continue;
-      const reversed = a === null || b === null ? !by[i].nullsFirst : by[i].descending;
-      return reversed ? -difference : difference;
-    }
-    return 0;
-  };
-}
-
-function orderAt(positions: readonly number[]): (a: Row, b: Row) => number {
-  return (a, b) => {
-    for (const position of positions) {
-      const difference = compareValues(a[position], b[position]);
-      if (difference !== 0) return difference;
-    }
-    return 0;
   };
 }

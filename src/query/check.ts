@@ -114,9 +114,9 @@ function checkCase({ subject, branches, otherwise, offset }: Case, scope: Scope)
 function checkFunction(expr: Call, scope: Scope): Typed {
   const { name, offset } = expr;
   const declaration = expr.declaration ?? findFunction(name, offset, scope.functions);
-  if (expr.star || expr.distinct)
+  if (expr.star || expr.distinct || expr.filter)
     throw new ExpressionError(
-      `Only an aggregate takes \`${expr.star ? '*' : 'distinct'}\`, and \`${name}\` is not one.`,
+      `Only an aggregate takes \`${expr.star ? '*' : expr.distinct ? 'distinct' : 'filter'}\`, and \`${name}\` is not one.`,
       offset,
     );
   const { args, zone } = checkOperands(expr.args, scope);
@@ -150,6 +150,17 @@ function checkNode(expr: Expr, scope: Scope, zone: string): Typed {
       return checkOperation(expr, scope);
     case 'case':
       return checkCase(expr, scope);
+    case 'over':
+      throw new ExpressionError(
+        'A window function can stand only in the `select`, `qualify` or `order by` of a query, and not inside an ' +
+          'aggregate or another window function. To filter by it, write `qualify`. To compute with it, use a subquery.',
+        offset,
+      );
+    case 'subquery': {
+      if (!expr.check) throw new ExpressionError('A subquery cannot stand here.', offset);
+      const { args, zone: operandZone } = checkOperands(expr.args, scope);
+      return expr.check(args, operandZone);
+    }
     case 'cast': {
       const { args, zone: operandZone } = checkOperands([expr.operand], scope);
       return zoned(checkCast(args[0], expr, operandZone, scope.warn), operandZone);

@@ -1,6 +1,6 @@
 import { textOf } from './convert.js';
 import { reservedWords } from './sql/lexer.js';
-import type { Case, Expr, Literal, Operation } from './tree.js';
+import type { Call, Case, Expr, Frame, Literal, Operation, SortKey, WindowSpec } from './tree.js';
 
 export function quoteText(text: string): string {
   return `'${text.replaceAll('\\', '\\\\').replaceAll("'", "''")}'`;
@@ -23,8 +23,9 @@ function printLiteral({ value, type }: Literal): string {
 
 /** How tightly a node holds its operands, by the levels of the SQL grammar. */
 function binding(expr: Expr): number {
-  if (expr.kind !== 'operation') return Infinity;
   const levels = ['or', 'and', 'not', '', '|', '^', '&', '+,-,||', '*,/,%,div', 'negate', 'index'];
+  if (expr.kind === 'subquery' && expr.form === 'in') return levels.indexOf('');
+  if (expr.kind !== 'operation') return Infinity;
   const level = levels.findIndex((operators) => operators.split(',').includes(expr.operator));
   return level < 0 ? levels.indexOf('') : level;
 }
@@ -70,6 +71,36 @@ function printCase({ subject, branches, otherwise }: Case): string {
   ].join(' ');
 }
 
+function printCall({ name, args, star, distinct, filter }: Call): string {
+  const call = `${name}(${distinct ? 'distinct ' : ''}${star ? '*' : args.map(printExpression).join(', ')})`;
+  return filter ? `${call} filter (where ${printExpression(filter)})` : call;
+}
+
+export function printSortKey({ expr, descending, nullsFirst }: SortKey): string {
+  const nulls = nullsFirst === descending ? ` nulls ${nullsFirst ? 'first' : 'last'}` : '';
+  return `${printExpression(expr)}${descending ? ' desc' : ''}${nulls}`;
+}
+
+function printFrame({ unit, start, end, isTime }: Frame): string {
+  const bound = (distance: number): string => {
+    if (distance === 0) return 'current row';
+    const size = Math.abs(distance);
+    const amount = size === Infinity ? 'unbounded' : isTime ? `interval '${size / 1000} seconds'` : size;
+    return `${amount} ${distance < 0 ? 'preceding' : 'following'}`;
+  };
+  return `${unit} between ${bound(start)} and ${bound(end)}`;
+}
+
+/** What stands between the brackets of `over`. */
+export function printWindow({ base, partitionBy, orderBy, frame }: WindowSpec): string {
+  return [
+    ...(base ? [printExpression(base)] : []),
+    ...(partitionBy.length > 0 ? [`partition by ${partitionBy.map(printExpression).join(', ')}`] : []),
+    ...(orderBy.length > 0 ? [`order by ${orderBy.map(printSortKey).join(', ')}`] : []),
+    ...(frame ? [printFrame(frame)] : []),
+  ].join(' ');
+}
+
 /** Writes a tree as SQL, in one standard spelling. A slot is written as `#` and its index. */
 export function printExpression(expr: Expr): string {
   switch (expr.kind) {
@@ -81,9 +112,14 @@ export function printExpression(expr: Expr): string {
       return expr.parts.map(quoteName).join('.');
     case 'slot':
       return `#${expr.index}`;
-    case 'call': {
-      const args = expr.star ? '*' : expr.args.map(printExpression).join(', ');
-      return `${expr.name}(${expr.distinct ? 'distinct ' : ''}${args})`;
+    case 'call':
+      return printCall(expr);
+    case 'over':
+      return `${printCall(expr.call)}${expr.ignoreNulls ? ' ignore nulls' : ''} over (${printWindow(expr.window)})`;
+    case 'subquery': {
+      if (expr.form !== 'in') return `${expr.form === 'exists' ? 'exists ' : ''}(${expr.text})`;
+      const value = printExpression(expr.args[0]);
+      return `${binding(expr.args[0]) < binding(expr) ? `(${value})` : value} in (${expr.text})`;
     }
     case 'operation':
       return printOperation(expr);

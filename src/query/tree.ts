@@ -2,7 +2,7 @@
 import type { Type } from '../model/schema.js';
 import type { Value } from '../model/value.js';
 import type { Declaration } from './functions/declare.js';
-import type { Comparison } from './typed.js';
+import type { Comparison, Typed } from './typed.js';
 
 export type { Comparison };
 export type Arithmetic = '+' | '-' | '*' | '/' | '%' | 'div' | '&' | '|' | '^';
@@ -66,6 +66,8 @@ export interface Call extends Located {
   readonly distinct: boolean;
   /** `count(*)` */
   readonly star: boolean;
+  /** `count(*) filter (where x > 0)` */
+  readonly filter?: Expr;
   /** Set by the parser of a language that has its own functions. Without it, `name` is a SQL function. */
   readonly declaration?: Declaration;
 }
@@ -93,8 +95,51 @@ export interface Cast extends Located {
   readonly lenient: boolean;
 }
 
+export interface SortKey {
+  readonly expr: Expr;
+  readonly descending: boolean;
+  /** Where nulls go in the result. As in Spark, they are the least value unless the text says otherwise. */
+  readonly nullsFirst: boolean;
+}
+
+/** The rows around a row that an aggregate sums up. Its ends are distances from that row, negative before it. */
+export interface Frame {
+  readonly unit: 'rows' | 'range';
+  readonly start: number;
+  readonly end: number;
+  /** Whether the distances were written as intervals, and so are milliseconds. */
+  readonly isTime: boolean;
+}
+
+export interface WindowSpec {
+  /** A named window that this one adds to. The parser of a query writes it out. */
+  readonly base?: Name;
+  readonly partitionBy: readonly Expr[];
+  readonly orderBy: readonly SortKey[];
+  readonly frame?: Frame;
+}
+
+/** A window function. Its children are the call's own and the window's, so no walk takes the call for an aggregate. */
+export interface Over extends Located {
+  readonly kind: 'over';
+  readonly call: Call;
+  readonly ignoreNulls: boolean;
+  readonly window: WindowSpec;
+}
+
+/** A query in an expression. The `select` around it holds the query, by this node's offset. */
+export interface Subquery extends Located {
+  readonly kind: 'subquery';
+  readonly form: 'scalar' | 'in' | 'exists';
+  /** The value before `in`. */
+  readonly args: readonly Expr[];
+  readonly text: string;
+  /** Set once the query is planned: gives what works out the node's value. */
+  readonly check?: (args: readonly Typed[], zone: string) => Typed;
+}
+
 /** The syntax tree that every expression language parses into. */
-export type Expr = Literal | Interval | Name | Slot | Call | Operation | Case | Cast;
+export type Expr = Literal | Interval | Name | Slot | Call | Operation | Case | Cast | Over | Subquery;
 
 export function literal(value: Value, type: Type, offset: number): Literal {
   return { kind: 'literal', type, value, offset };
@@ -112,8 +157,16 @@ export function call(name: string, args: readonly Expr[], offset: number, declar
 export function children(expr: Expr): readonly Expr[] {
   switch (expr.kind) {
     case 'call':
+      return expr.filter ? [...expr.args, expr.filter] : expr.args;
     case 'operation':
+    case 'subquery':
       return expr.args;
+    case 'over':
+      return [
+        ...children(expr.call),
+        ...expr.window.partitionBy,
+        ...expr.window.orderBy.map((key) => key.expr),
+      ];
     case 'cast':
       return [expr.operand];
     case 'case':
@@ -137,8 +190,15 @@ export function rewrite(expr: Expr, replace: (node: Expr) => Expr | undefined): 
   const visit = (child: Expr): Expr => rewrite(child, replace);
   switch (expr.kind) {
     case 'call':
+      return mapCall(expr, visit);
     case 'operation':
+    case 'subquery':
       return { ...expr, args: expr.args.map(visit) };
+    case 'over': {
+      const partitionBy = expr.window.partitionBy.map(visit);
+      const orderBy = expr.window.orderBy.map((key) => ({ ...key, expr: visit(key.expr) }));
+      return { ...expr, call: mapCall(expr.call, visit), window: { ...expr.window, partitionBy, orderBy } };
+    }
     case 'cast':
       return { ...expr, operand: visit(expr.operand) };
     case 'case':
@@ -151,4 +211,8 @@ export function rewrite(expr: Expr, replace: (node: Expr) => Expr | undefined): 
     default:
       return expr;
   }
+}
+
+function mapCall(expr: Call, visit: (child: Expr) => Expr): Call {
+  return { ...expr, args: expr.args.map(visit), ...(expr.filter && { filter: visit(expr.filter) }) };
 }

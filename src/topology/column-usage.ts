@@ -5,7 +5,7 @@ import type { AddedFunctions } from '../query/functions/library.js';
 /** Records which columns a plan reads, so that sources can skip the rest. It tracks them by object identity. */
 export class ColumnUsage {
   private readonly used = new Set<Column>();
-  private readonly originals = new Map<Column, Column>();
+  private readonly originals = new Map<Column, readonly Column[]>();
 
   /** `functions` are offered in every scope that it makes. */
   constructor(private readonly functions: AddedFunctions = []) {}
@@ -22,9 +22,13 @@ export class ColumnUsage {
 
   /** Reading the copy counts as reading its original. */
   copy(column: Column, changes: Partial<Column>): Column {
-    const copy = { ...column, ...changes };
-    this.originals.set(copy, column);
-    return copy;
+    return this.merged({ ...column, ...changes }, [column]);
+  }
+
+  /** Reading `column` counts as reading each of `originals`. */
+  merged(column: Column, originals: readonly Column[]): Column {
+    this.originals.set(column, originals);
+    return column;
   }
 
   has(column: Column): boolean {
@@ -32,6 +36,8 @@ export class ColumnUsage {
   }
 
   private use(column: Column | undefined): void {
-    for (; column; column = this.originals.get(column)) this.used.add(column);
+    if (!column || this.used.has(column)) return;
+    this.used.add(column);
+    for (const original of this.originals.get(column) ?? []) this.use(original);
   }
 }

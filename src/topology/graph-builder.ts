@@ -17,6 +17,8 @@ export interface Names {
 export class GraphBuilder {
   /** In topological order: each comes after its inputs. */
   readonly steps: StepNode[] = [];
+  /** By stream, the `holdsWatermark` of its step or of one before that. */
+  private readonly holds = new Map<string, string | undefined>();
 
   constructor(
     private readonly sources: readonly SourceNode[],
@@ -35,13 +37,23 @@ export class GraphBuilder {
     const planner: Planner = {
       scope: (schema: Schema): Scope => ({ ...this.usage.scope(schema), zone, warn }),
       aliased: (columns: readonly Column[], alias: string) => this.usage.aliased(columns, alias),
+      merged: (column, originals) => this.usage.merged(column, originals),
       table: (name) => {
         tables.push(name);
         return this.names.table(name);
       },
       stream: (name) => this.names.stream(name),
       names: this.names.known,
-      requireTime: (stream, need) => this.requireTime(stream, need),
+      requireTime: (stream, need) => {
+        const hold = stream.bounded ? undefined : this.holds.get(stream.id);
+        if (hold !== undefined) {
+          warn(
+            `${need} will stall if a key falls silent, because ${hold}, and event time cannot pass that row. ` +
+              'Look back instead, with `lag` or `preceding`.',
+          );
+        }
+        return this.requireTime(stream, need);
+      },
       warn,
       add: (step) => {
         added += 1 + (step.formerly?.skippedIds ?? 0);
@@ -65,6 +77,7 @@ export class GraphBuilder {
     const partitionKey = step.exchange ? step.exchange.outputKey : inputs[0].partitionKey;
     const stream = { id, schema, bounded, partitionKey };
     const node: StepNode = { ...stream, kind: 'step', description, digest, step, sources, tables };
+    this.holds.set(id, step.holdsWatermark ?? inputs.map((input) => this.holds.get(input.id)).find(Boolean));
     this.steps.push(node);
     return node;
   }

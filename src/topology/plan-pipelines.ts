@@ -1,6 +1,7 @@
 import { at, placed, SpecError, UsageError } from '../model/errors.js';
 import { suggest } from '../model/suggest.js';
 import type { Stream, Table } from '../operators/step.js';
+import { planUnionByName } from '../operators/union.js';
 import type { ColumnUsage } from './column-usage.js';
 import { GraphBuilder } from './graph-builder.js';
 import type { Topology } from './load.js';
@@ -65,7 +66,26 @@ export function planPipelines(
     const { from = '', steps = [] } = pipelines.get(name) ?? {};
     const uses = new Map<string, number>();
     const taken = new Set<string>();
-    let current = at(['from'], () => stream(from));
+    const inputs = [from].flat().map((each, index, all) =>
+      at(['from', ...(Array.isArray(from) ? [index] : [])], () => {
+        if (all.indexOf(each) < index) throw new UsageError(`\`${each}\` is listed twice.`);
+        return stream(each);
+      }),
+    );
+    let [current] = inputs;
+    if (inputs.length > 1) {
+      taken.add('from');
+      const warn = warnAt(['pipelines', name, 'from']);
+      current = at(['from'], () =>
+        builder.plan(
+          (_, planner) => planUnionByName(inputs, planner),
+          inputs[0],
+          `${name}.from`,
+          String(from),
+          warn,
+        ),
+      );
+    }
     steps.forEach(({ kind, use, name: given }, index) => {
       const count = (uses.get(kind) ?? 0) + 1;
       uses.set(kind, count);
@@ -73,7 +93,7 @@ export function planPipelines(
       if (taken.has(stepName))
         throw new SpecError(`Two steps are called \`${stepName}\`.`, ['steps', index, 'name']);
       taken.add(stepName);
-      const digest = `${from} ${topology.digestOf(['pipelines', name, 'steps', index])}`;
+      const digest = `${String(from)} ${topology.digestOf(['pipelines', name, 'steps', index])}`;
       const warn = warnAt(['pipelines', name, 'steps', index, kind]);
       current = at(['steps', index, kind], () =>
         builder.plan(use, current, `${name}.${stepName}`, digest, warn),

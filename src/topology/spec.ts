@@ -57,7 +57,11 @@ function pipelinesSpec(added: Readonly<Record<string, StepKind>>) {
     { name: nameSpec.optional().describe('Names the step in metrics and state. The default is its kind.') },
   );
   const pipelineSpec = z.strictObject({
-    from: z.string().describe('A source, or another pipeline.'),
+    from: z
+      .union([z.string(), z.array(z.string()).min(1)])
+      .describe(
+        'A source or another pipeline, or a list of them for all their rows, with columns matched by name.',
+      ),
     steps: z.array(stepSpec).default([]).describe('What is done to the rows, in order.'),
     to: z
       .union([z.string(), z.array(z.string())])

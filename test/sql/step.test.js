@@ -266,7 +266,7 @@ describe('a mistake', () => {
     ['select cab from input where count(*) > 1', 'count', 'sums up many rows'],
     ['select 1 from input join places on st_dwithin(geom, name)', 'st_dwithin', 'does not take 2 arguments'],
     ["select window(time, '1 hour') from input", 'window', 'as it stands in `group by`'],
-    ["select 1 from input group by window(time, '1 month')", "'1 month'", 'no fixed length'],
+    ["select 1 from input group by window(time, '1 month 1 day')", "'1 month 1 day'", 'not both'],
     [
       "select 1 from input group by window(time, '1 hour', '2 hours')",
       "'2 hours'",

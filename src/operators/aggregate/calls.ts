@@ -3,12 +3,12 @@ import type { Column } from '../../model/schema.js';
 import { checkAs, checkExpression, type Scope, type Typed } from '../../query/check.js';
 import { coerce, numericTypeOf } from '../../query/coerce.js';
 import { compareValues } from '../../query/compare.js';
-import { computedColumn } from '../../query/fields.js';
+import { computedColumn, slotAt } from '../../query/fields.js';
 import { aggregates, findAggregate, type AggregateName } from '../../query/functions/aggregates.js';
 import { isSqlFunction } from '../../query/functions/library.js';
 import { printExpression } from '../../query/print.js';
 import { watchTextOrder } from '../../query/text-order.js';
-import { children, type Call, type Expr } from '../../query/tree.js';
+import { call as callOf, children, literal, type Call, type Expr } from '../../query/tree.js';
 import { storedForm, valueOrderOf } from '../../query/variants.js';
 import type { Accumulator, AggregateFunction, CallInfo } from './accumulator.js';
 import { Distinct } from './distinct.js';
@@ -58,6 +58,32 @@ function inputOf({ returns, keepsValues, orders }: AggregateFunction, arg: Typed
   return isKept || index === orders ? storedForm(arg) : arg;
 }
 
+/**
+ * The call that gives the same result with no `filter`. Aggregates pass over nulls, so the arguments are made null in
+ * the rows that it drops. `first` and `last` do not, and become a choice by a time that is null in those rows.
+ */
+function withoutFilter({ filter, ...call }: Call, name: AggregateName, scope: Scope): [Call, AggregateName] {
+  if (!filter) return [call, name];
+  const { args, offset } = call;
+  const { schema } = scope;
+  coerce(checkExpression(filter, scope), 'boolean', scope.zone ?? 'UTC', '`filter`');
+  const otherwise = literal(null, 'null', offset);
+  const guarded = (then: Expr): Expr => ({
+    kind: 'case',
+    branches: [{ when: filter, then }],
+    otherwise,
+    offset: then.offset,
+  });
+  if (call.star) return [callOf('count_if', [filter], offset), 'count_if'];
+  if (name === 'first' || name === 'last') {
+    const time = schema.time === undefined ? literal(0, 'int', offset) : slotAt(schema, schema.time);
+    const chooser = name === 'first' ? 'min_by' : 'max_by';
+    return [callOf(chooser, [args[0], time].map(guarded), offset), chooser];
+  }
+  const { takes } = aggregateFunctions[name];
+  return [{ ...call, args: args.map((arg, index) => (index < takes.length ? guarded(arg) : arg)) }, name];
+}
+
 /** Gathers the aggregate calls of one step. A call that is written twice is computed once. */
 export class AggregateCalls {
   readonly results: Result[] = [];
@@ -70,11 +96,13 @@ export class AggregateCalls {
   ) {}
 
   /** Returns the call's index in `results`. */
-  add(call: Call, name: AggregateName): number {
-    const text = printExpression(call);
+  add(written: Call, writtenName: AggregateName): number {
+    const text = printExpression(written);
     const known = this.results.findIndex((result) => result.text === text);
     if (known >= 0) return known;
 
+    if (written.filter) this.checkArguments(written, writtenName);
+    const [call, name] = withoutFilter(written, writtenName, this.scope);
     const declared = aggregateFunctions[name];
     const args = this.checkArguments(call, name);
     const argument = args.at(0);

@@ -25,10 +25,11 @@ export function printAll(conditions: readonly Expr[]): string {
   return all ? printExpression(all) : '';
 }
 
+/** Whether an expression can differ for the same row, as a subquery does when its table changes. */
 export function isVolatile(expr: Expr): boolean {
   return nodesOf(expr).some(
     (node) =>
-      String(node.kind) === 'subquery' ||
+      node.kind === 'subquery' ||
       (node.kind === 'call' && isSqlFunction(node.name) && findFunction(node.name, node.offset).volatile),
   );
 }

@@ -20,7 +20,11 @@ const isTwoFaced = (node: Expr): boolean => node.kind === 'call' && isSqlFunctio
  */
 export function isGrouped(select: Select): boolean {
   if (select.groupBy || select.having) return true;
-  const values = [...valuesOf(select), ...(select.orderBy?.value ?? []).map(({ expr }) => expr)];
+  const values = [
+    ...valuesOf(select),
+    ...(select.qualify ? [select.qualify] : []),
+    ...(select.orderBy?.value ?? []).map(({ expr }) => expr),
+  ];
   const calls = values.flatMap((value) => nodesOf(value)).filter((node) => aggregateOf(node) !== undefined);
   if (!calls.every(isTwoFaced)) return true;
   const readsColumn = (node: Expr): boolean => nodesOf(node).some(({ kind }) => kind === 'name');
@@ -28,6 +32,20 @@ export function isGrouped(select: Select): boolean {
     node.kind === 'name' || (aggregateOf(node) === undefined && children(node).some(readsOutside));
   return (
     calls.some(readsColumn) && !select.items.some((item) => item.kind === 'star' || readsOutside(item.expr))
+  );
+}
+
+/** Whether a `group by` is the one word `all`, which a column may also be called. */
+export function isGroupByAll(keys: readonly Expr[]): boolean {
+  return keys.length === 1 && keys[0].kind === 'name' && sameName(keys[0].parts.join('.'), 'all');
+}
+
+/** Whether `group by all` groups by a selected expression. */
+export function isKeyOfAll(expr: Expr): boolean {
+  const nodes = nodesOf(expr);
+  return (
+    nodes.some(({ kind }) => kind === 'name') &&
+    !nodes.some((node) => node.kind === 'over' || aggregateOf(node) !== undefined)
   );
 }
 
@@ -58,6 +76,19 @@ function memberOfValue(node: Expr): Member | undefined {
   return key.kind === 'literal' && typeof key.value === 'string' ? { of, name: key.value } : undefined;
 }
 
+/** The keys of a `group by`, with the expression that each place, alias or `all` stands for. */
+function keysOf(groupBy: readonly Expr[], outputs: readonly NamedExpression[], names: Namespace): Expr[] {
+  return groupBy.flatMap((key) => {
+    if (key.kind !== 'name') return [outputAt(outputs, key)?.expr ?? key];
+    if (names.has(key)) return [key];
+    const aliased = outputNamed(outputs, key)?.expr;
+    if (aliased || !isGroupByAll(groupBy)) return [aliased ?? key];
+    const keys = outputs.map(({ expr }) => expr).filter(isKeyOfAll);
+    // `window(...).start` stands for its window.
+    return keys.map((expr) => [memberOfValue(expr)?.of ?? expr].find(isWindowCall) ?? expr);
+  });
+}
+
 /** The keys and the aggregates of one `select`, which `lift` gathers as it meets them. */
 export class Grouping {
   private readonly keys = new Map<string, NamedExpression>();
@@ -66,6 +97,8 @@ export class Grouping {
   /** What the select list calls each expression, so that `explain` and sinks see the query's own names. */
   private readonly titles = new Map<string, string>();
   private window: Call | undefined;
+  /** Whether the query reads the window's last millisecond, which is the event time of a group. */
+  private readsTime = false;
 
   constructor(
     groupBy: readonly Expr[],
@@ -73,12 +106,10 @@ export class Grouping {
     private readonly names: Namespace,
   ) {
     for (const { name, expr } of outputs.toReversed()) this.titles.set(this.textOf(expr) ?? '', name);
-    const written = groupBy.map((key) => {
-      const aliased = key.kind === 'name' && !names.has(key) ? outputNamed(outputs, key) : undefined;
-      return (outputAt(outputs, key) ?? aliased)?.expr ?? key;
-    });
+    const written = keysOf(groupBy, outputs, names);
     for (const key of written.filter(isWindowCall)) {
-      if (this.window) throw new ExpressionError('A query can group by only one window.', key.offset);
+      if (this.window && !this.isWindow(key))
+        throw new ExpressionError('A query can group by only one window.', key.offset);
       this.window = key;
       this.taken.add('window_start').add('window_end');
     }
@@ -116,6 +147,7 @@ export class Grouping {
       const { offset } = node;
       if (node.kind === 'literal') return node;
       const part = this.windowPart(node);
+      this.readsTime ||= part === 'time';
       if (part !== undefined) return columnNamed(`window_${part}`, offset);
       const key = this.keys.get(this.textOf(node) ?? '');
       const known =
@@ -143,7 +175,11 @@ export class Grouping {
       fields: [...this.calls.values()],
       evenIfEmpty: !window && by.length === 0,
     };
-    return planAggregate(settings, window ? timedBy(window, input, names, planner) : input, planner);
+    const groups = planAggregate(settings, window ? timedBy(window, input, names, planner) : input, planner);
+    const { columns, time } = groups.schema;
+    if (!this.readsTime || time === undefined) return groups;
+    const shown = columns.with(time, { ...columns[time], name: 'window_time', hidden: false });
+    return { ...groups, schema: { ...groups.schema, columns: shown } };
   }
 
   private textOf(expr: Expr): string | undefined {
@@ -162,7 +198,7 @@ export class Grouping {
     const name = this.names.asWritten(node);
     const member = name ? memberOfName(name) : memberOfValue(node);
     return member && this.isWindow(member.of)
-      ? ['start', 'end'].find((part) => sameName(part, member.name))
+      ? ['start', 'end', ...(name ? [] : ['time'])].find((part) => sameName(part, member.name))
       : undefined;
   }
 

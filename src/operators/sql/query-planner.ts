@@ -68,7 +68,8 @@ export function queryPlanner(planner: Planner): QueryPlanner {
   };
 }
 
-function runToEnd(step: PlannedStep, input: Contents): Contents {
+/** `from` says which of the step's inputs the rows are. */
+export function runToEnd(step: PlannedStep, input: Contents, from = 0): Contents {
   const rows: Row[] = [];
   const rejections = [...input.rejections];
   const context: StepContext = {
@@ -78,10 +79,10 @@ function runToEnd(step: PlannedStep, input: Contents): Contents {
     reject: (rejection) => rejections.push(rejection),
   };
   const events: Observable<StreamEvent> = of<StreamEvent[]>(
-    { kind: 'batch', schema: step.inputs[0].schema, batch: Batch.ofRows(input.rows) },
+    { kind: 'batch', schema: step.inputs[from].schema, batch: Batch.ofRows(input.rows) },
     { kind: 'watermark', time: Infinity },
   );
-  const sender = step.exchange?.senders[0].operator?.(context, 1);
+  const sender = step.exchange?.senders[from].operator?.(context, 1);
   const failures: unknown[] = [];
   (sender ? events.pipe(sender) : events).pipe(step.operator(context)).subscribe({
     next: (event) => event.kind === 'batch' && rows.push(...event.batch.rows()),

@@ -1,23 +1,46 @@
-import { ExpressionError } from '../../model/errors.js';
+import { ExpressionError, UsageError } from '../../model/errors.js';
 import { fullName, visibleColumns } from '../../model/schema.js';
+import { suggest } from '../../model/suggest.js';
 import { printExpression } from '../../query/print.js';
 import type { NamedExpression } from '../../query/specs.js';
 import type { SortKey } from '../../query/sql/parse.js';
-import { leadingItem, type FromItem, type Select } from '../../query/sql/statement.js';
+import {
+  leadingItem,
+  referencesIn,
+  type FromItem,
+  type Select,
+  type Union,
+} from '../../query/sql/statement.js';
 import { rewrite, type Expr } from '../../query/tree.js';
 import { planAggregate } from '../aggregate/aggregate.js';
 import { planSelect } from '../select.js';
 import { planSet } from '../set.js';
 import type { Stream } from '../step.js';
 import { planWhere } from '../where.js';
-import { isVolatile } from './conditions.js';
+import { conjunctsOf, isVolatile } from './conditions.js';
+import { planWindowTable, withFlinkWindows } from './flink-windows.js';
 import { planFrom, type Joined } from './from.js';
 import { Grouping, isGrouped, refuseUpdates } from './grouping.js';
 import { withGeneratorsMoved } from './laterals.js';
-import type { Namespace, Rows } from './namespace.js';
+import { sameName, type Namespace, type Rows } from './namespace.js';
 import { planOrdering } from './ordering.js';
 import { columnNamed, outputAt, outputNamed, outputsOf } from './outputs.js';
 import { inQuery, isStatic, oneEmptyRow, type QueryPlanner } from './query-planner.js';
+import {
+  planSubqueryCheck,
+  withSubqueries,
+  type PlannedSubquery,
+  type SubqueryPlanner,
+} from './subqueries.js';
+import { planUnion } from './union.js';
+import {
+  conditionsOn,
+  hasWindowFunction,
+  planWindowFunctions,
+  refuseMissingWindows,
+  withAliasesInWindows,
+  withAliasesWritten,
+} from './window-functions.js';
 
 /** What all the selects of one query share. */
 export interface Query {
@@ -35,6 +58,8 @@ export interface SelectPosition {
   readonly leads: boolean;
   /** Whether all its columns are needed, and not just those that are named. */
   readonly whole: boolean;
+  /** What the query around it asks of each of its rows. */
+  readonly conditions?: readonly Expr[];
 }
 
 /** The rows of a select before its last steps, and how to make its columns and its order from them. */
@@ -42,29 +67,44 @@ interface Shaped {
   readonly stream: Stream;
   readonly columns: readonly NamedExpression[];
   readonly order: readonly SortKey[];
+  readonly qualify?: Expr;
   /** Whether the rows are those of an aggregate, and no two can give the same columns. */
   readonly unique: boolean;
 }
 
 export function planSelectQuery(written: Select, query: Query, place: SelectPosition): Rows {
   const { planner } = query;
-  const select = withGeneratorsMoved(written, planner);
+  refuseMissingWindows(written, planner);
+  const rewritten = withGeneratorsMoved(withFlinkWindows(written, planner), planner);
+  const { select, planned } = withSubqueries(rewritten, subqueryPlanner(query));
   const { items, distinct } = select;
   const grouped = isGrouped(select);
   const hasStar = items.some(({ kind }) => kind === 'star');
   const whole = hasStar && (place.whole || distinct || grouped || countsColumns(select));
-  const joined = planSources(select, query, { leads: place.leads, whole });
+  const joined = planSources(select, query, { leads: place.leads, whole }, planned);
   const { relations } = joined.names;
   const outputs = outputsOf(items, joined.names, whole ? () => true : query.mentions);
 
-  let shaped = (grouped ? groupedShape : plainShape)(select, outputs.columns, joined, planner);
+  const selectedColumns = outputs.columns.map(({ name, expr }) => ({
+    name,
+    expr: withAliasesInWindows(expr, outputs.columns, joined.names),
+  }));
+  const qualify = select.qualify && withAliasesWritten(select.qualify, outputs.columns, joined.names);
+  const plain = (grouped ? groupedShape : plainShape)(
+    { ...select, qualify },
+    selectedColumns,
+    joined,
+    planner,
+  );
+  let shaped = windowedShape(plain, (select.limit ?? select.skip) ? [] : (place.conditions ?? []), planner);
+  const isReshaped = grouped || distinct || shaped !== plain;
   if (distinct && !shaped.unique) shaped = distinctShape(select, shaped, planner);
   const { stream, order, columns } = settled(shaped, planner);
   const ordered = inQuery(select.offset, () =>
     planOrdering(select, order, stream, planner, isStatic(stream) ? undefined : query.onEnough),
   );
   // With no `select` step, a column that nothing reads later is never converted.
-  if (items.length === 1 && hasStar && relations.length === 1 && !grouped && !distinct)
+  if (items.length === 1 && hasStar && relations.length === 1 && !isReshaped)
     return { ...relations[0], stream: ordered };
   const selected =
     (grouped || distinct) && hasJust(ordered, columns)
@@ -78,29 +118,85 @@ function countsColumns({ orderBy }: Select): boolean {
   return (orderBy?.value ?? []).some(({ expr }) => expr.kind === 'literal');
 }
 
-function planSources(select: Select, query: Query, { leads, whole }: SelectPosition): Joined {
-  const { from, offset } = select;
-  if (from.length === 0) {
+function planSources(
+  select: Select,
+  query: Query,
+  place: SelectPosition,
+  subqueries: readonly PlannedSubquery[],
+): Joined {
+  const { planner } = query;
+  const { union, offset } = select;
+  const leader = place.leads ? leadingItem(select) : undefined;
+  const rows = select.from.map((item) =>
+    planItem(item, query, { ...place, leads: item === leader, conditions: conditionsOn(item, select) }),
+  );
+  if (rows.length === 0) {
     const star = select.items.find((item) => item.kind === 'star' && !item.qualifier?.startsWith('#'));
-    if (star?.kind === 'star') throw new ExpressionError('`*` needs a `from`.', star.offset);
-    const item: FromItem = { source: '', type: 'inner', offset };
-    return planFrom(
-      { ...select, from: [item] },
-      [{ stream: oneEmptyRow(), omitted: [], whole: false }],
-      query.planner,
-    );
-  }
-  const leader = leads ? leadingItem(select) : undefined;
-  const rows = from.map((item): Rows => {
-    const { source } = item;
-    if (typeof source !== 'string') return planSelectQuery(source, query, { leads: item === leader, whole });
-    return {
-      stream: inQuery(item.offset, () => query.read(source, item === leader)),
+    if (star?.kind === 'star' && !union) throw new ExpressionError('`*` needs a `from`.', star.offset);
+    rows.push({
+      stream: union ? planBranches(union, query, place) : oneEmptyRow(),
       omitted: [],
-      whole: true,
-    };
-  });
-  return planFrom(select, rows, query.planner);
+      whole: false,
+    });
+  }
+  const from: readonly FromItem[] =
+    select.from.length > 0 ? select.from : [{ source: '', type: 'inner', offset }];
+  // The rows that the others are joined to pass every step that may read a subquery.
+  const first = Math.max(
+    rows.findIndex(({ stream }, index) => !isStatic(stream) && from[index].type === 'inner'),
+    from.findIndex(({ type }) => type === 'inner'),
+  );
+  for (const subquery of subqueries)
+    rows[first] = { ...rows[first], stream: planSubqueryCheck(subquery, rows[first].stream, planner) };
+  return planFrom({ ...select, from }, rows, planner);
+}
+
+function planItem(
+  { source, alias, windowTable, offset }: FromItem,
+  query: Query,
+  place: SelectPosition,
+): Rows {
+  const rows =
+    typeof source === 'string'
+      ? { stream: inQuery(offset, () => query.read(source, place.leads)), omitted: [], whole: true }
+      : planSelectQuery(source, query, windowTable ? { ...place, conditions: [] } : place);
+  return windowTable ? inQuery(offset, () => planWindowTable(windowTable, rows, alias, query.planner)) : rows;
+}
+
+/** A `limit` in one branch must not end the reading for the others. */
+function planBranches(union: Union, query: Query, { leads }: SelectPosition): Stream {
+  const branches = union.branches.map(
+    (branch) => planSelectQuery(branch, { ...query, onEnough: undefined }, { leads, whole: true }).stream,
+  );
+  return planUnion(union, branches, query.planner);
+}
+
+/** Plans over tables alone, which adds nothing to the graph, and so may be tried and given up. */
+function subqueryPlanner(query: Query): SubqueryPlanner {
+  const isTable = (name: string): boolean =>
+    query.planner.names.tables.some((table) => sameName(table, name));
+  const tablesOnly: Query = {
+    ...query,
+    read(name) {
+      if (isTable(name)) return query.read(name, false);
+      const advice = suggest(name, query.planner.names.tables);
+      throw new UsageError(
+        `A subquery in an expression can read only tables, and \`${name}\` is not one. To compare rows of streams, use a join or \`over\`. ${advice}`,
+      );
+    },
+  };
+  return {
+    planStatic(select) {
+      const { stream } = planSelectQuery(select, tablesOnly, { leads: false, whole: true });
+      if (isStatic(stream)) return stream;
+      throw new Error('A query over tables alone gave a stream.');
+    },
+    rowsOf(item) {
+      const names =
+        typeof item.source === 'string' ? [item.source] : referencesIn(item.source).map(({ name }) => name);
+      return names.every(isTable) ? planItem(item, tablesOnly, { leads: false, whole: true }) : undefined;
+    },
+  };
 }
 
 /** Gives the expression of the selected column that a node names. */
@@ -125,7 +221,7 @@ function orderOf(
 function plainShape(select: Select, outputs: readonly NamedExpression[], { stream, names }: Joined): Shaped {
   const columns = outputs.map(({ name, expr }) => ({ name, expr: names.resolve(expr) }));
   const order = orderOf(select, columns, (expr) => names.resolve(expr, aliasesOf(columns, names)));
-  return { stream, columns, order, unique: false };
+  return { stream, columns, order, qualify: select.qualify && names.resolve(select.qualify), unique: false };
 }
 
 function groupedShape(
@@ -141,6 +237,7 @@ function groupedShape(
   const lifted = outputs.map(({ name, expr }) => ({ name, expr: grouping.lift(expr) }));
   const aliases = aliasesOf(lifted, names);
   const condition = having && grouping.lift(having, aliases);
+  const qualify = select.qualify && grouping.lift(select.qualify);
   const order = orderOf(select, lifted, (expr) => grouping.lift(expr, aliases, true));
   const columns = lifted.flatMap((column, index) => {
     const { expr } = outputs[index];
@@ -157,7 +254,30 @@ function groupedShape(
   const groups = inQuery(offset, () => grouping.plan(input, planner));
   const selected = new Set(columns.map(({ expr }) => (expr.kind === 'name' ? expr.parts[0] : undefined)));
   const unique = grouping.keyNames.every((name) => selected.has(name));
-  return { stream: condition ? planWhere(condition, groups, planner) : groups, columns, order, unique };
+  return {
+    stream: condition ? planWhere(condition, groups, planner) : groups,
+    columns,
+    order,
+    qualify,
+    unique,
+  };
+}
+
+/** Works out the window functions, and applies `qualify`. `outer` are conditions over the names of the columns. */
+function windowedShape(shaped: Shaped, outer: readonly Expr[], planner: QueryPlanner): Shaped {
+  const { columns, order, qualify } = shaped;
+  const others = [...order.map(({ expr }) => expr), ...(qualify ? [qualify] : [])];
+  if (!qualify && ![...columns.map(({ expr }) => expr), ...others].some(hasWindowFunction)) return shaped;
+  const selected = (node: Expr): Expr | undefined =>
+    node.kind === 'name' ? outputNamed(columns, node)?.expr : undefined;
+  const conditions = [...conjunctsOf(qualify), ...outer.map((condition) => rewrite(condition, selected))];
+  const { stream, read } = planWindowFunctions({ columns, others, conditions }, shaped.stream, planner);
+  return {
+    stream: qualify ? planWhere(read(qualify), stream, planner) : stream,
+    columns: columns.map((column) => ({ ...column, expr: read(column.expr) })),
+    order: order.map((key) => ({ ...key, expr: read(key.expr) })),
+    unique: shaped.unique,
+  };
 }
 
 function distinctShape(

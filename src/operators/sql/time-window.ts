@@ -24,28 +24,47 @@ function lengthOf(expr: Expr): string {
       : expr;
   if (interval.kind !== 'interval')
     throw new ExpressionError("A length of time goes here, such as '1 hour'.", offset);
-  if (interval.months !== 0) {
-    const advice = "Group by `date_trunc('month', time)`.";
-    throw new ExpressionError(`Months and years have no fixed length. ${advice}`, offset);
-  }
+  if (interval.months > 0 && interval.ms === 0) return `${interval.months} months`;
+  if (interval.months !== 0)
+    throw new ExpressionError('A window is whole months or a fixed length, not both.', offset);
   if (interval.ms <= 0) throw new ExpressionError('This must be at least 1 millisecond.', offset);
   return `${interval.ms} ms`;
 }
 
-/** Reads Spark's `window(time, length[, slide])` and `session_window(time, gap)`. */
-export function windowsOf({ name, args, offset }: Call): AggregateSettings['window'] {
+/** A last argument that is text, and does not begin as a length does, is a time zone. */
+export function zoneIn(args: readonly Expr[]): string | undefined {
+  const last = args.length > 2 ? args[args.length - 1] : undefined;
+  const text = last?.kind === 'literal' && typeof last.value === 'string' ? last.value : undefined;
+  return text === undefined || /^\s*(?:interval\s|[+-]?[\d.]+(?:\s|$))/i.test(text) ? undefined : text;
+}
+
+/** Reads Spark's `window(time, length[, slide])`, which may also end with a zone, and `session_window(time, gap)`. */
+export function windowsOf({ name, args: given, offset }: Call): AggregateSettings['window'] {
   const isSession = name === 'session_window';
+  const zone = isSession ? undefined : zoneIn(given);
+  const args = zone === undefined ? given : given.slice(0, -1);
   if (args.length < 2 || args.length > (isSession ? 2 : 3)) {
     const usage = isSession
       ? "`session_window(time, '5 minutes')`"
-      : "`window(time, '1 hour')` or `window(time, '1 hour', '5 minutes')`";
+      : "`window(time, '1 hour')`, `window(time, '1 hour', '5 minutes')` or `window(time, '1 day', 'Europe/Paris')`";
     throw new ExpressionError(`Write ${usage}.`, offset);
   }
   const [length, slide] = [args[1], args.at(2) ?? args[1]].map(lengthOf);
-  const read = windowSpec.safeParse(isSession ? { session: length } : { hopping: length, every: slide });
+  const read = windowSpec.safeParse(
+    isSession ? { session: length } : { hopping: length, every: slide, zone },
+  );
   if (read.success) return read.data;
-  const cause = read.error.issues[0].message.replace('`hopping`', 'the window');
-  throw new ExpressionError(`The slide ${cause}`, args[args.length - 1].offset);
+  const [{ message, path }] = read.error.issues;
+  const [subject, place] =
+    path[0] === 'zone'
+      ? ['This', given.at(-1)]
+      : path[0] === 'every' && args.length > 2
+        ? ['The slide', args[2]]
+        : ['The length', args[1]];
+  throw new ExpressionError(
+    `${subject} ${message.replace('`hopping`', 'the window')}`,
+    place?.offset ?? offset,
+  );
 }
 
 /**

@@ -1,7 +1,9 @@
+import { ExpressionError } from '../../model/errors.js';
 import { limitDepth, type Tokens } from '../tokens.js';
-import { call, literal, operation, type Expr, type OperatorName } from '../tree.js';
-import { reservedWords } from './lexer.js';
+import { call, literal, operation, type Call, type Expr, type OperatorName, type Subquery } from '../tree.js';
+import { followers, oneLine, QueryTokens, reservedWords } from './lexer.js';
 import { atInterval, bytesLiteral, readInterval, readType, sqlNumber } from './literals.js';
+import { readWindowSpec } from './over.js';
 
 /** Reads one expression, and stops before the first token that cannot continue it. */
 export function readExpression(tokens: Tokens): Expr {
@@ -60,6 +62,7 @@ function wordTest(tokens: Tokens, left: Expr, offset: number): Expr | undefined 
   const word = tokens.acceptOneOf(['in', 'between', 'like', 'ilike', 'rlike', 'regexp']);
   if (word === undefined) return undefined;
   if (word === 'in') {
+    if (atSubquery(tokens)) return subquery(tokens, 'in', [left]);
     tokens.expect('(');
     return operation('in', [left, ...listUpTo(tokens, ')')], offset);
   }
@@ -130,6 +133,11 @@ function primary(tokens: Tokens): Expr {
   if (tokens.acceptOneOf(['true', 'false'])) return literal(key === 'true', 'boolean', offset);
   if (tokens.accept('case')) return caseBody(tokens, offset);
   if (atInterval(tokens)) return readInterval(tokens);
+  if (atSubquery(tokens)) return subquery(tokens, 'scalar');
+  if (key === 'exists' && atSubquery(tokens, 1)) {
+    tokens.next();
+    return subquery(tokens, 'exists');
+  }
   if (tokens.accept('(')) {
     const inner = expression(tokens);
     tokens.expect(')');
@@ -141,9 +149,25 @@ function primary(tokens: Tokens): Expr {
   const parts = [tokens.next().text];
   if ((key === 'date' || key === 'timestamp') && tokens.peek().kind === 'string')
     return { kind: 'cast', operand: primary(tokens), to: 'timestamp', lenient: false, offset };
-  if (kind === 'word' && tokens.accept('(')) return callBody(tokens, key, offset);
+  if (kind === 'word' && tokens.accept('(')) return wholeCall(tokens, key, offset);
   while (parts.length < MAX_NAME_PARTS && tokens.accept('.')) parts.push(namePart(tokens));
   return { kind: 'name', parts, offset };
+}
+
+/** `with` begins a query only as `with NAME as`, so a column may have that name. */
+function atSubquery(tokens: Tokens, skipped = 0): boolean {
+  const keyAt = (index: number): string => tokens.peek(skipped + index).key;
+  return keyAt(0) === '(' && (keyAt(1) === 'select' || (keyAt(1) === 'with' && keyAt(3) === 'as'));
+}
+
+function subquery(tokens: Tokens, form: Subquery['form'], args: Expr[] = []): Subquery {
+  tokens.expect('(');
+  const { offset } = tokens.peek();
+  if (!(tokens instanceof QueryTokens))
+    throw new ExpressionError('A subquery can stand only in the query of a `sql` step.', offset);
+  tokens.readSubquery(offset);
+  const text = oneLine(tokens.text.slice(offset, tokens.peek().offset)).slice(0, -1).trimEnd();
+  return { kind: 'subquery', form, args, text, offset };
 }
 
 function caseBody(tokens: Tokens, offset: number): Expr {
@@ -159,14 +183,55 @@ function caseBody(tokens: Tokens, offset: number): Expr {
   return { kind: 'case', ...(subject && { subject }), branches, otherwise, offset };
 }
 
-function callBody(tokens: Tokens, name: string, offset: number): Expr {
-  if (tokens.accept(')')) return call(name, [], offset);
-  if (tokens.accept('*', ')')) return { ...call(name, [], offset), star: true };
-  if (tokens.accept('distinct')) return { ...call(name, listUpTo(tokens, ')'), offset), distinct: true };
-  const worded = wordedCall(tokens, name, offset);
-  if (!worded) return call(name, listUpTo(tokens, ')'), offset);
+/** Reads a call after its opening bracket, with any `filter` and `over`. Those words alone may be aliases. */
+function wholeCall(tokens: Tokens, name: string, offset: number): Expr {
+  const body = callBody(tokens, name, offset);
+  const nullsAt = tokens.peek().offset;
+  const inside = readNullTreatment(tokens);
+  if (!tokens.accept(')')) throw tokens.unexpected(body.kind === 'call' ? '`,` or `)`' : '`)`');
+  if (body.kind !== 'call') return body;
+  const ignoreNulls = inside ?? readNullTreatment(tokens);
+  const called = { ...body, ...readFilter(tokens) };
+  if (acceptOver(tokens)) {
+    const window = readWindowSpec(tokens, () => expression(tokens));
+    return { kind: 'over', call: called, ignoreNulls: ignoreNulls ?? false, window, offset };
+  }
+  if (ignoreNulls === undefined) return called;
+  throw new ExpressionError(
+    'This needs `over`. In an aggregate, write `filter (where x is not null)`.',
+    nullsAt,
+  );
+}
+
+/** Whether nulls are to be ignored, if the text says. */
+function readNullTreatment(tokens: Tokens): boolean | undefined {
+  if (tokens.accept('ignore', 'nulls')) return true;
+  return tokens.accept('respect', 'nulls') ? false : undefined;
+}
+
+function readFilter(tokens: Tokens): Pick<Call, 'filter'> {
+  if (!tokens.accept('filter', '(')) return {};
+  tokens.expect('where');
+  const filter = expression(tokens);
   tokens.expect(')');
-  return worded;
+  return { filter };
+}
+
+function acceptOver(tokens: Tokens): boolean {
+  if (!tokens.at('over')) return false;
+  const { kind, key } = tokens.peek(1);
+  const isName =
+    kind === 'quoted' || (kind === 'word' && !reservedWords.has(key) && !followers.includes(key));
+  return (key === '(' || isName) && tokens.accept('over');
+}
+
+/** Reads up to the closing bracket. */
+function callBody(tokens: Tokens, name: string, offset: number): Expr {
+  const args = (): Expr[] => tokens.separated(',', () => expression(tokens));
+  if (tokens.at(')')) return call(name, [], offset);
+  if (tokens.at('*', ')') && tokens.accept('*')) return { ...call(name, [], offset), star: true };
+  if (tokens.accept('distinct')) return { ...call(name, args(), offset), distinct: true };
+  return wordedCall(tokens, name, offset) ?? call(name, args(), offset);
 }
 
 const trimSides = { both: 'trim', leading: 'ltrim', trailing: 'rtrim' };

@@ -63,6 +63,31 @@ export const reservedWords: ReadonlySet<string> = new Set(
   ),
 );
 
+/** Words that may follow a value or a table, and so are an alias only after `as`. */
+export const followers: readonly string[] = (
+  'from where group having order limit offset join inner left right full cross semi anti natural on using ' +
+  'union intersect except minus lateral'
+).split(' ');
+
 export function sqlTokens(text: string): Tokens {
   return new Tokens(text, scan);
+}
+
+/** The tokens of a whole query, whose expressions may hold queries in turn. */
+export class QueryTokens extends Tokens {
+  /** `readSubquery` reads up to and past the closing bracket, and files the query under `offset`. */
+  constructor(
+    text: string,
+    readonly readSubquery: (offset: number) => void,
+  ) {
+    super(text, scan);
+  }
+}
+
+/** SQL on one line, with no comments. */
+export function oneLine(text: string): string {
+  let line = '';
+  for (let end = 0, next = scan(text, 0); next.kind !== 'end'; end = next.end, next = scan(text, end))
+    line += `${line && next.offset > end ? ' ' : ''}${text.slice(next.offset, next.end)}`;
+  return line;
 }

@@ -1,25 +1,14 @@
 import type { Tokens } from '../tokens.js';
-import type { Expr } from '../tree.js';
+import type { Expr, SortKey } from '../tree.js';
 import { readExpression } from './grammar.js';
 import { sqlTokens } from './lexer.js';
+import { readSortKeys } from './over.js';
 
-export interface SortKey {
-  readonly expr: Expr;
-  readonly descending: boolean;
-  /** Where nulls go in the result. As in Spark, they are the least value unless the text says otherwise. */
-  readonly nullsFirst: boolean;
-}
+export type { SortKey };
 
 /** Reads what follows `order by`. */
 export function readOrdering(tokens: Tokens): SortKey[] {
-  return tokens.separated(',', () => {
-    const expr = readExpression(tokens);
-    const descending = tokens.acceptOneOf(['asc', 'desc']) === 'desc';
-    if (!tokens.accept('nulls')) return { expr, descending, nullsFirst: !descending };
-    const end = tokens.acceptOneOf(['first', 'last']);
-    if (!end) throw tokens.unexpected('`first` or `last`');
-    return { expr, descending, nullsFirst: end === 'first' };
-  });
+  return readSortKeys(tokens, () => readExpression(tokens));
 }
 
 /** Parses a SQL expression, or throws an `ExpressionError`. */

@@ -1,38 +1,37 @@
 import { ExpressionError } from '../../model/errors.js';
 import { nearestName } from '../../model/suggest.js';
 import type { Tokens } from '../tokens.js';
-import type { Call, Expr, Name } from '../tree.js';
+import type { Call, Expr, Name, WindowSpec } from '../tree.js';
 import { generators } from './generators.js';
 import { readExpression } from './grammar.js';
-import { reservedWords, sqlTokens } from './lexer.js';
+import { followers, QueryTokens, reservedWords } from './lexer.js';
 import { atInterval, parseInterval, readInterval } from './literals.js';
+import { readWindowSpec, withBase, withWindowsWritten, type NamedWindows } from './over.js';
 import { readOrdering } from './parse.js';
-import type { Clause, FromItem, JoinCondition, Lateral, Select, SelectItem } from './statement.js';
+import {
+  mapExpressions,
+  queriesIn,
+  type Clause,
+  type FromItem,
+  type JoinCondition,
+  type Lateral,
+  type Select,
+  type SelectItem,
+} from './statement.js';
+import { atWindowTable, readWindowTable } from './window-table.js';
 
 /** How many subqueries and tables a query may hold. One that `with` names counts each time that it is used. */
 export const MAX_PARTS = 100;
 const MAX_ITEMS = 4000;
 
-/** Words that may follow a value or a table, and so are an alias only after `as`. */
-const followers = (
-  'from where group having order limit offset join inner left right full cross semi anti natural on using ' +
-  'union intersect except minus lateral'
-).split(' ');
-
-const SUBQUERY_ADVICE =
-  'A subquery can stand only in `from` and `with`. For `in` and `exists`, write a `semi join` or an `anti join`.';
-const SET_ADVICE = 'Queries cannot be combined. To merge rows, send two pipelines to one sink.';
-
 /** SQL that we do not run, by the word at which parsing stops. */
 const refusals = new Map([
-  ['over', 'There are no window functions. Use `group by window(...)`, or a `top` step to rank rows.'],
-  ['filter', 'Write the filter inside the aggregate, as in `count_if(x > 0)` or `sum(if(x > 0, x, null))`.'],
   ['natural', 'Name the columns to join on, as in `join b using (id)`.'],
   [
     'lateral',
     '`lateral` takes `explode` or `posexplode`, and no subquery. Put the condition of the subquery in the `on` of a join.',
   ],
-  ['union', SET_ADVICE],
+  ['union', 'Put a query that has `order by` or `limit` in brackets before `union`.'],
   ['intersect', 'There is no `intersect`. Write a `semi join`.'],
   ['except', 'There is no `except`. Write an `anti join`.'],
   ['minus', 'There is no `minus`. Write an `anti join`.'],
@@ -61,6 +60,8 @@ const joinSpellings: readonly (readonly [words: string, type: WrittenJoin])[] = 
   ['right', 'right'],
 ];
 
+type Source = Pick<FromItem, 'source' | 'alias' | 'windowTable' | 'offset'>;
+
 type Named = ReadonlyMap<string, Select>;
 
 /** Gives the name of the table that stands for a path, as in `from 'trips.csv'`. */
@@ -68,20 +69,13 @@ export type NameFile = (path: string) => string;
 
 /** Parses a `select` statement, or throws an `ExpressionError`. */
 export function parseSelect(text: string, nameFile?: NameFile): Select {
-  const tokens = sqlTokens(text);
-  try {
-    const reader = new SelectReader(tokens, nameFile);
-    const select = reader.query(new Map());
-    if (!tokens.accept(';') && tokens.peek().kind !== 'end') throw reader.stuck('the end of the query');
-    tokens.expectKind('end', 'only one query');
-    return select;
-  } catch (error) {
-    if (!(error instanceof ExpressionError) || !/^select\b/i.test(text.slice(error.offset))) throw error;
-    const isBracketed = text.slice(0, error.offset).trimEnd().endsWith('(');
-    throw isBracketed && error.message.startsWith('Expected a value')
-      ? new ExpressionError(SUBQUERY_ADVICE, error.offset)
-      : error;
-  }
+  return new SelectReader(text, nameFile).statement();
+}
+
+/** A `select *` with no clauses. */
+function allOf(parts: Pick<Select, 'offset'> & Partial<Select>): Select {
+  const items = [{ kind: 'star', offset: parts.offset } as const];
+  return { distinct: false, items, from: [], laterals: [], subqueries: new Map(), ...parts };
 }
 
 class SelectReader {
@@ -89,33 +83,90 @@ class SelectReader {
   /** The last alias that had no `as`. Where parsing then stops, it may have been a misspelt keyword. */
   private bareAlias: { readonly text: string; readonly offset: number; readonly next: number } | undefined;
 
-  constructor(
-    private readonly tokens: Tokens,
-    private readonly nameFile?: NameFile,
-  ) {}
+  private readonly tokens: Tokens;
+  /** What the select that is being read can name, and the queries found in its expressions. */
+  private scope: { readonly named: Named; readonly subqueries: Map<number, Select> } = {
+    named: new Map(),
+    subqueries: new Map(),
+  };
 
-  query(outer: Named): Select {
+  constructor(
+    text: string,
+    private readonly nameFile?: NameFile,
+  ) {
+    this.tokens = new QueryTokens(text, (offset) => {
+      const { named, subqueries } = this.scope;
+      subqueries.set(offset, this.subquery(named));
+    });
+  }
+
+  statement(): Select {
     const { tokens } = this;
+    const select = this.query(new Map());
+    if (!tokens.accept(';') && tokens.peek().kind !== 'end') throw this.stuck('the end of the query');
+    tokens.expectKind('end', 'only one query');
+    return select;
+  }
+
+  private query(outer: Named): Select {
+    const { tokens, scope } = this;
     return tokens.nested(() => {
       const named = new Map(outer);
       if (tokens.accept('with')) tokens.separated(',', () => this.nameQuery(named));
-      const select = this.select(named);
-      const parts = select.from.reduce(
-        (sum, { source }) => sum + (typeof source === 'string' ? 1 : (this.parts.get(source) ?? 0)),
-        1 + select.laterals.length,
-      );
-      if (parts > MAX_PARTS)
-        throw new ExpressionError(
-          `A query can hold at most ${MAX_PARTS} subqueries and tables.`,
-          select.offset,
-        );
-      this.parts.set(select, parts);
+      const select = this.counted(this.unions(named));
+      this.scope = scope;
       return select;
     });
   }
 
+  private counted(select: Select): Select {
+    const tables = select.from.filter(({ source }) => typeof source === 'string').length;
+    const parts = queriesIn(select).reduce(
+      (sum, inner) => sum + (this.parts.get(inner) ?? 0),
+      1 + tables + select.laterals.length,
+    );
+    if (parts > MAX_PARTS)
+      throw new ExpressionError(
+        `A query can hold at most ${MAX_PARTS} subqueries and tables.`,
+        select.offset,
+      );
+    this.parts.set(select, parts);
+    return select;
+  }
+
+  /** One select, or several with `union` between them. A last `order by` and `limit` are about them all. */
+  private unions(named: Named): Select {
+    const { tokens } = this;
+    const { offset } = tokens.peek();
+    const branch = (): { select: Select; windows: NamedWindows } => {
+      if (!tokens.accept('(')) return this.select(named);
+      const source = this.subquery(named);
+      return {
+        select: allOf({ offset: source.offset, from: [{ source, type: 'inner', offset }] }),
+        windows: new Map(),
+      };
+    };
+    let { select, windows } = branch();
+    while (tokens.accept('union')) {
+      const distinct = tokens.acceptOneOf(['all', 'distinct']) !== 'all';
+      const byName = tokens.accept('by', 'name');
+      const goesOn = select.union?.byName === byName && (distinct || !select.distinct);
+      const before = goesOn ? (select.union?.branches ?? []) : [this.counted(select)];
+      const union = { branches: [...before, this.counted(branch().select)], byName };
+      [select, windows] = [this.counted(allOf({ offset, distinct, union })), new Map()];
+    }
+    const subqueries = new Map(select.subqueries);
+    this.scope = { named, subqueries };
+    const orderBy = this.clause(['order', 'by'], () =>
+      readOrdering(tokens).map((key) => ({ ...key, expr: withWindowsWritten(key.expr, windows) })),
+    );
+    const limit = tokens.accept('limit', 'all') ? undefined : this.clause(['limit'], () => this.count());
+    const skip = this.clause(['offset'], () => this.count());
+    return { ...select, subqueries, orderBy, limit, skip };
+  }
+
   /** The error for a token at which a query can neither go on nor end. */
-  stuck(wanted: string): ExpressionError {
+  private stuck(wanted: string): ExpressionError {
     const { tokens, bareAlias } = this;
     const next = tokens.peek();
     for (const { text, offset } of bareAlias?.next === next.offset ? [bareAlias, next] : [next]) {
@@ -126,8 +177,11 @@ class SelectReader {
         return new ExpressionError(`\`${text}\` has no meaning here. Did you mean \`${nearest}\`?`, offset);
     }
     const order =
-      'Clauses go in the order `select`, `from`, `where`, `group by`, `having`, `order by`, `limit`.';
-    return tokens.unexpected(wanted, followers.includes(next.key) ? order : undefined);
+      'Clauses go in the order `select`, `from`, `where`, `group by`, `having`, `window`, `qualify`, `order by`, `limit`.';
+    return tokens.unexpected(
+      wanted,
+      [...followers, 'window', 'qualify'].includes(next.key) ? order : undefined,
+    );
   }
 
   private nameQuery(named: Map<string, Select>): void {
@@ -149,8 +203,10 @@ class SelectReader {
     return select;
   }
 
-  private select(named: Named): Select {
+  private select(named: Named): { select: Select; windows: NamedWindows } {
     const { tokens } = this;
+    const subqueries = new Map<number, Select>();
+    this.scope = { named, subqueries };
     const { offset } = tokens.expect('select');
     const distinct = tokens.acceptOneOf(['distinct', 'all']) === 'distinct';
     const expression = (): Expr => readExpression(tokens);
@@ -160,10 +216,27 @@ class SelectReader {
     const where = this.clause(['where'], expression)?.value;
     const groupBy = this.clause(['group', 'by'], () => this.list(expression));
     const having = this.clause(['having'], expression)?.value;
-    const orderBy = this.clause(['order', 'by'], () => readOrdering(tokens));
-    const limit = tokens.accept('limit', 'all') ? undefined : this.clause(['limit'], () => this.count());
-    const skip = this.clause(['offset'], () => this.count());
-    return { offset, distinct, items, from, laterals, where, groupBy, having, orderBy, limit, skip };
+    const windows = new Map<string, WindowSpec>();
+    this.nameWindows(windows);
+    const qualify = this.clause(['qualify'], expression)?.value;
+    this.nameWindows(windows);
+    const select = { offset, distinct, items, from, laterals, where, groupBy, having, qualify, subqueries };
+    return { select: mapExpressions(select, (expr) => withWindowsWritten(expr, windows)), windows };
+  }
+
+  /** Reads a `window` clause, if one comes next. Dialects differ on which side of `qualify` it stands. */
+  private nameWindows(windows: Map<string, WindowSpec>): void {
+    const { tokens } = this;
+    if (!tokens.accept('window')) return;
+    this.list(() => {
+      const { offset } = tokens.peek();
+      const name = this.name('a name for the window');
+      if (windows.has(name.toLowerCase())) throw new ExpressionError(`\`${name}\` is here twice.`, offset);
+      tokens.expect('as');
+      if (!tokens.at('(')) throw tokens.unexpected('`(`');
+      const window = readWindowSpec(tokens, () => readExpression(tokens));
+      return windows.set(name.toLowerCase(), withBase(window, windows));
+    });
   }
 
   private clause<T>([first, ...rest]: readonly string[], read: () => T): Clause<T> | undefined {
@@ -221,10 +294,19 @@ class SelectReader {
     const { kind, key, offset } = tokens.peek();
     if (kind !== 'quoted' && (kind !== 'word' || reservedWords.has(key) || followers.includes(key)))
       return undefined;
-    if (this.atAsofJoin()) return undefined;
+    if (this.atAsofJoin() || this.atLateClause()) return undefined;
     const text = this.name('a name');
     this.bareAlias = { text, offset, next: tokens.peek().offset };
     return text;
+  }
+
+  /** `window` and `qualify` are aliases unless the rest of their clause follows. */
+  private atLateClause(): boolean {
+    const { tokens } = this;
+    if (tokens.at('window')) return tokens.peek(2).key === 'as' && tokens.peek(3).key === '(';
+    if (!tokens.at('qualify')) return false;
+    const { kind, key } = tokens.peek(1);
+    return kind !== 'end' && ![',', ')', ';', ...followers].includes(key);
   }
 
   /** `asof` is an alias where no join follows it, or where the query names a column by it. */
@@ -311,10 +393,18 @@ class SelectReader {
     return found && { type: found[1], asof: found[0].includes('asof') };
   }
 
-  private source(named: Named): Pick<FromItem, 'source' | 'alias' | 'offset'> {
+  private source(named: Named): Source {
+    const { tokens } = this;
+    const found = atWindowTable(tokens)
+      ? readWindowTable(tokens, () => this.unaliased(named))
+      : this.unaliased(named);
+    return { ...found, alias: this.alias() ?? found.alias };
+  }
+
+  private unaliased(named: Named): Source {
     const { tokens } = this;
     const { offset } = tokens.peek();
-    if (tokens.accept('(')) return { source: this.subquery(named), alias: this.alias(), offset };
+    if (tokens.accept('(')) return { source: this.subquery(named), offset };
     if (tokens.at('lateral')) throw this.stuck('a table');
     if (tokens.peek().kind === 'string') return this.file();
     if (this.atGenerator())
@@ -324,11 +414,11 @@ class SelectReader {
       );
     const name = this.name('a table or a subquery');
     if (tokens.at('-')) throw new ExpressionError('A name with `-` in it goes in double quotes.', offset);
-    return { source: named.get(name.toLowerCase()) ?? name, alias: this.alias() ?? name, offset };
+    return { source: named.get(name.toLowerCase()) ?? name, alias: name, offset };
   }
 
   /** A path in single quotes. Its columns go by the file's name up to the first dot, unless it has an alias. */
-  private file(): Pick<FromItem, 'source' | 'alias' | 'offset'> {
+  private file(): Source {
     const { text, offset } = this.tokens.next();
     if (!this.nameFile) {
       const advice = 'Name the file in `tables`, and write that name here.';
@@ -338,7 +428,7 @@ class SelectReader {
       );
     }
     const source = this.nameFile(text);
-    return { source, alias: this.alias() ?? source, offset };
+    return { source, alias: source, offset };
   }
 
   private condition(sees: number): JoinCondition | undefined {

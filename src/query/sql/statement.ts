@@ -1,6 +1,5 @@
 /** The syntax tree of a SELECT statement, and ways to walk it. */
-import { children, type Call, type Expr, type Name } from '../tree.js';
-import type { SortKey } from './parse.js';
+import { children, type Call, type Expr, type Name, type SortKey } from '../tree.js';
 
 export type SelectItem =
   | { readonly kind: 'star'; readonly qualifier?: string; readonly offset: number }
@@ -23,6 +22,14 @@ export interface JoinCondition {
   readonly keepMs?: number;
 }
 
+/** Flink's `table(tumble(table t, descriptor(time), length))`, which gives each row of `t` its window. */
+export interface WindowTable {
+  /** The same windows as a call, such as `hop(time, slide, length)`. */
+  readonly call: Call;
+  /** The keys whose sessions are apart. */
+  readonly partitionBy: readonly Expr[];
+}
+
 /** In `a right join b`, it is `a` that has the type `left`, and the condition. */
 export interface FromItem {
   /** The name of a table or a stream, or else a subquery, which may be one that `with` has named. */
@@ -32,6 +39,7 @@ export interface FromItem {
   /** `asof join`: of the rows that match, only the nearest by the inequality in the condition. */
   readonly asof?: boolean;
   readonly condition?: JoinCondition;
+  readonly windowTable?: WindowTable;
   readonly offset: number;
 }
 
@@ -54,6 +62,13 @@ export interface Clause<T> {
   readonly offset: number;
 }
 
+/** The rows of several queries. It is the whole `from` of a `select *`, which is `distinct` unless it says `all`. */
+export interface Union {
+  readonly branches: readonly Select[];
+  /** Whether columns are matched by their names, and not by their places. */
+  readonly byName: boolean;
+}
+
 export interface Select {
   readonly offset: number;
   readonly distinct: boolean;
@@ -63,9 +78,13 @@ export interface Select {
   readonly where?: Expr;
   readonly groupBy?: Clause<readonly Expr[]>;
   readonly having?: Expr;
+  readonly qualify?: Expr;
   readonly orderBy?: Clause<readonly SortKey[]>;
   readonly limit?: Clause<number>;
   readonly skip?: Clause<number>;
+  readonly union?: Union;
+  /** The queries in its expressions, by the offsets of their nodes. */
+  readonly subqueries: ReadonlyMap<number, Select>;
 }
 
 export function valuesOf({ items }: Select): Expr[] {
@@ -79,44 +98,85 @@ export function nodesOf(expr: Expr, found: Expr[] = []): Expr[] {
   return found;
 }
 
+/** Copies a select, with `change` applied to each of its own expressions. */
+export function mapExpressions(select: Select, change: (expr: Expr) => Expr): Select {
+  const { items, from, laterals, where, groupBy, having, qualify, orderBy } = select;
+  return {
+    ...select,
+    items: items.map((item) => (item.kind === 'value' ? { ...item, expr: change(item.expr) } : item)),
+    from: from.map((item) =>
+      item.condition?.on
+        ? { ...item, condition: { ...item.condition, on: change(item.condition.on) } }
+        : item,
+    ),
+    laterals: laterals.map((each) => ({ ...each, call: { ...each.call, args: each.call.args.map(change) } })),
+    where: where && change(where),
+    groupBy: groupBy && { ...groupBy, value: groupBy.value.map(change) },
+    having: having && change(having),
+    qualify: qualify && change(qualify),
+    orderBy: orderBy && {
+      ...orderBy,
+      value: orderBy.value.map((key) => ({ ...key, expr: change(key.expr) })),
+    },
+  };
+}
+
+/** Every node of a select's own expressions. */
+export function nodesIn(select: Select): Expr[] {
+  const found: Expr[] = [];
+  mapExpressions(select, (expr) => (nodesOf(expr, found), expr));
+  return found;
+}
+
+/** The queries that stand right inside a query. */
+export function queriesIn({ from, union, subqueries }: Select): Select[] {
+  return [
+    ...from.flatMap(({ source }) => (typeof source === 'string' ? [] : [source])),
+    ...(union?.branches ?? []),
+    ...subqueries.values(),
+  ];
+}
+
 /** Every name in a query and its subqueries. */
 export function namesIn(select: Select): Name[] {
-  const { from, where, groupBy, having, orderBy } = select;
-  const own = [
-    ...valuesOf(select),
-    ...from.flatMap(({ condition }) => [condition?.on, ...(condition?.using ?? [])]),
-    ...select.laterals.map(({ call }) => call),
-    where,
-    ...(groupBy?.value ?? []),
-    having,
-    ...(orderBy?.value ?? []).map(({ expr }) => expr),
-  ].flatMap((expr) => (expr ? nodesOf(expr) : []));
+  const inFrom = select.from.flatMap(({ condition, windowTable }) => [
+    ...(condition?.using ?? []),
+    ...(windowTable ? [windowTable.call, ...windowTable.partitionBy] : []),
+  ]);
   return [
-    ...own.filter((node) => node.kind === 'name'),
-    ...from.flatMap(({ source }) => (typeof source === 'string' ? [] : namesIn(source))),
+    ...[...nodesIn(select), ...inFrom.flatMap((expr) => nodesOf(expr))].filter(
+      (node) => node.kind === 'name',
+    ),
+    ...queriesIn(select).flatMap(namesIn),
   ];
 }
 
 /** The first item whose rows the others can be joined to, and that reads something by name. */
 export function leadingItem({ from }: Select): FromItem | undefined {
-  return from.find(
-    ({ type, source }) => type === 'inner' && (typeof source === 'string' || leadingItem(source)),
-  );
+  return from.find(({ type, source }) => type === 'inner' && (typeof source === 'string' || canLead(source)));
+}
+
+function canLead(select: Select): boolean {
+  return select.union ? select.union.branches.some(canLead) : leadingItem(select) !== undefined;
 }
 
 export interface Reference {
   readonly name: string;
   readonly offset: number;
-  /** Whether it is reached through leading items alone. At most one is. */
+  /** Whether it is reached through leading items alone. One is at most, or one in each branch of a union. */
   readonly leads: boolean;
 }
 
 /** Each place where a query reads a table or a stream. */
 export function referencesIn(select: Select, leads = true): Reference[] {
   const leader = leads ? leadingItem(select) : undefined;
-  return select.from.flatMap((item) =>
-    typeof item.source === 'string'
-      ? [{ name: item.source, offset: item.offset, leads: item === leader }]
-      : referencesIn(item.source, item === leader),
-  );
+  return [
+    ...select.from.flatMap((item) =>
+      typeof item.source === 'string'
+        ? [{ name: item.source, offset: item.offset, leads: item === leader }]
+        : referencesIn(item.source, item === leader),
+    ),
+    ...(select.union?.branches ?? []).flatMap((branch) => referencesIn(branch, leads)),
+    ...[...select.subqueries.values()].flatMap((subquery) => referencesIn(subquery, false)),
+  ];
 }

@@ -48,7 +48,7 @@ class Channel {
     const sender = this.exchange.senders[this.from.input];
     const rows = batch.rows();
     for (let index = 0; index < rows.length; index++) {
-      const partition = sender.partitionOf(rows[index], this.partitions);
+      const partition = sender.partitionOf(rows[index], this.partitions, this.from.sender);
       const block = (this.blocks[partition] ??= new ValueWriter());
       writeRow(block, batch, index);
       if (block.length >= FULL_BLOCK_BYTES) this.send(partition, 0);

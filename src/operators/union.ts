@@ -1,0 +1,127 @@
+import { UsageError } from '../model/errors.js';
+import {
+  defaultGeometry,
+  fullName,
+  matchColumns,
+  visibleColumns,
+  type Column,
+  type Schema,
+} from '../model/schema.js';
+import { columnAt } from '../query/checks/names.js';
+import { commonForm } from '../query/common-form.js';
+import { compileColumns } from '../query/compile-batch.js';
+import { constant } from '../query/nodes.js';
+import type { Typed } from '../query/typed.js';
+import { projectionStep } from './row-by-row.js';
+import type { ExchangeSender, PlannedStep, Planner, Stream } from './step.js';
+
+/** A column of a union: for each input, its position there, if that has it. */
+export type Origins = readonly (number | undefined)[];
+
+/** Plans a pipeline's `from: [a, b]`. */
+export function planUnionByName(inputs: readonly Stream[], planner: Planner): Stream {
+  const geometries = inputs.flatMap(({ schema: { columns, geometry } }) =>
+    geometry === undefined || columns[geometry].type === 'null' ? [] : [fullName(columns[geometry])],
+  );
+  const other = geometries.find((name) => name.toLowerCase() !== geometries[0].toLowerCase());
+  if (other !== undefined) {
+    planner.warn(
+      `Some of these have their geometry in \`${geometries[0]}\` and some in \`${other}\`, so later steps see none in ` +
+        'the second kind. Give the columns one name, with `fields` or a `set` step.',
+    );
+  }
+  return planner.add(unionStep(inputs, columnsByName(inputs), planner));
+}
+
+/** Every column of any input, matched by name, in the order in which they first appear. */
+export function columnsByName(inputs: readonly Stream[]): Origins[] {
+  const columns: Column[] = [];
+  const origins: (number | undefined)[][] = [];
+  inputs.forEach(({ schema }, input) => {
+    for (const position of visibleColumns(schema)) {
+      const name = fullName(schema.columns[position]);
+      // Another letter case is the same column, unless this input has that spelling too.
+      const isFree = (at: number): boolean =>
+        origins[at][input] === undefined &&
+        matchColumns(schema.columns, fullName(columns[at]))[0] === position;
+      const at = matchColumns(columns, name).find(isFree) ?? columns.push(schema.columns[position]) - 1;
+      (origins[at] ??= inputs.map(() => undefined))[input] = position;
+    }
+  });
+  return origins;
+}
+
+/**
+ * The step that gives the rows of all its inputs. A column is null in the rows of an input that lacks it. The rows have
+ * an event time if those of every input do, and the watermark is the least of the inputs'.
+ */
+export function unionStep(
+  inputs: readonly Stream[],
+  layout: readonly Origins[],
+  planner: Planner,
+): PlannedStep {
+  const changing = inputs.find(({ schema }) => schema.deleted !== undefined);
+  if (changing) {
+    throw new UsageError(
+      'A union cannot follow updates, whose keys could clash. Put the union before the step that groups or ranks the rows.',
+    );
+  }
+  const times = inputs.map(({ schema }) => schema.time);
+  const isTime = (origins: Origins): boolean => origins.every((position, input) => position === times[input]);
+  const isTimed = !times.includes(undefined);
+  const all = isTimed && !layout.some(isTime) ? [...layout, times] : layout;
+  const { zone = 'UTC' } = planner.scope(inputs[0].schema);
+  const merged = all.map((origins, index) => {
+    const originals = origins.flatMap((at, input) =>
+      at === undefined ? [] : [inputs[input].schema.columns[at]],
+    );
+    const [{ name, alias }] = originals;
+    const given = origins.map((at, input): Typed =>
+      at === undefined ? constant(null, 'null', 0) : columnAt(inputs[input].schema.columns[at], at, 0),
+    );
+    const { column, values } = withoutOffset(() =>
+      commonForm(given, zone, `The column \`${name}\` of a union`),
+    );
+    const hidden = index >= layout.length;
+    return {
+      column: planner.merged({ ...column, name, alias, ...(hidden && { hidden }) }, originals),
+      values,
+    };
+  });
+
+  const columns = merged.map(({ column }) => column);
+  const geometries = inputs.map(({ schema }, input) =>
+    all.findIndex((origins) => schema.geometry !== undefined && origins[input] === schema.geometry),
+  );
+  const schema: Schema = {
+    columns,
+    geometry: geometries.find((position) => position >= 0) ?? defaultGeometry(columns),
+    time: isTimed ? all.findIndex(isTime) : undefined,
+    open: inputs.flatMap((input) => input.schema.open ?? []),
+  };
+  const senders = inputs.map((input, index): ExchangeSender => {
+    const reshape = compileColumns(merged.map(({ values }) => values[index]));
+    const step = projectionStep({ input, schema, description: '' }, reshape);
+    // The rows of one partition stay together, and so keep their order.
+    return {
+      operator: (context) => step.operator(context),
+      partitionOf: (_, partitions, from) => from % partitions,
+    };
+  });
+  return {
+    inputs,
+    schema,
+    description: `union of ${inputs.map(({ id }) => id).join(', ')}`,
+    exchange: { schema, description: 'rows to their union', senders },
+    operator: () => (events) => events,
+  };
+}
+
+/** The values here are columns, which stand nowhere in a text. */
+function withoutOffset<T>(work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    throw error instanceof UsageError ? new UsageError(error.message) : error;
+  }
+}
