@@ -8,7 +8,7 @@ const HEAD_BYTES = 4096;
 const CONTROLS = /[\0-\x08\x0e-\x19]/g;
 
 const AS_TABLE = 'Save it as Parquet, CSV or JSON Lines';
-const AS_LAYER = 'Save it as GeoParquet, GeoJSON or a shapefile';
+const AS_LAYER = 'Save it as GeoParquet, GeoJSON, a GeoPackage or a shapefile';
 const UNPACK = 'Unpack it first';
 const NO_ROWS = 'Name a file that holds rows';
 
@@ -22,12 +22,17 @@ const FOREIGN: readonly (readonly [
   [/^(?:ARROW1\0|FEA1|\xff{4}[^]{2}\0\0)/, 'feather|arrows?|ipc', 'a Feather or Arrow file', AS_TABLE],
   [/^ORC[\0-\x08\n\x11]/, 'orc', 'an ORC file', AS_TABLE],
   [/^PARE[\0-\x08\x15]|^PARE[^]{1,3}\0/, '', 'encrypted Parquet', 'Decrypt it first'],
-  [/^SQLite format 3\0/, 'gpkg|sqlite|mbtiles', 'a GeoPackage or SQLite database', AS_LAYER],
-  [/^fgb[\0-\x08]/, 'fgb', 'a FlatGeobuf file', AS_LAYER],
+  [/^SQLite format 3\0/, 'sqlite|mbtiles', 'an SQLite database but no GeoPackage', AS_LAYER],
+  [undefined, 'gpkg|fgb', 'damaged, or not what its name says', AS_LAYER],
   [/^\0\0[^]{4}OSMHeader/, '', 'an OpenStreetMap PBF file', AS_LAYER],
   [/^PMTiles[\0-\x08]/, 'pmtiles|mvt', 'a file of map tiles', AS_LAYER],
   [/^[^]{8}DUCK[^]{2}\0/, 'duckdb', 'a DuckDB database', AS_TABLE],
-  [/^\xd0\xcf\x11\xe0/, 'xls', 'an Excel workbook', AS_TABLE],
+  [
+    /^\xd0\xcf\x11\xe0/,
+    'xls',
+    'an old or encrypted Excel workbook',
+    'Save it as .xlsx with no password, or as CSV',
+  ],
   [/^(?:\x89HDF|CDF[\x01\x02\x05])/, 'h5|hdf5?|nc', 'an HDF5 or NetCDF file', AS_TABLE],
   [/^GRIB[^]{3}[\x01\x02]/, 'grib2?|grb2?', 'a GRIB file', AS_TABLE],
   [/^LASF[^]{20}\x01/, 'la[sz]', 'a LAS point cloud', AS_TABLE],
@@ -49,7 +54,8 @@ const FOREIGN: readonly (readonly [
     'a part of a shapefile, or a dBASE table',
     'Name the `.shp` file, or save it as CSV',
   ],
-  [undefined, 'pbf?|msgpack|bson|cbor', 'Protocol Buffers, MessagePack, BSON or CBOR', AS_TABLE],
+  [undefined, 'pb', 'Protocol Buffers of no known schema', 'Set `format: { type: protobuf, proto: FILE }`'],
+  [undefined, 'pbf|msgpack|bson|cbor', 'Protocol Buffers, MessagePack, BSON or CBOR', AS_TABLE],
   [/^(?:II[*+]\0|MM\0[*+]|\x89PNG|\xff\xd8\xff)/, '', 'an image', NO_ROWS],
   [/^%PDF-/, '', 'a PDF document', NO_ROWS],
   [/^\x1f\x8b/, '', 'compressed with gzip twice', UNPACK],

@@ -137,7 +137,7 @@ describe('a schema setting', () => {
 });
 
 describe('a format setting', () => {
-  it.each(['xlsx', { seperator: ';' }, { delimiter: '::' }, { delimiter: '"' }, { encoding: 'klingon' }])(
+  it.each(['xls', { seperator: ';' }, { delimiter: '::' }, { delimiter: '"' }, { encoding: 'klingon' }])(
     'refuses %j',
     (setting) => {
       expect(formatSpec.safeParse(setting).success).toBe(false);

@@ -1,25 +1,18 @@
-import { createReadStream } from 'node:fs';
-import { pipeline } from 'node:stream';
-import { createGunzip } from 'node:zlib';
 import { GeoweirError } from '../../model/errors.js';
 import { shownPath } from '../../model/paths.js';
 import { describeColumns, type Column, type Schema } from '../../model/schema.js';
 import { BATCH_ROWS } from '../../model/stream.js';
 import type { Row } from '../../model/value.js';
+import { begunFile } from '../begun-file.js';
 import type { BinaryOptions } from '../format-kind.js';
 import type { FileOutput } from '../format.js';
 import { conversionInto, goesInto } from '../held-columns.js';
 import { avroEncoder, writtenColumns, type AvroCompression, type AvroEncoder } from './container-encoder.js';
 import { readHeader } from './container-layout.js';
 
-function bytesOf(path: string): AsyncIterable<Uint8Array> {
-  const file = createReadStream(path);
-  return /\.gz$/i.test(path) ? pipeline(file, createGunzip(), () => undefined) : file;
-}
-
 /** An encoder whose blocks belong under the header that the file already has. */
 async function continuing(path: string, schema: Schema, compression: AvroCompression): Promise<AvroEncoder> {
-  const header = await readHeader({ name: shownPath(path), bytes: () => bytesOf(path) });
+  const header = await readHeader(begunFile(path));
   const { positions } = writtenColumns(schema);
   const columns = schema.columns.map((given, position): Column => {
     const read = header.schema.columns.at(positions.indexOf(position));

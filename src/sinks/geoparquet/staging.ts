@@ -74,6 +74,6 @@ export class Staging {
     const keeps = new Set(kept);
     for (const name of await readdir(this.path))
       if (checkpointOf(name) <= checkpoint && !keeps.has(name))
-        await rm(join(this.path, name), { force: true });
+        await rm(join(this.path, name), { recursive: true, force: true });
   }
 }
