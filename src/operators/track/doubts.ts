@@ -1,10 +1,10 @@
 import { arePointsWithin } from '../../geo/point-distance.js';
-import type { Row, Value } from '../../model/value.js';
+import type { Row } from '../../model/value.js';
 import type { Identity } from '../../state/identity.js';
 import type { KeyedStore } from '../../state/keyed-store.js';
 import { storedList, storedNumber, storedRow } from '../../state/stored.js';
 import type { StepContext } from '../step.js';
-import type { Fix } from './legs.js';
+import { storedFix, type Fix } from './fix-store.js';
 
 /** How long a doubted report waits for the next where there is no `gap`. */
 const DEFAULT_WAIT_MS = 3_600_000;
@@ -13,10 +13,6 @@ export interface LegRules {
   /** These are `Infinity` where they are not set. */
   readonly gapMs: number;
   readonly maxMetresPerSecond: number;
-}
-
-export function storedFix(stored: Value): Fix {
-  return storedList(stored).map(storedNumber);
 }
 
 export function isReachable(

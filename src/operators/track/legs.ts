@@ -5,14 +5,12 @@ import { Interleaving } from '../../model/interleaving.js';
 import type { Column } from '../../model/schema.js';
 import { Numbers, type Vector } from '../../model/vector.js';
 import type { Output } from '../operator.js';
+import type { Fix } from './fix-store.js';
 
 export const legColumns: readonly Column[] = ['leg_metres', 'leg_seconds', 'leg_speed', 'leg_heading'].map(
   (name) => ({ name, type: 'double' }),
 );
 const [METRES, SECONDS, SPEED] = legColumns.keys();
-
-/** Where an object was and when: `[time, x, y]`, and whatever its store keeps after those. */
-export type Fix = number[];
 
 /** Gathers reports and their legs into batches. A leg is measured only if a later step reads it. */
 export class Legs {

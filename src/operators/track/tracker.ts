@@ -1,22 +1,21 @@
 import { Batch } from '../../model/batch.js';
 import { isGeometry } from '../../model/value.js';
-import { Points } from '../../model/vector.js';
-import { identityOf, type Identity } from '../../state/identity.js';
-import type { KeyedStore } from '../../state/keyed-store.js';
+import { Points, Values, type Vector } from '../../model/vector.js';
+import type { Identity } from '../../state/identity.js';
 import type { BufferedBatch, Due } from '../../state/row-buffer.js';
 import type { KeyedProcess } from '../keyed.js';
 import type { Output } from '../operator.js';
 import { ReportCheck, type ReportRules } from '../reports.js';
 import type { StepContext } from '../step.js';
-import { Doubts, isReachable, storedFix, type LegRules } from './doubts.js';
-import { Legs, type Fix } from './legs.js';
+import { Doubts, isReachable, type LegRules } from './doubts.js';
+import { FixStore, IS_FIRST, type Fix } from './fix-store.js';
+import { Legs } from './legs.js';
 
-/** The place in a stored fix that is 1 until the object has had a leg of some time, and 0 from then on. */
-const IS_FIRST = 3;
-
-/** The key and the position of each report of a batch. A report with no position has NaN. */
+/** The object and the position of each report of a batch. A report with no position has NaN. */
 interface Columns {
-  readonly keys: readonly Identity[];
+  /** Of the store that numbered the objects. */
+  edition: number;
+  readonly objects: Int32Array;
   readonly xs: Float64Array;
   readonly ys: Float64Array;
 }
@@ -25,9 +24,11 @@ type Reports = BufferedBatch<Columns>;
 
 /** The running `track` step. It keeps the last fix of each object, and makes no row. */
 export class Tracker extends ReportCheck implements KeyedProcess<Columns> {
-  private readonly fixes: KeyedStore<Fix>;
+  private readonly fixes: FixStore;
   private readonly doubts: Doubts;
   private readonly legs: Legs;
+  /** Holds the last fix of the object at hand. */
+  private readonly last: Fix = [NaN, NaN, NaN, NaN];
 
   constructor(
     private readonly rules: LegRules & ReportRules,
@@ -35,24 +36,27 @@ export class Tracker extends ReportCheck implements KeyedProcess<Columns> {
     output: Output,
   ) {
     super(rules, context);
-    const timeOf = rules.gapMs < Infinity ? (fix: Fix): number => fix[0] : undefined;
-    this.fixes = context.state.keyed('fixes', { decode: storedFix, timeOf });
+    this.fixes = context.state.open('fixes', FixStore, rules.gapMs);
     this.doubts = new Doubts(rules, context);
     this.legs = new Legs(rules.keyed.input.schema.columns.length, output);
   }
 
   take(due: Due<Columns>, time: number): void {
+    const { fixes } = this;
     this.doubts.expire(time);
-    const repeated = this.repeatedKeys(due);
+    let hasRepeats = false;
+    fixes.newMark();
+    for (const reports of due)
+      hasRepeats = fixes.mark(this.columnsOf(reports).objects, reports.next, reports.end) || hasRepeats;
     const ties: { reports: Reports; index: number }[] = [];
     for (const reports of due) {
       const columns = this.columnsOf(reports);
       for (let index = reports.next; index < reports.end; index++) {
-        if (repeated?.has(columns.keys[index])) ties.push({ reports, index });
+        if (hasRepeats && fixes.isMarkedTwice(columns.objects[index])) ties.push({ reports, index });
         else this.follow(reports.rows, columns, index, time);
       }
     }
-    if (!repeated) return;
+    if (!hasRepeats) return;
     // Where an object has several reports of one time, their values and not their arrival decide which comes first.
     const byValues = ties
       .map((tie) => ({ ...tie, row: tie.reports.rows.row(tie.index) }))
@@ -62,49 +66,48 @@ export class Tracker extends ReportCheck implements KeyedProcess<Columns> {
   }
 
   advance(watermark: number): void {
-    const { gapMs } = this.rules;
     this.legs.flush();
     this.doubts.expire(watermark);
-    if (gapMs < Infinity) this.fixes.expireBefore(watermark - gapMs);
+    this.fixes.forgetSilent(watermark);
   }
 
   earliestHeld(): number {
     return this.doubts.earliestTime();
   }
 
-  private follow(rows: Batch, { keys, xs, ys }: Columns, index: number, time: number): void {
-    const { rules, legs } = this;
-    const [key, x, y] = [keys[index], xs[index], ys[index]];
+  private follow(rows: Batch, { objects, xs, ys }: Columns, index: number, time: number): void {
+    const { rules, fixes, last } = this;
+    const object = objects[index];
+    const x = xs[index];
+    const y = ys[index];
     if (Number.isNaN(x + y)) {
-      legs.add(rows, index, undefined, time, NaN, NaN);
+      this.legs.add(rows, index, undefined, time, NaN, NaN);
       return;
     }
-    const known = this.fixes.get(key);
-    let from = known && time - known[0] <= rules.gapMs ? known : undefined;
-    const isInReach = from !== undefined && isReachable(rules, from, time, x, y);
-    if (from?.[IS_FIRST] === 0) {
-      if (!isInReach) {
-        this.context.filtered(1);
-        return;
-      }
-    } else if (!isInReach) {
-      const confirmed = this.takeConfirmed(key, time, x, y);
-      if (from && !confirmed) {
-        this.doubts.hold(key, rows.row(index), [time, x, y]);
-        return;
-      }
-      from = confirmed;
+    const isKnown = fixes.read(object, last) && time - last[0] <= rules.gapMs;
+    if (!isKnown || last[IS_FIRST] === 1)
+      this.begin(rows, index, object, isKnown ? last : undefined, [time, x, y]);
+    else if (!isReachable(rules, last, time, x, y)) this.context.filtered(1);
+    else {
+      this.legs.add(rows, index, last, time, x, y);
+      fixes.write(object, time, x, y, false);
     }
+  }
+
+  /** Follows an object that is new, or that has only a `first` report, which may be wild. */
+  private begin(rows: Batch, index: number, object: number, first: Fix | undefined, fix: Fix): void {
+    const [time, x, y] = fix;
+    const key = this.fixes.keyOf(object);
+    const from =
+      first && isReachable(this.rules, first, time, x, y) ? first : this.takeConfirmed(key, time, x, y);
+    if (first && !from) {
+      this.doubts.hold(key, rows.row(index), fix);
+      return;
+    }
+    this.doubts.dismiss(key);
+    this.legs.add(rows, index, from, time, x, y);
     // A repeat of a first report does not bear it out.
-    const isFirst = !from || (from[IS_FIRST] === 1 && from[0] === time);
-    if (from?.[IS_FIRST] !== 0) this.doubts.dismiss(key);
-    legs.add(rows, index, from, time, x, y);
-    const fix = known ?? [NaN, NaN, NaN, NaN];
-    fix[0] = time;
-    fix[1] = x;
-    fix[2] = y;
-    fix[IS_FIRST] = +isFirst;
-    this.fixes.set(key, fix);
+    this.fixes.write(object, time, x, y, !from || from[0] === time);
   }
 
   /** If this report bears out a doubted one, emits that as its object's first, and gives its fix. */
@@ -118,31 +121,24 @@ export class Tracker extends ReportCheck implements KeyedProcess<Columns> {
     return fix;
   }
 
-  /** The keys that have several of these reports, if any do. */
-  private repeatedKeys(due: Due<Columns>): Set<Identity> | undefined {
-    if (due.length === 1 && due[0].end - due[0].next === 1) return undefined;
-    const seen = new Set<Identity>();
-    let repeated: Set<Identity> | undefined;
-    for (const reports of due) {
-      const { keys } = this.columnsOf(reports);
-      for (let index = reports.next; index < reports.end; index++)
-        if (seen.size === seen.add(keys[index]).size) (repeated ??= new Set()).add(keys[index]);
-    }
-    return repeated;
-  }
-
   private columnsOf(reports: Reports): Columns {
-    return (reports.notes ??= { keys: this.keysIn(reports.rows), ...this.pointsIn(reports.rows) });
+    const { rows, pool } = reports;
+    const columns = (reports.notes ??= {
+      edition: -1,
+      objects: pool.integers(rows.length),
+      ...this.pointsIn(rows),
+    });
+    if (columns.edition !== this.fixes.edition)
+      this.fixes.number(this.keysIn(rows), rows.length, columns.objects);
+    columns.edition = this.fixes.edition;
+    return columns;
   }
 
-  private keysIn(rows: Batch): Identity[] {
+  private keysIn(rows: Batch): Vector {
     const { schema, positions, keyOf } = this.rules.keyed;
     // A variant goes by its text, which only `keyOf` gives.
-    if (positions.length > 1 || schema.columns[positions[0]].variant) return rows.rows().map(keyOf);
-    const column = rows.column(positions[0]);
-    const keys = new Array<Identity>(rows.length);
-    for (let index = 0; index < keys.length; index++) keys[index] = identityOf(column.at(index));
-    return keys;
+    const isPlain = positions.length === 1 && !schema.columns[positions[0]].variant;
+    return isPlain ? rows.column(positions[0]) : new Values(rows.rows().map(keyOf));
   }
 
   private pointsIn(rows: Batch): Pick<Columns, 'xs' | 'ys'> {
