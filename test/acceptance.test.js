@@ -4,10 +4,10 @@ import { describe, expect, it } from 'vitest';
 import { folderWith, geoweir, root } from './support/cli.js';
 import { hasShared, sharedPath } from './support/shared.js';
 
-const groups = ['engine', 'query', 'inputs', 'motion'];
+const groups = ['engine', 'query', 'inputs', 'motion', 'feeds'];
 
 describe.skipIf(!hasShared)('the acceptance topologies', () => {
-  it.each(groups)('%s-* give the answers that PostGIS computed', async (group) => {
+  it.each(groups)('%s-* give the answers that other tools computed', async (group) => {
     const checked = promisify(execFile)('python3', [sharedPath('acceptance/check'), group], { cwd: root });
     const { stdout } = await checked.catch((failure) => failure);
     expect(stdout).toMatch(/^([1-9]\d*) of \1 topologies give the right answer$/m);

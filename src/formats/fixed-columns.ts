@@ -38,3 +38,15 @@ export function rowMaker<Record>(
     return row;
   };
 }
+
+const eventTimes = new WeakSet<Column>();
+
+/** Marks a format's column as the event time of any source that has it and names no other. */
+export function asEventTime(column: Column): Column {
+  eventTimes.add(column);
+  return column;
+}
+
+export function eventTimeAmong(columns: readonly Column[]): string | undefined {
+  return columns.find((column) => eventTimes.has(column))?.name;
+}

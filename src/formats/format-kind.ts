@@ -12,7 +12,9 @@ import type {
   Sample,
   Selection,
 } from './format.js';
-import type { MessageReading } from './messages.js';
+import type { MessageGatherer, MessageReading } from './messages.js';
+import type { ProtoSettings } from './protobuf/settings.js';
+import type { FramedAdder } from './schema-ids.js';
 
 /**
  * One format. It leaves out what it cannot do, and each source and sink offers the formats that have the part it needs.
@@ -31,7 +33,10 @@ export interface Format<Settings = object> {
   readonly settings?: z.ZodObject;
   readonly files?: FileReader<Settings>;
   readonly messages?: MessageReader<Settings>;
-  /** In place of `messages` and `record`, where a message can be read only with the schema that it was written with. */
+  /**
+   * In place of `record`, where a message can be read only with the schema that it was written with. If there are
+   * `messages` too, they are for when no schema registry is used.
+   */
   readonly schemas?: SchemaLanguage;
   /** The `schemaType` that a schema registry has for it. Its messages may then start with a schema id. */
   readonly registryType?: string;
@@ -83,10 +88,12 @@ export interface MessageLayout extends Pick<Layout, 'columns' | 'otherColumns'> 
 
 /** The schemas of a format such as Avro. They come from a file or from the schema registry. */
 export interface SchemaLanguage {
-  /** The key of a source that names a schema file, and its description. */
+  /** The key that names a schema file. With a description it stands beside `topic`, and otherwise under `format`. */
   readonly fileKey: string;
-  readonly fileDescription: string;
+  readonly fileDescription?: string;
   load(): Promise<SchemaCodec>;
+  /** Given where a sink may name a schema file. Throws a `SpecError` if the rows do not fit it. */
+  check?(schema: Schema, topic: string, settings: WritingSettings): void;
 }
 
 export interface ParsedSchema {
@@ -97,19 +104,46 @@ export interface ParsedSchema {
 export interface SchemaCodec<Parsed extends ParsedSchema = ParsedSchema> {
   /** `references` are the schemas whose types it uses. Throws a `GeoweirError` if the text is not a usable schema. */
   parse(text: string, references?: readonly string[]): Parsed;
+  /** Given where a schema file may need others. Throws a `SpecError`. `settings` are those under `format`. */
+  readFile?(file: string, settings: object, options: MessageOptions): Parsed;
   /** The columns that these schemas and the declared ones give, and how to read into them a message of any schema. */
   reader(
     schemas: readonly Parsed[],
     options: MessageOptions,
-  ): Pick<Layout, 'columns' | 'otherColumns'> & {
-    decoderOf(written: Parsed, selection: Selection): MessageDecoder;
-  };
-  /** Derives a schema from the rows'. Without a `recordName`, it makes one from the topic's. */
-  writer(schema: Schema, topic: string, recordName: string | undefined): SchemaWriter;
+    settings: object,
+  ): Pick<Layout, 'columns' | 'otherColumns'> &
+    (
+      | { decoderOf(written: Parsed, selection: Selection): MessageDecoder }
+      | { gathererOf(selection: Selection): SchemaGatherer<Parsed> }
+    );
+  /** Derives a schema from the rows', unless the settings name one. Without a `recordName`, it makes one from the topic's. */
+  writer(schema: Schema, topic: string, settings: WritingSettings): SchemaWriter;
+}
+
+/** Reads messages of any schema into the same vectors. */
+export interface SchemaGatherer<Parsed> extends Pick<MessageGatherer, 'finish'> {
+  adderOf(written: Parsed): FramedAdder;
+  /** Given where a message with no schema id can be read too. */
+  readonly addUnframed?: MessageGatherer['add'];
+}
+
+/** What a sink says of the schema that it writes with. */
+export interface WritingSettings extends ProtoSettings, Pick<ReadOptions, 'folderOf'> {
+  readonly recordName?: string;
+  /** Whether each message will follow the id of its schema. */
+  readonly isFramed?: boolean;
+}
+
+/** A schema whose types another uses, by the name that it has there. */
+export interface ImportedSchema {
+  readonly name: string;
+  readonly text: string;
+  readonly imports: readonly ImportedSchema[];
 }
 
 export interface SchemaWriter {
   readonly schemaText: string;
+  readonly imports?: readonly ImportedSchema[];
   readonly recordName: string;
   /** May throw a `RowError`. */
   readonly encode: (row: Row) => Buffer;
@@ -145,6 +179,7 @@ export interface BinaryOptions {
   /** The file's name without its ending, for a format that names its layer. */
   readonly title?: string;
   readonly compression?: 'none' | 'deflate' | 'snappy' | 'zstd';
+  readonly writing?: WritingSettings;
   /** How many rows the file holds already. */
   readonly rowCount: number;
   /** The file's path, if a checkpoint holds a part of it. */

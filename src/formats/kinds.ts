@@ -4,10 +4,12 @@ import { debezium } from './debezium/format.js';
 import { flatgeobuf } from './flatgeobuf/format.js';
 import type { Format } from './format-kind.js';
 import { geopackage } from './geopackage/format.js';
+import { gtfsRt } from './gtfs-rt/format.js';
 import { geojson, json, jsonl } from './json/format.js';
 import { lines } from './lines/format.js';
 import { nmea } from './nmea/format.js';
 import { parquet } from './parquet/format.js';
+import { protobuf } from './protobuf/format.js';
 import { shapefile } from './shapefile/format.js';
 import { table } from './table/format.js';
 import { xlsx } from './xlsx/format.js';
@@ -25,6 +27,8 @@ export const formats: readonly Format[] = [
   nmea,
   debezium,
   avro,
+  gtfsRt,
+  protobuf,
   shapefile,
   parquet,
   kml,

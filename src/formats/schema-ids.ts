@@ -36,18 +36,52 @@ function schemaIdAt(bytes: Buffer, start: number): SchemaId {
 /** `header` is the message's `SCHEMA_ID_HEADER`, if it has one. */
 export type FramedDecoder = (bytes: Buffer, start: number, end: number, header: Buffer | null) => Row;
 
+/** The id in the header, or else at `start`. */
+function idOf(bytes: Buffer, start: number, end: number, header: Buffer | null): SchemaId {
+  if (header && schemaIdLength(header, 0, header.length) === 0)
+    throw new RowError(`the header ${SCHEMA_ID_HEADER.toString()} does not hold a schema id`);
+  if (!header && schemaIdLength(bytes, start, end) === 0)
+    throw new RowError("the message does not start with a schema id, as Confluent's wire format does");
+  return header ? schemaIdAt(header, 0) : schemaIdAt(bytes, start);
+}
+
 /** Reads Confluent's wire format. Throws `SchemaNeeded` for an id that `decoders` lacks. */
 export function framedDecoder(decoders: ReadonlyMap<SchemaId, MessageDecoder>): FramedDecoder {
   return (bytes, start, end, header) => {
-    const prefixBytes = header ? 0 : schemaIdLength(bytes, start, end);
-    if (header && schemaIdLength(header, 0, header.length) === 0)
-      throw new RowError(`the header ${SCHEMA_ID_HEADER.toString()} does not hold a schema id`);
-    if (!header && prefixBytes === 0)
-      throw new RowError("the message does not start with a schema id, as Confluent's wire format does");
-    const id = header ? schemaIdAt(header, 0) : schemaIdAt(bytes, start);
+    const id = idOf(bytes, start, end, header);
     const decode = decoders.get(id);
     if (!decode) throw new SchemaNeeded(id);
-    return decode(bytes, start + prefixBytes, end);
+    return decode(bytes, header ? start : start + schemaIdLength(bytes, start, end), end);
+  };
+}
+
+/** Puts a message in a row of a gatherer. The adder of one schema is given what follows the id, in the header too. */
+export type FramedAdder = (
+  bytes: Buffer,
+  start: number,
+  end: number,
+  row: number,
+  header: Buffer | null,
+) => void;
+
+/** As `framedDecoder`, for a format that reads into vectors. `addUnframed` takes any message that names no schema. */
+export function framedAdder(
+  adders: ReadonlyMap<SchemaId, FramedAdder>,
+  addUnframed?: FramedAdder,
+): FramedAdder {
+  return (bytes, start, end, row, header) => {
+    const prefixBytes = header ? 0 : schemaIdLength(bytes, start, end);
+    if (addUnframed && !header && prefixBytes === 0) return addUnframed(bytes, start, end, row, null);
+    const id = idOf(bytes, start, end, header);
+    const add = adders.get(id);
+    if (!add) throw new SchemaNeeded(id);
+    add(
+      bytes,
+      start + prefixBytes,
+      end,
+      row,
+      header && header.subarray(schemaIdLength(header, 0, header.length)),
+    );
   };
 }
 

@@ -1,5 +1,6 @@
 import { unescape } from 'node:querystring';
 import { z } from 'zod';
+import type { ImportedSchema } from '../formats/format-kind.js';
 import type { SchemaId } from '../formats/schema-ids.js';
 import { GeoweirError } from '../model/errors.js';
 import type { Log } from '../model/log.js';
@@ -24,6 +25,15 @@ const storedSpec = z.object({
 const refusalSpec = z.object({ error_code: z.number(), message: z.string().default('') });
 const compatibilitySpec = z.object({ is_compatible: z.boolean(), messages: z.array(z.string()).nullish() });
 const idSpec = z.object({ id: z.int() });
+const versionSpec = z.object({ version: z.int() });
+
+/** A schema to register. */
+export interface NewSchema {
+  readonly text: string;
+  /** As in `RegisteredSchema`. */
+  readonly kind?: string;
+  readonly imports?: readonly ImportedSchema[];
+}
 
 export interface RegisteredSchema {
   /** `AVRO`, `PROTOBUF` or `JSON`. */
@@ -124,17 +134,39 @@ export class SchemaRegistry {
   }
 
   /** Gives the schema's id. One that is there already is only looked up, which needs no right to write. */
-  async register(subject: string, text: string): Promise<number> {
-    const [path, body] = [this.#pathOf(subject), JSON.stringify({ schema: text })];
+  async register(subject: string, schema: NewSchema): Promise<number> {
+    const [path, body] = [this.#pathOf(subject), await this.#bodyOf(schema, true)];
     const answer =
       (await this.#call(idSpec, path, body)) ?? (await this.#call(idSpec, `${path}/versions`, body));
     if (!answer) throw this.#refusal(`did not register a schema under \`${subject}\``);
     return answer.id;
   }
 
+  /**
+   * Each import is a subject of its own name, as Confluent's serializers have it. Undefined if one is not registered,
+   * and may not be.
+   */
+  async #bodyOf({ text, kind, imports = [] }: NewSchema, mayRegister: boolean): Promise<string | undefined> {
+    const references: object[] = [];
+    for (const each of imports) {
+      const imported = { ...each, kind };
+      if (mayRegister) await this.register(each.name, imported);
+      const body = await this.#bodyOf(imported, false);
+      const found =
+        body === undefined ? undefined : await this.#call(versionSpec, this.#pathOf(each.name), body);
+      if (!found && mayRegister) throw this.#refusal(`did not keep the schema \`${each.name}\``);
+      if (!found) return undefined;
+      references.push({ name: each.name, subject: each.name, version: found.version });
+    }
+    // Avro is the default, and the only kind that an old registry knows.
+    const schemaType = kind === 'AVRO' ? undefined : kind;
+    return JSON.stringify({ schema: text, schemaType, ...(references.length > 0 && { references }) });
+  }
+
   /** Why `register` would be refused for the subject's earlier versions, if it would. Changes nothing. */
-  async conflictOf(subject: string, text: string): Promise<string | undefined> {
-    const [path, body] = [this.#pathOf(subject), JSON.stringify({ schema: text })];
+  async conflictOf(subject: string, schema: NewSchema): Promise<string | undefined> {
+    const [path, body] = [this.#pathOf(subject), await this.#bodyOf(schema, false)];
+    if (body === undefined) return undefined;
     if (await this.#call(idSpec, path, body)) return undefined;
     const answer = await this.#call(
       compatibilitySpec,

@@ -96,7 +96,9 @@ export const kafkaSpec = z
     brokers: brokersSpec.describe('Where to find the cluster: `host:port`, or several.'),
     ssl: z.union([z.boolean(), sslSpec]).optional().describe('`true` for TLS, or its certificates.'),
     sasl: saslSpec.optional().describe('How to sign in.'),
-    schemaRegistry: registrySpec.optional().describe('A Confluent-compatible schema registry, for Avro.'),
+    schemaRegistry: registrySpec
+      .optional()
+      .describe('A Confluent-compatible schema registry, for Avro and Protobuf.'),
     partitions: z
       .int()
       .min(1)

@@ -4,10 +4,12 @@ import { basename, dirname, extname, resolve } from 'node:path';
 import { z } from 'zod';
 import { formatNamed, formatsWith, partOf } from '../formats/format-spec.js';
 import type { FileOutput } from '../formats/format.js';
+import { protoSettings } from '../formats/protobuf/settings.js';
 import { SpecError } from '../model/errors.js';
 import { fileFault, shownPath } from '../model/paths.js';
 import { FileWriter, holdsSaved, isAsLeft, isBegun, savedRowCount } from './file-writer.js';
 import { PartWriter } from './part-writer.js';
+import { planWriting } from './schema-file.js';
 import { sinkKind, type PlannedSink, type SinkContext, type WriterContext } from './sink.js';
 import { textFormats, TextOutput, textSettings } from './text-output.js';
 
@@ -24,6 +26,7 @@ const longFormSpec = z.strictObject({
     .enum(['none', 'deflate', 'snappy', 'zstd'])
     .optional()
     .describe('In Avro, how blocks are compressed. The default is `deflate`.'),
+  ...protoSettings.shape,
 });
 
 export const fileSink = sinkKind(
@@ -45,7 +48,10 @@ function planFile(settings: z.output<typeof longFormSpec>, context: SinkContext)
   const path = resolve(context.folderOf(settings.path), settings.path);
   checkWritable(path, context.shared ?? false);
   const named = extname(path.toLowerCase().replace(/\.gz$/, '')).slice(1);
-  const format = settings.format ?? fileFormats.find((name) => formatNamed(name).endings.includes(named));
+  const format =
+    settings.format ??
+    (settings.proto === undefined ? undefined : 'protobuf') ??
+    fileFormats.find((name) => formatNamed(name).endings.includes(named));
   if (format === undefined) {
     throw new SpecError(
       `The name of ${shownPath(path)} does not tell its format. ` +
@@ -58,6 +64,7 @@ function planFile(settings: z.output<typeof longFormSpec>, context: SinkContext)
       'compression',
     ]);
   const { schema } = context;
+  const schemaFile = planWriting(format, settings, '', context);
   if (binary === 'staged') return planParquetFile(path, context);
   const text = (rowCount: number): FileOutput =>
     new TextOutput(partOf(format, 'text'), schema, settings, rowCount);
@@ -67,6 +74,7 @@ function planFile(settings: z.output<typeof longFormSpec>, context: SinkContext)
   const start = async (writing: WriterContext, rowCount: number, begun?: string): Promise<FileOutput> =>
     binary?.(schema, {
       compression,
+      writing: schemaFile,
       rowCount,
       begun,
       reject: (row, reason) => writing.reject(row, reason),

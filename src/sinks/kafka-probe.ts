@@ -1,4 +1,3 @@
-import type { SchemaLanguage } from '../formats/format-kind.js';
 import { missingAcls, probeCreation, topicRights } from '../kafka/acls.js';
 import type { Cluster } from '../kafka/cluster.js';
 import type { SchemaRegistry } from '../kafka/schema-registry.js';
@@ -6,7 +5,13 @@ import { partitionCount, topicRules } from '../kafka/topics.js';
 import { deadLetterSchema } from '../model/dead-letter.js';
 import { errorFinding, findingsOf, warningFinding, type Finding } from '../model/finding.js';
 import type { Schema } from '../model/schema.js';
-import { keylessFault, schemaWriterOf, shapeOf, type RecordShape } from './kafka-writer.js';
+import {
+  keylessFault,
+  schemaWriterOf,
+  shapeOf,
+  type RecordShape,
+  type SchemaWriting,
+} from './kafka-writer.js';
 import type { KafkaSinkSettings } from './kafka-spec.js';
 import type { ProbeContext } from './sink.js';
 
@@ -56,10 +61,10 @@ async function inspectSubject(
   registry: SchemaRegistry,
   settings: KafkaSinkSettings,
   schema: Schema,
-  language: SchemaLanguage,
+  writing: SchemaWriting,
 ): Promise<Finding[]> {
-  const { subject, schemaText } = await schemaWriterOf(settings, schema, language);
-  const conflict = await registry.conflictOf(subject, schemaText);
+  const { subject, ...written } = await schemaWriterOf(settings, schema, writing);
+  const conflict = await registry.conflictOf(subject, written);
   if (conflict === undefined) return [];
   return [
     errorFinding(

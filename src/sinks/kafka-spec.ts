@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { formats } from '../formats/kinds.js';
+import { protoSettings } from '../formats/protobuf/settings.js';
 import { compressions } from '../kafka/batch-layout.js';
 import { framingSpec, recordNameSpec, subjectStrategySpec, topicNameSpec } from '../kafka/spec.js';
 import { onRefusedBatchSpec } from './refusals.js';
@@ -22,7 +23,8 @@ export const settingsSpec = z.strictObject({
   subjectStrategy: subjectStrategySpec,
   recordName: recordNameSpec
     .optional()
-    .describe("Avro: the record's full name. The default is `geoweir.rows.` and the topic."),
+    .describe("Avro and Protobuf: the record's full name. The default is `geoweir.rows.` and the topic."),
+  ...protoSettings.shape,
   partitions: z
     .int()
     .positive()

@@ -1,12 +1,13 @@
 // Encodes rows and dead letters as Kafka records, and adds them to the task's transaction.
 import { withSchemaId } from '../formats/schema-ids.js';
-import type { SchemaLanguage, SchemaWriter } from '../formats/format-kind.js';
+import type { SchemaLanguage, SchemaWriter, WritingSettings } from '../formats/format-kind.js';
 import type { RecordEncoder } from '../formats/format.js';
 import { packingFor, type Payload } from '../kafka/batch-builder.js';
 import type { Cluster } from '../kafka/cluster.js';
 import { gathered } from '../kafka/gathered.js';
 import { recordLimitBytes, type Destination } from '../kafka/outbox.js';
 import { partitionOfKey } from '../kafka/partitioner.js';
+import type { NewSchema } from '../kafka/schema-registry.js';
 import type { KafkaOutput, Session } from '../kafka/session.js';
 import { subjectOf } from '../kafka/spec.js';
 import { ensureTopic, topicRules, type NewTopic, type TopicRules } from '../kafka/topics.js';
@@ -25,7 +26,14 @@ export type KeyEncoder = (row: Row) => Uint8Array | null;
 export interface RecordShape {
   readonly schema: Schema;
   readonly keyOf: KeyEncoder | undefined;
-  readonly value: RecordEncoder | SchemaLanguage;
+  readonly value: RecordEncoder | SchemaWriting;
+}
+
+/** A format with schemas, and what the sink says of its own. */
+export interface SchemaWriting {
+  readonly language: SchemaLanguage;
+  readonly registryType: string | undefined;
+  readonly settings: WritingSettings;
 }
 
 const HEADER_CHARACTERS = 1000;
@@ -133,23 +141,28 @@ export async function openTopic(
 
 /** The schema that a sink's rows are written with, and the subject that it is registered under. */
 export async function schemaWriterOf(
-  { topic, subjectStrategy = 'topic', recordName }: KafkaSinkSettings,
+  { topic, subjectStrategy = 'topic' }: KafkaSinkSettings,
   schema: Schema,
-  language: SchemaLanguage,
-): Promise<SchemaWriter & { readonly subject: string }> {
-  const writer = (await language.load()).writer(schema, topic, recordName);
-  return { ...writer, subject: subjectOf(subjectStrategy, topic, writer.recordName) };
+  { language, registryType, settings }: SchemaWriting,
+): Promise<SchemaWriter & NewSchema & { readonly subject: string }> {
+  const writer = (await language.load()).writer(schema, topic, settings);
+  return {
+    ...writer,
+    text: writer.schemaText,
+    kind: registryType,
+    subject: subjectOf(subjectStrategy, topic, writer.recordName),
+  };
 }
 
 async function schemaEncoder(
   settings: KafkaSinkSettings,
   schema: Schema,
-  language: SchemaLanguage,
+  writing: SchemaWriting,
   { registry }: Session,
 ): Promise<(row: Row) => Payload> {
-  const { subject, schemaText, encode } = await schemaWriterOf(settings, schema, language);
+  const { subject, encode, ...written } = await schemaWriterOf(settings, schema, writing);
   if (settings.framing === 'plain' || !registry) return encode;
-  const id = await registry.register(subject, schemaText);
+  const id = await registry.register(subject, written);
   return (row) => withSchemaId(id, encode(row));
 }
 

@@ -11,6 +11,7 @@ import { textOf } from '../query/convert.js';
 import { textOrNull } from '../state/identity.js';
 import { settingsSpec, type KafkaSinkSettings } from './kafka-spec.js';
 import type { KeyEncoder } from './kafka-writer.js';
+import { planWriting } from './schema-file.js';
 import { sinkKind, type PlannedSink, type SinkContext } from './sink.js';
 
 export const kafkaSink = sinkKind(
@@ -18,21 +19,22 @@ export const kafkaSink = sinkKind(
   planTopic,
 );
 
-function planTopic(settings: KafkaSinkSettings, { schema, kafka }: SinkContext): PlannedSink {
+function planTopic(settings: KafkaSinkSettings, context: SinkContext): PlannedSink {
+  const { schema, kafka } = context;
   if (!kafka) throw new UsageError('Say where Kafka is, with a top-level `kafka: { brokers: ... }`.');
   const {
     topic,
-    format = defaultFormats.message.name,
+    format = settings.proto === undefined ? defaultFormats.message.name : 'protobuf',
     framing = kafka.schemaRegistry ? 'confluent' : 'plain',
   } = settings;
   const isForDeadLetters = schema === deadLetterSchema;
-  for (const name of isForDeadLetters ? (['format', 'key'] as const) : []) {
+  for (const name of isForDeadLetters ? (['format', 'key', 'proto'] as const) : []) {
     if (settings[name] !== undefined)
       throw new SpecError(`A dead letter is written as its raw bytes, so \`${name}\` has no use here.`, [
         name,
       ]);
   }
-  const { schemas } = formatNamed(format);
+  const { schemas, registryType } = formatNamed(format);
   const choices = formatsWith('schemas').map(({ name }) => `\`format: ${name}\``);
   for (const name of schemas ? [] : (['framing', 'subjectStrategy', 'recordName'] as const)) {
     if (settings[name] !== undefined)
@@ -42,7 +44,10 @@ function planTopic(settings: KafkaSinkSettings, { schema, kafka }: SinkContext):
     throw new SpecError('Only records that carry a schema id have a subject.', ['subjectStrategy']);
   if (settings.framing === 'confluent' && !kafka.schemaRegistry)
     throw new SpecError('This needs a top-level `kafka.schemaRegistry`.', ['framing']);
-  const value = schemas ?? partOf(format, 'record')(schema);
+  const writing = planWriting(format, { ...settings, isFramed: framing === 'confluent' }, topic, context);
+  const value = schemas
+    ? { language: schemas, registryType, settings: writing }
+    : partOf(format, 'record')(schema);
   const keyOf = keyEncoder(schema, settings.key);
 
   return {
@@ -51,15 +56,15 @@ function planTopic(settings: KafkaSinkSettings, { schema, kafka }: SinkContext):
     takesVariants: !schemas,
     mayRejectAll: settings.onRefusedBatch === 'deadLetter',
     topic,
-    async probe(context) {
+    async probe(probing) {
       const { probeTopic } = await import('./kafka-probe.js');
-      return probeTopic({ ...settings, framing }, { schema, keyOf, value }, context);
+      return probeTopic({ ...settings, framing }, { schema, keyOf, value }, probing);
     },
-    async open(context) {
+    async open(opening) {
       const writers = await import('./kafka-writer.js');
       return isForDeadLetters
-        ? writers.openDeadLetterTopic(settings, context)
-        : writers.openTopic({ ...settings, framing }, { schema, keyOf, value }, context);
+        ? writers.openDeadLetterTopic(settings, opening)
+        : writers.openTopic({ ...settings, framing }, { schema, keyOf, value }, opening);
     },
   };
 }

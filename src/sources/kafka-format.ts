@@ -29,7 +29,8 @@ export async function topicFormat(
   };
   for (const each of withSchemas) refuseKey(each.schemas.fileKey, [each]);
   refuseKey('subjectStrategy', withSchemas);
-  if (schemas) {
+  const usesRegistry = context.kafka?.schemaRegistry !== undefined && settings.framing !== 'plain';
+  if (schemas && (usesRegistry || !messages || settings.subjectStrategy !== undefined)) {
     const { schemaFormat } = await import('./kafka-schemas.js');
     return { name, ...(await schemaFormat({ ...format, schemas }, settings, context)) };
   }
@@ -58,6 +59,7 @@ export async function topicFormat(
     // Text starts with neither byte that a schema id does, unless it is in UTF-16.
     skipsSchemaId:
       registryType !== undefined &&
+      !schemas &&
       settings.framing !== 'plain' &&
       new TextDecoder(settingsOf(context.format).encoding).encoding !== 'utf-16be',
   };

@@ -3,6 +3,7 @@ import {
   SCHEMA_ID_HEADER,
   schemaIdLength,
   SchemaNeeded,
+  type FramedAdder,
   type FramedDecoder,
   type SchemaId,
 } from '../formats/schema-ids.js';
@@ -32,7 +33,12 @@ export interface ValueDecoder {
   learn?(schemaId: SchemaId, recordAgeMs: number): Promise<void>;
 }
 
-type ValueReading = ValueDecoder | MessageConverter | MessageGatherer;
+/** The same, for a format that reads into vectors. */
+export interface ValueGatherer extends Omit<MessageGatherer, 'add'>, Pick<ValueDecoder, 'learn'> {
+  readonly add: FramedAdder;
+}
+
+type ValueReading = ValueDecoder | ValueGatherer | MessageConverter;
 
 /** How the values of a topic are written. */
 export interface ValueFormat {
@@ -127,7 +133,7 @@ export class MessageReader {
       return this.readConverted(cursor, endOffset, values.convert, held, see);
     const gatherer = 'add' in values ? values : undefined;
     const decoder = 'add' in values ? undefined : values;
-    const needsSchemaId = decoder?.learn !== undefined;
+    const needsSchemaId = values.learn !== undefined;
     const rows = noRows();
     const partValues = parts.map((): Value[] => []);
     let made = 0;
@@ -151,11 +157,9 @@ export class MessageReader {
       }
       const start = skipsSchemaId ? valueStart + schemaIdLength(bytes, valueStart, valueEnd) : valueStart;
       try {
-        gatherer?.add(bytes, start, valueEnd, made);
-        if (decoder) {
-          const header = needsSchemaId ? cursor.header(SCHEMA_ID_HEADER) : null;
-          rows[made] = decoder.decode(bytes, start, valueEnd, header);
-        }
+        const header = needsSchemaId ? cursor.header(SCHEMA_ID_HEADER) : null;
+        gatherer?.add(bytes, start, valueEnd, made, header);
+        if (decoder) rows[made] = decoder.decode(bytes, start, valueEnd, header);
         for (let i = 0; i < parts.length; i++) partValues[i][made] = parts[i].read(cursor);
         const at = 4 * made;
         origins[at] = valueStart;
@@ -171,7 +175,7 @@ export class MessageReader {
           return this.readConverted(cursor, endOffset, gatherer.convert, held, see);
         }
         if (error instanceof SchemaNeeded) {
-          obstacle = decoder?.learn?.(error.id, Date.now() - cursor.timestamp);
+          obstacle = values.learn?.(error.id, Date.now() - cursor.timestamp);
           nextOffset = offset;
           break;
         }

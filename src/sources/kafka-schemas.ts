@@ -2,9 +2,10 @@
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { framedDecoder, type SchemaId } from '../formats/schema-ids.js';
+import { framedAdder, framedDecoder, type FramedAdder, type SchemaId } from '../formats/schema-ids.js';
 import type { Format, ParsedSchema, SchemaCodec, SchemaLanguage } from '../formats/format-kind.js';
 import type { MessageDecoder } from '../formats/format.js';
+import { settingsOf } from '../formats/format-spec.js';
 import { formats } from '../formats/kinds.js';
 import { SchemaRegistry, type RegisteredSchema } from '../kafka/schema-registry.js';
 import { subjectOf } from '../kafka/spec.js';
@@ -34,9 +35,14 @@ export async function schemaFormat(
   const { fileKey } = format.schemas;
   const language = { ...format, fileKey, codec: await format.schemas.load() };
   const registrySettings = context.kafka?.schemaRegistry;
-  const { framing = registrySettings ? 'confluent' : 'plain', subjectStrategy, [fileKey]: file } = settings;
+  const { framing = registrySettings ? 'confluent' : 'plain', subjectStrategy } = settings;
+  const own = settingsOf(context.format);
+  const file = settings[fileKey] ?? own[fileKey];
   const given =
-    typeof file === 'string' ? readSchema(resolve(context.folderOf(file), file), language) : undefined;
+    typeof file === 'string'
+      ? (language.codec.readFile?.(file, own, context) ??
+        readSchema(resolve(context.folderOf(file), file), language))
+      : undefined;
   let schemas = given ? [given] : [];
   let subjects = namedSubjects(settings);
 
@@ -68,18 +74,30 @@ export async function schemaFormat(
     }
   }
 
-  const reader = language.codec.reader(schemas, context);
+  const reader = language.codec.reader(schemas, context, own);
   return {
     columns: reader.columns,
     otherColumns: reader.otherColumns,
-    open: (selection, registry) =>
-      given && framing === 'plain'
-        ? { decode: reader.decoderOf(given, selection) }
-        : registeredDecoder(
-            async (id) => registry?.byId(id, subjects),
-            (written) => reader.decoderOf(written, selection),
-            language,
-          ),
+    open(selection, registry) {
+      const fetchSchema = async (id: SchemaId): Promise<RegisteredSchema | undefined> =>
+        registry?.byId(id, subjects);
+      if ('gathererOf' in reader) {
+        const gatherer = reader.gathererOf(selection);
+        const adders = new Map<SchemaId, FramedAdder>();
+        const learn = learner(adders, fetchSchema, (written) => gatherer.adderOf(written), language);
+        const addUnframed = settings.framing === undefined ? gatherer.addUnframed : undefined;
+        return { add: framedAdder(adders, addUnframed), finish: gatherer.finish, learn };
+      }
+      if (given && framing === 'plain') return { decode: reader.decoderOf(given, selection) };
+      const decoders = new Map<SchemaId, MessageDecoder>();
+      const learn = learner(
+        decoders,
+        fetchSchema,
+        (written) => reader.decoderOf(written, selection),
+        language,
+      );
+      return { decode: framedDecoder(decoders), learn };
+    },
   };
 }
 
@@ -152,12 +170,13 @@ function parsed({ text, references }: RegisteredSchema, { codec }: Language): Pa
   }
 }
 
-function registeredDecoder(
+/** Gives the function that looks a schema up, and puts its decoder in `decoders`. That of an unusable one refuses all. */
+function learner<Decoder>(
+  decoders: Map<SchemaId, Decoder | (() => never)>,
   fetchSchema: (id: SchemaId) => Promise<RegisteredSchema | undefined>,
-  decoderOf: (written: ParsedSchema) => MessageDecoder,
+  decoderOf: (written: ParsedSchema) => Decoder,
   language: Language,
-): ValueDecoder {
-  const decoders = new Map<SchemaId, MessageDecoder>();
+): ValueDecoder['learn'] {
   const refuse = (id: SchemaId, reason: string): void => {
     decoders.set(id, () => {
       throw new RowError(reason);
@@ -175,13 +194,10 @@ function registeredDecoder(
     else decoders.set(id, decoderOf(schema));
   };
   const underWay = new Map<SchemaId, Promise<void>>();
-  return {
-    decode: framedDecoder(decoders),
-    learn(id, recordAgeMs) {
-      const lookingUp = underWay.get(id) ?? lookUp(id, recordAgeMs).finally(() => underWay.delete(id));
-      underWay.set(id, lookingUp);
-      return lookingUp;
-    },
+  return (id, recordAgeMs) => {
+    const lookingUp = underWay.get(id) ?? lookUp(id, recordAgeMs).finally(() => underWay.delete(id));
+    underWay.set(id, lookingUp);
+    return lookingUp;
   };
 }
 

@@ -25,7 +25,9 @@ export const settingsSpec = z.strictObject({
     .default({})
     .describe('Names columns for the parts of a record other than its value.'),
   ...Object.fromEntries(
-    formatsWith('schemas').map(({ schemas }) => [schemas.fileKey, optionalText(schemas.fileDescription)]),
+    formatsWith('schemas').flatMap(({ schemas: { fileKey, fileDescription } }) =>
+      fileDescription === undefined ? [] : [[fileKey, optionalText(fileDescription)]],
+    ),
   ),
   framing: framingSpec,
   subjectStrategy: subjectStrategySpec,

@@ -7,7 +7,7 @@ import { settingsSpec, type KafkaSourceSettings } from './kafka-spec.js';
 import { sourceKind, type Connector, type SourceContext, type TopicInput } from './source.js';
 
 export const kafkaSource = sourceKind(
-  settingsSpec.describe('Reads the committed records of a Kafka topic, one row to a record.'),
+  settingsSpec.describe('Reads the committed records of a Kafka topic.'),
   connectTopic,
 );
 

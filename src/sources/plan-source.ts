@@ -1,4 +1,6 @@
 import type { Converter } from '../formats/converters/converter.js';
+import { eventTimeAmong } from '../formats/fixed-columns.js';
+import { formatNamed, settingsOf } from '../formats/format-spec.js';
 import { FEATURE_ID, LABEL, type Selection } from '../formats/format.js';
 import { at, SpecError, UsageError, type SpecPath } from '../model/errors.js';
 import {
@@ -69,7 +71,9 @@ export function planSource(
   connector?: Connector,
 ): PlannedSource {
   const converter = connector?.converter;
-  const settings = converter ? withDefaultsOf(converter, given) : given;
+  const settings = converter ? withDefaultsOf(converter, given) : withTimeOfFormat(given, connector?.columns);
+  if (settings.time.field === undefined && (settings.time.maxDelay ?? settings.time.unit) !== undefined)
+    throw new SpecError('`time` needs `field`, the column that holds event time.', ['time']);
   const { fields = [], where, time } = settings;
   const zoned = (schema: Schema): Scope => ({
     ...planning.scope(schema),
@@ -157,6 +161,14 @@ function withDefaultsOf({ featureType, time, columns }: Converter, settings: Sou
     geometry: settings.geometry ?? unlessReplaced(featureType.geometry),
     time: { ...settings.time, field: settings.time.field ?? (isLabelled ? undefined : unlessReplaced(time)) },
   };
+}
+
+/** A format may say which of its columns is event time. Its name tells that where the input has not been looked at. */
+function withTimeOfFormat(settings: SourceSettings, columns: readonly Column[] = []): SourceSettings {
+  const { type } = settingsOf(settings.format);
+  const field =
+    settings.time.field ?? (type === undefined ? eventTimeAmong(columns) : formatNamed(type).time);
+  return { ...settings, time: { ...settings.time, field } };
 }
 
 function warnOfIdleSettings(time: TimeSettings, converts: boolean, planning: SourcePlanning): void {

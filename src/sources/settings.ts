@@ -35,9 +35,6 @@ const timeSpec = z
       .default('wait')
       .describe('When all partitions are idle, windows `wait`, or time will `advance` with the clock.'),
   })
-  .refine(({ field, unit, maxDelay }) => field !== undefined || (maxDelay ?? unit) === undefined, {
-    error: 'needs `field`, the column that holds event time.',
-  })
   .describe('Event time.');
 
 export type TimeSettings = z.output<typeof timeSpec>;

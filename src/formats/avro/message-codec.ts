@@ -27,7 +27,7 @@ export const avroCodec: SchemaCodec<MessageSchema> = {
     };
   },
 
-  writer(schema, topic, recordName) {
+  writer(schema, topic, { recordName }) {
     const positions = visibleColumns(schema).filter((position) => position !== schema.deleted);
     const { schemaText, encode } = avroWriter(schema, positions, topic);
     const record = namedSpec.parse(JSON.parse(schemaText));

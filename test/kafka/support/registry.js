@@ -63,7 +63,8 @@ export async function startRegistry({ password } = {}) {
       const subjects = new Set(schemas.map(({ subject }) => subject));
       return [...subjects].filter((subject) => subject.startsWith(query.get('subjectPrefix')));
     }
-    if (body && part === 'versions') return { id: registry.add(name, body.schema) };
+    if (body && part === 'versions')
+      return { id: registry.add(name, body.schema, body.references, body.schemaType) };
     return schemas.findLast((each) => {
       const matches = body
         ? each.schema === body.schema
