@@ -8,6 +8,7 @@ import { parquet, postgis } from './stores.js';
 import { latency } from './latency.js';
 import { motion } from './motion.js';
 import { partitions } from './partitions.js';
+import { protobufAgainstJson } from './protobuf.js';
 import { sizing } from './sizing.js';
 import { startUp } from './start-up.js';
 import { threads } from './threads.js';
@@ -23,6 +24,7 @@ const benchmarks = {
   parquet,
   threads,
   partitions,
+  protobuf: protobufAgainstJson,
   latency,
   idle,
   checkpoints,
