@@ -33,14 +33,6 @@ export function usesKafka({ settings: { sources, sinks, pipelines, deadLetters }
 /** Refuses what cannot run on Kafka. Returns whether the plan reads or writes any topic. */
 export function checkTopics(plan: Plan): boolean {
   const reader = plan.sources.find(({ connector }) => connector.topic);
-  const other = plan.sources.find(({ connector }) => !connector.topic);
-  if (reader && other) {
-    throw new SpecError(
-      `Source \`${reader.id}\` reads a topic and \`${other.id}\` does not, so they cannot be shared out in the same way. ` +
-        `Put \`${other.id}\` in a topic with \`geoweir load\`, or under \`tables\` if it is reference data.`,
-      ['sources', other.id],
-    );
-  }
   const writers = allSinks(plan).filter(({ sink }) => sink.topic !== undefined);
   for (const node of writers) {
     const source = plan.sources.find(({ connector }) => connector.topic?.topic === node.sink.topic);

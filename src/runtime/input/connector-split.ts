@@ -17,6 +17,7 @@ export class ConnectorSplit implements SourceSplit {
   /** The cursor of the last chunk. To resume, set it before the first `poll`. */
   position: Value = null;
   private isUncommitted = false;
+  private isClosed = false;
   private chunks: AsyncIterator<Records | ProcessedSegment> | undefined;
   private read:
     'none' | 'pending' | IteratorResult<Records | ProcessedSegment> | { readonly error: unknown } = 'none';
@@ -59,7 +60,7 @@ export class ConnectorSplit implements SourceSplit {
   /** The next read starts only at the next call, because a reader reuses the buffers of its last chunk. */
   poll(): Records | ProcessedSegment | undefined {
     const { read } = this;
-    if (read === 'none') void this.fetch();
+    if (read === 'none' && !this.isClosed) void this.fetch();
     if (typeof read === 'string') return undefined;
     if ('error' in read) throw read.error;
     this.read = 'none';
@@ -80,6 +81,7 @@ export class ConnectorSplit implements SourceSplit {
   }
 
   async close(): Promise<void> {
+    this.isClosed = true;
     await this.partition.close?.();
     // The iterator of a live split would not end until its pending read did.
     if (!this.isLive) await this.chunks?.return?.();

@@ -34,9 +34,11 @@ export function internalTopics(names: Names, { id, kind }: StageNote): string[] 
   return [names.checkpoints(id), ...(kind === 'shuffle' ? [names.shuffle(id)] : [])];
 }
 
-/** The topic that the tasks of a stage read. */
+/** The topic that the tasks of a stage read. For files or a feed, the group shares out the checkpoint topic instead. */
 export const inputTopicOf = (names: Names, { head }: Stage): string =>
-  (head.kind === 'source' ? head.connector.topic?.topic : undefined) ?? names.shuffle(head.id);
+  head.kind === 'source'
+    ? (head.connector.topic?.topic ?? names.checkpoints(head.id))
+    : names.shuffle(head.id);
 
 const sourceTopicsOf = (stages: readonly StageNote[]): StageTopic[] =>
   stages.flatMap(({ id, topic }) => (topic === undefined ? [] : [{ stage: id, topic, isSource: true }]));
@@ -141,9 +143,14 @@ export async function createTopics({
 }
 
 async function wantedStages(plan: Plan, { cluster }: Session): Promise<StageNote[]> {
+  if (!plan.sources.some(({ connector }) => connector.topic))
+    return [{ id: FILES_STAGE, kind: 'files', tasks: 1 }];
   const sources: StageNote[] = [];
   for (const { id, connector } of plan.sources) {
-    if (!connector.topic) return [{ id: FILES_STAGE, kind: 'files', tasks: 1 }];
+    if (!connector.topic) {
+      sources.push({ id, kind: 'source', tasks: 1 });
+      continue;
+    }
     const { topic, partitions } = connector.topic;
     const tasks = await requireTopic(cluster, topic);
     if (partitions !== undefined && partitions !== tasks)
@@ -171,8 +178,10 @@ function checkStages(wanted: readonly StageNote[], manifest: Manifest, partition
   for (const { id, kind, topic = '' } of wanted) {
     const was = manifest.stages.get(id);
     if (!was && kind === 'shuffle') differences.push(`step ${id} is new`);
-    if (was?.topic !== undefined && was.topic !== topic)
-      differences.push(`source ${id} read the topic ${was.topic}, and now reads ${topic}`);
+    if (was?.kind === 'source' && (was.topic ?? '') !== topic) {
+      const before = was.topic === undefined ? 'no topic' : `the topic ${was.topic}`;
+      differences.push(`source ${id} read ${before}, and now reads ${topic || 'none'}`);
+    }
     if (was?.kind === 'shuffle' && partitions !== undefined && partitions !== was.tasks)
       differences.push(
         `the keys of step ${id} lie in ${was.tasks} partitions, and \`kafka.partitions\` is ${partitions}`,

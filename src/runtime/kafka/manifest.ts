@@ -12,7 +12,7 @@ const VERSION = 1;
 const stageSpec = z.object({
   id: z.string(),
   kind: z.enum(['source', 'shuffle', 'files']),
-  /** A source's topic. */
+  /** A source's topic. A source with none, such as files or a feed, has one task. */
   topic: z.string().optional(),
   tasks: z.int().positive(),
 });

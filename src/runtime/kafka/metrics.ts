@@ -39,7 +39,12 @@ export class KafkaMetrics {
       gauge(name, help, ['stage', 'partition', 'topic'], () =>
         attempts().flatMap((attempt): [Labels, number][] =>
           attempt.reading
-            ? [[{ ...taskLabels(attempt), topic: attempt.reading.split.reader.topic }, read(attempt.reading)]]
+            ? [
+                [
+                  { ...taskLabels(attempt), topic: attempt.reading.split?.reader.topic ?? '' },
+                  read(attempt.reading),
+                ],
+              ]
             : [],
         ),
       );
@@ -82,7 +87,7 @@ export class KafkaMetrics {
           .map((attempt) => [taskLabels(attempt), 1 - attempt.restoreLeft]),
     );
     inputGauge('lag_offsets', 'Committed offsets that a task has yet to read.', ({ split }) =>
-      Math.max(0, (split.reader.stableOffset ?? NaN) - split.offset),
+      split ? Math.max(0, (split.reader.stableOffset ?? NaN) - split.offset) : NaN,
     );
     inputGauge(
       'watermark_delay_seconds',

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { GroupMember } from '../../kafka/group-member.js';
 import { fieldsOf, tagged } from '../../model/log.js';
-import { isReplayable } from '../local/resume.js';
+import { canReopen } from '../local/resume.js';
 import { runLocal, type LocalOptions, type Outcome } from '../local/run-local.js';
 import type { Application } from './application.js';
 import { claimTask, type Claim } from './claim.js';
@@ -38,7 +38,7 @@ export async function runFiles(
     return false;
   };
   // What was read from a pipe cannot be read again, so only a new process can go on after a failed commit.
-  const canReplay = isReplayable(plan);
+  const canReplay = canReopen(plan);
   let dropping = new AbortController();
   let claim: Claim | undefined;
   const drop = async (): Promise<void> => {

@@ -56,6 +56,9 @@ export async function runKafka(
 
   try {
     const readsTopics = plan.sources.some(({ connector }) => connector.topic);
+    const endless = plan.sources.find(({ bounded, connector }) => !bounded && !connector.topic);
+    if (readsTopics && endless && options.untilEnd)
+      throw new UsageError(`Source \`${endless.id}\` has no end, so leave out --until-end.`);
     if (readsTopics) tables = await openTables(plan, services, signal, options.known);
     for (;;) {
       const opening = openApplication(plan, services, session, options.untilEnd && readsTopics);
@@ -156,7 +159,8 @@ async function awaitNewPartitions(
   for (;;) {
     await sleep(SURVEY_EVERY_MS, undefined, { signal });
     for (const { id, connector } of plan.sources) {
-      const topic = connector.topic?.topic ?? '';
+      if (!connector.topic) continue;
+      const { topic } = connector.topic;
       if (((await partitionCount(session.cluster, topic)) ?? 0) <= (parallelism.get(id) ?? 0)) continue;
       services.log.info(`The topic \`${topic}\` has new partitions.`);
       return 'widened';
@@ -171,7 +175,7 @@ async function refreshLag({ cluster }: Session, manager: TaskManager, signal: Ab
     await sleep(SURVEY_EVERY_MS, undefined, { signal });
     await Promise.all(
       manager.tasks.map(async ({ attempt }) => {
-        const reader = attempt.reading?.split.reader;
+        const reader = attempt.reading?.split?.reader;
         if (reader && !reader.isClosed && !reader.heardLately)
           reader.stableOffset = await offsetAt(cluster, reader, 'stable');
       }),

@@ -18,6 +18,7 @@ import { Task } from '../task.js';
 import { Wakeup } from '../wakeup.js';
 import { inputTopicOf, type Application } from './application.js';
 import { claimTask, type Claim } from './claim.js';
+import { openConnector, warnIfChanged } from './connector-reading.js';
 import { ShuffleTopicSplit } from './shuffle-split.js';
 import { SourceTopicSplit } from './source-split.js';
 import { advised } from './topic-ids.js';
@@ -41,12 +42,15 @@ export const phases = ['fencing', 'restoring', 'running', 'finished'] as const;
 /** How often a task with nothing to read looks at the clock. */
 const TICK_MS = 500;
 
-/** A task's input, and the partition of a topic that lies under it. */
+/** A task's input. */
 export interface Reading {
   readonly input: TaskInput;
-  readonly split: TopicSplit;
+  /** The partition of a topic that lies under it, unless it is files or a feed. */
+  readonly split?: TopicSplit;
   /** What a checkpoint holds of the input. A stored format. */
   save(): Value;
+  /** Lets go of files or a feed. */
+  close?(): Promise<unknown>;
 }
 
 /** One attempt at a task: it fences earlier attempts, restores the state and runs the loop. Any error ends it. */
@@ -93,8 +97,8 @@ export class TaskAttempt {
   async drop(): Promise<void> {
     this.dropping.abort();
     this.stopping.abort();
-    this.reading?.split.reader.close();
-    await Promise.all([this.task?.close(), this.claim?.release()]);
+    this.reading?.split?.reader.close();
+    await Promise.all([this.reading?.close?.(), this.task?.close(), this.claim?.release()]);
   }
 
   private async execute(): Promise<void> {
@@ -102,12 +106,16 @@ export class TaskAttempt {
     const { stage, partition, tables } = this.assignment;
     const { plan, services, names, runId } = application;
     const { signal } = this.dropping;
+    const { head } = stage;
+    const readsTopic = head.kind === 'step' || head.connector.topic !== undefined;
     let offsetsInAll = 1;
     this.claim = await claimTask(application, {
       stage: stage.head.id,
       partition,
       signal,
-      input: { topic: inputTopicOf(names, stage), position: () => this.reading?.split.offset },
+      input: readsTopic
+        ? { topic: inputTopicOf(names, stage), position: () => this.reading?.split?.offset }
+        : undefined,
       onProgress: (left) =>
         (this.restoreLeft = 0.5 + left / (offsetsInAll = Math.max(offsetsInAll, left)) / 2),
     });
@@ -152,7 +160,7 @@ export class TaskAttempt {
         shuffle,
         // The first checkpoint comes before any record is read, and so fixes where a source starts and ends.
         schedule: new CheckpointSchedule(plan.checkpointEveryMs),
-        progress: (isFinished) => [isFinished, reading.save(), reading.split.lastEpoch],
+        progress: (isFinished) => [isFinished, reading.save(), reading.split?.lastEpoch ?? NO_EPOCH],
         signal: this.stopping.signal,
         seesAllInput: application.parallelism.get(stage.head.id) === 1,
         onCheckpoint: () => {
@@ -164,7 +172,7 @@ export class TaskAttempt {
       signal.throwIfAborted();
       await loop.finish();
       if (!loop.hasEnded) return;
-    }
+    } else if (!readsTopic) await warnIfChanged(head, stored[1], services.log);
     this.enter('finished');
   }
 
@@ -185,6 +193,7 @@ export class TaskAttempt {
       const input = new ShuffleInput(application, head, saved, open);
       return { input, split: input.split, save: () => input.save() };
     }
+    if (!head.connector.topic) return openConnector(head, saved, wake, application.services.log);
     const stored = storedList(saved ?? []);
     const [offset, endOffset, newest] = stored.slice(0, 3).map((value) => storedNumber(value));
     const start = saved === undefined ? undefined : { offset, endOffset, lastEpoch, held: stored.at(3) };

@@ -17,6 +17,14 @@ export function isReplayable({ sources }: Plan): boolean {
   );
 }
 
+/** Whether a new attempt in this process can read on from a checkpoint. Only a pipe cannot. */
+export function canReopen({ sources }: Plan): boolean {
+  return sources.every(
+    ({ bounded, connector }) =>
+      !bounded || connector.partitions.every(({ fingerprint }) => fingerprint !== undefined),
+  );
+}
+
 /** Whether starting again loses no input and repeats no stored row. */
 export function canRestart(plan: Plan): boolean {
   return isReplayable(plan) && allSinks(plan).every(({ sink }) => sink.rerun !== 'adds');

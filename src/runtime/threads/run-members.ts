@@ -81,11 +81,13 @@ async function workersFor(
 ): Promise<number> {
   const max = Math.min(wanted, Math.max(...parallelism.values()) - 1);
   if (!isEnding || max === 0) return max;
-  const places = plan.sources.flatMap(({ id, connector }) =>
-    Array.from({ length: parallelism.get(id) ?? 0 }, (_, partition) => ({
-      topic: connector.topic?.topic ?? '',
-      partition,
-    })),
+  const places = plan.sources.flatMap(({ id, connector: { topic: input } }) =>
+    input
+      ? Array.from({ length: parallelism.get(id) ?? 0 }, (_, partition) => ({
+          topic: input.topic,
+          partition,
+        }))
+      : [],
   );
   const sizes = await Promise.all(
     places.map(
