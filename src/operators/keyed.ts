@@ -35,20 +35,24 @@ export const keySpec = z.union([
 ]);
 
 /** A stream and the key of its rows. */
-export interface Keyed {
+export interface Partitioning {
   readonly input: Stream;
   /** Of the rows that the step gets: the input's columns, and then the parts of the key that are computed. */
   readonly schema: Schema;
   readonly sender: ExchangeSender;
-  readonly timeAt: number;
   /** Where the parts of the key are in such a row. */
   readonly positions: readonly number[];
   readonly keyOf: KeyOf;
-  /** Orders the rows of one time by their values, so that their arrival decides nothing. */
-  readonly order: RowOrder;
   /** The key's expressions, each alone and as a list. */
   readonly parts: readonly string[];
   readonly text: string;
+}
+
+/** The same, for a step that takes each key's rows in event time. */
+export interface Keyed extends Partitioning {
+  readonly timeAt: number;
+  /** Orders the rows of one time by their values, so that their arrival decides nothing. */
+  readonly order: RowOrder;
 }
 
 /** What a keyed step does with its rows. Only `take` and `advance` are needed. */
@@ -84,6 +88,16 @@ export function planKey(
 ): Keyed {
   refuseUpdates(input, `\`${step}\``);
   const timeAt = planner.requireTime(input, `\`${step}\``);
+  return { ...planPartitioning(setting, key, input, planner), timeAt, order: rowOrder(input.schema) };
+}
+
+/** As `planKey`, for rows that need no event time. */
+export function planPartitioning(
+  setting: string,
+  key: z.output<typeof keySpec>,
+  input: Stream,
+  planner: Planner,
+): Partitioning {
   const scope = planner.scope(input.schema);
   const exprs = partsOf(key);
   const typed = exprs
@@ -115,8 +129,7 @@ export function planKey(
     partitionOf: (row, partitions) => partitionOf(keyOf(row), partitions),
   };
   const parts = exprs.map(([, expr]) => printExpression(expr));
-  const order = rowOrder(input.schema);
-  return { input, schema, sender, timeAt, positions, keyOf, order, parts, text: parts.join(', ') };
+  return { input, schema, sender, positions, keyOf, parts, text: parts.join(', ') };
 }
 
 /**

@@ -131,7 +131,7 @@ export interface Over extends Located {
 export interface Subquery extends Located {
   readonly kind: 'subquery';
   readonly form: 'scalar' | 'in' | 'exists';
-  /** The value before `in`. */
+  /** The value before `in`. Planning adds the columns that the query reads of the one around it. */
   readonly args: readonly Expr[];
   readonly text: string;
   /** Set once the query is planned: gives what works out the node's value. */

@@ -99,6 +99,10 @@ describe.skipIf(!hasPython)('gives the answers of DuckDB', () => {
       'select id from input i where not exists (select * from kinds p where p.k = i.k)',
       'select id from input i where x in (select weight from kinds p where p.k = i.k)',
       'select id from input i where x not in (select weight from kinds p where p.k = i.k)',
+      'select id, (select max(weight) from kinds where k = i.k) as a, (select count(*) from kinds p where p.weight > x) as b from input i',
+      'select id, (select k from kinds where weight <= x order by weight desc limit 1) as a, exists (select * from kinds where weight = x) as b from input',
+      'select id from input i where k in (select k from kinds where weight >= i.x) or (select i.y + 1) > 95',
+      'select k, (select sum(weight) from kinds p where p.k = i.k) + count(*) as n from input i group by k',
       'select id, r from input i join (select k, weight, rank() over (order by weight desc) as r from kinds) p on p.k = i.k',
     ].map((sql) => ({ sql }));
     const expected = await ask(queries, tables);

@@ -10,6 +10,7 @@ import { printWindow } from '../../query/print.js';
 import { describeState } from '../../state/description.js';
 import { keyIdentityAt, type Identity } from '../../state/identity.js';
 import { storedList } from '../../state/stored.js';
+import { planPartitioning, type Partitioning } from '../keyed.js';
 import { operator, rejectRow } from '../operator.js';
 import { placeAfter, storedRanked, type Ranked } from '../ranking.js';
 import { withdrawn } from '../row-by-row.js';
@@ -18,14 +19,7 @@ import type { Planner, StepContext, Stream } from '../step.js';
 import { planTop } from '../top.js';
 import { checkUsage } from './functions.js';
 import type { NamedOver } from './over.js';
-import {
-  describeExchange,
-  peerOrder,
-  planPartitioning,
-  planSorting,
-  timingOf,
-  type Partitioning,
-} from './window.js';
+import { describeExchange, peerOrder, planSorting, timingOf } from './window.js';
 
 /** Whether `planFirstRows` serves a call better than `planOver` does. */
 export function suitsFirstRows({ over }: NamedOver, input: Stream, planner: Planner): boolean {
@@ -85,7 +79,7 @@ function planFirstSoFar({ name, over }: NamedOver, n: number, input: Stream, pla
   const { partitionBy, orderBy } = over.window;
   const kind = over.call.name;
   const scope = planner.scope(input.schema);
-  const partitioning = planPartitioning(partitionBy, input, planner);
+  const partitioning = planPartitioning('partition by', [...partitionBy], input, planner);
   const sorting = planSorting(
     orderBy,
     orderBy.map(({ expr }) => checkExpression(expr, scope)),

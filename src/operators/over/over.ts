@@ -8,18 +8,12 @@ import { constant } from '../../query/nodes.js';
 import { printWindow } from '../../query/print.js';
 import type { Over } from '../../query/tree.js';
 import { describeState } from '../../state/description.js';
+import { planPartitioning } from '../keyed.js';
 import type { Planner, Stream } from '../step.js';
 import { FIRST_KEY, type WindowFunction } from './cursor.js';
 import { checkWindowFunction, isMeasured } from './functions.js';
 import { runWindow, type Mode } from './run.js';
-import {
-  describeExchange,
-  peerOrder,
-  planPartitioning,
-  planSorting,
-  timingOf,
-  type Timing,
-} from './window.js';
+import { describeExchange, peerOrder, planSorting, timingOf, type Timing } from './window.js';
 
 /** A window function, and the name of its column. */
 export interface NamedOver {
@@ -41,7 +35,7 @@ export function planOver(
   const { partitionBy, orderBy } = first.window;
   const { time } = input.schema;
   const scope = planner.scope(input.schema);
-  const partitioning = planPartitioning(partitionBy, input, planner);
+  const partitioning = planPartitioning('partition by', [...partitionBy], input, planner);
   const keys = orderBy.map(({ expr }) => asMeasured(checkExpression(expr, scope), calls, scope));
   const sorting = planSorting(orderBy, keys, scope);
   const timing = timingOf(first.window, scope);
@@ -63,8 +57,7 @@ export function planOver(
   }
   const added = functions.map(({ column }, index) => ({ ...column, name: calls[index].name }));
   const schema = { ...input.schema, columns: [...input.schema.columns, ...added] };
-  const texts = functions.map(({ text }) => text);
-  const named = texts.map((text, index) => `${calls[index].name}: ${text}`);
+  const named = functions.map(({ text }, index) => `${calls[index].name}: ${text}`);
   const running = { partitioning, schema, functions, order, mode, entryOf: compileRow(inputs) };
   return planner.add({
     inputs: [input],
@@ -72,11 +65,13 @@ export function planOver(
     description: `over (${printWindow({ partitionBy, orderBy })}); ${named.join(', ')}; ${mode}`,
     state: describeState('over', {
       key: partitioning.parts,
-      columns: {
-        rows: partitioning.schema.columns,
-        results: added.map((each, i) => ({ ...each, name: texts[i] })),
+      columns: { rows: partitioning.schema.columns },
+      settings: {
+        mode,
+        order: sorting.text,
+        functions: functions.map(({ text, column }) => `${text} ${column.type}`).join(', '),
+        ...(time !== undefined && { time }),
       },
-      settings: { order: sorting.text, mode, time: time ?? 'none' },
     }),
     ...(mode === 'in event time' && costsOf(functions, partitioning.text)),
     exchange: {

@@ -7,12 +7,12 @@ import { identityOf, partitionOf, type Identity } from '../../state/identity.js'
 import { rowsIn, type Due } from '../../state/row-buffer.js';
 import { storedNumber } from '../../state/stored.js';
 import { TimeHeap } from '../../state/time-heap.js';
+import type { Partitioning } from '../keyed.js';
 import { lateReason, operator, rejectRow } from '../operator.js';
 import type { RowOrder } from '../row-order.js';
 import type { StepContext } from '../step.js';
 import type { Entry, WindowFunction } from './cursor.js';
 import { Partition, storedPartition, type RowTaker, type SavedPartition } from './partition.js';
-import type { Partitioning } from './window.js';
 
 /** When rows get their values. In the last two modes a partition is whole when it is taken. A stored format. */
 export type Mode = 'in event time' | 'as each window closes' | 'at the end';

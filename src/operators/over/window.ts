@@ -6,20 +6,8 @@ import { watchTextOrder } from '../../query/text-order.js';
 import type { Expr, SortKey, WindowSpec } from '../../query/tree.js';
 import { storedForm, valueOrderOf } from '../../query/variants.js';
 import { compareValues } from '../../query/compare.js';
-import { planKey, type Keyed } from '../keyed.js';
+import type { Partitioning } from '../keyed.js';
 import { rowIdentityOrder, sortOrder, type RowOrder } from '../row-order.js';
-import type { Planner, Stream } from '../step.js';
-
-export type Partitioning = Omit<Keyed, 'timeAt' | 'order'>;
-
-/** Rows need no event time to be partitioned. */
-export function planPartitioning(
-  partitionBy: readonly Expr[],
-  input: Stream,
-  planner: Planner,
-): Partitioning {
-  return planKey('over', 'partition by', [...partitionBy], input, { ...planner, requireTime: () => -1 });
-}
 
 export function describeExchange({ text }: Partitioning): string {
   return text ? `rows by ${text}` : 'all rows to one task';

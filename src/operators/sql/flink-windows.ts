@@ -170,7 +170,11 @@ export function planWindowTable(
       ...columns.map((column) => (isReplaced(column) ? { ...column, hidden: true } : column)),
       ...added,
     ],
-    window: { start: columns.length, end: columns.length + 1 },
+    window: {
+      start: columns.length,
+      end: columns.length + 1,
+      lengthsMs: [windows.shortestMs, windows.sizeMs],
+    },
     time: columns.length + 2,
     key: undefined,
   };

@@ -15,9 +15,10 @@ import { rewrite, type Expr } from '../../query/tree.js';
 import { planAggregate } from '../aggregate/aggregate.js';
 import { planSelect } from '../select.js';
 import { planSet } from '../set.js';
-import type { Stream } from '../step.js';
+import type { Stream, Table } from '../step.js';
 import { planWhere } from '../where.js';
 import { conjunctsOf, isVolatile } from './conditions.js';
+import type { SubqueryPlanner } from './correlated.js';
 import { planWindowTable, withFlinkWindows } from './flink-windows.js';
 import { planFrom, type Joined } from './from.js';
 import { Grouping, isGrouped, refuseUpdates } from './grouping.js';
@@ -25,13 +26,8 @@ import { withGeneratorsMoved } from './laterals.js';
 import { sameName, type Namespace, type Rows } from './namespace.js';
 import { planOrdering } from './ordering.js';
 import { columnNamed, outputAt, outputNamed, outputsOf } from './outputs.js';
-import { inQuery, isStatic, oneEmptyRow, type QueryPlanner } from './query-planner.js';
-import {
-  planSubqueryCheck,
-  withSubqueries,
-  type PlannedSubquery,
-  type SubqueryPlanner,
-} from './subqueries.js';
+import { inQuery, isStatic, oneEmptyRow, staticTable, type QueryPlanner } from './query-planner.js';
+import { planSubqueryCheck, withSubqueries, type PlannedSubquery } from './subqueries.js';
 import { planUnion } from './union.js';
 import {
   conditionsOn,
@@ -175,26 +171,27 @@ function planBranches(union: Union, query: Query, { leads }: SelectPosition): St
 function subqueryPlanner(query: Query): SubqueryPlanner {
   const isTable = (name: string): boolean =>
     query.planner.names.tables.some((table) => sameName(table, name));
-  const tablesOnly: Query = {
+  const tablesOnly = (extra?: Table): Query => ({
     ...query,
     read(name) {
+      if (name === extra?.name) return staticTable(extra);
       if (isTable(name)) return query.read(name, false);
       const advice = suggest(name, query.planner.names.tables);
       throw new UsageError(
         `A subquery in an expression can read only tables, and \`${name}\` is not one. To compare rows of streams, use a join or \`over\`. ${advice}`,
       );
     },
-  };
+  });
   return {
-    planStatic(select) {
-      const { stream } = planSelectQuery(select, tablesOnly, { leads: false, whole: true });
+    planStatic(select, extra) {
+      const { stream } = planSelectQuery(select, tablesOnly(extra), { leads: false, whole: true });
       if (isStatic(stream)) return stream;
       throw new Error('A query over tables alone gave a stream.');
     },
     rowsOf(item) {
       const names =
         typeof item.source === 'string' ? [item.source] : referencesIn(item.source).map(({ name }) => name);
-      return names.every(isTable) ? planItem(item, tablesOnly, { leads: false, whole: true }) : undefined;
+      return names.every(isTable) ? planItem(item, tablesOnly(), { leads: false, whole: true }) : undefined;
     },
   };
 }

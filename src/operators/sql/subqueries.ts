@@ -1,35 +1,33 @@
 /** Subqueries in expressions. One over tables alone is worked out in memory, and again whenever a table changes. */
 import { ExpressionError, GeoweirError, RowError } from '../../model/errors.js';
-import { visibleColumns } from '../../model/schema.js';
-import type { Value } from '../../model/value.js';
+import { visibleColumns, type Column } from '../../model/schema.js';
+import type { Row, Value } from '../../model/value.js';
 import { columnAt } from '../../query/checks/names.js';
 import { unify } from '../../query/coerce.js';
 import { compile } from '../../query/compile.js';
+import { computedColumn } from '../../query/fields.js';
 import { dynamic, node, typeInfoOf } from '../../query/nodes.js';
-import { mapExpressions, nodesIn, type FromItem, type Select } from '../../query/sql/statement.js';
-import { operation, rewrite, type Expr, type Subquery } from '../../query/tree.js';
-import type { Run, Typed, TypeInfo } from '../../query/typed.js';
+import { mapExpressions, nodesIn, type Select } from '../../query/sql/statement.js';
+import { operation, rewrite, type Expr, type Name, type Subquery } from '../../query/tree.js';
+import type { Typed, TypeInfo } from '../../query/typed.js';
+import { storedForm } from '../../query/variants.js';
 import { identityOf, type Identity } from '../../state/identity.js';
 import { operator } from '../operator.js';
 import type { Stream } from '../step.js';
 import { whenChanged } from '../table-view.js';
 import { allOf, conjunctsOf } from './conditions.js';
+import { outerNames, ownNames, planCorrelated, type Correlated, type SubqueryPlanner } from './correlated.js';
 import { isGrouped } from './grouping.js';
-import { Namespace, type Rows } from './namespace.js';
+import { sameName } from './namespace.js';
 import type { QueryPlanner, StaticRows } from './query-planner.js';
 import { reporter } from './static-join.js';
 import { hasWindowFunction } from './window-functions.js';
 
-export interface SubqueryPlanner {
-  /** Throws if the query reads a stream, or a column that is not its own. */
-  planStatic(select: Select): StaticRows;
-  /** The columns of an item of `from`, if it reads tables alone. */
-  rowsOf(item: FromItem): Rows | undefined;
-}
-
 export interface PlannedSubquery {
-  readonly node: Subquery;
+  readonly text: string;
   readonly rows: StaticRows;
+  /** Whether the job cannot go on if it has several rows. */
+  readonly mustBeSingle: boolean;
 }
 
 /** Plans a select's subqueries, and gives it back with expressions that read them. */
@@ -39,61 +37,100 @@ export function withSubqueries(
 ): { select: Select; planned: PlannedSubquery[] } {
   if (written.subqueries.size === 0) return { select: written, planned: [] };
   const select = withJoinsForCorrelated(written, planner);
-  const planned = new Map<string, PlannedSubquery>();
+  const bound = new Map<string, Bound>();
   const bind = (expr: Expr): Expr =>
     rewrite(expr, (found) => {
       const inner = found.kind === 'subquery' ? select.subqueries.get(found.offset) : undefined;
       if (found.kind !== 'subquery' || !inner) return undefined;
       const key = `${found.form} ${found.text}`;
-      const { rows } = planned.get(key) ?? { rows: planAlone(inner, planner) };
-      planned.set(key, { node: found, rows });
-      return { ...found, args: found.args.map(bind), check: checkerOf(found, rows) };
+      const known = bound.get(key) ?? planSubquery(found, inner, planner);
+      bound.set(key, known);
+      return { ...found, args: [...found.args.map(bind), ...known.outer], check: known.check };
     });
-  return { select: mapExpressions(select, bind), planned: [...planned.values()] };
+  return { select: mapExpressions(select, bind), planned: [...bound.values()] };
 }
 
-function planAlone(select: Select, planner: SubqueryPlanner): StaticRows {
-  try {
-    return planner.planStatic(select);
-  } catch (error) {
-    if (!(error instanceof ExpressionError) || !error.message.startsWith('There is no column')) throw error;
-    const advice = 'To read the columns of the query around it, make this subquery a join.';
-    throw new ExpressionError(`${error.message} ${advice}`, error.offset);
-  }
+interface Bound extends PlannedSubquery, Pick<Subquery, 'check'> {
+  /** What it reads of the query around it. */
+  readonly outer: readonly Name[];
 }
 
-function checkerOf({ form, offset }: Subquery, rows: StaticRows): Subquery['check'] {
-  const reading = (run: Run, args: readonly Typed[], info: TypeInfo): Typed =>
-    node({ kind: 'call', name: 'subquery', run, args, takesNull: [true], volatile: true }, info);
-  if (form === 'exists')
-    return () => reading(() => rows.contents().rows.length > 0, [], { type: 'boolean', offset });
-
-  const visible = visibleColumns(rows.schema);
-  if (visible.length !== 1)
-    throw new ExpressionError(`This subquery must select one column, and it has ${visible.length}.`, offset);
-  const [position] = visible;
-  const column = columnAt(rows.schema.columns[position], position, offset);
-  if (form === 'scalar') {
-    const value = (): Value => rows.contents().rows.at(0)?.[position] ?? null;
-    const read = reading(value, [], typeInfoOf(column.untyped ?? column));
-    return () => (column.untyped ? dynamic(read, column.likely) : read);
+function planSubquery(found: Subquery, select: Select, planner: SubqueryPlanner): Bound {
+  const { form, text } = found;
+  const outer = select.from.every((item) => planner.rowsOf(item)) ? outerNames(select, planner) : [];
+  if (outer.length === 0) {
+    const rows = planner.planStatic(select);
+    const answering: Correlated['answering'] = (answer) =>
+      whenChanged(rows.origins, () => answer(rows.contents().rows));
+    const check: Bound['check'] = (args, zone) => checkSubquery(found, { rows, answering }, args, zone);
+    return { text, rows, outer, check, mustBeSingle: form === 'scalar' };
   }
-  return ([operand], zone) => {
-    const [sought, member] = unify([operand, column], zone, '`in`');
-    const members = whenChanged(rows.origins, () => identitiesOf(rows, member));
-    const isIn = (value: Value): boolean | null => {
-      const known = members();
-      if (known.size === 0) return false;
-      return value === null ? null : known.has(identityOf(value)) || (known.has(null) ? null : false);
-    };
-    return reading(isIn, [sought], { type: 'boolean', offset });
+  // The types of the outer columns are known only where the expression is checked, which can be many times.
+  const plans = new Map<string, Correlated>();
+  const check: Bound['check'] = (args, zone) => {
+    const columns = args.slice(-outer.length).map((arg) => computedColumn('', arg));
+    const types = JSON.stringify(columns);
+    const plan = plans.get(types) ?? planCorrelated(select, outer, columns, planner);
+    plans.set(types, plan);
+    return checkSubquery(found, plan, args, zone);
+  };
+  const unknown = outer.map((): Column => ({ name: '', type: 'null' }));
+  return {
+    text,
+    rows: planCorrelated(select, outer, unknown, planner).rows,
+    outer,
+    check,
+    mustBeSingle: false,
   };
 }
 
-function identitiesOf(rows: StaticRows, member: Typed): Set<Identity> {
-  const valueOf = compile(member);
+/** `args` are the value before `in`, and then the outer columns. */
+function checkSubquery(
+  { form, offset }: Subquery,
+  plan: Correlated,
+  args: readonly Typed[],
+  zone: string,
+): Typed {
+  const { schema } = plan.rows;
+  const outer = args.slice(form === 'in' ? 1 : 0).map(storedForm);
+  const reading = (run: (...values: Value[]) => Value, info: TypeInfo, ...first: Typed[]): Typed => {
+    const all = [...first, ...outer];
+    return node(
+      { kind: 'call', name: 'subquery', run, args: all, takesNull: all.map(() => true), volatile: true },
+      info,
+    );
+  };
+  if (form === 'exists') {
+    const hasRows = plan.answering((rows) => rows.length > 0);
+    return reading((...values) => hasRows(values), { type: 'boolean', offset });
+  }
+  const visible = visibleColumns(schema);
+  if (visible.length !== 1)
+    throw new ExpressionError(`This subquery must select one column, and it has ${visible.length}.`, offset);
+  const [position] = visible;
+  const column = columnAt(schema.columns[position], position, offset);
+  if (form === 'scalar') {
+    const valueOf = plan.answering((rows) => {
+      if (rows.length > 1) throw new RowError(`one value is needed, and it gives ${rows.length} rows`);
+      return rows.at(0)?.[position] ?? null;
+    });
+    const read = reading((...values) => valueOf(values), typeInfoOf(column.untyped ?? column));
+    return column.untyped ? dynamic(read, column.likely) : read;
+  }
+  const [sought, member] = unify([args[0], column], zone, '`in`');
+  const memberOf = compile(member);
+  const members = plan.answering((rows) => identitiesOf(rows, memberOf));
+  const isIn = (value: Value, ...values: Value[]): boolean | null => {
+    const known = members(values);
+    if (known.size === 0) return false;
+    return value === null ? null : known.has(identityOf(value)) || (known.has(null) ? null : false);
+  };
+  return reading(isIn, { type: 'boolean', offset }, sought);
+}
+
+function identitiesOf(rows: readonly Row[], valueOf: (row: Row) => Value): Set<Identity> {
   const identities = new Set<Identity>();
-  for (const row of rows.contents().rows) {
+  for (const row of rows) {
     try {
       identities.add(identityOf(valueOf(row)));
     } catch (error) {
@@ -109,7 +146,7 @@ function identitiesOf(rows: StaticRows, member: Typed): Set<Identity> {
  * and stops the job where one value is needed and there are several.
  */
 export function planSubqueryCheck(
-  { node: found, rows }: PlannedSubquery,
+  { text, rows, mustBeSingle }: PlannedSubquery,
   input: Stream,
   planner: QueryPlanner,
 ): Stream {
@@ -117,10 +154,10 @@ export function planSubqueryCheck(
   const description = `subquery over table ${rows.id}${rows.steps.length > 0 ? ` [${rows.steps.join('; ')}]` : ''}`;
   const look = (report: ReturnType<typeof reporter>): void => {
     const contents = rows.contents();
-    if (found.form === 'scalar' && contents.rows.length > 1) {
+    if (mustBeSingle && contents.rows.length > 1) {
       throw new GeoweirError(
         'SUBQUERY_ROWS',
-        `The subquery \`${found.text}\` must give one value, and gives ${contents.rows.length} rows. ` +
+        `The subquery \`${text}\` must give one value, and gives ${contents.rows.length} rows. ` +
           'Sum them up, add `limit 1`, or test with `in`.',
       );
     }
@@ -151,7 +188,7 @@ export function planSubqueryCheck(
   );
 }
 
-/** Makes a semi or an anti join of each `exists` and `in` of `where` whose subquery cannot be worked out alone. */
+/** Makes a semi or an anti join of each `exists` and `in` of `where` that cannot be worked out alone, where one serves. */
 function withJoinsForCorrelated(select: Select, planner: SubqueryPlanner): Select {
   if (select.from.length === 0) return select;
   const from = [...select.from];
@@ -162,6 +199,9 @@ function withJoinsForCorrelated(select: Select, planner: SubqueryPlanner): Selec
     if (test.kind !== 'subquery' || test.form === 'scalar') return true;
     const inner = select.subqueries.get(test.offset);
     if (!inner || !isFilterOfOneItem(inner, test) || standsAlone(inner, planner)) return true;
+    // Over a table, only `exists` is made a join: the value before `in` could be taken for a column of the table.
+    const clashes = from.some(({ alias }) => sameName(alias, inner.from[0].alias ?? ''));
+    if (planner.rowsOf(inner.from[0]) && (clashes || test.form === 'in')) return true;
     const on = joinCondition(inner, test, isNegated, planner);
     const joined = { on, using: [], sees: from.length + 1 };
     from.push({ ...inner.from[0], type: isNegated ? 'anti' : 'semi', condition: joined });
@@ -197,8 +237,7 @@ function joinCondition(
 ): Expr | undefined {
   const [[item], [selected]] = [inner.from, inner.items];
   const { alias } = item;
-  const rows = planner.rowsOf(item);
-  const own = new Namespace(rows ? [{ ...rows, alias, prefix: undefined, merged: new Set() }] : []);
+  const own = ownNames([item], planner);
   const qualified = (expr: Expr): Expr =>
     rewrite(expr, (found) =>
       found.kind === 'name' && alias !== undefined && own.has(found)
