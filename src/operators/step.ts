@@ -9,6 +9,7 @@ import type { Warn } from '../query/scope.js';
 import type { Typed } from '../query/typed.js';
 import type { StateDescription } from '../state/description.js';
 import type { Identity } from '../state/identity.js';
+import type { StateRules } from '../state/rules.js';
 import type { StepState } from '../state/task-state.js';
 
 /** The output of a source or a step, as the steps that read it see it while they are planned. */
@@ -87,6 +88,8 @@ export interface PlannedStep {
   readonly description: string;
   /** Of a step with state. State that was stored under another description is refused. */
   readonly state?: StateDescription;
+  /** How a migration converts that state. Without it, the rules of its kind in `state-rules.ts` hold. */
+  readonly stateRules?: StateRules;
   /**
    * Of a step that an earlier release planned in another way, and whose stores read what that one wrote: how it described
    * the state, and how many nodes it had before this one. Their ids are skipped, since ids name stores and topics.

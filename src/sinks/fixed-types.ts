@@ -50,6 +50,9 @@ function unwrap(saved: Value | undefined): { byName?: ReadonlyMap<string, Value>
   return { byName, inner: inner ?? undefined };
 }
 
+/** What the sink itself has saved. */
+export const withoutFixedTypes = (saved: Value | undefined): Value | undefined => unwrap(saved).inner;
+
 /**
  * Plans a sink so that a variant has the type that its input shows, and is text where that shows none. A job keeps the
  * types that it started with, since the header of a file or a batch that waits cannot change. One whose checkpoint

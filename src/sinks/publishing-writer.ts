@@ -2,7 +2,8 @@ import { randomUUID } from 'node:crypto';
 import type { Batch } from '../model/batch.js';
 import { GeoweirError } from '../model/errors.js';
 import { describeColumns, type Schema } from '../model/schema.js';
-import type { Row, Value } from '../model/value.js';
+import { isList, type Row, type Value } from '../model/value.js';
+import { parseColumns, rowMover } from '../state/conversion.js';
 import { storedBytes, storedList, storedNumber, storedText } from '../state/stored.js';
 import { decodeRows, writeBatch } from '../state/batch-codec.js';
 import { ValueWriter } from '../state/value-codec.js';
@@ -85,6 +86,15 @@ export function lastIdsOf(saved: Value): string[] {
   return pending ? [previous, id] : [id];
 }
 
+/** The rows that wait in what a writer of any kind has saved, if that is one of these and has any. */
+export function waitingIn(saved: Value | undefined): { columns: string; bytes: Uint8Array } | undefined {
+  if (saved === undefined || !isList(saved)) return undefined;
+  const [version, , columns, , , bytes] = saved;
+  return version === VERSION && typeof columns === 'string' && bytes instanceof Uint8Array
+    ? { columns, bytes }
+    : undefined;
+}
+
 /** Keeps rows in the checkpoint itself, and hands them to a store once that has committed. */
 export class PublishingWriter implements SinkWriter {
   private rows: Row[] = [];
@@ -103,22 +113,28 @@ export class PublishingWriter implements SinkWriter {
   }
 
   async recover(): Promise<void> {
-    const { saved, name } = this.context;
+    const { saved, name, isMigrated } = this.context;
     const last = saved === undefined ? undefined : parseSaved(saved);
     const hasMoved = last?.target !== this.destination.target;
-    if (last?.pending && (hasMoved || last.shape !== this.shape)) {
+    if (last?.pending && !isMigrated && (hasMoved || last.shape !== this.shape)) {
       throw new GeoweirError(
         'OUTPUT_CHANGED',
         `The last checkpoint holds rows for ${name}, whose columns or destination have changed since. ` +
-          'Run the topology as it was, stop it with SIGTERM, and then change it.',
+          'Carry them over with `geoweir migrate`. Or run the topology as it was, stop it with SIGTERM, and then change it.',
       );
     }
     await this.publisher.open?.(saved === undefined || hasMoved ? [''] : lastIdsOf(saved));
-    if (!last || hasMoved) return;
+    if (!last || (hasMoved && !last.pending)) return;
     this.lastId = last.id;
     this.streak = last.streak;
     if (!last.pending) return;
-    this.prepared = { ...last, rows: decodeRows(last.pending) };
+    const rows = decodeRows(last.pending);
+    const move = rowMover(parseColumns(last.shape), parseColumns(this.shape));
+    this.prepared = {
+      id: last.id,
+      previous: hasMoved ? '' : last.previous,
+      rows: last.shape === this.shape ? rows : rows.map(move),
+    };
     await this.commit();
   }
 

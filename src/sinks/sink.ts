@@ -45,6 +45,8 @@ export interface WriterContext {
   readonly saved: Value | undefined;
   /** Whether the task resumes from a checkpoint that this sink had a part in. */
   readonly resumes?: boolean;
+  /** Whether `saved` has come through a migration, which has accepted that the columns may have changed since. */
+  readonly isMigrated?: boolean;
   /** Aborts when the process is asked to stop, which ends any wait for a store that is down. */
   readonly signal: AbortSignal | undefined;
   /** The task's transaction, where its checkpoints are in Kafka. */

@@ -20,6 +20,7 @@ import { keyPositions, type Summed } from './groups.js';
 import { partialAggregate } from './partial-aggregate.js';
 import { checkResults } from './results.js';
 import { sessionAggregate, TimeRange } from './session-aggregate.js';
+import { aggregateRules } from './state-rules.js';
 import { EpochWeeks, Sessions, windowSpec } from './windows.js';
 
 const aggregateSpec = z
@@ -148,15 +149,18 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
   const window = windows?.toString() ?? 'all time';
   const grouping = `${window}${by.length > 0 ? ` by ${printNamed(by)}` : ''}`;
   const computed = calls.results.map(({ text, column }) => ({ name: text, type: column.type }));
+  const state = describeState('aggregate', {
+    key: by.map((part) => printNamed([part])),
+    columns: { key: keyColumns, results: computed },
+    settings: { window },
+  });
+  const merging = { ...shared, schema, rowOf, showsCount };
   return planner.add({
     inputs: [input],
     schema,
     description: `aggregate ${grouping}; ${printNamed(fields) || 'no fields'}; emit ${updates ? 'updates' : 'final'}`,
-    state: describeState('aggregate', {
-      key: by.map((part) => printNamed([part])),
-      columns: { key: keyColumns, results: computed },
-      settings: { window },
-    }),
+    state,
+    stateRules: aggregateRules(merging, state.columns.results),
     exchange: {
       schema: partialSchema,
       description: `partial aggregates ${by.length > 0 ? `by ${by.map(({ name }) => name).join(', ')}` : 'to one task'}`,
@@ -171,9 +175,7 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
         keyIdentityAt(later.columns, (later.key ?? []).slice(windows ? 1 : 0).slice(0, by.length)),
     },
     operator: (context) =>
-      sessions
-        ? sessionAggregate({ ...shared, schema, rowOf, showsCount }, sessions.gapMs, context)
-        : finalAggregate({ ...shared, schema, rowOf, showsCount }, context),
+      sessions ? sessionAggregate(merging, sessions.gapMs, context) : finalAggregate(merging, context),
   });
 }
 

@@ -23,6 +23,11 @@ function upstreamOf({ plan, parallelism }: StageLayout, node: StepNode): Upstrea
   });
 }
 
+/** What `save` would give for a shuffle that is new, of a step whose state has reached `watermark`. */
+export function shuffleStart(watermark: number): Value {
+  return [0, new Map(), [watermark, 0, []]];
+}
+
 /** Reads one partition of a shuffle: the rows of every sender, and the least of their watermarks. */
 export class ShuffleInput<Split extends ShuffleSplit = ShuffleSplit> implements TaskInput {
   readonly isLive = true;
@@ -49,7 +54,8 @@ export class ShuffleInput<Split extends ShuffleSplit = ShuffleSplit> implements 
     this.shape = shapeOf(this.exchange);
     this.fragments = new Map(storedMap(stored[1]));
     this.senders = new SenderClock(upstreamOf(layout, node), advances, stored.at(2));
-    this.watermark = this.senders.watermark;
+    // After a migration the later stages have heard nothing from this one, so the watermark is announced again.
+    this.watermark = this.senders.hasHeard ? this.senders.watermark : -Infinity;
     this.split = openSplit(storedNumber(stored[0]));
   }
 

@@ -63,6 +63,11 @@ export class SenderClock {
     return this.merger.watermark;
   }
 
+  /** Whether any sender has given a watermark. */
+  get hasHeard(): boolean {
+    return this.units.some((unit) => unit.some(({ watermark }) => watermark > -Infinity));
+  }
+
   /** The sender that holds time back. */
   slowest(): Pick<SenderTime, 'stage' | 'partition'> | undefined {
     const unit = this.merger.slowest();
