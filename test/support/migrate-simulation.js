@@ -1,4 +1,5 @@
 // Migrates a simulation as `geoweir migrate` does a job that has crashed: from its checkpoints and its shuffles alone.
+import { seededRandom } from '../../scripts/simulate/random.js';
 import { handOver } from '../../src/runtime/handover.js';
 import { Migration } from '../../src/runtime/migration/migration.js';
 import { Renames } from '../../src/runtime/migration/renames.js';
@@ -118,12 +119,20 @@ export async function takeTurns(simulation, turns, { random, batchRows }) {
   }
 }
 
-/** Migrates up to `migrations` times at moments chosen by chance, each time to other numbers of partitions. */
-export async function migrateAtRandom(simulation, migrations, options) {
-  const { random } = options;
-  const partitionsOf = () => 1 + random.below(5);
-  for (let left = random.below(migrations + 1); left > 0; left--) {
-    await takeTurns(simulation, random.below(8 * simulation.tasks.length), options);
-    await migrateSimulation(simulation, { ...options, partitionsOf });
-  }
+/**
+ * Makes a job of `simulate` migrate up to `migrations` times in each `settle` and `finish`, at seeded moments, each time
+ * to other numbers of partitions. Its sources keep theirs.
+ */
+export function migrating(job, { seed = 1, batchRows = 8, crashChance = 0, migrations = 3 } = {}) {
+  const { simulation, settle } = job;
+  const random = seededRandom(seed + 104_729);
+  const options = { random, batchRows, crashChance, partitionsOf: () => 1 + random.below(5) };
+  job.settle = async () => {
+    for (let left = random.below(migrations + 1); left > 0; left--) {
+      await takeTurns(simulation, random.below(8 * simulation.tasks.length), options);
+      await migrateSimulation(simulation, options);
+    }
+    return settle();
+  };
+  return job;
 }
