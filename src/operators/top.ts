@@ -47,7 +47,7 @@ export function planTop(settings: TopSettings, input: Stream, planner: Planner):
         'Put an `aggregate` with a tumbling or hopping window before it.',
     );
   }
-  if (!input.bounded && !schema.key) {
+  if (!input.bounded && !schema.key && !schema.window) {
     throw new UsageError('`top` would wait for ever on a stream with no end. Put an `aggregate` before it.');
   }
   const scope = planner.scope(schema);

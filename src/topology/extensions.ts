@@ -7,9 +7,7 @@ import { at, codeOf, messageOf, placed, SpecError, UsageError } from '../model/e
 import { fileFault, shownPath } from '../model/paths.js';
 import { stepKind, type StepKind } from '../operators/step.js';
 import { planUserStep, userStepSpec } from '../operators/user-step.js';
-import { aggregateNames } from '../query/functions/aggregates.js';
 import type { Declaration } from '../query/functions/declare.js';
-import { isSqlFunction } from '../query/functions/library.js';
 import {
   codeSpec,
   declareUserFunction,
@@ -17,6 +15,7 @@ import {
   userFunctionSpec,
 } from '../query/functions/user-function.js';
 import { checkSettings } from './check-settings.js';
+import { isReservedFunction } from './reserved-functions.js';
 import { extensionsSpec } from './spec.js';
 
 /** What the modules that a topology names add to it. */
@@ -60,7 +59,7 @@ function addModule(path: string, all: Extensions): void {
   for (const [name, definition] of Object.entries(functions ?? {})) {
     const lower = name.toLowerCase();
     const isAdded = all.functions.some((other) => other.name.toLowerCase() === lower);
-    if (isAdded || isSqlFunction(lower) || aggregateNames.includes(lower)) refuse('function', name);
+    if (isAdded || isReservedFunction(lower)) refuse('function', name);
     all.functions.push(declareUserFunction(name, definition));
   }
   for (const [name, define] of Object.entries(steps ?? {})) {

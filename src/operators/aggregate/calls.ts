@@ -8,7 +8,7 @@ import { aggregates, findAggregate, type AggregateName } from '../../query/funct
 import { isSqlFunction } from '../../query/functions/library.js';
 import { printExpression } from '../../query/print.js';
 import { watchTextOrder } from '../../query/text-order.js';
-import { call as callOf, children, literal, type Call, type Expr } from '../../query/tree.js';
+import { call as callOf, children, literal, rewrite, type Call, type Expr } from '../../query/tree.js';
 import { storedForm, valueOrderOf } from '../../query/variants.js';
 import type { Accumulator, AggregateFunction, CallInfo } from './accumulator.js';
 import { Distinct } from './distinct.js';
@@ -31,17 +31,35 @@ export interface Result {
   readonly call: number;
 }
 
+/** The aggregate that a node may call. A name that is a function of one row too must have one argument, and not a list. */
+function aggregateNamed(expr: Expr): AggregateName | undefined {
+  if (expr.kind !== 'call' || expr.declaration) return undefined;
+  const name = findAggregate(expr.name);
+  if (name === undefined || !isSqlFunction(expr.name)) return name;
+  const [first] = expr.args;
+  return expr.args.length === 1 && !(first.kind === 'call' && first.name === 'array') ? name : undefined;
+}
+
 /** The aggregate that a node calls. A name that is a function of one row too means that function around an aggregate. */
 export function aggregateOf(expr: Expr): AggregateName | undefined {
-  const name = expr.kind === 'call' ? findAggregate(expr.name) : undefined;
-  if (name === undefined || !isSqlFunction(name.toLowerCase())) return name;
+  const name = aggregateNamed(expr);
+  if (name === undefined || expr.kind !== 'call' || !isSqlFunction(expr.name)) return name;
   return children(expr).some(callsAggregate) ? undefined : name;
 }
 
 function callsAggregate(expr: Expr): boolean {
-  return (
-    (expr.kind === 'call' && findAggregate(expr.name) !== undefined) || children(expr).some(callsAggregate)
-  );
+  return aggregateNamed(expr) !== undefined || children(expr).some(callsAggregate);
+}
+
+/** Marks the calls of an extension's function that has the name of an aggregate, so that they are not taken for it. */
+export function withOwnFunctions(expr: Expr, { functions = [] }: Pick<Scope, 'functions'>): Expr {
+  const shadowing = functions.filter(({ name }) => findAggregate(name.toLowerCase()) !== undefined);
+  const mark = (node: Expr): Expr | undefined => {
+    if (node.kind !== 'call') return undefined;
+    const declaration = shadowing.find(({ name }) => name.toLowerCase() === node.name);
+    return declaration && { ...node, declaration, args: node.args.map((arg) => rewrite(arg, mark)) };
+  };
+  return shadowing.length > 0 ? rewrite(expr, mark) : expr;
 }
 
 function resultColumn({ returns }: AggregateFunction, argument: Typed | undefined): Result['column'] {

@@ -1,8 +1,10 @@
 import type { AggregateName } from '../../query/functions/aggregates.js';
 import type { AggregateFunction } from './accumulator.js';
+import { ApproximatePercentile } from './approximate-percentile.js';
 import { CollectedList, CollectedSet, Percentile } from './collected.js';
 import { Count, CountIf } from './count.js';
 import { Endmost, Extreme, ExtremeBy } from './extremes.js';
+import { collectShapes, uniteShapes } from './gathered-shapes.js';
 import { Hull } from './hull.js';
 import { HyperLogLog } from './hyper-log-log.js';
 import { Spread } from './spread.js';
@@ -75,6 +77,12 @@ export const aggregateFunctions: Readonly<Record<AggregateName, AggregateFunctio
     returns: 'double',
     create: ([position], { setting = 0 }) => new Percentile(position, setting),
   },
+  approx_percentile: {
+    takes: ['double'],
+    setting: { min: 0, max: 1 },
+    returns: 'double',
+    create: ([position], { setting = 0 }) => new ApproximatePercentile(position, setting),
+  },
   min: extreme('any', -1),
   max: extreme('any', 1),
   min_by: extremeBy(-1),
@@ -101,4 +109,6 @@ export const aggregateFunctions: Readonly<Record<AggregateName, AggregateFunctio
   track_line: trackLine,
   track_length: trackLength,
   st_convexHull: { takes: ['geometry'], returns: 'geometry', create: ([position]) => new Hull(position) },
+  st_collect: collectShapes,
+  st_union: uniteShapes,
 };

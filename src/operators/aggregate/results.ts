@@ -5,7 +5,7 @@ import { printExpression } from '../../query/print.js';
 import type { NamedExpression } from '../../query/specs.js';
 import { rewrite, type Expr } from '../../query/tree.js';
 import { storedForm } from '../../query/variants.js';
-import { aggregateOf, type AggregateCalls } from './calls.js';
+import { aggregateOf, withOwnFunctions, type AggregateCalls } from './calls.js';
 
 export interface ResultScope {
   /** The step's input. */
@@ -58,7 +58,7 @@ export function checkResults(fields: readonly NamedExpression[], scope: ResultSc
 
   return fields.map(({ name, expr, path }) =>
     at(path ?? [name], () => {
-      const lifted = rewrite(expr, lift);
+      const lifted = rewrite(withOwnFunctions(expr, input), lift);
       earlier.push({ name, expr: lifted });
       const columns = [...heading, ...calls.results.map(({ column }) => column)].map((column, position) => ({
         ...column,

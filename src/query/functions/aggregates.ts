@@ -72,6 +72,14 @@ const declarations = {
       'The value at a constant fraction, from 0 to 1, of the way through the sorted values, interpolated. It keeps every value.',
     example: ['percentile(x, 0.25)', '2'],
   },
+  approx_percentile: {
+    aliases: ['percentile_approx', 'approx_quantile'],
+    usage: ['approx_percentile(number, fraction)'],
+    description:
+      'The least value that a constant fraction, from 0 to 1, of the values do not exceed. It is exact up to 2,048 different ' +
+      'values, and then keeps that many ranges. The order of the rows never changes it.',
+    example: ['approx_percentile(x, 0.25)', '1'],
+  },
   min: { usage: ['min(x)'], description: 'The least value.', example: ['min(name)', 'a'] },
   max: { usage: ['max(x)'], description: 'The greatest value.', example: ['max(x)', '3'] },
   min_by: {
@@ -141,6 +149,19 @@ const declarations = {
     description:
       'The smallest convex polygon round all the geometries. Around or inside another aggregate, it is the function of one geometry.',
     example: ['st_convexHull(st_point(x, 0))', 'LINESTRING (1 0, 3 0)'],
+  },
+  st_collect: {
+    aliases: ['st_collect_agg'],
+    usage: ['st_collect(geom)'],
+    description:
+      'The geometries as one Multi geometry or collection, in the order of event time. Nothing is merged.',
+    example: ['st_collect(st_point(x, 0))', 'MULTIPOINT ((3 0), (1 0), (3 0))'],
+  },
+  st_union: {
+    aliases: ['st_union_agg', 'st_union_aggr'],
+    usage: ['st_union(geom)'],
+    description: 'All that lies in any of the geometries, in the plane. It keeps each different geometry.',
+    example: ['st_area(st_union(st_makeBBOX(0, 0, x, 1)))', '3'],
   },
 } as const satisfies Record<string, AggregateDeclaration>;
 

@@ -9,7 +9,7 @@ import { PLAIN_TEXT } from '../variants.js';
 /** Tells the user, once, of what is allowed but probably not meant. It can also be called while the job runs. */
 export type Warn = (message: string, offset?: number) => void;
 
-/** The functions that a topology's extensions add. No name among them is that of a built-in one. */
+/** The functions that a topology's extensions add. Each comes before a built-in one of its name. */
 export type AddedFunctions = readonly Declaration[];
 
 /** How code sees a value of each type. */

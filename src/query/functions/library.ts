@@ -59,6 +59,8 @@ export type { AddedFunctions };
 
 /** The SQL function of this name, or else an `ExpressionError` at `offset`. */
 export function findFunction(name: string, offset: number, added: AddedFunctions = []): Declaration {
+  const own = added.find((each) => each.name.toLowerCase() === name.toLowerCase());
+  if (own) return own;
   if (added.length > 0 && !aggregateNames.includes(name) && !isSqlFunction(name.toLowerCase()))
     return functionFinder([...Object.values(functionGroups).flat(), ...added], aggregateNames)(name, offset);
   if (!aggregateNames.includes(name) || isSqlFunction(name)) return findScalar(name, offset);

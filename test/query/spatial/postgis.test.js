@@ -12,6 +12,7 @@ import {
   point,
   polygon,
 } from '../../geo/arbitraries.js';
+import { runQuery } from '../../sql/run-query.js';
 import { hasPostgis, startPostgis } from '../../support/postgis.js';
 import { check } from '../evaluate.js';
 
@@ -105,6 +106,94 @@ describe.skipIf(!hasPostgis)('beside PostGIS', () => {
       'st_length(st_intersection(a, b)) + st_perimeter(st_intersection(a, b))',
     ],
   ])('%s agrees', (ours, theirs) => expectClose([...onLattice, ...onGround], ours, theirs));
+
+  const anywhere = fc.tuple(between(-180, 180), between(-89, 89)).map(point);
+  const farApart = samples(pairs(anywhere), 100).filter(([a, b]) => a.x !== b.x || a.y !== b.y);
+  const byLines = samples(fc.tuple(scribble.map(line), position.map(point)), 150);
+
+  test('st_azimuth and st_project agree with those of geography', async () => {
+    for (const part of ['sin', 'cos'])
+      await expectClose(
+        farApart,
+        `${part}(st_azimuth(a, b))`,
+        `${part}(st_azimuth(a::geography, b::geography))`,
+      );
+    await expectSame([[point([1, 2]), point([1, 2])]], 'st_azimuth(a, b)');
+    const moved = (from) => `st_project(${from}, 1e5 * st_y(b), st_x(b) / 30)`;
+    for (const axis of ['st_x', 'st_y'])
+      await expectClose(
+        farApart,
+        `${axis}(${moved('a')})`,
+        `${axis}(${moved('a::geography')}::geometry)`,
+        1e-7,
+      );
+  });
+
+  test.each([
+    // A line that goes back over itself has two fractions for one place.
+    ['st_x(st_lineInterpolatePoint(a, st_lineLocatePoint(a, b)))'],
+    ['st_lineLocatePoint(st_makeLine(st_pointN(a, 1), st_point(7, 3)), b)'],
+    ['st_y(st_lineInterpolatePoint(a, st_x(b) / 6))'],
+  ])('%s agrees', (text) => expectClose(byLines, text));
+
+  test('the places along a line on the ground agree with those in a local projection', async () => {
+    const inTown = fc.tuple(between(8.99, 9.01), between(59.99, 60.01));
+    const route = fc
+      .tuple(inTown, inTown)
+      .map(([a, b]) => line([[8.98, 59.98], a, [b[0] + 0.03, b[1] + 0.03]]));
+    const rows = samples(fc.tuple(route, inTown.map(point)), 40);
+    const flat = (name) => `st_transform(st_setSRID(${name}, 4326), 32632)`;
+    await expectClose(
+      rows,
+      'st_lineLocatePointSpheroid(a, b)',
+      `st_lineLocatePoint(${flat('a')}, ${flat('b')})`,
+      0.001,
+    );
+    const theirs = `st_y(st_transform(st_lineInterpolatePoint(${flat('a')}, 0.4), 4326))`;
+    await expectClose(rows, 'st_y(st_lineInterpolatePointSpheroid(a, 0.4))', theirs, 1e-5);
+  });
+
+  test('the closest approach agrees with that of two trajectories in a local projection', async () => {
+    const atSea = fc.tuple(between(8.99, 9.01), between(59.99, 60.01)).map(point);
+    const rows = samples(pairs(atSea), 40);
+    const courses = 'a, 5, 80, b, 7, 200';
+    const track = (from, speed, heading) =>
+      `st_addMeasure(st_transform(st_setSRID(st_makeLine(${from}, st_setSRID(st_project(${from}::geography, ${1000 * speed}, radians(${heading}))::geometry, 0)), 4326), 32632), 0, 1000)`;
+    const tracks = `${track('a', 5, 80)}, ${track('b', 7, 200)}`;
+    await expectClose(
+      rows,
+      `st_closestApproachSeconds(${courses})`,
+      `st_closestPointOfApproach(${tracks})`,
+      0.01,
+    );
+    // On its central meridian, the projection is 0.9996 of the ground.
+    await expectClose(
+      rows,
+      `st_closestApproachMetres(${courses})`,
+      `st_distanceCPA(${tracks}) / 0.9996`,
+      0.05,
+    );
+  });
+
+  test.each([
+    ['st_geometryType(st_collect(a, b))', 'substr(st_geometryType(st_collect(a, b)), 4)'],
+    ['st_numPoints(st_collect(array(a, null, b)))', 'st_nPoints(st_collect(array[a, null, b]))'],
+  ])('%s agrees', (ours, theirs) => expectSame(onLattice, ours, theirs));
+
+  test('the aggregates st_collect, st_union and approx_percentile agree', async () => {
+    const rows = onLattice.slice(0, 60).map(([geometry], id) => ({ k: id % 6, g: toWkt(geometry) }));
+    const query = (percentile) =>
+      `select k, st_numGeometries(st_collect(g)), st_area(st_collect(g)), st_area(st_union(g)), st_xMax(st_union(g)), ${percentile}
+       from input group by k order by k`;
+    const { cells } = runQuery(query('approx_percentile(st_area(g), 0.8)'), {
+      schema: { k: 'int', g: 'geometry' },
+      rows,
+    });
+    const input = 'with input as (select k, g::geometry from json_to_recordset($1) as given(k int, g text))';
+    const text = `${input} ${query('percentile_disc(0.8) within group (order by st_area(g))')}`;
+    const theirs = await server.query({ text, rowMode: 'array' }, [JSON.stringify(rows)]);
+    expect(cells).toEqual(theirs.rows.map((row) => row.map((cell) => expect.closeTo(cell, 9))));
+  });
 
   test('st_buffer agrees, but for where the vertices of its arcs fall', () =>
     expectClose(onLattice.slice(0, 150), 'st_area(st_buffer(a, 0.7))', undefined, 0, 0.003));

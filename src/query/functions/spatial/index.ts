@@ -3,6 +3,7 @@ import { accessorFunctions } from './accessors.js';
 import { cellFunctions } from './cells.js';
 import { constructorFunctions } from './constructors.js';
 import { measureFunctions } from './measures.js';
+import { motionFunctions } from './motion.js';
 import { outputFunctions } from './outputs.js';
 import { processingFunctions } from './processing.js';
 import { readerFunctions } from './readers.js';
@@ -18,6 +19,7 @@ export const spatialFunctions: Record<string, readonly Declaration[]> = {
   'Properties of geometries': propertyFunctions,
   'Spatial relations': relationFunctions,
   'Spatial measures': measureFunctions,
+  'Directions, routes and motion': motionFunctions,
   'Changing geometries': processingFunctions,
   'Geohash and H3 cells': cellFunctions,
 };

@@ -1,5 +1,6 @@
 /** Spatial SQL functions that make a new geometry from others. */
 import { cutAtAntimeridian } from '../../../geo/antimeridian.js';
+import { collect } from '../../../geo/collect.js';
 import { normalName, WGS84_CODE } from '../../../geo/crs-names.js';
 import { transformer, type Transform } from '../../../geo/crs.js';
 import { overridingTransformer } from '../../../geo/embedded-crs.js';
@@ -16,6 +17,10 @@ import {
 } from '../../../geo/overlay.js';
 import { checkedPosition, mapPositions } from '../../../geo/shapes.js';
 import { makeValid } from '../../../geo/validity.js';
+import { RowError } from '../../../model/errors.js';
+import type { Geometry } from '../../../model/geometry.js';
+import { isGeometry, type Value } from '../../../model/value.js';
+import { shown } from '../../convert.js';
 import { prepared, remembered, signature, type Declaration } from '../declare.js';
 
 const one = ['geom: geometry'] as const;
@@ -26,6 +31,14 @@ const TWO_BOXES = 'st_makeBBOX(0, 0, 2, 2), st_makeBBOX(1, 1, 3, 3)';
 /** A geometry that had an SRID is in WGS84 by now. To name any other system for it is to speak of it as it was written. */
 function transformBetween(from: string, to: string): Transform {
   return normalName(from) === WGS84_CODE ? transformer(from, to) : overridingTransformer(from, to);
+}
+
+/** Nulls are skipped, and no geometries give null. */
+function combined(items: readonly Value[], combine: (all: readonly Geometry[]) => Geometry): Geometry | null {
+  const stray = items.find((item) => item !== null && !isGeometry(item));
+  if (stray !== undefined) throw new RowError(`${shown(stray)} is not a geometry`);
+  const geometries = items.filter(isGeometry);
+  return geometries.length === 0 ? null : combine(geometries);
 }
 
 export const processingFunctions: Declaration[] = [
@@ -88,9 +101,23 @@ export const processingFunctions: Declaration[] = [
   },
   {
     name: 'st_union',
-    description: 'What lies in either geometry.',
+    description:
+      'What lies in either geometry, or in any of a list. Of one geometry, it is the aggregate of that name.',
     example: [`st_area(st_union(${TWO_BOXES}))`, '7'],
-    signatures: [signature(pair, 'geometry', (a, b) => unionOf([a, b]))],
+    signatures: [
+      signature(pair, 'geometry', (a, b) => unionOf([a, b])),
+      signature(['geoms: list'], 'geometry', (items) => combined(items, unionOf)),
+    ],
+  },
+  {
+    name: 'st_collect',
+    description:
+      'Two geometries, or a list of them, as one Multi geometry or collection. Nothing is merged, and nulls are skipped. Of one geometry, it is the aggregate of that name.',
+    example: ['st_collect(st_point(0, 0), st_point(1, 2))', 'MULTIPOINT ((0 0), (1 2))'],
+    signatures: [
+      signature(['a: geometry?', 'b: geometry?'], 'geometry', (a, b) => combined([a, b], collect)),
+      signature(['geoms: list'], 'geometry', (items) => combined(items, collect)),
+    ],
   },
   {
     name: 'st_difference',
