@@ -55,6 +55,7 @@ export const jobs = {
   hotspots: { title: 'Hotspots', table: placesFile },
   distinct: { title: 'Distinct cabs at hotspots', table: placesFile },
   zones: { title: 'Points in taxi zones', table: taxiZonesFile, tolerance: 0.00001 },
+  nearest: { title: 'The nearest place to each trip', table: placesFile },
   'self-join': { title: 'Trips within 50 m and 60 s', table: placesFile, topology: 'motion-self-join' },
   'kafka-hotspots': { title: 'Hotspots, Kafka to Kafka', table: placesFile, onKafka: true },
   'kafka-filter': { title: 'Filter, Kafka to Kafka', table: placesFile, onKafka: true, copies: true },

@@ -34,7 +34,7 @@ function spark() {
 export const engines = {
   geoweir: {
     title: 'Geoweir',
-    jobs: ALL_JOBS,
+    jobs: [...ALL_JOBS, 'nearest'],
     install: () => (job, run, scratch) => geoweirCommand(job, run)(scratch),
   },
   'one-thread': {
@@ -65,7 +65,7 @@ export const engines = {
   },
   sedonadb: {
     title: 'SedonaDB 0.5.0',
-    jobs: TABLE_JOINS,
+    jobs: [...TABLE_JOINS, 'nearest'],
     install: () =>
       python(['sedonadb==0.5.0', 'geoarrow-pyarrow==0.3.0', 'pyarrow==26.0.1'], 'sedonadb_jobs.py'),
   },

@@ -37,7 +37,7 @@ else:
     shapes = f"""select id, ST_Point(ST_X(g) * {EAST}, ST_Y(g) * {NORTH}) as geom
                  from (select "PLACEID" as id, ST_GeomFromText(the_geom) as g from reference)"""
     point = f"ST_Point(pickup_longitude * {EAST}, pickup_latitude * {NORTH})"
-    match = "ST_DWithin(r.geom, t.geom, 50)"
+    match = "ST_KNN(t.geom, r.geom, 1, false)" if job == "nearest" else "ST_DWithin(r.geom, t.geom, 50)"
 # In memory its size is known, so it is the side that gets the index.
 database.sql(shapes).to_memtable().to_view("shapes")
 
