@@ -6,6 +6,7 @@ import type { NamedExpression } from '../../query/specs.js';
 import type { SortKey } from '../../query/sql/parse.js';
 import {
   leadingItem,
+  mapExpressions,
   referencesIn,
   type FromItem,
   type Select,
@@ -13,6 +14,7 @@ import {
 } from '../../query/sql/statement.js';
 import { rewrite, type Expr } from '../../query/tree.js';
 import { planAggregate } from '../aggregate/aggregate.js';
+import { withOwnFunctions } from '../aggregate/calls.js';
 import { planSelect } from '../select.js';
 import { planSet } from '../set.js';
 import type { Stream, Table } from '../step.js';
@@ -71,7 +73,8 @@ interface Shaped {
 export function planSelectQuery(written: Select, query: Query, place: SelectPosition): Rows {
   const { planner } = query;
   refuseMissingWindows(written, planner);
-  const rewritten = withGeneratorsMoved(withFlinkWindows(written, planner), planner);
+  const marked = mapExpressions(written, (expr) => withOwnFunctions(expr, planner.scope({ columns: [] })));
+  const rewritten = withGeneratorsMoved(withFlinkWindows(marked, planner), planner);
   const { select, planned } = withSubqueries(rewritten, subqueryPlanner(query));
   const { items, distinct } = select;
   const grouped = isGrouped(select);
