@@ -1,8 +1,9 @@
 import type { FilledSheet, Layer, PointStyle, Sheet, Tiles } from '../src/sinks/map/view.js';
 import { element, onClick, render, svgElement } from './elements.js';
-import { counted, windowText } from './format.js';
-import { countText, rowTable, topList } from './lists.js';
-import { drawingOf, type Drawing } from './map/drawing.js';
+import { counted, dateTimeText, windowText } from './format.js';
+import { countText, rowTable, TOP_ROWS, topList } from './lists.js';
+import { categoriesOf, categoryColumns, type Categories } from './map/categories.js';
+import { canBeHeat, drawingOf, type Drawing } from './map/drawing.js';
 import { legendEntry } from './map/legend.js';
 import { ResultMap } from './map/result-map.js';
 import { onThemeChange } from './theme.js';
@@ -16,6 +17,9 @@ export interface Holding {
   hasDropped: boolean;
   shown?: FilledSheet;
   value?: number | null;
+  category?: number | null;
+  /** As they were last drawn. */
+  categories?: Categories;
   isVisible?: boolean;
 }
 
@@ -34,10 +38,11 @@ export interface ExplorerOptions {
 
 const stacking = ['areas', 'lines', 'points'];
 
-/** The map with its legend, and beside it the choice of result, window and measure, and the top list. */
+/** The map with its legend, and beside it the choice of result, window, measure and colour, the search and the top list. */
 export class Explorer {
   private readonly legend = element('div', { class: 'legend', role: 'group', 'aria-label': 'Legend' });
   private readonly cover = element('div');
+  private readonly clock = element('div', 'clock');
   private readonly side = element('aside', 'panel side');
   private readonly map: ResultMap;
   private chosen: Holding | undefined;
@@ -45,6 +50,8 @@ export class Explorer {
   private atMs: number | undefined;
   private points: PointStyle;
   private drawings: readonly Drawing[] = [];
+  private search = '';
+  private replayMs: number | undefined;
 
   /** `parent` must be in the document. */
   constructor(
@@ -61,7 +68,10 @@ export class Explorer {
     const corners = svgElement('svg', { viewBox: '0 0 14 14', width: '14' });
     corners.append(svgElement('path', { d: 'M1 5V1h4M9 1h4v4M13 9v4H9M5 13H1V9' }));
     fit.append(corners);
-    parent.append(element('section', 'panel stage', canvas, fit, this.legend, this.cover), this.side);
+    parent.append(
+      element('section', 'panel stage', canvas, fit, this.legend, this.clock, this.cover),
+      this.side,
+    );
     this.map = new ResultMap(canvas, options.tiles);
     this.points = options.points;
     this.atMs = options.atMs;
@@ -79,9 +89,17 @@ export class Explorer {
 
   update(): void {
     const { holdings, points, chosen } = this;
-    this.drawings = holdings.map(({ layer, isTable, shown, value = layer.value }) =>
-      drawingOf({ layer, isTable, value, points, features: shown?.features ?? [] }),
-    );
+    this.drawings = holdings.map((holding) => {
+      const { layer, isTable, shown, value = layer.value, category = layer.category ?? null } = holding;
+      const features = shown?.features ?? [];
+      const categories = category === null ? undefined : categoriesOf(features, category, holding.categories);
+      holding.categories = categories;
+      return drawingOf(
+        { layer, isTable, value, points, features, categories },
+        holding === chosen ? this.search : '',
+      );
+    });
+    this.renderClock();
     const drawn = this.drawings.flatMap((drawing, index) =>
       drawing.shape === 'none' ? [] : [{ drawing, index, isVisible: this.isVisible(index) }],
     );
@@ -103,6 +121,27 @@ export class Explorer {
     this.cover.className = isTable ? 'rows' : 'notice';
     render(this.cover, ...(isTable ? rowTable(drawing) : [isEmpty && this.options.emptyText]));
     this.renderSide(chosen, drawing);
+  }
+
+  /** Shows how far a job that is reading the past has come. */
+  showReplay(timeMs: number | undefined): void {
+    this.replayMs = timeMs;
+    this.renderClock();
+  }
+
+  /** Moving things are as of the latest of their times. */
+  private renderClock(): void {
+    const times = this.holdings.flatMap(({ layer, shown }) =>
+      layer.moving?.isTimed ? (shown?.features.at(0)?.rank ?? []) : [],
+    );
+    const timeMs = Math.max(...times, this.replayMs ?? -Infinity);
+    if (timeMs === -Infinity) render(this.clock);
+    else
+      render(
+        this.clock,
+        element('span', 'muted', 'Event time'),
+        element('time', {}, `${dateTimeText(timeMs)} UTC`),
+      );
   }
 
   /** Two results of one shape would hide each other, so at first only one is drawn. So are a table's points. */
@@ -127,6 +166,14 @@ export class Explorer {
       isMeasure ? [[i, name]] : [],
     );
     if (layer.value === null) measures.unshift(['', 'none']);
+    const category = drawing.categories?.column;
+    const offered = layer.hasGeometry ? categoryColumns(layer, drawing.features) : [];
+    const colours = layer.columns.flatMap(({ name }, i): Choice[] =>
+      i === category || i === layer.category || (offered.includes(i) && i !== drawing.value)
+        ? [[i, name]]
+        : [],
+    );
+    colours.unshift(['', drawing.value === null ? 'none' : 'measure']);
     const styles: Choice[] = [
       ['circles', 'Circles'],
       ['heat', 'Heat'],
@@ -137,6 +184,7 @@ export class Explorer {
         : `Top by ${layer.columns[drawing.value].name}`;
     const unplaced = layer.hasGeometry ? drawing.features.filter(({ geometry }) => !geometry).length : 0;
     const notes = [
+      drawing.found && `The search finds ${counted(drawing.found.size, 'row')}.`,
       shown && countText(layer, shown, shown.features.length),
       this.options.note,
       unplaced > 0 && `The map lacks ${counted(unplaced, 'row')} with no geometry.`,
@@ -153,8 +201,10 @@ export class Explorer {
         'choices',
         element('div', 'field', ...menu('Result', results, this.holdings.indexOf(chosen))),
         element('div', 'field', ...menu('Measure', measures, drawing.value ?? '')),
-        element('div', 'field', ...menu('Points', drawing.shape === 'points' ? styles : [], this.points)),
+        element('div', 'field', ...menu('Colour', colours, category ?? '')),
+        element('div', 'field', ...menu('Points', canBeHeat(drawing) ? styles : [], this.points)),
         element('div', 'field wide', ...this.windowChoice(sheets)),
+        element('div', 'field wide', ...this.searchBox(drawing)),
       ),
       element('h2', {}, heading),
       element('ol', 'top', ...topList(drawing)),
@@ -162,6 +212,16 @@ export class Explorer {
     );
     for (const select of this.side.querySelectorAll('select'))
       if (select.value !== select.dataset.value) select.value = select.dataset.value ?? '';
+  }
+
+  private searchBox({ layer, features }: Drawing): HTMLElement[] {
+    const columns = [...new Set([layer.moving?.key, layer.label])].filter(
+      (column) => typeof column === 'number',
+    );
+    const isWorthIt = layer.moving !== undefined || features.length > TOP_ROWS || this.search !== '';
+    if (columns.length === 0 || !isWorthIt) return [];
+    const placeholder = `Search by ${columns.map((column) => layer.columns[column].name).join(' or ')}`;
+    return [element('input', { type: 'search', 'aria-label': 'Search', placeholder, autocomplete: 'off' })];
   }
 
   private windowChoice(sheets: readonly Sheet[]): HTMLElement[] {
@@ -200,13 +260,29 @@ export class Explorer {
       this.holdings[Number(index)].isVisible = !this.isVisible(Number(index));
       this.update();
     });
+    this.side.addEventListener('input', ({ target }) => {
+      if (!(target instanceof HTMLInputElement)) return;
+      this.search = target.value;
+      this.update();
+    });
+    this.side.addEventListener('keydown', ({ target, key }) => {
+      const drawing = this.chosenDrawing();
+      const first = [...(drawing?.found ?? [])].at(0);
+      if (target instanceof HTMLInputElement && key === 'Enter' && drawing && first)
+        this.map.show(drawing.layer, first);
+    });
     this.side.addEventListener('change', ({ target }) => {
       if (!(target instanceof HTMLSelectElement) || !this.chosen) return;
       const { name, value } = target;
       if (name === 'Window') chooseWindow(value);
       else if (name === 'Measure') this.chosen.value = value === '' ? null : Number(value);
+      else if (name === 'Colour') this.chosen.category = value === '' ? null : Number(value);
       else if (name === 'Points') this.points = value === 'heat' ? 'heat' : 'circles';
-      else (this.chosen = this.holdings[Number(value)]).isVisible = undefined;
+      else {
+        (this.chosen = this.holdings[Number(value)]).isVisible = undefined;
+        this.search = '';
+        for (const input of this.side.querySelectorAll('input')) input.value = '';
+      }
       this.update();
     });
   }

@@ -23,8 +23,10 @@ export function cellText(cell: Cell): string {
   return cell === null ? '–' : String(cell);
 }
 
-export function labelOf({ label, name }: Layer, { cells }: Feature): string {
-  return label === null ? name : cellText(cells[label]);
+/** A moving thing with no name goes by its key. */
+export function labelOf({ label, name, moving }: Layer, { cells }: Feature): string {
+  if (label === null) return name;
+  return cellText(moving && (cells[label] ?? '') === '' ? cells[moving.key] : cells[label]);
 }
 
 /** The number in a column of a feature. A long that is too large for a number comes as text. */
@@ -48,6 +50,10 @@ export function durationText(ms: number): string {
 function partsOf(timeMs: number): [day: string, time: string] {
   const [day, time = ''] = (new Date(timeMs).toJSON() as string | null)?.slice(0, -1).split('T') ?? ['–'];
   return [day, time];
+}
+
+export function dateTimeText(timeMs: number): string {
+  return `${partsOf(timeMs)[0]} ${clockText(timeMs)}`;
 }
 
 export function clockText(timeMs: number): string {

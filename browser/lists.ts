@@ -3,13 +3,14 @@ import { element, styled } from './elements.js';
 import { cellText, counted, labelOf, numberText, valueOf } from './format.js';
 import type { Drawing } from './map/drawing.js';
 
-const TOP_ROWS = 25;
+export const TOP_ROWS = 25;
 const TABLE_ROWS = 200;
 
-/** The leading rows, each a button whose `data-row` is its place in the drawing. */
-export function topList({ layer, features, value, scale }: Drawing): HTMLElement[] {
+/** The leading rows, or the leading ones that a search finds, each a button whose `data-row` is its place in the drawing. */
+export function topList({ layer, features, value, scale, found }: Drawing): HTMLElement[] {
   const widest = Math.max(Math.abs(scale?.least ?? 0), Math.abs(scale?.most ?? 0)) || 1;
-  return features.slice(0, TOP_ROWS).map((feature, index) => {
+  const listed = [...features.entries()].filter(([, feature]) => found?.has(feature) ?? true);
+  return listed.slice(0, TOP_ROWS).map(([index, feature]) => {
     const amount = valueOf(feature, value);
     const label = layer.label === null ? feature.cells.map(cellText).join(' · ') : labelOf(layer, feature);
     // With no measure to show, the other cells tell one row from the next.
@@ -51,7 +52,13 @@ export function rowTable({ layer: { columns }, features }: Drawing): HTMLElement
 }
 
 /** Says how many rows there are, and which were left out. */
-export function countText({ keeps, value, columns }: Layer, { total }: Sheet, shown: number): string {
+export function countText({ keeps, value, columns, moving }: Layer, { total }: Sheet, shown: number): string {
+  if (moving) {
+    const key = columns[moving.key].name;
+    return total === shown
+      ? `The latest row of each ${key}: ${numberText(shown)} in all.`
+      : `The latest row of each of the ${numberText(shown)} ${key} that reported last. The rest are left out.`;
+  }
   if (total === shown) return `${counted(shown, 'row')}.`;
   const some = numberText(shown);
   const all = total === null ? 'more rows' : counted(total, 'row');

@@ -9,6 +9,8 @@ import { letterList } from './letters.js';
 
 const ASK_EVERY_MS = 700;
 const RETRY_MS = 2000;
+/** A job whose event time is further behind the clock than this is replaying the past. */
+const REPLAY_MS = 300_000;
 
 /** Shows a running job, for as long as the page is open. */
 export async function showLive(): Promise<void> {
@@ -91,6 +93,11 @@ class LivePage {
     const { notReady, figures, letters } = status;
     this.heardAtMs = status.nowMs;
     this.graph.update(status);
+    const watermarks = figures.flatMap(({ watermarkMs = NaN }, index) =>
+      this.job.nodes[index].kind === 'source' && Number.isFinite(watermarkMs) ? watermarkMs : [],
+    );
+    const reachedMs = Math.min(...watermarks);
+    this.explorer.showReplay(reachedMs < status.nowMs - REPLAY_MS ? reachedMs : undefined);
     render(
       this.state,
       element('span', 'muted', notReady ?? `${rateText(this.graph.inputRate)} rows/s`),

@@ -1,6 +1,8 @@
 import * as L from 'leaflet';
 import type { Feature, Layer, PointStyle } from '../../src/sinks/map/view.js';
-import { valueOf } from '../format.js';
+import { cellText, labelOf, valueOf } from '../format.js';
+import { categoryColour, rampColour } from '../theme.js';
+import type { Categories } from './categories.js';
 import { scaleOf, type Scale } from './scale.js';
 
 export type Shape = 'areas' | 'lines' | 'points' | 'none';
@@ -16,23 +18,76 @@ export interface Drawing {
   readonly scale: Scale | undefined;
   readonly shape: Shape;
   readonly points: PointStyle;
+  /** They take the place of the value in colour. */
+  readonly categories: Categories | undefined;
+  /** While there is a search, the features that it finds. */
+  readonly found: ReadonlySet<Feature> | undefined;
 }
 
-export function drawingOf(settings: Omit<Drawing, 'scale' | 'shape'>): Drawing {
-  const { value } = settings;
+export function drawingOf(settings: Omit<Drawing, 'scale' | 'shape' | 'found'>, search = ''): Drawing {
+  const { value, layer } = settings;
+  const all = layer.moving ? latestOfEach(settings.features) : settings.features;
   const rank = (feature: Feature): number => valueOf(feature, value) ?? -Number.MAX_VALUE;
-  const features =
-    value === null ? settings.features : settings.features.toSorted((a, b) => rank(b) - rank(a));
+  const features = value === null ? all : all.toSorted((a, b) => rank(b) - rank(a));
   const scale = scaleOf(features.flatMap((feature) => valueOf(feature, value) ?? []));
-  return { ...settings, features, scale, shape: shapeOf(features) };
+  const wanted = search.trim().toLowerCase();
+  const namesOf = (feature: Feature): string[] => [
+    labelOf(layer, feature),
+    ...(layer.moving ? [cellText(feature.cells[layer.moving.key])] : []),
+  ];
+  const isFound = (feature: Feature): boolean =>
+    namesOf(feature).some((name) => name.toLowerCase().includes(wanted));
+  const found = wanted === '' ? undefined : new Set(features.filter(isFound));
+  return { ...settings, features, scale, shape: shapeOf(features), found };
+}
+
+/** Several tasks may each have seen one thing. Features come latest first. */
+function latestOfEach(features: readonly Feature[]): Feature[] {
+  const seen = new Set<string>();
+  return features.filter(({ id }) => seen.size < seen.add(id).size);
+}
+
+/** Undefined where a feature's colour says nothing. */
+export function colourOf(drawing: Drawing, feature: Feature): string | undefined {
+  const { categories, scale } = drawing;
+  if (categories) {
+    const cell = feature.cells[categories.column];
+    return categoryColour(cell === null ? undefined : categories.colours.get(cellText(cell)));
+  }
+  if (!scale || !showsRamp(drawing)) return undefined;
+  const value = valueOf(feature, drawing.value);
+  if (value === undefined)
+    return isMoving(drawing) || scale.isDiverging ? categoryColour(undefined) : undefined;
+  const from = rampStart(drawing);
+  return rampColour(from + scale.shareOf(value) * (1 - from), scale.isDiverging);
+}
+
+/** Circles show a value by their size, and need a colour only for its sign. */
+export function showsRamp(drawing: Drawing): boolean {
+  const { scale, shape, categories } = drawing;
+  return scale !== undefined && !categories && (shape !== 'points' || scale.isDiverging || isMoving(drawing));
+}
+
+/** Thin marks leave out the end of the ramp that is nearest to the background. */
+export function rampStart({ shape, scale }: Drawing): number {
+  return shape === 'areas' || scale?.isDiverging ? 0 : 0.25;
+}
+
+export function isMoving({ layer, shape }: Drawing): boolean {
+  return layer.moving !== undefined && shape === 'points';
 }
 
 export function geometryOf({ geometry }: Feature): GeoJSON.Geometry | null {
   return geometry as GeoJSON.Geometry | null;
 }
 
-export function isHeat({ shape, points, isTable }: Drawing): boolean {
-  return shape === 'points' && points === 'heat' && !isTable;
+/** Heat adds values up, so it cannot show signs, kinds or single things. */
+export function canBeHeat({ shape, isTable, layer, categories, scale }: Drawing): boolean {
+  return shape === 'points' && !isTable && !layer.moving && !categories && !scale?.isDiverging;
+}
+
+export function isHeat(drawing: Drawing): boolean {
+  return drawing.points === 'heat' && canBeHeat(drawing);
 }
 
 function shapeOf(features: readonly Feature[]): Shape {

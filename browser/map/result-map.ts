@@ -4,9 +4,10 @@ import { element, render } from '../elements.js';
 import { cellText, labelOf, valueOf } from '../format.js';
 import { addBasemap } from './basemap.js';
 import { CanvasLayer } from './canvas-layer.js';
-import { boundsOfMost, centreOf, geometryOf, isHeat, verticesOf, type Drawing } from './drawing.js';
+import { boundsOfMost, centreOf, geometryOf, isHeat, isMoving, verticesOf, type Drawing } from './drawing.js';
 import { paintHeat } from './heat.js';
 import { paintLabels, type Mark } from './labels.js';
+import { markRadius, paintMoving } from './moving.js';
 import { radiusIn, shapesOf } from './shapes.js';
 import { paintSmallShapes, smallShapesOf } from './small-shapes.js';
 
@@ -40,6 +41,9 @@ export class ResultMap {
       new CanvasLayer(map, 'heat', 350, (context, size) => this.paintHeat(context, size)),
       new CanvasLayer(map, 'small', 380, (context) => {
         for (const drawing of this.drawings) paintSmallShapes(context, drawing, map);
+      }),
+      new CanvasLayer(map, 'moving', 420, (context) => {
+        for (const drawing of this.drawings.filter(isMoving)) paintMoving(context, drawing, map);
       }),
       new CanvasLayer(map, 'labels', 450, (context, size) =>
         paintLabels(context, size, this.marks(), this.controls()),
@@ -112,7 +116,7 @@ export class ResultMap {
     this.map.panInside(centre ?? at, { paddingTopLeft, paddingBottomRight });
   }
 
-  /** The pop-up changes with its row, and closes when that is withdrawn. */
+  /** The pop-up changes and moves with its row, and closes when that is withdrawn. */
   private fillPopup(): void {
     const { picked, popup } = this;
     if (!picked || !popup.isOpen()) return;
@@ -124,6 +128,7 @@ export class ResultMap {
       popup.close();
       return;
     }
+    if (layer.moving) popup.setLatLng(centreOf(feature) ?? popup.getLatLng() ?? [0, 0]);
     const rows = layer.columns.flatMap(({ name }, index) =>
       index === layer.label
         ? []
@@ -133,14 +138,15 @@ export class ResultMap {
     popup.update();
   }
 
-  /** Heat and small shapes are painted, so Leaflet has nothing of them to click. */
+  /** Heat, moving things and small shapes are painted, so Leaflet has nothing of them to click. */
   private pickNearest(click: L.Point): void {
     let best: { layer: Layer; feature: Feature; at: L.LatLng } | undefined;
     let bestPixels = CLICK_PIXELS;
     for (const drawing of this.drawings) {
-      const spots = isHeat(drawing)
-        ? drawing.features.flatMap((feature) => verticesOf(feature).map((at) => ({ feature, at })))
-        : smallShapesOf(drawing, this.map);
+      const spots =
+        isHeat(drawing) || isMoving(drawing)
+          ? drawing.features.flatMap((feature) => verticesOf(feature).map((at) => ({ feature, at })))
+          : smallShapesOf(drawing, this.map);
       for (const spot of spots) {
         const pixels = this.map.latLngToContainerPoint(spot.at).distanceTo(click);
         if (pixels < bestPixels) [best, bestPixels] = [{ layer: drawing.layer, ...spot }, pixels];
@@ -164,7 +170,8 @@ export class ResultMap {
   private controls(): L.Bounds[] {
     const container = this.map.getContainer();
     const { x, y } = container.getBoundingClientRect();
-    const controls = container.parentElement?.querySelectorAll('.leaflet-control, .fit, .legend') ?? [];
+    const controls =
+      container.parentElement?.querySelectorAll('.leaflet-control, .fit, .legend, .clock') ?? [];
     return [...controls].map((control) => {
       const { left, top, right, bottom } = control.getBoundingClientRect();
       return L.bounds([left - x, top - y], [right - x, bottom - y]);
@@ -176,17 +183,21 @@ export class ResultMap {
     const view = this.map.getBounds();
     const ordered = this.drawings.toSorted((a, b) => Number(a.isTable) - Number(b.isTable));
     return ordered.flatMap((drawing) => {
-      const { layer, features, shape, isTable, scale } = drawing;
+      const { layer, shape, isTable, scale, found } = drawing;
+      const features = found ? [...found] : drawing.features;
       const isWorthIt = isTable
         ? shape === 'areas' && features.length <= MAX_MARKS
-        : shape === 'points' && scale;
+        : shape === 'points' && (scale ?? found ?? (isMoving(drawing) && features.length <= MAX_MARKS));
       const marks: Mark[] = [];
       for (const feature of isWorthIt ? features : []) {
         const centre = centreOf(feature);
         if (!centre || !view.contains(centre)) continue;
         const name = layer.label === null ? null : feature.cells[layer.label];
-        const text = typeof name === 'string' && (isTable || marks.length < MAX_LABELS) ? name : undefined;
-        const radius = isTable ? undefined : radiusIn(drawing, feature) + 1;
+        const isNamed = typeof name === 'string' || isMoving(drawing);
+        const text = isNamed && (isTable || marks.length < MAX_LABELS) ? labelOf(layer, feature) : undefined;
+        const radius = isTable
+          ? undefined
+          : (isMoving(drawing) ? markRadius(drawing) : radiusIn(drawing, feature)) + 1;
         if (marks.push({ at: this.map.latLngToContainerPoint(centre), text, radius }) >= MAX_MARKS) break;
       }
       return marks;

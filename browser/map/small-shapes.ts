@@ -1,8 +1,7 @@
 import * as L from 'leaflet';
 import type { Feature } from '../../src/sinks/map/view.js';
-import { valueOf } from '../format.js';
-import { colour, rampColour } from '../theme.js';
-import { geometryOf, verticesOf, type Drawing } from './drawing.js';
+import { colour } from '../theme.js';
+import { colourOf, geometryOf, verticesOf, type Drawing } from './drawing.js';
 import { MAX_DOTS } from './shapes.js';
 
 /** The least that is drawn of an area or a line, in pixels: where they are few, and where they are many. */
@@ -33,10 +32,8 @@ export function paintSmallShapes(context: CanvasRenderingContext2D, drawing: Dra
   const mark = colour('mark');
   Object.assign(context, { strokeStyle: colour('muted'), lineWidth: 0.6 });
   for (const { feature, at } of smallShapesOf(drawing, map).reverse()) {
-    const value = valueOf(feature, drawing.value);
     const { x, y } = map.latLngToContainerPoint(at).subtract([side / 2, side / 2]);
-    context.fillStyle =
-      drawing.scale && value !== undefined ? rampColour(drawing.scale.shareOf(value)) : mark;
+    context.fillStyle = colourOf(drawing, feature) ?? mark;
     context.fillRect(x, y, side, side);
     if (side === SIDE.few) context.strokeRect(x, y, side, side);
   }

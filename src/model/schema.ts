@@ -85,6 +85,8 @@ export interface Schema {
   readonly deleted?: number;
   /** Of updates with no window: a row no longer changes once the watermark has passed its event time. */
   readonly settlesInTime?: boolean;
+  /** The name of the column that tells moving objects apart, where a step has said so. Only the live page uses it. */
+  readonly objectColumn?: string;
   /** Aliases (`''` for plain names) with unknown columns, as in an empty file. Any name there has type `null`. */
   readonly open?: readonly string[];
 }
@@ -121,15 +123,16 @@ export function rolePositions({ time, window, key = [], deleted }: Schema): numb
 
 /** Those same parts, for a schema in which the columns have moved. */
 export function remapRoles(
-  { time, window, key, deleted, settlesInTime }: Schema,
+  { time, window, key, deleted, settlesInTime, objectColumn }: Schema,
   move: (position: number) => number,
-): Pick<Schema, 'time' | 'window' | 'key' | 'deleted' | 'settlesInTime'> {
+): Pick<Schema, 'time' | 'window' | 'key' | 'deleted' | 'settlesInTime' | 'objectColumn'> {
   return {
     time: time === undefined ? undefined : move(time),
     window: window && { ...window, start: move(window.start), end: move(window.end) },
     key: key?.map(move),
     deleted: deleted === undefined ? undefined : move(deleted),
     ...(settlesInTime && { settlesInTime }),
+    ...(objectColumn !== undefined && { objectColumn }),
   };
 }
 

@@ -70,7 +70,14 @@ function stopSchema({ schema, timeAt, positions }: Keyed, updates: boolean): Sch
   refuseTakenNames('stops', schema, added);
   const startAt = schema.columns.length;
   const columns = [...schema.columns, ...added];
-  const stops = { ...schema, columns, time: startAt + 1, key: undefined, window: undefined };
+  const stops = {
+    ...schema,
+    columns,
+    time: startAt + 1,
+    key: undefined,
+    window: undefined,
+    objectColumn: undefined,
+  };
   if (!updates) return stops;
   const deleted = columns.push({ name: '_deleted', type: 'boolean', hidden: true }) - 1;
   return { ...stops, key: [...positions, startAt], deleted, settlesInTime: true };

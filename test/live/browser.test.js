@@ -200,6 +200,34 @@ describe.skipIf(!chromiumPath && !process.env.CI)('in Chromium', () => {
     expect(requests.filter((asked) => asked !== url)).toEqual([]);
   });
 
+  it('the live page shows tracked things with the event time, by kind, and finds one', async () => {
+    const steps = [
+      { set: { id: 'cast(round(lat) as int)', kind: "if(lat < 52, '<b>', 'tug')" } },
+      { track: { key: 'id' } },
+    ];
+    const job = await startVisits({ steps });
+    const reports = (minute) =>
+      [50, 51, 52, 53].map((lat) => ({ at: minute * 60_000, lon: 10 + minute / 10, lat }));
+    job.send(...[1, 2, 3, 6].map(reports));
+    const { page, faults } = await open(job.url);
+    await page.getByText('The latest row of each id: 4 in all.').waitFor();
+    await page.getByText('1970-01-01 00:04:00 UTC').waitFor();
+    const all = await painted(page, 'moving');
+    expect(all).toBeGreaterThan(400);
+    await page.getByLabel('Colour').selectOption('kind');
+    expect(await page.locator('.kinds li').allTextContents()).toEqual(['<b>', 'tug']);
+
+    await page.getByLabel('Search').fill('52');
+    expect(await page.locator('.top li').count()).toBe(1);
+    await page.keyboard.press('Enter');
+    expect(await page.locator('.leaflet-popup h3').textContent()).toBe('52');
+    job.send(reports(9));
+    await expect.poll(() => page.locator('.leaflet-popup').textContent(), PATIENCE).toContain('T00:06:00');
+    expect(await page.getByLabel('Search').inputValue()).toBe('52');
+    await expectPlainAndFitting(page);
+    expect(faults).toEqual([]);
+  });
+
   it('a map file draws every kind of geometry over the countries, and says what it lacks', async () => {
     const shapes = [
       'POLYGON ((0 0, 40 0, 40 40, 0 0))',
@@ -212,6 +240,7 @@ describe.skipIf(!chromiumPath && !process.env.CI)('in Chromium', () => {
     ];
     const { page, faults } = await open(await mapFileOfShapes(shapes));
     await page.getByText('7 rows. The map lacks 2 rows with no geometry.').waitFor();
+    expect(await page.locator('.ticks span').allTextContents()).toEqual(['-4', '0', '4']);
     expect(await painted(page, 'base')).toBeGreaterThan(50_000);
     await expect.poll(() => painted(page, 'overlay'), PATIENCE).toBeGreaterThan(2000);
     for (const button of await page.locator('.top button').all()) await button.click();

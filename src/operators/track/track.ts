@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { fullName } from '../../model/schema.js';
 import { formatDuration, positiveDurationSpec, speedSpec } from '../../model/units.js';
 import { keyedStep, keySpec, planKey } from '../keyed.js';
 import { refuseTakenNames, reportedPoint } from '../reports.js';
@@ -39,8 +40,13 @@ export const trackStep = stepKind(trackSpec, ({ key, gap, maxSpeed }, input, pla
     gap !== undefined ? `gap ${formatDuration(gap)}` : !input.bounded && 'no gap (keeps every key for ever)',
     maxSpeed !== undefined && `at most ${+maxSpeed.toFixed(3)} m/s`,
   ];
+  const keyColumn = keyed.positions.length === 1 ? input.schema.columns.at(keyed.positions[0]) : undefined;
   const step = keyedStep(keyed, {
-    schema: { ...input.schema, columns: [...input.schema.columns, ...legColumns] },
+    schema: {
+      ...input.schema,
+      columns: [...input.schema.columns, ...legColumns],
+      objectColumn: keyColumn && fullName(keyColumn),
+    },
     description: described.filter(Boolean).join(', '),
     state: { kind: 'track', settings: { geometry: geometryAt ?? -1 } },
     start: (context, output) => new Tracker(rules, context, output),

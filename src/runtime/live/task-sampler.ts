@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import type { Batch } from '../../model/batch.js';
 import type { Row } from '../../model/value.js';
 import { encode, fitting, type Entry } from '../../sinks/map/features.js';
-import { layoutOf, type Layout } from '../../sinks/map/layer.js';
+import { defaultRoles, layoutOf, type Layout } from '../../sinks/map/layer.js';
 import { Results, type Limits } from '../../sinks/map/results.js';
 import {
   allSinks,
@@ -30,7 +30,7 @@ function limitsAmong({ samplers }: Watch): Limits {
 }
 
 export function resultLayout({ id, schema, sink }: SinkNode): Layout {
-  return layoutOf(id, schema, 'latest', sink.roles);
+  return layoutOf(id, schema, 'latest', sink.roles ?? defaultRoles(schema));
 }
 
 export function tableLayout({ id, source }: TableNode): Layout {
@@ -56,7 +56,8 @@ export class TaskSampler implements Sampler {
   ) {
     for (const sink of plan.sinks) {
       const layout = resultLayout(sink);
-      const isPlain = layout.layer.keeps === 'latest' && sink.schema.deleted === undefined;
+      const isPlain =
+        layout.layer.keeps === 'latest' && !layout.layer.moving && sink.schema.deleted === undefined;
       const kept = isPlain
         ? new LatestRows(MAX_ROWS, this.name)
         : new Results(layout, limitsAmong(watch), this.name);

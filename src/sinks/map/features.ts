@@ -6,7 +6,7 @@ import type { Type } from '../../model/schema.js';
 import { geometryAt, type Row, type Value } from '../../model/value.js';
 import { textOf } from '../../query/convert.js';
 import type { Layout } from './layer.js';
-import type { Cell, Feature } from './view.js';
+import type { Cell, Feature, Fix } from './view.js';
 
 const MAX_TEXT_LENGTH = 300;
 /** A long path is simplified to about one vertex for each such fraction of its geometry's size. */
@@ -21,6 +21,8 @@ export interface Entry {
   readonly id: string;
   readonly rank: number;
   content: Row | string;
+  /** Of a moving thing. It is not in the JSON of `content`, as an older row can still add to it. */
+  readonly trail?: readonly Fix[];
 }
 
 /** A feature as it travels between threads. */
@@ -35,9 +37,17 @@ export function clipped(text: string): string {
 }
 
 /** Turns a row into the JSON of a map feature, with its geometry simplified and long texts clipped. */
-export function encode(entry: Entry, { schema, positions }: Layout): Encoded {
+export function encode(entry: Entry, layout: Layout): Encoded {
+  const { rank, trail } = entry;
+  const json = featureJson(entry, layout);
+  if (!trail) return { rank, json };
+  const fixes = trail.map(([x, y, time]) => [rounded(x), rounded(y), time]);
+  return { rank, json: `${json.slice(0, -1)},"trail":${JSON.stringify(fixes)}}` };
+}
+
+function featureJson(entry: Entry, { schema, positions }: Layout): string {
   const { id, rank, content } = entry;
-  if (typeof content === 'string') return { rank, json: content };
+  if (typeof content === 'string') return content;
   const geometry = geometryAt(content, schema.geometry);
   const drawn = geometry && (largeShapes.get(geometry) ?? forDrawing(geometry));
   const feature: Feature = {
@@ -49,7 +59,7 @@ export function encode(entry: Entry, { schema, positions }: Layout): Encoded {
   const json = JSON.stringify(feature);
   if (json.length <= MAX_KEPT_JSON_LENGTH) entry.content = json;
   else if (geometry && drawn) largeShapes.set(geometry, drawn);
-  return { rank, json };
+  return json;
 }
 
 /** The leading items whose features fit in `characters`. One that could never fit is passed over. */
@@ -80,12 +90,15 @@ function cellOf(value: Value, type: Type): Cell {
   return clipped(textOf(value, type));
 }
 
+function rounded(degrees: number): number {
+  return Math.round(degrees * 1e6) / 1e6;
+}
+
 /** Drops what no screen would show: heights, fractions of a decimetre, and vertices that crowd each other. */
 function forDrawing(geometry: Geometry): Geometry | null {
   const { minX, minY, maxX, maxY } = envelopeOf(geometry);
   const gap = Math.max(maxX - minX, maxY - minY) * DETAIL;
   if (!Number.isFinite(gap)) return null;
-  const rounded = (degrees: number): number => Math.round(degrees * 1e6) / 1e6;
   const thin = mapPaths(withoutEmpties(geometry), (path) =>
     path.length > SHORT_PATH ? thinned(path, gap) : path,
   );

@@ -28,7 +28,10 @@ const numberOrNull = z.number().nullable();
 /** The part of a `MapDocument` that a resumed run goes on from. */
 const storedSpec = z.object({
   version: z.literal(1),
-  layer: z.object({ columns: z.array(z.object({ name: z.string() })).readonly() }),
+  layer: z.object({
+    columns: z.array(z.object({ name: z.string() })).readonly(),
+    moving: z.object({ key: z.number() }).optional(),
+  }),
   rowCount: z.number(),
   droppedUpTo: numberOrNull,
   sheets: z.array(
@@ -36,7 +39,13 @@ const storedSpec = z.object({
       start: numberOrNull,
       end: numberOrNull,
       total: numberOrNull,
-      features: z.array(z.looseObject({ id: z.string(), rank: z.number() })),
+      features: z.array(
+        z.looseObject({
+          id: z.string(),
+          rank: z.number(),
+          trail: z.array(z.tuple([z.number(), z.number(), z.number()])).optional(),
+        }),
+      ),
     }),
   ),
 });
@@ -175,6 +184,10 @@ export class MapWriter implements SinkWriter {
       const message = `${shownPath(path)} has the columns ${names(stored.layer)}, and the rows no longer do.`;
       throw new GeoweirError('OUTPUT_CHANGED', `${message} Put them back, or run \`geoweir reset\`.`);
     }
+    if (stored.layer.moving?.key !== layer.moving?.key) {
+      const message = `${shownPath(path)} was written with another \`key\`. Put it back, or run \`geoweir reset\`.`;
+      throw new GeoweirError('OUTPUT_CHANGED', message);
+    }
     await this.attempt(() => rename(found.at, path));
     this.digest = digest;
     results.rowCount = stored.rowCount;
@@ -182,10 +195,11 @@ export class MapWriter implements SinkWriter {
     for (const sheet of stored.sheets) {
       results.restore(
         sheet,
-        sheet.features.map((feature) => ({
+        sheet.features.map(({ trail, ...feature }) => ({
           id: feature.id,
           rank: feature.rank,
           content: JSON.stringify(feature),
+          trail,
         })),
       );
     }

@@ -36,12 +36,14 @@ function planMap(settings: MapSettings, context: SinkContext): PlannedSink {
   }
   const path = resolve(context.folderOf(settings.path), settings.path);
   checkWritable(path, false);
-  const layout = layoutOf('map', schema, 'sample', settings);
+  const { value, label, key, heading, category } = settings;
+  const roles = { value, label, key, heading, category };
+  const layout = layoutOf('map', schema, 'sample', roles);
   return {
     description: `map ${shownPath(path)}`,
     rerun: 'replaces',
     path,
-    roles: { value: settings.value, label: settings.label },
+    roles,
     isIntact: async (saved) => (await import('./map-writer.js')).holdsSaved(path, saved),
     open: async (writing) =>
       (await import('./map-writer.js')).MapWriter.open(path, layout, settings, writing),

@@ -2,6 +2,7 @@ import type { Row, Value } from '../../model/value.js';
 import { jsonOf } from '../../query/json.js';
 import type { Entry } from './features.js';
 import type { Layout } from './layer.js';
+import { moved } from './trails.js';
 import type { Sheet } from './view.js';
 
 export interface Limits {
@@ -44,6 +45,10 @@ class TopEntries implements KeptSheet {
     return rank > this.floor || this.held.size < this.limit;
   }
 
+  get(id: string): Entry | undefined {
+    return this.held.get(id);
+  }
+
   put(entry: Entry): void {
     if (this.admits(entry.rank) || this.held.has(entry.id)) this.held.set(entry.id, entry);
     if (this.held.size >= 2 * this.limit) {
@@ -68,7 +73,8 @@ class TopEntries implements KeptSheet {
   }
 }
 
-/** The rows that a map shows, by window, in bounded memory. Updates replace rows, and deletions remove them. */
+/** The rows that a map shows, by window, in bounded memory. Updates replace rows, as do the later rows of a
+ * moving thing, and deletions remove them. */
 export class Results {
   /** How many rows it has been given. */
   rowCount = 0;
@@ -84,7 +90,7 @@ export class Results {
   ) {}
 
   add(rows: readonly Row[]): void {
-    const { window, schema } = this.layout;
+    const { window, schema, thing } = this.layout;
     const { key = [], deleted } = schema;
     let sheet: TopEntries | undefined;
     for (const row of rows) {
@@ -94,6 +100,14 @@ export class Results {
       if (sheet?.start !== start) sheet = this.sheetAt(start, window ? Number(row[window.end]) : null);
       sheet.version = this.rowCount;
       const rank = this.rankOf(row, number);
+      if (thing !== undefined) {
+        const id = idOf(row[thing]);
+        const known = sheet.get(id);
+        if (deleted === undefined || row[deleted] !== true)
+          sheet.put(moved(known, id, rank, row, schema.geometry));
+        else if (known && known.rank <= rank) sheet.remove(id);
+        continue;
+      }
       if (deleted === undefined) {
         sheet.total = (sheet.total ?? 0) + 1;
         if (sheet.admits(rank)) sheet.put({ id: `${this.prefix}${number}`, rank, content: row });
@@ -112,12 +126,16 @@ export class Results {
     const sheet = this.sheetAt(start, end);
     for (const entry of entries) sheet.put(entry);
     // Once an updated row has been dropped, the total is unknown: it may come again and look new.
-    sheet.total = this.layout.schema.deleted !== undefined && total !== entries.length ? null : total;
+    sheet.total = this.replacesRows && total !== entries.length ? null : total;
   }
 
   /** Oldest first. */
   sheets(): KeptSheet[] {
     return this.inOrder().filter(({ total }) => total !== 0);
+  }
+
+  private get replacesRows(): boolean {
+    return this.layout.schema.deleted !== undefined || this.layout.thing !== undefined;
   }
 
   private inOrder(): TopEntries[] {
@@ -127,14 +145,15 @@ export class Results {
   private sheetAt(start: number | null, end: number | null): TopEntries {
     let sheet = this.windows.get(start);
     if (!sheet) {
-      sheet = new TopEntries(start, end, this.limits.rowsPerWindow, this.layout.schema.deleted !== undefined);
+      sheet = new TopEntries(start, end, this.limits.rowsPerWindow, this.replacesRows);
       this.windows.set(start, sheet);
     }
     return sheet;
   }
 
   private rankOf(row: Row, number: number): number {
-    const { layer, value } = this.layout;
+    const { layer, value, schema } = this.layout;
+    if (layer.moving && schema.time !== undefined) return Number(row[schema.time]);
     if (layer.keeps === 'sample') return scrambled(number);
     if (layer.keeps === 'latest') return number;
     const rank = value === undefined || row[value] === null ? NaN : Number(row[value]);

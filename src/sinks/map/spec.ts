@@ -11,6 +11,17 @@ export const longFormSpec = z.strictObject({
       'The column that gives heat, colour and size. The default is the first number of an aggregate.',
     ),
   label: z.string().optional().describe('The column that names a row.'),
+  key: z
+    .string()
+    .optional()
+    .describe(
+      "The column that tells moving things apart. The map shows each one's latest row, and its trail.",
+    ),
+  heading: z
+    .string()
+    .optional()
+    .describe('With `key`: the column of degrees from north. By default the trail gives the heading.'),
+  category: z.string().optional().describe('The column whose values each get a colour.'),
   points: z.enum(['heat', 'circles']).default('heat').describe('How points are drawn at first.'),
   tiles: z
     .strictObject({

@@ -11,10 +11,26 @@ export interface Layer {
   readonly value: number | null;
   /** The position in `columns` of what a row is called. */
   readonly label: number | null;
+  /** The position in `columns` of what gives colour by kind. */
+  readonly category?: number;
+  /** Present where each feature is the latest row of one moving thing. */
+  readonly moving?: Moving;
   readonly hasGeometry: boolean;
   /** Which rows stay when there are too many. */
   readonly keeps: 'largest' | 'latest' | 'first' | 'sample';
 }
+
+export interface Moving {
+  /** The position in `columns` of what tells things apart. */
+  readonly key: number;
+  /** The position in `columns` of the degrees from north. Without it, the trail gives the heading. */
+  readonly heading: number | null;
+  /** Whether a feature's rank is its event time. Otherwise it is the number of its row. */
+  readonly isTimed: boolean;
+}
+
+/** Where a moving thing was, and the rank of the row that said so. */
+export type Fix = readonly [x: number, y: number, rank: number];
 
 /** One row. */
 export interface Feature {
@@ -25,6 +41,8 @@ export interface Feature {
   /** GeoJSON. */
   readonly geometry: object | null;
   readonly cells: readonly Cell[];
+  /** Of a moving thing: its latest positions, oldest first. */
+  readonly trail?: readonly Fix[];
 }
 
 /** The rows of one window, or all the rows of a layer that has no windows. */
