@@ -45,7 +45,8 @@ export interface Answer {
 export class HttpService {
   /** Without its user and password. */
   readonly url: URL;
-  private readonly headers: Headers;
+  /** Those of every request, with the credentials. */
+  readonly headers: Headers;
   private readonly secrets: string[];
 
   /** `store` names the service in messages. They show none of the credentials, nor any of `otherSecrets`. */

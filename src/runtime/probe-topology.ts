@@ -151,7 +151,7 @@ function forgiving(topology: Topology, report: ProbeReport): Topology {
       const offline =
         entry.kind === 'stdin' || entry.kind === 'file' || (isTopic && report.hasFailed(REGISTRY));
       try {
-        const connector = await entry.use({ ...context, offline });
+        const connector = await entry.use({ ...context, offline, isProbe: true });
         if (!isTopic && entry.kind !== 'stdin') report.add(subject, []);
         return connector;
       } catch (error) {

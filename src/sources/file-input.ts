@@ -12,15 +12,15 @@ const BLOCKING_FROM_BYTES = 64 << 20;
 
 /** A regular file, plain or compressed. */
 export class FileInput implements Input {
-  readonly name: string;
   /** How far into the file, as it is stored, the latest read has come. */
   readBytes = 0;
   /** A read of a plain file that starts while this is set stops there, with `NothingYet`. */
   endOffset = Infinity;
 
-  constructor(readonly path: string) {
-    this.name = shownPath(path);
-  }
+  constructor(
+    readonly path: string,
+    readonly name = shownPath(path),
+  ) {}
 
   async *bytes(offset: number, _?: 'peek', allocate?: () => Uint8Array): AsyncGenerator<Uint8Array> {
     const { endOffset } = this;

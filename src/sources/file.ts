@@ -3,6 +3,7 @@ import { createReadStream, type Stats } from 'node:fs';
 import { readdir, stat } from 'node:fs/promises';
 import { basename, dirname, extname, join, resolve } from 'node:path';
 import { z } from 'zod';
+import { httpSettings, type HttpSettings } from '../datastores/http.js';
 import { withBlanksTyped } from '../formats/blank-columns.js';
 import { FEATURE_ID, type Input, type Layout } from '../formats/format.js';
 import { inspect } from '../formats/inspect.js';
@@ -12,6 +13,7 @@ import { silentLog, type Log } from '../model/log.js';
 import { fileFault, shownPath } from '../model/paths.js';
 import { nearestName } from '../model/suggest.js';
 import { CutFile } from './cut-file.js';
+import { isWebUrl, shownUrl } from './feeds/addresses.js';
 import { FileInput } from './file-input.js';
 import { folderReader } from './folder-columns.js';
 import { laterFiles } from './later-files.js';
@@ -19,22 +21,45 @@ import { sourceKind, type Connector, type Partition, type SourceContext } from '
 import { connectPipe } from './stdin.js';
 
 export const fileSource = sourceKind(
-  z.string().min(1).describe('Reads a file, or every file that a glob matches, plain or gzip.'),
+  z.string().min(1).describe('Reads a file, a URL, or every file that a glob matches, plain or gzip.'),
   connectFiles,
 );
 
 export interface Found {
   readonly path: string;
   readonly stats: Stats;
+  /** Of a copy: the name of its original, and a digest of the content. */
+  readonly name?: string;
+  readonly fingerprint?: string;
 }
 
 async function connectFiles(pattern: string, context: SourceContext): Promise<Connector> {
+  if (isWebUrl(pattern)) return connectUrl(settingsOfUrl(pattern, context), context);
   if (context.follow)
     return (await import('./follow.js')).connectFollowed(pattern, context, lookWith(context, []));
   const found = await findFiles(pattern, context.folderOf(pattern));
   const [{ path, stats }] = found;
   if (!stats.isFile()) return connectPipe(shownPath(path), () => createReadStream(path), context);
   return connectFound(found, pattern, context);
+}
+
+function settingsOfUrl(url: string, { follow }: SourceContext): HttpSettings {
+  if (follow)
+    throw new SpecError('A URL cannot be followed. Poll it with `http: { url: ..., every: 30 s }`.', [
+      'follow',
+    ]);
+  const settings = z.object(httpSettings).safeParse({ url }).data;
+  if (!settings) throw new SpecError('This is not a valid URL.', ['file']);
+  return settings;
+}
+
+/** Reads what a URL holds, as a file. Only a look at the servers, or a run, asks for it. */
+export async function connectUrl(settings: HttpSettings, context: SourceContext): Promise<Connector> {
+  const name = shownUrl(settings.url);
+  if (context.offline && !context.isProbe)
+    return { description: `file ${name}`, bounded: true, columns: undefined, partitions: [] };
+  const { downloaded } = await import('./feeds/download.js');
+  return connectFound([await downloaded(settings, context.owner ?? '', context.log)], name, context);
 }
 
 /** `paths` are all the source's files, where those are known. */
@@ -57,7 +82,7 @@ export async function connectFound(
     context,
     found.map(({ path }) => path),
   );
-  const inputs = found.map((each) => new FileInput(each.path));
+  const inputs = found.map((each) => new FileInput(each.path, each.name));
   // The first file with a record gives the columns. The others are looked at when their turn comes.
   let shown = -1;
   let layout: Layout;
@@ -116,7 +141,8 @@ async function isEmpty(layout: Layout): Promise<boolean> {
 }
 
 /** A file also changes when a sidecar that is read with it does. */
-async function fingerprintOf({ path, stats }: Found): Promise<string> {
+async function fingerprintOf({ path, stats, fingerprint }: Found): Promise<string> {
+  if (fingerprint !== undefined) return fingerprint;
   const own = extname(path).slice(1);
   const read =
     formats.find(({ endings }) => endings.includes(own.toLowerCase()))?.files?.sidecars?.read ?? [];

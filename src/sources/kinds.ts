@@ -1,4 +1,5 @@
 import { ogcapiSource, wfsSource } from './feature-services.js';
+import { feedKinds } from './feeds/kinds.js';
 import { fileSource } from './file.js';
 import { geomesaSource } from './geomesa/geomesa.js';
 import { geoparquetSource } from './geoparquet.js';
@@ -11,6 +12,7 @@ export const sourceKinds = {
   file: fileSource,
   stdin: stdinSource,
   kafka: kafkaSource,
+  ...feedKinds,
   postgis: postgisSource,
   geoparquet: geoparquetSource,
   wfs: wfsSource,

@@ -2,6 +2,7 @@ import type { z } from 'zod';
 import type { Converter } from '../formats/converters/converter.js';
 import type { Layout, ReadOptions, Records, Selection } from '../formats/format.js';
 import type { FormatSpec } from '../formats/inspect.js';
+import type { Held } from '../formats/messages.js';
 import type { SchemaRegistry } from '../kafka/schema-registry.js';
 import type { KafkaSettings } from '../kafka/spec.js';
 import type { Column } from '../model/schema.js';
@@ -50,6 +51,29 @@ export interface TopicInput extends Pick<KafkaSourceSettings, 'topic' | 'partiti
   reader(selection: Selection, registry: SchemaRegistry | undefined): MessageReader;
 }
 
+/** How a live source is doing, for `/readyz` and the metrics. */
+export interface FeedState {
+  /** Whether this process is reading it. */
+  isActive: boolean;
+  hasConnected: boolean;
+  /** Why it is not connected, if it is not. Holds no secret. */
+  fault?: string;
+  reconnects: number;
+  bufferedBytes: number;
+  lastArrivalMs?: number;
+}
+
+export interface FeedInput {
+  readonly state: FeedState;
+  /** Reads one message as if it had come from the feed, for tests. */
+  decode(
+    bytes: Buffer,
+    selection: Selection,
+    arrivedMs: number,
+    held: Held,
+  ): Promise<Omit<Records, 'cursor'>>;
+}
+
 /** What a source gives once it has connected: its columns, and the partitions that hold its records. */
 export interface Connector {
   /** For `explain`. Holds no secret. */
@@ -79,6 +103,10 @@ export interface Connector {
   readonly table?: string;
   /** In place of partitions, where the input is a Kafka topic. */
   readonly topic?: TopicInput;
+  /** Present where the input is a live feed. */
+  readonly feed?: FeedInput;
+  /** How often a table of it is read again, unless the table has a `refresh`. */
+  readonly refreshMs?: number;
 }
 
 export interface SourceContext extends ReadOptions {
@@ -95,6 +123,12 @@ export interface SourceContext extends ReadOptions {
   readonly auths?: readonly string[];
   /** Whether to keep off the network and stdin, as `check` does. */
   readonly offline: boolean;
+  /** Whether this is only a look, as by `check --connect`. It then fails in place of waiting, and leaves no session. */
+  readonly isProbe?: boolean;
+  /** Names the job and the source, the same in every process and run. */
+  readonly owner?: string;
+  /** In a test, the columns that its records show. They stand for those of a feed's first messages. */
+  readonly sampled?: readonly Column[];
   /** The folder that a relative path in the source's settings starts from. */
   folderOf(path: string): string;
 }

@@ -6,11 +6,16 @@ import type { SourceEntry } from './spec.js';
 
 /** How a table is kept up to date, if it is in a topic or has a `refresh`. Throws if it cannot be. */
 export function liveTableOf(
-  { kind, refresh, schema }: SourceEntry,
-  { topic, columns, partitions }: Connector,
+  { kind, refresh: given, schema }: SourceEntry,
+  { topic, columns, partitions, refreshMs }: Connector,
   kafka: KafkaSettings | undefined,
   reconnect: () => Promise<Connector>,
 ): LiveTable | undefined {
+  if (given !== undefined && refreshMs !== undefined)
+    throw new SpecError('`every` already says how often the table is read. Leave out one of the two.', [
+      'refresh',
+    ]);
+  const refresh = given ?? refreshMs;
   if (topic && topic.start !== 'start') {
     throw new SpecError('A table is read from the start of its topic.', ['kafka', 'start']);
   }
