@@ -31,6 +31,7 @@ export async function run(file: string, options: RunOptions): Promise<void> {
   const plan = await planToResume(topology, () => stateDirectory(topology, options));
   setApplication(plan.name);
   const services = createServices(plan, log);
+  services.disk.directory = stateDirectory(topology, options);
   await serve(plan, services, options);
   const bar = new ProgressBar();
   const shared = {

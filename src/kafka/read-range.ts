@@ -5,6 +5,8 @@ import type { TopicPartition } from './wire.js';
 
 export interface RangeOptions {
   readonly signal?: AbortSignal;
+  /** Where to stop, if that is before the partition's end. Records past it may be visited too. */
+  readonly end?: number;
   readonly onProgress?: (offsetsLeft: number) => void;
 }
 
@@ -17,9 +19,9 @@ export async function readToEnd(
   place: TopicPartition,
   start: number,
   visit: (record: RecordCursor) => void,
-  { signal, onProgress }: RangeOptions = {},
+  { signal, onProgress, end: given }: RangeOptions = {},
 ): Promise<number> {
-  const end = await offsetAt(cluster, place, 'end');
+  const end = given ?? (await offsetAt(cluster, place, 'end'));
   signal?.throwIfAborted();
   if (start >= end) return start;
   const reader = fetcher.open(place, start);

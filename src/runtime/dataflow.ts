@@ -1,9 +1,10 @@
 import { Subject, Subscription, tap, type Observable } from 'rxjs';
 import { Batch } from '../model/batch.js';
-import type { StreamEvent } from '../model/stream.js';
+import type { Operator, StreamEvent } from '../model/stream.js';
 import type { Exchange, StepContext } from '../operators/step.js';
 import type { SinkNode, StepNode } from '../topology/plan.js';
 import { WatermarkMerger } from './watermark-merger.js';
+import { WatermarkPacer } from './watermark-pacer.js';
 
 /** Carries rows and watermarks to the tasks that run another stage. */
 export interface Shuffle {
@@ -24,7 +25,7 @@ export interface DataflowOptions {
   readonly contextOf: (node: StepNode) => StepContext;
   /** Sees what enters and what leaves each step. */
   readonly watch?: (node: StepNode, side: 'in' | 'out', event: StreamEvent) => void;
-  /** The watermarks of the exchanges in memory, as `watermarks` gave them before a restart. */
+  /** The watermarks of the exchanges, as `watermarks` gave them before a restart. */
   readonly watermarks?: ReadonlyMap<string, number>;
 }
 
@@ -41,6 +42,7 @@ export class Dataflow {
   private readonly streams = new Map<string, Subject<StreamEvent>>();
   private readonly receivers = new Map<string, Subject<StreamEvent>>();
   private readonly exchanges: LocalExchange[] = [];
+  private readonly pacers = new Map<string, WatermarkPacer>();
   private readonly subscription = new Subscription();
   private readonly idleSources = new Set<string>();
   private failure: { readonly error: unknown } | undefined;
@@ -51,8 +53,9 @@ export class Dataflow {
       const { exchange, inputs } = node.step;
       const input = exchange ? new Subject<StreamEvent>() : this.stream(inputs[0].id);
       const output = this.stream(node.id);
-      const rows = exchange ? input : input.pipe(this.watching(node, 'in'));
-      this.drain(rows.pipe(node.step.operator(contextOf(node)), this.watching(node, 'out')), (event) =>
+      const context = contextOf(node);
+      const rows = input.pipe(exchange ? this.pacing(node, context) : this.watching(node, 'in'));
+      this.drain(rows.pipe(node.step.operator(context), this.watching(node, 'out')), (event) =>
         output.next(event),
       );
       if (exchange && remote) this.receivers.set(node.id, input);
@@ -121,8 +124,25 @@ export class Dataflow {
     return moved;
   }
 
+  /** Whether a step has yet to finish with a watermark. */
+  get hasBacklog(): boolean {
+    for (const { owed } of this.pacers.values()) if (owed !== undefined) return true;
+    return false;
+  }
+
+  /** Gives the last such step one more slice. Those before it wait, as what they emit would pile up in its state. */
+  workOff(): void {
+    this.guarded(() => [...this.pacers.values()].findLast(({ owed }) => owed !== undefined)?.advance());
+  }
+
+  /** Those of the exchanges in memory by step, and how far each step after an exchange has come. A stored format. */
   watermarks(): Map<string, number> {
-    return new Map(this.exchanges.map(({ node, merger }) => [node.id, merger.watermark]));
+    const watermarks = new Map(this.exchanges.map(({ node, merger }) => [node.id, merger.watermark]));
+    for (const [id, { reached, owed }] of this.pacers) {
+      watermarks.set(`${id} reached`, reached);
+      if (owed !== undefined) watermarks.set(`${id} owed`, owed);
+    }
+    return watermarks;
   }
 
   close(): void {
@@ -158,6 +178,13 @@ export class Dataflow {
     const rows = this.stream(node.step.inputs[input].id).pipe(this.watching(node, 'in'));
     const operator = exchange.senders[input].operator?.(this.options.contextOf(node), partitions);
     return operator ? rows.pipe(operator) : rows;
+  }
+
+  private pacing({ id }: StepNode, { state }: StepContext): Operator {
+    const { watermarks } = this.options;
+    const pacer = new WatermarkPacer(state, watermarks?.get(`${id} reached`), watermarks?.get(`${id} owed`));
+    this.pacers.set(id, pacer);
+    return pacer.operator;
   }
 
   private watching(

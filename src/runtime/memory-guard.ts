@@ -15,14 +15,26 @@ const MAX_SHARE = 0.8;
 const YOUNG_BYTES = (resourceLimits.maxYoungGenerationSizeMb ?? 192) * 2 ** 20;
 /** After a full collection, memory may grow by this share of the limit before the next. */
 const SLACK = 0.1;
+/** State spills when it takes this share of the memory that tables and buffers leave. */
+const SPILL_SHARE = 0.7;
+/** State spills only after a checkpoint. Until then memory may pass the limit by this much, if the process has it. */
+const OVERSHOOT = 1.3;
+const MAX_OVERSHOOT_SHARE = 0.9;
+/** The largest step is found from this many entries of each store. */
+const MAX_WEIGHED = 100_000;
 
 /**
- * Stops a job whose state has outgrown its memory, while it can still say why. It measures the process and not the
- * stores, so that it covers every step, however large one group or one row may be.
+ * Tells tasks when to spill, and stops a job that outgrows its memory even so, while it can still say why. It measures
+ * the process and not the stores, so that it covers every step and costs them nothing.
  */
 export class MemoryGuard {
   readonly holders = new Set<TaskState>();
-  private limitBytes = Infinity;
+  limitBytes = Infinity;
+  /** The holders that have been asked to spill, and have yet to. */
+  private readonly asked = new Set<TaskState>();
+  /** What was alive after they last had. */
+  private floorBytes = 0;
+  private stopAtBytes = Infinity;
   private isHeapBound = false;
   private collectAtBytes = Infinity;
 
@@ -41,22 +53,49 @@ export class MemoryGuard {
     this.limitBytes = Math.min(statedBytes ?? usableBytes * DEFAULT_SHARE, usableBytes * MAX_SHARE);
     this.isHeapBound = this.limitBytes !== statedBytes && usableBytes === heapBytes;
     this.collectAtBytes = this.limitBytes;
+    this.stopAtBytes = Math.min(this.limitBytes * OVERSHOOT, usableBytes * MAX_OVERSHOOT_SHARE);
   }
 
-  /** Throws if what is alive, and not garbage, is past the limit. */
+  /** Asks for a spill if what is alive, and not garbage, is near the limit. Throws if it is far past it. */
   check(): void {
     if (usedBytes() <= this.collectAtBytes) return;
-    collectGarbage();
-    const liveBytes = usedBytes();
-    this.collectAtBytes = Math.max(this.limitBytes, liveBytes + this.limitBytes * SLACK);
-    if (liveBytes <= this.limitBytes) return;
-    const more = this.isHeapBound
-      ? 'give Node more memory, as in `NODE_OPTIONS=--max-old-space-size=8192`'
-      : 'raise `state.maxMemory`, with as much memory behind it';
-    throw this.stop(
-      `The job holds ${megabytes(liveBytes)} in memory, past its limit of ${megabytes(this.limitBytes)}.`,
-      more,
-    );
+    const { floorBytes, limitBytes } = this;
+    const liveBytes = this.measure();
+    if (liveBytes > this.stopAtBytes) throw this.pastLimit(liveBytes);
+    if (liveBytes > floorBytes + (limitBytes - floorBytes) * SPILL_SHARE) this.askToSpill();
+  }
+
+  askToSpill(): void {
+    for (const state of this.holders) this.asked.add(state);
+  }
+
+  mustSpill(state: TaskState): boolean {
+    return this.asked.has(state);
+  }
+
+  /** Spills a holder's state, which a checkpoint must have. Throws if all have spilled, and that is not enough. */
+  async spill(state: TaskState): Promise<void> {
+    await state.spill();
+    this.asked.delete(state);
+    if (this.asked.size > 0 || usedBytes() < this.limitBytes * SPILL_SHARE * SPILL_SHARE) return;
+    this.floorBytes = this.measure();
+    if (this.floorBytes > this.limitBytes) throw this.pastLimit(this.floorBytes);
+  }
+
+  /** For a holder that is being filled from checkpoints, and so has no changes to keep. */
+  async relieve(state: TaskState): Promise<void> {
+    this.check();
+    if (!this.mustSpill(state)) return;
+    state.markSaved();
+    await this.spill(state);
+    await state.compact();
+  }
+
+  /** Forgets a holder, and frees its part of the disk. */
+  release(state: TaskState): void {
+    this.holders.delete(state);
+    this.asked.delete(state);
+    state.area.close();
   }
 
   /** Names the step in the error of a `Map`, `Set` or table of keys that can take no more. Others come back as they are. */
@@ -69,6 +108,23 @@ export class MemoryGuard {
     );
   }
 
+  private measure(): number {
+    collectGarbage();
+    const liveBytes = usedBytes();
+    this.collectAtBytes = Math.max(this.limitBytes, liveBytes + this.limitBytes * SLACK);
+    return liveBytes;
+  }
+
+  private pastLimit(liveBytes: number): GeoweirError {
+    const more = this.isHeapBound
+      ? 'give Node more memory, as in `NODE_OPTIONS=--max-old-space-size=8192`'
+      : 'raise `state.maxMemory`, with as much memory behind it';
+    return this.stop(
+      `The job holds ${megabytes(liveBytes)} in memory that cannot move to disk, past its limit of ${megabytes(this.limitBytes)}.`,
+      more,
+    );
+  }
+
   private stop(cause: string, more: string): GeoweirError {
     const steps = new Map<string, { weight: number; items: number }>();
     for (const [id, stores] of [...this.holders].flatMap(({ byStep }) => [...byStep])) {
@@ -76,7 +132,12 @@ export class MemoryGuard {
       steps.set(id, step);
       for (const store of stores) {
         step.items += store.size;
-        for (const entry of store.entries(false)) step.weight += weightOf(entry);
+        let [weight, count] = [0, 0];
+        for (const entry of store.entries(false)) {
+          weight += weightOf(entry);
+          if (++count === MAX_WEIGHED) break;
+        }
+        step.weight += count < MAX_WEIGHED ? weight : weight * Math.max(1, store.size / count);
       }
     }
     const largest = [...steps]
@@ -103,7 +164,8 @@ function lastingHeapBytes(): number {
   return wholeBytes - Math.min(YOUNG_BYTES, wholeBytes / 5);
 }
 
-function usedBytes(): number {
+/** With the garbage that has yet to be collected. */
+export function usedBytes(): number {
   const { used_heap_size: heap, external_memory: buffers } = getHeapStatistics();
   return heap + buffers;
 }

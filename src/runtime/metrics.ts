@@ -119,6 +119,11 @@ export class Metrics {
     this.lastCheckpoint.setToCurrentTime();
   }
 
+  /** For one that was written in slices, beside the checkpoints. */
+  snapshotWritten(bytes: number): void {
+    this.checkpointBytes.inc(bytes);
+  }
+
   checkpointFailed(): void {
     this.checkpointFailures.inc();
   }

@@ -37,6 +37,8 @@ export class TaskLoop {
   private readonly clock: Clock;
   private hasStarted = false;
   private sliceMs = 0;
+  /** A task that has input works for as long as its last upkeep took, before it does more. */
+  private upkeepAtMs = -Infinity;
 
   constructor(private readonly options: TaskLoopOptions) {
     this.clock = options.clock ?? systemClock;
@@ -45,7 +47,7 @@ export class TaskLoop {
   }
 
   get hasEnded(): boolean {
-    return this.options.inputs.every(({ hasEnded }) => hasEnded);
+    return this.options.inputs.every(({ hasEnded }) => hasEnded) && !this.options.task.hasBacklog;
   }
 
   private get isOver(): boolean {
@@ -85,13 +87,16 @@ export class TaskLoop {
   async turn(): Promise<number> {
     const { task, inputs, shuffle, schedule } = this.options;
     const startMs = this.clock.monotonicMs();
-    const wasFed = this.read();
+    const { hasBacklog } = task;
+    if (hasBacklog) task.workOff();
+    const wasFed = hasBacklog || this.read();
     const workMs = this.clock.monotonicMs() - startMs;
     schedule.worked(workMs);
     this.sliceMs += workMs;
     // This is the back pressure: nothing more is read until every sink has room.
     await task.ready();
 
+    if (task.needsUpkeep && !task.hasBacklog && !this.isOver) await this.keepUp(wasFed);
     const nowMs = this.clock.monotonicMs();
     const mustAnnounce = this.noteIdleness(nowMs);
     if (this.isOver) return 0;
@@ -99,7 +104,7 @@ export class TaskLoop {
     const waitMs = task.isDirty ? schedule.waitMs(nowMs, isBehind) : Infinity;
     const isAskedFor =
       mustAnnounce || task.isDue || shuffle?.isDue || inputs.some(({ split }) => split?.isDue);
-    if (waitMs > 0 && !isAskedFor) return wasFed ? 0 : waitMs;
+    if (waitMs > 0 && !isAskedFor) return wasFed || task.needsUpkeep || task.hasBacklog ? 0 : waitMs;
     await this.checkpoint(false);
     schedule.checkpointed(nowMs, this.clock.monotonicMs());
     return 0;
@@ -137,11 +142,24 @@ export class TaskLoop {
   /** Tells the steps that merge watermarks which inputs are idle. Returns whether that takes a checkpoint. */
   private noteIdleness(nowMs: number): boolean {
     const { task, inputs, shuffle } = this.options;
-    if (shuffle) return shuffle.setIdle(Math.min(...inputs.map((input) => input.idleForMs())), nowMs);
-    if (!inputs.some(({ isLive }) => isLive)) return false;
+    if (shuffle)
+      return shuffle.setIdle(
+        task.hasBacklog ? 0 : Math.min(...inputs.map((input) => input.idleForMs())),
+        nowMs,
+      );
+    if (task.hasBacklog || !inputs.some(({ isLive }) => isLive)) return false;
     for (const input of inputs) if (input.source && input.idleForMs() > 0) task.markIdle(input.source);
     task.tick(nowMs);
     return false;
+  }
+
+  private async keepUp(hasInput: boolean): Promise<void> {
+    const startMs = this.clock.monotonicMs();
+    if (hasInput && startMs < this.upkeepAtMs) return;
+    await this.options.task.keepUp();
+    const tookMs = this.clock.monotonicMs() - startMs;
+    this.sliceMs += tookMs;
+    this.upkeepAtMs = startMs + 2 * tookMs;
   }
 
   private async checkpoint(isLast: boolean): Promise<void> {

@@ -8,8 +8,9 @@ import { jsonOf } from '../query/json.js';
 import type { SinkWriter } from '../sinks/sink.js';
 import { nothingTaken, type Taken } from '../sources/intake.js';
 import { decodeBatches } from '../state/batch-codec.js';
-import type { CheckpointLog } from '../state/checkpoint-log.js';
-import { NewEntry, restoreEntry, type Entry } from '../state/entry.js';
+import { SLICE_MS, type CheckpointLog } from '../state/checkpoint-log.js';
+import { CheckpointWriter } from '../state/checkpoint-writer.js';
+import { restoreChunks, type Entry } from '../state/entry.js';
 import { storedMap } from '../state/stored.js';
 import { TaskState } from '../state/task-state.js';
 import { decodeValue } from '../state/value-codec.js';
@@ -24,13 +25,19 @@ import {
   type StepNode,
   type TableNode,
 } from '../topology/plan.js';
+import { allComponents } from './counts.js';
 import { Dataflow, type Shuffle } from './dataflow.js';
 import { deadLetterOf, RowCounters } from './row-counters.js';
 import { TaskSampler } from './live/task-sampler.js';
 import type { Measured } from './metrics.js';
 import type { Services } from './services.js';
 import { checkStateFits, describeSteps } from './state-fit.js';
-import { decodeMetadata, encodeMetadata, type CheckpointMetadata } from './checkpoint-metadata.js';
+import {
+  decodeMetadata,
+  describeSinks,
+  encodeMetadata,
+  type CheckpointMetadata,
+} from './checkpoint-metadata.js';
 import type { SegmentOutput } from './threads/segment.js';
 
 export interface TaskOptions {
@@ -50,6 +57,8 @@ export interface TaskOptions {
   readonly part?: { readonly name: string; readonly stage: Stage; readonly shuffle: Shuffle };
   /** Given if the checkpoints are in Kafka. Through it a sink writes in the same transaction. */
   readonly kafka?: KafkaOutput;
+  /** For a simulation, whose state is small: the fewest bytes of changes between two snapshots. */
+  readonly snapshotAfterBytes?: number;
 }
 
 type State = 'new' | 'restoring' | 'running' | 'checkpointing' | 'failed' | 'closed';
@@ -64,20 +73,13 @@ const transitions: Record<State, readonly State[]> = {
 };
 
 /**
- * A new snapshot is written when the changes since the last are this many times its size, and at least this many
- * bytes.
- */
-const SNAPSHOT_RATIO = 2;
-const SNAPSHOT_AFTER_BYTES = 1 << 20;
-
-/**
  * The unit that is run and checkpointed: some operators, their state and their sinks. `TaskLoop` drives it. Events go
  * through one at a time, so between two the state is consistent and a checkpoint needs no barrier. After any failure a
  * task can only be closed.
  */
 export class Task implements Measured {
   readonly counters: RowCounters;
-  readonly stepState = new TaskState();
+  readonly stepState: TaskState;
   /** The last checkpoint before this task was made. */
   readonly restored: CheckpointMetadata | undefined;
   /** Whether anything has happened since the last checkpoint. */
@@ -89,18 +91,15 @@ export class Task implements Measured {
   private readonly writers = new Map<SinkNode, SinkWriter>();
   private readonly times = new Map<Component, number>();
   private readonly sampler: TaskSampler | undefined;
-  private sequence: number;
-  private snapshotBytes: number;
-  private changeBytes: number;
+  private readonly log: CheckpointWriter;
 
   /** The tables must be loaded. Throws if the topology does not fit the state. */
   constructor(private readonly options: TaskOptions) {
     const { plan, entries, part, services } = options;
     const last = entries.at(-1);
     this.restored = last && decodeMetadata(last);
-    this.sequence = last?.sequence ?? 0;
-    this.snapshotBytes = entries.at(0)?.length ?? 0;
-    this.changeBytes = entries.slice(1).reduce((sum, { length }) => sum + length, 0);
+    this.stepState = new TaskState(services.disk);
+    this.log = new CheckpointWriter(options.checkpoints, this.stepState, entries, options.snapshotAfterBytes);
     this.heads = part ? [part.stage.head.id] : plan.sources.map(({ id }) => id);
     this.steps = part?.stage.steps ?? plan.steps;
     if (this.restored) checkStateFits(this.restored, this.steps);
@@ -111,6 +110,9 @@ export class Task implements Measured {
     });
     for (const node of [...plan.sources.filter(({ id }) => this.heads.includes(id)), ...this.steps])
       this.counters.open(node);
+    // A migration leaves the counts of all earlier tasks with one.
+    for (const node of allComponents(plan))
+      if (this.restored?.counts.has(keyOf(node))) this.counters.open(node);
     this.flow = new Dataflow({
       steps: this.steps,
       remote: part && { steps: plan.steps, heads: this.heads, shuffle: part.shuffle },
@@ -128,12 +130,16 @@ export class Task implements Measured {
     });
   }
 
-  /** Restores the stores and opens the sinks. `onEntry` is awaited after each entry, so that others can run. */
-  async start(onEntry?: (entry: Entry) => Promise<void>): Promise<void> {
+  /** Restores the stores and opens the sinks. `onChunk` is awaited after each chunk, so that others can run. */
+  async start(onChunk?: (bytes: number) => Promise<void>): Promise<void> {
+    const { memory } = this.options.services;
+    memory.holders.add(this.stepState);
     await this.during('restoring', async () => {
       for (const entry of this.options.entries) {
-        restoreEntry(entry, this.stepState.stores);
-        await onEntry?.(entry);
+        for (const bytes of restoreChunks(entry, this.stepState.stores)) {
+          await memory.relieve(this.stepState);
+          await onChunk?.(bytes);
+        }
       }
       this.stepState.markSaved();
       for (const node of allSinks(this.options.plan)) await this.openSink(node);
@@ -141,7 +147,6 @@ export class Task implements Measured {
     });
     this.options.services.metrics.tasks.add(this);
     if (this.sampler) this.options.services.watch.samplers.add(this.sampler);
-    this.options.services.memory.holders.add(this.stepState);
   }
 
   /** Counts the records of the tables' first read, unless the checkpoint that it resumes from has them already. */
@@ -219,9 +224,32 @@ export class Task implements Measured {
     });
   }
 
-  /** Whether a sink needs a checkpoint now, even if the task is not dirty. */
+  /** Whether a sink needs a checkpoint now, or the state does before it spills, even if the task is not dirty. */
   get isDue(): boolean {
-    return [...this.writers.values()].some((writer) => writer.isDue?.());
+    return this.mustSpill || [...this.writers.values()].some((writer) => writer.isDue?.());
+  }
+
+  /** Whether a step has yet to finish with a watermark. The task should take no input until it has. */
+  get hasBacklog(): boolean {
+    return this.flow.hasBacklog;
+  }
+
+  /** Does one slice of that. */
+  workOff(): void {
+    this.work(() => this.flow.workOff());
+  }
+
+  /** Whether a snapshot is being written, or runs on disk are due to be merged. */
+  get needsUpkeep(): boolean {
+    return this.log.hasSlices || this.stepState.area.needsCompaction;
+  }
+
+  /** Does one slice of each. */
+  async keepUp(): Promise<void> {
+    await this.during('checkpointing', async () => {
+      await this.stepState.compact(SLICE_MS);
+      if (this.log.hasSlices && (await this.log.writeSlice())) this.isDirty = true;
+    });
   }
 
   /**
@@ -237,14 +265,14 @@ export class Task implements Measured {
 
   /** Commits state, output and `progress`, the inputs' positions. `last` says that no input follows in this process. */
   async checkpoint(progress: Value, last = false): Promise<void> {
-    const { plan, services, checkpoints, runId } = this.options;
+    const { plan, services, runId } = this.options;
     const startMs = performance.now();
     try {
       await this.during('checkpointing', async () => {
         for (const id of this.heads) this.flow.push(id, { kind: 'checkpoint' });
         const sinks = new Map<string, Value>();
         for (const [{ id }, writer] of this.writers)
-          sinks.set(id, await writer.prepare(this.sequence + 1, last));
+          sinks.set(id, await writer.prepare(this.log.sequence + 1, last));
         if (this.state === 'closed') throw new Error('The task was closed while its sinks prepared.');
         const metadata = encodeMetadata({
           application: plan.name,
@@ -252,20 +280,17 @@ export class Task implements Measured {
           ...describeSteps(this.steps),
           counts: this.counters.save(),
           sinks,
+          outputs: describeSinks(plan),
           watermarks: this.flow.watermarks(),
           progress,
         });
-        const snapshot =
-          this.sequence === 0 ||
-          this.changeBytes > Math.max(SNAPSHOT_AFTER_BYTES, this.snapshotBytes * SNAPSHOT_RATIO);
-        const entry = new NewEntry(++this.sequence, snapshot, metadata, this.stepState.stores);
         this.isDirty = false;
-        await checkpoints.append(entry);
-        this.stepState.markSaved();
-        if (snapshot) this.snapshotBytes = entry.length;
-        this.changeBytes = snapshot ? 0 : this.changeBytes + entry.length;
+        const bytes = await this.log.append(metadata);
         for (const writer of this.writers.values()) await writer.commit?.();
-        services.metrics.checkpointed((performance.now() - startMs) / 1000, entry.length);
+        services.metrics.checkpointed((performance.now() - startMs) / 1000, bytes);
+        if (last) return;
+        const spill = this.mustSpill ? () => services.memory.spill(this.stepState) : undefined;
+        services.metrics.snapshotWritten(await this.log.afterAppend(metadata, spill));
       });
     } catch (error) {
       services.metrics.checkpointFailed();
@@ -278,11 +303,12 @@ export class Task implements Measured {
     this.enter('closed');
     this.options.services.metrics.tasks.delete(this);
     if (this.sampler) this.options.services.watch.samplers.delete(this.sampler);
-    this.options.services.memory.holders.delete(this.stepState);
+    const abandoning = this.log.abandon();
+    this.options.services.memory.release(this.stepState);
     this.flow.close();
     const writers = [...this.writers.values()];
     this.writers.clear();
-    await Promise.allSettled(writers.map((writer) => writer.close()));
+    await Promise.allSettled([abandoning, ...writers.map((writer) => writer.close())]);
   }
 
   stateSizes(): [Component, number][] {
@@ -293,6 +319,10 @@ export class Task implements Measured {
 
   watermarks(): Iterable<[Component, number]> {
     return this.times;
+  }
+
+  private get mustSpill(): boolean {
+    return this.options.services.memory.mustSpill(this.stepState);
   }
 
   private contextOf(node: StepNode): StepContext {

@@ -1,19 +1,23 @@
-import { closeSync, openSync, readSync } from 'node:fs';
-import { open, rename, rm, stat, truncate } from 'node:fs/promises';
+import { closeSync, openSync, readSync, statSync } from 'node:fs';
+import { open, rename, rm, stat, truncate, type FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
 import { codeOf, GeoweirError } from '../model/errors.js';
 import type { Log } from '../model/log.js';
 import { fileFault } from '../model/paths.js';
-import type { CheckpointLog } from './checkpoint-log.js';
+import { SLICE_MS, type CheckpointLog, type SlicedSnapshot, type Slicing } from './checkpoint-log.js';
 import { checkUnbroken, CHUNK_BYTES, decodeEntry, HEADER_BYTES, type Entry, type NewEntry } from './entry.js';
 import { DamagedStateError } from './stored.js';
 import { syncDirectory } from './sync-directory.js';
+
+/** No more than this is written between two syncs of a snapshot. It takes a slow disk a fraction of a second. */
+const SLICE_BYTES = 16 << 20;
 
 /**
  * A checkpoint log in one file. Changes are appended to it, and a snapshot replaces it in one rename. Only a chunk of a
  * snapshot is in memory at a time, whether it is written or read.
  */
 export class DirectoryLog implements CheckpointLog {
+  readonly slicing: Slicing = { wholeBytes: SLICE_BYTES, begin: (entry) => this.slice(entry) };
   private readonly path: string;
   private readonly nextPath: string;
 
@@ -74,6 +78,56 @@ export class DirectoryLog implements CheckpointLog {
     });
   }
 
+  /** The next file gets the snapshot, and then a copy of the entries that have been appended since it began. */
+  private slice(entry: NewEntry): SlicedSnapshot {
+    const stream = entry.stream();
+    let copiedTo = statSync(this.path).size;
+    let opening: Promise<FileHandle> | undefined;
+    let isEncoded = false;
+    const encodeSome = async (file: FileHandle): Promise<void> => {
+      const [endMs, end] = [performance.now() + SLICE_MS, entry.length + SLICE_BYTES];
+      while (!isEncoded && performance.now() < endMs && entry.length < end) {
+        const { value: chunk } = stream.next();
+        isEncoded = !chunk;
+        await (chunk ? file.writeFile(chunk) : file.write(entry.header(), 0, HEADER_BYTES, 0));
+      }
+    };
+    /** Returns whether it has copied all. */
+    const copySome = async (file: FileHandle, limitBytes: number): Promise<boolean> => {
+      const from = copiedTo;
+      for (const chunk of this.bytesAt(from, limitBytes)) {
+        await file.writeFile(chunk);
+        copiedTo += chunk.length;
+      }
+      return copiedTo - from < limitBytes;
+    };
+    return {
+      advance: () =>
+        this.onDisk(async () => {
+          const file = await (opening ??= open(this.nextPath, 'w'));
+          await encodeSome(file);
+          const isReady = isEncoded && (await copySome(file, 2 * SLICE_BYTES));
+          await file.datasync();
+          return isReady;
+        }),
+      commit: () =>
+        this.onDisk(async () => {
+          const file = await opening;
+          if (!file) return;
+          await copySome(file, Infinity);
+          await file.datasync();
+          await file.close();
+          await rename(this.nextPath, this.path);
+          await syncDirectory(this.directory);
+        }),
+      abandon: () =>
+        this.onDisk(async () => {
+          await (await opening)?.close();
+          await rm(this.nextPath, { force: true });
+        }).catch(() => undefined),
+    };
+  }
+
   private entryAt(start: number): Entry | undefined {
     const header = Buffer.concat([...this.bytesAt(start, HEADER_BYTES)]);
     // A power cut can leave a file longer than what reached the disk, and the rest reads as zeros.
@@ -99,9 +153,9 @@ export class DirectoryLog implements CheckpointLog {
     }
   }
 
-  private onDisk(work: () => Promise<void>): Promise<void> {
+  private onDisk<T>(work: () => Promise<T>): Promise<T> {
     return work().catch((cause: unknown) => {
-      throw this.failure(cause);
+      throw cause instanceof GeoweirError ? cause : this.failure(cause);
     });
   }
 

@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
 import { GeoweirError } from '../model/errors.js';
 import type { Value } from '../model/value.js';
-import type { Store } from './store.js';
+import type { SnapshotEntry, Store } from './store.js';
 import { DamagedStateError, storedMap } from './stored.js';
 import { ValueReader, ValueWriter, wholeValuesIn } from './value-codec.js';
 
@@ -32,8 +32,14 @@ export interface Entry {
   readonly snapshot: boolean;
   /** In bytes, with the header. */
   readonly length: number;
+  readonly header: Buffer;
   /** Reads the body again, which is possible until the log is next written to. */
   body(): Iterable<Buffer>;
+}
+
+/** A store, or what one held at some moment. */
+export interface EntrySource {
+  entries(onlyChanges: boolean): Iterable<SnapshotEntry>;
 }
 
 /** An entry to be written. It encodes the stores only as a log takes its bytes, which one log may do, once. */
@@ -47,20 +53,21 @@ export class NewEntry {
     readonly sequence: number,
     readonly snapshot: boolean,
     metadata: Metadata,
-    private readonly stores: ReadonlyMap<string, Store> = new Map(),
+    private readonly stores: ReadonlyMap<string, EntrySource> = new Map(),
   ) {
     this.writer.length = HEADER_BYTES;
     this.writer.write(metadata);
   }
 
   /** Each chunk is valid until the next. The first starts with space for `header`, which is known after the last. */
-  *stream(): Generator<Buffer> {
+  *stream(chunkBytes = CHUNK_BYTES): Generator<Buffer, void> {
     const { writer } = this;
     for (const [name, store] of this.stores) {
       writer.write(name);
       for (const entry of store.entries(!this.snapshot)) {
-        if (writer.length >= CHUNK_BYTES) yield this.endChunk();
-        writer.write(entry);
+        if (writer.length >= chunkBytes) yield this.endChunk();
+        if (entry instanceof Uint8Array) writer.append(entry);
+        else writer.write(entry);
       }
     }
     yield this.endChunk();
@@ -120,7 +127,8 @@ export function decodeEntry(
   if (found < bodyLength) return undefined;
   if (checksum !== header.readUInt32LE(20))
     throw new DamagedStateError(`entry ${sequence} fails its checksum`);
-  return { sequence, snapshot: header.readUInt16LE(6) === 1, length: HEADER_BYTES + bodyLength, body };
+  const [snapshot, length] = [header.readUInt16LE(6) === 1, HEADER_BYTES + bodyLength];
+  return { sequence, snapshot, length, header: Buffer.from(header.subarray(0, HEADER_BYTES)), body };
 }
 
 /** The same for the chunks of one entry, of which the first holds the header. */
@@ -144,6 +152,11 @@ export function metadataOf(entry: Entry): Metadata {
 
 /** Hands the entry's state to the stores. The state of a store that no longer exists is passed over. */
 export function restoreEntry(entry: Entry, stores: ReadonlyMap<string, Store>): void {
+  Array.from(restoreChunks(entry, stores));
+}
+
+/** The same, with a pause after each chunk. It gives the chunk's bytes. */
+export function* restoreChunks(entry: Entry, stores: ReadonlyMap<string, Store>): Generator<number, void> {
   let store: Store | undefined;
   let metadata: Value | undefined;
   for (const reader of readersOf(entry)) {
@@ -154,6 +167,7 @@ export function restoreEntry(entry: Entry, stores: ReadonlyMap<string, Store>): 
       else if (Array.isArray(value)) store?.restore(value, reader);
       else throw new DamagedStateError(`entry ${entry.sequence} holds a stray value`);
     }
+    yield reader.bytes.length;
   }
 }
 

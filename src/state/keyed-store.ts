@@ -1,6 +1,17 @@
 import type { Value } from '../model/value.js';
 import { identityOf, type Identity } from './identity.js';
-import type { Placement, RoutingKey, StateRecord, Store, StoreEntry } from './store.js';
+import type { SpillArea, Steps } from './spill/area.js';
+import { ColdKeys, type ColdKey } from './spill/cold-keys.js';
+import {
+  chained,
+  decoded,
+  type Placement,
+  type RoutingKey,
+  type SnapshotEntry,
+  type StateRecord,
+  type Store,
+  type StoreEntry,
+} from './store.js';
 import { storedNumber } from './stored.js';
 import { TimeHeap } from './time-heap.js';
 
@@ -18,8 +29,13 @@ export interface KeyedOptions<T> {
 }
 
 interface Window<T> {
-  readonly values: Map<Identity, T>;
+  /** Those in memory. */
+  values: Map<Identity, T>;
   readonly changed: Set<Identity>;
+  /** Its space among the keys on disk, once it has spilled. */
+  space: number | undefined;
+  /** Whether the step reads it as a whole, so that it must stay in memory. */
+  isReadWhole: boolean;
 }
 
 const PUT = 0;
@@ -41,29 +57,43 @@ export class KeyedStore<T extends Value> implements Store {
   private timers = new TimeHeap<Identity>();
   private dropped: number[] = [];
   private expiredBefore = -Infinity;
+  private cold: ColdKeys | undefined;
+  private spaces = 0;
 
   constructor(private readonly options: KeyedOptions<T>) {}
 
   get size(): number {
-    let size = 0;
+    let size = this.cold?.size ?? 0;
     for (const { values } of this.windows.values()) size += values.size;
     return size;
   }
 
   get(key: Identity, end = Infinity): T | undefined {
-    return this.windows.get(end)?.values.get(key);
+    const window = this.windows.get(end);
+    const value = window?.values.get(key);
+    return value === undefined && this.cold && window && this.load(window, key)
+      ? window.values.get(key)
+      : value;
   }
 
+  /** All of a window, which from then on stays in memory. */
   all(end = Infinity): ReadonlyMap<Identity, T> {
-    return this.windows.get(end)?.values ?? new Map<Identity, T>();
+    const window = this.windows.get(end);
+    if (!window) return new Map<Identity, T>();
+    if (window.space !== undefined) this.cold?.takeAll(window.space, this.putBack);
+    window.space = undefined;
+    window.isReadWhole = true;
+    return window.values;
   }
 
   set(key: Identity, value: T, end = Infinity): void {
+    if (this.cold) this.get(key, end);
     this.put(key, value, end).changed.add(key);
   }
 
   delete(key: Identity, end = Infinity): void {
     const window = this.windows.get(end);
+    if (this.cold) this.get(key, end);
     if (window?.values.delete(key)) window.changed.add(key);
   }
 
@@ -73,11 +103,12 @@ export class KeyedStore<T extends Value> implements Store {
   }
 
   drop(end: number): void {
-    if (this.windows.delete(end)) this.dropped.push(end);
+    if (this.remove(end)) this.dropped.push(end);
   }
 
   /** The least `timeOf` of any value, or `Infinity` if there is none. */
   earliestTime(): number {
+    this.cold?.takeEarliest(this.timers.earliestTimer(this.timeAt), this.putBack);
     return this.timers.earliestTimer(this.timeAt);
   }
 
@@ -87,7 +118,10 @@ export class KeyedStore<T extends Value> implements Store {
    */
   expireBefore(time: number, take?: (key: Identity, value: T) => void): void {
     this.expiredBefore = Math.max(this.expiredBefore, time);
-    while (this.timers.earliest < time && this.earliestTime() < time) {
+    // No checkpoint lists these as they expire, so at the end of the input none need be read.
+    if (this.cold && time === Infinity && this.options.isTimesOnly && !take) this.remove(Infinity);
+    this.cold?.takeBefore(time, this.putBack);
+    while (this.timers.earliest < time && this.timers.earliestTimer(this.timeAt) < time) {
       const key = this.timers.pop();
       const value = take && this.get(key);
       this.delete(key);
@@ -97,16 +131,34 @@ export class KeyedStore<T extends Value> implements Store {
   }
 
   *entries(onlyChanges: boolean): Generator<StoreEntry> {
-    const { isTimesOnly } = this.options;
-    if (isTimesOnly) yield [this.expiredBefore];
-    if (onlyChanges) for (const end of this.dropped) yield [DROP, end];
+    if (!onlyChanges) return yield* decoded(this.snapshot());
+    if (this.options.isTimesOnly) yield [this.expiredBefore];
+    for (const end of this.dropped) yield [DROP, end];
     for (const [end, { values, changed }] of this.windows) {
-      for (const key of onlyChanges ? changed : values.keys()) {
+      for (const key of changed) {
         const value = values.get(key);
-        if (value === undefined) yield [DELETE, end, key];
-        else yield isTimesOnly ? [value, key] : [PUT, end, key, value];
+        yield value === undefined ? [DELETE, end, key] : this.entryOf(end, key, value);
       }
     }
+  }
+
+  snapshot(): Iterable<SnapshotEntry> {
+    return chained([
+      this.options.isTimesOnly ? [[this.expiredBefore]] : [],
+      this.cold?.encodedEntries() ?? [],
+      ...Array.from(this.windows, ([end, { values }]) => this.firstEntries(end, values, values.size)),
+    ]);
+  }
+
+  spill(area: SpillArea): Steps {
+    const cold = (this.cold ??= new ColdKeys(area));
+    return cold.add(this.evict(cold));
+  }
+
+  horizon(reached: number, goal: number): number {
+    return goal === Infinity && this.options.isTimesOnly
+      ? Infinity
+      : (this.cold?.horizon(reached) ?? Infinity);
   }
 
   markSaved(): void {
@@ -120,7 +172,8 @@ export class KeyedStore<T extends Value> implements Store {
       return;
     }
     const [change, end, key, value] = this.parse(entry);
-    if (change === DROP) this.windows.delete(end);
+    if (this.cold && change !== DROP) this.get(key, end);
+    if (change === DROP) this.remove(end);
     else if (change === DELETE) this.windows.get(end)?.values.delete(key);
     else this.put(key, this.options.decode(value), end);
   }
@@ -133,13 +186,58 @@ export class KeyedStore<T extends Value> implements Store {
   }
 
   private readonly timeAt = (key: Identity): number | undefined => {
-    const value = this.get(key);
+    const value = this.windows.get(Infinity)?.values.get(key);
     return value === undefined ? undefined : this.options.timeOf?.(value);
   };
 
   place({ key, entry }: StateRecord, partitions: number): Placement<StoreEntry> | undefined {
     const { partitionOf } = this.options;
     return partitionOf && key !== undefined ? [[partitionOf(key, partitions), entry]] : undefined;
+  }
+
+  private readonly putBack = (entry: StoreEntry): void => {
+    const [, end, key, value] = this.parse(entry);
+    this.put(key, this.options.decode(value), end);
+  };
+
+  /** Brings a key back from disk. Returns whether it was there. */
+  private load({ space }: Window<T>, key: Identity): boolean {
+    const entries = space === undefined ? undefined : this.cold?.take(space, key);
+    if (entries) this.putBack(entries[0]);
+    return entries !== undefined;
+  }
+
+  private remove(end: number): boolean {
+    const space = this.windows.get(end)?.space;
+    if (space !== undefined) this.cold?.drop(space);
+    return this.windows.delete(end);
+  }
+
+  /** Takes the values out of each window that can spill. */
+  private *evict(cold: ColdKeys): Generator<ColdKey> {
+    for (const [end, window] of this.windows) {
+      const { values } = window;
+      if (window.isReadWhole || values.size === 0) continue;
+      const timeOf = end === Infinity ? this.options.timeOf : undefined;
+      if (timeOf) this.timers = new TimeHeap();
+      if (window.space === undefined || !cold.has(window.space)) window.space = this.spaces++;
+      const { space } = window;
+      window.values = new Map();
+      for (const [key, value] of values)
+        yield { space, key, time: timeOf?.(value) ?? Infinity, entries: [this.entryOf(end, key, value)] };
+    }
+  }
+
+  private entryOf(end: number, key: Identity, value: T): StoreEntry {
+    return this.options.isTimesOnly ? [value, key] : [PUT, end, key, value];
+  }
+
+  /** A key that was set later comes after the first `count`, and is in a later checkpoint. */
+  private *firstEntries(end: number, values: ReadonlyMap<Identity, T>, count: number): Generator<StoreEntry> {
+    for (const [key, value] of values) {
+      if (count-- === 0) return;
+      yield this.entryOf(end, key, value);
+    }
   }
 
   private parse(entry: StoreEntry): [change: Value, end: number, key: Identity, value: Value] {
@@ -150,13 +248,18 @@ export class KeyedStore<T extends Value> implements Store {
   private put(key: Identity, value: T, end: number): Window<T> {
     const { timeOf } = this.options;
     let window = this.windows.get(end);
-    if (!window) this.windows.set(end, (window = { values: new Map(), changed: new Set() }));
+    if (!window)
+      this.windows.set(
+        end,
+        (window = { values: new Map(), changed: new Set(), space: undefined, isReadWhole: false }),
+      );
     const { size } = window.values;
     if (window.values.set(key, value).size === size || !timeOf) return window;
     if (this.timers.size < 2 * size + MAX_STALE_TIMERS) this.timers.push(timeOf(value), key);
     else {
       this.timers = new TimeHeap();
-      for (const [each, held] of this.all()) this.timers.push(timeOf(held), each);
+      for (const [each, held] of this.windows.get(Infinity)?.values ?? [])
+        this.timers.push(timeOf(held), each);
     }
     return window;
   }

@@ -2,7 +2,20 @@ import { Batch } from '../model/batch.js';
 import { allocatingPool, ReusingPool, type BufferPool } from '../model/buffer-pool.js';
 import { BATCH_ROWS } from '../model/stream.js';
 import type { Row } from '../model/value.js';
-import type { Placement, RoutingKey, StateRecord, Store, StoreEntry } from './store.js';
+import { writeRow } from './batch-codec.js';
+import type { SpillArea, Steps } from './spill/area.js';
+import { RunBuilder } from './spill/run-set.js';
+import { Timeline } from './spill/timeline.js';
+import {
+  chained,
+  decoded,
+  type Placement,
+  type RoutingKey,
+  type SnapshotEntry,
+  type StateRecord,
+  type Store,
+  type StoreEntry,
+} from './store.js';
 import { storedList, storedNumber, storedRow } from './stored.js';
 import { TimeHeap } from './time-heap.js';
 import { timeOrder } from './time-order.js';
@@ -60,15 +73,19 @@ export class RowBuffer<Notes> implements Store {
   size = 0;
   /** The rows before this time have left, and none may be added there. */
   watermark = -Infinity;
-  /** In the order of their arrival. */
+  /** Those in memory, in the order of their arrival. */
   readonly batches = new Set<BufferedBatch<Notes>>();
-  private readonly byNextTime = new TimeHeap<BufferedBatch<Notes>>();
+  private byNextTime = new TimeHeap<BufferedBatch<Notes>>();
   private readonly freePools: ReusingPool[] = [];
   private nextSerial = 0;
   /** A checkpoint holds the batches with serials below this. */
   private savedSerial = 0;
   /** Rows that were added one by one, and are not yet a batch. */
   private loose: { rows: Row[]; times: number[] } = { rows: [], times: [] };
+  /** The entries of the rows that have spilled. */
+  private cold: Timeline | undefined;
+  /** For those rows as they come back. They arrived before all that are in memory. */
+  private nextColdSerial = Number.MIN_SAFE_INTEGER;
 
   constructor(private readonly routing: RowRouting) {}
 
@@ -90,6 +107,7 @@ export class RowBuffer<Notes> implements Store {
     const { byNextTime } = this;
     this.packLoose();
     this.watermark = Math.max(this.watermark, watermark);
+    if (this.cold) this.load(this.cold, watermark);
     for (let time = byNextTime.earliest; time < watermark; time = byNextTime.earliest) {
       const due = [byNextTime.pop()];
       while (byNextTime.earliest === time) due.push(byNextTime.pop());
@@ -106,17 +124,41 @@ export class RowBuffer<Notes> implements Store {
   }
 
   *entries(onlyChanges: boolean): Generator<StoreEntry> {
+    if (!onlyChanges) return yield* decoded(this.snapshot());
     this.packLoose();
     yield [this.watermark];
+    for (const batch of this.batches) if (batch.serial >= this.savedSerial) yield* this.entriesOf(batch);
+  }
+
+  snapshot(): Iterable<SnapshotEntry> {
+    this.packLoose();
+    const inMemory = Array.from(this.batches, (batch) => this.entriesOf(batch));
+    return chained([[[this.watermark]], this.cold?.encodedValues() ?? [], ...inMemory]);
+  }
+
+  *spill(area: SpillArea): Steps {
+    if (this.batches.size === 0) return;
+    const builder = new RunBuilder((this.cold ??= new Timeline(area)).set);
+    const { key, value } = builder;
+    this.byNextTime = new TimeHeap();
+    this.freePools.length = 0;
     for (const batch of this.batches) {
-      if (onlyChanges && batch.serial < this.savedSerial) continue;
+      this.batches.delete(batch);
       for (let index = batch.next; index < batch.times.length;) {
-        const time = batch.times[index];
-        const rows: Row[] = [];
-        for (const end = batch.endOfTime(index); index < end; index++) rows.push(batch.rows.row(index));
-        yield [time, rows];
+        const end = batch.endOfTime(index);
+        key.number(batch.times[index]);
+        value.startList(2);
+        value.write(batch.times[index]);
+        value.startList(end - index);
+        for (; index < end; index++) writeRow(value, batch.rows, index);
+        if (builder.end()) yield;
       }
     }
+    builder.flush();
+  }
+
+  horizon(reached: number): number {
+    return this.cold?.horizon(reached) ?? Infinity;
   }
 
   markSaved(): void {
@@ -144,6 +186,32 @@ export class RowBuffer<Notes> implements Store {
     return placement?.map(([partition, row]) => [partition, [time, [row]]]);
   }
 
+  /** The rows of a batch that are still there as each time is read. */
+  private *entriesOf(batch: BufferedBatch<Notes>): Generator<StoreEntry> {
+    for (let index = batch.next; index < batch.times.length; index = Math.max(index, batch.next)) {
+      const time = batch.times[index];
+      const rows: Row[] = [];
+      for (const end = batch.endOfTime(index); index < end; index++) rows.push(batch.rows.row(index));
+      yield [time, rows];
+    }
+  }
+
+  /** Brings back the spilled rows before a time. */
+  private load(cold: Timeline, before: number): void {
+    let [rows, times]: [Row[], number[]] = [[], []];
+    const pack = (): void => {
+      if (rows.length > 0) this.pack(Batch.ofRows(rows), Float64Array.from(times), this.nextColdSerial++);
+      [rows, times] = [[], []];
+    };
+    cold.takeBefore(before, (reader, time) => {
+      for (const row of storedList(reader.readRow()[1])) {
+        times.push(time);
+        if (rows.push(storedRow(row)) === BATCH_ROWS) pack();
+      }
+    });
+    pack();
+  }
+
   private drop(batch: BufferedBatch<Notes>): void {
     this.batches.delete(batch);
     if (batch.pool instanceof ReusingPool && this.freePools.length < MAX_FREE_POOLS)
@@ -157,18 +225,13 @@ export class RowBuffer<Notes> implements Store {
     this.pack(Batch.ofRows(rows), Float64Array.from(times));
   }
 
-  private pack(batch: Batch, times: Float64Array): BufferedBatch<Notes> {
+  private pack(batch: Batch, times: Float64Array, serial = this.nextSerial++): BufferedBatch<Notes> {
     const order = timeOrder(times);
     const { length } = order;
     const pool = length < MIN_REUSING ? allocatingPool : (this.freePools.pop() ?? new ReusingPool()).clear();
     const sorted = pool.doubles(length).subarray(0, length);
     for (let i = 0; i < length; i++) sorted[i] = times[order[i]];
-    const buffered = new BufferedBatch<Notes>(
-      this.nextSerial++,
-      batch.copy(order, length, pool),
-      sorted,
-      pool,
-    );
+    const buffered = new BufferedBatch<Notes>(serial, batch.copy(order, length, pool), sorted, pool);
     this.batches.add(buffered);
     this.byNextTime.push(sorted[0], buffered);
     return buffered;

@@ -1,23 +1,32 @@
+import { setImmediate as yieldThread } from 'node:timers/promises';
 import { isKafkaError, KafkaError } from '../kafka/errors.js';
-import type { Destination } from '../kafka/outbox.js';
+import { Outbox, type Destination } from '../kafka/outbox.js';
 import { readToEnd, type RangeOptions } from '../kafka/read-range.js';
-import type { KafkaOutput } from '../kafka/session.js';
+import type { KafkaOutput, Session } from '../kafka/session.js';
 import type { ProducerIdentity } from '../kafka/sender.js';
 import { offsetAt } from '../kafka/topics.js';
 import type { GroupOffset, Transactor } from '../kafka/transactor.js';
 import { partitionName, type TopicPartition } from '../kafka/wire.js';
 import { GeoweirError } from '../model/errors.js';
-import type { CheckpointLog } from './checkpoint-log.js';
-import { checkUnbroken, entryIn, type Entry, type NewEntry } from './entry.js';
+import { type CheckpointLog, type SlicedSnapshot, type Slicing } from './checkpoint-log.js';
+import { type Entry, type NewEntry } from './entry.js';
+import type { RecordCache } from './record-cache.js';
 import { DamagedStateError } from './stored.js';
+import {
+  ENDS_AS_CHECKPOINT,
+  ENDS_AS_COPY,
+  EntryAssembler,
+  SliceCutter,
+  wholeRecords,
+  type TopicRecord,
+} from './topic-records.js';
 
-/**
- * An entry is stored as records of at most `FRAGMENT_BYTES`. Each key is the version of this layout (1 byte), the
- * number of the fragment (4) and the number of fragments (4), big-endian.
- */
-const VERSION = 1;
-const KEY_BYTES = 9;
-export const FRAGMENT_BYTES = 900_000;
+export { FRAGMENT_BYTES } from './topic-records.js';
+
+/** A full transaction may take some seconds to write, and a slice of a snapshot must take less than one. */
+const SLICES_PER_TRANSACTION = 6;
+/** With no quota in the way, this much takes a fraction of a second. */
+const WHOLE_BYTES = 8 << 20;
 
 /** How Geoweir's own topics are written. */
 export function internalDestination(topic: string, partitions: number): Destination {
@@ -29,7 +38,12 @@ export function foreignRecord(topic: string): GeoweirError {
   return new GeoweirError('STATE_TOO_NEW', `${message} If a later release did, upgrade.`);
 }
 
-export interface TopicLogOptions extends RangeOptions {
+export interface ReadOptions extends RangeOptions {
+  /** Without one, the entries are read into memory. */
+  readonly cache?: RecordCache;
+}
+
+export interface TopicLogOptions extends ReadOptions {
   readonly place: TopicPartition;
   readonly output: KafkaOutput;
   /** It has fenced every earlier owner. */
@@ -42,27 +56,101 @@ export interface TopicLogOptions extends RangeOptions {
   readonly onSnapshot: (offset: number) => void;
 }
 
+/** What a partition holds, and the offsets past its last record and past all that was read. */
+interface Contents {
+  readonly entries: Entry[];
+  readonly recordsEnd: number;
+  readonly end: number;
+}
+
+/** Reads a checkpoint log as it stands. That disturbs no task that is writing it. */
+export async function readTopicLog(
+  session: Session,
+  place: TopicPartition,
+  options: ReadOptions = {},
+): Promise<Contents> {
+  const findStart = (): Promise<number> => offsetAt(session.cluster, place, 'start');
+  for (;;) {
+    const start = await findStart();
+    const cached = options.cache?.open(start, await offsetAt(session.cluster, place, 'end')) ?? [];
+    try {
+      return await readFrom(session, place, start, cached, options);
+    } catch (error) {
+      if (error instanceof DamagedStateError && cached.length > 0) {
+        options.cache?.remove(Infinity);
+        return await readFrom(session, place, start, [], options);
+      }
+      // Fencing does not bar a trim, so that of the last owner's last snapshot can land during the read.
+      if (!isKafkaError(error, 'OFFSET_OUT_OF_RANGE') || (await findStart()) === start) throw error;
+    }
+  }
+}
+
+async function readFrom(
+  session: Session,
+  place: TopicPartition,
+  start: number,
+  cached: ReturnType<RecordCache['open']>,
+  options: ReadOptions,
+): Promise<Contents> {
+  const assembler = new EntryAssembler(partitionName(place));
+  let next = start;
+  const fetchUpTo = (end: number | undefined): Promise<number> =>
+    readToEnd(
+      session,
+      place,
+      next,
+      (record) => {
+        const [{ offset }, key, value] = [record, record.key(), record.value()];
+        if (end !== undefined && offset >= end) return;
+        const onDisk = key && value ? options.cache?.add(next, offset, key, value) : undefined;
+        const copy = value && !onDisk ? Buffer.from(value) : undefined;
+        assembler.add(offset, key, onDisk ?? (copy && (() => copy)));
+        next = offset + 1;
+      },
+      { ...options, end },
+    );
+  for (const { from, records } of cached) {
+    if (next < from) await fetchUpTo(from);
+    for (const { offset, key, value } of records) {
+      if (offset < next) continue;
+      assembler.add(offset, key, value);
+      next = offset + 1;
+      await yieldThread(undefined, { signal: options.signal });
+    }
+  }
+  const end = await fetchUpTo(undefined);
+  return { entries: assembler.finish(start), recordsEnd: next, end };
+}
+
 /** A checkpoint log in one partition. Each entry is committed in one transaction with the task's output. */
 export class TopicLog implements CheckpointLog {
   /** Past all that has been read or appended. */
   private end: number | undefined;
+  /** Past the last record, where `end` may be past markers too. */
+  private recordsEnd = 0;
   private hasAppended = false;
 
   constructor(private readonly options: TopicLogOptions) {}
 
+  get slicing(): Slicing {
+    const { hasThrottledWrites } = this.options.output.session.cluster.throttling;
+    return {
+      wholeBytes: hasThrottledWrites ? this.sliceBytes : WHOLE_BYTES,
+      begin: (entry) => this.slice(entry),
+    };
+  }
+
+  private get sliceBytes(): number {
+    return this.options.output.session.cluster.transactionLimits.sizeBytes / SLICES_PER_TRANSACTION;
+  }
+
   async read(): Promise<Entry[]> {
     const { place, output } = this.options;
-    const findStart = (): Promise<number> => offsetAt(output.session.cluster, place, 'start');
     await this.awaitStable();
-    for (;;) {
-      const start = await findStart();
-      try {
-        return await this.readFrom(start);
-      } catch (error) {
-        // Fencing does not bar a trim, so that of the last owner's last snapshot can land during the read.
-        if (!isKafkaError(error, 'OFFSET_OUT_OF_RANGE') || (await findStart()) === start) throw error;
-      }
-    }
+    const { entries, recordsEnd, end } = await readTopicLog(output.session, place, this.options);
+    [this.recordsEnd, this.end] = [recordsEnd, end];
+    return entries;
   }
 
   /** Fencing has ended the last transaction, so one that is still open would hold the read up with no word of why. */
@@ -80,62 +168,80 @@ export class TopicLog implements CheckpointLog {
     }, signal);
   }
 
-  private async readFrom(start: number): Promise<Entry[]> {
-    const { place, output } = this.options;
-    const damage = (what: string): Error => new DamagedStateError(`${partitionName(place)} ${what}`);
-    let entries: Entry[] = [];
-    let fragments: Buffer[] = [];
-    this.end = await readToEnd(
-      output.session,
-      place,
-      start,
-      (record) => {
-        const [key, value] = [record.key(), record.value()];
-        if (
-          key?.length !== KEY_BYTES ||
-          key[0] !== VERSION ||
-          key.readUInt32BE(1) !== fragments.length ||
-          !value
-        )
-          throw damage(`has a stray record at offset ${record.offset}`);
-        if (fragments.push(Buffer.from(value)) < key.readUInt32BE(5)) return;
-        const entry = entryIn(fragments);
-        if (!entry) throw damage(`has an entry that is cut short at offset ${record.offset}`);
-        fragments = [];
-        if (entry.snapshot) entries = [];
-        entries.push(entry);
-      },
-      this.options,
-    );
-    if (fragments.length > 0 || (entries.length === 0 && start > 0))
-      throw damage('has lost records, as it does when its topic is given a retention limit');
-    checkUnbroken(entries);
-    return entries;
-  }
-
   async append(entry: NewEntry): Promise<void> {
     const { snapshot, sequence } = entry;
-    const { place, output, transactor, offsets, onSnapshot } = this.options;
-    const to = internalDestination(place.topic, place.partition + 1);
-    const fragments: Buffer[] = [];
-    for (const chunk of entry.chunks())
-      for (let at = 0; at < chunk.length; at += FRAGMENT_BYTES)
-        fragments.push(chunk.subarray(at, at + FRAGMENT_BYTES));
-    const count = fragments.length;
-    const key = Buffer.alloc(KEY_BYTES, VERSION);
-    key.writeUInt32BE(count, 5);
-    for (let index = 0; index < count; index++) {
-      key.writeUInt32BE(index, 1);
-      output.outbox.add(to, place.partition, key, fragments[index]);
+    const { output, offsets, cache } = this.options;
+    const commit = (records: readonly TopicRecord[]): Promise<number> =>
+      this.write(records, sequence, output.outbox, offsets(sequence));
+    cache?.release();
+    if (!snapshot) {
+      await commit(wholeRecords(entry.chunks()));
+      return;
     }
+    cache?.roll();
+    const slices = new SliceCutter(entry);
+    const first = slices.next(2 * this.slicing.wholeBytes, Infinity);
+    if (slices.isDone) {
+      entry.header().copy(first[0][1]);
+      this.forget(await commit(wholeRecords(first.map(([, value]) => value))));
+      return;
+    }
+    const firstOffset = await this.write(first, sequence);
+    for (let more = true; more; more = !slices.isDone)
+      await this.write(slices.next(this.sliceBytes), sequence);
+    await commit([slices.last(ENDS_AS_CHECKPOINT)]);
+    this.forget(firstOffset);
+  }
+
+  private slice(entry: NewEntry): SlicedSnapshot {
+    const { end = -1 } = this;
+    const slices = new SliceCutter(entry);
+    this.options.cache?.roll();
+    return {
+      advance: async () => {
+        await this.write(slices.next(this.sliceBytes), entry.sequence);
+        return slices.isDone;
+      },
+      commit: async () => {
+        await this.write([slices.last(ENDS_AS_COPY)], entry.sequence);
+        this.forget(end);
+      },
+      abandon: () => Promise.resolve(),
+    };
+  }
+
+  /** Commits records in one transaction, with what `outbox` holds. Returns the offset of the first, or -1 if that is unknown. */
+  private async write(
+    records: readonly TopicRecord[],
+    sequence: number,
+    outbox = new Outbox(),
+    offsets: readonly GroupOffset[] = [],
+  ): Promise<number> {
+    const { place, transactor, cache } = this.options;
+    if (records.length === 0) return -1;
+    const to = internalDestination(place.topic, place.partition + 1);
+    for (const [key, value] of records) outbox.add(to, place.partition, key, value);
     let firstOffset = -1;
-    await transactor.commit(output.outbox.take(), offsets(sequence), (receipts, former) => {
+    await transactor.commit(outbox.take(), offsets, (receipts, former) => {
       firstOffset = receipts.find(({ topic }) => topic === place.topic)?.firstOffset ?? -1;
       return this.checkFollows(firstOffset, sequence, former);
     });
     this.hasAppended = true;
-    if (firstOffset >= 0) this.end = firstOffset + count;
-    if (snapshot && firstOffset > 0) onSnapshot(firstOffset);
+    if (firstOffset < 0) cache?.discard();
+    else {
+      for (const [index, [key, value]] of records.entries()) {
+        cache?.add(this.recordsEnd, firstOffset + index, key, value);
+        this.end = this.recordsEnd = firstOffset + index + 1;
+      }
+    }
+    return firstOffset;
+  }
+
+  /** The records before an offset are no longer needed. */
+  private forget(offset: number): void {
+    if (offset <= 0) return;
+    this.options.cache?.remove(offset);
+    this.options.onSnapshot(offset);
   }
 
   /** Throws unless an entry that was written at `offset` comes next after all that this log knows. -1 is unknown. */

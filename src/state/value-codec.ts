@@ -75,6 +75,13 @@ export class ValueWriter {
     } else this.blob(WKB, toWkb(value));
   }
 
+  /** Adds values that are encoded already. */
+  append(bytes: Uint8Array): void {
+    this.reserve(bytes.length);
+    this.buffer.set(bytes, this.length);
+    this.length += bytes.length;
+  }
+
   /** Writes the head of a list. The caller then writes its `length` values. */
   startList(length: number): void {
     this.reserve(8);
@@ -209,6 +216,10 @@ export class ValueReader {
 
   get isAtPoint(): boolean {
     return this.buffer[this.at] === POINT;
+  }
+
+  get offset(): number {
+    return this.at;
   }
 
   get bytesLeft(): number {

@@ -87,6 +87,7 @@ export interface Plan {
   readonly deadLetters: SinkNode | undefined;
   readonly checkpointEveryMs: number;
   readonly maxMemoryBytes: number | undefined;
+  readonly maxDiskBytes: number | undefined;
   /** Present where the plan reads or writes a topic. Its state is then kept in Kafka. */
   readonly kafka?: KafkaSettings;
 }

@@ -149,6 +149,7 @@ function build(
     ...planSinks(topology, pipelines, [...allSources, ...allTables], usage, warnAt),
     checkpointEveryMs: topology.settings.checkpoint.every,
     maxMemoryBytes: topology.settings.state.maxMemory,
+    maxDiskBytes: topology.settings.state.maxDisk,
   };
   return checkTopics(plan) ? { ...plan, kafka: kafkaSettingsOf(topology) } : plan;
 }

@@ -106,8 +106,11 @@ export const topologySpec = z.strictObject({
       maxMemory: sizeSpec
         .optional()
         .describe(
-          'The memory past which a process stops at its last checkpoint. The default is 60% of what it may use.',
+          'The memory near which a process moves state to disk. The default is 60% of what it may use.',
         ),
+      maxDisk: sizeSpec
+        .optional()
+        .describe('How much state a process may move to disk. Past that it stops at its last checkpoint.'),
     })
     .prefault({})
     .describe('Limits on what steps hold.'),

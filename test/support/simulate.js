@@ -17,13 +17,28 @@ function rowsOf({ source: { selection } }, objects) {
   return objects.map((object) => [...readers.map(([name, read]) => read(fromPlain(object[name]))), ...room]);
 }
 
+/** Makes the tasks spill at seeded moments, in runs and slices of a few records. */
+export function starve({ memory, disk }, seed) {
+  const random = seededRandom(seed + 7919);
+  const chance = [0.02, 0.1, 0.4][seed % 3];
+  disk.sizes = { blockBytes: 48, runBytes: 600, sliceBytes: 200, wholeSetValues: 2 };
+  memory.check = () => random.uniform() < chance && memory.askToSpill();
+}
+
 /**
  * Starts `steps` over the first of `sources`, as real tasks on `partitions` partitions. Sources and tables are the keys
  * of a topology's, with a `schema` and no place to read from. A table has its objects in `rows`. The seed decides the
- * order of all that the tasks do, and where they crash.
+ * order of all that the tasks do, and where they crash. With `spills` it also decides when they run out of memory, and
+ * snapshots are written in tiny slices. `SPILL=1` in the environment turns that on for every test.
  */
 export async function simulate({ sources, tables = {}, steps, pipelines, extensions }, options = {}) {
-  const { partitions = 1, seed = 1, batchRows = 8, crashChance = 0 } = options;
+  const {
+    partitions = 1,
+    seed = 1,
+    batchRows = 8,
+    crashChance = 0,
+    spills = Boolean(process.env.SPILL),
+  } = options;
   const log = memoryLog();
   const placed = (entries) =>
     Object.fromEntries(
@@ -62,7 +77,9 @@ export async function simulate({ sources, tables = {}, steps, pipelines, extensi
   };
   for (const { id } of planned.tables) setTable(id, tables[id].rows);
 
-  const simulation = await Simulation.start(planned, createServices(planned, log), () => partitions);
+  const services = createServices(planned, log);
+  if (spills) starve(services, seed);
+  const simulation = await Simulation.start(planned, services, () => partitions, spills ? 200 : undefined);
   const random = seededRandom(seed);
   const logOf = (id, partition) =>
     simulation.sourceLog(

@@ -19,12 +19,14 @@ export class Distinct implements Accumulator {
   private folded = 0;
   private seen: Set<Identity> | undefined;
   private inner: Accumulator | undefined;
+  /** Whether a value is among those that `include` gave to `inner`. */
+  private isIncluded: ((identity: Identity) => boolean) | undefined;
 
   /** `createInner` makes an accumulator whose argument is at position 1. */
   constructor(
     private readonly position: number,
     private readonly createInner: () => Accumulator,
-    private readonly identify: (value: Value) => Identity = identityOf,
+    readonly identify: (value: Value) => Identity = identityOf,
   ) {}
 
   add(inputs: Row): void {
@@ -49,14 +51,37 @@ export class Distinct implements Accumulator {
   }
 
   result(): Value {
+    return this.fold().result(0);
+  }
+
+  /**
+   * Counts values toward the result that it does not keep, as they are on disk. They must differ from each other, and
+   * `has` must tell them. Returns how many they were.
+   */
+  include(values: Iterable<Value>, has: (identity: Identity) => boolean): number {
+    const inner = this.fold();
+    const seen = this.seen ?? new Set(this.values.map(this.identify));
+    const inputs: Row = [0, null];
+    let count = 0;
+    for (const value of values) {
+      count++;
+      inputs[1] = value;
+      if (seen.size === 0 || !seen.has(this.identify(value))) inner.add(inputs);
+    }
+    if (count > 0) this.isIncluded = has;
+    return count;
+  }
+
+  /** Gives `inner` the values that it has not had. */
+  private fold(): Accumulator {
     this.settle();
     const inner = (this.inner ??= this.createInner());
     const inputs: Row = [0, null];
     for (; this.folded < this.settled; this.folded++) {
       inputs[1] = this.values[this.folded];
-      inner.add(inputs);
+      if (!this.isIncluded?.(this.identify(inputs[1]))) inner.add(inputs);
     }
-    return inner.result(0);
+    return inner;
   }
 
   private settle(): void {

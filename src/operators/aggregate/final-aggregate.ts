@@ -7,8 +7,7 @@ import { compareValues } from '../../query/compare.js';
 import { storedNumber } from '../../state/stored.js';
 import { operator, rejectRow } from '../operator.js';
 import type { StepContext } from '../step.js';
-import { GroupStore, type Touching } from './group-store.js';
-import type { GroupTable } from './group-table.js';
+import { GroupStore, type Closing, type Touching } from './group-store.js';
 import type { Grouping, Summed } from './groups.js';
 import type { Windows } from './windows.js';
 
@@ -44,15 +43,15 @@ export function finalAggregate(plan: FinalAggregate, context: StepContext): Oper
   const { schema, partialSchema, windows } = plan;
   const updates = schema.deleted !== undefined;
   return operator(schema, (output) => {
-    const store = context.state.open('groups', GroupStore, plan);
+    const store = context.state.open('groups', GroupStore, plan, updates);
     /** By window, the groups that have had rows since the last checkpoint, and the row that each gave then. */
     const changed = new Map<number, Map<number, Row | undefined>>();
     const startOf = (end: number): number => (windows ? windows.startOf(end) : 0);
 
-    const emit = (end: number, groups: GroupTable): void => {
+    const emit: Closing = (end, groups, order) => {
       const start = startOf(end);
       const shown = changed.get(end);
-      for (const group of groups.inOrderOfKeys(updates ? (shown?.keys() ?? []) : undefined)) {
+      for (const group of updates ? groups.inOrderOfKeys(shown?.keys() ?? []) : order()) {
         try {
           const row = plan.rowOf(groups.summed(group), start, end);
           if (!isRepeat(row, shown?.get(group))) output.row(row);
@@ -77,7 +76,7 @@ export function finalAggregate(plan: FinalAggregate, context: StepContext): Oper
 
     const mergePane = (partials: readonly Row[]): void => {
       const ends = windows ? windows.endsOver(storedNumber(partials[0][0])) : [Infinity];
-      if (ends[0] > store.watermark) {
+      if (store.isOpen(ends[0])) {
         for (const end of ends) store.merge(end, partials, updates ? noting(end) : undefined);
         return;
       }
@@ -97,11 +96,11 @@ export function finalAggregate(plan: FinalAggregate, context: StepContext): Oper
         }
       },
       watermark(time) {
-        for (const [end, groups] of store.close(time)) emit(end, groups);
-        output.watermark(time);
+        store.close(time, emit);
+        output.watermark(store.isBehind ? store.watermark : time);
       },
       checkpoint() {
-        for (const end of [...changed.keys()].sort((a, b) => a - b)) emit(end, store.groupsOf(end));
+        for (const end of [...changed.keys()].sort((a, b) => a - b)) emit(end, store.groupsOf(end), () => []);
       },
     };
   });

@@ -1,3 +1,4 @@
+import type { Schema } from '../../model/schema.js';
 import { blankRow, type Row, type Value } from '../../model/value.js';
 import type { KeyOf } from '../../state/identity.js';
 import type { Accumulator } from './accumulator.js';
@@ -10,12 +11,27 @@ export interface Grouping {
   readonly accumulators: readonly (() => Accumulator)[];
 }
 
+/** What the receiving half needs as well. */
+export interface KeyedGrouping extends Grouping {
+  readonly partialSchema: Schema;
+}
+
 /**
  * A partial aggregate is a row: a time, the key, the number of rows that it sums up, and each accumulator's
  * partial. A row's inputs begin the same way, with a time and the key.
  */
 export function keyPositions({ keyCount }: Pick<Grouping, 'keyCount'>): number[] {
   return Array.from({ length: keyCount }, (_, i) => 1 + i);
+}
+
+/** A snapshot holds a larger set of distinct values in parts, so that no entry takes long to write. */
+export const SET_PART_VALUES = 2 ** 14;
+
+/** A partial aggregate of no rows, that only adds values to the set of one `Distinct`. */
+export function setPartial(grouping: Grouping, keyed: readonly Value[], index: number, values: Value): Row {
+  const partial = new Group(grouping, keyed).partial(0);
+  partial[2 + grouping.keyCount + index] = values;
+  return partial;
 }
 
 /** What a result is made of. */

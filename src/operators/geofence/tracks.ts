@@ -4,7 +4,16 @@ import type { Coded } from '../../model/vector.js';
 import { compareValues } from '../../query/compare.js';
 import { identityOf } from '../../state/identity.js';
 import { Numbering } from '../../state/numbering.js';
-import type { StateRecord, Store, StoreEntry } from '../../state/store.js';
+import type { SpillArea, Steps } from '../../state/spill/area.js';
+import { ColdKeys, type ColdKey } from '../../state/spill/cold-keys.js';
+import {
+  chained,
+  decoded,
+  type SnapshotEntry,
+  type StateRecord,
+  type Store,
+  type StoreEntry,
+} from '../../state/store.js';
 import { storedList, storedNumber, storedRow, storedText } from '../../state/stored.js';
 import { TimeHeap } from '../../state/time-heap.js';
 import { NOWHERE, type Fences } from './fences.js';
@@ -42,25 +51,33 @@ interface Latest {
  * object that is away has the time since when after those.
  */
 export class Tracks implements Store {
-  size = 0;
-  readonly visits = new Visits();
+  visits = new Visits();
   fences: KnownFences;
-  private readonly keys = new Numbering();
+  /** How many tracks in memory have visits. */
+  private count = 0;
+  private keys = new Numbering();
   private fields = new Int32Array(64 * STRIDE);
   private changed: number[] = [];
   private readonly latest = new Map<number, Latest>();
   /** A timer for each latest report. */
-  private readonly byLatestTime = new TimeHeap<Latest>();
+  private byLatestTime = new TimeHeap<Latest>();
   private sweepAt = MIN_SWEPT;
   private lastMark = 0;
+  private cold: ColdKeys | undefined;
+  /** The last rows of the fences that left the table while tracks were on disk, by id. */
+  private readonly goneRows = new Map<string, Row>();
 
   constructor(table: Fences) {
     this.fences = new KnownFences(table);
   }
 
+  get size(): number {
+    return this.count + (this.cold?.size ?? 0);
+  }
+
   open(key: Value): number {
-    const track = this.keys.numberOf(key);
-    this.fields = withCapacity(this.fields, (track + 1) * STRIDE);
+    const track = this.numberOf(key);
+    if (this.cold) this.load(this.cold, track);
     return track;
   }
 
@@ -68,6 +85,7 @@ export class Tracks implements Store {
   openAll(keys: Coded, count: number, tracks: Int32Array): void {
     this.keys.write(keys, count, tracks);
     this.fields = withCapacity(this.fields, this.keys.values.length * STRIDE);
+    for (let i = 0; this.cold && i < count; i++) this.load(this.cold, tracks[i]);
   }
 
   /**
@@ -87,7 +105,7 @@ export class Tracks implements Store {
   }
 
   setFirstVisit(track: number, visit: number): void {
-    this.size += +(visit !== NO_VISIT) - +(this.firstVisit(track) !== NO_VISIT);
+    this.count += +(visit !== NO_VISIT) - +(this.firstVisit(track) !== NO_VISIT);
     this.fields[track * STRIDE + VISITS] = visit;
     this.rest(track, visit === NO_VISIT ? NOWHERE : RESTLESS);
     if (visit === NO_VISIT && this.latest.size > 0) this.latest.delete(track);
@@ -135,6 +153,7 @@ export class Tracks implements Store {
 
   /** Gives the tracks whose latest report is before `time`, earliest first. */
   forEachSilent(time: number, take: (track: number, report: Row, time: number) => void): void {
+    this.cold?.takeBefore(time, this.putBack);
     this.byLatestTime.fire(
       (reported) => reported < time,
       (latest) => (latest === this.latest.get(latest.track) ? latest.time : undefined),
@@ -147,6 +166,10 @@ export class Tracks implements Store {
     const { visits, fences: before } = this;
     if (table === before.table) return;
     this.fences = new KnownFences(table);
+    if (!this.cold?.size) this.goneRows.clear();
+    else
+      for (const { id, storedRow: row } of before.table.all)
+        if (table.positionOf(id) === undefined) this.goneRows.set(id, row);
     const moves = new Map<number, { number: number; isEdited: boolean }>();
     const moveOf = (old: number): { number: number; isEdited: boolean } => {
       const { id, storedRow: row } = before.at(old);
@@ -155,7 +178,7 @@ export class Tracks implements Store {
       moves.set(old, move);
       return move;
     };
-    for (let track = 0; track < this.keys.values.length && this.size > 0; track++) {
+    for (let track = 0; track < this.keys.values.length && this.count > 0; track++) {
       for (let visit = this.firstVisit(track); visit !== NO_VISIT; visit = visits.nextOf(visit)) {
         const { number, isEdited } = moves.get(visits.fenceOf(visit)) ?? moveOf(visits.fenceOf(visit));
         visits.setFence(visit, number);
@@ -181,6 +204,7 @@ export class Tracks implements Store {
   }
 
   *entries(onlyChanges: boolean): Generator<StoreEntry> {
+    if (!onlyChanges && this.cold) yield* decoded(this.cold.encodedEntries());
     // In the order of their numbers, their keys and fields lie one after another in memory.
     const tracks = onlyChanges
       ? Int32Array.from(this.changed).sort()
@@ -190,6 +214,29 @@ export class Tracks implements Store {
       const entry = this.entryOf(tracks[i]);
       if (entry) yield entry;
     }
+  }
+
+  snapshot(): Iterable<SnapshotEntry> {
+    return chained([
+      this.cold?.encodedEntries() ?? [],
+      this.firstEntries(this.count > 0 ? this.keys.values.length : 0),
+    ]);
+  }
+
+  /** It numbers the tracks afresh. The reports that refer to them spill too, and are looked up again. */
+  *spill(area: SpillArea): Steps {
+    yield* (this.cold ??= new ColdKeys(area)).add(this.coldKeys());
+    this.count = 0;
+    this.visits = new Visits();
+    this.keys = new Numbering();
+    this.fields = new Int32Array(64 * STRIDE);
+    this.latest.clear();
+    this.byLatestTime = new TimeHeap();
+    this.sweepAt = MIN_SWEPT;
+  }
+
+  horizon(reached: number): number {
+    return this.cold?.horizon(reached) ?? Infinity;
   }
 
   markSaved(): void {
@@ -202,11 +249,31 @@ export class Tracks implements Store {
   }
 
   restore(entry: StoreEntry): void {
-    const track = this.open(entry[0]);
+    this.put(this.open(entry[0]), entry, storedRow);
+    this.sweep(() => undefined);
+  }
+
+  private numberOf(key: Value): number {
+    const track = this.keys.numberOf(key);
+    this.fields = withCapacity(this.fields, (track + 1) * STRIDE);
+    return track;
+  }
+
+  /** Brings a track back from disk, if it is there. */
+  private load(cold: ColdKeys, track: number): void {
+    if (this.firstVisit(track) === NO_VISIT)
+      cold.take(0, identityOf(this.keys.values[track]))?.forEach(this.putBack);
+  }
+
+  private readonly putBack = (entry: StoreEntry): void => {
+    this.put(this.numberOf(entry[0]), entry, (row, id) => this.goneRows.get(id) ?? storedRow(row));
+  };
+
+  private put(track: number, entry: StoreEntry, rowOf: (stored: Value, fenceId: string) => Row): void {
     this.closeVisits(track);
     for (const stored of storedList(entry.at(3) ?? []).toReversed()) {
       const [id, row, since, stage, awaySince = PRESENT] = storedList(stored);
-      const fence = this.fences.numberOf(storedText(id), storedRow(row));
+      const fence = this.fences.numberOf(storedText(id), rowOf(row, storedText(id)));
       const visit = this.visits.open(fence, storedNumber(since), storedNumber(stage));
       this.visits.setAwaySince(visit, storedNumber(awaySince));
       this.visits.setNext(visit, this.firstVisit(track));
@@ -215,7 +282,27 @@ export class Tracks implements Store {
     const hasVisits = this.firstVisit(track) !== NO_VISIT;
     this.fields[track * STRIDE + FLAGS] = hasVisits ? SAVED : 0;
     if (hasVisits && entry[2] !== null) this.remember(track, storedRow(entry[2]), storedNumber(entry[1]));
-    this.sweep(() => undefined);
+  }
+
+  /** The entries of the tracks below a number, each as it is when it is read. */
+  private *firstEntries(end: number): Generator<StoreEntry> {
+    for (let track = 0; track < end; track++) {
+      const entry = this.firstVisit(track) === NO_VISIT ? undefined : this.entryOf(track);
+      if (!entry) continue;
+      // Its visits may have begun since the last checkpoint. If they end before the next, that must say so.
+      this.fields[track * STRIDE + FLAGS] |= SAVED;
+      yield entry;
+    }
+  }
+
+  private *coldKeys(): Generator<ColdKey> {
+    for (const entry of this.firstEntries(this.keys.values.length))
+      yield {
+        space: 0,
+        key: identityOf(entry[0]),
+        time: entry[2] === null ? Infinity : storedNumber(entry[1]),
+        entries: [entry],
+      };
   }
 
   /** Brings the tracks' first visits and their fences into the processor's cache, with many reads under way at once. */

@@ -7,6 +7,7 @@ import { BATCH_ROWS } from '../../model/stream.js';
 import { geometryAt, type Row, type Value } from '../../model/value.js';
 import { Numbers } from '../../model/vector.js';
 import { PackedRows } from '../../state/packed-rows.js';
+import type { SpillArea, Steps } from '../../state/spill/area.js';
 import type { Placement, StateRecord, Store, StoreEntry } from '../../state/store.js';
 import { DamagedStateError, storedBytes, storedNumber, storedRow } from '../../state/stored.js';
 import { ValueReader } from '../../state/value-codec.js';
@@ -33,6 +34,8 @@ export class HeldRows implements Store {
   private expiredBefore = -Infinity;
   /** How many of the first rows a checkpoint holds. */
   private saved = 0;
+  /** Of the last snapshot. While that is written, the rows must keep their ids, unless they all go. */
+  private reading: AbortSignal | undefined;
 
   constructor(
     private readonly router: JoinRouter,
@@ -110,6 +113,7 @@ export class HeldRows implements Store {
     const { index, size } = this;
     if (time <= this.expiredBefore) return;
     this.expiredBefore = time;
+    if (this.reading?.aborted === false && time < Infinity) return;
     let expired = 0;
     for (let i = 0; i < SAMPLE && size > 0; i++) {
       if (index.timeOf(Math.floor(((i + 0.5) * size) / SAMPLE)) < time) expired++;
@@ -117,15 +121,19 @@ export class HeldRows implements Store {
     if (expired >= SWEEP_AT) this.sweep();
   }
 
-  *entries(onlyChanges: boolean): Generator<StoreEntry> {
-    const first = onlyChanges ? this.saved : 0;
-    yield [this.expiredBefore];
-    for (let id = first; id < this.size; id += BATCH_ROWS)
-      yield [this.rows.bytesOf(id, Math.min(BATCH_ROWS, this.size - id))];
-    for (let id = first; this.shapes.size > 0 && id < this.size; id++) {
-      const row = this.shapes.get(id);
-      if (row && this.index.timeOf(id) >= this.expiredBefore) yield [this.rows.at(id).read(), row];
-    }
+  entries(onlyChanges: boolean): Iterable<StoreEntry> {
+    return this.entriesOf(onlyChanges ? this.saved : 0, this.size, this.expiredBefore);
+  }
+
+  snapshot(signal: AbortSignal): Iterable<StoreEntry> {
+    this.reading = signal;
+    return this.entries(false);
+  }
+
+  /** The index stays in memory, and so do the lines and polygons that it holds. */
+  *spill(area: SpillArea): Steps {
+    this.rows.spill(area);
+    yield;
   }
 
   markSaved(): void {
@@ -151,6 +159,16 @@ export class HeldRows implements Store {
     if (key === undefined) return undefined;
     const copies = isFirst(decodeCopy(copy)) ? this.router.copiesOf(storedRow(row), partitions) : [];
     return copies.map(([partition, ...entry]) => [storedNumber(partition), entry]);
+  }
+
+  private *entriesOf(first: number, end: number, expiredBefore: number): Generator<StoreEntry> {
+    yield [expiredBefore];
+    for (let id = first; id < Math.min(end, this.size); id += BATCH_ROWS)
+      yield [this.rows.bytesOf(id, Math.min(BATCH_ROWS, end - id))];
+    for (let id = first; this.shapes.size > 0 && id < end; id++) {
+      const row = this.shapes.get(id);
+      if (row && this.index.timeOf(id) >= expiredBefore) yield [this.rows.at(id).read(), row];
+    }
   }
 
   /** The rows of an entry that have not expired, without the empty ones that stand for rows with shapes. */

@@ -10,6 +10,7 @@ import type { TopicPartition } from '../../kafka/wire.js';
 import { fieldsOf } from '../../model/log.js';
 import { TopicLog } from '../../state/topic-log.js';
 import type { Application } from './application.js';
+import { openCache } from './local-cache.js';
 import { digestOf } from './names.js';
 
 export interface ClaimOptions {
@@ -77,6 +78,7 @@ export async function claimTask(application: Application, options: ClaimOptions)
   const place = { topic: names.checkpoints(stage), partition };
   const output = { session, outbox: new Outbox(cluster.transactionLimits) };
   const onSnapshot = (offset: number): void => void trimBehind(application, place, offset);
+  const cache = openCache(application, place);
   let releasing: Promise<void> | undefined;
   return {
     output,
@@ -89,8 +91,12 @@ export async function claimTask(application: Application, options: ClaimOptions)
       onSnapshot,
       signal,
       onProgress,
+      cache,
     }),
-    release: () => (releasing ??= transactor.abort()),
+    release() {
+      cache?.close();
+      return (releasing ??= transactor.abort());
+    },
   };
 }
 

@@ -138,8 +138,8 @@ export class TaskAttempt {
       signal: this.stopping.signal,
     }));
     const bytesInAll = entries.reduce((sum, { length }) => sum + length, 0);
-    await task.start(async ({ length }) => {
-      this.restoreLeft -= length / bytesInAll / 2;
+    await task.start(async (bytes) => {
+      this.restoreLeft -= bytes / bytesInAll / 2;
       await yieldThread(undefined, { signal });
     });
     entries.length = this.restoreLeft = 0;

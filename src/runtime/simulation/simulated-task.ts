@@ -1,5 +1,6 @@
 import type { Row, Value } from '../../model/value.js';
 import type { PlannedSink } from '../../sinks/sink.js';
+import type { SlicedSnapshot } from '../../state/checkpoint-log.js';
 import { entryIn, type Entry, type NewEntry } from '../../state/entry.js';
 import { storedList, storedNumber } from '../../state/stored.js';
 import type { SinkNode, SourceNode, Stage, StepNode } from '../../topology/plan.js';
@@ -16,6 +17,8 @@ import { ShuffleLogSplit, SourceLogSplit, type ShuffleLog, type SourceLog } from
 export interface SimulatedCluster extends StageLayout {
   readonly services: Services;
   readonly nowMs: number;
+  /** If given, snapshots are frequent, and are written this many bytes at a time. */
+  readonly sliceBytes: number | undefined;
   sourceLog(source: SourceNode, partition: number): SourceLog;
   shuffleLog(step: StepNode, partition: number): ShuffleLog;
   /** The committed rows of a sink. */
@@ -51,7 +54,7 @@ export class SimulatedTask {
     readonly partition: number,
     readonly entries: Entry[],
   ) {
-    const { plan, services } = cluster;
+    const { plan, services, sliceBytes } = cluster;
     const name = `${stage.head.id}-${partition}`;
     const inMemory = (node: SinkNode): SinkNode => ({ ...node, sink: memorySink(cluster.rowsOf(node.id)) });
     const outbox: ShuffleOutbox = {
@@ -69,7 +72,15 @@ export class SimulatedTask {
         deadLetters: plan.deadLetters && inMemory(plan.deadLetters),
       },
       services,
-      checkpoints: { read: () => Promise.resolve([...entries]), append: (entry) => this.commit(entry) },
+      checkpoints: {
+        read: () => Promise.resolve([...entries]),
+        append: (entry) => this.commit(entry),
+        slicing:
+          sliceBytes === undefined
+            ? undefined
+            : { wholeBytes: 0, begin: (entry) => this.slice(entry, sliceBytes) },
+      },
+      snapshotAfterBytes: sliceBytes,
       entries: [...entries],
       runId: 'simulation',
       part: { name, stage, shuffle },
@@ -125,6 +136,25 @@ export class SimulatedTask {
     const options = { log: cluster.services.log, newest, clock, minIdleMs: Infinity };
     const input = new SourceInput(head, [split], options);
     return { input, save: () => [split.position, input.newest] };
+  }
+
+  private slice(entry: NewEntry, sliceBytes: number): SlicedSnapshot {
+    const stream = entry.stream(sliceBytes);
+    const chunks: Buffer[] = [];
+    return {
+      advance() {
+        const { done = false, value } = stream.next();
+        if (value) chunks.push(Buffer.from(value));
+        return Promise.resolve(done);
+      },
+      commit: () => {
+        entry.header().copy(chunks[0]);
+        const [stored, replaced] = [entryIn(chunks), entry.sequence - this.entries[0].sequence + 1];
+        if (stored) this.entries.splice(0, replaced, stored);
+        return Promise.resolve();
+      },
+      abandon: () => Promise.resolve(),
+    };
   }
 
   /** Commits the checkpoint and the shuffle records together, as a Kafka transaction does. */

@@ -33,9 +33,10 @@ export class Simulation implements SimulatedCluster {
     plan: Plan,
     services: Services,
     partitionsOf: (stage: string) => number,
+    sliceBytes?: number,
   ): Promise<Simulation> {
     const parallelism = new Map(plan.stages.map(({ head }) => [head.id, partitionsOf(head.id)]));
-    const simulation = new Simulation(plan, services, parallelism);
+    const simulation = new Simulation(plan, services, parallelism, sliceBytes);
     for (const stage of plan.stages) {
       for (let partition = 0; partition < partitionsOf(stage.head.id); partition++) {
         const task = new SimulatedTask(simulation, stage, partition, []);
@@ -50,6 +51,7 @@ export class Simulation implements SimulatedCluster {
     readonly plan: Plan,
     readonly services: Services,
     readonly parallelism: ReadonlyMap<string, number>,
+    readonly sliceBytes: number | undefined,
   ) {}
 
   /** Lets tasks read, checkpoint and crash until all that the sources hold has gone through and is committed. */

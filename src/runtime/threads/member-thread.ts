@@ -30,6 +30,8 @@ export async function runMember(data: MemberData, parentPort: MessagePort): Prom
     adoptTables(plan, tables);
     const services = createServices(plan, log);
     services.memory.divideAmong(threads);
+    services.disk.divideAmong(threads);
+    services.disk.directory = data.stateDirectory;
     services.watch.isOn = isWatched;
     const stop = new AbortController();
     parentPort.on('message', (message: ToMember) => {

@@ -13,6 +13,7 @@ export interface MemberData {
   readonly untilEnd: boolean;
   /** How many threads share the process's memory. */
   readonly threads: number;
+  readonly stateDirectory: string | undefined;
   readonly isWatched: boolean;
   /** The tables that never change, and what became of their records. */
   readonly tables: SharedTables;

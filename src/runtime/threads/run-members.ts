@@ -38,6 +38,7 @@ export async function runMembers(
     const threads = 1 + (await workersFor(application, options.threads - 1));
     if (threads === 1 || signal.aborted) return 1;
     services.memory.divideAmong(threads);
+    services.disk.divideAmong(threads);
     const fixed = [...first].filter(([{ live }]) => !live);
     const tables = shareTables(plan, services.log);
     const taken = new Map(
@@ -45,7 +46,15 @@ export async function runMembers(
     );
     while (workers.length < threads - 1) {
       const worker = new MemberWorker(
-        { blueprint, untilEnd, threads, isWatched: services.watch.isOn, tables, taken },
+        {
+          blueprint,
+          untilEnd,
+          threads,
+          stateDirectory: services.disk.directory,
+          isWatched: services.watch.isOn,
+          tables,
+          taken,
+        },
         services,
       );
       worker.ended.catch((error: unknown) => failing.abort(error));
