@@ -82,10 +82,11 @@ export class MemoryGuard {
     if (this.floorBytes > this.limitBytes) throw this.pastLimit(this.floorBytes);
   }
 
-  /** For a holder that is being filled from checkpoints, and so has no changes to keep. */
-  async relieve(state: TaskState): Promise<void> {
+  /** Spills a holder that has no changes to keep for a checkpoint, if that is due. `beforeSpill` may flush its steps. */
+  async relieve(state: TaskState, beforeSpill?: () => void): Promise<void> {
     this.check();
     if (!this.mustSpill(state)) return;
+    beforeSpill?.();
     state.markSaved();
     await this.spill(state);
     await state.compact();

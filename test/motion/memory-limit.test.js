@@ -31,28 +31,26 @@ const topologyOf = (steps, rest) => ({
   ...rest,
 });
 
-it('a join past `state.maxMemory` stops, is named, and goes on from its checkpoint with more', async () => {
+it('a join past `state.maxMemory` spills, stops at `state.maxDisk`, and goes on from its checkpoint with more', async () => {
   const steps = [
     { name: 'nearby', join: { stream: 'input', as: 'b', within: '1 m', time: '1 s' } },
     { aggregate: { fields: { pairs: 'count(*)' } } },
   ];
   const folder = folderWith({
     'in.csv': csv,
-    'job.yaml': topologyOf(steps, { state: { maxMemory: '${MOST}' } }),
+    'job.yaml': topologyOf(steps, { state: { maxMemory: '80 MB', maxDisk: '${MOST}' } }),
   });
   const run = (most) => geoweir(['run', 'job.yaml', '--set', `MOST=${most}`], { cwd: folder.path });
-  const stopped = await run('80 MB');
+  const stopped = await run('20 MB');
   expect(stopped.status).toBe(1);
-  expect(stopped.stderr).toMatch(
-    /past its limit of 80 MB\. Step `main\.nearby` has the most state.*raise `state\.maxMemory`/,
-  );
+  expect(stopped.stderr).toMatch(/limit of 20 MB on disk.*raise `state\.maxDisk`/);
   const resumed = await run('1 GB');
   expect(resumed.stderr).toContain('Resuming from the last checkpoint');
   expect(jsonLines(folder.read('out.jsonl'))).toEqual([{ pairs: 2 * (ROWS - 1) }]);
 });
 
-it('by default, one group that outgrows the heap stops the job before Node dies', async () => {
-  const steps = [{ aggregate: { fields: { notes: 'count(distinct note)' } } }];
+it('by default, one group that outgrows the heap and cannot spill stops the job before Node dies', async () => {
+  const steps = [{ aggregate: { fields: { notes: 'collect_list(note)' } } }];
   const folder = folderWith({ 'in.csv': csv, 'job.yaml': topologyOf(steps) });
   const { status, stderr } = await geoweir(['run', 'job.yaml'], {
     cwd: folder.path,

@@ -31,13 +31,14 @@ function partialOf(inputs) {
   return group.partial(0);
 }
 
-const contents = (store) =>
-  store
-    .close(Infinity)
-    .map(([end, groups]) => [
-      end,
-      Array.from({ length: groups.size }, (_, group) => groups.partial(group, 0)),
-    ]);
+function contents(store) {
+  const windows = [];
+  store.close(Infinity, (end, groups, order) => {
+    const numbers = [...order()].sort((a, b) => a - b);
+    windows.push([end, numbers.map((group) => groups.partial(group, 0))]);
+  });
+  return windows;
+}
 
 /** Writes its snapshots with no numbers of groups, which a store must also read. */
 const uncounted = (store) => ({

@@ -1,9 +1,11 @@
 import { collectDefaultMetrics } from 'prom-client';
 import { KafkaMetrics } from '../../src/runtime/kafka/metrics.js';
 import { Metrics } from '../../src/runtime/metrics.js';
+import { measureStorage } from '../../src/runtime/storage-metrics.js';
 
 const { registry } = new Metrics('any');
 new KafkaMetrics(registry, {}, () => []);
+measureStorage(registry, {}, {});
 collectDefaultMetrics({ register: registry });
 
 /** The labels of each series that a process can serve, by its name. */

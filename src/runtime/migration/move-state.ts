@@ -78,6 +78,7 @@ export class StateMover implements Outlets {
     const tasks = Array.from({ length: this.parallelism.get(head.id) ?? 1 }, copy);
     for (const old of olds) {
       if (watermark > -Infinity) old.push({ kind: 'watermark', time: watermark });
+      await old.workOff();
       old.push({ kind: 'checkpoint' });
       await this.distribute(stage, old, tasks, old === olds[0]);
       old.close();

@@ -2,7 +2,7 @@ import { setImmediate as yieldThread } from 'node:timers/promises';
 import type { Batch } from '../../model/batch.js';
 import type { StreamEvent } from '../../model/stream.js';
 import type { StepContext } from '../../operators/step.js';
-import { restoreEntry, type Entry } from '../../state/entry.js';
+import { restoreChunks, type Entry } from '../../state/entry.js';
 import type { Store } from '../../state/store.js';
 import { TaskState } from '../../state/task-state.js';
 import type { Plan, SinkNode, Stage, StepNode } from '../../topology/plan.js';
@@ -28,7 +28,8 @@ export class StageCopy {
     outlets: Outlets,
   ) {
     const { head, steps } = stage;
-    this.state = new TaskState();
+    this.state = new TaskState(services.disk);
+    services.memory.holders.add(this.state);
     this.flow = new Dataflow({
       steps,
       remote: { steps: plan.steps, heads: [head.id], shuffle: outlets },
@@ -54,10 +55,8 @@ export class StageCopy {
       }
     }
     if (stores.size === 0) return;
-    for (const entry of entries) {
-      restoreEntry(entry, stores);
-      await this.pause();
-    }
+    for (const entry of entries)
+      for (const chunks = restoreChunks(entry, stores); !chunks.next().done;) await this.pause();
   }
 
   /** A step's stores, by the names that it gave them. */
@@ -73,15 +72,24 @@ export class StageCopy {
     this.flow.push(this.stage.head.id, event);
   }
 
-  /** Is called every few thousand records, so that signals and connections are served. */
+  /** Finishes with the last watermark, which spilled state takes in slices. */
+  async workOff(): Promise<void> {
+    while (this.flow.hasBacklog) {
+      await this.pause();
+      this.flow.workOff();
+    }
+  }
+
+  /** Is called every few thousand records, so that state can spill, and signals and connections are served. */
   async pause(): Promise<void> {
     this.state.markSaved();
-    this.services.memory.check();
+    await this.services.memory.relieve(this.state, () => this.push({ kind: 'checkpoint' }));
     await yieldThread();
   }
 
   close(): void {
     this.flow.close();
+    this.services.memory.release(this.state);
   }
 }
 
