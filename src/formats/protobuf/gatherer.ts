@@ -45,9 +45,10 @@ class Cells {
     if (this.others) this.others[row] = undefined;
   }
 
-  setText(row: number, bytes: Buffer, start: number, end: number): void {
-    const code = this.texts?.codeOf(bytes, start, end) ?? 0;
-    if (code === 0) return this.set(row, strictUtf8(bytes, start, end));
+  setText(row: number, wire: Wire): void {
+    const start = wire.delimited();
+    const code = this.texts?.codeOf(wire, start) ?? 0;
+    if (code === 0) return this.set(row, strictUtf8(wire.bytes, start, wire.at));
     this.codes[row] = code;
     if (this.others) this.others[row] = undefined;
   }
@@ -273,7 +274,7 @@ export class ProtobufGatherer {
         seenIn[index] = count;
         isKnown = true;
         if (action === Action.double) cells.setNumber(row, wire.double());
-        else if (action === Action.text) cells.setText(row, bytes, wire.delimited(), wire.at);
+        else if (action === Action.text) cells.setText(row, wire);
         else if (action === Action.float) cells.setNumber(row, wire.float());
         else if (action === Action.int32) cells.setNumber(row, wire.varint());
         else if (action === Action.int64) cells.set(row, longOf(wire.varint(), wire.high));

@@ -84,6 +84,18 @@ export class Wire {
     return this.view.getInt32(this.base + this.pass(4), true);
   }
 
+  /** Copies the bytes from `start` to here, four to a word, and counts the words. The last is filled up with zeros. */
+  copyWords(start: number, words: Int32Array): number {
+    const { view, base, bytes, at: end } = this;
+    let count = 0;
+    for (; start + 4 <= end; start += 4) words[count++] = view.getInt32(base + start, true);
+    if (start === end) return count;
+    let last = 0;
+    for (; start < end; start++) last = (last << 8) | bytes[start];
+    words[count] = last;
+    return count + 1;
+  }
+
   /** Passes the value of a tag. For a group, returns where its content ends. */
   skip(tag: number, depth: number): number {
     const type = tag & 7;
