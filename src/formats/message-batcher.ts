@@ -9,7 +9,7 @@ import { faultOf } from './partly-read.js';
 
 /** The records of some messages. They are valid until the next `add`. */
 export interface BatchedMessages extends Omit<Records, 'cursor'> {
-  /** How many messages gave neither a row nor a bad record. */
+  /** How many messages gave no row and no bad record, and are not held. */
   readonly tombstones: number;
   /** Which message gave a row, counted from 0 within the batch. */
   readonly messageOf: (rowIndex: number) => number;
@@ -46,6 +46,7 @@ export class MessageBatcher {
   /** `line` numbers the message, for dead letters. `raw` must not change afterwards, since values may be views of it. */
   add(raw: Buffer, line: number): void {
     const { reading, size } = this;
+    const { value } = this.held;
     const origin = { line, raw };
     if ('decode' in reading) {
       this.outcomes.add(
@@ -55,7 +56,7 @@ export class MessageBatcher {
     } else if (!this.gather(origin)) {
       reading.convert?.(origin, this.outcomes, this.held);
     }
-    if (this.size === size) this.tombstones++;
+    if (this.size === size && this.held.value === value) this.tombstones++;
     this.messages++;
   }
 

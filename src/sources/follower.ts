@@ -19,7 +19,7 @@ import { GrowingInput, signatureOf, type Sighting } from './followed-file.js';
 const TEXT_QUIET_MS = 10_000;
 /** Other files can only be read whole, and are read once they have not changed for this long. */
 const PACKED_QUIET_MS = 2000;
-const PACKED = /\.(?:gz|zstd?|bz2|zip|avro|shp|(?:geo)?parquet|gpkg|fgb|km[lz]|gpx|xls[xm])$/i;
+const PACKED = /\.(?:gz|zstd?|bz2|zip|avro|shp|(?:geo)?parquet|pb|gpkg|fgb|km[lz]|gpx|xls[xm])$/i;
 const CURSOR_VERSION = 1;
 
 /** How far one file has been read. A stored format. */

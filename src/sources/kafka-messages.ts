@@ -239,7 +239,7 @@ export class MessageReader {
         break;
       }
       see?.(cursor);
-      const before = list.size;
+      const [before, heldBefore] = [list.size, held.value];
       const into = {
         add: (origin: Origin, converted: Row | RowError): void => {
           const outcome =
@@ -257,7 +257,7 @@ export class MessageReader {
         const start = valueStart + (this.skipsSchemaId ? schemaIdLength(bytes, valueStart, valueEnd) : 0);
         convert({ line: offset, raw: bytes.subarray(start, valueEnd) }, into, held);
       }
-      if (list.size === before) tombstones++;
+      if (list.size === before && held.value === heldBefore) tombstones++;
     }
     cursor.isHeld = nextOffset !== undefined;
     return {

@@ -1,5 +1,6 @@
 import type { BadRecord, Input, Layout, Records, Selection } from '../formats/format.js';
 import { inspect } from '../formats/inspect.js';
+import type { Held } from '../formats/messages.js';
 import { BatchBuilder, contentSize } from '../kafka/batch-builder.js';
 import { RecordCursor } from '../kafka/record-cursor.js';
 import { UsageError } from '../model/errors.js';
@@ -20,6 +21,7 @@ export class StandIns {
   /** The topology to plan. An input that has samples takes its columns from them, and is not looked at. */
   readonly topology: Topology;
   private readonly contexts = new Map<string, SourceContext>();
+  private readonly held = new Map<string, Held>();
 
   constructor(topology: Topology, sources: Samples, tables: Samples) {
     const replaced = <Entry extends SourceEntry>(
@@ -50,8 +52,10 @@ export class StandIns {
     if (!context) throw new Error(`\`${node.id}\` has not been planned.`);
     const { selection } = node.source;
     const { topic } = node.connector;
+    const held = this.held.get(keyOf(node)) ?? { value: null };
+    this.held.set(keyOf(node), held);
     for (const part of partsOf(records)) {
-      if (typeof part === 'string' && topic) addTo(log, readMessage(part, topic, selection, nowMs));
+      if (typeof part === 'string' && topic) addTo(log, readMessage(part, topic, selection, held, nowMs));
       else {
         const layout = await layoutOf(node.id, part, context);
         for await (const chunk of layout.read(selection)) addTo(log, chunk);
@@ -119,6 +123,7 @@ function readMessage(
   text: string,
   topic: TopicInput,
   selection: Selection,
+  held: Held,
   nowMs: number,
 ): Omit<Records, 'cursor'> {
   const length = Buffer.byteLength(text);
@@ -129,7 +134,7 @@ function readMessage(
     nowMs,
   );
   const cursor = new RecordCursor({ topic: topic.topic, partition: 0 }, [batch], 0);
-  const messages = topic.reader(selection, undefined).read(cursor, Infinity);
+  const messages = topic.reader(selection, undefined).read(cursor, Infinity, held);
   if (messages.obstacle)
     throw new UsageError('A test has no schema registry. Send mappings in place of text.');
   return messages;

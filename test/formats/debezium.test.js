@@ -74,6 +74,14 @@ it('a file of events shows its columns, and has its decimals and geometries', as
   });
 });
 
+it('a delete is not lost to the stand-in for a geometry that may not be null', async () => {
+  const deletes = ['', 'AQcAAAAAAAAA'].map((wkb) => event('d', { id: 1, geom: { wkb, srid: null } }, null));
+  const { objects } = await readMessages('debezium', texts([...deletes, ...deletes.map(withSchema)]), {
+    schema,
+  });
+  expect(objects).toEqual(Array(4).fill(expected[2]));
+});
+
 it('a geometry is moved from the system of its SRID', async () => {
   const message = event('c', null, { id: 1, geom: geometry(20037508.342789244 / 2, 0, 3857) });
   const { objects } = await readMessages('debezium', texts([message]), { schema });

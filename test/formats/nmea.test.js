@@ -128,7 +128,8 @@ print(json.dumps(cases))`,
 
   it('keeps a first part in what is held, and in the cursor of a file', async () => {
     const readBatch = await messageReader('nmea', { select: ['name'] });
-    const { held } = readBatch([sentence(first())], { ends: false });
+    const { held, tombstones } = readBatch([sentence(first())], { ends: false });
+    expect(tombstones).toBe(0);
     expect(readBatch([sentence(second())], { held })).toMatchObject({ rows: [['EVER DIADEM']], held: null });
 
     const text = [rmc, first(), position, second(), gga, first(2)].map((each) => sentence(each)).join('\r\n');
@@ -142,9 +143,11 @@ print(json.dumps(cases))`,
   });
 
   it.skipIf(!hasShared)('in a real log has 100 empty and 20 unfinished messages', async () => {
-    const { bad } = await readFile(sharedPath('data/feeds/ais_nmea_sample.txt'), { format: 'nmea' });
+    const { bad, rows } = await readFile(sharedPath('data/feeds/ais_nmea_sample.txt'), { format: 'nmea' });
     const count = (pattern) => bad.filter(({ reason }) => pattern.test(reason)).length;
-    expect([count(/no payload/), count(/did not come/), bad.length]).toEqual([100, 20, 120]);
+    expect([count(/no payload/), count(/did not come/), bad.length, rows.length]).toEqual([
+      100, 20, 120, 778,
+    ]);
   });
 });
 

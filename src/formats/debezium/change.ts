@@ -26,6 +26,9 @@ const UNAVAILABLE_TOKENS = [UNAVAILABLE, Buffer.from(UNAVAILABLE).toString('base
   (text) => `"${text}"`,
 );
 
+/** A delete has only the key, so a geometry that may not be null is empty there: no bytes, or an empty collection. */
+const NO_GEOMETRY = /^(?:"01070000000{8}"$|\{.{0,40}"wkb":\s*"(?:AQcAAAAAAAAA)?")/;
+
 /** With no schema, only its size tells what a number counts. These are the sizes of the years up to about 5000. */
 const TIME_UNITS = [
   { name: 'days', below: 1e6, toMs: (count: bigint) => Number(count) * DAY_MS },
@@ -58,7 +61,7 @@ function timeIn(name: string, token: string, { onGuess }: ChangeOptions): string
   const ms = unit?.toMs(BigInt(token)) ?? NaN;
   if (!unit || !(Math.abs(ms) <= FARTHEST_DATE_MS) || /^-?9223372\d{12}$/.test(token))
     throw new RowError(`${name}: the time ${token} is infinite or out of range`);
-  onGuess(name, unit.name);
+  if (ms !== 0) onGuess(name, unit.name);
   return `"${formatDate(ms).slice(0, -1)}"`;
 }
 
@@ -81,9 +84,11 @@ export function changeReader(options: ChangeOptions): (text: string) => Change |
   const own = options.columns.filter(({ name }) => !CHANGE_COLUMNS.some((each) => each.name === name));
   const types = new Map(options.wanted.map(({ name, type }) => [name.toLowerCase(), type]));
 
-  function cellOf(name: string, token: string): string {
+  function cellOf(name: string, token: string, isDelete: boolean): string {
     const type = types.get(name.toLowerCase());
-    if (type !== undefined && UNAVAILABLE_TOKENS.some((mark) => token.includes(mark)))
+    const isUnavailable = type !== undefined && UNAVAILABLE_TOKENS.some((mark) => token.includes(mark));
+    if (isDelete && (isUnavailable || NO_GEOMETRY.test(token))) return 'null';
+    if (isUnavailable)
       throw new RowError(
         `${name}: the event lacks this large value, as it did not change. Set the table's REPLICA IDENTITY to FULL`,
       );
@@ -117,7 +122,9 @@ export function changeReader(options: ChangeOptions): (text: string) => Change |
         `the row has none of the source's columns. It has ${[...names].slice(0, 12).join(', ')}`,
       );
     const changedAt = membersOf(event.get('source') ?? '').get('ts_ms') ?? event.get('ts_ms') ?? 'null';
-    const members = cells.map(([name, cell]) => `${JSON.stringify(name)}:${cellOf(name, cell)},`).join('');
+    const members = cells
+      .map(([name, cell]) => `${JSON.stringify(name)}:${cellOf(name, cell, isDelete)},`)
+      .join('');
     return {
       isDelete,
       row: `{${members}"_op":"${operation}","${DELETED}":${isDelete},"_changed_at":${changedAt}}`,

@@ -1,4 +1,5 @@
-import { parseSchema, type MessageType } from '../protobuf/schema.js';
+import type { MessageType } from '../protobuf/message-type.js';
+import { parseSchema } from '../protobuf/schema.js';
 
 /** The fields of GTFS Realtime 2.0 that become columns. None is required here, since feeds leave any of them out. */
 const DEFINITIONS = `

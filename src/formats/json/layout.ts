@@ -47,11 +47,14 @@ function adviceOnOneObject({ surveyed }: KeySurvey, records: string | undefined)
     example.startsWith('{') && /\[\s*\{/.test(example) ? arrayPathsIn(example, column.name) : [],
   );
   const path = list ?? deeper.at(0);
-  if (path !== undefined)
-    return `For a row of each item, set \`format: {records: ${records === undefined ? '' : `${records}.`}${path}}\``;
+  const adviceFor = (inner: string): string =>
+    `For a row of each item, set \`format: {records: ${records === undefined ? '' : `${records}.`}${inner}}\``;
+  if (path !== undefined) return adviceFor(path);
   const isByColumn = surveyed.length > 0 && starting(/^\{\s*"0"\s*:/).length === surveyed.length;
   const isSplit = starting(/^\[\s*\[/).includes('data') && starting(/^\[/).includes('columns');
-  return isByColumn || isSplit ? "From pandas, write it with `orient='records'`" : undefined;
+  if (isByColumn || isSplit) return "From pandas, write it with `orient='records'`";
+  const arrays = starting(/^\[\s*\[\s*"/).at(0);
+  return arrays === undefined ? undefined : adviceFor(arrays);
 }
 
 /** The records as they are written, or the payloads of their envelopes. */

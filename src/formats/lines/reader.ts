@@ -46,9 +46,9 @@ export async function* readLines(
   let list = new RecordList();
   let tombstones = 0;
   const take = (bytes: Buffer, breakLength: number): void => {
-    const { size } = list;
+    const [{ size }, { value }] = [list, held];
     convert({ line: line++, raw: withoutReturn(bytes) }, list, held);
-    if (list.size === size) tombstones++;
+    if (list.size === size && held.value === value) tombstones++;
     offset += bytes.length + breakLength;
   };
   const finish = (): Records => {
@@ -72,7 +72,7 @@ export async function* readLines(
       start = end + 1;
       if (list.size >= BATCH_ROWS) yield finish();
     }
-    if (list.size + tombstones > 0) yield finish();
+    if (start > 0) yield finish();
     if (start < bytes.length) begun.push(bytes.subarray(start));
     begunBytes += bytes.length - start;
     if (begunBytes > MAX_RECORD_BYTES) throw recordTooLarge(`${input.name}:${line}`);

@@ -1,75 +1,21 @@
 // Decodes messages straight into columns. Fields that are not in use are passed over, and no row is ever an object.
 import { Batch } from '../../model/batch.js';
-import { ReusingPool, type BufferPool } from '../../model/buffer-pool.js';
+import { ReusingPool } from '../../model/buffer-pool.js';
 import { RowError } from '../../model/errors.js';
-import { isNumericType, type Column } from '../../model/schema.js';
-import { BATCH_ROWS } from '../../model/stream.js';
+import { isNumericType } from '../../model/schema.js';
 import type { Value } from '../../model/value.js';
-import { Coded, NULLS, Numbers, vectorOf, type Vector } from '../../model/vector.js';
+import { NULLS } from '../../model/vector.js';
 import { positionOf } from '../columns.js';
 import type { Selection } from '../format.js';
 import { checkMessageSize, type MessageGatherer } from '../messages.js';
 import { partlyRead } from '../partly-read.js';
 import { retyping } from '../retyping.js';
-import { strictUtf8 } from '../text/encoding.js';
+import { Cells } from './cells.js';
 import { columnsOf } from './columns.js';
-import { isMessage, type Field, type MessageType } from './schema.js';
-import { TextCodes } from './text-codes.js';
+import { isMessage, type Field, type MessageType } from './message-type.js';
 import { fieldsReader, fitsTag, wireTypeOf } from './values.js';
 import { TIMESTAMP, timestampMs } from './well-known.js';
 import { longOf, Wire } from './wire.js';
-
-/** One column of the batch in hand: numbers or the codes of texts, and by row whatever those cannot hold. */
-class Cells {
-  readonly numbers: Float64Array;
-  readonly codes: Int32Array;
-  readonly texts: TextCodes | undefined;
-  private others: (Value | undefined)[] | undefined;
-
-  constructor({ type }: Column) {
-    const isText = type === 'string';
-    this.numbers = new Float64Array(isText ? 0 : BATCH_ROWS);
-    this.codes = new Int32Array(isText ? BATCH_ROWS : 0);
-    this.texts = isText ? new TextCodes() : undefined;
-  }
-
-  clear(row: number): void {
-    if (this.texts) this.codes[row] = 0;
-    else this.numbers[row] = NaN;
-    if (this.others) this.others[row] = undefined;
-  }
-
-  setNumber(row: number, value: number): void {
-    if (!Number.isFinite(value)) return this.set(row, value);
-    this.numbers[row] = value;
-    if (this.others) this.others[row] = undefined;
-  }
-
-  setText(row: number, wire: Wire): void {
-    const start = wire.delimited();
-    const code = this.texts?.codeOf(wire, start) ?? 0;
-    if (code === 0) return this.set(row, strictUtf8(wire.bytes, start, wire.at));
-    this.codes[row] = code;
-    if (this.others) this.others[row] = undefined;
-  }
-
-  set(row: number, value: Value): void {
-    this.clear(row);
-    if (typeof value === 'number' && Number.isFinite(value) && !this.texts) this.numbers[row] = value;
-    else if (value !== null) (this.others ??= new Array<Value | undefined>(BATCH_ROWS))[row] = value;
-  }
-
-  finish(length: number, pool: BufferPool): Vector {
-    const { texts, others } = this;
-    const vector = texts ? new Coded(texts.dictionary, this.codes) : new Numbers(this.numbers);
-    texts?.renewIfFull();
-    if (!others) return vector;
-    this.others = undefined;
-    const values = new Array<Value>(length);
-    for (let row = 0; row < length; row++) values[row] = others[row] ?? vector.at(row);
-    return vectorOf(values, pool);
-  }
-}
 
 /** What is done with the value of a tag. */
 const Action = {
@@ -255,8 +201,8 @@ export class ProtobufGatherer {
     let count = 0;
 
     return (bytes, start, end, row) => {
-      for (const cells of all) cells.clear(row);
-      for (const cells of zeroNumbers) cells.numbers[row] = 0;
+      for (let i = 0; i < all.length; i++) all[i].clear(row);
+      for (let i = 0; i < zeroNumbers.length; i++) zeroNumbers[i].numbers[row] = 0;
       count++;
       let isKnown = start === end;
       for (wire.open(bytes, start, end); wire.at < end;) {

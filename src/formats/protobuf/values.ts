@@ -3,7 +3,7 @@ import { formatDate } from '../../model/dates.js';
 import { RowError } from '../../model/errors.js';
 import { isList, type Value } from '../../model/value.js';
 import { textOf } from '../../query/convert.js';
-import { isMessage, type Field, type MessageType } from './schema.js';
+import { isMessage, type Field, type MessageType } from './message-type.js';
 import { TIMESTAMP, wellKnown } from './well-known.js';
 import { checkDepth, Wire, WireType } from './wire.js';
 

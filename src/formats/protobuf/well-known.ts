@@ -5,7 +5,7 @@ import type { Column } from '../../model/schema.js';
 import { isList, isMap, type Value } from '../../model/value.js';
 import { converterTo, textOf } from '../../query/convert.js';
 import { decimalText, MAX_DECIMAL_LENGTH, unscaledOf } from '../decimals.js';
-import { isMessage, type MessageType } from './schema.js';
+import { isMessage, type MessageType } from './message-type.js';
 
 export const TIMESTAMP = 'google.protobuf.Timestamp';
 

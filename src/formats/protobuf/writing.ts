@@ -5,7 +5,8 @@ import type { Row } from '../../model/value.js';
 import type { SchemaWriter, WritingSettings } from '../format-kind.js';
 import type { FileOutput } from '../format.js';
 import { fieldNameOf, rowEncoder, writtenColumns } from './encoder.js';
-import { parseSchema, protobuf, readSchema, type ProtoSchema } from './schema.js';
+import { protobuf } from './library.js';
+import { parseSchema, readSchema, type ProtoSchema } from './schema.js';
 
 const FIELD_TYPES: Partial<Record<Type, string>> = {
   string: 'optional string',
