@@ -184,6 +184,7 @@ export interface BinaryOptions {
   readonly rowCount: number;
   /** The file's path, if a checkpoint holds a part of it. */
   readonly begun?: string;
+  readonly log?: ReadOptions['log'];
   /** Takes a row that the format cannot hold. */
   readonly reject: (row: Row, reason: string) => void;
 }

@@ -58,14 +58,14 @@ function planFile(settings: z.output<typeof longFormSpec>, context: SinkContext)
         `Write \`file: { path: ..., format: csv }\`, with one of ${fileFormats.join(', ')}.`,
     );
   }
-  const { binary } = formatNamed(format);
-  if (typeof binary !== 'function' && settings.compression !== undefined)
+  const { binary, build } = formatNamed(format);
+  if (format !== 'avro' && settings.compression !== undefined)
     throw new SpecError('`compression` is for Avro. To compress text, end its path with `.gz`.', [
       'compression',
     ]);
   const { schema } = context;
   const schemaFile = planWriting(format, settings, '', context);
-  if (binary === 'staged') return planParquetFile(path, context);
+  if (binary === 'staged' || (build && !context.shared)) return planStagedFile(path, format, context);
   const text = (rowCount: number): FileOutput =>
     new TextOutput(partOf(format, 'text'), schema, settings, rowCount);
   // Making the output finds the rows that its format cannot hold.
@@ -73,10 +73,12 @@ function planFile(settings: z.output<typeof longFormSpec>, context: SinkContext)
   const { compression } = settings;
   const start = async (writing: WriterContext, rowCount: number, begun?: string): Promise<FileOutput> =>
     binary?.(schema, {
+      title: basename(path).replace(/\.\w+(\.gz)?$/i, ''),
       compression,
       writing: schemaFile,
       rowCount,
       begun,
+      log: writing.log,
       reject: (row, reason) => writing.reject(row, reason),
     }) ?? text(rowCount);
   if (context.shared) {
@@ -103,18 +105,23 @@ function planFile(settings: z.output<typeof longFormSpec>, context: SinkContext)
   };
 }
 
-function planParquetFile(path: string, { schema, shared }: SinkContext): PlannedSink {
+/** For a file that is built when the job ends or stops. */
+function planStagedFile(path: string, format: string, { schema, shared }: SinkContext): PlannedSink {
   if (shared) throw new SpecError('From Kafka, Parquet is written by a `geoparquet` sink.');
-  if (/\.gz$/i.test(path)) throw new SpecError('Parquet is compressed already. Leave out `.gz`.');
+  const { build, label } = formatNamed(format);
+  if (/\.gz$/i.test(path))
+    throw new SpecError(
+      `${build ? `Other programs open ${label} only as it is` : 'Parquet is compressed already'}. Leave out \`.gz\`.`,
+    );
   const staging = () => import('./geoparquet/staging-writer.js');
   return {
-    description: `file ${shownPath(path)} (parquet)`,
+    description: `file ${shownPath(path)} (${format})`,
     rerun: 'replaces',
     path,
     isIntact: async (saved) => (await staging()).isIntact(dirname(path), saved, path),
     async open(context) {
       const { SingleFiling } = await import('./geoparquet/single-filing.js');
-      return new (await staging()).StagingWriter(new SingleFiling(path, schema, context), context);
+      return new (await staging()).StagingWriter(new SingleFiling(path, schema, context, build), context);
     },
   };
 }

@@ -121,7 +121,7 @@ const described = (fields: readonly Field[]): string =>
   fields.map(({ name, type }) => `${name} ${type}`).join(', ');
 
 export async function flatgeobufOutput(schema: Schema, options: BinaryOptions): Promise<FileOutput> {
-  const { title = '', rowCount, begun, reject } = options;
+  const { title = '', rowCount, begun, reject, log } = options;
   const { columns, geometry, fitted } = layerRows(schema, reject);
   const attributes = attributesOf(columns, geometry);
   const columnType = geometry === undefined ? 'geometry' : columns[geometry].type;
@@ -137,13 +137,23 @@ export async function flatgeobufOutput(schema: Schema, options: BinaryOptions): 
         'Give the sink a new name and path, or use `geoweir reset`.',
     );
   }
-  /** The header says whether there are heights, and is written with the first rows. */
-  let hasZ = held?.hasZ;
+  // The header says whether there are heights, and is written with the first rows. GeoPandas cannot open a file that
+  // has them in geometries of any type.
+  let hasZ = held?.hasZ ?? (shapeType === 0 ? false : undefined);
+  let hasWarned = false;
+  const writesHeights = (shape: Geometry): boolean => {
+    if (hasZ === true || !hasHeight(shape)) return hasZ === true;
+    if (!hasWarned)
+      log?.warn(
+        `The FlatGeobuf file \`${title}\` has heights that GDAL will not show. For that, the first rows need heights, ` +
+          `and the geometry one type, as \`cast(... as ${shape.type.toLowerCase()})\` gives it.`,
+      );
+    return (hasWarned = true);
+  };
   const builder = new Builder();
   const featureOf = (row: Row): Buffer => {
     const shape = geometryAt(row, geometry);
-    const shapeAt =
-      shape && !isEmpty(shape) ? addGeometry(builder, shape, hasZ === true || hasHeight(shape)) : 0;
+    const shapeAt = shape && !isEmpty(shape) ? addGeometry(builder, shape, writesHeights(shape)) : 0;
     const properties = attributes.flatMap((attribute, index) => {
       const value = attribute.valueIn(row);
       return value === null ? [] : [propertyOf(index, attribute, value)];

@@ -14,4 +14,6 @@ export const geopackage: Format<LayerSettings> = {
     layout: async ({ input }, settings, options) =>
       (await import('./layout.js')).geopackageLayout(input, settings, options),
   },
+  binary: async (schema, options) => (await import('./writer.js')).geopackagePart(schema, options),
+  build: async (file) => (await import('./writer.js')).buildGeopackage(file),
 };

@@ -4,6 +4,7 @@ import type { Column, Type } from '../../model/schema.js';
 import { canonicalLong, type Value } from '../../model/value.js';
 import { textOf } from '../../query/convert.js';
 import { jsonOf } from '../../query/json.js';
+import { asBuffer } from '../as-buffer.js';
 import { positionNeeded, withDeclared } from '../columns.js';
 import { decodedReader } from '../decoded-layout.js';
 import type { Input, Layout, ReadOptions } from '../format.js';
@@ -36,10 +37,9 @@ interface Layer {
 
 function valuesOf(result: object): Value[] {
   return Object.values(result).map((value: unknown) => {
+    if (value instanceof Uint8Array) return asBuffer(value);
     if (typeof value === 'bigint') return canonicalLong(value);
-    return typeof value === 'number' || typeof value === 'string' || value instanceof Uint8Array
-      ? value
-      : null;
+    return typeof value === 'number' || typeof value === 'string' ? value : null;
   });
 }
 
