@@ -1,14 +1,19 @@
 import { writeFile } from 'node:fs/promises';
 import { basename, dirname, isAbsolute, relative, resolve, sep } from 'node:path';
+import { parseDocument } from 'yaml';
+import { formatSpec, settingsOf, type FormatSettings } from '../formats/format-spec.js';
 import { codeOf, UsageError } from '../model/errors.js';
 import { fileFault, refuseUrl } from '../model/paths.js';
 import { printable } from '../model/printable.js';
 import { discover } from '../sources/discovery/discover.js';
+import { checkSettings } from '../topology/check-settings.js';
 import { starterTopology } from './starter-topology.js';
 
 export interface InitOptions {
   /** Where the topology goes, or `-` for stdout. */
   readonly output?: string;
+  /** A source's `format`, in YAML. */
+  readonly format?: string;
 }
 
 const MAX_NAME_LENGTH = 60;
@@ -21,6 +26,14 @@ function nameFor(path: string): string {
     .replace(/\p{M}/gu, '')
     .match(/[a-z\d_]+/gi);
   return words?.join('-').slice(0, MAX_NAME_LENGTH) ?? 'topology';
+}
+
+function formatIn(text: string): FormatSettings {
+  const { errors, contents } = parseDocument(text);
+  const checked = errors.length === 0 ? checkSettings(formatSpec, contents?.toJSON()) : undefined;
+  if (checked && 'value' in checked) return settingsOf(checked.value);
+  const advice = "Write it as in a topology, such as `nmea` or `'{ type: protobuf, proto: bus.proto }'`.";
+  throw new UsageError(`--format: ${checked?.errors[0].message ?? 'This is not YAML.'} ${advice}`);
 }
 
 /** Creates a file, and gives false if one is there already. */
@@ -38,23 +51,25 @@ async function created(path: string, text: string): Promise<boolean> {
 }
 
 /** `geoweir init`: inspects a data file, and writes a starter topology that reads it. */
-export async function init(path: string, { output }: InitOptions): Promise<void> {
+export async function init(path: string, { output, format }: InitOptions): Promise<void> {
   if (path === '-') throw new UsageError('`init` needs a file to look at. Save some of the input to one.');
   refuseUrl(path, '`init` looks at a file. Save some of the data to one.');
   if (/\.ya?ml$/i.test(path))
     throw new UsageError(
       `\`init\` looks at a data file, and ${path} is named like a topology. To name the one that it writes, use --output.`,
     );
-  const discovery = await discover(path);
+  const discovery = await discover(path, { format: format === undefined ? undefined : formatIn(format) });
   const { found, geometry, time } = discovery;
   const say = (...lines: string[]): void =>
     void process.stderr.write(lines.map((line) => `${printable(line)}\n`).join(''));
   const topologyFor = (target: string, name: string): string => {
     // A topology's paths start from its own folder.
-    const file = isAbsolute(path)
-      ? path
-      : relative(dirname(resolve(target)), resolve(path)).replaceAll(sep, '/');
-    return starterTopology(name, file, discovery);
+    const moved = (file: string): string =>
+      isAbsolute(file) ? file : relative(dirname(resolve(target)), resolve(file)).replaceAll(sep, '/');
+    const proto = discovery.format?.proto;
+    const settings =
+      typeof proto === 'string' ? { ...discovery.format, proto: moved(proto) } : discovery.format;
+    return starterTopology(name, moved(path), { ...discovery, format: settings });
   };
 
   let target = output ?? `${nameFor(path)}.yaml`;

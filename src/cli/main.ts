@@ -75,6 +75,7 @@ program
     '-o, --output <file>',
     'where the topology goes, or - for stdout (default: a new file named after the data)',
   )
+  .option('--format <yaml>', "how to read it, as a source's `format` says (default: as its content shows)")
   .action(async (path: string, options: InitOptions) => (await import('./init.js')).init(path, options));
 
 program

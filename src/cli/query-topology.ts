@@ -6,7 +6,7 @@ import { nearestName } from '../model/suggest.js';
 import { matchName, planWholeQuery } from '../operators/sql/sql.js';
 import type { PlanStep } from '../operators/step.js';
 import { parseSelect } from '../query/sql/select.js';
-import { referencesIn } from '../query/sql/statement.js';
+import { namesIn, referencesIn, type Select } from '../query/sql/statement.js';
 import type { Connect } from '../sources/source.js';
 import { checkSettings } from '../topology/check-settings.js';
 import type { Topology } from '../topology/load.js';
@@ -38,6 +38,14 @@ function nameFile(path: string, paths: Map<string, string>): string {
     if (taken === undefined) paths.set(name, path);
     if (paths.get(name) === path) return name;
   }
+}
+
+/** Whether a query may name a column of this table. */
+function mentionsIn(select: Select, table: string): (column: string) => boolean {
+  const words = namesIn(select).flatMap(({ parts }) =>
+    parts.length > 1 && parts[0] === table ? parts.slice(1) : parts,
+  );
+  return (column) => matchName(words, column) !== undefined;
 }
 
 /** A point is made, and event time set, only for a query that shows a use for them, as each costs a column. */
@@ -74,8 +82,13 @@ export async function queryTopology(
         nearest === undefined ? `Add \`--table ${written}=PATH\`.` : `Did you mean \`${nearest}\`?`;
       throw new ExpressionError(`There is no table \`${written}\`. ${advice}`, offset);
     }
-    if (!settingsByName.has(name))
-      settingsByName.set(name, await tableSettings(paths.get(name) ?? '', needsOf(text, format)));
+    if (!settingsByName.has(name)) {
+      const mentions = options.table?.has(name) ? undefined : mentionsIn(select, name);
+      settingsByName.set(
+        name,
+        await tableSettings(paths.get(name) ?? '', { ...needsOf(text, format), mentions }),
+      );
+    }
     inputs[leads ? 'sources' : 'tables'].set(name, settingsByName.get(name));
   }
   const streamed = [...inputs.sources.keys()].at(0);

@@ -18,6 +18,15 @@ function scalar(text: string): string {
 
 const value = (text: string): string => scalar(text.replaceAll('${', () => '$${'));
 
+/** Settings on one line. */
+function flow(settings: unknown): string {
+  if (typeof settings === 'string') return value(settings);
+  if (Array.isArray(settings)) return `[${settings.map(flow).join(', ')}]`;
+  if (typeof settings !== 'object' || settings === null) return String(settings);
+  const entries = Object.entries(settings).map(([key, each]) => `${scalar(key)}: ${flow(each)}`);
+  return `{ ${entries.join(', ')} }`;
+}
+
 function comment(indent: string, ...sentences: string[]): string[] {
   const lines: string[] = [];
   for (const word of printable(sentences.join(' ')).split(' ')) {
@@ -30,17 +39,17 @@ function comment(indent: string, ...sentences: string[]): string[] {
 
 function sourceLines(
   file: string,
-  { found, columns, converter, isHeaderless, geometry, time, label }: Discovery,
+  { found, columns, converter, format, parsed, isHeaderless, geometry, time, label }: Discovery,
 ): string[] {
   const note = (...sentences: string[]): string[] => comment('    ', ...sentences);
   const listed = columns.slice(0, MAX_COLUMNS_LISTED).map(({ name, type }) => `${name} (${type})`);
   const lines = [...note(found), `    file: ${value(file)}`];
   if (converter) lines.push(`    converter: ${converter}`);
-  if (isHeaderless)
-    lines.push(
-      '    format: { header: false }',
-      ...note('To name the columns, list them in order under `schema`.'),
-    );
+  const settings = { ...format, ...(isHeaderless && { header: false }) };
+  if (Object.keys(settings).length > 0)
+    lines.push(`    format: ${flow(Object.keys(settings).join() === 'type' ? settings.type : settings)}`);
+  if (columns.at(0)?.name === 'column1')
+    lines.push(...note('To name the columns, list them in order under `schema`.'));
   if (listed.length > 0)
     lines.push(
       ...note(
@@ -50,6 +59,8 @@ function sourceLines(
     );
 
   const fields = [
+    ...(parsed ? [[parsed.name, parsed.sql]] : []),
+    ...(geometry.expression === undefined ? [] : [[geometry.name ?? '', geometry.expression]]),
     ...(geometry.point ? [[geometry.name ?? '', `st_point(${geometry.point.x}, ${geometry.point.y})`]] : []),
     ...(time.expression === undefined ? [] : [[time.name ?? '', time.expression]]),
   ];
@@ -58,7 +69,8 @@ function sourceLines(
     lines.push('    fields:', ...fields.map(([name, sql]) => `      ${scalar(name)}: ${value(sql)}`));
   if (geometry.name === undefined)
     lines.push(...note('To make one, add to `fields`: geom: "st_point(LONGITUDE, LATITUDE)"'));
-  else if (!geometry.point && !converter) lines.push(`    geometry: ${value(geometry.name)}`);
+  else if (!geometry.point && geometry.expression === undefined && !converter)
+    lines.push(`    geometry: ${value(geometry.name)}`);
 
   lines.push('', ...note(time.found, ...time.doubts));
   if (time.name !== undefined)

@@ -10,6 +10,8 @@ export interface Needs {
   readonly time: boolean;
   /** Event time must be a column of the file and not a computed one: `column`, or else the one that is found. */
   readonly ownTime?: { readonly column?: string };
+  /** If given, records are looked for as `init` does, inside documents too. It tells which columns the user names. */
+  readonly mentions?: (column: string) => boolean;
 }
 
 /** The source settings for a command's PATH argument, with geometry and time detected as `init` does. */
@@ -20,19 +22,24 @@ export async function tableSettings(path: string, needs: Needs): Promise<Record<
     path,
     'Name a file, or a store as `postgres://`, `geoparquet:`, `wfs+https://` or `ogcapi+https://`.',
   );
-  const discovery = await discover(path).catch((error: unknown) => {
+  const { mentions } = needs;
+  const discovery = await discover(path, { mentions, isPlain: !mentions }).catch((error: unknown) => {
     // Planning will hit the same error, and can say which table the path belongs to.
     if (error instanceof UsageError) return undefined;
     throw error;
   });
   if (!discovery) return { file: path };
-  const { converter, geometry, time } = discovery;
-  if (converter) log.info(`${path}: ${discovery.found}`);
+  const { converter, parsed, geometry, time } = discovery;
+  // A layer that nobody has chosen is left to the reader, which warns of the others.
+  const format = discovery.format?.type === undefined ? undefined : discovery.format;
+  if (converter ?? format) log.info(`${path}: ${discovery.found}`);
   for (const { found, doubts } of [...(needs.geometry ? [geometry] : []), ...(needs.time ? [time] : [])])
     if (doubts.length > 0)
       log.warn(`${path}: ${[found, ...doubts].join(' ')} To choose, start from \`geoweir init\`.`);
 
-  const fields: [string, string][] = [];
+  const fields: [string, string][] = parsed ? [[parsed.name, parsed.sql]] : [];
+  if (needs.geometry && geometry.name !== undefined && geometry.expression !== undefined)
+    fields.push([geometry.name, geometry.expression]);
   if (needs.geometry && geometry.name !== undefined && geometry.point) {
     // The user did not ask for this point, so a row with impossible coordinates gets null and is not rejected.
     const [x, y] = [geometry.point.x, geometry.point.y].map((column) => `try_cast(${column} as double)`);
@@ -49,6 +56,7 @@ export async function tableSettings(path: string, needs: Needs): Promise<Record<
   return {
     file: path,
     ...(converter && { converter }),
+    ...(format && { format }),
     ...(fields.length > 0 && { fields: Object.fromEntries(fields) }),
     ...(field !== undefined && { time: { field, ...(isSeconds && { unit: 's' }) } }),
   };

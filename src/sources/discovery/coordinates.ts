@@ -1,5 +1,6 @@
 import type { Value } from '../../model/value.js';
 import { parseNumber } from '../../query/convert.js';
+import { halvesOf } from './nested.js';
 import { listed, mostly, wordsOf, type Sampled, type SampledColumn } from './sampled.js';
 
 export interface Pair {
@@ -74,7 +75,7 @@ function looksMeasured(column: SampledColumn): boolean {
   return column.type === 'double' && isWithin(column, 180) && mostly(column, isFine, 0.5);
 }
 
-function byValue(columns: readonly SampledColumn[]): Coordinates {
+function byValue({ columns, isThorough }: Sampled): Coordinates {
   const pairs: Pair[] = [];
   for (let at = 0; at + 1 < columns.length; at++) {
     const [x, y] = [columns[at], columns[at + 1]];
@@ -88,11 +89,53 @@ function byValue(columns: readonly SampledColumn[]): Coordinates {
   }
   const first = pairs.at(0);
   if (!first || !areDegrees({ x: first.y, y: first.x })) return { pairs, doubts: [] };
-  const doubt = `Nothing shows which of ${listed([first.x, first.y])} is the longitude. The first is taken to be: if it is the latitude, swap them in \`st_point\`.`;
-  return { pairs, doubts: [doubt] };
+  const shown = isThorough ? byRange(first.x, first.y) : undefined;
+  return shown
+    ? { pairs: pairs.with(0, shown), doubts: [] }
+    : { pairs, doubts: [orderDoubt(first, 'first')] };
+}
+
+function orderDoubt({ x, y }: Pair, taken: 'first' | 'second'): string {
+  const both = listed(taken === 'first' ? [x, y] : [y, x]);
+  return `Nothing shows which of ${both} is the longitude. The ${taken} is taken to be: if it is the latitude, swap them in \`st_point\`.`;
+}
+
+/** The pair whose longitude is the one of the two that goes past 90 degrees more often than stray values do. */
+function byRange(a: SampledColumn, b: SampledColumn): Pair | undefined {
+  const [fitsA, fitsB] = [a, b].map((column) =>
+    mostly(column, (value) => Math.abs(numberIn(value)) <= 90, 0.97),
+  );
+  return fitsA === fitsB ? undefined : fitsB ? { x: a, y: b } : { x: b, y: a };
+}
+
+/** Two numbers in one value. Without a sign, a list is taken as GeoJSON has it, and text as people write it. */
+function byHalves(columns: readonly SampledColumn[]): Coordinates | undefined {
+  for (const column of columns) {
+    const [a, b] = halvesOf(column) ?? [];
+    if (!a || !b) continue;
+    const [asListed, swapped] = [
+      { x: a, y: b },
+      { x: b, y: a },
+    ];
+    const named = /lat.{0,6}(?:lon|lng)/i.test(column.name)
+      ? swapped
+      : /(?:lon|lng).{0,7}lat/i.test(column.name)
+        ? asListed
+        : undefined;
+    const shown = byRange(a, b) ?? named;
+    const pair = shown ?? (column.type === 'list' ? asListed : swapped);
+    if (areDegrees(pair))
+      return {
+        pairs: [pair],
+        doubts: shown ? [] : [orderDoubt(pair, pair === asListed ? 'first' : 'second')],
+      };
+  }
+  return undefined;
 }
 
 /** Guesses the longitude and latitude columns by their names or, with no header, by their values. */
-export function coordinatesIn({ columns, isHeaderless }: Sampled): Coordinates {
-  return isHeaderless ? byValue(columns) : byName(columns);
+export function coordinatesIn(sampled: Sampled): Coordinates {
+  const { columns, isHeaderless, isThorough } = sampled;
+  const found = isHeaderless ? byValue(sampled) : byName(columns);
+  return (found.pairs.length === 0 && isThorough ? byHalves(columns) : undefined) ?? found;
 }
