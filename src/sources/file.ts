@@ -21,7 +21,7 @@ import { sourceKind, type Connector, type Partition, type SourceContext } from '
 import { connectPipe } from './stdin.js';
 
 export const fileSource = sourceKind(
-  z.string().min(1).describe('Reads a file, a URL, or every file that a glob matches, plain or gzip.'),
+  z.string().min(1).describe('Reads a file, a URL, or every file that a glob matches, plain or compressed.'),
   connectFiles,
 );
 

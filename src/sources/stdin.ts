@@ -4,7 +4,7 @@ import { PipeInput } from './pipe-input.js';
 import { sourceKind, type Connector, type SourceContext } from './source.js';
 
 export const stdinSource = sourceKind(
-  z.strictObject({}).nullable().describe('Reads standard input, plain or gzip, to its end.'),
+  z.strictObject({}).nullable().describe('Reads standard input, plain or compressed, to its end.'),
   (_, context) => {
     if (!context.offline && process.stdin.isTTY) context.log.info('Reading stdin. Press Ctrl-D to end it.');
     return connectPipe('stdin', () => process.stdin, context);
