@@ -79,7 +79,11 @@ export function stepOperator(
         };
         // A batch is valid only during this call, but its rows last.
         running.flow.listen(stream.id, (event) =>
-          output.push(event.kind === 'batch' ? { ...event, batch: Batch.ofRows(event.batch.rows()) } : event),
+          output.push(
+            event.kind === 'batch'
+              ? { ...event, schema: stream.schema, batch: Batch.ofRows(event.batch.rows()) }
+              : event,
+          ),
         );
         output.push({ kind: 'start', stream, sources });
         for (const [from, event] of early.splice(0)) push(from, event);

@@ -78,6 +78,8 @@ export interface Schema {
     readonly isSession?: boolean;
     /** The least and the greatest length that it can have. A session has no such limits. */
     readonly lengthsMs?: readonly [least: number, most: number];
+    /** Whether each row was only given its window, as by Flink's `tumble`, and sums up nothing. */
+    readonly isAssigned?: boolean;
   };
   /** What tells one aggregated row from another: the window's start, then the group's key. */
   readonly key?: readonly number[];

@@ -32,11 +32,12 @@ function explainStage(plan: Plan, { head, steps }: Stage): string[] {
   return lines;
 }
 
-/** Tells of state that nothing ever clears. Only the end of a window clears that of groups, and of their updates. */
+/** Tells of state that nothing ever clears. A step on updates holds each key's row until that can no longer change. */
 function explainGrowth({ bounded, schema, step: { state, keepsForEver } }: StepNode): string[] {
-  const holdsGroups = state?.kind === 'aggregate' || (state !== undefined && schema.deleted !== undefined);
+  const holdsUpdates = state && schema.deleted !== undefined && schema.key?.length;
   const kept =
-    keepsForEver ?? (holdsGroups && !schema.window && schema.key?.length ? 'each group' : undefined);
+    keepsForEver ??
+    (holdsUpdates && !schema.window && !schema.settlesInTime ? 'the latest update of each key' : undefined);
   return bounded || kept === undefined ? [] : [`    keeps for ever: ${kept}`];
 }
 

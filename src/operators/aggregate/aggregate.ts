@@ -154,12 +154,18 @@ export function planAggregate(settings: AggregateSettings, input: Stream, planne
     columns: { key: keyColumns, results: computed },
     settings: { window },
   });
+  const growing = calls.results.find(({ keepsEveryValue }) => keepsEveryValue);
+  const lasting = [
+    ...(by.length > 0 ? ['each group'] : []),
+    ...(growing ? [`the values of \`${growing.text}\``] : []),
+  ];
   const merging = { ...shared, schema, rowOf, showsCount };
   return planner.add({
     inputs: [input],
     schema,
     description: `aggregate ${grouping}; ${printNamed(fields) || 'no fields'}; emit ${updates ? 'updates' : 'final'}`,
     state,
+    keepsForEver: windows || lasting.length === 0 ? undefined : lasting.join(', and '),
     stateRules: aggregateRules(merging, state.columns.results),
     exchange: {
       schema: partialSchema,

@@ -29,6 +29,7 @@ export interface Result {
   /** Absent for `count(*)`, which a group knows by itself. */
   readonly accumulator?: number;
   readonly call: number;
+  readonly keepsEveryValue?: boolean;
 }
 
 /** The aggregate that a node may call. A name that is a function of one row too must have one argument, and not a list. */
@@ -60,6 +61,11 @@ export function withOwnFunctions(expr: Expr, { functions = [] }: Pick<Scope, 'fu
     return declaration && { ...node, declaration, args: node.args.map((arg) => rewrite(arg, mark)) };
   };
   return shadowing.length > 0 ? rewrite(expr, mark) : expr;
+}
+
+/** Whether the state of a call grows with its rows. */
+export function keepsEveryValue({ distinct }: Pick<Call, 'distinct'>, name: AggregateName): boolean {
+  return distinct || /^(?:median|percentile|collect_\w+|track_\w+|st_collect|st_union)$/.test(name);
 }
 
 function resultColumn({ returns }: AggregateFunction, argument: Typed | undefined): Result['column'] {
@@ -142,7 +148,15 @@ export class AggregateCalls {
       positions.push(this.inputs.push(inputOf(declared, watched, index)) - 1);
     });
     const column = resultColumn(declared, argument);
-    return this.results.push({ text, column, accumulator, call: positions.length - 1 }) - 1;
+    return (
+      this.results.push({
+        text,
+        column,
+        accumulator,
+        call: positions.length - 1,
+        keepsEveryValue: keepsEveryValue(call, name),
+      }) - 1
+    );
   }
 
   accumulators(): (() => Accumulator)[] {

@@ -19,6 +19,7 @@ import type { Planner, StepContext, Stream } from '../step.js';
 import { planTop } from '../top.js';
 import { checkUsage } from './functions.js';
 import type { NamedOver } from './over.js';
+import { firstRowsRules } from './state-rules.js';
 import { describeExchange, peerOrder, planSorting, timingOf } from './window.js';
 
 /** Whether `planFirstRows` serves a call better than `planOver` does. */
@@ -118,6 +119,7 @@ function planFirstSoFar({ name, over }: NamedOver, n: number, input: Stream, pla
       columns: { rows: columns },
       settings: { order: sorting.text, rank: kind, n },
     }),
+    stateRules: firstRowsRules,
     keepsForEver: partitioning.text ? `${kept} of each ${partitioning.text}` : undefined,
     exchange: {
       schema: partitioning.schema,
@@ -139,6 +141,14 @@ function firstSoFar(first: FirstSoFar, context: StepContext): Operator {
       return isTie ? rank : (rank = kind === 'dense_rank' ? rank + 1 : place + 1);
     });
   };
+  const countKept = (rows: readonly Ranked[]): number => {
+    const afterPeers = (place: number): number =>
+      place < rows.length ? placeAfter(rows, rows[place], (a, b) => order(a[0], b[0])) : rows.length;
+    if (kind !== 'dense_rank') return kind === 'rank' ? afterPeers(n - 1) : n;
+    let end = 0;
+    for (let rank = 0; rank < n && end < rows.length; rank++) end = afterPeers(end);
+    return end;
+  };
   const outputsOf = (rows: readonly Ranked[]): Row[] =>
     ranksOf(rows).map((rank, place) => [...rows[place][1], rank, place + 1, false]);
 
@@ -149,14 +159,11 @@ function firstSoFar(first: FirstSoFar, context: StepContext): Operator {
     const offer = (key: Identity, ranked: Ranked): void => {
       const rows = best.get(key) ?? [];
       const place = placeAfter(rows, ranked, compare);
-      if (kind === 'row_number' && place >= n) {
-        context.filtered(1);
-        return;
-      }
-      if (!shown.has(key)) shown.set(key, rows.slice());
       rows.splice(place, 0, ranked);
-      const kept = kind === 'row_number' ? n : ranksOf(rows).findLastIndex((rank) => rank <= n) + 1;
-      context.filtered(rows.splice(kept).length);
+      const dropped = rows.splice(countKept(rows));
+      context.filtered(dropped.length);
+      if (place >= rows.length) return;
+      if (!shown.has(key)) shown.set(key, [...rows.toSpliced(place, 1), ...dropped]);
       best.set(key, rows);
     };
     const publish = (): void => {
@@ -180,8 +187,7 @@ function firstSoFar(first: FirstSoFar, context: StepContext): Operator {
       },
       checkpoint: publish,
       watermark(time) {
-        if (time < Infinity) return;
-        publish();
+        if (time === Infinity) publish();
         output.watermark(time);
       },
     };

@@ -10,7 +10,7 @@ import { printExpression } from '../../query/print.js';
 import { literal, operation, type Call, type Expr, type Frame, type Over } from '../../query/tree.js';
 import { storedForm } from '../../query/variants.js';
 import type { Accumulator } from '../aggregate/accumulator.js';
-import { AggregateCalls } from '../aggregate/calls.js';
+import { AggregateCalls, keepsEveryValue } from '../aggregate/calls.js';
 import { FIRST_KEY, type Wait, type WindowFunction } from './cursor.js';
 import { framed, type Framing } from './frame.js';
 import { EndValue, PathLength, SortedValues } from './ordered-aggregates.js';
@@ -179,14 +179,14 @@ function checkAggregate(call: Call, name: AggregateName, { scope, inputs }: Wind
   const [create] = calls.accumulators();
   if (!call.distinct && SMALL.includes(name)) return small(column, create);
   if (!call.distinct && name === 'track_length') return small(column, () => new PathLength(position));
-  const keepsEveryValue = call.distinct || !/^approx_|^st_convexHull$/.test(name);
+  const grows = keepsEveryValue(call, name);
   if (!call.distinct && (name === 'median' || name === 'percentile')) {
     const fraction = name === 'median' ? 0.5 : constantOf(call.args[1], 'double', scope);
     const sorted = (): SortedValues => new SortedValues(position, fraction);
-    return { column, keepsEveryValue, create: sorted, slide: sorted };
+    return { column, keepsEveryValue: grows, create: sorted, slide: sorted };
   }
   const slide = name === 'count' ? () => new DistinctCount(position) : () => new Recomputed(create);
-  return { column, keepsEveryValue, create, slide };
+  return { column, keepsEveryValue: grows, create, slide };
 }
 
 function checkFramed(over: Over, window: WindowScope, aggregate: CheckedAggregate): Checked {

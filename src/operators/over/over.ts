@@ -13,6 +13,7 @@ import type { Planner, Stream } from '../step.js';
 import { FIRST_KEY, type WindowFunction } from './cursor.js';
 import { checkWindowFunction, isMeasured } from './functions.js';
 import { runWindow, type Mode } from './run.js';
+import { overRules } from './state-rules.js';
 import { describeExchange, peerOrder, planSorting, timingOf, type Timing } from './window.js';
 
 /** A window function, and the name of its column. */
@@ -70,9 +71,10 @@ export function planOver(
         mode,
         order: sorting.text,
         functions: functions.map(({ text, column }) => `${text} ${column.type}`).join(', '),
-        ...(time !== undefined && { time }),
+        time: time ?? 'none',
       },
     }),
+    stateRules: overRules(mode),
     ...(mode === 'in event time' && costsOf(functions, partitioning.text)),
     exchange: {
       schema: partitioning.schema,

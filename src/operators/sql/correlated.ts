@@ -43,8 +43,7 @@ export function ownNames(from: readonly FromItem[], planner: SubqueryPlanner): N
 }
 
 /** The names in a subquery that are not its own, each once. */
-export function outerNames(select: Select, planner: SubqueryPlanner): Name[] {
-  const own = ownNames(select.from, planner);
+export function outerNames(select: Select, own: Namespace): Name[] {
   const aliases = [
     ...select.items.flatMap((item) => (item.kind === 'value' ? [item.alias, ...(item.aliases ?? [])] : [])),
     ...select.laterals.flatMap(({ alias, columns }) => [alias, ...columns]),

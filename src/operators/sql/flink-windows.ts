@@ -174,6 +174,7 @@ export function planWindowTable(
       start: columns.length,
       end: columns.length + 1,
       lengthsMs: [windows.shortestMs, windows.sizeMs],
+      isAssigned: true,
     },
     time: columns.length + 2,
     key: undefined,

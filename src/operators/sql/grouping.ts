@@ -7,6 +7,7 @@ import { children, rewrite, type Call, type Expr, type Name } from '../../query/
 import { planAggregate } from '../aggregate/aggregate.js';
 import { aggregateOf } from '../aggregate/calls.js';
 import type { Stream } from '../step.js';
+import { planByAssignedWindow } from './assigned-windows.js';
 import { sameName, type Namespace } from './namespace.js';
 import { columnNamed, outputAt, outputNamed } from './outputs.js';
 import type { QueryPlanner } from './query-planner.js';
@@ -175,6 +176,8 @@ export class Grouping {
       fields: [...this.calls.values()],
       evenIfEmpty: !window && by.length === 0,
     };
+    const assigned = window ? undefined : planByAssignedWindow(settings, input, planner);
+    if (assigned) return assigned;
     const groups = planAggregate(settings, window ? timedBy(window, input, names, planner) : input, planner);
     const { columns, time } = groups.schema;
     if (!this.readsTime || time === undefined) return groups;

@@ -1,9 +1,7 @@
 import { ExpressionError, UsageError } from '../../model/errors.js';
 import { fullName, visibleColumns } from '../../model/schema.js';
 import { suggest } from '../../model/suggest.js';
-import { printExpression } from '../../query/print.js';
 import type { NamedExpression } from '../../query/specs.js';
-import type { SortKey } from '../../query/sql/parse.js';
 import {
   leadingItem,
   mapExpressions,
@@ -12,29 +10,24 @@ import {
   type Select,
   type Union,
 } from '../../query/sql/statement.js';
-import { rewrite, type Expr } from '../../query/tree.js';
-import { planAggregate } from '../aggregate/aggregate.js';
+import type { Expr } from '../../query/tree.js';
 import { withOwnFunctions } from '../aggregate/calls.js';
 import { planSelect } from '../select.js';
-import { planSet } from '../set.js';
 import type { Stream, Table } from '../step.js';
-import { planWhere } from '../where.js';
-import { conjunctsOf, isVolatile } from './conditions.js';
 import type { SubqueryPlanner } from './correlated.js';
 import { planWindowTable, withFlinkWindows } from './flink-windows.js';
 import { planFrom, type Joined } from './from.js';
-import { Grouping, isGrouped, refuseUpdates } from './grouping.js';
+import { isGrouped } from './grouping.js';
 import { withGeneratorsMoved } from './laterals.js';
-import { sameName, type Namespace, type Rows } from './namespace.js';
+import { sameName, type Rows } from './namespace.js';
 import { planOrdering } from './ordering.js';
-import { columnNamed, outputAt, outputNamed, outputsOf } from './outputs.js';
+import { outputsOf } from './outputs.js';
 import { inQuery, isStatic, oneEmptyRow, staticTable, type QueryPlanner } from './query-planner.js';
-import { planSubqueryCheck, withSubqueries, type PlannedSubquery } from './subqueries.js';
+import { distinctShape, groupedShape, plainShape, settled, windowedShape } from './shapes.js';
+import { planSubqueryCheck, withInnerAdvice, withSubqueries, type PlannedSubquery } from './subqueries.js';
 import { planUnion } from './union.js';
 import {
   conditionsOn,
-  hasWindowFunction,
-  planWindowFunctions,
   refuseMissingWindows,
   withAliasesInWindows,
   withAliasesWritten,
@@ -60,22 +53,22 @@ export interface SelectPosition {
   readonly conditions?: readonly Expr[];
 }
 
-/** The rows of a select before its last steps, and how to make its columns and its order from them. */
-interface Shaped {
-  readonly stream: Stream;
-  readonly columns: readonly NamedExpression[];
-  readonly order: readonly SortKey[];
-  readonly qualify?: Expr;
-  /** Whether the rows are those of an aggregate, and no two can give the same columns. */
-  readonly unique: boolean;
-}
-
 export function planSelectQuery(written: Select, query: Query, place: SelectPosition): Rows {
   const { planner } = query;
   refuseMissingWindows(written, planner);
   const marked = mapExpressions(written, (expr) => withOwnFunctions(expr, planner.scope({ columns: [] })));
   const rewritten = withGeneratorsMoved(withFlinkWindows(marked, planner), planner);
   const { select, planned } = withSubqueries(rewritten, subqueryPlanner(query));
+  return withInnerAdvice(planned, () => planClauses(select, query, place, planned));
+}
+
+function planClauses(
+  select: Select,
+  query: Query,
+  place: SelectPosition,
+  planned: readonly PlannedSubquery[],
+): Rows {
+  const { planner } = query;
   const { items, distinct } = select;
   const grouped = isGrouped(select);
   const hasStar = items.some(({ kind }) => kind === 'star');
@@ -196,127 +189,6 @@ function subqueryPlanner(query: Query): SubqueryPlanner {
         typeof item.source === 'string' ? [item.source] : referencesIn(item.source).map(({ name }) => name);
       return names.every(isTable) ? planItem(item, tablesOnly(), { leads: false, whole: true }) : undefined;
     },
-  };
-}
-
-/** Gives the expression of the selected column that a node names. */
-function aliasesOf(columns: readonly NamedExpression[], names: Namespace): (node: Expr) => Expr | undefined {
-  return (node) => {
-    const name = names.asWritten(node);
-    return name && outputNamed(columns, name)?.expr;
-  };
-}
-
-function orderOf(
-  { orderBy }: Select,
-  columns: readonly NamedExpression[],
-  read: (expr: Expr) => Expr,
-): SortKey[] {
-  return (orderBy?.value ?? []).map((key) => ({
-    ...key,
-    expr: outputAt(columns, key.expr)?.expr ?? read(key.expr),
-  }));
-}
-
-function plainShape(select: Select, outputs: readonly NamedExpression[], { stream, names }: Joined): Shaped {
-  const columns = outputs.map(({ name, expr }) => ({ name, expr: names.resolve(expr) }));
-  const order = orderOf(select, columns, (expr) => names.resolve(expr, aliasesOf(columns, names)));
-  return { stream, columns, order, qualify: select.qualify && names.resolve(select.qualify), unique: false };
-}
-
-function groupedShape(
-  select: Select,
-  outputs: readonly NamedExpression[],
-  { stream: input, names }: Joined,
-  planner: QueryPlanner,
-): Shaped {
-  const { groupBy, having } = select;
-  const offset = groupBy?.offset ?? select.offset;
-  refuseUpdates(input, groupBy ? '`group by`' : 'An aggregate', offset);
-  const grouping = new Grouping(groupBy?.value ?? [], outputs, names);
-  const lifted = outputs.map(({ name, expr }) => ({ name, expr: grouping.lift(expr) }));
-  const aliases = aliasesOf(lifted, names);
-  const condition = having && grouping.lift(having, aliases);
-  const qualify = select.qualify && grouping.lift(select.qualify);
-  const order = orderOf(select, lifted, (expr) => grouping.lift(expr, aliases, true));
-  const columns = lifted.flatMap((column, index) => {
-    const { expr } = outputs[index];
-    if (!grouping.isWindow(expr)) return [column];
-    return ['start', 'end'].map((part) => ({
-      name: `${column.name}_${part}`,
-      expr: columnNamed(`window_${part}`, expr.offset),
-    }));
-  });
-  const twice = columns.find(({ name }, index) => columns.findIndex((other) => other.name === name) < index);
-  if (twice)
-    throw new ExpressionError(`The result already has a column \`${twice.name}\`.`, twice.expr.offset);
-
-  const groups = inQuery(offset, () => grouping.plan(input, planner));
-  const selected = new Set(columns.map(({ expr }) => (expr.kind === 'name' ? expr.parts[0] : undefined)));
-  const unique = grouping.keyNames.every((name) => selected.has(name));
-  return {
-    stream: condition ? planWhere(condition, groups, planner) : groups,
-    columns,
-    order,
-    qualify,
-    unique,
-  };
-}
-
-/** Works out the window functions, and applies `qualify`. `outer` are conditions over the names of the columns. */
-function windowedShape(shaped: Shaped, outer: readonly Expr[], planner: QueryPlanner): Shaped {
-  const { columns, order, qualify } = shaped;
-  const others = [...order.map(({ expr }) => expr), ...(qualify ? [qualify] : [])];
-  if (!qualify && ![...columns.map(({ expr }) => expr), ...others].some(hasWindowFunction)) return shaped;
-  const selected = (node: Expr): Expr | undefined =>
-    node.kind === 'name' ? outputNamed(columns, node)?.expr : undefined;
-  const conditions = [...conjunctsOf(qualify), ...outer.map((condition) => rewrite(condition, selected))];
-  const { stream, read } = planWindowFunctions({ columns, others, conditions }, shaped.stream, planner);
-  return {
-    stream: qualify ? planWhere(read(qualify), stream, planner) : stream,
-    columns: columns.map((column) => ({ ...column, expr: read(column.expr) })),
-    order: order.map((key) => ({ ...key, expr: read(key.expr) })),
-    unique: shaped.unique,
-  };
-}
-
-function distinctShape(
-  { offset }: Select,
-  { stream: input, columns, order }: Shaped,
-  planner: QueryPlanner,
-): Shaped {
-  refuseUpdates(input, '`distinct`', offset);
-  const byText = new Map(columns.map(({ name, expr }) => [printExpression(expr), name]));
-  const lift = (node: Expr): Expr | undefined => {
-    const name = byText.get(printExpression(node));
-    if (name !== undefined) return columnNamed(name, node.offset);
-    if (node.kind !== 'name') return undefined;
-    throw new ExpressionError('With `distinct`, rows can be sorted only by what is selected.', node.offset);
-  };
-  return {
-    stream: inQuery(offset, () => planAggregate({ by: [...columns], fields: [] }, input, planner)),
-    columns: columns.map(({ name, expr }) => ({ name, expr: columnNamed(name, expr.offset) })),
-    order: order.map((key) => ({ ...key, expr: rewrite(key.expr, lift) })),
-    unique: true,
-  };
-}
-
-/** Works out a column such as `rand()` before rows are sorted, so that they are sorted by the value that they show. */
-function settled(shaped: Shaped, planner: QueryPlanner): Shaped {
-  const { stream, columns, order } = shaped;
-  const fields = columns
-    .filter(({ expr }) => isVolatile(expr))
-    .map(({ name, expr }) => ({ name: `#${name}`, expr }));
-  if (fields.length === 0 || order.length === 0) return shaped;
-  const read = (node: Expr): Expr | undefined => {
-    const field = fields.find(({ expr }) => expr === node);
-    return field && columnNamed(field.name, node.offset);
-  };
-  return {
-    ...shaped,
-    stream: inQuery(fields[0].expr.offset, () => planSet(fields, stream, planner)),
-    columns: columns.map((column) => ({ ...column, expr: rewrite(column.expr, read) })),
-    order: order.map((key) => ({ ...key, expr: rewrite(key.expr, read) })),
   };
 }
 

@@ -18,7 +18,7 @@ import { whenChanged } from '../table-view.js';
 import { allOf, conjunctsOf } from './conditions.js';
 import { outerNames, ownNames, planCorrelated, type Correlated, type SubqueryPlanner } from './correlated.js';
 import { isGrouped } from './grouping.js';
-import { sameName } from './namespace.js';
+import { sameName, type Namespace } from './namespace.js';
 import type { QueryPlanner, StaticRows } from './query-planner.js';
 import { reporter } from './static-join.js';
 import { hasWindowFunction } from './window-functions.js';
@@ -28,6 +28,9 @@ export interface PlannedSubquery {
   readonly rows: StaticRows;
   /** Whether the job cannot go on if it has several rows. */
   readonly mustBeSingle: boolean;
+  /** What it reads of the query around it, and what it has itself. */
+  readonly outer: readonly Name[];
+  readonly own: Namespace;
 }
 
 /** Plans a select's subqueries, and gives it back with expressions that read them. */
@@ -50,20 +53,30 @@ export function withSubqueries(
   return { select: mapExpressions(select, bind), planned: [...bound.values()] };
 }
 
-interface Bound extends PlannedSubquery, Pick<Subquery, 'check'> {
-  /** What it reads of the query around it. */
-  readonly outer: readonly Name[];
+type Bound = PlannedSubquery & Pick<Subquery, 'check'>;
+
+/** Where a name is neither a subquery's nor the outer query's, `work` fails with the advice of the subquery. */
+export function withInnerAdvice<T>(planned: readonly PlannedSubquery[], work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    if (error instanceof ExpressionError && /^There is no column (?!.*Did you mean)/.test(error.message))
+      for (const { outer, own } of planned)
+        for (const name of outer) if (name.offset === error.offset) own.resolve(name);
+    throw error;
+  }
 }
 
 function planSubquery(found: Subquery, select: Select, planner: SubqueryPlanner): Bound {
   const { form, text } = found;
-  const outer = select.from.every((item) => planner.rowsOf(item)) ? outerNames(select, planner) : [];
+  const own = ownNames(select.from, planner);
+  const outer = own.relations.length === select.from.length ? outerNames(select, own) : [];
   if (outer.length === 0) {
     const rows = planner.planStatic(select);
     const answering: Correlated['answering'] = (answer) =>
       whenChanged(rows.origins, () => answer(rows.contents().rows));
     const check: Bound['check'] = (args, zone) => checkSubquery(found, { rows, answering }, args, zone);
-    return { text, rows, outer, check, mustBeSingle: form === 'scalar' };
+    return { text, rows, outer, own, check, mustBeSingle: form === 'scalar' };
   }
   // The types of the outer columns are known only where the expression is checked, which can be many times.
   const plans = new Map<string, Correlated>();
@@ -79,6 +92,7 @@ function planSubquery(found: Subquery, select: Select, planner: SubqueryPlanner)
     text,
     rows: planCorrelated(select, outer, unknown, planner).rows,
     outer,
+    own,
     check,
     mustBeSingle: false,
   };
