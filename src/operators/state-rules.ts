@@ -4,7 +4,7 @@ import { textOf } from '../query/convert.js';
 import type { StateDescription } from '../state/description.js';
 import { inBuffer, inKeyedValues, type MapRow, type StateRules } from '../state/rules.js';
 import { storedList, storedRow } from '../state/stored.js';
-import { joinRules } from './join/state-rules.js';
+import { joinRules, keyJoinRules } from './join/state-rules.js';
 import type { PlannedStep } from './step.js';
 
 /** The buffer of every `keyedStep`. */
@@ -38,6 +38,7 @@ const rulesByKind: Readonly<Record<string, ((state: StateDescription) => StateRu
     },
   }),
   join: joinRules,
+  keyJoin: keyJoinRules,
   top: () => ({
     stores: {
       candidates: inKeyedValues(inRanked),

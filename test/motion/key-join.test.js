@@ -1,10 +1,11 @@
-// Joins by key, to the latest row and in full, against nested loops, on any partitions and with crashes.
+// Joins by key, to the latest row and in full, against nested loops, with crashes, migrations and spills.
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { distanceMetres } from '../../src/geo/distance.js';
 import { point } from '../geo/arbitraries.js';
+import { migrating } from '../support/migrate-simulation.js';
 import { simulate } from '../support/simulate.js';
-import { asTheyArrive, delay, lines, schedule, sourceOf, time, whole } from './scenes.js';
+import { asTheyArrive, delay, lines, sourceOf, time, upheaval, whole } from './scenes.js';
 
 const columns = { id: 'int', k: 'int', j: 'int', geom: 'point' };
 const sources = { a: sourceOf(columns), b: sourceOf(columns) };
@@ -71,7 +72,7 @@ function nestedLoops(lefts, rights, isMatch, { type, latest }) {
 }
 
 async function run(topology, options, inputs) {
-  const job = await simulate(topology, options);
+  const job = migrating(await simulate(topology, options), options);
   const arriving = Object.entries(inputs).map(([id, all]) => [id, asTheyArrive(all)]);
   for (const [id, all] of arriving) job.send(id, all.slice(0, all.length >> 1));
   await job.settle();
@@ -82,7 +83,7 @@ async function run(topology, options, inputs) {
 }
 
 it('two streams, or one and itself, give the rows of nested loops', async () => {
-  const property = fc.asyncProperty(joins, records, records, schedule, async (join, a, b, options) => {
+  const property = fc.asyncProperty(joins, records, records, upheaval, async (join, a, b, options) => {
     const [[match, isMatch], [bound, isInTime], type, self] = join;
     const settings = { stream: self ? 'a' : 'b', as: 'o', ...match, ...bound, type };
     // Rows of one time that are equally late are told apart by their values, which another test covers.
@@ -95,11 +96,11 @@ it('two streams, or one and itself, give the rows of nested loops', async () => 
     );
     expect(lines(rows)).toEqual(lines(expected));
   });
-  await fc.assert(property, { numRuns: 100 });
+  await fc.assert(property, { numRuns: 70 });
 });
 
 it('a later window loses no row of any join to lateness', async () => {
-  const property = fc.asyncProperty(joins, records, records, schedule, async (join, a, b, options) => {
+  const property = fc.asyncProperty(joins, records, records, upheaval, async (join, a, b, options) => {
     const [[match, isMatch], [bound, isInTime], type] = join;
     const settings = { stream: 'b', as: 'o', ...match, ...bound, type };
     const count = { aggregate: { window: { tumbling: '1 s' }, fields: { n: 'count(*)' } } };
@@ -107,11 +108,11 @@ it('a later window loses no row of any join to lateness', async () => {
     const test = (x, y) => isMatch(x, y) && isInTime(y.at - x.at, x.at, y.at);
     expect(rows.reduce((sum, { n }) => sum + n, 0)).toBe(nestedLoops(a, b, test, settings).length);
   });
-  await fc.assert(property, { numRuns: 50 });
+  await fc.assert(property, { numRuns: 25 });
 });
 
 it('`nearest` needs no radius between streams', async () => {
-  const property = fc.asyncProperty(records, records, schedule, async (a, b, options) => {
+  const property = fc.asyncProperty(records, records, upheaval, async (a, b, options) => {
     const join = { stream: 'b', as: 'o', by: 'k', time: '5 s', nearest: 2, distance: 'm' };
     const steps = [{ join }, { select: { id: 'id', m: 'round(m)' } }];
     const expected = a.flatMap((x) =>
@@ -123,7 +124,7 @@ it('`nearest` needs no radius between streams', async () => {
     );
     expect(lines(await run({ sources, steps }, options, { a, b }))).toEqual(lines(expected));
   });
-  await fc.assert(property, { numRuns: 15 });
+  await fc.assert(property, { numRuns: 8 });
 });
 
 it('a table is joined by key, beside a distance and in full', async () => {
@@ -134,7 +135,7 @@ it('a table is joined by key, beside a distance and in full', async () => {
     types,
     records,
     records,
-    schedule,
+    upheaval,
     async (by, type, a, b, options) => {
       const [settings, isMatch] = by;
       const tables = { t: { schema: columns, rows: asTheyArrive(b) } };
@@ -147,7 +148,7 @@ it('a table is joined by key, beside a distance and in full', async () => {
       expect(lines(rows)).toEqual(lines(expected));
     },
   );
-  await fc.assert(property, { numRuns: 50 });
+  await fc.assert(property, { numRuns: 25 });
 });
 
 describe('windowed results', () => {
@@ -170,7 +171,7 @@ describe('windowed results', () => {
       records,
       records,
       fc.boolean(),
-      schedule,
+      upheaval,
       async (a, b, isNamed, options) => {
         const steps = [
           counts,
@@ -186,7 +187,7 @@ describe('windowed results', () => {
         );
       },
     );
-    await fc.assert(property, { numRuns: 12 });
+    await fc.assert(property, { numRuns: 6 });
   });
 });
 

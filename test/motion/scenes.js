@@ -22,6 +22,11 @@ export const schedule = fc.record({
   crashChance: fc.constantFrom(0, 0.1, 0.3),
 });
 
+/** Those, and now and then too little memory, or migrations for `migrating` to make. */
+export const upheaval = fc
+  .tuple(schedule, fc.constantFrom(false, false, true), fc.constantFrom(0, 0, 2))
+  .map(([options, spills, migrations]) => ({ ...options, spills, migrations }));
+
 /** In an order in which none is late, whichever of them share a partition. */
 export const asTheyArrive = (records) =>
   records

@@ -1,9 +1,10 @@
-// Generated joins give DuckDB's rows: of streams, with crashes on several partitions, and of a stream and tables.
+// Generated joins give DuckDB's rows: of streams, with crashes, migrations and spills, and of a stream and tables.
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { asTheyArrive, delay, lines, schedule, sourceOf, whole } from '../motion/scenes.js';
+import { asTheyArrive, delay, lines, sourceOf, upheaval, whole } from '../motion/scenes.js';
 import { hasPython, runPython } from '../stores/support/python.js';
 import { folderWith } from '../support/cli.js';
+import { migrating } from '../support/migrate-simulation.js';
 import { simulate } from '../support/simulate.js';
 
 const columns = { id: 'int', k: 'int', j: 'int', v: 'int' };
@@ -98,7 +99,7 @@ describe.skipIf(!hasPython).each([
   ['a stream and tables', ofTables, ['a']],
 ])('joins of %s', (_, queries, streams) => {
   const relations = fc.record({ a: relation, b: relation, c: relation });
-  const cases = fc.sample(fc.record({ query: queries, relations, options: schedule }), 80);
+  const cases = fc.sample(fc.record({ query: queries, relations, options: upheaval }), 50);
 
   it('give the rows that DuckDB gives', { timeout: 120_000 }, async () => {
     const asked = cases.map((each) => ({ ...each, query: forDuckDb(each.query) }));
@@ -115,7 +116,7 @@ describe.skipIf(!hasPython).each([
       );
       for (const name of streams)
         if (new RegExp(`(from|join) ${name}\\b`).test(query)) job.send(name, asTheyArrive(given[name]));
-      expect(lines(await job.finish()), query).toEqual(lines(answers[index]));
+      expect(lines(await migrating(job, options).finish()), query).toEqual(lines(answers[index]));
       expect(job.dead(), query).toEqual([]);
     }
   });

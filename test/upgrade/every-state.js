@@ -70,7 +70,9 @@ const steps = {
   ],
   by_key: [
     {
-      sql: 'select a.n, b.total from input a join streaks b on a.id = b.id and b.t between a.t and a.t + interval 3 seconds',
+      sql: `select a.n, b.total, c.n as before from input a
+            join streaks b on a.id = b.id and b.t between a.t and a.t + interval 3 seconds
+            left join streaks c on c.v = a.v and c.t between a.t - interval 2 seconds and a.t`,
     },
   ],
   streaks: [{ streak: {} }],
@@ -81,8 +83,8 @@ const steps = {
   ],
 };
 
-/** `input` says where the reports are, and `brokers` is given where that is a topic. */
-export function everyState({ input, webhookUrl, postgisUrl, brokers }) {
+/** `input` says where the reports are, and `brokers` is given where that is a topic. `without` names a pipeline to leave out. */
+export function everyState({ input, webhookUrl, postgisUrl, brokers, without }) {
   const name = uniqueName('app');
   const sinks = {
     windows: { webhook: { url: `${webhookUrl}/${name}`, format: 'jsonl' } },
@@ -94,6 +96,7 @@ export function everyState({ input, webhookUrl, postgisUrl, brokers }) {
     streaks: { file: 'out/streaks.jsonl' },
     leaders: { file: 'out/leaders.jsonl' },
   };
+  delete sinks[without];
   return {
     version: 1,
     name,
@@ -109,7 +112,9 @@ export function everyState({ input, webhookUrl, postgisUrl, brokers }) {
     },
     tables: { fences: { file: 'fences.csv' } },
     pipelines: Object.fromEntries(
-      Object.entries(steps).map(([id, each]) => [id, { from: 'reports', steps: each, to: id }]),
+      Object.keys(steps)
+        .filter((id) => id in sinks)
+        .map((id) => [id, { from: 'reports', steps: steps[id], to: id }]),
     ),
     sinks,
     checkpoint: { every: brokers ? '200 ms' : '1 ms' },

@@ -22,9 +22,15 @@ describe.skipIf(!hasPostgis).each(releases)('after release %s', (commit) => {
   afterAll(() => postgis?.stop());
 
   /** `isDown` says whether the webhook fails a request, given those before it. */
-  async function jobOf(input, { brokers, isDown = () => false } = {}) {
+  async function jobOf(input, { brokers, without, isDown = () => false } = {}) {
     const receiver = await startReceiver((_, before) => (isDown(before) ? [503] : undefined));
-    const topology = everyState({ input, brokers, webhookUrl: receiver.url, postgisUrl: postgis.url });
+    const topology = everyState({
+      input,
+      brokers,
+      without,
+      webhookUrl: receiver.url,
+      postgisUrl: postgis.url,
+    });
     const folder = folderWith({ ...files, 'job.yaml': topology, 'reports.jsonl': toJsonLines(reports) });
     const run = ['run', 'job.yaml', '--threads', '1'];
     const env = { GEOWEIR_LOG_LEVEL: 'debug' };
@@ -41,9 +47,9 @@ describe.skipIf(!hasPostgis).each(releases)('after release %s', (commit) => {
     };
   }
 
-  async function expectUndisturbed(output) {
+  async function expectUndisturbed(output, without) {
     undisturbed ??= await (await jobOf({ file: 'reports.jsonl' })).finish();
-    for (const [sink, rows] of Object.entries(undisturbed)) {
+    for (const [sink, rows] of Object.entries(undisturbed).filter(([id]) => id !== without)) {
       expect(rows.length, sink).toBeGreaterThan(2);
       expect(output[sink], sink).toEqual(rows);
     }
@@ -98,7 +104,8 @@ describe.skipIf(!hasPostgis).each(releases)('after release %s', (commit) => {
     { skip: skip || !hasKafka, timeout: LONG },
     async () => {
       const { brokers, input, send } = await topicOfReports();
-      const job = await jobOf(input, { brokers });
+      // The earlier release cannot read what this one stores for a SQL join by key.
+      const job = await jobOf(input, { brokers, without: 'by_key' });
       const old = job.start(release);
       await old.ready();
       const current = job.start();
@@ -111,7 +118,7 @@ describe.skipIf(!hasPostgis).each(releases)('after release %s', (commit) => {
       await old.ready();
       expect((await old.stop()).status).toBe(0);
       await send(2);
-      await expectUndisturbed(await job.finish());
+      await expectUndisturbed(await job.finish(), 'by_key');
     },
   );
 });

@@ -55,7 +55,12 @@ export function addUnmatchedRows({ name, pairs, leftWidth, digestAt, rows }: Unm
     inputs: [pairs],
     schema,
     description: `full join: at the end, add the rows of table ${name} that have no match`,
-    state: describeState('fullJoin', { columns: { table: schema.columns.slice(leftWidth, digestAt) } }),
+    state: describeState('fullJoin', {
+      // A digest is of these columns.
+      key: schema.columns.slice(leftWidth, digestAt).map(({ name, type }) => `${name} ${type}`),
+      columns: { rows: schema.columns },
+    }),
+    stateRules: { stores: {}, positions: {} },
     exchange: {
       schema,
       description: `pairs by their row of table ${name}`,

@@ -4,6 +4,7 @@ import { predicates } from '../../geo/predicates.js';
 import { at } from '../../model/errors.js';
 import type { Schema } from '../../model/schema.js';
 import { blankRow, geometryAt, type Row } from '../../model/value.js';
+import { checkExpression } from '../../query/check.js';
 import { printExpression } from '../../query/print.js';
 import { describeState } from '../../state/description.js';
 import { identityOf, partitionOf } from '../../state/identity.js';
@@ -58,7 +59,8 @@ export function planKeyJoin(join: KeyJoin, input: Stream, planner: Planner): Str
   // One left row can give several pairs, so its key no longer tells rows apart.
   const pairs: Schema = { ...pairSchema(left.schema, right.schema, join, planner), key: undefined };
 
-  const [leftKey, rightKey] = keyReaders(keys, planner.scope(pairs));
+  const scope = planner.scope(pairs);
+  const [leftKey, rightKey] = keyReaders(keys, scope);
   const router = new KeyRouter(
     sideOf(left, leftKey, type === 'left' || type === 'anti' || type === 'full'),
     sideOf(right, ofRightRow(rightKey, leftWidth), type === 'full'),
@@ -126,6 +128,9 @@ export function planKeyJoin(join: KeyJoin, input: Stream, planner: Planner): Str
         span: span.description,
         holds: holdsOne ? 'the last row' : takesInOrder ? 'rows in order' : choice ? 'right rows' : 'rows',
         self,
+        keyTypes: keys
+          .flatMap(({ left: a, right: b }) => [a, b].map((part) => checkExpression(part, scope).type))
+          .join(),
         leftTime: left.timeAt ?? 'none',
         rightTime: right.timeAt ?? 'none',
         routing: isReleased ? '7b27bd5' : 'hash',

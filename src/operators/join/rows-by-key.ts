@@ -8,7 +8,10 @@ import type { StepState } from '../../state/task-state.js';
 const CHUNK_ROWS = 32;
 
 /** Each period costs a table of keys, so a short span does not get shorter ones. */
-const MIN_PERIOD_MS = 1000;
+const MIN_PERIOD_MS = 1024;
+
+/** A period is `MIN_PERIOD_MS` doubled fewer times than this. */
+const LEVELS = 32;
 
 export interface Holding extends Pick<KeyedOptions<Value>, 'partitionOf'> {
   readonly timeOf: (row: Row) => number;
@@ -17,16 +20,20 @@ export interface Holding extends Pick<KeyedOptions<Value>, 'partitionOf'> {
 }
 
 /**
- * The rows that one side of a join by key holds. Time is cut into periods as long as a search, so that a search reads at
- * most two, and rows expire a period at a time. A row never changes.
+ * The rows that one side of a join by key holds. Time is cut into periods at least half as long as a search, so that a
+ * search reads at most three, and rows expire a period at a time. A row never changes.
  *
  * The values are a stored format. Under the end of its period, a key has `[count of full chunks, ...newest rows]`, and
- * each full chunk is `[key, ...rows]` in a second store.
+ * each full chunk is `[key, ...rows]` in a second store. The end carries the period's level as a fraction of a
+ * millisecond, so rows that were stored under another time bound are still found after a migration.
  */
 export class RowsByKey {
   private readonly newest: KeyedStore<Value[]>;
   private readonly chunks: KeyedStore<Value[]>;
   private readonly periodMs: number;
+  private readonly fraction: number;
+  /** The ends of the periods of other lengths. They are looked for once the stores have been restored. */
+  private otherEnds: number[] | undefined;
   private nextExpiry = -Infinity;
 
   constructor(
@@ -37,7 +44,12 @@ export class RowsByKey {
     const options = { decode: storedRow, partitionOf: holding.partitionOf };
     this.newest = state.keyed(`${name}Rows`, options);
     this.chunks = state.keyed(`${name}Chunks`, { ...options, routeBy: ([key]) => identityOf(key) });
-    this.periodMs = Math.max(holding.longestMs, MIN_PERIOD_MS);
+    const level = Math.min(
+      Math.max(Math.ceil(Math.log2(holding.longestMs / 2 / MIN_PERIOD_MS)), 0),
+      LEVELS - 1,
+    );
+    this.periodMs = holding.longestMs === Infinity ? Infinity : MIN_PERIOD_MS * 2 ** level;
+    this.fraction = level / LEVELS;
   }
 
   add(key: Identity, row: Row): void {
@@ -64,13 +76,15 @@ export class RowsByKey {
   some(key: Identity, from: number, to: number, visit: (row: Row) => boolean): boolean {
     const first = this.endOf(from);
     for (let end = this.endOf(to); end >= first; end -= this.periodMs) {
-      const value = this.newest.get(key, end);
-      if (value && this.someOf(value, from, to, visit)) return true;
-      for (let chunk = value ? storedNumber(value[0]) - 1 : -1; chunk >= 0; chunk--)
-        if (this.someOf(this.chunks.get(identityOf([chunk, key]), end) ?? [], from, to, visit)) return true;
+      if (this.someIn(key, end, from, to, visit)) return true;
       if (end === Infinity) break;
     }
-    return false;
+    this.otherEnds ??= this.newest.due(Infinity).filter((end) => end !== this.endOf(end === Infinity ? 0 : end - 1));
+    if (this.otherEnds.length === 0) return false;
+    const earlier: Row[] = [];
+    for (const end of this.otherEnds)
+      if (end > from) this.someIn(key, end, from, to, (row) => !earlier.push(row));
+    return earlier.sort((a, b) => this.holding.timeOf(b) - this.holding.timeOf(a)).some(visit);
   }
 
   /** Nothing may search for a time before this one again. */
@@ -78,6 +92,22 @@ export class RowsByKey {
     if (time < this.nextExpiry || time === -Infinity) return;
     this.nextExpiry = this.endOf(time);
     for (const store of [this.newest, this.chunks]) for (const end of store.due(time)) store.drop(end);
+    this.otherEnds = this.otherEnds?.filter((end) => end > time);
+  }
+
+  private someIn(
+    key: Identity,
+    end: number,
+    from: number,
+    to: number,
+    visit: (row: Row) => boolean,
+  ): boolean {
+    const value = this.newest.get(key, end);
+    if (!value) return false;
+    if (this.someOf(value, from, to, visit)) return true;
+    for (let chunk = storedNumber(value[0]) - 1; chunk >= 0; chunk--)
+      if (this.someOf(this.chunks.get(identityOf([chunk, key]), end) ?? [], from, to, visit)) return true;
+    return false;
   }
 
   private someOf(value: readonly Value[], from: number, to: number, visit: (row: Row) => boolean): boolean {
@@ -91,6 +121,6 @@ export class RowsByKey {
 
   private endOf(time: number): number {
     const { periodMs } = this;
-    return periodMs === Infinity ? Infinity : (Math.floor(time / periodMs) + 1) * periodMs;
+    return periodMs === Infinity ? Infinity : (Math.floor(time / periodMs) + 1) * periodMs + this.fraction;
   }
 }

@@ -1,6 +1,13 @@
 import type { Row, Value } from '../../model/value.js';
 import type { StateDescription } from '../../state/description.js';
-import { inBuffer, type Adjustment, type MapRow, type RowsIn, type StateRules } from '../../state/rules.js';
+import {
+  inBuffer,
+  inKeyedValues,
+  type Adjustment,
+  type MapRow,
+  type RowsIn,
+  type StateRules,
+} from '../../state/rules.js';
 import { storedList, storedRow } from '../../state/stored.js';
 import { ValueReader, ValueWriter } from '../../state/value-codec.js';
 import { copySchema, decodeCopy, LEFT } from './copies.js';
@@ -55,6 +62,33 @@ export function joinRules({ columns, settings }: StateDescription): StateRules {
       // In a summary, `nearest` follows the span.
       span: (before) =>
         String(before).endsWith(', nearest') ? { refusal: 'it chose the nearest' } : pairedBy(String(before)),
+    },
+  };
+}
+
+export function keyJoinRules(): StateRules {
+  const inSent = (sent: Row, map: MapRow): Value =>
+    sent.with(2, map(storedRow(sent[2]), decodeCopy(sent[1]).sides & LEFT ? 'left' : 'right'));
+  /** For both kinds of value in `RowsByKey`, whose first item is no row. */
+  const inRowsOf = (sort: string): RowsIn =>
+    inKeyedValues((value, map) =>
+      storedList(value).map((item, index) => (index > 0 ? map(storedRow(item), sort) : item)),
+    );
+  return {
+    stores: {
+      leftRows: inRowsOf('left'),
+      leftChunks: inRowsOf('left'),
+      rightRows: inRowsOf('right'),
+      rightChunks: inRowsOf('right'),
+      waiting: inBuffer(inSent),
+      waitingRights: inBuffer(inSent),
+    },
+    shuffled: inSent,
+    positions: { leftTime: 'left', rightTime: 'right' },
+    adjustable: {
+      span: (before) => ({
+        loss: `rows that have both arrived were paired ${String(before)}, and rows that had expired find no pair`,
+      }),
     },
   };
 }
