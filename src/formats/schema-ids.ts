@@ -71,7 +71,10 @@ export function framedAdder(
 ): FramedAdder {
   return (bytes, start, end, row, header) => {
     const prefixBytes = header ? 0 : schemaIdLength(bytes, start, end);
-    if (addUnframed && !header && prefixBytes === 0) return addUnframed(bytes, start, end, row, null);
+    if (addUnframed && !header && prefixBytes === 0) {
+      addUnframed(bytes, start, end, row, null);
+      return;
+    }
     const id = idOf(bytes, start, end, header);
     const add = adders.get(id);
     if (!add) throw new SchemaNeeded(id);

@@ -1,16 +1,5 @@
-import { z } from 'zod';
 import type { Format } from '../format-kind.js';
-
-const gtfsSettings = z.object({
-  entities: z
-    .enum(['vehicles', 'tripUpdates'])
-    .optional()
-    .describe(
-      'GTFS Realtime: a row for each of the `vehicles`, by default, or for each stop of the `tripUpdates`.',
-    ),
-});
-
-export type GtfsSettings = z.infer<typeof gtfsSettings>;
+import { gtfsSettings, type GtfsSettings } from './settings.js';
 
 /** A feed starts with its header, and that with the version of the standard. */
 // eslint-disable-next-line no-control-regex -- These are Protobuf's tags and lengths.

@@ -13,8 +13,8 @@ import { fieldsReader } from '../protobuf/values.js';
 import { damaged, Wire } from '../protobuf/wire.js';
 import { readWhole } from '../whole-file.js';
 import { TRIP_UPDATE_COLUMNS, VEHICLE_COLUMNS } from './columns.js';
-import type { GtfsSettings } from './format.js';
 import { FEED_ENTITY, FEED_HEADER } from './schema.js';
+import type { GtfsSettings } from './settings.js';
 
 const [HEADER_TAG, ENTITY_TAG] = [10, 18];
 /** Places among the fields of `FeedEntity`. */

@@ -1,5 +1,5 @@
 // Reads lines of NMEA 0183 into rows, from a file or from messages.
-import { RowError } from '../../model/errors.js';
+import { GeoweirError, RowError } from '../../model/errors.js';
 import { isList } from '../../model/value.js';
 import { asBuffer } from '../as-buffer.js';
 import { withDeclared } from '../columns.js';
@@ -26,7 +26,8 @@ interface Memory {
 
 function recall({ value }: Held): Memory {
   const [version, fixMs, ...waiting] = isList(value) ? value : [HELD_VERSION];
-  if (version !== HELD_VERSION) throw new Error('The saved parts of NMEA messages are from a later release.');
+  if (version !== HELD_VERSION)
+    throw new GeoweirError('BAD_CURSOR', 'The saved parts of NMEA messages are from a later release.');
   return { fixMs: typeof fixMs === 'number' ? fixMs : undefined, waiting: waiting.filter(isBegun) };
 }
 
@@ -79,7 +80,10 @@ function nmeaConverter(selection: Selection, zone: string): MessageConverter {
     } else if (kind === 'GGA') {
       into.add(origin, rowOf(stamped(decodeGga(fields, sentence.time ?? recall(held).fixMs), [sentence])));
     } else if (kind === 'VDM' || kind === 'VDO') {
-      if (numberingOf(sentence)[0] === 1) return into.add(origin, rowOf(aisReport([sentence])));
+      if (numberingOf(sentence)[0] === 1) {
+        into.add(origin, rowOf(aisReport([sentence])));
+        return;
+      }
       const memory = recall(held);
       const { waiting, dropped, whole } = withPart(memory.waiting, sentence, line, text);
       keep(held, { ...memory, waiting });

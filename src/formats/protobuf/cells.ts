@@ -28,7 +28,10 @@ export class Cells {
   }
 
   setNumber(row: number, value: number): void {
-    if (!Number.isFinite(value)) return this.set(row, value);
+    if (!Number.isFinite(value)) {
+      this.set(row, value);
+      return;
+    }
     this.numbers[row] = value;
     if (this.others) this.others[row] = undefined;
   }
@@ -36,7 +39,10 @@ export class Cells {
   setText(row: number, wire: Wire): void {
     const start = wire.delimited();
     const code = this.texts?.codeOf(wire, start) ?? 0;
-    if (code === 0) return this.set(row, strictUtf8(wire.bytes, start, wire.at));
+    if (code === 0) {
+      this.set(row, strictUtf8(wire.bytes, start, wire.at));
+      return;
+    }
     this.codes[row] = code;
     if (this.others) this.others[row] = undefined;
   }

@@ -113,7 +113,10 @@ function writeOne(writer: Writer, field: Field, value: Value, depth: number): vo
 
 function writeField(writer: Writer, field: Field, value: Value, depth: number): void {
   const { type, shape } = field;
-  if (shape === 'single') return writeOne(writer, field, value, depth);
+  if (shape === 'single') {
+    writeOne(writer, field, value, depth);
+    return;
+  }
   const all = shape === 'list' ? toList(value) : toMap(value);
   const itemField = shape === 'map' && isMessage(type) ? type.fields[1] : field;
   const items = isMap(all) ? [...all.values()] : isList(all) ? all : [];

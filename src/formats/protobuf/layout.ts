@@ -99,7 +99,10 @@ export function protobufFileLayout(input: Input, settings: ProtobufSettings, opt
     description: 'Protobuf',
     columns: layout.columns,
     async *read(selection, cursor) {
-      if (settings.delimited) return yield* readDelimited(input, layout.open(selection), cursor);
+      if (settings.delimited) {
+        yield* readDelimited(input, layout.open(selection), cursor);
+        return;
+      }
       const advice =
         settings.delimited === undefined
           ? '. If each of many messages follows its length, set `delimited: true`'

@@ -120,7 +120,11 @@ export function fieldsReader(message: MessageType, wanted?: ReadonlySet<number>,
         const isPacked = (tag & 7) !== field.type.wireType;
         if (isPacked) wire.open(bytes, wire.delimited(), wire.at);
         else list.push(field.type.read(wire));
-        for (spend(1); isPacked && wire.at < wire.end; spend(1)) list.push(field.type.read(wire));
+        spend(1);
+        while (isPacked && wire.at < wire.end) {
+          spend(1);
+          list.push(field.type.read(wire));
+        }
         wire.end = end;
       }
     }
