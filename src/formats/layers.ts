@@ -18,6 +18,10 @@ export const layerSettings = z.object({
 
 export type LayerSettings = z.infer<typeof layerSettings>;
 
+export interface SheetSettings {
+  readonly sheet?: string;
+}
+
 const MAX_NAMES_SHOWN = 8;
 
 /** The one of `names` that `wanted` means, in any letter case. */

@@ -28,7 +28,10 @@ export function packingOf(start: Uint8Array): Packing | undefined {
 
 /** Whether more bytes could show a packing. A pipe of short lines must not be kept waiting. */
 export function mayBePacked(start: Uint8Array): boolean {
-  return start.length < MAGIC_BYTES && !start.includes(10);
+  return (
+    start.length < 2 ||
+    (start.length < MAGIC_BYTES && /^(?:BZ|\x28\xb5|[P-_]\*)/.test(String.fromCharCode(...start)))
+  );
 }
 
 async function* gunzip(packed: Chunks): AsyncGenerator<Uint8Array> {

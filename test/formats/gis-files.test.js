@@ -267,6 +267,11 @@ describe.skipIf(!hasPython)("other software's", () => {
         expect(Math.hypot(geom.x - known.stops[0][n], geom.y - known.stops[1][n])).toBeLessThan(2e-5);
     });
 
+    it('needs `crs` if it names no system and is not in degrees', async () => {
+      await expect(sample(`lost.${ending}`)).rejects.toThrow('Name their system with `crs`');
+      expect(await rowsOf({ file: `lost.${ending}`, crs: 'EPSG:2263' }, path)).toHaveLength(20);
+    });
+
     it('is read with no name and no path, and refused if it is cut off', async () => {
       const bytes = readFileSync(at(`stops.${ending}`));
       expect((await read(bytes, { sizes: [5000] })).rows).toHaveLength(5000);

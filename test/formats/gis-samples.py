@@ -43,6 +43,7 @@ for ending in ('gpkg', 'fgb'):
     write(stops, f'stops.{ending}')
     write(stops[:20], f'few.{ending}')
     write(stops[:20].to_crs(2263), f'feet.{ending}')
+    write(stops[:20].to_crs(2263).set_crs(None, allow_override=True), f'lost.{ending}')
     write(stops[:20].to_crs('+proj=laea +lat_0=40 +lon_0=-74 +datum=WGS84'), f'own.{ending}')
     write(geopandas.GeoDataFrame(geometry=shapely.from_wkt(['LINESTRING Z (1 2 3, 4 5 6)']), crs=4326), f'high.{ending}')
 write(stops[:2], 'layers.gpkg', layer='stops')

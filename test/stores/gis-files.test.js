@@ -100,7 +100,12 @@ describe.each(['gpkg', 'fgb'])('.%s', (ending) => {
   it.skipIf(!hasPython)('is read by GDAL', async () => {
     const folder = folderWith({ 'in.jsonl': everyTypeText });
     await write(folder, file, { schema: everyType }, { steps: [{ where: 'id <> 1 and id < 8 or id = 10' }] });
-    folder.write('in.jsonl', toJsonLines([{ fid: 'a', FID: 'b', 'x"y': 1, geom: 'POINT Z (1 2 3)' }]));
+    folder.write(
+      'in.jsonl',
+      toJsonLines([
+        { fid: 'a', FID: ending === 'gpkg' ? 'b\0c' : 'b\ufffdc', 'x"y': 1, geom: 'POINT Z (1 2 3)' },
+      ]),
+    );
     await write(folder, `high.${ending}`, {}, { steps: [{ set: { geom: 'cast(geom as point)' } }] });
     const warnings = (await write(folder, `any.${ending}`, {})).filter((line) => /will not show/.test(line));
     expect(warnings).toHaveLength(ending === 'fgb' ? 1 : 0);
@@ -141,7 +146,7 @@ print(json.dumps([read('out', where='id < 8'), read('out', bbox=(4.5, 4.5, 7, 7)
     expect(inBox.values.id).toEqual(['6']);
     expect(high).toMatchObject({
       shapes: ['POINT Z (1 2 3)'],
-      values: { fid: ['a'], FID_2: ['b'], 'x"y': ['1'] },
+      values: { fid: ['a'], FID_2: ['b\ufffdc'], 'x"y': ['1'] },
     });
     expect([none.shapes, plain.values]).toEqual([[], { n: ['1'] }]);
   });

@@ -28,6 +28,8 @@ export interface Header {
   /** 0 where the writer did not know. */
   readonly count: number;
   readonly crs: string | undefined;
+  /** Empty where the writer did not know it. */
+  readonly box: readonly number[];
   /** Where the first feature starts, past any index. */
   readonly featuresAt: number;
 }
@@ -81,7 +83,9 @@ export async function readHeader(input: Input): Promise<Header> {
     const featuresAt =
       reader.offset + indexBytes(count, header.number(headerFields.nodeSize, 2) ?? DEFAULT_NODE_SIZE);
     if (!Number.isSafeInteger(featuresAt)) throw new RowError('it counts more features than a file can hold');
+    const box = header.vector(headerFields.box, 8);
     return {
+      box: box.length < 32 ? [] : [0, 8, 16, 24].map((at) => box.readDoubleLE(at)),
       fields: header.tables(headerFields.columns).map(fieldOf),
       shapeType: header.number(headerFields.geometryType, 1) ?? 0,
       hasZ: header.number(headerFields.hasZ, 1) === 1,

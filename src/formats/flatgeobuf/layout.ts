@@ -5,6 +5,7 @@ import { distinctNames, positionNeeded, withDeclared } from '../columns.js';
 import { decodedReader, geometryNameAmong } from '../decoded-layout.js';
 import type { Input, Layout, ReadOptions } from '../format.js';
 import { MAX_RECORD_BYTES, recordTooLarge } from '../limits.js';
+import { refuseUnplaced } from '../unplaced.js';
 import { cells, geometryIn, valueRanges } from './features.js';
 import { readHeader, type Field } from './header.js';
 import { featureFields, shapeTypes } from './schema.js';
@@ -43,7 +44,8 @@ function columnOf(name: string, { type }: Field): Column {
 /** Reads the features in the order of the file, and passes over its index. */
 export async function flatgeobufLayout(input: Input, options: ReadOptions): Promise<Layout> {
   const { name } = input;
-  const { fields, shapeType, count, crs, featuresAt } = await readHeader(input);
+  const { fields, shapeType, count, crs, box, featuresAt } = await readHeader(input);
+  if ((options.crs ?? crs) === undefined) refuseUnplaced(name, 'coordinate system', box);
   const names = distinctNames(fields.map((field) => field.name));
   const found = fields.map((field, index) => columnOf(names[index], field));
   found.push({

@@ -2,7 +2,16 @@
 
 export const MAGIC = Buffer.from('fgb\x03fgb\0', 'latin1');
 
-export const headerFields = { name: 0, geometryType: 2, hasZ: 3, columns: 7, count: 8, nodeSize: 9, crs: 10 };
+export const headerFields = {
+  name: 0,
+  box: 1,
+  geometryType: 2,
+  hasZ: 3,
+  columns: 7,
+  count: 8,
+  nodeSize: 9,
+  crs: 10,
+};
 export const columnFields = { name: 0, type: 1 };
 export const crsFields = { organization: 0, code: 1, wkt: 4, codeText: 5 };
 export const featureFields = { geometry: 0, properties: 1, columns: 2 };

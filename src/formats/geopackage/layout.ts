@@ -10,6 +10,7 @@ import { decodedReader } from '../decoded-layout.js';
 import type { Input, Layout, ReadOptions } from '../format.js';
 import { firstPart, partNamed, type LayerSettings } from '../layers.js';
 import { MAX_RECORD_BYTES, recordTooLarge } from '../limits.js';
+import { refuseUnplaced } from '../unplaced.js';
 import { openDatabase, quoted, unreadable } from './database.js';
 import { geometryIn } from './geometry.js';
 
@@ -96,7 +97,12 @@ function layerOf(database: Database, file: string, wanted: string | undefined, o
     };
   });
   const madeKey = fields.findIndex(([name, , key]) => key === '1' && MADE_KEY.test(name));
-  return { table, isView, columns, geometry, madeKey, crs: shape && crsOf(database, shape[2]) };
+  const crs = shape && crsOf(database, shape[2]);
+  if (shape && (options.crs ?? crs) === undefined) {
+    const extent = 'select min_x, min_y, max_x, max_y from gpkg_contents where table_name = ? collate nocase';
+    refuseUnplaced(file, 'coordinate system', texts(database, extent, table).flat().map(Number));
+  }
+  return { table, isView, columns, geometry, madeKey, crs };
 }
 
 function sizeOf(values: readonly Value[]): number {

@@ -32,7 +32,7 @@ const WGS84_WKT =
 
 /** The tables and the three systems that the standard requires. The application id spells `GPKG`. */
 const CATALOG = `
-  pragma application_id = ${0x47504b47};
+  pragma application_id = 0x47504b47;
   pragma user_version = 10300;
   create table gpkg_spatial_ref_sys (
     srs_name TEXT not null, srs_id INTEGER not null primary key, organization TEXT not null,
@@ -53,6 +53,8 @@ const CATALOG = `
 type Layer = Pick<BuiltFile, 'title' | 'columns' | 'geometry'>;
 
 function bound(value: Value): JSValue {
+  // The package and GDAL would end the text there.
+  if (typeof value === 'string') return value.replaceAll('\0', '\ufffd');
   return typeof value !== 'object' || value instanceof Uint8Array ? value : null;
 }
 

@@ -15,14 +15,13 @@ import { takeSample, type Sample } from '../sample.js';
 import { cursorOf, numbersIn } from '../chunks.js';
 import { decodingFor, lenientText, type TextDecoding } from '../text/encoding.js';
 import type { TextSettings } from '../text/settings.js';
+import { refuseUnplaced } from '../unplaced.js';
 import { dbfColumn, dbfReader, decodingIn, DELETED_MARK, encodingInCpg, readDbfHeader } from './dbf.js';
 import { isKnownShapeType, shapeIn, ShapeType } from './shapes.js';
 
 const HEADER_BYTES = 100;
 const RECORD_HEADER_BYTES = 8;
 const CHUNK_BYTES = MIB;
-/** A little beyond 180 and 90, so that a few stray points are dead letters and do not stop the run. */
-const DEGREES_REACH = 1000;
 
 /** The file that shares the input's name but for its ending, in any letter case. */
 async function fileBeside(input: Input, ending: string): Promise<Input | undefined> {
@@ -74,12 +73,8 @@ function checkHeader({ input, bytes }: Sample, hasCrs: boolean): void {
       'BAD_FILE',
       `${input.name} holds multipatches or other shapes that cannot be read.`,
     );
-  const box = [36, 44, 52, 60].map((at) => Math.abs(bytes.readDoubleLE(at)));
-  if (!hasCrs && box.some((edge) => edge > DEGREES_REACH && edge < 1e30))
-    throw new GeoweirError(
-      'BAD_FILE',
-      `${input.name} has no .prj file, and its coordinates are not degrees. Name their system with \`crs\`.`,
-    );
+  const box = [36, 44, 52, 60].map((at) => bytes.readDoubleLE(at));
+  if (!hasCrs) refuseUnplaced(input.name, '.prj file', box);
 }
 
 /** Reads a .shp file in step with the .dbf beside it. */

@@ -1,9 +1,7 @@
 import { z } from 'zod';
 import { csvSettings, type CsvSettings } from '../csv/settings.js';
 import type { Format } from '../format-kind.js';
-import { partNameSpec } from '../layers.js';
-
-export type XlsxSettings = CsvSettings & { readonly sheet?: string };
+import { partNameSpec, type SheetSettings } from '../layers.js';
 
 const { header, skipLines, nulls, decimal, dateOrder } = csvSettings.shape;
 
@@ -11,7 +9,7 @@ const { header, skipLines, nulls, decimal, dateOrder } = csvSettings.shape;
 const FIRST_MEMBER = /^PK[^]{28}(?:\[Content_Types\]\.xml|_rels\/|docProps\/|xl\/)/;
 
 /** Excel's workbooks, which can only be read. */
-export const xlsx: Format<XlsxSettings> = {
+export const xlsx: Format<CsvSettings & SheetSettings> = {
   name: 'xlsx',
   label: 'a workbook',
   endings: ['xlsx', 'xlsm'],

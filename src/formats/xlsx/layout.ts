@@ -1,13 +1,13 @@
 // A sheet is read as the CSV that it would be saved as, so that titles, headers and types are found in the one way.
 import { GeoweirError } from '../../model/errors.js';
 import { csvLayout } from '../csv/layout.js';
+import type { CsvSettings } from '../csv/settings.js';
 import { refuseForeign } from '../foreign-files.js';
 import type { Input, Layout, Origin, ReadOptions } from '../format.js';
-import { firstPart, partNamed } from '../layers.js';
+import { firstPart, partNamed, type SheetSettings } from '../layers.js';
 import { MAX_RECORD_BYTES, recordTooLarge } from '../limits.js';
 import { takeSample, type Sample } from '../sample.js';
 import { skipping } from '../text/encoding.js';
-import type { XlsxSettings } from './format.js';
 import { Workbook, type Sheet } from './workbook.js';
 
 /** How many rows show which columns are in use. A later row with a cell beyond them is a dead letter. */
@@ -94,7 +94,7 @@ class SheetText implements Input {
 
 export async function xlsxLayout(
   sample: Sample,
-  settings: XlsxSettings,
+  settings: CsvSettings & SheetSettings,
   options: ReadOptions,
 ): Promise<Layout> {
   const { input, bytes } = sample;

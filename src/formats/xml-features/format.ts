@@ -1,13 +1,7 @@
-import { z } from 'zod';
 import type { Format } from '../format-kind.js';
-import { layerSettings, type LayerSettings } from '../layers.js';
 import { endingOf, type Sample } from '../sample.js';
 import { textHead } from '../text/encoding.js';
-import { textSettings } from '../text/settings.js';
-
-export type XmlSettings = LayerSettings & { readonly encoding?: string };
-
-const settings = z.object({ encoding: textSettings.shape.encoding, ...layerSettings.shape });
+import { xmlSettings, type XmlSettings } from './settings.js';
 
 /** Whether a text is markup, and has this ending or this as its first element. */
 function isDocument({ input, bytes }: Sample, root: string): boolean {
@@ -20,7 +14,7 @@ export const kml: Format<XmlSettings> = {
   name: 'kml',
   label: 'KML',
   endings: ['kml', 'kmz'],
-  settings,
+  settings: xmlSettings,
   files: {
     access: 'text',
     recognizes: (sample) => isDocument(sample, 'kml'),
@@ -32,7 +26,7 @@ export const gpx: Format<XmlSettings> = {
   name: 'gpx',
   label: 'GPX',
   endings: ['gpx'],
-  settings,
+  settings: xmlSettings,
   files: {
     access: 'text',
     recognizes: (sample) => isDocument(sample, 'gpx'),

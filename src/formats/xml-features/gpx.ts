@@ -8,7 +8,7 @@ import { firstPart, partNamed } from '../layers.js';
 import type { Sample } from '../sample.js';
 import { attributeOf, childrenOf, elementsIn, textIn, type XmlNode } from '../xml-elements.js';
 import { addCell, coordinateIn, entryLayout, peeking, Survey, type Entry } from './entries.js';
-import type { XmlSettings } from './format.js';
+import type { XmlSettings } from './settings.js';
 
 /** The element that is a record of each layer. With no `layer`, the first layer of points that has any is read. */
 const POINT_LAYERS = new Map(

@@ -7,10 +7,11 @@ import type { Type } from '../../model/schema.js';
 import { xmlOf } from '../converters/xml/tree.js';
 import type { Layout, ReadOptions } from '../format.js';
 import { partNamed } from '../layers.js';
+import { checkColumnCount } from '../limits.js';
 import type { Sample } from '../sample.js';
 import { attributeOf, childOf, childrenOf, elementsIn, textIn, type XmlNode } from '../xml-elements.js';
 import { addCell, entryLayout, peeking, Survey, type Entry } from './entries.js';
-import type { XmlSettings } from './format.js';
+import type { XmlSettings } from './settings.js';
 import { geometryOf, membersIn, onGround, positionIn } from './kml-geometry.js';
 
 const OWN_TYPES = new Map<string, Type>(
@@ -83,7 +84,7 @@ function cellsOf(placemark: XmlNode, folder: string, isTrack: boolean): Map<stri
 }
 
 /** A track lists its times, its positions and each of its other values apart, and they pair up by place. */
-function* trackEntries(track: XmlNode, shared: ReadonlyMap<string, string>): Generator<Entry> {
+function* trackEntries(file: string, track: XmlNode, shared: ReadonlyMap<string, string>): Generator<Entry> {
   const [times, positions] = [childrenOf(track, 'when'), childrenOf(track, 'coord')];
   if (times.length > 0 && times.length !== positions.length) {
     const geometry = (): never => {
@@ -104,6 +105,7 @@ function* trackEntries(track: XmlNode, shared: ReadonlyMap<string, string>): Gen
       values: childrenOf(array, 'value'),
     }),
   );
+  checkColumnCount(file, shared.size + series.length);
   for (const [index, position] of positions.entries()) {
     const time = times.at(index);
     const cells = new Map(shared).set('time', time ? timeOf(time) : '');
@@ -148,7 +150,7 @@ async function* entriesIn(
       const cells = cellsOf(node, folders[0], tracks.length > 0);
       if (tracks.length === 0 || tracks.length < members.length)
         yield { line, cells, sizeBytes, geometry: () => geometryOf(node), xml: () => xmlOf(node) };
-      for (const track of tracks) yield* trackEntries(track, cells);
+      for (const track of tracks) yield* trackEntries(sample.input.name, track, cells);
     }
   }
 }

@@ -5,7 +5,7 @@ import { isList, type Value } from '../../model/value.js';
 import { withBlanksTyped } from '../blank-columns.js';
 import type { Input, Layout, Origin, ReadOptions, Records, Selection } from '../format.js';
 import { cursorOf, numbersIn } from '../chunks.js';
-import { dataMembersOf } from './archive.js';
+import { dataMembersOf } from './data-members.js';
 
 type Inspection = (member: Input, options: ReadOptions) => Promise<Layout>;
 

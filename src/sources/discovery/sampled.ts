@@ -74,7 +74,8 @@ export async function sampleOf(
     }
     if (seen > 0) break;
   }
-  const own = columns.filter(({ name }) => !Object.hasOwn(Object(format?.carry), name));
+  const carried = Object.keys(format?.carry ?? {});
+  const own = columns.filter(({ name }) => !carried.includes(name));
   const first = rows.slice(0, SAMPLED_ROWS);
   return {
     description,
