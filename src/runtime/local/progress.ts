@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Value } from '../../model/value.js';
 import { storedList, storedMap, storedNumber, storedText } from '../../state/stored.js';
-import { allSinks, keyOf, type Plan } from '../../topology/plan.js';
+import { allSinks, keyOf, type Plan, type StepNode } from '../../topology/plan.js';
 import type { SourceInput } from '../input/source-input.js';
 
 /** What a local run adds to each checkpoint. A stored format. */
@@ -32,7 +32,7 @@ export function describePlan(plan: Plan): Pick<Progress, 'inputs' | 'components'
     const all = node.connector.partitions.map(({ fingerprint }) => fingerprint).join('\n');
     return [keyOf(node), createHash('sha256').update(all).digest('base64').slice(0, 16)] as const;
   });
-  const components = [...inputs, ...plan.steps, ...allSinks(plan)];
+  const components = [...inputs, ...plan.steps.flatMap(withFormerNodes), ...allSinks(plan)];
   return {
     inputs: new Map(fingerprints),
     components: new Map(components.map((node) => [keyOf(node), [node.digest, node.description]])),
@@ -56,4 +56,14 @@ export function decodeProgress(stored: Value): Progress {
       }),
     ),
   };
+}
+
+/** A step stands for the nodes that an earlier release had just before it, so that those do not seem to have gone. */
+function withFormerNodes(node: StepNode): StepNode[] {
+  const [, name, number] = /^(.*)\.(\d+)$/.exec(node.id) ?? [];
+  const former = Array.from(
+    { length: node.step.formerly?.skippedIds ?? 0 },
+    (_, back) => Number(number) - 1 - back,
+  );
+  return [...former.map((each) => ({ ...node, id: each === 1 ? name : `${name}.${each}` })), node];
 }
