@@ -9,6 +9,7 @@ import {
   jobOption,
   positiveInteger,
   positiveNumber,
+  renameOption,
   setOption,
   stateDirOption,
   tableOption,
@@ -18,9 +19,12 @@ import type { CheckOptions } from './check.js';
 import type { InitOptions } from './init.js';
 import type { LoadOptions } from './load.js';
 import type { ExplainOptions } from './explain.js';
+import type { MigrateOptions } from './migrate.js';
+import type { HomeOptions } from './open-home.js';
 import type { ResetOptions } from './reset.js';
 import type { RunOptions } from './run.js';
 import type { SqlOptions } from './sql.js';
+import type { StateOptions } from './state.js';
 import type { TapOptions } from './tap.js';
 import type { TestOptions } from './test.js';
 
@@ -49,6 +53,10 @@ topologyCommand('run', 'run a topology, going on from its last checkpoint')
   .option('--tiles <url>', 'a background for the live map, such as https://host/{z}/{x}/{y}.png')
   .option('--tiles-credit <text>', 'who made those tiles')
   .option('--until-end', 'read each topic to where it ends now, close all windows, and exit')
+  .option(
+    '--savepoint <dir>',
+    'when the input ends, leave the windows open and save the state in this folder',
+  )
   .action(async (file: string, options: RunOptions) => (await import('./run.js')).run(file, options));
 
 topologyCommand('check', 'find the mistakes in a topology')
@@ -60,6 +68,30 @@ topologyCommand('explain', 'print the stages, shuffles, indexes and columns of a
   .option('--connect', 'ask the stores for their columns, and for the filters that they can do')
   .action(async (file: string, options: ExplainOptions) =>
     (await import('./explain.js')).explain(file, options),
+  );
+
+topologyCommand('migrate', "fit a stopped job's state to a changed topology, after saying what will be kept")
+  .addOption(stateDirOption())
+  .option('--from <dir>', 'start from this savepoint, in place of any state that the job has')
+  .addOption(renameOption())
+  .option('-y, --yes', 'do not ask first')
+  .action(async (file: string, options: MigrateOptions) =>
+    (await import('./migrate.js')).migrate(file, options),
+  );
+
+topologyCommand('savepoint', "copy a stopped job's state to a folder, for a backup or another cluster")
+  .argument('<dir>', 'a folder that is new or empty')
+  .addOption(stateDirOption())
+  .action(async (file: string, directory: string, options: HomeOptions) =>
+    (await import('./savepoint.js')).savepoint(file, directory, options),
+  );
+
+topologyCommand('state', "print the size of each step's state, or one step's state as JSON lines")
+  .argument('[step]', 'a step with state, such as `hotspots.aggregate`')
+  .option('--key <value>', 'only this key; put commas between the parts of a key of several')
+  .addOption(stateDirOption())
+  .action(async (file: string, step: string | undefined, options: StateOptions) =>
+    (await import('./state.js')).state(file, step, options),
   );
 
 topologyCommand('reset', "forget an application's state, so that its next run starts from the beginning")

@@ -27,6 +27,22 @@ export function tableOption(): Option {
   });
 }
 
+export function renameOption(): Option {
+  return new Option(
+    '--rename <OLD=NEW>',
+    'give the state of a step, a pipeline, a source or a sink to its new name; can be repeated',
+  ).argParser((text: string, earlier: ReadonlyMap<string, string> | undefined) => {
+    const parts = /^([^=]+)=([^=]+)$/.exec(text);
+    if (!parts)
+      throw new InvalidArgumentError(
+        'Write the two names as `geoweir explain` shows them, as in `trips.dedupe=trips.once`.',
+      );
+    if (earlier?.has(parts[1]) || [...(earlier?.values() ?? [])].includes(parts[2]))
+      throw new InvalidArgumentError('Each name can be in only one `--rename` on either side.');
+    return new Map(earlier).set(parts[1], parts[2]);
+  });
+}
+
 export function stateDirOption(): Option {
   return new Option('--state-dir <dir>', 'where checkpoints are kept (default: .geoweir/NAME)');
 }

@@ -14,8 +14,12 @@ import { log } from './logger.js';
  * Plans a run. An unfinished job whose state has a column in the type of the first file, where it is all null, keeps
  * that type to its end, though a later file shows a better one.
  */
-export async function planToResume(topology: Topology, directory: () => string): Promise<Plan> {
-  const plan = await planTopology(topology, { log, offline: false });
+export async function planToResume(
+  topology: Topology,
+  directory: () => string,
+  staysOpen?: boolean,
+): Promise<Plan> {
+  const plan = await planTopology(topology, { log, offline: false, staysOpen });
   const inputs = [...plan.sources, ...plan.tables].map(({ connector }) => connector);
   const readsPipe = inputs.some(({ partitions }) =>
     partitions.some((each) => each.fingerprint === undefined),
@@ -23,13 +27,16 @@ export async function planToResume(topology: Topology, directory: () => string):
   if (plan.kafka || readsPipe || !inputs.some((each) => each.isTypedByLaterFiles)) return plan;
   const stored = await unfinishedShapes(directory());
   if (!stored || fits(plan, stored)) return plan;
-  const asStarted = await planTopology(topology, { log, offline: false, typesFromFirstFile: true }).catch(
-    (error: unknown) => {
-      // The topology needs the later types, so it is not the one that wrote this state.
-      if (error instanceof UsageError) return undefined;
-      throw error;
-    },
-  );
+  const asStarted = await planTopology(topology, {
+    log,
+    offline: false,
+    staysOpen,
+    typesFromFirstFile: true,
+  }).catch((error: unknown) => {
+    // The topology needs the later types, so it is not the one that wrote this state.
+    if (error instanceof UsageError) return undefined;
+    throw error;
+  });
   // With no origin, no other thread makes the plan again, which would give it the later types.
   return asStarted && fits(asStarted, stored) ? { ...asStarted, origin: undefined } : plan;
 }

@@ -1,10 +1,9 @@
 import { existsSync } from 'node:fs';
-import { createInterface } from 'node:readline/promises';
 import type { KafkaSettings } from '../kafka/spec.js';
-import { UsageError } from '../model/errors.js';
 import { lockDirectory } from '../state/directory-lock.js';
 import { DirectoryLog } from '../state/directory-log.js';
 import { kafkaSettingsOf, usesKafka } from '../topology/kafka.js';
+import { confirm } from './confirm.js';
 import { log } from './logger.js';
 import { openTopology, stateDirectory, type TopologyOptions } from './open-topology.js';
 
@@ -26,7 +25,7 @@ export async function reset(file: string, options: ResetOptions): Promise<void> 
   }
   const unlock = await lockDirectory(directory);
   try {
-    if (!options.yes && !(await confirm(`Forget the state of \`${name}\` in ${directory}?`))) {
+    if (!options.yes && !(await confirm(`Forget the state of \`${name}\` in ${directory}?`, 'reset'))) {
       log.info('Nothing was changed.');
       return;
     }
@@ -49,7 +48,7 @@ async function resetInKafka(name: string, settings: KafkaSettings, { yes }: Rese
     }
     const topics = state.topics.map((topic) => `  ${topic}\n`).join('');
     const question = `The state of \`${name}\` is its consumer group and these topics:\n${topics}Delete them?`;
-    if (!yes && !(await confirm(question))) {
+    if (!yes && !(await confirm(question, 'reset'))) {
       log.info('Nothing was changed.');
       return;
     }
@@ -58,11 +57,4 @@ async function resetInKafka(name: string, settings: KafkaSettings, { yes }: Rese
   } finally {
     session.cluster.close();
   }
-}
-
-async function confirm(question: string): Promise<boolean> {
-  process.stderr.write(`${question} [y/N] `);
-  for await (const answer of createInterface({ input: process.stdin }))
-    return /^y(es)?$/i.test(answer.trim());
-  throw new UsageError('\nThere was no answer. Pass `--yes` to reset without being asked.');
 }

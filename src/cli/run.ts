@@ -20,6 +20,7 @@ export interface RunOptions extends TopologyOptions, ServeOptions {
   readonly stateDir?: string;
   readonly threads?: number;
   readonly untilEnd?: boolean;
+  readonly savepoint?: string;
 }
 
 export async function run(file: string, options: RunOptions): Promise<void> {
@@ -28,7 +29,9 @@ export async function run(file: string, options: RunOptions): Promise<void> {
   const stop = onStopSignals();
   const threads = options.threads ?? defaultThreads();
   optimiseLater();
-  const plan = await planToResume(topology, () => stateDirectory(topology, options));
+  const { savepoint } = options;
+  const plan = await planToResume(topology, () => stateDirectory(topology, options), savepoint !== undefined);
+  if (savepoint !== undefined) (await import('./savepoint.js')).checkBackfill(plan, savepoint);
   setApplication(plan.name);
   const services = createServices(plan, log);
   services.disk.directory = stateDirectory(topology, options);
@@ -43,7 +46,12 @@ export async function run(file: string, options: RunOptions): Promise<void> {
   const running = plan.kafka
     ? runInKafka(plan, plan.kafka, { ...shared, threads, untilEnd: options.untilEnd ?? false })
     : runInDirectory(plan, stateDirectory(topology, options), shared);
-  printSummary(await running.finally(() => bar.stop()), (performance.now() - startMs) / 1000);
+  const outcome = await running.finally(() => bar.stop());
+  printSummary(outcome, (performance.now() - startMs) / 1000);
+  if (savepoint === undefined) return;
+  if (outcome.status === 'stopped')
+    log.info('The input has not ended, so nothing was saved. Run the same command to go on.');
+  else await (await import('./savepoint.js')).save(topology, savepoint, options);
 }
 
 async function runInKafka(

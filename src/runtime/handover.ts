@@ -78,13 +78,13 @@ export function decodeHandover(stored: Value): Handover {
 type HandoverOptions = Pick<TaskOptions, 'plan' | 'services' | 'checkpoints' | 'signal' | 'kafka'>;
 
 /**
- * Gives the sinks what the last of `entries` holds for them, if anything, and returns the log's entries after that. It
+ * Gives the sinks what the last of `entries` holds for them, if anything, and returns whether it has added to the log. It
  * works as a task does: prepare, append, commit. So after a crash it goes on from its own last checkpoint.
  */
-export async function handOver(entries: Entry[], options: HandoverOptions): Promise<Entry[]> {
+export async function handOver(entries: readonly Entry[], options: HandoverOptions): Promise<boolean> {
   const last = entries.at(-1);
   const metadata = last && decodeMetadata(last);
-  if (!last || metadata?.handover === undefined) return entries;
+  if (!last || metadata?.handover === undefined) return false;
   const { plan, services, checkpoints, signal, kafka } = options;
   const { task, writers: formers, rows } = decodeHandover(metadata.handover);
   const open = new Map<FormerWriter, SinkWriter>();
@@ -182,5 +182,5 @@ export async function handOver(entries: Entry[], options: HandoverOptions): Prom
   } finally {
     await Promise.allSettled([...open.values()].map((writer) => writer.close()));
   }
-  return checkpoints.read();
+  return true;
 }

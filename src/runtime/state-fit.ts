@@ -48,6 +48,6 @@ function changedParts(...texts: (string | undefined)[]): string[] | undefined {
 export function incompatibleState(differences: readonly string[]): UsageError {
   return new UsageError(
     `The topology no longer fits its saved state:\n${differences.map((each) => `  ${each}\n`).join('')}` +
-      'Undo the change to go on, or forget the state with `geoweir reset` and start again.',
+      '`geoweir migrate` says what it can keep, and carries that over. Or undo the change to go on, or forget the state with `geoweir reset` and start again.',
   );
 }

@@ -12,8 +12,8 @@ export type NamedTypes = StateDescription['columns'][string];
 export interface Conversion {
   /** Undefined for a store whose entries serve as they are. */
   entriesOf(store: string): ((entry: StoreEntry) => StoreEntry) | undefined;
-  /** Converts a row of the step's shuffle. Undefined if those serve as they are. */
-  readonly shuffled?: (row: Row) => Row;
+  /** Converts a row of the step's shuffle, given whether its block has the plan's shape. Undefined if all serve as they are. */
+  readonly shuffled?: (row: Row, hasNewShape: boolean) => Row;
   losses(windows: number): string[];
 }
 
@@ -66,7 +66,8 @@ function byColumns(before: NamedTypes, now: NamedTypes, sort: string): RowConver
     const was = before.find(([old]) => old === name)?.[1];
     return [`${rows} have no \`${name}\`${was === undefined ? '' : `, which was ${was} and is now ${type}`}`];
   });
-  return { convert: rowMover(before, now), losses: () => losses };
+  const isConverted = ({ length }: Row): boolean => length === now.length && length !== before.length;
+  return { convert: rowMover(before, now), isConverted, losses: () => losses };
 }
 
 /** The conversion, or else the reason why the step must start empty. */
@@ -107,11 +108,16 @@ export function conversionOf(
     if (conversion) bySort.set(sort, conversion);
   }
   const map: MapRow = (row, sort = 'rows') => bySort.get(sort)?.convert(row) ?? row;
-  const { stores, shuffled = (row) => map(row) } = rules;
+  // A run of the new topology may have sent some rows before a later stage refused it.
+  const mapOld: MapRow = (row, sort = 'rows') =>
+    bySort.get(sort)?.isConverted?.(row) ? row : map(row, sort);
+  const { stores, shuffled } = rules;
+  const inShuffle = (row: Row, hasNewShape: boolean): Row =>
+    storedRow(shuffled ? shuffled(row, mapOld) : hasNewShape ? row : map(row));
   return {
     entriesOf: (store) =>
       bySort.size > 0 && store in stores ? (entry) => stores[store](entry, map) : undefined,
-    shuffled: bySort.size > 0 ? (row) => storedRow(shuffled(row, map)) : undefined,
+    shuffled: bySort.size > 0 ? inShuffle : undefined,
     losses: (windows) => [...losses, ...[...bySort.values()].flatMap((each) => each.losses(windows))],
   };
 }

@@ -21,6 +21,8 @@ export interface Adjustment {
 /** Turns the rows of one sort from their old columns into their new ones. */
 export interface RowConversion {
   readonly convert: (row: Row) => Row;
+  /** Whether its width shows that a row has the new columns already. */
+  readonly isConverted?: (row: Row) => boolean;
   /** What the state lacks afterwards. `windows` is how many open windows it has. */
   readonly losses: (windows: number) => string[];
 }

@@ -119,7 +119,7 @@ async function readFrom(
       await yieldThread(undefined, { signal: options.signal });
     }
   }
-  const end = await fetchUpTo(undefined);
+  const end = await fetchUpTo(options.end);
   return { entries: assembler.finish(start), recordsEnd: next, end };
 }
 

@@ -92,7 +92,9 @@ export class GraphBuilder {
           : `${need} needs event time, and the rows of an \`aggregate\` with no window have none.`,
       );
     }
-    const endless = sources.find(({ bounded, source }) => !bounded && source.time.maxDelay === undefined);
+    const endless = sources.find(
+      ({ connector, source }) => !connector.bounded && source.time.maxDelay === undefined,
+    );
     if (endless) {
       throw new UsageError(
         `${need} would wait for ever, as source \`${endless.id}\` has no end. ` +

@@ -88,6 +88,8 @@ export interface Plan {
   readonly checkpointEveryMs: number;
   readonly maxMemoryBytes: number | undefined;
   readonly maxDiskBytes: number | undefined;
+  /** Of a backfill: its sources are planned as if they had no end, and their windows stay open when they do end. */
+  readonly staysOpen?: boolean;
   /** Present where the plan reads or writes a topic. Its state is then kept in Kafka. */
   readonly kafka?: KafkaSettings;
 }

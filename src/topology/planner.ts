@@ -24,6 +24,7 @@ export interface PlanOptions {
   readonly log: Log;
   /** Keeps off the network and stdin. Such a plan can be explained but not run. */
   readonly offline: boolean;
+  readonly staysOpen?: Plan['staysOpen'];
   readonly typesFromFirstFile?: SourceContext['typesFromFirstFile'];
 }
 
@@ -33,6 +34,7 @@ interface Connected {
   readonly entry: SourceEntry;
   readonly connector: Connector;
   readonly live: LiveTable | undefined;
+  readonly bounded: boolean;
 }
 
 const KINDS_WITHOUT_FORMAT: readonly string[] = ['postgis', 'wfs', 'ogcapi', 'geomesa'];
@@ -63,7 +65,7 @@ export async function planTopology(topology: Topology, options: PlanOptions): Pr
     const narrow = build(topology, inputs, new ColumnUsage(topology.functions), warnAt, (column) =>
       usage.has(column),
     );
-    return pushFiltersDown(narrow);
+    return { ...pushFiltersDown(narrow), staysOpen: options.staysOpen };
   } catch (error) {
     throw topology.located(error);
   }
@@ -89,6 +91,7 @@ async function connectAll(topology: Topology, options: PlanOptions): Promise<Con
         crs: entry.crs,
         follow: entry.follow,
         auths: entry.visibility && authsOf(entry.visibility),
+        owner: `${topology.settings.name} ${section} ${id}`,
         isTable: section === 'tables',
         declared: declaredColumns(entry),
         timeField: isScaled(entry.time) ? undefined : entry.time.field,
@@ -98,7 +101,14 @@ async function connectAll(topology: Topology, options: PlanOptions): Promise<Con
       const reconnect = (): Promise<Connector> => connectSource(id, entry, context);
       const connector = await reconnect();
       const live = section === 'tables' ? liveTableOf(entry, connector, context.kafka, reconnect) : undefined;
-      connected.push({ section, id, entry, connector, live });
+      connected.push({
+        section,
+        id,
+        entry,
+        connector,
+        live,
+        bounded: connector.bounded && !options.staysOpen,
+      });
     } catch (error) {
       throw placed([section, id], error);
     }
@@ -115,7 +125,7 @@ function build(
 ): Plan {
   const allSources: SourceNode[] = [];
   const allTables: TableNode[] = [];
-  for (const { section, id, entry, connector, live } of inputs) {
+  for (const { section, id, entry, connector, live, bounded } of inputs) {
     const columns = connector.columns?.filter(isNeeded);
     const planning: SourcePlanning = {
       scope: (schema) => usage.scope(schema),
@@ -135,7 +145,7 @@ function build(
       source,
     };
     if (section === 'tables') allTables.push({ ...node, kind: 'table', live, rows: [] });
-    else allSources.push({ ...node, kind: 'source', schema: source.schema, bounded: connector.bounded });
+    else allSources.push({ ...node, kind: 'source', schema: source.schema, bounded });
   }
   const pipelines = planPipelines(topology, allSources, allTables, usage, warnAt);
   const sources = allSources.filter(({ id }) => pipelines.streamsRead.has(id));

@@ -20,6 +20,7 @@ export const schedule = fc.record({
   seed: whole(0, 2 ** 30),
   batchRows: fc.constantFrom(1, 3, 50),
   crashChance: fc.constantFrom(0, 0.1, 0.3),
+  spills: process.env.SPILL ? fc.constant(true) : fc.constantFrom(false, false, true),
 });
 
 /** Those, and now and then too little memory, or migrations for `migrating` to make. */

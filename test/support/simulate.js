@@ -9,6 +9,7 @@ import { topologyOf } from '../../src/topology/from-settings.js';
 import { parseTopology } from '../../src/topology/load.js';
 import { planTopology } from '../../src/topology/planner.js';
 import { seededRandom } from '../../scripts/simulate/random.js';
+import { migrating } from './migrate-simulation.js';
 import { memoryLog } from './run-topology.js';
 
 function rowsOf({ source: { selection } }, objects) {
@@ -29,7 +30,8 @@ export function starve({ memory, disk }, seed) {
  * Starts `steps` over the first of `sources`, as real tasks on `partitions` partitions. Sources and tables are the keys
  * of a topology's, with a `schema` and no place to read from. A table has its objects in `rows`. The seed decides the
  * order of all that the tasks do, and where they crash. With `spills` it also decides when they run out of memory, and
- * snapshots are written in tiny slices. `SPILL=1` in the environment turns that on for every test.
+ * snapshots are written in tiny slices. `SPILL=1` in the environment turns that on for every test. With `migrations`,
+ * the state is migrated up to that many times in each `settle`.
  */
 export async function simulate({ sources, tables = {}, steps, pipelines, extensions }, options = {}) {
   const {
@@ -122,5 +124,5 @@ export async function simulate({ sources, tables = {}, steps, pipelines, extensi
         .filter((sizes) => sizes.length > 0)
         .map((sizes) => sizes.reduce((sum, [, size]) => sum + size, 0)),
   };
-  return job;
+  return options.migrations ? migrating(job, options) : job;
 }

@@ -68,6 +68,8 @@ function convertPartials(
       ...partials.map((partialOf) => partialOf(row)),
       ...row.slice(first + oldSlots.length),
     ],
+    isConverted: ({ length }) =>
+      length === first + accumulators.length && partials.length !== oldSlots.length,
     losses: (windows) =>
       windows === 0 ? [] : added.map(([text]) => `\`${text}\` counts from now in ${groupsIn(windows)}`),
   };

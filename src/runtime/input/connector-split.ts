@@ -50,7 +50,7 @@ export class ConnectorSplit implements SourceSplit {
     private readonly readers: Readers | undefined,
     private readonly newest: () => number,
   ) {
-    this.isLive = !node.bounded || partition.fingerprint === undefined;
+    this.isLive = !node.connector.bounded || partition.fingerprint === undefined;
   }
 
   get isDue(): boolean {

@@ -32,6 +32,9 @@ export class SourceInput implements TaskInput {
   private readonly lateWatch: LateWatch;
   private readonly clock: Clock;
   private hasStarted = false;
+  /** In a backfill, the stream goes on after the last split, so event time stays where that has left it. */
+  private readonly staysOpen: boolean;
+  private newestOfEnded = -Infinity;
 
   /** The splits are in the order of their `minTime`. */
   constructor(
@@ -40,6 +43,7 @@ export class SourceInput implements TaskInput {
     private readonly options: SourceInputOptions,
   ) {
     this.isLive = splits.some(({ isLive }) => isLive);
+    this.staysOpen = source.connector.bounded && !source.bounded;
     this.index = this.committedIndex = options.index ?? 0;
     this.intake = this.newIntake(options.newest);
     this.lateWatch = new LateWatch(source.id, options.log);
@@ -62,7 +66,7 @@ export class SourceInput implements TaskInput {
   /** A split that is yet to be read holds the watermark back only to its `minTime`, so windows close on the way. */
   get watermark(): number {
     const { split, splits, index } = this;
-    if (!split) return Infinity;
+    if (!split) return this.staysOpen ? this.intake.watermark : Infinity;
     const next = index + 1 < splits.length ? (splits[index + 1].minTime ?? -Infinity) : Infinity;
     return Math.min(Math.max(this.intake.watermark, split.minTime ?? -Infinity), next);
   }
@@ -83,7 +87,8 @@ export class SourceInput implements TaskInput {
     const taken = chunk ? this.check(chunk) : nothingTaken;
     if (split?.hasEnded) {
       this.index++;
-      this.intake = this.newIntake();
+      this.newestOfEnded = Math.max(this.newestOfEnded, this.intake.newest);
+      this.intake = this.newIntake(this.staysOpen && this.hasEnded ? this.newestOfEnded : undefined);
     }
     task.take(source, taken, this.watermark);
     if (chunk) split?.release?.(taken.dead.length > 0);

@@ -6,9 +6,9 @@ import { GeoweirError, UsageError } from '../../model/errors.js';
 import type { MessageReader } from '../../sources/kafka-messages.js';
 import type { Plan, SourceNode, Stage } from '../../topology/plan.js';
 import type { Services } from '../services.js';
-import { incompatibleState } from '../state-fit.js';
+import { checkStateFits, incompatibleState } from '../state-fit.js';
 import { checkInternalTopics, internalShape, readManifest } from './internal-topics.js';
-import { Manifest, type StageNote } from './manifest.js';
+import { Manifest, noteOfSteps, type StageNote } from './manifest.js';
 import { FILES_STAGE, Names } from './names.js';
 import { pinIds, remadeInternalTopic, unnotedIds, type StageTopic } from './topic-ids.js';
 
@@ -40,10 +40,10 @@ export const inputTopicOf = (names: Names, { head }: Stage): string =>
     ? (head.connector.topic?.topic ?? names.checkpoints(head.id))
     : names.shuffle(head.id);
 
-const sourceTopicsOf = (stages: readonly StageNote[]): StageTopic[] =>
+export const sourceTopicsOf = (stages: readonly StageNote[]): StageTopic[] =>
   stages.flatMap(({ id, topic }) => (topic === undefined ? [] : [{ stage: id, topic, isSource: true }]));
 
-const internalTopicsOf = (names: Names, stages: readonly StageNote[]): StageTopic[] =>
+export const internalTopicsOf = (names: Names, stages: readonly StageNote[]): StageTopic[] =>
   stages.flatMap((stage) =>
     internalTopics(names, stage).map((topic) => ({ stage: stage.id, topic, isSource: false })),
   );
@@ -53,10 +53,11 @@ export async function checkAgainstManifest(plan: Plan, session: Session, manifes
   const wanted = await wantedStages(plan, session);
   if (manifest.runId === undefined) return;
   checkStages(wanted, manifest, session.cluster.settings.partitions);
+  if (manifest.steps) checkStateFits(manifest.steps, plan.steps);
   for (const stage of wanted) parallelismOf(stage, plan, manifest);
   await pinIds(session.cluster, manifest, [
     ...sourceTopicsOf(wanted),
-    ...internalTopicsOf(new Names(plan.name), wanted),
+    ...internalTopicsOf(new Names(plan.name, manifest.generation), wanted),
   ]);
 }
 
@@ -68,12 +69,17 @@ export async function openApplication(
   untilEnd: boolean,
 ): Promise<Application> {
   const { cluster } = session;
-  const names = new Names(plan.name);
+  const first = new Names(plan.name);
   await cluster.retrying(() => cluster.anyBroker((link) => link.requireApis()));
   const wanted = await wantedStages(plan, session);
-  const manifest = new Manifest(session, names.manifest);
+  const manifest = new Manifest(session, first.manifest);
+  await readManifest(
+    cluster,
+    manifest,
+    wanted.flatMap((stage) => internalTopics(first, stage)),
+  );
+  const names = new Names(plan.name, manifest.generation);
   const stageTopics = wanted.flatMap((stage) => internalTopics(names, stage));
-  await readManifest(cluster, manifest, stageTopics);
   if (manifest.isResetting)
     throw new UsageError(`A reset of \`${plan.name}\` did not finish. Run \`geoweir reset\` again.`);
   await checkInternalTopics(
@@ -90,9 +96,12 @@ export async function openApplication(
     await manifest.add({
       runId: randomUUID(),
       stages: wanted,
+      steps: wanted[0].kind === 'files' ? undefined : noteOfSteps(plan.steps),
       ...(await unnotedIds(cluster, manifest, sources)),
     });
   checkStages(wanted, manifest, cluster.settings.partitions);
+  // Each task checks its own steps too, but by then an earlier stage may have sent rows of another shape.
+  if (manifest.steps) checkStateFits(manifest.steps, plan.steps);
   if (wanted.some(({ id }) => !manifest.stages.has(id))) await manifest.add({ stages: wanted });
   const parallelism = new Map(wanted.map((stage) => [stage.id, parallelismOf(stage, plan, manifest)]));
   const ids = await unnotedIds(cluster, manifest, sources);
@@ -142,7 +151,7 @@ export async function createTopics({
   await pinIds(cluster, manifest, topics);
 }
 
-async function wantedStages(plan: Plan, { cluster }: Session): Promise<StageNote[]> {
+export async function wantedStages(plan: Plan, { cluster }: Session): Promise<StageNote[]> {
   if (!plan.sources.some(({ connector }) => connector.topic))
     return [{ id: FILES_STAGE, kind: 'files', tasks: 1 }];
   const sources: StageNote[] = [];
@@ -175,6 +184,10 @@ function checkStages(wanted: readonly StageNote[], manifest: Manifest, partition
   const differences = [...manifest.stages.values()]
     .filter(({ id, kind }) => kind === 'shuffle' && !wanted.some((stage) => stage.id === id))
     .map(({ id }) => `step ${id} has gone`);
+  if (manifest.handoverStage !== undefined && !wanted.some(({ id }) => id === manifest.handoverStage))
+    differences.push(
+      `source ${manifest.handoverStage} has gone, and its checkpoint holds rows for the sinks`,
+    );
   for (const { id, kind, topic = '' } of wanted) {
     const was = manifest.stages.get(id);
     if (!was && kind === 'shuffle') differences.push(`step ${id} is new`);

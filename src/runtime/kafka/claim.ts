@@ -10,6 +10,7 @@ import type { TopicPartition } from '../../kafka/wire.js';
 import { fieldsOf } from '../../model/log.js';
 import { TopicLog } from '../../state/topic-log.js';
 import type { Application } from './application.js';
+import { joinGeneration } from './generation.js';
 import { openCache } from './local-cache.js';
 import { digestOf } from './names.js';
 
@@ -52,7 +53,7 @@ export async function claimTask(application: Application, options: ClaimOptions)
 
   // The metadata of the group's offset is a version, a digest of the run and the stage, and the number of the
   // checkpoint that it was committed with. It shows a loss of checkpoints that no topic id can. A stored format.
-  const prefix = `geoweir 1 ${digestOf(`${runId} ${stage}`)} `;
+  const prefix = `geoweir 1 ${digestOf(`${runId}${names.generation} ${stage}`)} `;
   const committedSequence = async (): Promise<number> => {
     if (!input) return 0;
     const found = await askOffsets(cluster, names.group, {
@@ -75,6 +76,7 @@ export async function claimTask(application: Application, options: ClaimOptions)
     Transactor.fence(cluster, links, names.transactionalId(stage, partition), names.group),
     committedSequence(),
   ]);
+  await joinGeneration(application);
   const place = { topic: names.checkpoints(stage), partition };
   const output = { session, outbox: new Outbox(cluster.transactionLimits) };
   const onSnapshot = (offset: number): void => void trimBehind(application, place, offset);

@@ -65,7 +65,7 @@ export async function warnIfChanged({ id, connector }: SourceNode, saved: Value,
 }
 
 /** A file is known by its size and both its ends, since another machine's copy has another path and time. */
-async function digestOf(partitions: readonly Partition[]): Promise<string> {
+export async function digestOf(partitions: readonly Partition[]): Promise<string> {
   const hash = createHash('sha256');
   for (const { path, sizeBytes, fingerprint } of partitions) {
     if (path === undefined || sizeBytes === undefined) {

@@ -6,8 +6,12 @@ import { BatchSender } from '../../kafka/sender.js';
 import type { Session } from '../../kafka/session.js';
 import { parseJson } from '../../query/json.js';
 import { foreignRecord, internalDestination } from '../../state/topic-log.js';
+import type { StepNode } from '../../topology/plan.js';
+import { describeSteps, type StateDescriptions } from '../state-fit.js';
 
 const VERSION = 1;
+/** Of the note that ends a migration. A release that knows no generations must refuse it. */
+const MIGRATED_VERSION = 2;
 
 const stageSpec = z.object({
   id: z.string(),
@@ -28,12 +32,29 @@ const noteSpec = z.object({
   ending: z.literal(true).optional(),
   finishedTask: z.string().optional(),
   resetting: z.literal(true).optional(),
+  /** Each step with state, and the summary and the JSON of its description. */
+  steps: z.array(z.tuple([z.string(), z.string(), z.string()])).optional(),
+  /** A migration or a savepoint has begun, under this token. It is the name of the generation that it may make. */
+  migrating: z.string().optional(),
+  cancelled: z.string().optional(),
+  /** The topics of these stages are about to be made, and may never be used. */
+  spare: z.object({ generation: z.string(), stages: z.array(stageSpec) }).optional(),
+  /** Unless the migration was cancelled, the rest of this note takes the place of all earlier ones. */
+  migrated: z.object({ generation: z.string(), handoverStage: z.string().optional() }).optional(),
+  handedOver: z.string().optional(),
+  /** The topics of this generation have been deleted. */
+  swept: z.string().optional(),
 });
 
-const storedNoteSpec = noteSpec.extend({ version: z.literal(VERSION) });
+const storedNoteSpec = noteSpec.extend({ version: z.literal([VERSION, MIGRATED_VERSION]) });
 
 export type StageNote = z.output<typeof stageSpec>;
 export type Note = z.output<typeof noteSpec>;
+
+export function noteOfSteps(steps: readonly StepNode[]): Note['steps'] {
+  const { shapes, descriptions } = describeSteps(steps);
+  return [...shapes].map(([id, summary]) => [id, summary, descriptions.get(id) ?? '']);
+}
 
 /**
  * What all the processes of an application must agree on: a short log of JSON notes in a topic of one
@@ -50,6 +71,16 @@ export class Manifest {
   /** Once a run has been asked to end, every later one is. */
   isEnding = false;
   isResetting = false;
+  /** What the state was made for. Undefined if an earlier release began it. */
+  steps: StateDescriptions | undefined;
+  /** Empty until the first migration. */
+  generation = '';
+  /** The token of a migration that may yet end. */
+  migrating: string | undefined;
+  /** The stage whose first task has yet to hand over to the sinks what a migration has left for them. */
+  handoverStage: string | undefined;
+  /** By generation, the stages whose topics may exist and are not in use. */
+  readonly spares = new Map<string, readonly StageNote[]>();
   private readonly topicIds = new Map<string, string>();
   private position = 0;
   private sender: BatchSender | undefined;
@@ -71,7 +102,8 @@ export class Manifest {
 
   /** Adds a note, and reads up to it. */
   add(note: Note): Promise<void> {
-    return Manifest.write(this, '', JSON.stringify({ version: VERSION, ...note }));
+    const version = note.migrated ? MIGRATED_VERSION : VERSION;
+    return Manifest.write(this, '', JSON.stringify({ version, ...note }));
   }
 
   private static readonly read = gathered(async (manifest: Manifest) => {
@@ -100,6 +132,20 @@ export class Manifest {
   }
 
   private apply(note: Note): void {
+    if (note.migrated) {
+      if (note.migrated.generation !== this.migrating) return;
+      this.startGeneration(note.migrated);
+    }
+    if (note.steps && this.runId === undefined) {
+      this.steps = {
+        shapes: new Map(note.steps.map(([id, summary]) => [id, summary])),
+        descriptions: new Map(note.steps.map(([id, , json]) => [id, json])),
+      };
+    }
+    this.migrating = note.migrating ?? (note.cancelled === this.migrating ? undefined : this.migrating);
+    if (note.spare) this.spares.set(note.spare.generation, note.spare.stages);
+    if (note.swept !== undefined) this.spares.delete(note.swept);
+    if (note.handedOver === this.generation) this.handoverStage = undefined;
     this.runId ??= note.runId;
     this.clusterId ??= note.clusterId;
     for (const [stage, topic, id] of note.topicIds ?? [])
@@ -110,5 +156,15 @@ export class Manifest {
     if (note.finishedTask !== undefined) this.finishedTasks.add(note.finishedTask);
     this.isEnding ||= note.ending ?? false;
     this.isResetting ||= note.resetting ?? false;
+  }
+
+  private startGeneration({ generation, handoverStage }: NonNullable<Note['migrated']>): void {
+    this.spares.delete(generation);
+    this.spares.set(this.generation, [...this.stages.values()]);
+    for (const each of [this.stages, this.created, this.finishedTasks, this.topicIds]) each.clear();
+    this.runId = this.clusterId = this.steps = this.migrating = undefined;
+    this.isEnding = false;
+    this.generation = generation;
+    this.handoverStage = handoverStage;
   }
 }

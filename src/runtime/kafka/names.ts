@@ -20,25 +20,38 @@ export class Names {
   /** Of every internal topic and transactional id. */
   readonly prefix: string;
 
-  constructor(application: string) {
+  /** Each migration gives the topics and the tasks new names, which hold its `generation`. */
+  constructor(
+    application: string,
+    readonly generation = '',
+  ) {
     this.group = application;
     this.prefix = `${application}-geoweir-`;
     this.manifest = `${this.prefix}manifest`;
   }
 
   checkpoints(stage: string): string {
-    return `${this.prefix}${stageName(stage)}-checkpoints`;
+    return `${this.prefix}${this.stage(stage)}-checkpoints`;
   }
 
   shuffle(stage: string): string {
-    return `${this.prefix}${stageName(stage)}-shuffle`;
+    return `${this.prefix}${this.stage(stage)}-shuffle`;
   }
 
   task(stage: string, partition: number): string {
-    return `${stageName(stage)}-${partition}`;
+    return `${this.stage(stage)}-${partition}`;
   }
 
   transactionalId(stage: string, partition: number): string {
     return this.prefix + this.task(stage, partition);
+  }
+
+  /** The task name under which the rows that a migration has carried over are written. */
+  get handover(): string {
+    return `handover.${this.generation}`;
+  }
+
+  private stage(id: string): string {
+    return this.generation === '' ? stageName(id) : `${stageName(id)}.${this.generation}`;
   }
 }

@@ -131,7 +131,7 @@ function probeCoordinator(
  */
 export async function probeApplication(session: Session, plan: Plan, hasInputs: boolean): Promise<Finding[]> {
   const { cluster } = session;
-  const names = new Names(plan.name);
+  const names = new Names(plan.name, await generationOf(session, plan.name));
   const stages = plan.sources.some(({ connector }) => connector.topic)
     ? plan.stages.map(
         ({ head }) => ({ id: head.id, kind: head.kind === 'step' ? 'shuffle' : 'source' }) as const,
@@ -196,4 +196,11 @@ export async function probeApplication(session: Session, plan: Plan, hasInputs: 
     }
   }
   return findings;
+}
+
+/** Whatever keeps the manifest from being read is found, and reported, by the checks that follow. */
+async function generationOf(session: Session, application: string): Promise<string> {
+  const manifest = new Manifest(session, new Names(application).manifest);
+  await readManifest(session.cluster, manifest, []).catch(() => undefined);
+  return manifest.generation;
 }

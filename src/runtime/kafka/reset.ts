@@ -9,7 +9,7 @@ import { codeOf, GeoweirError } from '../../model/errors.js';
 import { formatDuration } from '../../model/units.js';
 import { internalTopics } from './application.js';
 import { isManifestWhole, stageTopicsOf } from './internal-topics.js';
-import { Manifest } from './manifest.js';
+import { Manifest, type StageNote } from './manifest.js';
 import { Names } from './names.js';
 
 /** An application's state in Kafka. */
@@ -27,7 +27,7 @@ export async function findState(session: Session, application: string): Promise<
   const manifest = hasManifest ? await wholeManifest(session, names) : undefined;
   // Where there is a manifest, only what it names is deleted. It goes last.
   const stageTopics = manifest
-    ? [...manifest.stages.values()].flatMap((stage) => internalTopics(names, stage))
+    ? await topicsNamedIn(manifest, cluster, application)
     : await stageTopicsOf(cluster, names);
   const topics = hasManifest ? [...stageTopics, names.manifest] : stageTopics;
   if (topics.length === 0) return undefined;
@@ -55,6 +55,16 @@ export async function findState(session: Session, application: string): Promise<
       for (const topic of topics) await deleteTopic(cluster, topic);
     },
   };
+}
+
+/** Those in use, and any that a migration has left behind. */
+async function topicsNamedIn(manifest: Manifest, cluster: Cluster, application: string): Promise<string[]> {
+  const topicsOf = (generation: string, stages: Iterable<StageNote>): string[] =>
+    [...stages].flatMap((stage) => internalTopics(new Names(application, generation), stage));
+  const topics = topicsOf(manifest.generation, manifest.stages.values());
+  for (const spare of [...manifest.spares].flatMap(([generation, stages]) => topicsOf(generation, stages)))
+    if ((await partitionCount(cluster, spare)) !== undefined) topics.push(spare);
+  return topics;
 }
 
 /** Undefined if it has lost notes, has none, or holds something else. */

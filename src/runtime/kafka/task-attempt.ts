@@ -9,6 +9,7 @@ import { internalDestination } from '../../state/topic-log.js';
 import type { Component, Stage, TableNode } from '../../topology/plan.js';
 import { CheckpointSchedule } from '../checkpoint-schedule.js';
 import type { Counts } from '../counts.js';
+import { handOver } from '../handover.js';
 import { SourceInput } from '../input/source-input.js';
 import type { TaskInput } from '../input/task-input.js';
 import { ShuffleInput } from '../shuffle/input.js';
@@ -19,6 +20,7 @@ import { Wakeup } from '../wakeup.js';
 import { inputTopicOf, type Application } from './application.js';
 import { claimTask, type Claim } from './claim.js';
 import { openConnector, warnIfChanged } from './connector-reading.js';
+import { awaitHandover } from './generation.js';
 import { ShuffleTopicSplit } from './shuffle-split.js';
 import { SourceTopicSplit } from './source-split.js';
 import { advised } from './topic-ids.js';
@@ -121,6 +123,11 @@ export class TaskAttempt {
     });
     const { checkpoints, output } = this.claim;
     this.enter('restoring');
+    const handOverFirst = async (): Promise<void> => {
+      const options = { plan, services, checkpoints, kafka: output, signal: this.stopping.signal };
+      await handOver(await checkpoints.read(), options);
+    };
+    await awaitHandover(application, { stage: head.id, partition }, handOverFirst, signal);
     const entries = await checkpoints.read();
     signal.throwIfAborted();
 

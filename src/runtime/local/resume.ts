@@ -20,8 +20,8 @@ export function isReplayable({ sources }: Plan): boolean {
 /** Whether a new attempt in this process can read on from a checkpoint. Only a pipe cannot. */
 export function canReopen({ sources }: Plan): boolean {
   return sources.every(
-    ({ bounded, connector }) =>
-      !bounded || connector.partitions.every(({ fingerprint }) => fingerprint !== undefined),
+    ({ connector }) =>
+      !connector.bounded || connector.partitions.every(({ fingerprint }) => fingerprint !== undefined),
   );
 }
 
@@ -81,6 +81,13 @@ export async function decide(plan: Plan, metadata: CheckpointMetadata): Promise<
           `\`${adding.id}\` has from the last one. If that is what you want, use \`geoweir reset\` first.`,
       );
     }
+    if (plan.staysOpen) {
+      if (canRestart(plan)) return restart('the last run closed all its windows');
+      throw new UsageError(
+        'The job has already finished, and closed all its windows, so it has nothing to save. To run it again, which ' +
+          'adds all its rows to the sinks once more, use `geoweir reset` first.',
+      );
+    }
     if (canRestart(plan) && allSinks(plan).some(({ sink }) => sink.rerun === 'prints')) {
       return restart('the job has already finished, and is run again to print its results');
     }
@@ -95,7 +102,7 @@ export async function decide(plan: Plan, metadata: CheckpointMetadata): Promise<
     );
   }
   // A stream goes on with new tables and filters. A job with an end must give the answer of one topology and input.
-  const isJob = isReplayable(plan) && plan.sources.every(({ bounded }) => bounded);
+  const isJob = isReplayable(plan) && plan.sources.every(({ connector }) => connector.bounded);
   if (stale.length > 0 && canRestart(plan)) return restart(`the last run did not finish, and ${stale[0]}`);
   const obstacles = isJob ? [...stale, ...edits] : lostInputs;
   if (obstacles.length > 0) throw incompatibleState(obstacles);

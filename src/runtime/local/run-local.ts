@@ -9,6 +9,7 @@ import { keyOf, type Component, type Plan } from '../../topology/plan.js';
 import { CheckpointSchedule } from '../checkpoint-schedule.js';
 import { allComponents, decodeCounts, type Counts, type TaskCounts } from '../counts.js';
 import { finishSinks } from '../finish-sinks.js';
+import { handOver } from '../handover.js';
 import { ConnectorSplit } from '../input/connector-split.js';
 import { SourceInput } from '../input/source-input.js';
 import type { Services } from '../services.js';
@@ -91,6 +92,7 @@ async function runFrom(entries: Entry[], plan: Plan, options: LocalOptions): Pro
       entries = [];
     }
   }
+  if (await handOver(entries, { ...options, plan })) entries = await checkpoints.read();
 
   const readers = options.startReaders?.(plan);
   let tables: OpenTables | undefined;
@@ -135,7 +137,10 @@ async function runTask(
     task.countTables(tables.first);
     const saved = task.restored && decodeProgress(task.restored.progress).positions;
     for (const source of plan.sources) {
-      const { index, cursor, newest } = decodePosition(saved?.get(source.id));
+      const { cursor, newest, ...position } = decodePosition(saved?.get(source.id));
+      // A backfill that goes on from one that has read a pipe to its end has another pipe.
+      const isPipe = source.connector.partitions.some(({ fingerprint }) => fingerprint === undefined);
+      const index = plan.staysOpen && isPipe ? 0 : position.index;
       const splits = await ConnectorSplit.allOf(source, wakeup.wake, options.readers, () => input.newest);
       if (index < splits.length) splits[index].position = cursor;
       const input: SourceInput = new SourceInput(source, splits, { log: services.log, index, newest });
@@ -153,7 +158,7 @@ async function runTask(
       schedule,
       progress(finished) {
         const positions = new Map([...inputs.keys()].map((each) => [each.source.id, encodePosition(each)]));
-        return encodeProgress({ ...described, finished, positions });
+        return encodeProgress({ ...described, finished: finished && !plan.staysOpen, positions });
       },
       signal,
       seesAllInput: true,
@@ -163,7 +168,7 @@ async function runTask(
     await loop.run(wakeup, Math.max(1, Math.min(TICK_MS, checkpointEveryMs)));
     services.health.notReady = 'stopping';
     const run = { log: services.log, runId: task.restored?.runId ?? runId, signal };
-    await loop.finish(loop.hasEnded ? () => finishSinks(plan, run) : undefined);
+    await loop.finish(loop.hasEnded && !plan.staysOpen ? () => finishSinks(plan, run) : undefined);
     return { status: loop.hasEnded ? 'finished' : 'stopped', totals: task.counters.totals() };
   } finally {
     await task.close();

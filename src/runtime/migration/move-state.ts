@@ -9,10 +9,11 @@ import { Batch } from '../../model/batch.js';
 import { deadLetterRow } from '../../model/dead-letter.js';
 import { UsageError } from '../../model/errors.js';
 import { BATCH_ROWS } from '../../model/stream.js';
-import type { Row, Value } from '../../model/value.js';
+import type { Value } from '../../model/value.js';
 import { stateRulesOf } from '../../operators/state-rules.js';
 import type { Exchange } from '../../operators/step.js';
 import { decodeBatches, writeBatch, writeRow } from '../../state/batch-codec.js';
+import type { Conversion } from '../../state/conversion.js';
 import { identityOf, partitionOf, type Identity } from '../../state/identity.js';
 import type { Placement, StateRecord, StoreEntry } from '../../state/store.js';
 import { storedBytes, storedList, storedMap, storedNumber } from '../../state/stored.js';
@@ -88,6 +89,7 @@ export class StateMover implements Outlets {
       if (!rows || !schema) continue;
       for (const batch of decodeBatches(rows.bytes())) task.push({ kind: 'batch', schema, batch });
       task.push({ kind: 'checkpoint' });
+      await task.pause();
     }
     this.arriving.delete(head.id);
     return { stage, tasks, watermark };
@@ -190,17 +192,15 @@ const exchangeOf = (head: Stage['head']): Exchange | undefined =>
   head.kind === 'step' ? head.step.exchange : undefined;
 
 function converterOf(
-  convert: ((row: Row) => Row) | undefined,
+  convert: Conversion['shuffled'],
   { schema }: Exchange,
   hasNewShape: boolean,
   id: string,
 ): (batch: Batch) => Batch {
   return (batch) => {
     if (!convert && hasNewShape) return batch;
-    const rows = convert && batch.rows().map(convert);
+    const rows = convert && batch.rows().map((row) => convert(row, hasNewShape));
     if (rows?.every(({ length }) => length === schema.columns.length)) return Batch.ofRows(rows);
-    // A run of the new topology may have sent some before it was refused.
-    if (hasNewShape) return batch;
     throw new UsageError(
       `Rows on their way to step ${id} have columns that its checkpoints do not describe. ` +
         'Run the topology as it was until it has caught up, and then migrate.',

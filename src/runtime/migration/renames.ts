@@ -27,7 +27,10 @@ export class Renames {
   checkUsed(oldIds: readonly string[]): void {
     for (const [from, to] of this.names) {
       if (this.used.has(from)) continue;
-      const isKnown = oldIds.some((id) => id === from || id.startsWith(`${from}.`));
+      const knows = (name: string): boolean => oldIds.some((id) => id === name || id.startsWith(`${name}.`));
+      const isKnown = knows(from);
+      // The same command may be run again after a kill that came too late to stop it.
+      if (!isKnown && knows(to)) continue;
       const newIds = this.components.map(({ id }) => id);
       const cause = isKnown
         ? `the topology has no \`${to}\` to take its place. ${suggest(to, newIds)}`

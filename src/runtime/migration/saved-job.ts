@@ -1,6 +1,7 @@
 // A stopped job's state as a migration reads it: from a folder, from Kafka, from a savepoint or from a simulation.
 import type { Value } from '../../model/value.js';
 import type { Entry } from '../../state/entry.js';
+import { storedList } from '../../state/stored.js';
 import { decodeMetadata, type CheckpointMetadata } from '../checkpoint-metadata.js';
 import type { ShuffleRecord } from '../input/split.js';
 
@@ -45,4 +46,12 @@ export function checkpointsOf({ stages }: SavedJob): CheckpointMetadata[] {
 /** The one task of a job that is not cut into stages. */
 export function soleTaskOf({ stages }: SavedJob): SavedTask | undefined {
   return stages.find(({ kind }) => kind === 'files')?.tasks.at(0);
+}
+
+/** Whether it has run to its end. Every runner stores that first in a task's progress. */
+export function hasFinished({ stages }: SavedJob): boolean {
+  const tasks = stages.flatMap((stage) => stage.tasks);
+  return (
+    tasks.length > 0 && tasks.every(({ metadata }) => storedList(metadata?.progress ?? [false])[0] === true)
+  );
 }

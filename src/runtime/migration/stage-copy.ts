@@ -3,7 +3,7 @@ import type { Batch } from '../../model/batch.js';
 import type { StreamEvent } from '../../model/stream.js';
 import type { StepContext } from '../../operators/step.js';
 import { restoreChunks, type Entry } from '../../state/entry.js';
-import type { Store } from '../../state/store.js';
+import type { Store, StoreEntry } from '../../state/store.js';
 import { TaskState } from '../../state/task-state.js';
 import type { Plan, SinkNode, Stage, StepNode } from '../../topology/plan.js';
 import { Dataflow, type Shuffle } from '../dataflow.js';
@@ -51,7 +51,10 @@ export class StageCopy {
       if (!inherited) continue;
       for (const [name, store] of this.storesOf(id)) {
         const convert = inherited.conversion.entriesOf(name);
-        stores.set(`${inherited.from.id}/${name}`, convert ? converting(store, convert) : store);
+        stores.set(
+          `${inherited.from.id}/${name}`,
+          convert ? receiver((entry) => store.restore(convert(entry))) : store,
+        );
       }
     }
     if (stores.size === 0) return;
@@ -93,15 +96,7 @@ export class StageCopy {
   }
 }
 
-function converting(
-  store: Store,
-  convert: NonNullable<ReturnType<Inheritance['conversion']['entriesOf']>>,
-): Store {
-  return {
-    size: 0,
-    entries: () => [],
-    markSaved: () => undefined,
-    recordsOf: () => [],
-    restore: (entry) => store.restore(convert(entry)),
-  };
+/** Stands in for a store, to be given its entries one by one. */
+export function receiver(take: (entry: StoreEntry) => void): Store {
+  return { size: 0, entries: () => [], markSaved: () => undefined, recordsOf: () => [], restore: take };
 }

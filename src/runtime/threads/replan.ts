@@ -9,6 +9,7 @@ import { planTopology } from '../../topology/planner.js';
 export interface Blueprint {
   readonly origin: NonNullable<Topology['origin']>;
   readonly shapes: string;
+  readonly staysOpen?: boolean;
 }
 
 /** Changes if the settings or the columns of an input do, or any extension does. */
@@ -22,17 +23,17 @@ function shapesOf({ sources, tables }: Plan): string {
 export function blueprintOf(plan: Plan): Blueprint | undefined {
   const partitions = [...plan.sources, ...plan.tables].flatMap(({ connector }) => connector.partitions);
   if (!plan.origin || partitions.some(({ fingerprint }) => fingerprint === undefined)) return undefined;
-  return { origin: plan.origin, shapes: shapesOf(plan) };
+  return { origin: plan.origin, shapes: shapesOf(plan), staysOpen: plan.staysOpen };
 }
 
 /** Makes the plan again. It looks at the inputs, and reads no table. */
-export async function replan({ origin, shapes }: Blueprint, log: Log): Promise<Plan> {
+export async function replan({ origin, shapes, staysOpen }: Blueprint, log: Log): Promise<Plan> {
   const topology = parseTopology(origin.file, origin.text, {
     set: origin.set,
     environment: process.env,
     log,
   });
-  const plan = await planTopology(topology, { log, offline: false });
+  const plan = await planTopology(topology, { log, offline: false, staysOpen });
   if (shapesOf(plan) !== shapes)
     throw new GeoweirError(
       'INPUT_CHANGED',
