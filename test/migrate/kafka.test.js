@@ -110,7 +110,7 @@ describe.skipIf(!hasKafka || !hasPostgis)('on Kafka', () => {
 
       job.edit(({ kafka }) => (kafka.partitions = 3));
       const killed = job.start(undefined, ['migrate', 'job.yaml', '--yes']);
-      await killed.until('it is writing', () => killed.log.includes('Writing'));
+      await killed.says(/Writing the new state/);
       await killed.stop('SIGKILL');
       await job.command(['migrate', 'job.yaml', '--yes']);
       await send(topic, 3200, reports.length);
