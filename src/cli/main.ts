@@ -101,8 +101,12 @@ topologyCommand('reset', "forget an application's state, so that its next run st
 
 program
   .command('init')
-  .description('look at a data file, and write a topology that reads it')
-  .argument('<path>', 'a file or a glob')
+  .description('look at a data file, a feed or a topic, and write a topology that reads it')
+  .argument(
+    '<path>',
+    'a file, a glob, or a URL such as https://..., mqtt://host/topic or kafka://host:9092/topic',
+  )
+  .option('--send <text>', 'what to send to a WebSocket or a TCP server first, such as a subscription')
   .option(
     '-o, --output <file>',
     'where the topology goes, or - for stdout (default: a new file named after the data)',

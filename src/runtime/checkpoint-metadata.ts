@@ -11,7 +11,7 @@ export interface CheckpointMetadata extends StateDescriptions {
   readonly counts: ReadonlyMap<string, Value>;
   /** What each sink's writer prepared. */
   readonly sinks: ReadonlyMap<string, Value>;
-  /** Each sink's description, by which a migration tells whether it writes where it did. Earlier releases store none. */
+  /** Each sink's path or description, by which a migration tells whether it has moved. Earlier releases store none. */
   readonly outputs?: ReadonlyMap<string, string>;
   /** What a migration has left for the sinks, until they have it. See `handover.ts`. */
   readonly handover?: Value;
@@ -21,7 +21,9 @@ export interface CheckpointMetadata extends StateDescriptions {
 }
 
 export function describeSinks(plan: Plan): Map<string, string> {
-  return new Map(allSinks(plan).map(({ id, description }) => [id, description]));
+  return new Map(
+    allSinks(plan).map(({ id, description, sink }) => [id, sink.path ?? sink.folder ?? description]),
+  );
 }
 
 export function encodeMetadata(metadata: CheckpointMetadata): Metadata {

@@ -12,7 +12,7 @@ import {
 import { open, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { promisify } from 'node:util';
-import { gzipSync } from 'node:zlib';
+import { constants as zlib, gunzipSync, gzipSync } from 'node:zlib';
 import type { FileOutput } from '../formats/format.js';
 import type { Batch } from '../model/batch.js';
 import { GeoweirError } from '../model/errors.js';
@@ -80,6 +80,20 @@ export async function holdsSaved(path: string, saved: Value | undefined): Promis
 export async function isBegun(path: string, saved: Value | undefined): Promise<boolean> {
   if (parseSaved(saved).lengthBytes === 0 || !(await holdsSaved(path, saved))) return false;
   return (await stat(path)).isFile();
+}
+
+/** Throws if a text file has begun under another header, so that its columns would no longer line up. */
+export async function checkHeader(path: string, header: Content, saved: Value | undefined): Promise<void> {
+  if (header.length === 0 || !(await isBegun(path, saved))) return;
+  const expected = Buffer.from(header);
+  const file = await open(path);
+  const { buffer, bytesRead } = await file
+    .read(Buffer.alloc(2 * expected.length + 1024), 0, undefined, 0)
+    .finally(() => file.close());
+  const bytes = buffer.subarray(0, bytesRead);
+  const start = /\.gz$/i.test(path) ? gunzipSync(bytes, { finishFlush: zlib.Z_SYNC_FLUSH }) : bytes;
+  if (!start.subarray(0, expected.length).equals(expected))
+    throw new GeoweirError('OUTPUT_MISFIT', `${shownPath(path)} has begun with other columns.`);
 }
 
 /** Whether the file of a finished job is untouched. No run has written past its checkpoint, so any change shows. */

@@ -7,7 +7,7 @@ import type { FileOutput } from '../formats/format.js';
 import { protoSettings } from '../formats/protobuf/settings.js';
 import { SpecError } from '../model/errors.js';
 import { fileFault, shownPath } from '../model/paths.js';
-import { FileWriter, holdsSaved, isAsLeft, isBegun, savedRowCount } from './file-writer.js';
+import { checkHeader, FileWriter, holdsSaved, isAsLeft, isBegun, savedRowCount } from './file-writer.js';
 import { PartWriter } from './part-writer.js';
 import { planWriting } from './schema-file.js';
 import { sinkKind, type PlannedSink, type SinkContext, type WriterContext } from './sink.js';
@@ -99,6 +99,7 @@ function planFile(settings: z.output<typeof longFormSpec>, context: SinkContext)
     isIntact: (saved, finished) => (finished ? isAsLeft : holdsSaved)(path, saved),
     async open(writing) {
       const { saved } = writing;
+      if (writing.isMigrated && !binary) await checkHeader(path, text(0).header(), saved);
       const begun = binary && (await isBegun(path, saved)) ? path : undefined;
       return FileWriter.open(path, await start(writing, savedRowCount(saved), begun), saved);
     },

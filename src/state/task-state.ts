@@ -1,13 +1,12 @@
 import { setImmediate as yieldThread } from 'node:timers/promises';
 import type { Value } from '../model/value.js';
-import { identityOf, partitionOf } from './identity.js';
 import type { EntrySource } from './entry.js';
 import { KeyedStore, type KeyedOptions } from './keyed-store.js';
 import { RowBuffer, type RowRouting } from './row-buffer.js';
 import { SpillArea } from './spill/area.js';
 import { Disk } from './spill/disk.js';
 import { ValueWriter } from './value-codec.js';
-import type { Placement, StateRecord, Store, StoreEntry } from './store.js';
+import type { StateRecord, Store } from './store.js';
 
 /** The kinds of state that a step can ask for. Each is restored before the first event, and `name` is stored with it. */
 export class StepState {
@@ -126,24 +125,5 @@ export class TaskState {
     for (const [name, store] of this.stores)
       for (const entry of store.entries(false))
         for (const record of store.recordsOf(entry)) yield [name, record];
-  }
-}
-
-/**
- * Copies the state of a stage's tasks to another number of new tasks, whose next checkpoints must be snapshots. Both
- * lists are in the order of their partitions. The old tasks must have read all that was sent to them, so that they are
- * at one watermark.
- */
-export function repartition(from: readonly TaskState[], to: readonly TaskState[]): void {
-  const byHash = ({ key, entry }: StateRecord): Placement<StoreEntry> =>
-    key === undefined
-      ? to.map((_, partition) => [partition, entry])
-      : [[partitionOf(identityOf(key), to.length), entry]];
-  for (const task of from) {
-    for (const [name, record] of task.records()) {
-      if (record.key === undefined && task !== from[0]) continue;
-      for (const [partition, entry] of task.stores.get(name)?.place?.(record, to.length) ?? byHash(record))
-        to[partition].stores.get(name)?.restore(entry);
-    }
   }
 }

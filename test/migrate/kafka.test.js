@@ -20,10 +20,6 @@ describe.skipIf(!hasKafka || !hasPostgis)('on Kafka', () => {
   let postgis, brokers, undisturbed;
   beforeAll(async () => {
     [postgis, brokers] = await Promise.all([startPostgis(), sharedBrokers()]);
-    const job = await jobOf({ file: 'reports.jsonl' }, false);
-    await job.command(RUN);
-    undisturbed = await job.output();
-    for (const [sink, rows] of Object.entries(undisturbed)) expect(rows.length, sink).toBeGreaterThan(2);
   }, LONG);
   afterAll(() => postgis?.stop());
 
@@ -55,6 +51,15 @@ describe.skipIf(!hasKafka || !hasPostgis)('on Kafka', () => {
       output: () => outputOf(topology, folder, receiver),
     };
     return job;
+  }
+
+  async function oneRun() {
+    if (undisturbed) return undisturbed;
+    const job = await jobOf({ file: 'reports.jsonl' }, false);
+    await job.command(RUN);
+    undisturbed = await job.output();
+    for (const [sink, rows] of Object.entries(undisturbed)) expect(rows.length, sink).toBeGreaterThan(2);
+    return undisturbed;
   }
 
   async function send(topic, from, to) {
@@ -119,7 +124,7 @@ describe.skipIf(!hasKafka || !hasPostgis)('on Kafka', () => {
       const { counts, ...output } = await job.output();
       const without = (line) => JSON.stringify({ ...JSON.parse(line), earliest: undefined });
       expect(output.windows.some((line) => JSON.parse(line).earliest)).toBe(true);
-      expect({ ...output, windows: output.windows.map(without).sort() }).toEqual(undisturbed);
+      expect({ ...output, windows: output.windows.map(without).sort() }).toEqual(await oneRun());
       expect(JSON.parse(counts[0]).n).toBeGreaterThanOrEqual(reports.length - 2400);
       // The topics of earlier generations have gone, and so has what the killed migration made.
       const asked = await job.command(['reset', 'job.yaml'], 2);
@@ -151,7 +156,7 @@ describe.skipIf(!hasKafka || !hasPostgis)('on Kafka', () => {
       await job.command([...RUN, '--until-end']);
       const output = await job.output();
       for (const id of inFiles) if (id !== 'leaders') output[id] = [...first[id], ...output[id]].sort();
-      expect(output).toEqual(undisturbed);
+      expect(output).toEqual(await oneRun());
     },
   );
 });

@@ -54,7 +54,7 @@ export const steps = {
     { sql: `select a.n, b.n as other from input a left join slow b on nullif(a.v, 5) = b.v and ${inTime}` },
   ],
 };
-const schema = { n: 'long', id: 'string', t: 'date', lon: 'double', v: 'long', wake: 'linestring' };
+export const schema = { n: 'long', id: 'string', t: 'date', lon: 'double', v: 'long', wake: 'linestring' };
 /** The files of a job with a sink for each of `pipelines`. */
 const jobOf = (pipelines, source) => ({
   ...files,
@@ -75,7 +75,9 @@ const jobOf = (pipelines, source) => ({
     },
     tables: { fences: { file: 'fences.csv' } },
     pipelines: {
-      slow: { from: 'reports', steps: [{ where: 'v < 4' }] },
+      ...(JSON.stringify(pipelines).includes('slow') && {
+        slow: { from: 'reports', steps: [{ where: 'v < 4' }] },
+      }),
       ...Object.fromEntries(
         Object.keys(pipelines).map((id) => [id, { from: 'reports', steps: pipelines[id], to: id }]),
       ),
@@ -95,8 +97,11 @@ export const reports = Array.from({ length: 240 }, (_, n) => {
 const startDriver = (pipelines, partitions, source) =>
   Driver.start(folderWith(jobOf(pipelines, source)).at('job.yaml'), { partitions });
 
-export async function startShips(pipelines, { partitions = 1, round = 0, crashChance = 0 } = {}) {
-  let driver = await startDriver(pipelines, partitions);
+export async function startShips(
+  pipelines,
+  { partitions = 1, round = 0, crashChance = 0, source: first } = {},
+) {
+  let driver = await startDriver(pipelines, partitions, first);
   const { simulation } = driver;
   const random = seededRandom(seed + round);
   const schedule = { random, batchRows: 6, crashChance };

@@ -1,4 +1,5 @@
 // Works out what each sink of a plan takes over from the saved state.
+import { existsSync } from 'node:fs';
 import { Batch } from '../../model/batch.js';
 import { UsageError, messageOf } from '../../model/errors.js';
 import { silentLog } from '../../model/log.js';
@@ -83,8 +84,8 @@ export async function matchSinks(
     }
     // A file is written in place by one task, and as a folder of parts by several.
     const isOtherFile = node.sink.path !== undefined && isWhole !== (soleTaskOf(job) !== undefined);
-    const isElsewhere = isOtherFile || (old.description ?? node.description) !== node.description;
     const held = old.writers.filter((writer) => writer.saved !== undefined);
+    const isElsewhere = isOtherFile || !(await writesWhereItDid(node, old.description, held));
     const waiting = held.flatMap((writer) => waitingIn(withoutFixedTypes(writer.saved)) ?? []);
     const carried = [...(isElsewhere ? waiting : []), ...old.rows];
     rows.push(...carried.map((each) => inColumnsOf(node, each)));
@@ -92,7 +93,9 @@ export async function matchSinks(
     const losses = [...lacking].map((name) => `the rows that wait for it have no \`${name}\``);
     if (isElsewhere) {
       if (old.waiting > 0 && carried.length === 0) losses.push(unpublished(old.waiting));
-      const notes = [old.description === undefined ? 'it writes elsewhere' : `it was: ${old.description}`];
+      const notes = [
+        isOtherFile ? 'as its files are laid out in another way' : `in place of ${old.description ?? ''}`,
+      ];
       changes.push({ ...change, fate: 'is new', notes, losses });
       continue;
     }
@@ -110,6 +113,21 @@ export async function matchSinks(
       changes.push({ kind: 'sink', id, fate: 'dropped', losses: waiting > 0 ? [unpublished(waiting)] : [] });
   }
   return { writers, rows, changes };
+}
+
+/** A file or a folder that has been moved, with all that it held, is still the same. */
+async function writesWhereItDid(
+  { sink, description }: SinkNode,
+  before: string | undefined,
+  writers: readonly FormerWriter[],
+): Promise<boolean> {
+  const path = sink.path ?? sink.folder;
+  if (before === undefined || before === description || before === path) return true;
+  if (path === undefined || !sink.isIntact || !existsSync(path) || writers.length === 0) return false;
+  // What another kind of sink has saved may not even be readable.
+  const isIntact = async ({ saved = null }: FormerWriter): Promise<boolean> =>
+    (await sink.isIntact?.(saved, false)) ?? false;
+  return (await Promise.all(writers.map((writer) => isIntact(writer).catch(() => false)))).every(Boolean);
 }
 
 const unpublished = (count: number): string =>
