@@ -104,8 +104,8 @@ export function planKeyJoin(join: KeyJoin, input: Stream, planner: Planner): Str
     failed: { schema: pairs, rowOf: (a, b) => combine(a, b, null, null) },
   };
 
-  if (settles && !takesInOrder && span.latest(0) === Infinity && !(input.bounded && stream.bounded))
-    planner.warn(WAITS_FOR_THE_END);
+  const waitsForEver = type === 'full' ? isEndless : settles && span.latest(0) === Infinity;
+  if (waitsForEver && !(input.bounded && stream.bounded)) planner.warn(WAITS_FOR_THE_END);
   const key = keys.map(({ condition }) => printExpression(condition));
   const match = [
     key.length > 0 ? `by ${key.join(' and ')}` : [],
@@ -173,9 +173,10 @@ function inputOf(
   const readsGeometry = [join.within, join.on, join.nearest, join.distance].some(
     (each) => each !== undefined,
   );
+  const window = timeAt === undefined ? undefined : schema.window;
   const added = join.releasedGapMs === undefined ? [] : [formerPointColumn];
   return {
-    schema: { ...schema, columns: [...schema.columns, ...added], time: timeAt },
+    schema: { ...schema, columns: [...schema.columns, ...added], time: timeAt, window },
     timeAt,
     geometryAt: readsGeometry ? joinedGeometry(schema, `\`${id}\``, planner, geometry) : undefined,
   };
