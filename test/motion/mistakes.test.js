@@ -49,6 +49,7 @@ it.each(
     [[join({ within: undefined })], 'needs either `within`'],
     [[join({ latest: '1 s' })], '`latest` cannot stand beside `time`'],
     [[join({ time: undefined, keepFor: '1 h' })], '`keepFor` needs `by`'],
+    [[join({ by: 'id', time: undefined, keepFor: 10 })], 'needs a unit'],
     [[join({ type: 'full', nearest: 1 })], 'Use `type: left`'],
     [[{ sql: 'select 1 from input a asof join timed b on a.id = b.id' }], 'needs an inequality'],
     [[{ sql: 'select 1 from input a join places p where st_knn(a.geom, p.geom, 1)' }], 'in the `on` of'],

@@ -5,7 +5,16 @@ import { windowSpec } from '../aggregate/windows.js';
 import { bySpec } from './by.js';
 import { radiusSpec } from './radius.js';
 
-const keptSpec = z.union([z.literal('forever').transform(() => Infinity), durationSpec]);
+const keptSpec = z.union([z.string(), z.number()]).transform((setting, context) => {
+  if (setting === 'forever') return Infinity;
+  const length = durationSpec.safeParse(setting);
+  if (length.success) return length.data;
+  context.addIssue({
+    code: 'custom',
+    message: `${length.error.issues[0].message} It may also be \`forever\`.`,
+  });
+  return z.NEVER;
+});
 
 const keepForSpec = z.union([
   keptSpec.transform((ms) => ({ left: ms, right: ms })),

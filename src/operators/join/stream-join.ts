@@ -23,7 +23,7 @@ export interface StreamJoin extends Join {
   readonly span: TimeSpan;
   /** Whether `stream` is the input itself, on the same geometry, and no record is to be paired with itself. */
   readonly self?: boolean;
-  /** Of an anti join: what else a pair must meet, in the place of `on` and `where`. */
+  /** Of the anti join within a full one: what else a pair must meet, in the place of `on` and `where`. Its matched rows come out of another step. */
   readonly matches?: (left: Row, right: Row) => boolean;
 }
 
@@ -74,7 +74,7 @@ export function planStreamJoin(join: StreamJoin, input: Stream, planner: Planner
   const conclude: Conclude = (row, matches, output, context) => {
     if (matches.length === 0 ? type === 'left' || type === 'anti' : type === 'semi') {
       output.row(type === 'left' ? combine(row, nothing, null, null) : row);
-    } else if (matches.length === 0 || !givesPairs) context.filtered(1);
+    } else if (matches.length === 0 || !givesPairs) context.filtered(join.matches ? 0 : 1);
     else if (!eager) {
       for (const match of chosen(row, matches)) {
         const pair = makePair(row, match, null);
