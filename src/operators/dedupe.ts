@@ -30,7 +30,12 @@ export const dedupeStep = stepKind(dedupeSpec, ({ by, time: gapMs, order }, inpu
   const { schema } = input;
   const description = `dedupe by ${keyed.text} for ${formatDuration(gapMs)}`;
   if (order === 'arrival') {
-    const step = { schema, description: `${description}, on arrival`, state: { kind: 'dedupe on arrival' } };
+    const step = {
+      schema,
+      description: `${description}, on arrival`,
+      state: { kind: 'dedupe on arrival' },
+      stateRules: { stores: {} },
+    };
     return planner.add(byKey(keyed, step, (context) => dedupeOnArrival(keyed, gapMs, context)));
   }
   const width = schema.columns.length;

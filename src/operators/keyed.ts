@@ -71,7 +71,10 @@ export interface KeyedProcess<Notes = never> {
   arrive?(batch: BufferedBatch<Notes>, buffer: RowBuffer<Notes>): void;
 }
 
-export interface KeyedStep<Notes> extends Pick<PlannedStep, 'schema' | 'description' | 'buildIndex'> {
+export interface KeyedStep<Notes> extends Pick<
+  PlannedStep,
+  'schema' | 'description' | 'buildIndex' | 'stateRules' | 'keepsForEver'
+> {
   /** The key, the rows' columns and their time are added to this. */
   readonly state: Pick<StateDescription, 'kind'> & Partial<Pick<StateDescription, 'version' | 'settings'>>;
   readonly outputKey?: Exchange['outputKey'];
@@ -147,12 +150,14 @@ export function byKey(
   step: Omit<KeyedStep<never>, 'start'>,
   run: PlannedStep['operator'],
 ): PlannedStep {
-  const { schema, description, buildIndex, state, outputKey } = step;
+  const { schema, description, buildIndex, state, stateRules, keepsForEver, outputKey } = step;
   return {
     inputs: [keyed.input],
     schema,
     description,
     buildIndex,
+    stateRules,
+    keepsForEver,
     state: describeState(state.kind, {
       version: state.version,
       key: keyed.parts,

@@ -6,6 +6,7 @@ import { geometryAt, type Row, type Value } from '../model/value.js';
 import { keyIdentityAt, type Identity } from '../state/identity.js';
 import type { KeyedStore } from '../state/keyed-store.js';
 import { rowsIn, type Due } from '../state/row-buffer.js';
+import { inBuffer, inKeyedValues, type Adjustment, type StateRules } from '../state/rules.js';
 import { storedList, storedNumber, storedRow } from '../state/stored.js';
 import { keyedStep, keySpec, planKey, type Keyed, type KeyedProcess } from './keyed.js';
 import type { Output } from './operator.js';
@@ -26,6 +27,20 @@ const stopsSpec = z
   .describe("Gives a row for each stop: its first report's columns, `stop_start`, `stop_end` and `reports`.");
 
 export const stopsStep = stepKind(stopsSpec, planStops);
+
+const begunBefore = (): Adjustment => ({
+  loss: 'the stops that have begun were found by the old `within` and `for`',
+});
+
+const stateRules: StateRules = {
+  stores: {
+    waiting: inBuffer(),
+    stops: inKeyedValues((stop, map) => storedList(stop).with(0, map(storedStop(stop)[0]))),
+    runs: inKeyedValues((run, map) => storedList(run).map((report) => map(storedRow(report)))),
+  },
+  positions: { time: 'rows', geometry: 'rows' },
+  adjustable: { within: begunBefore, for: begunBefore },
+};
 
 const NO_GAP =
   'An object that falls silent is kept for ever, and if it has stopped, it holds back the windows of later steps. ' +
@@ -52,7 +67,9 @@ function planStops(settings: z.output<typeof stopsSpec>, input: Stream, planner:
   const step = keyedStep(keyed, {
     schema: stopSchema(keyed, rules.updates),
     description: `stops of ${keyed.text} within ${within} m for ${formatDuration(leastMs)}${silence}; emit ${emit}`,
-    state: { kind: 'stops', settings: { geometry: rules.geometryAt ?? -1, within, for: leastMs } },
+    state: { kind: 'stops', settings: { geometry: rules.geometryAt ?? 'none', within, for: leastMs } },
+    stateRules,
+    keepsForEver: gap === undefined ? `the last reports of each ${keyed.text}` : undefined,
     outputKey: ({ columns, key = [] }) => keyIdentityAt(columns, key.slice(0, keyed.positions.length)),
     start: (context, output) => new StopFinder(rules, context, output),
   });

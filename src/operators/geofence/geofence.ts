@@ -130,6 +130,7 @@ function planGeofence(settings: GeofenceSettings, input: Stream, planner: Planne
       kind: 'geofence',
       settings: { fenceColumns, ...naming, lostAfter: lostAfter < Infinity, ...(crossings && { crossings }) },
     },
+    keepsForEver: crossings && lostAfter === Infinity ? `the last position of each ${keyed.text}` : undefined,
     buildIndex: currentFences,
     start: (context, output) =>
       new FenceWatch({ ...rules, fences: () => currentFences(context.log) }, context, output),
@@ -182,7 +183,7 @@ function describeRules({
     minAway !== undefined && `least absence ${formatDuration(minAway)}`,
     dwell !== undefined && `dwell after ${formatDuration(dwell)}`,
     lostAfter !== undefined && `lost after ${formatDuration(lostAfter)}`,
-    crossings && (lostAfter === undefined ? 'crossings (keeps every key for ever)' : 'crossings'),
+    crossings && 'crossings',
   ];
   return rules.map((rule) => (rule ? `, ${rule}` : '')).join('');
 }

@@ -4,7 +4,14 @@ import { Coded, type Vector } from '../../model/vector.js';
 import { identityOf, type Identity } from '../../state/identity.js';
 import { KeyedStore } from '../../state/keyed-store.js';
 import { Numbering } from '../../state/numbering.js';
-import type { StateRecord, Store, StoreEntry } from '../../state/store.js';
+import type { SpillArea, Steps } from '../../state/spill/area.js';
+import {
+  chained,
+  type SnapshotEntry,
+  type StateRecord,
+  type Store,
+  type StoreEntry,
+} from '../../state/store.js';
 import { storedList, storedNumber } from '../../state/stored.js';
 
 /** Where an object was and when: `[time, x, y]`. A stored fix then has `IS_FIRST`. */
@@ -25,6 +32,7 @@ const MARK = 7;
 const HAS_FIX = 1;
 const FIRST = 2;
 const CHANGED = 4;
+const FIRST_CAPACITY = 64;
 
 /** The codes of a `KeyedStore`'s entries. */
 const PUT = 0;
@@ -32,15 +40,15 @@ const DELETE = 1;
 
 /**
  * The last fix of each object. Objects that are reporting are numbered and lie in one array, where a report costs one read
- * from memory and not the five of a `Map` of arrays. The others, such as those that a checkpoint restored, wait in a
- * `KeyedStore`, whose entries this store's are too.
+ * from memory and not the five of a `Map` of arrays. The others, which were restored or have spilled, wait in a
+ * `KeyedStore`. Both parts write that store's entries.
  */
 export class FixStore implements Store {
   /** Changes when numbers are freed, after which those given before mean nothing. */
   edition = 0;
   private readonly resting: KeyedStore<Fix>;
   private keys = new Numbering();
-  private doubles = new Float64Array(64 * DOUBLES);
+  private doubles = new Float64Array(FIRST_CAPACITY * DOUBLES);
   private integers = new Int32Array(this.doubles.buffer);
   private count = 0;
   private changed: number[] = [];
@@ -153,8 +161,25 @@ export class FixStore implements Store {
     if (onlyChanges) for (const key of this.expired) yield [DELETE, Infinity, key];
     yield* this.resting.entries(onlyChanges);
     // In the order of their numbers, they lie one after another in memory.
-    for (const object of onlyChanges ? Int32Array.from(this.changed).sort() : this.objects())
-      if (this.hasFix(object)) yield this.entryOf(object);
+    yield* this.entriesOf(onlyChanges ? Int32Array.from(this.changed).sort() : this.objects());
+  }
+
+  snapshot(): Iterable<SnapshotEntry> {
+    return chained([this.resting.snapshot(), this.entriesOf(this.objects())]);
+  }
+
+  *spill(area: SpillArea): Steps {
+    for (const entry of this.entriesOf(this.objects())) this.resting.restore(entry);
+    this.keys = new Numbering();
+    this.doubles = new Float64Array(FIRST_CAPACITY * DOUBLES);
+    this.integers = new Int32Array(this.doubles.buffer);
+    this.count = 0;
+    this.edition++;
+    yield* this.resting.spill(area);
+  }
+
+  horizon(reached: number, goal: number): number {
+    return this.resting.horizon(reached, goal);
   }
 
   markSaved(): void {
@@ -184,10 +209,11 @@ export class FixStore implements Store {
       .filter((object) => values[object] !== null);
   }
 
-  private entryOf(object: number): StoreEntry {
-    const fix = [NaN, NaN, NaN, NaN];
-    this.read(object, fix);
-    return [PUT, Infinity, this.keyOf(object), fix];
+  private *entriesOf(objects: Int32Array): Generator<StoreEntry> {
+    for (const object of objects) {
+      const fix = [NaN, NaN, NaN, NaN];
+      if (this.hasFix(object) && this.read(object, fix)) yield [PUT, Infinity, this.keyOf(object), fix];
+    }
   }
 
   private wake(object: number): boolean {

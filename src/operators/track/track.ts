@@ -1,9 +1,16 @@
 import { z } from 'zod';
+import { Point } from '../../model/geometry.js';
 import { fullName } from '../../model/schema.js';
 import { formatDuration, positiveDurationSpec, speedSpec } from '../../model/units.js';
+import type { Value } from '../../model/value.js';
+import { textOf } from '../../query/convert.js';
+import { inBuffer, inKeyedValues, type StateRules } from '../../state/rules.js';
+import type { StoreEntry } from '../../state/store.js';
+import { storedList, storedRow } from '../../state/stored.js';
 import { keyedStep, keySpec, planKey } from '../keyed.js';
 import { refuseTakenNames, reportedPoint } from '../reports.js';
 import { stepKind } from '../step.js';
+import { storedFix } from './fix-store.js';
 import { legColumns } from './legs.js';
 import { Tracker } from './tracker.js';
 
@@ -22,6 +29,26 @@ const trackSpec = z
     "Adds `leg_metres`, `leg_seconds`, `leg_speed` and `leg_heading` since the object's last report.",
   );
 
+function showFix(entry: StoreEntry): [string, Value][] {
+  const [time, x, y] = storedFix(entry[3]);
+  return [
+    ['at', textOf(time, 'date')],
+    ['position', new Point(x, y)],
+  ];
+}
+
+const stateRules: StateRules = {
+  stores: {
+    waiting: inBuffer(),
+    held: inKeyedValues((held, map) => {
+      const [time, rows] = storedList(held);
+      return [time, storedList(rows).map((row) => map(storedRow(row)))];
+    }),
+  },
+  positions: { time: 'rows', geometry: 'rows' },
+  show: { fixes: showFix, doubted: showFix },
+};
+
 /** Gives each report the geodesic from its key's last kept report, in the order of event time. */
 export const trackStep = stepKind(trackSpec, ({ key, gap, maxSpeed }, input, planner) => {
   const keyed = planKey('track', 'key', key, input, planner);
@@ -37,7 +64,7 @@ export const trackStep = stepKind(trackSpec, ({ key, gap, maxSpeed }, input, pla
   };
   const described = [
     `track ${keyed.text}`,
-    gap !== undefined ? `gap ${formatDuration(gap)}` : !input.bounded && 'no gap (keeps every key for ever)',
+    gap !== undefined && `gap ${formatDuration(gap)}`,
     maxSpeed !== undefined && `at most ${+maxSpeed.toFixed(3)} m/s`,
   ];
   const keyColumn = keyed.positions.length === 1 ? input.schema.columns.at(keyed.positions[0]) : undefined;
@@ -48,7 +75,9 @@ export const trackStep = stepKind(trackSpec, ({ key, gap, maxSpeed }, input, pla
       objectColumn: keyColumn && fullName(keyColumn),
     },
     description: described.filter(Boolean).join(', '),
-    state: { kind: 'track', settings: { geometry: geometryAt ?? -1 } },
+    state: { kind: 'track', settings: { geometry: geometryAt ?? 'none' } },
+    stateRules,
+    keepsForEver: gap === undefined ? `the last position of each ${keyed.text}` : undefined,
     start: (context, output) => new Tracker(rules, context, output),
   });
   return planner.add(step);
