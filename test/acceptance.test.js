@@ -4,7 +4,7 @@ import { describe, expect, it } from 'vitest';
 import { folderWith, geoweir, root } from './support/cli.js';
 import { hasShared, sharedPath } from './support/shared.js';
 
-const groups = ['engine', 'query', 'inputs', 'motion', 'feeds'];
+const groups = ['engine', 'query', 'inputs', 'motion', 'feeds', 'tracks'];
 
 describe.skipIf(!hasShared)('the acceptance topologies', () => {
   it.each(groups)('%s-* give the answers that other tools computed', async (group) => {

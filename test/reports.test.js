@@ -4,7 +4,7 @@ import { expect, it } from 'vitest';
 import { root } from './support/cli.js';
 import { hasShared, sharedPath } from './support/shared.js';
 
-it.skipIf(!hasShared).each(['truth', 'feeds'])(
+it.skipIf(!hasShared).each(['truth', 'feeds', 'tracks'])(
   'the %s-* cases, modelled on public bug reports, give the right answers',
   async (group) => {
     const checked = promisify(execFile)('python3', [sharedPath('reports/check'), group], { cwd: root });

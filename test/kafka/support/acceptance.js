@@ -1,5 +1,6 @@
 // Moves the sources of an acceptance topology into topics, and compares what comes out with its answer.
 import { readFileSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
 import { expect } from 'vitest';
 import { parse } from 'yaml';
 import { jsonRecordEncoder } from '../../../src/formats/json/encoder.js';
@@ -26,8 +27,12 @@ async function recordsOf({ connector, source }) {
  * The job of `acceptance/NAME.yaml`, with its sources in new topics and its one sink a topic. `results` reads that
  * with kcat. `change` may edit the settings.
  */
-export async function acceptanceJob(brokers, name, partitions, change = (settings) => settings) {
-  const file = sharedPath('acceptance', `${name}.yaml`);
+export function acceptanceJob(brokers, name, partitions, change) {
+  return jobThroughTopics(brokers, sharedPath('acceptance', `${name}.yaml`), partitions, change);
+}
+
+/** The same for any topology of files. */
+export async function jobThroughTopics(brokers, file, partitions, change = (settings) => settings) {
   const text = readFileSync(file, 'utf8').replaceAll('../data/', `${sharedPath('data')}/`);
   const settings = parse(text);
   const topology = await loadTopology(file, { set: new Map(), environment: {}, log: quietLog });
@@ -43,6 +48,8 @@ export async function acceptanceJob(brokers, name, partitions, change = (setting
   }
   for (const { steps = [] } of Object.values(settings.pipelines))
     for (const { aggregate } of steps) if (aggregate) aggregate.emit = 'final';
+  for (const table of Object.values(settings.tables ?? {}))
+    if (typeof table.file === 'string') table.file = resolve(dirname(file), table.file);
   const out = uniqueName('out');
   for (const id of Object.keys(settings.sinks)) settings.sinks[id] = { kafka: { topic: out } };
   return Object.assign(jobOn(brokers, change(settings)), { results: () => consumeJson(brokers, out) });
