@@ -110,5 +110,53 @@ function ships(random) {
   ]);
 }
 
+/** Buses that go to the end of a straight route and back, with a report each 30 s, and wait 4 minutes at each end. */
+function buses(random) {
+  const places = {
+    West: [-74.0, 40.75],
+    East: [-73.95, 40.75],
+    South: [-73.975, 40.73],
+    North: [-73.975, 40.77],
+    Centre: [-73.975, 40.75],
+  };
+  const routes = { A: ['West', 'East'], B: ['South', 'North'] };
+  const fleet = [
+    { id: 'A1', start: 0, minutes: [10, 10] },
+    // This one is late, so the next is close behind it.
+    { id: 'A2', start: 14, minutes: [11, 10] },
+    // This one speeds on the way back.
+    { id: 'A3', start: 16, minutes: [10, 4] },
+    // This one leaves its route for two minutes, and has one wild fix.
+    { id: 'B1', start: 0, minutes: [11, 11], detour: [6.5, 8.5], wild: 22 },
+    // This one is silent for seven minutes.
+    { id: 'B2', start: 10, minutes: [11, 11], silence: [21, 28] },
+  ];
+  const WAIT = 4;
+  const reports = fleet.flatMap(({ id, start, minutes: [out, back], detour, wild, silence }, number) => {
+    const [home, away] = routes[id[0]];
+    const turn = 2 * WAIT + out;
+    return Array.from({ length: 2 * (turn + back + WAIT) + 1 }, (_, step) => step / 2).flatMap((minute) => {
+      const during = ([from, to] = []) => minute > from && minute < to;
+      if (during(silence)) return [];
+      const share = Math.max(0, Math.min(1, (minute - WAIT) / out, 1 - (minute - turn) / back));
+      const exact = places[home].map((from, axis) => from + (places[away][axis] - from) * share);
+      const place = moved(exact, Math.PI / 2, minute === wild ? 9000 : during(detour) ? 250 : 0);
+      const labels = [id, id[0], minute < turn ? away : home].join();
+      return { id: labels, seconds: 60 * (start + minute) + number, place: jitter(place, 5, random) };
+    });
+  });
+  writeReports('buses', 'bus,route,towards', reports, random);
+  const spelt = (name) => places[name].join(' ');
+  writeLines(join(data, 'simulated-bus-stops.csv'), [
+    'name,geom',
+    ...Object.keys(places).map((name) => `${name},POINT (${spelt(name)})`),
+  ]);
+  writeLines(join(data, 'simulated-bus-routes.csv'), [
+    'route,geom',
+    ...Object.entries(routes).map(([route, ends]) => `${route},"LINESTRING (${ends.map(spelt).join(', ')})"`),
+  ]);
+}
+
 ridersAndDrivers(seededRandom(1));
 ships(seededRandom(2));
+buses(seededRandom(3));
