@@ -6,6 +6,9 @@ import { failureOf } from '../query/evaluate.js';
 import { runQuery } from './run-query.js';
 
 const samples = [
+  'select lag(x, 2) over w, sum(x) filter (where x > 0) over (w rows 1 preceding) from input window w as (partition by k order by t) qualify rank() over (order by x) < 3',
+  'select k, (select count(*) from p where name = k) from input where k in (select name from p) union all select name, 1 from p order by 1',
+  "select window_end, count(*) from table(hop(table input, descriptor(t), interval '1' hour, interval '2' hour)) group by all",
   "select t.*, p.name as n from input t left join p on st_dwithin(t.geom, p.geom, 50) where t.k like 'a%'",
   'with a as (select distinct k, x from input) select k, sum(x) s from a group by 1 having s > 1 order by 2 desc limit 3 offset 1',
   "select window.start, count(*), st_convexHull(geom) from input group by window(t, '1 hour', '5 minutes') order by window",
