@@ -32,8 +32,14 @@ function eitherWay(url: string): Settings | undefined {
 
 /** Turns a datastore URL, such as `postgres://host/db#table`, into a source's settings. Undefined for other text. */
 export function sourceOfUrl(url: string): Settings | undefined {
-  const auths = isGeoMesaUrl(url) ? /\?auths=([^#?@]*)(?=#[^@]*$)/.exec(url) : null;
-  if (auths) return { ...eitherWay(url.replace(auths[0], '')), visibility: { auths: unescape(auths[1]) } };
+  if (isGeoMesaUrl(url)) {
+    const auths = /\?auths=([^#?@]*)(?=#[^@]*$)/.exec(url);
+    const geomesa = {
+      url: url.replace(auths?.[0] ?? '', ''),
+      ...(/^geomesa-kafka:/i.test(url) && { read: 'current' }),
+    };
+    return { geomesa, ...(auths && { visibility: { auths: unescape(auths[1]) } }) };
+  }
   if (/^wfs\+https?:/i.test(url)) {
     const [address, type] = named(url.slice('wfs+'.length), 'wfs+https://host/geoserver/wfs#prefix:type');
     return { wfs: { url: address, type } };

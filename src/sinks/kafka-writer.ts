@@ -40,7 +40,7 @@ const HEADER_CHARACTERS = 1000;
 /** What is kept free for the headers of a dead letter. */
 const HEADER_RESERVE_BYTES = 16_384;
 
-interface Target extends KafkaOutput {
+export interface Target extends KafkaOutput {
   readonly to: Destination & TopicRules;
   /** Records with no key go to one partition after another, a batch of rows at a time. */
   readonly nextPartition: () => number;
@@ -54,15 +54,16 @@ const askTopic = gathered(
 );
 
 /** How a sink's topic is created. One that `compacts` takes updates. */
-export function shapeOf({ partitions }: KafkaSinkSettings, compacts: boolean): NewTopic {
+export function shapeOf({ partitions }: Pick<KafkaSinkSettings, 'partitions'>, compacts: boolean): NewTopic {
   return {
     partitions,
     config: (): Record<string, string> => (compacts ? { 'cleanup.policy': 'compact' } : {}),
   };
 }
 
-async function openTarget(
-  settings: KafkaSinkSettings,
+/** Makes the topic if it is missing. */
+export async function openTarget(
+  settings: Pick<KafkaSinkSettings, 'topic' | 'partitions' | 'compression'>,
   context: WriterContext,
   compacts: boolean,
 ): Promise<Target> {
@@ -81,7 +82,7 @@ async function openTarget(
 }
 
 /** The records wait in the task's outbox, and its checkpoint commits them, so there is nothing to save. */
-function writerOf({ outbox }: Target, write: SinkWriter['write']): SinkWriter {
+export function writerOf({ outbox }: Target, write: SinkWriter['write']): SinkWriter {
   return {
     write,
     ready: () => undefined,

@@ -8,7 +8,7 @@ import {
   type SchemaId,
 } from '../formats/schema-ids.js';
 import type { BadRecord, Origin, Records, Selection } from '../formats/format.js';
-import { outcomeOf, RecordList } from '../formats/listed-records.js';
+import { outcomeOf, RecordList, type Outcomes } from '../formats/listed-records.js';
 import {
   SEVERAL_RECORDS,
   type Held,
@@ -38,7 +38,12 @@ export interface ValueGatherer extends Omit<MessageGatherer, 'add'>, Pick<ValueD
   readonly add: FramedAdder;
 }
 
-type ValueReading = ValueDecoder | ValueGatherer | MessageConverter;
+/** For a format that needs a record's key and headers too. It is also given the records that have no value. */
+export interface RecordConverter {
+  convertRecord(record: RecordCursor, into: Outcomes): void;
+}
+
+type ValueReading = ValueDecoder | ValueGatherer | MessageConverter | RecordConverter;
 
 /** How the values of a topic are written. */
 export interface ValueFormat {
@@ -130,7 +135,7 @@ export class MessageReader {
   ): Messages {
     const { buffers, origins, parts, values, skipsSchemaId } = this;
     if (!('add' in values || 'decode' in values))
-      return this.readConverted(cursor, endOffset, values.convert, held, see);
+      return this.readConverted(cursor, endOffset, 'convert' in values ? values.convert : values, held, see);
     const gatherer = 'add' in values ? values : undefined;
     const decoder = 'add' in values ? undefined : values;
     const needsSchemaId = values.learn !== undefined;
@@ -223,7 +228,7 @@ export class MessageReader {
   private readConverted(
     cursor: RecordCursor,
     endOffset: number,
-    convert: MessageConverter['convert'],
+    convert: MessageConverter['convert'] | RecordConverter,
     held: Held,
     see?: (record: RecordCursor) => void,
   ): Messages {
@@ -253,7 +258,8 @@ export class MessageReader {
           list.add(origin, outcome);
         },
       };
-      if (valueStart >= 0) {
+      if (typeof convert !== 'function') convert.convertRecord(cursor, into);
+      else if (valueStart >= 0) {
         const start = valueStart + (this.skipsSchemaId ? schemaIdLength(bytes, valueStart, valueEnd) : 0);
         convert({ line: offset, raw: bytes.subarray(start, valueEnd) }, into, held);
       }

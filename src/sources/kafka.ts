@@ -1,5 +1,5 @@
 import { parseDate } from '../model/dates.js';
-import { SpecError } from '../model/errors.js';
+import { at, SpecError } from '../model/errors.js';
 import { matchColumns, type Column } from '../model/schema.js';
 import { topicFormat, unusedSettings } from './kafka-format.js';
 import { MessageReader, recordParts, type RecordPart } from './kafka-messages.js';
@@ -36,7 +36,7 @@ async function connectTopic(settings: KafkaSourceSettings, context: SourceContex
       topic,
       partitions,
       agedOut,
-      start: startOf(settings.start, context.zone),
+      start: at(['kafka'], () => startOf(settings.start, context.zone)),
       reader: (selection, registry) =>
         new MessageReader(
           selection,
@@ -69,11 +69,11 @@ function partColumns(
   return parts;
 }
 
-function startOf(start: string | number, zone: string): TopicInput['start'] {
+export function startOf(start: string | number, zone: string): TopicInput['start'] {
   if (start === 'earliest') return 'start';
   if (start === 'latest') return 'stable';
   const time = typeof start === 'number' ? start : parseDate(start, zone);
   if (time !== undefined && Number.isSafeInteger(time)) return time;
   const message = '`start` must be `earliest`, `latest`, or a time such as `2024-05-01T00:00:00Z`.';
-  throw new SpecError(message, ['kafka', 'start']);
+  throw new SpecError(message, ['start']);
 }

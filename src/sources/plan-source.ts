@@ -88,7 +88,7 @@ export function planSource(
   const input = scaled.schema;
   const attributes =
     connector?.attributes ?? (connector?.columns ?? read).filter(({ name }) => name !== FEATURE_ID);
-  const guard = planGuard(settings.visibility, stored, attributes, zoned(stored), connector?.enforcesLabels);
+  const guard = planGuard(settings.visibility, stored, attributes, zoned(stored), connector?.labels);
   const { crs } = settings;
   const computed =
     crs === undefined

@@ -3,6 +3,8 @@ import type { Converter } from '../formats/converters/converter.js';
 import type { Layout, ReadOptions, Records, Selection } from '../formats/format.js';
 import type { FormatSpec } from '../formats/inspect.js';
 import type { Held } from '../formats/messages.js';
+import type { ALL_KEYS } from '../kafka/latest-by-key.js';
+import type { RecordCursor } from '../kafka/record-cursor.js';
 import type { SchemaRegistry } from '../kafka/schema-registry.js';
 import type { KafkaSettings } from '../kafka/spec.js';
 import type { Column } from '../model/schema.js';
@@ -48,6 +50,8 @@ export interface Partition {
 /** A topic as a source. The Kafka runner reads it, with a task for each partition. */
 export interface TopicInput extends Pick<KafkaSourceSettings, 'topic' | 'partitions' | 'agedOut'> {
   readonly start: 'start' | 'stable' | number;
+  /** For a table: what a record replaces or removes, where that is not told by its key alone. */
+  readonly keyOf?: (record: RecordCursor) => string | typeof ALL_KEYS | undefined;
   reader(selection: Selection, registry: SchemaRegistry | undefined): MessageReader;
 }
 
@@ -94,8 +98,8 @@ export interface Connector {
   readonly explain?: (filter: Condition | undefined) => string;
   /** The columns that the store names as its default geometry and date. */
   readonly defaults?: { readonly geometry?: string; readonly date?: string };
-  /** Whether the store is given `auths`, and itself leaves out what they do not allow. */
-  readonly enforcesLabels?: boolean;
+  /** Of a store with labels: they are `given` in a hidden column, or `enforced` by the store, which is told `auths`. */
+  readonly labels?: 'given' | 'enforced';
   readonly isScannable?: boolean;
   /** Whether a file at this absolute path would be read if it came. */
   readonly follows?: (path: string) => boolean;

@@ -103,16 +103,17 @@ function labelFrom(expr: NonNullable<VisibilitySettings['label']>, input: Schema
 }
 
 /**
- * Plans the labels of a source that reads the columns of `input`, out of these `attributes`. With `areEnforced`, its
- * store has applied its own labels already.
+ * Plans the labels of a source that reads the columns of `input`, out of these `attributes`. `inStore` says what
+ * its store does with labels, if it has any.
  */
 export function planGuard(
   settings: VisibilitySettings | undefined,
   input: Schema,
   attributes: readonly Column[],
   scope: Scope,
-  areEnforced = false,
+  inStore?: 'given' | 'enforced',
 ): Guard | undefined {
+  const areEnforced = inStore === 'enforced';
   const labels: Label[] = [];
   const position = input.columns.findIndex(({ name, hidden }) => name === LABEL && hidden);
   if (position >= 0) {
@@ -122,7 +123,7 @@ export function planGuard(
   const expr = settings?.label;
   if (expr) labels.push(at(['visibility', 'label'], () => labelFrom(expr, input, scope)));
   if (labels.length === 0) {
-    if (!settings || areEnforced) return undefined;
+    if (!settings || inStore) return undefined;
     throw new SpecError('`visibility` needs a `label`, unless a converter gives one.', ['visibility']);
   }
 
@@ -150,7 +151,7 @@ export function planGuard(
     return 'part';
   };
   const sources = [
-    ...(position >= 0 && !areEnforced ? ["the converter's label"] : []),
+    ...(position >= 0 && !areEnforced ? [inStore ? "the store's label" : "the converter's label"] : []),
     ...(expr ? [printExpression(expr)] : []),
   ];
   return {

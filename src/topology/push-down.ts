@@ -15,8 +15,8 @@ export function pushFiltersDown(plan: Plan): Plan {
 function withFilter(plan: Plan, node: SourceNode | TableNode): PlannedSource {
   const { source, connector } = node;
   const { accepts } = connector;
-  // A visibility label can hide a value from the filter, but the datastore would test the real value.
-  if (!accepts || source.guard) return source;
+  // A label with a part for each attribute can hide a value from the filter, but the datastore would test the real value.
+  if (!accepts || (source.guard && connector.attributes?.length !== 0)) return source;
   const stored: StoredColumn = (position) =>
     source.stored[position] === source.schema.columns[position]
       ? source.selection.columns[position]

@@ -110,21 +110,29 @@ interface Node {
   readonly code: bigint;
 }
 
-/** Splits the nodes on the query's edge, the largest first, until the budget is used. */
+/** A cover that is at most this many times the query's volume is not worth more ranges. */
+const CLOSE_ENOUGH = 1.25;
+
+/** Splits the nodes on the query's edge, the largest first, until the cover is close or the budget is used. */
 function coverOf(tree: Tree, query: Box, budget: number): CodeRange[] {
   const ranges: CodeRange[] = [];
   const queue: Node[] = [{ level: 0, corner: query.map(() => 0), code: 0n }];
+  const volumeAt = (level: number): number => 0.5 ** (level * query.length);
+  const wanted = CLOSE_ENOUGH * query.reduce((volume, [min, max]) => volume * (max - min), 1);
+  let covered = 1;
   for (let next = 0; next < queue.length; next++) {
     const { level, corner, code } = queue[next];
     const reach = tree.reach * 0.5 ** level;
     const isInside = query.every(
       ([min, max], axis) => corner[axis] >= min && Math.min(1, corner[axis] + reach) <= max,
     );
-    if (isInside || level === tree.depth || ranges.length + queue.length - next >= budget) {
+    const isDone = covered <= wanted || ranges.length + queue.length - next >= budget;
+    if (isInside || isDone || level === tree.depth) {
       ranges.push([code, code + tree.span(level) - 1n]);
       continue;
     }
     if (tree.own > 0n) ranges.push([code, code]);
+    const before = queue.length;
     for (let child = 0; child < 2 ** query.length; child++) {
       const start = corner.map((value, axis) => value + ((child >> axis) & 1) * 0.5 ** (level + 1));
       if (query.every(([min, max], axis) => start[axis] < max && start[axis] + reach / 2 > min))
@@ -134,6 +142,7 @@ function coverOf(tree: Tree, query: Box, budget: number): CodeRange[] {
           code: code + tree.own + BigInt(child) * tree.span(level + 1),
         });
     }
+    covered += (queue.length - before) * volumeAt(level + 1) - volumeAt(level);
   }
   return ranges;
 }

@@ -1,23 +1,17 @@
 // The cells that hold a feature in one row of an index, in both directions.
-import type { Attribute, FeatureType } from '../../formats/geomesa/feature-type.js';
+import {
+  hasAttributeLabels,
+  type Attribute,
+  type Feature,
+  type FeatureType,
+} from '../../formats/geomesa/feature-type.js';
 import { KryoFeatureReader, KryoFeatureWriter } from '../../formats/geomesa/kryo-features.js';
 import type { Row, Value } from '../../model/value.js';
 import type { Cell } from '../sorted-store.js';
 import { rowKeysOf, type Index } from './indexes.js';
 
-export interface Feature {
-  readonly id: string;
-  readonly values: Readonly<Row>;
-  /** With labels by attribute, one part for each attribute, with commas between them. */
-  readonly label: string;
-}
-
 /** With labels by attribute, a row has a cell in this family for each label. Its qualifier lists the attributes. */
 const LABELLED_FAMILY = 'a';
-
-export function hasAttributeLabels({ userData }: FeatureType): boolean {
-  return userData.get('geomesa.visibility.level')?.toLowerCase() === 'attribute';
-}
 
 /** The family that has the features of an index. */
 export function familyOf(index: Index, type: FeatureType): string {

@@ -31,7 +31,7 @@ const ranks = { id: 0, equal: 1, boxAndTime: 2, box: 3, bounded: 4, time: 5, hal
 const ALL: Cover = { rank: ranks.all, ranges: () => [{ start: NO_BYTES, end: NO_BYTES }] };
 
 /** Whether a store of this type can use a test. The column must have the type that it is stored with. */
-export function canPushDown({ type }: StoredType, part: Condition): boolean {
+export function canPushDown({ type }: Pick<StoredType, 'type'>, part: Condition): boolean {
   if (isJunction(part)) return true;
   const { name, type: given } = part.column;
   if (name === FEATURE_ID) return part.kind === 'in' && given === 'string';

@@ -163,7 +163,8 @@ export class HBaseClient implements SortedStore {
     families: readonly string[],
   ): AsyncGenerator<Cell[]> {
     if (ranges.length === 0) return;
-    const { auths } = this.settings;
+    // HBase takes an empty list for all of the user's authorizations, and passes over one that the user lacks.
+    const auths = this.settings.auths?.length === 0 ? ['geoweir-none'] : this.settings.auths;
     const filter = ranges.length > 1 && {
       name: 'org.apache.hadoop.hbase.filter.MultiRowRangeFilter',
       value: encode('Ranges', {

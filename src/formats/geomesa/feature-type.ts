@@ -1,6 +1,7 @@
 // A GeoMesa feature type: its spec string, and the columns that it gives.
 import { GeoweirError } from '../../model/errors.js';
 import { isGeometryType, type Column, type Type } from '../../model/schema.js';
+import type { Row, Value } from '../../model/value.js';
 import { FEATURE_ID } from '../format.js';
 import { splitAt } from '../schema-spec.js';
 
@@ -58,6 +59,20 @@ export interface FeatureType {
   readonly date: number | undefined;
 }
 
+export interface Feature {
+  readonly id: string;
+  readonly values: Readonly<Row>;
+  /** With labels by attribute, one part for each attribute, with commas between them. */
+  readonly label: string;
+}
+
+/** A feature whose parts are converted only when they are asked for. */
+export interface LazyFeature {
+  id(): string;
+  label(): string;
+  attribute(position: number): Value;
+}
+
 /** Something in a GeoMesa store that Geoweir cannot read, or cannot write without misleading GeoMesa. */
 export function unsupported(message: string): GeoweirError {
   return new GeoweirError('GEOMESA_UNSUPPORTED', message);
@@ -75,6 +90,10 @@ export function bindingOf(type: Type): Binding {
 /** What a list or a map holds where its spec does not say. */
 export function partsOf(binding: Binding): Binding[] {
   return binding === 'Map' ? ['String', 'String'] : binding === 'List' ? ['String'] : [];
+}
+
+export function hasAttributeLabels({ userData }: FeatureType): boolean {
+  return userData.get('geomesa.visibility.level')?.toLowerCase() === 'attribute';
 }
 
 export function isJson({ binding, options }: Attribute): boolean {
@@ -161,7 +180,8 @@ function unquoted(text: string): string {
     );
 }
 
-function quoted(text: string): string {
+/** A value as a spec spells it. */
+export function quoted(text: string): string {
   const escape = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
   return `'${text.replace(/[^ -~]|['\\]/g, escape)}'`;
 }

@@ -12,8 +12,8 @@ export type WriteValue = (output: KryoWriter, value: Value) => void;
 
 const MAX_DATE_MS = 8.64e15;
 
-function readDate(input: KryoReader): number {
-  const time = Number(input.long());
+export function checkedDate(milliseconds: number | bigint): number {
+  const time = Number(milliseconds);
   if (Math.abs(time) > MAX_DATE_MS) throw new RowError(`${time} is too far from 1970 to be a date`);
   return time;
 }
@@ -25,8 +25,8 @@ export const fixedReaders: Partial<Record<Binding, ReadValue>> = {
   Float: (input) => input.float(),
   Double: (input) => input.double(),
   Boolean: (input) => input.byte() !== 0,
-  Date: readDate,
-  Timestamp: readDate,
+  Date: (input) => checkedDate(input.long()),
+  Timestamp: (input) => checkedDate(input.long()),
   UUID: (input) => input.uuid(),
 };
 

@@ -200,7 +200,8 @@ export class ParquetOutput {
   }
 }
 
-function coveringOf(box: Envelope | null): object | null {
+/** A box as GeoParquet's covering column has it. */
+export function coveringOf(box: Envelope | null): object | null {
   if (!box || box.minX > box.maxX) return null;
   return {
     xmin: outward(box.minX, -1),

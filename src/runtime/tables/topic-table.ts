@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Held } from '../../formats/messages.js';
 import { KafkaError } from '../../kafka/errors.js';
+import { LatestByKey, type ALL_KEYS, type RecordStamp } from '../../kafka/latest-by-key.js';
 import type { RecordCursor } from '../../kafka/record-cursor.js';
 import type { Session } from '../../kafka/session.js';
 import { offsetAt, partitionCount, requireTopic } from '../../kafka/topics.js';
@@ -27,8 +28,7 @@ export class TopicTable {
   readonly caughtUp: Promise<void>;
   /** Rejects when the topic can be followed no further, as when the session is closed. It never resolves. */
   readonly failed: Promise<never>;
-  private readonly byKey = new Map<string, readonly Row[]>();
-  private sortedKeys: string[] | undefined;
+  private readonly byKey = new LatestByKey<readonly Row[]>();
   private readonly ending = new AbortController();
 
   constructor(
@@ -45,8 +45,7 @@ export class TopicTable {
   /** In the order of their keys' bytes, which is the same in every process. */
   rows(): Row[] {
     this.hasChanged = false;
-    this.sortedKeys ??= [...this.byKey.keys()].sort();
-    return this.sortedKeys.flatMap((key) => this.byKey.get(key) ?? []);
+    return this.byKey.values().flat();
   }
 
   close(): void {
@@ -111,13 +110,16 @@ export class TopicTable {
     held: Held,
     intake: Intake,
   ): Promise<boolean> {
-    const keys = new Map<number, string | undefined>();
-    const read = messages.read(records, Infinity, held, (record) =>
-      keys.set(record.offset, record.key()?.toString('latin1')),
-    );
+    const keys = new Map<number, RecordStamp & { key: string | typeof ALL_KEYS }>();
+    const { keyOf = (record) => record.key()?.toString('latin1') } = this.input;
+    const read = messages.read(records, Infinity, held, (record) => {
+      const { offset, timestamp, place } = record;
+      const key = keyOf(record);
+      if (key !== undefined) keys.set(offset, { key, timestamp, partition: place.partition });
+    });
     const given = read.batch.rows();
-    const keyed = [...given.keys()].filter((index) => keys.get(read.origin(index).line) !== undefined);
-    const keyless = [...given.keys()].filter((index) => keys.get(read.origin(index).line) === undefined);
+    const keyed = [...given.keys()].filter((index) => keys.has(read.origin(index).line));
+    const keyless = [...given.keys()].filter((index) => !keys.has(read.origin(index).line));
     const bad = [
       ...read.bad,
       ...keyless.map((index) => ({ ...read.origin(index), reason: 'a record of a table needs a key' })),
@@ -141,21 +143,13 @@ export class TopicTable {
       rows.push(row);
       rowsAt.set(offset, rows);
     }
-    for (const [offset, key] of keys) {
-      if (key === undefined || offset >= (read.nextOffset ?? Infinity)) continue;
-      this.put(key, rowsAt.get(offset));
+    for (const [offset, record] of keys) {
+      if (offset < (read.nextOffset ?? Infinity) && this.byKey.put(record.key, record, rowsAt.get(offset)))
+        this.hasChanged = true;
     }
     const dead: DeadLetter[] = taken.dead.map(ownCopy);
     this.account({ ...taken, filtered: taken.filtered + read.tombstones, dead });
     await read.obstacle;
     return read.nextOffset !== undefined;
-  }
-
-  private put(key: string, rows: readonly Row[] | undefined): void {
-    const { size } = this.byKey;
-    if (rows) this.byKey.set(key, rows);
-    else if (!this.byKey.delete(key)) return;
-    if (this.byKey.size !== size) this.sortedKeys = undefined;
-    this.hasChanged = true;
   }
 }

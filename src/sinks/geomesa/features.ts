@@ -3,6 +3,7 @@ import { rowKey } from '../../datastores/row-key.js';
 import { FEATURE_ID, LABEL } from '../../formats/format.js';
 import {
   bindingOf,
+  hasAttributeLabels,
   parseFeatureType,
   withUserData,
   type FeatureType,
@@ -26,8 +27,9 @@ import type { GeoMesaSettings } from './spec.js';
 export interface FeatureChange {
   /** Undefined where the sink is to make one. */
   readonly id: string | undefined;
-  /** In the order and with the types of the attributes. Undefined where the feature is deleted. */
-  readonly values: Row | undefined;
+  /** In the order and with the types of the attributes. Of a feature that is deleted, only the key's are known. */
+  readonly values: Row;
+  readonly isDeleted: boolean;
   readonly label: string;
 }
 
@@ -36,6 +38,10 @@ export interface PlannedFeatures {
   readonly hasOwnIds: boolean;
   /** Whether the ids come from a column `__fid__` that the user has not chosen, and that a join may have repeated. */
   readonly mayRepeatIds: boolean;
+  /** Whether rows replace and withdraw one another by their key. */
+  readonly areUpdates: boolean;
+  /** Whether every update of a feature has the same value in this attribute. */
+  isSteady(attribute: string): boolean;
   /** Whether the user has asked for labels. */
   readonly isLabelled: boolean;
   /** The type to make where the store has none. It lists no indexes, unless `spec` does. */
@@ -65,6 +71,13 @@ export function planFeatures(settings: GeoMesaSettings, schema: Schema): Planned
   return {
     hasOwnIds: idOf !== undefined,
     mayRepeatIds: given !== undefined && !settings.id && !key,
+    areUpdates: deleted !== undefined,
+    isSteady: (name) =>
+      deleted === undefined ||
+      stored.every(
+        (position) =>
+          key?.includes(position) || fullName(columns[position]).toLowerCase() !== name.toLowerCase(),
+      ),
     isLabelled: written !== undefined,
     newType() {
       const type = parsedSpec(
@@ -87,7 +100,7 @@ export function planFeatures(settings: GeoMesaSettings, schema: Schema): Planned
         const isDeleted = deleted !== undefined && row[deleted] === true;
         const label = labelOf(row);
         if (!isDeleted || label !== '') checkLabel(label);
-        return { id: idOf?.(row), label, values: isDeleted ? undefined : readers.map((read) => read(row)) };
+        return { id: idOf?.(row), label, isDeleted, values: readers.map((read) => read(row)) };
       };
     },
   };
@@ -150,10 +163,10 @@ function allOf(labels: readonly string[]): string {
   return distinct.map((label) => `(${label})`).join('&');
 }
 
-function labelChecker({ userData, attributes }: FeatureType): (label: string) => void {
+function labelChecker(type: FeatureType): (label: string) => void {
+  const { userData, attributes } = type;
   const isRequired = userData.get('geomesa.vis.required') === 'true';
-  const maxParts =
-    userData.get('geomesa.visibility.level')?.toLowerCase() === 'attribute' ? attributes.length : 1;
+  const maxParts = hasAttributeLabels(type) ? attributes.length : 1;
   let last: string | undefined;
   return (label) => {
     if (label === last) return;

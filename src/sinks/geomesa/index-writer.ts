@@ -114,8 +114,8 @@ export class IndexWriter {
     return index.hasUuids ? uuidText(idBytesOf(index, id).toString('hex')) : Buffer.from(id).toString();
   }
 
-  private checkedCells(id: string, { values, label }: FeatureChange): Cell[][] {
-    if (!values) return [];
+  private checkedCells(id: string, { values, label, isDeleted }: FeatureChange): Cell[][] {
+    if (isDeleted) return [];
     for (const { space } of this.indexes) checkIndexable(space, values, this.stored.type.attributes);
     const cells = this.cellsOf({ id, values, label });
     for (const { row, value } of cells.flat()) {

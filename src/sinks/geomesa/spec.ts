@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { geomesaUrlSpec } from '../../datastores/geomesa/url.js';
+import { positiveDurationSpec } from '../../model/units.js';
 import { expressionSpec } from '../../query/specs.js';
 import { onRefusedBatchSpec } from '../refusals.js';
 
@@ -23,6 +24,9 @@ export const geomesaSpec = z
       .describe(
         "For a type that is made: its spec, or `;` and keys to add to the spec that the rows' columns give.",
       ),
+    publishEvery: positiveDurationSpec
+      .optional()
+      .describe('FileSystem: how long rows may wait, so that files are larger. The default is 10 s.'),
     onRefusedBatch: onRefusedBatchSpec,
   })
   .describe("Writes features to one of GeoMesa's own stores, and makes the type if it is missing.");

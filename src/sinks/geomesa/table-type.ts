@@ -1,6 +1,6 @@
 // Makes a feature type in HBase or Accumulo, or checks that Geoweir can keep an existing one as GeoMesa would.
 import { entriesFor, typeIn } from '../../datastores/geomesa/catalog.js';
-import { columnGroupsOf, familyOf, hasAttributeLabels } from '../../datastores/geomesa/feature-cells.js';
+import { columnGroupsOf, familyOf } from '../../datastores/geomesa/feature-cells.js';
 import {
   defaultAttributes,
   indexEntriesOf,
@@ -17,6 +17,7 @@ import {
 import type { SortedStoreUrl } from '../../datastores/geomesa/url.js';
 import {
   escapedName,
+  hasAttributeLabels,
   specOf,
   unsupported,
   withUserData,

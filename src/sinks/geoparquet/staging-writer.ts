@@ -17,6 +17,9 @@ const FORMAT = 'parquet 1';
 /** A checkpoint is due when this much waits in memory. */
 const FULL_BYTES = 8 << 20;
 
+/** Checks each row with `faultOf`, and then gives it the shape that it waits in. */
+export type StagedRows = Pick<FileRows, 'describe' | 'keepDescribed' | 'faultOf' | 'reshape'>;
+
 /** Decides which files hold which rows. */
 export interface Filing {
   readonly root: string;
@@ -24,7 +27,7 @@ export interface Filing {
   readonly staging: string;
   /** What is named in messages. */
   readonly path: string;
-  readonly rows: FileRows;
+  readonly rows: StagedRows;
   /** When rows that wait are published. Without it, they wait until the process stops, and leave no trace behind. */
   readonly cadence?: { readonly everyMs: number; readonly bytes: number };
   /** Whether the first publication is made though it has no rows. */

@@ -35,7 +35,8 @@ const OWN_FILE = /^part-([\da-f]{12})-[\da-f]{8}-.+\.parquet$/;
 /** How much of the end of a formatted date each span leaves out. */
 const droppedCharacters = { hour: 11, day: 14, month: 17, year: 20 };
 
-const digest = (text: string, length: number): string =>
+/** A short name for a run or a task. */
+export const digest = (text: string, length: number): string =>
   createHash('sha256').update(text).digest('hex').slice(0, length);
 
 const middleOfBox = ({ minX, minY, maxX, maxY }: Envelope): Point =>

@@ -1,21 +1,18 @@
-import { z } from 'zod';
-import { geomesaUrlSpec } from '../../datastores/geomesa/url.js';
-import { sourceKind } from '../source.js';
+// The `geomesa` source. Every job loads this file, so each store's code is imported only when it is used.
+import { withBrokers } from '../../datastores/geomesa/url.js';
+import type { Connector, SourceContext, SourceKind } from '../source.js';
+import { geomesaSpec, type GeoMesaSourceSettings } from './spec.js';
 
-const geomesaSpec = z
-  .strictObject({ url: geomesaUrlSpec })
-  .describe("Reads a feature type from one of GeoMesa's own stores.");
+export const geomesaSource: SourceKind = geomesaSpec.transform((settings) =>
+  withBrokers(
+    (context: SourceContext) => connect(settings, context),
+    settings.read === 'current' ? undefined : settings.url,
+  ),
+);
 
-export const geomesaSource = sourceKind(geomesaSpec, async ({ url }, context) => {
-  const known = {
-    description: `GeoMesa type ${url.shown}`,
-    bounded: true,
-    table: url.shown,
-    enforcesLabels: true,
-  };
-  // Only the store knows the default date, and any name stands for it among unknown columns.
-  if (context.offline)
-    return { ...known, columns: undefined, partitions: [], accepts: () => true, defaults: { date: 'dtg' } };
-  const { connectTables } = await import('./table-reader.js');
-  return { ...known, ...(await connectTables(url, context)) };
-});
+async function connect(settings: GeoMesaSourceSettings, context: SourceContext): Promise<Connector> {
+  const { url } = settings;
+  if (url.store === 'fs') return (await import('./folder-reader.js')).connectFolder(url, context);
+  if (url.store === 'kafka') return (await import('./kafka-reader.js')).connectKafka(url, settings, context);
+  return (await import('./table-reader.js')).connectTables(url, context);
+}

@@ -8,14 +8,14 @@ import type { SortedStoreUrl } from '../../datastores/geomesa/url.js';
 import { abandonable } from '../../datastores/outage.js';
 import { clipped, keyAfter, scanRows, type Cell, type KeyRange } from '../../datastores/sorted-store.js';
 import type { Records, Selection } from '../../formats/format.js';
-import type { FeatureType } from '../../formats/geomesa/feature-type.js';
+import type { FeatureType, LazyFeature } from '../../formats/geomesa/feature-type.js';
 import { RecordList } from '../../formats/listed-records.js';
 import { GeoweirError, placed, RowError } from '../../model/errors.js';
 import { BATCH_ROWS } from '../../model/stream.js';
 import type { Row, Value } from '../../model/value.js';
 import { storedBytes, storedList, storedNumber, storedText } from '../../state/stored.js';
 import type { Connector, Partition, SourceContext } from '../source.js';
-import { describeType, rowMaker, type LazyFeature } from './feature-rows.js';
+import { describeType, rowMaker, UNKNOWN_TYPE } from './feature-rows.js';
 
 const SCANS_AT_ONCE = 4;
 const CURSOR_VERSION = 1;
@@ -26,10 +26,14 @@ interface Span extends KeyRange {
   start: Buffer;
 }
 
-export async function connectTables(
-  url: SortedStoreUrl,
-  context: SourceContext,
-): Promise<Omit<Connector, 'description' | 'bounded'>> {
+export async function connectTables(url: SortedStoreUrl, context: SourceContext): Promise<Connector> {
+  const known = {
+    description: `GeoMesa type ${url.shown}`,
+    bounded: true,
+    table: url.shown,
+    labels: 'enforced',
+  } as const;
+  if (context.offline) return { ...known, ...UNKNOWN_TYPE, partitions: [], accepts: () => true };
   const store = await openTableStore(url, context.auths, context);
   let stored: StoredType;
   try {
@@ -58,6 +62,7 @@ export async function connectTables(
       }),
   };
   return {
+    ...known,
     ...describeType(stored.type, url.store === 'accumulo', context),
     partitions: [partition],
     accepts: (part) => canPushDown(stored, part),
