@@ -14,6 +14,8 @@ export interface InitOptions {
   readonly output?: string;
   /** A source's `format`, in YAML. */
   readonly format?: string;
+  /** What a WebSocket or a TCP server is to be sent first. */
+  readonly send?: string;
 }
 
 const MAX_NAME_LENGTH = 60;
@@ -50,15 +52,27 @@ async function created(path: string, text: string): Promise<boolean> {
   }
 }
 
-/** `geoweir init`: inspects a data file, and writes a starter topology that reads it. */
-export async function init(path: string, { output, format }: InitOptions): Promise<void> {
+/** `geoweir init`: inspects a data file, a feed or a topic, and writes a starter topology that reads it. */
+export async function init(path: string, { output, format: written, send }: InitOptions): Promise<void> {
   if (path === '-') throw new UsageError('`init` needs a file to look at. Save some of the input to one.');
-  refuseUrl(path, '`init` looks at a file. Save some of the data to one.');
-  if (/\.ya?ml$/i.test(path))
+  const format = written === undefined ? undefined : formatIn(written);
+  const mayBeFeed = path.includes('://') || send !== undefined;
+  const feed = mayBeFeed
+    ? await (await import('./feed-sample.js')).sampleFeed(path, { format, send })
+    : undefined;
+  if (!feed)
+    refuseUrl(
+      path,
+      '`init` looks at a file, or at a URL that starts `https://`, `mqtt://`, `wss://`, `tcp://` or `kafka://`.',
+    );
+  if (!feed && /\.ya?ml$/i.test(path))
     throw new UsageError(
       `\`init\` looks at a data file, and ${path} is named like a topology. To name the one that it writes, use --output.`,
     );
-  const discovery = await discover(path, { format: format === undefined ? undefined : formatIn(format) });
+  const { discovery, source } = feed
+    ? await (await import('./discover-feed.js')).discoverFeed(feed)
+    : { discovery: await discover(path, { format }), source: undefined };
+  const stem = nameFor(feed?.stem ?? path);
   const { found, geometry, time } = discovery;
   const say = (...lines: string[]): void =>
     void process.stderr.write(lines.map((line) => `${printable(line)}\n`).join(''));
@@ -69,21 +83,26 @@ export async function init(path: string, { output, format }: InitOptions): Promi
     const proto = discovery.format?.proto;
     const settings =
       typeof proto === 'string' ? { ...discovery.format, proto: moved(proto) } : discovery.format;
-    return starterTopology(name, moved(path), { ...discovery, format: settings });
+    return starterTopology(
+      name,
+      source ?? { file: moved(path) },
+      { ...discovery, format: settings },
+      feed?.kafka,
+    );
   };
 
-  let target = output ?? `${nameFor(path)}.yaml`;
-  if (output === '-') process.stdout.write(topologyFor('topology.yaml', nameFor(path)));
+  let target = output ?? `${stem}.yaml`;
+  if (output === '-') process.stdout.write(topologyFor('topology.yaml', stem));
   else {
     // State is kept by name, so each new file names its topology after itself.
     for (let number = 2; !(await created(target, topologyFor(target, nameFor(target)))); number++) {
       if (output !== undefined)
         throw new UsageError(`${output} exists already, and \`init\` overwrites nothing.`);
-      target = `${nameFor(path)}-${number}.yaml`;
+      target = `${stem}-${number}.yaml`;
     }
   }
   say(
-    `${path}: ${found}`,
+    `${feed?.shown ?? path}: ${found}`,
     ...[geometry, time].map((finding) => [finding.found, ...finding.doubts].join(' ')),
   );
   if (discovery.label !== undefined)

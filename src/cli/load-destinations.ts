@@ -12,7 +12,10 @@ export interface Destination {
 
 /** Parses the `--to` URL of `geoweir load`. An error never repeats the URL, which may hold a password. */
 export function destinationOf(url: string): Destination {
-  if (/^kafka:/i.test(url)) return topicAt(url);
+  if (/^kafka:/i.test(url)) {
+    const { kafka, sink } = topicAt(url, '--to');
+    return { kafka, sink };
+  }
   const sink = sinkOfUrl(url);
   if (sink) return { sink };
   throw new UsageError(
@@ -34,14 +37,18 @@ const topicOptions = [
   'region',
 ];
 
-/** Parses a `kafka://` URL by hand, since `URL` does not take a list of hosts. */
-function topicAt(url: string): Destination {
+/** Parses a `kafka://` URL by hand, since `URL` does not take a list of hosts. Errors call it `what`. */
+export function topicAt(
+  url: string,
+  what: string,
+): Required<Destination> & { readonly topic: string; readonly format?: string } {
   const parts = /^kafka:\/\/(?:([^/?#]*)@)?([^/?#@]+)\/([^/?#]+)(?:\?(.*))?$/i.exec(url);
-  if (!parts) throw new UsageError('Write --to as kafka://HOST:PORT/TOPIC, with any options after a `?`.');
+  if (!parts)
+    throw new UsageError(`Write ${what} as kafka://HOST:PORT/TOPIC, with any options after a \`?\`.`);
   const given = new Map(new URLSearchParams(parts.at(4)));
   for (const name of given.keys())
     if (!topicOptions.includes(name))
-      throw new UsageError(`--to has no option \`${name}\`. ${suggest(name, topicOptions)}`);
+      throw new UsageError(`${what} has no option \`${name}\`. ${suggest(name, topicOptions)}`);
   const [
     key,
     format,
@@ -56,7 +63,7 @@ function topicAt(url: string): Destination {
     region,
   ] = topicOptions.map((name) => given.get(name));
   if (ssl !== undefined && ssl !== 'true' && ssl !== 'false')
-    throw new UsageError('In --to, `ssl` is `true` or `false`.');
+    throw new UsageError(`In ${what}, \`ssl\` is \`true\` or \`false\`.`);
   const [username, ...password] = parts
     .at(1)
     ?.split(':')
@@ -69,6 +76,8 @@ function topicAt(url: string): Destination {
   const signsIn = username !== '' || mechanism.toLowerCase() === 'aws-msk-iam';
   const sasl = { mechanism, tokenUrl, scope, region, ...(username !== '' && identity) };
   return {
+    topic: parts[3],
+    format,
     kafka: {
       brokers: parts[2],
       ssl: ca === undefined ? ssl === 'true' : { ca },

@@ -18,12 +18,22 @@ function scalar(text: string): string {
 
 const value = (text: string): string => scalar(text.replaceAll('${', () => '$${'));
 
+type Settings = Readonly<Record<string, unknown>>;
+
+/** Kafka's secret may have come from the environment, and is not to be written down. */
+const SECRET_KEYS = ['password', 'clientSecret'];
+
 /** Settings on one line. */
-function flow(settings: unknown): string {
+function flow(settings: unknown, isKafka = false): string {
   if (typeof settings === 'string') return value(settings);
-  if (Array.isArray(settings)) return `[${settings.map(flow).join(', ')}]`;
+  if (Array.isArray(settings)) return `[${settings.map((each) => flow(each)).join(', ')}]`;
   if (typeof settings !== 'object' || settings === null) return String(settings);
-  const entries = Object.entries(settings).map(([key, each]) => `${scalar(key)}: ${flow(each)}`);
+  const entries = Object.entries(settings)
+    .filter(([, each]) => each !== undefined)
+    .map(
+      ([key, each]) =>
+        `${scalar(key)}: ${isKafka && SECRET_KEYS.includes(key) ? '"${KAFKA_PASSWORD}"' : flow(each, isKafka)}`,
+    );
   return `{ ${entries.join(', ')} }`;
 }
 
@@ -38,12 +48,16 @@ function comment(indent: string, ...sentences: string[]): string[] {
 }
 
 function sourceLines(
-  file: string,
+  source: Settings,
   { found, columns, converter, format, parsed, isHeaderless, geometry, time, label }: Discovery,
 ): string[] {
   const note = (...sentences: string[]): string[] => comment('    ', ...sentences);
   const listed = columns.slice(0, MAX_COLUMNS_LISTED).map(({ name, type }) => `${name} (${type})`);
-  const lines = [...note(found), `    file: ${value(file)}`];
+  const lines = [...note(found), ...Object.entries(source).map(([key, each]) => `    ${key}: ${flow(each)}`)];
+  if (/:\/\/[^/"]*@|:\/\/[^"]*\?|"send"/.test(JSON.stringify(source)))
+    lines.push(
+      ...note('If that holds a password or a key, put a variable in its place, such as ${FEED_KEY}.'),
+    );
   if (converter) lines.push(`    converter: ${converter}`);
   const settings = { ...format, ...(isHeaderless && { header: false }) };
   if (Object.keys(settings).length > 0)
@@ -110,16 +124,22 @@ function stepLines({ geometry, time }: Discovery): string[] {
   ];
 }
 
-/** The commented topology that `geoweir init` writes, which copies the rows of `file` to stdout. */
-export function starterTopology(name: string, file: string, discovery: Discovery): string {
+/** The commented topology that `geoweir init` writes, which copies the rows of `source` to stdout. */
+export function starterTopology(
+  name: string,
+  source: Settings,
+  discovery: Discovery,
+  kafka?: Settings,
+): string {
   const lines = [
     '# Written by `geoweir init`. Check what it found, and then add your own steps.',
     'version: 1',
     `name: ${scalar(name)}`,
     '',
+    ...(kafka ? [`kafka: ${flow(kafka, true)}`, ''] : []),
     'sources:',
     '  input:',
-    ...sourceLines(file, discovery),
+    ...sourceLines(source, discovery),
     '',
     'pipelines:',
     '  main:',

@@ -2,6 +2,8 @@ import { UsageError } from '../model/errors.js';
 import { refuseUrl } from '../model/paths.js';
 import { discover } from '../sources/discovery/discover.js';
 import { sourceOfUrl } from '../datastores/urls.js';
+import { isWebUrl } from '../sources/feeds/addresses.js';
+import { settingsOfUrl, type Found } from '../sources/file.js';
 import { log } from './logger.js';
 
 /** What a command needs to have found in a file. */
@@ -14,16 +16,23 @@ export interface Needs {
   readonly mentions?: (column: string) => boolean;
 }
 
+async function copyOf(url: string): Promise<Found> {
+  const { downloadedForAll } = await import('../sources/feeds/download.js');
+  return downloadedForAll(settingsOfUrl(url), log);
+}
+
 /** The source settings for a command's PATH argument, with geometry and time detected as `init` does. */
 export async function tableSettings(path: string, needs: Needs): Promise<Record<string, unknown>> {
   const elsewhere = path === '-' ? { stdin: {} } : sourceOfUrl(path);
   if (elsewhere) return elsewhere;
+  const copy = isWebUrl(path) ? await copyOf(path) : undefined;
+  const [local, shown] = [copy?.path ?? path, copy?.name ?? path];
   refuseUrl(
-    path,
-    'Name a file, or a store as `postgres://`, `geoparquet:`, `wfs+https://` or `ogcapi+https://`.',
+    local,
+    'Name a file, an `https://` URL, or a store as `postgres://`, `geoparquet:`, `wfs+https://` or `ogcapi+https://`.',
   );
   const { mentions } = needs;
-  const discovery = await discover(path, { mentions, isPlain: !mentions }).catch((error: unknown) => {
+  const discovery = await discover(local, { mentions, isPlain: !mentions }).catch((error: unknown) => {
     // Planning will hit the same error, and can say which table the path belongs to.
     if (error instanceof UsageError) return undefined;
     throw error;
@@ -32,10 +41,10 @@ export async function tableSettings(path: string, needs: Needs): Promise<Record<
   const { converter, parsed, geometry, time } = discovery;
   // A layer that nobody has chosen is left to the reader, which warns of the others.
   const format = discovery.format?.type === undefined ? undefined : discovery.format;
-  if (converter ?? format) log.info(`${path}: ${discovery.found}`);
+  if (converter ?? format) log.info(`${shown}: ${discovery.found}`);
   for (const { found, doubts } of [...(needs.geometry ? [geometry] : []), ...(needs.time ? [time] : [])])
     if (doubts.length > 0)
-      log.warn(`${path}: ${[found, ...doubts].join(' ')} To choose, start from \`geoweir init\`.`);
+      log.warn(`${shown}: ${[found, ...doubts].join(' ')} To choose, start from \`geoweir init\`.`);
 
   const fields: [string, string][] = parsed ? [[parsed.name, parsed.sql]] : [];
   if (needs.geometry && geometry.name !== undefined && geometry.expression !== undefined)

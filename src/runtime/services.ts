@@ -3,6 +3,7 @@ import { storeOutage } from '../datastores/outage.js';
 import { Disk } from '../state/spill/disk.js';
 import type { Plan } from '../topology/plan.js';
 import { DeadLetterLog } from './dead-letter-log.js';
+import { addFeedMetrics, feedOutage } from './feed-metrics.js';
 import type { Watch } from './live/watch.js';
 import { MemoryGuard } from './memory-guard.js';
 import { Metrics } from './metrics.js';
@@ -27,6 +28,7 @@ export function createServices(plan: Plan, log: Log): Services {
   const [memory, disk] = [new MemoryGuard(plan.maxMemoryBytes), new Disk(plan.maxDiskBytes)];
   const metrics = new Metrics(plan.name);
   measureStorage(metrics.registry, memory, disk);
+  addFeedMetrics(plan, metrics.registry);
   return {
     log,
     metrics,
@@ -35,7 +37,7 @@ export function createServices(plan: Plan, log: Log): Services {
     disk,
     tableCounts: new TableCounts(),
     watch: { isOn: false, samplers: new Set() },
-    health: { notReady: 'starting', checks: [] },
+    health: { notReady: 'starting', checks: [() => feedOutage(plan)] },
   };
 }
 

@@ -34,7 +34,7 @@ export interface Found {
 }
 
 async function connectFiles(pattern: string, context: SourceContext): Promise<Connector> {
-  if (isWebUrl(pattern)) return connectUrl(settingsOfUrl(pattern, context), context);
+  if (isWebUrl(pattern)) return connectUrl(settingsOfUrl(pattern, context.follow), context);
   if (context.follow)
     return (await import('./follow.js')).connectFollowed(pattern, context, lookWith(context, []));
   const found = await findFiles(pattern, context.folderOf(pattern));
@@ -43,7 +43,7 @@ async function connectFiles(pattern: string, context: SourceContext): Promise<Co
   return connectFound(found, pattern, context);
 }
 
-function settingsOfUrl(url: string, { follow }: SourceContext): HttpSettings {
+export function settingsOfUrl(url: string, follow = false): HttpSettings {
   if (follow)
     throw new SpecError('A URL cannot be followed. Poll it with `http: { url: ..., every: 30 s }`.', [
       'follow',

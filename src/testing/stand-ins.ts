@@ -6,6 +6,7 @@ import { RecordCursor } from '../kafka/record-cursor.js';
 import { UsageError } from '../model/errors.js';
 import type { Row } from '../model/value.js';
 import type { SourceLog } from '../runtime/simulation/memory-splits.js';
+import { feedKinds } from '../sources/feeds/kinds.js';
 import type { TopicInput } from '../sources/source.js';
 import type { Connect, SourceContext } from '../sources/source.js';
 import type { Topology } from '../topology/load.js';
@@ -51,11 +52,13 @@ export class StandIns {
     const context = this.contexts.get(keyOf(node));
     if (!context) throw new Error(`\`${node.id}\` has not been planned.`);
     const { selection } = node.source;
-    const { topic } = node.connector;
+    const { topic, feed } = node.connector;
     const held = this.held.get(keyOf(node)) ?? { value: null };
     this.held.set(keyOf(node), held);
     for (const part of partsOf(records)) {
       if (typeof part === 'string' && topic) addTo(log, readMessage(part, topic, selection, held, nowMs));
+      else if (typeof part === 'string' && feed)
+        addTo(log, await feed.decode(Buffer.from(part), selection, nowMs, held));
       else {
         const layout = await layoutOf(node.id, part, context);
         for await (const chunk of layout.read(selection)) addTo(log, chunk);
@@ -69,10 +72,14 @@ export class StandIns {
       if (!sample) return entry.use(context);
       const topic = entry.kind === 'kafka' ? await entry.use(context) : undefined;
       if (topic?.columns) return topic;
+      const isFeed = kind === 'source' && entry.kind in feedKinds;
+      const unseen = isFeed ? await entry.use({ ...context, offline: true }) : undefined;
+      if (unseen?.feed && unseen.columns) return unseen;
       const text = sample.find((record) => typeof record === 'string');
       const showsColumns = sample.length > 0 && !context.converter;
       const objects = sample.filter((record) => typeof record !== 'string');
       const layout = showsColumns ? await layoutOf(id, text ?? objects, context) : undefined;
+      if (unseen?.feed) return entry.use({ ...context, offline: true, sampled: layout });
       return {
         description: id,
         bounded: !context.follow,

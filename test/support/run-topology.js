@@ -32,7 +32,7 @@ export function memoryCheckpoints() {
 }
 
 /** A sink that holds rows exactly once, as objects in `rows`. */
-function memorySink(schema, rows) {
+export function memorySink(schema, rows) {
   const plain = plainRows(schema);
   const open = async ({ saved }) => {
     rows.length = saved ?? 0;

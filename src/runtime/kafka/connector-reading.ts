@@ -11,20 +11,26 @@ import { ConnectorSplit } from '../input/connector-split.js';
 import { SourceInput } from '../input/source-input.js';
 import { decodePosition, encodePosition } from '../local/progress.js';
 import { incompatibleState } from '../state-fit.js';
-import type { Reading } from './task-attempt.js';
 
 const SAMPLE_BYTES = 64 * 1024;
 
 /** The sources whose pipe this process has begun to read. */
 const begunPipes = new WeakSet<SourceNode>();
 
-/** `saved` is what `Reading.save` gave: a digest of the input, and the position in it. A stored format. */
+export interface ConnectorReading {
+  readonly input: SourceInput;
+  /** A digest of the input, and the position in it. A stored format. */
+  save(): Value;
+  close(): Promise<unknown>;
+}
+
+/** `saved` is what an earlier attempt's `save` gave. */
 export async function openConnector(
   source: SourceNode,
   saved: Value | undefined,
   wake: () => void,
   log: Log,
-): Promise<Reading> {
+): Promise<ConnectorReading> {
   const { id, bounded, connector } = source;
   const digest = await digestOf(connector.partitions);
   const [savedDigest, position] = saved === undefined ? [digest] : storedList(saved);

@@ -1,5 +1,6 @@
 // A URL in the place of a file. It is copied to a temporary file, so that every format can read it.
 import { createHash } from 'node:crypto';
+import type { Stats } from 'node:fs';
 import { mkdir, open, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { getEnvironmentData, isMainThread, setEnvironmentData } from 'node:worker_threads';
@@ -111,10 +112,27 @@ function sidecarsOf(url: string, path: string): [url: string, path: string][] {
   });
 }
 
+export interface Downloaded {
+  readonly path: string;
+  readonly stats: Stats;
+  readonly name: string;
+  readonly fingerprint: string;
+}
+
 const downloads = new Map<string, Download>();
+const settled = new Map<string, Downloaded>();
+
+/** For a command that looks at a URL before it plans: every source and table of that URL then reads the same copy. */
+export async function downloadedForAll(settings: HttpSettings, log: Log): Promise<Downloaded> {
+  const copy = await downloaded(settings, '', log);
+  settled.set(settings.url, copy);
+  return copy;
+}
 
 /** The copy of the URL for the source or table `owner`, as a file to read. */
-export async function downloaded(settings: HttpSettings, owner: string, log: Log) {
+export async function downloaded(settings: HttpSettings, owner: string, log: Log): Promise<Downloaded> {
+  const known = settled.get(settings.url);
+  if (known) return known;
   const key = `${owner} ${settings.url}`;
   const download = downloads.get(key) ?? new Download(settings, key);
   downloads.set(key, download);

@@ -1,10 +1,10 @@
 // Reads a feed's messages as those of a topic are read. JSON with no `schema` takes its columns from the first ones.
 import { settingsOf } from '../../formats/format-spec.js';
+import type { Layout } from '../../formats/format.js';
 import { inspect } from '../../formats/inspect.js';
 import { MessageBatcher } from '../../formats/message-batcher.js';
 import { SpecError } from '../../model/errors.js';
 import { silentLog } from '../../model/log.js';
-import type { Column } from '../../model/schema.js';
 import { formatOfMessages, messageFormat } from '../message-format.js';
 import type { SourceContext } from '../source.js';
 import { bytesInput } from './bytes-input.js';
@@ -32,10 +32,14 @@ export async function messageDecoding(
       throw new SpecError(`Messages have no header to tell their columns. Declare them, as in ${EXAMPLE}.`, [
         feed.kind,
       ]);
-    const declared = context.offline
-      ? context.sampled
-      : await sampleColumns(feed, context, await lookAhead());
-    if (declared) format = await messageFormat(feed.name, { ...context, declared });
+    const seen = context.offline ? context.sampled : await sampleLayout(feed, context, await lookAhead());
+    // A file shows that it holds features, but a message has to be told.
+    const settings = {
+      ...settingsOf(context.format),
+      type: seen?.description.includes('GeoJSON') ? 'geojson' : name,
+    };
+    if (seen?.columns)
+      format = await messageFormat(feed.name, { ...context, format: settings, declared: seen.columns });
   }
   return {
     ...format,
@@ -88,19 +92,15 @@ export function asJsonLines(messages: readonly Buffer[], encoding?: string): Buf
   return Buffer.from(lines.join(''));
 }
 
-async function sampleColumns(
-  feed: Feed,
-  context: SourceContext,
-  receiver: Receiver,
-): Promise<readonly Column[]> {
+async function sampleLayout(feed: Feed, context: SourceContext, receiver: Receiver): Promise<Layout> {
   const { encoding, ...settings } = settingsOf(context.format);
   context.log.info(
     `Waiting for the first messages of ${feed.name}, to see their columns. A \`schema\` spares this.`,
   );
   for (let seen = 0; ; seen = receiver.waiting.length) {
     const lines = asJsonLines(await sampleMessages(receiver, seen), encoding);
-    const columns = await columnsOf(feed.name, lines, { ...context, format: { type: 'json', ...settings } });
-    if (columns) return columns;
+    const layout = await layoutOf(feed.name, lines, { ...context, format: { type: 'json', ...settings } });
+    if (layout) return layout;
     const cause = lines.length === 0 ? 'are not JSON' : 'hold no records';
     const message = `The first messages of ${feed.name} ${cause}. Check \`format\`, or declare the columns, as in ${EXAMPLE}.`;
     if (receiver.isFull || receiver.waiting.length >= SAMPLE_MESSAGES || context.isProbe)
@@ -110,17 +110,13 @@ async function sampleColumns(
 }
 
 /** A message that lacks the `records`, as a greeting does, makes the whole unreadable, so each is then tried alone. */
-async function columnsOf(
-  name: string,
-  lines: Buffer,
-  context: SourceContext,
-): Promise<readonly Column[] | undefined> {
-  const look = async (bytes: Buffer): Promise<readonly Column[] | undefined> => {
+async function layoutOf(name: string, lines: Buffer, context: SourceContext): Promise<Layout | undefined> {
+  const look = async (bytes: Buffer): Promise<Layout | undefined> => {
     const layout = await inspect(bytesInput(name, bytes), context.format, {
       ...context,
       log: silentLog,
     }).catch(() => undefined);
-    return layout?.columns?.length ? layout.columns : undefined;
+    return layout?.columns?.length ? layout : undefined;
   };
   if (lines.length === 0) return undefined;
   const together = await look(lines);

@@ -25,7 +25,7 @@ const OUTSIDE = [
   'psql',
   'python3',
 ];
-const NEEDS_SERVICE = /\b(kafka|postgis|wfs|ogcapi|webhook|stdin|follow)\s*:/;
+const NEEDS_SERVICE = /\b(kafka|postgis|wfs|ogcapi|webhook|stdin|follow|http|mqtt|websocket|tcp)\s*:/;
 const OUTPUT_OPTIONS = ['--output', '-o', '--state-dir', '--to'];
 
 const helps = new Map();
