@@ -79,10 +79,7 @@ async function sampleSocket(
   const state = { isActive: false, hasConnected: false, reconnects: 0, bufferedBytes: 0 };
   const receiver = new Receiver(await feed.open(true), { name, log: silentLog, state, isProbe: true });
   try {
-    const endMs = performance.now() + PATIENCE_MS;
-    while (receiver.waiting.length === 0 && performance.now() < endMs)
-      await receiver.change(endMs - performance.now());
-    const messages = receiver.waiting.length > 0 ? await sampleMessages(receiver) : [];
+    const messages = (await receiver.hearsWithin(PATIENCE_MS)) ? await sampleMessages(receiver) : [];
     if (messages.length === 0)
       throw new UsageError(
         `${name} has sent nothing to look at. ${kind === 'mqtt' ? 'Check the topic.' : 'If it waits for a subscription, give that with --send.'}`,

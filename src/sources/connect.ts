@@ -66,7 +66,9 @@ export async function connectSource(
   if (converter) {
     const columns = connector.columns ?? converter.columns;
     if (!columns.includes(converter.columns[0]))
-      throw new SpecError('A converter reads files, stdin and Kafka topics only.', ['converter']);
+      throw new SpecError('A converter reads files, stdin, live sources and Kafka topics only.', [
+        'converter',
+      ]);
     connector = { ...connector, columns, attributes: converter.featureType.attributes, converter };
   }
   return isLabelled ? redactingConnector(connector) : connector;

@@ -69,6 +69,8 @@ export interface FeedState {
 
 export interface FeedInput {
   readonly state: FeedState;
+  /** Says that this process is about to read it. */
+  assign(): void;
   /** Reads one message as if it had come from the feed, for tests. */
   decode(
     bytes: Buffer,

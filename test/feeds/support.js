@@ -96,7 +96,10 @@ export async function startJob(source, { after, settings = {}, beforeAppend, aft
     notReady: () => whyNotReady(services),
     /** Fails at once if the job does. */
     until: (look) => Promise.race([until(look), done.then(() => new Promise(() => {}))]),
-    metric: async (name) => (await services.metrics.registry.getSingleMetric(name).get()).values[0]?.value,
+    async metric(name) {
+      const { values } = await services.metrics.registry.getSingleMetric(name).get();
+      return values.reduce((sum, { value }) => sum + value, 0);
+    },
   });
 }
 

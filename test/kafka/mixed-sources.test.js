@@ -1,5 +1,6 @@
 import { appendFileSync } from 'node:fs';
 import { beforeAll, describe, expect, it } from 'vitest';
+import { hasMosquitto, startMosquitto } from '../feeds/support.js';
 import { hasKafka, sharedBrokers } from './support/broker.js';
 import { consumeJson, createTopic, produce } from './support/clients.js';
 import { countsByMinute, events, jobOn } from './support/job.js';
@@ -33,37 +34,50 @@ describe.skipIf(!hasKafka)('topics beside other sources', () => {
     expect(idsOf(await consumeJson(brokers, out))).toEqual(idsOf(noted));
   });
 
-  it('has another process take over a followed file, and gives each row once', async () => {
-    const [topic, out] = [await createTopic(brokers), await createTopic(brokers)];
-    const records = events(40);
-    const schema = { id: 'long' };
-    const job = jobOn(
-      brokers,
-      {
-        sources: { logged: { kafka: { topic }, schema }, local: { file: 'in.jsonl', follow: true, schema } },
-        pipelines: {
-          a: { from: 'logged', steps: [{ select: ['id'] }], to: 'out' },
-          b: { from: 'local', steps: [{ select: ['id'] }], to: 'out' },
+  it.skipIf(!hasMosquitto)(
+    'has another process take over a followed file and a feed, and gives each row once',
+    async () => {
+      const [topic, out] = [await createTopic(brokers), await createTopic(brokers)];
+      const records = events(60);
+      const broker = await startMosquitto();
+      const schema = { id: 'long' };
+      const job = jobOn(
+        brokers,
+        {
+          sources: {
+            logged: { kafka: { topic }, schema },
+            local: { file: 'in.jsonl', follow: true, schema },
+            feed: { mqtt: { url: broker.url, topic: 'a' }, schema },
+          },
+          pipelines: {
+            a: { from: 'logged', steps: [{ select: ['id'] }], to: 'out' },
+            c: { from: 'feed', steps: [{ select: ['id'] }], to: 'out' },
+            b: { from: 'local', steps: [{ select: ['id'] }], to: 'out' },
+          },
+          sinks: { out: { kafka: { topic: out } } },
+          checkpoint: { every: '100 ms' },
         },
-        sinks: { out: { kafka: { topic: out } } },
-        checkpoint: { every: '100 ms' },
-      },
-      { 'in.jsonl': lines(records.slice(0, 10)) },
-    );
-    const ids = async () => idsOf(await consumeJson(brokers, out));
-    await produce(brokers, topic, records.slice(10, 20));
-    const first = job.start();
-    await first.until('20 rows are out', async () => (await ids()).length >= 20);
-    const second = job.start();
-    await second.says(/has no partitions/);
-    await first.stop();
-    appendFileSync(job.folder.at('in.jsonl'), lines(records.slice(20, 30)));
-    await produce(brokers, topic, records.slice(30));
-    await second.until('40 rows are out', async () => (await ids()).length >= 40);
-    expect((await second.stop()).status).toBe(0);
-    expect(await ids()).toEqual(idsOf(records));
+        { 'in.jsonl': lines(records.slice(0, 10)) },
+      );
+      const ids = async () => idsOf(await consumeJson(brokers, out));
+      await produce(brokers, topic, records.slice(10, 20));
+      const first = job.start();
+      await first.ready();
+      await broker.publish('a', records.slice(40, 50));
+      await first.until('30 rows are out', async () => (await ids()).length >= 30);
+      const second = job.start();
+      await second.says(/has no partitions/);
+      expect(await second.metric('geoweir_feed_up')).toBe(0);
+      await first.stop();
+      appendFileSync(job.folder.at('in.jsonl'), lines(records.slice(20, 30)));
+      await broker.publish('a', records.slice(50));
+      await produce(brokers, topic, records.slice(30, 40));
+      await second.until('60 rows are out', async () => (await ids()).length >= 60);
+      expect((await second.stop()).status).toBe(0);
+      expect(await ids()).toEqual(idsOf(records));
 
-    const { status, stderr } = await job.command('run', ['--until-end']);
-    expect([status, stderr]).toEqual([2, expect.stringContaining('Source `local` has no end')]);
-  });
+      const { status, stderr } = await job.command('run', ['--until-end']);
+      expect([status, stderr]).toEqual([2, expect.stringContaining('Source `local` has no end')]);
+    },
+  );
 });

@@ -32,7 +32,8 @@ export class ConnectorSplit implements SourceSplit {
     readers: Readers | undefined,
     newest: () => number,
   ): Promise<ConnectorSplit[]> {
-    const { partitions } = node.connector;
+    const { partitions, feed } = node.connector;
+    feed?.assign();
     const isOrdered = partitions.length > 1 && node.source.time.maxDelay !== undefined;
     const splits: ConnectorSplit[] = [];
     for (const partition of partitions) {

@@ -76,10 +76,10 @@ async function firstLayout(
   receiver: Receiver,
   isOptional: boolean,
 ): Promise<Layout | undefined> {
-  const endMs = isOptional ? performance.now() + GLANCE_MS : Infinity;
+  const endMs = isOptional || context.isProbe ? performance.now() + GLANCE_MS : Infinity;
   for (let index = 0; ; index++) {
     while (receiver.waiting.length <= index) {
-      if (isOptional && (receiver.hasFailed || performance.now() >= endMs)) return undefined;
+      if ((isOptional && receiver.hasFailed) || performance.now() >= endMs) return undefined;
       await receiver.change(endMs - performance.now());
     }
     const { bytes, fault } = receiver.waiting[index];

@@ -13,7 +13,7 @@ import type { Decoding, Numbered } from './decoding.js';
 import { messageDecoding } from './message-decoding.js';
 import { MetadataColumns } from './metadata-columns.js';
 import type { Feed } from './protocol.js';
-import { Receiver } from './receiver.js';
+import { NOT_CONNECTED, Receiver } from './receiver.js';
 
 const CURSOR_VERSION = 1;
 const CHUNK_BYTES = MIB;
@@ -52,6 +52,7 @@ export async function connectFeed(feed: Feed, given: SourceContext): Promise<Con
     partitions: context.offline ? [] : [partition.asPartition()],
     feed: {
       state: partition.state,
+      assign: () => partition.assign(),
       decode: (bytes, selection, arrivedMs, held) =>
         metadata.around(decoding, selection, held)([{ bytes, arrivedMs, number: 1 }]),
     },
@@ -63,6 +64,7 @@ class FeedPartition {
   decoding: Decoding | undefined;
   private receiver: Receiver | undefined;
   private isUnread = false;
+  private closings = 0;
   /** By cursor, what to call when a checkpoint holds it. */
   private readonly acknowledgers = new WeakMap<object, () => void>();
 
@@ -75,7 +77,18 @@ class FeedPartition {
   /** Connects before the job runs. The messages that are looked at stay in the buffer, for the job to read. */
   async lookAhead(): Promise<Receiver> {
     this.isUnread = true;
-    return (this.receiver ??= await this.newReceiver());
+    if (this.receiver) return this.receiver;
+    const { feed, state, closings } = this;
+    const { log, isProbe = false } = this.context;
+    const protocol = await feed.open(isProbe);
+    // Closed in the meantime. As with a closed receiver, the read then gives nothing and does not end.
+    if (closings !== this.closings) return new Promise(() => undefined);
+    return (this.receiver = new Receiver(protocol, { name: feed.name, log, state, isProbe }));
+  }
+
+  /** From now on the job is not ready unless the feed is connected. */
+  assign(): void {
+    if (!this.receiver) Object.assign(this.state, { isActive: true, fault: NOT_CONNECTED });
   }
 
   /** Throws unless the feed accepts a connection. */
@@ -91,6 +104,8 @@ class FeedPartition {
   async close(): Promise<void> {
     const { receiver } = this;
     this.receiver = undefined;
+    this.closings++;
+    this.state.isActive = false;
     await receiver?.close();
   }
 
@@ -104,17 +119,11 @@ class FeedPartition {
     };
   }
 
-  private async newReceiver(): Promise<Receiver> {
-    const { feed, state } = this;
-    const { log, isProbe = false } = this.context;
-    return new Receiver(await feed.open(isProbe), { name: feed.name, log, state, isProbe });
-  }
-
   /** A cursor is the kind of feed, a version, the number of messages, and what the format and the protocol hold. */
   private async *read(selection: Selection, saved: Value | undefined): AsyncGenerator<Records> {
     const { feed, decoding } = this;
     if (!decoding) throw new Error('The feed has not been planned.');
-    if (!this.isUnread) await this.close();
+    if (this.receiver && !this.isUnread) void this.close();
     const receiver = await this.lookAhead();
     this.isUnread = false;
     const { protocol } = receiver;

@@ -15,6 +15,8 @@ import type { Receiver } from './receiver.js';
 /** How long to go on sampling after the first message, which is often only a greeting. */
 const SAMPLE_MS = 1000;
 const SAMPLE_MESSAGES = 1000;
+/** How long a probe waits for a quiet feed, before it leaves the columns unknown. */
+const PROBE_MS = 5000;
 
 const EXAMPLE = '`schema: { id: string, at: date, lon: double, lat: double }`';
 
@@ -92,7 +94,12 @@ export function asJsonLines(messages: readonly Buffer[], encoding?: string): Buf
   return Buffer.from(lines.join(''));
 }
 
-async function sampleLayout(feed: Feed, context: SourceContext, receiver: Receiver): Promise<Layout> {
+async function sampleLayout(
+  feed: Feed,
+  context: SourceContext,
+  receiver: Receiver,
+): Promise<Layout | undefined> {
+  if (context.isProbe && !(await receiver.hearsWithin(PROBE_MS))) return undefined;
   const { encoding, ...settings } = settingsOf(context.format);
   context.log.info(
     `Waiting for the first messages of ${feed.name}, to see their columns. A \`schema\` spares this.`,

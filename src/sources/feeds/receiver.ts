@@ -11,6 +11,8 @@ import type { Link, Message, Protocol } from './protocol.js';
 export const MAX_BUFFERED_BYTES = 16 * MIB;
 export const MAX_BUFFERED_MESSAGES = 20_000;
 
+export const NOT_CONNECTED = 'not connected yet';
+
 const FIRST_BACK_OFF_MS = 200;
 /** The longest pause after a connection that gave messages, and after one that gave none. */
 const MAX_BRIEF_BACK_OFF_MS = 2000;
@@ -52,7 +54,7 @@ export class Receiver {
     readonly protocol: Protocol,
     private readonly options: ReceiverOptions,
   ) {
-    Object.assign(options.state, { isActive: true, fault: 'not connected yet', bufferedBytes: 0 });
+    Object.assign(options.state, { isActive: true, fault: NOT_CONNECTED, bufferedBytes: 0 });
     this.running = this.run();
   }
 
@@ -75,6 +77,14 @@ export class Receiver {
       clearTimeout(this.keepAlive);
     }
     if (this.failure) throw this.failure;
+  }
+
+  /** Waits for a first message, and returns whether one came in time. */
+  async hearsWithin(limitMs: number): Promise<boolean> {
+    const endMs = performance.now() + limitMs;
+    while (this.waiting.length === 0 && performance.now() < endMs)
+      await this.change(endMs - performance.now());
+    return this.waiting.length > 0;
   }
 
   /** Removes the oldest messages: at most `count`, and no more once they pass `bytes`. */
