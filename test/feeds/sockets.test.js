@@ -45,7 +45,8 @@ describe('tcp', () => {
 
   it('joins the parts of an AIS message across a restart, and gives it the time of arrival', async () => {
     const parts = [
-      '!AIVDM,2,1,1,A,55?MbV02;H;s<HtKR20EHE:0@T4@Dn2222222216L961O5Gf0NSQEp6ClRp8,0*1C\r\n',
+      '!AIVDM,2,1,1,A,55?MbV02;H;s<HtKR20EHE:0@T4@Dn2222222216L961O5Gf0NSQEp6ClRp8,0*1C\r\n' +
+        '!AIVDM,1,1,,A,13RlIW?04F1beOVEFLB9bRvH0L0L,0*6C\r\n',
       '!AIVDM,2,2,1,A,88888888880,2*25\r\n',
     ];
     const port = await scriptedTcp(...parts.map((part) => (socket) => socket.write(part)));
@@ -55,15 +56,11 @@ describe('tcp', () => {
       time: { field: 'came' },
     };
     const first = await startJob(source);
-    await first.until(
-      async () =>
-        (await first.metric('geoweir_feed_last_message_timestamp_seconds')) &&
-        first.metric('geoweir_rows_filtered_total'),
-    );
+    await first.until(() => first.rows.length > 0);
     await first.stop();
     const second = await startJob(source, { after: first });
-    await second.until(() => second.rows.length > 0);
-    expect(second.rows).toMatchObject([{ mmsi: 351759000, came: expect.any(Date) }]);
+    await second.until(() => second.rows.length > 1);
+    expect(second.rows).toMatchObject([{ mmsi: 237836700 }, { mmsi: 351759000, came: expect.any(Date) }]);
   });
 
   it('stops reading while the job is held up, and loses nothing', async () => {
