@@ -48,7 +48,7 @@ describe('a polled URL', () => {
       gzipSync(JSON.stringify(numbered(3, 4))),
     );
     const job = await startJob({
-      http: { url: server.url, every, timeout: '1 s', metadata: { arrival: 'came' } },
+      http: { url: server.url, every, timeout: '2 s', metadata: { arrival: 'came' } },
     });
     await job.until(() => job.rows.length === 4);
     expect(job.rows).toEqual(numbered(0, 4).map((row) => ({ ...row, came: expect.any(Date) })));

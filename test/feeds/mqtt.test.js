@@ -128,12 +128,12 @@ describe('mqtt', () => {
     };
     const port = await scriptedTcp(broker(), broker('{"id":0}'), broker('{"id":1}'));
     const job = await startJob({
-      mqtt: { url: `mqtt://127.0.0.1:${port}`, topic: 'a', timeout: '1 s' },
+      mqtt: { url: `mqtt://127.0.0.1:${port}`, topic: 'a', timeout: '2 s' },
       schema,
     });
     await job.until(() => job.rows.length === 2);
     expect([versions, job.rows]).toEqual([[5, 4, 4], numbered(0, 2)]);
-    expect(job.log.join('\n')).toMatch(/silent for 1 s[^]*has not kept this job's session/);
+    expect(job.log.join('\n')).toMatch(/silent for 2 s[^]*has not kept this job's session/);
   });
 
   it.each([

@@ -34,7 +34,7 @@ describe('tcp', () => {
       () => {},
       (socket) => socket.write(`${'x'.repeat(17 << 20)}\n{"id":2}\n`),
     );
-    const job = await startJob({ tcp: { host, port, send: 'hello', timeout: '1 s' }, schema });
+    const job = await startJob({ tcp: { host, port, send: 'hello', timeout: '2 s' }, schema });
     await job.until(() => job.rows.length === 3);
     expect([greeting, job.rows]).toEqual(['hello\r\n', numbered(0, 3)]);
     expect(job.dead.map(({ reason, raw, line }) => [line, reason, raw.slice(0, 8)])).toEqual([
@@ -68,18 +68,16 @@ describe('tcp', () => {
     let server;
     const port = await scriptedTcp((socket) => (server = socket).write('{"id":0}\n'));
     let release;
+    let isHeld = false;
     const held = new Promise((resolve) => (release = resolve));
     const job = await startJob(
       { tcp: { host, port }, schema },
-      { afterAppend: ({ rows }) => rows.length > 0 && held },
+      { afterAppend: ({ rows }) => (isHeld = rows.length > 0) && held },
     );
     onTestFinished(release);
-    await job.until(() => job.rows.length > 0 && job.checkpoints > 0);
+    await job.until(() => isHeld);
     for (let count = 0; count < 400; count++) server.write(line);
-    await job.until(
-      async () =>
-        job.rows.length > 1 || (await job.metric('geoweir_feed_buffered_bytes')) >= MAX_BUFFERED_BYTES,
-    );
+    await job.until(async () => (await job.metric('geoweir_feed_buffered_bytes')) >= MAX_BUFFERED_BYTES);
     for (let turn = 0; turn < 200; turn++) await new Promise(setImmediate);
     expect(await job.metric('geoweir_feed_buffered_bytes')).toBeLessThan(MAX_BUFFERED_BYTES + (1 << 20));
     release();
@@ -137,9 +135,9 @@ describe('websocket', () => {
 
   it('connects again when pings go unanswered', async () => {
     const url = await scriptedWebSocket([() => {}, (socket) => socket.send('{"id":0}')], { autoPong: false });
-    const job = await startJob({ websocket: { url, timeout: '500 ms' }, schema });
+    const job = await startJob({ websocket: { url, timeout: '2 s' }, schema });
     await job.until(() => job.rows.length === 1);
-    expect(job.log.join('\n')).toContain('silent for 500 ms');
+    expect(job.log.join('\n')).toContain('silent for 2 s');
   });
 
   it('waits out a busy server, and stops at one that refuses', async () => {

@@ -79,11 +79,10 @@ export async function startJob(source, { after, settings = {}, beforeAppend, aft
   };
   const services = createServices(swapped, log);
   const stopping = new AbortController();
-  const job = { rows, dead, kept, log: log.lines, checkpoints: 0 };
+  const job = { rows, dead, kept, log: log.lines };
   const append = async (entry) => {
     await beforeAppend?.(job);
     await kept.append(entry);
-    job.checkpoints++;
     await afterAppend?.(job);
   };
   const done = runLocal(swapped, { services, checkpoints: { ...kept, append }, signal: stopping.signal });
