@@ -69,8 +69,6 @@ export interface FeedState {
 
 export interface FeedInput {
   readonly state: FeedState;
-  /** Says that this process is about to read it. */
-  assign(): void;
   /** Reads one message as if it had come from the feed, for tests. */
   decode(
     bytes: Buffer,
@@ -133,8 +131,8 @@ export interface SourceContext extends ReadOptions {
   readonly isProbe?: boolean;
   /** Names the job and the source, the same in every process and run. */
   readonly owner?: string;
-  /** In a test, what its records show. It stands for a look at a feed's first messages. */
-  readonly sampled?: Pick<Layout, 'description' | 'columns'>;
+  /** In a test, the columns that its records show. They stand for those of a feed's first messages. */
+  readonly sampled?: readonly Column[];
   /** The folder that a relative path in the source's settings starts from. */
   folderOf(path: string): string;
 }

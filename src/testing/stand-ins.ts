@@ -7,6 +7,7 @@ import { UsageError } from '../model/errors.js';
 import type { Row } from '../model/value.js';
 import type { SourceLog } from '../runtime/simulation/memory-splits.js';
 import { feedKinds } from '../sources/feeds/kinds.js';
+import { formatShownBy } from '../sources/feeds/message-decoding.js';
 import type { TopicInput } from '../sources/source.js';
 import type { Connect, SourceContext } from '../sources/source.js';
 import type { Topology } from '../topology/load.js';
@@ -79,7 +80,13 @@ export class StandIns {
       const showsColumns = sample.length > 0 && !context.converter;
       const objects = sample.filter((record) => typeof record !== 'string');
       const layout = showsColumns ? await layoutOf(id, text ?? objects, context) : undefined;
-      if (unseen?.feed) return entry.use({ ...context, offline: true, sampled: layout });
+      if (unseen?.feed)
+        return entry.use({
+          ...context,
+          offline: true,
+          format: formatShownBy(layout, context),
+          sampled: layout?.columns,
+        });
       return {
         description: id,
         bounded: !context.follow,

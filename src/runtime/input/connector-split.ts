@@ -1,6 +1,7 @@
 import type { Records } from '../../formats/format.js';
 import type { Place } from '../../model/dead-letter.js';
 import type { Value } from '../../model/value.js';
+import { activate } from '../../sources/feeds/state.js';
 import { Intake } from '../../sources/intake.js';
 import type { Partition } from '../../sources/source.js';
 import type { SourceNode } from '../../topology/plan.js';
@@ -33,7 +34,7 @@ export class ConnectorSplit implements SourceSplit {
     newest: () => number,
   ): Promise<ConnectorSplit[]> {
     const { partitions, feed } = node.connector;
-    feed?.assign();
+    if (feed) activate(feed.state);
     const isOrdered = partitions.length > 1 && node.source.time.maxDelay !== undefined;
     const splits: ConnectorSplit[] = [];
     for (const partition of partitions) {

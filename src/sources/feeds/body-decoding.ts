@@ -44,7 +44,7 @@ export async function bodyDecoding(
   const format = first?.description.includes('JSON')
     ? { type: 'json', ...settingsOf(context.format) }
     : context.format;
-  const seen = (first ?? context.sampled)?.columns;
+  const seen = first?.columns ?? context.sampled;
   // The columns do not depend on whether the server answered, unless the topology names one that was not declared.
   const more = declared && seen?.filter(({ name }) => matchColumns(declared, name).length === 0);
   return {

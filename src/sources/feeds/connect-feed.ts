@@ -13,7 +13,7 @@ import type { Decoding, Numbered } from './decoding.js';
 import { messageDecoding } from './message-decoding.js';
 import { MetadataColumns } from './metadata-columns.js';
 import type { Feed } from './protocol.js';
-import { NOT_CONNECTED, Receiver } from './receiver.js';
+import { Receiver } from './receiver.js';
 
 const CURSOR_VERSION = 1;
 const CHUNK_BYTES = MIB;
@@ -52,7 +52,6 @@ export async function connectFeed(feed: Feed, given: SourceContext): Promise<Con
     partitions: context.offline ? [] : [partition.asPartition()],
     feed: {
       state: partition.state,
-      assign: () => partition.assign(),
       decode: (bytes, selection, arrivedMs, held) =>
         metadata.around(decoding, selection, held)([{ bytes, arrivedMs, number: 1 }]),
     },
@@ -84,11 +83,6 @@ class FeedPartition {
     // Closed in the meantime. As with a closed receiver, the read then gives nothing and does not end.
     if (closings !== this.closings) return new Promise(() => undefined);
     return (this.receiver = new Receiver(protocol, { name: feed.name, log, state, isProbe }));
-  }
-
-  /** From now on the job is not ready unless the feed is connected. */
-  assign(): void {
-    if (!this.receiver) Object.assign(this.state, { isActive: true, fault: NOT_CONNECTED });
   }
 
   /** Throws unless the feed accepts a connection. */

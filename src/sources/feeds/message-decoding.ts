@@ -34,14 +34,10 @@ export async function messageDecoding(
       throw new SpecError(`Messages have no header to tell their columns. Declare them, as in ${EXAMPLE}.`, [
         feed.kind,
       ]);
-    const seen = context.offline ? context.sampled : await sampleLayout(feed, context, await lookAhead());
-    // A file shows that it holds features, but a message has to be told.
-    const settings = {
-      ...settingsOf(context.format),
-      type: seen?.description.includes('GeoJSON') ? 'geojson' : name,
-    };
-    if (seen?.columns)
-      format = await messageFormat(feed.name, { ...context, format: settings, declared: seen.columns });
+    const seen = context.offline ? undefined : await sampleLayout(feed, context, await lookAhead());
+    const declared = seen?.columns ?? context.sampled;
+    if (declared)
+      format = await messageFormat(feed.name, { ...context, format: formatShownBy(seen, context), declared });
   }
   return {
     ...format,
@@ -66,6 +62,14 @@ export async function messageDecoding(
       };
     },
   };
+}
+
+/** A file shows that it holds GeoJSON features, but the reader of messages has to be told. */
+export function formatShownBy(
+  sample: Layout | undefined,
+  { format }: SourceContext,
+): SourceContext['format'] {
+  return sample?.description.includes('GeoJSON') ? { ...settingsOf(format), type: 'geojson' } : format;
 }
 
 /** Waits until there are more than `seen` messages, and then a little for more. Gives all that are sound. */

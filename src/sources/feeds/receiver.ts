@@ -6,12 +6,11 @@ import type { Log } from '../../model/log.js';
 import { redacted } from '../../model/secrets.js';
 import type { FeedState } from '../source.js';
 import type { Link, Message, Protocol } from './protocol.js';
+import { activate } from './state.js';
 
 /** Reading stops while this much waits for the job. */
 export const MAX_BUFFERED_BYTES = 16 * MIB;
 export const MAX_BUFFERED_MESSAGES = 20_000;
-
-export const NOT_CONNECTED = 'not connected yet';
 
 const FIRST_BACK_OFF_MS = 200;
 /** The longest pause after a connection that gave messages, and after one that gave none. */
@@ -54,7 +53,7 @@ export class Receiver {
     readonly protocol: Protocol,
     private readonly options: ReceiverOptions,
   ) {
-    Object.assign(options.state, { isActive: true, fault: NOT_CONNECTED, bufferedBytes: 0 });
+    activate(options.state);
     this.running = this.run();
   }
 
