@@ -13,18 +13,25 @@ const MIN_PERIOD_MS = 1024;
 /** A period is `MIN_PERIOD_MS` doubled fewer times than this. */
 const LEVELS = 32;
 
+/** A span up to this long is one period. A longer one is up to `MAX_PERIODS`, so that rows do not outstay it by much. */
+const SHORT_SPAN_MS = 131_072;
+const MAX_PERIODS = 8;
+
 export interface Holding extends Pick<KeyedOptions<Value>, 'partitionOf'> {
   readonly timeOf: (row: Row) => number;
   /** No search covers a longer time. If it is `Infinity`, rows never expire. */
   readonly longestMs: number;
 }
 
+type Visit = (row: Row) => boolean;
+
 /**
- * The rows that one side of a join by key holds. Time is cut into periods at least half as long as a search, so that a
- * search reads at most three, and rows expire a period at a time. A row never changes.
+ * The rows that one side of a join by key holds. Time is cut into periods, so that a search reads only the rows near it,
+ * and rows expire a period at a time. A row never changes.
  *
- * The values are a stored format. Under the end of its period, a key has `[count of full chunks, ...newest rows]`, and
- * each full chunk is `[key, ...rows]` in a second store. The end carries the period's level as a fraction of a
+ * The values are a stored format. Under the end of its period, a key has `[count of full chunks, time, row, time, row, ...]`,
+ * and each full chunk is `[key, time, row, ...]` in a second store. A time counts from the end of its period, and so is
+ * a small integer that a search reads without touching the row. The end carries the period's level as a fraction of a
  * millisecond, so rows that were stored under another time bound are still found after a migration.
  */
 export class RowsByKey {
@@ -41,45 +48,49 @@ export class RowsByKey {
     name: string,
     private readonly holding: Holding,
   ) {
-    const options = { decode: storedRow, partitionOf: holding.partitionOf };
+    const { longestMs, partitionOf } = holding;
+    const options = { decode: storedRow, partitionOf };
     this.newest = state.keyed(`${name}Rows`, options);
     this.chunks = state.keyed(`${name}Chunks`, { ...options, routeBy: ([key]) => identityOf(key) });
-    const level = Math.min(
-      Math.max(Math.ceil(Math.log2(holding.longestMs / 2 / MIN_PERIOD_MS)), 0),
-      LEVELS - 1,
-    );
-    this.periodMs = holding.longestMs === Infinity ? Infinity : MIN_PERIOD_MS * 2 ** level;
+    const leastMs = Math.max(Math.min(longestMs, SHORT_SPAN_MS), longestMs / MAX_PERIODS, MIN_PERIOD_MS);
+    const level = Math.min(Math.ceil(Math.log2(leastMs / MIN_PERIOD_MS)), LEVELS - 1);
+    this.periodMs = longestMs === Infinity ? Infinity : MIN_PERIOD_MS * 2 ** level;
     this.fraction = level / LEVELS;
   }
 
   add(key: Identity, row: Row): void {
-    const end = this.endOf(this.holding.timeOf(row));
-    let value = this.newest.get(key, end) ?? [0];
-    if (value.length > CHUNK_ROWS) {
-      const full = storedNumber(value[0]);
-      this.chunks.set(identityOf([full, key]), value.with(0, key), end);
-      value = [full + 1];
+    const time = this.holding.timeOf(row);
+    const end = this.endOf(time);
+    let value = this.newest.get(key, end);
+    if (value && value.length <= 2 * CHUNK_ROWS) value.push(offsetOf(time, end), row);
+    else {
+      const full = value ? storedNumber(value[0]) + 1 : 0;
+      if (value) this.chunks.set(identityOf([full - 1, key]), value.with(0, key), end);
+      value = [full, offsetOf(time, end), row];
     }
-    value.push(row);
     this.newest.set(key, value, end);
   }
 
   /** For a key of which only the last row matters, and that is never given to `add`. */
   replace(key: Identity, row: Row): void {
-    this.newest.set(key, [0, row], this.endOf(this.holding.timeOf(row)));
+    const time = this.holding.timeOf(row);
+    const end = this.endOf(time);
+    this.newest.set(key, [0, offsetOf(time, end), row], end);
   }
 
   /**
    * Visits the key's rows with times from `from` to `to`, until `visit` returns true. If rows were added in the order of
    * their times, the newest comes first.
    */
-  some(key: Identity, from: number, to: number, visit: (row: Row) => boolean): boolean {
+  some(key: Identity, from: number, to: number, visit: Visit): boolean {
     const first = this.endOf(from);
     for (let end = this.endOf(to); end >= first; end -= this.periodMs) {
       if (this.someIn(key, end, from, to, visit)) return true;
       if (end === Infinity) break;
     }
-    this.otherEnds ??= this.newest.due(Infinity).filter((end) => end !== this.endOf(end === Infinity ? 0 : end - 1));
+    this.otherEnds ??= this.newest
+      .due(Infinity)
+      .filter((end) => end !== this.endOf(end === Infinity ? 0 : end - 1));
     if (this.otherEnds.length === 0) return false;
     const earlier: Row[] = [];
     for (const end of this.otherEnds)
@@ -95,27 +106,13 @@ export class RowsByKey {
     this.otherEnds = this.otherEnds?.filter((end) => end > time);
   }
 
-  private someIn(
-    key: Identity,
-    end: number,
-    from: number,
-    to: number,
-    visit: (row: Row) => boolean,
-  ): boolean {
+  private someIn(key: Identity, end: number, from: number, to: number, visit: Visit): boolean {
     const value = this.newest.get(key, end);
     if (!value) return false;
-    if (this.someOf(value, from, to, visit)) return true;
+    const [least, most] = [offsetOf(from, end), offsetOf(to, end)];
+    if (someOf(value, least, most, visit)) return true;
     for (let chunk = storedNumber(value[0]) - 1; chunk >= 0; chunk--)
-      if (this.someOf(this.chunks.get(identityOf([chunk, key]), end) ?? [], from, to, visit)) return true;
-    return false;
-  }
-
-  private someOf(value: readonly Value[], from: number, to: number, visit: (row: Row) => boolean): boolean {
-    for (let i = value.length - 1; i > 0; i--) {
-      const row = storedRow(value[i]);
-      const time = this.holding.timeOf(row);
-      if (time >= from && time <= to && visit(row)) return true;
-    }
+      if (someOf(this.chunks.get(identityOf([chunk, key]), end) ?? [], least, most, visit)) return true;
     return false;
   }
 
@@ -123,4 +120,18 @@ export class RowsByKey {
     const { periodMs } = this;
     return periodMs === Infinity ? Infinity : (Math.floor(time / periodMs) + 1) * periodMs + this.fraction;
   }
+}
+
+/** V8 keeps a number in the array itself only if it knows that to be an integer. */
+function offsetOf(time: number, end: number): number {
+  const offset = end === Infinity ? time : time - Math.floor(end);
+  return (offset | 0) === offset ? offset | 0 : offset;
+}
+
+function someOf(value: readonly Value[], least: number, most: number, visit: Visit): boolean {
+  for (let at = value.length - 2; at > 0; at -= 2) {
+    const offset = storedNumber(value[at]);
+    if (offset >= least && offset <= most && visit(storedRow(value[at + 1]))) return true;
+  }
+  return false;
 }

@@ -69,10 +69,12 @@ export function joinRules({ columns, settings }: StateDescription): StateRules {
 export function keyJoinRules(): StateRules {
   const inSent = (sent: Row, map: MapRow): Value =>
     sent.with(2, map(storedRow(sent[2]), decodeCopy(sent[1]).sides & LEFT ? 'left' : 'right'));
-  /** For both kinds of value in `RowsByKey`, whose first item is no row. */
+  /** For both kinds of value in `RowsByKey`, in which each row follows its time. */
   const inRowsOf = (sort: string): RowsIn =>
     inKeyedValues((value, map) =>
-      storedList(value).map((item, index) => (index > 0 ? map(storedRow(item), sort) : item)),
+      storedList(value).map((item, index) =>
+        index > 0 && index % 2 === 0 ? map(storedRow(item), sort) : item,
+      ),
     );
   return {
     stores: {
