@@ -83,9 +83,11 @@ export async function sampleTopic(url: string, given: FormatSettings | undefined
     const encode = jsonRecordEncoder({ columns });
     const lines: string[] = [];
     await visitLatest(session, topic, async (records) => {
-      for (let read; (read = reader?.read(records, Infinity)); await read.obstacle) {
-        for (const row of read.batch.rows()) lines.push(encode(row));
-        if (!read.obstacle) break;
+      while (reader) {
+        const { batch, obstacle } = reader.read(records, Infinity);
+        for (const row of batch.rows()) lines.push(encode(row));
+        if (!obstacle) break;
+        await obstacle;
       }
       return lines.length >= SAMPLE_RECORDS;
     });

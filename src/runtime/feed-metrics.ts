@@ -16,8 +16,8 @@ export function addFeedMetrics(plan: Plan, registry: Registry): void {
   const feeds = feedsOf(plan);
   if (feeds.length === 0) return;
   const shared = { labelNames: ['name'], registers: [registry] };
-  const gauge = (name: string, help: string, read: (state: FeedState) => number): void =>
-    void new Gauge({
+  const gauge = (name: string, help: string, read: (state: FeedState) => number): Gauge =>
+    new Gauge({
       ...shared,
       name,
       help,

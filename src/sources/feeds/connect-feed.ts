@@ -92,7 +92,9 @@ class FeedPartition {
   }
 
   closeUnlessRead(): void {
-    setTimeout(() => void (this.isUnread && this.close()), CLAIM_LIMIT_MS).unref();
+    setTimeout(() => {
+      if (this.isUnread) void this.close();
+    }, CLAIM_LIMIT_MS).unref();
   }
 
   async close(): Promise<void> {
@@ -107,7 +109,7 @@ class FeedPartition {
     return {
       name: this.feed.name,
       read: (selection, cursor) => this.read(selection, cursor),
-      committed: (cursor) => void (isList(cursor) && this.acknowledgers.get(cursor)?.()),
+      committed: (cursor) => (isList(cursor) ? this.acknowledgers.get(cursor)?.() : undefined),
       isDue: () => (this.receiver?.protocol.dueInMs?.() ?? Infinity) <= 0,
       close: () => this.close(),
     };
