@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -59,7 +59,8 @@ async function measure(version, limit) {
     const startMs = performance.now();
     const publisher = connect(port, '127.0.0.1').resume();
     publisher.write(Buffer.concat([generate({ cmd: 'connect', clientId: '', clean: true }), ...packets]));
-    const written = () => readFileSync(join(cwd, 'out.jsonl'), 'utf8');
+    const path = join(cwd, 'out.jsonl');
+    const written = () => (existsSync(path) ? readFileSync(path, 'utf8') : '');
     await until(() => written().endsWith(`${lines.at(-1)}\n`));
     const perSecond = Math.round((1000 * COUNT) / (performance.now() - startMs));
     publisher.destroy();

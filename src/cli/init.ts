@@ -83,12 +83,7 @@ export async function init(path: string, { output, format: written, send }: Init
     const proto = discovery.format?.proto;
     const settings =
       typeof proto === 'string' ? { ...discovery.format, proto: moved(proto) } : discovery.format;
-    return starterTopology(
-      name,
-      source ?? { file: moved(path) },
-      { ...discovery, format: settings },
-      feed?.kafka,
-    );
+    return starterTopology(name, source ?? moved(path), { ...discovery, format: settings }, feed?.kafka);
   };
 
   let target = output ?? `${stem}.yaml`;

@@ -124,10 +124,10 @@ function stepLines({ geometry, time }: Discovery): string[] {
   ];
 }
 
-/** The commented topology that `geoweir init` writes, which copies the rows of `source` to stdout. */
+/** The commented topology that `geoweir init` writes, which copies the rows of a file, or of any source, to stdout. */
 export function starterTopology(
   name: string,
-  source: Settings,
+  source: string | Settings,
   discovery: Discovery,
   kafka?: Settings,
 ): string {
@@ -139,7 +139,7 @@ export function starterTopology(
     ...(kafka ? [`kafka: ${flow(kafka, true)}`, ''] : []),
     'sources:',
     '  input:',
-    ...sourceLines(source, discovery),
+    ...sourceLines(typeof source === 'string' ? { file: source } : source, discovery),
     '',
     'pipelines:',
     '  main:',
