@@ -1,7 +1,8 @@
 import { describe, expect, it } from 'vitest';
+import { seededRandom } from '../../scripts/simulate/random.js';
 import { explainPlan } from '../../src/topology/explain.js';
 import { folderWith } from '../support/cli.js';
-import { migrating } from '../support/migrate-simulation.js';
+import { migrateSimulation, migrating } from '../support/migrate-simulation.js';
 import { applyUpdates, sorted } from '../support/pipeline.js';
 import { plan } from '../support/run-topology.js';
 import { seed } from '../support/seed.js';
@@ -146,6 +147,29 @@ describe('a window function gives what a naive model does', () => {
       else current.set(key, row.slice(0, 3));
     }
     expect(sorted([...current.values()])).toEqual(sorted(runQuery(sql, { rows, schema }).cells));
+  });
+});
+
+describe('a migration that gives the rows one more column', () => {
+  const rows = rowsOf(seed, 80);
+  it.each([
+    [`select id, lead(x) over (${W}) as next, sum(x) over (${W}) as total from ROWS`],
+    [`select k, id from ROWS qualify row_number() over (partition by k order by x desc) = 1`, ({ k }) => k],
+  ])('keeps the state of `%s`', async (template, key) => {
+    const sqlWith = (more) =>
+      template.replace('ROWS', `(select ${more} id, k, t, x from input where y is null or y >= 0)`);
+    const [job, changed] = await Promise.all(
+      ['', 'y,'].map((more) => jobOf(sqlWith(more), { partitions: 2, seed })),
+    );
+    await job.send('events', rows.slice(0, 60)).settle();
+    await migrateSimulation(job.simulation, {
+      plan: changed.simulation.plan,
+      random: seededRandom(seed),
+      partitionsOf: () => 3,
+    });
+    const all = await job.send('events', rows.slice(60)).finish();
+    const expected = runQuery(sqlWith(''), { rows, schema, time: { field: 't' } }).rows;
+    expect(sorted(key ? applyUpdates(all, key).map(withoutFlag) : all)).toEqual(sorted(expected));
   });
 });
 

@@ -94,6 +94,7 @@ export class PathLength implements Accumulator {
     if (geometry === null || (typeof geometry === 'object' && 'x' in geometry && Number.isNaN(geometry.x)))
       return;
     const fix = [entry[PLACE], geometry];
+    // The first fix makes a leg with itself, which shows whether it is a point.
     if (!this.ends) this.extend(fix, fix);
     this.extend(fix, fix);
   }
