@@ -19,7 +19,7 @@ COPY deploy/hotspots.yaml deploy/
 COPY --from=build /app/node_modules node_modules
 COPY --from=build /app/dist dist
 COPY --from=build /app/topologies topologies
-# Where a topology that reads files keeps its state. One that uses Kafka keeps none on disk.
+# Where a topology that reads files keeps its state. One that uses Kafka keeps only what it can lose.
 RUN install -d -o node -g node .geoweir
 # The image's `node` user, by number, so that Kubernetes can tell that it is not root.
 USER 1000:1000

@@ -50,6 +50,8 @@ services:
     deploy: { replicas: 2 }
     restart: on-failure
     read_only: true
+    # For state that does not fit in memory, and copies of checkpoints. Losing it loses nothing.
+    volumes: [/app/.geoweir]
     stop_grace_period: 20s
     healthcheck:
       test:

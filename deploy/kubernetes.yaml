@@ -42,7 +42,7 @@ spec:
                 secretKeyRef: { name: geoweir, key: http-token, optional: true }
           ports:
             - { name: http, containerPort: 9464 }
-          # Indexing a large table or writing a snapshot can keep a process from answering for a while.
+          # Indexing a large table can keep a process from answering for a while.
           startupProbe:
             httpGet: { path: /healthz, port: http }
             periodSeconds: 2
@@ -61,6 +61,11 @@ spec:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             capabilities: { drop: [ALL] }
+          volumeMounts:
+            - { name: state, mountPath: /app/.geoweir }
+      # For state that does not fit in memory, and copies of checkpoints. Losing it loses nothing.
+      volumes:
+        - { name: state, emptyDir: {} }
 ---
 # A name with an address for each pod, as deploy/prometheus.yml expects. A pod that is not ready has metrics too.
 apiVersion: v1

@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import type { KafkaSettings } from '../kafka/spec.js';
 import { lockDirectory } from '../state/directory-lock.js';
 import { DirectoryLog } from '../state/directory-log.js';
@@ -17,7 +18,7 @@ export async function reset(file: string, options: ResetOptions): Promise<void> 
   const topology = await openTopology(file, options);
   const { name } = topology.settings;
   const kafka = usesKafka(topology) && kafkaSettingsOf(topology);
-  if (kafka) return resetInKafka(name, kafka, options);
+  if (kafka) return resetInKafka(name, kafka, stateDirectory(topology, options), options);
   const directory = stateDirectory(topology, options);
   if (!existsSync(directory)) {
     log.info(`\`${name}\` has no state in ${directory}.`);
@@ -36,9 +37,15 @@ export async function reset(file: string, options: ResetOptions): Promise<void> 
   }
 }
 
-async function resetInKafka(name: string, settings: KafkaSettings, { yes }: ResetOptions): Promise<void> {
+async function resetInKafka(
+  name: string,
+  settings: KafkaSettings,
+  directory: string,
+  { yes }: ResetOptions,
+): Promise<void> {
   const { COMMAND_PATIENCE_MS, openSession } = await import('../kafka/session.js');
   const { findState } = await import('../runtime/kafka/reset.js');
+  const { cacheFolder } = await import('../runtime/kafka/local-cache.js');
   const session = openSession(settings, name, log, COMMAND_PATIENCE_MS);
   try {
     const state = await findState(session, name);
@@ -53,6 +60,7 @@ async function resetInKafka(name: string, settings: KafkaSettings, { yes }: Rese
       return;
     }
     await state.forget();
+    await rm(cacheFolder(directory, name), { recursive: true, force: true });
     log.info(`The state of \`${name}\` is forgotten. What it wrote to its sinks is still there.`);
   } finally {
     session.cluster.close();

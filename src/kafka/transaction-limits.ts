@@ -1,4 +1,4 @@
-/** A transaction is open only while it is being written, so this need only cover a large snapshot. */
+/** A transaction is open only while it is being written, so this need only cover a large checkpoint. */
 const USUAL_TIMEOUT_MS = 120_000;
 const MIN_TIMEOUT_MS = 1000;
 /** Kafka's default `transaction.max.timeout.ms`. */
@@ -32,7 +32,7 @@ export class TransactionLimits {
     this.sizeBytes = Math.min(MAX_TRANSACTION_BYTES, Math.max(MIN_TRANSACTION_BYTES, sizeBytes));
   }
 
-  /** A transaction outlasted `timeoutMs`. A snapshot cannot be made smaller, so the next also gets more time. */
+  /** A transaction outlasted `timeoutMs`. Some checkpoints cannot be made smaller, so the next also gets more time. */
   noteTimedOut(timeoutMs: number): void {
     this.sizeBytes = MIN_TRANSACTION_BYTES;
     this.timeoutMs = Math.min(this.#maxTimeoutMs, Math.max(this.timeoutMs, 2 * timeoutMs));

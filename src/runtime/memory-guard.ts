@@ -1,5 +1,5 @@
 import { totalmem } from 'node:os';
-import { getHeapStatistics, setFlagsFromString } from 'node:v8';
+import { getHeapSpaceStatistics, getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { resourceLimits } from 'node:worker_threads';
 import { pathsOf } from '../geo/shapes.js';
@@ -15,9 +15,13 @@ const MAX_SHARE = 0.8;
 const YOUNG_BYTES = (resourceLimits.maxYoungGenerationSizeMb ?? 192) * 2 ** 20;
 /** After a full collection, memory may grow by this share of the limit before the next. */
 const SLACK = 0.1;
-/** State spills when it takes this share of the memory that tables and buffers leave. */
-const SPILL_SHARE = 0.7;
-/** State spills only after a checkpoint. Until then memory may pass the limit by this much, if the process has it. */
+/** What is alive is measured when this share of the limit is in use. Tables of keys grow in leaps, and need the rest. */
+const MEASURE_SHARE = 0.8;
+/** State first spills when this share is alive. */
+const FIRST_SPILL_SHARE = 0.7;
+/** From then on it gets this share of what cannot spill leaves. The rest is for garbage, so that collections are rare. */
+const SPILL_SHARE = 0.45;
+/** State spills only between events. Within one, memory may pass the limit by this much, if the process has it. */
 const OVERSHOOT = 1.3;
 const MAX_OVERSHOOT_SHARE = 0.9;
 /** The largest step is found from this many entries of each store. */
@@ -32,9 +36,10 @@ export class MemoryGuard {
   limitBytes = Infinity;
   /** The holders that have been asked to spill, and have yet to. */
   private readonly asked = new Set<TaskState>();
-  /** What was alive after they last had. */
-  private floorBytes = 0;
+  private spillAtBytes = Infinity;
+  private hasSpilled = false;
   private stopAtBytes = Infinity;
+  private maxBytes = Infinity;
   private isHeapBound = false;
   private collectAtBytes = Infinity;
 
@@ -52,17 +57,19 @@ export class MemoryGuard {
     const statedBytes = this.statedBytes === undefined ? undefined : this.statedBytes / threads;
     this.limitBytes = Math.min(statedBytes ?? usableBytes * DEFAULT_SHARE, usableBytes * MAX_SHARE);
     this.isHeapBound = this.limitBytes !== statedBytes && usableBytes === heapBytes;
-    this.collectAtBytes = this.limitBytes;
-    this.stopAtBytes = Math.min(this.limitBytes * OVERSHOOT, usableBytes * MAX_OVERSHOOT_SHARE);
+    this.collectAtBytes = this.limitBytes * MEASURE_SHARE;
+    this.spillAtBytes = this.limitBytes * FIRST_SPILL_SHARE;
+    this.maxBytes = usableBytes * MAX_OVERSHOOT_SHARE;
+    this.stopAtBytes = Math.min(this.limitBytes * OVERSHOOT, this.maxBytes);
   }
 
-  /** Asks for a spill if what is alive, and not garbage, is near the limit. Throws if it is far past it. */
-  check(): void {
-    if (usedBytes() <= this.collectAtBytes) return;
-    const { floorBytes, limitBytes } = this;
-    const liveBytes = this.measure();
-    if (liveBytes > this.stopAtBytes) throw this.pastLimit(liveBytes);
-    if (liveBytes > floorBytes + (limitBytes - floorBytes) * SPILL_SHARE) this.askToSpill();
+  /** Asks for a spill if what is alive, and not garbage, is near the limit. Throws if it is too far past it to wait for that. */
+  check(isWithinEvent = false): void {
+    // Most new objects are garbage that Node soon clears by itself.
+    if (usedBytes() <= this.collectAtBytes || usedBytes() - youngBytes() <= this.collectAtBytes) return;
+    const liveBytes = this.measure(this.hasSpilled ? this.limitBytes : this.spillAtBytes);
+    if (liveBytes > (isWithinEvent ? this.stopAtBytes : this.maxBytes)) throw this.pastLimit(liveBytes);
+    if (liveBytes > this.spillAtBytes) this.askToSpill();
   }
 
   askToSpill(): void {
@@ -77,9 +84,12 @@ export class MemoryGuard {
   async spill(state: TaskState): Promise<void> {
     await state.spill();
     this.asked.delete(state);
-    if (this.asked.size > 0 || usedBytes() < this.limitBytes * SPILL_SHARE * SPILL_SHARE) return;
-    this.floorBytes = this.measure();
-    if (this.floorBytes > this.limitBytes) throw this.pastLimit(this.floorBytes);
+    this.hasSpilled = true;
+    const { limitBytes } = this;
+    if (this.asked.size > 0 || usedBytes() < limitBytes * SPILL_SHARE) return;
+    const leftBytes = this.measure(limitBytes * SPILL_SHARE);
+    if (leftBytes > limitBytes) throw this.pastLimit(leftBytes);
+    this.spillAtBytes = leftBytes + (limitBytes - leftBytes) * SPILL_SHARE;
   }
 
   /** Spills a holder that has no changes to keep for a checkpoint, if that is due. `beforeSpill` may flush its steps. */
@@ -109,10 +119,12 @@ export class MemoryGuard {
     );
   }
 
-  private measure(): number {
+  /** What is alive. Buffers are freed only by the collection after the one that finds them dead, so past `doubtBytes` there are two. */
+  private measure(doubtBytes: number): number {
     collectGarbage();
+    if (usedBytes() > doubtBytes) collectGarbage();
     const liveBytes = usedBytes();
-    this.collectAtBytes = Math.max(this.limitBytes, liveBytes + this.limitBytes * SLACK);
+    this.collectAtBytes = Math.max(this.limitBytes * MEASURE_SHARE, liveBytes + this.limitBytes * SLACK);
     return liveBytes;
   }
 
@@ -171,13 +183,16 @@ export function usedBytes(): number {
   return heap + buffers;
 }
 
+function youngBytes(): number {
+  return getHeapSpaceStatistics().find(({ space_name: name }) => name === 'new_space')?.space_used_size ?? 0;
+}
+
 let collector: unknown;
 
-/** Twice, because buffers are freed only by the end of the collection after the one that finds them dead. */
 function collectGarbage(): void {
   setFlagsFromString('--expose-gc');
   collector ??= runInNewContext('gc');
-  for (let i = 0; i < 2; i++) if (typeof collector === 'function') Reflect.apply(collector, undefined, []);
+  if (typeof collector === 'function') Reflect.apply(collector, undefined, []);
 }
 
 /** Roughly the bytes that a value takes, to compare one step with another. */

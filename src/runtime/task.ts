@@ -125,7 +125,7 @@ export class Task implements Measured {
         if (side === 'in') return;
         this.sampler?.see(node, event.batch);
         // One batch into a join can give any number of pairs, which wait in memory until it has gone through.
-        if (event.batch.length >= BATCH_ROWS) services.memory.check();
+        if (event.batch.length >= BATCH_ROWS) services.memory.check(true);
       },
     });
   }

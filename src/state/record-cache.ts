@@ -26,6 +26,9 @@ const MAX_KEY_BYTES = 20;
 /** A log that has never been longer than this is quick to read from Kafka, and is not worth a file. */
 const MIN_CACHED_BYTES = 1 << 20;
 
+/** One warning does for all the tasks of a thread. */
+const warned = new WeakSet<Disk>();
+
 /** Gives the value of a record, from memory or from disk. */
 export type Fragment = () => Buffer;
 
@@ -102,9 +105,11 @@ export class RecordCache {
       segment.bytes += bytes;
       return fragmentAt(segment.path, segment.bytes - value.length, value.length);
     } catch (error) {
-      this.log.warn(
-        `Cannot keep a copy of the checkpoints in ${this.directory}: ${fileFault(error)}. A restart will read them all from Kafka, into memory.`,
-      );
+      if (!warned.has(this.disk))
+        this.log.warn(
+          `Cannot keep a copy of the checkpoints in ${this.directory}: ${fileFault(error)}. A restart will read them all from Kafka, into memory.`,
+        );
+      warned.add(this.disk);
       this.isOff = true;
       this.discard();
       return undefined;

@@ -18,11 +18,13 @@ function rowsOf({ source: { selection } }, objects) {
   return objects.map((object) => [...readers.map(([name, read]) => read(fromPlain(object[name]))), ...room]);
 }
 
+export const TINY_SIZES = { blockBytes: 48, runBytes: 600, sliceBytes: 200, wholeSetValues: 2 };
+
 /** Makes the tasks spill at seeded moments, in runs and slices of a few records. */
 export function starve({ memory, disk }, seed) {
   const random = seededRandom(seed + 7919);
   const chance = [0.02, 0.1, 0.4][seed % 3];
-  disk.sizes = { blockBytes: 48, runBytes: 600, sliceBytes: 200, wholeSetValues: 2 };
+  disk.sizes = TINY_SIZES;
   memory.check = () => random.uniform() < chance && memory.askToSpill();
 }
 

@@ -17,6 +17,8 @@ export type FromReader = 'ready' | SpeculativeRead | undefined;
 const MIB = 2 ** 20;
 /** A thread is started for each this much input. Less is read before the thread is up. */
 const BYTES_PER_THREAD = 64 * MIB;
+/** A reader has a heap of its own, and what it hands over goes into state in one piece. A small `maxMemory` has no room for that. */
+const MEMORY_PER_READER = 500e6;
 const MIN_FILE_BYTES = 8 * MIB;
 
 /** Whether other threads may read the file. */
@@ -77,7 +79,13 @@ export class ReaderPool implements Readers {
   ) {
     this.opened = plan.sources.filter((node) => sharedBytes([node]) > 0 && gainsFromReaders(plan, node));
     this.leftBytes = sharedBytes(this.opened);
-    this.readerCount = Math.min(threads - 1, Math.floor(this.leftBytes / BYTES_PER_THREAD));
+    this.readerCount = Math.floor(
+      Math.min(
+        threads - 1,
+        this.leftBytes / BYTES_PER_THREAD,
+        (plan.maxMemoryBytes ?? Infinity) / MEMORY_PER_READER,
+      ),
+    );
     const isScannable = (node: SourceNode): boolean => node.connector.isScannable === true;
     if (sharedBytes(this.opened.filter((node) => !isScannable(node))) >= BYTES_PER_THREAD)
       this.startReaders();
@@ -110,7 +118,7 @@ export class ReaderPool implements Readers {
   }
 
   noteScanned(node: SourceNode, bytes: number): void {
-    if (this.workers.length > 0 || !this.opened.includes(node)) return;
+    if (this.workers.length > 0 || this.readerCount === 0 || !this.opened.includes(node)) return;
     this.leftBytes -= bytes;
     if (!this.pace.wouldGain(this.leftBytes, this.scanning?.busyMs ?? 0, this.readerCount)) return;
     this.startReaders();
