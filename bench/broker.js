@@ -2,7 +2,7 @@
 import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, parse } from 'node:path';
 import { crc32 } from 'node:zlib';
 import kafkajs from 'kafkajs';
 import { whyNoKafka } from '../scripts/kafka/jars.js';
@@ -90,12 +90,17 @@ class Broker {
     return topic;
   }
 
-  /** The topic that holds this many trips. It is loaded once. */
-  async trips(rows, partitions = 4) {
-    const topic = `trips-${rows}-on-${partitions}`;
+  /** The topic that holds this many trips. */
+  trips(rows, partitions = 4) {
+    return this.topicOf(jsonTripsFile(rows), partitions);
+  }
+
+  /** The topic that holds the lines of a file. It is loaded once. */
+  async topicOf(file, partitions = 4) {
+    const topic = `${parse(file).name}-on-${partitions}`;
     if (this.#inputs.has(topic)) return topic;
     await this.createTopic(topic, partitions);
-    execFileSync('kcat', [...this.producer(topic), '-l', jsonTripsFile(rows)], {
+    execFileSync('kcat', [...this.producer(topic), '-l', file], {
       stdio: ['ignore', 2, 2],
     });
     // Or the first job would pay for writing the topic to disk.

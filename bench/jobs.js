@@ -2,6 +2,7 @@
 import { closeSync, openSync, readFileSync, readSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 import { cached, placesFile, realData, tripsFile } from './inputs.js';
+import { keyReportsJson, keyTotals } from './key-reports.js';
 import { geoweir } from './measure.js';
 
 /** The rows of a run that measures start-up. */
@@ -50,7 +51,10 @@ export function jsonTripsFile(count) {
   });
 }
 
-/** `tolerance` is the share by which answers may differ, where the default for a plane against geodesics is not wanted. */
+/**
+ * `tolerance` is the share by which answers may differ, where the default for a plane against geodesics is not wanted.
+ * A job on Kafka reads trips, unless it has `records` of its own. `expected` gives the lines that it must write.
+ */
 export const jobs = {
   hotspots: { title: 'Hotspots', table: placesFile },
   distinct: { title: 'Distinct cabs at hotspots', table: placesFile },
@@ -58,7 +62,20 @@ export const jobs = {
   nearest: { title: 'The nearest place to each trip', table: placesFile },
   'self-join': { title: 'Trips within 50 m and 60 s', table: placesFile, topology: 'motion-self-join' },
   'kafka-hotspots': { title: 'Hotspots, Kafka to Kafka', table: placesFile, onKafka: true },
-  'kafka-filter': { title: 'Filter, Kafka to Kafka', table: placesFile, onKafka: true, copies: true },
+  'kafka-filter': {
+    title: 'Filter, Kafka to Kafka',
+    table: placesFile,
+    onKafka: true,
+    expected: (rows) => linesIn(jsonTripsFile(rows)),
+  },
+  'kafka-keys': {
+    title: 'More keys than memory holds, Kafka to Kafka',
+    table: () => 'none',
+    onKafka: true,
+    rowsOf: ({ keys }) => 2 * keys,
+    records: keyReportsJson,
+    expected: keyTotals,
+  },
 };
 
 export const kafkaVariables = ({ brokers, name, input, output }) => ({
@@ -72,9 +89,7 @@ export const kafkaVariables = ({ brokers, name, input, output }) => ({
 export function geoweirCommand(job, { trips, table, kafka }, ...more) {
   const topology = `${jobs[job]?.topology ?? job}.yaml`;
   const tables =
-    job.endsWith('self-join') || job === 'kafka-filter'
-      ? {}
-      : { [job === 'zones' ? 'ZONES' : 'PLACES']: table };
+    job.endsWith('self-join') || jobs[job]?.expected ? {} : { [job === 'zones' ? 'ZONES' : 'PLACES']: table };
   return kafka
     ? geoweir(topology, { ...kafkaVariables(kafka), ...tables }, '--until-end', ...more)
     : geoweir(topology, { TRIPS: trips, ...tables }, ...more);

@@ -16,6 +16,7 @@ Peers: ${peers.join(', ')}
 With none named, all run. Geoweir runs every job that a chosen peer does.
 
   --rows N         Trips in the input (5000000)
+  --keys N         Keys in kafka-keys, each of which is in two records (12000000)
   --cores N,N      Cores for the jobs from CSV (1,2). Those on Kafka share ${KAFKA_CORES} with the broker
   --rounds N       Runs of each engine (3)
   --slow-rounds N  Runs of the peers on a JVM, where that should be fewer
@@ -30,7 +31,13 @@ function readOptions() {
   const { values, positionals } = parseArgs({
     allowPositionals: true,
     options: {
-      ...{ rows: text('5000000'), cores: text('1,2'), rounds: text('3'), limit: text('900') },
+      ...{
+        rows: text('5000000'),
+        keys: text('12000000'),
+        cores: text('1,2'),
+        rounds: text('3'),
+        limit: text('900'),
+      },
       ...{ 'slow-rounds': text(), json: text(), 'no-start-up': flag, install: flag, help: flag },
     },
   });
@@ -55,6 +62,7 @@ function readOptions() {
     lineUps,
     coreCounts,
     rows: count('rows'),
+    keys: count('keys'),
     rounds: count('rounds'),
     slowRounds: count('slow-rounds', values['slow-rounds'] ?? values.rounds),
     limitSeconds: count('limit'),
@@ -62,12 +70,14 @@ function readOptions() {
   };
 }
 
+const rowsOf = (job, options) => jobs[job].rowsOf?.(options) ?? options.rows;
+
 async function race(options, entrants) {
   const machine = { processor: cpus()[0]?.model, cores: availableParallelism(), node: process.version };
   const contests = [];
   const hold = async ({ job, rivals }, cores, broker) => {
     const lineUp = ['geoweir', ...rivals].map((name) => entrants.get(name));
-    const held = await contest(lineUp, { ...options, job, cores, broker });
+    const held = await contest(lineUp, { ...options, rows: rowsOf(job, options), job, cores, broker });
     printContest(held);
     contests.push(held);
     if (held.results.some(({ error }) => error)) process.exitCode = 1;
@@ -101,7 +111,7 @@ else {
   );
   for (const { job } of options.lineUps) {
     jobs[job].table();
-    (jobs[job].onKafka ? jsonTripsFile : tripsFile)(options.rows);
+    (jobs[job].records ?? (jobs[job].onKafka ? jsonTripsFile : tripsFile))(rowsOf(job, options));
   }
   if (!options.install) await race(options, entrants);
 }

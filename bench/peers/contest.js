@@ -2,13 +2,13 @@
 import { checkSameAnswer } from '../answers.js';
 import { Digest } from '../broker.js';
 import { tripsFile } from '../inputs.js';
-import { jobs, jsonTripsFile, linesIn, TINY_ROWS } from '../jobs.js';
+import { jobs, jsonTripsFile, TINY_ROWS } from '../jobs.js';
 import { measureOnce, median } from '../measure.js';
 
 /** Runs an engine once, and gives what it cost and its answer. */
 async function runOnce(entrant, rows, { job, cores, broker, limitSeconds }) {
-  const { table, onKafka, copies } = jobs[job];
-  const kafka = onKafka ? await broker.application(await broker.trips(rows)) : undefined;
+  const { table, onKafka, expected, records = jsonTripsFile } = jobs[job];
+  const kafka = onKafka ? await broker.application(await broker.topicOf(records(rows))) : undefined;
   const run = { rows, cores, kafka, table: table(), trips: onKafka ? undefined : tripsFile(rows) };
   const command = (scratch) =>
     [
@@ -22,7 +22,7 @@ async function runOnce(entrant, rows, { job, cores, broker, limitSeconds }) {
     ].map(String);
   const { seconds, cpuSeconds, peakMB, stdout } = measureOnce(command, { cores });
   let answer = stdout;
-  if (copies) {
+  if (expected) {
     answer = new Digest();
     await broker.read(kafka.output, (line) => answer.add(line));
   } else if (kafka) answer = await broker.counts(kafka.output, entrant.name === 'kafka-streams');
@@ -30,10 +30,10 @@ async function runOnce(entrant, rows, { job, cores, broker, limitSeconds }) {
   return { cost: { seconds, cpuSeconds, peakMB }, answer };
 }
 
-/** Gives the function that throws at a wrong answer. A copy must match the input, and a count the first one given. */
+/** Gives the function that throws at a wrong answer. It must be what is `expected`, or else the first one given. */
 function judge({ job, rows }) {
-  const { copies, tolerance } = jobs[job];
-  if (!copies) {
+  const { expected, tolerance } = jobs[job];
+  if (!expected) {
     let first;
     return (title, answer) =>
       first === undefined
@@ -41,7 +41,7 @@ function judge({ job, rows }) {
         : checkSameAnswer(title, first, answer, title === 'Geoweir' ? 0 : tolerance);
   }
   const input = new Digest();
-  for (const line of linesIn(jsonTripsFile(rows))) input.add(line);
+  for (const line of expected(rows)) input.add(line);
   return (title, answer) => {
     if (`${answer}` !== `${input}`) throw new Error(`${title} wrote ${answer}, not ${input}.`);
     console.log(`${title} wrote the ${input}.`);
@@ -109,7 +109,7 @@ const columns = {
 export function printContest({ job, rows, cores, results }) {
   const line = (name, cells) => name.padEnd(26) + cells.map((cell) => cell.padStart(9)).join('');
   console.log(
-    `\n${jobs[job].title}: ${rows.toLocaleString('en')} trips, ${cores} ${cores === 1 ? 'core' : 'cores'}`,
+    `\n${jobs[job].title}: ${rows.toLocaleString('en')} rows, ${cores} ${cores === 1 ? 'core' : 'cores'}`,
   );
   console.log(line('', Object.keys(columns)));
   for (const result of results)

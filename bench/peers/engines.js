@@ -44,7 +44,7 @@ export const engines = {
   },
   release: {
     title: `Geoweir ${releases.at(-1)}`,
-    jobs: ALL_JOBS,
+    jobs: [...ALL_JOBS, 'kafka-keys'],
     install() {
       const [ours, theirs] = [root, builtRelease(releases.at(-1))].map((each) =>
         join(each, 'bin/geoweir.js'),
@@ -78,8 +78,12 @@ export const engines = {
   spark: { title: 'Spark 3.5, Sedona 1.8.0', jobs: TABLE_JOINS, isSlow: true, install: spark },
   'kafka-streams': {
     title: 'Kafka Streams 4.2.0',
-    jobs: ['kafka-hotspots', 'kafka-filter'],
+    jobs: ['kafka-hotspots', 'kafka-filter', 'kafka-keys'],
     isSlow: true,
-    install: () => jvm(classPathOf('kafka-streams', STREAM_CLASSES), 1024, 'StreamsJobs'),
+    install() {
+      const classPath = classPathOf('kafka-streams', STREAM_CLASSES);
+      // With many keys, its heap is what Geoweir's `maxMemory` is, and RocksDB has the rest of 500 MB.
+      return (job, ...rest) => jvm(classPath, job === 'kafka-keys' ? 300 : 1024, 'StreamsJobs')(job, ...rest);
+    },
   },
 };

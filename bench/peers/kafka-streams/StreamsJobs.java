@@ -30,6 +30,7 @@ public final class StreamsJobs {
   public static void main(String[] args) throws Exception {
     StreamsBuilder builder = new StreamsBuilder();
     if (args[0].equals("kafka-filter")) filter(builder, args[6], args[7]);
+    else if (args[0].equals("kafka-keys")) KeyTotals.build(builder, args[6], args[7], read, sent, received);
     else hotspots(builder, Lookup.places(args[3]), args[6], args[7]);
 
     Properties settings = new Properties();
@@ -48,6 +49,7 @@ public final class StreamsJobs {
     settings.put("consumer.receive.buffer.bytes", -1);
     // A thread that joins second is noticed at the next heartbeat of the first.
     settings.put("consumer.heartbeat.interval.ms", 200);
+    if (args[0].equals("kafka-keys")) KeyTotals.boundMemory(settings);
 
     long rows = Long.parseLong(args[8]);
     try (KafkaStreams streams = new KafkaStreams(builder.build(), settings)) {
