@@ -17,12 +17,25 @@ function inRanked(ranked: Value, map: MapRow): Value {
 
 const rulesByKind: Readonly<Record<string, ((state: StateDescription) => StateRules) | undefined>> = {
   dedupe: () => ({ stores: { waiting }, show: { kept: ([time]) => [['kept_at', textOf(time, 'date')]] } }),
-  extension: () => ({ stores: { waiting } }),
+  extension: () => ({
+    stores: {
+      waiting,
+      // A step with `onTimer` or `onEnd` keeps each key's last row.
+      memory: inKeyedValues((memory, map) => {
+        const parts = storedList(memory);
+        return parts.length > 3 ? parts.with(3, map(storedRow(parts[3]))) : memory;
+      }),
+    },
+  }),
   geofence: () => ({
     stores: {
       waiting,
       tracks: (entry, map) =>
         (entry.at(2) ?? null) === null ? entry : entry.with(2, map(storedRow(entry[2]))),
+    },
+    adjustable: {
+      crossings: (_, now) =>
+        now ? { loss: 'no line leads to the first report of each object from now on' } : {},
     },
     show: {
       tracks: (entry) => {

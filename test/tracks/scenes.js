@@ -1,8 +1,9 @@
 // Runs steps over random reports in the simulation, for comparison with a naive model.
 import fc from 'fast-check';
 import { expect } from 'vitest';
+import { seededRandom } from '../../scripts/simulate/random.js';
 import { asTheyArrive, schedule as plainSchedule, sourceOf } from '../motion/scenes.js';
-import { migrating } from '../support/migrate-simulation.js';
+import { migrateSimulation, migrating } from '../support/migrate-simulation.js';
 import { simulate } from '../support/simulate.js';
 
 /** The options of `simulate`. Half of the runs have so little memory that their state spills. */
@@ -23,6 +24,20 @@ export async function runThrough(topology, sent, options) {
   await job.restartAll();
   await job.send('events', arriving).settle();
   const rows = await job.finish();
+  expect(job.dead()).toEqual([]);
+  return rows;
+}
+
+/** Sends `before`, migrates to steps whose held rows have their columns in other places, and sends `after`. */
+export async function runWithMovedColumns({ schema, steps, ...rest }, before, after) {
+  const names = ['at', ...Object.keys(schema)];
+  const startWith = (columns) =>
+    start({ ...rest, schema, steps: [{ select: columns, name: 'shape' }, ...steps] });
+  const job = await startWith(names);
+  await job.send('events', before).settle();
+  const { plan } = (await startWith(names.toReversed())).simulation;
+  await migrateSimulation(job.simulation, { plan, random: seededRandom(1), partitionsOf: () => 3 });
+  const rows = await job.send('events', after).finish();
   expect(job.dead()).toEqual([]);
   return rows;
 }

@@ -4,7 +4,7 @@ import { distanceMetres } from '../../src/geo/distance.js';
 import { Point } from '../../src/model/geometry.js';
 import { delay, lines, time, whole } from '../motion/scenes.js';
 import { applyUpdates } from '../support/pipeline.js';
-import { groupsOf, runs, runThrough, schedule, start } from './scenes.js';
+import { groupsOf, runs, runThrough, runWithMovedColumns, schedule, start } from './scenes.js';
 
 const schema = { id: 'int', geom: 'point' };
 const geom = whole(0, 4).map((x) => new Point(x / 1000, 0));
@@ -94,6 +94,13 @@ describe('stops', () => {
     expect(job.stateSizes('main.select')).toEqual([1]);
     expect((await job.send('events', parked(2, 500)).settle()).at(-1)).toMatchObject({ reports: 4 });
     expect(job.stateSizes('main.select')).toEqual([0]);
+  });
+
+  it('go on through a migration that moves the columns', async () => {
+    const steps = [stopsStep(given), { select }];
+    const before = [...parked(1, 0, 10), ...parked(2, 11, 12), ...parked(3, 20)];
+    const rows = await runWithMovedColumns({ schema, steps }, before, [...parked(1, 25), ...parked(2, 25)]);
+    expect(lines(rows)).toEqual(['1 0 0 25000 3', '2 0 11000 25000 3']);
   });
 
   it('warn of a stream with no end and no gap', async () => {

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { delay, lines, time, whole } from '../motion/scenes.js';
 import { folderWith } from '../support/cli.js';
-import { groupsOf, runs, runThrough, schedule, start } from './scenes.js';
+import { groupsOf, runs, runThrough, runWithMovedColumns, schedule, start } from './scenes.js';
 
 const KEEP_MS = 5000;
 const schema = { id: 'int', x: 'int' };
@@ -75,6 +75,15 @@ describe("an extension's step", () => {
       );
     };
     await fc.assert(fc.asyncProperty(records, schedule, holds), runs);
+  });
+
+  it('keeps its timers through a migration that moves the columns', async () => {
+    const before = [
+      { id: 7, at: 0, x: 3 },
+      { id: 8, at: 4500, x: 0 },
+    ];
+    const rows = await runWithMovedColumns(using('track'), before, []);
+    expect(lines(rows)).toEqual(['7 3000 timer 3', '7 5000 end 1', '7 5000 timer 3', '8 9500 end 1']);
   });
 
   const oneRow = async (name) => {

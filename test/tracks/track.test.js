@@ -7,7 +7,7 @@ import { speedSpec } from '../../src/model/units.js';
 import { delay, lines, time, whole } from '../motion/scenes.js';
 import { folderWith } from '../support/cli.js';
 import { runTopology } from '../support/run-topology.js';
-import { groupsOf, runs, runThrough, schedule, start } from './scenes.js';
+import { groupsOf, runs, runThrough, runWithMovedColumns, schedule, start } from './scenes.js';
 
 const schema = { id: 'int', geom: 'point' };
 const inverse = (from, to) => WGS84.geodesic.Inverse(from.y, from.x, to.y, to.x);
@@ -126,6 +126,21 @@ describe('track', () => {
     const reports = [50, 0, 0.01, 0.02].map((x, i) => ({ id: 1, at: i * 7_200_000, geom: `POINT (${x} 0)` }));
     const rows = await job.send('events', reports).finish();
     expect(rows.map(({ at }) => at / 3_600_000)).toEqual([0, 4, 6]);
+  });
+
+  it('keeps its fixes and a doubted report through a migration that moves the columns', async () => {
+    const report = (id, seconds, x) => ({ id, at: seconds * 1000, geom: `POINT (${x} 0)` });
+    const steps = [{ track: { key: 'id', maxSpeed: '50 m/s' } }, { select: ['id', 'at', 'leg_seconds'] }];
+    const before = [report(1, 0, WILD), report(1, 10, 0), report(2, 11, 0), report(3, 20, 0)];
+    const rows = await runWithMovedColumns({ schema, steps }, before, [report(1, 30, 0), report(2, 30, 0)]);
+    expect(lines(rows)).toEqual([
+      '1 0 null',
+      '1 10000 null',
+      '1 30000 20',
+      '2 11000 null',
+      '2 30000 19',
+      '3 20000 null',
+    ]);
   });
 
   it('passes on a report with no position, which is the start of no leg', async () => {
