@@ -3,7 +3,7 @@ import { join as joinPath } from 'node:path';
 import { firstValueFrom, from, Subject, toArray } from 'rxjs';
 import { describe, expect, it } from 'vitest';
 import { WGS84 } from '../../src/geo/earth.js';
-import { dedupe, fromRows, geofence, join, select, table, toRows } from '../../src/index.js';
+import { dedupe, fromRows, geofence, join, select, stops, table, toRows, track } from '../../src/index.js';
 import { root } from '../support/cli.js';
 import { runTopology } from '../support/run-topology.js';
 import { lines } from './scenes.js';
@@ -86,6 +86,17 @@ describe('the exported operators', () => {
   it('join a stream to itself', async () => {
     const ships = streamOf(at('A', 1), at('B', 2));
     expect(lines(await all(ships.pipe(near(ships), ids)))).toEqual(['A B', 'B A']);
+  });
+
+  it('measure legs and find stops', async () => {
+    const reports = streamOf(at('A', 0), at('A', 10), at('A', 20, 0.001));
+    const legs = reports.pipe(track({ key: 'id' }), select({ metres: 'round(leg_metres)' }));
+    expect(lines(await all(legs))).toEqual(['0', '111', 'null']);
+    const found = reports.pipe(
+      stops({ key: 'id', within: '10 m', for: '10 s', gap: '1 h' }),
+      select(['stop_end', 'reports']),
+    );
+    expect(lines(await all(found))).toEqual(['10000 2']);
   });
 
   it('drop repeats and watch fences', async () => {

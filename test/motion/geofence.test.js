@@ -4,7 +4,7 @@ import { distanceMetres } from '../../src/geo/distance.js';
 import { parseWkt } from '../../src/geo/wkt.js';
 import { Point } from '../../src/model/geometry.js';
 import { simulate } from '../support/simulate.js';
-import { asTheyArrive, delay, lines, schedule, sourceOf, time, whole } from './scenes.js';
+import { asTheyArrive, delay, lines, sourceOf, time, upheaval, whole } from './scenes.js';
 
 /** Reports lie on the equator, at whole thousandths of a degree: about 111 m each. */
 const strip = (west, east) =>
@@ -281,7 +281,7 @@ it('gives the events of brute force, in time order, for any partitions, batches,
     for (const { event } of events) kinds.add(event);
   };
   const key = fc.constantFrom('id', ['id * 2', 'id']);
-  await fc.assert(fc.asyncProperty(reports, fences, rules, key, schedule, holds), {
+  await fc.assert(fc.asyncProperty(reports, fences, rules, key, upheaval, holds), {
     numRuns: 120,
     endOnFailure: true,
   });

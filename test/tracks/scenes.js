@@ -3,22 +3,22 @@ import fc from 'fast-check';
 import { expect } from 'vitest';
 import { seededRandom } from '../../scripts/simulate/random.js';
 import { asTheyArrive, schedule as plainSchedule, sourceOf } from '../motion/scenes.js';
-import { migrateSimulation, migrating } from '../support/migrate-simulation.js';
+import { migrateSimulation } from '../support/migrate-simulation.js';
 import { simulate } from '../support/simulate.js';
 
-/** The options of `simulate`. Half of the runs have so little memory that their state spills. */
+/** The options of `simulate`. Each run migrates, and half have so little memory that their state spills. */
 export const schedule = fc
   .tuple(plainSchedule, fc.boolean())
-  .map(([options, spills]) => ({ ...options, spills }));
+  .map(([options, spills]) => ({ ...options, spills, migrations: 2 }));
 
 export const runs = { numRuns: Number(process.env.TRACK_RUNS ?? 25), endOnFailure: true };
 
 export const start = ({ schema, ...topology }, options) =>
   simulate({ sources: { events: sourceOf(schema) }, ...topology }, options);
 
-/** Sends the records in two halves, with a restart between them and migrations to other numbers of tasks, and gives the rows. None may be a dead letter. */
+/** Sends the records in two halves, with a restart between them, and gives the rows. None may be a dead letter. */
 export async function runThrough(topology, sent, options) {
-  const job = migrating(await start(topology, options), { ...options, migrations: 2 });
+  const job = await start(topology, options);
   const arriving = asTheyArrive(sent);
   await job.send('events', arriving.splice(0, sent.length >> 1)).settle();
   await job.restartAll();

@@ -63,7 +63,9 @@ function legsOf(reports, gapMs, maxSpeed) {
 
 const rounded = (rows) =>
   lines(
-    rows.map((row) => Object.values(row).map((value) => (value == null ? null : Math.round(value * 1e4)))),
+    rows.map((row) =>
+      Object.values(row).map((value) => ((value ?? null) === null ? null : Math.round(value * 1e4))),
+    ),
   );
 
 describe('track', () => {

@@ -154,7 +154,7 @@ function eventSchema(
       throw new SpecError(`There is already a column \`${since}\`. Choose another name.`, ['since']);
     columns.push({ name: since, type: 'date', zone: reports.columns[reports.time ?? 0].zone });
   }
-  return { ...pairs, columns, key: undefined, window: undefined };
+  return { ...pairs, columns, key: undefined, window: undefined, objectColumn: undefined };
 }
 
 /** What makes a fence the same one: its `id`, or else all that the topology reads of it. */
