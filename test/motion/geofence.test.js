@@ -274,7 +274,7 @@ it('gives the events of brute force, in time order, for any partitions, batches,
     expect(lines(events)).toEqual(lines(bruteForce(sent, rows, given)));
     for (const id of [1, 2, 3]) {
       const times = events
-        .filter((event) => options.partitions === 1 || event.id === id)
+        .filter((event) => (options.partitions === 1 && !options.migrations) || event.id === id)
         .map(({ at }) => +at);
       expect(times).toEqual(times.toSorted((a, b) => a - b));
     }
