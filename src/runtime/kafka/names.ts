@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { createHash, randomBytes } from 'node:crypto';
 
 const LONGEST_STAGE_NAME = 100;
 
@@ -6,6 +6,9 @@ const LONGEST_STAGE_NAME = 100;
 export const FILES_STAGE = 'all.files.local';
 
 export const digestOf = (text: string): string => createHash('sha256').update(text).digest('hex').slice(0, 8);
+
+/** Sorts after any that was made earlier. */
+export const newGeneration = (): string => Date.now().toString(36) + randomBytes(2).toString('hex');
 
 /** A stage's id in the characters that Kafka allows. */
 function stageName(stage: string): string {
@@ -46,9 +49,19 @@ export class Names {
     return this.prefix + this.task(stage, partition);
   }
 
-  /** The task name under which the rows that a migration has carried over are written. */
+  /**
+   * What the sinks know a task as. Part files are named by it, and a key's updates must sort in their order although
+   * the key has moved. So each generation sorts after the earlier ones.
+   */
+  writer(stage: string, partition: number): string {
+    return this.generation === ''
+      ? this.task(stage, partition)
+      : `${this.handover}${stageName(stage)}-${partition}`;
+  }
+
+  /** The same for the rows that a migration has carried over, which come before all others of its generation. */
   get handover(): string {
-    return `handover.${this.generation}`;
+    return `~${this.generation}-`;
   }
 
   private stage(id: string): string {

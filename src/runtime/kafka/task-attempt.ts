@@ -133,7 +133,7 @@ export class TaskAttempt {
 
     const outbox = shuffleOutbox(application, output.outbox);
     const shuffle = new ShuffleWriter(application, stage, partition, outbox, entries.length > 0);
-    const part = { name: names.task(stage.head.id, partition), stage, shuffle };
+    const part = { name: names.writer(stage.head.id, partition), stage, shuffle };
     const task = (this.task = new Task({
       plan,
       services,

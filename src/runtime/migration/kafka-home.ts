@@ -3,7 +3,6 @@
  * then makes it the application's. Until that note the old generation is untouched, and a process that starts on it
  * cancels the migration (see `joinGeneration`).
  */
-import { randomBytes } from 'node:crypto';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -30,7 +29,7 @@ import { internalTopics, internalTopicsOf, sourceTopicsOf, wantedStages } from '
 import { digestOf } from '../kafka/connector-reading.js';
 import { internalShape, readManifest } from '../kafka/internal-topics.js';
 import { Manifest, noteOfSteps, type StageNote } from '../kafka/manifest.js';
-import { Names } from '../kafka/names.js';
+import { Names, newGeneration } from '../kafka/names.js';
 import { pinIds } from '../kafka/topic-ids.js';
 import { shuffleStart } from '../shuffle/input.js';
 import { wholeProgress } from './folder-home.js';
@@ -49,7 +48,7 @@ export class KafkaHome implements StateHome {
   readonly place = 'in Kafka';
   private readonly manifest: Manifest;
   /** Names this attempt in the manifest, and its topics. */
-  private readonly generation = randomBytes(4).toString('hex');
+  private readonly generation = newGeneration();
   private hasBegun = false;
   private wanted: StageNote[] = [];
   /** Holds copies of the large logs, which may not fit in memory. */
@@ -266,7 +265,7 @@ export class KafkaHome implements StateHome {
       const cache = new RecordCache(join(scratch, String(this.caches.length)), disk, this.log);
       this.caches.push(cache);
       const { entries } = await readTopicLog(session, place, { end, cache });
-      const task = savedTask(kind === 'files' ? undefined : names.task(id, partition), entries);
+      const task = savedTask(kind === 'files' ? undefined : names.writer(id, partition), entries);
       if (kind !== 'shuffle' || !isFenced) return task;
       const saved = storedList(task.metadata?.progress ?? []).at(1);
       const unread: ShuffleRecord[] = [];
