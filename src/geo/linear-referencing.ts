@@ -73,5 +73,5 @@ export function interpolateAlong(path: Path, fraction: number, gauge: Gauge): Po
   const share = (wanted - lengths[end - 1]) / (lengths[end] - lengths[end - 1]);
   const between = (a: number, b: number): number => a + share * (b - a);
   const [x, y] = [between(from[0], to[0]), between(from[1], to[1])];
-  return pointAt(from[2] === undefined || to[2] === undefined ? [x, y] : [x, y, between(from[2], to[2])]);
+  return pointAt(from.length < 3 || to.length < 3 ? [x, y] : [x, y, between(from[2], to[2])]);
 }

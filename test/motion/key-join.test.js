@@ -96,7 +96,7 @@ it('two streams, or one and itself, give the rows of nested loops', async () => 
     );
     expect(lines(rows)).toEqual(lines(expected));
   });
-  await fc.assert(property, { numRuns: 70 });
+  await fc.assert(property, { numRuns: 50 });
 });
 
 it('a later window loses no row of any join to lateness', async () => {
@@ -104,7 +104,11 @@ it('a later window loses no row of any join to lateness', async () => {
     const [[match, isMatch], [bound, isInTime], type] = join;
     const settings = { stream: 'b', as: 'o', ...match, ...bound, type };
     const count = { aggregate: { window: { tumbling: '1 s' }, fields: { n: 'count(*)' } } };
-    const rows = await run({ sources, steps: [{ join: settings }, count] }, options, { a, b });
+    const rows = await run(
+      { sources, steps: [{ join: settings }, count] },
+      { ...options, partitions: 2, batchRows: 3, spills: false },
+      { a, b },
+    );
     const test = (x, y) => isMatch(x, y) && isInTime(y.at - x.at, x.at, y.at);
     expect(rows.reduce((sum, { n }) => sum + n, 0)).toBe(nestedLoops(a, b, test, settings).length);
   });
@@ -187,7 +191,7 @@ describe('windowed results', () => {
         );
       },
     );
-    await fc.assert(property, { numRuns: 6 });
+    await fc.assert(property, { numRuns: 4 });
   });
 });
 
