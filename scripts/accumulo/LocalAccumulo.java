@@ -11,6 +11,7 @@ import org.apache.accumulo.core.client.Accumulo;
 import org.apache.accumulo.core.client.AccumuloClient;
 import org.apache.accumulo.core.data.Key;
 import org.apache.accumulo.core.data.Range;
+import org.apache.accumulo.core.fate.zookeeper.ZooUtil.NodeMissingPolicy;
 import org.apache.accumulo.core.security.Authorizations;
 import org.apache.accumulo.minicluster.ServerType;
 import org.apache.accumulo.miniclusterImpl.MiniAccumuloClusterImpl;
@@ -59,10 +60,13 @@ public class LocalAccumulo {
         client.tableOperations().flush(words[1], null, null, true);
         return "";
       case "halt":
-        for (String server : client.instanceOperations().getTabletServers()) {
-          cluster.getClusterControl().exec(org.apache.accumulo.server.util.Admin.class, new String[] {"stop", server});
-        }
         cluster.getClusterControl().stop(ServerType.TABLET_SERVER);
+        // The manager would otherwise wait half a minute for the server's lock to expire.
+        var zooKeeper = cluster.getServerContext().getZooReaderWriter();
+        String locks = cluster.getServerContext().getZooKeeperRoot() + "/tservers";
+        for (String server : zooKeeper.getChildren(locks)) {
+          zooKeeper.recursiveDelete(locks + "/" + server, NodeMissingPolicy.SKIP);
+        }
         return "";
       case "resume":
         cluster.getClusterControl().start(ServerType.TABLET_SERVER);

@@ -14,7 +14,7 @@ export async function startAccumulo({ isQuick = true } = {}) {
   const password = randomBytes(9).toString('hex');
   const jars = jarsOf('Accumulo');
   // It hands its class path on to its children, and does not expand a `*`.
-  const classPath = readdirSync(jars).map((name) => join(jars, name));
+  const classPath = [import.meta.dirname, ...readdirSync(jars).map((name) => join(jars, name))];
   async function start(...more) {
     const args = ['-cp', classPath.join(delimiter), join(import.meta.dirname, 'LocalAccumulo.java')];
     const env = isQuick ? { JAVA_TOOL_OPTIONS: QUICK_START.join(' ') } : {};

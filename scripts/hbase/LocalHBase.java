@@ -12,6 +12,7 @@ import org.apache.hadoop.hbase.TableName;
 import org.apache.hadoop.hbase.client.*;
 import org.apache.hadoop.hbase.security.visibility.VisibilityClient;
 import org.apache.hadoop.hbase.zookeeper.MiniZooKeeperCluster;
+import org.apache.hadoop.metrics2.lib.DefaultMetricsSystem;
 
 /** Runs HBase in this process, and then carries out commands from stdin with HBase's own client. */
 public class LocalHBase {
@@ -22,6 +23,8 @@ public class LocalHBase {
     for (String setting : settings) conf.set(setting.split("=")[0], setting.split("=")[1]);
     LocalHBaseCluster cluster = null;
     if (!conf.getBoolean("geoweir.client.only", false)) {
+      // So that a second region server can start in this process.
+      DefaultMetricsSystem.setMiniClusterMode(true);
       var zooKeeper = new MiniZooKeeperCluster(conf);
       zooKeeper.addClientPort(conf.getInt("hbase.zookeeper.property.clientPort", 0));
       zooKeeper.startup(new java.io.File(conf.get("hbase.tmp.dir"), "zookeeper"));
@@ -58,7 +61,7 @@ public class LocalHBase {
         return "";
       case "halt":
         for (var server : cluster.getLiveRegionServers()) {
-          server.getRegionServer().abort("Asked to halt");
+          server.getRegionServer().stop("Asked to halt");
           cluster.waitOnRegionServer(server);
         }
         return "";

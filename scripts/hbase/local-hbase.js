@@ -1,7 +1,7 @@
 // A real HBase on loopback, in one process, with visibility labels turned on.
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir, userInfo } from 'node:os';
-import { join } from 'node:path';
+import { delimiter, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { QUICK_START, startJava } from '../java-process.js';
 import { freePorts } from '../kafka/local-kafka.js';
@@ -54,7 +54,11 @@ export async function startHBase({ isQuick = true } = {}) {
         '-Dorg.apache.hbase.thirdparty.io.netty.tryReflectionSetAccessible=true',
         ...OPENED.flatMap((name) => ['--add-opens', `java.base/${name}=ALL-UNNAMED`]),
         ...['--add-exports', 'java.base/jdk.internal.misc=ALL-UNNAMED'],
-        ...['-cp', join(jarsOf('HBase'), '*'), join(import.meta.dirname, 'LocalHBase.java')],
+        ...[
+          '-cp',
+          [import.meta.dirname, join(jarsOf('HBase'), '*')].join(delimiter),
+          join(import.meta.dirname, 'LocalHBase.java'),
+        ],
         ...Object.entries({ ...settings, ...more }).map((setting) => setting.join('=')),
       ],
       join(folder, 'log'),

@@ -1,13 +1,24 @@
 import { describe, expect, it } from 'vitest';
 import { typeIn } from '../../src/datastores/geomesa/catalog.js';
 import { cellMaker } from '../../src/datastores/geomesa/feature-cells.js';
-import { idIn } from '../../src/datastores/geomesa/indexes.js';
+import { idIn, indexEntriesOf, indexesOf, rowKeysOf } from '../../src/datastores/geomesa/indexes.js';
 import { lexicoders, stringHash } from '../../src/datastores/geomesa/key-parts.js';
+import { canPushDown, chooseScan } from '../../src/datastores/geomesa/key-ranges.js';
 import { TableStore } from '../../src/datastores/geomesa/table-store.js';
 import { parseGeoMesaUrl } from '../../src/datastores/geomesa/url.js';
+import { clipped, rowRange } from '../../src/datastores/sorted-store.js';
 import { sourceOfUrl } from '../../src/datastores/urls.js';
+import { columnsOf, parseFeatureType, withUserData } from '../../src/formats/geomesa/feature-type.js';
 import { KryoFeatureReader } from '../../src/formats/geomesa/kryo-features.js';
+import { checkAs } from '../../src/query/check.js';
+import { compilePredicate } from '../../src/query/compile.js';
+import { narrowed } from '../../src/query/condition.js';
+import { converterTo } from '../../src/query/convert.js';
+import { impliedCondition } from '../../src/query/implied.js';
+import { parseExpression } from '../../src/query/sql/parse.js';
+import { seed } from '../support/seed.js';
 import { hasShared } from '../support/shared.js';
+import { edgeCases, featureSpec } from './support/features.js';
 import { dumpVersions, fixtureJson, readDump, spelt } from './support/fixtures.js';
 
 const dumps = Object.entries(dumpVersions).flatMap(([store, versions]) =>
@@ -87,3 +98,58 @@ describe('a URL', () => {
     });
   });
 });
+
+// The servers are asked a few such filters. Here the ranges are held against the keys, for every index and time bin.
+it.each([
+  [true, 'day', 'z3:7:3:geom:dtg'],
+  [true, 'year', 'z3:6:3:geom:dtg'],
+  [true, 'month', 'z3:7:3:geom:dtg'],
+  [true, 'week', 'z2:5:3:geom'],
+  [false, 'week', 'xz2:2:3:geom'],
+  [false, 'year', 'xz3:3:3:geom:dtg'],
+  [false, 'day', 'xz3:3:3:geom:dtg'],
+  [true, 'week', 'attr:8:3:name:geom:dtg,attr:8:3:n:dtg,attr:8:3:speed,attr:8:3:dtg,id:4:3:'],
+])(
+  'the ranges of a filter hold all that it keeps (points: %s, by %s, %s)',
+  async (isPoint, interval, indices) => {
+    const type = parseFeatureType('t', featureSpec(isPoint, `geomesa.z3.interval='${interval}'`));
+    const entries = indexEntriesOf(withUserData(type, { 'geomesa.indices': indices }));
+    const stored = { type, indexes: entries.flatMap((entry) => indexesOf(entry, type, 'hbase')) };
+    const columns = columnsOf(type);
+    const cases = edgeCases(seed + indices.length + interval.length);
+    const rows = Array.from({ length: 300 }, (_, id) => cases.feature(id, isPoint)).map((feature) =>
+      columns.map((column) => converterTo(column.type, 'UTC')(feature[column.name])),
+    );
+    const totals = { kept: 0, skipped: 0 };
+    for (let left = 25; left > 0; left--) {
+      const where = cases.filter();
+      const typed = checkAs(parseExpression(where), { schema: { columns }, use: () => {} }, 'boolean');
+      const implied = impliedCondition(typed, (position) => columns[position]);
+      const { index, ranges } = chooseScan(
+        stored,
+        implied && narrowed(implied, (part) => canPushDown(stored, part)),
+      );
+      const keeps = compilePredicate(typed);
+      for (const row of rows) {
+        const [key] = rowKeysOf(index, row[0], row.slice(1));
+        const range = key && ranges[bisect(ranges, key)];
+        const isScanned = range !== undefined && clipped([range], rowRange(key)).length > 0;
+        if (keeps(row) && !isScanned) throw new Error(`${index.title} misses ${row[0]} for ${where}`);
+        totals.kept += keeps(row);
+        totals.skipped += !isScanned;
+      }
+    }
+    expect(Math.min(totals.kept, totals.skipped)).toBeGreaterThan(200);
+  },
+);
+
+/** The last of sorted ranges that starts at or before the key. */
+function bisect(ranges, key) {
+  let [low, high] = [-1, ranges.length - 1];
+  while (low < high) {
+    const middle = (low + high + 1) >> 1;
+    if (ranges[middle].start.compare(key) <= 0) low = middle;
+    else high = middle - 1;
+  }
+  return low;
+}

@@ -1,4 +1,5 @@
 // Holds each kind of sink to support/conformance.js. A new sink adds one entry to `kinds`.
+// test/geomesa/ does the same for GeoMesa's other stores.
 import { readdirSync, readFileSync } from 'node:fs';
 import { afterAll, describe, expect, it } from 'vitest';
 import { startKafka } from '../../scripts/kafka/local-kafka.js';
@@ -20,6 +21,15 @@ function linesSource(folder, lines, schema) {
   folder.write('found.jsonl', lines.map((line) => `${line}\n`).join(''));
   return { file: 'found.jsonl', schema };
 }
+
+const outageOf = ({ brokers, nodes }) => ({
+  async halt() {
+    // A lone Kafka 4.4 broker that is killed halfway through a commit leaves that transaction open for good.
+    await until(async () => !/\sPrepare/.test(await javaTool(brokers, 'TransactionsCommand', ['list'])));
+    await nodes[0].stop('SIGKILL');
+  },
+  resume: () => nodes[0].start(),
+});
 
 const inFile = (ending) => ({
   key: 'file',
@@ -72,7 +82,7 @@ const kinds = {
     skip: !hasJavaKafka,
     kafka,
     async open(folder) {
-      const { brokers, nodes } = await kafka();
+      const { brokers } = await kafka();
       const stem = uniqueName('t');
       const line = (record) => {
         const [key, value] = record.split('\t');
@@ -82,14 +92,23 @@ const kinds = {
         sink: (name) => ({ kafka: { topic: `${stem}-${name}`, partitions: 1 } }),
         source: async (name, schema) =>
           linesSource(folder, (await consume(brokers, `${stem}-${name}`, '%k\t%s')).map(line), schema),
-        async halt() {
-          // A lone Kafka 4.4 broker that is killed halfway through a commit leaves that transaction open for good.
-          await until(
-            async () => !/\sPrepare/.test(await javaTool(brokers, 'TransactionsCommand', ['list'])),
-          );
-          await nodes[0].stop('SIGKILL');
-        },
-        resume: () => nodes[0].start(),
+        ...outageOf(await kafka()),
+      };
+    },
+  },
+  "GeoMesa's Kafka store": {
+    key: 'geomesa',
+    skip: !hasJavaKafka,
+    kafka,
+    cannotHold: /POINT EMPTY/,
+    async open() {
+      const [{ brokers }, catalog] = [await kafka(), uniqueName('catalog')];
+      const urlOf = (name) => `geomesa-kafka://${brokers}/${catalog}#${name}`;
+      return {
+        sink: (name) => ({ geomesa: { url: urlOf(name) } }),
+        source: (name, schema) => ({ geomesa: { url: urlOf(name), read: 'current' }, schema }),
+        steps: (schema) => [{ select: Object.keys(schema) }],
+        ...outageOf(await kafka()),
       };
     },
   },
@@ -109,8 +128,7 @@ const kinds = {
 };
 
 it('the suite has every kind of sink that stores rows', () => {
-  // GeoMesa's stores are held to it in test/geomesa/, where their servers run.
-  const covered = new Set([...Object.values(kinds).map(({ key }) => key), 'geomesa']);
+  const covered = new Set(Object.values(kinds).map(({ key }) => key));
   expect(
     Object.keys(sinkKinds).filter((key) => !covered.has(key) && !['stdout', 'map'].includes(key)),
   ).toEqual([]);

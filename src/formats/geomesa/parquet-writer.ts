@@ -1,5 +1,5 @@
 // Writes features to a Parquet file as GeoMesa would, in any of its encodings.
-import { fileWriter, ParquetWriter, type ColumnSource } from 'hyparquet-writer';
+import { fileWriter, ParquetWriter, type ColumnSource, type SchemaElement } from 'hyparquet-writer';
 import { envelopeOf, isEmpty } from '../../geo/envelope.js';
 import { hasHeight, positionOf } from '../../geo/shapes.js';
 import { toWkb } from '../../geo/wkb.js';
@@ -34,6 +34,8 @@ import {
 } from './parquet-encodings.js';
 
 const GROUP_ROWS = 16_384;
+/** No attribute has this name, even unescaped. */
+const LEAF = ':';
 
 /** Throws a `RowError` for a feature that this encoding cannot hold whole. */
 export function checkStorable(
@@ -61,9 +63,10 @@ export async function writeParquetFeatures(
 ): Promise<void> {
   const snappy = await loadCodec('snappy');
   const isOldest = encoding === 'GeoMesaV0';
+  const schema = parquetSchemaOf(type, encoding);
   const writer = new ParquetWriter({
     writer: fileWriter(path),
-    schema: parquetSchemaOf(type, encoding),
+    schema: schema.flatMap(withoutRepeatedLeaf),
     compressors: { SNAPPY: (bytes: Uint8Array) => snappy.compress(asBuffer(bytes)) },
     kvMetadata: isOldest ? [] : footerOf(type, encoding),
   });
@@ -83,7 +86,22 @@ export async function writeParquetFeatures(
   const ids = { name: FEATURE_ID, data: features.map(({ id }) => (isOldest ? [id] : id)) };
   const labels = isOldest ? [] : [{ name: LABEL_COLUMN, data: features.map(({ label }) => label || null) }];
   await writer.write({ columnData: [...attributes, ids, ...labels, ...boxes], rowGroupSize: GROUP_ROWS });
+  writer.schema = schema;
+  for (const { meta_data: column } of writer.row_groups.flatMap(({ columns }) => columns))
+    if (column?.path_in_schema.at(-1) === LEAF) column.path_in_schema = column.path_in_schema.slice(0, -1);
   await writer.finish();
+}
+
+/**
+ * hyparquet-writer cannot write a repeated column, but a repeated group of one required column has the same pages. So
+ * it is given that, and the footer gets the true schema.
+ */
+function withoutRepeatedLeaf(element: SchemaElement): SchemaElement[] {
+  if (element.repetition_type !== 'REPEATED' || element.type === undefined) return [element];
+  return [
+    { name: element.name, repetition_type: 'REPEATED', num_children: 1 },
+    { ...element, name: LEAF, repetition_type: 'REQUIRED' },
+  ];
 }
 
 function footerOf(type: FeatureType, encoding: ParquetEncoding): { key: string; value: string }[] {
@@ -148,6 +166,7 @@ function storedGeometry(value: Value, attribute: Attribute, encoding: ParquetEnc
   const coordinates = value.type === 'Point' ? positionOf(value) : value.coordinates;
   const mapped = (node: Value, vertex: (position: readonly Value[]) => unknown): unknown =>
     isList(node) && (typeof node[0] === 'number' ? vertex(node) : node.map((each) => mapped(each, vertex)));
-  if (isGeoParquet(encoding)) return mapped(coordinates, ([x, y]) => ({ x, y }));
-  return { x: mapped(coordinates, ([x]) => x), y: mapped(coordinates, ([, y]) => y) };
+  if (isGeoParquet(encoding) || value.type === 'Point') return mapped(coordinates, ([x, y]) => ({ x, y }));
+  const [x, y] = [0, 1].map((axis) => mapped(coordinates, (position) => position[axis]));
+  return { x, y };
 }

@@ -99,7 +99,6 @@ function planFolder(
   checkWritable(folder, true);
   return {
     folder,
-    table: folder,
     isIntact: async (saved) => (await import('../geoparquet/staging-writer.js')).isIntact(folder, saved),
     probe: () =>
       findingsOf(async () =>

@@ -49,7 +49,6 @@ export async function connectFolder(url: FolderUrl, context: SourceContext): Pro
     description: `GeoMesa type ${url.type} in ${shownPath(root)}`,
     bounded: true,
     labels: 'given',
-    table: folder.path,
     ...describeType(folder.type, true, context),
     accepts: (part) => canPushDown(folder, part),
     explain: (filter) =>

@@ -31,7 +31,16 @@ export function readDump(store, version) {
 
 /** Attribute values as the files of expected features spell them. */
 export function spelt({ attributes }, values) {
-  const spell = ({ column }, value) =>
-    column.type === 'date' ? new Date(value).toISOString() : value?.type ? toGeoJson(value) : value;
-  return Object.fromEntries(attributes.map((each, at) => [each.name, spell(each, values[at])]));
+  const spell = (type, value, item) => {
+    if (value === null) return null;
+    if (type === 'list') return value.map((each) => spell(item.type, each));
+    if (type === 'map')
+      return Object.fromEntries([...value].map(([key, each]) => [key, spell(item.type, each)]));
+    if (type === 'date') return new Date(value).toISOString();
+    if (type === 'bytes') return value.toString('hex');
+    return type === 'long' ? String(value) : value.type ? toGeoJson(value) : value;
+  };
+  return Object.fromEntries(
+    attributes.map(({ name, column }, at) => [name, spell(column.type, values[at], column.item)]),
+  );
 }
