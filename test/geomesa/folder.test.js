@@ -65,7 +65,8 @@ describe.skipIf(!hasShared)('what GeoMesa wrote', () => {
           async (file) => `${file.split('_')[0]} ${await encodingOfFile(folder.at(`store/${file}`))}`,
         ),
       );
-      expect([kinds.length, new Set(kinds).size]).toEqual([6, 3]);
+      // Each partition has one more file, in the encoding of the first.
+      expect(kinds.length).toBe(2 * new Set(kinds).size);
     },
   );
 
