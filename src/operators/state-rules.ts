@@ -27,29 +27,6 @@ const rulesByKind: Readonly<Record<string, ((state: StateDescription) => StateRu
       }),
     },
   }),
-  geofence: () => ({
-    stores: {
-      waiting,
-      tracks: (entry, map) =>
-        (entry.at(2) ?? null) === null ? entry : entry.with(2, map(storedRow(entry[2]))),
-    },
-    adjustable: {
-      crossings: (_, now) =>
-        now ? { loss: 'no line leads to the first report of each object from now on' } : {},
-    },
-    show: {
-      tracks: (entry) => {
-        const visits = storedList(entry.at(3) ?? []).map((visit) => {
-          const [, fence, since] = storedList(visit);
-          return new Map([
-            ['fence', fence],
-            ['since', textOf(since, 'date')],
-          ]);
-        });
-        return [['visits', visits]];
-      },
-    },
-  }),
   join: joinRules,
   keyJoin: keyJoinRules,
   top: () => ({

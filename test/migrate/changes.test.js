@@ -97,6 +97,23 @@ describe('the columns of held rows', () => {
     expect(rows).toEqual(await answerOf(before));
   });
 
+  it('can change in the fences that objects are in, which then neither exit nor enter', async () => {
+    const watching = (where) => ({ out: [steps.geofence[0], { where }, steps.geofence[1]] });
+    const [plain, deep] = [
+      watching("fence.name = 'bay'"),
+      watching("fence.name = 'bay' and fence.depth > 0"),
+    ];
+    const expected = await answerOf(plain);
+    for (const [before, after] of [
+      [plain, deep],
+      [deep, plain],
+    ]) {
+      const { text, rows } = await changed(before, after);
+      expect(text).not.toMatch(/loss|empty/);
+      expect(rows).toEqual(expected);
+    }
+  });
+
   it('are read back from the summary, which is all that the first release stored', async () => {
     const planOf = async (pipelines, source) => (await startShips(pipelines, { source })).simulation.plan;
     const fields = { 'a, b': 'max_by(n, v)', total: 'sum(v)' };

@@ -58,6 +58,7 @@ export const schema = { n: 'long', id: 'string', t: 'date', lon: 'double', v: 'l
 /** The files of a job with a sink for each of `pipelines`. */
 const jobOf = (pipelines, source) => ({
   ...files,
+  'fences.csv': files['fences.csv'].replace('name,', 'name,depth,').replace('bay,', 'bay,12,'),
   'reports.jsonl': '',
   'job.yaml': {
     version: 1,

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { dimensionOf } from '../../geo/shapes.js';
 import { at, ExpressionError, SpecError } from '../../model/errors.js';
-import type { Log } from '../../model/log.js';
+import { silentLog, type Log } from '../../model/log.js';
 import { matchColumns, type Column, type Schema } from '../../model/schema.js';
 import { distanceSpec, durationSpec, formatDuration, positiveDurationSpec } from '../../model/units.js';
 import { isGeometry, type Row, type Value } from '../../model/value.js';
@@ -16,6 +16,7 @@ import { refuseTakenNames, reportedPoint } from '../reports.js';
 import { stepKind, type Planner, type Stream, type Table } from '../step.js';
 import { faultWarner, whenChanged } from '../table-view.js';
 import { fenceNamer, Fences } from './fences.js';
+import { geofenceRules } from './state-rules.js';
 import { FenceWatch } from './watch-fences.js';
 
 const geofenceSpec = z
@@ -135,7 +136,12 @@ function planGeofence(settings: GeofenceSettings, input: Stream, planner: Planne
     start: (context, output) =>
       new FenceWatch({ ...rules, fences: () => currentFences(context.log) }, context, output),
   });
-  return planner.add(step);
+  const stateRules = geofenceRules({
+    columns: table.schema.columns.map(({ name }) => name),
+    hasIds: naming !== undefined,
+    fences: () => currentFences(silentLog).all,
+  });
+  return planner.add({ ...step, stateRules });
 }
 
 /** One report can give several events, so they have no key. A `lost` event lies past its report's window. */
