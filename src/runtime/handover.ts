@@ -128,7 +128,8 @@ export async function handOver(entries: readonly Entry[], options: HandoverOptio
       new NewEntry(++sequence, false, encodeMetadata({ ...metadata, counts, ...changes })),
     );
   };
-  let isDirty = true;
+  /** Whether a row has been refused since the last checkpoint. */
+  let isDirty = false;
   try {
     for (const former of [...formers, ...fresh]) {
       const node = nodeOf(former.sink);
@@ -168,12 +169,11 @@ export async function handOver(entries: readonly Entry[], options: HandoverOptio
         await current.get(nodeOf(sink))?.ready();
       }
     }
-    // The last round has nothing to publish, so what it saves is all that a later task needs.
-    for (let holdsRows = true; holdsRows || isDirty;) {
-      const hadRows: boolean = isDirty || [...open.values()].some((writer) => writer.drain?.());
-      await checkpoint([]);
-      holdsRows = hadRows;
-    }
+    const hasWork = (): boolean => isDirty || [...open.values()].some((writer) => writer.drain?.());
+    do await checkpoint([]);
+    while (hasWork());
+    // This one has nothing to publish, so what it saves is all that a later task needs.
+    await checkpoint([]);
     const goingOn = task === undefined ? saved.filter(isCurrent) : [];
     await append({
       handover: undefined,

@@ -1,5 +1,6 @@
 // Migrations and savepoints on a real broker, of a job with every kind of state and every sink.
-import { writeFileSync } from 'node:fs';
+import { copyFileSync, writeFileSync } from 'node:fs';
+import { extname } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { builtRelease, hasRelease, releases } from '../../scripts/release.js';
 import { hasKafka, sharedBrokers } from '../kafka/support/broker.js';
@@ -30,7 +31,7 @@ describe.skipIf(!hasKafka || !hasPostgis)('on Kafka', () => {
       postgisUrl: postgis.url,
       brokers: onKafka ? brokers : undefined,
     };
-    const topology = everyState({ input, ...places });
+    const topology = structuredClone(everyState({ input, ...places }));
     const folder = folderWith({ ...files, 'job.yaml': topology, 'reports.jsonl': toJsonLines(reports) });
     const job = {
       topology,
@@ -128,7 +129,7 @@ describe.skipIf(!hasKafka || !hasPostgis)('on Kafka', () => {
       expect(JSON.parse(counts[0]).n).toBeGreaterThanOrEqual(reports.length - 2400);
       // The topics of earlier generations have gone, and so has what the killed migration made.
       const asked = await job.command(['reset', 'job.yaml'], 2);
-      expect(new Set(asked.stderr.match(/\.[0-9a-f]{8}-(?=checkpoints)/g)).size).toBe(1);
+      expect(new Set(asked.stderr.match(/\.\w{12}-(?=checkpoints)/g)).size).toBe(1);
     },
   );
 
@@ -142,7 +143,6 @@ describe.skipIf(!hasKafka || !hasPostgis)('on Kafka', () => {
       // From a topic, a file sink writes a folder of parts, and so cannot go on in the same file.
       const inFiles = Object.keys(job.topology.sinks).filter((id) => job.topology.sinks[id].file);
       await job.command([...RUN, '--savepoint', 'half']);
-      const first = await job.output();
 
       job.edit(({ sources, sinks }) => {
         delete sources.reports.file;
@@ -154,9 +154,12 @@ describe.skipIf(!hasKafka || !hasPostgis)('on Kafka', () => {
       expect(stdout).toMatch(/source reports +is new, as it is another input/);
       expect(stdout).not.toMatch(/loss|empty/);
       await job.command([...RUN, '--until-end']);
-      const output = await job.output();
-      for (const id of inFiles) if (id !== 'leaders') output[id] = [...first[id], ...output[id]].sort();
-      expect(output).toEqual(await oneRun());
+      for (const path of inFiles.map((id) => job.topology.sinks[id].file))
+        copyFileSync(
+          job.folder.at(path.replace('rest/', 'out/')),
+          job.folder.at(`${path}/part-0${extname(path)}`),
+        );
+      expect(await job.output()).toEqual(await oneRun());
     },
   );
 });
