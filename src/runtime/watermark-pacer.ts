@@ -31,9 +31,11 @@ export class WatermarkPacer {
       this.subscriber = subscriber;
       return input.subscribe({
         next: (event) => {
-          if (event.kind !== 'watermark') return subscriber.next(event);
-          this.goal = event.time;
-          this.advance();
+          if (event.kind !== 'watermark') subscriber.next(event);
+          else {
+            this.goal = event.time;
+            this.advance();
+          }
         },
         error: (error: unknown) => subscriber.error(error),
         complete: () => subscriber.complete(),

@@ -131,7 +131,10 @@ export class KeyedStore<T extends Value> implements Store {
   }
 
   *entries(onlyChanges: boolean): Generator<StoreEntry> {
-    if (!onlyChanges) return yield* decoded(this.snapshot());
+    if (!onlyChanges) {
+      yield* decoded(this.snapshot());
+      return;
+    }
     if (this.options.isTimesOnly) yield [this.expiredBefore];
     for (const end of this.dropped) yield [DROP, end];
     for (const [end, { values, changed }] of this.windows) {

@@ -124,7 +124,10 @@ export class RowBuffer<Notes> implements Store {
   }
 
   *entries(onlyChanges: boolean): Generator<StoreEntry> {
-    if (!onlyChanges) return yield* decoded(this.snapshot());
+    if (!onlyChanges) {
+      yield* decoded(this.snapshot());
+      return;
+    }
     this.packLoose();
     yield [this.watermark];
     for (const batch of this.batches) if (batch.serial >= this.savedSerial) yield* this.entriesOf(batch);

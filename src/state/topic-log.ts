@@ -186,9 +186,17 @@ export class TopicLog implements CheckpointLog {
       this.forget(await commit(wholeRecords(first.map(([, value]) => value))));
       return;
     }
+    await this.appendSliced(slices, first, sequence, commit);
+  }
+
+  private async appendSliced(
+    slices: SliceCutter,
+    first: readonly TopicRecord[],
+    sequence: number,
+    commit: (records: readonly TopicRecord[]) => Promise<number>,
+  ): Promise<void> {
     const firstOffset = await this.write(first, sequence);
-    for (let more = true; more; more = !slices.isDone)
-      await this.write(slices.next(this.sliceBytes), sequence);
+    while (!slices.isDone) await this.write(slices.next(this.sliceBytes), sequence);
     await commit([slices.last(ENDS_AS_CHECKPOINT)]);
     this.forget(firstOffset);
   }

@@ -162,7 +162,10 @@ export class GroupStore implements Store {
   }
 
   *entries(onlyChanges: boolean): Generator<StoreEntry> {
-    if (!onlyChanges) return yield* decoded(this.snapshot());
+    if (!onlyChanges) {
+      yield* decoded(this.snapshot());
+      return;
+    }
     yield* this.marks();
     for (const [end, window] of this.windows) for (const partial of window.changes()) yield [end, partial];
   }

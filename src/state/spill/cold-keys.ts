@@ -87,7 +87,7 @@ export class ColdKeys {
     if (!found || found.done) return undefined;
     if (found.readNumber() !== time && time !== undefined) return undefined;
     const entries: StoreEntry[] = [];
-    while (!found.done) entries.push(found.readRow());
+    while (found.bytesLeft > 0) entries.push(found.readRow());
     this.counts.set(space, count - 1);
     this.removed.set(space, (this.removed.get(space) ?? new Set<Identity>()).add(key));
     this.removals.key.number(space).value(key);
@@ -104,8 +104,9 @@ export class ColdKeys {
 
   /** The same for the keys of the earliest time, if that is before this one. */
   takeEarliest(before: number, restore: (entry: StoreEntry) => void): void {
-    for (let isFound = false; !isFound && this.counts.size > 0 && this.timers.earliest < before;)
-      this.timers.takeEarliest((reader, due) => (isFound = this.fire(reader, due, restore) || isFound));
+    const { size } = this;
+    while (size > 0 && this.size === size && this.timers.earliest < before)
+      this.timers.takeEarliest((reader, due) => this.fire(reader, due, restore));
   }
 
   /** Removes all the keys of a space, and gives their entries to `restore`. */
@@ -147,11 +148,9 @@ export class ColdKeys {
   }
 
   /** Takes the key of a timer, unless it has been taken since. */
-  private fire(timer: ValueReader, time: number, restore: (entry: StoreEntry) => void): boolean {
+  private fire(timer: ValueReader, time: number, restore: (entry: StoreEntry) => void): void {
     const [space, key] = timer.readRow();
-    const entries = this.take(storedNumber(space), identityOf(key), time);
-    for (const entry of entries ?? []) restore(entry);
-    return entries !== undefined;
+    for (const entry of this.take(storedNumber(space), identityOf(key), time) ?? []) restore(entry);
   }
 
   private readonly noteFound = ({ bytes, keyEnd, end }: RunCursor): boolean => {
