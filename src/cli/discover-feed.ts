@@ -1,5 +1,6 @@
 // For `init`: looks at a feed's sample as at a file, and fits what it finds to a source of messages.
 import { FEATURE_ID } from '../formats/format.js';
+import { GeoweirError } from '../model/errors.js';
 import type { Type } from '../model/schema.js';
 import { discover, type Discovery } from '../sources/discovery/discover.js';
 import { messageFormat } from '../sources/message-format.js';
@@ -22,7 +23,11 @@ export async function discoverFeed({
     const discovery = await discover(path, { format: { type: 'jsonl' } });
     return { source, discovery: { ...discovery, format, found: 'Its schema gives its columns.' } };
   }
-  const discovery = await discover(path, { format });
+  const discovery = await discover(path, { format }).catch((error: unknown) => {
+    // The user knows the feed, and not the temporary file that holds its sample.
+    if (error instanceof GeoweirError) error.message = error.message.replaceAll(path, () => shown);
+    throw error;
+  });
   if (holds === 'file') return { source, discovery };
 
   // A message does not show its format as a file does, so the topology has to name it.

@@ -1,4 +1,4 @@
-import { UsageError } from '../model/errors.js';
+import { GeoweirError, UsageError } from '../model/errors.js';
 import { refuseUrl } from '../model/paths.js';
 import { discover } from '../sources/discovery/discover.js';
 import { sourceOfUrl } from '../datastores/urls.js';
@@ -29,12 +29,12 @@ export async function tableSettings(path: string, needs: Needs): Promise<Record<
   const [local, shown] = [copy?.path ?? path, copy?.name ?? path];
   refuseUrl(
     local,
-    'Name a file, an `https://` URL, or a store as `postgres://`, `geoparquet:`, `wfs+https://` or `ogcapi+https://`.',
+    'Name a file, an `https://` URL, or a store as `postgres://`, `geoparquet:`, `wfs+https://`, `ogcapi+https://`, `geomesa-kafka://`, `geomesa-fs:`, `geomesa-hbase://` or `geomesa-accumulo://`.',
   );
   const { mentions } = needs;
   const discovery = await discover(local, { mentions, isPlain: !mentions }).catch((error: unknown) => {
-    // Planning will hit the same error, and can say which table the path belongs to.
-    if (error instanceof UsageError) return undefined;
+    // Planning will hit the same error, and can name the table, or the URL in place of its copy.
+    if (error instanceof (copy ? GeoweirError : UsageError)) return undefined;
     throw error;
   });
   if (!discovery) return { file: path };
