@@ -70,7 +70,13 @@ export interface FileReader<Settings> {
   layout(sample: Sample, settings: Settings, options: ReadOptions): Promise<Layout>;
 }
 
-export type MessageOptions = Pick<ReadOptions, 'declared' | 'zone' | 'log' | 'isTable' | 'folderOf'>;
+export interface MessageOptions extends Pick<
+  ReadOptions,
+  'declared' | 'zone' | 'log' | 'isTable' | 'folderOf'
+> {
+  /** Given where `declared` comes from a sample, and not from the user. It is told of the keys that the sample lacked. */
+  readonly onUnknownKey?: (name: string) => void;
+}
 
 /** Reads messages, such as the values of Kafka records. */
 export interface MessageReader<Settings> {

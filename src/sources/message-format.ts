@@ -1,5 +1,5 @@
 // Chooses the format of a source's messages, wherever they come from.
-import type { Format, MessageLayout } from '../formats/format-kind.js';
+import type { Format, MessageLayout, MessageOptions } from '../formats/format-kind.js';
 import { formatNamed, settingsOf } from '../formats/format-spec.js';
 import { defaultFormats, formats } from '../formats/kinds.js';
 import { SpecError } from '../model/errors.js';
@@ -21,7 +21,10 @@ export function formatOfMessages({ format }: Pick<SourceContext, 'format'>): For
  * How to read the messages of `inputName` by the source's `format` or `converter`. Its `columns` are undefined where
  * they have to be declared, and are not.
  */
-export async function messageFormat(inputName: string, context: SourceContext): Promise<MessageFormat> {
+export async function messageFormat(
+  inputName: string,
+  context: SourceContext & MessageOptions,
+): Promise<MessageFormat> {
   const { converter } = context;
   if (converter) {
     // This fails now, and not on the first record, if the converter needs files.

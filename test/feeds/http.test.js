@@ -8,6 +8,17 @@ const every = '10 ms';
 const status = (code, headers) => (response) => response.writeHead(code, headers).end();
 
 describe('a polled URL', () => {
+  it('refuses a body with none of the first columns, and warns of a new key', async () => {
+    const server = await scriptedHttp(numbered(0, 1), { error: 'slow down' }, [], [{ id: 1, bikes: 4 }]);
+    const job = await startJob({ http: { url: server.url, every } });
+    await job.until(() => job.rows.at(-1)?.id === 1 && job.dead.length > 0);
+    expect(job.rows).toEqual(numbered(0, 2));
+    expect(job.dead).toMatchObject([{ raw: '{"error":"slow down"}' }]);
+    expect(job.log.filter((line) => line.includes('is not read'))).toEqual([
+      expect.stringContaining('the key "bikes"'),
+    ]);
+  });
+
   it('gives rows only for a body that has changed, also across a restart', async () => {
     const body = (at, ids) => JSON.stringify({ at, data: { stations: ids } });
     const tagged = (response, request) =>

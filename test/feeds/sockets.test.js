@@ -23,6 +23,26 @@ async function scriptedWebSocket(steps, options = {}) {
 }
 
 describe('tcp', () => {
+  it('warns of a key that its first messages lacked', async () => {
+    let server;
+    const port = await scriptedTcp((socket) => (server = socket).write('{"id":0}\n'));
+    const job = await startJob({ tcp: { host, port } });
+    server.write('{"id":1,"knots":4}\n[{"id":2,"knots":5,"course":90}]\n');
+    await job.until(() => job.rows.length === 3);
+    expect(job.log.flatMap((line) => /the key "(\w+)" is not in the first/.exec(line)?.[1] ?? [])).toEqual([
+      'knots',
+      'course',
+    ]);
+  });
+
+  it('says where the records are, if `records` is wrong', async () => {
+    const message = '{"data":{"ships":[{"id":0}]}}\n';
+    const port = await scriptedTcp((socket) => socket.write(message.repeat(1000)));
+    await expect(startJob({ tcp: { host, port }, format: { records: 'ships' } })).rejects.toThrow(
+      '`data.ships`',
+    );
+  });
+
   it('goes on after a drop, a stall and a line that is too long', async () => {
     let greeting;
     const port = await scriptedTcp(

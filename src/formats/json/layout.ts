@@ -1,11 +1,11 @@
 import { EMPTY_BATCH } from '../../model/batch.js';
 import { GeoweirError } from '../../model/errors.js';
-import type { Log } from '../../model/log.js';
-import { matchColumns, type Column } from '../../model/schema.js';
+import type { Column } from '../../model/schema.js';
 import { isList, type Value } from '../../model/value.js';
 import type { Field } from '../cell-reader.js';
 import { positionOf, withDeclared } from '../columns.js';
 import type { Layout, ReadOptions, Records, Selection, TextPlace } from '../format.js';
+import { unknownKeyWarner } from '../unknown-keys.js';
 import { VectorBuilder } from '../vector-builder.js';
 import { studied, type Sample } from '../sample.js';
 import { cursorOf, lineCursors, numbersIn, recordsOf, chunks } from '../chunks.js';
@@ -23,20 +23,6 @@ import { arrayPathsIn } from './paths.js';
 import { recordChecker } from './record-check.js';
 import type { JsonSettings } from './settings.js';
 import { trailingCrs } from './trailing-crs.js';
-
-const MAX_KEY_WARNINGS = 20;
-
-function unknownKeyWarner(file: string, columns: readonly Column[], log: Log): (name: string) => void {
-  const warned = new Set<string>();
-  return (name) => {
-    if (warned.has(name) || warned.size >= MAX_KEY_WARNINGS || matchColumns(columns, name).length > 0) return;
-    warned.add(name);
-    log.warn(
-      `${file}: the key ${JSON.stringify(name.slice(0, 100))} is not in the first records, so it is not read. ` +
-        'To read it, declare it in `schema`.',
-    );
-  };
-}
 
 /** What to do about an object that seems to hold a whole table. */
 function adviceOnOneObject({ surveyed }: KeySurvey, records: string | undefined): string | undefined {

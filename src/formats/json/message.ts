@@ -23,7 +23,7 @@ interface InDocument {
 export function jsonMessagePlan(
   settings: JsonSettings,
   selection: Selection,
-  { declared: all, zone }: MessageOptions,
+  { declared: all, zone, onUnknownKey: onUnknown }: MessageOptions,
   inDocument?: InDocument,
 ): Omit<MessageScanner, 'scan'> {
   const declared = withoutCarried(all, settings);
@@ -42,7 +42,7 @@ export function jsonMessagePlan(
   const itemName = inDocument?.hasArrays ? itemNamer(declared) : undefined;
   // A job that declares `features` wants the collection as one row.
   const marksCollections = !inDocument && !expected.has('features');
-  const kernel = jsonKernel(fields, { geometryName, known, expected, itemName, marksCollections });
+  const kernel = jsonKernel(fields, { geometryName, known, expected, onUnknown, itemName, marksCollections });
   const plan = { fields, width: selection.width, decode: strictUtf8, zone };
   if (declared.length === 0) return { kernel, plan };
   const features = geometryName !== undefined;

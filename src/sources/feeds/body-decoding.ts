@@ -4,6 +4,8 @@ import { formatsWith, settingsOf } from '../../formats/format-spec.js';
 import type { BadRecord, Input, Layout, Origin, Selection } from '../../formats/format.js';
 import { inspect } from '../../formats/inspect.js';
 import type { BatchedMessages } from '../../formats/message-batcher.js';
+import { unknownKeyWarner } from '../../formats/unknown-keys.js';
+import { listed } from '../../formats/json/record-check.js';
 import { Batch } from '../../model/batch.js';
 import { GeoweirError, SpecError } from '../../model/errors.js';
 import { logTo, type Log } from '../../model/log.js';
@@ -13,7 +15,7 @@ import { FileInput } from '../file-input.js';
 import { formatOfMessages, messageFormat } from '../message-format.js';
 import type { SourceContext } from '../source.js';
 import { bytesInput } from './bytes-input.js';
-import type { Decoding, Numbered } from './decoding.js';
+import { DECLARE_ALL, type Decoding, type Numbered } from './decoding.js';
 import type { Feed } from './protocol.js';
 import type { Receiver } from './receiver.js';
 import { scratchPath } from './scratch.js';
@@ -47,6 +49,7 @@ export async function bodyDecoding(
   const seen = first?.columns ?? context.sampled;
   // The columns do not depend on whether the server answered, unless the topology names one that was not declared.
   const more = declared && seen?.filter(({ name }) => matchColumns(declared, name).length === 0);
+  const check = fixed || declared || !seen ? undefined : columnChecker(feed.name, seen, given.log);
   return {
     name: first?.description ?? settingsOf(format).type,
     columns: fixed ? (declared ?? fixed) : context.offline ? seen : (declared ?? seen),
@@ -56,7 +59,22 @@ export async function bodyDecoding(
         : more?.length
           ? [...(declared ?? []), ...more]
           : first?.otherColumns,
-    open: (selection) => (messages) => recordsOf(feed.name, messages[0], selection, { ...context, format }),
+    open: (selection) => (messages) =>
+      recordsOf(feed.name, messages[0], selection, { ...context, format }, check),
+  };
+}
+
+/** Compares a body's columns with those of the first. A body with none of them, such as a server's error, is refused. */
+function columnChecker(name: string, first: readonly Column[], log: Log): (layout: Layout) => void {
+  const warn = unknownKeyWarner(name, first, log, DECLARE_ALL);
+  return ({ columns = [], unseen }) => {
+    const own = columns.map((column) => column.name).filter((key) => !unseen?.includes(key));
+    if (own.length > 0 && own.every((key) => matchColumns(first, key).length === 0))
+      throw new GeoweirError(
+        'BAD_FILE',
+        `the body has none of the columns of the first. It has ${listed(own)}`,
+      );
+    own.forEach(warn);
   };
 }
 
@@ -123,8 +141,10 @@ async function recordsOf(
   { bytes, fault, number }: Numbered,
   selection: Selection,
   context: SourceContext,
+  check?: (layout: Layout) => void,
 ): Promise<BatchedMessages> {
   const gather = async (layout: Layout): Promise<BatchedMessages> => {
+    check?.(layout);
     const rows: Row[] = [];
     const origins: Origin[] = [];
     const bad: BadRecord[] = [];

@@ -17,3 +17,6 @@ export interface Decoding extends Pick<Layout, 'columns' | 'otherColumns'> {
   readonly name: string | undefined;
   open(selection: Selection, held: Held): Decode;
 }
+
+/** What to do about a key that a feed's first records lacked. Unlike a file's, a feed's `schema` has to be whole. */
+export const DECLARE_ALL = 'add a `schema` that lists it and the other columns';

@@ -3,12 +3,13 @@ import { settingsOf } from '../../formats/format-spec.js';
 import type { Layout } from '../../formats/format.js';
 import { inspect } from '../../formats/inspect.js';
 import { MessageBatcher } from '../../formats/message-batcher.js';
-import { SpecError } from '../../model/errors.js';
+import { unknownKeyWarner } from '../../formats/unknown-keys.js';
+import { messageOf, SpecError } from '../../model/errors.js';
 import { silentLog } from '../../model/log.js';
 import { formatOfMessages, messageFormat } from '../message-format.js';
 import type { SourceContext } from '../source.js';
 import { bytesInput } from './bytes-input.js';
-import type { Decoding } from './decoding.js';
+import { DECLARE_ALL, type Decoding } from './decoding.js';
 import type { Feed } from './protocol.js';
 import type { Receiver } from './receiver.js';
 
@@ -37,7 +38,12 @@ export async function messageDecoding(
     const seen = context.offline ? undefined : await sampleLayout(feed, context, await lookAhead());
     const declared = seen?.columns ?? context.sampled;
     if (declared)
-      format = await messageFormat(feed.name, { ...context, format: formatShownBy(seen, context), declared });
+      format = await messageFormat(feed.name, {
+        ...context,
+        format: formatShownBy(seen, context),
+        declared,
+        onUnknownKey: unknownKeyWarner(feed.name, declared, context.log, DECLARE_ALL),
+      });
   }
   return {
     ...format,
@@ -110,31 +116,31 @@ async function sampleLayout(
   );
   for (let seen = 0; ; seen = receiver.waiting.length) {
     const lines = asJsonLines(await sampleMessages(receiver, seen), encoding);
-    const layout = await layoutOf(feed.name, lines, { ...context, format: { type: 'json', ...settings } });
-    if (layout) return layout;
-    const cause = lines.length === 0 ? 'are not JSON' : 'hold no records';
-    const message = `The first messages of ${feed.name} ${cause}. Check \`format\`, or declare the columns, as in ${EXAMPLE}.`;
+    const found = await layoutOf(feed.name, lines, { ...context, format: { type: 'json', ...settings } });
+    if (typeof found !== 'string') return found;
+    const message = `The first messages of ${feed.name} ${found}. Check \`format\`, or declare the columns, as in ${EXAMPLE}.`;
     if (receiver.isFull || receiver.waiting.length >= SAMPLE_MESSAGES || context.isProbe)
       throw new SpecError(message, [feed.kind]);
     if (seen === 0) context.log.warn(message);
   }
 }
 
-/** A message that lacks the `records`, as a greeting does, makes the whole unreadable, so each is then tried alone. */
-async function layoutOf(name: string, lines: Buffer, context: SourceContext): Promise<Layout | undefined> {
+/** Or says what is wrong with the messages. One that is unreadable alone, as a greeting may be, is left out. */
+async function layoutOf(name: string, lines: Buffer, context: SourceContext): Promise<Layout | string> {
+  let fault = 'hold no records';
   const look = async (bytes: Buffer): Promise<Layout | undefined> => {
-    const layout = await inspect(bytesInput(name, bytes), context.format, {
-      ...context,
-      log: silentLog,
-    }).catch(() => undefined);
+    const options = { ...context, log: silentLog };
+    const layout = await inspect(bytesInput(name, bytes), context.format, options).catch((error: unknown) => {
+      fault = `cannot be read: ${messageOf(error).replace(/\.$/, '')}`;
+      return undefined;
+    });
     return layout?.columns?.length ? layout : undefined;
   };
-  if (lines.length === 0) return undefined;
+  if (lines.length === 0) return 'are not JSON';
   const together = await look(lines);
   if (together) return together;
-  for (const line of lines.toString().split('\n').reverse()) {
-    const alone = await look(Buffer.from(line));
-    if (alone) return alone;
-  }
-  return undefined;
+  const sound: string[] = [];
+  for (const line of new Set(lines.toString().trimEnd().split('\n')))
+    if (await look(Buffer.from(line))) sound.push(line);
+  return (sound.length > 0 ? await look(Buffer.from(sound.join('\n'))) : undefined) ?? fault;
 }
