@@ -83,6 +83,43 @@ describe.skipIf(!hasKafka)('feeds through Kafka', () => {
     expect(jsonLines(stdout).map(({ from }) => from)).toEqual(Array(120).fill('nmea'));
   });
 
+  it.skipIf(!hasShared)('the cases from bug reports give their answers', async () => {
+    const text = (name, file) => readFileSync(sharedPath('reports', `feeds-${name}`, file), 'utf8');
+    const [sent, , expected] = parse(text('records-in-a-message', 'job.test.yaml')).tests[0].steps;
+    const linesIn = (name, file) => text(name, file).trimEnd().split('\n');
+    const cases = {
+      explode: {
+        messages: linesIn('explode', 'pings.jsonl'),
+        schema: { now: 'double', aircraft: 'list' },
+        rows: jsonLines(text('explode', 'expected.jsonl')),
+      },
+      'latitude-first': {
+        messages: linesIn('latitude-first', 'pings.csv').slice(1),
+        format: 'csv',
+        schema: { id: 'string', at: 'date', lon: 'double', lat: 'double' },
+        rows: jsonLines(text('latitude-first', 'expected.jsonl')),
+      },
+      'records-in-a-message': { messages: sent.send.pings, rows: expected.expect.out },
+    };
+    const settings = { sources: {}, tables: {}, pipelines: {}, sinks: {} };
+    const wanted = [];
+    for (const [name, { messages, rows, ...reading }] of Object.entries(cases)) {
+      const id = name.replaceAll('-', '_');
+      const { sources, tables = {}, pipelines } = parse(text(name, 'job.yaml'));
+      const kafka = { topic: await send(messages) };
+      settings.sources[id] = { ...sources.pings, ...reading, file: undefined, kafka };
+      if (sources.pings.time) sources.pings.time.maxDelay = '1 d';
+      for (const [key, table] of Object.entries(tables))
+        settings.tables[key] = { ...table, file: sharedPath('reports', `feeds-${name}`, table.file) };
+      settings.pipelines[`${id}_main`] = { ...pipelines.main, from: id, to: `${id}_out` };
+      settings.sinks[`${id}_out`] = print;
+      wanted.push(...rows);
+    }
+    const { rows, dead } = await printed(settings);
+    const inOrder = (list) => list.map((row) => JSON.stringify(row)).sort();
+    expect([inOrder(rows), dead]).toEqual([inOrder(wanted), []]);
+  });
+
   it('arrays and single records in one topic keep their order and their offsets', async () => {
     const topic = await send(['{"id":1}', '[{"id":2},{"id":"x"},{"id":3}]', '{"id":4}']);
     const { rows, dead } = await printed(
