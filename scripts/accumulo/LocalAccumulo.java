@@ -44,7 +44,9 @@ public class LocalAccumulo {
     for (String line; (line = input.readLine()) != null; ) {
       System.out.println("> " + run(cluster, client, line.split(" ")));
     }
-    System.exit(0);
+    // Whoever started this has gone.
+    ProcessHandle.current().descendants().forEach(ProcessHandle::destroyForcibly);
+    Runtime.getRuntime().halt(0);
   }
 
   static Object run(MiniAccumuloClusterImpl cluster, AccumuloClient client, String[] words) throws Exception {
