@@ -1,4 +1,5 @@
 import { defineConfig } from 'vitest/config';
+import { LongestFirst } from './test/support/longest-first.js';
 
 export default defineConfig({
   test: {
@@ -8,6 +9,8 @@ export default defineConfig({
     // Time-outs only catch hangs: speed is measured in bench/.
     testTimeout: 180_000,
     hookTimeout: 180_000,
-    maxWorkers: 2,
+    // One more than CI has cores, since many tests wait for a server.
+    maxWorkers: 3,
+    sequence: { sequencer: LongestFirst },
   },
 });
