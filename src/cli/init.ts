@@ -1,13 +1,14 @@
 import { writeFile } from 'node:fs/promises';
 import { basename, dirname, isAbsolute, relative, resolve, sep } from 'node:path';
 import { parseDocument } from 'yaml';
+import { isGeoMesaUrl } from '../datastores/geomesa/url.js';
 import { formatSpec, settingsOf, type FormatSettings } from '../formats/format-spec.js';
 import { codeOf, UsageError } from '../model/errors.js';
 import { fileFault, refuseUrl } from '../model/paths.js';
 import { printable } from '../model/printable.js';
 import { discover } from '../sources/discovery/discover.js';
 import { checkSettings } from '../topology/check-settings.js';
-import { starterTopology } from './starter-topology.js';
+import { starterTopology, type Inspection } from './starter-topology.js';
 
 export interface InitOptions {
   /** Where the topology goes, or `-` for stdout. */
@@ -52,10 +53,16 @@ async function created(path: string, text: string): Promise<boolean> {
   }
 }
 
-/** `geoweir init`: inspects a data file, a feed or a topic, and writes a starter topology that reads it. */
-export async function init(path: string, { output, format: written, send }: InitOptions): Promise<void> {
-  if (path === '-') throw new UsageError('`init` needs a file to look at. Save some of the input to one.');
-  const format = written === undefined ? undefined : formatIn(written);
+async function inspect(
+  path: string,
+  format: FormatSettings | undefined,
+  send: string | undefined,
+): Promise<Inspection> {
+  if (isGeoMesaUrl(path)) {
+    if (format !== undefined || send !== undefined)
+      throw new UsageError("GeoMesa's stores take neither --format nor --send.");
+    return (await import('./discover-geomesa.js')).inspectGeoMesa(path);
+  }
   const mayBeFeed = path.includes('://') || send !== undefined;
   const feed = mayBeFeed
     ? await (await import('./feed-sample.js')).sampleFeed(path, { format, send })
@@ -63,7 +70,7 @@ export async function init(path: string, { output, format: written, send }: Init
   if (!feed)
     refuseUrl(
       path,
-      '`init` looks at a file, or at a URL that starts `https://`, `mqtt://`, `wss://`, `tcp://` or `kafka://`.',
+      '`init` looks at a file, or at a URL that starts `https://`, `mqtt://`, `wss://`, `tcp://`, `kafka://` or `geomesa-`.',
     );
   if (!feed && /\.ya?ml$/i.test(path))
     throw new UsageError(
@@ -72,7 +79,22 @@ export async function init(path: string, { output, format: written, send }: Init
   const { discovery, source } = feed
     ? await (await import('./discover-feed.js')).discoverFeed(feed)
     : { discovery: await discover(path, { format }), source: undefined };
-  const stem = nameFor(feed?.stem ?? path);
+  return {
+    shown: feed?.shown ?? path,
+    stem: feed?.stem ?? path,
+    discovery,
+    source: (moved) => source ?? moved(path),
+    kafka: feed?.kafka,
+  };
+}
+
+/** `geoweir init`: inspects a data file, a feed, a topic or a feature type, and writes a starter topology that reads it. */
+export async function init(path: string, { output, format: written, send }: InitOptions): Promise<void> {
+  if (path === '-') throw new UsageError('`init` needs a file to look at. Save some of the input to one.');
+  const format = written === undefined ? undefined : formatIn(written);
+  const inspection = await inspect(path, format, send);
+  const { discovery } = inspection;
+  const stem = nameFor(inspection.stem);
   const { found, geometry, time } = discovery;
   const say = (...lines: string[]): void =>
     void process.stderr.write(lines.map((line) => `${printable(line)}\n`).join(''));
@@ -83,7 +105,12 @@ export async function init(path: string, { output, format: written, send }: Init
     const proto = discovery.format?.proto;
     const settings =
       typeof proto === 'string' ? { ...discovery.format, proto: moved(proto) } : discovery.format;
-    return starterTopology(name, source ?? moved(path), { ...discovery, format: settings }, feed?.kafka);
+    return starterTopology(
+      name,
+      inspection.source(moved),
+      { ...discovery, format: settings },
+      inspection.kafka,
+    );
   };
 
   let target = output ?? `${stem}.yaml`;
@@ -97,7 +124,7 @@ export async function init(path: string, { output, format: written, send }: Init
     }
   }
   say(
-    `${feed?.shown ?? path}: ${found}`,
+    `${inspection.shown}: ${found}`,
     ...[geometry, time].map((finding) => [finding.found, ...finding.doubts].join(' ')),
   );
   if (discovery.label !== undefined)

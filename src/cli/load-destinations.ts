@@ -19,7 +19,7 @@ export function destinationOf(url: string): Destination {
   const sink = sinkOfUrl(url);
   if (sink) return { sink };
   throw new UsageError(
-    '--to takes a URL such as kafka://localhost:9092/trips or postgres://localhost/db#trips.',
+    '--to takes a URL such as kafka://localhost:9092/trips, postgres://localhost/db#trips or geomesa-fs:store#trips.',
   );
 }
 

@@ -104,7 +104,7 @@ program
   .description('look at a data file, a feed or a topic, and write a topology that reads it')
   .argument(
     '<path>',
-    'a file, a glob, or a URL such as https://..., mqtt://host/topic or kafka://host:9092/topic',
+    'a file, a glob, or a URL such as https://..., mqtt://host/topic, kafka://host:9092/topic or geomesa-fs:root#type',
   )
   .option('--send <text>', 'what to send to a WebSocket or a TCP server first, such as a subscription')
   .option(
@@ -117,8 +117,11 @@ program
 program
   .command('load')
   .description('copy a file to a topic or a store, at once or as a replay')
-  .argument('<path>', 'a file, a glob, or - for stdin')
-  .requiredOption('--to <url>', 'where to, such as kafka://localhost:9092/trips')
+  .argument('<path>', "a file, a glob, a store's URL, or - for stdin")
+  .requiredOption(
+    '--to <url>',
+    'where to, such as kafka://localhost:9092/trips or geomesa-hbase://master/catalog#trips',
+  )
   .option(
     '--time <column>',
     'the column that holds event time (default for --speed: the one that init finds)',

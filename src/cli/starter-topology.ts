@@ -16,9 +16,31 @@ function scalar(text: string): string {
     : JSON.stringify(text);
 }
 
-const value = (text: string): string => scalar(text.replaceAll('${', () => '$${'));
+const escaped = (text: string): string => text.replaceAll('${', () => '$${');
+const value = (text: string): string => scalar(escaped(text));
 
 type Settings = Readonly<Record<string, unknown>>;
+
+/** What `init` has found out about a file, a feed or a store. */
+export interface Inspection {
+  /** Holds no secret. */
+  readonly shown: string;
+  /** What to name the topology after. */
+  readonly stem: string;
+  readonly discovery: Discovery;
+  /** The source's settings, or a file's path. `moved` makes a path start from the topology's folder. */
+  source(moved: (path: string) => string): string | Settings;
+  readonly kafka?: Settings;
+}
+
+/** Text that has a variable in place of a secret. */
+export class WithVariable {
+  readonly template: string;
+
+  constructor(before: string, variable: string, after: string) {
+    this.template = `${escaped(before)}\${${variable}}${escaped(after)}`;
+  }
+}
 
 /** Kafka's secret may have come from the environment, and is not to be written down. */
 const SECRET_KEYS = ['password', 'clientSecret'];
@@ -26,6 +48,7 @@ const SECRET_KEYS = ['password', 'clientSecret'];
 /** Settings on one line. */
 function flow(settings: unknown, isKafka = false): string {
   if (typeof settings === 'string') return value(settings);
+  if (settings instanceof WithVariable) return scalar(settings.template);
   if (Array.isArray(settings)) return `[${settings.map((each) => flow(each)).join(', ')}]`;
   if (typeof settings !== 'object' || settings === null) return String(settings);
   const entries = Object.entries(settings)
@@ -52,9 +75,11 @@ function sourceLines(
   { found, columns, converter, format, parsed, isHeaderless, geometry, time, label }: Discovery,
 ): string[] {
   const note = (...sentences: string[]): string[] => comment('    ', ...sentences);
+  // A feature type names its own date, and its URL has had its password taken out.
+  const isFeatureType = 'geomesa' in source;
   const listed = columns.slice(0, MAX_COLUMNS_LISTED).map(({ name, type }) => `${name} (${type})`);
   const lines = [...note(found), ...Object.entries(source).map(([key, each]) => `    ${key}: ${flow(each)}`)];
-  if (/:\/\/[^/"]*@|:\/\/[^"]*\?|"send"/.test(JSON.stringify(source)))
+  if (!isFeatureType && /:\/\/[^/"]*@|:\/\/[^"]*\?|"send"/.test(JSON.stringify(source)))
     lines.push(
       ...note('If that holds a password or a key, put a variable in its place, such as ${FEED_KEY}.'),
     );
@@ -87,13 +112,14 @@ function sourceLines(
     lines.push(`    geometry: ${value(geometry.name)}`);
 
   lines.push('', ...note(time.found, ...time.doubts));
-  if (time.name !== undefined)
+  if (time.name === undefined)
+    lines.push(...note('A window needs it. To set it, add: time: { field: COLUMN }'));
+  else if (!isFeatureType)
     lines.push(
       '    time:',
       `      field: ${value(time.name)}`,
       '      # zone: America/New_York  # Times that name no zone are UTC without this.',
     );
-  else lines.push(...note('A window needs it. To set it, add: time: { field: COLUMN }'));
   if (label !== undefined)
     lines.push(
       '',

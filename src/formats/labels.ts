@@ -1,6 +1,14 @@
+import type { Schema } from '../model/schema.js';
+import { LABEL } from './format.js';
+
 const TOKEN = /[\w.:/-]+|"(?:[^"\\]|\\["\\])+"|[&|(),]/gy;
 const MAX_LABEL_LENGTH = 100_000;
 const MAX_LABEL_DEPTH = 100;
+
+/** The positions of the hidden columns that carry labels. A joined row may have several. */
+export function labelColumns({ columns }: Schema): number[] {
+  return columns.flatMap(({ name, hidden }, position) => (name === LABEL && hidden ? [position] : []));
+}
 
 /**
  * Evaluates a visibility label: whether `auths` satisfy each of its comma-separated parts, or `undefined` if it is

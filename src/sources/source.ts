@@ -103,7 +103,7 @@ export interface Connector {
   readonly isScannable?: boolean;
   /** Whether a file at this absolute path would be read if it came. */
   readonly follows?: (path: string) => boolean;
-  /** The table of a database that it reads, if any, in the words that a sink has for it. */
+  /** The table or the feature type that it reads, if any, as a sink has it in its `table` or its `folder`. */
   readonly table?: string;
   /** In place of partitions, where the input is a Kafka topic. */
   readonly topic?: TopicInput;

@@ -14,16 +14,22 @@ interface Input {
  */
 export function withDefaultRoles<T extends Input>(given: T[], plan: (inputs: T[]) => unknown): T[] {
   if (!given.some(({ connector }) => connector.defaults)) return given;
-  const inputs = given.map((input) => {
+  const inputs = given.map((input): T => {
     const { entry } = input;
     return { ...input, entry: { ...entry, geometry: entry.geometry ?? defaultOf(input, 'geometry') } };
   });
   if (mistakeOf(() => plan(inputs)) === undefined) return inputs;
-  return inputs.map((input) => {
+  const timed = inputs.map((input): T => {
     const { entry } = input;
     const field = entry.time.field ?? defaultOf(input, 'date');
     return { ...input, entry: { ...entry, time: { ...entry.time, field } } };
   });
+  // That one input needs its date is no reason for another to lose rows.
+  return inputs.reduce((chosen, input, at) => {
+    if (chosen[at].entry.time.field === input.entry.time.field) return chosen;
+    const fewer = chosen.with(at, input);
+    return mistakeOf(() => plan(fewer)) === undefined ? fewer : chosen;
+  }, timed);
 }
 
 /** None where a computed field has replaced that column. */

@@ -1,5 +1,6 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { join, sep } from 'node:path';
+import { labelColumns } from '../formats/labels.js';
 import { deadLetterSchema } from '../model/dead-letter.js';
 import { at, SpecError, UsageError, type SpecPath } from '../model/errors.js';
 import { shownPath } from '../model/paths.js';
@@ -101,13 +102,14 @@ export function planSinks(
       ]);
     for (const { schema } of streams)
       visibleColumns(schema).forEach((position) => usage.scope(schema).use(position));
+    const { kind } = settings.sinks[id];
     const node = plan(
       id,
       ['sinks', id],
       settings.sinks[id],
-      at(['sinks', id], () => shapeOf(streams)),
+      at(['sinks', id], () => shapeOf(streams, kind === 'geomesa')),
     );
-    if (node.sink.table !== undefined) warnOfMixedZones(streams, warnAt(['sinks', id]));
+    if (kind === 'postgis') warnOfMixedZones(streams, warnAt(['sinks', id]));
     return node;
   });
   const deadLetters =
@@ -162,8 +164,11 @@ function streamsBySink({ settings }: Topology, { ends, streamsRead }: Pipelines)
   return streams;
 }
 
-/** The schema of a sink. One that several pipelines share has all their columns, matched by name. */
-function shapeOf(streams: readonly Stream[]): Pick<SinkNode, 'schema' | 'inputs'> {
+/**
+ * The schema of a sink. One that several pipelines share has all their columns, matched by name, and with `keepsLabels`
+ * the hidden ones that carry visibility labels.
+ */
+function shapeOf(streams: readonly Stream[], keepsLabels: boolean): Pick<SinkNode, 'schema' | 'inputs'> {
   if (streams.length === 1) return { schema: streams[0].schema, inputs: [{ stream: streams[0] }] };
   const columns: Column[] = [];
   const places = streams.map(({ id, schema }) => {
@@ -172,7 +177,8 @@ function shapeOf(streams: readonly Stream[]): Pick<SinkNode, 'schema' | 'inputs'
         `\`${id}\` gives updates, which replace rows by key, so it needs a sink of its own.`,
       );
     }
-    return visibleColumns(schema).map((from) => {
+    const labels = keepsLabels ? labelColumns(schema) : [];
+    return [...visibleColumns(schema), ...labels].map((from) => {
       const column = schema.columns[from];
       const to = columns.findIndex((each) => fullName(each) === fullName(column));
       if (to < 0) return { from, to: columns.push(column) - 1 };

@@ -10,11 +10,13 @@ import { itConforms } from '../stores/support/conformance.js';
 import { copying, jsonl, readAll, rowsOf, runForReal } from '../stores/support/jobs.js';
 import { hasPython, runPython } from '../stores/support/python.js';
 import { folderWith } from '../support/cli.js';
-import { plan } from '../support/run-topology.js';
+import { plan, runTopology } from '../support/run-topology.js';
 import { seed } from '../support/seed.js';
 import { hasShared } from '../support/shared.js';
+import { checkCommands } from './support/commands.js';
 import { edgeCases, featureSchema, featureSpec } from './support/features.js';
 import { fixtureJson, fixturePath, spelt } from './support/fixtures.js';
+import { checkTutorial } from './support/tutorials.js';
 
 const at = (root, type, more) => ({ geomesa: { url: `geomesa-fs:${root}#${type}`, ...more } });
 const idsOf = (rows) => rows.map((row) => row.__fid__).sort();
@@ -205,6 +207,84 @@ it('applies updates, deletes and removed files, in either form of entry, and enf
     'secret',
   ]);
 });
+
+it('keeps the labels of pipelines that share a sink', async () => {
+  const folder = folderWith();
+  const records = ['', 'admin'].map((name) => ({ __fid__: `f${name}`, name }));
+  await write(folder, records, at('.', 't', { label: 'name' }), { schema: {} });
+  const input = { ...at('.', 't'), visibility: { auths: 'admin' } };
+  const pipelines = {
+    one: { from: 'input', to: 'shared' },
+    other: { from: 'input', to: 'shared' },
+  };
+  const sinks = { shared: at('.', 'shared') };
+  await runForReal({ sources: { input }, pipelines, sinks }, folder);
+  for (const sink of Object.values(sinks)) {
+    expect(idsOf(await rowsOf(sink, folder))).toEqual(['f', 'f']);
+    expect(await rowsOf({ ...sink, visibility: { auths: 'admin' } }, folder)).toHaveLength(4);
+  }
+});
+
+it('refuses to write the type that the job reads, a folder of other files, and one attribute twice', async () => {
+  const folder = folderWith({ 'iceberg/metadata/v1.metadata.json': '{}' });
+  const writeTo = (type, record) => write(folder, [record], at('.', type), { schema: {} });
+  await writeTo('t', { name: 'a' });
+  await expect(runForReal(copying(at('t', 't'), at('.', 't')), folder)).rejects.toThrow(
+    'source `input` reads',
+  );
+  await expect(writeTo('iceberg', { name: 'a' })).rejects.toThrow('it holds `v1.metadata.json`');
+  await expect(writeTo('t', { name: 'a', Name: 'b' })).rejects.toThrow('would fill the attribute `name`');
+});
+
+it('a read that resumes has the features of a partition that was compacted meanwhile', async () => {
+  const folder = folderWith();
+  const records = [0, 1].map((day) => ({ __fid__: `f${day}`, dtg: day * 86_400_000 }));
+  await write(folder, records, at('.', 't'), { schema: { dtg: 'date' } });
+  async function* read(cursor) {
+    const [{ connector, source }] = (await plan(copying(at('.', 't'), { stdout: {} }), folder.path)).sources;
+    yield* connector.partitions[0].read(source.selection, cursor);
+  }
+  const first = read();
+  const { cursor } = (await first.next()).value;
+  await first.return();
+
+  const old = readdirSync(folder.at('t/1970/01')).find((name) => name.startsWith('02_W'));
+  const [name, timestamp] = [old.replace('W', 'C'), Date.now() + 1000];
+  cpSync(folder.at(`t/1970/01/${old}`), folder.at(`t/1970/01/${name}`));
+  const entry = { name: '1970/01/02', timestamp };
+  folder.write('t/metadata/update-1.json', { ...entry, action: 'Remove', files: [old] });
+  folder.write('t/metadata/update-2.json', {
+    ...entry,
+    action: 'Add',
+    files: [{ name, timestamp, action: 'Append' }],
+  });
+  const rest = [];
+  for await (const { batch } of read(cursor)) rest.push(...batch.rows().map(([id]) => id));
+  expect(rest).toEqual(['f1']);
+});
+
+it('takes the default date for event time only in the input that needs one', async () => {
+  const folder = folderWith();
+  const sink = at('.', 't', { spec: ";geomesa.fs.scheme='flat'" });
+  await write(folder, [{ dtg: 0 }, { dtg: null }], sink, { schema: { dtg: 'date' } });
+  const steps = [{ aggregate: { window: { tumbling: '1 h' }, fields: { n: 'count(*)' } } }];
+  const { results } = await runTopology(
+    {
+      sources: { timed: at('.', 't'), whole: at('.', 't') },
+      pipelines: { count: { from: 'timed', steps, to: 'counts' }, copy: { from: 'whole', to: 'all' } },
+      sinks: { counts: { file: 'counts.jsonl' }, all: { stdout: {} } },
+    },
+    folder.path,
+  );
+  expect([results.counts.map(({ n }) => n), results.all.length]).toEqual([[1], 2]);
+});
+
+it('serves `load`, `sql` and `init`', () => checkCommands('geomesa-fs:store#ships'));
+
+it.skipIf(!hasShared).each(['taxi-dwithin', 'gdelt-by-country', 'gdelt-by-day'])(
+  'the Spark tutorial %s runs from a store, and writes its result back',
+  (name) => checkTutorial(name, (type) => at('store', type), ";geomesa.fs.scheme='xz2-2bits'"),
+);
 
 describe('as a sink', () =>
   itConforms({

@@ -13,9 +13,11 @@ import { Point } from '../../src/model/geometry.js';
 import { oldPartitionOf } from '../../src/sinks/geomesa/kafka-writer.js';
 import { hasKafka, sharedBrokers, uniqueName } from '../kafka/support/broker.js';
 import { consume, createTopic, openCluster } from '../kafka/support/clients.js';
-import { readAll } from '../stores/support/jobs.js';
+import { copying, readAll } from '../stores/support/jobs.js';
 import { folderWith, geoweir, start, until } from '../support/cli.js';
+import { plan } from '../support/run-topology.js';
 import { hasShared } from '../support/shared.js';
+import { checkCommands } from './support/commands.js';
 import { fixtureJson, fixturePath, spelt } from './support/fixtures.js';
 
 const SPEC = 'name:String,*geom:Point:srid=4326';
@@ -236,6 +238,16 @@ describe.skipIf(!hasKafka)("GeoMesa's Kafka store", () => {
       `copy~attributes ${SPEC};geomesa.kafka.topic='${catalog}-copy',geomesa.kafka.partitioning='default'`,
     ]);
     expect(await consume(brokers, `${catalog}-copy`, '%k %h')).toContain('k v=\x02');
+  });
+
+  it('serves `load`, `sql` and `init`', () =>
+    checkCommands(`geomesa-kafka://${brokers}/${uniqueName('catalog')}#ships`, { flags: ['--until-end'] }));
+
+  it('is not written by a job that reads it, whatever its topic is called', async () => {
+    const { url } = await storeWith([change('a', 'one')]);
+    await expect(
+      plan(copying({ geomesa: { url } }, { geomesa: { url } }), folderWith().path),
+    ).rejects.toThrow('which source `input` reads');
   });
 
   it('is a live table, which follows Change, Delete and Clear', async () => {

@@ -39,7 +39,9 @@ export class RowReader {
   constructor(private readonly type: FeatureType) {}
 
   open(cells: readonly Cell[], from: number, to: number): this {
-    [this.cells, this.from, this.count] = [cells, from, to - from];
+    this.cells = cells;
+    this.from = from;
+    this.count = to - from;
     for (let i = 0; i < this.count; i++)
       (this.readers[i] ??= new KryoFeatureReader(this.type.attributes)).open(cells[from + i].value);
     return this;
@@ -51,12 +53,15 @@ export class RowReader {
     return value;
   }
 
-  /** With labels by attribute, one that the reader may not see has none. */
-  label(): string {
+  /**
+   * With labels by attribute, that of a hidden attribute is unknown, and `forHidden` stands for it. By default that is
+   * another attribute's label, since an empty one would show the id of a copy to everyone.
+   */
+  label(forHidden = this.cells[this.from].label): string {
     if (this.cells[this.from].family !== LABELLED_FAMILY) return this.cells[this.from].label;
     const cells = this.cells.slice(this.from, this.from + this.count);
     const labelOf = (position: number): string =>
-      cells.find(({ qualifier }) => qualifier.includes(String.fromCharCode(position)))?.label ?? '';
+      cells.find(({ qualifier }) => qualifier.includes(String.fromCharCode(position)))?.label ?? forHidden;
     return this.type.attributes.map((_, position) => labelOf(position)).join(',');
   }
 }

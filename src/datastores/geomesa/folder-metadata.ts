@@ -24,6 +24,9 @@ export interface DataFile {
   readonly action: 'Append' | 'Modify' | 'Delete';
 }
 
+/** Whether GeoMesa made the file out of others, which it then removed. */
+export const isCompacted = ({ name }: DataFile): boolean => /(?:^|_)C[\da-f]+\.\w+$/.test(name);
+
 export interface TypeFolder {
   readonly path: string;
   readonly type: FeatureType;

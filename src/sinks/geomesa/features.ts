@@ -1,6 +1,6 @@
 // How rows become features, in any of GeoMesa's stores: their type, their ids, their labels and their values.
 import { rowKey } from '../../datastores/row-key.js';
-import { FEATURE_ID, LABEL } from '../../formats/format.js';
+import { FEATURE_ID } from '../../formats/format.js';
 import {
   bindingOf,
   hasAttributeLabels,
@@ -10,7 +10,7 @@ import {
 } from '../../formats/geomesa/feature-type.js';
 import { naming } from '../../formats/geomesa/kryo-features.js';
 import { uuidText } from '../../formats/geomesa/kryo.js';
-import { judgeLabel } from '../../formats/labels.js';
+import { judgeLabel, labelColumns } from '../../formats/labels.js';
 import { positionOf } from '../../formats/columns.js';
 import { retyping } from '../../formats/retyping.js';
 import { at, GeoweirError, messageOf, RowError, SpecError, UsageError } from '../../model/errors.js';
@@ -58,9 +58,7 @@ export function planFeatures(settings: GeoMesaSettings, schema: Schema): Planned
   const given = visible.find((position) => fullName(columns[position]) === FEATURE_ID);
   const stored = visible.filter((position) => position !== given);
   const idOf = planIds(settings.id, schema, given);
-  const carried = columns.flatMap(({ name, hidden }, position) =>
-    name === LABEL && hidden ? [position] : [],
-  );
+  const carried = labelColumns(schema);
   const { label: labelExpr } = settings;
   const written = labelExpr && at(['label'], () => textExpression(labelExpr, schema));
   const labelOf = (row: Row): string =>
@@ -203,6 +201,7 @@ function attributeReaders(
   stored: readonly number[],
 ): ((row: Row) => Value)[] {
   const readers = type.attributes.map((): ((row: Row) => Value) => () => null);
+  const fillers = new Map<number, string>();
   for (const position of stored) {
     const name = fullName(columns[position]);
     const target = positionOf(
@@ -220,6 +219,13 @@ function attributeReaders(
       );
     }
     const attribute = type.attributes[target];
+    const rival = fillers.get(target);
+    if (rival !== undefined)
+      throw new GeoweirError(
+        'OUTPUT_MISFIT',
+        `Both \`${rival}\` and \`${name}\` would fill the attribute \`${attribute.name}\`. Leave one out with \`select\`.`,
+      );
+    fillers.set(target, name);
     const convert = retyping(columns[position], attribute.column, columns[position].zone ?? 'UTC');
     readers[target] = (row) => {
       try {

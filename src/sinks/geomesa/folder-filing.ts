@@ -1,5 +1,6 @@
 // Adds features to GeoMesa's FileSystem store: a Parquet file in each partition, and then the entry that lists it.
 import { randomUUID } from 'node:crypto';
+import { existsSync, readdirSync } from 'node:fs';
 import { link, mkdir, rm, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import {
@@ -27,6 +28,7 @@ import { encodingOfFile } from '../../formats/geomesa/parquet-reader.js';
 import { checkStorable, writeParquetFeatures } from '../../formats/geomesa/parquet-writer.js';
 import { envelopeOf } from '../../geo/envelope.js';
 import { codeOf, RowError } from '../../model/errors.js';
+import { shownPath } from '../../model/paths.js';
 import { geometryAt, isGeometry, type Row } from '../../model/value.js';
 import { textOf } from '../../query/convert.js';
 import type { Filing, StagedRows } from '../geoparquet/staging-writer.js';
@@ -68,11 +70,27 @@ function schemeFor(
   return { scheme: given ?? (isUsable(date) ? 'daily' : spatial), options: {} };
 }
 
+/** A file that would not be in the folder of a type which is still being made, such as one of a GeoMesa 6 store. */
+function strayFileIn(path: string): string | undefined {
+  const namesIn = (folder: string): string[] =>
+    existsSync(folder) ? readdirSync(folder).filter((name) => !name.startsWith('.')) : [];
+  return (
+    namesIn(path).find((name) => name !== METADATA) ??
+    namesIn(join(path, METADATA)).find((name) => name !== 'storage.json')
+  );
+}
+
 /** Looks at the folder, and throws if the rows cannot go there. It writes nothing. */
 export async function prepareFolder(path: string, features: PlannedFeatures): Promise<PreparedFolder> {
+  // Listed first, since another task may make the type meanwhile, and then add files.
+  const stray = strayFileIn(path);
   const found = await openTypeFolder(path);
   let folder = found;
   if (!folder) {
+    if (stray !== undefined)
+      throw unsupported(
+        `Nothing was written to ${shownPath(path)}: it holds \`${stray}\`, but is no type of GeoMesa 2.3 to 5.4. Choose another name or root.`,
+      );
     const given = withUserData(features.newType(), { 'geomesa.parquet.visibilities': 'true' });
     const type = { ...given, userData: new Map([...given.userData].filter(([key]) => key !== SCHEME_KEY)) };
     const scheme = new PartitionScheme(type, schemeFor(given, features));

@@ -76,7 +76,9 @@ function planTopic(
 ): Planned {
   at(['url'], () => checkSameCluster(url, kafka));
   return {
+    // Only the catalog knows the type's topic, so it is `table` that shows a job which reads its own output.
     topic: defaultTopicOf(url),
+    table: url.shown,
     probe: ({ kafka: { cluster, fetcher } = {} }) =>
       findingsOf(async () => {
         const { prepareTopicType } = await import('./kafka-writer.js');

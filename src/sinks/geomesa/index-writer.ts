@@ -153,7 +153,7 @@ export class IndexWriter {
       try {
         reader.open(cells, at, endOfRow(cells, at));
         const values = type.attributes.map((_, position) => reader.attribute(position));
-        const label = this.store.url.store === 'hbase' ? edit.label : reader.label();
+        const label = this.store.url.store === 'hbase' ? edit.label : reader.label('');
         // Old HBase tables have a qualifier, where new ones have none.
         const asStored = (cell: Cell): Cell =>
           cell.qualifier === '' && cell.family === family ? { ...cell, qualifier } : cell;

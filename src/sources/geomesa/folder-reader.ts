@@ -1,8 +1,9 @@
 // Reads a feature type from GeoMesa's FileSystem store, with its updates and deletes applied.
-import { existsSync, readdirSync } from 'node:fs';
+import { existsSync, readdirSync, realpathSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import {
   dataPath,
+  isCompacted,
   openTypeFolder,
   partitionsIn,
   type DataFile,
@@ -48,6 +49,7 @@ export async function connectFolder(url: FolderUrl, context: SourceContext): Pro
   return {
     description: `GeoMesa type ${url.type} in ${shownPath(root)}`,
     bounded: true,
+    table: realpathSync(folder.path),
     labels: 'given',
     ...describeType(folder.type, true, context),
     accepts: (part) => canPushDown(folder, part),
@@ -67,7 +69,8 @@ export async function connectFolder(url: FolderUrl, context: SourceContext): Pro
 
 /**
  * A cursor is its version, the time of the newest file when the read began, a partition, a file, and the rows passed in
- * that. A stored format. Later files are left out, so that a read which resumes sees the store as it was.
+ * that. A stored format. Later files are left out, so that a read which resumes sees the store as it was. A partition
+ * that has been compacted since has lost its earlier files, and is read as it is now.
  */
 async function* readFolder(
   folder: TypeFolder,
@@ -85,10 +88,12 @@ async function* readFolder(
   const { type } = folder;
   const [makeRow, positions] = [rowMaker(type, selection, zone), attributesIn(type, selection)];
   for (const [partition, listed] of partitions.filter(([name]) => name >= storedText(savedPartition))) {
-    const files = listed.filter(({ timestamp }) => timestamp <= storedNumber(latest));
+    const isLater = ({ timestamp }: DataFile): boolean => timestamp > storedNumber(latest);
+    const wasCompacted = listed.some((file) => isLater(file) && isCompacted(file));
+    const files = wasCompacted ? listed : listed.filter((file) => !isLater(file));
     const resumes = partition === savedPartition && savedFile !== null;
     const first = resumes ? files.findIndex(({ name }) => name === savedFile) : 0;
-    if (first < 0)
+    if (first < 0 || (resumes && wasCompacted))
       throw new GeoweirError(
         'INPUT_CHANGED',
         `The partition ${partition} of ${shownPath(folder.path)} was compacted while it was being read. Use \`geoweir reset\`.`,

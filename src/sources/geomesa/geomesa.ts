@@ -5,12 +5,15 @@ import { geomesaSpec, type GeoMesaSourceSettings } from './spec.js';
 
 export const geomesaSource: SourceKind = geomesaSpec.transform((settings) =>
   withBrokers(
-    (context: SourceContext) => connect(settings, context),
+    (context: SourceContext) => connectGeoMesa(settings, context),
     settings.read === 'current' ? undefined : settings.url,
   ),
 );
 
-async function connect(settings: GeoMesaSourceSettings, context: SourceContext): Promise<Connector> {
+export async function connectGeoMesa(
+  settings: GeoMesaSourceSettings,
+  context: SourceContext,
+): Promise<Connector> {
   const { url } = settings;
   if (url.store === 'fs') return (await import('./folder-reader.js')).connectFolder(url, context);
   if (url.store === 'kafka') return (await import('./kafka-reader.js')).connectKafka(url, settings, context);

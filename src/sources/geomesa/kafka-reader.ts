@@ -66,7 +66,7 @@ export async function connectKafka(
     },
   };
   const columns = givesAll ? described.columns?.concat(OPERATION) : described.columns;
-  return { ...known, ...described, columns, partitions: [], topic: input };
+  return { ...known, ...described, columns, table: url.shown, partitions: [], topic: input };
 }
 
 async function findType(url: KafkaUrl, { kafka, log }: SourceContext): Promise<FeatureType> {

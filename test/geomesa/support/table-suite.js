@@ -12,8 +12,10 @@ import { folderWith } from '../../support/cli.js';
 import { memoryLog, plan } from '../../support/run-topology.js';
 import { seed } from '../../support/seed.js';
 import { hasShared } from '../../support/shared.js';
+import { checkCommands } from './commands.js';
 import { edgeCases, featureSchema, featureSpec } from './features.js';
 import { dumpVersions, fixtureJson, readDump } from './fixtures.js';
+import { checkTutorial } from './tutorials.js';
 
 const idsOf = (rows) => rows.map((row) => row.__fid__).sort();
 const range = (length, make) => Array.from({ length }, (_, index) => make(index));
@@ -262,6 +264,16 @@ export function describeTableStore({ name, start, user }, more) {
       expect(found.length).toBeLessThan(records.length);
       await readOn([]);
       expect(found.sort()).toEqual(idsOf(records));
+    });
+
+    it.skipIf(!hasShared)('runs a Spark tutorial from its tables, and writes the result back', () =>
+      checkTutorial('gdelt-by-day', (type) => at(type), ";geomesa.indices.enabled='z2,id'"),
+    );
+
+    it('serves `load`, `sql` and `init`, which keeps a password to itself', async () => {
+      const { password = 'no password' } = server;
+      const said = await checkCommands(server.urlOf('gm', 'ships'), { env: { ACCUMULO_PASSWORD: password } });
+      expect(said).not.toContain(password);
     });
 
     more({ server: () => server, at, read, write, point, cellsInJava });
