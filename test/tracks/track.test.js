@@ -42,13 +42,14 @@ function legsOf(reports, gapMs, maxSpeed) {
   const reaches = (from, to) =>
     maxSpeed === Infinity || inverse(from.geom, to.geom).s12 <= (maxSpeed * (to.at - from.at)) / 1000;
   const kept = [];
-  let last, isSure;
+  let last, hasMoved, hasLasted;
   const keep = (report, from) => {
     const { s12, azi1 } = from ? inverse(from.geom, report.geom) : {};
     const seconds = from && (report.at - from.at) / 1000;
     const leg = [s12, seconds, seconds ? s12 / seconds : null, s12 ? (azi1 + 360) % 360 : null];
     kept.push([report.id, report.at, report.geom.x, ...leg]);
-    isSure = from && (isSure || seconds > 0);
+    hasMoved = from && (hasMoved || s12 > 0);
+    hasLasted = from && (hasLasted || seconds > 0);
     last = report;
   };
   reports.forEach((report, index) => {
@@ -56,7 +57,9 @@ function legsOf(reports, gapMs, maxSpeed) {
     if (reaches(last, report)) return keep(report, last);
     const next = reports.slice(index).find(({ at, geom }) => at !== report.at || geom.x !== report.geom.x);
     const isBorneOut = next && isNear(report, next) && reaches(report, next);
-    if (!isSure && isBorneOut && !(isNear(last, next) && reaches(last, next))) keep(report);
+    if (hasMoved || !isBorneOut) return;
+    const isOutweighed = reaches(last, next) || (hasLasted && next.geom.x === report.geom.x);
+    if (!(isNear(last, next) && isOutweighed)) keep(report);
   });
   return kept;
 }
@@ -121,6 +124,14 @@ describe('track', () => {
 
   it('keeps every good report after a wild first one', async () => {
     expect(await follow([WILD, 0, 0.001, 0.002])).toEqual(['0: null', '10: null', '20: 10', '30: 10']);
+  });
+
+  it('is not held by a wild position that a receiver repeats before the object has moved', async () => {
+    const good = [0.001, 0.002, 0.003];
+    const after = ['30: null', '40: 10', '50: 10'];
+    expect((await follow([WILD, WILD, WILD, ...good])).slice(3)).toEqual(after);
+    expect((await follow([0, WILD, WILD, ...good])).slice(-3)).toEqual(after);
+    expect(await follow([0, 0, WILD, WILD, WILD, 0])).toEqual(['0: null', '10: 10', '50: 40']);
   });
 
   it('loses only one good report after a wild first one, if with no gap they are over an hour apart', async () => {

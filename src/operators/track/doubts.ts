@@ -15,6 +15,10 @@ export interface LegRules {
   readonly maxMetresPerSecond: number;
 }
 
+export function isAt(fix: Fix, x: number, y: number): boolean {
+  return fix[1] === x && fix[2] === y;
+}
+
 export function isReachable(
   { maxMetresPerSecond }: LegRules,
   from: Fix,
@@ -22,12 +26,12 @@ export function isReachable(
   x: number,
   y: number,
 ): boolean {
-  if (maxMetresPerSecond === Infinity || (from[1] === x && from[2] === y)) return true;
+  if (maxMetresPerSecond === Infinity || isAt(from, x, y)) return true;
   return arePointsWithin(from[1], from[2], x, y, (maxMetresPerSecond * (time - from[0])) / 1000);
 }
 
 /**
- * Reports that are out of reach of their object's first. Either of the two may be the wild one, so the later is held until a
+ * Reports that are out of reach of their object's first position. Either of the two may be the wild one, so the later is held until a
  * third sides with one of them.
  */
 export class Doubts {
@@ -58,11 +62,18 @@ export class Doubts {
     this.held.set(key, [fix[0], [...repeated, row]]);
   }
 
-  /** If this later report is in reach of the key's doubted one, that is doubted no more, and is given back. */
-  confirm(key: Identity, time: number, x: number, y: number): { fix: Fix; rows: readonly Row[] } | undefined {
+  /**
+   * If this later report is in reach of the key's doubted one, that is doubted no more, and is given back. With `mustMove`,
+   * a report of the very same position does not count.
+   */
+  confirm(
+    key: Identity,
+    [time, x, y]: Fix,
+    mustMove: boolean,
+  ): { fix: Fix; rows: readonly Row[] } | undefined {
     const fix = this.fixes.get(key);
-    if (!fix || fix[0] === time || !isReachable(this.rules, fix, time, x, y)) return undefined;
-    return { fix, rows: this.remove(key) };
+    if (!fix || fix[0] === time || (mustMove && isAt(fix, x, y))) return undefined;
+    return isReachable(this.rules, fix, time, x, y) ? { fix, rows: this.remove(key) } : undefined;
   }
 
   /** Filters out the key's doubted report, if it has one. */

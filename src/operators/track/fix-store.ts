@@ -14,11 +14,17 @@ import {
 } from '../../state/store.js';
 import { storedList, storedNumber } from '../../state/stored.js';
 
-/** Where an object was and when: `[time, x, y]`. A stored fix then has `IS_FIRST`. */
+/** Where an object was and when: `[time, x, y]`. A stored fix then has its `TRUST`. */
 export type Fix = number[];
 
-/** The place of a number that is 1 until the object has had a leg of some time, and 0 from then on. */
-export const IS_FIRST = 3;
+/** The place of the number that says how far a fix is borne out: one of the three below. */
+export const TRUST = 3;
+/** The object has had a leg of some length. */
+export const MOVED = 0;
+/** It has been seen at one time only. */
+export const SEEN_ONCE = 1;
+/** It has been seen again, but only at the very same position, as a receiver with no fix may repeat one. */
+export const UNMOVED = 2;
 
 export function storedFix(stored: Value): Fix {
   return storedList(stored).map(storedNumber);
@@ -30,8 +36,8 @@ const INTEGERS = 8;
 const FLAGS = 6;
 const MARK = 7;
 const HAS_FIX = 1;
-const FIRST = 2;
-const CHANGED = 4;
+const CHANGED = 2;
+const TRUST_SHIFT = 2;
 const FIRST_CAPACITY = 64;
 
 /** The codes of a `KeyedStore`'s entries. */
@@ -115,17 +121,17 @@ export class FixStore implements Store {
     fix[0] = doubles[object * DOUBLES];
     fix[1] = doubles[object * DOUBLES + 1];
     fix[2] = doubles[object * DOUBLES + 2];
-    fix[IS_FIRST] = this.integers[object * INTEGERS + FLAGS] & FIRST ? 1 : 0;
+    fix[TRUST] = this.integers[object * INTEGERS + FLAGS] >> TRUST_SHIFT;
     return true;
   }
 
   /** The object must have been `read`. */
-  write(object: number, time: number, x: number, y: number, isFirst: boolean): void {
+  write(object: number, time: number, x: number, y: number, trust: number): void {
     const { doubles, integers } = this;
     const flags = integers[object * INTEGERS + FLAGS];
     if (!(flags & HAS_FIX)) this.count++;
     if (!(flags & CHANGED)) this.changed.push(object);
-    integers[object * INTEGERS + FLAGS] = HAS_FIX | CHANGED | (isFirst ? FIRST : 0);
+    integers[object * INTEGERS + FLAGS] = HAS_FIX | CHANGED | (trust << TRUST_SHIFT);
     doubles[object * DOUBLES] = time;
     doubles[object * DOUBLES + 1] = x;
     doubles[object * DOUBLES + 2] = y;
@@ -221,7 +227,7 @@ export class FixStore implements Store {
     const fix = this.resting.get(key);
     if (!fix) return false;
     this.resting.delete(key);
-    this.write(object, fix[0], fix[1], fix[2], fix[IS_FIRST] === 1);
+    this.write(object, fix[0], fix[1], fix[2], fix[TRUST]);
     return true;
   }
 }

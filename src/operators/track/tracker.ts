@@ -7,8 +7,8 @@ import type { KeyedProcess } from '../keyed.js';
 import type { Output } from '../operator.js';
 import { ReportCheck, type ReportRules } from '../reports.js';
 import type { StepContext } from '../step.js';
-import { Doubts, isReachable, type LegRules } from './doubts.js';
-import { FixStore, IS_FIRST, type Fix } from './fix-store.js';
+import { Doubts, isAt, isReachable, type LegRules } from './doubts.js';
+import { FixStore, MOVED, SEEN_ONCE, TRUST, UNMOVED, type Fix } from './fix-store.js';
 import { Legs } from './legs.js';
 
 /** The object and the position of each report of a batch. A report with no position has NaN. */
@@ -85,34 +85,40 @@ export class Tracker extends ReportCheck implements KeyedProcess<Columns> {
       return;
     }
     const isKnown = fixes.read(object, last) && time - last[0] <= rules.gapMs;
-    if (!isKnown || last[IS_FIRST] === 1)
+    if (!isKnown || last[TRUST] !== MOVED)
       this.begin(rows, index, object, isKnown ? last : undefined, [time, x, y]);
     else if (!isReachable(rules, last, time, x, y)) this.context.filtered(1);
     else {
       this.legs.add(rows, index, last, time, x, y);
-      fixes.write(object, time, x, y, false);
+      fixes.write(object, time, x, y, MOVED);
     }
   }
 
-  /** Follows an object that is new, or that has only a `first` report, which may be wild. */
+  /** Follows an object that is new, or that has not left its `first` position, which may be wild. */
   private begin(rows: Batch, index: number, object: number, first: Fix | undefined, fix: Fix): void {
     const [time, x, y] = fix;
     const key = this.fixes.keyOf(object);
     const from =
-      first && isReachable(this.rules, first, time, x, y) ? first : this.takeConfirmed(key, time, x, y);
+      first && isReachable(this.rules, first, time, x, y)
+        ? first
+        : this.takeConfirmed(key, fix, first?.[TRUST] === UNMOVED);
     if (first && !from) {
       this.doubts.hold(key, rows.row(index), fix);
       return;
     }
     this.doubts.dismiss(key);
     this.legs.add(rows, index, from, time, x, y);
-    // A repeat of a first report does not bear it out.
-    this.fixes.write(object, time, x, y, !from || from[0] === time);
+    this.fixes.write(object, time, x, y, from ? this.trustAfter(from, fix) : SEEN_ONCE);
+  }
+
+  private trustAfter(from: Fix, [time, x, y]: Fix): number {
+    if (from[0] === time) return from[TRUST];
+    return isAt(from, x, y) && this.rules.maxMetresPerSecond < Infinity ? UNMOVED : MOVED;
   }
 
   /** If this report bears out a doubted one, emits that as its object's first, and gives its fix. */
-  private takeConfirmed(key: Identity, time: number, x: number, y: number): Fix | undefined {
-    const confirmed = this.doubts.confirm(key, time, x, y);
+  private takeConfirmed(key: Identity, later: Fix, mustMove: boolean): Fix | undefined {
+    const confirmed = this.doubts.confirm(key, later, mustMove);
     if (!confirmed) return undefined;
     const { fix, rows } = confirmed;
     const batch = Batch.ofRows(rows);
