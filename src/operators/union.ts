@@ -53,7 +53,8 @@ export function columnsByName(inputs: readonly Stream[]): Origins[] {
 
 /**
  * The step that gives the rows of all its inputs. A column is null in the rows of an input that lacks it. The rows have
- * an event time if those of every input do, and the watermark is the least of the inputs'.
+ * an event time if those of every input do, and a window if all have windows of one length. The watermark is the least
+ * of the inputs'.
  */
 export function unionStep(
   inputs: readonly Stream[],
@@ -66,10 +67,21 @@ export function unionStep(
       'A union cannot follow updates, whose keys could clash. Put the union before the step that groups or ranks the rows.',
     );
   }
-  const times = inputs.map(({ schema }) => schema.time);
-  const isTime = (origins: Origins): boolean => origins.every((position, input) => position === times[input]);
-  const isTimed = !times.includes(undefined);
-  const all = isTimed && !layout.some(isTime) ? [...layout, times] : layout;
+  const all = [...layout];
+  /** The column that has a role in every input. It is a hidden one, unless the layout already matches those. */
+  const columnOf = (role: (schema: Schema) => number | undefined): number => {
+    const wanted = inputs.map(({ schema }) => role(schema));
+    const at = all.findIndex((origins) => origins.every((position, input) => position === wanted[input]));
+    return at >= 0 ? at : all.push(wanted) - 1;
+  };
+  const isTimed = inputs.every(({ schema }) => schema.time !== undefined);
+  const time = isTimed ? columnOf((each) => each.time) : undefined;
+  const shared = isTimed ? sharedWindow(inputs) : undefined;
+  const window = shared && {
+    ...shared,
+    start: columnOf((each) => each.window?.start),
+    end: columnOf((each) => each.window?.end),
+  };
   const { zone = 'UTC' } = planner.scope(inputs[0].schema);
   const merged = all.map((origins, index) => {
     const originals = origins.flatMap((at, input) =>
@@ -96,7 +108,8 @@ export function unionStep(
   const schema: Schema = {
     columns,
     geometry: geometries.find((position) => position >= 0) ?? defaultGeometry(columns),
-    time: isTimed ? all.findIndex(isTime) : undefined,
+    time,
+    window,
     open: inputs.flatMap((input) => input.schema.open ?? []),
   };
   const senders = inputs.map((input, index): ExchangeSender => {
@@ -115,6 +128,14 @@ export function unionStep(
     exchange: { schema, description: 'rows to their union', senders },
     operator: () => (events) => events,
   };
+}
+
+/** The first input's window, if those of the others are like it. Sessions have no length, and so never are. */
+function sharedWindow(inputs: readonly Stream[]): Schema['window'] {
+  const [first, ...others] = inputs.map(({ schema }) => schema.window);
+  const isAlike = (other: Schema['window']): boolean =>
+    String(other?.lengthsMs) === String(first?.lengthsMs) && other?.isAssigned === first?.isAssigned;
+  return first?.lengthsMs && others.every(isAlike) ? first : undefined;
 }
 
 /** The values here are columns, which stand nowhere in a text. */
