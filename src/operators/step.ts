@@ -28,7 +28,9 @@ export type PartitionKey = (schema: Schema) => (row: Row) => Identity;
 /** For a step that cannot take a row back. `step` begins the error. */
 export function refuseUpdates({ schema }: Stream, step: string): void {
   if (schema.deleted !== undefined)
-    throw new UsageError(`${step} cannot follow updates. Give the \`aggregate\` before it \`emit: final\`.`);
+    throw new UsageError(
+      `${step} cannot follow updates. Give the \`aggregate\` or \`stops\` before it \`emit: final\`, or in SQL, group or rank by a window.`,
+    );
 }
 
 export interface Table {

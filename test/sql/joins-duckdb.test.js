@@ -67,6 +67,7 @@ const ofTables = fc.oneof(
   text`${one(pair)} ${one('inner', 'left', 'full', 'full')} join b on ${keys}${extra}${where}`,
   text`select a.id as x, b.id as y from b full join a on ${keys}${extra}${where}`,
   text`${one(pair)} asof ${one('', 'left')} join b on ${one('a.k = b.k and ', '')}a.at ${one('>=', '>', '<=', '<')} b.at${where}`,
+  text`${one(pair)} asof ${one('', 'left')} join b using (${one('k, at', 'at')})${where}`,
   text`select a.id as x, b.id as y, c.id as z from a ${one('inner', 'left', 'full')} join b on ${keys}${extra} ${one('inner', 'left', 'full')} join c on ${one('c.k = a.k', 'c.j = b.j and a.v > 0', 'c.k = b.k and c.v > 0')}${where}`,
   text`select k as z, a.id as x, b.id as y, c.id as w from a full join b using (k) ${one('inner', 'left', 'full')} join c using (k)`,
   text`select ${one('k, x, y', '*')} from (select k, id as x from a) a full join (select k, id as y from b) b using (k)`,

@@ -212,20 +212,20 @@ function nameRelations(
 }
 
 function joinConditions(
-  { type }: FromItem,
+  { type, asof }: FromItem,
   { on, using }: JoinCondition,
   own: Relation,
   names: Namespace,
 ): Expr[] {
   const others = names.seeing(names.relations.filter((relation) => relation !== own));
-  const equalities = using.map((name) => {
+  const comparisons = using.map((name, place) => {
     const [theirs, ours] = [others.resolve(name), names.seeing([own]).resolve(name)];
     const column = names.columnAt(ours);
     if (column) own.merged.add(column);
     if (type === 'full') others.replacePlainName(name, call('coalesce', [theirs, ours], name.offset));
-    return operation('=', [theirs, ours], name.offset);
+    return operation(asof && place === using.length - 1 ? '>=' : '=', [theirs, ours], name.offset);
   });
-  return [...equalities, ...conjunctsOf(on && names.resolve(on))];
+  return [...comparisons, ...conjunctsOf(on && names.resolve(on))];
 }
 
 function filtered(stream: Stream, conditions: readonly Expr[], planner: QueryPlanner): Stream {

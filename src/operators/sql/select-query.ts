@@ -172,7 +172,8 @@ function subqueryPlanner(query: Query): SubqueryPlanner {
     read(name) {
       if (name === extra?.name) return staticTable(extra);
       if (isTable(name)) return query.read(name, false);
-      const advice = suggest(name, query.planner.names.tables);
+      const { tables } = query.planner.names;
+      const advice = tables.length > 0 ? suggest(name, tables) : 'List reference data under `tables`.';
       throw new UsageError(
         `A subquery in an expression can read only tables, and \`${name}\` is not one. To compare rows of streams, use a join or \`over\`. ${advice}`,
       );
