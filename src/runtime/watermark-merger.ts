@@ -32,6 +32,11 @@ export class WatermarkMerger {
     return slowest;
   }
 
+  /** For an input that had ended before a restart, and so will give no watermark again. */
+  restoreEnded(input: number): void {
+    this.times[input] = Infinity;
+  }
+
   /** Each of these three returns whether the watermark rose. */
   set(input: number, time: number): boolean {
     this.times[input] = Math.max(this.times[input], time);
