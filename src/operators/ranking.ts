@@ -6,6 +6,7 @@ import { compareValues } from '../query/compare.js';
 import { keyIdentityAt, type Identity, type KeyOf } from '../state/identity.js';
 import type { KeyedOptions } from '../state/keyed-store.js';
 import { storedList, storedRow } from '../state/stored.js';
+import { sortByKeys, type SortColumn } from './key-sort.js';
 import { operator, rejectRow, type Output } from './operator.js';
 import { isDeleted, windowEnd, withdrawn } from './row-by-row.js';
 import type { StepContext } from './step.js';
@@ -32,6 +33,8 @@ export interface Ranking {
   readonly compareOrder: RankOrder;
   /** By the sort order, and then by whatever tells two rows apart. */
   readonly compare: RankOrder;
+  /** What `compare` looks at, in turn. */
+  readonly sortColumns: readonly SortColumn<Ranked>[];
 }
 
 export function rankRows(ranking: Ranking, context: StepContext): Operator {
@@ -145,12 +148,13 @@ export function placeAfter(sorted: readonly Ranked[], item: Ranked, compare: Ran
 }
 
 /** The first rows of one group, in order. */
-function best({ n, ties, compare, compareOrder }: Ranking, items: Iterable<Ranked>): Ranked[] {
-  const kept: Ranked[] = [];
+function best({ n, ties, compare, compareOrder, sortColumns }: Ranking, items: Iterable<Ranked>): Ranked[] {
+  let kept: Ranked[] = [];
   let worst: Ranked | undefined;
   let trimAt = 2 * n;
   const trim = (): void => {
-    worst = kept.sort(compare).at(n - 1);
+    kept = sortByKeys(kept, sortColumns, compare);
+    worst = kept.at(n - 1);
     if (worst) kept.length = ties ? placeAfter(kept, worst, compareOrder) : n;
     trimAt = 2 * kept.length;
   };

@@ -10,21 +10,23 @@ export type RowOrder = (a: Row, b: Row) => number;
  * Orders rows that nothing else tells apart, so that arrival decides nothing. Columns are taken by name and not by
  * place, which a file's header and a topic's `schema` may give differently. Geometries come last, as they cost most.
  */
-export function rowOrder({ columns }: Schema): RowOrder {
+export function rowOrder(schema: Schema): RowOrder {
+  return orderAt(positionsByName(schema));
+}
+
+function positionsByName({ columns }: Schema): number[] {
   const ranks = columns.map((column) => [isGeometryType(column.type), fullName(column).toLowerCase()]);
-  const positions = [...columns.keys()].sort((a, b) => compareValues(ranks[a], ranks[b]));
-  return (a, b) => {
-    for (const position of positions) {
-      const order = compareValues(a[position], b[position]);
-      if (order !== 0) return order;
-    }
-    return 0;
-  };
+  return [...columns.keys()].sort((a, b) => compareValues(ranks[a], ranks[b]));
+}
+
+/** The columns that `rowIdentityOrder` compares, in turn. */
+export function identityPositions(schema: Schema): readonly number[] {
+  return schema.key ?? positionsByName(schema);
 }
 
 /** Orders the rows of an aggregate by their keys, and any others by their values. */
 export function rowIdentityOrder(schema: Schema): RowOrder {
-  return schema.key ? orderAt(schema.key) : rowOrder(schema);
+  return orderAt(identityPositions(schema));
 }
 
 export function orderAt(positions: readonly number[]): RowOrder {

@@ -7,13 +7,14 @@ import { compileRow } from '../query/compile.js';
 import { orderingSpec } from '../query/specs.js';
 import { printExpression, printSortKey } from '../query/print.js';
 import { watchTextOrder } from '../query/text-order.js';
-import { storedForm, valueOrderOf } from '../query/variants.js';
+import { isVariant, storedForm, valueOrderOf } from '../query/variants.js';
 import { describeState } from '../state/description.js';
 import { identityAt, keyIdentityAt, partitionOf, type Identity } from '../state/identity.js';
+import type { SortColumn } from './key-sort.js';
 import { keySpec, partsOf } from './keyed.js';
-import { rankRows, type RankOrder, type Ranking } from './ranking.js';
+import { rankRows, type Ranked, type RankOrder, type Ranking } from './ranking.js';
 import { windowEnd } from './row-by-row.js';
-import { orderAt, rowIdentityOrder, sortOrder } from './row-order.js';
+import { identityPositions, orderAt, rowIdentityOrder, sortOrder } from './row-order.js';
 import { stepKind, type Exchange, type Planner, type Stream } from './step.js';
 
 const topSpec = z
@@ -78,6 +79,7 @@ export function planTop(settings: TopSettings, input: Stream, planner: Planner):
     compareGroups: (a, b) => groupOrder(a[0], b[0]),
     compareOrder,
     compare: (a, b) => compareOrder(a, b) || breakTie(a[1], b[1]),
+    sortColumns: sortColumnsOf(by, keys, schema),
   };
   const order = by.map(printSortKey);
   const words = [
@@ -95,6 +97,24 @@ export function planTop(settings: TopSettings, input: Stream, planner: Planner):
     exchange: routing ?? windowRouting(schema),
     operator: (context) => rankRows(ranking, context),
   });
+}
+
+function sortColumnsOf(by: TopSettings['by'], keys: readonly Typed[], schema: Schema): SortColumn<Ranked>[] {
+  const column = (part: 0 | 1, position: number): SortColumn<Ranked> => ({
+    valueIn: (ranked) => ranked[part][position],
+    descending: false,
+    nullsFirst: true,
+    isTextPlain: true,
+  });
+  return [
+    ...by.map(({ descending, nullsFirst }, index) => ({
+      ...column(0, index),
+      descending,
+      nullsFirst,
+      isTextPlain: !isVariant(keys[index]),
+    })),
+    ...identityPositions(schema).map((position) => column(1, position)),
+  ];
 }
 
 function withRankColumn(schema: Schema, name: string | undefined): Schema {
