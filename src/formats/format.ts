@@ -158,7 +158,7 @@ export interface Encoder<Content = string> {
   /** What comes before the first row. */
   header(): Content;
   /** `before` is how many rows the output already holds. */
-  rows(rows: readonly Row[], before: number): Content;
+  rows(rows: readonly Row[], before: number): Content | Buffer;
   /** What comes after the last row. */
   footer(): Content;
 }

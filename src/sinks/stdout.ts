@@ -71,12 +71,12 @@ class StdoutWriter implements SinkWriter {
     return Promise.resolve();
   }
 
-  private print(text: string, evenIfEmpty = false): void {
-    if (text === '' && !evenIfEmpty) return;
+  private print(text: string | Buffer, evenIfEmpty = false): void {
+    if (text.length === 0 && !evenIfEmpty) return;
     const header = this.started ? '' : this.text.header();
     this.started = true;
     this.written = new Promise((resolve) => {
-      process.stdout.write(header + text, (error) => {
+      process.stdout.write(header === '' ? text : header + text.toString(), (error) => {
         if (error) this.failure ??= failureOf(error);
         resolve();
       });

@@ -44,17 +44,17 @@ export class TextOutput {
   }
 
   /** The text that can be written now. A format that `buffersRows` may hold some back until `rest`. */
-  add(rows: readonly Row[]): string {
+  add(rows: readonly Row[]): string | Buffer {
     if (!this.writer.buffersRows) return this.encode(rows);
     this.held.push(...rows);
     return this.held.length < BATCH_ROWS ? '' : this.rest();
   }
 
-  rest(): string {
+  rest(): string | Buffer {
     return this.encode(this.held.splice(0));
   }
 
-  private encode(rows: readonly Row[]): string {
+  private encode(rows: readonly Row[]): string | Buffer {
     if (rows.length === 0) return '';
     const text = this.encoder.rows(rows, this.rowCount);
     this.rowCount += rows.length;

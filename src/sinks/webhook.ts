@@ -70,7 +70,7 @@ async function post(
   { settings, service, encoder, context }: Hook,
 ): Promise<Published> {
   const request = (from: number, to: number): Promise<string | undefined> => {
-    const body = encoder.header() + encoder.rows(rows.slice(from, to), 0) + encoder.footer();
+    const body = encoder.header() + encoder.rows(rows.slice(from, to), 0).toString() + encoder.footer();
     const headers = {
       'content-type': String(partOf(settings.format, 'text').contentType),
       'idempotency-key': `${id}-${from}-${to}`,

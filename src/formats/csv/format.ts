@@ -10,7 +10,7 @@ import { csvSettings, type CsvSettings } from './settings.js';
 const MARKUP = /^<[?!a-z][^]*>/i;
 
 /** Delimited text. Any text but markup may be this, and its content shows its delimiter whatever its ending says. */
-function delimited(name: string, delimiter: string, isFallback: boolean): Format<CsvSettings> {
+function delimited(name: string, delimiter: ',' | '\t', isFallback: boolean): Format<CsvSettings> {
   return {
     name,
     label: name.toUpperCase(),

@@ -6,7 +6,14 @@ import { endingOf } from '../sample.js';
 import { textHead } from '../text/encoding.js';
 import { carriedColumns } from './carry.js';
 import { documentConverter } from './documents.js';
-import { arrayOf, featureEncoder, jsonRecordEncoder, linesOf } from './encoder.js';
+import {
+  arrayOf,
+  featureEncoder,
+  featureWriter,
+  jsonRecordEncoder,
+  linesOf,
+  objectWriter,
+} from './encoder.js';
 import { jsonLayout } from './layout.js';
 import { jsonScanner } from './message.js';
 import { jsonSettings, type JsonSettings } from './settings.js';
@@ -51,7 +58,7 @@ export const json: Format<JsonSettings & { readonly delimiter?: string }> = {
       (delimiter === undefined && JSON_START.test(textHead(bytes))),
   },
   text: {
-    encoder: (schema) => arrayOf(jsonRecordEncoder(schema), '[', ']'),
+    encoder: (schema) => arrayOf(objectWriter(schema), '[', ']'),
     isEnclosed: true,
     contentType: 'application/json',
   },
@@ -62,7 +69,7 @@ export const jsonl: Format<JsonSettings> = {
   ...common,
   name: 'jsonl',
   endings: ['jsonl', 'ndjson'],
-  text: { encoder: (schema) => linesOf(jsonRecordEncoder(schema)), contentType: 'application/x-ndjson' },
+  text: { encoder: (schema) => linesOf(objectWriter(schema)), contentType: 'application/x-ndjson' },
 };
 
 export const geojson: Format<JsonSettings> = {
@@ -72,7 +79,7 @@ export const geojson: Format<JsonSettings> = {
   endings: ['geojson'],
   files: { ...files, recognizes: ({ input }) => endingOf(input.name).startsWith('geojson') },
   text: {
-    encoder: (schema) => arrayOf(featureEncoder(schema), '{"type":"FeatureCollection","features":[', ']}'),
+    encoder: (schema) => arrayOf(featureWriter(schema), '{"type":"FeatureCollection","features":[', ']}'),
     isEnclosed: true,
     needsGeometry: true,
     contentType: 'application/geo+json',

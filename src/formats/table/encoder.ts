@@ -18,8 +18,12 @@ function stringWidth(text: string): number {
   return /^[ -~]*$/.test(text) ? text.length : (measure ??= load('string-width').default)(text);
 }
 
+interface TableEncoder extends Encoder {
+  rows(rows: readonly Row[], before: number): string;
+}
+
 /** Aligned columns for people to read. The heading is written again whenever a column has to grow. */
-export function textTable(schema: Schema): Encoder {
+export function textTable(schema: Schema): TableEncoder {
   const positions = visibleColumns(schema);
   const columns: Column[] = positions.map((position) => schema.columns[position]);
   if (schema.deleted !== undefined) {
