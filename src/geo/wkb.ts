@@ -94,8 +94,11 @@ function sizeOf(geometry: Geometry, vertexBytes: number): number {
   }
 }
 
+/** Numbers are copied here to be read, since a view of each input would cost more than all the rest of a point. */
+const scratchBytes = new Uint8Array(8);
+const scratch = new DataView(scratchBytes.buffer);
+
 class WkbReader {
-  private readonly view: DataView;
   private offset = 0;
   private size = 0;
   private srid = 0;
@@ -103,13 +106,11 @@ class WkbReader {
   private hasZ = false;
   private hasM = false;
 
-  constructor(bytes: Uint8Array) {
-    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
-  }
+  constructor(private readonly bytes: Uint8Array) {}
 
   read(): Geometry {
     const geometry = this.geometry(0);
-    if (this.offset < this.view.byteLength) this.fail('more bytes follow the geometry');
+    if (this.offset < this.bytes.length) this.fail('more bytes follow the geometry');
     return withSrid(geometry, this.srid);
   }
 
@@ -146,7 +147,7 @@ class WkbReader {
 
   /** Reads a byte order and a type word, and gives the two-dimensional type code. */
   private header(): number {
-    const order = this.view.getUint8(this.advance(1));
+    const order = this.bytes[this.advance(1)];
     if (order > 1) this.fail(`the byte order must be 0 or 1, not ${order}`);
     this.little = order === 1;
     const word = this.word();
@@ -187,8 +188,7 @@ class WkbReader {
 
   private list<T>(read: () => T): T[] {
     const count = this.word();
-    if (count * 4 > this.view.byteLength - this.offset)
-      this.fail(`${count} parts do not fit in what is left`);
+    if (count * 4 > this.bytes.length - this.offset) this.fail(`${count} parts do not fit in what is left`);
     checkVertexCount((this.size += count));
     const items: T[] = [];
     for (let i = 0; i < count; i++) items.push(read());
@@ -196,15 +196,22 @@ class WkbReader {
   }
 
   private word(): number {
-    return this.view.getUint32(this.advance(4), this.little);
+    return this.take(4).getUint32(0, this.little);
   }
 
   private double(): number {
-    return this.view.getFloat64(this.advance(8), this.little);
+    return this.take(8).getFloat64(0, this.little);
+  }
+
+  private take(count: number): DataView {
+    const { bytes } = this;
+    const start = this.advance(count);
+    for (let i = 0; i < count; i++) scratchBytes[i] = bytes[start + i];
+    return scratch;
   }
 
   private advance(bytes: number): number {
-    if (this.offset + bytes > this.view.byteLength) this.fail('it ends too soon');
+    if (this.offset + bytes > this.bytes.length) this.fail('it ends too soon');
     this.offset += bytes;
     return this.offset - bytes;
   }

@@ -193,6 +193,16 @@ describe('a Parquet file', () => {
     expect(readdirSync(folder.path).sort()).toEqual(['in.jsonl', 'out.parquet']);
   });
 
+  it('gives long runs of distinct texts and of nulls in their places', async () => {
+    const name = (id) => (id % 7 === 3 || (id > 1000 && id < 3200) ? null : `é${id}`);
+    const folder = folderWith({
+      'in.jsonl': jsonl(range(5000, (id) => ({ id, name: name(id), none: null }))),
+    });
+    await runForReal(copying({ file: 'in.jsonl' }, { file: 'out.parquet' }), folder);
+    const rows = await rowsOf({ file: 'out.parquet' }, folder);
+    expect(rows).toEqual(range(5000, (id) => ({ id, name: name(id), none: null })));
+  });
+
   it('is told by its content, under gzip and on stdin', async () => {
     const folder = await written(3);
     const bytes = readFileSync(folder.at('out.parquet'));

@@ -5,12 +5,14 @@ import type {
   DataPageHeader,
   DataReader,
   DecodedArray,
+  PageHeader,
   SchemaElement,
   SchemaTree,
 } from 'hyparquet';
 import { parquetHeader } from 'hyparquet/src/column.js';
 import { convert, DEFAULT_PARSERS } from 'hyparquet/src/convert.js';
 import { decompressPage, readDataPage, readDataPageV2 } from 'hyparquet/src/datapage.js';
+import { readRleBitPackedHybrid } from 'hyparquet/src/encoding.js';
 import { readPlain } from 'hyparquet/src/plain.js';
 import { readVarInt } from 'hyparquet/src/thrift.js';
 import type { RowError } from '../../model/errors.js';
@@ -24,6 +26,8 @@ export type Page = ArrayLike<Value | RowError>;
 
 /** A page's levels come after their length. */
 const LENGTH_BYTES = 4;
+/** Texts and WKB are made this many at a time. A whole page of them would live long enough to reach the old heap. */
+const RUN_ROWS = 1024;
 const WORD = 2 ** 32;
 /** Below this, a long's upper word leaves it exact as a double. */
 const SAFE_HIGH = 2 ** 21 - 1;
@@ -110,6 +114,42 @@ function readPageV1(
   return readDataPage(page, header, decoder);
 }
 
+/** The unpacked values of a data page, and a level for each row, which is 0 for a null. */
+function splitPage(
+  packed: Uint8Array,
+  header: PageHeader,
+  count: number,
+  { element, codec, compressors }: Decoder,
+): { values: Uint8Array; levels: Uint8Array } {
+  const { data_page_header_v2: v2, uncompressed_page_size: size } = header;
+  const page = v2 ? packed : decompressPage(packed, size, codec, compressors);
+  const reader = { view: viewOf(page), offset: v2?.repetition_levels_byte_length ?? 0 };
+  const levels = new Uint8Array(count);
+  if (element.repetition_type === 'REQUIRED') levels.fill(1);
+  else readRleBitPackedHybrid(reader, 1, levels, v2?.definition_levels_byte_length);
+  if (!v2) return { values: page.subarray(reader.offset), levels };
+  const start = v2.repetition_levels_byte_length + v2.definition_levels_byte_length;
+  const rest = page.subarray(start);
+  // A page of nulls may have no bytes at all, which no codec takes.
+  const isPacked = v2.is_compressed !== false && size > start;
+  return { values: isPacked ? decompressPage(rest, size - start, codec, compressors) : rest, levels };
+}
+
+/** Decodes a page of plain byte arrays, a run of rows at a time. */
+function* byteArrayRuns(
+  { values, levels }: ReturnType<typeof splitPage>,
+  finished: (stored: DecodedArray) => Page,
+): Generator<Page> {
+  const reader = { view: viewOf(values), offset: 0 };
+  for (let first = 0; first < levels.length; first += RUN_ROWS) {
+    const run = levels.subarray(first, first + RUN_ROWS);
+    let count = 0;
+    for (const level of run) count += Number(level !== 0);
+    const present = finished(readPlain(reader, 'BYTE_ARRAY', count, undefined));
+    yield count === run.length ? present : withNulls(present, Array.from(run), run.length);
+  }
+}
+
 export interface FlatChunk {
   readonly bytes: ArrayBuffer;
   readonly metadata: ColumnMetaData;
@@ -144,7 +184,10 @@ export function* flatPages({
   };
   const finished = (stored: DecodedArray): Page => {
     const values = valuesOf(stored, decoder);
-    return finish && !isFinished?.(values) ? Array.from(values, finish) : values;
+    if (!finish || isFinished?.(values)) return values;
+    const page = new Array<Page[number]>(values.length);
+    for (let index = 0; index < page.length; index++) page[index] = finish(values[index]);
+    return page;
   };
   const reader: DataReader = { view: new DataView(bytes), offset: 0 };
   let dictionary: Page = [];
@@ -166,13 +209,17 @@ export function* flatPages({
     }
     const data = header.data_page_header ?? header.data_page_header_v2;
     if (!data || !(data.num_values >= 0 && data.num_values <= left)) throw new Error('a page is damaged');
+    left -= data.num_values;
+    if (data.encoding === 'PLAIN' && metadata.type === 'BYTE_ARRAY') {
+      yield* byteArrayRuns(splitPage(packed, header, data.num_values, decoder), finished);
+      continue;
+    }
     const { dataPage, definitionLevels = [] } = header.data_page_header
       ? readPageV1(unpacked(), header.data_page_header, decoder)
       : readDataPageV2(packed, header, decoder);
     const present = data.encoding.endsWith('_DICTIONARY')
       ? lookedUp(dataPage, dictionary)
       : finished(dataPage);
-    left -= data.num_values;
     yield present.length === data.num_values
       ? present
       : withNulls(present, definitionLevels, data.num_values);

@@ -159,9 +159,9 @@ export class ParquetOutput {
           data: storedValues(rows, position, type),
         };
       const geometries = rows.map((row) => geometryAt(row, position));
-      const boxes = geometries.map((geometry) => geometry && extent.add(geometry));
+      const boxes = geometries.map((geometry) => geometry && coveringOf(extent.add(geometry)));
       if (position === this.shape.geometry)
-        coverings.push({ name: this.covering, data: boxes.map(coveringOf), encoding: 'BYTE_STREAM_SPLIT' });
+        coverings.push({ name: this.covering, data: boxes, encoding: 'BYTE_STREAM_SPLIT' });
       const encoding = type === 'point' ? 'PLAIN' : undefined;
       return {
         name,

@@ -6,7 +6,7 @@ import { codeOf, GeoweirError } from '../../model/errors.js';
 import { fileFault, shownPath } from '../../model/paths.js';
 import { isList, type Row, type Value } from '../../model/value.js';
 import { storedList, storedNumber, storedText } from '../../state/stored.js';
-import { decodeRows } from '../../state/batch-codec.js';
+import { decodeBatches } from '../../state/batch-codec.js';
 import { ValueWriter } from '../../state/value-codec.js';
 import { otherKindOfSink, staleWriter } from '../publishing-writer.js';
 import type { SinkWriter, WriterContext } from '../sink.js';
@@ -246,9 +246,10 @@ export class StagingWriter implements SinkWriter {
     let rowCount = 0;
     async function* waitingRows(): AsyncGenerator<Row[]> {
       for (const name of state.waiting) {
-        const rows = decodeRows(await staging.get(name));
-        rowCount += rows.length;
-        yield rows;
+        for (const batch of decodeBatches(await staging.get(name))) {
+          rowCount += batch.length;
+          yield [...batch.rows()];
+        }
       }
     }
     const moves: Move[] = [];

@@ -8,7 +8,13 @@ import {
   rectangle,
 } from '../../../geo/shapes.js';
 import { RowError } from '../../../model/errors.js';
-import { Point, type Geometry, type Polygon, type Position } from '../../../model/geometry.js';
+import {
+  Point,
+  type Geometry,
+  type LineString,
+  type Polygon,
+  type Position,
+} from '../../../model/geometry.js';
 import { isGeometry, type Value } from '../../../model/value.js';
 import { shown } from '../../convert.js';
 import { signature, type Declaration } from '../declare.js';
@@ -51,10 +57,14 @@ export function finitePoint(x: number, y: number): Point {
   return new Point(x, y);
 }
 
-function vertexOf(item: Value): Position[] {
-  if (item === null) return [];
-  if (!isGeometry(item) || item.type !== 'Point') throw new RowError(`${shown(item)} is not a point`);
-  return isEmpty(item) ? [] : [positionOf(item)];
+function lineThrough(items: readonly Value[]): LineString {
+  const path: Position[] = [];
+  for (const item of items) {
+    if (item === null) continue;
+    if (!isGeometry(item) || item.type !== 'Point') throw new RowError(`${shown(item)} is not a point`);
+    if (!isEmpty(item)) path.push(positionOf(item));
+  }
+  return { type: 'LineString', coordinates: checkedLine(path) };
 }
 
 /** A line that is not closed is no ring, so it is refused as in PostGIS. */
@@ -110,14 +120,8 @@ export const constructorFunctions: Declaration[] = [
       'The line through a list of points, or between two. Null and empty points in a list are skipped.',
     example: ['st_makeLine(st_point(0, 0), st_point(2, 1))', 'LINESTRING (0 0, 2 1)'],
     signatures: [
-      signature(['points: list'], 'linestring', (points) => ({
-        type: 'LineString',
-        coordinates: checkedLine(points.flatMap(vertexOf)),
-      })),
-      signature(['from: point', 'to: point'], 'linestring', (from, to) => ({
-        type: 'LineString',
-        coordinates: checkedLine([from, to].flatMap(vertexOf)),
-      })),
+      signature(['points: list'], 'linestring', lineThrough),
+      signature(['from: point', 'to: point'], 'linestring', (from, to) => lineThrough([from, to])),
     ],
   },
   {
