@@ -65,7 +65,9 @@ export class Graph {
   private card({ kind, name, description, inputs }: GraphNode, index: number, status: Status): HTMLElement {
     const figures = status.figures[index];
     const table = this.nodes.find((node) => node.kind === 'table' && inputs.includes(node.key));
-    const totals = `${numberText(figures.in)} in, ${numberText(figures.out)} out`;
+    const busy = kind === 'step' && `${Math.round(100 * this.rate(index, 'busySeconds'))}% busy`;
+    const state = [busy, delayText(figures, status.nowMs)].filter(Boolean).join(' · ');
+    const totals = `${numberText(figures.in)} in, ${numberText(figures.out)} out\n${state}`.trim();
     return element(
       'div',
       { class: `node ${kind}`, role: 'listitem', title: `${kind} ${name}\n${description}\n${totals}` },
@@ -78,14 +80,15 @@ export class Graph {
           ? element('span', 'dead', `${shortNumber(figures.dead)} dead`)
           : table && element('span', 'lookup', table.name),
       ),
-      element('span', 'muted', delayText(figures, status.nowMs) || kind),
+      element('span', 'muted', state || kind),
     );
   }
 
-  private rate(index: number, count: 'in' | 'out'): number {
+  private rate(index: number, count: 'in' | 'out' | 'busySeconds'): number {
     const [first, last] = [this.history.at(0), this.history.at(-1)];
     if (!first || !last || last.nowMs <= first.nowMs) return 0;
-    return ((last.figures[index][count] - first.figures[index][count]) * 1000) / (last.nowMs - first.nowMs);
+    const rise = (last.figures[index][count] ?? 0) - (first.figures[index][count] ?? 0);
+    return (rise * 1000) / (last.nowMs - first.nowMs);
   }
 }
 

@@ -47,7 +47,7 @@ export async function run(file: string, options: RunOptions): Promise<void> {
     ? runInKafka(plan, plan.kafka, { ...shared, threads, untilEnd: options.untilEnd ?? false })
     : runInDirectory(plan, stateDirectory(topology, options), shared);
   const outcome = await running.finally(() => bar.stop());
-  printSummary(outcome, (performance.now() - startMs) / 1000);
+  printSummary(outcome, (performance.now() - startMs) / 1000, services.metrics.busy.byStep);
   if (savepoint === undefined) return;
   if (outcome.status === 'stopped')
     log.info('The input has not ended, so nothing was saved. Run the same command to go on.');

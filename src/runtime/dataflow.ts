@@ -3,6 +3,7 @@ import { Batch } from '../model/batch.js';
 import type { Operator, StreamEvent } from '../model/stream.js';
 import type { Exchange, StepContext } from '../operators/step.js';
 import type { SinkNode, StepNode } from '../topology/plan.js';
+import type { BusyTime } from './busy-time.js';
 import { WatermarkMerger } from './watermark-merger.js';
 import { WatermarkPacer } from './watermark-pacer.js';
 
@@ -25,6 +26,8 @@ export interface DataflowOptions {
   readonly contextOf: (node: StepNode) => StepContext;
   /** Sees what enters and what leaves each step. */
   readonly watch?: (node: StepNode, side: 'in' | 'out', event: StreamEvent) => void;
+  /** Is charged with the time that each step takes. */
+  readonly busy?: BusyTime;
   /** The watermarks of the exchanges, as `watermarks` gave them before a restart. */
   readonly watermarks?: ReadonlyMap<string, number>;
 }
@@ -184,25 +187,39 @@ export class Dataflow {
     const { watermarks } = this.options;
     const pacer = new WatermarkPacer(state, watermarks?.get(`${id} reached`), watermarks?.get(`${id} owed`));
     this.pacers.set(id, pacer);
-    return pacer.operator;
+    return (events) =>
+      events.pipe(
+        pacer.operator,
+        tap(() => this.options.busy?.switchTo(id)),
+      );
   }
 
   private watching(
     node: StepNode,
     side: 'in' | 'out',
   ): (events: Observable<StreamEvent>) => Observable<StreamEvent> {
-    return tap((event) => this.options.watch?.(node, side, event));
+    return tap((event) => {
+      this.options.watch?.(node, side, event);
+      if (side === 'in') this.options.busy?.switchTo(node.id);
+    });
   }
 
   /** RxJS reports what a subscriber throws on a later tick. Here it is kept, for `push` to throw. */
   private drain(events: Observable<StreamEvent>, take: (event: StreamEvent) => void): void {
     const error = (cause: unknown): void => void (this.failure ??= { error: cause });
-    this.subscription.add(events.pipe(tap(take)).subscribe({ error }));
+    this.subscription.add(
+      events.pipe(tap((event) => this.outsideSteps(() => take(event)))).subscribe({ error }),
+    );
   }
 
   private guarded(work: () => void): void {
-    if (!this.failure) work();
+    if (!this.failure) this.outsideSteps(work);
     if (this.failure) throw this.failure.error;
+  }
+
+  private outsideSteps(work: () => void): void {
+    if (this.options.busy) this.options.busy.outside(work);
+    else work();
   }
 
   private stream(id: string): Subject<StreamEvent> {

@@ -1,5 +1,6 @@
 import { AggregatorRegistry, Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { Component } from '../topology/plan.js';
+import { BusyTime } from './busy-time.js';
 import type { CountName } from './counts.js';
 
 export type MetricsSnapshot = Awaited<ReturnType<Registry['getMetricsAsJSON']>>;
@@ -18,6 +19,7 @@ export class Metrics {
   readonly tasks = new Set<Measured>();
   /** Each gives the metrics of another thread. */
   readonly others = new Set<() => Promise<MetricsSnapshot>>();
+  readonly busy = new BusyTime();
   readonly segments: Counter;
   private readonly rows: Record<CountName, Counter<(typeof labelNames)[number]>>;
   private readonly checkpointSeconds: Histogram;
@@ -26,7 +28,7 @@ export class Metrics {
   private readonly lastCheckpoint: Gauge;
 
   constructor(application: string) {
-    const { registry, tasks } = this;
+    const { registry, tasks, busy } = this;
     const registers = [registry];
     registry.setDefaultLabels({ application });
     const rows = (name: string, help: string): Counter<(typeof labelNames)[number]> =>
@@ -39,6 +41,16 @@ export class Metrics {
       rejected: rows('rejected', 'Dead letters that could not be used.'),
       hidden: rows('hidden', 'Records that their visibility labels hide.'),
     };
+    new Counter({
+      name: 'geoweir_busy_seconds_total',
+      help: 'Time that threads have spent in a step, without the steps and sinks after it.',
+      labelNames,
+      registers,
+      collect() {
+        this.reset();
+        for (const [name, ms] of busy.byStep) this.inc({ kind: 'step', name }, ms / 1000);
+      },
+    });
     this.segments = new Counter({
       name: 'geoweir_worker_pieces_total',
       help: 'Pieces of files that worker threads have read.',

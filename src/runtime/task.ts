@@ -118,6 +118,7 @@ export class Task implements Measured {
       remote: part && { steps: plan.steps, heads: this.heads, shuffle: part.shuffle },
       watermarks: this.restored?.watermarks,
       contextOf: (node) => this.contextOf(node),
+      busy: services.metrics.busy,
       watch: (node, side, event) => {
         if (event.kind === 'watermark' && side === 'out') this.times.set(node, event.time);
         if (event.kind !== 'batch') return;
@@ -173,7 +174,7 @@ export class Task implements Measured {
   }
 
   /** Takes what another thread made of a segment of a source, and the source's watermark after it. */
-  merge(source: SourceNode, { counts, letters, blocks }: SegmentOutput, watermark: number): void {
+  merge(source: SourceNode, { counts, letters, blocks, busyMs }: SegmentOutput, watermark: number): void {
     const { plan } = this.options;
     const components = new Map([source, ...plan.steps].map((node) => [keyOf(node), node]));
     const named = (key: string): Component => components.get(key) ?? source;
@@ -193,6 +194,7 @@ export class Task implements Measured {
       }
     });
     this.options.services.metrics.segments.inc();
+    this.options.services.metrics.busy.merge(busyMs);
     this.take(source, nothingTaken, watermark);
   }
 

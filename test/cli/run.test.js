@@ -133,6 +133,7 @@ describe('a running job', () => {
       });
       expect(windowsOf(resumed.stdout)).toEqual([[1000, 3]]);
       expect(resumed.summary).toMatchObject({ read: 5, late: 1 });
+      expect(resumed.summary.busySeconds).toHaveProperty(['main.aggregate']);
     },
   );
 
@@ -156,6 +157,7 @@ describe('a running job', () => {
     expect(metrics).toContain(
       'geoweir_watermark_timestamp_seconds{kind="source",name="input",application="test"} 7',
     );
+    expect(metrics).toContain('geoweir_busy_seconds_total{kind="step",name="main.aggregate",');
     expect([await status('/healthz'), await status('/readyz'), await status('/nothing')]).toEqual([
       200, 200, 404,
     ]);

@@ -51,8 +51,8 @@ function merged(listings: readonly Listing[]): Listing {
 
 async function figuresOf(nodes: readonly GraphNode[], registry: Registry): Promise<Figures[]> {
   const names = ['in', 'out', 'late', 'rejected'].map((count) => `rows_${count}_total`);
-  const [rowsIn, out, late, rejected, watermarks, lags] = await Promise.all(
-    [...names, 'watermark_timestamp_seconds', 'lag_offsets'].map(
+  const [rowsIn, out, late, rejected, watermarks, lags, busy] = await Promise.all(
+    [...names, 'watermark_timestamp_seconds', 'lag_offsets', 'busy_seconds_total'].map(
       async (name) => (await registry.getSingleMetric(`geoweir_${name}`)?.get())?.values ?? [],
     ),
   );
@@ -67,6 +67,7 @@ async function figuresOf(nodes: readonly GraphNode[], registry: Registry): Promi
       out: of(out) ?? 0,
       dead: (of(late) ?? 0) + (of(rejected) ?? 0),
       watermarkMs: seconds === undefined ? undefined : seconds * 1000,
+      busySeconds: of(busy),
       lag: ownLags.length === 0 ? undefined : ownLags.reduce((sum, { value }) => sum + value, 0),
     };
   });

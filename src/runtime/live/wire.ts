@@ -33,6 +33,8 @@ export interface Figures {
   readonly watermarkMs?: number;
   /** Offsets yet to be read. */
   readonly lag?: number;
+  /** The time that threads have spent in a step. */
+  readonly busySeconds?: number;
 }
 
 export interface VersionedSheet extends Sheet {

@@ -65,7 +65,7 @@ export async function runMember(data: MemberData, parentPort: MessagePort): Prom
       known,
       beforeJoining: () => Promise.resolve(threads),
     });
-    post({ kind: 'ended', tasks });
+    post({ kind: 'ended', tasks, busyMs: services.metrics.busy.byStep });
   } catch (error) {
     if (!(error instanceof GeoweirError)) throw error;
     post({ kind: 'failed', code: error.code, message: error.message, fields: fieldsOf(error) });

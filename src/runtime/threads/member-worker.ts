@@ -33,8 +33,10 @@ export class MemberWorker implements Sampler {
         else if (message.kind === 'health') this.notReady = message.notReady;
         else if (message.kind === 'answer') this.asked.get(message.id)?.(message.answer);
         else if (message.kind === 'planned') onPlanned();
-        else if (message.kind === 'ended') resolve(message);
-        else
+        else if (message.kind === 'ended') {
+          metrics.busy.merge(message.busyMs);
+          resolve(message);
+        } else
           reject(
             tagged(
               message.code === 'USAGE'

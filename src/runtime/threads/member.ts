@@ -1,6 +1,7 @@
 // The messages between the main thread and a worker thread that runs Kafka tasks.
 import type { Log, LogFields } from '../../model/log.js';
 import type { Taken } from '../../sources/intake.js';
+import type { BusyMs } from '../busy-time.js';
 import type { Answers, Questions, QuestionKind } from '../live/watch.js';
 import type { Outcome } from '../local/run-local.js';
 import type { MetricsSnapshot } from '../metrics.js';
@@ -35,5 +36,5 @@ export type FromMember =
       readonly id: number;
       readonly answer: MetricsSnapshot | Answers[QuestionKind][];
     }
-  | ({ readonly kind: 'ended' } & Pick<Outcome, 'tasks'>)
+  | ({ readonly kind: 'ended'; readonly busyMs: BusyMs } & Pick<Outcome, 'tasks'>)
   | { readonly kind: 'failed'; readonly code: string; readonly message: string; readonly fields: LogFields };

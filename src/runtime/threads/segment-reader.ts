@@ -9,6 +9,7 @@ import { storedNumber } from '../../state/stored.js';
 import { TaskState } from '../../state/task-state.js';
 import { encodeValue, ValueWriter } from '../../state/value-codec.js';
 import { keyOf, type Component, type Plan, type SourceNode } from '../../topology/plan.js';
+import { BusyTime, type BusyMs } from '../busy-time.js';
 import type { CountName } from '../counts.js';
 import { Dataflow } from '../dataflow.js';
 import { countsOf, deadLetterOf } from '../row-counters.js';
@@ -28,6 +29,7 @@ class Gathered implements SegmentOutput {
   judged = 0;
   late = 0;
   sizeBytes = 0;
+  busyMs: BusyMs = new Map();
 
   count(component: Component, name: CountName, rows: number): void {
     const key = keyOf(component);
@@ -53,6 +55,7 @@ export class WatchedLog implements Log {
 export class SegmentReader {
   private readonly flows = new Map<SourceNode, Dataflow>();
   private readonly writer = new ValueWriter();
+  private readonly busy = new BusyTime();
   private open:
     { readonly path: string; readonly node: SourceNode; readonly file: CutFile | undefined } | undefined;
   /** Even a stateless step may remember something, such as which rows of a table it has already rejected. */
@@ -124,6 +127,7 @@ export class SegmentReader {
       if (output.sizeBytes > MAX_OUTPUT_BYTES) break;
     }
     flow.push(node.id, { kind: 'checkpoint' });
+    output.busyMs = this.busy.take();
     const end = file.lines.placeOf(cursor);
     return (
       end && { end, supposedNewest, oldest, newest: intake.newest, newestPlace: intake.newestPlace, output }
@@ -159,6 +163,7 @@ export class SegmentReader {
           },
         },
       },
+      busy: this.busy,
       watch: (step, side, event) => {
         if (event.kind === 'batch') this.gathered.count(step, side, event.batch.length);
       },

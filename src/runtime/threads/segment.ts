@@ -5,6 +5,7 @@ import type { DeadLetter, Place } from '../../model/dead-letter.js';
 import type { Value } from '../../model/value.js';
 import type { Partition } from '../../sources/source.js';
 import type { SourceNode } from '../../topology/plan.js';
+import type { BusyMs } from '../busy-time.js';
 import type { CountName } from '../counts.js';
 
 /** Asks a reader to take a source's stage over part of a file, on the guess that a record starts at `from`. */
@@ -33,6 +34,7 @@ export interface SegmentOutput {
   /** How many records the source accepted or made dead letters of, and how many of those were late. */
   readonly judged: number;
   readonly late: number;
+  readonly busyMs: BusyMs;
 }
 
 /** A segment as it was read on its reader's guesses. Its lines count from 1. */
