@@ -22,6 +22,27 @@ export interface Cell {
   readonly value: Buffer;
 }
 
+/** A cell that lies in a server's reply. A buffer for each row and value would be much of a scan's cost. */
+export class CellInReply implements Cell {
+  family = '';
+  qualifier = '';
+  label = '';
+  rowStart = 0;
+  rowEnd = 0;
+  valueStart = 0;
+  valueEnd = 0;
+
+  constructor(readonly reply: Buffer) {}
+
+  get row(): Buffer {
+    return this.reply.subarray(this.rowStart, this.rowEnd);
+  }
+
+  get value(): Buffer {
+    return this.reply.subarray(this.valueStart, this.valueEnd);
+  }
+}
+
 /** A cell to put, or with a null `value`, to delete in all its versions. */
 export type Change = Omit<Cell, 'value'> & { readonly value: Buffer | null };
 

@@ -81,6 +81,8 @@ export interface PlannedSink {
   readonly topic?: string;
   /** The user has allowed it to reject any share of its rows, so that the job does not stop for that. */
   readonly mayRejectAll?: boolean;
+  /** Its store keeps visibility labels, and it has none to write. */
+  readonly lacksLabels?: boolean;
   /** The columns that a map of its rows should go by, if the user has named them. */
   readonly roles?: Roles;
   /** Whether the output still holds what it held at a checkpoint, which may be the one that `finished` the job. */

@@ -110,6 +110,14 @@ export function planSinks(
       at(['sinks', id], () => shapeOf(streams, kind === 'geomesa')),
     );
     if (kind === 'postgis') warnOfMixedZones(streams, warnAt(['sinks', id]));
+    const guarded = Object.entries({ ...settings.sources, ...settings.tables }).find(
+      ([, { visibility }]) => visibility,
+    );
+    if (node.sink.lacksLabels && guarded)
+      warnAt(['sinks', id])(
+        `\`${guarded[0]}\` has \`visibility\`, but no label reaches this sink, so everyone may see its features. ` +
+          'Give it a `label`, or `label: "\'\'"` if that is meant.',
+      );
     return node;
   });
   const deadLetters =

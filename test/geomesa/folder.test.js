@@ -10,7 +10,7 @@ import { itConforms } from '../stores/support/conformance.js';
 import { copying, jsonl, readAll, rowsOf, runForReal } from '../stores/support/jobs.js';
 import { hasPython, runPython } from '../stores/support/python.js';
 import { folderWith } from '../support/cli.js';
-import { plan, runTopology } from '../support/run-topology.js';
+import { memoryLog, plan, runTopology } from '../support/run-topology.js';
 import { seed } from '../support/seed.js';
 import { hasShared } from '../support/shared.js';
 import { checkCommands } from './support/commands.js';
@@ -223,6 +223,22 @@ it('keeps the labels of pipelines that share a sink', async () => {
     expect(idsOf(await rowsOf(sink, folder))).toEqual(['f', 'f']);
     expect(await rowsOf({ ...sink, visibility: { auths: 'admin' } }, folder)).toHaveLength(4);
   }
+});
+
+it('warns where a step drops the labels, unless the sink has its own', async () => {
+  const folder = folderWith();
+  await write(folder, [{ name: 'admin' }], at('.', 't', { label: 'name' }), { schema: {} });
+  async function warns(steps, settings) {
+    const [source, log] = [{ ...at('.', 't'), visibility: { auths: 'admin' } }, memoryLog()];
+    await plan(copying(source, at('.', 'copy', settings), steps), folder.path, { log });
+    return log.lines.join().includes('no label reaches this sink');
+  }
+  const select = [{ select: ['name'] }];
+  expect([await warns([]), await warns(select), await warns(select, { label: 'name' })]).toEqual([
+    false,
+    true,
+    false,
+  ]);
 });
 
 it('refuses to write the type that the job reads, a folder of other files, and one attribute twice', async () => {

@@ -15,6 +15,7 @@ import {
   type KeyRange,
   type SortedStore,
 } from '../sorted-store.js';
+import { readCells } from './scanned-cells.js';
 import * as structs from './structs.js';
 import {
   call,
@@ -24,6 +25,7 @@ import {
   partsOf,
   textOf,
   type Fields,
+  type ListReader,
   type Received,
   type Sent,
 } from './thrift.js';
@@ -128,8 +130,23 @@ export class AccumuloClient implements SortedStore {
     return this.pool.using(server, '', (connection) => this.askOn(connection, method, fields));
   }
 
-  private async askOn(connection: FramedConnection, method: string, fields: Fields): Promise<Received> {
-    const [result, ...exceptions] = await call(connection, method, fields).catch((error: unknown) => {
+  /** For a call whose result has cells. */
+  private async fetch(server: string, method: string, fields: Fields): Promise<[Received, Cell[]]> {
+    const cells: Cell[] = [];
+    const reader: ListReader = (reply, start, count) => readCells(reply, start, count, cells);
+    return [
+      await this.pool.using(server, '', (connection) => this.askOn(connection, method, fields, reader)),
+      cells,
+    ];
+  }
+
+  private async askOn(
+    connection: FramedConnection,
+    method: string,
+    fields: Fields,
+    reader?: ListReader,
+  ): Promise<Received> {
+    const [result, ...exceptions] = await call(connection, method, fields, reader).catch((error: unknown) => {
       if (error instanceof NotFramed)
         throw unsupported(`${this.name} asks for Kerberos or TLS, which Geoweir does not speak.`);
       if (!(error instanceof NotUnderstood)) throw error;
@@ -189,34 +206,33 @@ export class AccumuloClient implements SortedStore {
       const whose = { 2: this.settings.user, 3: TRACE, 4: credentials };
       this.auths = partsOf(await this.ask(server, 'client:getUserAuthorizations', whose)).map(textOf);
     }
-    const [, id, first] = partsOf(
-      await this.ask(server, 'scan:startMultiScan', {
-        1: credentials,
-        2: { map: [[structs.extentOf(tableId, tablet), { list: ranges.map(structs.rangeOf) }]] },
-        3: { list: families.map(structs.columnOf) },
-        4: EMPTY_LIST,
-        5: EMPTY_MAP,
-        6: { list: this.auths },
-        7: false,
-        8: TRACE,
-        10: MAX_LONG,
-        12: EMPTY_MAP,
-        13: ZERO,
-      }),
-    );
+    const [started, firstCells] = await this.fetch(server, 'scan:startMultiScan', {
+      1: credentials,
+      2: { map: [[structs.extentOf(tableId, tablet), { list: ranges.map(structs.rangeOf) }]] },
+      3: { list: families.map(structs.columnOf) },
+      4: EMPTY_LIST,
+      5: EMPTY_MAP,
+      6: { list: this.auths },
+      7: false,
+      8: TRACE,
+      10: MAX_LONG,
+      12: EMPTY_MAP,
+      13: ZERO,
+    });
+    const [, id, first] = partsOf(started);
     const session = { 1: longOf(id), 2: TRACE };
-    for (let result = first; ;) {
-      const { 1: cells, 2: failures, 7: hasMore } = partsOf(result);
+    for (let [result, cells] = [first, firstCells]; ;) {
+      const { 2: failures, 7: hasMore } = partsOf(result);
       if (partsOf(failures).length > 0) throw new Unavailable('a tablet has moved or split');
       // The server works on the next reply while this one is used. It closes a session that is left idle.
-      const next = this.ask(server, hasMore ? 'scan:continueMultiScan' : 'scan:closeMultiScan', {
+      const next = this.fetch(server, hasMore ? 'scan:continueMultiScan' : 'scan:closeMultiScan', {
         ...session,
         3: ZERO,
       });
       next.catch(() => undefined);
-      yield structs.cellsOf(cells);
+      yield cells;
       if (!hasMore) return;
-      result = await next;
+      [result, cells] = await next;
     }
   }
 

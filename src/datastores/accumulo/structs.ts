@@ -1,6 +1,6 @@
 // The structs of Accumulo's internal Thrift protocol. The field numbers are Accumulo's.
-import { NO_BYTES, type Cell, type Change, type KeyRange } from '../sorted-store.js';
-import { longOf, partsOf, type Received, type Sent } from './thrift.js';
+import { NO_BYTES, type Change, type KeyRange } from '../sorted-store.js';
+import { longOf, type Sent } from './thrift.js';
 
 export const EMPTY_LIST: Sent = { list: [] };
 export const EMPTY_MAP: Sent = { map: [] };
@@ -42,22 +42,6 @@ export function rangeOf({ start, end }: KeyRange): Sent {
 
 export function columnOf(family: string): Sent {
   return { struct: { 1: latin1(family) } };
-}
-
-/** A part that a key leaves out is that of the key before it. */
-export function cellsOf(results: Received): Cell[] {
-  let last: Cell = { row: NO_BYTES, family: '', qualifier: '', label: '', value: NO_BYTES };
-  return partsOf(results).map((result) => {
-    const [, key, value] = partsOf(result);
-    const [, row, family, qualifier, label] = partsOf(key);
-    return (last = {
-      row: Buffer.isBuffer(row) ? row : last.row,
-      family: Buffer.isBuffer(family) ? family.toString('latin1') : last.family,
-      qualifier: Buffer.isBuffer(qualifier) ? qualifier.toString('latin1') : last.qualifier,
-      label: Buffer.isBuffer(label) ? label.toString() : last.label,
-      value: Buffer.isBuffer(value) ? value : NO_BYTES,
-    });
-  });
 }
 
 /** Bytes after their length, as Hadoop writes it: one byte up to 127, or else a byte that tells how many follow. */

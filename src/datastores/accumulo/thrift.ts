@@ -24,13 +24,45 @@ export type Received = boolean | number | Buffer | thrift.Int64 | undefined | re
 /** The server has no such method, or could not read the call. */
 export class NotUnderstood extends Error {}
 
-/** The library makes a 64-bit object of each length that it reads, which took most of a scan's time. */
-class CompactProtocol extends thrift.TCompactProtocol {
-  readVarint32(): number {
-    let bits = 0;
-    for (let shift = 0, byte = -1; byte < 0 && shift < 35; shift += 7)
-      bits |= ((byte = this.readByte()) & 0x7f) << shift;
-    return bits;
+const BYTES = Array.from({ length: 256 }, (_, byte) => Buffer.of(byte));
+
+/** The library calls `new Buffer` for each byte and each length, and Node walks the stack at each such call. */
+class CallProtocol extends thrift.TCompactProtocol {
+  override writeByte(byte: number): void {
+    this.getTransport().write(BYTES[byte & 0xff]);
+  }
+
+  writeVarint32(number: number): void {
+    let bits = number >>> 0;
+    for (; bits >= 0x80; bits >>>= 7) this.writeByte(bits | 0x80);
+    this.writeByte(bits);
+  }
+}
+
+/** Reads `count` structs from `start` of a reply, more quickly than the library would, and says where they end. */
+export type ListReader = (reply: Buffer, start: number, count: number) => number;
+
+/** The library's types leave out the methods that show a transport's place. */
+class Reply extends thrift.TFramedTransport {
+  declare borrow: () => { buf: Buffer; readIndex: number };
+  declare consume: (length: number) => void;
+}
+
+class ReplyProtocol extends thrift.TCompactProtocol {
+  /** `firstField` takes any list that is field 1 of a struct, which is then left out of the reply. */
+  constructor(
+    private readonly reply: Reply,
+    private readonly firstField?: ListReader,
+  ) {
+    super(reply);
+  }
+
+  readField({ fid, ftype }: thrift.TField): Received {
+    if (fid !== 1 || ftype !== Type.LIST || !this.firstField) return read(this, ftype);
+    const { size } = this.readListBegin();
+    const { buf, readIndex } = this.reply.borrow();
+    this.reply.consume(this.firstField(buf, readIndex, size) - readIndex);
+    return undefined;
   }
 }
 
@@ -41,7 +73,7 @@ function typeOf(value: Sent | undefined): thrift.Thrift.Type {
   return 'long' in value ? Type.I64 : 'list' in value ? Type.LIST : 'map' in value ? Type.MAP : Type.STRUCT;
 }
 
-function write(output: CompactProtocol, value: Sent): void {
+function write(output: CallProtocol, value: Sent): void {
   if (typeof value === 'boolean') output.writeBool(value);
   else if (typeof value === 'number') output.writeI32(value);
   else if (typeof value === 'string' || Buffer.isBuffer(value)) output.writeBinary(Buffer.from(value));
@@ -64,7 +96,7 @@ function write(output: CompactProtocol, value: Sent): void {
   }
 }
 
-function read(input: CompactProtocol, type: thrift.Thrift.Type): Received {
+function read(input: ReplyProtocol, type: thrift.Thrift.Type): Received {
   const values: Received[] = [];
   switch (type) {
     case Type.STRING:
@@ -79,7 +111,7 @@ function read(input: CompactProtocol, type: thrift.Thrift.Type): Received {
     case Type.STRUCT:
       input.readStructBegin();
       for (let field = input.readFieldBegin(); field.ftype !== Type.STOP; field = input.readFieldBegin())
-        values[field.fid] = read(input, field.ftype);
+        values[field.fid] = input.readField(field);
       input.readStructEnd();
       return values;
     case Type.LIST:
@@ -120,7 +152,7 @@ export function notify(
     Buffer.alloc(0),
     (frame) => frame && connection.send(frame.subarray(4)),
   );
-  const output = new CompactProtocol(transport);
+  const output = new CallProtocol(transport);
   output.writeMessageBegin(method, expectsReply ? MessageType.CALL : MessageType.ONEWAY, 0);
   write(output, { struct: fields });
   output.flush();
@@ -133,9 +165,10 @@ export async function call(
   connection: FramedConnection,
   method: string,
   fields: Fields,
+  firstField?: ListReader,
 ): Promise<readonly Received[]> {
   notify(connection, method, fields, true);
-  const input = new CompactProtocol(new thrift.TFramedTransport(await connection.receive()));
+  const input = new ReplyProtocol(new Reply(await connection.receive()), firstField);
   let isFailure: boolean;
   let reply: readonly Received[];
   try {

@@ -7,7 +7,7 @@ import {
 } from '../../formats/geomesa/feature-type.js';
 import { KryoFeatureReader, KryoFeatureWriter } from '../../formats/geomesa/kryo-features.js';
 import type { Row, Value } from '../../model/value.js';
-import type { Cell } from '../sorted-store.js';
+import { CellInReply, type Cell } from '../sorted-store.js';
 import { rowKeysOf, type Index } from './indexes.js';
 
 /** With labels by attribute, a row has a cell in this family for each label. Its qualifier lists the attributes. */
@@ -42,9 +42,17 @@ export class RowReader {
     this.cells = cells;
     this.from = from;
     this.count = to - from;
-    for (let i = 0; i < this.count; i++)
-      (this.readers[i] ??= new KryoFeatureReader(this.type.attributes)).open(cells[from + i].value);
+    for (let i = 0; i < this.count; i++) {
+      const reader = (this.readers[i] ??= new KryoFeatureReader(this.type.attributes));
+      const cell = cells[from + i];
+      if (cell instanceof CellInReply) reader.open(cell.reply, cell.valueStart, cell.valueEnd);
+      else reader.open(cell.value);
+    }
     return this;
+  }
+
+  get key(): Buffer {
+    return this.cells[this.from].row;
   }
 
   attribute(position: number): Value {

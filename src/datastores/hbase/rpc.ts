@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { GeoweirError } from '../../model/errors.js';
 import { ConnectionPool, NotFramed } from '../framed-connection.js';
 import { Unavailable } from '../outage.js';
-import type { Cell } from '../sorted-store.js';
+import { CellInReply, type Cell } from '../sorted-store.js';
 import { decode, delimited, encode, undelimited } from './messages.js';
 
 /** The protocol's name, its version, and the code of simple authentication. */
@@ -107,13 +107,14 @@ export function cellsIn(block: Buffer): Cell[] {
     const valueAt = keyAt + block.readInt32BE(at + 4);
     const rowEnd = keyAt + 2 + block.readUInt16BE(keyAt);
     const familyEnd = rowEnd + 1 + block[rowEnd];
-    cells.push({
-      row: block.subarray(keyAt + 2, rowEnd),
-      family: text(rowEnd + 1, familyEnd),
-      qualifier: text(familyEnd, valueAt - KEY_END_BYTES),
-      label: '',
-      value: block.subarray(valueAt, valueAt + block.readInt32BE(at + 8)),
-    });
+    const cell = new CellInReply(block);
+    cell.rowStart = keyAt + 2;
+    cell.rowEnd = rowEnd;
+    cell.family = text(rowEnd + 1, familyEnd);
+    cell.qualifier = text(familyEnd, valueAt - KEY_END_BYTES);
+    cell.valueStart = valueAt;
+    cell.valueEnd = valueAt + block.readInt32BE(at + 8);
+    cells.push(cell);
   }
   return cells;
 }

@@ -118,6 +118,25 @@ export async function prepareFolder(path: string, features: PlannedFeatures): Pr
   return { ...folder, encoding, latest: newest?.timestamp ?? 0, isNew: !found };
 }
 
+type StagedFeature = Feature & Pick<DataFile, 'action'>;
+
+/** The staged features of each partition. Of a feature's updates only the last is kept, and of appends all. */
+async function byPartition(
+  batches: AsyncIterable<Row[]>,
+): Promise<Map<string, Map<string | number, StagedFeature>>> {
+  const partitions = new Map<string, Map<string | number, StagedFeature>>();
+  for await (const rows of batches) {
+    for (const row of rows) {
+      const [partition, kind, id, label] = row.slice(0, 4).map((each) => textOf(each, 'string'));
+      const action = kind === 'Delete' || kind === 'Modify' ? kind : 'Append';
+      const features = partitions.get(partition) ?? new Map<string | number, StagedFeature>();
+      features.set(action === 'Append' ? features.size : id, { id, label, action, values: row.slice(4) });
+      partitions.set(partition, features);
+    }
+  }
+  return partitions;
+}
+
 /** A staged row is a feature's partition, its action, its id, its label, and then its values. */
 export class FolderFiling implements Filing {
   readonly root: string;
@@ -140,7 +159,7 @@ export class FolderFiling implements Filing {
     this.cadence = { everyMs, bytes: PUBLISH_BYTES };
     this.latest = folder.latest;
     const [changeOf, partitionOf] = [features.mapTo(type), scheme.namer()];
-    // What Kryo can hold is what GeoMesa takes for an attribute's value, but that WKB has an empty point.
+    // GeoMesa takes the values that Kryo can hold. Geometries are left out of that check, as WKB holds more.
     const checker = new KryoFeatureWriter(type.attributes);
     let staged: Row = [];
     this.rows = {
@@ -182,24 +201,7 @@ export class FolderFiling implements Filing {
   }
 
   async stage(batches: AsyncIterable<Row[]>, newFile: (final: string) => string): Promise<void> {
-    const partitions = new Map<string, Map<string | number, Feature & Pick<DataFile, 'action'>>>();
-    for await (const rows of batches) {
-      for (const [partition, kind, ...rest] of rows) {
-        const [name, id, label] = [partition, rest[0], rest[1]].map((each) => textOf(each, 'string'));
-        const features =
-          partitions.get(name) ?? new Map<string | number, Feature & Pick<DataFile, 'action'>>();
-        const action = kind === 'Delete' || kind === 'Modify' ? kind : 'Append';
-        partitions.set(
-          name,
-          features.set(action === 'Append' ? features.size : id, {
-            id,
-            label,
-            action,
-            values: rest.slice(2),
-          }),
-        );
-      }
-    }
+    const partitions = await byPartition(batches);
     // Newer files hide older ones, so no two publications may have the same time.
     const timestamp = (this.latest = Math.max(Date.now(), this.latest + 1));
     for (const [partition, features] of partitions) {

@@ -9,6 +9,7 @@ import {
   type KafkaUrl,
   type SortedStoreUrl,
 } from '../../datastores/geomesa/url.js';
+import { labelColumns } from '../../formats/labels.js';
 import { at, SpecError } from '../../model/errors.js';
 import { findingsOf } from '../../model/finding.js';
 import { shownPath } from '../../model/paths.js';
@@ -44,6 +45,7 @@ function planGeoMesa(settings: GeoMesaSettings, context: SinkContext): PlannedSi
     description: `GeoMesa type ${place} (${replaces ? 'upserts by id' : 'appends'})`,
     rerun: replaces ? 'replaces' : 'adds',
     mayRejectAll: settings.onRefusedBatch === 'deadLetter',
+    lacksLabels: !features.isLabelled && labelColumns(context.schema).length === 0,
     ...planned,
   };
 }

@@ -9,10 +9,11 @@ import { abandonable } from '../../datastores/outage.js';
 import { clipped, keyAfter, scanRows, type Cell, type KeyRange } from '../../datastores/sorted-store.js';
 import type { Records, Selection } from '../../formats/format.js';
 import type { FeatureType, LazyFeature } from '../../formats/geomesa/feature-type.js';
-import { RecordList } from '../../formats/listed-records.js';
+import { numberedRecords, type NumberedRun } from '../../formats/listed-records.js';
+import { Batch } from '../../model/batch.js';
 import { GeoweirError, placed, RowError } from '../../model/errors.js';
 import { BATCH_ROWS } from '../../model/stream.js';
-import type { Row, Value } from '../../model/value.js';
+import { blankRow, type Row, type Value } from '../../model/value.js';
 import { storedBytes, storedList, storedNumber, storedText } from '../../state/stored.js';
 import type { Connector, Partition, SourceContext } from '../source.js';
 import { describeType, rowMaker, UNKNOWN_TYPE } from './feature-rows.js';
@@ -170,27 +171,19 @@ async function* readFeatures(
     for (let from = 0; from < cells.length;) {
       const to = endOfRow(cells, Math.min(cells.length, from + BATCH_ROWS) - 1);
       const some = await featureCells(cells.slice(from, to));
-      const list = new RecordList();
-      for (let at = 0; at < some.length; at = feature.end)
-        list.add({ line: ++count, raw: some[at].value }, feature.rowAt(some, at, makeRow));
+      const run = feature.runOf(some, makeRow, selection.width);
+      const before = count;
+      count += run.batch.length;
       span.start = keyAfter(cells[to - 1].row);
       from = to;
-      yield list.records([
-        CURSOR_VERSION,
-        index.title,
-        count,
-        spans.map(({ table, start, end }) => [table, start, end]),
-      ]);
+      const left = spans.map(({ table, start, end }) => [table, start, end]);
+      yield numberedRecords({ ...run, before }, [CURSOR_VERSION, index.title, count, left]);
     }
   }
 }
 
 /** The feature in one row of an index after another. */
 class StoredFeature extends RowReader implements LazyFeature {
-  /** Past the cells of the row that was read last. */
-  end = 0;
-  private key: Buffer = Buffer.alloc(0);
-
   constructor(
     type: FeatureType,
     private readonly index: Index,
@@ -202,15 +195,26 @@ class StoredFeature extends RowReader implements LazyFeature {
     return idIn(this.index, this.key);
   }
 
-  rowAt(cells: readonly Cell[], at: number, makeRow: (feature: LazyFeature) => Row): Row | RowError {
-    this.key = cells[at].row;
-    this.end = endOfRow(cells, at);
-    try {
-      return makeRow(this.open(cells, at, this.end));
-    } catch (error) {
-      if (error instanceof RowError)
-        return new RowError(`feature ${JSON.stringify(this.id())}: ${error.message}`);
-      throw error;
+  /** A row for each feature in these cells, which are whole rows of the index. */
+  runOf(
+    cells: readonly Cell[],
+    makeRow: (feature: LazyFeature) => Row,
+    width: number,
+  ): Omit<NumberedRun, 'before'> {
+    const rows: Row[] = [];
+    const starts: number[] = [];
+    const faults = new Map<number, RowError>();
+    for (let at = 0, end; at < cells.length; at = end) {
+      end = endOfRow(cells, at);
+      starts.push(at);
+      try {
+        rows.push(makeRow(this.open(cells, at, end)));
+      } catch (error) {
+        if (!(error instanceof RowError)) throw error;
+        faults.set(rows.length, new RowError(`feature ${JSON.stringify(this.id())}: ${error.message}`));
+        rows.push(blankRow(width));
+      }
     }
+    return { batch: Batch.ofRows(rows), faults, rawOf: (index) => cells[starts[index]].value };
   }
 }
