@@ -147,9 +147,10 @@ export async function* scanRows(
   /** The cells of the last row so far, of which more may follow. */
   let held: Cell[] = [];
   const fetch = async (): Promise<IteratorResult<Cell[]>> => {
-    scan ??= store
-      .scan(table, clipped(ranges, { start: from, end: NO_BYTES }), families)
-      [Symbol.asyncIterator]();
+    if (!scan) {
+      const left = clipped(ranges, { start: from, end: NO_BYTES });
+      scan = store.scan(table, left, families)[Symbol.asyncIterator]();
+    }
     try {
       return await scan.next();
     } catch (error) {

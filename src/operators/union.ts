@@ -1,3 +1,4 @@
+import { labelColumns } from '../formats/labels.js';
 import { UsageError } from '../model/errors.js';
 import {
   defaultGeometry,
@@ -67,7 +68,7 @@ export function unionStep(
       'A union cannot follow updates, whose keys could clash. Put the union before the step that groups or ranks the rows.',
     );
   }
-  const all = [...layout];
+  const all = [...layout, ...labelOrigins(inputs)];
   /** The column that has a role in every input. It is a hidden one, unless the layout already matches those. */
   const columnOf = (role: (schema: Schema) => number | undefined): number => {
     const wanted = inputs.map(({ schema }) => role(schema));
@@ -145,4 +146,11 @@ function withoutOffset<T>(work: () => T): T {
   } catch (error) {
     throw error instanceof UsageError ? new UsageError(error.message) : error;
   }
+}
+
+/** Visibility labels stay with their rows, in as many hidden columns as any input has. */
+function labelOrigins(inputs: readonly Stream[]): Origins[] {
+  const labels = inputs.map(({ schema }) => labelColumns(schema));
+  const length = Math.max(...labels.map((positions) => positions.length));
+  return Array.from({ length }, (_, nth) => labels.map((positions) => positions.at(nth)));
 }

@@ -208,19 +208,25 @@ it('applies updates, deletes and removed files, in either form of entry, and enf
   ]);
 });
 
-it('keeps the labels of pipelines that share a sink', async () => {
+it('keeps the labels of pipelines that share a sink, and through a union and a join', async () => {
   const folder = folderWith();
-  const records = ['', 'admin'].map((name) => ({ __fid__: `f${name}`, name }));
-  await write(folder, records, at('.', 't', { label: 'name' }), { schema: {} });
+  const records = ['', 'admin'].map((name) => ({ __fid__: `f${name}`, name, geom: 'POINT (1 1)' }));
+  await write(folder, records, at('.', 't', { label: 'name' }), { schema: { geom: 'point' } });
+  folder.write('probes.csv', 'geom\nPOINT (1 1)\nPOINT (1 1)\n');
   const input = { ...at('.', 't'), visibility: { auths: 'admin' } };
   const pipelines = {
     one: { from: 'input', to: 'shared' },
     other: { from: 'input', to: 'shared' },
+    both: { from: ['one', 'other'], to: 'united' },
+    join: { from: 'probes', steps: [{ join: { table: 'labelled', as: 'l', within: '1 m' } }], to: 'joined' },
   };
-  const sinks = { shared: at('.', 'shared') };
-  await runForReal({ sources: { input }, pipelines, sinks }, folder);
+  const sinks = { shared: at('.', 'shared'), united: at('.', 'united'), joined: at('.', 'joined') };
+  await runForReal(
+    { sources: { input, probes: { file: 'probes.csv' } }, tables: { labelled: input }, pipelines, sinks },
+    folder,
+  );
   for (const sink of Object.values(sinks)) {
-    expect(idsOf(await rowsOf(sink, folder))).toEqual(['f', 'f']);
+    expect(await rowsOf(sink, folder), sink.geomesa.url).toHaveLength(2);
     expect(await rowsOf({ ...sink, visibility: { auths: 'admin' } }, folder)).toHaveLength(4);
   }
 });
