@@ -75,6 +75,8 @@ describe('an odd geometry', () => {
     .flatMap(({ name, signatures }) => signatures.map(({ parameters }) => ({ name, parameters })))
     .filter(({ parameters }) => parameters.every(({ type }) => ['geometry', 'int', 'double'].includes(type)))
     .filter(({ name, parameters }) => parameters[0].type === 'geometry' && !name.startsWith('st_castTo'))
+    // These refuse anything but one line.
+    .filter(({ name }) => !name.startsWith('st_lineInterpolatePoint'))
     .map(({ name, parameters }) => {
       const args = parameters.map(({ type }, i) => (type === 'geometry' ? 'ab'[i] : '2'));
       const sql = `${name}(${args.join(', ')})`;
