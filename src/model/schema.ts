@@ -60,6 +60,8 @@ export interface Column {
   readonly variant?: boolean;
   /** Of a computed column whose values come from a map or a list: what the input's schema or sample shows of them. */
   readonly likely?: Column;
+  /** Of a full join's event time or window: the columns of its two sides, of which it holds the first that is not null. */
+  readonly coalesces?: readonly [Column, Column];
   /** Carried for the engine's own use. Expressions and sinks do not see it. */
   readonly hidden?: boolean;
 }
@@ -140,4 +142,10 @@ export function remapRoles(
 
 export function describeColumns(columns: readonly Column[]): string {
   return columns.map((column) => `${fullName(column)} ${column.type}`).join(', ');
+}
+
+/** Tells a user how to write the column of an event time or a window in a query. */
+export function howToName({ name, hidden, coalesces }: Column): string {
+  if (!coalesces) return `\`${name}\`${hidden ? ' (which must be selected)' : ''}`;
+  return `the \`coalesce\` of the full join's left \`${coalesces[0].name}\` and right \`${coalesces[1].name}\``;
 }

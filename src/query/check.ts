@@ -1,10 +1,10 @@
 import { ExpressionError, RowError } from '../model/errors.js';
-import { matchColumns, type Type } from '../model/schema.js';
+import { matchColumns, rolePositions, type Type } from '../model/schema.js';
 import { checkArithmetic, checkNegation, shiftByMonths } from './checks/arithmetic.js';
 import { checkCall } from './checks/calls.js';
 import { checkCast } from './checks/casts.js';
 import * as conditions from './checks/conditions.js';
-import { checkIndex, checkName } from './checks/names.js';
+import { checkIndex, checkName, columnAt } from './checks/names.js';
 import { warnOfSpatialMistakes } from './checks/spatial-mistakes.js';
 import { coerce } from './coerce.js';
 import { findFunction } from './functions/library.js';
@@ -122,7 +122,20 @@ function checkFunction(expr: Call, scope: Scope): Typed {
   const { args, zone } = checkOperands(expr.args, scope);
   warnOfSpatialMistakes(expr, args, scope);
   const site = { declaration, offset, zone, schema: scope.schema, warn: scope.warn };
-  return zoned(checkCall(args, site), declaration.resultZone ?? zone);
+  return asRoleColumn(zoned(checkCall(args, site), declaration.resultZone ?? zone), scope);
+}
+
+/** The `coalesce` of the times or windows of a full join's sides is the row's own, which later windows can follow. */
+function asRoleColumn(typed: Typed, scope: Scope): Typed {
+  if (typed.kind !== 'coalesce' || typed.args.length !== 2) return typed;
+  const { columns } = scope.schema;
+  const given = typed.args.map((arg) => arg.kind === 'column' && columns[arg.index]);
+  const position = rolePositions(scope.schema).find((at) =>
+    columns[at].coalesces?.every((side, index) => side === given[index]),
+  );
+  if (position === undefined) return typed;
+  scope.use(position);
+  return columnAt(columns[position], position, typed.offset);
 }
 
 function checkNode(expr: Expr, scope: Scope, zone: string): Typed {

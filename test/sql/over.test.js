@@ -194,6 +194,21 @@ describe('on a stream with no end', () => {
     expect(cellsOf(await job.send('events', [at(7, 'b')]).settle())).toEqual([[1, 2]]);
   });
 
+  it("follows the window of a full join, which is the `coalesce` of its sides'", async () => {
+    const counts = (x) =>
+      `(select k, window_start, count(*) as n from input where x = ${x} group by window(t, '10 seconds'), k)`;
+    const ranked = (start) =>
+      `select k, rank() over (partition by ${start} order by coalesce(a.n, b.n) desc) as place
+       from ${counts(1)} a full join ${counts(2)} b using (k, window_start)`;
+    const job = await running(ranked('window_start'));
+    const events = [at(1, 'a', 1), at(2, 'b', 2), at(3, 'b', 2), at(11, 'c', 1)];
+    expect(sorted(cellsOf(await job.send('events', events).settle()))).toEqual([
+      ['a', 2],
+      ['b', 1],
+    ]);
+    await expect(planned(ranked('a.window_start'))).rejects.toThrow("the `coalesce` of the full join's");
+  });
+
   it('a key is forgotten once its frames have passed', async () => {
     const job = await running(
       `select count(*) over (${W} range interval 10 seconds preceding) as n from input`,

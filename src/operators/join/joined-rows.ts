@@ -28,7 +28,11 @@ export function withEitherSide(pairs: Schema, left: Schema, right: Schema): Join
       isSession: a.isSession === true || b.isSession,
       lengthsMs: String(a.lengthsMs) === String(b.lengthsMs) ? a.lengthsMs : undefined,
     };
-  const columns = [...pairs.columns, ...positions.map(([ours]) => hiddenDate(left.columns[ours]))];
+  const hidden = positions.map(([ours, theirs]): Column => ({
+    ...hiddenDate(left.columns[ours]),
+    coalesces: [pairs.columns[ours], pairs.columns[left.columns.length + theirs]],
+  }));
+  const columns = [...pairs.columns, ...hidden];
   return {
     schema: { ...pairs, columns, time, window },
     finish(pair, leftRow, rightRow) {

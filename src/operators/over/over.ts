@@ -1,5 +1,5 @@
 import { ExpressionError } from '../../model/errors.js';
-import type { Schema } from '../../model/schema.js';
+import { howToName, type Schema } from '../../model/schema.js';
 import { checkExpression, type Scope, type Typed } from '../../query/check.js';
 import { coercionCost, convert, numericTypeOf } from '../../query/coerce.js';
 import { compileRow } from '../../query/compile.js';
@@ -116,7 +116,7 @@ function refusal({ isInTimeOrder }: Timing, functions: readonly WindowFunction[]
     : schema.columns.at(schema.time ?? Infinity);
   const byTime = !column
     ? 'Give the source a `time: { field: ..., maxDelay: ... }` and order by that'
-    : `Begin its \`order by\` with the event time, \`${column.name}\`${column.hidden ? ' (which must be selected)' : ''}, ascending`;
+    : `Begin its \`order by\` with the event time, ${howToName(column)}, ascending`;
   return (
     `This window would wait for ever on a stream with no end. ${byTime}, or ${byWindow}. ` +
     'The first rows in any order can be kept, as in `qualify row_number() over (...) <= 10`.'

@@ -1,5 +1,5 @@
 import { ExpressionError } from '../../model/errors.js';
-import type { Schema } from '../../model/schema.js';
+import { howToName, type Schema } from '../../model/schema.js';
 import { checkAs, checkExpression } from '../../query/check.js';
 import { compile } from '../../query/compile.js';
 import { printExpression } from '../../query/print.js';
@@ -123,6 +123,6 @@ function notEventTime({ columns, time, window }: Schema): string {
     ? "To group windows into longer ones, write `window(window, '1 day')`."
     : !column
       ? 'Give the source a `time: { field: ..., maxDelay: ... }`.'
-      : `That is \`${column.name}\`${column.hidden ? ', which must be selected' : ''}.`;
+      : `That is ${howToName(column)}.`;
   return `On a stream with no end, a window can close only by event time. ${advice}`;
 }
