@@ -99,9 +99,9 @@ describe("an extension's function", () => {
 
   it('keeps a name that a later release gave to a function or an aggregate', async () => {
     const twice = "{ parameters: { x: 'double' }, returns: 'double', run: (x) => 2 * x }";
-    const code = `export const functions = { st_azimuth: ${twice}, approx_percentile: ${twice} };`;
+    const code = `export const functions = { st_knn: ${twice}, st_azimuth: ${twice}, approx_percentile: ${twice} };`;
     const steps = [
-      { sql: 'select approx_percentile(x) as x from input' },
+      { sql: 'select approx_percentile(x) as x from input join (select 9 as most) t on st_knn(x) < most' },
       { aggregate: { fields: { y: 'approx_percentile(sum(st_azimuth(x)))' }, emit: 'final' } },
     ];
     expect((await run(steps, [{ x: 1 }, { x: 2 }], { code })).rows).toEqual([{ y: 24 }]);

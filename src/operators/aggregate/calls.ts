@@ -52,15 +52,14 @@ function callsAggregate(expr: Expr): boolean {
   return aggregateNamed(expr) !== undefined || children(expr).some(callsAggregate);
 }
 
-/** Marks the calls of an extension's function that has the name of an aggregate, so that they are not taken for it. */
+/** Gives each call of an extension's function its `declaration`, so that it is not taken for an aggregate or a form of SQL. */
 export function withOwnFunctions(expr: Expr, { functions = [] }: Pick<Scope, 'functions'>): Expr {
-  const shadowing = functions.filter(({ name }) => findAggregate(name.toLowerCase()) !== undefined);
   const mark = (node: Expr): Expr | undefined => {
     if (node.kind !== 'call') return undefined;
-    const declaration = shadowing.find(({ name }) => name.toLowerCase() === node.name);
+    const declaration = functions.find(({ name }) => name.toLowerCase() === node.name);
     return declaration && { ...node, declaration, args: node.args.map((arg) => rewrite(arg, mark)) };
   };
-  return shadowing.length > 0 ? rewrite(expr, mark) : expr;
+  return functions.length > 0 ? rewrite(expr, mark) : expr;
 }
 
 /** Whether the state of a call grows with its rows. */

@@ -62,14 +62,13 @@ function rewritten(select: Select, replace: (node: Expr) => Expr | undefined): S
 }
 
 /** Turns a `group by` of Flink's windows into one of Spark's, whose rows are summed up once however windows overlap. */
-export function withFlinkWindows(select: Select, planner: QueryPlanner): Select {
-  const { functions = [] } = planner.scope({ columns: [] });
+export function withFlinkWindows(select: Select): Select {
   const tables = select.from.filter(({ windowTable }) => windowTable);
   const grouped = tables.length === 1 ? groupedByWindowTable(select, tables[0]) : undefined;
   return rewritten(grouped ?? select, (node) => {
     if (node.kind !== 'call') return undefined;
     const match = /^(?:tumble|hop|session)(?:_(start|end|rowtime))?$/.exec(node.name);
-    if (!match || functions.some(({ name }) => sameName(name, node.name))) return undefined;
+    if (!match || node.declaration) return undefined;
     const part = match.at(1)?.replace('row', '');
     return part === undefined ? sparkWindow(node) : partOf(sparkWindow(node), part, node.offset);
   });

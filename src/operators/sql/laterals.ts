@@ -24,12 +24,9 @@ export interface LateralView {
 }
 
 /** Moves each generator of the select list to the lateral views, and leaves a `*` of its columns in its place. */
-export function withGeneratorsMoved(select: Select, planner: QueryPlanner): Select {
-  const { functions = [] } = planner.scope({ columns: [] });
+export function withGeneratorsMoved(select: Select): Select {
   const isGenerator = (expr: Expr): expr is Call =>
-    expr.kind === 'call' &&
-    generators.has(expr.name) &&
-    !functions.some(({ name }) => sameName(name, expr.name));
+    expr.kind === 'call' && generators.has(expr.name) && !expr.declaration;
   const laterals = [...select.laterals];
   const items = select.items.map((item): SelectItem => {
     if (item.kind === 'star') return item;

@@ -55,9 +55,9 @@ export interface SelectPosition {
 
 export function planSelectQuery(written: Select, query: Query, place: SelectPosition): Rows {
   const { planner } = query;
-  refuseMissingWindows(written, planner);
   const marked = mapExpressions(written, (expr) => withOwnFunctions(expr, planner.scope({ columns: [] })));
-  const rewritten = withGeneratorsMoved(withFlinkWindows(marked, planner), planner);
+  refuseMissingWindows(marked);
+  const rewritten = withGeneratorsMoved(withFlinkWindows(marked));
   const { select, planned } = withSubqueries(rewritten, subqueryPlanner(query));
   return withInnerAdvice(planned, () => planClauses(select, query, place, planned));
 }

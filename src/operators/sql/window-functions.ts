@@ -19,15 +19,9 @@ export function hasWindowFunction(expr: Expr): boolean {
 }
 
 /** Refuses a window function with no `over`, unless an extension has a function of that name. */
-export function refuseMissingWindows(select: Select, planner: QueryPlanner): void {
-  const { functions = [] } = planner.scope({ columns: [] });
+export function refuseMissingWindows(select: Select): void {
   for (const node of nodesIn(select)) {
-    if (
-      node.kind !== 'call' ||
-      !needsWindow(node.name) ||
-      functions.some(({ name }) => sameName(name, node.name))
-    )
-      continue;
+    if (node.kind !== 'call' || !needsWindow(node.name) || node.declaration) continue;
     const usage = `${printExpression(node)} over (partition by ... order by ...)`;
     throw new ExpressionError(`\`${node.name}\` needs a window. Write \`${usage}\`.`, node.offset);
   }
