@@ -164,12 +164,21 @@ export class Dataflow {
     };
     let checkpoints = 0;
     for (let input = 0; input < length; input++) {
+      if (this.hadEnded(node.step.inputs[input].id)) merger.restoreEnded(input);
       this.drain(this.sender(node, exchange, input, 1), (event) => {
         if (event.kind === 'watermark') announce(merger.set(input, event.time));
         else if (event.kind === 'batch' || ++checkpoints % length === 0) receiver.next(event);
       });
     }
     this.exchanges.push({ node, receiver, merger, announce });
+  }
+
+  /** Whether a step had passed on the end of its input before a restart. A source says that again, but an exchange does not. */
+  private hadEnded(id: string): boolean {
+    const step = this.options.steps.find((node) => node.id === id)?.step;
+    if (!step) return false;
+    if (!step.exchange) return this.hadEnded(step.inputs[0].id);
+    return this.options.watermarks?.get(id) === Infinity && this.pacers.get(id)?.owed === undefined;
   }
 
   private sender(

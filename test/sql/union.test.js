@@ -25,10 +25,10 @@ const topologyOf = (main, more = {}) => ({
   sinks: { out: { stdout: {} } },
 });
 
-async function cellsOf(main) {
+async function cellsOf(main, more) {
   const { path } = folderWith(files);
-  const { results, dead } = await runTopology(topologyOf(main), path);
-  const crashed = await runTopology(topologyOf(main), path, { adapt: inChunksOf(1), crashEvery: 3 });
+  const { results, dead } = await runTopology(topologyOf(main, more), path);
+  const crashed = await runTopology(topologyOf(main, more), path, { adapt: inChunksOf(1), crashEvery: 3 });
   expect(dead).toEqual([]);
   expect(sorted(crashed.results.out)).toEqual(sorted(results.out));
   return sorted(results.out.map(Object.values));
@@ -51,6 +51,14 @@ describe('`from: [a, b]`', () => {
       [1, '2'],
       [2, 't7'],
     ]);
+  });
+
+  it('keeps windows of one length, so that `top` ranks each apart, also if one input ends before a restart', async () => {
+    const aggregate = { window: { tumbling: '1 h' }, fields: { best: 'max(speed)' } };
+    const hourly = (source, ...more) => ({ from: source, steps: [{ aggregate }, ...more] });
+    const main = { from: ['a', 'b'], steps: [{ top: { n: 1, by: 'best' } }, { select: ['best'] }] };
+    for (const more of [[], [{ select: ['best'] }]])
+      expect(await cellsOf(main, { a: hourly('buses'), b: hourly('trams', ...more) })).toEqual([[2.5], [6]]);
   });
 
   it('reads only the columns in use, and warns of geometries under two names', async () => {
