@@ -11,6 +11,7 @@ import { checkInternalTopics, internalShape, readManifest } from './internal-top
 import { Manifest, noteOfSteps, type StageNote } from './manifest.js';
 import { FILES_STAGE, Names } from './names.js';
 import { pinIds, remadeInternalTopic, unnotedIds, type StageTopic } from './topic-ids.js';
+import { checkUnnotedSteps } from './unnoted-steps.js';
 
 /** A plan as it runs on Kafka: its connections, topic names and manifest. All the tasks of a thread share it. */
 export interface Application {
@@ -59,6 +60,7 @@ export async function checkAgainstManifest(plan: Plan, session: Session, manifes
     ...sourceTopicsOf(wanted),
     ...internalTopicsOf(new Names(plan.name, manifest.generation), wanted),
   ]);
+  if (!manifest.steps) await checkUnnotedSteps(plan, session, manifest);
 }
 
 /** Checks the plan against the manifest, and notes there what is new. Any number of processes may do so at once. */
@@ -100,6 +102,12 @@ export async function openApplication(
       ...(await unnotedIds(cluster, manifest, sources)),
     });
   checkStages(wanted, manifest, cluster.settings.partitions);
+  if (!manifest.steps && wanted[0].kind !== 'files') {
+    const made = wanted.filter(({ id }) => manifest.created.has(id));
+    await pinIds(cluster, manifest, internalTopicsOf(names, made));
+    if (await checkUnnotedSteps(plan, session, manifest))
+      await manifest.add({ steps: noteOfSteps(plan.steps) });
+  }
   // Each task checks its own steps too, but by then an earlier stage may have sent rows of another shape.
   if (manifest.steps) checkStateFits(manifest.steps, plan.steps);
   if (wanted.some(({ id }) => !manifest.stages.has(id))) await manifest.add({ stages: wanted });

@@ -71,7 +71,7 @@ export class Manifest {
   /** Once a run has been asked to end, every later one is. */
   isEnding = false;
   isResetting = false;
-  /** What the state was made for. Undefined if an earlier release began it. */
+  /** What the state was made for. If an earlier release began it, undefined until a run has checked that. */
   steps: StateDescriptions | undefined;
   /** Empty until the first migration. */
   generation = '';
@@ -136,7 +136,8 @@ export class Manifest {
       if (note.migrated.generation !== this.migrating) return;
       this.startGeneration(note.migrated);
     }
-    if (note.steps && this.runId === undefined) {
+    // A first note that comes second says nothing of the state.
+    if (note.steps && !this.steps && (this.runId === undefined || note.runId === undefined)) {
       this.steps = {
         shapes: new Map(note.steps.map(([id, summary]) => [id, summary])),
         descriptions: new Map(note.steps.map(([id, , json]) => [id, json])),
