@@ -17,7 +17,7 @@ import type { FileOutput } from '../formats/format.js';
 import type { Batch } from '../model/batch.js';
 import { GeoweirError } from '../model/errors.js';
 import { fileFault, shownPath } from '../model/paths.js';
-import type { Value } from '../model/value.js';
+import { isList, type Value } from '../model/value.js';
 import { storedList, storedNumber, storedText } from '../state/stored.js';
 import { syncDirectory } from '../state/sync-directory.js';
 import type { SinkWriter } from './sink.js';
@@ -101,6 +101,17 @@ export async function isAsLeft(path: string, saved: Value): Promise<boolean> {
   const { stamp } = parseSaved(saved);
   if (stamp === '') return holdsSaved(path, saved);
   return stamp === (await stat(path).then(stampOf, () => undefined));
+}
+
+/**
+ * The length of a file at a checkpoint, if more has been written to it since. `saved` may be of any kind of writer.
+ */
+export async function outgrownLength(path: string, saved: Value | undefined): Promise<number | undefined> {
+  if (saved === undefined || !isList(saved) || typeof saved[1] !== 'number' || typeof saved[2] !== 'string')
+    return undefined;
+  const { lengthBytes, stamp } = parseSaved(saved);
+  const stats = await stat(path).catch(() => undefined);
+  return stats?.isFile() && stats.size > lengthBytes && stamp !== stampOf(stats) ? lengthBytes : undefined;
 }
 
 /**

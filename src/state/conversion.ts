@@ -14,6 +14,8 @@ export interface Conversion {
   entriesOf(store: string): ((entry: StoreEntry) => StoreEntry) | undefined;
   /** Converts a row of the step's shuffle, given whether its block has the plan's shape. Undefined if all serve as they are. */
   readonly shuffled?: (row: Row, hasNewShape: boolean) => Row;
+  /** Whether a row that the new topology had put in the shuffle would be taken for one of the old. */
+  readonly isAmbiguous?: boolean;
   losses(windows: number): string[];
 }
 
@@ -67,7 +69,12 @@ function byColumns(before: NamedTypes, now: NamedTypes, sort: string): RowConver
     return [`${rows} have no \`${name}\`${was === undefined ? '' : `, which was ${was} and is now ${type}`}`];
   });
   const isConverted = ({ length }: Row): boolean => length === now.length && length !== before.length;
-  return { convert: rowMover(before, now), isConverted, losses: () => losses };
+  return {
+    convert: rowMover(before, now),
+    isConverted,
+    isAmbiguous: before.length === now.length,
+    losses: () => losses,
+  };
 }
 
 /** The conversion, or else the reason why the step must start empty. */
@@ -84,6 +91,7 @@ export function conversionOf(
   if (!rules || !isDeepStrictEqual(Object.keys(before.columns), sorts)) return `it was: ${summaryOf(before)}`;
 
   const losses: string[] = [];
+  const sharedLosses = new Set<string>();
   for (const name of new Set([...Object.keys(before.settings), ...Object.keys(now.settings)])) {
     const [was, is] = [before, now].map(({ settings }) => (name in settings ? settings[name] : undefined));
     if (name in positionsOf(rules)) {
@@ -96,6 +104,7 @@ export function conversionOf(
       if (!adjustment) return `its ${name} was ${String(was ?? 'not set')}`;
       if (adjustment.refusal !== undefined) return adjustment.refusal;
       if (adjustment.loss !== undefined) losses.push(adjustment.loss);
+      if (adjustment.sharedLoss !== undefined) sharedLosses.add(adjustment.sharedLoss);
     }
   }
 
@@ -118,7 +127,12 @@ export function conversionOf(
     entriesOf: (store) =>
       bySort.size > 0 && store in stores ? (entry) => stores[store](entry, map) : undefined,
     shuffled: bySort.size > 0 ? inShuffle : undefined,
-    losses: (windows) => [...losses, ...[...bySort.values()].flatMap((each) => each.losses(windows))],
+    isAmbiguous: shuffled !== undefined && [...bySort.values()].some((each) => each.isAmbiguous),
+    losses: (windows) => [
+      ...losses,
+      ...sharedLosses,
+      ...[...bySort.values()].flatMap((each) => each.losses(windows)),
+    ],
   };
 }
 

@@ -16,6 +16,8 @@ type Setting = StateDescription['settings'][string] | undefined;
 export interface Adjustment {
   readonly refusal?: string;
   readonly loss?: string;
+  /** A further loss, which the change of another setting may cause too. It is named once. */
+  readonly sharedLoss?: string;
 }
 
 /** Turns the rows of one sort from their old columns into their new ones. */
@@ -23,6 +25,8 @@ export interface RowConversion {
   readonly convert: (row: Row) => Row;
   /** Whether its width shows that a row has the new columns already. */
   readonly isConverted?: (row: Row) => boolean;
+  /** Whether old and new rows differ though they have one width, so that nothing tells them apart. */
+  readonly isAmbiguous?: boolean;
   /** What the state lacks afterwards. `windows` is how many open windows it has. */
   readonly losses: (windows: number) => string[];
 }

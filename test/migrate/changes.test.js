@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { stateRulesOf } from '../../src/operators/state-rules.js';
 import { descriptionIn } from '../../src/state/conversion.js';
 import { summaryOf } from '../../src/state/description.js';
-import { schema, startShips, steps } from './ships.js';
+import { reports, schema, startShips, steps } from './ships.js';
 
 const answerOf = async (pipelines) => (await startShips(pipelines)).finish();
 const parsed = (lines) => lines.map((line) => JSON.parse(line));
@@ -163,6 +163,58 @@ describe('a join of streams', () => {
       expect(later(now)).not.toEqual(later(old));
     },
   );
+});
+
+describe('a left join of streams', () => {
+  const joined = (bounds) => ({
+    out: [{ join: { stream: 'slow', as: 'other', type: 'left', ...bounds } }, steps.inner[1]],
+  });
+
+  it.each([
+    [
+      { within: '900 m', time: '9 s' },
+      { within: '20 m', time: '8 s' },
+    ],
+    [
+      { by: 'id', time: '9 s' },
+      { by: 'id', time: '1 s' },
+    ],
+  ])('between %j and %j names the waiting rows that it can misjudge', async (wide, narrow) => {
+    for (const [before, after] of [
+      [wide, narrow],
+      [narrow, wide],
+    ]) {
+      const { text, rows } = await changed(joined(before), joined(after), { turns: Infinity });
+      expect(text.match(/can come both paired and unmatched, .* or not at all/g)).toHaveLength(1);
+      const fatesOf = (n) =>
+        new Set(
+          parsed(rows.out)
+            .filter((row) => row.n === n)
+            .map(({ other }) => other === null),
+        ).size;
+      const misjudged = reports.filter(({ n }) => fatesOf(n) !== 1);
+      if (wide.within) expect(misjudged.length).toBeGreaterThan(0);
+      // Narrower bounds can give both fates, and wider ones neither, to rows that had arrived.
+      for (const { n } of misjudged) expect([n < 130, fatesOf(n)]).toEqual([true, before === wide ? 2 : 0]);
+    }
+  });
+});
+
+it('rows in a shuffle of the first release, whose fields may be in either order, are named', async () => {
+  const [total, most] = [{ total: 'sum(v)' }, { most: 'max(v)' }];
+  const textOf = async (fields, isFirstRelease) => {
+    const job = await startShips(windowed({ ...total, ...most }), { partitions: 2 });
+    await job.sendUpTo(100, Infinity);
+    await job.sendUpTo(130, 0);
+    for (const task of job.simulation.tasks.filter(({ stage }) => stage.head.kind === 'source'))
+      await task.turn({ maxRecords: 30, pick: job.random.below, fate: 'checkpoint' });
+    return (await job.migrate({ to: windowed(fields), isFirstRelease })).text;
+  };
+  expect(await textOf({ ...most, ...total }, true)).toMatch(
+    /its shuffle holds \d+ rows? of an earlier release/,
+  );
+  expect(await textOf({ ...most, ...total }, false)).not.toContain('loss');
+  expect(await textOf({ n: 'count(*)', ...total, ...most }, true)).not.toContain('loss');
 });
 
 describe('steps', () => {

@@ -68,6 +68,9 @@ export async function migrateSimulation(simulation, options) {
   const { random, partitionsOf, plan = simulation.plan, renames, crashChance = 0 } = options;
   const crashes = () => random.uniform() < crashChance;
   const job = savedJobOf(simulation, random);
+  // The first release stored only the summaries.
+  if (options.isFirstRelease)
+    for (const { metadata } of job.stages.flatMap(({ tasks }) => tasks)) metadata?.descriptions.clear();
   const parallelism = new Map(
     plan.stages.map(({ head: { id, kind } }) => [
       id,

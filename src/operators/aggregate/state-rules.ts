@@ -62,6 +62,7 @@ function convertPartials(
     };
   });
   const added = now.filter(([text], call) => origins[call] < 0 && !isRowCount(text));
+  const accumulated = (calls: NamedTypes): NamedTypes => calls.filter(([text]) => !isRowCount(text));
   return {
     convert: (row) => [
       ...row.slice(0, first),
@@ -70,6 +71,8 @@ function convertPartials(
     ],
     isConverted: ({ length }) =>
       length === first + accumulators.length && partials.length !== oldSlots.length,
+    isAmbiguous:
+      partials.length === oldSlots.length && !isDeepStrictEqual(accumulated(before), accumulated(now)),
     losses: (windows) =>
       windows === 0 ? [] : added.map(([text]) => `\`${text}\` counts from now in ${groupsIn(windows)}`),
   };

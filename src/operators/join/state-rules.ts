@@ -28,6 +28,11 @@ function inHeldRows(sort: string): RowsIn {
   };
 }
 
+/** An outer join gives pairs as rows arrive, and finds its unmatched rows by a second search, which knows only the new bounds. */
+const MISJUDGED =
+  'a row that waits can come both paired and unmatched, if all its pairs lie outside the new bounds, or not at ' +
+  'all, if its only matches have arrived and lie outside the old ones';
+
 /** For a spatial join of streams, and the step that gathers its matches. */
 export function joinRules({ columns, settings }: StateDescription): StateRules {
   const right = 'right' in columns ? 'right' : 'left';
@@ -38,11 +43,9 @@ export function joinRules({ columns, settings }: StateDescription): StateRules {
     return sent.with(1, map(storedRow(sent[1]), 'left')).with(4, matches);
   };
   const pairedBy = (before: string): Adjustment => ({
-    loss:
-      `rows that have both arrived were paired ${before}, and rows that had expired find no pair` +
-      (settings.type === 'left' && !settings.nearest
-        ? ', though a left row that waits is judged unmatched by the new bounds'
-        : ''),
+    loss: `rows that have both arrived were paired ${before}, and rows that had expired find no pair`,
+    sharedLoss:
+      settings.type === 'left' && !settings.nearest && !('inTime' in settings) ? MISJUDGED : undefined,
   });
   const isRadius = (match: unknown): boolean => String(match).startsWith('within ');
   return {
@@ -66,7 +69,8 @@ export function joinRules({ columns, settings }: StateDescription): StateRules {
   };
 }
 
-export function keyJoinRules(): StateRules {
+export function keyJoinRules({ settings }: StateDescription): StateRules {
+  const isOuter = settings.holds === 'rows' && (settings.type === 'left' || settings.type === 'full');
   const inSent = (sent: Row, map: MapRow): Value =>
     sent.with(2, map(storedRow(sent[2]), decodeCopy(sent[1]).sides & LEFT ? 'left' : 'right'));
   /** For both kinds of value in `RowsByKey`, in which each row follows its time. */
@@ -90,6 +94,7 @@ export function keyJoinRules(): StateRules {
     adjustable: {
       span: (before) => ({
         loss: `rows that have both arrived were paired ${String(before)}, and rows that had expired find no pair`,
+        sharedLoss: isOuter ? MISJUDGED : undefined,
       }),
     },
   };

@@ -129,7 +129,10 @@ export class KafkaHome implements StateHome {
     const { cluster } = session;
     const plan = this.requirePlan();
     const names = new Names(this.application, generation);
+    const hadState = this.hasBegun;
     await this.begin();
+    // With no state there was nothing to lock, so a run may have come and gone.
+    if (!hadState && manifest.runId !== undefined) throw this.overtaken();
     await this.confirm();
     await manifest.add({ spare: { generation, stages: wanted } });
     await Promise.all(

@@ -130,16 +130,22 @@ export class Migration {
       return { kind: 'step', id, fate: 'starts empty', losses };
     }
     const [before, now] = [inherited.from.stage.tasks.length, this.options.parallelism?.get(head.id) ?? 1];
+    const losses = inherited.conversion.losses(this.mover.holdings.get(id)?.windows.size ?? 0);
+    const doubtful = this.mover.doubtfulRows.get(id);
     return {
       kind: 'step',
       id,
       fate: before === now ? 'kept' : 'repartitioned',
       renamedFrom: inherited.from.id,
       notes: before === now ? [] : [`from ${before} to ${counted(now, 'partition')}`],
-      losses: inherited.conversion.losses(this.mover.holdings.get(id)?.windows.size ?? 0),
+      losses: doubtful === undefined ? losses : [...losses, doubtOf(doubtful)],
     };
   }
 }
+
+const doubtOf = (rows: number): string =>
+  `its shuffle holds ${counted(rows, 'row')} of an earlier release, read as the old topology's. If that release was ever ` +
+  'started with the new topology, even to be refused, some have their values in the wrong fields, and only `geoweir reset` mends that';
 
 /** Each component's counts over all the saved tasks, under its new key. A sink that starts afresh has none. */
 function inheritedCounts(

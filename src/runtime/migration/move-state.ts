@@ -47,6 +47,8 @@ export class StateMover implements Outlets {
   readonly holdings = new Map<string, Holdings>();
   /** How many rows were taken from shuffles. */
   shuffledRows = 0;
+  /** By step, how many of those a run of the new topology may have sent. Release 7b27bd5 refused one too late to stop that. */
+  readonly doubtfulRows = new Map<string, number>();
   /** By step, the rows that are on their way to each of its new tasks. */
   private readonly arriving = new Map<string, ValueWriter[]>();
 
@@ -146,6 +148,8 @@ export class StateMover implements Outlets {
       for (const batch of decodeBatches(bytes)) {
         old.push({ kind: 'batch', schema: exchange.schema, batch: convert(batch) });
         this.shuffledRows += batch.length;
+        if (conversion.isAmbiguous && from.description === undefined)
+          this.doubtfulRows.set(head.id, (this.doubtfulRows.get(head.id) ?? 0) + batch.length);
       }
       await old.pause();
     }

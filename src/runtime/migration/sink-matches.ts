@@ -4,7 +4,9 @@ import { Batch } from '../../model/batch.js';
 import { UsageError, messageOf } from '../../model/errors.js';
 import { silentLog } from '../../model/log.js';
 import { describeColumns } from '../../model/schema.js';
+import { shownPath } from '../../model/paths.js';
 import type { Value } from '../../model/value.js';
+import { outgrownLength } from '../../sinks/file-writer.js';
 import { withoutFixedTypes } from '../../sinks/fixed-types.js';
 import { waitingIn } from '../../sinks/publishing-writer.js';
 import { decodeBatches, writeBatch } from '../../state/batch-codec.js';
@@ -93,6 +95,7 @@ export async function matchSinks(
     const losses = [...lacking].map((name) => `the rows that wait for it have no \`${name}\``);
     if (isElsewhere) {
       if (old.waiting > 0 && carried.length === 0) losses.push(unpublished(old.waiting));
+      if (soleTaskOf(job)) losses.push(...(await repeatedRowsOf(old)));
       const notes = [
         isOtherFile ? 'as its files are laid out in another way' : `in place of ${old.description ?? ''}`,
       ];
@@ -123,11 +126,29 @@ async function writesWhereItDid(
 ): Promise<boolean> {
   const path = sink.path ?? sink.folder;
   if (before === undefined || before === description || before === path) return true;
+  // A table is the same when only the manner of writing has changed, as when a backfill's `replace` has gone.
+  if (sink.table !== undefined) return withoutManner(before) === withoutManner(description);
   if (path === undefined || !sink.isIntact || !existsSync(path) || writers.length === 0) return false;
   // What another kind of sink has saved may not even be readable.
   const isIntact = async ({ saved = null }: FormerWriter): Promise<boolean> =>
     (await sink.isIntact?.(saved, false)) ?? false;
   return (await Promise.all(writers.map((writer) => isIntact(writer).catch(() => false)))).every(Boolean);
+}
+
+/** A sink's description ends with how it writes, in brackets. */
+const withoutManner = (description: string): string => description.replace(/ \([^()]*\)$/, '');
+
+/** No run will cut a file back that the sink has left. Nor does a migration, as the saved job may still be writing it. */
+async function repeatedRowsOf({ description = '', writers }: SavedSink): Promise<string[]> {
+  // Release 7b27bd5 stores a description, and not the path alone.
+  const path = description.startsWith('file ')
+    ? withoutManner(description).slice('file '.length)
+    : description;
+  const length = await outgrownLength(path, withoutFixedTypes(writers.at(0)?.saved));
+  if (length === undefined) return [];
+  return [
+    `any rows after the first ${counted(length, 'byte')} of ${shownPath(path)} were written after the checkpoint, and come again`,
+  ];
 }
 
 const unpublished = (count: number): string =>

@@ -2,12 +2,13 @@
 import { formatDate } from '../../model/dates.js';
 import type { Value } from '../../model/value.js';
 import { storedList, storedNumber, storedText } from '../../state/stored.js';
-import type { Plan, SourceNode, Stage } from '../../topology/plan.js';
+import { keyOf, type Plan, type SourceNode, type Stage } from '../../topology/plan.js';
+import { decodeCounts } from '../counts.js';
 import { digestOf } from '../kafka/connector-reading.js';
 import { decodePosition, decodeProgress, describePlan } from '../local/progress.js';
 import { counted, type Change } from './changes.js';
 import type { Renames } from './renames.js';
-import { soleTaskOf, type SavedJob } from './saved-job.js';
+import { checkpointsOf, soleTaskOf, type SavedJob } from './saved-job.js';
 
 /** A source as the saved state knows it: a topic, or else an input with one position. */
 interface SavedSource {
@@ -88,7 +89,12 @@ export async function matchSources(
     const [before, now] = [old?.partitions.length ?? 0, facts?.topics.get(node.id)?.partitions ?? 0];
     const reached = Math.max(...plan.stages.filter((stage) => reads(stage, node)).map(watermarkOf));
     const own = start.newest - (node.source.time.maxDelay ?? Infinity);
-    const isBehind = reached > own && (!isKept || start.newest > -Infinity);
+    const hasEnded =
+      isKept &&
+      node.bounded &&
+      !node.connector.topic &&
+      decodePosition(start.position).index >= node.connector.partitions.length;
+    const isBehind = !hasEnded && reached > own && (!isKept || start.newest > -Infinity);
     const losses = isBehind ? [lateLoss(reached)] : [];
     if (isKept) {
       const notes =
@@ -98,6 +104,7 @@ export async function matchSources(
       const notes = [
         old ? 'as it is another input, and is read from its start' : 'and is read from its start',
       ];
+      if (old && decodePosition(old.position).cursor !== null) losses.unshift(cutShort(job, old));
       changes.push({ ...change, fate: 'is new', notes, losses });
     }
   }
@@ -109,6 +116,17 @@ export async function matchSources(
 
 const reads = ({ head }: Stage, source: SourceNode): boolean =>
   head.kind === 'step' && head.sources.includes(source);
+
+function cutShort(job: SavedJob, { id }: SavedSource): string {
+  const counts = checkpointsOf(job).map((each) =>
+    decodeCounts(each.counts.get(keyOf({ kind: 'source', id }))),
+  );
+  const records = counted(
+    counts.reduce((sum, each) => sum + each.in, 0),
+    'record',
+  );
+  return `it had read ${records} in all, and not come to the end of its earlier input, whose rest is never read`;
+}
 
 const lateLoss = (watermark: number): string =>
   watermark === Infinity
