@@ -21,11 +21,13 @@ export function webSocketClient(settings: WebSocketSettings, tls: ConnectionOpti
     ...textsIn(send),
   ]);
   const { ca, cert, key } = tls;
+  const headers = new Map<string, string>();
+  service.headers.forEach((value, name) => headers.set(name, value));
   const options = {
     ca,
     cert,
     key,
-    headers: Object.fromEntries(service.headers),
+    headers: Object.fromEntries(headers),
     maxPayload: MAX_MESSAGE_BYTES,
   };
 
