@@ -311,6 +311,7 @@ it.skipIf(!hasShared).each(['taxi-dwithin', 'gdelt-by-country', 'gdelt-by-day'])
 describe('as a sink', () =>
   itConforms({
     isHeldBack: true,
+    isSlow: true,
     open: () => ({
       // That sample has null dates, by which nothing can be partitioned.
       sink: (name) =>

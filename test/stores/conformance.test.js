@@ -98,6 +98,7 @@ const kinds = {
   },
   "GeoMesa's Kafka store": {
     key: 'geomesa',
+    isSlow: true,
     skip: !hasJavaKafka,
     kafka,
     cannotHold: /POINT EMPTY/,

@@ -282,6 +282,7 @@ export function describeTableStore({ name, start, user }, more) {
     describe('as a sink', () =>
       itConforms({
         isHeldBack: true,
+        isSlow: true,
         cannotHold: /POINT EMPTY/,
         open() {
           const stem = `job${++jobs}`;

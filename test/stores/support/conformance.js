@@ -104,10 +104,11 @@ async function expectUndisturbed(job, { orMore = false } = {}) {
 /**
  * Declares the tests for one kind of sink. Its `open` gives a store's `sink` and `source` settings for a name, and `halt`
  * and `resume` if it can be away. One that cannot be away is a disk, which can be full. With `kafka`, which gives a
- * cluster, the jobs read a topic.
+ * cluster, the jobs read a topic. One that `isSlow` is killed and frozen at fewer steps, unless `THOROUGH` is set.
  */
 export function itConforms(kind) {
   const test = it.skipIf(kind.skip);
+  const isBrief = kind.isSlow && !process.env.THOROUGH;
 
   test('gives back every type as it was', async () => {
     const text = everyTypeLines
@@ -131,7 +132,7 @@ export function itConforms(kind) {
     const publishing = [1, 3, 6, 10, 15, 24].map((count) => `publish ${count}`);
     const steps = ['write', 'prepare', 'append', 'commit'];
     if (kind.isHeldBack) steps.push(...publishing, 'first commit', 'append', 'recovery', 'the end');
-    for (const step of steps) {
+    for (const step of steps.filter((_, index) => !isBrief || index % 2 === 1)) {
       await job.feed(2);
       await job.start(`SIGKILL at ${step}`).ends('SIGKILL');
     }
@@ -168,7 +169,8 @@ export function itConforms(kind) {
     await expectUndisturbed(job);
   });
 
-  test.each(kind.isHeldBack && !kind.isLocked ? ['prepare', 'append', 'publish 6'] : ['prepare'])(
+  const freezes = kind.isHeldBack && !kind.isLocked ? ['prepare', 'append', 'publish 6'] : ['prepare'];
+  test.each(isBrief ? freezes.slice(-1) : freezes)(
     'is not harmed by a process that freezes at %s, and wakes after another has finished',
     async (step) => {
       const job = await eventJob(kind);
