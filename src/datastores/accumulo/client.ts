@@ -120,6 +120,7 @@ export class AccumuloClient implements SortedStore {
 
   close(): void {
     this.pool.close();
+    this.instance.close();
   }
 
   private async credentials(): Promise<Sent> {

@@ -7,6 +7,8 @@ import { suggest } from '../../model/suggest.js';
 import { Unavailable } from '../outage.js';
 
 const ANSWER_MS = 10_000;
+/** Lookups come in bursts, at the start and after a failure. A session serves one burst, so it never has to be renewed. */
+const IDLE_MS = 1000;
 
 const rootTabletShape = z.object({
   columnValues: z.object({ loc: z.record(z.string(), z.string()).optional() }),
@@ -14,7 +16,6 @@ const rootTabletShape = z.object({
 
 type Callback<T> = (error: Error | zookeeper.Exception | null, found: T) => void;
 
-/** One short session, since these are read only at the start and after a failure. */
 class Session {
   private readonly client: zookeeper.Client;
 
@@ -53,6 +54,8 @@ class Session {
 
 export class Instance {
   private knownId: string | undefined;
+  /** A session that no lookup is using, and what will close it. */
+  private idle: { readonly session: Session; readonly timer: NodeJS.Timeout } | undefined;
 
   constructor(
     private readonly hosts: string,
@@ -103,17 +106,32 @@ export class Instance {
     });
   }
 
+  close(): void {
+    this.takeIdle()?.close();
+  }
+
+  private takeIdle(): Session | undefined {
+    const { session, timer } = this.idle ?? {};
+    clearTimeout(timer);
+    this.idle = undefined;
+    return session;
+  }
+
   private async inSession<T>(work: (session: Session, root: string) => Promise<T>): Promise<T> {
-    const session = new Session(this.hosts);
+    const session = this.takeIdle() ?? new Session(this.hosts);
     try {
       this.knownId ??= await session.text(`/accumulo/instances/${this.name}`);
-      if (this.knownId !== undefined) return await work(session, `/accumulo/${this.knownId}`);
-      const names = await session.children('/accumulo/instances');
-      throw new UsageError(
-        `ZooKeeper at ${this.hosts} has no Accumulo instance \`${this.name}\`. ${suggest(this.name, names)}`,
-      );
-    } finally {
+      if (this.knownId === undefined) {
+        const hint = suggest(this.name, await session.children('/accumulo/instances'));
+        throw new UsageError(`ZooKeeper at ${this.hosts} has no Accumulo instance \`${this.name}\`. ${hint}`);
+      }
+      const result = await work(session, `/accumulo/${this.knownId}`);
+      this.close();
+      this.idle = { session, timer: setTimeout(() => this.close(), IDLE_MS) };
+      return result;
+    } catch (error) {
       session.close();
+      throw error;
     }
   }
 }
