@@ -49,7 +49,8 @@ export async function jobThroughTopics(brokers, file, partitions, change = (sett
   for (const { steps = [] } of Object.values(settings.pipelines))
     for (const { aggregate } of steps) if (aggregate) aggregate.emit = 'final';
   for (const table of Object.values(settings.tables ?? {}))
-    if (typeof table.file === 'string') table.file = resolve(dirname(file), table.file);
+    if (typeof table.file === 'string' && !table.file.startsWith('${'))
+      table.file = resolve(dirname(file), table.file);
   const out = uniqueName('out');
   for (const id of Object.keys(settings.sinks)) settings.sinks[id] = { kafka: { topic: out } };
   return Object.assign(jobOn(brokers, change(settings)), { results: () => consumeJson(brokers, out) });
