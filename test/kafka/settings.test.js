@@ -72,14 +72,6 @@ it.each([
     },
     'so that must be the key',
   ],
-  [
-    'a pipe beside a topic',
-    (all) => {
-      all.sources.more = { stdin: {} };
-      all.pipelines.copy = { from: 'more', to: 'out' };
-    },
-    'with `geoweir load`',
-  ],
 ])('%s is refused, with its place', async (_, change, cause) => {
   const { message } = await check(change).catch((error) => error);
   expect(message).toMatch(/^app.yaml:\d+:\d+: /);

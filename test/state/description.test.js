@@ -43,8 +43,12 @@ it('refuses other state, and names the part that differs where the checkpoint de
   const stored = describeSteps(before);
   const change = `step main.dedupe was: dedupe by id of ${rows} at column 0\n    and is now: dedupe by x of ${rows} at column 0\n`;
   expect(() => checkStateFits(stored, before)).not.toThrow();
-  expect(() => checkStateFits(stored, after)).toThrow(`${change}    It differs in its key.\nUndo`);
-  expect(() => checkStateFits({ ...stored, descriptions: new Map() }, after)).toThrow(`${change}Undo`);
+  expect(() => checkStateFits(stored, after)).toThrow(
+    `${change}    It differs in its key.\n\`geoweir migrate\``,
+  );
+  expect(() => checkStateFits({ ...stored, descriptions: new Map() }, after)).toThrow(
+    `${change}\`geoweir migrate\``,
+  );
 });
 
 it('refuses state of another version, though its summary is the same', async () => {
