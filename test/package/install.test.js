@@ -99,40 +99,46 @@ const origins = {
 };
 
 describe.each(Object.keys(origins))('installed in an empty folder from %s', (origin) => {
-  it('writes and runs a topology, and serves a strict TypeScript program', { timeout: 900_000 }, async () => {
-    const folder = folderWith({
-      'package.json': { type: 'module' },
-      'sightings.csv': sightings,
-      'main.ts': program,
-      'extended.yaml': extended,
-      'mine.js': `export const functions = { half: { parameters: { x: 'double' }, returns: 'double', run: (x) => x / 2 } };`,
-    });
-    await run(folder.path, 'npm', 'install', await origins[origin]());
+  // From a git URL npm installs and builds the whole project twice, which takes minutes.
+  const test = it.skipIf(origin === 'a git URL' && !process.env.THOROUGH);
+  test(
+    'writes and runs a topology, and serves a strict TypeScript program',
+    { timeout: 900_000 },
+    async () => {
+      const folder = folderWith({
+        'package.json': { type: 'module' },
+        'sightings.csv': sightings,
+        'main.ts': program,
+        'extended.yaml': extended,
+        'mine.js': `export const functions = { half: { parameters: { x: 'double' }, returns: 'double', run: (x) => x / 2 } };`,
+      });
+      await run(folder.path, 'npm', 'install', await origins[origin]());
 
-    const installed = readdirSync(folder.at('node_modules/geoweir'), { recursive: true }).filter(
-      (path) => !path.startsWith('node_modules'),
-    );
-    const tops = installed.filter((path) => !path.includes('/'));
-    expect(tops.sort()).toEqual(['LICENSE', 'README.md', 'bin', 'dist', 'docs', 'package.json', 'schema']);
-    expect(installed.filter((path) => /\.(ts|map)$/.test(path))).toEqual(['dist/index.d.ts']);
-    expect(folder.read('node_modules/geoweir/dist/index.d.ts')).not.toMatch(/zod|Planner/);
-    expect(existsSync(folder.at('node_modules/typescript'))).toBe(false);
+      const installed = readdirSync(folder.at('node_modules/geoweir'), { recursive: true }).filter(
+        (path) => !path.startsWith('node_modules'),
+      );
+      const tops = installed.filter((path) => !path.includes('/'));
+      expect(tops.sort()).toEqual(['LICENSE', 'README.md', 'bin', 'dist', 'docs', 'package.json', 'schema']);
+      expect(installed.filter((path) => /\.(ts|map)$/.test(path))).toEqual(['dist/index.d.ts']);
+      expect(folder.read('node_modules/geoweir/dist/index.d.ts')).not.toMatch(/zod|Planner/);
+      expect(existsSync(folder.at('node_modules/typescript'))).toBe(false);
 
-    await run(folder.path, 'npx', '--no', 'geoweir', 'init', 'sightings.csv');
-    const rows = jsonLines(await run(folder.path, 'npx', '--no', 'geoweir', 'run', 'sightings.yaml'));
-    expect(rows.map(({ bird }) => bird)).toEqual(['heron', 'coot', 'heron']);
-    expect(rows[0].geom).toBe('POINT (4.89123 52.37123)');
+      await run(folder.path, 'npx', '--no', 'geoweir', 'init', 'sightings.csv');
+      const rows = jsonLines(await run(folder.path, 'npx', '--no', 'geoweir', 'run', 'sightings.yaml'));
+      expect(rows.map(({ bird }) => bird)).toEqual(['heron', 'coot', 'heron']);
+      expect(rows[0].geom).toBe('POINT (4.89123 52.37123)');
 
-    const strict = ['--strict', '--module', 'nodenext', '--target', 'es2022'];
-    await run(
-      folder.path,
-      process.execPath,
-      join(root, 'node_modules/typescript/bin/tsc'),
-      ...strict,
-      'main.ts',
-    );
-    expect(await run(folder.path, process.execPath, 'main.js')).toBe(
-      '{"name":"Vondel","birds":2}\n[{"y":26}]\n',
-    );
-  });
+      const strict = ['--strict', '--module', 'nodenext', '--target', 'es2022'];
+      await run(
+        folder.path,
+        process.execPath,
+        join(root, 'node_modules/typescript/bin/tsc'),
+        ...strict,
+        'main.ts',
+      );
+      expect(await run(folder.path, process.execPath, 'main.js')).toBe(
+        '{"name":"Vondel","birds":2}\n[{"y":26}]\n',
+      );
+    },
+  );
 });
