@@ -111,7 +111,7 @@ export class TopicTable {
     intake: Intake,
   ): Promise<boolean> {
     const keys = new Map<number, RecordStamp & { key: string | typeof ALL_KEYS }>();
-    const { keyOf = (record) => record.key()?.toString('latin1') } = this.input;
+    const { keyOf = (record: RecordCursor) => record.key()?.toString('latin1') } = this.input;
     const read = messages.read(records, Infinity, held, (record) => {
       const { offset, timestamp, place } = record;
       const key = keyOf(record);
