@@ -42,7 +42,7 @@ const inFile = (ending) => ({
 
 const kinds = {
   'a JSON Lines file': inFile('jsonl'),
-  'a Parquet file': { ...inFile('parquet'), isHeldBack: true },
+  'a Parquet file': { ...inFile('parquet'), isHeldBack: true, isSlow: true },
   'a GeoParquet store': {
     key: 'geoparquet',
     isHeldBack: true,
@@ -64,6 +64,7 @@ const kinds = {
   },
   'a webhook': {
     key: 'webhook',
+    isSlow: true,
     isHeldBack: true,
     isAtLeastOnce: true,
     async open(folder) {
